@@ -1,0 +1,36 @@
+"""Bayesian component reliability from masked, censored, accelerated and fleet data.
+
+One way through: data, model, fit, quantity, estimate.
+
+>>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560, 800, 910]}))
+>>> fit = br.fit(br.models.lifetime(data, family="exponential"), method="mle")
+>>> round(float(fit.mttf().estimate()))
+546
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayesrel.errors import BayesrelError, BayesrelWarning, DataError, EstimateError, ModelError
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that reading a file doesn't wait seconds for PyMC.
+_HOMES = {
+    "data": ["FleetData", "LifeData", "read_fleet_data", "read_life_data"],
+    "laws.stress": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
+    "models": ["Prior", "log_likelihood"],
+    "results": ["AbsoluteError", "Fit", "Linex", "Quantity", "SquaredError", "compare"],
+    "inference": ["compare_methods", "fit", "load"],
+}
+_MODULES = {"models": "models", "simulate": "studies.simulate", "studies": "studies",
+            "plots": "reports.plots"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"bayesrel.{_MODULES[name]}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"bayesrel.{home}"), name)
+    raise AttributeError(f"module 'bayesrel' has no attribute {name!r}")
