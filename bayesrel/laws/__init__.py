@@ -1,0 +1,1 @@
+"""The six families, series systems of them, and the stress links."""

@@ -1,0 +1,150 @@
+"""How stress acts on life: log scale(s) = log scale + slope · (z(s) - z(use))."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.errors import ModelError
+
+BOLTZMANN = 8.617333262e-5  # eV/K, exact in the SI to these digits
+
+Values = NDArray[np.float64]
+
+
+class StressLink(ABC):
+    """The transformation z of one stress."""
+
+    #: What the slope is called.
+    slope_name: ClassVar[str] = "slope"
+    #: What every stress value must be.
+    requirement: ClassVar[str] = "a finite number"
+
+    @abstractmethod
+    def z(self, stress: Values) -> Values:
+        """The transformed stress."""
+
+    def log_factor(self, stress: Values) -> Values:
+        """Any part of log scale that has no slope."""
+        return np.zeros_like(stress)
+
+    def allows(self, stress: Values) -> NDArray[np.bool_]:
+        """Which values meet the `requirement`."""
+        return np.isfinite(stress)
+
+    @property
+    def code(self) -> str:
+        """The link's name on the command line and in saved fits."""
+        return next(code for code, link in LINKS.items() if link == self)
+
+
+@dataclass(frozen=True)
+class Arrhenius(StressLink):
+    """Life is proportional to exp(slope / (k_B T)): the slope is the activation energy in eV.
+
+    Parameters
+    ----------
+    unit
+        The temperatures' unit: "C", "K" or "F".
+
+    Examples
+    --------
+    >>> br.Arrhenius("C")
+    Arrhenius(unit='C')
+    """
+
+    unit: str
+    slope_name = "activation energy (eV)"
+    requirement = "above absolute zero"
+
+    def __post_init__(self) -> None:
+        unit = str(self.unit).strip().lstrip("°").upper()
+        if unit not in ("C", "K", "F"):
+            raise ModelError(f"A temperature's unit is 'C', 'K' or 'F', not {self.unit!r}.")
+        object.__setattr__(self, "unit", unit)
+
+    def _kelvin(self, stress: Values) -> Values:
+        zero, degree = {"K": (0.0, 1.0), "C": (273.15, 1.0), "F": (459.67, 5 / 9)}[self.unit]
+        return (stress + zero) * degree
+
+    def z(self, stress: Values) -> Values:
+        return 1 / (BOLTZMANN * self._kelvin(stress))
+
+    def allows(self, stress: Values) -> NDArray[np.bool_]:
+        return np.isfinite(stress) & (self._kelvin(stress) > 0)
+
+
+@dataclass(frozen=True)
+class Eyring(Arrhenius):
+    """Arrhenius with a further factor 1/T.
+
+    Parameters
+    ----------
+    unit
+        The temperatures' unit: "C", "K" or "F".
+
+    Examples
+    --------
+    >>> br.Eyring("K")
+    Eyring(unit='K')
+    """
+
+    def log_factor(self, stress: Values) -> Values:
+        return -np.log(self._kelvin(stress))
+
+
+@dataclass(frozen=True)
+class InversePower(StressLink):
+    """Life is proportional to stress^-slope, as with voltage or load.
+
+    Examples
+    --------
+    >>> br.InversePower()
+    InversePower()
+    """
+
+    slope_name = "power-law exponent"
+    requirement = "positive under the inverse power law"
+
+    def z(self, stress: Values) -> Values:
+        return -np.log(stress)
+
+    def allows(self, stress: Values) -> NDArray[np.bool_]:
+        return np.isfinite(stress) & (stress > 0)
+
+
+@dataclass(frozen=True)
+class LogLinear(StressLink):
+    """Life is proportional to exp(-slope · stress).
+
+    Examples
+    --------
+    >>> br.LogLinear()
+    LogLinear()
+    """
+
+    def z(self, stress: Values) -> Values:
+        return -stress
+
+
+LINKS: dict[str, StressLink] = {
+    **{f"arrhenius-{unit}": Arrhenius(unit) for unit in "ckf"},
+    **{f"eyring-{unit}": Eyring(unit) for unit in "ckf"},
+    "inverse-power": InversePower(),
+    "log-linear": LogLinear(),
+}
+
+
+def get_link(link: StressLink | str) -> StressLink:
+    """A link, from itself or its code."""
+    if isinstance(link, StressLink):
+        return link
+    for code, known in LINKS.items():
+        if code.replace("-", "") == str(link).lower().replace("-", "").replace("_", ""):
+            return known
+    raise ModelError(
+        f"{link!r} is not a stress link. Give br.Arrhenius(unit), br.Eyring(unit), "
+        f"br.InversePower() or br.LogLinear(), or one of the names {', '.join(LINKS)}."
+    )
