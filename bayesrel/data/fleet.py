@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.data.dataset import Dataset
+from bayesrel.data.table import match_name
+from bayesrel.data.text import counted, quote
+from bayesrel.errors import DataError
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FleetData:
+class FleetData(Dataset):
     """Replacement histories, one a system. Made by `read_fleet_data`.
 
     Attributes
@@ -29,6 +34,17 @@ class FleetData:
         The file's name, or a description.
     notes
         What the reader assumed that the user may want to confirm.
+    roles
+        The role that each of the source's columns played, by column.
+    varying
+        The columns left out of `extra`, each with a system in which its values differ.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"engine": ["A", "A", "B"], "days": [90, 400, 380], "event": [1, 0, 0]})
+    >>> fleet = br.read_fleet_data(log)
+    >>> fleet.systems, fleet.end
+    (('A', 'B'), array([400., 380.]))
     """
 
     systems: tuple[str, ...]
@@ -39,6 +55,11 @@ class FleetData:
     time_label: str = "time"
     source: str = "DataFrame"
     notes: tuple[str, ...] = field(default=())
+    roles: dict[str, str] = field(default_factory=dict)
+    varying: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._freeze(end=float, times=float, offsets=np.int64)
 
     @property
     def n_systems(self) -> int:
@@ -49,3 +70,65 @@ class FleetData:
     def n_replacements(self) -> int:
         """Parts replaced in all."""
         return len(self.times)
+
+    def where(self, i: int) -> str:
+        """Name the i-th system as error messages do.
+
+        Examples
+        --------
+        >>> br.read_fleet_data(pd.DataFrame({"engine": ["A"], "days": [90]}), end=400).where(0)
+        "system 'A'"
+        """
+        return f"system {quote(self.systems[i])}"
+
+    def numeric(self, column: str) -> NDArray[np.float64]:
+        """One of the other columns as numbers, one a system.
+
+        Raises
+        ------
+        DataError
+            If a system has no value, differing values, or one that isn't a number.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"engine": ["A", "A"], "days": [90, 95], "sockets": [16, None]})
+        >>> br.read_fleet_data(log, end=400).numeric("sockets")
+        array([16.])
+        """
+        name = match_name(column, [*self.extra.columns, *self.varying], self.source)
+        if name in self.varying:
+            raise DataError(
+                f"The column {quote(name)} must hold one value a system, but has different "
+                f"values for system {quote(self.varying[name])}."
+            )
+        return super().numeric(name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Show what was understood. Reading this frame gives the same data.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"engine": ["A", "A"], "days": [90, 90]})
+        >>> br.read_fleet_data(log, end=400).to_frame()
+          system   time        event  count
+        0      A   90.0  Replacement      2
+        1      A  400.0          End      0
+        """
+        everyone = np.arange(self.n_systems)
+        owner = np.repeat(everyone, np.diff(self.offsets))
+        first = np.flatnonzero(
+            (np.diff(owner, prepend=-1) != 0) | (np.diff(self.times, prepend=-1) != 0)
+        )
+        system = np.concatenate([owner[first], everyone])
+        order = np.argsort(system, kind="stable")
+        count = np.concatenate([np.diff(first, append=len(owner)), 0 * everyone])[order]
+        columns = {
+            "system": np.array(self.systems, dtype=object)[system[order]],
+            "time": np.concatenate([self.times[first], self.end])[order],
+            "event": np.where(count > 0, "Replacement", "End"),
+            "count": count,
+        }
+        return self._with_extra(columns, system[order])
+
+    def _counts(self) -> str:
+        return f"{counted(self.n_systems, 'system')}, {counted(self.n_replacements, 'replacement')}"

@@ -1,14 +1,21 @@
 """Life data: what is known of each unit's failure time and cause."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.data.candidates import is_component_name
+from bayesrel.data.column import row_phrase
+from bayesrel.data.dataset import Dataset
+from bayesrel.data.text import counted, listing
+from bayesrel.data.vocabulary import INDICATOR
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LifeData:
+class LifeData(Dataset):
     """Failures and suspensions, one entry a row of the source. Made by `read_life_data`.
 
     Attributes
@@ -34,6 +41,16 @@ class LifeData:
         The file's name, or a description.
     notes
         What the reader assumed that the user may want to confirm.
+    roles
+        The role that each of the source's columns played, by column.
+
+    Examples
+    --------
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 900], "status": ["F", "S"]}))
+    >>> data.n_units, data.n_failures
+    (2, 1)
+    >>> data.upper
+    array([120.,  inf])
     """
 
     lower: NDArray[np.float64]
@@ -47,6 +64,11 @@ class LifeData:
     time_label: str = "time"
     source: str = "DataFrame"
     notes: tuple[str, ...] = field(default=())
+    roles: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._freeze(lower=float, upper=float, entry=float, count=np.int64, removed=np.int64)
+        self._freeze(candidates=bool)
 
     @property
     def failed(self) -> NDArray[np.bool_]:
@@ -67,3 +89,60 @@ class LifeData:
     def n_masked(self) -> int:
         """Failures with more than one candidate."""
         return int(self.count[self.candidates.sum(axis=1) > 1].sum())
+
+    def where(self, i: int) -> str:
+        """Name the i-th row as error messages do.
+
+        A file's rows have the numbers that a spreadsheet shows. A DataFrame's have their
+        positions, whatever its index.
+
+        Examples
+        --------
+        >>> br.read_life_data(pd.DataFrame({"hours": [120, 900]})).where(1)
+        'row 1 (counting from 0)'
+        """
+        return row_phrase(self.source, self.extra.index[i])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Show what was understood. Reading this frame gives the same data.
+
+        Examples
+        --------
+        >>> br.read_life_data(pd.DataFrame({"hours": [120, 900], "delta": [1, 0]})).to_frame()
+            time       event  count
+        0  120.0     Failure      1
+        1  900.0  Suspension      1
+        """
+        bounded = self.failed & (self.lower < self.upper)
+        columns: dict[str, NDArray[np.generic]] = {"time": self.lower}
+        if bounded.any():
+            columns = {"lower": self.lower, "upper": np.where(self.failed, self.upper, np.nan)}
+        labels = np.array(["Suspension", "Failure", "Interval", "Left"], dtype=object)
+        columns["event"] = labels[self.failed.astype(int) + bounded + (bounded & (self.lower == 0))]
+        columns |= self._candidate_columns()
+        columns["count"] = self.count
+        columns |= {name: v for name in ("removed", "entry") if (v := getattr(self, name)).any()}
+        return self._with_extra(columns, slice(None))
+
+    def _candidate_columns(self) -> dict[str, NDArray[np.generic]]:
+        names = list(self.components)
+        if not names:
+            return {}
+        # A column of names can't hold an order, or a component that is never a candidate.
+        if (
+            names != sorted(names)
+            or not self.candidates.any(axis=0).all()
+            or not all(map(is_component_name, names))
+            or len({name.casefold() for name in names}) < len(names)
+        ):
+            return {INDICATOR + n: self.candidates[:, j].astype(int) for j, n in enumerate(names)}
+        packed = np.ascontiguousarray(np.packbits(self.candidates, axis=1))
+        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+        cells = ["|".join(compress(names, row)) for row in self.candidates[first]]
+        return {"candidates": np.array(cells, dtype=object)[codes]}
+
+    def _counts(self) -> str:
+        text = f"{counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}"
+        text += f", {self.n_masked:,} masked"
+        return f"{text}; components {listing(self.components)}" if self.components else text

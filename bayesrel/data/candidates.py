@@ -1,0 +1,133 @@
+"""Candidate sets: which components may have caused each failure."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data import vocabulary as words
+from bayesrel.data.column import Column
+from bayesrel.data.limits import MAX_COMPONENTS, check_limit
+from bayesrel.data.numbers import MISSING
+from bayesrel.data.table import Table
+from bayesrel.data.text import listing, quote, spell, usual_spellings, word
+
+Candidates = tuple[tuple[str, ...], NDArray[np.bool_]]
+
+# A separator inside parentheses is part of the name, as in "seal (inner, left)".
+_NAME = re.compile(r"(?:\([^()]*\)|[^|,;，；、｜])+")
+_WRAPPED = re.compile(r"\{(.*)\}|\[(.*)\]|c?\(([^()]*)\)")
+_QUOTED = re.compile(r"""(['"])(.*)\1""")
+_MARKED = words.TRUE | {"x", "✓", "✔"}
+_UNMARKED = words.FALSE | {"f"}
+# In some logs these are suspensions, and in others components.
+_PERHAPS_SUSPENDED = (words.SUSPENSION - {"c", "right"}) | {"0", "none"}
+
+
+def split_names(cell: object) -> list[str]:
+    """The names in a cell such as "A|B", "A, B", "A;B" or "{A, B}", or in a collection."""
+    if isinstance(cell, tuple | frozenset):
+        return [name for name in map(spell, cell) if name]
+    text = spell(cell)
+    if wrapped := _WRAPPED.fullmatch(text):
+        text = wrapped[wrapped.lastindex or 0]
+    names = (name.strip() for name in _NAME.findall(text))
+    names = (quoted[2].strip() if (quoted := _QUOTED.fullmatch(n)) else n for n in names)
+    return [name for name in names if name]
+
+
+def is_component_name(name: str) -> bool:
+    """Whether a cell of names can hold this one."""
+    reserved = word(name) in words.UNKNOWN | words.SUSPENDED
+    return not reserved and split_names(name) == [name] and not re.search(r"[{}]", name)
+
+
+def says_suspended(column: Column, has_events: bool) -> NDArray[np.bool_]:
+    """Which cells of a names column mark a suspension."""
+    sets = [[word(name) for name in split_names(cell)] for cell in column.distinct]
+    if not has_events:
+        doubtful = _PERHAPS_SUSPENDED - words.SUSPENDED - {n for s in sets if s[1:] for n in s}
+        column.refuse(
+            column.spread([len(s) == 1 and s[0] in doubtful for s in sets]),
+            "{cell} may be a component or a suspension. Write 'Suspended' for a suspension, "
+            "name an event column with event=, or pass event=False if it is a component.",
+        )
+    return column.spread([len(s) == 1 and s[0] in words.SUSPENDED for s in sets])
+
+
+def from_names(table: Table, column: Column, failed: NDArray[np.bool_]) -> Candidates:
+    """Read one column of names. Only a failure's cell names components."""
+    uses = np.bincount(column.codes[failed], minlength=len(column.distinct))
+    sets = {int(i): split_names(column.distinct[i]) for i in np.flatnonzero(uses)}
+    sets = {i: [] if len(s) == 1 and word(s[0]) in words.UNKNOWN else s for i, s in sets.items()}
+    spelling = usual_spellings(
+        [name for s in sets.values() for name in s], [uses[i] for i, s in sets.items() for _ in s]
+    )
+    components = sorted(set(spelling.values()))
+    check_limit(len(components), MAX_COMPONENTS, "components", f"The column {quote(column.name)}")
+    _check_names(table, column, sets, spelling, failed)
+    place = {name: j for j, name in enumerate(components)}
+    matrix = np.zeros((len(uses), len(components)), dtype=bool)
+    for i, names in sets.items():
+        matrix[i, [place[spelling[name]] for name in names] or slice(None)] = True
+    return tuple(components), matrix[column.codes] & failed[:, None]
+
+
+def _check_names(
+    table: Table,
+    column: Column,
+    sets: dict[int, list[str]],
+    spelling: dict[str, str],
+    failed: NDArray[np.bool_],
+) -> None:
+    for name, usual in spelling.items():
+        reserved = word(name) in words.UNKNOWN | words.SUSPENDED
+        if reserved or re.search("[{}]", name) or name.count("[") != name.count("]"):
+            column.refuse(
+                failed & np.isin(column.codes, [i for i, names in sets.items() if name in names]),
+                f"{{cell}} is not a set of candidates: {quote(name)} can't name a component. "
+                "Write names such as A|B, or just 'unknown'.",
+            )
+        if name != usual:
+            table.notes.append(f"Took {quote(name)} for the component {quote(usual)}.")
+    if odd := sorted({name for name in spelling.values() if name.lower() in MISSING | {"#n/a"}}):
+        table.doubt(
+            f"Took {listing(odd)} in {quote(column.name)} for the name of a component. "
+            "For a cause that isn't known, leave the cell empty or write 'unknown'."
+        )
+
+
+def is_indicator(column: Column) -> bool:
+    """Whether a column holds only yes and no."""
+    allowed = _MARKED | _UNMARKED | MISSING
+    return len(column.distinct) < 20 and all(word(text) in allowed for text in column.texts)
+
+
+def from_indicators(columns: Sequence[Column], failed: NDArray[np.bool_]) -> Candidates:
+    """Read one yes-or-no column a component."""
+    check_limit(len(columns), MAX_COMPONENTS, "components", "candidates=")
+    marked, unmarked = (np.zeros((len(failed), len(columns)), bool, order="F") for _ in range(2))
+    for j, column in enumerate(columns):
+        labels = [word(text) for text in column.texts]
+        marked[:, j] = failed & column.spread([label in _MARKED for label in labels])
+        unmarked[:, j] = failed & column.spread([label in _UNMARKED for label in labels])
+        column.refuse(
+            failed
+            & ~marked[:, j]
+            & ~unmarked[:, j]
+            & ~column.spread([s in MISSING for s in labels]),
+            "{cell} is not an indicator. Use 1/0, true/false, yes/no, or x and an empty cell.",
+        )
+    answered = marked | unmarked
+    unknown = failed & ~answered.any(axis=1)
+    if unmarked.any():  # otherwise an empty cell is how this table says no
+        for j, column in enumerate(columns):
+            column.refuse(failed & ~unknown & ~answered[:, j], "the indicator is missing.")
+    marked[unknown] = True
+    columns[0].refuse(
+        failed & ~marked.any(axis=1),
+        f"this failure has no candidate among {listing(c.name for c in columns)}. Mark them all "
+        "if its cause is unknown; if the unit didn't fail, say so in an event column.",
+    )
+    return tuple(column.name.removeprefix(words.INDICATOR) for column in columns), marked

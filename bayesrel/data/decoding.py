@@ -1,0 +1,67 @@
+"""A text file's bytes to characters."""
+
+import codecs
+import re
+
+from bayesrel.errors import DataError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ["cp1251", "cp932", "gbk", "cp949", "big5", "cp1253", "cp1250", "cp1252"]
+_SAMPLE = 2**16
+
+
+def decode(raw: bytes, encoding: str | None, source: str) -> tuple[str, str | None]:
+    """The text, and the code page if that had to be guessed."""
+    guess = None
+    encoding = encoding or _evident_encoding(raw)
+    if encoding is None:
+        encoding = guess = _guess_code_page(raw)
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise DataError(f"encoding={encoding!r} is not a known text encoding.") from None
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise DataError(
+            f"Line {line} of {source} is not valid {encoding} text. Name the file's encoding, "
+            "such as encoding='cp1252', or save it again as UTF-8."
+        ) from None
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:_SAMPLE])) > len(text[:_SAMPLE]) / 50:
+        raise DataError(f"{source} is not a CSV, TSV or xlsx file: it holds binary data.")
+    # Fixed-width exports pad with NUL, and DOS ended a file with Ctrl-Z.
+    return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", " "), guess
+
+
+def _evident_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[:_SAMPLE:2].count(0), raw[1:_SAMPLE:2].count(0)
+    if abs(even - odd) > len(raw[:_SAMPLE]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if raw.isascii():
+        return "utf-8"
+    # Legacy text is seldom valid UTF-8 by chance: where most of it is, the rest is damage.
+    text = raw.decode("utf-8", "replace")
+    invalid = text.count("\ufffd") - raw.count("\ufffd".encode())
+    foreign = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if invalid < foreign / 4 else None
+
+
+def _guess_code_page(raw: bytes) -> str:
+    """Western text has accents among plain letters; other scripts have runs of high bytes."""
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    # Digits and separators would drown the few words that tell the code pages apart.
+    words = dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", raw[: 16 * _SAMPLE]))
+    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "utf-8"

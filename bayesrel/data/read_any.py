@@ -1,0 +1,43 @@
+"""Reading a source without knowing which kind of data it holds."""
+
+from dataclasses import fields
+from inspect import signature
+from typing import Any
+
+from bayesrel.data.events import is_fleet_log
+from bayesrel.data.fleet import FleetData
+from bayesrel.data.life import LifeData
+from bayesrel.data.read_fleet import fleet_from_table, read_fleet_data
+from bayesrel.data.read_life import life_from_table, read_life_data
+from bayesrel.data.sources import Format, Source, open_table
+from bayesrel.errors import DataError
+
+
+def read_data(source: Source, **keywords: Any) -> LifeData | FleetData:
+    """Read life data or a fleet log, whichever the source holds.
+
+    It is a fleet log if ``system=`` is given, or if it has a system column and events that are
+    labelled replacement or end.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV or xlsx file, or a DataFrame.
+    **keywords
+        Those of `read_life_data` or `read_fleet_data`. Any that is None is ignored.
+
+    Examples
+    --------
+    >>> from bayesrel.data import read_data
+    >>> read_data(pd.DataFrame({"engine": ["A"], "days": [400], "event": ["End"]}))
+    <FleetData: 1 system, 0 replacements>
+    """
+    roles = {name: value for name, value in keywords.items() if value is not None}
+    form = Format(**{field.name: roles.pop(field.name, None) for field in fields(Format)})
+    table = open_table(source, form, roles.values())
+    is_fleet = "system" in roles or is_fleet_log(table, roles.get("event"))
+    reader, kind = (read_fleet_data, "a fleet log") if is_fleet else (read_life_data, "life data")
+    for name in roles:
+        if name not in signature(reader).parameters:
+            raise DataError(f"{name}= doesn't apply to {table.source}, which is read as {kind}.")
+    return fleet_from_table(table, roles) if is_fleet else life_from_table(table, roles)

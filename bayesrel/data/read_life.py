@@ -1,0 +1,282 @@
+"""The reader of life data."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesrel.data import bounds
+from bayesrel.data import candidates as causes
+from bayesrel.data.column import Column
+from bayesrel.data.dates import holds_dates
+from bayesrel.data.events import (
+    LIFE_LABELS,
+    Event,
+    check_no_stray_events,
+    is_fleet_log,
+    read_events,
+)
+from bayesrel.data.life import LifeData
+from bayesrel.data.numbers import whole_numbers
+from bayesrel.data.sources import Format, Source, open_table
+from bayesrel.data.table import Role, Table
+from bayesrel.data.text import counted, listing, quote
+from bayesrel.data.vocabulary import INDICATOR, PERHAPS_COUNTS, header_key
+from bayesrel.errors import DataError
+
+_EXPECTED = (
+    "Use 1/0, true/false, F/S, Failed/Censored, or Left, Interval, Right. "
+    "(A log of replacements is read by read_fleet_data.)"
+)
+
+
+def read_life_data(
+    source: Source,
+    *,
+    time: Role = None,
+    event: Role = None,
+    censored: Role = None,
+    lower: Role = None,
+    upper: Role = None,
+    candidates: Role | Sequence[str] = None,
+    count: Role = None,
+    removed: Role = None,
+    entry: Role = None,
+    start: Role | dt.date = None,
+    end: Role = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> LifeData:
+    """Read failures and suspensions, one row a unit or a group of identical units.
+
+    A role's keyword names its column. Without it, the role goes to the column of that name or
+    a common synonym; ``False`` says that no column plays it. Other columns are kept.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV or xlsx file, or a DataFrame, which is left unchanged.
+    time
+        Age at failure or suspension.
+    event
+        Failure or suspension (1/0, true/false, F/S, Failed/Censored), or Left, Interval, Right.
+        Without it, every row is a failure unless its `candidates` cell says suspended.
+    censored
+        In place of `event`: a column in which 1 or true means a suspension.
+    lower, upper
+        In place of `time`: the unit failed in (lower, upper]. An empty `upper` is a suspension,
+        and an empty `lower` is 0.
+    candidates
+        One column of names such as ``pump|seal``, where empty or "unknown" means any component;
+        or a list of indicator columns.
+    count
+        Identical units in the row.
+    removed
+        Survivors withdrawn at the row's time.
+    entry
+        Age when observation began.
+    start, end
+        In place of `time`: columns of dates, which give ages in days. `start` may be one date.
+    sheet
+        A workbook's sheet, by name or by position from 0.
+    header_row
+        The file's row of column names, counted from 1.
+    encoding
+        A text file's encoding, such as "cp1251".
+    decimal
+        The decimal mark, "." or ",".
+    dayfirst
+        Whether 03/04/2024 is the 3rd of April.
+
+    Returns
+    -------
+    LifeData
+
+    Raises
+    ------
+    DataError
+        If the source is unreadable, ambiguous or contradictory. It names the row and column.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"hours": [120, 340, 900], "cause": ["pump", "pump|seal", "Suspended"]})
+    >>> br.read_life_data(log)
+    <LifeData: 3 units, 2 failures, 1 masked; components 'pump', 'seal'>
+    """
+    roles = {
+        "time": time,
+        "event": event,
+        "censored": censored,
+        "lower": lower,
+        "upper": upper,
+        "candidates": candidates,
+        "count": count,
+        "removed": removed,
+        "entry": entry,
+        "start": start,
+        "end": end,
+    }
+    form = Format(sheet, header_row, encoding, decimal, dayfirst)
+    return life_from_table(open_table(source, form, roles.values()), roles)
+
+
+def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
+    """Give the columns their roles, and read them."""
+    start = _assign(table, roles)
+    if is_fleet_log(table, roles.get("event")):
+        raise DataError(
+            f"{table.source} is a fleet log, with systems and their replacements. "
+            "Read it with read_fleet_data."
+        )
+    clock = bounds.find_clock(table, start)
+    indicators = _indicator_columns(table, roles.get("candidates"))
+    names = None if indicators else table.find("candidates")
+    counts, removals, entries = (table.find(role) for role in ("count", "removed", "entry"))
+    events, stated = _events(table, names, len(clock.columns) == 2)
+
+    ages = bounds.read_ages(table, clock, clock.columns + ([entries] if entries else []))
+    if len(clock.columns) == 1:
+        lower, upper = bounds.from_time(clock.columns[0], ages[0], events)
+    else:
+        lower, upper = bounds.from_pair(clock.columns, ages[0], ages[1], events, stated)
+    clock.columns[-1].refuse(
+        upper == 0,
+        "a failure at time 0 has no place in a life distribution. If the unit was dead on "
+        "arrival, take the row out and report such units apart. If it failed before the first "
+        "reading, enter that reading's age and label the row Left.",
+    )
+    entry = _empty_is_zero(table, entries, ages[-1])
+    if entries:
+        lower = bounds.truncate(entries, entry, lower, upper)
+
+    size, failed = len(lower), np.isfinite(upper)
+    count, removed = np.ones(size, np.int64), np.zeros(size, np.int64)
+    if counts:
+        count = whole_numbers(counts, table.numbers(counts))
+    if removals:
+        removed = whole_numbers(removals, _empty_is_zero(table, removals, table.numbers(removals)))
+    if (withdrawal := (count == 0) & (removed > 0)).any():  # no failure, so just suspensions
+        lower = np.where(withdrawal & failed, upper, lower)
+        upper = np.where(withdrawal, np.inf, upper)
+        count, removed = np.where(withdrawal, removed, count), np.where(withdrawal, 0, removed)
+    keep = _rows_with_units(table, count)
+    failed = np.isfinite(upper) & (count > 0)
+
+    found: causes.Candidates = ((), np.zeros((size, 0), dtype=bool))
+    if indicators:
+        found = causes.from_indicators(indicators, failed)
+    elif names:
+        found = causes.from_names(table, names, failed)
+    _review_unused(table, lower, failed)
+    return LifeData(
+        lower=lower[keep],
+        upper=upper[keep],
+        count=count[keep],
+        removed=removed[keep],
+        entry=entry[keep],
+        components=found[0],
+        candidates=found[1][keep],
+        extra=table.extra().iloc[keep],
+        time_label=clock.label,
+        source=table.source,
+        roles=table.roles,
+        notes=table.close(),
+    )
+
+
+def _assign(table: Table, roles: Mapping[str, Any]) -> Column | None:
+    """Assign the columns that the user named. Return the start, if that was given."""
+    start = Column("", pd.Series([roles.get("start")], dtype=object), lambda i: "start=")
+    one_date = holds_dates(start)
+    for role, given in roles.items():
+        if role == "candidates" and pd.api.types.is_list_like(given):
+            for name in sorted(given) if isinstance(given, set | frozenset) else given:
+                table.assign(role, name)
+        elif not (role == "start" and one_date):
+            table.assign(role, given)
+    return start if one_date else next(iter(table.assigned("start")), None)
+
+
+def _indicator_columns(table: Table, given: object) -> list[Column]:
+    if given is None:
+        for column in table.unused():
+            if column.name.startswith(INDICATOR):
+                table.assign("candidates", column.name)
+    elif not pd.api.types.is_list_like(given):
+        return []
+    columns = table.assigned("candidates")
+    return [] if len(columns) == 1 and not causes.is_indicator(columns[0]) else columns
+
+
+def _events(
+    table: Table, names: Column | None, has_bounds: bool
+) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
+    """Each row's event, and whether the source states it."""
+    labelled = read_events(table, LIFE_LABELS, _EXPECTED)
+    suspended = np.zeros(len(table.rows), dtype=bool)
+    if names:
+        settled = bool(labelled) or has_bounds or "event" in table.declined
+        suspended = causes.says_suspended(names, settled)
+    if labelled is None:
+        if not has_bounds and not suspended.any():
+            check_no_stray_events(table)
+        return np.where(suspended, Event.SUSPENSION, Event.FAILURE).astype(np.int8), suspended
+    column, events = labelled
+    if names:
+        names.refuse(
+            suspended & (events != Event.SUSPENSION),
+            f"{{cell}} marks a suspension, but {quote(column.name)} says that the unit failed.",
+        )
+    return events, np.ones(len(events), dtype=bool)
+
+
+def _empty_is_zero(table: Table, column: Column | None, values: bounds.Floats) -> bounds.Floats:
+    if column is None:
+        return np.zeros(len(values))
+    empty = np.isnan(values)
+    if empty.any():
+        cells = counted(int(empty.sum()), "empty cell")
+        table.notes.append(f"Read {cells} in {quote(column.name)} as 0.")
+    return np.where(empty, 0.0, values)
+
+
+def _rows_with_units(table: Table, count: NDArray[np.int64]) -> slice | NDArray[np.intp]:
+    empty = np.flatnonzero(count == 0)
+    if not len(empty):
+        return slice(None)
+    if len(empty) == len(count):
+        raise DataError(f"{table.source} has no units: every count is 0.")
+    rows = counted(len(empty), "row")
+    table.doubt(f"Left out {rows} with a count of 0, starting at {table.where(empty[0])}.")
+    return np.flatnonzero(count)
+
+
+def _review_unused(table: Table, age: bounds.Floats, failed: NDArray[np.bool_]) -> None:
+    """Point out unused columns that would change the answer if they had a role."""
+    if not table.assigned("count") and "count" not in table.declined:
+        for column in table.unused():
+            if header_key(column.name) in PERHAPS_COUNTS and all(map(str.isdigit, column.texts)):
+                table.doubt(
+                    f"Took each row for one unit. Pass count={column.name!r} if that column "
+                    "counts units, or count=False if it doesn't."
+                )
+    if not table.assigned("candidates") and "candidates" not in table.declined:
+        flags = [column.name for column in table.unused() if causes.is_indicator(column)]
+        if len(flags) > 1:
+            table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
+    for column in table.suggested("system"):
+        # A fleet log coded 1/0: every system has one suspension, and nothing after it.
+        size = len(column.distinct)
+        if size < len(age) and (np.bincount(column.codes[~failed], minlength=size) == 1).all():
+            end = np.bincount(column.codes[~failed], age[~failed])
+            if (age <= end[column.codes]).all():
+                table.doubt(
+                    f"Took each row for a separate unit. If the rows are replacements in each "
+                    f"{quote(column.name)}, use read_fleet_data, with system={column.name!r}."
+                )

@@ -1,0 +1,151 @@
+"""A path or a DataFrame to a `Table`."""
+
+import os
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.data import limits
+from bayesrel.data.column import FRAME
+from bayesrel.data.decoding import decode
+from bayesrel.data.files import Rows, read_bytes, text_rows, workbook_rows
+from bayesrel.data.header import find_header
+from bayesrel.data.numbers import is_number
+from bayesrel.data.table import Table
+from bayesrel.data.text import counted, quote, spell
+from bayesrel.errors import DataError
+
+Source = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Format:
+    """The keywords that say how a source is written."""
+
+    sheet: str | int | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f"decimal= must be '.' or ',', not {self.decimal!r}.")
+        if self.dayfirst not in (None, True, False):
+            raise DataError(f"dayfirst= must be True or False, not {self.dayfirst!r}.")
+
+
+def open_table(source: Source, form: Format, roles: Iterable[object]) -> Table:
+    """Read the source. The column names among `roles` help to find a file's header."""
+    if isinstance(source, pd.DataFrame):
+        table = _frame_table(source, form)
+    elif isinstance(source, str | os.PathLike):
+        given = [name for role in roles for name in (role if isinstance(role, list) else [role])]
+        wanted = [name for name in given if isinstance(name, str)]
+        table = _file_table(Path(os.path.expanduser(source)), form, wanted)
+    else:
+        raise DataError(f"The source must be a path or a DataFrame, not {type(source).__name__}.")
+    table.decimal, table.dayfirst = form.decimal, form.dayfirst
+    return table
+
+
+def _frame_table(frame: pd.DataFrame, form: Format) -> Table:
+    if (form.sheet, form.header_row, form.encoding) != (None, None, None):
+        raise DataError("sheet=, header_row= and encoding= apply to files, not to a DataFrame.")
+    if frame.empty:
+        raise DataError("The DataFrame is empty: it has no rows of data.")
+    limits.check_shape(len(frame), frame.shape[1], "The DataFrame")
+    names = _distinct_names(list(frame.columns))
+    cells = {name: frame.iloc[:, i] for i, name in enumerate(names)}
+    return Table(FRAME, cells, np.arange(len(frame)), delimiter=",")
+
+
+def _file_table(path: Path, form: Format, wanted: Collection[str]) -> Table:
+    raw, source = read_bytes(path), path.name
+    if raw.startswith(b"PK\x03\x04"):
+        rows, sheet = workbook_rows(raw, form.sheet, wanted, source)
+        table = _tabulate(rows, source, "", form.header_row, wanted)
+        table.notes.insert(0, f"Read the sheet {quote(sheet)}.")
+        return table
+    if form.sheet is not None:
+        raise DataError(f"sheet= applies to an xlsx workbook, and {source} is not one.")
+    text, guess = decode(raw, form.encoding, source)
+    rows, delimiter = text_rows(text, wanted, source)
+    table = _tabulate(rows, source, delimiter, form.header_row, wanted)
+    if guess:
+        tell = table.notes.append if guess == "cp1252" else table.doubt
+        tell(
+            f"The file is not UTF-8, and was read as {guess}. If names look wrong, pass encoding=."
+        )
+    return table
+
+
+def _tabulate(
+    rows: Rows, source: str, delimiter: str, header_row: int | None, wanted: Collection[str]
+) -> Table:
+    limits.check_shape(len(rows) - 1, max(map(len, rows), default=0), source)
+    filled = np.array([_is_filled(row) for row in rows], dtype=bool)
+    if not filled.any():
+        raise DataError(f"{source} is empty.")
+    top = _header_position(rows, header_row, wanted, source)
+    header = rows[top]
+    if len(header) == 1:  # there, "" is a missing value rather than an empty row
+        filled |= [row == [""] for row in rows]
+    body = np.flatnonzero(filled[top + 1 :]) + top + 1
+    if not len(body):
+        raise DataError(f"{source} is empty: it has no rows of data below its header.")
+    grid = pd.DataFrame([header, *(rows[i] for i in body)], dtype=object)
+    cells = {}
+    for i, name in enumerate(_distinct_names(grid.iloc[0].tolist())):
+        column = grid.iloc[1:, i]
+        if spell(grid.iloc[0, i]) or _is_filled(column):
+            cells[name] = column
+            if delimiter and i >= len(header):
+                number = next(n for n, cell in zip(body, column, strict=True) if spell(cell)) + 1
+                raise DataError(
+                    f"In row {number} of {source}: there are more cells than the header has. "
+                    f"A cell that holds {delimiter!r} must be in quotation marks."
+                )
+    table = Table(source, cells, body + 1, delimiter)
+    if filled[:top].any():
+        table.notes.append(f"Took row {top + 1} as the header, and skipped what is above it.")
+    if gaps := int(body[-1] - top - len(body)):
+        table.notes.append(f"Skipped {counted(gaps, 'empty row')}.")
+    return table
+
+
+def _is_filled(cells: Iterable[Any]) -> bool:
+    return any(map(spell, cells))
+
+
+def _header_position(rows: Rows, given: int | None, wanted: Collection[str], source: str) -> int:
+    if given is not None:
+        if given not in range(1, len(rows) + 1) or not _is_filled(rows[int(given) - 1]):
+            raise DataError(
+                f"header_row={given!r} is not a filled row of {source}, counted from 1."
+            )
+        return int(given) - 1
+    header = find_header(rows, wanted)
+    for number, row in enumerate(rows[: header.position + 1], 1):
+        first = next(filter(None, map(spell, row)), "")
+        is_header = number > header.position and header.known
+        if first[:1].isdigit() and is_number(first) and not is_header:
+            raise DataError(
+                f"Row {number} of {source} looks like data, but has no header above it. Add a "
+                "row of column names, or say which row holds them with header_row=."
+            )
+    return header.position
+
+
+def _distinct_names(header: Sequence[object]) -> list[str]:
+    names = [spell(cell) for cell in header]
+    uses = Counter(names)
+    return [
+        name if name and uses[name] == 1 else f"{name} (column {i})".strip()
+        for i, name in enumerate(names, 1)
+    ]

@@ -1,0 +1,82 @@
+"""The systems of a fleet log, and the values that each has just one of."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesrel.data.column import Column
+from bayesrel.data.table import Table
+from bayesrel.data.text import listing, quote, spell, usual_spellings
+from bayesrel.errors import DataError
+
+Floats = NDArray[np.float64]
+
+
+class Systems:
+    """The systems' names in natural order, and the `owner` of each row of the log."""
+
+    def __init__(self, table: Table, column: Column, also: list[str]) -> None:
+        column.refuse(column.spread([not text for text in column.texts]), "the system is missing.")
+        uses = np.bincount(column.codes).tolist()
+        spelling = usual_spellings(column.texts + also, uses + [0] * len(also))
+        self.names = sorted(set(spelling.values()), key=_natural_order)
+        self._place = {name.casefold(): i for i, name in enumerate(self.names)}
+        self.owner = column.spread([self._place[text.casefold()] for text in column.texts], np.intp)
+        if merged := [name for name, usual in spelling.items() if name != usual]:
+            table.notes.append(f"Ignored letter case in the system names {listing(merged)}.")
+        if added := [self.names[i] for i in np.setdiff1d(range(len(self.names)), self.owner)]:
+            table.doubt(f"Added {listing(added)} from end=, as systems with no replacement.")
+        for other in table.columns.values():
+            other.where = lambda i: f"{table.where(i)}, system {quote(self.names[self.owner[i]])}"
+
+    def keyword(self, role: str, given: Any) -> tuple[Column, NDArray[np.intp]]:
+        """A keyword's one value, or its mapping, as a column; and the system of each cell."""
+        if not isinstance(given, Mapping):
+            cells = pd.Series([given] * len(self.names), dtype=object)
+            return Column("", cells, lambda i: f"{role}="), np.arange(len(cells))
+        names = [name for name in given if spell(name).casefold() in self._place]
+        cells = pd.Series([given[name] for name in names], dtype=object)
+        owner = np.array([self._place[spell(name).casefold()] for name in names], dtype=np.intp)
+        return Column("", cells, lambda i: f"{role}= for system {quote(names[i])}"), owner
+
+    def merge(
+        self, known: Floats, column: Column, owner: NDArray[np.intp], values: Floats, what: str
+    ) -> Floats:
+        """Add the column's values, NaN where it has none, to what is `known` of each system."""
+        merged, given = known.copy(), ~np.isnan(values)
+        merged[owner[given][::-1]] = values[given][::-1]
+        merged = np.where(np.isnan(known), merged, known)
+        column.refuse(
+            given & (values != merged[owner]),
+            f"{{cell}} differs from another {what} of this system, which can have only one.",
+        )
+        return merged
+
+    def require(self, values: Floats, problem: str) -> None:
+        """Refuse the systems that have no value."""
+        if lacking := [self.names[i] for i in np.flatnonzero(np.isnan(values))]:
+            subject = "Systems {} have" if lacking[1:] else "System {} has"
+            raise DataError(f"{subject.format(listing(lacking, 5))} {problem}")
+
+    def condense(self, extra: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
+        """The columns with one value a system; and for each other, a system that has several."""
+        kept, varying = {}, {}
+        for name, cells in extra.items():
+            is_text = cells.dtype.kind != "f"
+            groups = (cells.mask(cells == "") if is_text else cells).groupby(self.owner)
+            several = groups.nunique() > 1
+            if several.any():
+                varying[name] = self.names[several.idxmax()]
+            else:
+                values = groups.first().reindex(range(len(self.names)))
+                kept[name] = (values.fillna("") if is_text else values).to_numpy()
+        return pd.DataFrame(kept, index=pd.Index(self.names, name="system")), varying
+
+
+def _natural_order(name: str) -> tuple[str, str]:
+    """E2 comes before E10."""
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name

@@ -1,0 +1,166 @@
+"""A source's columns, and which role each plays."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesrel.data.column import Column, row_phrase
+from bayesrel.data.numbers import is_number, proven_mark, read_numbers
+from bayesrel.data.text import fold, listing, quote, spell
+from bayesrel.data.vocabulary import EXTRA, header_key, role_of
+from bayesrel.errors import DataError, warn
+
+# A column's name; None to look for one; False for "no column plays this role".
+Role = str | Literal[False] | None
+
+
+def match_name(name: object, names: Iterable[str], source: str) -> str:
+    """The one of `names` that the user means, whatever its case, spaces and unit."""
+    names, text = list(names), spell(name)
+    for matches in (
+        [n for n in names if n == text],
+        [n for n in names if fold(n) == fold(text)],
+        [n for n in names if header_key(n) == header_key(text) != "" and "(" not in text],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise DataError(f"{quote(name)} could be any of the columns {listing(matches)}.")
+    others = f" The columns to choose from are {listing(names)}." if names else ""
+    raise DataError(f"There is no column {quote(name)} in {source}.{others}")
+
+
+class Table:
+    """The columns of one source, while a reader gives them their roles."""
+
+    def __init__(
+        self, source: str, cells: Mapping[str, pd.Series], rows: NDArray[np.intp], delimiter: str
+    ) -> None:
+        self.source = source
+        self.rows = rows
+        self.delimiter = delimiter
+        self.columns = {name: Column(name, values, self.where) for name, values in cells.items()}
+        self.roles: dict[str, str] = {}  # by column
+        self.declined: set[str] = set()
+        self.decimal: str | None = None
+        self.dayfirst: bool | None = None
+        self.notes: list[str] = []
+        self._doubts: list[str] = []
+
+    def where(self, i: int) -> str:
+        """The phrase for the i-th row."""
+        return row_phrase(self.source, self.rows[i])
+
+    def doubt(self, message: str) -> None:
+        """Note an assumption that could change the results. `close` warns of it."""
+        self.notes.append(message)
+        self._doubts.append(message)
+
+    def close(self) -> tuple[str, ...]:
+        """Issue the warnings, now that no error can follow them, and return all notes."""
+        for message in dict.fromkeys(self._doubts):
+            warn(message)
+        return tuple(dict.fromkeys(self.notes))
+
+    def assign(self, role: str, name: object) -> None:
+        """Give a role to the column that the user named."""
+        if name is False:
+            self.declined.add(role)
+        elif name is not None:
+            name = match_name(name, self.columns, self.source)
+            if name in self.roles:
+                raise DataError(
+                    f"The column {quote(name)} was given as both {self.roles[name]}= and "
+                    f"{role}=, but a column plays only one role."
+                )
+            self.roles[name] = role
+
+    def assigned(self, role: str) -> list[Column]:
+        """The columns that have the role."""
+        return [self.columns[name] for name, played in self.roles.items() if played == role]
+
+    def unused(self) -> list[Column]:
+        """The columns with no role so far."""
+        return [column for name, column in self.columns.items() if name not in self.roles]
+
+    def suggested(self, *roles: str) -> list[Column]:
+        """The unused columns whose headers suggest one of the roles."""
+        return [c for c in self.unused() if role_of(c.name) in set(roles) - self.declined]
+
+    def find(self, role: str, *also: str) -> Column | None:
+        """The role's column: the one assigned, or else the only one whose header suggests it."""
+        if role in self.declined:
+            return None
+        columns = self.assigned(role) or self.suggested(role, *also)
+        if len(columns) > 1:
+            raise DataError(
+                f"The columns {listing(c.name for c in columns)} could each be the {role}. "
+                f"Choose one, such as {role}={columns[0].name!r}."
+            )
+        if not columns:
+            return None
+        self.roles[columns[0].name] = role
+        return columns[0]
+
+    def lacks(self, role: str, advice: str) -> DataError:
+        """The error for a role that no column plays."""
+        return DataError(
+            f"Found no {role} column among {listing(self.columns)} in {self.source}. {advice}"
+        )
+
+    def numbers(self, column: Column) -> NDArray[np.float64]:
+        """A column's values under the source's number format, NaN where empty."""
+        values = read_numbers(column, self.decimal, self._decimal_mark)
+        if column.cells.dtype.kind == "m":
+            self.notes.append(f"The durations in {quote(column.name)} were read in days.")
+        elif self.decimal is None and proven_mark(column) == ",":
+            self.notes.append("Numbers were read with a decimal comma.")
+        return values
+
+    def _decimal_mark(self, text: str) -> str | None:
+        """What the rest of the source says of a cell such as 1,234 or 1.234."""
+        if "." in text and self.delimiter == ",":
+            return "."
+        marks = {
+            mark
+            for name, column in self.columns.items()
+            # The candidates "1,2" and the system "3.1" are names, and prove nothing.
+            if (self.roles.get(name) or role_of(name)) not in ("candidates", "system")
+            and (mark := proven_mark(column))
+            and all(map(is_number, column.texts))
+        }
+        if len(marks) == 1:
+            mark = marks.pop()
+            self.notes.append(f"Read {text} with the decimal mark {mark!r} of the other columns.")
+            return mark
+        if "." in text and self.delimiter == "\t" and not marks:
+            self.doubt(
+                f"Read {text} with a decimal point. If it marks thousands, pass decimal=','."
+            )
+            return "."
+        return None
+
+    def extra(self) -> pd.DataFrame:
+        """The columns with no role: floats where wholly numeric, and otherwise text."""
+        kept: dict[str, NDArray[np.generic]] = {}
+        for column in self.unused():
+            name = column.name.removeprefix(EXTRA)
+            name = column.name if name in self.columns and name not in self.roles else name
+            kept[name] = self._extra_values(column)
+        return pd.DataFrame(kept, index=self.rows)
+
+    def _extra_values(self, column: Column) -> NDArray[np.generic]:
+        if column.cells.dtype.kind in "iufm":
+            return self.numbers(column)
+        # A column of just "NA" or "none" is text, though each could be a missing number.
+        if all(map(is_number, column.texts[:100])) and (
+            not any(column.texts) or any(text[-1:].isdigit() for text in column.texts)
+        ):
+            try:
+                return self.numbers(column)
+            except DataError:
+                pass  # `numeric` reports it, if the column is ever used
+        return column.spread(column.texts, object)

@@ -1,0 +1,68 @@
+"""Cells as text: tidied for keeping, folded for comparing, and quoted for messages."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+# Terminal colour codes, control characters, zero-width spaces and direction marks.
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def tidy(text: str) -> str:
+    """Drop stray spaces and invisible characters, and compose accents."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", _SURROGATE.sub("\ufffd", _INVISIBLE.sub("", text)))
+    return " ".join(text.split())
+
+
+def spell(cell: object) -> str:
+    """A cell as its owner would write it: 1.0 is "1", and an empty cell is ""."""
+    if isinstance(cell, str):
+        return tidy(cell)
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else str(cell).removesuffix(".0")
+    if isinstance(cell, tuple):
+        return "|".join(map(spell, cell))
+    return "" if cell is None else tidy(str(cell))
+
+
+def fold(text: str) -> str:
+    """The form in which two spellings of a name are equal."""
+    return tidy(text).casefold()
+
+
+def word(text: str) -> str:
+    """The form in which a label is looked up: "Right-censored." is "right censored"."""
+    plain = unicodedata.normalize("NFKC", text).casefold()
+    return " ".join(re.sub(r"(?<=[a-z])[-_.]|_", " ", plain).split())
+
+
+def usual_spellings(names: Iterable[str], uses: Iterable[int]) -> dict[str, str]:
+    """Map each name to the most used of those that differ from it only in letter case."""
+    tally: Counter[str] = Counter()
+    for name, n in zip(names, uses, strict=True):
+        tally[name] += n
+    usual: dict[str, str] = {}
+    return {name: usual.setdefault(name.casefold(), name) for name, _ in tally.most_common()}
+
+
+def quote(cell: object) -> str:
+    """A cell, short enough for a message."""
+    text = spell(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(cells: Iterable[object], most: int = 20) -> str:
+    """Several cells, short enough for a message."""
+    items = list(cells)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(quote, items[:most])) + rest
+
+
+def counted(n: int, noun: str) -> str:
+    """Such as "1 unit" or "1,703 units"."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

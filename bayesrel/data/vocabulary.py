@@ -1,0 +1,103 @@
+"""The headers and labels that the readers know."""
+
+import re
+
+from bayesrel.data.text import word
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(item.strip() for item in text.split(","))
+
+
+# Prefixes of `to_frame`'s headers: an indicator column, and a column that must play no role.
+INDICATOR = "candidate:"
+EXTRA = "extra:"
+
+_UNITS = _words(
+    "hours, hrs, minutes, mins, seconds, secs, days, weeks, months, years, cycles, kilocycles, "
+    "miles, km, kilometers, kilometres, revolutions"
+)
+_SHORT_UNITS = _words("h, hr, s, sec, min, d, mi")
+_SYSTEMS = _words("system, engine, unit, machine, vehicle, asset, equipment, aircraft, serial")
+
+HEADERS = {
+    "time": _UNITS
+    | _words(
+        "time, times, t, age, life, lifetime, duration, ttf, mileage, distance, runtime, "
+        "run time, time to failure, failure time, failure age, age at failure, event time, "
+        "survival time, operating time, operating hours, running hours, run hours, flight hours, "
+        "service hours, time in service, hours to failure, cycles to failure, state end time"
+    ),
+    "lower": _words("lower, left, lower bound, lower time, time lower, interval start"),
+    "upper": _words("upper, right, upper bound, upper time, time upper, interval end"),
+    "event": _words(
+        "event, status, delta, state, failed, failure, fail, observed, outcome, event type, "
+        "event observed, is failure, is failed, f/s, f or s, state f or s"
+    ),
+    "censored": _words(
+        "censored, censor, cens, censoring, is censored, right censored, censoring indicator, "
+        "censoring type, censor type, suspended, suspension, is suspended, survived"
+    ),
+    "candidates": _words(
+        "candidates, candidate, candidate set, mode, modes, failure mode, failure modes, cause, "
+        "causes, failure cause, cause of failure, component, components, failed component"
+    ),
+    "count": _words(
+        "count, counts, n, qty, quantity, freq, number of units, n units, number in state"
+    ),
+    "removed": _words("removed, removals, withdrawn, withdrawals, n removed, number removed"),
+    "entry": _words("entry, entry time, entry age, age at entry, truncation, left truncation"),
+    "start": _words(
+        "start, start date, started, installed, install date, installation date, date installed, "
+        "in service, in service date, date in service, commissioned, commissioning date"
+    ),
+    "end": _words(
+        "end, end date, ended, end time, end age, end of observation, observed until, "
+        "last seen, failure date, removal date"
+    ),
+    "date": _words("date, event date, replacement date"),
+    "system": _words("id, serial number")
+    | {system + tail for system in _SYSTEMS for tail in ("", " id", " no", " number", " name")},
+}
+# These may be counts, but as well a stress or a serial number.
+PERHAPS_COUNTS = _words("frequency, weight, weights, units, number, num, failures")
+
+TRUE = _words("1, 1.0, 1.00, true, t, yes, y") | {"1,0", "1,00"}
+FALSE = _words("0, 0.0, 0.00, false, no, n") | {"0,0", "0,00"}
+FAILURE = _words("failure, failed, fail, exact, event, observed, uncensored, dead, broken")
+# No component has such a name, so these mark a suspension in a candidates cell too.
+SUSPENDED = _words(
+    "censored, suspended, suspension, right censored, survived, survivor, running, "
+    "still running, unfailed, not failed, no failure, in service"
+)
+SUSPENSION = SUSPENDED | _words(
+    "s, c, right, susp, cens, censor, suspend, alive, ok, working, removed, withdrawn"
+)
+LEFT = _words("left, left censored")
+INTERVAL = _words("interval, interval censored")
+REPLACEMENT = _words("replacement, replaced, replace, renewal, renewed")
+END = _words("end, ended, end of observation, end of study, eoo")
+START = _words("start, started, installed, commissioned")
+UNKNOWN = _words("unknown, unk, not known, undetermined, masked, any, ?, -, –, —") | {""}
+
+_ROLES = {name: role for role, names in HEADERS.items() for name in names}
+_ASIDE = re.compile(r"[(\[].*|, .*| / .*")
+_TEMPERATURE = re.compile(r"°|[(\[] ?(deg ?)?[ckf] ?[)\]]")
+
+
+def header_key(name: str) -> str:
+    """A header without its unit, case and punctuation: "Failure_Time (h)" is "failure time"."""
+    key = _ASIDE.sub("", word(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200])))
+    return key.strip(" ?:#*")
+
+
+def role_of(name: str) -> str | None:
+    """The role that a header suggests."""
+    if name.startswith(EXTRA) or _TEMPERATURE.search(word(name)):
+        return None
+    key = header_key(name)
+    head, _, tail = key.rpartition(" ")
+    if key not in _ROLES and tail in _UNITS | _SHORT_UNITS:
+        role = _ROLES.get(head.removesuffix(" in"))
+        return role if role in ("time", "lower", "upper", "entry", "end") else None
+    return _ROLES.get(key) or _ROLES.get(header_key(name.lower()))
