@@ -1,0 +1,99 @@
+"""Which method sums each system's histories, chosen from the log alone, before any fit.
+
+Costs are in transitions of the exact programme, about 5 ns each. The constants for belief
+propagation come from tests/benchmarks/fleet_propagation.py.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.renewal.exact import transitions
+from bayesrel.renewal.layout import Floats, Histories
+
+#: The shift of the estimates, in standard errors, beyond which an approximation matters.
+TOLERATED_SHIFT = 0.3
+#: Beyond this `renewal_load`, belief propagation often doesn't converge.
+MAX_LOAD = 3.5
+
+_CHEAP = 2e3  # for one system: no dearer than belief propagation
+_CHEAP_FLEET = 2e5  # for a whole fleet: exactness is worth a millisecond
+_AFFORDABLE = 3e6  # for one system, where nothing else is both smooth and right
+_AFFORDABLE_FLEET = 2e8
+#: The most that one system may cost when the user insists on the exact sum.
+MAX_EXACT = 3e7
+_PER_LIFE = 10  # the cost of one candidate life: its density, its gradient and its messages
+_PER_LABEL = 100  # the cost of one replacement in one step of the label-swapping sampler
+_MAX_LIVES = 2e7  # memory for the candidate lives of a fleet
+_MAX_PROPAGATED = 400  # replacements in one system; the originals' factor underflows near 600
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How a fleet's histories are summed.
+
+    Attributes
+    ----------
+    exact
+        The systems summed exactly. The rest go to belief propagation, if `smooth`.
+    smooth
+        Whether the sum is made at all. If not, the sockets have to be sampled.
+    slow
+        Whether sampling the sockets is much quicker than sampling with the sum.
+    """
+
+    exact: NDArray[np.bool_]
+    smooth: bool = True
+    slow: bool = False
+
+
+def exact_costs(histories: Histories) -> Floats:
+    """The cost of each system's exact sum."""
+    sizes, which = np.unique([histories.counts, histories.sockets], axis=1, return_inverse=True)
+    # Any system with 64 of both is far out of reach, and its count would be slow to find.
+    costs = [min(transitions(int(r), min(int(m), 64)), 10**30) for r, m in sizes.T]
+    return np.array(costs, dtype=float)[which.ravel()]
+
+
+def renewal_load(histories: Histories) -> Floats:
+    """Replacements a socket, at the pace of the second half of each history.
+
+    Belief propagation errs where new parts wear out in their turn. Early failures, which crowd
+    the first half, do it little harm; nor does a first wave of wear-out, which crowds the second.
+    """
+    h = histories
+    late = np.bincount(h.system, h.times > h.end[h.system] / 2, len(h.end))
+    return np.minimum(2 * late, 1.3 * h.counts) / h.sockets
+
+
+def expected_shift(histories: Histories, exact: NDArray[np.bool_]) -> float:
+    """How far belief propagation on the other systems may move the estimates, in standard errors.
+
+    A system's bias grows about as the fourth power of its load. Biases add up, and the standard
+    error falls only as a square root.
+    """
+    load, counts = renewal_load(histories)[~exact], histories.counts[~exact]
+    if np.any(load > MAX_LOAD) or np.any(counts > _MAX_PROPAGATED):
+        return np.inf
+    return float(np.sum(0.004 * load**4 * np.sqrt(counts / max(len(histories.times), 1))))
+
+
+def choose(histories: Histories) -> Plan:
+    """The cheapest plan that can be trusted."""
+    costs, lives = exact_costs(histories), float(np.sum(histories.earlier + 1))
+    cheap = (costs <= _CHEAP) | _cheapest(costs, _CHEAP_FLEET)
+    affordable = cheap | ((costs <= _AFFORDABLE) & _cheapest(costs, _AFFORDABLE_FLEET))
+    for exact in (cheap, affordable):
+        if lives <= _MAX_LIVES and expected_shift(histories, exact) <= TOLERATED_SHIFT:
+            cost = costs[exact].sum() + _PER_LIFE * lives
+            # NUTS needs about four gradients a draw, and swapping about three steps.
+            slow = cost > max(5 * _CHEAP_FLEET, 2.5 * _PER_LABEL * len(histories.times))
+            return Plan(exact, slow=bool(slow))
+    return Plan(np.zeros_like(cheap), smooth=False)
+
+
+def _cheapest(costs: Floats, budget: float) -> NDArray[np.bool_]:
+    """The cheapest systems that fit the budget. Equal costs go together, so order is no matter."""
+    levels, number = np.unique(costs, return_counts=True)
+    return costs <= levels[np.cumsum(levels * number) <= budget].max(initial=0)
