@@ -9,7 +9,7 @@ Metropolis step a system, with the law itself, removes the table's error (the su
 transition method of Liu, Monte Carlo Strategies in Scientific Computing).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,97 +26,86 @@ _MAX_NODES = 64 * 40
 class Lives(NamedTuple):
     """The data that a choice of sockets completes.
 
-    `ended` has one life a replacement. `parts` are those still in service, as indices into
+    For each replacement, `removed` is the part of its system that it took out, 0 for an original,
+    and `log_ended` is that part's log life. `parts` are those still in service, as indices into
     `Histories.ages`, and `number` says how many of each: only originals can number more than 1.
     """
 
-    ended: Floats
+    removed: Ints
+    log_ended: Floats
     parts: Ints
     number: Floats
 
 
-#: The log density of the first ages, and the log reliability of the second.
+#: From two arrays of log ages to the log density of the first and the log reliability of the
+#: second. The results have a row for each of one or more laws; labels follow the first.
 LogLaw = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 class Labels:
-    """A Markov chain over the sockets of every replacement in a fleet.
-
-    Attributes
-    ----------
-    nodes
-        The ages at which `update` wants the law tabulated.
-    removed
-        For each replacement, the part of its system that it took out; 0 is an original.
-    """
+    """A Markov chain over the sockets of every replacement in a fleet. `lives` is its state."""
 
     def __init__(self, histories: Histories, rng: np.random.Generator) -> None:
         self.histories, self.rng = histories, rng
-        h = histories
-        spans = np.concatenate([np.diff(h.installed), h.ages, [1.0] * (not h.end.any())])
-        spans = spans[spans > 0]
-        low, high = (
-            np.array([spans.min(), max(spans.max(), h.end.max())]).view(np.int64) >> _DROPPED
-        )
+        spans = np.concatenate([np.diff(histories.installed), histories.ages])
+        low, high = np.array([spans[spans > 0].min(), spans.max()]).view(np.int64) >> _DROPPED
         self._first_cell = max(low, high - _MAX_NODES)
-        self.nodes = (np.arange(self._first_cell, high + 2) << _DROPPED).view(np.float64)
-        # Taking the sockets in rotation is always possible, ties or not.
-        rank = np.arange(len(h.times)) - h.offsets[h.system]
-        self.removed = np.maximum(rank + 1 - h.sockets[h.system], 0)
-        self.lives = complete(h, self.removed)
+        nodes = (np.arange(self._first_cell, high + 2) << _DROPPED).view(np.float64)
+        self._log_nodes = np.log(nodes)
+        self.lives = complete(histories, histories.rotation)
 
-    def by_system(self, lives: Lives, log_f: Floats, log_r: Floats) -> Floats:
-        """Each system's log-likelihood given the sockets, from the terms of `lives`."""
-        h, n = self.histories, len(self.histories.end)
-        running = np.bincount(h.part_system[lives.parts], lives.number * log_r, n)
-        return np.add(running, np.bincount(h.system, log_f, n), dtype=float)
+    def by_system(self, law: LogLaw, lives: Lives | None = None) -> Floats:
+        """The log-likelihood given the sockets: laws by systems."""
+        h, n, lives = self.histories, len(self.histories.end), lives or self.lives
+        owner = h.part_system[lives.parts]
+        return np.array(
+            [
+                np.bincount(h.system, log_f, n) + np.bincount(owner, lives.number * log_r, n)
+                for log_f, log_r in zip(*law(lives.log_ended, h.log_ages[lives.parts]), strict=True)
+            ]
+        )
 
-    def update(
-        self,
-        table: tuple[Floats, Floats],
-        current: Floats,
-        evaluate: Callable[[Lives], Floats],
-        sweeps: int,
-    ) -> bool:
-        """Move the labels, and say whether every system took the lives given to `evaluate`.
+    def table(self, law: LogLaw) -> Floats:
+        """The law as the kernel reads it."""
+        log_f, log_r = law(self._log_nodes, self._log_nodes)
+        # Interpolation needs finite values. The correction answers for any change.
+        return np.fmax(np.concatenate([log_f[0], log_r[0]]), -1e6)
 
-        `table` is the log density and log reliability at `nodes`. `evaluate` gives each system's
-        log-likelihood under the law itself, and `current` is its value now.
-        """
-        h, proposed = self.histories, self.removed.copy()
-        # Interpolation needs finite values; the correction below answers for any change.
-        finite = np.maximum(np.concatenate(table), -1e6)
+    def update(self, law: LogLaw, table: Floats, current: Floats, sweeps: int) -> Floats:
+        """Move the labels. Takes the law's `table` and `by_system`, and returns the latter anew."""
+        h, removed = self.histories, self.lives.removed.copy()
         gain = _sweep(
-            h.installed, h.offsets, h.end, h.sockets, finite, self._first_cell, proposed, sweeps,
+            h.installed, h.offsets, h.end, h.sockets, table, self._first_cell, removed, sweeps,
             self.rng,
         )  # fmt: skip
-        lives = complete(h, proposed)
+        lives = complete(h, removed)
+        proposed = self.by_system(law, lives)
         with np.errstate(invalid="ignore"):
-            refused = evaluate(lives) - current - gain < -self.rng.standard_exponential(len(gain))
+            refused = proposed[0] - current[0] - gain < -self.rng.standard_exponential(len(gain))
         if refused.any():
-            proposed = np.where(refused[h.system], self.removed, proposed)
-            lives = complete(h, proposed)
-        self.removed, self.lives = proposed, lives
-        return not refused.any()
+            lives = complete(h, np.where(refused[h.system], self.lives.removed, removed))
+        self.lives = lives
+        return np.where(refused, current, proposed)
 
-    def draws(self, law: LogLaw, count: int, sweeps: int) -> "list[Lives]":
-        """Successive states of the chain under one law, `sweeps` apart."""
-        ages = self.histories.ages
-        table = law(self.nodes, self.nodes)
+    def walk(self, law: LogLaw, steps: int, sweeps: int) -> Iterator[Floats]:
+        """Update under one law again and again, and yield `by_system` each time."""
+        table, current = self.table(law), self.by_system(law)
+        for _ in range(steps):
+            current = self.update(law, table, current, sweeps)
+            yield current
 
-        def evaluate(lives: Lives) -> Floats:
-            return self.by_system(lives, *law(lives.ended, ages[lives.parts]))
-
-        states = []
-        for _ in range(count):
-            self.update(table, evaluate(self.lives), evaluate, sweeps)
-            states.append(self.lives)
-        return states
+    def settle(self, law: LogLaw, sweeps: int) -> Lives:
+        """The state after this many sweeps, corrected in two stages."""
+        for _ in self.walk(law, 2, sweeps // 2):
+            pass
+        return self.lives
 
 
 def complete(histories: Histories, removed: Ints) -> Lives:
     """The lives that follow from which part each replacement took out."""
-    return Lives(*_complete(histories.installed, histories.offsets, histories.sockets, removed))
+    h = histories
+    ended, parts, number = _complete(h.installed, h.offsets, h.sockets, removed)
+    return Lives(removed, np.log(ended), parts, number)
 
 
 @kernel

@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesrel.laws import ops
+from bayesrel.laws.series import LOG_ZERO
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
@@ -72,6 +75,17 @@ class Histories:
     def ages(self) -> Floats:
         """Each part's age at the end of observation, if it lasted."""
         return self.end[self.part_system] - self.installed
+
+    @cached_property
+    def log_ages(self) -> Floats:
+        """log(`ages`), with `LOG_ZERO` for a part put in at the very end."""
+        return np.maximum(ops.log(self.ages), LOG_ZERO)
+
+    @cached_property
+    def rotation(self) -> Ints:
+        """The part that each replacement takes out if sockets take turns, which any log allows."""
+        rank = np.arange(len(self.times)) - self.offsets[self.system]
+        return np.maximum(rank + 1 - self.sockets[self.system], 0)
 
     @cached_property
     def rows(self) -> Ints:

@@ -14,18 +14,16 @@ from bayesrel.renewal.layout import Floats, Histories
 
 #: The shift of the estimates, in standard errors, beyond which an approximation matters.
 TOLERATED_SHIFT = 0.3
-#: Beyond this `renewal_load`, belief propagation often doesn't converge.
-MAX_LOAD = 3.5
 
 _CHEAP = 2e3  # for one system: no dearer than belief propagation
 _CHEAP_FLEET = 2e5  # for a whole fleet: exactness is worth a millisecond
 _AFFORDABLE = 3e6  # for one system, where nothing else is both smooth and right
 _AFFORDABLE_FLEET = 2e8
-#: The most that one system may cost when the user insists on the exact sum.
-MAX_EXACT = 3e7
+_MAX_EXACT = 3e7  # for one system, where the user insists
 _PER_LIFE = 10  # the cost of one candidate life: its density, its gradient and its messages
 _PER_LABEL = 100  # the cost of one replacement in one step of the label-swapping sampler
 _MAX_LIVES = 2e7  # memory for the candidate lives of a fleet
+_MAX_LOAD = 3.5  # beyond this `renewal_load`, belief propagation often doesn't converge
 _MAX_PROPAGATED = 400  # replacements in one system; the originals' factor underflows near 600
 
 
@@ -41,11 +39,20 @@ class Plan:
         Whether the sum is made at all. If not, the sockets have to be sampled.
     slow
         Whether sampling the sockets is much quicker than sampling with the sum.
+    alike
+        Whether all of a system's histories are equally likely, so that one stands for the rest:
+        lives are exponential, or there is one socket.
     """
 
     exact: NDArray[np.bool_]
     smooth: bool = True
     slow: bool = False
+    alike: bool = False
+
+    @property
+    def approximate(self) -> bool:
+        """Whether any system goes to belief propagation."""
+        return self.smooth and not self.exact.all()
 
 
 def exact_costs(histories: Histories) -> Floats:
@@ -67,26 +74,46 @@ def renewal_load(histories: Histories) -> Floats:
     return np.minimum(2 * late, 1.3 * h.counts) / h.sockets
 
 
+def affordable(histories: Histories) -> NDArray[np.bool_]:
+    """The systems that can be summed exactly in about a second, all told."""
+    costs = exact_costs(histories)
+    return (costs <= _AFFORDABLE) & _cheapest(costs, _AFFORDABLE_FLEET)
+
+
+def beyond_exact(histories: Histories) -> NDArray[np.bool_]:
+    """The systems that are out of the exact sum's reach."""
+    return exact_costs(histories) > _MAX_EXACT
+
+
+def beyond_propagation(histories: Histories) -> NDArray[np.bool_]:
+    """The systems that are out of belief propagation's reach."""
+    return (renewal_load(histories) > _MAX_LOAD) | (histories.counts > _MAX_PROPAGATED)
+
+
+def too_many_lives(histories: Histories) -> bool:
+    """Whether the log allows more lives than either sum can hold in memory."""
+    return bool(histories.rows[-1] > _MAX_LIVES)
+
+
 def expected_shift(histories: Histories, exact: NDArray[np.bool_]) -> float:
     """How far belief propagation on the other systems may move the estimates, in standard errors.
 
     A system's bias grows about as the fourth power of its load. Biases add up, and the standard
     error falls only as a square root.
     """
-    load, counts = renewal_load(histories)[~exact], histories.counts[~exact]
-    if np.any(load > MAX_LOAD) or np.any(counts > _MAX_PROPAGATED):
+    if beyond_propagation(histories)[~exact].any():
         return np.inf
+    load, counts = renewal_load(histories)[~exact], histories.counts[~exact]
     return float(np.sum(0.004 * load**4 * np.sqrt(counts / max(len(histories.times), 1))))
 
 
 def choose(histories: Histories) -> Plan:
     """The cheapest plan that can be trusted."""
-    costs, lives = exact_costs(histories), float(np.sum(histories.earlier + 1))
+    costs = exact_costs(histories)
     cheap = (costs <= _CHEAP) | _cheapest(costs, _CHEAP_FLEET)
-    affordable = cheap | ((costs <= _AFFORDABLE) & _cheapest(costs, _AFFORDABLE_FLEET))
-    for exact in (cheap, affordable):
-        if lives <= _MAX_LIVES and expected_shift(histories, exact) <= TOLERATED_SHIFT:
-            cost = costs[exact].sum() + _PER_LIFE * lives
+    for exact in (cheap, cheap | affordable(histories)):
+        if not too_many_lives(histories) and expected_shift(histories, exact) <= TOLERATED_SHIFT:
+            cost = costs[exact].sum() + _PER_LIFE * histories.rows[-1]
             # NUTS needs about four gradients a draw, and swapping about three steps.
             slow = cost > max(5 * _CHEAP_FLEET, 2.5 * _PER_LABEL * len(histories.times))
             return Plan(exact, slow=bool(slow))

@@ -119,11 +119,12 @@ def test_swapped_labels_follow_the_exact_distribution(shape):
     law, copies = stats.weibull_min(shape), 200
     h = histories_of(*[system] * copies)
     labels = Labels(h, np.random.default_rng(0))
-    states = labels.draws(lambda a, b: (law.logpdf(a), law.logsf(b)), 120, sweeps=2)[20:]
+    steps = labels.walk(lambda a, b: (law.logpdf([np.exp(a)]), law.logsf([np.exp(b)])), 120, 2)
+    states = [labels.lives for _ in steps][20:]
     _, ended, kept = summed(h.take(np.array([0])), law)
     in_service = sum(np.bincount(s.parts % 7, s.number, 7) for s in states) / (100 * copies)
     np.testing.assert_allclose(in_service, kept, atol=0.02)
-    lives = np.mean([s.ended.reshape(copies, 6) for s in states], axis=(0, 1))
+    lives = np.mean([np.exp(s.log_ended).reshape(copies, 6) for s in states], axis=(0, 1))
     expected = np.add.reduceat(ended * h.lives[: len(ended)], h.rows[:6])
     np.testing.assert_allclose(lives, expected, atol=0.02)
 

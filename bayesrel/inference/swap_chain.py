@@ -1,0 +1,105 @@
+"""One chain of the label-swapping sampler: Hamiltonian steps between sweeps over the sockets.
+
+Given the sockets, the posterior is an ordinary one, and a single leapfrog step moves through it.
+The momentum mostly carries over each sweep (Horowitz's generalized hybrid Monte Carlo), so the
+parameters keep drifting along the direction in which the sockets hold them back.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.models.fleet_law import PartLaw, score
+from bayesrel.models.fleet_likelihood import FleetLikelihood
+from bayesrel.renewal.labels import Labels
+from bayesrel.renewal.layout import Floats
+
+#: From the model's free variables to three rows: the log density of all but the fleet's log, the
+#: log shape and the log scale. Each row is a value followed by its gradient.
+Rest = Callable[[Floats], Floats]
+
+_SWEEPS = 2
+_PERSISTENCE = 0.9
+_TARGET_ACCEPTANCE = 0.85
+# The metric is estimated anew after each window but the last, which settles the step size.
+_WINDOWS = (50, 40, 40, 60, 100, 200, 100)
+_DIVERGENT = 1000.0
+
+
+class _Point(NamedTuple):
+    position: Floats
+    rest: Floats
+    laws: PartLaw
+    by_system: Floats
+
+    @property
+    def log_density(self) -> float:
+        return float(self.rest[0, 0] + self.by_system[0].sum())
+
+    @property
+    def gradient(self) -> Floats:
+        # Differences serve: an error in the gradient costs acceptance, and never accuracy.
+        return self.rest[0, 1:] + score(self.by_system.sum(axis=1)) @ self.rest[1:, 1:]
+
+
+class SwapChain:
+    """A chain over a model's free variables and its fleet's sockets."""
+
+    def __init__(
+        self, likelihood: FleetLikelihood, rest: Rest, start: Floats, rng: np.random.Generator
+    ) -> None:
+        self._family, self._rest, self._rng = likelihood.family, rest, rng
+        self._labels = Labels(likelihood.histories, rng)
+        self.point = self._at(start)
+        self._table = self._labels.table(self.point.laws)
+        self._momentum = rng.normal(size=len(start))
+        self._step_size = 0.5
+        self._root = np.eye(len(start)) / np.sqrt(1 + len(likelihood.histories.times))
+
+    def _at(self, position: Floats) -> _Point:
+        rest = self._rest(position)
+        laws = PartLaw.at(self._family, np.exp(rest[1, 0]), rest[2, 0]).with_neighbours()
+        return _Point(position, rest, laws, self._labels.by_system(laws))
+
+    def step(self, persistence: float = _PERSISTENCE) -> tuple[float, bool]:
+        """Move the sockets and then the variables. Returns the acceptance, and if it diverged."""
+        rng, here = self._rng, self.point
+        by_system = self._labels.update(here.laws, self._table, here.by_system, _SWEEPS)
+        here = self.point = here._replace(by_system=by_system)
+
+        fresh = np.sqrt(1 - persistence**2) * rng.normal(size=len(here.position))
+        before = persistence * self._momentum + fresh
+        stride = self._step_size * rng.uniform(0.7, 1.3) * self._root
+        halfway = before + here.gradient @ stride / 2
+        there = self._at(here.position + stride @ halfway)
+        after = halfway + there.gradient @ stride / 2
+        gain = there.log_density - here.log_density + (before @ before - after @ after) / 2
+        if -gain < rng.standard_exponential():
+            self.point, self._momentum = there, after
+            self._table = self._labels.table(there.laws)
+        else:
+            self._momentum = -before
+        return float(np.nan_to_num(np.exp(min(gain, 0.0)))), not gain > -_DIVERGENT
+
+    def tune(self) -> None:
+        """Find the posterior, and fit the metric and the step size to it."""
+        for window, length in enumerate(_WINDOWS):
+            gradients = []
+            for i in range(length):
+                # Momentum gained on the way down from a far start would overshoot.
+                acceptance, _ = self.step(_PERSISTENCE if window > 1 else 0.0)
+                self._step_size *= np.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / np.sqrt(i + 1))
+                gradients.append(self.point.gradient)
+            if window < len(_WINDOWS) - 1:
+                self._fit_metric(np.array(gradients[length // 2 :]))
+
+    def _fit_metric(self, gradients: Floats) -> None:
+        """The mean square of the gradient is the mean curvature, given the sockets."""
+        count, size = gradients.shape
+        curvature = gradients.T @ gradients / count
+        diagonal = np.diag(curvature)
+        if np.isfinite(curvature).all() and (diagonal > 0).all():
+            shrink = size / (size + 5 * count) if count > 2 * size else 1.0
+            curvature = (1 - shrink) * curvature + shrink * np.diag(diagonal)
+            self._root, self._step_size = np.linalg.inv(np.linalg.cholesky(curvature)).T, 0.8

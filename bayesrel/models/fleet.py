@@ -1,0 +1,73 @@
+"""The model factory for fleet logs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from bayesrel.data import FleetData
+from bayesrel.errors import ModelError, warn
+from bayesrel.laws.families import get_family
+from bayesrel.models.build import build
+from bayesrel.models.fleet_likelihood import FleetLikelihood
+from bayesrel.models.spec import Spec
+from bayesrel.models.stresses import Stresses
+from bayesrel.renewal.plan import TOLERATED_SHIFT, expected_shift
+
+__all__ = ["FleetLikelihood", "superposed_renewal"]
+
+
+def superposed_renewal(
+    fleet: FleetData,
+    sockets: int | str,
+    family: str = "weibull",
+    priors: Mapping[str, Any] | None = None,
+    marginalize: str = "auto",
+) -> pm.Model:
+    """The life of a part, from a log that doesn't say which socket each replacement was in.
+
+    Every socket holds an identical, independent part, and a new one goes in when it fails.
+
+    Parameters
+    ----------
+    fleet
+        From `read_fleet_data`.
+    sockets
+        How many such parts a system holds: one number, or the name of a column.
+    family, priors
+        As in `lifetime`.
+    marginalize
+        How the unknown sockets are dealt with. "exact" sums over them, "bp" approximates that
+        sum by belief propagation, and "swap" leaves them for `fit` to sample. "auto" chooses
+        for each system, and the fit says what was used.
+
+    Raises
+    ------
+    DataError
+        If a system has more replacements at one time than it has sockets.
+    ModelError
+        If "exact" or "bp" is asked for where it can't serve.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"engine": ["A", "A", "B"], "days": [300, 420, 380]})
+    >>> model = br.models.superposed_renewal(br.read_fleet_data(log, end=500), sockets=4)
+    >>> round(br.log_likelihood(model, shape=2, scale=800), 3)
+    -19.078
+    """
+    if not isinstance(fleet, FleetData):
+        raise ModelError(
+            f"This factory takes what br.read_fleet_data returns, not a {type(fleet).__name__}."
+        )
+    families = (get_family(family),)
+    number: Any = sockets.item() if isinstance(sockets, np.generic) else sockets
+    likelihood = FleetLikelihood(fleet, families, Stresses(), number, marginalize)
+    plan = likelihood.plan
+    # A fit measures the error, but PyMC's own samplers would not, so it is said here too.
+    if plan.approximate and expected_shift(likelihood.histories, plan.exact) > TOLERATED_SHIFT:
+        warn(
+            "These sockets are renewed often enough for belief propagation to bias the "
+            "estimates. marginalize='auto' avoids that."
+        )
+    return build(Spec.of("superposed_renewal", fleet, likelihood, families, priors))
