@@ -19,7 +19,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "data": ["FleetData", "LifeData", "read_fleet_data", "read_life_data"],
     "laws.stress": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
-    "models": ["Prior", "log_likelihood"],
+    "models.priors": ["Prior"],
+    "models.values": ["log_likelihood"],
     "results": ["AbsoluteError", "Fit", "Linex", "Quantity", "SquaredError", "compare"],
     "inference": ["compare_methods", "fit", "load"],
 }

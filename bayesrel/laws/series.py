@@ -13,7 +13,7 @@ from bayesrel.laws.ops import Array
 # Values of log H that cut a component's life into pieces on which its law is smooth.
 _LEVELS = np.array([-30, -17, -9, -4.5, -2, -0.3, 1, 2, 2.8, 3.5, 4.2, 5, 5.8, 6.5])
 _PANEL_NODES = 8
-_INTERVAL_NODES = 80
+_INTERVAL_NODES = 64
 
 #: Stands for log 0 as an age: every H is 0 there, and unlike -inf it leaves gradients finite.
 LOG_ZERO = -1e30
@@ -83,10 +83,11 @@ class Series:
         begun = fixed.log_age(ops.minimum(fixed.hazards(last)[0], 0.0) - 21, own=True)
         first = ops.maximum(log_lower, (begun - candidates).min(axis=0))
         nodes, weights = _unit_rule(_INTERVAL_NODES)
-        log_age = first[..., None] + (last - first)[..., None] * nodes
+        # Squaring crowds the nodes at the late end, where a steep component cuts the others off.
+        log_age = last[..., None] - (last - first)[..., None] * nodes**2
         log_cumhaz, log_hazard = self.widened().hazards(log_age)
         worn = (ops.exp(log_cumhaz) - ops.exp(start)[..., None]).sum(axis=0)
-        log_terms = log_hazard - worn + np.log(weights)
+        log_terms = log_hazard - worn + np.log(2 * nodes * weights)
         return ops.logsumexp(log_terms, axis=log_terms.ndim - 1) + ops.log(last - first)
 
     # The rest is for NumPy arrays only.

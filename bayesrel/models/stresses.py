@@ -1,0 +1,93 @@
+"""A model's stresses: their links, the use condition, and the levels in the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data import LifeData
+from bayesrel.errors import DataError, ModelError
+from bayesrel.laws.stress import StressLink, get_link
+
+
+@dataclass(frozen=True)
+class Stresses:
+    """Links and use values by stress name. Arrays of stress values have the stress first."""
+
+    links: dict[str, StressLink] = field(default_factory=dict)
+    use: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, stress: Mapping[str, StressLink | str] | None, use: Mapping[str, float] | None
+    ) -> "Stresses":
+        """Check a factory's `stress` and `use` arguments."""
+        if stress is None and use is None:
+            return cls()
+        if not isinstance(stress, Mapping) or not stress:
+            raise ModelError(
+                "stress must map each stress column to its link, such as "
+                "stress={'celsius': br.Arrhenius('C')}."
+            )
+        if not isinstance(use, Mapping) or set(use) != set(stress):
+            raise ModelError(
+                f"use must give the use condition of every stress and no other: "
+                f"{', '.join(map(repr, stress))}. Got use={use!r}."
+            )
+        unchecked = cls({name: get_link(link) for name, link in stress.items()})
+        values = {name: unchecked.checked(name, use[name]) for name in stress}
+        if any(value.ndim for value in values.values()):
+            raise ModelError("use takes one number a stress. Ask fit.at(...) for several.")
+        return cls(unchecked.links, {name: float(value) for name, value in values.items()})
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The stresses, in order."""
+        return tuple(self.links)
+
+    def checked(self, name: str, value: Any) -> NDArray[np.float64]:
+        """A user's value or values of one stress, as an array."""
+        if name not in self.links:
+            known = ", ".join(map(repr, self.links)) or "none"
+            raise ModelError(f"The model has no stress {name!r}. Its stresses: {known}.")
+        try:
+            values = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError(f"The stress {name!r} must be a number, not {value!r}.") from None
+        if values.ndim > 1 or not values.size:
+            raise ModelError(f"The stress {name!r} takes one number, or a flat sequence of them.")
+        if not self.links[name].allows(values).all():
+            requirement = self.links[name].requirement
+            raise ModelError(f"The stress {name!r} must be {requirement}. Got {value!r}.")
+        return values
+
+    def read(self, data: LifeData) -> NDArray[np.float64]:
+        """The stresses of every row."""
+        values = np.empty((len(self.links), len(data.lower)))
+        for row, (name, link) in zip(values, self.links.items(), strict=True):
+            row[:] = data.numeric(name)
+            for i in np.flatnonzero(~link.allows(row))[:1]:
+                raise DataError(
+                    f"{data.where(i).capitalize()}, column {name!r}: the stress is {row[i]:g}, "
+                    f"and must be {link.requirement}."
+                )
+        return values
+
+    def offsets(self, values: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """z(s) - z(use) of each stress, and the part of log scale that has no slope."""
+        z, log_factor = np.empty_like(values), np.zeros(values.shape[1:])
+        for i, (name, link) in enumerate(self.links.items()):
+            use = np.array(self.use[name])
+            z[i] = link.z(values[i]) - link.z(use)
+            log_factor += link.log_factor(values[i]) - link.log_factor(use)
+        return z, log_factor
+
+    def spans(self, data: LifeData) -> NDArray[np.float64]:
+        """The range of each z in the data; for a stress that never varies, its distance from use."""
+        if not self.links:
+            return np.zeros(0)
+        z = self.offsets(self.read(data))[0]
+        spans = np.where(np.ptp(z, axis=1) > 0, np.ptp(z, axis=1), np.abs(z[:, 0]))
+        return np.where(spans > 0, spans, 1.0)
