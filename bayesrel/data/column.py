@@ -1,6 +1,6 @@
 """One column of a source, and the errors that point into it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -77,4 +77,4 @@ def _hashable(cell: object) -> object:
     if isinstance(cell, list | tuple | set | frozenset | np.ndarray):
         items = cell.ravel() if isinstance(cell, np.ndarray) else cell
         return tuple(map(_hashable, items))
-    return cell if type(cell).__hash__ else str(cell)
+    return cell if isinstance(cell, Hashable) else str(cell)

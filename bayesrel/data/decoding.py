@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from bayesrel.errors import DataError
 
@@ -15,6 +16,14 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1251", "cp932", "gbk", "cp949", "big5", "cp1253", "cp1250", "cp1252"]
 _SAMPLE = 2**16
+# Statistics fail on the two or three names in a life table. These test for ordinary words of one
+# script, the most telling first: any Korean bytes are valid Chinese, but not the reverse.
+_SCRIPTS = (
+    ("cp1251", "cp1251", r"(?:[А-ЯЁ]?+[а-яё]++|[А-ЯЁ]++)(?![А-я])"),
+    ("cp949", "euc_kr", r"[가-힣]"),
+    ("cp932", "shift_jis", r"[ぁ-ヿ一-鿿]"),
+    ("gbk", "gb2312", r"[一-鿿，、（）]"),
+)
 
 
 def decode(raw: bytes, encoding: str | None, source: str) -> tuple[str, str | None]:
@@ -56,9 +65,13 @@ def _evident_encoding(raw: bytes) -> str | None:
 
 
 def _guess_code_page(raw: bytes) -> str:
-    """Western text has accents among plain letters; other scripts have runs of high bytes."""
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", raw):
+    """Western text has accents among plain letters; others have runs of high or unusual bytes."""
+    if not re.search(rb"[\x80-\xff]{4}|[\x81-\x83\x88\x8d\x8f\x90\x9d]", raw):
         return "cp1252"
+    for code_page, core, ordinary in _SCRIPTS:
+        with suppress(UnicodeError):
+            if re.sub(rf"(?<![А-я])(?:{ordinary})|[°№]", "", raw.decode(core)).isascii():
+                return code_page
     from charset_normalizer import from_bytes
 
     # Digits and separators would drown the few words that tell the code pages apart.

@@ -69,9 +69,8 @@ def read_events(
 def _check_direction(table: Table, column: Column, labels: set[str], chosen: bool) -> None:
     """Under a header that speaks of censoring, 1 most often means the reverse of an event."""
     header, name = word(column.name), column.name
-    if not (labels & FLAGS - {"f"} or labels == {"f"}):
-        return
-    if not any(stem in header for stem in ("cens", "susp", "surviv")):
+    has_flags = labels & (FLAGS - {"f"}) or labels == {"f"}
+    if not has_flags or not any(stem in header for stem in ("cens", "susp", "surviv")):
         return
     if not chosen:
         raise DataError(

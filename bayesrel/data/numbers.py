@@ -13,7 +13,6 @@ from bayesrel.data.limits import MAX_COUNT
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—"})
 _INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
-_PLAIN = re.compile(r"[0-9.eE+-]*")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GRAMMAR = {
     mark: re.compile(
@@ -27,7 +26,7 @@ _GRAMMAR = {
 
 def parse_number(text: str, mark: str) -> float | None:
     """The value of `text` where `mark` is the decimal mark: NaN if empty, None if no number."""
-    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    text = _narrow(text)
     if match := _GRAMMAR[mark].fullmatch(text):
         return float(text.replace(match[1] or " ", "").replace(mark, "."))
     if text.lower() in _INFINITE:
@@ -84,15 +83,16 @@ def read_numbers(
 
 
 def _narrow(text: str) -> str:
+    """Full-width digits, no-break spaces and the minus sign, as ASCII."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
 
 
 def _values(column: Column, mark: str) -> NDArray[np.float64]:
     """One value a distinct cell."""
     texts = column.texts
-    if mark == "." and _PLAIN.fullmatch("".join(texts)):
+    if re.fullmatch(f"[0-9{mark}eE+-]*", "".join(texts)):
         try:
-            return np.array([float(text or "nan") for text in texts])
+            return np.array([float(text.replace(mark, ".") or "nan") for text in texts])
         except ValueError:
             pass  # such as "1.2.3": the full grammar finds it
     values = [

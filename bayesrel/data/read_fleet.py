@@ -18,7 +18,7 @@ from bayesrel.data.sources import Format, Source, open_table
 from bayesrel.data.systems import Floats, Systems
 from bayesrel.data.table import Role, Table
 from bayesrel.data.text import fold, listing, quote, spell
-from bayesrel.data.vocabulary import END
+from bayesrel.data.vocabulary import END, SUSPENDED
 from bayesrel.errors import DataError
 
 _OTHER_READER = "(Data with one row a unit is read by read_life_data.)"
@@ -191,7 +191,7 @@ def _events(table: Table) -> tuple[NDArray[np.int8], bool]:
     if labelled := read_events(table, FLEET_LABELS, _EXPECTED):
         return labelled[1], True
     for column in table.unused():
-        if "event" not in table.declined and labels_in(column) & END:
+        if "event" not in table.declined and labels_in(column) & (END | SUSPENDED):
             raise DataError(
                 f"The column {quote(column.name)} seems to mark ends of observation. Pass "
                 f"event={column.name!r} to use it, or event=False if every row is a replacement."

@@ -20,7 +20,7 @@ from bayesrel.data.events import (
     read_events,
 )
 from bayesrel.data.life import LifeData
-from bayesrel.data.numbers import whole_numbers
+from bayesrel.data.numbers import is_number, whole_numbers
 from bayesrel.data.sources import Format, Source, open_table
 from bayesrel.data.table import Role, Table
 from bayesrel.data.text import counted, listing, quote
@@ -151,6 +151,8 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         "arrival, take the row out and report such units apart. If it failed before the first "
         "reading, enter that reading's age and label the row Left.",
     )
+    if not stated.any() and np.isfinite(upper).all():
+        check_no_stray_events(table)
     entry = _empty_is_zero(table, entries, ages[-1])
     if entries:
         lower = bounds.truncate(entries, entry, lower, upper)
@@ -224,8 +226,6 @@ def _events(
         settled = bool(labelled) or has_bounds or "event" in table.declined
         suspended = causes.says_suspended(names, settled)
     if labelled is None:
-        if not has_bounds and not suspended.any():
-            check_no_stray_events(table)
         return np.where(suspended, Event.SUSPENSION, Event.FAILURE).astype(np.int8), suspended
     column, events = labelled
     if names:
@@ -270,6 +270,13 @@ def _review_unused(table: Table, age: bounds.Floats, failed: NDArray[np.bool_]) 
         flags = [column.name for column in table.unused() if causes.is_indicator(column)]
         if len(flags) > 1:
             table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
+    if not table.assigned("entry") and "entry" not in table.declined:
+        for column in table.suggested("start"):
+            if all(map(is_number, column.texts)) and any(column.texts):
+                table.doubt(
+                    f"Took each unit as watched from new. Pass entry={column.name!r} if that is "
+                    "its age when observation began, or entry=False if it isn't."
+                )
     for column in table.suggested("system"):
         # A fleet log coded 1/0: every system has one suspension, and nothing after it.
         size = len(column.distinct)

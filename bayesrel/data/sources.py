@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,11 @@ from bayesrel.data.files import Rows, read_bytes, text_rows, workbook_rows
 from bayesrel.data.header import find_header
 from bayesrel.data.numbers import is_number
 from bayesrel.data.table import Table
-from bayesrel.data.text import counted, quote, spell
+from bayesrel.data.text import counted, listing, quote, spell
+from bayesrel.data.vocabulary import is_unit
 from bayesrel.errors import DataError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -88,24 +89,31 @@ def _file_table(path: Path, form: Format, wanted: Collection[str]) -> Table:
 def _tabulate(
     rows: Rows, source: str, delimiter: str, header_row: int | None, wanted: Collection[str]
 ) -> Table:
-    limits.check_shape(len(rows) - 1, max(map(len, rows), default=0), source)
+    width = max(map(len, rows), default=0)
+    limits.check_shape(len(rows) - 1, width, source)
     filled = np.array([_is_filled(row) for row in rows], dtype=bool)
     if not filled.any():
         raise DataError(f"{source} is empty.")
     top = _header_position(rows, header_row, wanted, source)
-    header = rows[top]
-    if len(header) == 1:  # there, "" is a missing value rather than an empty row
+    header, named = rows[top], len(rows[top])
+    if named == 1:  # there, "" is a missing value rather than an empty row
         filled |= [row == [""] for row in rows]
     body = np.flatnonzero(filled[top + 1 :]) + top + 1
+    units = [text for text in map(spell, rows[body[0]]) if text] if len(body) else []
+    has_units = bool(units) and all(map(is_unit, units))
+    body = body[has_units:]
     if not len(body):
         raise DataError(f"{source} is empty: it has no rows of data below its header.")
-    grid = pd.DataFrame([header, *(rows[i] for i in body)], dtype=object)
+    for row in rows:
+        if len(row) < width:
+            row += [None] * (width - len(row))
+    grid = pd.DataFrame([header, *(rows[i] for i in body.tolist())], dtype=object)
     cells = {}
     for i, name in enumerate(_distinct_names(grid.iloc[0].tolist())):
         column = grid.iloc[1:, i]
         if spell(grid.iloc[0, i]) or _is_filled(column):
             cells[name] = column
-            if delimiter and i >= len(header):
+            if delimiter and i >= named:
                 number = next(n for n, cell in zip(body, column, strict=True) if spell(cell)) + 1
                 raise DataError(
                     f"In row {number} of {source}: there are more cells than the header has. "
@@ -114,7 +122,9 @@ def _tabulate(
     table = Table(source, cells, body + 1, delimiter)
     if filled[:top].any():
         table.notes.append(f"Took row {top + 1} as the header, and skipped what is above it.")
-    if gaps := int(body[-1] - top - len(body)):
+    if has_units:
+        table.notes.append(f"Skipped the row of units below the header: {listing(units)}.")
+    if gaps := int(body[-1] - top - len(body) - has_units):
         table.notes.append(f"Skipped {counted(gaps, 'empty row')}.")
     return table
 

@@ -91,6 +91,11 @@ def header_key(name: str) -> str:
     return key.strip(" ?:#*")
 
 
+def is_unit(text: str) -> bool:
+    """Whether a cell only states a unit, as "(kV)" and "hours" do."""
+    return bool(re.fullmatch(r"[(\[]\D*[)\]]", text)) or word(text) in _UNITS | {"h", "°c", "°f"}
+
+
 def role_of(name: str) -> str | None:
     """The role that a header suggests."""
     if name.startswith(EXTRA) or _TEMPERATURE.search(word(name)):
