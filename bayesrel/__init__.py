@@ -21,11 +21,21 @@ _HOMES = {
     "laws.stress": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
     "models.priors": ["Prior"],
     "models.values": ["log_likelihood"],
-    "results": ["AbsoluteError", "Fit", "Linex", "Quantity", "SquaredError", "compare"],
-    "inference": ["compare_methods", "fit", "load"],
+    "results.comparison": ["compare"],
+    "results.fit": ["Fit", "load"],
+    "results.forecast": ["Forecast"],
+    "results.losses": ["AbsoluteError", "Linex", "SquaredError"],
+    "results.quantity": ["Quantity"],
+    "inference.baselines": ["compare_methods"],
+    "inference.common_shape": ["check_common_shape"],
+    "inference.methods": ["fit"],
 }
-_MODULES = {"models": "models", "simulate": "studies.simulate", "studies": "studies",
-            "plots": "reports.plots"}
+_MODULES = {
+    "models": "models",
+    "simulate": "studies.simulate",
+    "studies": "studies",
+    "plots": "reports.plots",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -48,7 +48,9 @@ class Series:
 
     def hazards(self, log_age: Array) -> list[Array]:
         """Each component's log H(t) and log(t h(t))."""
-        return self._by_family(lambda f, u, k: f.hazards(u, k), log_age - self.log_scale, self.shape)
+        return self._by_family(
+            lambda f, u, k: f.hazards(u, k), log_age - self.log_scale, self.shape
+        )
 
     def log_age(self, log_cumhaz: Array, *, own: bool = False) -> Array:
         """When each component reaches a log H: one for all, or with `own`, one each."""

@@ -140,7 +140,9 @@ def hazards(law: int, u: NDArray[np.float64], shape: NDArray[np.float64]) -> NDA
 
 
 @_kernel
-def inverse(law: int, target: NDArray[np.float64], shape: NDArray[np.float64]) -> NDArray[np.float64]:
+def inverse(
+    law: int, target: NDArray[np.float64], shape: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Three rows: the u at which log H is `target`, with its derivatives by both arguments."""
     out = np.empty((3, target.size))
     for i in range(target.size):

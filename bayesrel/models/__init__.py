@@ -1,5 +1,6 @@
 """The model factories: data to `pm.Model`."""
 
 from bayesrel.models.factories import accelerated, lifetime, masked_series
+from bayesrel.models.fleet import superposed_renewal
 
-__all__ = ["accelerated", "lifetime", "masked_series"]
+__all__ = ["accelerated", "lifetime", "masked_series", "superposed_renewal"]

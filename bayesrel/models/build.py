@@ -63,7 +63,9 @@ def build(spec: Spec) -> pm.Model:
 
         scale = _parameter(spec, "scale", np.ones(count), to_scale)
         observed = ObservedRV(spec)(shape, pt.log(scale), slope, np.zeros(len(likelihood.weights)))
-        model.register_rv(observed, likelihood.name, observed=likelihood.observed, dims=likelihood.dim)
+        model.register_rv(
+            observed, likelihood.name, observed=likelihood.observed, dims=likelihood.dim
+        )
     model.bayesrel_variables = _variables(model)
     return model
 
@@ -195,3 +197,10 @@ def posterior_of(spec: Spec, parameters: Parameters, chains: int) -> xr.Dataset:
         variables[name] = (dims, values.reshape(chains, -1, *values.shape[1:]))
     size = parameters.shape.shape[-1] // chains
     return xr.Dataset(variables, {"chain": range(chains), "draw": range(size), **spec.coords})
+
+
+def observed_group(spec: Spec) -> xr.Dataset:
+    """ArviZ's `observed_data`."""
+    likelihood = spec.likelihood
+    variables = {likelihood.name: (likelihood.dim, likelihood.observed)}
+    return xr.Dataset(variables, {likelihood.dim: np.asarray(likelihood.labels)})

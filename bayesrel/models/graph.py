@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc import logp
 from pymc.pytensorf import compile as compile_pymc
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.mode import Mode
@@ -35,7 +36,9 @@ def _value(variable: Variable, known: Values) -> Any:
 def _perform(node: Any, known: Values) -> None:
     inputs = [_value(variable, known) for variable in node.inputs]
     if isinstance(node.op, OpFromGraph):
-        results = evaluate(node.op.inner_outputs, dict(zip(node.op.inner_inputs, inputs, strict=True)))
+        results = evaluate(
+            node.op.inner_outputs, dict(zip(node.op.inner_inputs, inputs, strict=True))
+        )
     else:
         cells: list[list[Any]] = [[None] for _ in node.outputs]
         with np.errstate(all="ignore"):
@@ -132,3 +135,8 @@ def function(
         trust_input=True,
     )
     return made.vm.jit_fn if compiled else np.errstate(all="ignore")(lambda *args: made(*args))
+
+
+def observed_logp(model: Any, variable: Variable) -> Variable:
+    """An observed variable's total log density, as a function of the model's other variables."""
+    return logp(variable, model.rvs_to_values[variable], warn_rvs=False).sum()

@@ -70,6 +70,10 @@ class Likelihood(ABC):
         See `Anchor`.
     smooth
         False if `pointwise` can't be had, so that only label swapping can fit the model.
+    prefers_swapping
+        True if it can, but so slowly that the default fit should swap labels all the same.
+    approximate
+        True if `pointwise` is an approximation. It is NaN wherever that breaks down.
     notes
         How the likelihood is computed, where the user should be told.
     """
@@ -83,6 +87,8 @@ class Likelihood(ABC):
     structure: Hashable
     anchor: Anchor
     smooth: bool = True
+    prefers_swapping: bool = False
+    approximate: bool = False
     notes: tuple[str, ...] = ()
 
     @abstractmethod

@@ -167,6 +167,8 @@ def draw(prior: Prior, size: int, rng: np.random.Generator) -> NDArray[np.float6
     draws = distribution(prior, size=size)
     seeds = [x for x in graph_inputs([draws]) if isinstance(x.type, RandomType)]
     try:
-        return np.asarray(evaluate([draws], dict(zip(seeds, rng.spawn(len(seeds)), strict=True)))[0])
+        return np.asarray(
+            evaluate([draws], dict(zip(seeds, rng.spawn(len(seeds)), strict=True)))[0]
+        )
     except NotImplementedError:
         return np.empty(0)

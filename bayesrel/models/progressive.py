@@ -18,7 +18,9 @@ def is_progressive(data: LifeData) -> bool:
     return bool(data.removed.any() and (data.lower == data.upper).all() and not data.entry.any())
 
 
-def progressive_log_cumhaz(rng: np.random.Generator, removed: NDArray[np.int64]) -> NDArray[np.float64]:
+def progressive_log_cumhaz(
+    rng: np.random.Generator, removed: NDArray[np.int64]
+) -> NDArray[np.float64]:
     """The system's log H at each failure of one simulated test with this removal scheme.
 
     On the scale of H, lives are standard exponential, so each wait for the next failure is an
@@ -64,7 +66,9 @@ class ProgressiveLikelihood(LifeLikelihood):
         donors = np.empty_like(causes)
         for cause in np.unique(causes):
             own = causes == cause
-            donors[own] = rng.choice(len(causes), own.sum(), p=chances[cause] / chances[cause].sum())
+            donors[own] = rng.choice(
+                len(causes), own.sum(), p=chances[cause] / chances[cause].sum()
+            )
         ages = np.exp(log_ages)
         data = replace(
             self.data,

@@ -54,13 +54,14 @@ class Records:
             rows = cls(*map(np.hstack, zip(rows._arrays, withdrawn._arrays, strict=True)))
         if not rows.units.all():
             rows = rows.take(rows.units > 0)
-        return rows._merged()
+        return rows.merged()
 
     @property
     def _arrays(self) -> list[NDArray[Any]]:
         return [getattr(self, field.name) for field in fields(self)]
 
-    def _merged(self) -> "Records":
+    def merged(self) -> "Records":
+        """The same units, with identical records as one."""
         width = np.where(self.upper == self.lower, 0.0, self.upper)
         columns = [self.lower, width, self.entry, *np.packbits(self.candidates, 0), *self.stress]
         groups = group_numbers(columns, len(self.lower))

@@ -77,7 +77,9 @@ def default_slots(
 ) -> list[Slot]:
     """Every parameter with its default prior. docs/priors.md gives the reasons."""
 
-    def slot(parameter: str, owners: Any, variable: str, name: str, s: int = 0, **kw: float) -> Slot:
+    def slot(
+        parameter: str, owners: Any, variable: str, name: str, s: int = 0, **kw: float
+    ) -> Slot:
         return Slot(parameter, tuple(owners), s, variable, priors.known_prior(name, kw), True)
 
     shaped = [j for j, family in enumerate(families) if family.has_shape]
@@ -91,7 +93,9 @@ def default_slots(
             slots.append(slot("scale", [j], CUMHAZ, "Normal", mu=mu, sigma=3))
         else:
             variable = TEST_SCALE if len(spans) else "scale"
-            slots.append(slot("scale", [j], variable, "InverseGamma", alpha=1, beta=anchor.age / 100))
+            slots.append(
+                slot("scale", [j], variable, "InverseGamma", alpha=1, beta=anchor.age / 100)
+            )
     for j in range(len(families)):
         for s, span in enumerate(spans):
             slots.append(slot("slope", [j], "slope", "Normal", s, mu=0, sigma=10 / span))

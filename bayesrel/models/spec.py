@@ -91,7 +91,10 @@ class Spec:
 
     def label(self, slot: Slot, name: str | None = None) -> str:
         """A slot's name in tables, such as "slope[pump, celsius]"."""
-        names = {"component": self.components[slot.components[0] :], "stress": self.stresses.names[slot.stress :]}
+        names = {
+            "component": self.components[slot.components[0] :],
+            "stress": self.stresses.names[slot.stress :],
+        }
         index = ", ".join(names[dim][0] for dim in self.dims(slot.parameter))
         return (name or slot.parameter) + (f"[{index}]" if index else "")
 
@@ -147,7 +150,9 @@ class Spec:
         for slot in self.free:
             assert isinstance(slot.prior, Prior)
             value, log_jacobian = self.stated(slot, parameters)
-            total = total + priors.log_density(slot.prior, value) + (0 if as_stated else log_jacobian)
+            total = (
+                total + priors.log_density(slot.prior, value) + (0 if as_stated else log_jacobian)
+            )
         return total
 
     # The free vector.

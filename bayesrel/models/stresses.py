@@ -75,7 +75,9 @@ class Stresses:
                 )
         return values
 
-    def offsets(self, values: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def offsets(
+        self, values: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """z(s) - z(use) of each stress, and the part of log scale that has no slope."""
         z, log_factor = np.empty_like(values), np.zeros(values.shape[1:])
         for i, (name, link) in enumerate(self.links.items()):

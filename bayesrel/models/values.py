@@ -7,14 +7,16 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayesrel.errors import ModelError
+from bayesrel.errors import EstimateError, ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.models.build import describe
 from bayesrel.models.likelihood import Parameters
 from bayesrel.models.spec import Spec
 
 
-def log_likelihood(model: pm.Model, shape: Any = None, scale: Any = None, slope: Any = None) -> float:
+def log_likelihood(
+    model: pm.Model, shape: Any = None, scale: Any = None, slope: Any = None
+) -> float:
     """The log-likelihood of a model's data, with densities in their own time unit.
 
     Parameters
@@ -45,8 +47,13 @@ def log_likelihood(model: pm.Model, shape: Any = None, scale: Any = None, slope:
             number = _table(spec, slot.parameter, value)[j, slot.stress]
             flat[spec.positions(slot)] = number if slot.parameter == "slope" else np.log(number)
         elif slot.b_level is not None:
-            flat[spec.positions(slot)] = spec.log_scale_from(slot, slot.prior, np.exp(flat[j]), None)
-    return float(spec.likelihood.weights @ pointwise(spec, spec.unflatten(flat)))
+            flat[spec.positions(slot)] = spec.log_scale_from(
+                slot, slot.prior, np.exp(flat[j]), None
+            )
+    total = float(spec.likelihood.weights @ pointwise(spec, spec.unflatten(flat)))
+    if np.isnan(total):
+        raise EstimateError("The likelihood can't be computed at values so far from the data.")
+    return total
 
 
 def pointwise(spec: Spec, parameters: Parameters) -> Array:
@@ -73,7 +80,9 @@ def _table(spec: Spec, name: str, value: Any) -> Array:
     else:
         used = table
     if not np.isfinite(used).all() or (name != "slope" and (used <= 0).any()):
-        raise ModelError(f"{name} must be {'finite' if name == 'slope' else 'positive'}: {value!r}.")
+        raise ModelError(
+            f"{name} must be {'finite' if name == 'slope' else 'positive'}: {value!r}."
+        )
     return table
 
 

@@ -1,0 +1,65 @@
+"""The bootstrap of the MLE."""
+
+import numpy as np
+
+from bayesrel.errors import EstimateError
+from bayesrel.inference.mle import Maximum, ascend, maximize, review
+from bayesrel.inference.objective import LogLikelihood
+from bayesrel.inference.request import Request
+from bayesrel.laws.ops import Array
+from bayesrel.models.spec import Spec
+from bayesrel.models.values import pointwise
+from bayesrel.results.outcome import Outcome
+from bayesrel.results.plug_in import Resampled
+
+
+def fit_bootstrap(request: Request) -> Outcome:
+    """The MLE, and that of each of `draws` resamples."""
+    request.refuse_additions()
+    spec, rng = request.spec, request.rng()
+    loglik = LogLikelihood(request, compiled=True)
+    maximum = maximize(spec, loglik.of())
+    basis, at_mle = spec.standard_basis(), spec.parameters(maximum.best)
+    found = []
+    for _ in request.track(range(request.draws), "Resampling"):
+        objective = loglik.of(*spec.likelihood.resample(rng, at_mle))
+        # A resample that lacks a summit near the MLE may yet have one elsewhere.
+        for start in (maximum.best, spec.first_guess()):
+            summit = ascend(objective, start, basis, exact_curvature=False)
+            if summit.reached:
+                found.append(start + basis @ summit.point)
+                break
+    lost = request.draws - len(found)
+    count = f"{lost} of {request.draws} resamples had no MLE"
+    if len(found) < 2:
+        raise EstimateError(f"{count}, so there is no bootstrap. Fit by 'nuts'.")
+    warnings = review(request, maximum)
+    if lost:
+        warnings.append(
+            f"{count}, and are left out. They are the extreme ones, so the bootstrap's intervals "
+            "and variances are too small, the more so the larger that share. 'nuts' has no such gap."
+        )
+    evidence = Resampled(
+        spec,
+        request.method,
+        maximum.best,
+        maximum.covariance,
+        np.transpose(found),
+        *_score_moments(spec, maximum),
+    )
+    notes = [f"Bootstrap: {spec.likelihood.resampling}. {count}."]
+    return Outcome(evidence, warnings, notes, maximum.loglik, {"resamples_without_mle": lost})
+
+
+def _score_moments(spec: Spec, maximum: Maximum) -> tuple[Array, Array]:
+    """The second and third moments of the units' scores, each about its own stratum's mean."""
+    weights, strata = spec.likelihood.weights, spec.likelihood.strata
+    scores = []
+    for step in 1e-4 * np.linalg.cholesky(maximum.covariance).T:
+        up, down = (pointwise(spec, spec.parameters(maximum.best + move)) for move in (step, -step))
+        score = (up - down) / 2e-4
+        scores.append(
+            score - (np.bincount(strata, weights * score) / np.bincount(strata, weights))[strata]
+        )
+    s = np.array(scores)
+    return (s * weights) @ s.T, np.array([(s * weights * row) @ s.T for row in s])

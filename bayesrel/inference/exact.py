@@ -1,0 +1,141 @@
+"""The closed-form posterior of exponential components with inverse-gamma priors."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from bayesrel.errors import ModelError
+from bayesrel.inference.diagnostics import prior_warnings
+from bayesrel.inference.request import Request
+from bayesrel.laws import ops
+from bayesrel.laws.ops import Array
+from bayesrel.models import priors
+from bayesrel.models.build import observed_group, posterior_of
+from bayesrel.models.graph import evaluate
+from bayesrel.models.life import LifeLikelihood
+from bayesrel.models.priors import Prior
+from bayesrel.models.records import Records
+from bayesrel.models.slots import Slot
+from bayesrel.results.mixture import Mixture
+from bayesrel.results.outcome import Outcome
+
+MAX_TERMS = 250_000
+
+_Terms = tuple[Array, Array]  # failures by term and component, and each term's log multiplicity
+
+
+def fit_exact(request: Request) -> Outcome:
+    """The mixture, and independent draws from it."""
+    request.refuse_additions()
+    spec, rng = request.spec, request.rng()
+    records = _conjugate_records(request)
+    alpha, beta = np.transpose([_inverse_gamma(slot) for slot in spec.slots])
+    counts, log_ways = _expand(request, records.take(records.failed))
+    shapes, rates = alpha + counts, beta + records.units @ (records.lower - records.entry)
+    log_weights = log_ways + (gammaln(shapes) - shapes * np.log(rates / rates.max())).sum(axis=1)
+    log_weights -= ops.logsumexp(log_weights)
+    weights = np.exp(log_weights)
+    drawn = shapes[
+        rng.choice(len(shapes), request.chains * request.draws, p=weights / weights.sum())
+    ]
+    # Gamma(a) = Gamma(a + 1) U^(1/a), which in logs doesn't underflow for a small a.
+    log_gamma = np.log(rng.gamma(drawn + 1)) - rng.exponential(size=drawn.shape) / drawn
+    posterior = posterior_of(spec, spec.parameters((np.log(rates) - log_gamma).T), request.chains)
+    groups = {"posterior": posterior, "observed_data": observed_group(spec)}
+    evidence = Mixture(spec, request.method, groups, log_weights, shapes, rates)
+    notes = [f"The exact posterior is a mixture of {len(shapes):,} terms."]
+    return Outcome(evidence, prior_warnings(evidence), notes)
+
+
+def _conjugate_records(request: Request) -> Records:
+    spec, likelihood = request.spec, request.spec.likelihood
+    if not isinstance(likelihood, LifeLikelihood):
+        obstacle = "is of a fleet"
+    elif "shape" in spec.parameter_names:
+        obstacle = "has a family other than the exponential"
+    elif spec.stresses.links:
+        obstacle = "has stresses"
+    elif likelihood.records.bracketed.any():
+        obstacle = "has failures known only to an interval"
+    elif other := [s for s in spec.slots if getattr(s.prior, "name", "") != "InverseGamma"]:
+        obstacle = f"has {spec.describe_prior(other[0])}"
+    else:
+        return likelihood.records
+    raise ModelError(
+        "'exact' is for exponential components with inverse-gamma priors, exact failure times and "
+        f"no stress, and this model {obstacle}. Fit by 'nuts'."
+    )
+
+
+def _inverse_gamma(slot: Slot) -> tuple[float, float]:
+    """α and β of the prior on the mean life, however it was stated."""
+    assert isinstance(slot.prior, Prior)
+    if set(slot.prior.arguments) == {"alpha", "beta"}:
+        alpha, beta = slot.prior.arguments["alpha"], slot.prior.arguments["beta"]
+    else:
+        node = priors.distribution(slot.prior).owner
+        alpha, beta = evaluate(node.op.dist_params(node))
+    return float(alpha), float(beta / np.exp(slot.b_level or 0.0))
+
+
+def _most_terms(sets: Array, units: Array) -> float:
+    """An upper bound on the ways to share the masked failures out among their candidates."""
+    pairs = zip(units.tolist(), sets.sum(axis=1).tolist(), strict=True)
+    ways = [math.comb(m + size - 1, size - 1) for m, size in pairs]
+    if math.prod(ways) <= MAX_TERMS or max(ways) > MAX_TERMS:
+        return min(math.prod(ways), 1e300)
+    # Different sharings give the same counts, so count the vectors of counts themselves.
+    total = int(units.sum())
+    vectors = np.zeros(total + 1)
+    vectors[0] = 1
+    for cap in units @ sets:
+        running = np.minimum(np.cumsum(vectors), 1e300)
+        vectors = running - np.concatenate([np.zeros(cap + 1), running])[: total + 1]
+    return max(float(vectors[total]), float(max(ways)))
+
+
+def _sharings(members: Array, failures: int) -> _Terms:
+    """The multinomial expansion of (Σ rates of the members)^failures."""
+    counts, left = np.zeros((1, len(members)), dtype=np.int32), np.array([failures])
+    *others, last = np.flatnonzero(members)
+    for j in others:
+        starts = np.repeat(np.cumsum(left + 1) - left - 1, left + 1)
+        counts, left = np.repeat(counts, left + 1, axis=0), np.repeat(left, left + 1)
+        counts[:, j] = np.arange(len(left)) - starts
+        left = left - counts[:, j]
+    counts[:, last] = left
+    return counts, gammaln(failures + 1) - gammaln(counts + 1).sum(axis=1)
+
+
+def _product(a: _Terms, b: _Terms) -> _Terms:
+    """Multiply two polynomials in the rates, and collect like terms."""
+    # A random linear hash stands for each vector of counts: two collide with probability 2^-62.
+    code = np.random.default_rng(0).integers(2**62, size=a[0].shape[1])
+    like, distinct = pd.factorize(np.add.outer(a[0] @ code, b[0] @ code).ravel())
+    logs = np.add.outer(a[1], b[1]).ravel()
+    top, example = np.full(len(distinct), -np.inf), np.empty(len(distinct), dtype=np.intp)
+    np.maximum.at(top, like, logs)
+    example[like] = np.arange(len(like))
+    i, k = np.divmod(example, len(b[1]))
+    return a[0][i] + b[0][k], top + np.log(np.bincount(like, np.exp(logs - top[like])))
+
+
+def _expand(request: Request, failures: Records) -> _Terms:
+    sets, which = np.unique(failures.candidates.T, axis=0, return_inverse=True)
+    units = np.bincount(which.ravel(), failures.units, len(sets)).astype(np.int64)
+    masked = sets.sum(axis=1) > 1
+    terms = (units[~masked] @ sets[~masked])[None].astype(np.int32), np.zeros(1)
+    if masked.any() and (most := _most_terms(sets[masked], units[masked])) > MAX_TERMS:
+        raise ModelError(
+            f"The exact posterior would have up to {most:.3g} mixture terms, and the limit is "
+            f"{MAX_TERMS:,}. Fit by 'nuts', which has no such limit."
+        )
+    largest_first = sorted(np.flatnonzero(masked), key=lambda i: -units[i] * sets[i].sum())
+    for i in request.track(largest_first, "Expanding"):
+        # Onto many terms, a few failures at a time cost far less than all at once.
+        step = int(units[i]) if len(terms[1]) == 1 else max(1, 8 // int(sets[i].sum()) ** 2 * 4)
+        for done in range(0, units[i], step):
+            terms = _product(terms, _sharings(sets[i], min(step, units[i] - done)))
+    return terms

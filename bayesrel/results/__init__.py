@@ -1,0 +1,1 @@
+"""Fits, their quantities, and what is done with them."""

@@ -1,0 +1,89 @@
+"""What a method knows of the parameters, and so how it answers for any formula."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.models.likelihood import Parameters
+from bayesrel.models.spec import Spec
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import Loss
+
+
+@dataclass
+class Answer:
+    """A value for each element of a formula.
+
+    Attributes
+    ----------
+    mcse
+        Its Monte Carlo standard error, where the method has one to state.
+    refusals, doubts
+        By element: why the value doesn't exist, and why it can't be trusted.
+    """
+
+    values: Array
+    mcse: Array | None = None
+    refusals: dict[int, str] = field(default_factory=dict)
+    doubts: dict[int, str] = field(default_factory=dict)
+
+
+def flagged(mask: Array, reason: str) -> dict[int, str]:
+    """One reason for every element in a mask."""
+    return dict.fromkeys(np.flatnonzero(mask).tolist(), reason)
+
+
+class Evidence:
+    """The base of every method's result. What a subclass leaves out, it has no answer to.
+
+    A subclass is rebuilt from a saved fit as ``cls(spec, method, **stored)``.
+    """
+
+    #: Its name in saved fits.
+    kind: ClassVar[str]
+
+    def __init__(self, spec: Spec, method: str) -> None:
+        self.spec, self.method = spec, method
+
+    def lacks(self, what: str, others: str) -> ModelError:
+        """The error for a question that this method can't answer."""
+        return ModelError(f"A fit by {self.method!r} has no {what}. Fit by {others} for that.")
+
+    def estimate(self, formula: Formula, loss: Loss) -> Answer:
+        """The estimate under a loss."""
+        raise NotImplementedError
+
+    def risk(self, formula: Formula, loss: Loss) -> Answer:
+        """That estimate's posterior expected loss."""
+        raise self.lacks("posterior risk", "'nuts', 'exact' or 'lindley'")
+
+    def spread(self, formula: Formula) -> Answer:
+        """The posterior standard deviation, or the standard error."""
+        raise self.lacks("standard error", "'nuts', 'mle' or 'bootstrap'")
+
+    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
+        """Elements by levels: the limit that has each level of probability below it."""
+        raise self.lacks("intervals", "'nuts', 'exact', 'mle' or 'bootstrap'")
+
+    def shortest(self, formula: Formula, prob: float) -> Array:
+        """Elements by 2: the highest-density interval."""
+        raise self.lacks("highest-density intervals", "'nuts' or 'exact'")
+
+    @property
+    def sample(self) -> Parameters:
+        """The draws, chain after chain."""
+        raise self.lacks("draws", "'nuts', 'exact' or 'bootstrap'")
+
+    @property
+    def groups(self) -> dict[str, xr.Dataset]:
+        """ArviZ's groups."""
+        raise self.lacks("draws", "'nuts', 'exact' or 'bootstrap'")
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """The constructor's further arguments: arrays, and `groups` if it takes them."""
+        raise NotImplementedError

@@ -1,0 +1,112 @@
+"""A quantity's definition: a function of the parameters, which every method can summarize."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from bayesrel.laws import ops
+from bayesrel.laws.ops import Array
+from bayesrel.models.likelihood import Parameters
+
+_DIMS = ("failure", "component", "stress", "time", "p")
+
+
+@dataclass(frozen=True)
+class Link:
+    """An increasing map from the whole real line onto a quantity's range."""
+
+    inverse: Callable[[Array], Array]
+    low: float
+    high: float
+
+
+IDENTITY = Link(lambda y: y, -np.inf, np.inf)
+LOG = Link(ops.exp, 0.0, np.inf)
+LOGIT = Link(expit, 0.0, 1.0)
+#: A reliability, from minus the log of its cumulative hazard.
+SURVIVAL = Link(lambda y: ops.exp(-ops.exp(-y)), 0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """An array of quantities, held flat.
+
+    Attributes
+    ----------
+    function
+        From sets of parameters to elements by sets, on the link's scale. There nothing overflows,
+        and a Wald interval keeps to the quantity's range.
+    layout
+        The user's dimensions and coordinates. It holds each element's component, or 0.
+    basis
+        What an element depends on: its own "component", the "system" through its total hazard,
+        its component's "share" of that total, or something "other".
+    is_life
+        Whether it is a time, in proportion to the scale.
+    """
+
+    name: str
+    link: Link
+    function: Callable[[Parameters], Array]
+    layout: xr.DataArray
+    basis: Literal["component", "system", "share", "other"] = "component"
+    is_life: bool = False
+    _last: list[Any] = field(default_factory=list, init=False)
+
+    def __call__(self, parameters: Parameters) -> Array:
+        """The elements on the link's scale. The last answer is kept, since questions repeat."""
+        if not self._last or self._last[0] is not parameters:
+            with np.errstate(all="ignore"):
+                values = self.function(parameters)
+            self._last[:] = parameters, np.reshape(values, (self.layout.size, values.shape[-1]))
+        return self._last[1]
+
+    def values(self, parameters: Parameters) -> Array:
+        """The elements in their own units."""
+        return self.link.inverse(self(parameters))
+
+    @property
+    def owners(self) -> NDArray[np.intp]:
+        """Each element's component."""
+        return self.layout.to_numpy().ravel()
+
+    def labelled(self, flat: Array) -> xr.DataArray:
+        """One value an element, with the user's dimensions."""
+        return self.layout.copy(deep=False, data=np.reshape(flat, self.layout.shape))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The elements' names, such as "reliability[pump, 500]"."""
+        layout = self.layout
+        dims = [dim for dim in _DIMS if dim in layout.coords]
+        columns = [
+            layout[dim].variable.set_dims(layout.sizes).values.ravel().tolist() for dim in dims
+        ]
+        texts = [
+            [f"{x:g}" if isinstance(x, float) else str(x) for x in column] for column in columns
+        ]
+        return [f"{self.name}[{', '.join(row)}]" for row in zip(*texts, strict=True)] or [self.name]
+
+    def _part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "Formula":
+        chosen = choose(self.labelled(np.arange(self.layout.size))).to_numpy().ravel()
+        return replace(self, function=lambda p: self(p)[chosen], layout=choose(self.layout))
+
+    def selected(self, indexers: dict[str, Any]) -> "Formula":
+        """Some of the elements, chosen by coordinate."""
+        return self._part(lambda array: array.sel(indexers))
+
+    def thinned(self, most: int) -> "Formula":
+        """About `most` of the elements, spread evenly along the longest dimension."""
+        if self.layout.size <= most:
+            return self
+        dim, size = max(self.layout.sizes.items(), key=lambda item: item[1])
+        index = (
+            np.linspace(0, size - 1, max(1, most * size // self.layout.size)).round().astype(int)
+        )
+        return self._part(lambda array: array.isel({dim: index}))

@@ -1,0 +1,191 @@
+"""Anything that is a function of the parameters, with what a fit knows of it."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrel.errors import EstimateError, ModelError, warn
+from bayesrel.results import tables
+from bayesrel.results.evidence import Answer, Evidence
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import Loss, SquaredError
+from bayesrel.results.plug_in import Resampled
+
+_MEAN = SquaredError()
+
+
+def check_probability(prob: Any) -> float:
+    """A user's probability, checked."""
+    if not isinstance(prob, Real) or not 0 < float(prob) < 1:
+        raise ModelError(f"prob must be between 0 and 1, such as 0.95. Got {prob!r}.")
+    return float(prob)
+
+
+def check_loss(loss: Any) -> Loss:
+    """A user's loss, checked."""
+    if not isinstance(loss, Loss):
+        raise ModelError(
+            f"loss must be br.SquaredError(), br.AbsoluteError() or br.Linex(c). Got {loss!r}."
+        )
+    return loss
+
+
+class Quantity:
+    """A reliability, a life, a parameter or the like. A `Fit` gives these.
+
+    Examples
+    --------
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560, 800, 910]}))
+    >>> fit = br.fit(br.models.lifetime(data, family="exponential"), "exact", seed=1)
+    >>> reliability = fit.reliability(100)
+    >>> round(float(reliability.estimate(loss=br.Linex(3))), 3)
+    0.798
+    >>> reliability.interval(0.9, kind="lower").values.round(3)
+    array([0.713, 1.   ])
+    """
+
+    def __init__(self, formula: Formula, evidence: Evidence, issued: set[str]) -> None:
+        self._formula, self._evidence, self._issued = formula, evidence, issued
+
+    def _deliver(self, answer: Answer) -> xr.DataArray:
+        formula = self._formula
+        if answer.refusals:
+            message = self._about(answer.refusals)
+            if len(answer.refusals) < formula.layout.size:
+                message += " The others have an answer: choose them with .sel(...)."
+            raise EstimateError(f"No answer for {message}")
+        if (
+            answer.doubts
+            and (message := f"Take care with {self._about(answer.doubts)}") not in self._issued
+        ):
+            self._issued.add(message)
+            warn(message)
+        result = formula.labelled(answer.values)
+        if answer.mcse is not None:
+            result.attrs["mcse"] = answer.mcse.reshape(result.shape)[()]
+        return result
+
+    def _about(self, reasons: dict[int, str]) -> str:
+        first, *others = sorted(reasons)
+        also = [self._formula.labels[i] for i in others[:4]] + ["more"] * (len(others) > 4)
+        return f"{self._formula.labels[first]}: {reasons[first]}" + (
+            f" Likewise {', '.join(also)}." if also else ""
+        )
+
+    def estimate(self, loss: Loss = _MEAN) -> xr.DataArray:
+        """The Bayes estimate under a loss; for "mle", "bootstrap" and "mcem", the plug-in value.
+
+        A Bayes estimate has its Monte Carlo standard error in ``attrs["mcse"]``. One that doesn't
+        exist raises `EstimateError`.
+        """
+        return self._deliver(self._evidence.estimate(self._formula, check_loss(loss)))
+
+    def risk(self, loss: Loss = _MEAN) -> xr.DataArray:
+        """The posterior expected loss of that estimate: under squared error, the variance."""
+        return self._deliver(self._evidence.risk(self._formula, check_loss(loss)))
+
+    def interval(self, prob: float = 0.95, kind: str = "equal-tailed") -> xr.DataArray:
+        """A credible or confidence interval, along a last dimension `bound`.
+
+        Parameters
+        ----------
+        prob
+            Its probability.
+        kind
+            "equal-tailed"; "hdi", the shortest; or "lower" or "upper" for a one-sided bound, with
+            the end of the quantity's range as the other. The bootstrap's are "percentile", which
+            is its "equal-tailed", and "bca".
+        """
+        prob, formula, evidence = check_probability(prob), self._formula, self._evidence
+        kind, ends = str(kind).lower(), np.array([formula.link.low, formula.link.high])
+        if kind not in ("equal-tailed", "hdi", "lower", "upper", "percentile", "bca"):
+            raise ModelError(
+                f"kind must be 'equal-tailed', 'hdi', 'lower', 'upper', or for the bootstrap "
+                f"'percentile' or 'bca'. Got {kind!r}."
+            )
+        if kind in ("percentile", "bca") and not isinstance(evidence, Resampled):
+            raise evidence.lacks(f"{kind} intervals", "'bootstrap'")
+        if kind == "hdi":
+            limits = evidence.shortest(formula, prob)
+        elif kind in ("lower", "upper"):
+            bound = evidence.limits(
+                formula, np.array([1 - prob if kind == "lower" else prob]), kind
+            )
+            limits = np.where([kind == "lower", kind == "upper"], bound, ends)
+        else:
+            limits = evidence.limits(formula, np.array([1 - prob, 1 + prob]) / 2, kind)
+        if np.isnan(limits).any():
+            reason = "it is infinite at or beside the fit, so it has no such interval."
+            self._deliver(
+                Answer(None, None, {int(i): reason for i in np.isnan(limits).nonzero()[0]})
+            )
+        layout = formula.layout
+        coords = {**layout.coords, "bound": ["lower", "upper"]}
+        return xr.DataArray(
+            limits.reshape(*layout.shape, 2), coords, [*layout.dims, "bound"], formula.name
+        )
+
+    @property
+    def draws(self) -> xr.DataArray:
+        """The draws, or the bootstrap's resamples, over `chain` and `draw`."""
+        values, layout = self._formula.values(self._evidence.sample), self._formula.layout
+        posterior = self._evidence.groups["posterior"]
+        return xr.DataArray(
+            values.T.reshape(posterior.sizes["chain"], -1, *layout.shape).copy(),
+            {"chain": posterior["chain"], "draw": posterior["draw"], **layout.coords},
+            ["chain", "draw", *layout.dims],
+            self._formula.name,
+        )
+
+    def _bootstrap(self, name: str) -> xr.DataArray:
+        if not isinstance(self._evidence, Resampled):
+            raise self._evidence.lacks(f"sampling {name}", "'bootstrap'")
+        return self._deliver(self._evidence.moment(self._formula, name))
+
+    def bias(self) -> xr.DataArray:
+        """The bootstrap's estimate of the MLE's bias."""
+        return self._bootstrap("bias")
+
+    def variance(self) -> xr.DataArray:
+        """The bootstrap's estimate of the MLE's variance."""
+        return self._bootstrap("variance")
+
+    def mse(self) -> xr.DataArray:
+        """The bootstrap's estimate of the MLE's mean squared error: variance plus squared bias."""
+        return self._bootstrap("mse")
+
+    def sel(self, **coordinates: Any) -> "Quantity":
+        """Some of the elements, as in ``sel(component="pump")``."""
+        try:
+            return Quantity(self._formula.selected(coordinates), self._evidence, self._issued)
+        except KeyError:
+            known = {dim: index.tolist() for dim, index in self._formula.layout.indexes.items()}
+            raise ModelError(f"Nothing is at {coordinates}. The quantity has {known}.") from None
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """A row an element, with the columns of `Fit.summary`. It never fails for a missing mean."""
+        return tables.summarize(self._formula, self._evidence, check_probability(prob))
+
+    def __repr__(self) -> str:
+        return f"{self._heading}\n{tables.as_text(self._shown)}"
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._heading, self._shown)
+
+    @property
+    def _heading(self) -> str:
+        size = self._formula.layout.size
+        shown = f" (some of {size} values)" if size > tables.MAX_SHOWN else ""
+        return f"{self._formula.name} by {self._evidence.method}{shown}"
+
+    @property
+    def _shown(self) -> pd.DataFrame:
+        return tables.summarize(self._formula.thinned(tables.MAX_SHOWN), self._evidence, 0.95)
+
+
+def parts(quantity: Quantity) -> tuple[Formula, Evidence]:
+    """A quantity's formula and evidence: for code that wants each element's refusal, not an error."""
+    return quantity._formula, quantity._evidence

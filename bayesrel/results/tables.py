@@ -1,0 +1,117 @@
+"""Summary tables, and their look in a terminal and in a notebook."""
+
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrel import compat
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.results.evidence import Answer, Evidence
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import AbsoluteError, SquaredError
+from bayesrel.results.plug_in import Resampled
+from bayesrel.results.sampled import Sampled
+
+#: Rows in the display of a quantity.
+MAX_SHOWN = 30
+
+
+def _trusted(ask: Callable[[], Answer]) -> Array:
+    """An answer's values, with NaN for each one in doubt, or all if the method has none."""
+    try:
+        answer = ask()
+    except ModelError:
+        return np.nan
+    values = answer.values.astype(float)
+    values[[*answer.refusals, *answer.doubts]] = np.nan
+    return values
+
+
+def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame:
+    """A row an element. Where a posterior mean is missing or unreliable, the median stands in."""
+    mean = evidence.estimate(formula, SquaredError())
+    notes = {
+        i: f"{reason[0].upper()}{reason[1:]}" for i, reason in (mean.doubts | mean.refusals).items()
+    }
+    columns: dict[str, Any] = {"estimate": mean.values.astype(float)}
+    columns["estimate"][list(mean.refusals)] = np.nan
+    columns["sd"] = _trusted(lambda: evidence.spread(formula))
+    try:
+        limits = evidence.limits(formula, np.array([1 - prob, 1 + prob]) / 2, "equal-tailed")
+    except ModelError:
+        limits = np.full((formula.layout.size, 2), np.nan)
+    columns["lower"], columns["upper"] = limits.T
+    if isinstance(evidence, Sampled):
+        median = evidence.estimate(formula, AbsoluteError())
+        replaced = np.isin(np.arange(formula.layout.size), list(notes))
+        columns["estimate"] = np.where(replaced, median.values, mean.values)
+        columns["median"] = median.values
+        columns["mcse"] = np.where(replaced, median.mcse, mean.mcse)  # type: ignore[arg-type]
+        reasons = {i: note.partition(" Use the median")[0] for i, note in notes.items()}
+        notes = {i: f"The median is shown. {reason}" for i, reason in reasons.items()}
+        if "sample_stats" in evidence.groups:
+            columns["r_hat"], columns["ess_bulk"], columns["ess_tail"] = _mixing(
+                formula, evidence
+            ).T
+    if isinstance(evidence, Resampled):
+        columns["bias"] = _trusted(lambda: evidence.moment(formula, "bias"))
+        columns["variance"] = columns["sd"] ** 2
+        columns["mse"] = columns["variance"] + columns["bias"] ** 2
+    columns["note"] = [notes.get(i, "") for i in range(formula.layout.size)]
+    return pd.DataFrame(columns, index=formula.labels)
+
+
+def _mixing(formula: Formula, evidence: Sampled) -> Array:
+    chains = evidence.groups["posterior"].sizes["chain"]
+    rows = np.nan_to_num(formula(evidence.sample), posinf=1e300, neginf=-1e300)
+    return np.array(
+        [
+            compat.chain_diagnostics(row.reshape(chains, -1))
+            if np.ptp(row) > 1e-12
+            else [np.nan] * 3
+            for row in rows
+        ]
+    )
+
+
+def number(value: float) -> str:
+    """Four significant digits, without an exponent where a reader wouldn't want one."""
+    if np.isnan(value):
+        return "-"
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def _formatted(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The cells as text, with the notes taken out as footnotes."""
+    styles = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "mcse": "{:.2g}"}
+    cells = table.drop(columns="note").dropna(axis=1, how="all")
+    text = pd.DataFrame(index=cells.index)
+    for name, column in cells.items():
+        style = styles[name].format if name in styles else number
+        text[name] = [style(value) if np.isfinite(value) else number(value) for value in column]
+    notes = [note for note in dict.fromkeys(table["note"]) if note]
+    if notes:
+        text[""] = [f"({notes.index(note) + 1})" if note else "" for note in table["note"]]
+    text = text.rename(columns={"lower": "2.5%", "upper": "97.5%"})
+    return text, [f"({i}) {note}" for i, note in enumerate(notes, 1)]
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """A summary with 95% limits, for a terminal."""
+    text, notes = _formatted(table)
+    return "\n".join([text.to_string(), *notes])
+
+
+def as_html(heading: str, table: pd.DataFrame, after: Iterable[str] = ()) -> str:
+    """A summary with 95% limits, for a notebook."""
+    text, notes = _formatted(table)
+    lines = "".join(f"<div>{escape(line)}</div>" for line in [*notes, *after])
+    # MathJax would take a pair of dollar signs in a name for mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(heading)}</b>{text.to_html(border=0)}'
+        f'<div style="font-size:90%">{lines}</div></div>'
+    )
