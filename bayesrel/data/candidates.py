@@ -22,7 +22,7 @@ _QUOTED = re.compile(r"""(['"])(.*)\1""")
 _MARKED = words.TRUE | {"x", "✓", "✔"}
 _UNMARKED = words.FALSE | {"f"}
 # In some logs these are suspensions, and in others components.
-_PERHAPS_SUSPENDED = (words.SUSPENSION - {"c", "right"}) | {"0", "none"}
+_PERHAPS_SUSPENDED = (words.SUSPENSION - {"c", "right"}) | {"0", "0.0", "none"}
 
 
 def split_names(cell: object) -> list[str]:

@@ -13,7 +13,7 @@ from bayesrel.data.column import Column
 from bayesrel.data.dates import days_since, holds_dates, read_dates
 from bayesrel.data.events import FLEET_LABELS, Event, labels_in, read_events
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.numbers import check_ages, is_number, whole_numbers
+from bayesrel.data.numbers import check_ages, is_number, parse_number, whole_numbers
 from bayesrel.data.sources import Format, Source, open_table
 from bayesrel.data.systems import Floats, Systems
 from bayesrel.data.table import Role, Table
@@ -133,7 +133,7 @@ def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
     end_rows = np.where(events == Event.SUSPENSION, age, np.nan)
     ends = systems.merge(ends, time, systems.owner, end_rows, "end")
     if end is not None:
-        if "end" in values and not listed:  # one value for all only fills the gaps
+        if not isinstance(values.get("end", {}), Mapping):  # one value for all fills only gaps
             end_age = np.where(np.isnan(ends), end_age, np.nan)
         ends = systems.merge(ends, *end, end_age, "end")
     systems.require(
@@ -143,6 +143,7 @@ def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
     )
     time.refuse(age > ends[systems.owner], "{cell} is after this system's end of observation.")
 
+    _review_unused(table)
     totals = _totals(table, systems, count)
     order = np.lexsort((age, systems.owner))
     extra, varying = systems.condense(table.extra())
@@ -258,6 +259,16 @@ def _parts_replaced(
             "End row, and parts replaced at that time a Replacement row.",
         )
     return np.where(replaced, count, 0)
+
+
+def _review_unused(table: Table) -> None:
+    """Point out a column which suggests that observation began late."""
+    for column in table.suggested("start", "entry"):
+        if any(parse_number(text, ".") for text in column.texts if text[:1].isdigit()):
+            table.doubt(
+                f"Ignored {quote(column.name)}, and took each system as watched from age 0. "
+                "A log that misses early replacements gives lives that are too long."
+            )
 
 
 def _totals(table: Table, systems: Systems, count: NDArray[np.int64]) -> NDArray[np.int64]:

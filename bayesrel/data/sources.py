@@ -17,8 +17,8 @@ from bayesrel.data.files import Rows, read_bytes, text_rows, workbook_rows
 from bayesrel.data.header import find_header
 from bayesrel.data.numbers import is_number
 from bayesrel.data.table import Table
-from bayesrel.data.text import counted, listing, quote, spell
-from bayesrel.data.vocabulary import is_unit
+from bayesrel.data.text import counted, listing, quote, spell, word
+from bayesrel.data.vocabulary import SUMMARIES, is_unit
 from bayesrel.errors import DataError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -100,10 +100,15 @@ def _tabulate(
         filled |= [row == [""] for row in rows]
     body = np.flatnonzero(filled[top + 1 :]) + top + 1
     units = [text for text in map(spell, rows[body[0]]) if text] if len(body) else []
-    has_units = bool(units) and all(map(is_unit, units))
+    has_units = bool(units) and all(map(is_unit, units)) and (named > 1 or units != ["-"])
     body = body[has_units:]
     if not len(body):
         raise DataError(f"{source} is empty: it has no rows of data below its header.")
+    if word(label := next(filter(None, map(spell, rows[body[-1]])), "")).rstrip(":") in SUMMARIES:
+        raise DataError(
+            f"Row {body[-1] + 1} of {source} starts with {quote(label)}, so it sums up the other "
+            "rows and is not data. Take it out."
+        )
     for row in rows:
         if len(row) < width:
             row += [None] * (width - len(row))

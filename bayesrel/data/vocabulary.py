@@ -78,6 +78,7 @@ INTERVAL = _words("interval, interval censored")
 REPLACEMENT = _words("replacement, replaced, replace, renewal, renewed")
 END = _words("end, ended, end of observation, end of study, eoo")
 START = _words("start, started, installed, commissioned")
+SUMMARIES = _words("total, totals, grand total, sum")
 UNKNOWN = _words("unknown, unk, not known, undetermined, masked, any, ?, -, –, —") | {""}
 
 _ROLES = {name: role for role, names in HEADERS.items() for name in names}
@@ -92,8 +93,8 @@ def header_key(name: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a cell only states a unit, as "(kV)" and "hours" do."""
-    return bool(re.fullmatch(r"[(\[]\D*[)\]]", text)) or word(text) in _UNITS | {"h", "°c", "°f"}
+    """Whether a cell only states a unit, as "(kV)" and "hours" do, or none, as "-" does."""
+    return bool(re.fullmatch(r"[(\[]\D*[)\]]|-+", text)) or word(text) in _UNITS | {"h", "°c", "°f"}
 
 
 def role_of(name: str) -> str | None:

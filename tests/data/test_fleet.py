@@ -47,6 +47,11 @@ def test_a_system_only_in_the_end_mapping_had_no_replacement():
     assert histories(fleet) == {"1": ([5], 8), "2": ([], 9)}
 
 
+def test_a_late_start_of_observation_gets_a_warning(write):
+    with pytest.warns(BayesrelWarning, match="Ignored 'entry'"):
+        read_fleet_data(write("system,time,entry\nA,5,3"), end=9)
+
+
 def test_one_end_for_all_leaves_end_rows_alone(write):
     fleet = read_fleet_data(write("system,time,event\nA,5,End\nB,5,Replacement"), end=9)
     assert fleet.end.tolist() == [5, 9]
@@ -62,6 +67,7 @@ def test_one_end_for_all_leaves_end_rows_alone(write):
         ("A,7,1,1", {"end": -1}, "end=.*negative"),
         ("A,7,1,1", {"end": "2024-01-01"}, "may not be in days"),
         ("A,7,1,1", {"end": "last"}, "no column 'last'"),
+        ("A,7,1,1", {"end": {}}, "System 'A' has no end"),
         ("A,0,1,1", {"end": 9}, "time 0"),
         ("A,,1,1", {"end": 9}, "time is missing"),
         (",5,1,1", {"end": 9}, "system is missing"),
