@@ -24,6 +24,7 @@ _PERSISTENCE = 0.9
 _TARGET_ACCEPTANCE = 0.85
 # The metric is estimated anew after each window but the last, which settles the step size.
 _WINDOWS = (50, 40, 40, 60, 100, 200, 100)
+TUNING_STEPS = sum(_WINDOWS)
 _DIVERGENT = 1000.0
 
 
@@ -62,7 +63,12 @@ class SwapChain:
         laws = PartLaw.at(self._family, np.exp(rest[1, 0]), rest[2, 0]).with_neighbours()
         return _Point(position, rest, laws, self._labels.by_system(laws))
 
-    def step(self, persistence: float = _PERSISTENCE) -> tuple[float, bool]:
+    def advance(self, steps: int) -> tuple[Floats, float, bool]:
+        """The position after this many steps, their mean acceptance, and whether any diverged."""
+        acceptance, diverged = zip(*(self._step(_PERSISTENCE) for _ in range(steps)), strict=True)
+        return self.point.position, sum(acceptance) / steps, any(diverged)
+
+    def _step(self, persistence: float) -> tuple[float, bool]:
         """Move the sockets and then the variables. Returns the acceptance, and if it diverged."""
         rng, here = self._rng, self.point
         by_system = self._labels.update(here.laws, self._table, here.by_system, _SWEEPS)
@@ -88,7 +94,7 @@ class SwapChain:
             gradients = []
             for i in range(length):
                 # Momentum gained on the way down from a far start would overshoot.
-                acceptance, _ = self.step(_PERSISTENCE if window > 1 else 0.0)
+                acceptance, _ = self._step(_PERSISTENCE if window > 1 else 0.0)
                 self._step_size *= np.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / np.sqrt(i + 1))
                 gradients.append(self.point.gradient)
             if window < len(_WINDOWS) - 1:

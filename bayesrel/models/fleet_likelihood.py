@@ -49,6 +49,7 @@ class FleetLikelihood(Likelihood):
         self.plan = make_plan(data, h, self.family, marginalize)
         self.labels, self.observed = list(data.systems), h.counts.astype(float)
         self.weights, self.smooth = np.ones(data.n_systems), self.plan.smooth
+        self.prefers_swapping, self.approximate = self.plan.slow, self.plan.approximate
         self.notes = (describe_plan(self.plan),)
         self.arrays = self._arrays() if self.smooth else {}
         self.structure = ("fleet", self.family, tuple(self.arrays))

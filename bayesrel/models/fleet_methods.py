@@ -78,10 +78,12 @@ def describe_plan(chosen: Plan) -> str:
     """What the plan does, in words."""
     if not chosen.smooth:
         return "The sockets are sampled by label swapping, not summed out."
-    if not chosen.approximate:
-        return "The sockets are summed out exactly for every system."
-    return (
-        f"The sockets are summed out by belief propagation for "
-        f"{counted(int(np.sum(~chosen.exact)), 'system')}, and exactly for {chosen.exact.sum()}. "
-        "The estimates are checked for its error. The log-likelihood itself runs a little low."
-    )
+    how = "exactly for every system."
+    if chosen.approximate:
+        how = (
+            f"by belief propagation (bp) for {counted(int(np.sum(~chosen.exact)), 'system')}, and "
+            f"exactly for {chosen.exact.sum()}. Estimates from it are checked for its error; its "
+            "own value runs a little low."
+        )
+    instead = " The default method samples them instead, which is quicker." if chosen.slow else ""
+    return f"The likelihood sums the sockets out {how}{instead}"

@@ -94,12 +94,6 @@ class Labels:
             current = self.update(law, table, current, sweeps)
             yield current
 
-    def settle(self, law: LogLaw, sweeps: int) -> Lives:
-        """The state after this many sweeps, corrected in two stages."""
-        for _ in self.walk(law, 2, sweeps // 2):
-            pass
-        return self.lives
-
 
 def complete(histories: Histories, removed: Ints) -> Lives:
     """The lives that follow from which part each replacement took out."""
@@ -150,7 +144,7 @@ def _sweep(
 ) -> Floats:
     """Update `removed` in place. Returns each system's gain in tabulated log-likelihood."""
     gain = np.zeros(len(end))
-    longest = np.diff(offsets).max() + 2
+    longest = len(removed) + 2
     # Events are numbered as parts are, and one more stands for the end of observation.
     clock, after = np.empty(longest), np.empty(longest, np.int64)
     socket = np.empty(longest, np.int64)
@@ -162,7 +156,9 @@ def _sweep(
         if r < 2 or m < 2:
             continue
         times, before = clock[: r + 2], removed[offsets[i] : offsets[i + 1]]
-        times[: r + 1], times[r + 1] = installed[offsets[i] + i : offsets[i + 1] + i + 1], end[i]
+        for event in range(r + 1):
+            times[event] = installed[offsets[i] + i + event]
+        times[r + 1] = end[i]
         after[: r + 1], upcoming[:m], last[:m] = r + 1, r + 1, 0
         used = 0
         for event in range(1, r + 1):

@@ -1,10 +1,15 @@
 """`log_sums` as a PyTensor operation with a gradient."""
 
+import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
+import llvmlite.binding
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numba import carray, types
 from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undefined
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
@@ -12,8 +17,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 from bayesrel.compat import DifferentiableOp
 from bayesrel.laws.kernel_op import source_version
 from bayesrel.laws.ops import Array
-from bayesrel.renewal import exact, jit, propagation, sums
-from bayesrel.renewal.sums import log_sums
+from bayesrel.renewal.sums import fill_sums, log_sums
 
 
 class HistorySum(DifferentiableOp):
@@ -31,9 +35,7 @@ class HistorySum(DifferentiableOp):
         return Apply(self, weights + indices, [pt.dvector(), pt.dvector(), pt.dvector()])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        # Fresh contiguous copies give every call the one signature that is compiled.
-        results = log_sums(*(np.array(x, order="C") for x in inputs[:-2]))
-        for output, result in zip(outputs, results, strict=True):
+        for output, result in zip(outputs, log_sums(*inputs[:-2]), strict=True):
             output[0] = result
 
     def infer_shape(self, *arguments: Any) -> list[Any]:
@@ -47,13 +49,53 @@ class HistorySum(DifferentiableOp):
         return weights + [grad_undefined(self, i, x) for i, x in enumerate(inputs)][2:]
 
 
+# A graph that called the kernels as Numba functions would link them in and optimize them again,
+# at each of its levels, which more than doubles its time to compile. So it calls a C symbol.
+_SYMBOL = "bayesrel_fill_sums"
+_FLOATS, _INTS = types.CPointer(types.float64), types.CPointer(types.int64)
+_SIGNATURE = types.void(_INTS, *[_FLOATS] * 2, *[_INTS] * 6, *[_FLOATS] * 3)
+
+
+def _entry(
+    n: Any, log_f: Any, log_r: Any, offsets: Any, rows: Any, sockets: Any, table_at: Any,
+    tables: Any, approximate: Any, values: Any, ended: Any, kept: Any,
+) -> None:  # fmt: skip
+    """`fill_sums` on pointers. `n` holds the length of each input."""
+    fill_sums(
+        carray(log_f, n[0]), carray(log_r, n[1]), carray(offsets, n[2]), carray(rows, n[3]),
+        carray(sockets, n[4]), carray(table_at, n[5]), carray(tables, n[6]),
+        carray(approximate, n[7]), carray(values, n[4]), carray(ended, n[0]), carray(kept, n[1]),
+    )  # fmt: skip
+
+
+@cache
+def _export() -> Any:
+    """Give the symbol its address in this process. The cache keeps the code alive."""
+    compiled = numba.cfunc(_SIGNATURE, cache=True)(_entry)
+    llvmlite.binding.add_symbol(_SYMBOL, compiled.address)
+    return compiled
+
+
 @register_funcify_default_op_cache_key(HistorySum)
 def _compile(op: HistorySum, **kwargs: Any) -> tuple[Callable[..., Any], int]:
+    _export()
+    fill = types.ExternalFunction(_SYMBOL, _SIGNATURE)
+
+    @numba_njit(fastmath=False)
+    def pointer(array: Any) -> Any:
+        return np.ascontiguousarray(array).ctypes
+
     @numba_njit(fastmath=False)
     def run(*x: Any) -> Any:
-        return log_sums(
-            x[0].copy(), x[1].copy(), x[2].copy(), x[3].copy(), x[4].copy(), x[5].copy(),
-            x[6].copy(), x[7].copy(),
+        n = np.array([
+            len(x[0]), len(x[1]), len(x[2]), len(x[3]), len(x[4]), len(x[5]), len(x[6]), len(x[7])
+        ])  # fmt: skip
+        # A C function can't raise, so whatever it leaves unfinished stays NaN.
+        values, ended, kept = np.full(n[4], np.nan), np.full(n[0], np.nan), np.full(n[1], np.nan)
+        fill(
+            n.ctypes, pointer(x[0]), pointer(x[1]), pointer(x[2]), pointer(x[3]), pointer(x[4]),
+            pointer(x[5]), pointer(x[6]), pointer(x[7]), values.ctypes, ended.ctypes, kept.ctypes,
         )  # fmt: skip
+        return values, ended, kept
 
-    return run, source_version(exact, jit, propagation, sums)
+    return run, source_version(sys.modules[__name__])

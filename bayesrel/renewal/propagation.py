@@ -44,12 +44,12 @@ def bethe_sums(
     # Weights are relative to a history in which nothing comes out, and at most 1 in each row.
     weights = np.zeros((_row(longest), len(block)))
     idle = np.ones((longest, len(block)))
-    underflowed = np.zeros(len(block), np.bool_)
+    shifts, underflowed = np.empty(len(block)), np.zeros(len(block), np.bool_)
     for s, i in enumerate(block):
         survival, m = log_r[offsets[i] + i : offsets[i + 1] + i + 1], sockets[i]
-        values[i] = survival.sum() + (m - 1) * survival[0] + (len(survival) - 1) * np.log(m)
+        shifts[s] = survival.sum() + (m - 1) * survival[0] + (len(survival) - 1) * np.log(m)
         if not survival.min() > _LEAST_LOG_SURVIVAL:
-            values[i] = np.nan
+            shifts[s] = np.nan
         for k in range(len(survival) - 1):
             density = log_f[rows[offsets[i] + k] : rows[offsets[i] + k + 1]]
             top, bottom, row = -np.inf, np.inf, weights[_row(k) :, s]
@@ -59,13 +59,13 @@ def bethe_sums(
             for part in range(len(density)):
                 row[part] = np.exp(density[part] - survival[part] - top) * (1 / m if part else 1)
             idle[k, s] = 0.0
-            values[i] += top
+            shifts[s] += top
             underflowed[s] |= bottom - top < -680
 
     bethe, beliefs = _propagate(weights, idle, sockets[block])
     for s, i in enumerate(block):
         # A weight that underflowed could have mattered only to a sum that is itself this small.
-        values[i] += np.nan if underflowed[s] and bethe[s] < np.log(_TINY) else bethe[s]
+        values[i] = np.nan if underflowed[s] and bethe[s] < np.log(_TINY) else shifts[s] + bethe[s]
         in_service = kept[offsets[i] + i : offsets[i + 1] + i + 1]
         in_service[:] = 1.0
         in_service[0] = sockets[i]

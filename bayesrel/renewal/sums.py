@@ -1,6 +1,6 @@
 """The sum over socket histories for a whole fleet, each system by its own method."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,8 +44,22 @@ def program(histories: Histories, exact: NDArray[np.bool_]) -> Program:
     return Program(h.offsets, h.rows, h.sockets, table_at, np.concatenate(tables), approximate)
 
 
+def log_sums(log_f: Floats, log_r: Floats, *layout: Ints) -> tuple[Floats, Floats, Floats]:
+    """Each system's log-likelihood, and its gradient with respect to the two inputs.
+
+    `log_f` is the log density of `Histories.lives`, `log_r` the log reliability of
+    `Histories.ages`, and the rest is a `Program`. So the gradient is the probability of each
+    life, and the expected number of each part still in service.
+    """
+    # Writable and contiguous is the one signature that is compiled.
+    inputs: Any = [np.require(array, requirements="CW") for array in (log_f, log_r, *layout)]
+    outputs = np.empty(len(Program(*layout).sockets)), np.empty(len(log_f)), np.empty(len(log_r))
+    fill_sums(*inputs, *outputs)
+    return outputs
+
+
 @kernel
-def log_sums(
+def fill_sums(
     log_f: Floats,
     log_r: Floats,
     offsets: Ints,
@@ -54,15 +68,11 @@ def log_sums(
     table_at: Ints,
     tables: Ints,
     approximate: Ints,
-) -> tuple[Floats, Floats, Floats]:
-    """Each system's log-likelihood, and its gradient with respect to the two inputs.
-
-    `log_f` is the log density of `Histories.lives`, and `log_r` the log reliability of
-    `Histories.ages`. So the gradient is the probability of each life, and the expected number
-    of each part still in service.
-    """
-    values = np.empty(len(sockets))
-    ended, kept = np.zeros(len(log_f)), np.zeros(len(log_r))
+    values: Floats,
+    ended: Floats,
+    kept: Floats,
+) -> None:
+    """`log_sums`, into the last three arrays."""
     for i in range(len(sockets)):
         a, b, m = offsets[i], offsets[i + 1], sockets[i]
         if a == b:
@@ -76,4 +86,3 @@ def log_sums(
     for first in range(0, len(approximate), _BLOCK):
         block = approximate[first : first + _BLOCK]
         bethe_sums(log_f, log_r, offsets, rows, sockets, block, values, ended, kept)
-    return values, ended, kept

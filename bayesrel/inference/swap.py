@@ -1,0 +1,130 @@
+"""Sample a fleet's sockets along with its parameters, where they can't be summed out."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.logprob.basic import transformed_conditional_logp
+from pytensor.graph.rewriting.utils import rewrite_graph
+
+from bayesrel import compat
+from bayesrel.errors import ModelError
+from bayesrel.inference.density import Density
+from bayesrel.inference.diagnostics import mixing_warnings, prior_warnings
+from bayesrel.inference.request import Request
+from bayesrel.inference.swap_chain import TUNING_STEPS, SwapChain
+from bayesrel.laws.ops import Array
+from bayesrel.models import graph
+from bayesrel.models.build import observed_group
+from bayesrel.models.fleet import FleetLikelihood
+from bayesrel.results.outcome import Outcome
+from bayesrel.results.sampled import Sampled
+
+_PILOT_STEPS = 400
+# Steps are thinned until about this share of the draws are effective, within reason.
+_EFFECTIVE_SHARE = 0.4
+_MAX_THINNING = 30
+_START_TRIES = 30
+_COMPILED: dict[Hashable, Callable[..., Any]] = {}
+
+
+class _AllButTheLog:
+    """A model as `Density` sees it, but whose `logp` is the first column of `swap_chain.Rest`."""
+
+    def __init__(self, model: pm.Model) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def logp(self) -> Array:
+        model, log = self._model, self._model[FleetLikelihood.name]
+        # Model.logp derives every variable's density, even if it is asked for only some.
+        others = {rv: value for rv, value in model.rvs_to_values.items() if rv is not log}
+        terms = transformed_conditional_logp(
+            list(others), rvs_to_values=others, rvs_to_transforms=model.rvs_to_transforms
+        )
+        terms += model.replace_rvs_by_values(model.potentials) if model.potentials else []
+        shape, log_scale = model.replace_rvs_by_values(log.owner.op.dist_params(log.owner)[:2])
+        return pt.stack([sum(x.sum() for x in terms), pt.log(shape).sum(), log_scale.sum()])
+
+
+class _Rest(Density):
+    """The priors, whatever the user added, and the way from the free variables to the law."""
+
+    def _compiled(self, lifted: graph.LiftedGraph) -> Callable[..., Any]:
+        if lifted.key not in _COMPILED:
+            column = [
+                rewrite_graph(lifted.outputs[0][row], include=["canonicalize", "stabilize"])
+                for row in range(3)
+            ]
+            slopes = [pt.grad(x, self._x, disconnected_inputs="ignore") for x in column]
+            inputs = [self._x, *lifted.data_inputs]
+            _COMPILED[lifted.key] = graph.function(inputs, column + slopes, compiled=True)
+        return _COMPILED[lifted.key]
+
+    def rows(self, position: Array) -> Array:
+        results = self.function(position, *self.data)
+        return np.column_stack([results[:3], results[3:]])
+
+
+@np.errstate(all="ignore")
+def fit_by_swapping(request: Request) -> Outcome:
+    """The posterior of the model as it stands, with whatever the user added."""
+    spec, rest = request.spec, _Rest(_AllButTheLog(request.model))
+    generators = request.rng().spawn(request.chains)
+    chains = [_start(request, rest, rng) for rng in generators]
+    pilot = []
+    for chain in request.track(chains, "Tuning"):
+        chain.tune()
+        pilot.append([chain.advance(1)[0] for _ in range(_PILOT_STEPS)])
+    thinning = _thinning(np.array(pilot))
+
+    steps = request.track(range(request.draws), "Swapping")
+    kept = [[chain.advance(thinning) for chain in chains] for _ in steps]
+    points, acceptance, diverging = (
+        np.array([[draw[c][i] for draw in kept] for c in range(len(chains))]) for i in range(3)
+    )
+    posterior = rest.posterior(points)
+    if missing := [name for name in spec.parameter_names if name not in posterior]:
+        raise ModelError(f"The model no longer has {missing[0]!r}. To fix it, give it in priors=.")
+    added = {x.name for x in request.additions if x in request.model.free_RVs}
+    posterior.attrs["added_variables"] = "\n".join(sorted(added - set(spec.parameter_names)))
+    dims = ("chain", "draw")
+    stats = xr.Dataset(
+        {"acceptance_rate": (dims, acceptance), "diverging": (dims, diverging)},
+        {dim: posterior[dim] for dim in dims},
+    )
+    groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed_group(spec)}
+    evidence = Sampled(spec, request.method, groups)
+    note = (
+        f"Label swapping took the place of NUTS, with no approximation: {request.chains} chains "
+        f"of {request.draws} draws, one kept in {thinning}, after {TUNING_STEPS + _PILOT_STEPS} "
+        "steps of tuning."
+    )
+    return Outcome(evidence, [*prior_warnings(evidence), *mixing_warnings(evidence)], [note])
+
+
+def _start(request: Request, rest: _Rest, rng: np.random.Generator) -> SwapChain:
+    """A chain that starts at random near the centre of the priors."""
+    likelihood = request.spec.likelihood
+    assert isinstance(likelihood, FleetLikelihood)
+    for reach in np.linspace(1, 0, _START_TRIES):
+        start = rest.start + reach * rng.uniform(-1, 1, len(rest.start))
+        chain = SwapChain(likelihood, rest.rows, start, rng)
+        if np.isfinite(chain.point.log_density) and np.isfinite(chain.point.gradient).all():
+            return chain
+    raise ModelError(
+        "The data are impossible at the centre of the priors. Check that the priors and any "
+        "fixed values are in the data's own units."
+    )
+
+
+def _thinning(pilot: Array) -> int:
+    """How many steps to take for each draw. `pilot` is chains by steps by coordinates."""
+    sizes = [compat.chain_diagnostics(trace)[1:] for trace in np.moveaxis(pilot, -1, 0)]
+    steps_per_effective = pilot[..., 0].size / max(np.nan_to_num(sizes).min(), 1.0)
+    return int(min(np.ceil(_EFFECTIVE_SHARE * steps_per_effective), _MAX_THINNING))
