@@ -15,9 +15,62 @@ from bayesrel.errors import BayesrelError, BayesrelWarning, DataError, EstimateE
 
 __version__ = "0.1.0"
 
+if TYPE_CHECKING:
+    from bayesrel import models, studies
+    from bayesrel.data import FleetData, LifeData, read_fleet_data, read_life_data
+    from bayesrel.data.examples import example
+    from bayesrel.inference.baselines import compare_methods
+    from bayesrel.inference.common_shape import check_common_shape
+    from bayesrel.inference.methods import fit
+    from bayesrel.laws.stress import Arrhenius, Eyring, InversePower, LogLinear
+    from bayesrel.models.priors import Prior
+    from bayesrel.models.values import log_likelihood
+    from bayesrel.reports import plots
+    from bayesrel.results.comparison import compare
+    from bayesrel.results.fit import Fit, load
+    from bayesrel.results.forecast import Forecast
+    from bayesrel.results.losses import AbsoluteError, Linex, SquaredError
+    from bayesrel.results.quantity import Quantity
+    from bayesrel.studies import simulate
+
+__all__ = [
+    "AbsoluteError",
+    "Arrhenius",
+    "BayesrelError",
+    "BayesrelWarning",
+    "DataError",
+    "EstimateError",
+    "Eyring",
+    "Fit",
+    "FleetData",
+    "Forecast",
+    "InversePower",
+    "LifeData",
+    "Linex",
+    "LogLinear",
+    "ModelError",
+    "Prior",
+    "Quantity",
+    "SquaredError",
+    "check_common_shape",
+    "compare",
+    "compare_methods",
+    "example",
+    "fit",
+    "load",
+    "log_likelihood",
+    "models",
+    "plots",
+    "read_fleet_data",
+    "read_life_data",
+    "simulate",
+    "studies",
+]
+
 # Names load on first use, so that reading a file doesn't wait seconds for PyMC.
 _HOMES = {
     "data": ["FleetData", "LifeData", "read_fleet_data", "read_life_data"],
+    "data.examples": ["example"],
     "laws.stress": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
     "models.priors": ["Prior"],
     "models.values": ["log_likelihood"],
@@ -45,3 +98,7 @@ def __getattr__(name: str) -> Any:
         if name in names:
             return getattr(import_module(f"bayesrel.{home}"), name)
     raise AttributeError(f"module 'bayesrel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

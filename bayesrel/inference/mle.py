@@ -33,7 +33,7 @@ def ascend(objective: Objective, start: Array, basis: Array, **options: bool) ->
         value, gradient = objective(start + basis @ x)
         return value, gradient @ basis
 
-    return climb(along_basis, np.zeros(len(start)), **options)
+    return climb(along_basis, np.zeros(basis.shape[1]), **options)
 
 
 def maximize(spec: Spec, objective: Objective, *, check: bool = True) -> Maximum:

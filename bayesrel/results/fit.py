@@ -248,7 +248,8 @@ class Fit(Life):
             f"The slope for {n} is the {k.slope_name}." for n, k in spec.stresses.links.items()
         ]
         return [
-            f"Data: {self.data!r}",
+            f"Data: {self.data!r} from {self.data.source}",
+            *self.data.notes,
             *slopes,
             *(f"Prior for {', '.join(names)}: {prior}" for prior, names in owners.items()),
             *([] if self._outcome.loglik is None else [f"Log-likelihood: {self.loglik:.5f}"]),

@@ -59,7 +59,11 @@ def test_hazards_and_their_gradients_hold_far_into_both_tails(name):
         step = mp.mpf(10) ** -20
         for (a, b), row in zip(grid, np.transpose(got), strict=True):
             a, b = mp.mpf(a), mp.mpf(b)
-            at, by_u, by_k = precise(name, a, b), precise(name, a + step, b), precise(name, a, b + step)
+            at, by_u, by_k = (
+                precise(name, a, b),
+                precise(name, a + step, b),
+                precise(name, a, b + step),
+            )
             wanted = [(at[i], (by_u[i] - at[i]) / step, (by_k[i] - at[i]) / step) for i in (0, 1)]
             assert row == pytest.approx(np.array(wanted, dtype=float).ravel(), rel=1e-8, abs=1e-10)
 

@@ -48,7 +48,9 @@ def causes(laws, low, high):
 @given(systems)
 def test_relative_risks_match_brute_force(parts):
     series, laws = build(parts)
-    assert np.exp(series.log_relative_risks()[:, 0]) == pytest.approx(causes(laws, -70, 50), abs=1e-6)
+    assert np.exp(series.log_relative_risks()[:, 0]) == pytest.approx(
+        causes(laws, -70, 50), abs=1e-6
+    )
 
 
 @settings(max_examples=20)

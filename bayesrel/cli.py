@@ -1,0 +1,208 @@
+"""The command line. Heavy imports wait inside the commands, so that help and checks are quick."""
+
+import argparse
+import json
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import bayesrel as br
+
+_ROLES = {
+    "time": "age at failure, suspension or replacement",
+    "event": "failure or suspension; in a fleet, replacement or end",
+    "censored": "in place of --event: 1 marks a suspension",
+    "lower": "with --upper, in place of --time: failed after this age",
+    "upper": "failed by this age; empty for a suspension",
+    "candidates": "possible causes: one column of names, or indicator columns as x1,x2,x3",
+    "count": "identical units in the row",
+    "removed": "survivors withdrawn at the row's failure",
+    "entry": "age when observation began",
+    "system": "which system of a fleet",
+    "start": "date put into service (a column, or one date)",
+    "end": "date of failure; in a fleet, the end of observation (a column, an age or a date)",
+}
+_FORMAT = ("sheet", "header_row", "encoding", "decimal", "dayfirst")
+_DEMOS: dict[str, dict[str, Any]] = {
+    "pumps": {},
+    "capacitors": {"stress": ["celsius=arrhenius-c"], "use": ["celsius=40"]},
+    "engines": {"sockets": "12"},
+}
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="a CSV, TSV or xlsx file")
+    roles = parser.add_argument_group("columns (found by name where not given)")
+    for role, meaning in _ROLES.items():
+        roles.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
+    form = parser.add_argument_group("file format (detected where not given)")
+    form.add_argument("--sheet", help="a workbook's sheet, by name")
+    form.add_argument("--header-row", type=int, metavar="N", help="the row that names the columns")
+    form.add_argument("--encoding", help="such as cp1252")
+    form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    form.add_argument("--dayfirst", action=argparse.BooleanOptionalAction, help="03/04 is 3 April")
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    model = parser.add_argument_group("model and method")
+    model.add_argument(
+        "--family",
+        default="weibull",
+        help="exponential, weibull (default), lognormal, gamma, loglogistic or lomax",
+    )
+    model.add_argument(
+        "--method", default="nuts", help="nuts (default), mle, bootstrap, lindley, exact or mcem"
+    )
+    model.add_argument("--seed", type=int, help="the same seed gives the same result")
+    model.add_argument("--draws", type=int, default=1000, help="draws a chain, or resamples")
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    output.add_argument("--save", type=Path, metavar="FILE.nc", help="save the fit")
+    output.add_argument("--report", type=Path, metavar="FILE.html", help="write the HTML report")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="bayesrel", description=br.__doc__.splitlines()[0])
+    parser.add_argument("--version", action="version", version=f"bayesrel {br.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit = commands.add_parser("fit", help="fit a file, and print the summary", allow_abbrev=False)
+    _add_reading(fit)
+    _add_fitting(fit)
+    design = fit.add_argument_group("accelerated tests and fleets")
+    design.add_argument(
+        "--stress",
+        action="append",
+        metavar="COLUMN=LINK",
+        help="arrhenius-c, -k or -f; eyring-c, -k or -f; inverse-power; log-linear. May be repeated",
+    )
+    design.add_argument("--use", action="append", metavar="COLUMN=VALUE", help="the use condition")
+    design.add_argument("--sockets", metavar="N", help="parts a system: a number or a column")
+    check = commands.add_parser("check", help="show how a file is understood", allow_abbrev=False)
+    _add_reading(check)
+    demo = commands.add_parser("demo", help="fit a bundled, simulated example", allow_abbrev=False)
+    demo.add_argument("name", nargs="?", default="pumps", choices=list(_DEMOS))
+    _add_fitting(demo)
+    demo.set_defaults(seed=1, stress=None, use=None, sockets=None)
+    return parser
+
+
+def _number_or_text(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _read(args: argparse.Namespace) -> Any:
+    from bayesrel.data import read_data
+
+    keywords = {name: getattr(args, name) for name in (*_ROLES, *_FORMAT)}
+    if args.candidates and "," in args.candidates:
+        keywords["candidates"] = [name.strip() for name in args.candidates.split(",")]
+    if args.end:
+        keywords["end"] = _number_or_text(args.end)
+    return read_data(args.file, **keywords)
+
+
+def _pairs(flag: str, items: list[str] | None) -> dict[str, str] | None:
+    if items is None:
+        return None
+    pairs = [part.rpartition("=") for item in items for part in item.split(",")]
+    found = {name.strip(): value.strip() for name, _, value in pairs}
+    if "" in found or len(found) < len(pairs):
+        example = "celsius=arrhenius-c" if flag == "stress" else "celsius=25"
+        raise br.ModelError(f"--{flag} takes each column once, as in --{flag} {example}.")
+    return found
+
+
+def _model(data: Any, args: argparse.Namespace) -> Any:
+    stress, use = _pairs("stress", args.stress), _pairs("use", args.use)
+    if isinstance(data, br.FleetData):
+        if stress or use:
+            raise br.ModelError("--stress and --use don't apply to a fleet log.")
+        if args.sockets is None:
+            raise br.ModelError("This is a fleet log: give the parts a system, as --sockets 16.")
+        return br.models.superposed_renewal(data, _number_or_text(args.sockets), args.family)
+    if args.sockets is not None:
+        raise br.ModelError("--sockets is for a fleet log. Name its system column with --system.")
+    if bool(stress) != bool(use):
+        raise br.ModelError(
+            "--stress and --use go together: --stress celsius=arrhenius-c --use celsius=25."
+        )
+    if data.components:
+        return br.models.masked_series(data, args.family, stress=stress, use=use)
+    if stress:
+        return br.models.accelerated(data, stress, use, args.family)
+    return br.models.lifetime(data, args.family)
+
+
+def _as_json(fit: Any) -> str:
+    result = {
+        "method": fit.method,
+        "data": repr(fit.data),
+        # JSON has no NaN or infinity.
+        "summary": {
+            label: {
+                k: v if isinstance(v, str) or abs(v) < float("inf") else None
+                for k, v in row.items()
+            }
+            for label, row in fit.summary().to_dict("index").items()
+        },
+        "priors": fit.priors,
+        "notes": [*fit.data.notes, *fit.notes],
+        "warnings": fit.warnings,
+    }
+    if fit.method in ("mle", "bootstrap"):
+        result["loglik"] = fit.loglik
+    return json.dumps(result, indent=2)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Refuse a bad path before the fit, not after it."""
+    taken = [Path(args.file).resolve()] if "file" in args else []
+    for path in filter(None, (args.save, args.report)):
+        if not path.parent.is_dir() or path.is_dir():
+            raise br.DataError(f"Can't write {path}: give a file in a folder that exists.")
+        if path.resolve() in taken:
+            raise br.DataError(f"Can't write {path}: this command already reads or writes it.")
+        taken.append(path.resolve())
+
+
+def _fit(data: Any, args: argparse.Namespace) -> None:
+    _check_outputs(args)
+    model = _model(data, args)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", br.BayesrelWarning)  # they are printed with the results
+        fit = br.fit(model, args.method, args.seed, args.draws, progress=sys.stderr.isatty())
+    print(_as_json(fit) if args.json else fit)
+    if args.save:
+        fit.save(args.save)
+        print(f"Saved the fit to {args.save}", file=sys.stderr)
+    if args.report:
+        fit.report(args.report)
+        print(f"Wrote the report to {args.report}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for bad input or an estimate that doesn't exist."""
+    args = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+    try:
+        if args.command == "check":
+            print(_read(args).describe())
+        elif args.command == "demo":
+            vars(args).update(_DEMOS[args.name])
+            _fit(br.example(args.name), args)
+        else:
+            _fit(_read(args), args)
+    except (br.BayesrelError, OSError) as error:
+        print(f"bayesrel: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
