@@ -1,0 +1,5 @@
+"""Monte Carlo studies: how well each method does on data whose truth is known."""
+
+from bayesrel.studies.runner import run
+
+__all__ = ["run"]

@@ -1,0 +1,206 @@
+"""A study's definition: all that a worker needs to run any replicate of it."""
+
+import hashlib
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesrel import __version__
+from bayesrel.data import FleetData, LifeData
+from bayesrel.errors import BayesrelError, ModelError
+from bayesrel.models.build import additions, describe
+from bayesrel.results.fit import Fit
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import Loss, SquaredError
+from bayesrel.results.quantity import Quantity, parts
+from bayesrel.studies.truth import Truth
+
+# A scenario is refused if this many of its first replicates all give no model.
+_TRIES = 20
+
+
+def keywords(function: Callable[..., Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a function takes."""
+    parameters = inspect.signature(function).parameters
+    takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return {name: value for name, value in settings.items() if takes_all or name in parameters}
+
+
+def words(value: Any) -> str:
+    """A setting as text that is the same in every process."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {words(inner)}" for key, inner in value.items()) + "}"
+    if isinstance(value, np.ndarray | np.generic):
+        return words(value.tolist())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(words, value))}]"
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
+
+
+@dataclass(frozen=True)
+class Case:
+    """One simulated data set, its model and its truth."""
+
+    data: LifeData | FleetData
+    model: Any
+    truth: Truth
+    fit_seed: int
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a scenario's first replicate shows of it.
+
+    Attributes
+    ----------
+    labels
+        A name for each element of each quantity.
+    positive
+        Which of them range over all positive numbers, and so are scored in logs.
+    identity
+        What its functions were seen to do, since their code can't be compared between runs.
+    """
+
+    labels: list[str]
+    positive: list[bool]
+    identity: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arguments of `run` that decide a replicate's result."""
+
+    simulate: Callable[..., Any]
+    model: Callable[..., Any]
+    scenarios: tuple[dict[str, Any], ...]
+    methods: tuple[str, ...]
+    quantities: Mapping[str, Callable[[Fit], Quantity]] | None
+    losses: tuple[Loss, ...]
+    prob: float
+    draws: int
+    chains: int
+    seed: int
+
+    def case(self, scenario: int, replicate: int) -> Case:
+        """A replicate's seeds come from its place in the study, so from no worker or order."""
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(scenario, replicate))
+        data_seed, fit_seed = sequence.generate_state(2, np.uint64).tolist()
+        settings = self.scenarios[scenario]
+        data, truth = _with_truth(
+            self.simulate(**keywords(self.simulate, settings), seed=data_seed)
+        )
+        return Case(data, self.model(data, **keywords(self.model, settings)), truth, fit_seed)
+
+    def formulas(self, fit: Fit, case: Case) -> dict[str, Formula]:
+        """The quantities to be estimated, by name."""
+        if self.quantities is None:
+            names = describe(case.model).parameter_names
+            return {name: parts(fit.parameter(name))[0] for name in names}
+        asked = {name: question(fit) for name, question in self.quantities.items()}
+        for name, quantity in asked.items():
+            if not isinstance(quantity, Quantity):
+                raise ModelError(
+                    f"quantities[{name!r}] must give a Quantity, as lambda fit: fit.mttf() does, "
+                    f"not a {type(quantity).__name__}."
+                )
+        return {name: parts(quantity)[0] for name, quantity in asked.items()}
+
+    def true_values(self, case: Case) -> tuple[dict[str, Formula], np.ndarray]:
+        """The quantities' formulas under the truth, and every element's value."""
+        truth = case.truth.as_fit(describe(case.model))
+        formulas, evidence = self.formulas(truth, case), parts(truth.mttf())[1]
+        values = [evidence.estimate(f, SquaredError()).values for f in formulas.values()]
+        return formulas, np.concatenate(values)
+
+    def outline(self, scenario: int) -> Outline:
+        """Try a scenario out, so that a mistake in it stops the study before it starts."""
+        for replicate in range(_TRIES):
+            try:
+                case = self.case(scenario, replicate)
+                break
+            except BayesrelError as error:
+                if replicate == _TRIES - 1:
+                    raise type(error)(f"In scenario {scenario}: {error}") from None
+        formulas, values = self.true_values(case)
+        _check_comparable(case, formulas)
+        labels = [name + x.removeprefix(f.name) for name, f in formulas.items() for x in f.labels]
+        if len(set(labels)) < len(labels):
+            raise ModelError(f"The quantities' elements need distinct names. They have {labels}.")
+        links = [f.link for f in formulas.values() for _ in f.labels]
+        identity = {
+            "settings": words(self.scenarios[scenario]),
+            "data": f"{case.data.source} {_digest(case.data)}",
+            "model": _model_in_words(case),
+            "quantities": labels,
+            "formulas": [label for f in formulas.values() for label in f.labels],
+            "true values": [f"{value:.7g}" for value in values],
+        }
+        return Outline(labels, [(k.low, k.high) == (0, np.inf) for k in links], identity)
+
+    def definition(self, outlines: list[Outline]) -> dict[str, Any]:
+        """What two runs must share for their replicates to belong together, as JSON holds it."""
+        own = {name: getattr(self, name) for name in ("prob", "draws", "chains", "seed")}
+        return {
+            "bayesrel": __version__,
+            "methods": list(self.methods),
+            "losses": [repr(loss) for loss in self.losses],
+            **own,
+            **{key: [o.identity[key] for o in outlines] for key in outlines[0].identity},
+        }
+
+
+def _with_truth(result: Any) -> tuple[LifeData | FleetData, Truth]:
+    if isinstance(result, LifeData | FleetData) and "truth" in result.extra.attrs:
+        return result, result.extra.attrs["truth"]
+    if isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping):
+        return result[0], Truth.of(**result[1])
+    raise ModelError(
+        "simulate must return data from br.simulate, or other data with their truth, as in "
+        "(data, {'family': 'weibull', 'shape': 2, 'scale': 900})."
+    )
+
+
+def _check_comparable(case: Case, formulas: dict[str, Formula]) -> None:
+    """Refuse a quantity that means one thing in the model, and another in the truth."""
+    spec, truth = describe(case.model), case.truth
+    other_family = truth.families_for(spec) != spec.families
+    other_sharing = spec.shared_shape and np.ptp(truth.parameters.shape[_shaped(truth)]) > 0
+    unlike = {
+        "shape": other_family or other_sharing,
+        "scale": other_family,
+        "slope": truth.stresses.links != spec.stresses.links,
+        "cause probability": True,
+    }
+    for name, formula in formulas.items():
+        if unlike.get(formula.name):
+            raise ModelError(
+                f"{name!r} has no one true value here: the model isn't the law that was simulated, "
+                "or it changes with the data. Study a reliability or a quantile, as in "
+                "quantities={'B10': lambda fit: fit.quantile(0.1)}."
+            )
+
+
+def _shaped(truth: Truth) -> list[bool]:
+    return [family.has_shape for family in truth.families]
+
+
+def _digest(data: LifeData | FleetData) -> str:
+    # Few digits, so that another processor's rounding doesn't make it another study.
+    text = data.to_frame().to_csv(float_format="%.6g", lineterminator="\n")
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _model_in_words(case: Case) -> list[str]:
+    spec = describe(case.model)
+    description = [
+        words([spec.factory, spec.families, spec.stresses.links, spec.stresses.use]),
+        words(spec.likelihood.settings),
+        *(f"{spec.label(slot)}: {spec.describe_prior(slot)}" for slot in spec.slots),
+    ]
+    if additions(case.model):
+        description.append(words(case.model.point_logps(round_vals=6)))
+    return description

@@ -1,0 +1,123 @@
+"""One replicate: simulate, fit by every method, and note every answer."""
+
+import threading
+import time
+import warnings
+from functools import cache, lru_cache
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from bayesrel.errors import BayesrelError, ModelError
+from bayesrel.inference import methods
+from bayesrel.laws.ops import Array
+from bayesrel.results.evidence import Evidence
+from bayesrel.results.fit import outcome_of
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import Loss
+from bayesrel.results.sampled import Sampled
+from bayesrel.studies.plan import Case, Plan
+
+#: As docs/studies.md describes a line of a study's file.
+Record = dict[str, Any]
+
+# PyTensor's functions keep their storage between calls, and a Dask worker may have many threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Plan:
+    return cloudpickle.loads(packed)
+
+
+def run_packed(packed: bytes, scenario: int, replicate: int) -> Record:
+    """`run_replicate` on a worker, which is sent the plan in one piece and opens it once."""
+    return run_replicate(_unpacked(packed), scenario, replicate)
+
+
+def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
+    """A replicate's record. What goes wrong with it is part of the record."""
+    record: Record = {"scenario": scenario, "replicate": replicate}
+    # One BLAS thread keeps the workers off each other's cores, and every sum in one order.
+    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            case = plan.case(scenario, replicate)
+            truth = plan.true_values(case)[1]
+        except Exception as error:
+            return record | {"fits": [{"error": _reason(error)}] * len(plan.methods)}
+        fits = [_fit(plan, case, method, truth) for method in plan.methods]
+    return record | {"truth": truth, "fits": fits}
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, MemoryError | OSError | ImportError):
+        raise error  # a fault of the machine, which another run may not meet
+    return str(error) if isinstance(error, BayesrelError) else f"{type(error).__name__}: {error}"
+
+
+def _fit(plan: Plan, case: Case, method: str, truth: Array) -> Record:
+    start = time.process_time()
+    try:
+        fit = methods.run(case.model, method, case.fit_seed, plan.draws, plan.chains, repeated=True)
+        seconds = time.process_time() - start
+        evidence, formulas = outcome_of(fit).evidence, list(plan.formulas(fit, case).values())
+        if sum(formula.layout.size for formula in formulas) != len(truth):
+            raise ModelError("The fit's quantities don't have the elements that the truth's have.")
+        refusals: list[str] = []
+        estimates = [_estimates(evidence, formulas, loss, refusals) for loss in plan.losses]
+        record = {
+            "seconds": round(seconds, 6),
+            "warned": bool(fit.warnings),
+            "estimate": [values for values, _ in estimates],
+            "doubted": [doubts for _, doubts in estimates],
+            **_limits(evidence, formulas, plan.prob),
+            **_from_draws(evidence, formulas, truth),
+        }
+    except Exception as error:
+        return {"error": _reason(error)}
+    return record | ({"refusal": refusals[0]} if refusals else {})
+
+
+def _estimates(
+    evidence: Evidence, formulas: list[Formula], loss: Loss, refusals: list[str]
+) -> tuple[Array, list[int]]:
+    """Every element's estimate, NaN where it is refused, and the places of those in doubt."""
+    values: list[float] = []
+    doubted = []
+    for formula in formulas:
+        try:
+            answer = evidence.estimate(formula, loss)
+        except ModelError:
+            return None, []  # the method has no estimate under this loss, whatever the data
+        refusals += [f"{formula.labels[i]}: {why}" for i, why in answer.refusals.items()]
+        doubted += [len(values) + i for i in answer.doubts if i not in answer.refusals]
+        values += [np.nan if i in answer.refusals else x for i, x in enumerate(answer.values)]
+    return np.array(values), doubted
+
+
+def _limits(evidence: Evidence, formulas: list[Formula], prob: float) -> Record:
+    levels = np.array([1 - prob, 1 + prob]) / 2
+    try:
+        limits = np.concatenate([evidence.limits(f, levels, "equal-tailed") for f in formulas])
+    except ModelError:
+        return {}  # the method has no intervals
+    return {"lower": limits[:, 0], "upper": limits[:, 1]}
+
+
+def _from_draws(evidence: Evidence, formulas: list[Formula], truth: Array) -> Record:
+    if not isinstance(evidence, Sampled):
+        return {}
+    draws = np.concatenate([formula.values(evidence.sample) for formula in formulas])
+    stats: Any = evidence.groups.get("sample_stats", {})
+    return {
+        "rank": (draws < truth[:, None]).mean(axis=-1),
+        "diverged": "diverging" in stats and bool(stats["diverging"].to_numpy().any()),
+    }
