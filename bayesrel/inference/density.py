@@ -15,6 +15,7 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.models import graph
+from bayesrel.models.interpreter import evaluate
 
 _COMPILED: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
 _MAX_COMPILED = 64
@@ -37,7 +38,7 @@ class Density:
                 f"NUTS can't sample the discrete {', '.join(discrete)}. Use pm.sample."
             )
         self.model = model
-        initial = graph.evaluate(
+        initial = evaluate(
             make_initial_point_expression(
                 free_rvs=model.free_RVs,
                 rvs_to_transforms=model.rvs_to_transforms,
@@ -83,7 +84,7 @@ class Density:
         named = [*model.free_RVs, *model.deterministics]
         outputs = self._of_x(model.replace_rvs_by_values(named))
         many = pt.dmatrix()
-        rows = graph.evaluate(
+        rows = evaluate(
             vectorize_graph(outputs, {self._x: many}), {many: points.reshape(chains * draws, -1)}
         )
         variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}

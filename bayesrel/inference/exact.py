@@ -13,7 +13,7 @@ from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
 from bayesrel.models import priors
 from bayesrel.models.build import observed_group, posterior_of
-from bayesrel.models.graph import evaluate
+from bayesrel.models.interpreter import evaluate
 from bayesrel.models.life import LifeLikelihood
 from bayesrel.models.priors import Prior
 from bayesrel.models.records import Records

@@ -54,8 +54,10 @@ def concatenate(parts: Sequence[Array], axis: int = 0) -> Array:
 def logsumexp(x: Array, axis: int = 0) -> Array:
     """log(sum(exp(x))) along an axis that is counted from the front."""
     top = held_fixed(x).max(axis=axis)
-    top = where(abs(top) < np.inf, top, 0.0)
-    return top + log(exp(x - top[(slice(None),) * axis + (None,)]).sum(axis=axis))
+    shift = where(abs(top) < np.inf, top, 0.0)[(slice(None),) * axis + (None,)]
+    # The tiny term changes no value. It keeps the gradient finite where every x is -inf, and
+    # keeps PyTensor from stabilizing the sum a second time.
+    return top + log(exp(x - shift).sum(axis=axis) + 1e-300)
 
 
 def log_of_small(function: Callable[[Array], Array], log_x: Array) -> Array:

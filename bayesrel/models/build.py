@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -52,7 +53,10 @@ def _log_probability(op: ObservedRV, values: Sequence[Any], *inputs: Any, **kwar
 def build(spec: Spec) -> pm.Model:
     """The PyMC model of a description."""
     likelihood, count = spec.likelihood, len(spec.families)
-    with pm.Model(coords={**spec.coords, likelihood.dim: likelihood.labels}, model=None) as model:
+    with pm.Model(coords=spec.coords, model=None) as model:
+        # PyMC would keep a million record numbers as a million Python objects.
+        labels = None if isinstance(likelihood.labels, range) else likelihood.labels
+        model.add_coord(likelihood.dim, labels, length=len(likelihood.labels))
         shape = _parameter(spec, "shape", np.ones(count))
         slope = _parameter(spec, "slope", np.zeros((count, len(spec.spans))))
 
@@ -64,7 +68,7 @@ def build(spec: Spec) -> pm.Model:
         scale = _parameter(spec, "scale", np.ones(count), to_scale)
         observed = ObservedRV(spec)(shape, pt.log(scale), slope, np.zeros(len(likelihood.weights)))
         model.register_rv(
-            observed, likelihood.name, observed=likelihood.observed, dims=likelihood.dim
+            observed, likelihood.name, observed=likelihood.observed, dims=(likelihood.dim,)
         )
     model.bayesrel_variables = _variables(model)
     return model
@@ -203,4 +207,4 @@ def observed_group(spec: Spec) -> xr.Dataset:
     """ArviZ's `observed_data`."""
     likelihood = spec.likelihood
     variables = {likelihood.name: (likelihood.dim, likelihood.observed)}
-    return xr.Dataset(variables, {likelihood.dim: np.asarray(likelihood.labels)})
+    return xr.Dataset(variables, {likelihood.dim: pd.Index(likelihood.labels).to_numpy()})

@@ -1,58 +1,29 @@
-"""Run PyTensor graphs, and compile each kind of graph only once.
+"""Compile each kind of PyTensor graph only once.
 
 The wait in a small Bayesian fit is the compiler. So the numbers are lifted out of a graph, and
 what is left, its structure, keys a cache. The key is read off the graph itself: whatever a user
 adds to a model changes it.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc import logp
 from pymc.pytensorf import compile as compile_pymc
-from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.mode import Mode
-from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.basic import Variable
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.shape import Reshape
 
-Values = dict[Variable, Any]
+from bayesrel.models.interpreter import interpret, step, value_of
 
-# Each node is one NumPy call. Nothing is compiled, and on long arrays it is as fast as Numba.
+# The rewrites that leave each node one NumPy call.
 _NUMPY = Mode(
     "py", RewriteDatabaseQuery(["fast_run"], exclude=["fusion", "inplace", "cxx_only", "BlasOpt"])
 )
-
-
-def _value(variable: Variable, known: Values) -> Any:
-    if variable in known:
-        return known[variable]
-    return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
-
-
-def _perform(node: Any, known: Values) -> None:
-    inputs = [_value(variable, known) for variable in node.inputs]
-    if isinstance(node.op, OpFromGraph):
-        results = evaluate(
-            node.op.inner_outputs, dict(zip(node.op.inner_inputs, inputs, strict=True))
-        )
-    else:
-        cells: list[list[Any]] = [[None] for _ in node.outputs]
-        with np.errstate(all="ignore"):
-            node.op.perform(node, inputs, cells)
-        results = [cell[0] for cell in cells]
-    known.update(zip(node.outputs, results, strict=True))
-
-
-def evaluate(outputs: Sequence[Variable], given: Mapping[Variable, Any] | None = None) -> list[Any]:
-    """A graph's values, node by node: for graphs that are run once, and not worth rewriting."""
-    known = dict(given or {})
-    for node in toposort(outputs, blockers=list(known)):
-        _perform(node, known)
-    return [_value(output, known) for output in outputs]
 
 
 def placeholder(value: Any, ones: Sequence[bool] | None = None) -> Variable:
@@ -81,17 +52,19 @@ class LiftedGraph:
         Equal for two graphs only if they are the same function of their inputs.
     """
 
+    @np.errstate(all="ignore")
     def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
         self.data_inputs: list[Variable] = []
         self.data: list[Any] = []
-        self._known: Values = {}
+        self._known: dict[Variable, Any] = {}
         self._new: dict[Variable, Variable] = {variable: variable for variable in inputs}
         self._place: dict[Variable, Hashable] = {x: (i, x.type) for i, x in enumerate(inputs)}
         self._lifted: dict[Variable, Variable] = {}
         steps: list[Hashable] = []
         for node in toposort(outputs, blockers=inputs):
             if not any(variable in self._new for variable in node.inputs):
-                _perform(node, self._known)
+                values = step(node)(*map(self._value, node.inputs))
+                self._known.update(zip(node.outputs, values, strict=True))
                 continue
             operands = [self._operand(variable, node) for variable in node.inputs]
             clone = node.clone_with_new_inputs(operands, strict=False)
@@ -101,12 +74,15 @@ class LiftedGraph:
         self.outputs = [self._new[output] for output in outputs]
         self.key = (*steps, *(self._place[output] for output in self.outputs))
 
+    def _value(self, variable: Variable) -> Any:
+        return self._known[variable] if variable.owner else value_of(variable)
+
     def _operand(self, variable: Variable, client: Any) -> Variable:
         if variable in self._new:
             return self._new[variable]
         if variable in self._lifted:
             return self._lifted[variable]
-        value = _value(variable, self._known)
+        value = self._value(variable)
         if _is_data(variable, value, client):
             value = np.array(value, dtype=variable.dtype, order="C")
             new = self._lifted[variable] = placeholder(value, variable.type.broadcastable)
@@ -134,7 +110,11 @@ def function(
         on_unused_input="ignore",
         trust_input=True,
     )
-    return made.vm.jit_fn if compiled else np.errstate(all="ignore")(lambda *args: made(*args))
+    if compiled:
+        return made.vm.jit_fn
+    run = interpret(made.maker.fgraph.inputs, made.maker.fgraph.outputs)
+    shared = [cell.data for cell in made.input_storage[len(inputs) :]]
+    return lambda *arguments: run(*arguments, *shared)
 
 
 def observed_logp(model: Any, variable: Variable) -> Variable:

@@ -57,7 +57,8 @@ class Likelihood(ABC):
     Attributes
     ----------
     name, dim, labels
-        The PyMC model's observed variable, its dimension, and that dimension's coordinates.
+        The PyMC model's observed variable, its dimension, and that dimension's coordinates:
+        names, or a range.
     observed
         That variable's values, one a record.
     weights

@@ -14,7 +14,7 @@ from pytensor.tensor.random.type import RandomType
 from scipy.special import ndtri
 
 from bayesrel.errors import ModelError
-from bayesrel.models.graph import evaluate
+from bayesrel.models.interpreter import evaluate
 
 
 class Prior:

@@ -19,7 +19,7 @@ from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, li
 #: Above this Pareto k, an average converges too slowly to be of use (Vehtari et al., 2024).
 PARETO_LIMIT = 0.7
 # A tail matters if this many of the largest terms carry this share of an average.
-_FEW, _SHARE = 5, 0.02
+_FEW, _SHARE, _VARIANCE_SHARE = 5, 0.02, 0.25
 _BATCHES = 50
 
 _MEDIAN = "Use the median, loss=br.AbsoluteError()."
@@ -41,16 +41,17 @@ def _error_of_mean(values: Array) -> Array:
     return whole.reshape(len(values), batches, -1).mean(axis=-1).std(axis=-1, ddof=1) / batches**0.5
 
 
-def _heavy_tails(terms: Array) -> dict[int, float]:
+def _heavy_tails(terms: Array, share: float = _SHARE) -> dict[int, float]:
     """Pareto k of each row of positive terms whose average a heavy tail leaves undetermined."""
-    size = terms.shape[-1]
-    share = max(_SHARE, 4 * _FEW / size)
+    share = max(share, 4 * _FEW / terms.shape[-1])
     total = terms.sum(axis=-1)
     found = {}
     for i in np.flatnonzero(_FEW * terms.max(axis=-1) > share * total):
-        if np.sort(terms[i])[-_FEW:].sum() > share * total[i]:
+        carried = np.sort(terms[i])[-_FEW:].sum() / total[i]
+        if carried > share:
             k = compat.smooth_weights(np.log(np.maximum(terms[i], 1e-300)))[1]
-            if k > PARETO_LIMIT:
+            # k is fitted to hundreds of draws, and can miss a tail that begins beyond most of them.
+            if k > PARETO_LIMIT or (k > 0.5 and carried > 3 * share):
                 found[int(i)] = min(k, 99.0)
     return found
 
@@ -100,7 +101,7 @@ class Sampled(Evidence):
                 f"it is infinite in {100 * share:.3g}% of the draws" if share else "it overflows"
             )
             answer.refusals[int(i)] = f"{cause}, so it has no posterior {moment}. {_MEDIAN}"
-        for i, k in _heavy_tails(np.abs(terms)).items():
+        for i, k in _heavy_tails(np.abs(terms), _SHARE if order == 1 else _VARIANCE_SHARE).items():
             answer.doubts[i] = (
                 f"a few extreme draws decide its posterior {moment} (Pareto k = {k:.2f}), so the "
                 f"draws can't pin it down. {_MEDIAN}"

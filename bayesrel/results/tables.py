@@ -87,8 +87,14 @@ def number(value: float) -> str:
 
 def _formatted(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The cells as text, with the notes taken out as footnotes."""
-    styles = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "mcse": "{:.2g}"}
+    styles = {
+        "r_hat": "{:.3f}",
+        "ess_bulk": "{:.0f}",
+        "ess_tail": "{:.0f}",
+    }
     cells = table.drop(columns="note").dropna(axis=1, how="all")
+    if "mcse" in cells:
+        cells["mcse"] = [float(f"{value:.2g}") for value in cells["mcse"]]
     text = pd.DataFrame(index=cells.index)
     for name, column in cells.items():
         style = styles[name].format if name in styles else number

@@ -1,0 +1,83 @@
+"""Run a PyTensor graph with one NumPy call a node, and no compiler.
+
+PyTensor's own Python mode does this too, but loops in Python over the elements of a product of
+three arrays, and of several other common operations. That is a hundred times slower.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pytensor.scalar as ps
+from pytensor.compile.builders import OpFromGraph
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.traversal import toposort
+from pytensor.scalar.math import Softplus
+from pytensor.tensor.elemwise import Elemwise
+
+from bayesrel.laws import ops
+
+_ELEMENTWISE: dict[type, Callable[..., Any]] = {
+    ps.Add: lambda *terms: reduce(np.add, terms),
+    ps.Mul: lambda *factors: reduce(np.multiply, factors),
+    ps.Sub: np.subtract,
+    ps.Exp: np.exp,
+    ps.Log: np.log,
+    ps.Second: lambda like, value: np.broadcast_arrays(like, value)[1],
+    ps.Identity: lambda value: value,
+    ps.Cast: lambda value: value,
+    ps.Reciprocal: lambda value: 1 / value,
+    Softplus: ops.softplus,
+}
+
+
+def step(node: Apply) -> Callable[..., Sequence[Any]]:
+    """The function from a node's inputs to its outputs."""
+    op = node.op
+    if isinstance(op, OpFromGraph):
+        return interpret(op.inner_inputs, op.inner_outputs)
+    if isinstance(op, Elemwise) and (quick := _ELEMENTWISE.get(type(op.scalar_op))):
+        dtype = node.outputs[0].dtype
+        return lambda *inputs: [np.asarray(quick(*[np.asarray(x, dtype) for x in inputs]))]
+
+    def perform(*inputs: Any) -> list[Any]:
+        cells: list[list[Any]] = [[None] for _ in node.outputs]
+        op.perform(node, list(inputs), cells)
+        return [cell[0] for cell in cells]
+
+    return perform
+
+
+def value_of(leaf: Variable) -> Any:
+    """The value of a constant or of a shared variable."""
+    return leaf.data if isinstance(leaf, Constant) else leaf.get_value(borrow=True)
+
+
+def interpret(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callable[..., list[Any]]:
+    """A graph as a function."""
+    nodes = list(toposort(outputs, blockers=inputs))
+    used = [*(x for node in nodes for x in node.inputs), *outputs]
+    leaves = {x: value_of(x) for x in used if x.owner is None and x not in inputs}
+    last_use: dict[Variable, Any] = {x: node for node in nodes for x in node.inputs}
+    last_use.update(dict.fromkeys(outputs))
+    plan = [
+        (step(n), n.inputs, n.outputs, {x for x in n.inputs if last_use[x] is n}) for n in nodes
+    ]
+
+    @np.errstate(all="ignore")
+    def run(*arguments: Any) -> list[Any]:
+        known = {**leaves, **dict(zip(inputs, arguments, strict=True))}
+        for function, takes, gives, spent in plan:
+            known.update(zip(gives, function(*[known[x] for x in takes]), strict=True))
+            for x in spent:
+                del known[x]
+        return [known[x] for x in outputs]
+
+    return run
+
+
+def evaluate(outputs: Sequence[Variable], given: Mapping[Variable, Any] | None = None) -> list[Any]:
+    """The values of a graph that is run only once."""
+    given = given or {}
+    return interpret(list(given), outputs)(*given.values())

@@ -1,0 +1,77 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import bayesrel as br
+from bayesrel.cli import main
+
+
+@pytest.fixture
+def csv(tmp_path):
+    def write(name):
+        br.example(name).to_csv(tmp_path / f"{name}.csv")
+        return str(tmp_path / f"{name}.csv")
+
+    return write
+
+
+def test_the_demo_is_simulated_and_says_so(capsys):
+    assert main(["demo"]) == 0
+    out = capsys.readouterr().out
+    for part in ("shape[seal]", "simulated", "6500", "0 divergences", "(default)"):
+        assert part in out
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "row"),
+    [
+        ("pumps", [], "scale[seal]"),
+        ("capacitors", [], "scale"),
+        (
+            "capacitors",
+            ["--stress", "celsius=arrhenius-c", "--use", "celsius=40"],
+            "slope[celsius]",
+        ),
+        ("engines", ["--sockets", "12"], "shape"),
+    ],
+)
+def test_the_factory_follows_from_the_file_and_flags(csv, tmp_path, capsys, name, flags, row):
+    saved = tmp_path / "fit.nc"
+    assert main(["fit", csv(name), "--method", "mle", "--json", "--save", str(saved), *flags]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["summary"][row]["estimate"] == br.load(saved).summary().loc[row, "estimate"]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "message"),
+    [
+        ("pumps", ["--time", "nope"], "nope"),
+        ("pumps", ["--family", "weibul"], "weibull"),
+        ("pumps", ["--sockets", "3"], "fleet log"),
+        ("pumps", ["--save", "no/such/folder/fit.nc"], "folder"),
+        ("engines", [], "--sockets"),
+        ("capacitors", ["--stress", "celsius=arrhenius-c"], "--use"),
+        ("capacitors", ["--stress", "celsius=arrhenius", "--use", "celsius=40"], "arrhenius-c"),
+        ("capacitors", ["--stress", "celsius=arrhenius-c", "--use", "celsius=warm"], "number"),
+    ],
+)
+def test_bad_input_exits_2_with_a_message(csv, capsys, name, flags, message):
+    assert main(["fit", csv(name), *flags]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_the_input_is_never_overwritten(csv):
+    path = csv("pumps")
+    assert main(["fit", path, "--report", path]) == 2
+    assert br.read_life_data(path).n_units == 120
+
+
+def test_check_imports_no_pymc(csv):
+    code = (
+        f"import sys; from bayesrel.cli import main; main(['check', {csv('pumps')!r}]); "
+        "sys.exit(bool({'pymc', 'pytensor', 'arviz'} & set(sys.modules)))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "120 units" in done.stdout
