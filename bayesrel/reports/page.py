@@ -1,0 +1,157 @@
+"""The HTML report: one file that opens offline and prints well."""
+
+import os
+import secrets
+from collections.abc import Sequence
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from bayesrel.errors import DataError, ModelError
+from bayesrel.inference.methods import METHODS
+from bayesrel.reports import answer, figures, provenance, reading, scrutiny, sections, wording
+from bayesrel.reports.subject import Subject, default_mission
+from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.results.quantity import check_probability
+from bayesrel.results.questions import ages
+
+_OPTIONS = ("title", "mission", "horizon", "prob", "baselines")
+
+
+def write_report(fit: Fit, path: str | os.PathLike[str], **options: Any) -> Path:
+    """Write the page that `render` makes. A failure leaves any old file whole."""
+    if unknown := [name for name in options if name not in _OPTIONS]:
+        raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(_OPTIONS)}.")
+    path = Path(path).expanduser()
+    if not path.parent.is_dir():
+        raise DataError(f"Can't write the report to {path}: there is no folder {path.parent}.")
+    page = render(fit, **options).encode(errors="replace")
+    draft = path.parent / f".{secrets.token_hex(8)}.tmp"
+    try:
+        with draft.open("xb") as file:
+            file.write(page)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise DataError(f"Can't write the report to {path}: {error.strerror or error}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+    return path
+
+
+def render(
+    fit: Fit,
+    title: str = "Reliability report",
+    mission: float | None = None,
+    horizon: float | None = None,
+    prob: float = 0.95,
+    baselines: Sequence[str] | None = None,
+) -> str:
+    """The report as text.
+
+    Parameters
+    ----------
+    fit
+        By any method. If it is viewed at several stresses, each gets its own answer, and the rest
+        of the report is for the first.
+    title
+        The heading.
+    mission
+        The age at which to quote reliability. By default, a round age early in life.
+    horizon
+        If given, the report includes `Fit.forecast` over this much more time.
+    prob
+        The intervals' probability.
+    baselines
+        The methods to fit beside this one. By default "lindley", "mle", and "exact" where it applies.
+    """
+    conditions, methods = reading.conditions(fit), _methods(baselines)
+    first = fit.at(**conditions[0])
+    subject = Subject(first, _mission(first, mission), check_probability(prob))
+    answers = [answer.answer(each) for each in [subject, *map(subject.at, conditions[1:])]]
+    body = [sections.estimates(subject)]
+    if horizon is not None:
+        forecast = Fit(outcome_of(fit)).forecast(horizon)
+        answer.add_forecast(subject, forecast, answers[0])
+        body.append(sections.forecast_section(subject, forecast))
+    if methods != []:
+        body.append(sections.baselines(subject, methods))
+    body += [
+        scrutiny.predictive_check(subject),
+        scrutiny.diagnostics(subject),
+        scrutiny.priors(subject),
+        provenance.reproduce(first),
+    ]
+    rest = [f"From here on, all is at {wording.condition(conditions[0])}."] * (len(conditions) > 1)
+    return _template().render(
+        title=title,
+        facts={
+            "Data": f"{fit.data.source}: {fit.data._counts().partition(';')[0]}",
+            "Model": provenance.describe_model(reading.spec_of(fit)),
+            "Method": wording.METHODS[fit.method],
+            "Date": date.today().isoformat(),
+        },
+        answers=answers,
+        warnings=[*fit.warnings, *(warning for part in body for warning in part.warnings)],
+        remarks=[*fit.data.notes, *_extrapolation(subject)],
+        sections=[sections.Section("Plots", rest, pictures=figures.overview(subject)), *body],
+    )
+
+
+def _methods(baselines: Any) -> list[str] | None:
+    if baselines is None:
+        return None
+    if not isinstance(baselines, list | tuple) or not all(name in METHODS for name in baselines):
+        raise ModelError(f"baselines must be a list from {', '.join(METHODS)}. Got {baselines!r}.")
+    return list(baselines)
+
+
+def _mission(fit: Fit, mission: float | None) -> float:
+    if mission is None:
+        return default_mission(fit)
+    age = ages(mission, "mission")
+    if age.ndim or not age:
+        raise ModelError(f"mission must be one age above 0. Got {mission!r}.")
+    return float(age)
+
+
+def _extrapolation(subject: Subject) -> list[str]:
+    """Where the answer reaches beyond the data, and so rests on the model's form."""
+    fit, remarks = subject.fit, []
+    (stress,) = reading.conditions(fit)
+    if stress:
+        records = reading.life_likelihood(fit).records
+        for (name, value), seen in zip(
+            stress.items(), records.stress[:, records.failed], strict=True
+        ):
+            if len(seen) and not seen.min() <= value <= seen.max():
+                remarks.append(
+                    f"Failures were seen only at {name} from {wording.plain(seen.min())} to "
+                    f"{wording.plain(seen.max())}. The answer at {wording.plain(value)} assumes the "
+                    "same failure mechanism there, which these data can't confirm."
+                )
+    oldest = reading.oldest_age(fit)
+    reaches = {"the B10 life": reading.typical_life(fit, 0.1), "the reliability": subject.mission}
+    if beyond := [name for name, age in reaches.items() if age > oldest]:
+        remarks.append(
+            f"The data reach an age of {subject.age(wording.number(oldest))}"
+            f"{' at this stress' * bool(stress)}, so for {wording.joined(beyond)} the model is "
+            "carried beyond them."
+        )
+    return remarks
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesrel.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html")

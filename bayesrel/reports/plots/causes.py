@@ -1,0 +1,77 @@
+"""Which component fails the system."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bayesrel.errors import ModelError
+from bayesrel.reports import reading, wording
+from bayesrel.reports.plots import canvas, lives
+from bayesrel.results.fit import Fit
+
+_MAX_BARS = 120
+
+
+def relative_risk(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+    """Each component's chance of being the one that fails the system, largest first.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.masked_series(br.example("pumps")), "mle")
+    >>> br.plots.relative_risk(fit).get_yticklabels()[0].get_text()
+    'seal'
+    """
+    reading.one_condition(fit, "relative_risk")
+    band = reading.band(fit.relative_risk(), prob, mean=True)
+    order, names = np.argsort(-band.centre), reading.spec_of(fit).components
+    ax, rows = canvas.axes(ax, len(order)), np.arange(len(order))
+    ax.barh(rows, band.centre[order], 0.6, color=[canvas.colour(j) for j in order], alpha=0.85)
+    ax.hlines(rows, band.lower[order], band.upper[order], **canvas.pen(None))
+    ends = np.nan_to_num(np.fmax(band.centre, band.upper))
+    for row, j in enumerate(order):
+        text = wording.percent(band.centre[j])
+        ax.annotate(text, (ends[j], row), (5, 0), textcoords="offset points", va="center")
+    canvas.name_rows(ax, [names[j] for j in order])
+    ax.set_xlim(0, 1.2 * max(ends.max(), 0.1))
+    ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, ax.get_xlim()[1])])
+    canvas.percent_ticks(ax.xaxis)
+    note = (
+        f"Bars: {reading.describe_band(fit, prob, 'interval', mean=True)}{lives.where(fit)}, for "
+        "systems that run until they fail."
+    )
+    return canvas.finish(ax, "Share of system failures", "", note, grid="x")
+
+
+def cause_probabilities(fit: Fit, ax: Axes | None = None) -> Axes:
+    """A bar for each observed failure, in order of age, split by its likely cause.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.masked_series(br.example("pumps")), "mle")
+    >>> br.plots.cause_probabilities(fit).get_ylabel()
+    'Probability of being the cause'
+    """
+    names, data = reading.spec_of(fit).components, fit.data
+    ages = data.upper[data.failed] if names else np.empty(0)  # type: ignore[union-attr]
+    if not len(ages):
+        raise ModelError("cause_probabilities needs failures, and br.models.masked_series.")
+    places = np.linspace(0, len(ages) - 1, min(len(ages), _MAX_BARS)).round().astype(int)
+    chosen = np.argsort(ages, kind="stable")[places]
+    shares = reading.band(fit.cause_probabilities(chosen), 0.5, mean=True).centre
+    shares = np.nan_to_num(shares).reshape(len(chosen), -1)
+    ax, bars = canvas.axes(ax), np.arange(len(chosen))
+    for j, name in enumerate(names):
+        shown, below = shares[:, j] > 0, shares[:, :j].sum(axis=1)
+        width = 0.85 if len(bars) <= 60 else 1
+        ax.bar(bars[shown], shares[shown, j], width, below[shown], color=canvas.colour(j), lw=0)
+        ax.fill_between([], [], color=canvas.colour(j), label=canvas.literal(name, 26))
+    ticks = [int(i) for i in MaxNLocator(6, integer=True).tick_values(0, len(bars)) if i in bars]
+    ax.set_xticks(ticks, [wording.number(ages[chosen[i]]) for i in ticks])
+    ax.set(xlim=(-0.6, len(bars) - 0.4), ylim=(0, 1))
+    canvas.percent_ticks(ax.yaxis)
+    canvas.legend(ax, above=True)
+    note = "A bar for each row of failures, in order of age. One colour is a known cause."
+    if len(chosen) < len(ages):
+        note += f" {len(chosen)} of the {len(ages):,} are shown, evenly spread."
+    x_label = wording.axis_label("Age at failure", data.time_label)
+    return canvas.finish(ax, x_label, "Probability of being the cause", note, grid=None)

@@ -1,0 +1,149 @@
+"""Reliability and hazard against age."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.reports import reading, wording
+from bayesrel.reports.observed import Observed, describe, observed
+from bayesrel.reports.plots import canvas, lives
+from bayesrel.results.fit import Fit
+from bayesrel.results.questions import ages
+
+_POINTS = 80
+
+
+def _grid(fit: Fit, times: ArrayLike | None) -> Array:
+    if times is None:
+        end = min(1.05 * reading.oldest_age(fit), reading.typical_life(fit, 0.995))
+        # Crowded near 0, where a shape below 1 bends the curves most.
+        return end * np.linspace(0, 1, _POINTS) ** 1.5
+    grid = np.unique(ages(times, "times"))
+    if not grid[-1]:
+        raise ModelError("times must reach beyond age 0.")
+    return grid if len(grid) > 1 else np.linspace(0, grid[0], _POINTS)
+
+
+def reliability(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    show: lives.Show = "all",
+    times: ArrayLike | None = None,
+    prob: float = 0.95,
+) -> Axes:
+    """Reliability against age, with its band, over the data's nonparametric estimate.
+
+    Parameters
+    ----------
+    fit
+        By any method. ``fit.at(...)`` draws it at other stresses.
+    ax
+        The axes to draw on; by default, new ones.
+    show
+        "all", "system", "components", or the names of some components.
+    times
+        The ages to draw, or just the last. By default, those that the data speak for.
+    prob
+        The band's probability, age by age.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.masked_series(br.example("pumps")), "mle")
+    >>> br.plots.reliability(fit, show="system").get_xlabel()
+    'Age (hours)'
+    """
+    drawn, grid = lives.chosen(fit, show), _grid(fit, times)
+    bands = [reading.band(each.ask(lambda life: life.reliability(grid)), prob) for each in drawn]
+    ax, estimates, lowest = canvas.axes(ax), [], [1 - 1e-6]
+    for each, band in zip(drawn, bands, strict=True):
+        canvas.draw_band(ax, grid, band, each.style, each.label)
+        lowest += [np.nanmin(np.fmin(band.lower, band.centre), initial=1)]
+        if estimate := observed(each.fit, each.component):
+            estimates.append(estimate)
+            _draw_steps(ax, estimate, each.style["color"])
+            lowest.append(estimate.reliability[np.sum(estimate.steps.right <= grid[-1])])
+    depth = min(1.0, 1.1 * (1 - min(lowest)))
+    ax.set(xlim=(grid[0], grid[-1]), ylim=(1 - depth, 1 + 0.02 * depth))
+    canvas.plain_ticks(ax.xaxis)
+    canvas.percent_ticks(ax.yaxis)
+    if len(drawn) > 1:
+        canvas.legend(ax)
+    marks = "Steps" if all(estimate.exact for estimate in estimates) else "Marks"
+    note = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}."
+    age = wording.axis_label("Age", fit.data.time_label)
+    return canvas.finish(ax, age, "Reliability", f"{note} {describe(estimates, marks)}")
+
+
+def _draw_steps(ax: Axes, estimate: Observed, colour: str) -> None:
+    steps, values = estimate.steps, estimate.reliability
+    x = np.append(steps.start, steps.right)
+    kept = canvas.thinned(len(x), 1000)
+    if estimate.exact:
+        x, values = np.append(x[kept], steps.end), np.append(values[kept], values[-1])
+        ax.step(x, values, where="post", color=colour, linewidth=0.8, gid="observed")
+    else:
+        # Between inspections the data don't say where the curve runs, so no line is drawn there.
+        ax.plot(x[kept[1:]], values[kept[1:]], "o", color=colour, markersize=3.5, gid="observed")
+
+
+def hazard(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    show: lives.Show = "all",
+    times: ArrayLike | None = None,
+    prob: float = 0.95,
+) -> Axes:
+    """The failure rate against age, with its band, over the data's average rate in spans of age.
+
+    The parameters are those of `reliability`. The data's rate is drawn for the last life shown,
+    which is the system's by default.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.masked_series(br.example("pumps")), "mle")
+    >>> br.plots.hazard(fit).get_ylabel()
+    'Failure rate (per hour)'
+    """
+    drawn, grid = lives.chosen(fit, show), _grid(fit, times)
+    grid = grid[grid > 0]
+    bands = [reading.band(each.ask(lambda life: life.hazard(grid)), prob) for each in drawn]
+    ax, heights = canvas.axes(ax), [1e-300]
+    # A falling hazard is infinite at 0, and would flatten all the rest.
+    later = grid >= grid[-1] / 20
+    for each, band in zip(drawn, bands, strict=True):
+        canvas.draw_band(ax, grid, band, each.style, each.label)
+        tops = np.fmin(band.upper, 1.6 * np.nanmax(band.centre[later], initial=0))[later]
+        heights += list(tops[np.isfinite(tops)])
+    note, last = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}.", drawn[-1]
+    estimate = observed(last.fit, last.component)
+    if estimate and len((rates := _average_rates(estimate))[0]):
+        ax.hlines(*rates, color=last.style["color"], linewidth=1, linestyle=":", gid="observed")
+        heights += list(rates[0][(rates[2] >= grid[-1] / 20) & (rates[1] < grid[-1])])
+        whose = f" for {last.label}" * (len(drawn) > 1)
+        note += " " + describe([estimate], f"Dotted, average rates{whose}")
+    ax.set(xlim=(0, grid[-1]), ylim=(0, 1.08 * max(heights)))
+    canvas.plain_ticks(ax.xaxis)
+    canvas.plain_ticks(ax.yaxis)
+    if len(drawn) > 1:
+        canvas.legend(ax)
+    label, unit = fit.data.time_label, wording.unit(fit.data.time_label).removesuffix("s")
+    rate = f"Failure rate (per {unit or 'unit of age'})"
+    return canvas.finish(ax, wording.axis_label("Age", label), rate, note)
+
+
+def _average_rates(estimate: Observed) -> tuple[Array, Array, Array]:
+    """The fall in log reliability over each span's length, and the spans' ends."""
+    steps = estimate.steps
+    usable = (steps.survival > 1e-6) & (steps.right > steps.start)
+    so_far = np.cumsum(steps.failures[usable])
+    if not len(so_far) or so_far[-1] < 4:
+        return np.empty(0), np.empty(0), np.empty(0)
+    spans = int(min(so_far[-1] // 4, 8))
+    cuts = np.unique(np.searchsorted(so_far, so_far[-1] * np.arange(1, spans + 1) / spans - 1e-6))
+    edges = np.append(steps.start, steps.right[usable][cuts])
+    cumhaz = np.append(0, -np.log(steps.survival[usable][cuts]))
+    return np.diff(cumhaz) / np.diff(edges), edges[:-1], edges[1:]

@@ -1,0 +1,86 @@
+"""A fleet's replacements, system by system and on average."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesrel.data import FleetData
+from bayesrel.errors import ModelError
+from bayesrel.reports import predictive, reading, wording
+from bayesrel.reports.plots import canvas
+from bayesrel.results.fit import Fit
+from bayesrel.results.quantity import check_probability
+from bayesrel.results.sampled import Sampled
+
+_MAX_SYSTEMS, _MAX_NAMED = 150, 20
+
+
+def _fleet(source: object, plot: str) -> FleetData:
+    data = source.data if isinstance(source, Fit) else source
+    if not isinstance(data, FleetData):
+        raise ModelError(f"{plot} is for fleets: see br.read_fleet_data.")
+    return data
+
+
+def events(fleet: FleetData | Fit, ax: Axes | None = None) -> Axes:
+    """The event chart: a line for each system while it was watched, and a dot for each replacement.
+
+    Examples
+    --------
+    >>> br.plots.events(br.example("engines")).get_xlabel()
+    'System age (days)'
+    """
+    data = _fleet(fleet, "events")
+    size = min(data.n_systems, _MAX_SYSTEMS)
+    places = np.linspace(0, data.n_systems - 1, size).round().astype(int)
+    shown, ax = np.argsort(-data.end, kind="stable")[places], canvas.axes(ax)
+    ax.hlines(range(size), 0, data.end[shown], color=canvas.GREY, linewidth=0.6, alpha=0.6)
+    dots = [
+        (age, row, number)
+        for row, i in enumerate(shown)
+        for age, number in zip(
+            *np.unique(data.times[data.offsets[i] : data.offsets[i + 1]], return_counts=True),
+            strict=True,
+        )
+    ]
+    ages, rows, numbers = np.reshape(dots, (-1, 3)).T
+    area = np.clip(600 / size, 6, 24) * numbers
+    ax.scatter(ages, rows, area, canvas.colour(1), alpha=0.8, linewidths=0, zorder=3)
+    canvas.name_rows(ax, [data.systems[i] for i in shown])
+    if size > _MAX_NAMED:
+        ax.set(yticks=[], ylim=(1.02 * size, -0.03 * size))
+    ax.set_xlim(0, 1.02 * data.end.max() or 1)
+    canvas.plain_ticks(ax.xaxis)
+    note = (
+        "A line for each system while it was watched. A dot's area is the number of parts replaced."
+    )
+    if size < data.n_systems:
+        note += f" {size} of the {data.n_systems:,} systems are shown, evenly spread."
+    x_label = wording.axis_label("System age", data.time_label)
+    return canvas.finish(ax, x_label, "Systems, oldest first", note, grid="x")
+
+
+def mean_cumulative(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+    """Replacements per system so far, against the same for fleets simulated from the fit.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.superposed_renewal(br.example("engines"), sockets=12), "mle")
+    >>> br.plots.mean_cumulative(fit).get_ylabel()
+    'Replacements per system'
+    """
+    evidence, data = reading.evidence_of(fit), _fleet(fit, "mean_cumulative")
+    grid = np.linspace(0, data.end.max(), 300)
+    table = predictive.replacements_by_age(fit, grid).table(check_probability(prob))
+    ax, band = canvas.axes(ax), reading.Band(*table[["median", "lower", "upper"]].to_numpy().T)
+    canvas.draw_band(ax, grid, band, canvas.pen(0), "predicted")
+    ax.step(grid, table["observed"], where="post", label="observed", **canvas.pen(None))
+    ax.set(xlim=(0, grid[-1]), ylim=(0, None))
+    canvas.plain_ticks(ax.xaxis)
+    canvas.legend(ax, loc="upper left")
+    source = "posterior" if isinstance(evidence, Sampled) else "point estimate"
+    note = (
+        f"Steps: Nelson's mean cumulative function. At each age, the band holds {100 * prob:g}% of "
+        f"fleets of this size and these ages, simulated from the {source}."
+    )
+    x_label = wording.axis_label("System age", data.time_label)
+    return canvas.finish(ax, x_label, "Replacements per system", note)

@@ -1,0 +1,104 @@
+"""Life against stress, out to the use condition."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.laws.stress import InversePower
+from bayesrel.models.records import Records
+from bayesrel.reports import reading, wording
+from bayesrel.reports.plots import canvas
+from bayesrel.results.fit import Fit
+
+
+def life_stress(
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    stress: str | None = None,
+    p: float | Sequence[float] = (0.1, 0.5),
+    prob: float = 0.95,
+) -> Axes:
+    """B-lives of the whole unit against one stress, from the test levels out to use.
+
+    Parameters
+    ----------
+    fit, ax, prob
+        As in `reliability`.
+    stress
+        Which stress varies; by default the first. The others stay where the fit is viewed.
+    p
+        The fractions failed to draw: 0.1 is the B10 life.
+
+    Examples
+    --------
+    >>> stress, use = {"celsius": br.Arrhenius("C")}, {"celsius": 40}
+    >>> fit = br.fit(br.models.accelerated(br.example("capacitors"), stress, use), "mle")
+    >>> br.plots.life_stress(fit).get_xlabel()
+    'celsius'
+    """
+    stresses = reading.spec_of(fit).stresses
+    if not stresses.names:
+        raise ModelError("life_stress needs a model with stresses, such as br.models.accelerated.")
+    name = stresses.names[0] if stress is None else stress
+    stresses.checked(name, stresses.use.get(name, 0))
+    viewed, use = reading.one_condition(fit, "life_stress"), stresses.use[name]
+    records = reading.life_likelihood(fit).records
+    tested = records.stress[stresses.names.index(name)]
+    ends = [tested.min(), tested.max(), use, viewed[name]]
+    power = isinstance(stresses.links[name], InversePower)
+    grid = (np.geomspace if power else np.linspace)(min(ends), max(ends), 30)
+    along = fit.at(**viewed).at(**{name: grid}).system
+    bands = {fraction: reading.band(along.quantile(fraction), prob) for fraction in np.ravel(p)}
+    ax = canvas.axes(ax)
+    ax.set(xscale="log" if power else "linear", yscale="log")
+    for i, (fraction, band) in enumerate(bands.items()):
+        canvas.draw_band(ax, grid, band, canvas.pen(i), f"B{100 * fraction:g} life")
+    ages, remark = _test_ages(fit, records, name, viewed)
+    _draw_units(ax, records, tested, ages)
+    ax.axvline(use, color=canvas.GREY, linestyle="--", linewidth=1, label="use")
+    centres = np.concatenate([ages, *(band.centre for band in bands.values())])
+    centres = centres[np.isfinite(centres) & (centres > 0)]
+    low, high = centres.min(initial=np.inf), centres.max(initial=0)
+    lowest = np.nanmin([band.lower for band in bands.values()], initial=low)
+    highest = np.nanmax([band.upper for band in bands.values()], initial=high)
+    ax.set_ylim(max(lowest, low / 100) / 1.5, min(highest, high * 100) * 1.5)
+    canvas.plain_ticks(ax.xaxis)
+    canvas.plain_ticks(ax.yaxis)
+    canvas.legend(ax, above=True)
+    note = f"Lines: {reading.describe_band(fit, prob)}{remark}"
+    return canvas.finish(ax, name, wording.axis_label("Life", fit.data.time_label), note)
+
+
+def _test_ages(
+    fit: Fit, records: Records, name: str, viewed: dict[str, float]
+) -> tuple[Array, str]:
+    """Each record's age, as if the other stresses had been those viewed; NaN if it has none."""
+    others = {key: value for key, value in viewed.items() if key != name}
+    if not others:
+        return records.last_seen, "."
+    stresses, at = reading.spec_of(fit).stresses, f" at {wording.condition(others)}."
+    held = np.array([key != name for key in stresses.names])[:, None]
+    moved = np.where(held, np.reshape(list(viewed.values()), (-1, 1)), records.stress)
+    if reading.is_series(fit):
+        here = (moved == records.stress).all(axis=0)
+        return np.where(here, records.last_seen, np.nan), f"{at} Only units tested there are shown."
+    factor = reading.stretches(fit, records.stress) / reading.stretches(fit, moved)
+    return records.last_seen * factor[0], f"{at} Test ages are converted to that by the fit."
+
+
+def _draw_units(ax: Axes, records: Records, tested: Array, ages: Array) -> None:
+    kinds = {
+        "failed": (records.failed & ~records.bracketed, "x"),
+        "found failed": (records.bracketed, "v"),
+        "still running": (~records.failed, "^"),
+    }
+    for label, (mask, marker) in kinds.items():
+        rows = np.flatnonzero(mask & (ages > 0))
+        rows = rows[np.argsort(ages[rows])][canvas.thinned(len(rows), 600)]
+        if len(rows):
+            style = {**canvas.pen(None), "linestyle": "", "markerfacecolor": "none", "alpha": 0.7}
+            ax.plot(tested[rows], ages[rows], marker=marker, markersize=5, label=label, **style)

@@ -1,0 +1,107 @@
+"""What is needed to get a report's numbers again."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from bayesrel.models.priors import Prior
+from bayesrel.models.spec import Spec
+from bayesrel.reports import reading, wording
+from bayesrel.reports.sections import Section, Table
+from bayesrel.results.fit import Fit, outcome_of
+
+_MODELS = {
+    "lifetime": "life",
+    "masked_series": "components in series",
+    "accelerated": "life under stress",
+    "superposed_renewal": "parts, renewed as they fail",
+}
+
+
+class _Code(str):
+    """Text that stands in a literal as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def describe_model(spec: Spec) -> str:
+    """Such as "Weibull components in series"."""
+    families = dict.fromkeys(wording.family_name(family.name) for family in spec.families)
+    text = f"{wording.joined(list(families))} {_MODELS[spec.factory]}"
+    links = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
+    return text[0].upper() + text[1:] + f" ({', '.join(links)})" * bool(links)
+
+
+def _given_priors(spec: Spec) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for slot in (slot for slot in spec.slots if not slot.default):
+        value: Any = slot.prior
+        if isinstance(value, Prior):
+            arguments = "".join(f", {key}={x!r}" for key, x in value.arguments.items())
+            value = _Code(f"br.Prior({value.name!r}{arguments})")
+        index = {"component": slot.components[0], "stress": slot.stress}
+        path = [slot.variable, *(spec.coords[dim][index[dim]] for dim in spec.dims(slot.parameter))]
+        level = given
+        for name in path[:-1]:
+            level = level.setdefault(name, {})
+        level[path[-1]] = value
+    return given
+
+
+def script(fit: Fit) -> str:
+    """The calls that lead from `data` to this fit."""
+    spec, record = reading.spec_of(fit), outcome_of(fit).record
+    names = [family.name for family in spec.families]
+    settings = spec.likelihood.settings
+    arguments = {
+        "family": names[0]
+        if len(set(names)) == 1
+        else dict(zip(spec.components, names, strict=True)),
+        "shared_shape": spec.shared_shape,
+        "stress": {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()},
+        "use": spec.stresses.use,
+        **{key: settings.get(key) for key in ("sockets", "marginalize")},
+        "priors": _given_priors(spec),
+    }
+    lines = [f"    {key}={value!r}," for key, value in arguments.items() if value]
+    used = () if fit.method in ("mle", "lindley") else ("seed", "draws", "chains")
+    options = "".join(f", {key}={record[key]}" for key in used)
+    (stress,) = reading.conditions(fit)
+    return "\n".join(
+        [
+            f"model = br.models.{spec.factory}(\n    data,",
+            *lines,
+            ")",
+            *["# Terms were added to the model here, in PyMC."] * bool(record.get("extended")),
+            f"fit = br.fit(model, {fit.method!r}{options})",
+            *[f"fit = fit.at(**{stress!r})"] * (stress != spec.stresses.use),
+        ]
+    )
+
+
+def _fingerprint(spec: Spec) -> str:
+    """A digest of the numbers that were fitted, by which two reports show that they share data."""
+    likelihood = spec.likelihood
+    arrays = [
+        likelihood.outcomes(),
+        likelihood.weights,
+        spec.stresses.read(spec.data) if spec.stresses.names else [],
+    ]
+    digest = hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays))
+    return digest.hexdigest()[:16]
+
+
+def reproduce(fit: Fit) -> Section:
+    """The data, the calls and the versions."""
+    data, record = fit.data, outcome_of(fit).record
+    rows = [
+        ["Data", data.source],
+        ["Columns", ", ".join(f"“{name}” as {role}" for name, role in data.roles.items())],
+        *(["Note", note] for note in data.notes),
+        ["Data fingerprint", _fingerprint(reading.spec_of(fit))],
+        ["Software", ", ".join(f"{name} {number}" for name, number in record["versions"].items())],
+    ]
+    table = Table([], [row for row in rows if row[1]], numeric=False)
+    return Section("To reproduce this", [], [table], code=script(fit))

@@ -1,0 +1,87 @@
+"""What a report is about: a fit, and the few quantities that its reader came for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from bayesrel.reports import reading, wording
+from bayesrel.results.fit import Fit
+from bayesrel.results.quantity import Quantity, parts
+
+
+@dataclass(frozen=True)
+class Question:
+    """A quantity to report, which can be asked of the fit by any method."""
+
+    name: str
+    ask: Callable[[Fit], Quantity]
+    kind: Literal["life", "chance", "share", "number"]
+
+    def write(self, value: float) -> str:
+        """One of its values as text."""
+        return wording.percent(value) if self.kind in ("chance", "share") else wording.number(value)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A fit at one stress, the age at which reliability is quoted, and the intervals' probability."""
+
+    fit: Fit
+    mission: float
+    prob: float
+    _asked: dict[str, Quantity] = field(default_factory=dict, init=False)
+
+    def at(self, stress: dict[str, float]) -> "Subject":
+        """The same at another stress."""
+        return replace(self, fit=self.fit.at(**stress))
+
+    def age(self, text: str) -> str:
+        """An age with its unit, where the data name one."""
+        return f"{text} {wording.unit(self.fit.data.time_label)}".strip()
+
+    @property
+    def questions(self) -> dict[str, Question]:
+        """In the order of the report's tables. "b10" and "reliability" are the whole unit's."""
+        t, spec, series = self.mission, reading.spec_of(self.fit), reading.is_series(self.fit)
+        reliability = f"reliability at {wording.plain(t)}"
+        questions = {
+            "b10": Question(
+                "System " * series + "B10 life", lambda f: reading.whole(f).quantile(0.1), "life"
+            ),
+            "reliability": Question(
+                ("system " * series + reliability).capitalize(),
+                lambda f: reading.whole(f).reliability(t),
+                "chance",
+            ),
+        }
+        if series:
+            questions |= {
+                "risk": Question("Share of failures", Fit.relative_risk, "share"),
+                "own b10": Question("B10 life", lambda f: f.quantile(0.1), "life"),
+                "own": Question(reliability.capitalize(), lambda f: f.reliability(t), "chance"),
+            }
+        for name in dict.fromkeys(slot.parameter for slot in spec.free):
+            questions[name] = Question(
+                name.capitalize(),
+                lambda f, name=name: f.parameter(name),  # type: ignore[misc]
+                "life" if name == "scale" else "number",
+            )
+        return questions
+
+    def quantity(self, key: str) -> Quantity:
+        """The fit's answer to one of the questions. It is kept, since it keeps its draws."""
+        if key not in self._asked:
+            self._asked[key] = self.questions[key].ask(self.fit)
+        return self._asked[key]
+
+    def labels(self, key: str) -> list[str]:
+        """Such as "Shape [pump]", for each element of that answer."""
+        formula, name = parts(self.quantity(key))[0], self.questions[key].name
+        return [f"{name} {label.removeprefix(formula.name)}".strip() for label in formula.labels]
+
+
+def default_mission(fit: Fit) -> float:
+    """A round age in the first half of life, within what the data speak for."""
+    return wording.round_down(
+        max(min(reading.oldest_age(fit), reading.typical_life(fit, 0.5) / 2), 1e-300)
+    )

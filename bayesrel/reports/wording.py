@@ -1,0 +1,88 @@
+"""Numbers and units as a reader who will never run Python wants them."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+_UNIT = re.compile(
+    r"(?<![a-z])(second|minute|hour|hr|day|week|month|year|(?:kilo)?cycle|mile|km|kilometre|"
+    r"kilometer|revolution|demand|landing|operation)s?(?![a-z])",
+    re.IGNORECASE,
+)
+# "hours (x1000)" and "million cycles" name a unit that the word alone would misstate.
+_MULTIPLE = re.compile(r"\d|thousand|million|hundred|(?<![a-z])[km](?![a-z])|log", re.IGNORECASE)
+_FAMILIES = {"weibull": "Weibull", "lomax": "Lomax", "loglogistic": "log-logistic"}
+
+METHODS = {
+    "nuts": "NUTS",
+    "exact": "Exact posterior",
+    "lindley": "Lindley",
+    "mle": "MLE",
+    "bootstrap": "Bootstrap",
+    "mcem": "Monte Carlo EM",
+}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Some significant digits, with separators, and an exponent only at the extremes."""
+    if np.isnan(value):
+        return "–"
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    rounded = float(f"{value:.{digits}g}")
+    if rounded and not 1e-4 <= abs(rounded) < 1e9:
+        return re.sub(r"e\+?(-?)0*", r"e\1", f"{rounded:.{digits - 1}e}").replace("-", "−")
+    decimals = digits - 1 - int(np.floor(np.log10(abs(rounded)))) if rounded else 0
+    return f"{rounded:,.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def plain(value: float) -> str:
+    """A setting or an axis tick: every digit that it has, and no padding."""
+    return re.sub(r"\.0*(?=e|$)|(\.\d*[1-9])0+(?=e|$)", r"\1", number(value, 7))
+
+
+def percent(chance: float) -> str:
+    """A probability, with the digits that keep 99.96% from reading as a certainty."""
+    nearest = min(chance, 1 - chance)
+    if np.isnan(chance):
+        return "–"
+    if nearest < 1e-6:
+        return "<0.0001%" if chance < 0.5 else ">99.9999%"
+    return f"{100 * chance:.{int(np.clip(-np.floor(np.log10(nearest)) - 1, 1, 4))}f}%"
+
+
+def round_down(value: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten that doesn't exceed a positive value."""
+    power = int(np.floor(np.log10(value)))
+    rounds = (float(f"{first}e{p}") for p in (power, power - 1) for first in (5, 2, 1))
+    return next(candidate for candidate in rounds if candidate <= value)
+
+
+def unit(time_label: str) -> str:
+    """The unit that a time column's name states, or nothing."""
+    match = _UNIT.search(time_label)
+    if not match or _MULTIPLE.search(time_label):
+        return ""
+    return "km" if match[1].lower() == "km" else f"{match[1].lower()}s"
+
+
+def axis_label(what: str, time_label: str) -> str:
+    """Such as "Age (hours)"."""
+    bare = time_label.casefold() in ("t", "time", "age", "life", what.casefold())
+    return what if bare else f"{what} ({unit(time_label) or time_label})"
+
+
+def condition(stress: Mapping[str, float]) -> str:
+    """Such as "celsius = 40, volts = 200"."""
+    return ", ".join(f"{name} = {plain(value)}" for name, value in stress.items())
+
+
+def family_name(name: str) -> str:
+    """A family as it is written in a sentence."""
+    return _FAMILIES.get(name, name)
+
+
+def joined(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
