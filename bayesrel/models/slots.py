@@ -89,8 +89,11 @@ def default_slots(
         slots.append(slot("shape", owners, "shape", "LogNormal", mu=mu, sigma=sigma))
     for j, family in enumerate(families):
         if family.has_shape:
-            mu = min(-1.0, np.log(anchor.share_failed) + 3)
-            slots.append(slot("scale", [j], CUMHAZ, "Normal", mu=mu, sigma=3))
+            # Masking can leave a component with no failure surely its own, and then this prior
+            # alone bounds its scale. docs/validation.md measures the intervals that result.
+            top, lead, sigma = (-1.0, 3, 3) if len(families) == 1 else (-0.5, 1.5, 2)
+            mu = min(top, np.log(anchor.share_failed) + lead)
+            slots.append(slot("scale", [j], CUMHAZ, "Normal", mu=mu, sigma=sigma))
         else:
             variable = TEST_SCALE if len(spans) else "scale"
             slots.append(
