@@ -19,6 +19,8 @@ from bayesrel.errors import DataError
 
 Rows = list[list[Any]]
 
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+
 
 def read_bytes(path: Path) -> bytes:
     """The file's content, if it is within the limit."""
@@ -118,10 +120,34 @@ def _sheet_rows(
             width = max(width, len(row))
             limits.check_shape(len(rows), width, source)
             formulas = formulas or any(cell.data_type == "f" for cell in cells)
+        merged = _merged_ranges(sheets[name])
     if formulas:
         with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=True)) as book:
             _fill_in_results(rows, book[name], source)
+    _fill_down(rows, merged)
     return rows, name
+
+
+def _merged_ranges(page: Any) -> list[tuple[int, int, int, int]]:
+    """The bounds of a sheet's merged cells, which openpyxl's streaming mode doesn't offer."""
+    from openpyxl.utils import range_boundaries
+
+    found, tail = set(), b""
+    with page._get_source() as xml:
+        while block := xml.read(1 << 20):
+            found.update(_MERGED.findall(tail + block))
+            tail = block[-200:]
+    return [range_boundaries(reference.decode()) for reference in sorted(found)]
+
+
+def _fill_down(rows: Rows, merged: list[tuple[int, int, int, int]]) -> None:
+    """A cell merged over several rows holds its value in the first, and means it for them all."""
+    for column, top, last_column, bottom in merged:
+        if column == last_column and top <= len(rows) and column <= len(rows[top - 1]):
+            for row in rows[top:bottom]:
+                if row:
+                    row.extend([None] * (column - len(row)))
+                    row[column - 1] = rows[top - 1][column - 1]
 
 
 def _fill_in_results(rows: Rows, page: Any, source: str) -> None:
