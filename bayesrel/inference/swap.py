@@ -1,5 +1,6 @@
 """Sample a fleet's sockets along with its parameters, where they can't be summed out."""
 
+import math
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -26,7 +27,7 @@ from bayesrel.results.sampled import Sampled
 _PILOT_STEPS = 400
 # Steps are thinned until about this share of the draws are effective, within reason.
 _EFFECTIVE_SHARE = 0.4
-_MAX_THINNING = 30
+_MIN_THINNING, _MAX_THINNING = 2, 30
 _START_TRIES = 30
 _COMPILED: dict[Hashable, Callable[..., Any]] = {}
 
@@ -127,4 +128,4 @@ def _thinning(pilot: Array) -> int:
     """How many steps to take for each draw. `pilot` is chains by steps by coordinates."""
     sizes = [compat.chain_diagnostics(trace)[1:] for trace in np.moveaxis(pilot, -1, 0)]
     steps_per_effective = pilot[..., 0].size / max(np.nan_to_num(sizes).min(), 1.0)
-    return int(min(np.ceil(_EFFECTIVE_SHARE * steps_per_effective), _MAX_THINNING))
+    return math.ceil(np.clip(_EFFECTIVE_SHARE * steps_per_effective, _MIN_THINNING, _MAX_THINNING))

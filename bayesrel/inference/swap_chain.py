@@ -20,10 +20,12 @@ from bayesrel.renewal.layout import Floats
 Rest = Callable[[Floats], Floats]
 
 _SWEEPS = 2
-_PERSISTENCE = 0.9
+# More would speed the means up, and leave the spread wandering slowly where no diagnostic sees it.
+_PERSISTENCE = 0.8
 _TARGET_ACCEPTANCE = 0.85
 # The metric is estimated anew after each window but the last, which settles the step size.
-_WINDOWS = (50, 40, 40, 60, 100, 200, 100)
+_WINDOWS = (50, 40, 40, 60, 60, 80, 170, 100)
+_HELD_WINDOWS = 3
 TUNING_STEPS = sum(_WINDOWS)
 _DIVERGENT = 1000.0
 
@@ -31,7 +33,7 @@ _DIVERGENT = 1000.0
 class _Point(NamedTuple):
     position: Floats
     rest: Floats
-    laws: PartLaw
+    law: PartLaw
     by_system: Floats
 
     @property
@@ -53,27 +55,31 @@ class SwapChain:
         self._family, self._rest, self._rng = likelihood.family, rest, rng
         self._labels = Labels(likelihood.histories, rng)
         self.point = self._at(start)
-        self._table = self._labels.table(self.point.laws)
+        self._table = self._labels.table(self.point.law)
         self._momentum = rng.normal(size=len(start))
         self._step_size = 0.5
         self._root = np.eye(len(start)) / np.sqrt(1 + len(likelihood.histories.times))
 
     def _at(self, position: Floats) -> _Point:
         rest = self._rest(position)
-        laws = PartLaw.at(self._family, np.exp(rest[1, 0]), rest[2, 0]).with_neighbours()
-        return _Point(position, rest, laws, self._labels.by_system(laws))
+        law = PartLaw.at(self._family, np.exp(rest[1, 0]), rest[2, 0])
+        return _Point(position, rest, law, self._labels.by_system(law.with_neighbours()))
 
     def advance(self, steps: int) -> tuple[Floats, float, bool]:
         """The position after this many steps, their mean acceptance, and whether any diverged."""
-        acceptance, diverged = zip(*(self._step(_PERSISTENCE) for _ in range(steps)), strict=True)
+        acceptance, diverged = zip(*(self._step() for _ in range(steps)), strict=True)
         return self.point.position, sum(acceptance) / steps, any(diverged)
 
-    def _step(self, persistence: float) -> tuple[float, bool]:
-        """Move the sockets and then the variables. Returns the acceptance, and if it diverged."""
-        rng, here = self._rng, self.point
-        by_system = self._labels.update(here.laws, self._table, here.by_system, _SWEEPS)
-        here = self.point = here._replace(by_system=by_system)
+    def _step(self, persistence: float = _PERSISTENCE) -> tuple[float, bool]:
+        """Move the sockets and then the variables."""
+        laws = self.point.law.with_neighbours()
+        by_system = self._labels.update(laws, self._table, self.point.by_system, _SWEEPS)
+        self.point = self.point._replace(by_system=by_system)
+        return self._leap(persistence)
 
+    def _leap(self, persistence: float) -> tuple[float, bool]:
+        """One leapfrog step. Returns its probability of acceptance, and whether it diverged."""
+        rng, here = self._rng, self.point
         fresh = np.sqrt(1 - persistence**2) * rng.normal(size=len(here.position))
         before = persistence * self._momentum + fresh
         stride = self._step_size * rng.uniform(0.7, 1.3) * self._root
@@ -83,18 +89,23 @@ class SwapChain:
         gain = there.log_density - here.log_density + (before @ before - after @ after) / 2
         if -gain < rng.standard_exponential():
             self.point, self._momentum = there, after
-            self._table = self._labels.table(there.laws)
+            self._table = self._labels.table(there.law)
         else:
             self._momentum = -before
         return float(np.nan_to_num(np.exp(min(gain, 0.0)))), not gain > -_DIVERGENT
 
     def tune(self) -> None:
-        """Find the posterior, and fit the metric and the step size to it."""
+        """Find the posterior, and fit the metric and the step size to it.
+
+        Waves of wear-out can pass for bursts of early failures, which is a false mode. So the
+        sockets first stay in rotation, the most regular account of the log, and relax from there.
+        """
         for window, length in enumerate(_WINDOWS):
+            move = self._leap if window < _HELD_WINDOWS else self._step
             gradients = []
             for i in range(length):
                 # Momentum gained on the way down from a far start would overshoot.
-                acceptance, _ = self._step(_PERSISTENCE if window > 1 else 0.0)
+                acceptance, _ = move(_PERSISTENCE if window > _HELD_WINDOWS else 0.0)
                 self._step_size *= np.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / np.sqrt(i + 1))
                 gradients.append(self.point.gradient)
             if window < len(_WINDOWS) - 1:

@@ -5,13 +5,14 @@ import numpy as np
 from bayesrel.models.fleet_law import PartLaw, score
 from bayesrel.renewal.labels import Labels
 from bayesrel.renewal.layout import Floats, Histories
-from bayesrel.renewal.plan import affordable
+from bayesrel.renewal.plan import exact_costs
 from bayesrel.renewal.sums import log_sums, program
 
 # Unknown sockets about halve the information where belief propagation is used, so this many
 # nearly independent draws give the shift to about 0.05 standard errors.
 _DRAWS = 500
 _BURN_IN = 40
+_QUICK = 3e5  # transitions: up to this, the exact sum takes about as long as those draws
 
 
 def propagation_shift(histories: Histories, law: PartLaw, covariance: Floats) -> float:
@@ -20,7 +21,7 @@ def propagation_shift(histories: Histories, law: PartLaw, covariance: Floats) ->
     The error in the score, times the covariance, is the step to the right answer. Its length is
     measured in the direction where it is the most standard errors. NaN if there is no score.
     """
-    laws, exact = law.with_neighbours(), affordable(histories)
+    laws, exact = law.with_neighbours(), exact_costs(histories) <= _QUICK
     error = _summed_score(histories, laws, exact=False)
     if exact.any():
         error -= _summed_score(histories.take(np.flatnonzero(exact)), laws, exact=True)

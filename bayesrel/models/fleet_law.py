@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel.laws import ops
-from bayesrel.laws.families import Family
+from bayesrel.laws.families import Family, log_cumhaz_of
 from bayesrel.laws.ops import Array
+from bayesrel.models.likelihood import Parameters
 from bayesrel.renewal.layout import Floats
+from bayesrel.renewal.waves import Wave
 
 _STEP = 1e-6
 # After this many renewals of one socket, the rest of its count comes from the central limit
@@ -63,12 +65,26 @@ class PartLaw:
             counts[active] += 1
             left = left - life(np.log(rng.exponential(size=len(active))))
             active, left = active[left >= 0], left[left >= 0]
-        lives = life(np.log(rng.exponential(size=10_000)))
+        lives = life(log_cumhaz_of((np.arange(10_000) + 0.5) / 10_000))
         with np.errstate(all="ignore"):
             mean = left / lives.mean()
             noise = rng.normal(size=len(left)) * np.sqrt(mean) * lives.std() / lives.mean()
         counts[active] += 1 + np.maximum(np.round(mean + np.nan_to_num(noise)), 0)
         return counts
+
+
+def spread(family: Family, shape: Floats) -> Floats:
+    """The interquartile range of log life."""
+    low, high = (family.log_time(log_cumhaz_of(p), shape) for p in (0.25, 0.75))
+    return high - low
+
+
+def matching(family: Family, wave: Wave) -> Parameters:
+    """The member of a family that comes nearest to a wave of failures."""
+    shapes = np.geomspace(0.005, 50_000, 200)
+    shape = shapes[[np.nanargmin(np.abs(spread(family, shapes) - wave.spread))]]
+    log_scale = wave.median - family.log_time(log_cumhaz_of(0.5), shape)
+    return Parameters(shape, log_scale, np.zeros((1, 0)))
 
 
 def score(values: Floats) -> Floats:

@@ -14,7 +14,7 @@ from bayesrel.laws.families import Family
 from bayesrel.laws.ops import Array
 from bayesrel.laws.series import LOG_ZERO
 from bayesrel.models.fleet_check import propagation_shift
-from bayesrel.models.fleet_law import PartLaw
+from bayesrel.models.fleet_law import PartLaw, matching, spread
 from bayesrel.models.fleet_methods import describe_plan, histories_of, make_plan
 from bayesrel.models.likelihood import Anchor, Arrays, Likelihood, Parameters
 from bayesrel.models.stresses import Stresses
@@ -22,6 +22,7 @@ from bayesrel.renewal.labels import complete
 from bayesrel.renewal.op import HistorySum
 from bayesrel.renewal.plan import TOLERATED_SHIFT
 from bayesrel.renewal.sums import Program, log_sums, program
+from bayesrel.renewal.waves import first_wave
 
 
 class FleetLikelihood(Likelihood):
@@ -47,9 +48,13 @@ class FleetLikelihood(Likelihood):
         self.sockets, self.marginalize = sockets, marginalize
         self.histories = h = histories_of(data, sockets)
         self.plan = make_plan(data, h, self.family, marginalize)
+        wave = first_wave(h)
+        self._sharp_wave = wave if wave and wave.sharp and not self.plan.alike else None
+        if self._sharp_wave:
+            self.guess = matching(self.family, self._sharp_wave)
         self.labels, self.observed = list(data.systems), h.counts.astype(float)
         self.weights, self.smooth = np.ones(data.n_systems), self.plan.smooth
-        self.prefers_swapping, self.approximate = self.plan.slow, self.plan.approximate
+        self.prefers_swapping, self.approximate = self.plan.prefers_swapping, self.plan.approximate
         self.notes = (describe_plan(self.plan),)
         self.arrays = self._arrays() if self.smooth else {}
         self.structure = ("fleet", self.family, tuple(self.arrays))
@@ -126,6 +131,19 @@ class FleetLikelihood(Likelihood):
         return "systems are drawn with replacement"
 
     def review(self, parameters: Parameters, covariance: NDArray[np.float64]) -> list[str]:
+        return self._review_peak(parameters) + self._review_propagation(parameters, covariance)
+
+    def _review_peak(self, parameters: Parameters) -> list[str]:
+        wave = self._sharp_wave
+        if not wave or spread(self.family, parameters.shape) < 4 * wave.spread:
+            return []
+        return [
+            "The original parts failed close together in age, but the fitted lives vary far more. "
+            "Either this family or these priors don't suit the log, or the fit is at a false peak "
+            "of the likelihood, which the default method with marginalize='auto' avoids."
+        ]
+
+    def _review_propagation(self, parameters: Parameters, covariance: Array) -> list[str]:
         if not self.plan.approximate:
             return []
         propagated = self.histories.take(np.flatnonzero(~self.plan.exact))

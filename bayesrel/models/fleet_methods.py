@@ -26,9 +26,9 @@ def histories_of(data: FleetData, sockets: Any) -> Histories:
     wanted = f"a whole number from 1 to {_MAX_SOCKETS:,}"
     if isinstance(sockets, str):
         each = data.numeric(sockets)
-        for i in np.flatnonzero(~_whole(each)):
+        for i in np.flatnonzero(~_whole(each)).tolist():
             raise DataError(
-                f"In the column {sockets!r}, {data.where(int(i))} has {each[i]:g} sockets. "
+                f"In the column {sockets!r}, {data.where(i)} has {each[i]:g} sockets. "
                 f"That must be {wanted}."
             )
     elif isinstance(sockets, Real) and not isinstance(sockets, bool) and _whole(np.array(sockets)):
@@ -85,5 +85,9 @@ def describe_plan(chosen: Plan) -> str:
             f"exactly for {chosen.exact.sum()}. Estimates from it are checked for its error; its "
             "own value runs a little low."
         )
-    instead = " The default method samples them instead, which is quicker." if chosen.slow else ""
+    instead = (
+        " The default method samples them instead, by label swapping."
+        if chosen.prefers_swapping
+        else ""
+    )
     return f"The likelihood sums the sockets out {how}{instead}"

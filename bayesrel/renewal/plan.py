@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayesrel.renewal.exact import transitions
 from bayesrel.renewal.layout import Floats, Histories
+from bayesrel.renewal.waves import first_wave
 
 #: The shift of the estimates, in standard errors, beyond which an approximation matters.
 TOLERATED_SHIFT = 0.3
@@ -19,11 +20,12 @@ _CHEAP = 2e3  # for one system: no dearer than belief propagation
 _CHEAP_FLEET = 2e5  # for a whole fleet: exactness is worth a millisecond
 _AFFORDABLE = 3e6  # for one system, where nothing else is both smooth and right
 _AFFORDABLE_FLEET = 2e8
-_MAX_EXACT = 3e7  # for one system, where the user insists
+_MAX_EXACT = 1.5e7  # for one system, where the user insists
 _PER_LIFE = 10  # the cost of one candidate life: its density, its gradient and its messages
 _PER_LABEL = 100  # the cost of one replacement in one step of the label-swapping sampler
 _MAX_LIVES = 2e7  # memory for the candidate lives of a fleet
-_MAX_LOAD = 3.5  # beyond this `renewal_load`, belief propagation often doesn't converge
+# By `_usual_load`: belief propagation slows past the first, and may not converge past the second.
+_EASY_LOAD, _MAX_LOAD = 1.6, 2.4
 _MAX_PROPAGATED = 400  # replacements in one system; the originals' factor underflows near 600
 
 
@@ -37,8 +39,8 @@ class Plan:
         The systems summed exactly. The rest go to belief propagation, if `smooth`.
     smooth
         Whether the sum is made at all. If not, the sockets have to be sampled.
-    slow
-        Whether sampling the sockets is much quicker than sampling with the sum.
+    prefers_swapping
+        Whether sampling the sockets is much quicker, or surer, than sampling with the sum.
     alike
         Whether all of a system's histories are equally likely, so that one stands for the rest:
         lives are exponential, or there is one socket.
@@ -46,7 +48,7 @@ class Plan:
 
     exact: NDArray[np.bool_]
     smooth: bool = True
-    slow: bool = False
+    prefers_swapping: bool = False
     alike: bool = False
 
     @property
@@ -74,10 +76,16 @@ def renewal_load(histories: Histories) -> Floats:
     return np.minimum(2 * late, 1.3 * h.counts) / h.sockets
 
 
-def affordable(histories: Histories) -> NDArray[np.bool_]:
-    """The systems that can be summed exactly in about a second, all told."""
-    costs = exact_costs(histories)
-    return (costs <= _AFFORDABLE) & _cheapest(costs, _AFFORDABLE_FLEET)
+def _usual_load(histories: Histories) -> Floats:
+    """The mean load of systems of about each one's age, or half its own if that is more.
+
+    Convergence depends on the law and the age, not on how unlucky one system has been.
+    """
+    load, order = renewal_load(histories), np.argsort(histories.end)
+    totals = np.concatenate([[0], np.cumsum(load[order])])
+    first = np.searchsorted(histories.end[order], histories.end / 1.2, "left")
+    last = np.searchsorted(histories.end[order], histories.end * 1.2, "right")
+    return np.maximum((totals[last] - totals[first]) / (last - first), load / 2)
 
 
 def beyond_exact(histories: Histories) -> NDArray[np.bool_]:
@@ -87,7 +95,10 @@ def beyond_exact(histories: Histories) -> NDArray[np.bool_]:
 
 def beyond_propagation(histories: Histories) -> NDArray[np.bool_]:
     """The systems that are out of belief propagation's reach."""
-    return (renewal_load(histories) > _MAX_LOAD) | (histories.counts > _MAX_PROPAGATED)
+    beyond = (_usual_load(histories) > _MAX_LOAD) | (histories.counts > _MAX_PROPAGATED)
+    if wave := first_wave(histories):
+        beyond |= wave.long_past(histories.end) & (histories.counts >= histories.sockets)
+    return beyond & (histories.counts > 1)
 
 
 def too_many_lives(histories: Histories) -> bool:
@@ -111,12 +122,16 @@ def choose(histories: Histories) -> Plan:
     """The cheapest plan that can be trusted."""
     costs = exact_costs(histories)
     cheap = (costs <= _CHEAP) | _cheapest(costs, _CHEAP_FLEET)
-    for exact in (cheap, cheap | affordable(histories)):
+    affordable = (costs <= _AFFORDABLE) & _cheapest(costs, _AFFORDABLE_FLEET)
+    for exact in (cheap, cheap | affordable):
         if not too_many_lives(histories) and expected_shift(histories, exact) <= TOLERATED_SHIFT:
             cost = costs[exact].sum() + _PER_LIFE * histories.rows[-1]
             # NUTS needs about four gradients a draw, and swapping about three steps.
             slow = cost > max(5 * _CHEAP_FLEET, 2.5 * _PER_LABEL * len(histories.times))
-            return Plan(exact, slow=bool(slow))
+            strained = np.any(_usual_load(histories)[~exact] > _EASY_LOAD)
+            # NUTS starts from the priors, and swapping from the side of the true peak.
+            wave = first_wave(histories)
+            return Plan(exact, prefers_swapping=bool(slow or strained or (wave and wave.sharp)))
     return Plan(np.zeros_like(cheap), smooth=False)
 
 

@@ -52,7 +52,7 @@ def log_sums(log_f: Floats, log_r: Floats, *layout: Ints) -> tuple[Floats, Float
     life, and the expected number of each part still in service.
     """
     # Writable and contiguous is the one signature that is compiled.
-    inputs: Any = [np.require(array, requirements="CW") for array in (log_f, log_r, *layout)]
+    inputs: Any = [np.require(array, requirements=["C", "W"]) for array in (log_f, log_r, *layout)]
     outputs = np.empty(len(Program(*layout).sockets)), np.empty(len(log_f)), np.empty(len(log_r))
     fill_sums(*inputs, *outputs)
     return outputs

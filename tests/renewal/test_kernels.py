@@ -149,6 +149,7 @@ def test_the_papers_draws_weigh_each_socket_by_density_alone():
         (40, 8, 4, 6.0, "swap"),
         (40, 16, 0.7, 3.7, "swap"),
         (200, 16, 2, 2.0, "swap"),
+        (10, 16, 12, 1.9, "swap"),
     ],
 )
 def test_planner_approximates_only_where_sockets_are_seldom_renewed(
