@@ -34,7 +34,9 @@ _DEMOS: dict[str, dict[str, Any]] = {
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="a CSV, TSV or xlsx file")
-    roles = parser.add_argument_group("columns (found by name where not given)")
+    roles = parser.add_argument_group(
+        "columns (found by name where not given; 'none' for no column)"
+    )
     for role, meaning in _ROLES.items():
         roles.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
     form = parser.add_argument_group("file format (detected where not given)")
@@ -61,6 +63,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--json", action="store_true", help="print JSON in place of the table")
     output.add_argument("--save", type=Path, metavar="FILE.nc", help="save the fit")
     output.add_argument("--report", type=Path, metavar="FILE.html", help="write the HTML report")
+    output.add_argument("--mission", type=float, metavar="AGE", help="the report's reliability age")
+    output.add_argument(
+        "--horizon", type=float, metavar="TIME", help="the report's forecast length"
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -101,9 +107,10 @@ def _read(args: argparse.Namespace) -> Any:
     from bayesrel.data import read_data
 
     keywords = {name: getattr(args, name) for name in (*_ROLES, *_FORMAT)}
+    keywords |= {role: False for role in _ROLES if keywords[role] in ("none", "False")}
     if args.candidates and "," in args.candidates:
         keywords["candidates"] = [name.strip() for name in args.candidates.split(",")]
-    if args.end:
+    if keywords["end"]:
         keywords["end"] = _number_or_text(args.end)
     return read_data(args.file, **keywords)
 
@@ -163,6 +170,8 @@ def _as_json(fit: Any) -> str:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse a bad path before the fit, not after it."""
+    if not args.report and (args.mission is not None or args.horizon is not None):
+        raise br.ModelError("--mission and --horizon are for the report: add --report FILE.html.")
     taken = [Path(args.file).resolve()] if "file" in args else []
     for path in filter(None, (args.save, args.report)):
         if not path.parent.is_dir() or path.is_dir():
@@ -183,7 +192,7 @@ def _fit(data: Any, args: argparse.Namespace) -> None:
         fit.save(args.save)
         print(f"Saved the fit to {args.save}", file=sys.stderr)
     if args.report:
-        fit.report(args.report)
+        fit.report(args.report, mission=args.mission, horizon=args.horizon)
         print(f"Wrote the report to {args.report}", file=sys.stderr)
 
 

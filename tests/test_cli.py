@@ -28,7 +28,7 @@ def test_the_demo_is_simulated_and_says_so(capsys):
     ("name", "flags", "row"),
     [
         ("pumps", [], "scale[seal]"),
-        ("capacitors", [], "scale"),
+        ("pumps", ["--candidates", "none"], "scale"),
         (
             "capacitors",
             ["--stress", "celsius=arrhenius-c", "--use", "celsius=40"],

@@ -32,7 +32,7 @@ def fit_exact(request: Request) -> Outcome:
     spec, rng = request.spec, request.rng()
     records = _conjugate_records(request)
     alpha, beta = np.transpose([_inverse_gamma(slot) for slot in spec.slots])
-    counts, log_ways = _expand(request, records.take(records.failed))
+    counts, log_ways = _expand(request, records)
     shapes, rates = alpha + counts, beta + records.units @ (records.lower - records.entry)
     log_weights = log_ways + (gammaln(shapes) - shapes * np.log(rates / rates.max())).sum(axis=1)
     log_weights -= ops.logsumexp(log_weights)
@@ -122,9 +122,9 @@ def _product(a: _Terms, b: _Terms) -> _Terms:
     return a[0][i] + b[0][k], top + np.log(np.bincount(like, np.exp(logs - top[like])))
 
 
-def _expand(request: Request, failures: Records) -> _Terms:
-    sets, which = np.unique(failures.candidates.T, axis=0, return_inverse=True)
-    units = np.bincount(which.ravel(), failures.units, len(sets)).astype(np.int64)
+def _expand(request: Request, records: Records) -> _Terms:
+    sets, units = records.candidate_sets()
+    units = units.astype(np.int64)
     masked = sets.sum(axis=1) > 1
     terms = (units[~masked] @ sets[~masked])[None].astype(np.int32), np.zeros(1)
     if masked.any() and (most := _most_terms(sets[masked], units[masked])) > MAX_TERMS:

@@ -57,7 +57,7 @@ def fit(
     >>> data = br.read_life_data(pd.DataFrame({"hours": [410, 480, 530, 560, 620, 700]}))
     >>> fit = br.fit(br.models.lifetime(data), method="mle")
     >>> round(float(fit.parameter("shape").estimate()), 2)
-    6.33
+    6.52
     """
     result = run(model, method, seed, draws, chains, progress)
     for message in result.warnings:

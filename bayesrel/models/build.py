@@ -1,11 +1,13 @@
 """From a model's description to a `pm.Model`, and back."""
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.logprob.abstract import _logprob
@@ -21,6 +23,10 @@ from bayesrel.models.priors import Prior
 from bayesrel.models.slots import Slot
 from bayesrel.models.spec import Spec
 
+# Predictive draws are made by NumPy, a whole data set a call, so PyTensor's notice that Numba
+# didn't compile them asks nothing of the user.
+warnings.filterwarnings("ignore", message=r"Numba will use object mode to run Observed\(")
+
 
 class ObservedRV(RandomVariable):
     """The observed variable. It carries the description, which so survives a copy of the model."""
@@ -34,6 +40,9 @@ class ObservedRV(RandomVariable):
     def __init__(self, spec: Spec, **props: Any) -> None:
         self.spec = spec
         super().__init__(**props)
+
+    def __str__(self) -> str:
+        return f"Observed({self.spec.factory})"
 
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> Any:
         shape, log_scale, slope = arguments[:3]
@@ -66,7 +75,10 @@ def build(spec: Spec) -> pm.Model:
             return ops.exp(spec.log_scale_from(slots[0], value, shape[index], slope[index]))
 
         scale = _parameter(spec, "scale", np.ones(count), to_scale)
-        observed = ObservedRV(spec)(shape, pt.log(scale), slope, np.zeros(len(likelihood.weights)))
+        # The last argument only gives the variable its length.
+        arguments = shape, pt.log(scale), slope, np.zeros(len(likelihood.weights), dtype=np.int8)
+        rng = pytensor.shared(np.random.default_rng())
+        observed = ObservedRV(spec).make_node(rng, None, *arguments).outputs[1]
         model.register_rv(
             observed, likelihood.name, observed=likelihood.observed, dims=(likelihood.dim,)
         )

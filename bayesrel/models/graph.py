@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc import logp
 from pymc.pytensorf import compile as compile_pymc
-from pytensor.compile.mode import Mode
+from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph.basic import Variable
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import toposort
@@ -106,7 +106,8 @@ def function(
     made = compile_pymc(
         list(inputs),
         list(outputs),
-        mode="NUMBA" if compiled else _NUMPY,
+        # That rewrite of sparse products looks for BLAS, which is slow, and warns if it finds none.
+        mode=(get_mode("NUMBA") if compiled else _NUMPY).excluding("local_usmm"),
         on_unused_input="ignore",
         trust_input=True,
     )

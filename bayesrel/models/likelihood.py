@@ -41,12 +41,15 @@ class Anchor:
         A crude, positive guess of one component's cumulative hazard at that age.
     z, log_factor
         That stress level, as z(s) - z(use), and the part of its log scale that has no slope.
+    own_shares
+        With several components, each one's own such guess, which may be far below the average.
     """
 
     age: float
     share_failed: float
     z: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     log_factor: float = 0.0
+    own_shares: tuple[float, ...] = ()
 
 
 class Likelihood(ABC):

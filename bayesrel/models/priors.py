@@ -162,13 +162,14 @@ def reaches_below_zero(prior: Prior) -> bool:
     return bool(np.isfinite(log_density(prior, -np.logspace(-30, 30, 61))).any())
 
 
-def draw(prior: Prior, size: int, rng: np.random.Generator) -> NDArray[np.float64]:
-    """Draws from the prior, before any cut at zero; none if it is improper."""
-    draws = distribution(prior, size=size)
-    seeds = [x for x in graph_inputs([draws]) if isinstance(x.type, RandomType)]
+@lru_cache(maxsize=64)
+def draw(prior: Prior, size: int) -> NDArray[np.float64]:
+    """Draws from the prior, before any cut at zero, the same on every call; none if it is improper."""
+    graph = distribution(prior, size=size)
+    seeds = [x for x in graph_inputs([graph]) if isinstance(x.type, RandomType)]
     try:
-        return np.asarray(
-            evaluate([draws], dict(zip(seeds, rng.spawn(len(seeds)), strict=True)))[0]
-        )
+        (draws,) = evaluate([graph], {x: np.random.default_rng(i) for i, x in enumerate(seeds)})
     except NotImplementedError:
-        return np.empty(0)
+        draws = np.empty(0)
+    draws.flags.writeable = False
+    return draws

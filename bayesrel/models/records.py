@@ -15,7 +15,7 @@ def group_numbers(columns: Iterable[NDArray[Any]], length: int) -> NDArray[np.in
     """Number the distinct rows of these columns, in the order of their first appearance."""
     groups = np.zeros(length, dtype=np.intp)
     for column in columns:
-        if (column != column[0]).any():
+        if (column != column[:1]).any():
             codes, values = pd.factorize(column)
             groups = pd.factorize(groups * len(values) + codes)[0] if groups.any() else codes
             if len(values) == length:
@@ -74,6 +74,21 @@ class Records:
     def take(self, index: Any) -> "Records":
         """Some of the records."""
         return Records(*(array[..., index] for array in self._arrays))
+
+    def candidate_sets(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+        """The failures' distinct candidate sets, as rows, and the units that have each."""
+        failures = self.take(self.failed)
+        which = group_numbers(np.packbits(failures.candidates, 0), len(failures.units))
+        first = np.unique(which, return_index=True)[1]
+        return failures.candidates.T[first], np.bincount(which, failures.units)
+
+    def failures_by_cause(self) -> NDArray[np.float64]:
+        """A rough count for each component: masked failures shared out as constant hazards would."""
+        sets, units = self.candidate_sets()
+        counts = np.ones(len(self.candidates))
+        for _ in range(50):
+            counts = counts * ((units / (sets @ counts)) @ sets)
+        return counts
 
     @property
     def failed(self) -> NDArray[np.bool_]:

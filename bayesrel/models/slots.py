@@ -68,7 +68,7 @@ class Slot:
     def prior_draws(self, size: int = 4000) -> NDArray[np.float64]:
         """Up to `size` draws of the variable from its prior, the same on every call."""
         assert isinstance(self.prior, Prior)
-        draws = priors.draw(self.prior, size, np.random.default_rng(0))
+        draws = priors.draw(self.prior, size)
         return draws[draws > 0] if self.positive else draws
 
 
@@ -93,6 +93,9 @@ def default_slots(
             # alone bounds its scale. docs/validation.md measures the intervals that result.
             top, lead, sigma = (-1.0, 3, 3) if len(families) == 1 else (-0.5, 1.5, 2)
             mu = min(top, np.log(anchor.share_failed) + lead)
+            if len(families) > 1:
+                # However rare a component's failures, the prior adds less than one to them.
+                mu = min(mu, np.log(anchor.own_shares[j]) + 0.9 * sigma**2)
             slots.append(slot("scale", [j], CUMHAZ, "Normal", mu=mu, sigma=sigma))
         else:
             variable = TEST_SCALE if len(spans) else "scale"
@@ -184,7 +187,7 @@ def _checked(slot: Slot, where: str) -> Slot:
         if slot.positive and priors.is_a_range_through_zero(prior):
             raise ModelError(f"{where}: a {slot.variable} is positive, so its range must be too.")
         if slot.positive and priors.reaches_below_zero(prior):
-            draws = priors.draw(prior, 4000, np.random.default_rng(0))
+            draws = priors.draw(prior, 4000)
             if len(draws) and not (draws > 0).any():
                 raise ModelError(f"{where}: a {slot.variable} is positive, and {prior} is not.")
         return slot

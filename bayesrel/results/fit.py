@@ -285,5 +285,5 @@ def load(path: str | PathLike[str]) -> Fit:
     >>> br.load(path).method
     'mle'
     """
-    outcome, stress = storage.read(Path(path))
+    outcome, stress = storage.read(Path(path).expanduser())
     return Fit(outcome).at(**stress)

@@ -40,7 +40,9 @@ class PlugIn(Evidence):
                 "posterior to take a LINEX estimate from", "'nuts', 'exact' or 'lindley'"
             )
         values = formula.values(self.point)[:, 0]
-        return Answer(values, None, flagged(~np.isfinite(values), "it is infinite at the fit."))
+        # A hazard may rightly be infinite at age 0, but an infinite life is no estimate.
+        infinite = ~np.isfinite(values) & formula.is_life
+        return Answer(values, None, flagged(infinite, "it is infinite at the fitted parameters."))
 
 
 class Wald(PlugIn):

@@ -42,7 +42,7 @@ class Quantity:
     >>> fit = br.fit(br.models.lifetime(data, family="exponential"), "exact", seed=1)
     >>> reliability = fit.reliability(100)
     >>> round(float(reliability.estimate(loss=br.Linex(3))), 3)
-    0.798
+    0.799
     >>> reliability.interval(0.9, kind="lower").values.round(3)
     array([0.713, 1.   ])
     """

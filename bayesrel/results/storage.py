@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import os
-import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesrel.data.atomic import replacing
 from bayesrel.errors import DataError
 from bayesrel.models.build import observed_group
 from bayesrel.results import encoding
@@ -35,7 +34,7 @@ def _checksum(groups: Mapping[str, xr.Dataset]) -> str:
 
 
 def write(outcome: Outcome, stress: Mapping[str, Any], path: Path) -> None:
-    """Write beside the target and then rename, so that a failure leaves any old file whole."""
+    """Save an outcome, and the stress that its fit is viewed at."""
     description, arrays, groups = encoding.encode(outcome)
     description["at"] = {name: values.tolist() for name, values in stress.items()}
     description["groups"] = list(groups)
@@ -43,18 +42,8 @@ def write(outcome: Outcome, stress: Mapping[str, Any], path: Path) -> None:
     own = xr.Dataset({k: ([f"{k}_{i}" for i in range(v.ndim)], v) for k, v in arrays.items()})
     own.attrs.update(format_version=FORMAT_VERSION, sha256=_checksum({**groups, _OWN: own}))
     everything = {"observed_data": observed_group(outcome.evidence.spec), **groups, _OWN: own}
-    if not path.parent.is_dir():
-        raise DataError(f"Can't save to {path}: there is no folder {path.parent}.")
-    draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
-    try:
+    with replacing(path) as draft:
         xr.DataTree.from_dict(everything).to_netcdf(draft, engine="h5netcdf")
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise DataError(f"Can't save to {path}: {error.strerror or error}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def read(path: Path) -> tuple[Outcome, dict[str, Any]]:

@@ -154,3 +154,12 @@ def test_a_leading_cause_that_changes_with_stress_is_recovered(quietly):
 def test_bad_settings_are_refused(two_exponentials, options, message):
     with pytest.raises(br.ModelError, match=message):
         br.fit(two_exponentials, **options)
+
+
+def test_the_default_prior_adds_less_than_one_failure_to_a_rare_component(life, quietly):
+    data = life(
+        time=[1.0] * 5, cause=["a", "b", "c", "a|b", "a|c"], count=[9000, 3, 9000, 2000, 2000]
+    )
+    fit = quietly(br.models.masked_series(data, priors={"shape": 1}))
+    expected_failures = float(fit.hazard(1).sel(component="b").estimate()) * data.n_units
+    assert 0 < expected_failures - 3 / (1 - 2000 / 12_000) < 1.3

@@ -36,6 +36,7 @@ def mixed(weibull_systems):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero")
 def test_component_quantities_are_scipys(mixed):
     fit, laws = mixed
     t = np.array([0.0, 2.0, 30.0])

@@ -1,0 +1,113 @@
+"""Time bayesrel beside its peers, and print the table of docs/performance.md.
+
+    pip install ".[bench]" && python tests/benchmarks/run.py [NAME ...]
+
+Every measurement is a fresh process, one at a time. Give it a quiet machine and ten minutes.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+GUO = HERE.parents[2] / "shared" / "data" / "guo_masked_series.csv"
+OURS = ["-m", "bayesrel", "fit", str(GUO), "--candidates", "x1,x2,x3", "--seed", "1"]
+BY_HAND = [str(HERE / "by_hand.py"), str(GUO)]
+
+
+def wall(arguments, repeats=3, **environment):
+    """The median time of a whole process."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        command, env = [sys.executable, *arguments], {**os.environ, **environment}
+        subprocess.run(command, check=True, capture_output=True, env=env)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def inside(name, *arguments):
+    """What a function of workloads.py measures, in a process of its own."""
+    command = [sys.executable, str(HERE / "workloads.py"), name, *map(str, arguments)]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def versus(ours, theirs, peer):
+    return f"{ours:.2f} s", f"{theirs:.2f} s, {peer}", f"{ours / theirs:.2f} of its time"
+
+
+def startup():
+    times = {}
+    for name, command in [("ours", OURS), ("hand", BY_HAND)]:
+        with tempfile.TemporaryDirectory() as cache:
+            caches = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
+            times[name] = wall(command, 1, **caches), wall(command, **caches)
+    for i, cache in enumerate(["cold", "warm"]):
+        yield (
+            f"Guo's file to a NUTS summary, fresh process, {cache} cache",
+            *versus(times["ours"][i], times["hand"][i], "PyMC and nutpie by hand"),
+        )
+
+
+def refit():
+    found = inside("refit", GUO)
+    yield "The same kind of model on new data", *versus(*found, "building and compiling again")
+
+
+def quantities():
+    slowest, seconds = inside("quantities", GUO)
+    yield (
+        f"A quantity with its interval, 200 points (slowest: {slowest})",
+        f"{seconds:.2f} s",
+        "",
+        "",
+    )
+
+
+def bootstrap():
+    yield "1,000 bootstrap resamples of Guo's file", f"{inside('bootstrap', GUO):.2f} s", "", ""
+
+
+def mle():
+    found = inside("million_rows")
+    ours = found.pop("bayesrel")
+    for peer, seconds in found.items():
+        yield "Weibull MLE, a million censored rows, from a DataFrame", *versus(ours, seconds, peer)
+
+
+def posterior():
+    ours, ess, theirs = inside("large_posterior")
+    work = f"Weibull posterior, 100,000 rows, {ess:.0f} effective draws"
+    yield work, *versus(ours, theirs, "SurPyval's `fit_bayes`")
+
+
+def scaling():
+    for rows, distinct in [(25_000, 25_000), (100_000, 100_000), (100_000, 1000)]:
+        gradient, mle, nuts, memory = inside("ten_components", rows, distinct)
+        found = (
+            f"gradient {1e3 * gradient:.2f} ms, MLE {mle:.1f} s, NUTS {nuts:.0f} s, {memory:.2f} GB"
+        )
+        yield f"10 components, {rows:,} systems, {distinct:,} distinct", found, "", ""
+
+
+def command_line():
+    for arguments in (["--help"], ["check", str(GUO)]):
+        yield f"`bayesrel {arguments[0]}`", f"{wall(['-m', 'bayesrel', *arguments]):.2f} s", "", ""
+
+
+BENCHMARKS = [startup, refit, quantities, bootstrap, mle, posterior, scaling, command_line]
+
+if __name__ == "__main__":
+    if not GUO.exists():
+        sys.exit(f"The benchmarks need Guo's data, at {GUO}.")
+    print("| work | bayesrel | peer | ratio |\n|---|---|---|---|")
+    for benchmark in BENCHMARKS:
+        if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            for row in benchmark():
+                print("|", " | ".join(row), "|", flush=True)
