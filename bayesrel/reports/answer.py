@@ -54,22 +54,23 @@ def answer(subject: Subject) -> Answer:
 def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
     """An element's estimate, its interval, and a card's small print on both."""
     row = subject.quantity(key).summary(subject.prob).iloc[i]
-    write, value, name = subject.questions[key].write, row["estimate"], ""
+    write, value, name = subject.writers(key)[i], row["estimate"], ""
     if "median" in row:
         # A long tail can carry a mean beyond its own interval, which no reader would expect.
         skewed = row["note"] or not row["lower"] <= value <= row["upper"]
         value, name = (row["median"], "Posterior median") if skewed else (value, "Posterior mean")
     elif row["note"]:
         value, name = np.nan, row["note"].rstrip(".")
-    limits = "" if np.isnan(row["lower"]) else f"{write(row['lower'])} to {write(row['upper'])}"
+    limits = write.span(row["lower"], row["upper"])
     interval = reading.interval_name(subject.fit, subject.prob)
     details = [f"{interval} interval {limits}" if limits else "No interval by this method", name]
     return "" if np.isnan(value) else write(value), limits, ". ".join(filter(None, details)) + "."
 
 
-def _lower_bound(subject: Subject, key: str) -> float:
+def _lower_bound(subject: Subject, key: str) -> str:
     formula, evidence = parts(subject.quantity(key))
-    return float(evidence.limits(formula, np.array([1 - subject.prob]), "lower")[0, 0])
+    bound = evidence.limits(formula, np.array([1 - subject.prob]), "lower")[0, 0]
+    return subject.writers(key)[0].at_least(bound)
 
 
 def _sure(subject: Subject) -> str:
@@ -81,26 +82,26 @@ def _life(subject: Subject, units: str, result: Answer) -> None:
     mission, questions = subject.age(wording.plain(subject.mission)), subject.questions
     b10, limits, detail = _figures(subject, "b10")
     result.cards.append(Card(questions["b10"].name, subject.age(b10) if b10 else "–", detail))
-    sentence = f"One in ten {units} fails by an age of about {subject.age(b10)}, the B10 life."
+    sentence = f"The B10 life, by which one in ten {units} fails, is about {subject.age(b10)}."
     if limits:
-        bound = subject.age(wording.number(_lower_bound(subject, "b10")))
-        sentence += f" With {_sure(subject)}, that age is at least {bound}."
+        bound = subject.age(_lower_bound(subject, "b10"))
+        sentence += f" With {_sure(subject)}, it is at least {bound}."
     result.sentences.append(
         sentence if b10 else "This method gives no B10 life that can be trusted."
     )
     chance, limits, detail = _figures(subject, "reliability")
     result.cards.append(Card(subject.age(questions["reliability"].name), chance or "–", detail))
     if chance:
-        sentence = f"An estimated {chance} of {units} last to an age of {mission}"
+        sentence = f"Reliability at an age of {mission} is about {chance}"
         if limits:
-            bound = wording.percent(_lower_bound(subject, "reliability"))
-            sentence += f"; with {_sure(subject)}, at least {bound} do"
+            bound = _lower_bound(subject, "reliability")
+            sentence += f"; with {_sure(subject)}, at least {bound} of {units} last that long"
         result.sentences.append(f"{sentence}.")
 
 
 def _bounds_only(subject: Subject, units: str, result: Answer) -> None:
-    life = subject.age(wording.number(_lower_bound(subject, "b10")))
-    chance = wording.percent(_lower_bound(subject, "reliability"))
+    life = subject.age(_lower_bound(subject, "b10"))
+    chance = _lower_bound(subject, "reliability")
     mission, questions = subject.age(wording.plain(subject.mission)), subject.questions
     result.sentences += [
         "Nothing has failed, so the data give only lower bounds, and those lean on the priors.",
@@ -129,6 +130,8 @@ def _weakest(subject: Subject, result: Answer) -> None:
     else:
         clear = not band.lower[first] < band.upper[second]
         why = "" if clear else " Their intervals overlap."
+        if np.isnan(band.lower[first]):
+            why = " This method has no intervals, so it can't say how sure that is."
     if clear:
         text = f"The weakest component is {names[first]}: it causes about {share} of failures."
     else:
@@ -138,7 +141,7 @@ def _weakest(subject: Subject, result: Answer) -> None:
             f"{names[second]}."
         )
     result.sentences.append(text + why)
-    label = "Weakest component" if clear else "Weakest component, not clearly"
+    label = "Weakest component" if clear else "Weakest component (too close to call)"
     result.cards.append(Card(label, names[first], f"{share} of failures. {detail}"))
 
 

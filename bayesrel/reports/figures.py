@@ -60,36 +60,41 @@ def picture(title: str, draw: Callable[[Axes], Any], rows: float = 0) -> Picture
 
 def overview(subject: Subject) -> list[Picture]:
     """The plots that show the answer."""
-    fit, prob, spec = subject.fit, subject.prob, reading.spec_of(subject.fit)
-    series, fleet = reading.is_series(fit), isinstance(fit.data, FleetData)
-    whose = " of one part" * fleet
+    fit, spec, fleet = (
+        subject.fit,
+        reading.spec_of(subject.fit),
+        isinstance(subject.fit.data, FleetData),
+    )
+    whose, pictures = " of one part" * fleet, []
+    show = subject.foremost if reading.is_series(fit) else "all"
+    if len(subject.foremost) < len(spec.components):
+        whose = f" of the {len(subject.foremost)} weakest"
 
-    def drawn(title: str, plot: Callable[..., Axes], rows: float = 0, **options: Any) -> Picture:
-        return picture(title, lambda ax: plot(fit, ax, **options), rows)
+    def add(title: str, plot: Callable[..., Axes], rows: float = 0, **options: Any) -> None:
+        pictures.append(picture(title, lambda ax: plot(fit, ax, **options), rows))
 
-    pictures = [
-        drawn(f"Life against {name}", plots.life_stress, stress=name, prob=prob)
-        for name in spec.stresses.names
-    ]
+    for name in spec.stresses.names:
+        add(f"Life against {name}", plots.life_stress, stress=name, prob=subject.prob)
     if fleet:
-        pictures.append(drawn("Replacements, system by system", plots.events))
-    if series:
-        pictures += [
-            drawn("System reliability", plots.reliability, show="system", prob=prob),
-            drawn("Reliability by component", plots.reliability, show="components", prob=prob),
-            drawn(
-                "Which component fails the system",
-                plots.relative_risk,
-                len(spec.families),
-                prob=prob,
-            ),
-        ]
+        add("Replacements, system by system", plots.events)
+    if reading.is_series(fit):
+        add("System reliability", plots.reliability, show="system", prob=subject.prob)
+        add(
+            f"Reliability{whose or ' by component'}",
+            plots.reliability,
+            show=show,
+            prob=subject.prob,
+        )
+        add(
+            "Which component fails the system",
+            plots.relative_risk,
+            0.7 * len(spec.families),
+            prob=subject.prob,
+        )
         if reading.life_likelihood(fit).records.failed.any():
-            pictures.append(drawn("What caused each failure", plots.cause_probabilities))
+            add("What caused each failure", plots.cause_probabilities)
     else:
-        pictures.append(drawn(f"Reliability{whose}", plots.reliability, prob=prob))
-    return [
-        *pictures,
-        drawn(f"Probability plot{whose}", plots.probability, prob=prob),
-        drawn(f"Failure rate{whose}", plots.hazard, prob=prob),
-    ]
+        add(f"Reliability{whose}", plots.reliability, prob=subject.prob)
+    add(f"Probability plot{whose}", plots.probability, show=show, prob=subject.prob)
+    add(f"Failure rate{whose}", plots.hazard, show=show if whose else "all", prob=subject.prob)
+    return pictures

@@ -14,6 +14,8 @@ from bayesrel.models.records import Records
 # Late entry can leave so few units at the earliest ages that one failure takes the curve to 0.
 _ENOUGH_AT_RISK = 10
 _TOLERANCE = 1e-8
+# EM only creeps towards 0 in a cell that the maximum leaves empty.
+_NO_FAILURE = 1e-4
 _MAX_ITERATIONS, _MAX_WORK = 20_000, 50_000_000
 
 
@@ -61,11 +63,12 @@ def product_limit(records: Records, shares: Array | None = None, cause: int = 0)
     # Within an interval the causes compete, and are taken to keep their proportions (Chiang).
     factor = np.where(left == right, 1 - own, (1 - total) ** (own / np.maximum(total, 1e-300)))
     start, end = _watched(enter, last, units, failed)
-    kept = (left >= start) & (right <= end)
+    watched = (left >= start) & (right <= end)
+    kept = watched & (deaths[cause] > _NO_FAILURE)
     return Steps(
         ages[left[kept] // 2],
         ages[(right[kept] + 1) // 2],
-        np.cumprod(factor[kept]),
+        np.cumprod(np.where(watched, factor, 1))[kept],
         deaths[cause, kept],
         float(ages[start // 2]),
         float(ages[end // 2]),

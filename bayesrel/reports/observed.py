@@ -66,7 +66,9 @@ def observed(fit: Fit, component: int | None = None, *, pool: bool = True) -> Ob
     spec, remarks = reading.spec_of(fit), []
     if isinstance(spec.likelihood, FleetLikelihood):
         records = _original_parts(spec.likelihood)
-        remarks.append("It uses each system up to its first replacement, while all parts are new.")
+        remarks.append(
+            "It uses each system only up to its first replacement, while all ages are known."
+        )
     else:
         records = reading.life_likelihood(fit).records
     (stress,) = reading.conditions(fit)

@@ -10,6 +10,8 @@ from typing import Any
 
 import jinja2
 
+from bayesrel.data import FleetData
+from bayesrel.data.text import counted
 from bayesrel.errors import DataError, ModelError
 from bayesrel.inference.methods import METHODS
 from bayesrel.reports import answer, figures, provenance, reading, scrutiny, sections, wording
@@ -19,6 +21,7 @@ from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
 
 _OPTIONS = ("title", "mission", "horizon", "prob", "baselines")
+_NO_UNIT = "Ages and lives are in the same unit as the data."
 
 
 def write_report(fit: Fit, path: str | os.PathLike[str], **options: Any) -> Path:
@@ -67,7 +70,7 @@ def render(
     prob
         The intervals' probability.
     baselines
-        The methods to fit beside this one. By default "lindley", "mle", and "exact" where it applies.
+        The methods to fit beside this one: by default "lindley", "mle" and, if it applies, "exact".
     """
     conditions, methods = reading.conditions(fit), _methods(baselines)
     first = fit.at(**conditions[0])
@@ -90,16 +93,28 @@ def render(
     return _template().render(
         title=title,
         facts={
-            "Data": f"{fit.data.source}: {fit.data._counts().partition(';')[0]}",
+            "Data": f"{fit.data.source}: {_counts(fit)}",
             "Model": provenance.describe_model(reading.spec_of(fit)),
             "Method": wording.METHODS[fit.method],
             "Date": date.today().isoformat(),
         },
         answers=answers,
         warnings=[*fit.warnings, *(warning for part in body for warning in part.warnings)],
-        remarks=[*fit.data.notes, *_extrapolation(subject)],
+        remarks=[
+            *_extrapolation(subject),
+            *[_NO_UNIT] * (not wording.unit(fit.data.time_label)),
+            *fit.data.notes,
+        ],
         sections=[sections.Section("Plots", rest, pictures=figures.overview(subject)), *body],
     )
+
+
+def _counts(fit: Fit) -> str:
+    data = fit.data
+    if isinstance(data, FleetData):
+        return f"{counted(data.n_systems, 'system')}, {counted(data.n_replacements, 'replacement')}"
+    masked = f", {data.n_masked:,} of them masked" * (reading.is_series(fit) and data.n_masked > 0)
+    return f"{counted(data.n_units, 'unit')}, {counted(data.n_failures, 'failure')}{masked}"
 
 
 def _methods(baselines: Any) -> list[str] | None:
@@ -131,14 +146,14 @@ def _extrapolation(subject: Subject) -> list[str]:
             if len(seen) and not seen.min() <= value <= seen.max():
                 remarks.append(
                     f"Failures were seen only at {name} from {wording.plain(seen.min())} to "
-                    f"{wording.plain(seen.max())}. The answer at {wording.plain(value)} assumes the "
-                    "same failure mechanism there, which these data can't confirm."
+                    f"{wording.plain(seen.max())}. The answer at {wording.plain(value)} assumes "
+                    "the same failure mechanism there, which these data can't confirm."
                 )
     oldest = reading.oldest_age(fit)
     reaches = {"the B10 life": reading.typical_life(fit, 0.1), "the reliability": subject.mission}
     if beyond := [name for name, age in reaches.items() if age > oldest]:
         remarks.append(
-            f"The data reach an age of {subject.age(wording.number(oldest))}"
+            f"The data reach an age of {subject.age(wording.plain(oldest, 4))}"
             f"{' at this stress' * bool(stress)}, so for {wording.joined(beyond)} the model is "
             "carried beyond them."
         )

@@ -18,7 +18,7 @@ from bayesrel.results.fit import Fit
 
 #: More stress levels than this were observed, not planned, and are not shown one by one.
 MAX_LEVELS = 8
-_BANDS, _FAILURES_A_BAND = 6, 4
+_BANDS, _FAILURES_A_BAND = 6, 3
 _REPLICATES, _WORK = 4000, 2_000_000
 
 
@@ -50,7 +50,7 @@ def failures_by_age(fit: Fit) -> Check:
     model of why units were suspended.
     """
     records, names = reading.life_likelihood(fit).records, reading.spec_of(fit).stresses.names
-    levels = np.unique(records.stress, axis=1).T if names else []
+    levels: Array = np.unique(records.stress, axis=1).T if names else []
     groups = {"": records}
     if 1 < len(levels) <= MAX_LEVELS:
         groups = {
@@ -63,7 +63,7 @@ def failures_by_age(fit: Fit) -> Check:
     places, seen, exposed = [], [], []
     for name, group in groups.items():
         edges = _edges(group, min(_BANDS, MAX_LEVELS // len(groups)))
-        spans = [f"{wording.number(a)} to {wording.number(b)}" for a, b in pairwise(edges)]
+        spans = [f"{wording.plain(a, 4)} to {wording.plain(b, 4)}" for a, b in pairwise(edges)]
         places += [f"{name}\n{span}".strip() for span in spans]
         failures, exposure = _accumulated(fit, group, edges, most)
         seen.append(np.diff(failures, axis=0, prepend=0).mean(axis=1))
@@ -78,7 +78,9 @@ def _edges(records: Records, most: int) -> Array:
     ages, units = records.upper[records.failed], records.units[records.failed]
     bands = int(np.clip(units.sum() // _FAILURES_A_BAND, 1, most))
     levels = np.arange(1, bands) / bands
-    cuts = np.quantile(ages, levels, weights=units, method="inverted_cdf") if bands > 1 else []
+    cuts: Array = (
+        np.quantile(ages, levels, weights=units, method="inverted_cdf") if bands > 1 else []
+    )
     return np.append(0, np.unique([*cuts, records.last_seen.max()]))
 
 
@@ -91,7 +93,7 @@ def _accumulated(fit: Fit, records: Records, edges: Array, most: int) -> tuple[A
         return ops.exp(series.hazards(log_age(ages)[:, None])[0]).sum(axis=0)
 
     entry, lower, upper = map(cumhaz, (records.entry, records.lower, records.last_seen))
-    # On the scale of H, a failure within an interval is a standard exponential cut off at its width.
+    # On the scale of H, a failure within an interval is an exponential cut off at its width.
     width, failures, exposure = upper - lower, [], []
     for edge in edges[1:]:
         reached = np.clip(cumhaz(np.array([edge])), entry, upper)
@@ -131,7 +133,8 @@ def replacements_by_age(fit: Fit, ages: Array) -> Check:
 def _renewal_ages(law: PartLaw, ends: Array, most: int, rng: np.random.Generator) -> Array:
     """The system's age at every renewal of some new sockets, each watched until its end."""
     shape, log_scale = np.array(law.shape.item()), law.log_scale.item()
-    clock, found = np.zeros(len(ends)), []
+    clock = np.zeros(len(ends))
+    found: list[Array] = []
     while len(ends) and len(found) < most:
         spent = np.log(rng.exponential(size=len(ends)))
         due = spent <= law.family.hazards(log_age(ends - clock) - log_scale, shape)[0]

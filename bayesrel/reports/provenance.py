@@ -84,7 +84,7 @@ def script(fit: Fit) -> str:
 def _fingerprint(spec: Spec) -> str:
     """A digest of the numbers that were fitted, by which two reports show that they share data."""
     likelihood = spec.likelihood
-    arrays = [
+    arrays: list[Any] = [
         likelihood.outcomes(),
         likelihood.weights,
         spec.stresses.read(spec.data) if spec.stresses.names else [],

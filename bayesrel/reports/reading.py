@@ -103,7 +103,7 @@ def plausible(fit: Fit, most: int) -> Parameters:
 
 def conditions(fit: Fit) -> list[dict[str, float]]:
     """Each stress at which the fit is viewed; one empty condition for a model without stresses."""
-    stress = {**spec_of(fit).stresses.use, **fit._questions.stress}
+    stress: dict[str, Array] = {**spec_of(fit).stresses.use, **fit._questions.stress}
     points = np.transpose(np.broadcast_arrays(*map(np.atleast_1d, stress.values())))
     return [dict(zip(stress, point.tolist(), strict=True)) for point in points] or [{}]
 
@@ -123,7 +123,7 @@ def is_series(fit: Fit) -> bool:
 
 def whole(fit: Fit) -> Life:
     """The life of a whole unit; for a fleet, of one part."""
-    return fit if isinstance(fit.data, FleetData) else fit.system
+    return fit.system if spec_of(fit).components else fit
 
 
 def life_likelihood(fit: Fit) -> LifeLikelihood:

@@ -1,8 +1,10 @@
 """The report's sections on whether to believe the fit."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bayesrel.data import FleetData
+from bayesrel.data.text import counted
 from bayesrel.errors import EstimateError
 from bayesrel.inference.common_shape import check_common_shape
 from bayesrel.inference.diagnostics import MAX_R_HAT, MIN_ESS
@@ -23,25 +25,32 @@ _SENSITIVITY_WORK = 4_000_000
 
 def predictive_check(subject: Subject) -> Section:
     """Observed against predicted failures, and for an accelerated test, the common shape."""
-    fit, section = subject.fit, Section("Predictive check")
+    fit, level = subject.fit, f"{100 * subject.prob:g}%"
     if isinstance(fit.data, FleetData):
         ages = fit.data.end.max() * np.arange(1, 7) / 6
         table = predictive.replacements_by_age(fit, ages).table(subject.prob)
-        what, places = "The number of replacements so far", "evenly spaced ages"
+        what, places = "replacements per system", [f"0 to {wording.plain(age, 4)}" for age in ages]
     else:
         table = predictive.failures_by_age(fit).table(subject.prob)
-        what, places = "The number of failures", "bands of age"
-    inside = int(table["observed"].between(table["lower"] - 1e-6, table["upper"] + 1e-6).sum())
-    text = (
-        f"{what} is within the model's {100 * subject.prob:g}% predictive range for {inside} of "
-        f"{len(table)} {places}. "
-    )
+        what, places = "failures", [place.replace("\n", ": ") for place in table.index]
+    rows = [
+        [subject.age(place), _count(row.observed), f"{_count(row.lower)} to {_count(row.upper)}"]
+        for place, row in zip(places, table.itertuples(), strict=True)
+    ]
+    inside = table["observed"].between(table["lower"] - 1e-6, table["upper"] + 1e-6).sum()
+    text = f"The observed {what} are within the {level} predictive range in {inside} of "
+    text += f"{counted(len(rows), 'band')} of age. "
+    section = Section("Predictive check", tables=[Table(["Age", "Observed", "Predicted"], rows)])
     if table["p"].min() * len(table) < _ALARM:
+        place, seen, predicted = rows[table["p"].argmin()]
         section.warnings.append(
-            "The model doesn't reproduce the data: see the predictive check. Try another family, "
-            "or look for a second failure mode or a mixed population, before using these numbers."
+            f"The model fails its predictive check. For ages {place}, it predicts {predicted} "
+            f"{what}, and the data have {seen}. Try another family, or look for a second failure "
+            "mode or a mixed population."
         )
         text += "The misfit is more than chance explains."
+    elif len(rows) == 1:
+        text = "There are too few failures to check the model's form against them."
     else:
         text += "That is no strong sign of a misfit, but it can't vouch for ages beyond the data."
     section.paragraphs.append(text)
@@ -54,6 +63,10 @@ def predictive_check(subject: Subject) -> Section:
     )
     _common_shape(fit, section)
     return section
+
+
+def _count(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else wording.plain(value, 3)
 
 
 def _common_shape(fit: Fit, section: Section) -> None:
@@ -91,7 +104,11 @@ def diagnostics(subject: Subject) -> Section:
             summary = subject.quantity(key).summary()
             for label, row in zip(subject.labels(key), summary.itertuples(), strict=True):
                 sizes = [wording.number(size) for size in (row.ess_bulk, row.ess_tail)]
-                cells = [wording.number(row.r_hat, 4), *sizes, wording.number(row.mcse, 2)]
+                cells = [
+                    f"{row.r_hat:.3f}".replace("nan", "–"),
+                    *sizes,
+                    wording.number(row.mcse, 2),
+                ]
                 table.rows.append([label, *cells])
     section.tables.append(table)
     return section
@@ -113,13 +130,15 @@ def priors(subject: Subject) -> Section:
         section.tables.append(Table(["Parameter", "Prior"], rows, numeric=False))
     if isinstance(evidence, Sampled):
         section.paragraphs += _sensitivity(subject, evidence)
-        section.pictures.append(
-            picture(
-                "Prior and posterior",
-                lambda ax: plots.prior_posterior(fit, ax),
-                1.4 * len(spec.free),
-            )
-        )
+        foremost = {spec.components.index(name) for name in subject.foremost} or {0}
+        shown = [spec.label(slot) for slot in spec.free if foremost & set(slot.components)]
+        shown = shown or [spec.label(slot) for slot in spec.free]
+
+        def draw(ax: Axes) -> Axes:
+            return plots.prior_posterior(fit, ax, parameters=shown)
+
+        title = "Prior and posterior" + ", of the weakest" * (len(shown) < len(spec.free))
+        section.pictures.append(picture(title, draw, 1.4 * len(shown)))
     return section
 
 
@@ -132,8 +151,9 @@ def _sensitivity(subject: Subject, evidence: Sampled) -> list[str]:
     medians = [row["median_weaker_prior"], row["median_stronger_prior"]]
     if np.isnan(medians).any():
         return ["The B10 life is too sensitive to the priors for reweighting to say by how much."]
-    weaker, stronger = map(wording.number, medians)
+    write = subject.writers("b10")[0]
+    weaker, stronger = map(write, medians)
     return [
-        f"The B10 life's median is {subject.age(wording.number(row['median']))}. With priors a fifth "
-        f"weaker it would be {weaker}, and with priors a quarter stronger, {stronger}."
+        f"The B10 life's median is {subject.age(write(row['median']))}. With priors a "
+        f"fifth weaker it would be {weaker}, and with priors a quarter stronger, {stronger}."
     ]

@@ -49,10 +49,6 @@ class Section:
     code: str = ""
 
 
-def _span(lower: str, upper: str) -> str:
-    return "–" if lower == "–" else f"{lower} to {upper}"
-
-
 def _estimate(quantity: Quantity, loss: Loss, i: int) -> tuple[float, str]:
     """One element's estimate, or why it isn't shown."""
     formula, evidence = parts(quantity)
@@ -69,10 +65,9 @@ def estimates(subject: Subject) -> Section:
     head = ["Mean (squared error)", "Cautious (LINEX)", "LINEX c"] if bayesian else ["Estimate"]
     table = Table(["", *head, *["Median"] * sampled, *[f"{interval} interval"] * bool(interval)])
     for key, question in subject.questions.items():
-        quantity, write = subject.quantity(key), question.write
-        band = reading.band(quantity, subject.prob)
+        quantity, band, writers = subject.quantity(key), subject.band(key), subject.writers(key)
         scales = reading.linex_scale(quantity) if bayesian else []
-        for i, label in enumerate(subject.labels(key)):
+        for i, (label, write) in enumerate(zip(subject.labels(key), writers, strict=True)):
             losses: list[Loss] = [SquaredError()]
             if bayesian:
                 # Caution means a shorter life, but a larger share of the blame.
@@ -82,14 +77,15 @@ def estimates(subject: Subject) -> Section:
             cells = [table.noted(write(value), note) for value, note in found]
             cells += [wording.plain(c)] if bayesian else []
             cells += [write(band.centre[i])] * sampled
-            cells += [_span(write(band.lower[i]), write(band.upper[i]))] * bool(interval)
+            cells += [write.span(band.lower[i], band.upper[i])] * bool(interval)
             table.rows.append([label, *cells])
     text = (
-        "The mean is the best estimate when errors either way cost the same. LINEX loss is for when "
-        "they don't: with c above 0, an overestimate costs more, so the estimate is lower. c is in "
-        "the reciprocal of each quantity's unit (percentages count as fractions), and was chosen "
-        "for each row as a round number near 1 over its standard deviation. For a share of "
-        "failures it is negative, since understating that is the costly error."
+        "The mean is the best estimate when errors either way cost the same. LINEX loss is for "
+        "when they don't: with c above 0 an overestimate costs more, so the estimate is lower. c "
+        "depends on the unit, so each row has its own: a round number near 1 over its standard "
+        "deviation, with percentages counted as fractions."
+        + " For a share of failures it is negative, since there the underestimate is costly."
+        * reading.is_series(fit)
         if bayesian
         else "This method has no posterior, so it gives one estimate whatever the loss. A LINEX "
         "estimate, for when errors one way cost more, needs a fit by NUTS."
@@ -99,7 +95,7 @@ def estimates(subject: Subject) -> Section:
 
 def _units(subject: Subject) -> str:
     label, stresses = subject.fit.data.time_label, reading.spec_of(subject.fit).stresses
-    unit = wording.unit(label) or f"the unit of the data's column “{label}”"
+    unit = wording.unit(label) or "the data's own unit"
     slopes = [f" The slope for {name} is the {k.slope_name}." for name, k in stresses.links.items()]
     (stress,) = reading.conditions(subject.fit)
     at = f", at {wording.condition(stress)}" if stress else ""
@@ -115,7 +111,7 @@ def forecast_section(subject: Subject, forecast: Forecast) -> Section:
     for name, (expected, *counts) in summary.iterrows():
         low, high, spares = (f"{count:,.0f}" for count in counts)
         label = name[0].upper() + name[1:]
-        table.rows.append([label, wording.number(expected), _span(low, high), spares])
+        table.rows.append([label, wording.number(expected), f"{low} to {high}", spares])
     horizon = subject.age(wording.plain(forecast.horizon))
     text = f"Failures if every unit in service runs for {horizon} more, chance included."
     return Section("Forecast", [text], [table])
@@ -167,15 +163,15 @@ def _compare(subject: Subject, fits: dict[str, Fit], section: Section) -> None:
             return subject.quantity(key) if fit is subject.fit else subject.questions[key].ask(fit)
 
         frames.append(tabulate(fits, {f"{question.name} ": ask}))
-        for label, part in frames[-1].groupby(level="quantity", sort=False):
+        elements = frames[-1].groupby(level="quantity", sort=False)
+        for (label, part), write in zip(elements, subject.writers(key), strict=True):
             cells = []
             for row in part.itertuples():
-                value = question.write(np.nan if row.note else row.estimate)
+                value = write(np.nan if row.note else row.estimate)
                 note = row.note.partition(" Use the median")[0]
-                limits = _span(question.write(row.lower), question.write(row.upper))
-                cells.append(table.noted(value, note) + f"\n{limits}" * (limits != "–"))
+                cells.append(f"{table.noted(value, note)}\n{write.span(row.lower, row.upper)}")
             table.rows.append([label.strip(), *cells])
-    frame = pd.concat(frames[: 2 + reading.is_series(subject.fit)])
+    frame = pd.concat(frames[:3] if reading.is_series(subject.fit) else frames)
     frame = frame.assign(estimate=frame["estimate"].where(frame["note"] == ""))
     section.paragraphs.append(
         "The same model and data by each method, with 95% intervals. Bayesian methods show the "

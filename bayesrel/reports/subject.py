@@ -4,9 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+
 from bayesrel.reports import reading, wording
 from bayesrel.results.fit import Fit
 from bayesrel.results.quantity import Quantity, parts
+
+_MAX_PLOTTED = 5
 
 
 @dataclass(frozen=True)
@@ -15,16 +19,12 @@ class Question:
 
     name: str
     ask: Callable[[Fit], Quantity]
-    kind: Literal["life", "chance", "share", "number"]
-
-    def write(self, value: float) -> str:
-        """One of its values as text."""
-        return wording.percent(value) if self.kind in ("chance", "share") else wording.number(value)
+    kind: Literal["number", "chance", "share"] = "number"
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A fit at one stress, the age at which reliability is quoted, and the intervals' probability."""
+    """A fit at one stress, the age to quote reliability at, and the intervals' probability."""
 
     fit: Fit
     mission: float
@@ -46,7 +46,7 @@ class Subject:
         reliability = f"reliability at {wording.plain(t)}"
         questions = {
             "b10": Question(
-                "System " * series + "B10 life", lambda f: reading.whole(f).quantile(0.1), "life"
+                "System " * series + "B10 life", lambda f: reading.whole(f).quantile(0.1)
             ),
             "reliability": Question(
                 ("system " * series + reliability).capitalize(),
@@ -57,14 +57,13 @@ class Subject:
         if series:
             questions |= {
                 "risk": Question("Share of failures", Fit.relative_risk, "share"),
-                "own b10": Question("B10 life", lambda f: f.quantile(0.1), "life"),
+                "own b10": Question("B10 life", lambda f: f.quantile(0.1)),
                 "own": Question(reliability.capitalize(), lambda f: f.reliability(t), "chance"),
             }
         for name in dict.fromkeys(slot.parameter for slot in spec.free):
             questions[name] = Question(
                 name.capitalize(),
                 lambda f, name=name: f.parameter(name),  # type: ignore[misc]
-                "life" if name == "scale" else "number",
             )
         return questions
 
@@ -74,6 +73,24 @@ class Subject:
             self._asked[key] = self.questions[key].ask(self.fit)
         return self._asked[key]
 
+    def band(self, key: str) -> reading.Band:
+        """That answer's centre and limits."""
+        return reading.band(self.quantity(key), self.prob)
+
+    def writers(self, key: str) -> list[wording.Precision]:
+        """How to write each element of that answer."""
+        band, is_chance = self.band(key), self.questions[key].kind in ("chance", "share")
+        rows = zip(band.centre, band.lower, band.upper, strict=True)
+        return [wording.Precision.of(is_chance, *row) for row in rows]
+
+    @property
+    def foremost(self) -> list[str]:
+        """The components with the largest shares of failures, as many as a plot can show."""
+        names = reading.spec_of(self.fit).components
+        if len(names) <= _MAX_PLOTTED:
+            return list(names)
+        return [names[j] for j in sorted(np.argsort(-self.band("risk").centre)[:_MAX_PLOTTED])]
+
     def labels(self, key: str) -> list[str]:
         """Such as "Shape [pump]", for each element of that answer."""
         formula, name = parts(self.quantity(key))[0], self.questions[key].name
@@ -81,7 +98,6 @@ class Subject:
 
 
 def default_mission(fit: Fit) -> float:
-    """A round age in the first half of life, within what the data speak for."""
-    return wording.round_down(
-        max(min(reading.oldest_age(fit), reading.typical_life(fit, 0.5) / 2), 1e-300)
-    )
+    """A round age early in life, within what the data speak for."""
+    age = min(reading.oldest_age(fit), reading.typical_life(fit, 0.2))
+    return wording.round_down(age if age > 1e-300 else reading.oldest_age(fit))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,19 +38,59 @@ def number(value: float, digits: int = 3) -> str:
     return f"{rounded:,.{max(decimals, 0)}f}".replace("-", "−")
 
 
-def plain(value: float) -> str:
-    """A setting or an axis tick: every digit that it has, and no padding."""
-    return re.sub(r"\.0*(?=e|$)|(\.\d*[1-9])0+(?=e|$)", r"\1", number(value, 7))
+def plain(value: float, digits: int = 7) -> str:
+    """A setting or an axis tick: no more digits than it has."""
+    return re.sub(r"\.0*(?=e|$)|(\.\d*[1-9])0+(?=e|$)", r"\1", number(value, digits))
 
 
-def percent(chance: float) -> str:
-    """A probability, with the digits that keep 99.96% from reading as a certainty."""
+def percent(chance: float, decimals: int = 1) -> str:
+    """A probability, with the further digits that keep 99.96% from reading as a certainty."""
     nearest = min(chance, 1 - chance)
     if np.isnan(chance):
         return "–"
     if nearest < 1e-6:
         return "<0.0001%" if chance < 0.5 else ">99.9999%"
-    return f"{100 * chance:.{int(np.clip(-np.floor(np.log10(nearest)) - 1, 1, 4))}f}%"
+    return f"{100 * chance:.{_decimals(chance, decimals)}f}%"
+
+
+def _decimals(chance: float, least: int) -> int:
+    return int(np.clip(-np.floor(np.log10(max(min(chance, 1 - chance), 1e-6))) - 1, least, 4))
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How to write one quantity: with enough digits to show its interval's width."""
+
+    is_chance: bool
+    digits: int
+
+    @classmethod
+    def of(cls, is_chance: bool, centre: float, lower: float, upper: float) -> "Precision":
+        """The precision for an estimate with these limits, which may be NaN."""
+        with np.errstate(all="ignore"):
+            width = np.float64(upper - lower) / (1 if is_chance else abs(centre))
+            needed = np.nan_to_num(-np.floor(np.log10(width)), posinf=0)
+        return cls(
+            is_chance, int(np.clip(needed - 1, 1, 4) if is_chance else np.clip(needed + 2, 3, 6))
+        )
+
+    def __call__(self, value: float) -> str:
+        return percent(value, self.digits) if self.is_chance else number(value, self.digits)
+
+    def span(self, lower: float, upper: float) -> str:
+        """An interval; empty if the method has none."""
+        return "" if np.isnan(lower) else f"{self(lower)} to {self(upper)}"
+
+    def at_least(self, bound: float) -> str:
+        """A lower bound, rounded down so that it still holds."""
+        if self.is_chance:
+            decimals = _decimals(bound, self.digits)
+            shown = min(np.floor(bound * 10 ** (decimals + 2)) / 10**decimals, 99.9999)
+            return f"{shown:.{decimals}f}%"
+        if not 1e-300 < bound < np.inf:
+            return self(bound)
+        step = 10 ** (np.floor(np.log10(bound)) - self.digits + 1)
+        return self(np.floor(bound / step) * step)
 
 
 def round_down(value: float) -> float:

@@ -1,5 +1,6 @@
 """Monte Carlo studies: how well each method does on data whose truth is known."""
 
+from bayesrel.studies.layout import table
 from bayesrel.studies.runner import run
 
-__all__ = ["run"]
+__all__ = ["run", "table"]

@@ -13,7 +13,7 @@ from bayesrel import __version__
 from bayesrel.data import FleetData, LifeData
 from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.models.build import additions, describe
-from bayesrel.results.fit import Fit
+from bayesrel.results.fit import Fit, outcome_of
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, parts
@@ -109,12 +109,11 @@ class Plan:
                 )
         return {name: parts(quantity)[0] for name, quantity in asked.items()}
 
-    def true_values(self, case: Case) -> tuple[dict[str, Formula], np.ndarray]:
-        """The quantities' formulas under the truth, and every element's value."""
+    def true_values(self, case: Case) -> np.ndarray:
+        """Every element's true value."""
         truth = case.truth.as_fit(describe(case.model))
-        formulas, evidence = self.formulas(truth, case), parts(truth.mttf())[1]
-        values = [evidence.estimate(f, SquaredError()).values for f in formulas.values()]
-        return formulas, np.concatenate(values)
+        evidence, formulas = outcome_of(truth).evidence, self.formulas(truth, case).values()
+        return np.concatenate([evidence.estimate(f, SquaredError()).values for f in formulas])
 
     def outline(self, scenario: int) -> Outline:
         """Try a scenario out, so that a mistake in it stops the study before it starts."""
@@ -125,7 +124,7 @@ class Plan:
             except BayesrelError as error:
                 if replicate == _TRIES - 1:
                     raise type(error)(f"In scenario {scenario}: {error}") from None
-        formulas, values = self.true_values(case)
+        formulas = self.formulas(case.truth.as_fit(describe(case.model)), case)
         _check_comparable(case, formulas)
         labels = [name + x.removeprefix(f.name) for name, f in formulas.items() for x in f.labels]
         if len(set(labels)) < len(labels):
@@ -137,7 +136,7 @@ class Plan:
             "model": _model_in_words(case),
             "quantities": labels,
             "formulas": [label for f in formulas.values() for label in f.labels],
-            "true values": [f"{value:.7g}" for value in values],
+            "true values": [f"{value:.7g}" for value in self.true_values(case)],
         }
         return Outline(labels, [(k.low, k.high) == (0, np.inf) for k in links], identity)
 

@@ -50,10 +50,11 @@ def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
         warnings.simplefilter("ignore")
         try:
             case = plan.case(scenario, replicate)
-            truth = plan.true_values(case)[1]
+            truth = plan.true_values(case)
         except Exception as error:
             return record | {"fits": [{"error": _reason(error)}] * len(plan.methods)}
-        fits = [_fit(plan, case, method, truth) for method in plan.methods]
+        formulas: list[Formula] = []
+        fits = [_fit(plan, case, method, formulas, truth) for method in plan.methods]
     return record | {"truth": truth, "fits": fits}
 
 
@@ -63,12 +64,14 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, BayesrelError) else f"{type(error).__name__}: {error}"
 
 
-def _fit(plan: Plan, case: Case, method: str, truth: Array) -> Record:
+def _fit(plan: Plan, case: Case, method: str, formulas: list[Formula], truth: Array) -> Record:
+    """One method's answers. The first fit fills in `formulas`, which depend on the model alone."""
     start = time.process_time()
     try:
         fit = methods.run(case.model, method, case.fit_seed, plan.draws, plan.chains, repeated=True)
         seconds = time.process_time() - start
-        evidence, formulas = outcome_of(fit).evidence, list(plan.formulas(fit, case).values())
+        evidence = outcome_of(fit).evidence
+        formulas[:] = formulas or plan.formulas(fit, case).values()
         if sum(formula.layout.size for formula in formulas) != len(truth):
             raise ModelError("The fit's quantities don't have the elements that the truth's have.")
         refusals: list[str] = []
@@ -113,10 +116,10 @@ def _limits(evidence: Evidence, formulas: list[Formula], prob: float) -> Record:
 
 
 def _from_draws(evidence: Evidence, formulas: list[Formula], truth: Array) -> Record:
-    if not isinstance(evidence, Sampled):
+    if evidence.kind != Sampled.kind:  # only a Markov chain can diverge, or needs calibrating
         return {}
     draws = np.concatenate([formula.values(evidence.sample) for formula in formulas])
-    stats: Any = evidence.groups.get("sample_stats", {})
+    stats = evidence.groups["sample_stats"]
     return {
         "rank": (draws < truth[:, None]).mean(axis=-1),
         "diverged": "diverging" in stats and bool(stats["diverging"].to_numpy().any()),

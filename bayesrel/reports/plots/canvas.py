@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager, rcParams, ticker
+from matplotlib import colors, font_manager, rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.text import Text
@@ -20,22 +20,21 @@ _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#882255", "#999933", "#332288", "#8c510a"),
 )
-_DASHES = ("-", "--", "-.", ":")
 GREY = "#7a828c"
 #: The `gid` of the small print, which the report lifts out as a caption.
 NOTE = "bayesrel-note"
 
 
 def colour(i: int) -> str:
-    """The i-th component's or level's colour."""
-    return _COLOURS[i % len(_COLOURS)]
+    """The i-th component's or level's colour. Each round of the palette is paler."""
+    rounds, place = divmod(i, len(_COLOURS))
+    red, green, blue = 1 - (1 - np.array(colors.to_rgb(_COLOURS[place]))) / (1 + rounds)
+    return colors.to_hex((red, green, blue))
 
 
 def pen(i: int | None) -> dict[str, Any]:
     """The i-th line's style; for None, that of the whole system."""
-    if i is None:
-        return {"color": rcParams["text.color"], "linestyle": "-"}
-    return {"color": colour(i), "linestyle": _DASHES[i // len(_COLOURS) % len(_DASHES)]}
+    return {"color": rcParams["text.color"] if i is None else colour(i), "linestyle": "-"}
 
 
 def axes(ax: Axes | None, rows: int = 0) -> Axes:
@@ -103,12 +102,13 @@ def percent_ticks(axis: Axis) -> None:
 
 def name_rows(ax: Axes, names: list[str]) -> None:
     """Label rows 0, 1, ... from the top down."""
-    ax.set_yticks(range(len(names)), [literal(name, 24) for name in names])
-    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.set_yticks(range(len(names)), [literal(name, 28) for name in names])
+    margin = 0.6 + max(0, 3 - len(names)) / 2
+    ax.set_ylim(len(names) - 1 + margin, -margin)
     ax.tick_params(axis="y", length=0)
 
 
-def legend(ax: Axes, *, above: bool = False, loc: str = "best") -> None:
+def legend(ax: Axes, *, above: bool = False, loc: str = "best", title: str = "") -> None:
     """The labelled artists' legend, outside the plot if it is long."""
     labels = ax.get_legend_handles_labels()[1]
     if not labels:
@@ -116,9 +116,10 @@ def legend(ax: Axes, *, above: bool = False, loc: str = "best") -> None:
     place: dict[str, Any] = {"loc": loc, "framealpha": 0.85, "edgecolor": "none"}
     if above or len(labels) > 6:
         longest = max(len(line) for label in labels for line in label.split("\n"))
-        columns = max(1, min(len(labels), _characters(ax) // (longest + 8)))
+        columns = max(1, min(len(labels), _characters(ax) // (longest + 5)))
         place |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns, "borderpad": 0}
-    ax.legend(fontsize="small", handlelength=1.5, columnspacing=1.2, **place)
+    heading = {"title": literal(title, 50), "title_fontsize": "small", "alignment": "left"}
+    ax.legend(fontsize="small", handlelength=1.5, columnspacing=1.2, **(heading | place))
 
 
 def _characters(ax: Axes) -> int:

@@ -1,4 +1,4 @@
-"""Whether to believe a fit: its predictions against the data, and its posterior against its prior."""
+"""Whether to believe a fit: predictions against the data, and posterior against prior."""
 
 from collections.abc import Callable, Sequence
 
@@ -38,13 +38,15 @@ def predictive_check(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) ->
         return mean_cumulative(fit, ax, prob=prob)
     table = predictive.failures_by_age(fit).table(check_probability(prob))
     ax, rows = canvas.axes(ax, len(table)), np.arange(len(table))
-    predicted = {"color": canvas.colour(0), "alpha": 0.3, "label": "predicted"}
-    ax.barh(rows, table["upper"] - table["lower"], 0.5, table["lower"], **predicted)
+    width = table["upper"] - table["lower"]
+    ax.barh(rows, width, 0.5, table["lower"], color=canvas.colour(0), alpha=0.3, label="predicted")
     ax.vlines(table["median"], rows - 0.25, rows + 0.25, color=canvas.colour(0))
     seen = {"color": canvas.pen(None)["color"], "label": "observed", "clip_on": False}
     ax.plot(table["observed"], rows, "o", **seen)
     canvas.name_rows(ax, list(table.index))
-    ax.set_xlim(0, 1.05 * max(table["upper"].max(), table["observed"].max(), 4))
+    shown = table[["observed", "lower", "upper"]].to_numpy()
+    reach = max(np.ptp(shown), 4)
+    ax.set_xlim(max(0, shown.min() - reach / 3), shown.min() + 1.05 * reach)
     canvas.plain_ticks(ax.xaxis)
     ax.locator_params(axis="x", integer=True)
     canvas.legend(ax, above=True)
@@ -112,7 +114,7 @@ def _chosen(spec: Spec, parameters: str | Sequence[str] | None) -> list[Slot]:
 
 def _name(spec: Spec, slot: Slot) -> str:
     in_test = " in test" * bool(spec.stresses.names)
-    age = wording.number(spec.likelihood.anchor.age)
+    age = wording.plain(spec.likelihood.anchor.age, 4)
     names = {CUMHAZ: f"failed by {age}{in_test} ", TEST_SCALE: "scale in test "}
     return spec.label(slot, names.get(slot.variable, slot.variable)).strip()
 

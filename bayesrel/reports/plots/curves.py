@@ -13,6 +13,7 @@ from bayesrel.results.fit import Fit
 from bayesrel.results.questions import ages
 
 _POINTS = 80
+_FAILURES_A_SPAN = 7
 
 
 def _grid(fit: Fit, times: ArrayLike | None) -> Array:
@@ -116,15 +117,16 @@ def hazard(
     later = grid >= grid[-1] / 20
     for each, band in zip(drawn, bands, strict=True):
         canvas.draw_band(ax, grid, band, each.style, each.label)
-        tops = np.fmin(band.upper, 1.6 * np.nanmax(band.centre[later], initial=0))[later]
+        tops = np.minimum(band.upper, 2.5 * np.nanmax(band.centre[later], initial=0))
+        tops = np.fmax(tops, band.centre)[later]
         heights += list(tops[np.isfinite(tops)])
     note, last = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}.", drawn[-1]
     estimate = observed(last.fit, last.component)
     if estimate and len((rates := _average_rates(estimate))[0]):
-        ax.hlines(*rates, color=last.style["color"], linewidth=1, linestyle=":", gid="observed")
+        ax.hlines(*rates, color=last.style["color"], linewidth=1.3, linestyle="--", gid="observed")
         heights += list(rates[0][(rates[2] >= grid[-1] / 20) & (rates[1] < grid[-1])])
         whose = f" for {last.label}" * (len(drawn) > 1)
-        note += " " + describe([estimate], f"Dotted, average rates{whose}")
+        note += " " + describe([estimate], f"Dashed, average rates{whose}")
     ax.set(xlim=(0, grid[-1]), ylim=(0, 1.08 * max(heights)))
     canvas.plain_ticks(ax.xaxis)
     canvas.plain_ticks(ax.yaxis)
@@ -140,9 +142,9 @@ def _average_rates(estimate: Observed) -> tuple[Array, Array, Array]:
     steps = estimate.steps
     usable = (steps.survival > 1e-6) & (steps.right > steps.start)
     so_far = np.cumsum(steps.failures[usable])
-    if not len(so_far) or so_far[-1] < 4:
+    if not len(so_far) or so_far[-1] < 2 * _FAILURES_A_SPAN:
         return np.empty(0), np.empty(0), np.empty(0)
-    spans = int(min(so_far[-1] // 4, 8))
+    spans = int(min(so_far[-1] // _FAILURES_A_SPAN, 8))
     cuts = np.unique(np.searchsorted(so_far, so_far[-1] * np.arange(1, spans + 1) / spans - 1e-6))
     edges = np.append(steps.start, steps.right[usable][cuts])
     cumhaz = np.append(0, -np.log(steps.survival[usable][cuts]))

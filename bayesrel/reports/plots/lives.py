@@ -34,7 +34,7 @@ class Drawn:
 def chosen(fit: Fit, show: Show) -> list[Drawn]:
     """The lives that `show` names, at each stress of the fit."""
     names, series = reading.spec_of(fit).components, reading.is_series(fit)
-    groups: dict[str, list[int | None]] = {
+    groups: dict[str, Sequence[int | None]] = {
         "all": [*range(len(names)), None],
         "components": [*range(len(names))],
         "system": [None],

@@ -1,5 +1,6 @@
 """The probability plot: the paper on which a Weibull or a lognormal life is a straight line."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -84,9 +85,10 @@ def probability(
         ax.scatter(x[kept], y[kept], size, colour, linewidths=0, zorder=3, gid="observed")
     _rule(ax, forward)
     if len(drawn) > 1:
-        canvas.legend(ax, above=bool(levels), loc="upper left")
-    note = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}"
-    note += ", and without a band at each test level. " if levels else ". "
+        title = ", ".join(reading.spec_of(fit).stresses.names) if levels else ""
+        canvas.legend(ax, above=bool(levels), loc="upper left", title=title)
+    note = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}. "
+    note += "A test level has only its line. " * bool(levels)
     note += describe([e for e, p in zip(found, points, strict=True) if e and len(p[0])], "Dots")
     y_label = f"Fraction failed ({wording.family_name(paper)} paper)"
     return canvas.finish(ax, wording.axis_label("Age", fit.data.time_label), y_label, note)
@@ -94,7 +96,9 @@ def probability(
 
 def _label(fit: Fit) -> str:
     (stress,) = reading.conditions(fit)
-    return wording.condition(stress) + " (use)" * (stress == reading.spec_of(fit).stresses.use)
+    return ", ".join(map(wording.plain, stress.values())) + " (use)" * (
+        stress == reading.spec_of(fit).stresses.use
+    )
 
 
 def _test_levels(fit: Fit) -> list[lives.Drawn]:
@@ -120,8 +124,9 @@ def _ages(fit: Fit, plotted: Array, reach: float | None) -> Array:
     return np.geomspace(low / 1.6, high * (3 if reach else 1.6), 60)
 
 
-def _rule(ax: Axes, forward: np.ufunc) -> None:
-    (low, high), ticks = ax.get_ylim(), []
+def _rule(ax: Axes, forward: Callable[[float], float]) -> None:
+    low, high = ax.get_ylim()
+    ticks: list[float] = []
     room = (forward(high) - forward(low)) / 15
     for tick in (*_TICKS, *_FINER):
         if low <= tick <= high and all(abs(forward(tick) - forward(t)) > room for t in ticks):

@@ -1,0 +1,84 @@
+"""Tomer and Kumar, "Bayesian estimation using progressively censored masked data under asymmetric
+loss function": two exponentials in series, with 30% of the causes masked.
+
+    python models/exponential_series.py [--full]
+"""
+
+import argparse
+
+import pymc as pm
+
+import bayesrel as br
+
+MEAN_LIVES = {"1": 1.8, "2": 2.0}
+MU, NU, T0 = 2.0, 2.5, 1.2
+LOSSES = [br.SquaredError(), br.Linex(-2.5), br.Linex(3)]
+QUANTITIES = {
+    "λ": lambda fit: fit.parameter("scale"),
+    "R": lambda fit: fit.reliability(T0),
+    "π": lambda fit: fit.relative_risk(),
+}
+
+
+def model(data: br.LifeData, mu: float = MU, nu: float = NU) -> pm.Model:
+    """Mean lives λ, each with prior density ∝ λ^-(ν+1) exp(-μ/λ), and relative risks π."""
+    prior = br.Prior("InverseGamma", alpha=nu, beta=mu)
+    with br.models.masked_series(data, family="exponential", priors={"scale": prior}) as series:
+        rates = 1 / pm.Deterministic("lambda", series["scale"], dims="component")
+        pm.Deterministic("pi", rates / rates.sum(), dims="component")
+    return series
+
+
+def scenario(n: int, m: int, scheme: str) -> dict:
+    """n systems, of which m are seen to fail."""
+    truth = {"family": "exponential", "scale": MEAN_LIVES, "masked": 0.3}
+    return {"n": n, "m": m, "scheme": scheme, **truth}
+
+
+QUICK = [scenario(30, 10, "0*9,20"), scenario(30, 10, "2*10"), scenario(50, 50, "0*50")]
+# The estimators' law depends on m alone, so one scheme serves for most m.
+FULL = [
+    *QUICK,
+    scenario(30, 20, "(0,1)*10"),
+    scenario(30, 20, "0*5,1*10,0*5"),
+    *(scenario(30, m, f"0*{m - 1},{30 - m}") for m in (15, 20, 25, 30)),
+    *(scenario(50, m, f"0*{m - 1},{50 - m}") for m in (10, 20, 30, 40)),
+]
+# As printed: mean (MSE). The paper's Bayes estimates are Lindley's, under squared error.
+PRINTED = """
+n = m = 50                 λ[1] MLE 1.826 (0.145), Bayes 1.800 (0.122)
+                           λ[2] MLE 2.056 (0.218), Bayes 2.007 (0.172)
+                           R[1] MLE 0.510 (0.005), Bayes 0.496 (0.004)
+                           π[1] MLE 0.526 (0.005), Bayes 0.523 (0.004)
+n = 30, m = 10, 0*9,20     λ[1] MLE 1.707 (0.354), Bayes 1.511 (0.168)
+n = 30, m = 10, 2*10       λ[1] MLE 1.406 (0.503)"""
+
+
+def main() -> None:
+    """Print the paper's MLE and Lindley estimates, and the exact ones."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="the paper's grid, 2,000 replicates")
+    parser.add_argument("--replicates", type=int)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--path", help="a file to resume from")
+    options = parser.parse_args()
+    study = br.studies.run(
+        br.simulate.progressive,
+        model,
+        FULL if options.full else QUICK,
+        replicates=options.replicates or (2000 if options.full else 400),
+        methods=["mle", "lindley", "exact"],
+        quantities=QUANTITIES,
+        losses=LOSSES,
+        workers=options.workers,
+        path=options.path,
+    )
+    print(f"Simulated data, {study.replicates} replicates. No LINEX(-2.5) estimate of λ exists:")
+    print("'exact' refuses it, and Lindley's expansion gives a number that is counted as doubted.")
+    measures = ["truth", "average", "average_mcse", "mse", "mse_mcse", "coverage", "doubted"]
+    print(br.studies.table(study, measures).to_string(float_format="{:.3f}".format))
+    print(f"\nThe paper's figures:{PRINTED}")
+
+
+if __name__ == "__main__":
+    main()

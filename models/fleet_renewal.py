@@ -1,0 +1,95 @@
+"""Rodrigues, Kerschke, Pereira, Trautmann, Wagner, Hellingrath and Polpo, "Estimation of component
+reliability from superposed renewal processes by means of latent variables".
+
+    python models/fleet_renewal.py [--full]
+
+The paper's supplement doesn't give the true law. This is a Weibull of mean 7 and variance 4, with
+ends of observation τ of variance 0.05, and R(t) is compared at t = 0.5, 1, ..., 12.
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy.optimize import brentq
+from scipy.special import gamma
+
+import bayesrel as br
+
+SHAPE = brentq(lambda k: gamma(1 + 2 / k) / gamma(1 + 1 / k) ** 2 - 1 - 4 / 7**2, 1, 10)
+SCALE = 7 / gamma(1 + 1 / SHAPE)
+AGES = np.arange(1, 25) / 2
+QUANTITIES = {"shape": lambda fit: fit.parameter("shape"), "R": lambda fit: fit.reliability(AGES)}
+SOCKETS = (4, 8, 16, 32)
+# The paper's mean absolute error of R(t), from one data set each, by n and τ, for those sockets.
+PRINTED = {
+    (100, 4): (0.0228, 0.0142, 0.0576, 0.0548),
+    (100, 8): (0.0175, 0.0233, 0.0116, 0.0072),
+    (200, 4): (0.0687, 0.0497, 0.0402, 0.0517),
+    (200, 8): (0.0098, 0.0083, 0.0090, 0.0079),
+}
+
+
+def model(fleet: br.FleetData, sockets: int) -> pm.Model:
+    """A Weibull part in each of m sockets. The paper has no priors, so these are the defaults."""
+    return br.models.superposed_renewal(fleet, sockets=sockets, family="weibull")
+
+
+def scenario(n: int, m: int, tau: float) -> dict:
+    """n systems of m sockets, each watched for about τ."""
+    return {"n": n, "sockets": m, "end": tau, "end_sd": 0.05**0.5, "shape": SHAPE, "scale": SCALE}
+
+
+QUICK = [scenario(100, m, tau) for tau in (4, 8) for m in SOCKETS]
+FULL = [scenario(n, m, tau) for n in (10, 50, 100, 200) for tau in (4, 8) for m in SOCKETS]
+
+
+def errors(study: xr.Dataset) -> pd.DataFrame:
+    """Each method's error in R(t), mean shape and median CPU seconds, beside the paper's error."""
+    curve = abs(study["estimate"] - study["true"]).drop_sel(quantity="shape").mean("quantity")
+    shape = study.sel(quantity="shape", drop=True)
+    columns = {
+        "error of R": curve.mean("replicate"),
+        "its mcse": curve.std("replicate") / curve.count("replicate") ** 0.5,
+        "mean shape": shape["average"],
+        "seconds": study["seconds"].median("replicate"),
+        "failed": shape["failed"],
+    }
+    frame = xr.Dataset(columns).to_dataframe().reset_index()
+    printed = {
+        (*key, m): x for key, row in PRINTED.items() for m, x in zip(SOCKETS, row, strict=True)
+    }
+    frame = frame.set_index(["n", "end", "sockets", "method"])[list(columns)]
+    frame["paper"] = [printed.get(key[:3]) if key[3] == "mcem" else None for key in frame.index]
+    return frame
+
+
+def main() -> None:
+    """Print the paper's Monte Carlo EM beside the maximum of the marginal likelihood."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="the paper's grid, and the posterior")
+    parser.add_argument("--replicates", type=int)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--path", help="a file to resume from")
+    options = parser.parse_args()
+    study = br.studies.run(
+        br.simulate.fleet,
+        model,
+        FULL if options.full else QUICK,
+        replicates=options.replicates or (100 if options.full else 10),
+        methods=["mcem", "mle", "nuts"] if options.full else ["mcem", "mle"],
+        quantities=QUANTITIES,
+        draws=500,
+        chains=2,
+        workers=options.workers,
+        path=options.path,
+        raw=True,
+    )
+    print(f"Simulated data, {study.replicates} replicates. The true shape is {SHAPE:.3f}.")
+    print(errors(study).to_string(float_format="{:.4f}".format, na_rep=""))
+
+
+if __name__ == "__main__":
+    main()

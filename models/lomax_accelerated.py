@@ -1,0 +1,105 @@
+"""Kamal, "Parameter estimation for progressive censored data under accelerated life test with k
+levels of constant stress": R(t) = (1 + ψt)^-φ, with ψ = ψ0 ϑ^Ω at each level.
+
+    python models/lomax_accelerated.py [--full]
+
+The paper doesn't name its link, and its schemes don't add up as printed. This is the exponential
+law, with every withdrawal at the first failure (1), or one at each and the rest at the last (2).
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+import pymc as pm
+
+import bayesrel as br
+from bayesrel.results.formula import IDENTITY
+from bayesrel.results.quantity import parts
+
+Q0, LEVELS = 110, [150, 220, 250]
+LINK = {"stress": {"Q": br.LogLinear()}, "use": {"Q": Q0}}
+TRUTHS = [(1.2, 0.75, 0.5), (1.5, 0.5, 0.8)]  # ψ0, ϑ, φ
+SIZES = {20: (10, 15), 30: (15, 20, 25), 40: (20, 25, 30), 50: (25, 30, 35), 60: (35, 40, 45)}
+PRINTED = "(60, 45), first truth: ψ0 1.226 (RMSE 0.445, scheme 2); φ 0.333 (RMSE 0.041, scheme 1)"
+
+
+def model(data: br.LifeData) -> pm.Model:
+    """ψ0, ϑ and φ. The paper has no priors, so the Bayesian column has the defaults."""
+    with br.models.accelerated(data, family="lomax", **LINK) as test:
+        pm.Deterministic("psi0", 1 / test["scale"])
+        pm.Deterministic("theta", pm.math.exp(test["slope"][0] * (LEVELS[0] - Q0)))
+        pm.Deterministic("phi", test["shape"])
+    return test
+
+
+def plain(quantity: br.Quantity, power: int = 1) -> br.Quantity:
+    """A power of a quantity, with Wald intervals on its own scale, as the paper builds them."""
+    formula, evidence = parts(quantity)
+    own = replace(formula, link=IDENTITY, function=lambda p: formula.values(p) ** power)
+    return br.Quantity(replace(own, is_life=False), evidence, set())
+
+
+QUANTITIES = {
+    "ψ0": lambda fit: plain(fit.parameter("scale"), -1),
+    "ϑ": lambda fit: plain(fit.acceleration_factor(Q=LEVELS[0])),
+    "φ": lambda fit: plain(fit.parameter("shape")),
+}
+
+
+def removals(n: int, m: int, plan: int) -> list[int]:
+    """The withdrawals at each of m failures, under scheme 1 or 2."""
+    early = [n - m] if plan == 1 else [1] * min(n - m, m - 1)
+    return [*early, *[0] * (m - 1 - len(early)), n - m - sum(early)]
+
+
+def simulate(
+    psi0_theta_phi: tuple[float, ...], n: int, m: int, plan: int, seed: int
+) -> br.LifeData:
+    """One test, with n units and m failures at each level."""
+    psi0, theta, phi = psi0_theta_phi
+    law = {"shape": phi, "scale": 1 / psi0, "slope": np.log(theta) / (LEVELS[0] - Q0)}
+    return br.simulate.accelerated(
+        {"Q": LEVELS}, n, scheme=removals(n, m, plan), family="lomax", seed=seed, **law, **LINK
+    )
+
+
+FULL = [
+    {"psi0_theta_phi": truth, "n": n, "m": m, "plan": plan}
+    for truth in TRUTHS
+    for n, failures in SIZES.items()
+    for m in failures
+    for plan in (1, 2)
+]
+QUICK = [FULL[26], FULL[27], FULL[28]]  # (60, 45) under the first truth, (20, 10) under the second
+
+
+def main() -> None:
+    """Print the paper's MLE and Wald intervals, and the posterior median with its interval."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="the paper's grid")
+    parser.add_argument("--replicates", type=int)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--path", help="a file to resume from")
+    options = parser.parse_args()
+    study = br.studies.run(
+        simulate,
+        model,
+        FULL if options.full else QUICK,
+        replicates=options.replicates or (1000 if options.full else 60),
+        methods=["mle", "nuts"],
+        quantities=QUANTITIES,
+        losses=br.AbsoluteError(),
+        draws=500,
+        chains=2,
+        workers=options.workers,
+        path=options.path,
+    )
+    print(f"Simulated data, {study.replicates} replicates.")
+    measures = ["truth", "average", "average_mcse", "rmse", "rab", "width", "coverage"]
+    print(br.studies.table(study, measures).to_string(float_format="{:.3f}".format))
+    print(f"\nThe paper's figures at {PRINTED}")
+
+
+if __name__ == "__main__":
+    main()

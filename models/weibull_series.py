@@ -1,0 +1,67 @@
+"""Towell, "Bootstrapping statistics of the maximum likelihood estimator of components in a series
+systems from masked failure data": five Weibulls in series, with Bernoulli candidate sets.
+
+    python models/weibull_series.py [--full]
+"""
+
+import argparse
+
+import pymc as pm
+
+import bayesrel as br
+
+SHAPES = [1.2576, 1.1635, 1.1308, 1.1802, 1.3311]
+SCALES = [994.3661, 908.9458, 840.1141, 940.1141, 836.1123]
+QUANTITIES = {"k": lambda fit: fit.parameter("shape"), "λ": lambda fit: fit.parameter("scale")}
+
+
+def model(data: br.LifeData) -> pm.Model:
+    """Shapes k and scales λ. The paper has no priors, so the Bayesian column has the defaults."""
+    with br.models.masked_series(data, family="weibull") as series:
+        pm.Deterministic("k", series["shape"], dims="component")
+        pm.Deterministic("lambda", series["scale"], dims="component")
+    return series
+
+
+def scenario(n: int, p: float = 0.215, q: float = 1.0) -> dict:
+    """n systems, masking probability p, and censoring at the q quantile of system life."""
+    return {"n": n, "p": p, "censor_quantile": q, "shape": SHAPES, "scale": SCALES}
+
+
+QUICK = [scenario(100)]
+# The paper's ranges of n, p and q, one at a time. The steps within them are ours.
+FULL = [
+    *(scenario(n) for n in (30, 50, 100, 200, 400, 800)),
+    *(scenario(100, p=p) for p in (0.0, 0.1, 0.3, 0.4)),
+    *(scenario(100, q=q) for q in (0.5, 0.75, 0.9)),
+]
+
+
+def main() -> None:
+    """Print the MLE with Wald and bootstrap intervals, and the posterior median with its own."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="the paper's grid and 1,000 resamples")
+    parser.add_argument("--replicates", type=int)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--path", help="a file to resume from")
+    options = parser.parse_args()
+    study = br.studies.run(
+        br.simulate.masked_series,
+        model,
+        FULL if options.full else QUICK,
+        replicates=options.replicates or (1000 if options.full else 50),
+        methods=["mle", "bootstrap", "nuts"],
+        quantities=QUANTITIES,
+        losses=br.AbsoluteError(),
+        draws=1000 if options.full else 300,
+        chains=2,
+        workers=options.workers,
+        path=options.path,
+    )
+    print(f"Simulated data, {study.replicates} replicates. The intervals of 'mle' are Wald's.")
+    measures = ["truth", "bias", "variance", "mse", "coverage", "width"]
+    print(br.studies.table(study, measures).to_string(float_format="{:.4g}".format))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,203 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import bayesrel as br
+from bayesrel.inference.methods import run
+
+
+def line(ax, label):
+    (found,) = (each for each in ax.lines if each.get_label() == label)
+    return found.get_xdata(), found.get_ydata()
+
+
+def limits(ax, x):
+    points = ax.collections[0].get_paths()[0].vertices
+    return np.unique(points[points[:, 0] == x, 1])
+
+
+def weibull(fit, **which):
+    shape, scale = (float(fit.parameter(n).estimate().sel(which)) for n in ("shape", "scale"))
+    return stats.weibull_min(shape, scale=scale)
+
+
+def small_print(ax):
+    return " ".join(text.get_label() for text in ax.texts)
+
+
+def test_the_curves_are_the_fitted_laws(fits, ax):
+    laws = {name: weibull(fits["mle"], component=name) for name in fits["mle"].data.components}
+    assert br.plots.reliability(fits["mle"], ax) is ax
+    t, system = line(ax, "system")
+    assert system == pytest.approx(np.prod([law.sf(t) for law in laws.values()], axis=0))
+    t, hazard = line(br.plots.hazard(fits["mle"], Figure().subplots()), "seal")
+    assert hazard == pytest.approx(laws["seal"].pdf(t) / laws["seal"].sf(t))
+
+
+def test_a_posteriors_line_and_band_are_quantiles_of_its_draws(fits, ax):
+    br.plots.reliability(fits["nuts"], ax, show="seal", times=[1000, 3000], prob=0.8)
+    draws = fits["nuts"].reliability(3000).draws.sel(component="seal")
+    assert line(ax, "seal")[1][1] == pytest.approx(np.median(draws))
+    assert limits(ax, 3000) == pytest.approx(np.quantile(draws, [0.1, 0.9]))
+    assert "80% credible" in small_print(ax)
+    assert "masked failure is shared" in small_print(ax)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal"])
+def test_a_family_is_straight_on_its_own_paper(family, ax):
+    br.plots.probability(run(br.models.lifetime(br.example("pumps"), family), "mle"), ax)
+    points = np.transpose(line(ax, "fitted"))
+    x, y = ax.transData.transform(points[(points[:, 1] > 1e-6) & (points[:, 1] < 0.999)]).T
+    assert np.diff(y) / np.diff(x) == pytest.approx((y[-1] - y[0]) / (x[-1] - x[0]))
+
+
+def test_complete_data_are_plotted_at_hazens_positions(ax):
+    data = br.simulate.lifetime(8, shape=2, scale=100, seed=1)
+    br.plots.probability(run(br.models.lifetime(data), "mle"), ax)
+    ages, fractions = np.asarray(ax.collections[-1].get_offsets()).T
+    assert ages == pytest.approx(np.sort(data.lower))
+    assert fractions == pytest.approx((np.arange(8) + 0.5) / 8)
+
+
+def test_an_accelerated_test_has_a_line_for_each_level_and_for_use(fits, ax):
+    fit = fits["accelerated"]
+    br.plots.probability(fit, ax)
+    assert ax.get_legend_handles_labels()[1] == ["85", "105", "125", "40 (use)"]
+    t, failed = line(ax, "105")
+    assert failed == pytest.approx(weibull(fit.at(celsius=105)).cdf(t))
+
+
+def test_life_against_stress_reaches_the_use_condition(fits, ax):
+    celsius, life = line(br.plots.life_stress(fits["accelerated"], ax), "B10 life")
+    assert (celsius[0], celsius[-1]) == (40, 125)
+    assert life[0] == pytest.approx(weibull(fits["accelerated"]).ppf(0.1))
+
+
+def test_several_stresses_give_a_curve_each(fits, ax):
+    br.plots.reliability(fits["accelerated"].at(celsius=[60, 80]), ax)
+    t, r = line(ax, "celsius = 80")
+    assert r == pytest.approx(weibull(fits["accelerated"].at(celsius=80)).sf(t))
+
+
+def test_the_bars_are_the_relative_risks_largest_first(fits, ax):
+    br.plots.relative_risk(fits["nuts"], ax)
+    risks = fits["nuts"].relative_risk().estimate().to_series().sort_values(ascending=False)
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx(risks.tolist())
+    assert [text.get_text() for text in ax.get_yticklabels()] == list(risks.index)
+
+
+def test_a_failures_bar_is_split_by_its_candidates_hazards(fits, ax):
+    fit, data = fits["mle"], fits["mle"].data
+    order = np.argsort(data.upper, kind="stable")[: data.failed.sum()]
+    laws = [weibull(fit, component=name) for name in data.components]
+    rates = np.array([law.pdf(data.upper[order]) / law.sf(data.upper[order]) for law in laws])
+    rates *= data.candidates[order].T
+    br.plots.cause_probabilities(fit, ax)
+    for bars, shares in zip(ax.containers, rates / rates.sum(axis=0), strict=True):
+        assert [bar.get_height() for bar in bars] == pytest.approx(shares[shares > 0])
+
+
+def test_the_fleet_plots_show_every_replacement(fits, ax):
+    fleet = fits["fleet"].data
+    dots = br.plots.events(fleet, ax).collections[1]
+    assert set(dots.get_offsets()[:, 0]) == set(fleet.times)
+    ages, mean = line(br.plots.mean_cumulative(fits["fleet"], Figure().subplots()), "observed")
+    early = ages < fleet.end.min()
+    assert mean[early] == pytest.approx((fleet.times <= ages[early, None]).sum(1) / fleet.n_systems)
+
+
+def test_the_prior_and_posterior_are_the_conjugate_densities(ax):
+    data = br.simulate.lifetime(6, family="exponential", scale=100, seed=1)
+    priors = {"scale": br.Prior("InverseGamma", alpha=3, beta=200)}
+    fit = run(br.models.lifetime(data, "exponential", priors), "exact", seed=1, draws=20_000)
+    prior, posterior = (0.3 - each.get_ydata() for each in br.plots.prior_posterior(fit, ax).lines)
+    laws = stats.invgamma(3, scale=200), stats.invgamma(9, scale=200 + data.lower.sum())
+    low, high = np.log(laws[1].interval(0.95))
+    x = np.exp(np.linspace(low - 1.2 * (high - low), high + 1.2 * (high - low), len(prior)))
+    expected = np.array([x * law.pdf(x) for law in laws])
+    assert [prior, posterior] == pytest.approx(0.7 * expected / expected.max(), abs=0.03)
+
+
+def test_the_linex_curve_is_the_estimate_and_stops_where_there_is_none(ax):
+    fit = run(br.models.lifetime(br.example("pumps"), "exponential"), "exact", seed=1)
+    br.plots.linex({"mean life": fit.mttf()}, ax, c=[-1e-3, 0, 1e-3])
+    expected = [
+        np.nan,
+        *(float(fit.mttf().estimate(x)) for x in (br.SquaredError(), br.Linex(1e-3))),
+    ]
+    assert line(ax, "mean life")[1] == pytest.approx(expected, nan_ok=True)
+    assert "doesn't exist" in small_print(ax)
+
+
+def test_one_quantity_by_method_is_drawn_in_its_own_unit(ax):
+    model = br.models.lifetime(br.example("pumps"), "exponential")
+    table = br.compare_methods(model, methods=["exact", "lindley", "mle"], seed=1)
+    br.plots.methods(table, ax)
+    marks = [each.get_xdata()[0] for each in ax.lines if len(each.get_xdata()) == 1]
+    assert marks == pytest.approx(table["estimate"].tolist())
+
+
+def test_coverage_has_a_line_for_each_method_and_other_setting(ax):
+    scenarios = [{"n": n, "family": "exponential", "scale": s} for s in (1, 9) for n in (8, 3)]
+    study = br.studies.run(
+        br.simulate.lifetime, br.models.lifetime, scenarios,
+        methods=["mle", "lindley"], replicates=10, workers=1, progress=False,
+    )  # fmt: skip
+    first, _ = br.plots.coverage(study, ax).containers
+    assert first.get_label() == "MLE, scale, scale = 1"
+    assert first.lines[0].get_xdata().tolist() == [3, 8]
+    expected = study["coverage"].sel(method="mle", quantity="scale", scenario=[1, 0])
+    assert first.lines[0].get_ydata().tolist() == expected.values.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")  # a machine may have no font for Chinese
+@pytest.mark.parametrize("plot", ["reliability", "probability", "cause_probabilities"])
+def test_users_names_are_neither_mathematics_nor_hidden(fits, plot):
+    ax, svg = getattr(br.plots, plot)(fits["exact"]), io.StringIO()
+    with plt.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(svg, format="svg")
+    plt.close(ax.figure)
+    for name in ("&lt;b&gt;$5 &amp; $6", "_spare", "轴承 $\\frac$", "&lt;i&gt;$t$"):
+        assert name in svg.getvalue()
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_an_installed_font_is_found_for_another_script(fits, ax):
+    from matplotlib.font_manager import get_font_names
+
+    if not any("CJK" in name for name in get_font_names()):
+        pytest.skip("no CJK font is installed")
+    br.plots.relative_risk(fits["exact"], ax).figure.savefig(io.BytesIO(), format="png")
+
+
+@pytest.mark.parametrize(
+    ("plot", "name", "options", "message"),
+    [
+        ("reliability", "mle", {"show": "valve"}, "'seal'"),
+        ("reliability", "mle", {"prob": 95}, "between 0 and 1"),
+        ("reliability", "mle", {"ax": [1, 2]}, "one Matplotlib Axes"),
+        ("hazard", "mle", {"times": -1}, "times"),
+        ("probability", "mle", {"paper": "gumbel"}, "'lognormal'"),
+        ("relative_risk", "lifetime", {}, "masked_series"),
+        ("cause_probabilities", "fleet", {}, "masked_series"),
+        ("life_stress", "mle", {}, "stresses"),
+        ("life_stress", "accelerated", {"stress": "volts"}, "'celsius'"),
+        ("events", "mle", {}, "fleets"),
+        ("prior_posterior", "mle", {}, "'nuts'"),
+        ("prior_posterior", "exact", {"parameters": "shape"}, "scale"),
+        ("methods", "mle", {}, "compare_methods"),
+        ("linex", "mle", {}, "quantity"),
+        ("coverage", "mle", {}, "studies.run"),
+    ],
+)
+def test_a_plot_that_cannot_be_drawn_says_why_and_opens_no_figure(
+    fits, plot, name, options, message
+):
+    before = plt.get_fignums()
+    with pytest.raises(br.ModelError, match=message):
+        getattr(br.plots, plot)(fits[name], **options)
+    assert plt.get_fignums() == before

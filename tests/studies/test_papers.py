@@ -1,0 +1,123 @@
+"""The papers' files, and the corrections that docs/validation.md repeats."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayesrel as br
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("weibull_series", "λ[c5]"),
+        ("exponential_series", "π[1]"),
+        ("fleet_renewal", "0.0576"),
+        ("lomax_accelerated", "ψ0"),
+    ],
+)
+def test_each_file_prints_its_table(name, expected, script, uncompiled, monkeypatch, capsys):
+    run = br.studies.run
+
+    def without_the_compiler(*arguments, methods, **options):
+        return run(*arguments, methods=[m for m in methods if m in ("mle", "mcem")], **options)
+
+    monkeypatch.setattr(br.studies, "run", without_the_compiler)
+    monkeypatch.setattr("sys.argv", [name, "--replicates", "1", "--workers", "1"])
+    script(f"models/{name}.py")["main"]()
+    assert expected in capsys.readouterr().out
+
+
+@pytest.fixture(scope="module")
+def tomer(script):
+    return script("models/exponential_series.py")
+
+
+def test_every_scheme_in_the_exponential_grid_adds_up(tomer):
+    for scenario in tomer["FULL"]:
+        assert br.simulate.progressive(**scenario, seed=0).n_units == scenario["n"]
+
+
+@pytest.mark.parametrize("scheme", ["0*9,20", "2*10", "20,0*9"])
+def test_total_time_on_test_is_gamma_under_every_scheme(tomer, scheme):
+    tests = [
+        br.simulate.progressive(**tomer["scenario"](30, 10, scheme), seed=s) for s in range(500)
+    ]
+    totals = [(data.removed + 1) @ data.lower for data in tests]
+    assert stats.kstest(totals, stats.gamma(10, scale=1 / (1 / 1.8 + 1 / 2)).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("m", "mean", "mse", "missing"), [(10, 2.15, 2.05, 0.017), (50, 1.85, 0.178, 0)]
+)
+def test_the_exponential_mles_moments_are_not_the_printed_ones(tomer, m, mean, mse, missing):
+    """Our MLE is the paper's formula, whose law is a binomial mixture of gammas."""
+    data = br.simulate.progressive(**tomer["scenario"](m, m, f"0*{m}"), seed=0)
+    known, m1 = m - data.n_masked, (data.candidates == [True, False]).all(axis=1).sum()
+    estimate = br.fit(tomer["model"](data), "mle").parameter("scale").estimate()[0]
+    assert float(estimate) == pytest.approx(known * data.lower.sum() / (m1 * m), rel=1e-5)
+    counts, total = np.arange(1, known), stats.gamma(m, scale=1 / (1 / 1.8 + 1 / 2))
+    chances, factors = stats.binom(known, 2 / 3.8).pmf(counts), known / (counts * m)
+    first, second = (np.average(factors**k, weights=chances) * total.moment(k) for k in (1, 2))
+    assert (first, second - 3.6 * first + 1.8**2) == pytest.approx((mean, mse), rel=0.05)
+    assert 1 - chances.sum() == pytest.approx(missing, abs=0.001)
+
+
+def test_the_linex_estimate_of_a_mean_life_does_not_exist_for_negative_c(tomer):
+    model = tomer["model"](br.simulate.progressive(**tomer["scenario"](50, 50, "0*50"), seed=0))
+    # The log of the integrand, exp(2.5 λ) times the posterior, rises without limit.
+    lives = np.array([1e2, 1e3, 1e4])
+    logs = [br.log_likelihood(model, scale=[life, 2]) for life in lives]
+    assert (np.diff(2.5 * lives + logs + stats.invgamma(2.5, scale=2).logpdf(lives)) > 1000).all()
+    with pytest.raises(br.EstimateError):
+        br.fit(model, "exact", seed=0).parameter("scale").estimate(br.Linex(-2.5))
+
+
+def test_the_fleets_true_law_has_mean_7_and_variance_4(script):
+    paper = script("models/fleet_renewal.py")
+    assert stats.weibull_min(paper["SHAPE"], scale=paper["SCALE"]).stats() == pytest.approx((7, 4))
+
+
+def test_monte_carlo_em_is_far_off_once_sockets_are_renewed_often(script):
+    paper = script("models/fleet_renewal.py")
+    model = paper["model"](br.simulate.fleet(**paper["scenario"](100, 4, 16), seed=0), 4)
+    lower, upper = br.fit(model, "mle").parameter("shape").interval(0.999)
+    assert lower < paper["SHAPE"] < upper
+    assert br.fit(model, "mcem", seed=0).parameter("shape").estimate() < lower / 2
+
+
+@pytest.fixture(scope="module")
+def kamal(script):
+    return script("models/lomax_accelerated.py")
+
+
+def test_both_lomax_schemes_add_up(kamal):
+    assert kamal["removals"](8, 5, 1) == [3, 0, 0, 0, 0]
+    assert kamal["removals"](8, 5, 2) == [1, 1, 1, 0, 0]
+    assert kamal["removals"](8, 3, 2) == [1, 1, 3]
+    for scenario in kamal["FULL"]:
+        assert kamal["simulate"](**scenario, seed=0).n_units == 3 * scenario["n"]
+
+
+def test_the_lomax_model_is_the_papers_under_its_names(kamal):
+    psi0, theta, phi = truth = kamal["TRUTHS"][0]
+    data = kamal["simulate"](truth, 20, 10, 2, seed=0)
+    model = kamal["model"](data)
+    psi = psi0 * theta ** ((data.numeric("Q") - 110) / 40)
+    papers = np.log(phi * psi) - (phi * (data.removed + 1) + 1) * np.log1p(psi * data.lower)
+    ours = {"shape": phi, "scale": 1 / psi0, "slope": np.array([np.log(theta) / 40])}
+    assert br.log_likelihood(model, **ours) == pytest.approx(papers.sum())
+    fixed = pm.do(model, ours)
+    named = [float(fixed[name].eval(mode="FAST_COMPILE")) for name in ("psi0", "theta", "phi")]
+    assert named == pytest.approx(truth)
+
+
+def test_the_lomax_mle_closes_on_the_truth_as_the_test_grows(kamal):
+    truth = kamal["TRUTHS"][0]
+    fit = br.fit(kamal["model"](kamal["simulate"](truth, 6000, 4500, 1, seed=0)), "mle")
+    for question, true in zip(kamal["QUANTITIES"].values(), truth, strict=True):
+        lower, upper = question(fit).interval(0.999).values
+        assert 0.6 * true < lower < true < upper < 1.4 * true
