@@ -81,7 +81,7 @@ def _parser() -> argparse.ArgumentParser:
         "--stress",
         action="append",
         metavar="COLUMN=LINK",
-        help="arrhenius-c, -k or -f; eyring-c, -k or -f; inverse-power; log-linear. May be repeated",
+        help="arrhenius-c, -k or -f; eyring-c, -k or -f; inverse-power; log-linear. Repeatable",
     )
     design.add_argument("--use", action="append", metavar="COLUMN=VALUE", help="the use condition")
     design.add_argument("--sockets", metavar="N", help="parts a system: a number or a column")
@@ -94,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _number_or_text(text: str) -> int | float | str:
+def _number_or_text(text: str) -> Any:
     for kind in (int, float):
         try:
             return kind(text)
@@ -115,10 +115,8 @@ def _read(args: argparse.Namespace) -> Any:
     return read_data(args.file, **keywords)
 
 
-def _pairs(flag: str, items: list[str] | None) -> dict[str, str] | None:
-    if items is None:
-        return None
-    pairs = [part.rpartition("=") for item in items for part in item.split(",")]
+def _pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
+    pairs = [part.rpartition("=") for item in items or () for part in item.split(",")]
     found = {name.strip(): value.strip() for name, _, value in pairs}
     if "" in found or len(found) < len(pairs):
         example = "celsius=arrhenius-c" if flag == "stress" else "celsius=25"
@@ -141,7 +139,7 @@ def _model(data: Any, args: argparse.Namespace) -> Any:
             "--stress and --use go together: --stress celsius=arrhenius-c --use celsius=25."
         )
     if data.components:
-        return br.models.masked_series(data, args.family, stress=stress, use=use)
+        return br.models.masked_series(data, args.family, stress=stress or None, use=use or None)
     if stress:
         return br.models.accelerated(data, stress, use, args.family)
     return br.models.lifetime(data, args.family)
@@ -197,7 +195,7 @@ def _fit(data: Any, args: argparse.Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status: 2 for bad input or an estimate that doesn't exist."""
+    """Run a command, and return its exit status: 2 for bad input, or if there is no estimate."""
     args = _parser().parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters

@@ -1,5 +1,7 @@
 """Limits on input. Each is far above real use, and is checked before memory is spent."""
 
+from typing import SupportsFloat
+
 from bayesrel.errors import DataError
 
 MAX_FILE_BYTES = 256 * 2**20  # a workbook's counts once unzipped
@@ -13,10 +15,10 @@ MAX_REPLACEMENTS = 10_000  # in one system
 MAX_FLEET_REPLACEMENTS = 20_000_000
 
 
-def check_limit(found: float, limit: int, what: str, holder: str) -> None:
+def check_limit(found: SupportsFloat, limit: int, what: str, holder: str) -> None:
     """Refuse `holder` if it has more than `limit` of `what`."""
-    if found > limit:
-        raise DataError(f"{holder} has {found:,.0f} {what}; the limit is {limit:,}.")
+    if float(found) > limit:
+        raise DataError(f"{holder} has {float(found):,.0f} {what}; the limit is {limit:,}.")
 
 
 def check_shape(rows: int, columns: int, holder: str) -> None:

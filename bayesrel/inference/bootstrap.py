@@ -37,7 +37,7 @@ def fit_bootstrap(request: Request) -> Outcome:
     if lost:
         warnings.append(
             f"{count}, and are left out. They are the extreme ones, so the bootstrap's intervals "
-            "and variances are too small, the more so the larger that share. 'nuts' has no such gap."
+            "and variances are too small, the more so the larger that share. 'nuts' loses none."
         )
     evidence = Resampled(
         spec,

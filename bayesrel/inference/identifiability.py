@@ -1,4 +1,4 @@
-"""What the data can't tell, seen before any fitting: an error for an MLE, a warning for a posterior."""
+"""What the data can't tell, seen before fitting: an error for an MLE, a warning for a posterior."""
 
 from collections.abc import Iterator
 

@@ -11,7 +11,7 @@ from bayesrel.results.outcome import Outcome
 
 
 def fit_lindley(request: Request) -> Outcome:
-    """Expand about the MLE. The third derivatives are second differences of the graph's gradient."""
+    """Expand about the MLE. Third derivatives are second differences of the graph's gradient."""
     spec = request.spec
     objective = LogLikelihood(request).of()
     maximum = maximize(spec, objective, check=not request.additions)

@@ -60,8 +60,9 @@ def _diagnose(spec: Spec, summit: Summit) -> str:
         family = spec.families[slot.components[0]]
         if family.name == "lomax" and slot.parameter == "shape" and moved > 5:
             return (
-                f"the Lomax {spec.label(slot)} runs off to infinity, which is the exponential limit. "
-                "The data's tail is no heavier than an exponential's: try family='exponential'."
+                f"the Lomax {spec.label(slot)} runs off to infinity, which is the exponential "
+                "limit. The data's tail is no heavier than an exponential's: try "
+                "family='exponential'."
             )
     far = np.abs(summit.point).max() > 6
     direction = summit.point if far else summit.heading

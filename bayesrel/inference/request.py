@@ -47,7 +47,8 @@ class Request:
     def refuse_additions(self, additions: list[Any] | None = None) -> None:
         """Stop a method that would ignore what the user added."""
         if additions := self.additions if additions is None else additions:
+            names = ", ".join(str(x.name) for x in additions)
             raise ModelError(
-                f"{self.method!r} can't take account of {', '.join(str(x.name) for x in additions)}, "
-                "added to or copied from the factory's model. Fit it by 'nuts'."
+                f"{self.method!r} can't take account of {names}, added to or copied from the "
+                "factory's model. Fit it by 'nuts'."
             )

@@ -122,7 +122,7 @@ class LifeLikelihood(Likelihood):
             raise DataError("Every unit is suspended at age 0, so the data say nothing of life.")
         z, log_factor = self.stresses.offsets(records.stress[:, :1])
         share = (records.units @ records.failed + 0.5) / records.units.sum() / len(self.families)
-        own = (records.failures_by_cause() + 0.5) / records.units.sum() if self.causes else []
+        own = (records.failures_by_cause() + 0.5) / records.units.sum() if self.causes else ()
         age = float(records.last_seen.max())
         return Anchor(age, float(share), z[:, 0], float(log_factor[0]), tuple(own))
 

@@ -164,7 +164,7 @@ def reaches_below_zero(prior: Prior) -> bool:
 
 @lru_cache(maxsize=64)
 def draw(prior: Prior, size: int) -> NDArray[np.float64]:
-    """Draws from the prior, before any cut at zero, the same on every call; none if it is improper."""
+    """Draws from the prior, before any cut at zero, alike on every call; none if improper."""
     graph = distribution(prior, size=size)
     seeds = [x for x in graph_inputs([graph]) if isinstance(x.type, RandomType)]
     try:

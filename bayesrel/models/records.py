@@ -1,7 +1,7 @@
 """Life data as a likelihood wants it: withdrawals as suspensions, and identical rows once."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Records:
         if data.removed.any():
             at = rows.take(data.removed > 0)
             age = np.where(at.failed, at.upper, at.lower)
-            units = data.removed[data.removed > 0]
+            units = data.removed[data.removed > 0].astype(float)
             withdrawn = cls(age, age + np.inf, at.entry, at.candidates & False, at.stress, units)
             rows = cls(*map(np.hstack, zip(rows._arrays, withdrawn._arrays, strict=True)))
         if not rows.units.all():
@@ -69,7 +69,7 @@ class Records:
             return self
         example = np.empty(groups.max() + 1, dtype=np.intp)
         example[groups] = np.arange(len(groups))
-        return Records(*self.take(example)._arrays[:-1], np.bincount(groups, self.units))
+        return replace(self.take(example), units=np.bincount(groups, self.units).astype(float))
 
     def take(self, index: Any) -> "Records":
         """Some of the records."""
@@ -83,7 +83,7 @@ class Records:
         return failures.candidates.T[first], np.bincount(which, failures.units)
 
     def failures_by_cause(self) -> NDArray[np.float64]:
-        """A rough count for each component: masked failures shared out as constant hazards would."""
+        """A rough count for each component: masked failures shared as by constant hazards."""
         sets, units = self.candidate_sets()
         counts = np.ones(len(self.candidates))
         for _ in range(50):

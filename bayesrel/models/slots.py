@@ -37,7 +37,7 @@ class Slot:
     stress
         Which stress a slope belongs to.
     variable
-        What the prior is stated on: the parameter, or for a scale, a B-life, `CUMHAZ` or `TEST_SCALE`.
+        What the prior is on: the parameter, or for a scale, a B-life, `CUMHAZ` or `TEST_SCALE`.
     prior
         A distribution, or the fixed value.
     """

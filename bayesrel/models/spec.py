@@ -146,7 +146,7 @@ class Spec:
 
     def log_prior(self, parameters: Parameters, *, as_stated: bool = False) -> Array:
         """The log prior density, up to a constant: of shape, scale and slope, or as stated."""
-        total = 0.0
+        total: Array = 0.0
         for slot in self.free:
             assert isinstance(slot.prior, Prior)
             value, log_jacobian = self.stated(slot, parameters)

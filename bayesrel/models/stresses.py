@@ -87,7 +87,7 @@ class Stresses:
         return z, log_factor
 
     def spans(self, data: LifeData) -> NDArray[np.float64]:
-        """The range of each z in the data; for a stress that never varies, its distance from use."""
+        """The range of each z in the data; for a constant stress, its distance from use."""
         if not self.links:
             return np.zeros(0)
         z = self.offsets(self.read(data))[0]

@@ -72,7 +72,7 @@ def observed(fit: Fit, component: int | None = None, *, pool: bool = True) -> Ob
     else:
         records = reading.life_likelihood(fit).records
     (stress,) = reading.conditions(fit)
-    here = (list(stress.values()) == records.stress.T).all(axis=1)
+    here = np.equal(records.stress.T, list(stress.values())).all(axis=1)
     # Each component has its own acceleration, so a system has no one equivalent age.
     if not here.all() and (not pool or (component is None and reading.is_series(fit))):
         records, here = records.take(here), here[here]

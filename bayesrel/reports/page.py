@@ -1,7 +1,6 @@
 """The HTML report: one file that opens offline and prints well."""
 
 import os
-import secrets
 from collections.abc import Sequence
 from datetime import date
 from functools import cache
@@ -11,8 +10,9 @@ from typing import Any
 import jinja2
 
 from bayesrel.data import FleetData
+from bayesrel.data.atomic import replacing
 from bayesrel.data.text import counted
-from bayesrel.errors import DataError, ModelError
+from bayesrel.errors import ModelError
 from bayesrel.inference.methods import METHODS
 from bayesrel.reports import answer, figures, provenance, reading, scrutiny, sections, wording
 from bayesrel.reports.subject import Subject, default_mission
@@ -28,22 +28,9 @@ def write_report(fit: Fit, path: str | os.PathLike[str], **options: Any) -> Path
     """Write the page that `render` makes. A failure leaves any old file whole."""
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(_OPTIONS)}.")
-    path = Path(path).expanduser()
-    if not path.parent.is_dir():
-        raise DataError(f"Can't write the report to {path}: there is no folder {path.parent}.")
-    page = render(fit, **options).encode(errors="replace")
-    draft = path.parent / f".{secrets.token_hex(8)}.tmp"
-    try:
-        with draft.open("xb") as file:
-            file.write(page)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise DataError(f"Can't write the report to {path}: {error.strerror or error}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
-    return path
+    with replacing(Path(path)) as draft:
+        draft.write_bytes(render(fit, **options).encode(errors="replace"))
+    return Path(path).expanduser()
 
 
 def render(

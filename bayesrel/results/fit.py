@@ -158,7 +158,7 @@ class Fit(Life):
         return fleet.original_probabilities(self._evidence)
 
     def ages_in_service(self) -> pd.DataFrame:
-        """The ages that a fleet's parts now in service may have, and how many are expected of each."""
+        """The ages that a fleet's parts in service may have, and the count expected at each."""
         from bayesrel.results import fleet
 
         self._require_fleet("ages_in_service")
@@ -225,7 +225,7 @@ class Fit(Life):
         storage.write(self._outcome, self._questions.stress, Path(path))
 
     def report(self, path: str | PathLike[str], **options: Any) -> Path:
-        """Write a self-contained HTML report, and return its path. docs/reports.md has the options."""
+        """Write one HTML file, and return its path. docs/reports.md has the options."""
         from bayesrel.reports.page import write_report
 
         return write_report(self, Path(path), **options)

@@ -84,7 +84,8 @@ class Resampled(Wald):
     """The MLE with those of bootstrap resamples, which are the columns of `resamples`.
 
     `skewness` is the third moment of the units' scores along `root`'s columns, from which BCa's
-    acceleration follows for any quantity (Efron's infinitesimal jackknife); `scatter` is their second.
+    acceleration follows for any quantity (Efron's infinitesimal jackknife). `scatter` is their
+    second moment.
     """
 
     kind = "resamples"

@@ -166,7 +166,7 @@ class Quantity:
             raise ModelError(f"Nothing is at {coordinates}. The quantity has {known}.") from None
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row an element, with the columns of `Fit.summary`. It never fails for a missing mean."""
+        """A row an element, with the columns of `Fit.summary`. A missing mean is no error."""
         return tables.summarize(self._formula, self._evidence, check_probability(prob))
 
     def __repr__(self) -> str:
@@ -187,5 +187,5 @@ class Quantity:
 
 
 def parts(quantity: Quantity) -> tuple[Formula, Evidence]:
-    """A quantity's formula and evidence: for code that wants each element's refusal, not an error."""
+    """A quantity's formula and evidence: for code that wants refusals, and no error."""
     return quantity._formula, quantity._evidence

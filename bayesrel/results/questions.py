@@ -72,9 +72,9 @@ class Questions:
         return Questions(self.spec, merged, self.system)
 
     def _offsets(self) -> tuple[Array, Array]:
-        values = {**self.spec.stresses.use, **self.stress}.values()
-        table = np.array(np.broadcast_arrays(*map(np.atleast_1d, values))) if values else None
-        return self.spec.stresses.offsets(np.zeros((0, 1)) if table is None else table)
+        values = [np.atleast_1d(x) for x in (self.spec.stresses.use | self.stress).values()]
+        table = np.array(np.broadcast_arrays(*values)) if values else np.zeros((0, 1))
+        return self.spec.stresses.offsets(table)
 
     def series(self, parameters: Parameters) -> Series:
         """The components, with the axes: component, stress, draw."""

@@ -95,12 +95,12 @@ class Sampled(Evidence):
             return answer
         moment = "mean" if order == 1 else "variance"
         answer.refusals = tails.infinite_moments(self.spec, formula, order)
-        for i in np.flatnonzero(~np.isfinite(answer.values)):
+        for i in np.flatnonzero(~np.isfinite(answer.values)).tolist():
             share = np.isinf(formula.values(self.sample)[i]).mean()
             cause = (
                 f"it is infinite in {100 * share:.3g}% of the draws" if share else "it overflows"
             )
-            answer.refusals[int(i)] = f"{cause}, so it has no posterior {moment}. {_MEDIAN}"
+            answer.refusals[i] = f"{cause}, so it has no posterior {moment}. {_MEDIAN}"
         for i, k in _heavy_tails(np.abs(terms), _SHARE if order == 1 else _VARIANCE_SHARE).items():
             answer.doubts[i] = (
                 f"a few extreme draws decide its posterior {moment} (Pareto k = {k:.2f}), so the "

@@ -118,6 +118,6 @@ def as_html(heading: str, table: pd.DataFrame, after: Iterable[str] = ()) -> str
     lines = "".join(f"<div>{escape(line)}</div>" for line in [*notes, *after])
     # MathJax would take a pair of dollar signs in a name for mathematics.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(heading)}</b>{text.to_html(border=0)}'
-        f'<div style="font-size:90%">{lines}</div></div>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(heading)}</b>'
+        f'{text.to_html(border=0)}<div style="font-size:90%">{lines}</div></div>'
     )

@@ -4,6 +4,8 @@ As a component's scale grows, the likelihood falls only by a power of it, one fo
 that nothing else can explain. So the far tail of a life is decided by its prior.
 """
 
+import math
+
 import numpy as np
 
 from bayesrel.laws.ops import Array
@@ -32,7 +34,7 @@ def _prior_power(slot: Slot) -> float:
         return np.inf
     if slot.prior.name == "InverseGamma" and "alpha" in slot.prior.arguments:
         return float(slot.prior.arguments["alpha"])
-    near, far = priors.log_density(slot.prior, [_FAR, np.e * _FAR])
+    near, far = priors.log_density(slot.prior, [_FAR, math.e * _FAR])
     return float(np.round(near - far - 1, 6)) if np.isfinite(far) else np.inf
 
 

@@ -50,11 +50,11 @@ def interval_score(
 @np.errstate(all="ignore")
 def summarize(tally: Tally, raw: bool) -> xr.Dataset:
     """The study's table."""
-    answers, prob = tally.answers(), tally.plan.prob
+    answers, prob = tally.answers(), tally.definition["prob"]
     estimate, true, lower, upper = (answers[x] for x in ("estimate", "true", "lower", "upper"))
     has_estimate, has_interval = estimate.notnull(), lower.notnull() & upper.notnull()
     error, used = estimate - true, has_estimate.sum("replicate")
-    scored = (x.where(~tally.positive, np.log(x)) for x in (lower, upper, true))
+    low, high, target = (x.where(~tally.positive, np.log(x)) for x in (lower, upper, true))
     measures = {"average": _mean(estimate, has_estimate), "bias": _mean(error, has_estimate)}
     measures |= {
         "variance": _mean((error - measures["bias"][0]) ** 2 * used / (used - 1), has_estimate),
@@ -63,7 +63,7 @@ def summarize(tally: Tally, raw: bool) -> xr.Dataset:
         "rab": _mean(abs(error / true), has_estimate),
         "coverage": _mean(1.0 * ((lower <= true) & (true <= upper)), has_interval),
         "width": _mean(upper - lower, has_interval),
-        "score": _mean(interval_score(*scored, prob), has_interval),  # type: ignore[call-arg]
+        "score": _mean(interval_score(low, high, target, prob), has_interval),
     }
     mse, mse_error = measures["mse"]
     measures["rmse"] = mse**0.5, (mse_error / (2 * mse**0.5)).where(mse_error != 0, 0.0)
@@ -81,7 +81,5 @@ def summarize(tally: Tally, raw: bool) -> xr.Dataset:
         "reason": tally.reasons(),
     }
     result = xr.Dataset(table | {name: answers[name] for name in _RAW if raw})
-    plan, replicates = tally.plan, answers.sizes["replicate"]
-    return result.assign_attrs(
-        replicates=replicates, prob=prob, draws=plan.draws, chains=plan.chains, seed=plan.seed
-    )
+    settings = {name: tally.definition[name] for name in ("prob", "draws", "chains", "seed")}
+    return result.assign_attrs(replicates=answers.sizes["replicate"], **settings)

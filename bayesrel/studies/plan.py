@@ -2,14 +2,15 @@
 
 import hashlib
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from bayesrel import __version__
 from bayesrel.data import FleetData, LifeData
 from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.models.build import additions, describe
@@ -21,6 +22,10 @@ from bayesrel.studies.truth import Truth
 
 # A scenario is refused if this many of its first replicates all give no model.
 _TRIES = 20
+
+#: What a scenario's first replicate shows of it. Its functions are known by what they were seen to
+#: do, since their code can't be compared between runs.
+Outline = dict[str, Any]
 
 
 def keywords(function: Callable[..., Any], settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,25 +54,6 @@ class Case:
     model: Any
     truth: Truth
     fit_seed: int
-
-
-@dataclass(frozen=True)
-class Outline:
-    """What a scenario's first replicate shows of it.
-
-    Attributes
-    ----------
-    labels
-        A name for each element of each quantity.
-    positive
-        Which of them range over all positive numbers, and so are scored in logs.
-    identity
-        What its functions were seen to do, since their code can't be compared between runs.
-    """
-
-    labels: list[str]
-    positive: list[bool]
-    identity: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -130,26 +116,39 @@ class Plan:
         if len(set(labels)) < len(labels):
             raise ModelError(f"The quantities' elements need distinct names. They have {labels}.")
         links = [f.link for f in formulas.values() for _ in f.labels]
-        identity = {
-            "settings": words(self.scenarios[scenario]),
+        return {
             "data": f"{case.data.source} {_digest(case.data)}",
             "model": _model_in_words(case),
             "quantities": labels,
+            "positive": [(link.low, link.high) == (0, math.inf) for link in links],
             "formulas": [label for f in formulas.values() for label in f.labels],
             "true values": [f"{value:.7g}" for value in self.true_values(case)],
         }
-        return Outline(labels, [(k.low, k.high) == (0, np.inf) for k in links], identity)
 
     def definition(self, outlines: list[Outline]) -> dict[str, Any]:
-        """What two runs must share for their replicates to belong together, as JSON holds it."""
+        """What two runs must share for their replicates to belong together, as JSON holds it.
+
+        It is also all that is needed to lay out the results, so a study's file opens by itself.
+        """
         own = {name: getattr(self, name) for name in ("prob", "draws", "chains", "seed")}
+        names = dict.fromkeys(name for settings in self.scenarios for name in settings)
         return {
-            "bayesrel": __version__,
             "methods": list(self.methods),
-            "losses": [repr(loss) for loss in self.losses],
+            "losses": [str(loss) for loss in self.losses],
+            "exact losses": [repr(loss) for loss in self.losses],
             **own,
-            **{key: [o.identity[key] for o in outlines] for key in outlines[0].identity},
+            "settings": {name: _column([s.get(name) for s in self.scenarios]) for name in names},
+            **{key: [outline[key] for outline in outlines] for key in outlines[0]},
         }
+
+
+def _column(values: list[Any]) -> dict[str, Any]:
+    """One setting in every scenario: as numbers if they all are, or else as text."""
+    if all(value is None or isinstance(value, Real) for value in values):
+        return {
+            "numbers": [x if x is None or isinstance(x, Integral) else float(x) for x in values]
+        }
+    return {"text": ["" if value is None else words(value) for value in values]}
 
 
 def _with_truth(result: Any) -> tuple[LifeData | FleetData, Truth]:

@@ -1,17 +1,16 @@
-"""`run`: a Monte Carlo study of any model, by any methods."""
+"""`run` and `load`: a Monte Carlo study of any model, by any methods."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from inspect import signature
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from tqdm.auto import tqdm
 
-from bayesrel.errors import ModelError, warn
+from bayesrel.errors import DataError, ModelError, warn
 from bayesrel.inference.methods import METHODS
 from bayesrel.results.fit import Fit
 from bayesrel.results.losses import Loss, SquaredError
@@ -36,8 +35,8 @@ def run(
     quantities: Mapping[str, Callable[[Fit], Quantity]] | None = None,
     losses: Loss | Sequence[Loss] = _MEAN,
     prob: float = 0.95,
-    draws: int = 1000,
-    chains: int = 4,
+    draws: int = 500,
+    chains: int = 2,
     seed: int = 0,
     path: str | PathLike[str] | None = None,
     workers: int | None = None,
@@ -58,7 +57,8 @@ def run(
     replicates
         Data sets in each scenario.
     methods, draws, chains
-        As in `br.fit`. Every method gets the same data sets.
+        As in `br.fit`, but with fewer draws by default: the replicates average their noise out.
+        Every method gets the same data sets.
     quantities
         By name, functions from a fit to a `Quantity`. The default is the parameters.
     losses
@@ -113,13 +113,12 @@ def run(
     if client is not None and (workers is not None or not hasattr(client, "nthreads")):
         raise ModelError("client takes a dask.distributed.Client, which has its own workers.")
     workers = None if workers is None else whole("workers", workers)
-    outlines = [plan.outline(i) for i in range(len(plan.scenarios))]
-    tally = Tally(plan, outlines, replicates)
-    store = None if path is None else Store(Path(path).expanduser(), plan.definition(outlines))
-    for record in store.records() if store else ():
-        # A damaged line is run again, and one beyond `replicates` isn't wanted now.
-        with suppress(LookupError, TypeError, ValueError, AttributeError):
-            tally.add(record)
+    definition = plan.definition([plan.outline(i) for i in range(len(plan.scenarios))])
+    tally = Tally(definition, replicates)
+    store = None if path is None else Store(path)
+    if store:
+        store.start(definition)
+        tally.add_stored(store.records())
     tasks = [(scenario, replicate) for replicate, scenario in np.argwhere(~tally.done).tolist()]
     total = tally.done.size
     bar = tqdm(total=total, initial=total - len(tasks), unit=" replicates", disable=not progress)
@@ -130,6 +129,40 @@ def run(
                 store.add(record)
             bar.update()
     result = measures.summarize(tally, raw)
+    _warn_of_failures(result)
+    return result
+
+
+def load(path: str | PathLike[str], *, raw: bool = False) -> xr.Dataset:
+    """The results in a study's file, as `run` returned them. None of its functions is needed.
+
+    An unfinished study opens too, with a warning. `raw` is as in `run`.
+
+    Examples
+    --------
+    >>> _ = br.studies.run(
+    ...     br.simulate.lifetime, br.models.lifetime, {"n": 20, "shape": 2, "scale": 100},
+    ...     methods="mle", replicates=5, path="study.jsonl", workers=1, progress=False,
+    ... )
+    >>> br.studies.load("study.jsonl").replicates
+    5
+    """
+    store = Store(path)
+    definition = store.definition()
+    numbers = [n for record in store.records() if isinstance(n := record.get("replicate"), int)]
+    if not numbers:
+        raise DataError(f"{store.path} holds no finished replicate.")
+    try:
+        tally = Tally(definition, whole("A replicate's number", max(numbers) + 1))
+        tally.add_stored(store.records())
+        result = measures.summarize(tally, raw)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise DataError(f"{store.path} is damaged: {error}") from None
+    if missing := int((~tally.done).sum()):
+        warn(
+            f"{store.path} lacks {missing} of its {tally.done.size} replicates. The figures are "
+            "over the others. Run the study again with this path to finish it."
+        )
     _warn_of_failures(result)
     return result
 

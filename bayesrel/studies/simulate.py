@@ -183,8 +183,9 @@ def accelerated(
     if scheme is not None and (censor_time is not None or censor_quantile is not None):
         raise DataError("A scheme says when the test ends, so it takes no other censoring.")
     one_scheme = not np.iterable(scheme) or not any(map(np.iterable, scheme))
+    each: Any = [scheme] * len(names) if one_scheme else one_each("scheme", scheme, names)
     plans = zip(
-        [scheme] * len(names) if one_scheme else one_each("scheme", scheme, names),
+        each,
         one_each("n", n, names),
         one_each("censor_time", censor_time, names),
         one_each("censor_quantile", censor_quantile, names),

@@ -3,11 +3,13 @@
 import json
 import math
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bayesrel import __version__
 from bayesrel.errors import DataError, ModelError
 from bayesrel.studies.replicate import Record
 
@@ -16,7 +18,7 @@ FORMAT, VERSION = "bayesrel study", 1
 
 def _plain(value: Any) -> Any:
     """Strict JSON has no NaN or infinity: they become null and "inf", which NumPy reads back."""
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     if isinstance(value, dict):
         return {key: _plain(inner) for key, inner in value.items()}
@@ -39,41 +41,57 @@ def _parsed(line: bytes) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
+def _definition(path: Path, line: bytes) -> dict[str, Any]:
+    header = _parsed(line)
+    if header.get("format") != FORMAT or not isinstance(header.get("definition"), dict):
+        raise DataError(f"{path} isn't a study's file. Give another path.")
+    if header.get("version") != VERSION:
+        raise DataError(
+            f"{path} has version {header.get('version')} of the format, and this bayesrel reads "
+            f"version {VERSION}."
+        )
+    return header["definition"]
+
+
 class Store:
     """The file is only ever added to, so no crash can take what it already holds."""
 
-    def __init__(self, path: Path, definition: dict[str, Any]) -> None:
-        self.path = path
-        header = _line({"format": FORMAT, "version": VERSION, "definition": definition})
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+
+    def start(self, definition: dict[str, Any]) -> None:
+        """Make the file, or check that it holds this same study."""
+        about = {"format": FORMAT, "version": VERSION, "bayesrel": __version__}
+        header = _line({**about, "definition": definition})
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("ab+") as file:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with self.path.open("ab+") as file:
                 file.seek(0)
                 first = file.readline()
                 if header.startswith(first):  # new, or cut off within its first line
                     file.write(header[len(first) :])
                 else:
-                    self._check(_parsed(first), definition)
+                    self._check(_definition(self.path, first), _plain(definition))
                 file.seek(-1, 2)
                 if file.read() != b"\n":
                     file.write(b"\n")
         except OSError as error:
-            raise DataError(f"Can't keep the study in {path}: {error.strerror}.") from None
+            raise DataError(f"Can't keep the study in {self.path}: {error.strerror}.") from None
 
-    def _check(self, header: dict[str, Any], definition: dict[str, Any]) -> None:
-        stored = header.get("definition")
-        if header.get("format") != FORMAT or not isinstance(stored, dict):
-            raise DataError(f"{self.path} isn't a study's file. Give another path.")
-        if header.get("version") != VERSION:
-            raise DataError(
-                f"{self.path} has version {header.get('version')} of the format, and this bayesrel "
-                f"reads version {VERSION}."
-            )
+    def _check(self, stored: dict[str, Any], definition: dict[str, Any]) -> None:
         if changed := [key for key, value in definition.items() if stored.get(key) != value]:
             raise ModelError(
                 f"{self.path} holds another study, which differs in: {', '.join(changed)}. Give "
-                "another path, or delete the file to start again."
+                "another path. br.studies.load opens the one that is there."
             )
+
+    def definition(self) -> dict[str, Any]:
+        """The study that the file holds."""
+        try:
+            with self.path.open("rb") as file:
+                return _definition(self.path, file.readline())
+        except OSError as error:
+            raise DataError(f"Can't read {self.path}: {error.strerror}.") from None
 
     def records(self) -> Iterator[Record]:
         """The lines after the first. One that was cut off is empty, and so is run again."""

@@ -1,13 +1,13 @@
 """The replicates' answers, gathered into arrays in an order that no worker decides."""
 
 from collections import Counter
-from numbers import Real
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from bayesrel.studies.plan import Outline, Plan, words
 from bayesrel.studies.replicate import Record
 
 _FIT = ("scenario", "method", "replicate")
@@ -29,19 +29,22 @@ _DIMS = {
 class Tally:
     """Every answer so far. NaN stands for none."""
 
-    def __init__(self, plan: Plan, outlines: list[Outline], replicates: int) -> None:
-        self.plan = plan
-        positive = {k: v for o in outlines for k, v in zip(o.labels, o.positive, strict=True)}
+    def __init__(self, definition: dict[str, Any], replicates: int) -> None:
+        self.definition = definition
+        labels = definition["quantities"]
+        positive: dict[str, bool] = {}
+        for names, flags in zip(labels, definition["positive"], strict=True):
+            positive |= zip(names, flags, strict=True)
         self.positive = xr.DataArray(list(positive.values()), dims="quantity")
         self.coords: dict[str, Any] = {
-            "scenario": range(len(outlines)),
-            "method": list(plan.methods),
+            "scenario": range(len(labels)),
+            "method": definition["methods"],
             "quantity": list(positive),
-            "loss": [str(loss) for loss in plan.losses],
+            "loss": definition["losses"],
             "replicate": range(replicates),
         }
         place = {label: i for i, label in enumerate(positive)}
-        self._places = [np.array([place[label] for label in o.labels]) for o in outlines]
+        self._places = [np.array([place[label] for label in names]) for names in labels]
         self._arrays = {name: self._filled(dims, np.nan) for name, dims in _DIMS.items()}
         self._reasons = self._filled(_FIT, None)
         self.done = self._filled(("replicate", "scenario"), False)
@@ -58,7 +61,7 @@ class Tally:
     def add(self, record: Record) -> None:
         """Enter a replicate. A record that isn't whole raises, and isn't marked as done."""
         s, r = record["scenario"], record["replicate"]
-        if min(s, r) < 0 or len(record["fits"]) != len(self.plan.methods):
+        if min(s, r) < 0 or len(record["fits"]) != len(self.coords["method"]):
             raise ValueError("The record isn't one of this study's.")
         if "truth" in record:
             self._arrays["true"][s, self._places[s], r] = np.array(record["truth"], dtype=float)
@@ -67,6 +70,12 @@ class Tally:
             if "error" not in fit:
                 self._add_fit(fit, s, m, r)
         self.done[r, s] = True
+
+    def add_stored(self, records: Iterable[Record]) -> None:
+        """Enter a file's replicates, but for damaged ones and those beyond the number wanted."""
+        for record in records:
+            with suppress(LookupError, TypeError, ValueError, AttributeError):
+                self.add(record)
 
     def _add_fit(self, fit: Record, s: int, m: int, r: int) -> None:
         arrays, places = self._arrays, self._places[s]
@@ -89,9 +98,10 @@ class Tally:
 
     def expected(self) -> tuple[xr.DataArray, xr.DataArray]:
         """Where a replicate should have given an estimate, and where an interval."""
+        done = xr.DataArray(self.done, dims=("replicate", "scenario"))
         return (
-            xr.DataArray(~self._no_estimate, dims=_ESTIMATE[:-1]),
-            xr.DataArray(~self._no_interval, dims=_ELEMENT[:-1]),
+            xr.DataArray(~self._no_estimate, dims=_ESTIMATE[:-1]) & done,
+            xr.DataArray(~self._no_interval, dims=_ELEMENT[:-1]) & done,
         )
 
     def reasons(self) -> xr.DataArray:
@@ -104,12 +114,10 @@ class Tally:
         return xr.DataArray([list(map(commonest, rows)) for rows in self._reasons], dims=_FIT[:-1])
 
     def _settings(self) -> dict[str, Any]:
-        """The scenarios' settings as coordinates: numbers where they all are, or else text."""
-        scenarios, coords = self.plan.scenarios, {}
-        for name in dict.fromkeys(name for settings in scenarios for name in settings):
-            values = [settings.get(name) for settings in scenarios]
-            if all(value is None or isinstance(value, Real) for value in values):
-                coords[name] = ("scenario", [np.nan if x is None else x for x in values])
-            else:
-                coords[name] = ("scenario", ["" if x is None else words(x) for x in values])
+        """The scenarios' settings as coordinates."""
+        coords = {}
+        for name, column in self.definition["settings"].items():
+            values = np.array(column["text"] if "text" in column else column["numbers"])
+            gaps = "numbers" in column and values.dtype.kind in "OU"  # JSON's null and "inf"
+            coords[name] = ("scenario", np.array(column["numbers"], float) if gaps else values)
         return coords

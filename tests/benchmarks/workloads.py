@@ -6,6 +6,7 @@ import statistics
 import sys
 import timeit
 import warnings
+from functools import partial
 
 import by_hand
 import numpy as np
@@ -53,7 +54,7 @@ def quantities(path):
     for whose, life in [("", done), ("system ", done.system)]:
         asks[f"{whose}mttf"] = life.mttf
         for name, points in [("reliability", t), ("hazard", t), ("quantile", p)]:
-            asks[whose + name] = lambda ask=getattr(life, name), x=points: ask(x)
+            asks[whose + name] = partial(getattr(life, name), points)
 
     def answer(quantity):
         return quantity.estimate(), quantity.interval()

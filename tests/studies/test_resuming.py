@@ -4,7 +4,9 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -110,6 +112,38 @@ def test_a_study_can_grow_and_its_file_is_strict_json(tmp_path):
     assert (lines[0]["format"], lines[0]["version"], len(lines)) == ("bayesrel study", 1, 7)
 
 
+def test_a_file_opens_without_the_studys_functions(tmp_path):
+    path = tmp_path / "study.jsonl"
+    scenarios = [{**SCENARIOS[0], "censor_time": np.inf}, {**SCENARIOS[1], "n": np.int64(9)}]
+    whole = study(scenarios=scenarios, path=path, replicates=3, raw=True)
+    xr.testing.assert_identical(br.studies.load(path, raw=True), whole)
+    xr.testing.assert_identical(
+        study(scenarios=scenarios, path=path, replicates=3), br.studies.load(path)
+    )
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.warns(br.BayesrelWarning, match="lacks 1 of its 6"):
+        part = br.studies.load(path)
+    assert part["used"].max(["method", "quantity", "loss"]).values.tolist() == [3, 2]
+    assert not part["failed"].any()
+
+
+@pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
+def test_a_file_of_format_1_opens_whole():
+    path = Path(__file__).with_name("format1.jsonl")
+    records = [json.loads(line) for line in path.read_text().splitlines()[1:]]
+    loaded = br.studies.load(path, raw=True)
+    assert loaded["n"].values.tolist() == [6, 20]
+    assert loaded["method"].values.tolist() == ["mle", "nuts"]
+    assert loaded["failed"].sum() > 0
+    for record in records:
+        place = {name: record[name] for name in ("scenario", "replicate")}
+        for m, fit in enumerate(record["fits"]):
+            own = loaded.isel(**place, method=m, loss=0)
+            assert np.array_equal(own["upper"], fit.get("upper", [np.nan] * 2), equal_nan=True)
+            expected = fit["estimate"][0] if "estimate" in fit else [np.nan] * 2
+            assert np.array_equal(own["estimate"], np.array(expected, float), equal_nan=True)
+
+
 def with_prior(data, family):
     return br.models.masked_series(
         data, family, {"scale": br.Prior("InverseGamma", alpha=3, beta=2)}
@@ -144,4 +178,6 @@ def test_any_other_file_is_refused_and_left_alone(tmp_path, content):
     (path := tmp_path / "other").write_bytes(content)
     with pytest.raises(br.DataError, match="other"):
         study(path=path, replicates=1)
+    with pytest.raises(br.DataError, match="other"):
+        br.studies.load(path)
     assert path.read_bytes() == content

@@ -118,8 +118,8 @@ def legend(ax: Axes, *, above: bool = False, loc: str = "best", title: str = "")
         longest = max(len(line) for label in labels for line in label.split("\n"))
         columns = max(1, min(len(labels), _characters(ax) // (longest + 5)))
         place |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns, "borderpad": 0}
-    heading = {"title": literal(title, 50), "title_fontsize": "small", "alignment": "left"}
-    ax.legend(fontsize="small", handlelength=1.5, columnspacing=1.2, **(heading | place))
+    place |= {"title": literal(title, 50), "title_fontsize": "small", "alignment": "left"}
+    ax.legend(fontsize="small", handlelength=1.5, columnspacing=1.2, **place)
 
 
 def _characters(ax: Axes) -> int:
