@@ -61,7 +61,7 @@ def errors(study: xr.Dataset) -> pd.DataFrame:
     printed = {
         (*key, m): x for key, row in PRINTED.items() for m, x in zip(SOCKETS, row, strict=True)
     }
-    frame = frame.set_index(["n", "end", "sockets", "method"])[list(columns)]
+    frame = frame.set_index(["n", "end", "sockets", "estimator"])[list(columns)]
     frame["paper"] = [printed.get(key[:3]) if key[3] == "mcem" else None for key in frame.index]
     return frame
 

@@ -55,7 +55,7 @@ def picture(title: str, draw: Callable[[Axes], Any], rows: float = 0) -> Picture
     # Inline SVG needs no prologue or namespaces, and the groups' ids would repeat across plots.
     svg = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r"<svg \1>", svg[svg.index("<svg") :])
     svg = re.sub(r'<g id="[^"]*"', "<g", svg)
-    return Picture(title, svg, str(note.get_label()))
+    return Picture(title, svg, str(note.get_label())[1:])
 
 
 def overview(subject: Subject) -> list[Picture]:

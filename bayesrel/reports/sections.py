@@ -63,7 +63,8 @@ def estimates(subject: Subject) -> Section:
     bayesian, sampled = not isinstance(evidence, PlugIn), isinstance(evidence, Sampled)
     interval = reading.interval_name(fit, subject.prob)
     head = ["Mean (squared error)", "Cautious (LINEX)", "LINEX c"] if bayesian else ["Estimate"]
-    table = Table(["", *head, *["Median"] * sampled, *[f"{interval} interval"] * bool(interval)])
+    head[1:1] = [f"{interval} interval"] * bool(interval)  # where a phone shows it unscrolled
+    table = Table(["", *head, *["Median"] * sampled])
     for key, question in subject.questions.items():
         quantity, band, writers = subject.quantity(key), subject.band(key), subject.writers(key)
         scales = reading.linex_scale(quantity) if bayesian else []
@@ -71,13 +72,13 @@ def estimates(subject: Subject) -> Section:
             losses: list[Loss] = [SquaredError()]
             if bayesian:
                 # Caution means a shorter life, but a larger share of the blame.
-                c = wording.round_down(1.5 * scales[i]) * (-1 if question.kind == "share" else 1)
+                c = wording.round_down(scales[i]) * (-1 if question.kind == "share" else 1)
                 losses.append(Linex(c))
             found = [_estimate(quantity, loss, i) for loss in losses]
             cells = [table.noted(write(value), note) for value, note in found]
             cells += [wording.plain(c)] if bayesian else []
             cells += [write(band.centre[i])] * sampled
-            cells += [write.span(band.lower[i], band.upper[i])] * bool(interval)
+            cells[1:1] = [write.span(band.lower[i], band.upper[i])] * bool(interval)
             table.rows.append([label, *cells])
     text = (
         "The mean is the best estimate when errors either way cost the same. LINEX loss is for "

@@ -33,7 +33,7 @@ def table(
     ... )
     >>> br.studies.table(study, ["truth"])
                         truth  failed
-    n  quantity method
+    n  quantity estimator
     5  scale    mle     100.0       0
     20 scale    mle     100.0       0
     """
@@ -43,7 +43,7 @@ def table(
     known = [str(name) for name, values in study.items() if "replicate" not in values.dims]
     if unknown := [name for name in names if name not in known]:
         raise ModelError(f"The study has no measure {unknown[0]!r}. It has {', '.join(known)}.")
-    dims = ["scenario", "quantity", "method", "loss"]
+    dims = ["scenario", "quantity", "estimator", "loss"]
     whole = study[[*names, "used"]].expand_dims([dim for dim in dims if dim not in study.dims])
     frame = whole.to_dataframe(dim_order=dims).reset_index()
     frame = frame[frame["used"] + frame["failed"] > 0]
@@ -52,4 +52,4 @@ def table(
     if frame["scenario"].nunique() > (len(frame[varied].drop_duplicates()) if varied else 1):
         varied.insert(0, "scenario")
     losses = ["loss"] * (whole.sizes["loss"] > 1)
-    return frame.set_index([*varied, "quantity", "method", *losses])[names]
+    return frame.set_index([*varied, "quantity", "estimator", *losses])[names]

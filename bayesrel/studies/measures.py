@@ -25,7 +25,7 @@ _COUNTS = ("used", "failed", "doubted", "interval_failed", "warned", "diverged",
 _RAW = ("true", "estimate", "lower", "upper", "rank", "seconds")
 #: A scenario's settings become coordinates, so they can't have these names.
 RESERVED = {
-    *("scenario", "method", "quantity", "loss", "replicate", "seed"),
+    *("scenario", "estimator", "quantity", "loss", "replicate", "seed"),
     *("truth", "doubt", "warning", "divergence", *_COUNTS, *_RAW),
     *(name + suffix for name in _MEASURES for suffix in ("", "_mcse")),
 }

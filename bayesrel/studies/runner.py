@@ -82,7 +82,7 @@ def run(
     Returns
     -------
     xarray.Dataset
-        Over `scenario`, `method`, `quantity` and `loss`: `bias`, `mse`, `rmse`, `rab`, `coverage`,
+        Over `scenario`, `estimator`, `quantity` and `loss`: `bias`, `mse`, `rmse`, `coverage`,
         `width` and more, each with its Monte Carlo error, as in `bias_mcse`. They are means over
         the replicates that gave an answer, and `failed` counts the others. docs/studies.md has all.
 
@@ -95,7 +95,7 @@ def run(
     ...     methods="exact", replicates=20, workers=1, progress=False,
     ... )
     >>> study["coverage"].dims
-    ('scenario', 'method', 'quantity')
+    ('scenario', 'estimator', 'quantity')
     """
     plan = Plan(
         simulate,
@@ -219,7 +219,7 @@ def _quantities(given: Any) -> dict[str, Callable[[Fit], Quantity]] | None:
 
 def _warn_of_failures(result: xr.Dataset) -> None:
     worst = np.maximum(result["failed"].max("loss"), result["interval_failed"])
-    for method, counts in zip(result["method"].values, worst.max("quantity").T, strict=True):  # type: ignore[call-overload]
+    for method, counts in zip(result["estimator"].values, worst.max("quantity").T, strict=True):  # type: ignore[call-overload]
         if counts.any():
             scenario = int(counts.values.argmax())
             reason = result["reason"].loc[scenario, method].item()

@@ -10,9 +10,10 @@ import xarray as xr
 
 from bayesrel.studies.replicate import Record
 
-_FIT = ("scenario", "method", "replicate")
-_ELEMENT = ("scenario", "method", "quantity", "replicate")
-_ESTIMATE = ("scenario", "method", "quantity", "loss", "replicate")
+# The methods lie along "estimator": xarray takes sel(method=...) for an option of its own.
+_FIT = ("scenario", "estimator", "replicate")
+_ELEMENT = ("scenario", "estimator", "quantity", "replicate")
+_ESTIMATE = ("scenario", "estimator", "quantity", "loss", "replicate")
 _DIMS = {
     "true": ("scenario", "quantity", "replicate"),
     "estimate": _ESTIMATE,
@@ -38,7 +39,7 @@ class Tally:
         self.positive = xr.DataArray(list(positive.values()), dims="quantity")
         self.coords: dict[str, Any] = {
             "scenario": range(len(labels)),
-            "method": definition["methods"],
+            "estimator": definition["methods"],
             "quantity": list(positive),
             "loss": definition["losses"],
             "replicate": range(replicates),
@@ -61,7 +62,7 @@ class Tally:
     def add(self, record: Record) -> None:
         """Enter a replicate. A record that isn't whole raises, and isn't marked as done."""
         s, r = record["scenario"], record["replicate"]
-        if min(s, r) < 0 or len(record["fits"]) != len(self.coords["method"]):
+        if min(s, r) < 0 or len(record["fits"]) != len(self.coords["estimator"]):
             raise ValueError("The record isn't one of this study's.")
         if "truth" in record:
             self._arrays["true"][s, self._places[s], r] = np.array(record["truth"], dtype=float)

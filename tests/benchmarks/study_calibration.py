@@ -74,7 +74,7 @@ def run(factory, priors=PRIORS, **options):
     study = br.studies.run(
         *CASES[factory], {"priors": priors}, quantities=quantities, raw=True, **options
     )
-    return study.isel(scenario=0, method=0, loss=0)
+    return study.isel(scenario=0, estimator=0, loss=0)
 
 
 def p_value(study):

@@ -53,7 +53,7 @@ def figures(study):
     with np.errstate(divide="ignore"):
         lower, upper, true = (np.log(study[name]) for name in ("lower", "upper", "true"))
     scores = interval_score(lower, upper, true, 0.95)
-    both = lower.notnull().all(["method", "quantity"])
+    both = lower.notnull().all(["estimator", "quantity"])
     kinds = study["quantity"].str[:5].rename("kind")
     columns = {
         "no interval": study["interval_failed"].max("quantity"),

@@ -156,8 +156,9 @@ def test_the_printed_calls_give_the_same_fit(fits):
     )
     priors = {"B10": {"a": br.Prior.between(5e3, 5e4)}, "slope": {"b": 0.6}}
     families = {"a": "weibull", "b": "loglogistic"}
-    model = br.models.masked_series(data, families, priors, shared_shape=True, **stress)
-    for fit in (run(model, "lindley").at(celsius=50), fits["exact"], fits["fleet"]):
+    mixed = run(br.models.masked_series(data, families, priors, **stress), "lindley")
+    shared = run(br.models.masked_series(data, shared_shape=True, **stress), "mle")
+    for fit in (mixed.at(celsius=50), shared, fits["exact"], fits["fleet"]):
         names = {"br": br, "data": fit.data}
         exec(script(fit), names)
         pd.testing.assert_frame_equal(names["fit"].summary(), fit.summary())

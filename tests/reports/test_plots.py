@@ -150,7 +150,7 @@ def test_coverage_has_a_line_for_each_method_and_other_setting(ax):
     first, _ = br.plots.coverage(study, ax).containers
     assert first.get_label() == "MLE, scale, scale = 1"
     assert first.lines[0].get_xdata().tolist() == [3, 8]
-    expected = study["coverage"].sel(method="mle", quantity="scale", scenario=[1, 0])
+    expected = study["coverage"].sel(estimator="mle", quantity="scale", scenario=[1, 0])
     assert first.lines[0].get_ydata().tolist() == expected.values.tolist()
 
 

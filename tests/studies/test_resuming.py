@@ -123,7 +123,7 @@ def test_a_file_opens_without_the_studys_functions(tmp_path):
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.warns(br.BayesrelWarning, match="lacks 1 of its 6"):
         part = br.studies.load(path)
-    assert part["used"].max(["method", "quantity", "loss"]).values.tolist() == [3, 2]
+    assert part["used"].max(["estimator", "quantity", "loss"]).values.tolist() == [3, 2]
     assert not part["failed"].any()
 
 
@@ -133,12 +133,12 @@ def test_a_file_of_format_1_opens_whole():
     records = [json.loads(line) for line in path.read_text().splitlines()[1:]]
     loaded = br.studies.load(path, raw=True)
     assert loaded["n"].values.tolist() == [6, 20]
-    assert loaded["method"].values.tolist() == ["mle", "nuts"]
+    assert loaded["estimator"].values.tolist() == ["mle", "nuts"]
     assert loaded["failed"].sum() > 0
     for record in records:
         place = {name: record[name] for name in ("scenario", "replicate")}
         for m, fit in enumerate(record["fits"]):
-            own = loaded.isel(**place, method=m, loss=0)
+            own = loaded.isel(**place, estimator=m, loss=0)
             assert np.array_equal(own["upper"], fit.get("upper", [np.nan] * 2), equal_nan=True)
             expected = fit["estimate"][0] if "estimate" in fit else [np.nan] * 2
             assert np.array_equal(own["estimate"], np.array(expected, float), equal_nan=True)

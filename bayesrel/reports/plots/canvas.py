@@ -149,7 +149,7 @@ def finish(ax: Axes, x: str, y: str, note: str, grid: Any = "both") -> Axes:
         fontsize="x-small",
         color=GREY,
         gid=NOTE,
-        label=note,
+        label=f"_{note}",  # unwrapped, for the report; the underscore keeps it out of a legend
     )
     for text in ax.findobj(Text):
         _cover(text)

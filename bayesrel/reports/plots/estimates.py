@@ -171,7 +171,7 @@ def coverage(
     """
     if not isinstance(study, xr.Dataset) or "coverage" not in study:
         raise ModelError("coverage takes the Dataset that br.studies.run returns.")
-    missing = [dim for dim in ("scenario", "method", "quantity") if dim not in study.dims]
+    missing = [dim for dim in ("scenario", "estimator", "quantity") if dim not in study.dims]
     study = study.expand_dims([dim for dim in missing if dim != "scenario"])
     settings = [str(k) for k, v in study.coords.items() if v.dims == ("scenario",)]
     if x not in settings or study[x].dtype.kind not in "iuf":
@@ -208,11 +208,11 @@ def _coverage_lines(
     varied = [k for k in settings if frame.groupby(x)[k].nunique(dropna=False).max() > 1]
     keys = [", ".join(f"{k} = {row[k]}" for k in varied) for row in frame.to_dict("records")]
     kinds = [(q, key) for q in study["quantity"].values for key in dict.fromkeys(keys)]
-    for i, method in enumerate(study["method"].values):
+    for i, method in enumerate(study["estimator"].values):
         for k, (name, key) in enumerate(kinds):
-            part = study.sel(method=method, quantity=name).isel(scenario=np.equal(keys, key))
+            part = study.sel(estimator=method, quantity=name).isel(scenario=np.equal(keys, key))
             if part["coverage"].notnull().any():
                 label = ", ".join(filter(None, [wording.METHODS.get(method, method), name, key]))
-                style = canvas.pen(i if study.sizes["method"] > 1 else k)
+                style = canvas.pen(i if study.sizes["estimator"] > 1 else k)
                 marks = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4, "elinewidth": 0.7}
                 yield label, part, style | marks
