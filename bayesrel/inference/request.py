@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pymc as pm
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from bayesrel.errors import ModelError
 from bayesrel.models.spec import Spec

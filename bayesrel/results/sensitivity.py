@@ -68,6 +68,6 @@ def power_scale(evidence: Sampled, formulas: Sequence[Formula]) -> pd.DataFrame:
             row = {"prior": prior, "likelihood": likelihood, "median": np.median(values)}
             for name, (weights, k) in scaled.items():
                 median = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
-                row[f"median_{name}_prior"] = median if k < PARETO_LIMIT else np.nan
+                row[f"median_{name}_prior"] = float(median) if k < PARETO_LIMIT else np.nan
             rows[label] = {**row, "diagnosis": _diagnosis(prior, likelihood)}
     return pd.DataFrame.from_dict(rows, orient="index")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from bayesrel.errors import DataError, ModelError, warn
 from bayesrel.inference.methods import METHODS
