@@ -112,11 +112,13 @@ def _read(args: argparse.Namespace) -> Any:
         keywords["candidates"] = [name.strip() for name in args.candidates.split(",")]
     if keywords["end"]:
         keywords["end"] = _number_or_text(args.end)
-    return read_data(args.file, **keywords)
+    return read_data(args.file, fleet=getattr(args, "sockets", None) is not None, **keywords)
 
 
 def _pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
-    pairs = [part.rpartition("=") for item in items or () for part in item.split(",")]
+    # In a lone pair, a comma belongs to the column's name, as in "Temp, C".
+    split = (item.split(",") if item.count("=") > 1 else [item] for item in items or ())
+    pairs = [part.rpartition("=") for parts in split for part in parts]
     found = {name.strip(): value.strip() for name, _, value in pairs}
     if "" in found or len(found) < len(pairs):
         example = "celsius=arrhenius-c" if flag == "stress" else "celsius=25"
@@ -132,8 +134,6 @@ def _model(data: Any, args: argparse.Namespace) -> Any:
         if args.sockets is None:
             raise br.ModelError("This is a fleet log: give the parts a system, as --sockets 16.")
         return br.models.superposed_renewal(data, _number_or_text(args.sockets), args.family)
-    if args.sockets is not None:
-        raise br.ModelError("--sockets is for a fleet log. Name its system column with --system.")
     if bool(stress) != bool(use):
         raise br.ModelError(
             "--stress and --use go together: --stress celsius=arrhenius-c --use celsius=25."
@@ -170,6 +170,10 @@ def _check_outputs(args: argparse.Namespace) -> None:
     """Refuse a bad path before the fit, not after it."""
     if not args.report and (args.mission is not None or args.horizon is not None):
         raise br.ModelError("--mission and --horizon are for the report: add --report FILE.html.")
+    if any(age is not None and not 0 < age < float("inf") for age in (args.mission, args.horizon)):
+        raise br.ModelError("--mission and --horizon must be above 0.")
+    if args.horizon is not None and args.method not in ("nuts", "exact"):
+        raise br.ModelError("--horizon needs a posterior: use --method nuts or exact.")
     taken = [Path(args.file).resolve()] if "file" in args else []
     for path in filter(None, (args.save, args.report)):
         if not path.parent.is_dir() or path.is_dir():
@@ -182,9 +186,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _fit(data: Any, args: argparse.Namespace) -> None:
     _check_outputs(args)
     model = _model(data, args)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", br.BayesrelWarning)  # they are printed with the results
-        fit = br.fit(model, args.method, args.seed, args.draws, progress=sys.stderr.isatty())
+    fit = br.fit(model, args.method, args.seed, args.draws, progress=sys.stderr.isatty())
     print(_as_json(fit) if args.json else fit)
     if args.save:
         fit.save(args.save)
@@ -194,19 +196,30 @@ def _fit(data: Any, args: argparse.Namespace) -> None:
         print(f"Wrote the report to {args.report}", file=sys.stderr)
 
 
+def _run(args: argparse.Namespace) -> None:
+    if args.command == "check":
+        data = _read(args)
+        print(data.describe())
+        for doubt in data.doubts:
+            print(f"Warning: {doubt}", file=sys.stderr)
+    elif args.command == "demo":
+        vars(args).update(_DEMOS[args.name])
+        _fit(br.example(args.name), args)
+    else:
+        _fit(_read(args), args)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for bad input, or if there is no estimate."""
     args = _parser().parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     try:
-        if args.command == "check":
-            print(_read(args).describe())
-        elif args.command == "demo":
-            vars(args).update(_DEMOS[args.name])
-            _fit(br.example(args.name), args)
-        else:
-            _fit(_read(args), args)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", br.BayesrelWarning)  # they are printed with the results
+            _run(args)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 141
     except (br.BayesrelError, OSError) as error:
         print(f"bayesrel: {error}", file=sys.stderr)
         return 2

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from numbers import Integral
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -74,3 +75,19 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BayesrelWarning, stacklevel=level)
+
+
+def whole(
+    name: str,
+    value: object,
+    least: int = 1,
+    most: int | None = None,
+    error: type[BayesrelError] = ModelError,
+) -> int:
+    """A user's count, checked."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    ends = f"of {least} or more" if most is None else f"from {least} to {most:,}"
+    raise error(f"{name} must be a whole number {ends}. Got {value!r}.")

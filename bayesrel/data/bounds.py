@@ -11,6 +11,7 @@ from bayesrel.data.events import Event
 from bayesrel.data.numbers import check_ages
 from bayesrel.data.table import Table
 from bayesrel.data.text import listing, quote
+from bayesrel.data.units import check_one_unit
 from bayesrel.data.vocabulary import role_of
 from bayesrel.errors import DataError
 
@@ -65,6 +66,7 @@ def find_clock(table: Table, start: Column | None) -> Clock:
 def read_ages(table: Table, clock: Clock, columns: list[Column]) -> list[Floats]:
     """The columns' ages, NaN where empty."""
     if clock.start is None:
+        check_one_unit(columns, table.unused())
         return [table.numbers(column) for column in columns]
     for column in (clock.start, *clock.columns):
         if role_of(column.name) in ("start", "end") and column.texts[0].replace(".", "").isdigit():
@@ -74,7 +76,7 @@ def read_ages(table: Table, clock: Clock, columns: list[Column]) -> list[Floats]
                 "their roles with time= and entry=, or with lower= and upper=.",
             )
     dated = [c for c in columns if c in clock.columns or holds_dates(c)]
-    start, *moments = read_dates([clock.start, *dated], table.dayfirst)
+    start, *moments = read_dates([clock.start, *dated], table.dayfirst, table.doubt)
     clock.start.refuse(np.isnan(start), "the start date is missing.")
     table.notes.append("Ages are in days since the start date.")
     ages = {c: days_since(start, moment, c) for c, moment in zip(dated, moments, strict=True)}
@@ -83,7 +85,11 @@ def read_ages(table: Table, clock: Clock, columns: list[Column]) -> list[Floats]
 
 def from_time(column: Column, time: Floats, events: NDArray[np.int8]) -> tuple[Floats, Floats]:
     """Bounds from one age a row."""
-    column.refuse(np.isnan(time), "the time is missing.")
+    column.refuse(
+        np.isnan(time),
+        "the time is missing. A unit that is still running needs the age or date at which it was "
+        "last seen, and an event column that says so.",
+    )
     check_ages(column, time)
     column.refuse(
         events == Event.INTERVAL, "an Interval row needs two ages. Give them as lower= and upper=."

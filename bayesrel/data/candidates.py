@@ -18,6 +18,7 @@ Candidates = tuple[tuple[str, ...], NDArray[np.bool_]]
 # A separator inside parentheses is part of the name, as in "seal (inner, left)".
 _NAME = re.compile(r"(?:\([^()]*\)|[^|,;，；、｜])+")
 _WRAPPED = re.compile(r"\{(.*)\}|\[(.*)\]|c?\(([^()]*)\)")
+_JOINED = re.compile(r" ?[/+&?] ?| (?:or|and) ")
 _QUOTED = re.compile(r"""(['"])(.*)\1""")
 _MARKED = words.TRUE | {"x", "✓", "✔"}
 _UNMARKED = words.FALSE | {"f"}
@@ -91,6 +92,19 @@ def _check_names(
             )
         if name != usual:
             table.notes.append(f"Took {quote(name)} for the component {quote(usual)}.")
+    known = {name.casefold() for name in spelling}
+    for name in dict.fromkeys(spelling.values()):
+        parts = [part for part in _JOINED.split(name.casefold()) if part]
+        if parts and parts != [name.casefold()] and known.issuperset(parts):
+            table.doubt(
+                f"Took {quote(name)} in {quote(column.name)} for a component of its own. If it "
+                "lists suspects, write them as A|B."
+            )
+    if lines := [i for i in sets if "\n" in str(column.distinct[i]).strip() and len(sets[i]) == 1]:
+        table.doubt(
+            f"Took the lines of {quote(column.distinct[lines[0]])} in {quote(column.name)} for one "
+            "name. If they list suspects, write them as A|B."
+        )
     if odd := sorted({name for name in spelling.values() if name.lower() in MISSING | {"#n/a"}}):
         table.doubt(
             f"Took {listing(odd)} in {quote(column.name)} for the name of a component. "

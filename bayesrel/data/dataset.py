@@ -27,6 +27,7 @@ class Dataset(ABC):
     extra: pd.DataFrame
     source: str
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]
     roles: dict[str, str]
 
     @abstractmethod
@@ -84,6 +85,9 @@ class Dataset(ABC):
         Columns
           time        'hours'
           other       'volts'
+        <BLANKLINE>
+        Notes
+          There is no event column, so every row is a failure.
         <BLANKLINE>
         Understood as (1 of 1 rows)
          time   event  count  volts

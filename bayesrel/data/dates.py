@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,7 @@ _SPELLINGS = [
     for spelling in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
         r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
-        # Not 24-03-04, which may start with its year.
-        rf"(?!\d+-\d+-\d\d\b)(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_YEAR}",
+        rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_YEAR}",
         rf"{_DAY}\.?[- /]?{_NAME},?[- /]?{_YEAR}",
         rf"{_NAME}[- ]{_DAY},?[- ]{_YEAR}",
     )
@@ -30,6 +29,7 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
+_SHORT_PARTS = ("first", "second", "year")
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 Parts = dict[str, str]
@@ -43,10 +43,13 @@ def holds_dates(column: Column) -> bool:
     return not first.isdigit() and bool(_parts(first))
 
 
-def read_dates(columns: Sequence[Column], dayfirst: bool | None) -> list[NDArray[np.float64]]:
+def read_dates(
+    columns: Sequence[Column], dayfirst: bool | None, doubt: Callable[[str], None]
+) -> list[NDArray[np.float64]]:
     """Seconds since 1970, NaN where empty. All the columns share one order of day and month."""
     written = {c: list(map(_parts, c.texts)) for c in columns if c.cells.dtype.kind != "M"}
     if dayfirst is None:
+        _check_year_is_last(written, doubt)
         dayfirst = _day_comes_first(written)
     return [
         _written_seconds(c, written[c], dayfirst) if c in written else _typed_seconds(c)
@@ -65,6 +68,19 @@ def days_since(
 def _parts(text: str) -> Parts:
     matches = (spelling.fullmatch(text) for spelling in _SPELLINGS)
     return next((match.groupdict("") for match in matches if match), {})
+
+
+def _check_year_is_last(written: dict[Column, list[Parts]], doubt: Callable[[str], None]) -> None:
+    """24-03-04 may well start with its year. So may 24/03/04, if that part varies the least."""
+    advice = "If the year is first, write it in full. If not, pass dayfirst=True or dayfirst=False."
+    for column in written:
+        dashed = [bool(re.match(r"\d\d?-\d\d?-\d\d\b", text)) for text in column.texts]
+        column.refuse(column.spread(dashed), f"the date {{cell}} is ambiguous. {advice}")
+    dates = [p for parts in written.values() for p in parts if "first" in p]
+    if dates and all(len(p["year"]) == len(p["first"]) == 2 for p in dates):
+        first, month, last = (np.array([int(p[k]) for p in dates]) for k in _SHORT_PARTS)
+        if np.ptp(first) < np.ptp(last) and month.max() <= 12 and last.max() <= 31:
+            doubt(f"Took each date's last part for its year. {advice}")
 
 
 def _day_comes_first(written: dict[Column, list[Parts]]) -> bool:

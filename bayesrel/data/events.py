@@ -1,5 +1,6 @@
 """Event labels: failure or suspension, replacement or end."""
 
+import re
 from collections.abc import Mapping
 from enum import IntEnum
 
@@ -54,8 +55,8 @@ def read_events(
         return None
     labels = [word(text) for text in column.texts]
     reverse = table.roles[column.name] == "censored"
-    if not reverse:
-        _check_direction(table, column, set(labels), chosen=bool(named))
+    if set(labels) & (FLAGS - {"f"}) or labels == ["f"]:
+        reverse = _one_is_suspended(table, column, reverse, chosen=bool(named))
     yes, no = (Event.SUSPENSION, Event.FAILURE) if reverse else (Event.FAILURE, Event.SUSPENSION)
     known = {**meanings, **dict.fromkeys(words.TRUE, yes), **dict.fromkeys(words.FALSE, no)}
     if "f" in labels:
@@ -66,12 +67,25 @@ def read_events(
     return column, events
 
 
-def _check_direction(table: Table, column: Column, labels: set[str], chosen: bool) -> None:
+def _coding(header: str) -> bool | None:
+    """Whether 1 is a suspension, where a header says so, as "Status (0=failed)" does."""
+    for digit, meaning in re.findall(r"\b([01]) ?[=:] ?([a-z][a-z ]*)", header):
+        if (event := LIFE_LABELS.get(meaning.strip())) in (Event.FAILURE, Event.SUSPENSION):
+            return (digit == "1") == (event == Event.SUSPENSION)
+    return None
+
+
+def _one_is_suspended(table: Table, column: Column, asked: bool, chosen: bool) -> bool:
     """Under a header that speaks of censoring, 1 most often means the reverse of an event."""
     header, name = word(column.name), column.name
-    has_flags = labels & (FLAGS - {"f"}) or labels == {"f"}
-    if not has_flags or not any(stem in header for stem in ("cens", "susp", "surviv")):
-        return
+    if (stated := _coding(header)) is not None:
+        if chosen and stated != asked:
+            role = "censored" if stated else "event"
+            raise DataError(f"The header {quote(name)} states the reverse. Pass it as {role}=.")
+        table.roles[name] = "censored" if stated else "event"
+        return stated
+    if asked or not words.OF_SURVIVORS.search(header):
+        return asked
     if not chosen:
         raise DataError(
             f"The column {quote(name)} is ambiguous: under that name, 1 or true may mean a "
@@ -82,6 +96,7 @@ def _check_direction(table: Table, column: Column, labels: set[str], chosen: boo
         f"Read 1 in {quote(name)} as a failure, as event= asks. "
         f"If 1 means suspended, pass censored={name!r} instead."
     )
+    return False
 
 
 def _f_is_false(table: Table, column: Column, labels: list[str]) -> bool:
@@ -100,23 +115,16 @@ def _f_is_false(table: Table, column: Column, labels: list[str]) -> bool:
     return True
 
 
-def check_no_stray_events(table: Table) -> None:
-    """Before every row is taken for a failure, look for an event column with an unusual name."""
-    if "event" in table.declined:
-        return
-    for column in table.unused():
-        labels, name = labels_in(column) - {""}, column.name
-        advice = f"Pass event={name!r} to use it, or event=False if every row is a failure."
-        if labels & words.SUSPENDED or ("s" in labels and labels <= {"f", "s"}):
-            raise DataError(f"The column {quote(name)} seems to mark suspensions. {advice}")
-        if len(labels) > 1 and labels <= FLAGS | LIFE_LABELS.keys():
-            table.doubt(f"Found no event column, but {quote(name)} may be one. {advice}")
-
-
 def is_fleet_log(table: Table, event: Role) -> bool:
     """Whether there is a system column, and events that are labelled replacement or end."""
     events = table.suggested("event")
     if event:
         events = [table.columns[match_name(event, table.columns, table.source)]]
-    fleet_words = words.REPLACEMENT | words.END
-    return bool(table.suggested("system")) and any(labels_in(c) & fleet_words for c in events)
+    systems = table.suggested("system")
+    if not systems:
+        return False
+    labels = set().union(*map(labels_in, events))
+    # With one row a unit, "Failed" and "End of study" are a life test's events.
+    each_once = all(len(column.distinct) == len(table.rows) for column in systems)
+    is_test = each_once and labels & words.FAILURE and labels <= LIFE_LABELS.keys()
+    return bool(labels & (words.REPLACEMENT | words.END)) and not is_test

@@ -118,13 +118,16 @@ def _sheet_rows(
                 row.pop()
             rows.append(row)
             width = max(width, len(row))
-            limits.check_shape(len(rows), width, source)
+            limits.check_shape(len(rows), width if row else 0, source)
             formulas = formulas or any(cell.data_type == "f" for cell in cells)
         merged = _merged_ranges(sheets[name])
     if formulas:
         with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=True)) as book:
             _fill_in_results(rows, book[name], source)
-    _fill_down(rows, merged)
+    while rows and not rows[-1]:  # a sheet may be formatted down to its last row
+        rows.pop()
+    header = find_header(rows, wanted).position + 1
+    _fill_down(rows, [bounds for bounds in merged if bounds[1] != header])
     return rows, name
 
 

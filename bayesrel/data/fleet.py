@@ -38,6 +38,8 @@ class FleetData(Dataset):
         The role that each of the source's columns played, by column.
     varying
         The columns left out of `extra`, each with a system in which its values differ.
+    doubts
+        The notes that were warned of. A fit's `warnings` repeat them.
 
     Examples
     --------
@@ -57,6 +59,7 @@ class FleetData(Dataset):
     notes: tuple[str, ...] = field(default=())
     roles: dict[str, str] = field(default_factory=dict)
     varying: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self._freeze(end=float, times=float, offsets=np.int64)

@@ -43,6 +43,8 @@ class LifeData(Dataset):
         What the reader assumed that the user may want to confirm.
     roles
         The role that each of the source's columns played, by column.
+    doubts
+        The notes that were warned of. A fit's `warnings` repeat them.
 
     Examples
     --------
@@ -65,6 +67,7 @@ class LifeData(Dataset):
     source: str = "DataFrame"
     notes: tuple[str, ...] = field(default=())
     roles: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self._freeze(lower=float, upper=float, entry=float, count=np.int64, removed=np.int64)

@@ -13,16 +13,18 @@ from bayesrel.data.sources import Format, Source, open_table
 from bayesrel.errors import DataError
 
 
-def read_data(source: Source, **keywords: Any) -> LifeData | FleetData:
+def read_data(source: Source, *, fleet: bool = False, **keywords: Any) -> LifeData | FleetData:
     """Read life data or a fleet log, whichever the source holds.
 
-    It is a fleet log if ``system=`` is given, or if it has a system column and events that are
-    labelled replacement or end.
+    It is a fleet log if ``system=`` is given, if ``end=`` is an age, or if it has a system column
+    and events that are labelled replacement or end.
 
     Parameters
     ----------
     source
         A CSV, TSV or xlsx file, or a DataFrame.
+    fleet
+        Whether it is known to be a fleet log.
     **keywords
         Those of `read_life_data` or `read_fleet_data`. Any that is None is ignored.
 
@@ -35,7 +37,10 @@ def read_data(source: Source, **keywords: Any) -> LifeData | FleetData:
     roles = {name: value for name, value in keywords.items() if value is not None}
     form = Format(**{field.name: roles.pop(field.name, None) for field in fields(Format)})
     table = open_table(source, form, roles.values())
-    is_fleet = "system" in roles or is_fleet_log(table, roles.get("event"))
+    if roles.get("system") is False:
+        table.assign("system", roles.pop("system"))
+    is_fleet = fleet or "system" in roles or type(roles.get("end")) in (int, float)
+    is_fleet = is_fleet or is_fleet_log(table, roles.get("event"))
     reader, kind = (read_fleet_data, "a fleet log") if is_fleet else (read_life_data, "life data")
     for name in roles:
         if name not in signature(reader).parameters:

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data import limits
+from bayesrel.data import limits, review
 from bayesrel.data.column import Column
 from bayesrel.data.dates import days_since, holds_dates, read_dates
-from bayesrel.data.events import FLEET_LABELS, Event, labels_in, read_events
+from bayesrel.data.events import FLEET_LABELS, Event, read_events
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.numbers import check_ages, is_number, parse_number, whole_numbers
+from bayesrel.data.numbers import check_ages, is_number, whole_numbers
 from bayesrel.data.sources import Format, Source, open_table
 from bayesrel.data.systems import Floats, Systems
 from bayesrel.data.table import Role, Table
 from bayesrel.data.text import fold, listing, quote, spell
-from bayesrel.data.vocabulary import END, SUSPENDED
+from bayesrel.data.units import check_one_unit
 from bayesrel.errors import DataError
 
 _OTHER_READER = "(Data with one row a unit is read by read_life_data.)"
@@ -105,7 +105,7 @@ def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
     values = _assign(table, roles)
     names = table.find("system")
     if names is None:
-        raise table.lacks("system", f"Name it with system=. {_OTHER_READER}")
+        raise table.lacks("system", f"A fleet log needs one: name it with system=. {_OTHER_READER}")
     time = table.find("time", "date")
     if time is None:
         raise table.lacks("time", "Name the column of ages or dates with time=.")
@@ -143,7 +143,7 @@ def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
     )
     time.refuse(age > ends[systems.owner], "{cell} is after this system's end of observation.")
 
-    _review_unused(table)
+    review.review_fleet(table)
     totals = _totals(table, systems, count)
     order = np.lexsort((age, systems.owner))
     extra, varying = systems.condense(table.extra())
@@ -160,6 +160,7 @@ def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
         roles=table.roles,
         varying=varying,
         notes=table.close(),
+        doubts=tuple(table.doubts),
     )
 
 
@@ -191,12 +192,7 @@ def _events(table: Table) -> tuple[NDArray[np.int8], bool]:
     """Each row's event, and whether the source states them."""
     if labelled := read_events(table, FLEET_LABELS, _EXPECTED):
         return labelled[1], True
-    for column in table.unused():
-        if "event" not in table.declined and labels_in(column) & (END | SUSPENDED):
-            raise DataError(
-                f"The column {quote(column.name)} seems to mark ends of observation. Pass "
-                f"event={column.name!r} to use it, or event=False if every row is a replacement."
-            )
+    review.check_no_stray_events(table, fleet=True)
     return np.full(len(table.rows), Event.FAILURE, dtype=np.int8), False
 
 
@@ -221,7 +217,7 @@ def _ages(
                 "Give end= as an age in their unit."
             )
         columns = [column for column, _ in dated + ([start] if start else [])]
-        moments = dict(zip(columns, read_dates(columns, table.dayfirst), strict=True))
+        moments = dict(zip(columns, read_dates(columns, table.dayfirst, table.doubt), strict=True))
         origin = np.full(len(systems.names), np.nan)
         if time in moments:
             start_rows = np.where(events == Event.START, moments[time], np.nan)
@@ -233,6 +229,7 @@ def _ages(
             column: days_since(origin[owner], moments[column], column) for column, owner in dated
         }
         table.notes.append("Ages are in days since each system's start date.")
+    check_one_unit([c for c, _ in timed if c not in ages], table.unused())
     ages |= {c: check_ages(c, table.numbers(c)) for c, _ in timed if c not in ages}
     time.refuse(
         (events == Event.START) & (ages[time] > 0),
@@ -259,16 +256,6 @@ def _parts_replaced(
             "End row, and parts replaced at that time a Replacement row.",
         )
     return np.where(replaced, count, 0)
-
-
-def _review_unused(table: Table) -> None:
-    """Point out a column which suggests that observation began late."""
-    for column in table.suggested("start", "entry"):
-        if any(parse_number(text, ".") for text in column.texts if text[:1].isdigit()):
-            table.doubt(
-                f"Ignored {quote(column.name)}, and took each system as watched from age 0. "
-                "A log that misses early replacements gives lives that are too long."
-            )
 
 
 def _totals(table: Table, systems: Systems, count: NDArray[np.int64]) -> NDArray[np.int64]:

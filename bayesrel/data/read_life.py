@@ -8,23 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data import bounds
+from bayesrel.data import bounds, review
 from bayesrel.data import candidates as causes
 from bayesrel.data.column import Column
 from bayesrel.data.dates import holds_dates
 from bayesrel.data.events import (
     LIFE_LABELS,
     Event,
-    check_no_stray_events,
     is_fleet_log,
     read_events,
 )
 from bayesrel.data.life import LifeData
-from bayesrel.data.numbers import is_number, whole_numbers
+from bayesrel.data.numbers import whole_numbers
 from bayesrel.data.sources import Format, Source, open_table
 from bayesrel.data.table import Role, Table
-from bayesrel.data.text import counted, listing, quote
-from bayesrel.data.vocabulary import INDICATOR, PERHAPS_COUNTS, header_key
+from bayesrel.data.text import counted, quote
+from bayesrel.data.vocabulary import INDICATOR
 from bayesrel.errors import DataError
 
 _EXPECTED = (
@@ -152,7 +151,7 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         "reading, enter that reading's age and label the row Left.",
     )
     if not stated.any() and np.isfinite(upper).all():
-        check_no_stray_events(table)
+        review.check_no_stray_events(table)
     entry = _empty_is_zero(table, entries, ages[-1])
     if entries:
         lower = bounds.truncate(entries, entry, lower, upper)
@@ -161,6 +160,8 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
     count, removed = np.ones(size, np.int64), np.zeros(size, np.int64)
     if counts:
         count = whole_numbers(counts, table.numbers(counts))
+        if roles.get("count") is None:
+            review.review_guessed_count(table, counts, count)
     if removals:
         removed = whole_numbers(removals, _empty_is_zero(table, removals, table.numbers(removals)))
     if (withdrawal := (count == 0) & (removed > 0)).any():  # no failure, so just suspensions
@@ -175,7 +176,7 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         found = causes.from_indicators(indicators, failed)
     elif names:
         found = causes.from_names(table, names, failed)
-    _review_unused(table, lower, failed)
+    review.review_life(table, lower, failed)
     return LifeData(
         lower=lower[keep],
         upper=upper[keep],
@@ -189,6 +190,7 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         source=table.source,
         roles=table.roles,
         notes=table.close(),
+        doubts=tuple(table.doubts),
     )
 
 
@@ -255,35 +257,3 @@ def _rows_with_units(table: Table, count: NDArray[np.int64]) -> slice | NDArray[
     rows = counted(len(empty), "row")
     table.doubt(f"Left out {rows} with a count of 0, starting at {table.where(empty[0])}.")
     return np.flatnonzero(count)
-
-
-def _review_unused(table: Table, age: bounds.Floats, failed: NDArray[np.bool_]) -> None:
-    """Point out unused columns that would change the answer if they had a role."""
-    if not table.assigned("count") and "count" not in table.declined:
-        for column in table.unused():
-            if header_key(column.name) in PERHAPS_COUNTS and all(map(str.isdigit, column.texts)):
-                table.doubt(
-                    f"Took each row for one unit. Pass count={column.name!r} if that column "
-                    "counts units, or count=False if it doesn't."
-                )
-    if not table.assigned("candidates") and "candidates" not in table.declined:
-        flags = [column.name for column in table.unused() if causes.is_indicator(column)]
-        if len(flags) > 1:
-            table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
-    if not table.assigned("entry") and "entry" not in table.declined:
-        for column in table.suggested("start"):
-            if all(map(is_number, column.texts)) and any(column.texts):
-                table.doubt(
-                    f"Took each unit as watched from new. Pass entry={column.name!r} if that is "
-                    "its age when observation began, or entry=False if it isn't."
-                )
-    for column in table.suggested("system"):
-        # A fleet log coded 1/0: every system has one suspension, and nothing after it.
-        size = len(column.distinct)
-        if size < len(age) and (np.bincount(column.codes[~failed], minlength=size) == 1).all():
-            end = np.bincount(column.codes[~failed], age[~failed])
-            if (age <= end[column.codes]).all():
-                table.doubt(
-                    f"Took each row for a separate unit. If the rows are replacements in each "
-                    f"{quote(column.name)}, use read_fleet_data, with system={column.name!r}."
-                )

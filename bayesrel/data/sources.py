@@ -1,6 +1,7 @@
 """A path or a DataFrame to a `Table`."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -17,8 +18,8 @@ from bayesrel.data.files import Rows, read_bytes, text_rows, workbook_rows
 from bayesrel.data.header import find_header
 from bayesrel.data.numbers import is_number
 from bayesrel.data.table import Table
-from bayesrel.data.text import counted, listing, quote, spell, word
-from bayesrel.data.vocabulary import SUMMARIES, is_unit
+from bayesrel.data.text import counted, listing, quote, spell
+from bayesrel.data.vocabulary import AVERAGES, TOTALS, is_unit, summary_word
 from bayesrel.errors import DataError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -78,6 +79,8 @@ def _file_table(path: Path, form: Format, wanted: Collection[str]) -> Table:
     text, guess = decode(raw, form.encoding, source)
     rows, delimiter = text_rows(text, wanted, source)
     table = _tabulate(rows, source, delimiter, form.header_row, wanted)
+    if '"' in text and len(rows) <= max(text.count("\n"), text.count("\r")):
+        _review_long_cells(table)
     if guess:
         tell = table.notes.append if guess == "cp1252" else table.doubt
         tell(
@@ -104,11 +107,9 @@ def _tabulate(
     body = body[has_units:]
     if not len(body):
         raise DataError(f"{source} is empty: it has no rows of data below its header.")
-    if word(label := next(filter(None, map(spell, rows[body[-1]])), "")).rstrip(":") in SUMMARIES:
-        raise DataError(
-            f"Row {body[-1] + 1} of {source} starts with {quote(label)}, so it sums up the other "
-            "rows and is not data. Take it out."
-        )
+    _check_no_summary(rows, body[-5:].tolist(), source)
+    if delimiter == "," and width > named:
+        _check_no_split_number(rows, body.tolist(), named, source)
     for row in rows:
         if len(row) < width:
             row += [None] * (width - len(row))
@@ -132,6 +133,43 @@ def _tabulate(
     if gaps := int(body[-1] - top - len(body) - has_units):
         table.notes.append(f"Skipped {counted(gaps, 'empty row')}.")
     return table
+
+
+def _check_no_summary(rows: Rows, last: list[int], source: str) -> None:
+    for number in last:
+        for i, label in enumerate(filter(None, map(spell, rows[number]))):
+            key = summary_word(label)
+            # Elsewhere, "average" may be a rating.
+            if key in TOTALS or (key in AVERAGES and i == 0 and number == last[-1]):
+                raise DataError(
+                    f"Row {number + 1} of {source} says {quote(label)}, so it sums up the other "
+                    "rows and is not data. Take it out."
+                )
+
+
+def _check_no_split_number(rows: Rows, body: list[int], named: int, source: str) -> None:
+    """An unquoted 1,250 makes its row longer than the others, if only by an empty cell."""
+    longer = [i for i in body if len(rows[i]) > named]
+    for i in longer if len(longer) < len(body) else ():
+        if found := re.search(r"(?:^|,)([1-9]\d{0,2},\d{3}),", ",".join(rows[i]) + ","):
+            raise DataError(
+                f"In row {i + 1} of {source}: there are more cells than the header has. If "
+                f"{found[1]} is one number, put it in quotation marks."
+            )
+
+
+def _review_long_cells(table: Table) -> None:
+    """Two stray quotation marks, such as ditto marks, make one cell of the rows between them."""
+    for column in table.columns.values():
+        for i, cell in enumerate(column.distinct):
+            for line in str(cell).split("\n")[1:]:
+                cells = line.split(table.delimiter)
+                if len(cells) >= len(table.columns) and any(c and is_number(c) for c in cells):
+                    table.doubt(
+                        f"The cell in {column.place(int((column.codes == i).argmax()))} runs over "
+                        "lines that look like rows. If they are, take out its quotation marks."
+                    )
+                    return
 
 
 def _is_filled(cells: Iterable[Any]) -> bool:

@@ -48,7 +48,7 @@ class Table:
         self.decimal: str | None = None
         self.dayfirst: bool | None = None
         self.notes: list[str] = []
-        self._doubts: list[str] = []
+        self.doubts: list[str] = []
 
     def where(self, i: int) -> str:
         """The phrase for the i-th row."""
@@ -57,11 +57,12 @@ class Table:
     def doubt(self, message: str) -> None:
         """Note an assumption that could change the results. `close` warns of it."""
         self.notes.append(message)
-        self._doubts.append(message)
+        if message not in self.doubts:
+            self.doubts.append(message)
 
     def close(self) -> tuple[str, ...]:
         """Issue the warnings, now that no error can follow them, and return all notes."""
-        for message in dict.fromkeys(self._doubts):
+        for message in self.doubts:
             warn(message)
         return tuple(dict.fromkeys(self.notes))
 
@@ -122,19 +123,25 @@ class Table:
 
     def _decimal_mark(self, text: str) -> str | None:
         """What the rest of the source says of a cell such as 1,234 or 1.234."""
-        if "." in text and self.delimiter == ",":
-            return "."
-        marks = {
-            mark
+        proofs = {
+            name: mark
             for name, column in self.columns.items()
             # The candidates "1,2" and the system "3.1" are names, and prove nothing.
             if (self.roles.get(name) or role_of(name)) not in ("candidates", "system")
             and (mark := proven_mark(column))
             and all(map(is_number, column.texts))
         }
+        marks = set(proofs.values())
+        if "." in text and self.delimiter == ",":
+            return None if "," in marks else "."
         if len(marks) == 1:
             mark = marks.pop()
-            self.notes.append(f"Read {text} with the decimal mark {mark!r} of the other columns.")
+            note = f"Read {text} with the decimal mark {mark!r} of the other columns."
+            # Semicolons go with decimal commas, and 2.1 may be a version, or 03.2021 a month.
+            if mark == "." and self.delimiter == ";" and self.roles.keys().isdisjoint(proofs):
+                self.doubt(f"{note} If that is wrong, pass decimal=','.")
+            else:
+                self.notes.append(note)
             return mark
         if "." in text and self.delimiter == "\t" and not marks:
             self.doubt(

@@ -3,6 +3,7 @@
 import re
 
 from bayesrel.data.text import word
+from bayesrel.data.units import AGE_UNITS
 
 
 def _words(text: str) -> frozenset[str]:
@@ -13,11 +14,8 @@ def _words(text: str) -> frozenset[str]:
 INDICATOR = "candidate:"
 EXTRA = "extra:"
 
-_UNITS = _words(
-    "hours, hrs, minutes, mins, seconds, secs, days, weeks, months, years, cycles, kilocycles, "
-    "miles, km, kilometers, kilometres, revolutions"
-)
-_SHORT_UNITS = _words("h, hr, s, sec, min, d, mi")
+# These name a column of ages by themselves, as "year" and "h" don't.
+_UNITS = frozenset(name for name in AGE_UNITS if name[1:].endswith("s") or name == "km")
 _SYSTEMS = _words("system, engine, unit, machine, vehicle, asset, equipment, aircraft, serial")
 
 HEADERS = {
@@ -43,7 +41,8 @@ HEADERS = {
         "causes, failure cause, cause of failure, component, components, failed component"
     ),
     "count": _words(
-        "count, counts, n, qty, quantity, freq, number of units, n units, number in state"
+        "count, counts, n, qty, quantity, freq, number of units, n units, number in state, "
+        "no of units, number of items, no of items"
     ),
     "removed": _words("removed, removals, withdrawn, withdrawals, n removed, number removed"),
     "entry": _words("entry, entry time, entry age, age at entry, truncation, left truncation"),
@@ -68,18 +67,25 @@ FAILURE = _words("failure, failed, fail, exact, event, observed, uncensored, dea
 # No component has such a name, so these mark a suspension in a candidates cell too.
 SUSPENDED = _words(
     "censored, suspended, suspension, right censored, survived, survivor, running, "
-    "still running, unfailed, not failed, no failure, in service"
+    "still running, unfailed, not failed, no failure, in service, runout"
 )
 SUSPENSION = SUSPENDED | _words(
-    "s, c, right, susp, cens, censor, suspend, alive, ok, working, removed, withdrawn"
+    "s, c, right, susp, cens, censor, suspend, alive, ok, working, removed, withdrawn, pass, "
+    "passed, good, operating, run out, end of study, end of test, end of observation"
 )
 LEFT = _words("left, left censored")
 INTERVAL = _words("interval, interval censored")
 REPLACEMENT = _words("replacement, replaced, replace, renewal, renewed")
 END = _words("end, ended, end of observation, end of study, eoo")
 START = _words("start, started, installed, commissioned")
-SUMMARIES = _words("total, totals, grand total, sum")
-UNKNOWN = _words("unknown, unk, not known, undetermined, masked, any, ?, -, –, —") | {""}
+TOTALS = _words("total, totals, grand total, subtotal, sum")
+AVERAGES = _words("average, mean, median")
+#: A header that speaks of the units that didn't fail.
+OF_SURVIVORS = re.compile(r"cens|susp|surviv|running$|run ?out|not fail|unfail|alive")
+UNKNOWN = _words(
+    "unknown, unknown cause, cause unknown, unk, not known, undetermined, not determined, "
+    "unidentified, unclear, tbd, masked, any, ?, -, –, —"
+) | {""}
 
 _ROLES = {name: role for role, names in HEADERS.items() for name in names}
 _ASIDE = re.compile(r"[(\[].*|, .*| / .*")
@@ -97,13 +103,20 @@ def is_unit(text: str) -> bool:
     return bool(re.fullmatch(r"[(\[]\D*[)\]]|-+", text)) or word(text) in _UNITS | {"h", "°c", "°f"}
 
 
+def summary_word(text: str) -> str:
+    """A cell without any column name after its first word: "Total hours:" is "total"."""
+    key = header_key(text)
+    first, _, rest = key.partition(" ")
+    return first if rest in _ROLES or rest in PERHAPS_COUNTS else key
+
+
 def role_of(name: str) -> str | None:
     """The role that a header suggests."""
     if name.startswith(EXTRA) or _TEMPERATURE.search(word(name)):
         return None
     key = header_key(name)
     head, _, tail = key.rpartition(" ")
-    if key not in _ROLES and tail in _UNITS | _SHORT_UNITS:
+    if key not in _ROLES and tail in AGE_UNITS and tail not in ("day", "week", "month", "year"):
         role = _ROLES.get(head.removesuffix(" in"))
         return role if role in ("time", "lower", "upper", "entry", "end") else None
     return _ROLES.get(key) or _ROLES.get(header_key(name.lower()))

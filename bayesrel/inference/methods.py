@@ -4,13 +4,11 @@ import platform
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pymc as pm
 
-from bayesrel.errors import ModelError, warn
+from bayesrel.errors import ModelError, warn, whole
 from bayesrel.inference.request import Request
 from bayesrel.models.build import additions, describe
 from bayesrel.results.fit import Fit
@@ -61,14 +59,9 @@ def fit(
     """
     result = run(model, method, seed, draws, chains, progress)
     for message in result.warnings:
-        warn(message)
+        if message not in result.data.doubts:  # the reader has issued those
+            warn(message)
     return result
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ModelError(f"{name} must be a whole number of {least} or more. Got {value!r}.")
-    return int(value)
 
 
 @cache
@@ -96,9 +89,9 @@ def run(
     settings = {
         "seed": int(np.random.default_rng().integers(2**31))
         if seed is None
-        else _whole("seed", seed, 0),
-        "draws": _whole("draws", draws, 4),
-        "chains": _whole("chains", chains, 1),
+        else whole("seed", seed, 0),
+        "draws": whole("draws", draws, 4),
+        "chains": whole("chains", chains, 1),
     }
     added = additions(model)
     request = Request(
@@ -108,6 +101,7 @@ def run(
         outcome = import_module("bayesrel.inference.swap").fit_by_swapping(request)
     else:
         outcome = getattr(import_module(f"bayesrel.inference.{method}"), f"fit_{method}")(request)
+    outcome.warnings[:0] = spec.data.doubts
     outcome.notes[:0] = spec.likelihood.notes
     if seed is None and method not in ("mle", "lindley"):
         outcome.notes.append(f"Give seed={request.seed} to get this result again.")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.data import FleetData
+from bayesrel.data.limits import MAX_SOCKETS
 from bayesrel.data.text import counted
 from bayesrel.errors import DataError, ModelError
 from bayesrel.laws.families import Family
@@ -14,16 +15,15 @@ from bayesrel.renewal.layout import Floats, Histories
 from bayesrel.renewal.plan import Plan
 
 _METHODS = ("auto", "exact", "bp", "swap")
-_MAX_SOCKETS = 1_000_000
 
 
 def _whole(sockets: Floats) -> Any:
-    return (sockets >= 1) & (sockets <= _MAX_SOCKETS) & (sockets == np.floor(sockets))
+    return (sockets >= 1) & (sockets <= MAX_SOCKETS) & (sockets == np.floor(sockets))
 
 
 def histories_of(data: FleetData, sockets: Any) -> Histories:
     """The log as the kernels read it, once it is known to suit that many sockets."""
-    wanted = f"a whole number from 1 to {_MAX_SOCKETS:,}"
+    wanted = f"a whole number from 1 to {MAX_SOCKETS:,}"
     if isinstance(sockets, str):
         each = data.numeric(sockets)
         for i in np.flatnonzero(~_whole(each)).tolist():

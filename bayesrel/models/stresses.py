@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.data import LifeData
+from bayesrel.data.table import match_name
+from bayesrel.data.units import temperature_unit
 from bayesrel.errors import DataError, ModelError
 from bayesrel.laws.stress import StressLink, get_link
 
@@ -68,6 +70,13 @@ class Stresses:
         values = np.empty((len(self.links), len(data.lower)))
         for row, (name, link) in zip(values, self.links.items(), strict=True):
             row[:] = data.numeric(name)
+            header = match_name(name, data.extra.columns, data.source)
+            stated, unit = temperature_unit(header), getattr(link, "unit", None)
+            if stated and unit and stated != unit:
+                raise ModelError(
+                    f"The column {header!r} is in {stated}, but its link takes {unit}. Give the "
+                    f"link, and the use condition, in {stated}."
+                )
             for i in np.flatnonzero(~link.allows(row))[:1]:
                 raise DataError(
                     f"{data.where(i).capitalize()}, column {name!r}: the stress is {row[i]:g}, "

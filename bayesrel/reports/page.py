@@ -90,7 +90,7 @@ def render(
         remarks=[
             *_extrapolation(subject),
             *[_NO_UNIT] * (not wording.unit(fit.data.time_label)),
-            *fit.data.notes,
+            *(note for note in fit.data.notes if note not in fit.warnings),
         ],
         sections=[sections.Section("Plots", rest, pictures=figures.overview(subject)), *body],
     )

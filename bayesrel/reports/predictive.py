@@ -60,17 +60,19 @@ def failures_by_age(fit: Fit) -> Check:
             for level in levels
         }
     most = int(np.clip(_WORK // (len(records.units) * len(records.candidates)), 5, 400))
-    places, seen, exposed = [], [], []
+    places, seen, exposed, units = [], [], [], []
     for name, group in groups.items():
         edges = _edges(group, min(_BANDS, MAX_LEVELS // len(groups)))
         spans = [f"{wording.plain(a, 4)} to {wording.plain(b, 4)}" for a, b in pairwise(edges)]
         places += [f"{name}\n{span}".strip() for span in spans]
+        units += [[group.units.sum()]] * len(spans)
         failures, exposure = _accumulated(fit, group, edges, most)
         seen.append(np.diff(failures, axis=0, prepend=0).mean(axis=1))
         exposed.append(np.diff(exposure, axis=0, prepend=0))
     means = np.clip(np.nan_to_num(np.vstack(exposed)), 0, 1e15)
     means = np.tile(means, -(-_REPLICATES // means.shape[1]))
-    return Check(places, np.concatenate(seen), np.random.default_rng(0).poisson(means))
+    predicted = np.minimum(np.random.default_rng(0).poisson(means), np.array(units, dtype=np.int64))
+    return Check(places, np.concatenate(seen), predicted)
 
 
 def _edges(records: Records, most: int) -> Array:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
-from bayesrel.errors import ModelError
+from bayesrel.errors import ModelError, whole
 from bayesrel.results import sensitivity, storage, tables
 from bayesrel.results.evidence import Evidence
 from bayesrel.results.forecast import Forecast, life_forecast
@@ -139,7 +139,8 @@ class Fit(Life):
         length = ages(horizon, "horizon")
         if length.ndim or self._questions.stress:
             raise ModelError("forecast takes one horizon, and keeps each unit at its own stress.")
-        evidence, rng = self._posterior("forecast"), np.random.default_rng(seed)
+        evidence = self._posterior("forecast")
+        rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
         if isinstance(self.data, FleetData):
             from bayesrel.results import fleet
 
@@ -249,7 +250,7 @@ class Fit(Life):
         ]
         return [
             f"Data: {self.data!r} from {self.data.source}",
-            *self.data.notes,
+            *(note for note in self.data.notes if note not in self.warnings),
             *slopes,
             *(f"Prior for {', '.join(names)}: {prior}" for prior, names in owners.items()),
             *([] if self._outcome.loglik is None else [f"Log-likelihood: {self.loglik:.5f}"]),

@@ -1,13 +1,14 @@
 """The random parts of a simulated life test: ages, causes and candidate sets."""
 
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel import errors
 from bayesrel.data import LifeData
 from bayesrel.data.limits import MAX_ROWS
 from bayesrel.errors import DataError
@@ -18,14 +19,8 @@ from bayesrel.studies.truth import Truth
 
 
 def whole(name: str, value: Any, least: int = 1, most: int = MAX_ROWS) -> int:
-    """A user's count, checked."""
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise DataError(f"{name} must be a whole number from {least} to {most:,}. Got {value!r}.")
-    return int(value)
+    """A count among a simulator's or a study's settings, checked."""
+    return errors.whole(name, value, least, most, DataError)
 
 
 def within(name: str, value: Any, low: float, high: float, *, above: bool = False) -> float:

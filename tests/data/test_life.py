@@ -136,7 +136,7 @@ def test_dayfirst_settles_a_date_and_one_start_serves_all():
         ("time,lower,upper\n1,1,2", "could each give"),
         ("volts,celsius\n1,2", "no time column among 'volts', 'celsius'"),
         ("time,censored\n1,0", "censored='censored'.*event='censored'"),
-        ("time,Status (1=censored)\n1,0", "ambiguous"),
+        ("time,Status (censored?)\n1,0", "ambiguous"),
         ("time,result\n1,Failed\n2,Suspended", "event='result'"),
         ("time,cause,event\n1,Censored,1", "marks a suspension"),
         ("time,cause\n1,A\n2,S", "component or a suspension"),
@@ -193,7 +193,7 @@ def test_stresses_take_no_role():
 
 
 def test_numeric_names_the_row_and_column_of_a_bad_value(write):
-    data = read_life_data(write('time,Volts ,amps,ohms\n1,5,1,"1,200"\n\n2,high,,7'))
+    data = read_life_data(write('time,Volts ,amps,ohms\n1,5,1,"1,200"\n\n2,high,,7'), event=False)
     for column, message in [
         ("volts", "row 4, column 'Volts'.*not a number"),
         ("amps", "row 4, column 'amps'.*missing"),
