@@ -69,7 +69,8 @@ def _review_counts(table: Table, each: str) -> None:
 
 def review_guessed_count(table: Table, column: Column, count: NDArray[np.int64]) -> None:
     """A column called N may number the rows."""
-    if len(count) > 3 and count[0] == 1 and (np.diff(count) == 1).all():
+    numbered = len(count) > 3 and count[0] == 1 and (np.diff(count) == 1).all()
+    if numbered and words.header_key(column.name) == "n":
         table.doubt(
             f"Took {quote(column.name)} for counts of units, though it runs 1, 2, 3. Pass "
             f"count=False if it numbers the rows, or count={column.name!r} if it doesn't."

@@ -20,13 +20,14 @@ def fit_bootstrap(request: Request) -> Outcome:
     loglik = LogLikelihood(request, compiled=True)
     maximum = maximize(spec, loglik.of())
     basis, at_mle = spec.standard_basis(), spec.parameters(maximum.best)
-    found = []
+    found, near = [], [maximum.best, *(peak.point for peak in maximum.rivals)]
     for _ in request.track(range(request.draws), "Resampling"):
         objective = loglik.of(*spec.likelihood.resample(rng, at_mle))
-        # A resample that lacks a summit near the MLE may yet have one elsewhere.
-        for start in (maximum.best, spec.first_guess()):
-            summit = ascend(objective, start, basis, exact_curvature=False)
-            if summit.reached:
+        # A resample that lacks a summit near the data's own may yet have one elsewhere.
+        for starts in (near, [spec.first_guess()]):
+            summits = [(ascend(objective, x, basis, exact_curvature=False), x) for x in starts]
+            if reached := [(summit, x) for summit, x in summits if summit.reached]:
+                summit, start = max(reached, key=lambda pair: pair[0].value)
                 found.append(start + basis @ summit.point)
                 break
     lost = request.draws - len(found)

@@ -8,22 +8,26 @@ from bayesrel.errors import EstimateError
 from bayesrel.inference.identifiability import obstacles
 from bayesrel.inference.newton import Objective, Summit, climb
 from bayesrel.inference.objective import LogLikelihood
+from bayesrel.inference.peaks import Peak, confused_names, explore
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
 from bayesrel.models.spec import Spec
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.plug_in import Wald
 
+# A rival within this of the maximum has more than about 1% of its likelihood.
+_CLOSE = 4.6
 _ADVICE = "The default method, 'nuts', still gives an answer."
 
 
 @dataclass(frozen=True)
 class Maximum:
-    """The MLE as a free vector, its covariance, and the log-likelihood there."""
+    """The MLE as a free vector, its covariance, the log-likelihood there, and any lower peaks."""
 
     best: Array
     covariance: Array
     loglik: float
+    rivals: list[Peak]
 
 
 def ascend(objective: Objective, start: Array, basis: Array, **options: bool) -> Summit:
@@ -41,13 +45,24 @@ def maximize(spec: Spec, objective: Objective, *, check: bool = True) -> Maximum
     if check and (reasons := obstacles(spec)):
         raise EstimateError(f"The MLE doesn't exist. {' '.join(reasons)} {_ADVICE}")
     basis, failed = spec.standard_basis(), []
-    for start in _starts(spec):
+    inverse = np.linalg.inv(basis)
+
+    def peak_above(start: Array) -> Peak | None:
         summit = ascend(objective, start, basis)
-        if summit.reached:
-            covariance = basis @ np.linalg.inv(summit.curvature) @ basis.T
-            return Maximum(start + basis @ summit.point, covariance, summit.value)
-        failed.append(summit)
-    raise EstimateError(f"The MLE doesn't exist: {_diagnose(spec, failed[0])} {_ADVICE}")
+        if not summit.reached:
+            failed.append(summit)
+            return None
+        curvature = inverse.T @ summit.curvature @ inverse
+        return Peak(start + basis @ summit.point, summit.value, curvature)
+
+    found = [next(filter(None, map(peak_above, _starts(spec))), None)]
+    if spec.likelihood.guess is not None:
+        found.append(peak_above(spec.free_vector(spec.likelihood.guess)))
+    if not any(found):
+        raise EstimateError(f"The MLE doesn't exist: {_diagnose(spec, failed[0])} {_ADVICE}")
+    best, *rivals = explore(spec, max(filter(None, found), key=lambda p: p.value), peak_above)
+    covariance = basis @ np.linalg.inv(basis.T @ best.curvature @ basis) @ basis.T
+    return Maximum(best.point, covariance, best.value, rivals)
 
 
 def _starts(spec: Spec) -> list[Array]:
@@ -88,6 +103,12 @@ def review(request: Request, maximum: Maximum) -> list[str]:
     warnings = spec.likelihood.review(
         spec.parameters(maximum.best), jacobian @ maximum.covariance @ jacobian.T
     )
+    if maximum.rivals and (gap := maximum.loglik - maximum.rivals[0].value) < _CLOSE:
+        warnings.append(
+            f"The likelihood has a second peak, only {gap:.2g} lower in logs: too few causes are "
+            f"known to say which life belongs to which of {confused_names(spec)}. Estimates and "
+            "intervals at one peak ignore the other. 'nuts' weighs both."
+        )
     if potentials := [x.name for x in request.additions if x in request.model.potentials]:
         warnings.append(
             f"The added potential {', '.join(potentials)} is counted as likelihood. If it stands "

@@ -53,9 +53,9 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
     ]
     values = {name: user_values(spec, name, parameters) for name in spec.parameter_names}
     values["scale"] = pt.exp(values["scale"])
-    total = graph_replace(
-        pt.add(0.0, *terms), {model[k]: v for k, v in values.items()}, strict=False
-    )
+    # One replacement can't be made inside another, and the scale may be built from the others.
+    total = graph_replace(pt.add(0.0, *terms), {model["scale"]: values.pop("scale")}, strict=False)
+    total = graph_replace(total, {model[k]: v for k, v in values.items()}, strict=False)
     if not set(model.basic_RVs).isdisjoint(ancestors([total])):
         request.refuse_additions()
     gradient = pt.grad(total, flat, disconnected_inputs="ignore")

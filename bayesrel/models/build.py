@@ -155,7 +155,15 @@ def _variable(name: str, slots: list[Slot], sizes: list[int], dims: tuple[str, .
         # These have an upper end too, which the sampler's transform must keep.
         lower = np.maximum(arguments.get("lower", 0.0), 0.0)
         return kind(name, **{**arguments, "lower": lower}, **layout)
-    return pm.Truncated(name, kind.dist(**arguments), lower=0, **layout)
+    uncut = kind.dist(**arguments)
+    try:
+        pm.logcdf(uncut, 0.0)
+    except NotImplementedError:
+        raise ModelError(
+            f"The {first.name} prior for {name} reaches below 0, and PyMC can't cut it there. "
+            "Give one for positive values, such as br.Prior.between(1.5, 3)."
+        ) from None
+    return pm.Truncated(name, uncut, lower=0, **layout)
 
 
 def _variables(model: pm.Model) -> tuple[Any, ...]:

@@ -124,7 +124,8 @@ class LifeLikelihood(Likelihood):
         share = (records.units @ records.failed + 0.5) / records.units.sum() / len(self.families)
         own = (records.failures_by_cause() + 0.5) / records.units.sum() if self.causes else ()
         age = float(records.last_seen.max())
-        return Anchor(age, float(share), z[:, 0], float(log_factor[0]), tuple(own))
+        watched = float((records.last_seen - records.entry).max())
+        return Anchor(age, float(share), z[:, 0], float(log_factor[0]), tuple(own), watched)
 
     def series_of(self, records: Records, parameters: Parameters) -> Series:
         """The components at each record's stress, with the records along the second axis."""

@@ -43,6 +43,8 @@ class Anchor:
         That stress level, as z(s) - z(use), and the part of its log scale that has no slope.
     own_shares
         With several components, each one's own such guess, which may be far below the average.
+    watched
+        The longest that a unit there was watched, if late entry can make that less than `age`.
     """
 
     age: float
@@ -50,6 +52,7 @@ class Anchor:
     z: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
     log_factor: float = 0.0
     own_shares: tuple[float, ...] = ()
+    watched: float | None = None
 
 
 class Likelihood(ABC):
@@ -72,6 +75,8 @@ class Likelihood(ABC):
         All else that its graph depends on. Data sets with equal structures share compiled code.
     anchor
         See `Anchor`.
+    guess
+        Where to climb from as well, if the usual first guess may lead to a false peak.
     smooth
         False if `pointwise` can't be had, so that only label swapping can fit the model.
     prefers_swapping
@@ -94,6 +99,7 @@ class Likelihood(ABC):
     prefers_swapping: bool = False
     approximate: bool = False
     notes: tuple[str, ...] = ()
+    guess: Parameters | None = None
 
     @abstractmethod
     def pointwise(self, parameters: Parameters, arrays: Arrays) -> Array:

@@ -103,7 +103,8 @@ def is_a_range_through_zero(prior: Prior) -> bool:
 @lru_cache(maxsize=1)
 def _continuous() -> list[str]:
     kinds = vars(pm.distributions).items()
-    return [n for n, kind in kinds if isinstance(kind, type) and issubclass(kind, pm.Continuous)]
+    names = [n for n, kind in kinds if isinstance(kind, type) and issubclass(kind, pm.Continuous)]
+    return [*names, "ChiSquared"]  # which PyMC builds as a gamma
 
 
 def _distribution_name(name: str) -> str:

@@ -99,9 +99,8 @@ def default_slots(
             slots.append(slot("scale", [j], CUMHAZ, "Normal", mu=mu, sigma=sigma))
         else:
             variable = TEST_SCALE if len(spans) else "scale"
-            slots.append(
-                slot("scale", [j], variable, "InverseGamma", alpha=1, beta=anchor.age / 100)
-            )
+            exposure = (anchor.watched or anchor.age) / 100
+            slots.append(slot("scale", [j], variable, "InverseGamma", alpha=1, beta=exposure))
     for j in range(len(families)):
         for s, span in enumerate(spans):
             slots.append(slot("slope", [j], "slope", "Normal", s, mu=0, sigma=10 / span))

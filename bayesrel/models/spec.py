@@ -224,9 +224,10 @@ class Spec:
                 basis[:, i] /= self.spans[slot.stress]
         return basis
 
-    def first_guess(self, shape: float = 1.0) -> NDArray[np.float64]:
-        """A free vector with this shape, no slope, and the anchor's share failed."""
-        free = np.array([np.log(shape) * (slot.parameter == "shape") for slot in self.free])
+    def first_guess(self, shape: Array = 1.0) -> NDArray[np.float64]:
+        """A free vector with these shapes, no slope, and the anchor's share failed."""
+        logs = np.log(np.broadcast_to(shape, len(self.families)))
+        free = np.array([logs[s.components[0]] * (s.parameter == "shape") for s in self.free])
         guess = self.parameters(free)
         level = np.array(np.log(self.likelihood.anchor.share_failed))
         for i, slot in enumerate(self.free):

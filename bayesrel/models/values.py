@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 
@@ -90,6 +91,8 @@ def _in_order(spec: Spec, value: Any) -> Any:
     if isinstance(value, xr.DataArray):
         dims = [dim for dim in spec.coords if dim in value.indexes]
         return value.sel({dim: spec.coords[dim] for dim in dims}).transpose(*dims, ...).to_numpy()
+    if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
+        value = value.to_dict()
     if not isinstance(value, Mapping):
         return value
     named = {str(key): inner for key, inner in value.items()}

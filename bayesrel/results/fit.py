@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 
 from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
-from bayesrel.errors import ModelError, whole
+from bayesrel.errors import ModelError, warn, whole
 from bayesrel.results import sensitivity, storage, tables
 from bayesrel.results.evidence import Evidence
 from bayesrel.results.forecast import Forecast, life_forecast
 from bayesrel.results.formula import Formula
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.quantity import Quantity, check_probability
+from bayesrel.results.quantity import Quantity, check_probability, parts
 from bayesrel.results.questions import Questions, ages
 from bayesrel.results.sampled import Sampled
 
@@ -185,7 +185,7 @@ class Fit(Life):
         prob = check_probability(prob)
         return pd.concat(tables.summarize(f, self._evidence, prob) for f in self._headline())
 
-    def sensitivity(self, quantities: Sequence[Quantity] | None = None) -> pd.DataFrame:
+    def sensitivity(self, quantities: Quantity | Sequence[Quantity] | None = None) -> pd.DataFrame:
         """Which conclusions rest on the prior, by power-scaling it and the likelihood.
 
         Parameters
@@ -199,7 +199,11 @@ class Fit(Life):
             `prior` and `likelihood` are the sensitivities of Kallioinen et al. (2024), which matter
             above 0.05. The medians show the same in the quantity's own unit.
         """
-        formulas = self._headline() if quantities is None else [q._formula for q in quantities]
+        if isinstance(quantities, Quantity):
+            quantities = [quantities]
+        formulas = self._headline() if quantities is None else [parts(q)[0] for q in quantities]
+        if self._outcome.record.get("extended"):
+            warn("sensitivity() scales the factory's priors and likelihood, not what was added.")
         return sensitivity.power_scale(self._posterior("prior to be sensitive to"), formulas)
 
     @cached_property

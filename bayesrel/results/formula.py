@@ -88,9 +88,7 @@ class Formula:
         columns = [
             layout[dim].variable.set_dims(layout.sizes).values.ravel().tolist() for dim in dims
         ]
-        texts = [
-            [f"{x:g}" if isinstance(x, float) else str(x) for x in column] for column in columns
-        ]
+        texts = map(_distinct_texts, columns)
         return [f"{self.name}[{', '.join(row)}]" for row in zip(*texts, strict=True)] or [self.name]
 
     def _part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "Formula":
@@ -110,3 +108,12 @@ class Formula:
             np.linspace(0, size - 1, max(1, most * size // self.layout.size)).round().astype(int)
         )
         return self._part(lambda array: array.isel({dim: index}))
+
+
+def _distinct_texts(values: list[Any]) -> list[str]:
+    """Coordinates as text, with as many digits as keep them apart."""
+    for digits in (6, 10, 17):
+        texts = [f"{x:.{digits}g}" if isinstance(x, float) else str(x) for x in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts

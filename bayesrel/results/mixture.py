@@ -17,7 +17,7 @@ from bayesrel.laws.ops import Array
 from bayesrel.models.spec import Spec
 from bayesrel.results import tails
 from bayesrel.results.evidence import Answer
-from bayesrel.results.formula import Formula
+from bayesrel.results.formula import LOG, Formula
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
 from bayesrel.results.mixture_laws import MixtureLaw, log_gamma_mixture, logit_beta_mixture
 from bayesrel.results.sampled import Sampled
@@ -30,15 +30,17 @@ class _Element:
     """One quantity: link.inverse(offset + sign · y), where y has a known law."""
 
     def __init__(self, formula: Formula, law: MixtureLaw, offset: float, sign: float) -> None:
-        self.law, self.sign = law, sign
-        self.value: Callable[[Array], Array] = lambda y: formula.link.inverse(offset + sign * y)
+        self.law, self.link, self.offset, self.sign = law, formula.link, offset, sign
 
-    def expect(self, function: Callable[[Array], Array]) -> float:
-        """E function(θ), for a function that is never negative."""
+    def value(self, y: Array) -> Array:
+        return self.link.inverse(self.offset + self.sign * y)
 
-        def log_integrand(y: Array) -> Array:
-            return ops.log(np.minimum(function(self.value(y)), 1e300))
+    def log_value(self, y: Array) -> Array:
+        """Under a vague prior, much of a life's mean can lie beyond the largest float."""
+        return self.offset + self.sign * y if self.link is LOG else ops.log(self.value(y))
 
+    def expect(self, log_integrand: Callable[[Array], Array]) -> float:
+        """E exp(log_integrand(y))."""
         narrow = self.law.log_mean_exp(log_integrand)
         on_grid = ops.logsumexp(self.law.log_weights + log_integrand(self.law.points))
         return float(np.exp(on_grid if narrow is None else narrow))
@@ -49,20 +51,26 @@ class _Element:
 
     def estimate(self, loss: Loss) -> float:
         if isinstance(loss, SquaredError):
-            return self.expect(lambda value: value)
+            return self.expect(self.log_value)
         if isinstance(loss, AbsoluteError):
             return float(self.quantile(0.5))
         narrow = self.law.log_mean_exp(lambda y: -loss.c * self.value(y))
         if narrow is not None:
             return -narrow / loss.c
-        return float(linex_estimate(self.value(self.law.points), self.law.log_weights, loss.c))
+        values = np.minimum(self.value(self.law.points), 1e290)
+        return float(linex_estimate(values, self.law.log_weights, loss.c))
 
     def risk(self, loss: Loss) -> float:
         estimate = self.estimate(loss)
         if isinstance(loss, Linex):
             return loss.c * (self.estimate(SquaredError()) - estimate)
         power = 2 if isinstance(loss, SquaredError) else 1
-        return self.expect(lambda value: np.abs(value - estimate) ** power)
+
+        def log_loss(y: Array) -> Array:
+            error = np.abs(self.value(y) - estimate)
+            return power * np.where(np.isfinite(error), ops.log(error), self.log_value(y))
+
+        return self.expect(log_loss)
 
     def shortest(self, prob: float) -> Array:
         def width(below: float) -> float:

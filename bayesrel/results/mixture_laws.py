@@ -10,16 +10,16 @@ from scipy.special import betaln, digamma, gammaln, polygamma
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
 
-_POINTS = 3001
-# The grid reaches this far on a log scale, which is nearly as far as a float does.
-_REACH = 650.0
+# The grid reaches at least this far on a log scale, with this many points.
+_REACH, _POINTS = 650.0, 3001
 
 
 class MixtureLaw:
     """A law on the real line whose log density is that of a mixture of known kernels.
 
     Its grid is even in v, with y = mean + width · sinh(v), so the trapezoid rule converges
-    geometrically although the tails are long.
+    geometrically although the tails are long. `means` and `variances` need only place the bulk.
+    `decay` is the slowest exponential rate at which an integrand's tail can fall.
     """
 
     def __init__(
@@ -29,12 +29,14 @@ class MixtureLaw:
         log_kernel: Callable[[Array], Array],
         means: Array,
         variances: Array,
+        decay: float,
     ) -> None:
         self._constants, self._log_kernel = log_weights - log_norms, log_kernel
         weights = np.exp(log_weights)
         self._mean = weights @ means
         self._width = min(1.0, np.sqrt(weights @ (variances + (means - self._mean) ** 2)))
-        self._v = np.linspace(-1, 1, _POINTS) * np.arcsinh(_REACH / self._width)
+        usual, needed = np.arcsinh(np.array([_REACH, max(_REACH, 40 / decay)]) / self._width)
+        self._v = np.linspace(-needed, needed, int(_POINTS * needed / usual))
         self.points = self._at(self._v)
         log_masses = self._log_density(self.points) + np.log(np.cosh(self._v))
         self.log_weights = log_masses - ops.logsumexp(log_masses)
@@ -82,22 +84,27 @@ class MixtureLaw:
 
 def log_gamma_mixture(log_weights: Array, shapes: Array, rate: float) -> MixtureLaw:
     """The law of log X, where X is a mixture of gammas with one rate."""
-    log_rate = np.log(rate)
+    log_rate, bulk = np.log(rate), np.maximum(shapes, 1)
+    # A life's mean and variance take 1 and 2 from the shape.
+    margins = shapes.min() - np.arange(3)
     return MixtureLaw(
         log_weights,
         gammaln(shapes),
         lambda y: shapes * (y + log_rate) - np.exp(y + log_rate),
-        digamma(shapes) - log_rate,
-        polygamma(1, shapes),
+        digamma(bulk) - log_rate,
+        polygamma(1, bulk),
+        margins[margins > 0].min(),
     )
 
 
 def logit_beta_mixture(log_weights: Array, a: Array, b: Array, shift: float) -> MixtureLaw:
     """The law of logit X + shift, where X is a mixture of betas."""
+    bulk = np.maximum([a, b], 1)
     return MixtureLaw(
         log_weights,
         betaln(a, b),
         lambda y: -a * ops.softplus(shift - y) - b * ops.softplus(y - shift),
-        digamma(a) - digamma(b) + shift,
-        polygamma(1, a) + polygamma(1, b),
+        digamma(bulk[0]) - digamma(bulk[1]) + shift,
+        polygamma(1, bulk).sum(axis=0),
+        min(a.min(), b.min()),
     )

@@ -188,4 +188,6 @@ class Quantity:
 
 def parts(quantity: Quantity) -> tuple[Formula, Evidence]:
     """A quantity's formula and evidence: for code that wants refusals, and no error."""
+    if not isinstance(quantity, Quantity):
+        raise ModelError(f"Expected a Quantity, such as fit.mttf(), not {type(quantity).__name__}.")
     return quantity._formula, quantity._evidence

@@ -68,9 +68,39 @@ def infinite_moments(spec: Spec, formula: Formula, order: int) -> dict[int, str]
 
 
 def infinite_linex(spec: Spec, formula: Formula, c: float, sample: Parameters) -> dict[int, str]:
-    """The lives for which E exp(-cθ) is infinite. `sample` holds some plausible parameters."""
-    if c > 0 or not formula.is_life:
+    """The elements for which E exp(-cθ) is infinite. `sample` holds some plausible parameters."""
+    if c > 0:
         return {}
+    return flagged(
+        _heavy_lives(spec, formula, c, sample) if formula.is_life else _heavy(spec, formula, c),
+        f"its posterior's upper tail is too heavy for LINEX with c = {c:g}: the expected loss of "
+        "every estimate is infinite. Use c > 0, an upper quantile, or a bounded quantity such as "
+        "a reliability.",
+    )
+
+
+def _heavy(spec: Spec, formula: Formula, c: float) -> Array:
+    """The other quantities whose far tail the likelihood leaves to the prior."""
+    heavy = np.zeros(len(spec.families), dtype=bool)
+    free_shapes = {j for slot in spec.free if slot.parameter == "shape" for j in slot.components}
+    for slot in spec.free:
+        assert isinstance(slot.prior, Prior)
+        j = slot.components[0]
+        if formula.name == slot.parameter == "shape":
+            if spec.families[j].name in ("lognormal", "lomax"):
+                tail = priors.log_density(slot.prior, _FAR) - c * _FAR
+                heavy[list(slot.components)] = tail >= -1e6
+        elif (formula.name, slot.parameter) == ("acceleration factor", "slope"):
+            # The factor is exponential in the slope, and a free shape can excuse any slope.
+            unbounded = np.isfinite(priors.log_density(slot.prior, [-_FAR, _FAR])).all()
+            heavy[j] |= unbounded and j in free_shapes
+    if formula.name == "acceleration factor":  # at the use condition it is 1
+        moves = np.ptp(formula(spec.parameters(np.eye(len(spec.free)))), axis=1) > 0
+        return heavy[formula.owners] & moves
+    return heavy[formula.owners]
+
+
+def _heavy_lives(spec: Spec, formula: Formula, c: float, sample: Parameters) -> Array:
     heavy = []
     for slot in _scale_slots(spec):
         if slot.variable == CUMHAZ or not isinstance(slot.prior, Prior):
@@ -80,14 +110,6 @@ def infinite_linex(spec: Spec, formula: Formula, c: float, sample: Parameters) -
             ratio = np.median(formula.values(sample) / spec.stated(slot, sample)[0], axis=-1)
             heavy.append(priors.log_density(slot.prior, _FAR) - c * ratio * _FAR >= -1e6)
     table = np.array(heavy)
-    mask = (
-        table.all(axis=0)
-        if formula.basis == "system"
-        else table[formula.owners, range(table.shape[1])]
-    )
-    return flagged(
-        mask,
-        f"its posterior's upper tail is too heavy for LINEX with c = {c:g}: the expected loss of "
-        "every estimate is infinite. Use c > 0, an upper quantile, or a bounded quantity such as "
-        "a reliability.",
-    )
+    if formula.basis == "system":
+        return table.all(axis=0)
+    return table[formula.owners, range(table.shape[1])]

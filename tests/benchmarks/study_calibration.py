@@ -38,6 +38,11 @@ def masked_series(seed):
     return br.simulate.masked_series(30, p=0.3, censor_time=6, **from_prior(seed, 3))
 
 
+def two_peaks(seed):
+    """So few causes are known that the posterior often has the two components exchanged too."""
+    return br.simulate.masked_series(200, masked=0.98, **from_prior(seed, 2))
+
+
 def accelerated(seed):
     law = from_prior(seed)
     slope = law["seed"].normal(*SLOPE)
@@ -61,6 +66,7 @@ def fleet_model(data, priors):
 CASES = {
     "lifetime": (lifetime, br.models.lifetime),
     "masked_series": (masked_series, br.models.masked_series),
+    "masked_series, 98% masked": (two_peaks, br.models.masked_series),
     "accelerated": (accelerated, accelerated_model),
     "superposed_renewal": (fleet, fleet_model),
 }

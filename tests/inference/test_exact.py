@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import bayesrel as br
+from bayesrel.inference.methods import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 
@@ -117,3 +119,33 @@ def test_an_infinite_mean_is_refused_and_the_median_shown(life):
         fit.mttf().estimate()
     median = optimize.brentq(lambda x: np.exp(-10.1 / x) - 0.5, 1, 100)
     assert fit.summary().loc["scale", "estimate"] == pytest.approx(median)
+
+
+@pytest.mark.parametrize("vague", [0.001, 0.01])
+@pytest.mark.parametrize("failures", [0, 1, 2])
+def test_a_very_vague_prior_matches_the_closed_forms(vague, failures):
+    frame = pd.DataFrame({"time": [100, 200, 300, 400], "event": np.arange(4) < failures})
+    prior = br.Prior("InverseGamma", alpha=vague, beta=vague)
+    model = br.models.lifetime(br.read_life_data(frame), "exponential", {"scale": prior})
+    fit, a, b = run(model, "exact", seed=1), vague + failures, vague + 1000
+    assert fit.hazard(1).estimate().item() == pytest.approx(a / b, rel=1e-6)
+    assert fit.reliability(1000).estimate().item() == pytest.approx((b / (b + 1000)) ** a, rel=1e-8)
+    bound = fit.mttf().interval(0.95, kind="lower")[0].item()
+    assert bound == pytest.approx(stats.invgamma(a, scale=b).ppf(0.05), rel=1e-5)
+    if failures:
+        assert fit.mttf().estimate().item() == pytest.approx(b / (a - 1), rel=1e-6)
+    if failures > 1:
+        assert fit.mttf().risk().item() == pytest.approx(b**2 / (a - 1) ** 2 / (a - 2), rel=1e-6)
+
+
+def test_a_very_vague_prior_leaves_an_unseen_cause_its_share():
+    data = br.read_life_data(pd.DataFrame({"time": [1, 2, 3, 4], "cause": ["a", "a", "a|b", "a"]}))
+    prior = br.Prior("InverseGamma", alpha=0.001, beta=0.001)
+    fit = run(br.models.masked_series(data, "exponential", {"scale": prior}), "exact", seed=1)
+    assert fit.relative_risk().estimate()[1].item() == pytest.approx(0.001 / 3.002, rel=1e-6)
+
+
+def test_the_default_prior_stays_weak_under_late_entry():
+    frame = pd.DataFrame({"time": 50_000 + np.array([100, 200, 50, 300, 120]), "entry": 50_000})
+    fit = run(br.models.lifetime(br.read_life_data(frame), "exponential"), "exact", seed=1)
+    assert fit.mttf().estimate().item() == pytest.approx(770 / 5, rel=0.01)

@@ -128,3 +128,13 @@ def test_the_common_shape_test_is_the_likelihood_ratio():
     assert check.df == 1
     assert "change with stress" in check.verdict
     assert "Too few failures" in check.levels["note"].iloc[0]
+
+
+def test_added_observations_of_a_weibull_count_as_data():
+    def model(times):
+        return br.models.lifetime(br.read_life_data(pd.DataFrame({"time": times})))
+
+    with model([120, 340, 560, 800]) as extended:
+        pm.Weibull("bench", extended["shape"], extended["scale"], observed=[400.0, 500.0])
+    pooled = br.fit(model([120, 340, 560, 800, 400, 500]), "mle")
+    assert br.fit(extended, "mle").loglik == pytest.approx(pooled.loglik)

@@ -187,3 +187,10 @@ def test_temperature_units_agree(life):
         model = br.models.accelerated(data, {"heat": br.Eyring(unit)}, {"heat": convert(20)})
         values.append(br.log_likelihood(model, 1.5, 40, 0.4))
     assert values == pytest.approx([values[0]] * 3, rel=1e-12)
+
+
+def test_a_series_of_values_is_read_by_its_labels():
+    model = br.models.masked_series(br.example("pumps"))
+    shapes = {"seal": 1.5, "impeller": 1.0, "bearing": 2.5}
+    by_label = br.log_likelihood(model, shape=pd.Series(shapes), scale=9000)
+    assert by_label == br.log_likelihood(model, shape=[2.5, 1.0, 1.5], scale=9000)

@@ -90,3 +90,18 @@ def test_an_exponential_takes_no_shape(data):
 def test_a_malformed_prior_is_refused(make, message):
     with pytest.raises(br.ModelError, match=message):
         make()
+
+
+def test_a_prior_that_cant_be_cut_at_zero_is_refused():
+    prior = br.Prior("SkewNormal", mu=2, sigma=1, alpha=2)
+    with pytest.raises(br.ModelError, match="reaches below 0"):
+        br.models.lifetime(br.example("pumps"), priors={"shape": prior})
+
+
+def test_a_chi_squared_prior_is_a_gamma():
+    def estimate(prior):
+        model = br.models.lifetime(br.example("pumps"), priors={"shape": prior})
+        return br.fit(model, "lindley").parameter("shape").estimate().item()
+
+    same = br.Prior("Gamma", alpha=1.5, beta=0.5)
+    assert estimate(br.Prior("ChiSquared", nu=3)) == pytest.approx(estimate(same))

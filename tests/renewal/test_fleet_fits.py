@@ -186,3 +186,10 @@ def test_sharp_waves_of_wear_out_are_not_taken_for_early_failures(simulated_log)
         assert abs(shape["estimate"] - 30) < 3 * shape["sd"]
     with pytest.warns(br.BayesrelWarning, match="failed close together"):
         br.fit(br.models.superposed_renewal(fleet, 4, priors={"shape": 0.5}), "mle")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_mle_of_sharp_waves_is_at_least_as_likely_as_the_truth(seed):
+    data = br.simulate.fleet(10, sockets=4, end=22, shape=20, scale=7, seed=seed)
+    model = br.models.superposed_renewal(data, 4)
+    assert br.fit(model, "mle").loglik >= br.log_likelihood(model, shape=20, scale=7)

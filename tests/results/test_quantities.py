@@ -221,3 +221,18 @@ def test_names_stay_text_in_a_notebook(life):
     for html in (fit._repr_html_(), fit.mttf()._repr_html_()):
         assert "&lt;b&gt;x" in html
         assert "<b>x" not in html
+
+
+def test_close_coordinates_keep_their_own_rows():
+    fit = br.fit(br.models.lifetime(br.example("pumps")), "mle")
+    assert fit.reliability([1e6, 1e6 + 1]).summary().index.is_unique
+
+
+def test_linex_below_zero_is_refused_for_a_lognormal_shape_and_an_acceleration_factor():
+    stress = {"stress": {"celsius": br.Arrhenius("C")}, "use": {"celsius": 40}}
+    model = br.models.accelerated(br.example("capacitors"), family="lognormal", **stress)
+    fit = br.fit(model, seed=1, progress=False)
+    for quantity in (fit.parameter("shape"), fit.acceleration_factor(celsius=45)):
+        with pytest.raises(br.EstimateError, match="too heavy"):
+            quantity.estimate(br.Linex(-0.1))
+    assert fit.acceleration_factor(celsius=40).estimate(br.Linex(-0.1)).item() == pytest.approx(1)
