@@ -20,7 +20,7 @@ NEGLIGIBLE = -36.0
 
 def is_symbolic(*values: Array) -> bool:
     """Whether any value is part of a PyTensor graph."""
-    return any(isinstance(value, Variable) for value in values)
+    return any(type(value) is not np.ndarray and isinstance(value, Variable) for value in values)
 
 
 def _either(numeric: Callable[..., Array], symbolic: Callable[..., Array]) -> Callable[..., Array]:

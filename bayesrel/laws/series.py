@@ -133,7 +133,11 @@ class Series:
 
     def log_relative_risks(self) -> Array:
         """log P(component j is the one that fails the system)."""
-        masses = self._integrate(lambda log_age, log_hazard: log_hazard)[0]
+        powers = all(family.name in ("exponential", "weibull") for family in self.families)
+        if powers and (self.shape == self.shape[:1]).all():  # the hazards keep one ratio
+            masses = self.hazards(self.log_scale.min(axis=0))[1]
+        else:
+            masses = self._integrate(lambda log_age, log_hazard: log_hazard)[0]
         return masses - ops.logsumexp(masses)
 
     def system_log_mean(self) -> Array:

@@ -178,9 +178,9 @@ class Mixture(Sampled):
         elements = self._elements(formula)
         if elements is None:
             return super().estimate(formula, loss)
-        values = np.array([element.estimate(loss) for element in elements])
         refusals = self._refusals(formula, loss, int(isinstance(loss, SquaredError)))
-        return Answer(values, np.zeros_like(values), refusals)
+        values = [np.nan if i in refusals else x.estimate(loss) for i, x in enumerate(elements)]
+        return Answer(np.array(values), np.zeros(len(values)), refusals)
 
     @np.errstate(all="ignore")
     def risk(self, formula: Formula, loss: Loss) -> Answer:

@@ -11,7 +11,7 @@ from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
 
 # The grid reaches at least this far on a log scale, with this many points.
-_REACH, _POINTS = 650.0, 3001
+_REACH, _POINTS = 650.0, 2001
 
 
 class MixtureLaw:
@@ -46,6 +46,8 @@ class MixtureLaw:
 
     @np.errstate(all="ignore")
     def _log_density(self, y: Array) -> Array:
+        if len(self._constants) == 1:
+            return (self._constants + self._log_kernel(y[:, None]))[:, 0]
         parts = np.array_split(y, 1 + len(y) * len(self._constants) // 200_000)
         terms = (self._constants + self._log_kernel(part[:, None]) for part in parts)
         return np.concatenate([ops.logsumexp(term, axis=1) for term in terms])

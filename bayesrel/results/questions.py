@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,17 @@ def _log_odds(log_weights: Array) -> Array:
 
 
 def _layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
+    if not coords and set(axes) <= {"component"}:  # as a study asks thousands of times
+        return _by_component(name, tuple(axes.get("component", ())))
+    return _new_layout(name, axes, coords)
+
+
+@lru_cache(maxsize=64)
+def _by_component(name: str, components: tuple[str, ...]) -> xr.DataArray:
+    return _new_layout(name, {"component": list(components)} if components else {}, {})
+
+
+def _new_layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
     sizes = [len(values) for values in axes.values()]
     owners = np.zeros(sizes, dtype=np.intp)
     if "component" in axes:

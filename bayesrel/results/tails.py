@@ -5,6 +5,7 @@ that nothing else can explain. So the far tail of a life is decided by its prior
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,11 @@ from bayesrel.results.formula import Formula
 _FAR = 1e100
 
 _MEDIAN = "Use the median, loss=br.AbsoluteError()."
+
+
+@lru_cache(maxsize=256)
+def _far_out(prior: Prior) -> float:
+    return float(priors.log_density(prior, _FAR))
 
 
 def _scale_slots(spec: Spec) -> list[Slot]:
@@ -88,7 +94,7 @@ def _heavy(spec: Spec, formula: Formula, c: float) -> Array:
         j = slot.components[0]
         if formula.name == slot.parameter == "shape":
             if spec.families[j].name in ("lognormal", "lomax"):
-                tail = priors.log_density(slot.prior, _FAR) - c * _FAR
+                tail = _far_out(slot.prior) - c * _FAR
                 heavy[list(slot.components)] = tail >= -1e6
         elif (formula.name, slot.parameter) == ("acceleration factor", "slope"):
             # The factor is exponential in the slope, and a free shape can excuse any slope.
@@ -108,7 +114,7 @@ def _heavy_lives(spec: Spec, formula: Formula, c: float, sample: Parameters) -> 
             continue
         with np.errstate(all="ignore"):
             ratio = np.median(formula.values(sample) / spec.stated(slot, sample)[0], axis=-1)
-            heavy.append(priors.log_density(slot.prior, _FAR) - c * ratio * _FAR >= -1e6)
+            heavy.append(_far_out(slot.prior) - c * ratio * _FAR >= -1e6)
     table = np.array(heavy)
     if formula.basis == "system":
         return table.all(axis=0)

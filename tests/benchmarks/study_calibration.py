@@ -92,11 +92,12 @@ def p_value(study):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--factories", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--workers", type=int)
     parser.add_argument("--folder", type=Path)
     options = parser.parse_args()
     passed = True
-    for factory in CASES:
+    for factory in options.factories:
         study = run(
             factory,
             replicates=options.replicates,

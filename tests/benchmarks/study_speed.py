@@ -53,7 +53,7 @@ def measure(study, replicates, workers):
         return [psutil.Process(), *psutil.Process().children(recursive=True)]
 
     def watch():
-        while not stop.wait(0.25):
+        while not stop.wait(1):
             megabytes.append(sum(process.memory_info().rss for process in family()) / 2**20)
 
     cpu = {process.pid: sum(process.cpu_times()[:2]) for process in family()}
