@@ -8,6 +8,7 @@ One way through: data, model, fit, quantity, estimate.
 546
 """
 
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -91,12 +92,23 @@ _MODULES = {
 }
 
 
+def _load(module: str) -> Any:
+    """Importing PyMC makes little garbage, so looking for some would only slow it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return import_module(f"bayesrel.{module}")
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return import_module(f"bayesrel.{_MODULES[name]}")
+        return _load(_MODULES[name])
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"bayesrel.{home}"), name)
+            return getattr(_load(home), name)
     raise AttributeError(f"module 'bayesrel' has no attribute {name!r}")
 
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from bayesrel.cli import main
+from bayesrel.cli import console
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(console())

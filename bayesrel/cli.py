@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait inside the commands, so that help and checks are quick."""
 
 import argparse
+import gc
 import json
 import sys
 import warnings
@@ -226,3 +227,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def console() -> int:
+    """`main` in a process of its own, which needn't comb PyMC's million objects for garbage."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()  # or the collection at exit takes a second
+    return status

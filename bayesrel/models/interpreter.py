@@ -13,7 +13,9 @@ import pytensor.scalar as ps
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
+from pytensor.link.c.op import COp
 from pytensor.scalar.math import Softplus
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
 
 from bayesrel.laws import ops
@@ -40,6 +42,8 @@ def step(node: Apply) -> Callable[..., Sequence[Any]]:
     if isinstance(op, Elemwise) and (quick := _ELEMENTWISE.get(type(op.scalar_op))):
         dtype = node.outputs[0].dtype
         return lambda *inputs: [np.asarray(quick(*[np.asarray(x, dtype) for x in inputs]))]
+    if isinstance(op, Blockwise) and isinstance(op.core_op, COp):
+        return _looped(node)
 
     def perform(*inputs: Any) -> list[Any]:
         cells: list[list[Any]] = [[None] for _ in node.outputs]
@@ -47,6 +51,20 @@ def step(node: Apply) -> Callable[..., Sequence[Any]]:
         return [cell[0] for cell in cells]
 
     return perform
+
+
+def _looped(node: Apply) -> Callable[..., Sequence[Any]]:
+    """A batched node by a loop over its core, for which PyTensor would call the C compiler."""
+    batch, single = node.op.batch_ndim(node), len(node.outputs) == 1
+    cores = [x.type.clone(shape=x.type.shape[batch:])() for x in node.inputs]
+    core = step(node.op.core_op.make_node(*cores))
+
+    def once(*inputs: Any) -> Any:
+        outputs = core(*map(np.asarray, inputs))
+        return outputs[0] if single else tuple(outputs)
+
+    loop = np.vectorize(once, [x.dtype for x in node.outputs], signature=node.op.signature)
+    return lambda *inputs: [loop(*inputs)] if single else loop(*inputs)
 
 
 def value_of(leaf: Variable) -> Any:
