@@ -26,6 +26,16 @@ class DifferentiableOp(Op):
             return self.pullback(inputs, outputs, grads)
 
 
+def observed_variables(model: Any) -> list[Any]:
+    """A model's observed variables, each once.
+
+    PyMC 5's `sample_posterior_predictive` adds them to the model's own list again, after which its
+    density counts the data twice. This mends that list.
+    """
+    model.observed_RVs[:] = dict.fromkeys(model.observed_RVs)
+    return model.observed_RVs
+
+
 def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
     """The installed ArviZ's container: a DataTree, or an InferenceData."""
     return xr.DataTree.from_dict(dict(groups)) if _ARVIZ_1 else az.InferenceData(**groups)

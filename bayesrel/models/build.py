@@ -14,6 +14,7 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesrel import compat
 from bayesrel.errors import ModelError
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
@@ -172,7 +173,7 @@ def _variables(model: pm.Model) -> tuple[Any, ...]:
 
 def describe(model: Any) -> Spec:
     """The description of a model that a factory made."""
-    variables = model.observed_RVs if isinstance(model, pm.Model) else []
+    variables = compat.observed_variables(model) if isinstance(model, pm.Model) else []
     specs = [rv.owner.op.spec for rv in variables if isinstance(rv.owner.op, ObservedRV)]
     if len(specs) != 1:
         raise ModelError(

@@ -157,6 +157,7 @@ def test_pymcs_own_functions_work_on_a_model(life):
     assert lives[:, 2].min() > 1
     scale = idata.posterior["scale"].values[0, 0]
     assert pointwise.values[0, 0].sum() == pytest.approx(br.log_likelihood(model, scale=scale))
+    assert len(model.observed_RVs) == 1  # or a later fit would count the data twice
     assert again.posterior_predictive["life"].dims == ("chain", "draw", "record")
 
 

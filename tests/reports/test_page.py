@@ -62,7 +62,7 @@ def test_the_answer_has_the_fits_numbers(fits, pages):
 
 
 def test_the_stated_c_gives_the_stated_linex_estimate(fits, pages):
-    mean, cautious, c, median, *limits = row(pages["nuts"], "estimates", "B10 life [seal]")
+    mean, *limits, cautious, c, median = row(pages["nuts"], "estimates", "B10 life [seal]")
     draws = fits["nuts"].quantile(0.1).draws.sel(component="seal").values.ravel()
     assert cautious == pytest.approx(-np.log(np.exp(-c * draws).mean()) / c, rel=5e-3)
     assert [mean, median] == pytest.approx([draws.mean(), np.median(draws)], rel=5e-3)
