@@ -32,8 +32,11 @@ def observed_variables(model: Any) -> list[Any]:
     PyMC 5's `sample_posterior_predictive` adds them to the model's own list again, after which its
     density counts the data twice. This mends that list.
     """
-    model.observed_RVs[:] = dict.fromkeys(model.observed_RVs)
-    return model.observed_RVs
+    listed = model.observed_RVs
+    for i in reversed(range(len(listed))):
+        if listed.index(listed[i]) < i:
+            del listed[i]  # PyMC's kind of list refuses assignment
+    return listed
 
 
 def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
