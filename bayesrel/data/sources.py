@@ -79,7 +79,7 @@ def _file_table(path: Path, form: Format, wanted: Collection[str]) -> Table:
     text, guess = decode(raw, form.encoding, source)
     rows, delimiter = text_rows(text, wanted, source)
     table = _tabulate(rows, source, delimiter, form.header_row, wanted)
-    if '"' in text and len(rows) <= max(text.count("\n"), text.count("\r")):
+    if '"' in text and len(rows) < _line_count(text):
         _review_long_cells(table)
     if guess:
         tell = table.notes.append if guess == "cp1252" else table.doubt
@@ -156,6 +156,11 @@ def _check_no_split_number(rows: Rows, body: list[int], named: int, source: str)
                 f"In row {i + 1} of {source}: there are more cells than the header has. If "
                 f"{found[1]} is one number, put it in quotation marks."
             )
+
+
+def _line_count(text: str) -> int:
+    breaks = text.count("\n") + text.count("\r") - text.count("\r\n")
+    return breaks + (not text.endswith(("\n", "\r")))
 
 
 def _review_long_cells(table: Table) -> None:

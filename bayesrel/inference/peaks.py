@@ -12,6 +12,7 @@ import numpy as np
 
 from bayesrel.laws.ops import Array
 from bayesrel.models.life import LifeLikelihood
+from bayesrel.models.likelihood import Parameters
 from bayesrel.models.spec import Spec
 
 _MAX_CLIMBS = 60
@@ -51,8 +52,8 @@ def _exchanges(spec: Spec, free: Array, pair: tuple[int, int]) -> Iterator[Array
     """Free vectors near which the peak with this pair exchanged should lie."""
     order = np.arange(len(spec.families))
     order[list(pair)] = pair[::-1]
-    shape, log_scale, slope = parameters = spec.parameters(free)
-    yield spec.free_vector(type(parameters)(shape[order], log_scale[order], slope[order]))
+    shape, log_scale, slope = spec.parameters(free)
+    yield spec.free_vector(Parameters(shape[order], log_scale[order], slope[order]))
     if spec.families[pair[0]] != spec.families[pair[1]]:  # a shape means something else in each
         for shapes in ((0.4, 0.4), (0.4, 3.0), (3.0, 0.4), (3.0, 3.0)):
             shape[list(pair)] = shapes
