@@ -2,9 +2,24 @@
 
 from bayesrel.data.fleet import FleetData
 from bayesrel.data.life import LifeData
-from bayesrel.data.read_any import read_data
-from bayesrel.data.read_fleet import read_fleet_data
-from bayesrel.data.read_life import read_life_data
-from bayesrel.data.writing import write_csv
+from bayesrel.data.readers.either import read_data
+from bayesrel.data.readers.fleet import read_fleet_data
+from bayesrel.data.readers.life import read_life_data
+from bayesrel.data.tables.table import match_name
+from bayesrel.data.tables.text import counted, listing
+from bayesrel.data.tables.units import temperature_unit
+from bayesrel.data.tables.writing import replacing, write_csv
 
-__all__ = ["FleetData", "LifeData", "read_data", "read_fleet_data", "read_life_data", "write_csv"]
+__all__ = [
+    "FleetData",
+    "LifeData",
+    "counted",
+    "listing",
+    "match_name",
+    "read_data",
+    "read_fleet_data",
+    "read_life_data",
+    "replacing",
+    "temperature_unit",
+    "write_csv",
+]

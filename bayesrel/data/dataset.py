@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.column import Column
-from bayesrel.data.numbers import finite_numbers
-from bayesrel.data.table import match_name
-from bayesrel.data.text import listing
-from bayesrel.data.vocabulary import EXTRA, INDICATOR, role_of
-from bayesrel.data.writing import write_csv
+from bayesrel.data.roles.vocabulary import INDICATOR, role_of
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.labels import Label, read_labels
+from bayesrel.data.tables.numbers import finite_numbers
+from bayesrel.data.tables.table import EXTRA, match_name
+from bayesrel.data.tables.text import listing
+from bayesrel.data.tables.writing import write_csv
 from bayesrel.errors import DataError
 
+#: The default of an array field, which `__post_init__` fills in.
+UNSET: Any = None
 _ROWS_SHOWN = 8
 
 
@@ -55,10 +58,31 @@ class Dataset(ABC):
         >>> data.numeric("celsius")
         array([60., 80.])
         """
+        return finite_numbers(self._other(column))
+
+    def categories(self, column: str) -> tuple[tuple[Label, ...], NDArray[np.intp]]:
+        """One of the other columns as its sorted labels, and each row's index into them.
+
+        A log has one index a system, and `column` may also be its system column.
+
+        Raises
+        ------
+        DataError
+            If there is no such column, or a label is missing.
+
+        Examples
+        --------
+        >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 90, 70], "lot": [10, 9, 10]}))
+        >>> data.categories("lot")
+        ((9, 10), array([1, 0, 1]))
+        """
+        return read_labels(self._other(column))
+
+    def _other(self, column: str) -> Column:
         if column in self.roles and column not in self.extra:
             raise DataError(f"The column {column!r} already plays the role {self.roles[column]}.")
         name = match_name(column, self.extra.columns, self.source)
-        return finite_numbers(Column(name, self.extra[name], self.where))
+        return Column(name, self.extra[name], self.where)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `to_frame` as CSV that reads back the same, and holds no formulas.
@@ -123,6 +147,16 @@ class Dataset(ABC):
             array: NDArray[Any] = np.array(getattr(self, name), dtype=dtype, order="C")
             array.flags.writeable = False
             object.__setattr__(self, name, array)
+
+    def _default(self, name: str, shape: int, blank: float) -> None:
+        """Fill a field that wasn't given, or that is blank and was sized for other rows."""
+        given = getattr(self, name)
+        filled = np.full(shape, blank)
+        if given is None or (
+            np.shape(given) != filled.shape
+            and np.array_equal(given, np.full(np.shape(given), blank), equal_nan=True)
+        ):
+            object.__setattr__(self, name, filled)
 
     def _with_extra(
         self, columns: Mapping[str, NDArray[Any]], rows: slice | NDArray[np.intp]

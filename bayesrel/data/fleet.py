@@ -1,14 +1,17 @@
 """Fleet data: when each system had a part replaced, and how long it was watched."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.dataset import Dataset
-from bayesrel.data.table import match_name
-from bayesrel.data.text import counted, quote
+from bayesrel.data.dataset import UNSET, Dataset
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.labels import Label, read_labels
+from bayesrel.data.tables.table import match_name
+from bayesrel.data.tables.text import counted, fold, quote
 from bayesrel.errors import DataError
 
 
@@ -40,6 +43,15 @@ class FleetData(Dataset):
         The columns left out of `extra`, each with a system in which its values differ.
     doubts
         The notes that were warned of. A fit's `warnings` repeat them.
+    entry
+        Each system's age when its records begin; 0 if it was watched from new.
+    overhauls, overhaul_offsets
+        Ages at which every socket was renewed without a failure, laid out like `times`.
+    gaps, gap_offsets
+        The unwatched spells between `entry` and `end`, as rows (from, to), laid out like `times`.
+    socket, positions
+        For each entry of `times`, the index of its position among the labels `positions`; -1
+        where it is unknown.
 
     Examples
     --------
@@ -60,9 +72,25 @@ class FleetData(Dataset):
     roles: dict[str, str] = field(default_factory=dict)
     varying: dict[str, str] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
+    entry: NDArray[np.float64] = UNSET
+    overhauls: NDArray[np.float64] = UNSET
+    overhaul_offsets: NDArray[np.int64] = UNSET
+    gaps: NDArray[np.float64] = UNSET
+    gap_offsets: NDArray[np.int64] = UNSET
+    socket: NDArray[np.int64] = UNSET
+    positions: tuple[Label, ...] = ()
 
     def __post_init__(self) -> None:
-        self._freeze(end=float, times=float, offsets=np.int64)
+        self._default("entry", len(self.end), 0)
+        self._default("socket", len(self.times), -1)
+        for name, offsets in ("overhauls", "overhaul_offsets"), ("gaps", "gap_offsets"):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, ())
+            self._default(offsets, len(self.end) + 1, 0)
+        object.__setattr__(self, "gaps", np.reshape(self.gaps, (-1, 2)))
+        self._freeze(end=float, times=float, entry=float, overhauls=float, gaps=float)
+        self._freeze(offsets=np.int64, overhaul_offsets=np.int64, gap_offsets=np.int64)
+        self._freeze(socket=np.int64)
 
     @property
     def n_systems(self) -> int:
@@ -98,13 +126,35 @@ class FleetData(Dataset):
         >>> br.read_fleet_data(log, end=400).numeric("sockets")
         array([16.])
         """
+        return super().numeric(column)
+
+    def categories(self, column: str) -> tuple[tuple[Label, ...], NDArray[np.intp]]:
+        """A column's sorted labels, and each system's index into them.
+
+        `column` is one that has one value a system, or the system column itself.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"engine": [10, 9], "days": [90, 95]})
+        >>> br.read_fleet_data(log, end=400).categories("engine")
+        ((9, 10), array([0, 1]))
+        """
+        own = {"system"} - {fold(name) for name in self.extra}
+        own |= {fold(name) for name, role in self.roles.items() if role == "system"}
+        if fold(str(column)) not in own:
+            return super().categories(column)
+        whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in self.systems)
+        names = pd.Series([int(name) for name in self.systems] if whole else self.systems)
+        return read_labels(Column(column, names, self.where))
+
+    def _other(self, column: str) -> Column:
         name = match_name(column, [*self.extra.columns, *self.varying], self.source)
         if name in self.varying:
             raise DataError(
                 f"The column {quote(name)} must hold one value a system, but has different "
                 f"values for system {quote(self.varying[name])}."
             )
-        return super().numeric(name)
+        return super()._other(name)
 
     def to_frame(self) -> pd.DataFrame:
         """Show what was understood. Reading this frame gives the same data.

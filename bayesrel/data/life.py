@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.candidates import is_component_name
-from bayesrel.data.column import row_phrase
-from bayesrel.data.dataset import Dataset
-from bayesrel.data.text import counted, listing
-from bayesrel.data.vocabulary import INDICATOR
+from bayesrel.data.dataset import UNSET, Dataset
+from bayesrel.data.roles.candidates import is_component_name
+from bayesrel.data.roles.vocabulary import INDICATOR
+from bayesrel.data.tables.column import row_phrase
+from bayesrel.data.tables.text import counted, listing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +45,13 @@ class LifeData(Dataset):
         The role that each of the source's columns played, by column.
     doubts
         The notes that were warned of. A fit's `warnings` repeat them.
+    cutoff
+        The row is in the data only because it failed by this age; infinite for none.
+    confirmed
+        The index in `components` of the cause that a teardown found; -1 for none.
+    shipped
+        For a warranty chart, the periods from the row's shipment to the chart's end: the present
+        age of its units. NaN for other data.
 
     Examples
     --------
@@ -68,10 +75,15 @@ class LifeData(Dataset):
     notes: tuple[str, ...] = field(default=())
     roles: dict[str, str] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
+    cutoff: NDArray[np.float64] = UNSET
+    confirmed: NDArray[np.int64] = UNSET
+    shipped: NDArray[np.float64] = UNSET
 
     def __post_init__(self) -> None:
+        for name, blank in ("cutoff", np.inf), ("confirmed", -1), ("shipped", np.nan):
+            self._default(name, len(self.lower), blank)
         self._freeze(lower=float, upper=float, entry=float, count=np.int64, removed=np.int64)
-        self._freeze(candidates=bool)
+        self._freeze(candidates=bool, cutoff=float, confirmed=np.int64, shipped=float)
 
     @property
     def failed(self) -> NDArray[np.bool_]:

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.data import FleetData
+from bayesrel.data import FleetData, counted
 from bayesrel.data.limits import MAX_SOCKETS
-from bayesrel.data.text import counted
 from bayesrel.errors import DataError, ModelError
 from bayesrel.laws.families import Family
 from bayesrel.renewal import plan

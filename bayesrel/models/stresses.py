@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data import LifeData
-from bayesrel.data.table import match_name
-from bayesrel.data.units import temperature_unit
+from bayesrel.data import LifeData, match_name, temperature_unit
 from bayesrel.errors import DataError, ModelError
 from bayesrel.laws.stress import StressLink, get_link
 

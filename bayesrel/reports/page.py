@@ -9,9 +9,7 @@ from typing import Any
 
 import jinja2
 
-from bayesrel.data import FleetData
-from bayesrel.data.atomic import replacing
-from bayesrel.data.text import counted
+from bayesrel.data import FleetData, counted, replacing
 from bayesrel.errors import ModelError
 from bayesrel.inference.methods import METHODS
 from bayesrel.reports import answer, figures, provenance, reading, scrutiny, sections, wording

@@ -3,8 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesrel.data import FleetData
-from bayesrel.data.text import counted
+from bayesrel.data import FleetData, counted
 from bayesrel.errors import EstimateError
 from bayesrel.inference.common_shape import check_common_shape
 from bayesrel.inference.diagnostics import MAX_R_HAT, MIN_ESS

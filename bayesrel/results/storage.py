@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesrel.data.atomic import replacing
+from bayesrel.data import replacing
 from bayesrel.errors import DataError
 from bayesrel.models.build import observed_group
 from bayesrel.results import encoding

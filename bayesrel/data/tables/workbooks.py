@@ -1,90 +1,23 @@
-"""CSV, TSV and xlsx files to rows of cells."""
+"""Workbooks to rows of cells."""
 
-import csv
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from bayesrel.data import limits
-from bayesrel.data.header import PREVIEW_ROWS, find_header
-from bayesrel.data.text import fold, listing, quote
-from bayesrel.data.writing import unguard
+from bayesrel.data.tables.header import PREVIEW_ROWS, Glossary, Rows, find_header
+from bayesrel.data.tables.text import fold, listing, quote
 from bayesrel.errors import DataError
-
-Rows = list[list[Any]]
 
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, if it is within the limit."""
-    try:
-        limits.check_limit(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes", path.name)
-        with path.open("rb") as file:
-            raw = file.read(limits.MAX_FILE_BYTES + 1)  # a pipe has no size to look up
-    except DataError:
-        raise
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise DataError(f"Can't read the file {str(path)[:300]!r}: {reason}.") from None
-    limits.check_limit(len(raw), limits.MAX_FILE_BYTES, "bytes", path.name)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(
-            f"{path.name} is an old .xls workbook, or has a password. Save it as .xlsx or CSV."
-        )
-    return raw
-
-
-def text_rows(text: str, wanted: Collection[str], source: str) -> tuple[Rows, str]:
-    """The rows of a delimited text, and its delimiter."""
-    limits.check_limit(max(text.count("\n"), text.count("\r")) - 1, limits.MAX_ROWS, "rows", source)
-    text = re.sub(r"\r\n?", "\n", text) if "\r" in text else text
-    if " \n" in text or "```" in text:
-        text = re.sub(r"(?m)^(?: +|```\w*)$", "", text)
-    if declared := re.match(r'"?sep=([^\w\n"])"?\n', text):  # Excel's convention
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = max(",\t;|", key=lambda d: _plausibility(text[: 2**18], d, wanted))
-    limits.check_limit(text.count(delimiter), limits.MAX_CELLS, "cells", source)
-    if '" ' in text:
-        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|\Z)', '"', text)
-    rows: Rows = []
-    try:
-        rows.extend(_split(text, delimiter, strict=True))
-    except csv.Error as error:
-        raise DataError(
-            f"In row {len(rows) + 1} of {source}: a quotation mark is unclosed or out of place, "
-            f"or a cell is far too long ({error})."
-        ) from None
-    if "'" in text:
-        rows = [[unguard(cell) for cell in row] for row in rows]
-    return rows, delimiter
-
-
-def _split(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
-    lines = io.StringIO(text, newline="")
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
-
-
-def _plausibility(text: str, delimiter: str, wanted: Collection[str]) -> tuple[int, bool, int]:
-    """The right delimiter reveals known names, and leaves no row longer than the header."""
-    rows: Rows = []
-    with suppress(csv.Error):
-        rows.extend(islice(_split(text, delimiter, strict=False), PREVIEW_ROWS))
-    rows = [row[: limits.MAX_COLUMNS] for row in rows]
-    header = find_header(rows, wanted)
-    widths = [len(row) for row in rows[header.position :]] or [0]
-    return header.known, max(widths) == widths[0], header.names
-
-
 def workbook_rows(
-    raw: bytes, sheet: str | int | None, wanted: Collection[str], source: str
+    raw: bytes, sheet: str | int | None, glossary: Glossary, source: str
 ) -> tuple[Rows, str]:
     """The rows of a workbook's sheet, and the sheet's name."""
     try:
@@ -94,7 +27,7 @@ def workbook_rows(
         with warnings.catch_warnings():
             # These are about styles and extensions that openpyxl would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
-            return _sheet_rows(raw, sheet, wanted, source)
+            return _sheet_rows(raw, sheet, glossary, source)
     except DataError:
         raise
     except Exception as error:  # a damaged workbook fails in zip, XML or openpyxl, in any way
@@ -102,7 +35,7 @@ def workbook_rows(
 
 
 def _sheet_rows(
-    raw: bytes, sheet: str | int | None, wanted: Collection[str], source: str
+    raw: bytes, sheet: str | int | None, glossary: Glossary, source: str
 ) -> tuple[Rows, str]:
     from openpyxl import load_workbook
 
@@ -110,7 +43,7 @@ def _sheet_rows(
         sheets = {page.title: page for page in book.worksheets}
         for page in sheets.values():
             page.reset_dimensions()  # some programs state a wrong size, which would cut rows off
-        name = _choose_sheet(sheets, sheet, wanted, source)
+        name = _choose_sheet(sheets, sheet, glossary, source)
         rows, width, formulas = [], 0, False
         for cells in sheets[name].iter_rows():
             row = [cell.value for cell in cells]
@@ -126,7 +59,7 @@ def _sheet_rows(
             _fill_in_results(rows, book[name], source)
     while rows and not rows[-1]:  # a sheet may be formatted down to its last row
         rows.pop()
-    header = find_header(rows, wanted).position + 1
+    header = find_header(rows, glossary).position + 1
     _fill_down(rows, [bounds for bounds in merged if bounds[1] != header])
     return rows, name
 
@@ -166,7 +99,7 @@ def _fill_in_results(rows: Rows, page: Any, source: str) -> None:
 
 
 def _choose_sheet(
-    sheets: dict[str, Any], sheet: str | int | None, wanted: Collection[str], source: str
+    sheets: dict[str, Any], sheet: str | int | None, glossary: Glossary, source: str
 ) -> str:
     names = list(sheets)
     if sheet is not None:
@@ -177,7 +110,7 @@ def _choose_sheet(
             return names[int(sheet)]
         raise DataError(f"{source} has no sheet {quote(sheet)}. Its sheets are {listing(names)}.")
     headers = {
-        name: find_header(list(islice(page.values, PREVIEW_ROWS)), wanted)
+        name: find_header(list(islice(page.values, PREVIEW_ROWS)), glossary)
         for name, page in sheets.items()
     }
     tables = [name for name in names if headers[name].known]

@@ -1,10 +1,15 @@
-"""CSV that a spreadsheet can't take for formulas."""
+"""Writing files: whole or not at all, and CSV that a spreadsheet can't take for formulas."""
 
 import os
 import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
+
+from bayesrel.errors import DataError
 
 # A leading apostrophe makes a spreadsheet keep a cell as text. Text that already has some gets
 # one more, so that reading can always take exactly one off.
@@ -59,3 +64,21 @@ def _guard(cell: object) -> object:
 def unguard(cell: str) -> str:
     """Undo the guard that `write_csv` put on a cell."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which then takes the path's place. A failure leaves any old file whole."""
+    path = Path(os.path.realpath(path.expanduser()))
+    if not path.parent.is_dir():
+        raise DataError(f"Can't write {path}: there is no folder {path.parent}.")
+    draft = path.parent / f".{secrets.token_hex(8)}.tmp"
+    try:
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise DataError(f"Can't write {path}: {error.strerror or error}.") from error
+    finally:
+        draft.unlink(missing_ok=True)

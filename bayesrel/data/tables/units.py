@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from bayesrel.data.column import Column
-from bayesrel.data.text import quote, word
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.text import quote, word
 from bayesrel.errors import DataError
 
 _SPELLINGS = {
@@ -23,8 +23,11 @@ _SPELLINGS = {
 }
 #: The units of age, by each of their spellings.
 AGE_UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in [unit, *names.split()]}
+#: These name a column of ages by themselves, as "year" and "h" don't.
+PLURAL_UNITS = frozenset(name for name in AGE_UNITS if name[1:].endswith("s") or name == "km")
 _DEGREES = re.compile(
-    r"(?:° ?|\bdeg ?)([ckf])\b|[(\[] ?([ckf]) ?[)\]]|\b(?:(c)elsius|(k)elvin|(f)ahrenheit)"
+    r"(?:° ?|\bdeg ?)([ckf])\b|[(\[] ?(?:deg ?)?([ckf]) ?[)\]]"
+    r"|\b(?:(c)elsius|(k)elvin|(f)ahrenheit)"
     r"|^temp(?:erature)?,? ([ckf])$"
 )
 
@@ -58,3 +61,12 @@ def check_one_unit(ages: Iterable[Column], others: Iterable[Column]) -> None:
                     f"this row is in {{cell}}, and the first in {units[0]}. Give all ages in one "
                     "unit.",
                 )
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell only states a unit, as "(kV)" and "hours" do, or none, as "-" does."""
+    return bool(re.fullmatch(r"[(\[]\D*[)\]]|-+", text)) or word(text) in PLURAL_UNITS | {
+        "h",
+        "°c",
+        "°f",
+    }

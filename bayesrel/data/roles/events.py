@@ -7,10 +7,10 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data import vocabulary as words
-from bayesrel.data.column import Column
-from bayesrel.data.table import Role, Table, match_name
-from bayesrel.data.text import quote, word
+from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.table import Role, Table, match_name
+from bayesrel.data.tables.text import quote, word
 from bayesrel.errors import DataError
 
 

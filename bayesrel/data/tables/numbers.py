@@ -8,8 +8,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data.column import Column
 from bayesrel.data.limits import MAX_COUNT
+from bayesrel.data.tables.column import Column
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—"})
 _INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.column import Column
-from bayesrel.data.numbers import MISSING
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.numbers import MISSING
 
 _CLOCK = r"(?:,?[ T](?P<clock>\d\d?:\d\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?))?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"

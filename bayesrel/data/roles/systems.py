@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.column import Column
-from bayesrel.data.table import Table
-from bayesrel.data.text import listing, quote, spell, usual_spellings
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.table import Table
+from bayesrel.data.tables.text import listing, quote, spell, usual_spellings
 from bayesrel.errors import DataError
 
 Floats = NDArray[np.float64]
@@ -66,7 +66,7 @@ class Systems:
         """The columns with one value a system; and for each other, a system that has several."""
         kept, varying = {}, {}
         for name, cells in extra.items():
-            is_text = cells.dtype.kind != "f"
+            is_text = cells.dtype.kind not in "fiu"
             groups = (cells.mask(cells == "") if is_text else cells).groupby(self.owner)
             several = groups.nunique() > 1
             if several.any():

@@ -5,13 +5,14 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data import vocabulary as words
-from bayesrel.data.candidates import is_indicator
-from bayesrel.data.column import Column
-from bayesrel.data.events import FLAGS, LIFE_LABELS, labels_in
-from bayesrel.data.numbers import is_number, parse_number
-from bayesrel.data.table import Table
-from bayesrel.data.text import listing, quote, word
+from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.roles.candidates import is_indicator
+from bayesrel.data.roles.events import FLAGS, LIFE_LABELS, labels_in
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.header import header_key
+from bayesrel.data.tables.numbers import is_number, parse_number
+from bayesrel.data.tables.table import Table
+from bayesrel.data.tables.text import listing, quote, word
 from bayesrel.errors import DataError
 
 _FAILED = frozenset({"failure", "failed", "fail", "broken", "dead"})
@@ -45,7 +46,7 @@ def check_no_stray_events(table: Table, fleet: bool = False) -> None:
                 f"Found no event column, but {quote(name)} may be one. {advice} If it marks the "
                 f"{other}, pass censored={name!r}."
             )
-        elif words.header_key(name) == "failure date" and "" in column.texts and not fleet:
+        elif header_key(name) == "failure date" and "" in column.texts and not fleet:
             table.doubt(
                 f"Took every row for a failure, though some have no {quote(name)}. Add an event "
                 "column, or pass event=False if they all failed."
@@ -57,7 +58,7 @@ def check_no_stray_events(table: Table, fleet: bool = False) -> None:
 def _review_counts(table: Table, each: str) -> None:
     if _is_open(table, "count"):
         for column in table.unused():
-            key = words.header_key(column.name)
+            key = header_key(column.name)
             counting = key in words.PERHAPS_COUNTS or _COUNTING.search(word(column.name))
             # What holds for a whole system, such as its number of sockets, counts no row.
             if counting and "socket" not in key and all(map(str.isdigit, column.texts)):
@@ -70,7 +71,7 @@ def _review_counts(table: Table, each: str) -> None:
 def review_guessed_count(table: Table, column: Column, count: NDArray[np.int64]) -> None:
     """A column called N may number the rows."""
     numbered = len(count) > 3 and count[0] == 1 and (np.diff(count) == 1).all()
-    if numbered and words.header_key(column.name) == "n":
+    if numbered and header_key(column.name) == "n":
         table.doubt(
             f"Took {quote(column.name)} for counts of units, though it runs 1, 2, 3. Pass "
             f"count=False if it numbers the rows, or count={column.name!r} if it doesn't."

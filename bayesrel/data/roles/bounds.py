@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data.column import Column
-from bayesrel.data.dates import days_since, holds_dates, read_dates
-from bayesrel.data.events import Event
-from bayesrel.data.numbers import check_ages
-from bayesrel.data.table import Table
-from bayesrel.data.text import listing, quote
-from bayesrel.data.units import check_one_unit
-from bayesrel.data.vocabulary import role_of
+from bayesrel.data.roles.events import Event
+from bayesrel.data.roles.vocabulary import role_of
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.dates import days_since, holds_dates, read_dates
+from bayesrel.data.tables.numbers import check_ages
+from bayesrel.data.tables.table import Table
+from bayesrel.data.tables.text import listing, quote
+from bayesrel.data.tables.units import check_one_unit
 from bayesrel.errors import DataError
 
 Floats = NDArray[np.float64]

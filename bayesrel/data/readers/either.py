@@ -4,12 +4,13 @@ from dataclasses import fields
 from inspect import signature
 from typing import Any
 
-from bayesrel.data.events import is_fleet_log
 from bayesrel.data.fleet import FleetData
 from bayesrel.data.life import LifeData
-from bayesrel.data.read_fleet import fleet_from_table, read_fleet_data
-from bayesrel.data.read_life import life_from_table, read_life_data
-from bayesrel.data.sources import Format, Source, open_table
+from bayesrel.data.readers.fleet import fleet_from_table, read_fleet_data
+from bayesrel.data.readers.life import life_from_table, read_life_data
+from bayesrel.data.roles.events import is_fleet_log
+from bayesrel.data.roles.vocabulary import glossary
+from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.errors import DataError
 
 
@@ -36,7 +37,7 @@ def read_data(source: Source, *, fleet: bool = False, **keywords: Any) -> LifeDa
     """
     roles = {name: value for name, value in keywords.items() if value is not None}
     form = Format(**{field.name: roles.pop(field.name, None) for field in fields(Format)})
-    table = open_table(source, form, roles.values())
+    table = open_table(source, form, glossary(roles.values()))
     if roles.get("system") is False:
         table.assign("system", roles.pop("system"))
     is_fleet = fleet or "system" in roles or type(roles.get("end")) in (int, float)

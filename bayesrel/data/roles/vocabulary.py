@@ -1,25 +1,25 @@
 """The headers and labels that the readers know."""
 
 import re
+from collections.abc import Iterable
 
-from bayesrel.data.text import word
-from bayesrel.data.units import AGE_UNITS
+from bayesrel.data.tables.header import Glossary, header_key
+from bayesrel.data.tables.table import EXTRA
+from bayesrel.data.tables.text import fold
+from bayesrel.data.tables.units import AGE_UNITS, PLURAL_UNITS, temperature_unit
 
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(item.strip() for item in text.split(","))
 
 
-# Prefixes of `to_frame`'s headers: an indicator column, and a column that must play no role.
+# The prefix of an indicator column in `to_frame`.
 INDICATOR = "candidate:"
-EXTRA = "extra:"
 
-# These name a column of ages by themselves, as "year" and "h" don't.
-_UNITS = frozenset(name for name in AGE_UNITS if name[1:].endswith("s") or name == "km")
 _SYSTEMS = _words("system, engine, unit, machine, vehicle, asset, equipment, aircraft, serial")
 
 HEADERS = {
-    "time": _UNITS
+    "time": PLURAL_UNITS
     | _words(
         "time, times, t, age, life, lifetime, duration, ttf, mileage, distance, runtime, "
         "run time, time to failure, failure time, failure age, age at failure, event time, "
@@ -78,8 +78,6 @@ INTERVAL = _words("interval, interval censored")
 REPLACEMENT = _words("replacement, replaced, replace, renewal, renewed")
 END = _words("end, ended, end of observation, end of study, eoo")
 START = _words("start, started, installed, commissioned")
-TOTALS = _words("total, totals, grand total, subtotal, sum")
-AVERAGES = _words("average, mean, median")
 #: A header that speaks of the units that didn't fail.
 OF_SURVIVORS = re.compile(r"cens|susp|surviv|running$|run ?out|not fail|unfail|alive")
 UNKNOWN = _words(
@@ -88,31 +86,11 @@ UNKNOWN = _words(
 ) | {""}
 
 _ROLES = {name: role for role, names in HEADERS.items() for name in names}
-_ASIDE = re.compile(r"[(\[].*|, .*| / .*")
-_TEMPERATURE = re.compile(r"°|[(\[] ?(deg ?)?[ckf] ?[)\]]")
-
-
-def header_key(name: str) -> str:
-    """A header without its unit, case and punctuation: "Failure_Time (h)" is "failure time"."""
-    key = _ASIDE.sub("", word(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200])))
-    return key.strip(" ?:#*")
-
-
-def is_unit(text: str) -> bool:
-    """Whether a cell only states a unit, as "(kV)" and "hours" do, or none, as "-" does."""
-    return bool(re.fullmatch(r"[(\[]\D*[)\]]|-+", text)) or word(text) in _UNITS | {"h", "°c", "°f"}
-
-
-def summary_word(text: str) -> str:
-    """A cell without any column name after its first word: "Total hours:" is "total"."""
-    key = header_key(text)
-    first, _, rest = key.partition(" ")
-    return first if rest in _ROLES or rest in PERHAPS_COUNTS else key
 
 
 def role_of(name: str) -> str | None:
     """The role that a header suggests."""
-    if name.startswith(EXTRA) or _TEMPERATURE.search(word(name)):
+    if name.startswith(EXTRA) or "°" in name or temperature_unit(name):
         return None
     key = header_key(name)
     head, _, tail = key.rpartition(" ")
@@ -120,3 +98,14 @@ def role_of(name: str) -> str | None:
         role = _ROLES.get(head.removesuffix(" in"))
         return role if role in ("time", "lower", "upper", "entry", "end") else None
     return _ROLES.get(key) or _ROLES.get(header_key(name.lower()))
+
+
+def glossary(given: Iterable[object]) -> Glossary:
+    """These words, and the column names among the keywords that the user has `given`."""
+    names = [name for role in given for name in (role if isinstance(role, list) else [role])]
+    return Glossary(
+        role_of,
+        wanted=frozenset(fold(name) for name in names if isinstance(name, str)),
+        labels=FAILURE | SUSPENSION | LEFT | END | START,
+        naming=frozenset({"candidates", "confirmed", "system", "socket"}),
+    )

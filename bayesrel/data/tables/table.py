@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.column import Column, row_phrase
-from bayesrel.data.numbers import is_number, proven_mark, read_numbers
-from bayesrel.data.text import fold, listing, quote, spell
-from bayesrel.data.vocabulary import EXTRA, header_key, role_of
+from bayesrel.data.tables.column import FRAME, Column, row_phrase
+from bayesrel.data.tables.header import Glossary, header_key
+from bayesrel.data.tables.numbers import is_number, proven_mark, read_numbers
+from bayesrel.data.tables.text import fold, listing, quote, spell
 from bayesrel.errors import DataError, warn
 
 # A column's name; None to look for one; False for "no column plays this role".
 Role = str | Literal[False] | None
+#: The prefix of a header that must play no role.
+EXTRA = "extra:"
 
 
 def match_name(name: object, names: Iterable[str], source: str) -> str:
@@ -37,11 +39,17 @@ class Table:
     """The columns of one source, while a reader gives them their roles."""
 
     def __init__(
-        self, source: str, cells: Mapping[str, pd.Series], rows: NDArray[np.intp], delimiter: str
+        self,
+        source: str,
+        cells: Mapping[str, pd.Series],
+        rows: NDArray[np.intp],
+        delimiter: str,
+        glossary: Glossary,
     ) -> None:
         self.source = source
         self.rows = rows
         self.delimiter = delimiter
+        self.glossary = glossary
         self.columns = {name: Column(name, values, self.where) for name, values in cells.items()}
         self.roles: dict[str, str] = {}  # by column
         self.declined: set[str] = set()
@@ -89,7 +97,9 @@ class Table:
 
     def suggested(self, *roles: str) -> list[Column]:
         """The unused columns whose headers suggest one of the roles."""
-        return [c for c in self.unused() if role_of(c.name) in set(roles) - self.declined]
+        return [
+            c for c in self.unused() if self.glossary.role_of(c.name) in set(roles) - self.declined
+        ]
 
     def find(self, role: str, *also: str) -> Column | None:
         """The role's column: the one assigned, or else the only one whose header suggests it."""
@@ -126,8 +136,8 @@ class Table:
         proofs = {
             name: mark
             for name, column in self.columns.items()
-            # The candidates "1,2" and the system "3.1" are names, and prove nothing.
-            if (self.roles.get(name) or role_of(name)) not in ("candidates", "system")
+            # The names "1,2" and "3.1" prove nothing.
+            if (self.roles.get(name) or self.glossary.role_of(name)) not in self.glossary.naming
             and (mark := proven_mark(column))
             and all(map(is_number, column.texts))
         }
@@ -160,8 +170,13 @@ class Table:
         return pd.DataFrame(kept, index=self.rows)
 
     def _extra_values(self, column: Column) -> NDArray[np.generic]:
-        if column.cells.dtype.kind in "iufm":
-            return self.numbers(column)
+        kind = column.cells.dtype.kind
+        if kind in "iufm":
+            values = self.numbers(column)
+            too_long = kind in "iu" and np.abs(values).max() >= 2**53  # to be a float exactly
+            return column.cells.to_numpy(copy=True) if too_long else values
+        if self._holds_codes(column):
+            return column.spread(column.texts, object)
         # A column of just "NA" or "none" is text, though each could be a missing number.
         if all(map(is_number, column.texts[:100])) and (
             not any(column.texts) or any(text[-1:].isdigit() for text in column.texts)
@@ -171,3 +186,11 @@ class Table:
             except DataError:
                 pass  # `numeric` reports it, if the column is ever used
         return column.spread(column.texts, object)
+
+    def _holds_codes(self, column: Column) -> bool:
+        """Whether digits are names: "007", a long serial, or what a frame holds as text."""
+        cells = zip(column.distinct, column.texts, strict=True)
+        digits = [text for cell, text in cells if isinstance(cell, str) and text.isdecimal()]
+        if not digits or len(digits) < sum(map(bool, column.texts)):
+            return False
+        return self.source == FRAME or any(len(t) > 15 or t != str(int(t)) for t in digits)

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data import limits, review
-from bayesrel.data.column import Column
-from bayesrel.data.dates import days_since, holds_dates, read_dates
-from bayesrel.data.events import FLEET_LABELS, Event, read_events
+from bayesrel.data import limits
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.numbers import check_ages, is_number, whole_numbers
-from bayesrel.data.sources import Format, Source, open_table
-from bayesrel.data.systems import Floats, Systems
-from bayesrel.data.table import Role, Table
-from bayesrel.data.text import fold, listing, quote, spell
-from bayesrel.data.units import check_one_unit
+from bayesrel.data.roles import unused
+from bayesrel.data.roles.events import FLEET_LABELS, Event, read_events
+from bayesrel.data.roles.systems import Floats, Systems
+from bayesrel.data.roles.vocabulary import glossary
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.dates import days_since, holds_dates, read_dates
+from bayesrel.data.tables.numbers import check_ages, is_number, whole_numbers
+from bayesrel.data.tables.sources import Format, Source, open_table
+from bayesrel.data.tables.table import Role, Table
+from bayesrel.data.tables.text import fold, listing, quote, spell
+from bayesrel.data.tables.units import check_one_unit
 from bayesrel.errors import DataError
 
 _OTHER_READER = "(Data with one row a unit is read by read_life_data.)"
@@ -97,7 +99,7 @@ def read_fleet_data(
         "end": end,
     }
     form = Format(sheet, header_row, encoding, decimal, dayfirst)
-    return fleet_from_table(open_table(source, form, roles.values()), roles)
+    return fleet_from_table(open_table(source, form, glossary(roles.values())), roles)
 
 
 def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
@@ -143,7 +145,7 @@ def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
     )
     time.refuse(age > ends[systems.owner], "{cell} is after this system's end of observation.")
 
-    review.review_fleet(table)
+    unused.review_fleet(table)
     totals = _totals(table, systems, count)
     order = np.lexsort((age, systems.owner))
     extra, varying = systems.condense(table.extra())
@@ -192,7 +194,7 @@ def _events(table: Table) -> tuple[NDArray[np.int8], bool]:
     """Each row's event, and whether the source states them."""
     if labelled := read_events(table, FLEET_LABELS, _EXPECTED):
         return labelled[1], True
-    review.check_no_stray_events(table, fleet=True)
+    unused.check_no_stray_events(table, fleet=True)
     return np.full(len(table.rows), Event.FAILURE, dtype=np.int8), False
 
 

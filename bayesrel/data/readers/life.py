@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data import bounds, review
-from bayesrel.data import candidates as causes
-from bayesrel.data.column import Column
-from bayesrel.data.dates import holds_dates
-from bayesrel.data.events import (
+from bayesrel.data.life import LifeData
+from bayesrel.data.roles import bounds, unused
+from bayesrel.data.roles import candidates as causes
+from bayesrel.data.roles.events import (
     LIFE_LABELS,
     Event,
     is_fleet_log,
     read_events,
 )
-from bayesrel.data.life import LifeData
-from bayesrel.data.numbers import whole_numbers
-from bayesrel.data.sources import Format, Source, open_table
-from bayesrel.data.table import Role, Table
-from bayesrel.data.text import counted, quote
-from bayesrel.data.vocabulary import INDICATOR
+from bayesrel.data.roles.vocabulary import INDICATOR, glossary
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.dates import holds_dates
+from bayesrel.data.tables.numbers import whole_numbers
+from bayesrel.data.tables.sources import Format, Source, open_table
+from bayesrel.data.tables.table import Role, Table
+from bayesrel.data.tables.text import counted, quote
 from bayesrel.errors import DataError
 
 _EXPECTED = (
@@ -122,7 +122,7 @@ def read_life_data(
         "end": end,
     }
     form = Format(sheet, header_row, encoding, decimal, dayfirst)
-    return life_from_table(open_table(source, form, roles.values()), roles)
+    return life_from_table(open_table(source, form, glossary(roles.values())), roles)
 
 
 def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
@@ -151,7 +151,7 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         "reading, enter that reading's age and label the row Left.",
     )
     if not stated.any() and np.isfinite(upper).all():
-        review.check_no_stray_events(table)
+        unused.check_no_stray_events(table)
     entry = _empty_is_zero(table, entries, ages[-1])
     if entries:
         lower = bounds.truncate(entries, entry, lower, upper)
@@ -161,7 +161,7 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
     if counts:
         count = whole_numbers(counts, table.numbers(counts))
         if roles.get("count") is None:
-            review.review_guessed_count(table, counts, count)
+            unused.review_guessed_count(table, counts, count)
     if removals:
         removed = whole_numbers(removals, _empty_is_zero(table, removals, table.numbers(removals)))
     if (withdrawal := (count == 0) & (removed > 0)).any():  # no failure, so just suspensions
@@ -176,7 +176,7 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         found = causes.from_indicators(indicators, failed)
     elif names:
         found = causes.from_names(table, names, failed)
-    review.review_life(table, lower, failed)
+    unused.review_life(table, lower, failed)
     return LifeData(
         lower=lower[keep],
         upper=upper[keep],

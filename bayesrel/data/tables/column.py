@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.text import quote, spell
+from bayesrel.data.tables.text import quote, spell
 from bayesrel.errors import DataError
 
 FRAME = "DataFrame"

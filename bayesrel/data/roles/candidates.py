@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data import vocabulary as words
-from bayesrel.data.column import Column
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
-from bayesrel.data.numbers import MISSING
-from bayesrel.data.table import Table
-from bayesrel.data.text import listing, quote, spell, usual_spellings, word
+from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.numbers import MISSING
+from bayesrel.data.tables.table import Table
+from bayesrel.data.tables.text import listing, quote, spell, usual_spellings, word
 
 Candidates = tuple[tuple[str, ...], NDArray[np.bool_]]
 

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,17 +12,22 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.data import limits
-from bayesrel.data.column import FRAME
-from bayesrel.data.decoding import decode
-from bayesrel.data.files import Rows, read_bytes, text_rows, workbook_rows
-from bayesrel.data.header import find_header
-from bayesrel.data.numbers import is_number
-from bayesrel.data.table import Table
-from bayesrel.data.text import counted, listing, quote, spell
-from bayesrel.data.vocabulary import AVERAGES, TOTALS, is_unit, summary_word
+from bayesrel.data.tables.column import FRAME
+from bayesrel.data.tables.decoding import decode
+from bayesrel.data.tables.delimited import text_rows
+from bayesrel.data.tables.header import Glossary, Rows, find_header, header_key
+from bayesrel.data.tables.numbers import is_number
+from bayesrel.data.tables.table import Table
+from bayesrel.data.tables.text import counted, listing, quote, spell
+from bayesrel.data.tables.units import is_unit
+from bayesrel.data.tables.workbooks import workbook_rows
 from bayesrel.errors import DataError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum"})
+_AVERAGES = frozenset({"average", "mean", "median"})
+_TALLIED = frozenset({"frequency", "weight", "weights", "units", "number", "num", "failures"})
 
 
 @dataclass(frozen=True)
@@ -42,21 +47,19 @@ class Format:
             raise DataError(f"dayfirst= must be True or False, not {self.dayfirst!r}.")
 
 
-def open_table(source: Source, form: Format, roles: Iterable[object]) -> Table:
-    """Read the source. The column names among `roles` help to find a file's header."""
+def open_table(source: Source, form: Format, glossary: Glossary) -> Table:
+    """Read the source. The glossary helps to find a file's header."""
     if isinstance(source, pd.DataFrame):
-        table = _frame_table(source, form)
+        table = _frame_table(source, form, glossary)
     elif isinstance(source, str | os.PathLike):
-        given = [name for role in roles for name in (role if isinstance(role, list) else [role])]
-        wanted = [name for name in given if isinstance(name, str)]
-        table = _file_table(Path(os.path.expanduser(source)), form, wanted)
+        table = _file_table(Path(os.path.expanduser(source)), form, glossary)
     else:
         raise DataError(f"The source must be a path or a DataFrame, not {type(source).__name__}.")
     table.decimal, table.dayfirst = form.decimal, form.dayfirst
     return table
 
 
-def _frame_table(frame: pd.DataFrame, form: Format) -> Table:
+def _frame_table(frame: pd.DataFrame, form: Format, glossary: Glossary) -> Table:
     if (form.sheet, form.header_row, form.encoding) != (None, None, None):
         raise DataError("sheet=, header_row= and encoding= apply to files, not to a DataFrame.")
     if frame.empty:
@@ -64,21 +67,40 @@ def _frame_table(frame: pd.DataFrame, form: Format) -> Table:
     limits.check_shape(len(frame), frame.shape[1], "The DataFrame")
     names = _distinct_names(list(frame.columns))
     cells = {name: frame.iloc[:, i] for i, name in enumerate(names)}
-    return Table(FRAME, cells, np.arange(len(frame)), delimiter=",")
+    return Table(FRAME, cells, np.arange(len(frame)), ",", glossary)
 
 
-def _file_table(path: Path, form: Format, wanted: Collection[str]) -> Table:
-    raw, source = read_bytes(path), path.name
+def _read_bytes(path: Path) -> bytes:
+    """The file's content, if it is within the limit."""
+    try:
+        limits.check_limit(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes", path.name)
+        with path.open("rb") as file:
+            raw = file.read(limits.MAX_FILE_BYTES + 1)  # a pipe has no size to look up
+    except DataError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise DataError(f"Can't read the file {str(path)[:300]!r}: {reason}.") from None
+    limits.check_limit(len(raw), limits.MAX_FILE_BYTES, "bytes", path.name)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(
+            f"{path.name} is an old .xls workbook, or has a password. Save it as .xlsx or CSV."
+        )
+    return raw
+
+
+def _file_table(path: Path, form: Format, glossary: Glossary) -> Table:
+    raw, source = _read_bytes(path), path.name
     if raw.startswith(b"PK\x03\x04"):
-        rows, sheet = workbook_rows(raw, form.sheet, wanted, source)
-        table = _tabulate(rows, source, "", form.header_row, wanted)
+        rows, sheet = workbook_rows(raw, form.sheet, glossary, source)
+        table = _tabulate(rows, source, "", form.header_row, glossary)
         table.notes.insert(0, f"Read the sheet {quote(sheet)}.")
         return table
     if form.sheet is not None:
         raise DataError(f"sheet= applies to an xlsx workbook, and {source} is not one.")
     text, guess = decode(raw, form.encoding, source)
-    rows, delimiter = text_rows(text, wanted, source)
-    table = _tabulate(rows, source, delimiter, form.header_row, wanted)
+    rows, delimiter = text_rows(text, glossary, source)
+    table = _tabulate(rows, source, delimiter, form.header_row, glossary)
     if '"' in text and len(rows) < _line_count(text):
         _review_long_cells(table)
     if guess:
@@ -90,14 +112,14 @@ def _file_table(path: Path, form: Format, wanted: Collection[str]) -> Table:
 
 
 def _tabulate(
-    rows: Rows, source: str, delimiter: str, header_row: int | None, wanted: Collection[str]
+    rows: Rows, source: str, delimiter: str, header_row: int | None, glossary: Glossary
 ) -> Table:
     width = max(map(len, rows), default=0)
     limits.check_shape(len(rows) - 1, width, source)
     filled = np.array([_is_filled(row) for row in rows], dtype=bool)
     if not filled.any():
         raise DataError(f"{source} is empty.")
-    top = _header_position(rows, header_row, wanted, source)
+    top = _header_position(rows, header_row, glossary, source)
     header, named = rows[top], len(rows[top])
     if named == 1:  # there, "" is a missing value rather than an empty row
         filled |= [row == [""] for row in rows]
@@ -107,7 +129,7 @@ def _tabulate(
     body = body[has_units:]
     if not len(body):
         raise DataError(f"{source} is empty: it has no rows of data below its header.")
-    _check_no_summary(rows, body[-5:].tolist(), source)
+    _check_no_summary(rows, body[-5:].tolist(), source, glossary)
     if delimiter == "," and width > named:
         _check_no_split_number(rows, body.tolist(), named, source)
     for row in rows:
@@ -125,7 +147,7 @@ def _tabulate(
                     f"In row {number} of {source}: there are more cells than the header has. "
                     f"A cell that holds {delimiter!r} must be in quotation marks."
                 )
-    table = Table(source, cells, body + 1, delimiter)
+    table = Table(source, cells, body + 1, delimiter, glossary)
     if filled[:top].any():
         table.notes.append(f"Took row {top + 1} as the header, and skipped what is above it.")
     if has_units:
@@ -135,12 +157,14 @@ def _tabulate(
     return table
 
 
-def _check_no_summary(rows: Rows, last: list[int], source: str) -> None:
+def _check_no_summary(rows: Rows, last: list[int], source: str, glossary: Glossary) -> None:
     for number in last:
         for i, label in enumerate(filter(None, map(spell, rows[number]))):
-            key = summary_word(label)
+            key, _, rest = header_key(label).partition(" ")
+            if not (glossary.role_of(rest) or rest in _TALLIED):  # as in "Total hours:"
+                key = header_key(label)
             # Elsewhere, "average" may be a rating.
-            if key in TOTALS or (key in AVERAGES and i == 0 and number == last[-1]):
+            if key in TOTALS or (key in _AVERAGES and i == 0 and number == last[-1]):
                 raise DataError(
                     f"Row {number + 1} of {source} says {quote(label)}, so it sums up the other "
                     "rows and is not data. Take it out."
@@ -181,14 +205,14 @@ def _is_filled(cells: Iterable[Any]) -> bool:
     return any(map(spell, cells))
 
 
-def _header_position(rows: Rows, given: int | None, wanted: Collection[str], source: str) -> int:
+def _header_position(rows: Rows, given: int | None, glossary: Glossary, source: str) -> int:
     if given is not None:
         if given not in range(1, len(rows) + 1) or not _is_filled(rows[int(given) - 1]):
             raise DataError(
                 f"header_row={given!r} is not a filled row of {source}, counted from 1."
             )
         return int(given) - 1
-    header = find_header(rows, wanted)
+    header = find_header(rows, glossary)
     for number, row in enumerate(rows[: header.position + 1], 1):
         first = next(filter(None, map(spell, row)), "")
         is_header = number > header.position and header.known

@@ -1,0 +1,1 @@
+"""What a table's columns mean: ages, events, causes and systems."""

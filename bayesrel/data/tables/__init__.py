@@ -1,0 +1,1 @@
+"""Files and cells to a clean table. Nothing here knows of reliability."""
