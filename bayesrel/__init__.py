@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from bayesrel.inference.common_shape import check_common_shape
     from bayesrel.inference.methods import fit
     from bayesrel.laws.stress import Arrhenius, Eyring, InversePower, LogLinear
+    from bayesrel.models.log_likelihood import log_likelihood
     from bayesrel.models.priors import Prior
-    from bayesrel.models.values import log_likelihood
     from bayesrel.reports import plots
     from bayesrel.results.comparison import compare
     from bayesrel.results.fit import Fit, load

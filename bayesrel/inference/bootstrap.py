@@ -7,8 +7,8 @@ from bayesrel.inference.mle import Maximum, ascend, maximize, review
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
+from bayesrel.models.log_likelihood import pointwise
 from bayesrel.models.spec import Spec
-from bayesrel.models.values import pointwise
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.plug_in import Resampled
 

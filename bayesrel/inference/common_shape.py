@@ -16,9 +16,9 @@ from bayesrel.inference.mle import ascend
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.records import group_numbers
 from bayesrel.models.build import describe
 from bayesrel.models.factories import lifetime, masked_series
-from bayesrel.models.records import group_numbers
 from bayesrel.models.spec import Spec
 from bayesrel.results import tables
 from bayesrel.results.fit import Fit, outcome_of

@@ -6,7 +6,7 @@ from bayesrel import compat
 from bayesrel.inference.identifiability import obstacles
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
-from bayesrel.models.slots import Slot
+from bayesrel.models.assignment import Slot
 from bayesrel.models.spec import flatten
 from bayesrel.results.sampled import Sampled, quantiles
 

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from bayesrel.engine.interpreter import evaluate
 from bayesrel.errors import ModelError
 from bayesrel.inference.diagnostics import prior_warnings
 from bayesrel.inference.request import Request
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.life import LifeLikelihood
+from bayesrel.likelihoods.records import Records
 from bayesrel.models import priors
+from bayesrel.models.assignment import Slot
 from bayesrel.models.build import observed_group, posterior_of
-from bayesrel.models.interpreter import evaluate
-from bayesrel.models.life import LifeLikelihood
 from bayesrel.models.priors import Prior
-from bayesrel.models.records import Records
-from bayesrel.models.slots import Slot
 from bayesrel.results.mixture import Mixture
 from bayesrel.results.outcome import Outcome
 

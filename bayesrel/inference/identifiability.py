@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesrel.data import FleetData
-from bayesrel.models.life import LifeLikelihood
-from bayesrel.models.records import Records
+from bayesrel.likelihoods.life import LifeLikelihood
+from bayesrel.likelihoods.records import Records
 from bayesrel.models.spec import Spec
 
 

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesrel.engine import lifting
 from bayesrel.errors import EstimateError, ModelError
+from bayesrel.fleets.part_law import PartLaw
+from bayesrel.fleets.sampling.sequential import sequential_draws
+from bayesrel.fleets.sums.plan import too_many_lives
 from bayesrel.inference.identifiability import obstacles
 from bayesrel.inference.mle import ascend, maximize
 from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
 from bayesrel.laws.families import Family
 from bayesrel.laws.ops import Array
-from bayesrel.models import graph
 from bayesrel.models.fleet import FleetLikelihood
-from bayesrel.models.fleet_law import PartLaw
-from bayesrel.renewal.plan import too_many_lives
-from bayesrel.renewal.sequential import sequential_draws
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.plug_in import PlugIn
 
@@ -86,4 +86,4 @@ def _completed(family: Family) -> Callable[..., Any]:
     flat, log_lives, ended, log_ages, kept = inputs = [pt.dvector() for _ in range(5)]
     log_f, log_r = PartLaw(family, pt.exp(flat[0]), flat[1])(log_lives, log_ages)
     total = (ended * log_f).sum() + (kept * log_r).sum()
-    return graph.function(inputs, [total, pt.grad(total, flat)], compiled=False)
+    return lifting.function(inputs, [total, pt.grad(total, flat)], compiled=False)

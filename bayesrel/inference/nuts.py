@@ -1,38 +1,24 @@
 """The No-U-Turn sampler, by nutpie."""
 
-import warnings
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-import nutpie
-import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 
-from bayesrel import compat
+from bayesrel.engine.density import Density
+from bayesrel.engine.sampler import sample
+from bayesrel.engine.whitening import Peak, Whitening
 from bayesrel.errors import ModelError
-from bayesrel.inference.density import Density
 from bayesrel.inference.diagnostics import posterior_warnings
-from bayesrel.inference.frames import Frames, find_frames
-from bayesrel.inference.peaks import confused_names
+from bayesrel.inference.newton import climb
+from bayesrel.inference.peaks import confused_names, explore
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
-from bayesrel.models.build import observed_group
+from bayesrel.models.build import observed_group, parameters_in
 from bayesrel.models.spec import Spec
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.sampled import Sampled
 
 # Acceptance rates to aim at, with tuning steps. A run that diverges is redone with the next.
 _ATTEMPTS = ((0.85, 250), (0.95, 500), (0.995, 1000))
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
+_MAX_PRECONDITIONED = 100
 
 
 def fit_nuts(request: Request) -> Outcome:
@@ -45,7 +31,7 @@ def fit_nuts(request: Request) -> Outcome:
     frames = find_frames(spec, density)
     for target_accept, tune in _ATTEMPTS:
         settings = {"target_accept": target_accept, "tune": tune, "seed": int(rng.integers(2**62))}
-        draws, stats = _sample(request, frames, settings)
+        draws, stats = sample(frames, request.draws, request.chains, request.progress, **settings)
         if not stats["diverging"].any():
             break
     points, shares = frames.points(draws, rng)
@@ -74,34 +60,36 @@ def _peak_warnings(spec: Spec, shares: Array) -> list[str]:
     ]
 
 
-def _sample(request: Request, frames: Frames, settings: dict[str, Any]) -> tuple[Array, xr.Dataset]:
-    size = frames.centres.shape[1]
-
-    def make_expand(*seeds: int) -> Callable[[Array], dict[str, Array]]:
-        return lambda y: {"y": y.copy()}
-
-    target = from_pyfunc(
-        size,
-        lambda: frames.logp,
-        make_expand,
-        [np.dtype(float)],
-        [(size,)],
-        ["y"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # a rejected step may overflow
-        trace = nutpie.sample(
-            target,
-            draws=request.draws,
-            chains=request.chains,
-            cores=1,  # the density holds Python's lock, so more threads would only queue for it
-            progress_bar=request.progress,
-            save_warmup=False,
-            **settings,
+def find_frames(spec: Spec, density: Density) -> Whitening:
+    """Whitening about the posterior's peaks, or about PyMC's initial point if it has none."""
+    if not np.isfinite(density(density.start)[0]):
+        raise ModelError(
+            "The data are impossible at the centre of the priors. Check that the priors and any "
+            "fixed values are in the data's own units."
         )
-    stats = compat.group(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS)
-    points = compat.group(trace, "posterior")["y"].to_numpy()
-    if points.shape[:2] != (request.chains, request.draws) or np.isnan(points).any():
-        raise KeyboardInterrupt  # nutpie swallows it, and returns what it has
-    return points, stats.drop_attrs()
+
+    def peak_above(x: Array) -> Peak | None:
+        summit = climb(density, x, exact_curvature=False)
+        return Peak(summit.point, summit.value, summit.curvature) if summit.reached else None
+
+    def free_at(points: Array) -> Array:
+        posterior = density.posterior(np.atleast_2d(points)[None])
+        return spec.free_vector(parameters_in(spec, posterior)).T.reshape(*points.shape[:-1], -1)
+
+    @np.errstate(all="ignore")
+    def peak_near(free: Array) -> Peak | None:
+        """Gauss-Newton steps find the density's point for a free vector, whatever the priors."""
+        x, moves = density.start, 1e-5 * np.eye(size + 1, size, -1)
+        for _ in range(8):
+            here, *around = found = free_at(x + moves)
+            if not np.isfinite(found).all() or np.abs(here - free).max() < 0.02:
+                break
+            step = np.linalg.lstsq((around - here).T / 1e-5, free - here, rcond=1e-6)[0]
+            x = x + step * min(1.0, 3 / np.abs(step).max())
+        return peak_above(x)
+
+    size = len(density.start)
+    first = peak_above(density.start) if size <= _MAX_PRECONDITIONED else None
+    if first is None:  # a hierarchical model may have no mode
+        return Whitening(density, [Peak(density.start, 0.0, np.eye(size))])
+    return Whitening(density, explore(spec, first, peak_near, free_at))

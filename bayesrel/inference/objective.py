@@ -7,13 +7,13 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
+from bayesrel.engine import lifting
 from bayesrel.errors import ModelError
 from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
-from bayesrel.models import graph
+from bayesrel.likelihoods.interface import Arrays, Parameters
 from bayesrel.models.build import user_values
-from bayesrel.models.likelihood import Arrays, Parameters
 from bayesrel.models.spec import Spec
 
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
@@ -32,11 +32,11 @@ def _function(spec: Spec, compiled: bool) -> Callable[..., Any]:
     key = (type(likelihood).pointwise, likelihood.structure, len(spec.spans), compiled)
     if key not in _FUNCTIONS:
         flat, parameters = _symbolic(spec)
-        arrays = {name: graph.placeholder(array) for name, array in likelihood.arrays.items()}
+        arrays = {name: lifting.placeholder(array) for name, array in likelihood.arrays.items()}
         weights = pt.dvector()
         total = (weights * likelihood.pointwise(parameters, arrays)).sum()
         inputs = [flat, weights, *arrays.values()]
-        _FUNCTIONS[key] = graph.function(inputs, [total, pt.grad(total, flat)], compiled=compiled)
+        _FUNCTIONS[key] = lifting.function(inputs, [total, pt.grad(total, flat)], compiled=compiled)
     return _FUNCTIONS[key]
 
 
@@ -48,7 +48,7 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
     request.refuse_additions([x for x in request.additions if x in model.free_RVs])
     flat, parameters = _symbolic(spec)
     terms = [
-        x.sum() if x in model.potentials else graph.observed_logp(model, x)
+        x.sum() if x in model.potentials else lifting.observed_logp(model, x)
         for x in request.additions
     ]
     values = {name: user_values(spec, name, parameters) for name in spec.parameter_names}
@@ -59,7 +59,7 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
     if not set(model.basic_RVs).isdisjoint(ancestors([total])):
         request.refuse_additions()
     gradient = pt.grad(total, flat, disconnected_inputs="ignore")
-    return graph.function([flat], [total, gradient], compiled=False)
+    return lifting.function([flat], [total, gradient], compiled=False)
 
 
 class LogLikelihood:

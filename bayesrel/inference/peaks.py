@@ -5,34 +5,20 @@ their lives exchanged. A climb finds one of the two by chance, and nothing there
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+from bayesrel.engine.whitening import Peak
 from bayesrel.laws.ops import Array
-from bayesrel.models.life import LifeLikelihood
-from bayesrel.models.likelihood import Parameters
+from bayesrel.likelihoods.interface import Parameters
+from bayesrel.likelihoods.life import LifeLikelihood
 from bayesrel.models.spec import Spec
 
 _MAX_CLIMBS = 60
 _MAX_PEAKS = 8
 # A peak this far below the best, in log density, counts for nothing.
 _NEGLIGIBLE = 12.0
-
-
-@dataclass(frozen=True)
-class Peak:
-    """A local maximum, and minus the Hessian there."""
-
-    point: Array
-    value: float
-    curvature: Array
-
-    def is_near(self, other: "Peak") -> bool:
-        """Whether two climbs ended at one peak."""
-        gap = self.point - other.point
-        return bool(gap @ self.curvature @ gap < 0.01)
 
 
 def confusable(spec: Spec) -> list[tuple[int, int]]:

@@ -12,13 +12,13 @@ from pymc.logprob.basic import transformed_conditional_logp
 from pytensor.graph.rewriting.utils import rewrite_graph
 
 from bayesrel import compat
+from bayesrel.engine import lifting
+from bayesrel.engine.density import Density
 from bayesrel.errors import ModelError
-from bayesrel.inference.density import Density
+from bayesrel.fleets.sampling.chain import TUNING_STEPS, SwapChain
 from bayesrel.inference.diagnostics import mixing_warnings, prior_warnings
 from bayesrel.inference.request import Request
-from bayesrel.inference.swap_chain import TUNING_STEPS, SwapChain
 from bayesrel.laws.ops import Array
-from bayesrel.models import graph
 from bayesrel.models.build import observed_group
 from bayesrel.models.fleet import FleetLikelihood
 from bayesrel.results.outcome import Outcome
@@ -56,7 +56,7 @@ class _AllButTheLog:
 class _Rest(Density):
     """The priors, whatever the user added, and the way from the free variables to the law."""
 
-    def _compiled(self, lifted: graph.LiftedGraph) -> Callable[..., Any]:
+    def _compiled(self, lifted: lifting.LiftedGraph) -> Callable[..., Any]:
         if lifted.key not in _COMPILED:
             column = [
                 rewrite_graph(lifted.outputs[0][row], include=["canonicalize", "stabilize"])
@@ -64,7 +64,7 @@ class _Rest(Density):
             ]
             slopes = [pt.grad(x, self._x, disconnected_inputs="ignore") for x in column]
             inputs = [self._x, *lifted.data_inputs]
-            _COMPILED[lifted.key] = graph.function(inputs, column + slopes, compiled=True)
+            _COMPILED[lifted.key] = lifting.function(inputs, column + slopes, compiled=True)
         return _COMPILED[lifted.key]
 
     def rows(self, position: Array) -> Array:

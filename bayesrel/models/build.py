@@ -18,10 +18,10 @@ from bayesrel import compat
 from bayesrel.errors import ModelError
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.interface import Parameters
 from bayesrel.models import priors
-from bayesrel.models.likelihood import Parameters
+from bayesrel.models.assignment import Slot
 from bayesrel.models.priors import Prior
-from bayesrel.models.slots import Slot
 from bayesrel.models.spec import Spec
 
 # Predictive draws are made by NumPy, a whole data set a call, so PyTensor's notice that Numba

@@ -9,11 +9,11 @@ from bayesrel.data import LifeData
 from bayesrel.errors import ModelError
 from bayesrel.laws.families import Family, get_family
 from bayesrel.laws.stress import StressLink
+from bayesrel.likelihoods.life import LifeLikelihood
+from bayesrel.likelihoods.progressive import ProgressiveLikelihood, is_progressive
+from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models.build import build
-from bayesrel.models.life import LifeLikelihood
-from bayesrel.models.progressive import ProgressiveLikelihood, is_progressive
 from bayesrel.models.spec import Spec
-from bayesrel.models.stresses import Stresses
 
 
 def lifetime(

@@ -8,12 +8,12 @@ import pymc as pm
 
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError, warn
+from bayesrel.fleets.renewal import FleetLikelihood
+from bayesrel.fleets.sums.plan import TOLERATED_SHIFT, expected_shift
 from bayesrel.laws.families import get_family
+from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models.build import build
-from bayesrel.models.fleet_likelihood import FleetLikelihood
 from bayesrel.models.spec import Spec
-from bayesrel.models.stresses import Stresses
-from bayesrel.renewal.plan import TOLERATED_SHIFT, expected_shift
 
 __all__ = ["FleetLikelihood", "superposed_renewal"]
 

@@ -13,8 +13,8 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
 from scipy.special import ndtri
 
+from bayesrel.engine.interpreter import evaluate
 from bayesrel.errors import ModelError
-from bayesrel.models.interpreter import evaluate
 
 
 class Prior:

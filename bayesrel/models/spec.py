@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from bayesrel.laws import ops
 from bayesrel.laws.families import Family
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.interface import Likelihood, Parameters
+from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models import priors
-from bayesrel.models.likelihood import Likelihood, Parameters
+from bayesrel.models.assignment import CUMHAZ, TEST_SCALE, Slot, apply_priors, default_slots
 from bayesrel.models.priors import Prior
-from bayesrel.models.slots import CUMHAZ, TEST_SCALE, Slot, apply_priors, default_slots
-from bayesrel.models.stresses import Stresses
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesrel.data import FleetData
-from bayesrel.reports import reading, wording
-from bayesrel.reports.subject import Subject
+from bayesrel.reports import fit_values, wording
+from bayesrel.reports.headline import Subject
 from bayesrel.results.forecast import Forecast
 from bayesrel.results.quantity import parts
 from bayesrel.results.sampled import Sampled
@@ -36,16 +36,16 @@ class Answer:
 def answer(subject: Subject) -> Answer:
     """The weakest component, the B10 life and the reliability."""
     fit = subject.fit
-    (stress,) = reading.conditions(fit)
-    in_use = " (the use condition)" * (stress == reading.spec_of(fit).stresses.use)
+    (stress,) = fit_values.conditions(fit)
+    in_use = " (the use condition)" * (stress == fit_values.spec_of(fit).stresses.use)
     result = Answer(f"At {wording.condition(stress)}{in_use}" if stress else "")
     fleet = isinstance(data := fit.data, FleetData)
     failures = data.n_replacements if isinstance(data, FleetData) else data.n_failures
-    units = "parts" if fleet else "systems" if reading.is_series(fit) else "units"
-    if not failures and reading.interval_name(fit, subject.prob):
+    units = "parts" if fleet else "systems" if fit_values.is_series(fit) else "units"
+    if not failures and fit_values.interval_name(fit, subject.prob):
         _bounds_only(subject, units, result)
         return result
-    if reading.is_series(fit):
+    if fit_values.is_series(fit):
         _weakest(subject, result)
     _life(subject, units, result)
     return result
@@ -62,7 +62,7 @@ def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
     elif row["note"]:
         value, name = np.nan, row["note"].rstrip(".")
     limits = write.span(row["lower"], row["upper"])
-    interval = reading.interval_name(subject.fit, subject.prob)
+    interval = fit_values.interval_name(subject.fit, subject.prob)
     details = [f"{interval} interval {limits}" if limits else "No interval by this method", name]
     return "" if np.isnan(value) else write(value), limits, ". ".join(filter(None, details)) + "."
 
@@ -74,7 +74,7 @@ def _lower_bound(subject: Subject, key: str) -> str:
 
 
 def _sure(subject: Subject) -> str:
-    bayesian = isinstance(reading.evidence_of(subject.fit), Sampled)
+    bayesian = isinstance(fit_values.evidence_of(subject.fit), Sampled)
     return f"{100 * subject.prob:g}% {'probability' if bayesian else 'confidence'}"
 
 
@@ -116,8 +116,8 @@ def _bounds_only(subject: Subject, units: str, result: Answer) -> None:
 
 
 def _weakest(subject: Subject, result: Answer) -> None:
-    names, quantity = reading.spec_of(subject.fit).components, subject.quantity("risk")
-    band, (formula, evidence) = reading.band(quantity, subject.prob, mean=True), parts(quantity)
+    names, quantity = fit_values.spec_of(subject.fit).components, subject.quantity("risk")
+    band, (formula, evidence) = fit_values.band(quantity, subject.prob, mean=True), parts(quantity)
     if np.isnan(band.centre).any():
         result.sentences.append("This method can't be trusted to say which component is weakest.")
         return

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesrel.data import FleetData
-from bayesrel.reports import plots, reading
+from bayesrel.reports import fit_values, plots
+from bayesrel.reports.headline import Subject
 from bayesrel.reports.plots import canvas
-from bayesrel.reports.subject import Subject
 
 # Narrow enough for its type to be legible on a phone, and to sit two abreast on paper.
 _WIDTH, _HEIGHT = 4.9, 3.5
@@ -62,11 +62,11 @@ def overview(subject: Subject) -> list[Picture]:
     """The plots that show the answer."""
     fit, spec, fleet = (
         subject.fit,
-        reading.spec_of(subject.fit),
+        fit_values.spec_of(subject.fit),
         isinstance(subject.fit.data, FleetData),
     )
     whose, pictures = " of one part" * fleet, []
-    show = subject.foremost if reading.is_series(fit) else "all"
+    show = subject.foremost if fit_values.is_series(fit) else "all"
     if len(subject.foremost) < len(spec.components):
         whose = f" of the {len(subject.foremost)} weakest"
 
@@ -77,7 +77,7 @@ def overview(subject: Subject) -> list[Picture]:
         add(f"Life against {name}", plots.life_stress, stress=name, prob=subject.prob)
     if fleet:
         add("Replacements, system by system", plots.events)
-    if reading.is_series(fit):
+    if fit_values.is_series(fit):
         add("System reliability", plots.reliability, show="system", prob=subject.prob)
         add(
             f"Reliability{whose or ' by component'}",
@@ -91,7 +91,7 @@ def overview(subject: Subject) -> list[Picture]:
             0.7 * len(spec.families),
             prob=subject.prob,
         )
-        if reading.life_likelihood(fit).records.failed.any():
+        if fit_values.life_likelihood(fit).records.failed.any():
             add("What caused each failure", plots.cause_probabilities)
     else:
         add(f"Reliability{whose}", plots.reliability, prob=subject.prob)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesrel.laws.ops import Array
-from bayesrel.models.records import Records
+from bayesrel.likelihoods.records import Records
 
 # Late entry can leave so few units at the earliest ages that one failure takes the curve to 0.
 _ENOUGH_AT_RISK = 10

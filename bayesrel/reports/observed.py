@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesrel.data import FleetData
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.records import Records
 from bayesrel.models.fleet import FleetLikelihood
-from bayesrel.models.records import Records
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.nonparametric import Steps, product_limit
 from bayesrel.results.fit import Fit
 from bayesrel.results.quantity import parts
@@ -63,35 +63,35 @@ def observed(fit: Fit, component: int | None = None, *, pool: bool = True) -> Ob
     With `pool`, units tested at other stresses count at their equivalent ages. None if no unit
     can serve.
     """
-    spec, remarks = reading.spec_of(fit), []
+    spec, remarks = fit_values.spec_of(fit), []
     if isinstance(spec.likelihood, FleetLikelihood):
         records = _original_parts(spec.likelihood)
         remarks.append(
             "It uses each system only up to its first replacement, while all ages are known."
         )
     else:
-        records = reading.life_likelihood(fit).records
-    (stress,) = reading.conditions(fit)
+        records = fit_values.life_likelihood(fit).records
+    (stress,) = fit_values.conditions(fit)
     here = np.equal(records.stress.T, list(stress.values())).all(axis=1)
     # Each component has its own acceleration, so a system has no one equivalent age.
-    if not here.all() and (not pool or (component is None and reading.is_series(fit))):
+    if not here.all() and (not pool or (component is None and fit_values.is_series(fit))):
         records, here = records.take(here), here[here]
         remarks += ["For the system, it uses only the units tested at this stress."] * pool
     if not (records.last_seen > records.entry).any():
         return None
-    shares = None if component is None else reading.cause_shares(fit, records)
+    shares = None if component is None else fit_values.cause_shares(fit, records)
     if component is not None and (records.candidates.sum(axis=0) > 1).any():
         remarks.append("For components, each masked failure is shared out by its fitted chances.")
     if not here.all():
-        k = reading.stretches(fit, records.stress)[component or 0]
+        k = fit_values.stretches(fit, records.stress)[component or 0]
         records = replace(
             records, lower=k * records.lower, upper=k * records.upper, entry=k * records.entry
         )
         remarks.append("Test ages are converted to this stress by the fitted acceleration.")
     steps, level = product_limit(records, shares, component or 0), 1.0
     if steps.start > 0:
-        life = reading.whole(fit) if component is None else fit
-        values = parts(life.reliability(steps.start))[0].values(reading.plausible(fit, 4000))
+        life = fit_values.whole(fit) if component is None else fit
+        values = parts(life.reliability(steps.start))[0].values(fit_values.plausible(fit, 4000))
         level = float(np.median(values[component or 0]))
         remarks.append("Units entered late, so it starts on the fitted curve, once enough had.")
     if steps.end < records.last_seen[records.last_seen > records.entry].max():

@@ -12,8 +12,16 @@ import jinja2
 from bayesrel.data import FleetData, counted, replacing
 from bayesrel.errors import ModelError
 from bayesrel.inference.methods import METHODS
-from bayesrel.reports import answer, figures, provenance, reading, scrutiny, sections, wording
-from bayesrel.reports.subject import Subject, default_mission
+from bayesrel.reports import (
+    answer,
+    figures,
+    fit_values,
+    provenance,
+    sections,
+    trust_sections,
+    wording,
+)
+from bayesrel.reports.headline import Subject, default_mission
 from bayesrel.results.fit import Fit, outcome_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
@@ -57,7 +65,7 @@ def render(
     baselines
         The methods to fit beside this one: by default "lindley", "mle" and, if it applies, "exact".
     """
-    conditions, methods = reading.conditions(fit), _methods(baselines)
+    conditions, methods = fit_values.conditions(fit), _methods(baselines)
     first = fit.at(**conditions[0])
     subject = Subject(first, _mission(first, mission), check_probability(prob))
     answers = [answer.answer(each) for each in [subject, *map(subject.at, conditions[1:])]]
@@ -69,9 +77,9 @@ def render(
     if methods != []:
         body.append(sections.baselines(subject, methods))
     body += [
-        scrutiny.predictive_check(subject),
-        scrutiny.diagnostics(subject),
-        scrutiny.priors(subject),
+        trust_sections.predictive_check(subject),
+        trust_sections.diagnostics(subject),
+        trust_sections.priors(subject),
         provenance.reproduce(first),
     ]
     rest = [f"From here on, all is at {wording.condition(conditions[0])}."] * (len(conditions) > 1)
@@ -79,7 +87,7 @@ def render(
         title=title,
         facts={
             "Data": f"{fit.data.source}: {_counts(fit)}",
-            "Model": provenance.describe_model(reading.spec_of(fit)),
+            "Model": provenance.describe_model(fit_values.spec_of(fit)),
             "Method": wording.METHODS[fit.method],
             "Date": date.today().isoformat(),
         },
@@ -98,7 +106,9 @@ def _counts(fit: Fit) -> str:
     data = fit.data
     if isinstance(data, FleetData):
         return f"{counted(data.n_systems, 'system')}, {counted(data.n_replacements, 'replacement')}"
-    masked = f", {data.n_masked:,} of them masked" * (reading.is_series(fit) and data.n_masked > 0)
+    masked = f", {data.n_masked:,} of them masked" * (
+        fit_values.is_series(fit) and data.n_masked > 0
+    )
     return f"{counted(data.n_units, 'unit')}, {counted(data.n_failures, 'failure')}{masked}"
 
 
@@ -122,9 +132,9 @@ def _mission(fit: Fit, mission: float | None) -> float:
 def _extrapolation(subject: Subject) -> list[str]:
     """Where the answer reaches beyond the data, and so rests on the model's form."""
     fit, remarks = subject.fit, []
-    (stress,) = reading.conditions(fit)
+    (stress,) = fit_values.conditions(fit)
     if stress:
-        records = reading.life_likelihood(fit).records
+        records = fit_values.life_likelihood(fit).records
         for (name, value), seen in zip(
             stress.items(), records.stress[:, records.failed], strict=True
         ):
@@ -134,8 +144,11 @@ def _extrapolation(subject: Subject) -> list[str]:
                     f"{wording.plain(seen.max())}. The answer at {wording.plain(value)} assumes "
                     "the same failure mechanism there, which these data can't confirm."
                 )
-    oldest = reading.oldest_age(fit)
-    reaches = {"the B10 life": reading.typical_life(fit, 0.1), "the reliability": subject.mission}
+    oldest = fit_values.oldest_age(fit)
+    reaches = {
+        "the B10 life": fit_values.typical_life(fit, 0.1),
+        "the reliability": subject.mission,
+    }
     if beyond := [name for name, age in reaches.items() if age > oldest]:
         remarks.append(
             f"The data reach an age of {subject.age(wording.plain(oldest, 4))}"

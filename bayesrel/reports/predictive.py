@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.data import FleetData
+from bayesrel.fleets.part_law import PartLaw
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.life import log_age
+from bayesrel.likelihoods.records import Records
 from bayesrel.models.fleet import FleetLikelihood
-from bayesrel.models.fleet_law import PartLaw
-from bayesrel.models.life import log_age
-from bayesrel.models.records import Records
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.results.fit import Fit
 
 #: More stress levels than this were observed, not planned, and are not shown one by one.
@@ -49,7 +49,7 @@ def failures_by_age(fit: Fit) -> Check:
     Poisson count whose mean is the hazard that its units were exposed to. So the check needs no
     model of why units were suspended.
     """
-    records, names = reading.life_likelihood(fit).records, reading.spec_of(fit).stresses.names
+    records, names = fit_values.life_likelihood(fit).records, fit_values.spec_of(fit).stresses.names
     levels: Array = np.unique(records.stress, axis=1).T if names else []
     groups = {"": records}
     if 1 < len(levels) <= MAX_LEVELS:
@@ -89,7 +89,7 @@ def _edges(records: Records, most: int) -> Array:
 @np.errstate(all="ignore")
 def _accumulated(fit: Fit, records: Records, edges: Array, most: int) -> tuple[Array, Array]:
     """Failures and exposure up to each edge but the first: edges by draws."""
-    series = reading.life_likelihood(fit).series_of(records, reading.plausible(fit, most))
+    series = fit_values.life_likelihood(fit).series_of(records, fit_values.plausible(fit, most))
 
     def cumhaz(ages: Array) -> Array:
         return ops.exp(series.hazards(log_age(ages)[:, None])[0]).sum(axis=0)
@@ -116,12 +116,12 @@ def mean_cumulative(end: Array, times: Array, ages: Array) -> Array:
 
 def replacements_by_age(fit: Fit, ages: Array) -> Check:
     """The mean cumulative function, and that of simulated fleets watched for as long."""
-    likelihood, rng = reading.spec_of(fit).likelihood, np.random.default_rng(0)
+    likelihood, rng = fit_values.spec_of(fit).likelihood, np.random.default_rng(0)
     assert isinstance(likelihood, FleetLikelihood)
     data: FleetData = likelihood.data
     ends = np.repeat(data.end, likelihood.histories.sockets)
     size = int(np.clip(_WORK // (len(ends) + data.n_replacements), 100, 1000))
-    draws = reading.plausible(fit, size)
+    draws = fit_values.plausible(fit, size)
     # A vague posterior can imagine endless renewals. Past this many, a curve is off the chart.
     most = 50 + 10 * int((np.diff(data.offsets) / likelihood.histories.sockets).max())
     curves = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrel.models.priors import Prior
 from bayesrel.models.spec import Spec
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.sections import Section, Table
 from bayesrel.results.fit import Fit, outcome_of
 
@@ -52,7 +52,7 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
 
 def script(fit: Fit) -> str:
     """The calls that lead from `data` to this fit."""
-    spec, record = reading.spec_of(fit), outcome_of(fit).record
+    spec, record = fit_values.spec_of(fit), outcome_of(fit).record
     names = [family.name for family in spec.families]
     settings = spec.likelihood.settings
     arguments = {
@@ -68,7 +68,7 @@ def script(fit: Fit) -> str:
     lines = [f"    {key}={value!r}," for key, value in arguments.items() if value]
     used = () if fit.method in ("mle", "lindley") else ("seed", "draws", "chains")
     options = "".join(f", {key}={record[key]}" for key in used)
-    (stress,) = reading.conditions(fit)
+    (stress,) = fit_values.conditions(fit)
     return "\n".join(
         [
             f"model = br.models.{spec.factory}(\n    data,",
@@ -100,7 +100,7 @@ def reproduce(fit: Fit) -> Section:
         ["Data", data.source],
         ["Columns", ", ".join(f"“{name}” as {role}" for name, role in data.roles.items())],
         *(["Note", note] for note in data.notes),
-        ["Data fingerprint", _fingerprint(reading.spec_of(fit))],
+        ["Data fingerprint", _fingerprint(fit_values.spec_of(fit))],
         ["Software", ", ".join(f"{name} {number}" for name, number in record["versions"].items())],
     ]
     table = Table([], [row for row in rows if row[1]], numeric=False)

@@ -10,9 +10,9 @@ from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.baselines import tabulate
 from bayesrel.inference.methods import run
 from bayesrel.models.build import build
-from bayesrel.reports import plots, reading, wording
+from bayesrel.reports import fit_values, plots, wording
 from bayesrel.reports.figures import Picture, picture
-from bayesrel.reports.subject import Subject
+from bayesrel.reports.headline import Subject
 from bayesrel.results.fit import Fit, outcome_of
 from bayesrel.results.forecast import Forecast
 from bayesrel.results.losses import Linex, Loss, SquaredError
@@ -59,15 +59,15 @@ def _estimate(quantity: Quantity, loss: Loss, i: int) -> tuple[float, str]:
 
 def estimates(subject: Subject) -> Section:
     """Every quantity under squared-error and LINEX loss."""
-    fit, evidence = subject.fit, reading.evidence_of(subject.fit)
+    fit, evidence = subject.fit, fit_values.evidence_of(subject.fit)
     bayesian, sampled = not isinstance(evidence, PlugIn), isinstance(evidence, Sampled)
-    interval = reading.interval_name(fit, subject.prob)
+    interval = fit_values.interval_name(fit, subject.prob)
     head = ["Mean (squared error)", "Cautious (LINEX)", "LINEX c"] if bayesian else ["Estimate"]
     head[1:1] = [f"{interval} interval"] * bool(interval)  # where a phone shows it unscrolled
     table = Table(["", *head, *["Median"] * sampled])
     for key, question in subject.questions.items():
         quantity, band, writers = subject.quantity(key), subject.band(key), subject.writers(key)
-        scales = reading.linex_scale(quantity) if bayesian else []
+        scales = fit_values.linex_scale(quantity) if bayesian else []
         for i, (label, write) in enumerate(zip(subject.labels(key), writers, strict=True)):
             losses: list[Loss] = [SquaredError()]
             if bayesian:
@@ -86,7 +86,7 @@ def estimates(subject: Subject) -> Section:
         "depends on the unit, so each row has its own: a round number near 1 over its standard "
         "deviation, with percentages counted as fractions."
         + " For a share of failures it is negative, since there the underestimate is costly."
-        * reading.is_series(fit)
+        * fit_values.is_series(fit)
         if bayesian
         else "This method has no posterior, so it gives one estimate whatever the loss. A LINEX "
         "estimate, for when errors one way cost more, needs a fit by NUTS."
@@ -95,10 +95,10 @@ def estimates(subject: Subject) -> Section:
 
 
 def _units(subject: Subject) -> str:
-    label, stresses = subject.fit.data.time_label, reading.spec_of(subject.fit).stresses
+    label, stresses = subject.fit.data.time_label, fit_values.spec_of(subject.fit).stresses
     unit = wording.unit(label) or "the data's own unit"
     slopes = [f" The slope for {name} is the {k.slope_name}." for name, k in stresses.links.items()]
-    (stress,) = reading.conditions(subject.fit)
+    (stress,) = fit_values.conditions(subject.fit)
     at = f", at {wording.condition(stress)}" if stress else ""
     return f"Ages, lives and scales are in {unit}{at}.{''.join(slopes)}"
 
@@ -119,12 +119,12 @@ def forecast_section(subject: Subject, forecast: Forecast) -> Section:
 
 
 def _refit(fit: Fit, methods: Sequence[str], optional: bool) -> dict[str, Fit | Exception]:
-    model, record = build(reading.spec_of(fit)), outcome_of(fit).record
+    model, record = build(fit_values.spec_of(fit)), outcome_of(fit).record
     settings = {key: record[key] for key in ("seed", "draws", "chains")}
     fits: dict[str, Fit | Exception] = {fit.method: fit}
     for method in (method for method in methods if method != fit.method):
         try:
-            fits[method] = run(model, method, **settings).at(**reading.conditions(fit)[0])
+            fits[method] = run(model, method, **settings).at(**fit_values.conditions(fit)[0])
         except (EstimateError, ModelError) as error:
             if not (optional and method == "exact"):
                 fits[method] = error
@@ -137,7 +137,7 @@ def baselines(subject: Subject, methods: Sequence[str] | None) -> Section:
     if outcome_of(fit).record.get("extended"):
         section.paragraphs.append("The model was extended in PyMC, so it isn't fitted again here.")
         return section
-    likelihood = reading.spec_of(fit).likelihood
+    likelihood = fit_values.spec_of(fit).likelihood
     if methods is None and (likelihood.prefers_swapping or not likelihood.smooth):
         section.paragraphs.append("This fleet's likelihood is too costly for the other methods.")
         return section
@@ -172,7 +172,7 @@ def _compare(subject: Subject, fits: dict[str, Fit], section: Section) -> None:
                 note = row.note.partition(" Use the median")[0]
                 cells.append(f"{table.noted(value, note)}\n{write.span(row.lower, row.upper)}")
             table.rows.append([label.strip(), *cells])
-    frame = pd.concat(frames[:3] if reading.is_series(subject.fit) else frames)
+    frame = pd.concat(frames[:3] if fit_values.is_series(subject.fit) else frames)
     frame = frame.assign(estimate=frame["estimate"].where(frame["note"] == ""))
     section.paragraphs.append(
         "The same model and data by each method, with 95% intervals. Bayesian methods show the "
@@ -183,6 +183,6 @@ def _compare(subject: Subject, fits: dict[str, Fit], section: Section) -> None:
     if frame["estimate"].notna().any():
         rows = len(frame) / 2.5
         section.pictures.append(picture("By method", lambda ax: plots.methods(frame, ax), rows))
-    if not isinstance(reading.evidence_of(subject.fit), PlugIn):
+    if not isinstance(fit_values.evidence_of(subject.fit), PlugIn):
         name, quantity = subject.questions["reliability"].name, subject.quantity("reliability")
         section.pictures.append(picture(f"{name}, by loss", lambda ax: plots.linex(quantity, ax)))

@@ -10,8 +10,8 @@ from bayesrel import compat
 from bayesrel.errors import ModelError, warn
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
-from bayesrel.models.likelihood import Likelihood
-from bayesrel.models.values import pointwise
+from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.models.log_likelihood import pointwise
 from bayesrel.results.fit import Fit, outcome_of
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.sampled import PARETO_LIMIT, Sampled

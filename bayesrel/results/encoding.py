@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesrel.data import FleetData, LifeData
+from bayesrel.fleets.renewal import FleetLikelihood
 from bayesrel.laws.families import get_family
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models import priors
+from bayesrel.models.assignment import Slot
 from bayesrel.models.factories import life_likelihood
-from bayesrel.models.fleet_likelihood import FleetLikelihood
-from bayesrel.models.slots import Slot
 from bayesrel.models.spec import Spec
-from bayesrel.models.stresses import Stresses
 from bayesrel.results.expansion import Expansion
 from bayesrel.results.mixture import Mixture
 from bayesrel.results.outcome import Outcome

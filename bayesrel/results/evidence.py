@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.models.likelihood import Parameters
+from bayesrel.likelihoods.interface import Parameters
 from bayesrel.models.spec import Spec
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss

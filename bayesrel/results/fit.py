@@ -142,9 +142,9 @@ class Fit(Life):
         evidence = self._posterior("forecast")
         rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
         if isinstance(self.data, FleetData):
-            from bayesrel.results import fleet
+            from bayesrel.fleets import in_service
 
-            return fleet.forecast(evidence, float(length), rng)
+            return in_service.forecast(evidence, float(length), rng)
         return life_forecast(evidence, float(length), rng)
 
     def _require_fleet(self, question: str) -> None:
@@ -153,17 +153,17 @@ class Fit(Life):
 
     def original_probabilities(self) -> xr.DataArray:
         """For each of a fleet's replacements, the probability that it took out an original part."""
-        from bayesrel.results import fleet
+        from bayesrel.fleets import in_service
 
         self._require_fleet("original_probabilities")
-        return fleet.original_probabilities(self._evidence)
+        return in_service.original_probabilities(self._evidence)
 
     def ages_in_service(self) -> pd.DataFrame:
         """The ages that a fleet's parts in service may have, and the count expected at each."""
-        from bayesrel.results import fleet
+        from bayesrel.fleets import in_service
 
         self._require_fleet("ages_in_service")
-        return fleet.ages_in_service(self._evidence)
+        return in_service.ages_in_service(self._evidence)
 
     def _headline(self) -> list[Formula]:
         questions = self._questions

@@ -6,9 +6,9 @@ import xarray as xr
 
 from bayesrel.errors import ModelError
 from bayesrel.laws import ops
-from bayesrel.models.life import LifeLikelihood, log_age
-from bayesrel.models.likelihood import Parameters
-from bayesrel.models.records import Records
+from bayesrel.likelihoods.interface import Parameters
+from bayesrel.likelihoods.life import LifeLikelihood, log_age
+from bayesrel.likelihoods.records import Records
 from bayesrel.results import tables
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.sampled import Sampled

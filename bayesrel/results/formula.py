@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
-from bayesrel.models.likelihood import Parameters
+from bayesrel.likelihoods.interface import Parameters
 
 _DIMS = ("failure", "component", "stress", "time", "p")
 

@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.interface import Parameters
 from bayesrel.models.build import posterior_of
-from bayesrel.models.likelihood import Parameters
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence import Answer, Evidence, flagged
 from bayesrel.results.formula import Formula

@@ -14,10 +14,10 @@ from bayesrel.laws import ops
 from bayesrel.laws.families import log_cumhaz_of
 from bayesrel.laws.ops import Array
 from bayesrel.laws.series import Series
+from bayesrel.likelihoods.interface import Parameters
+from bayesrel.likelihoods.life import LifeLikelihood, log_age, under_stress
+from bayesrel.likelihoods.records import Records
 from bayesrel.models.build import user_values
-from bayesrel.models.life import LifeLikelihood, log_age, under_stress
-from bayesrel.models.likelihood import Parameters
-from bayesrel.models.records import Records
 from bayesrel.models.spec import Spec
 from bayesrel.results.formula import IDENTITY, LOG, LOGIT, SURVIVAL, Formula, Link
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from bayesrel import compat
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.interface import Parameters
 from bayesrel.models.build import parameters_in
-from bayesrel.models.likelihood import Parameters
 from bayesrel.models.spec import Spec
 from bayesrel.results import tails
 from bayesrel.results.evidence import Answer, Evidence, flagged

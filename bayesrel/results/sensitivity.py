@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from bayesrel import compat
 from bayesrel.laws.ops import Array
-from bayesrel.models.values import pointwise
+from bayesrel.models.log_likelihood import pointwise
 from bayesrel.results.formula import Formula
 from bayesrel.results.sampled import PARETO_LIMIT, Sampled
 

@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.interface import Parameters
+from bayesrel.likelihoods.life import LifeLikelihood
 from bayesrel.models import priors
-from bayesrel.models.life import LifeLikelihood
-from bayesrel.models.likelihood import Parameters
+from bayesrel.models.assignment import CUMHAZ, Slot
 from bayesrel.models.priors import Prior
-from bayesrel.models.slots import CUMHAZ, Slot
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence import flagged
 from bayesrel.results.formula import Formula

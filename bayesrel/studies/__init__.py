@@ -1,6 +1,6 @@
 """Monte Carlo studies: how well each method does on data whose truth is known."""
 
-from bayesrel.studies.layout import table
+from bayesrel.studies.paper_table import table
 from bayesrel.studies.runner import load, run
 
 __all__ = ["load", "run", "table"]

@@ -14,7 +14,7 @@ from bayesrel.data.limits import MAX_ROWS
 from bayesrel.errors import DataError
 from bayesrel.laws.families import log_cumhaz_of
 from bayesrel.laws.series import Series
-from bayesrel.models.progressive import pick, progressive_log_cumhaz
+from bayesrel.likelihoods.progressive import pick, progressive_log_cumhaz
 from bayesrel.studies.truth import Truth
 
 

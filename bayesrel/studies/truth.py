@@ -11,10 +11,10 @@ from bayesrel.data.limits import MAX_COMPONENTS, check_limit
 from bayesrel.errors import ModelError
 from bayesrel.laws.families import Family, get_family
 from bayesrel.laws.series import Series
-from bayesrel.models.life import under_stress
-from bayesrel.models.likelihood import Parameters
+from bayesrel.likelihoods.interface import Parameters
+from bayesrel.likelihoods.life import under_stress
+from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models.spec import Spec
-from bayesrel.models.stresses import Stresses
 from bayesrel.results.fit import Fit
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.plug_in import PlugIn

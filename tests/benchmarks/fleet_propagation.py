@@ -8,12 +8,12 @@ sampled, the measurement has noise of about 0.07.
 import numpy as np
 from fleet_logs import fleet, scale_of
 
+from bayesrel.fleets.part_law import PartLaw, score
+from bayesrel.fleets.sampling.labels import Labels
+from bayesrel.fleets.sockets import histories_of
+from bayesrel.fleets.sums.accuracy import propagation_shift
+from bayesrel.fleets.sums.plan import expected_shift
 from bayesrel.laws.families import get_family
-from bayesrel.models.fleet_check import propagation_shift
-from bayesrel.models.fleet_law import PartLaw, score
-from bayesrel.models.fleet_methods import histories_of
-from bayesrel.renewal.labels import Labels
-from bayesrel.renewal.plan import expected_shift
 
 
 def shifts(sockets, end, shape, rng):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayesrel as br
-from bayesrel.inference.density import Density
+from bayesrel.engine.density import Density
 
 
 def seconds(work, repeats=3):

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.inference import density
+from bayesrel.engine import density
 
 TIMES, FAILED = np.array([3.1, 4.4, 5.0, 6.2, 7.0, 7.0, 7.0]), np.array([1, 1, 1, 1, 0, 0, 0])
 SHAPE, LOG_SCALE = np.meshgrid(np.linspace(0.02, 14, 700), np.linspace(0.5, 9, 1200))

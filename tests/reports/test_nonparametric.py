@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import bayesrel as br
 from bayesrel.inference.methods import run
-from bayesrel.models.records import Records
+from bayesrel.likelihoods.records import Records
 from bayesrel.reports.nonparametric import product_limit
 from bayesrel.reports.observed import observed
 

@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
+from bayesrel.likelihoods.interface import Parameters
 from bayesrel.models.build import describe, posterior_of
-from bayesrel.models.likelihood import Parameters
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.sampled import Sampled
 

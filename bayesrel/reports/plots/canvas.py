@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.reports import wording
-from bayesrel.reports.reading import Band
+from bayesrel.reports.fit_values import Band
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and then four darker ones.
 _COLOURS = (

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayesrel.errors import ModelError
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas, lives
 from bayesrel.results.fit import Fit
 
@@ -21,9 +21,9 @@ def relative_risk(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Ax
     >>> br.plots.relative_risk(fit).get_yticklabels()[0].get_text()
     'seal'
     """
-    reading.one_condition(fit, "relative_risk")
-    band = reading.band(fit.relative_risk(), prob, mean=True)
-    order, names = np.argsort(-band.centre), reading.spec_of(fit).components
+    fit_values.one_condition(fit, "relative_risk")
+    band = fit_values.band(fit.relative_risk(), prob, mean=True)
+    order, names = np.argsort(-band.centre), fit_values.spec_of(fit).components
     ax, rows = canvas.axes(ax, len(order)), np.arange(len(order))
     ax.barh(rows, band.centre[order], 0.6, color=[canvas.colour(j) for j in order], alpha=0.85)
     ax.hlines(rows, band.lower[order], band.upper[order], **canvas.pen(None))
@@ -36,8 +36,8 @@ def relative_risk(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Ax
     ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, ax.get_xlim()[1])])
     canvas.percent_ticks(ax.xaxis)
     note = (
-        f"Bars: {reading.describe_band(fit, prob, 'interval', mean=True)}{lives.where(fit)}, for "
-        "systems that run until they fail."
+        f"Bars: {fit_values.describe_band(fit, prob, 'interval', mean=True)}{lives.where(fit)}, "
+        "for systems that run until they fail."
     )
     return canvas.finish(ax, "Share of system failures", "", note, grid="x")
 
@@ -51,13 +51,13 @@ def cause_probabilities(fit: Fit, ax: Axes | None = None) -> Axes:
     >>> br.plots.cause_probabilities(fit).get_ylabel()
     'Probability of being the cause'
     """
-    names, data = reading.spec_of(fit).components, fit.data
+    names, data = fit_values.spec_of(fit).components, fit.data
     ages = data.upper[data.failed] if names else np.empty(0)  # type: ignore[union-attr]
     if not len(ages):
         raise ModelError("cause_probabilities needs failures, and br.models.masked_series.")
     places = np.linspace(0, len(ages) - 1, min(len(ages), _MAX_BARS)).round().astype(int)
     chosen = np.argsort(ages, kind="stable")[places]
-    shares = reading.band(fit.cause_probabilities(chosen), 0.5, mean=True).centre
+    shares = fit_values.band(fit.cause_probabilities(chosen), 0.5, mean=True).centre
     shares = np.nan_to_num(shares).reshape(len(chosen), -1)
     ax, bars = canvas.axes(ax), np.arange(len(chosen))
     for j, name in enumerate(names):

@@ -10,9 +10,9 @@ from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
-from bayesrel.models.slots import CUMHAZ, TEST_SCALE, Slot
+from bayesrel.models.assignment import CUMHAZ, TEST_SCALE, Slot
 from bayesrel.models.spec import Spec
-from bayesrel.reports import predictive, reading, wording
+from bayesrel.reports import fit_values, predictive, wording
 from bayesrel.reports.plots import canvas
 from bayesrel.reports.plots.fleet import mean_cumulative
 from bayesrel.results.fit import Fit, outcome_of
@@ -33,7 +33,7 @@ def predictive_check(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) ->
     >>> br.plots.predictive_check(fit).get_xlabel()
     'Failures'
     """
-    evidence = reading.evidence_of(fit)
+    evidence = fit_values.evidence_of(fit)
     if isinstance(fit.data, FleetData):
         return mean_cumulative(fit, ax, prob=prob)
     table = predictive.failures_by_age(fit).table(check_probability(prob))
@@ -78,7 +78,7 @@ def prior_posterior(
     >>> br.plots.prior_posterior(fit).get_yticklabels()[0].get_text()
     'scale'
     """
-    evidence = reading.evidence_of(fit)
+    evidence = fit_values.evidence_of(fit)
     if not isinstance(evidence, Sampled):
         raise evidence.lacks("posterior to draw", "'nuts' or 'exact'")
     spec = evidence.spec

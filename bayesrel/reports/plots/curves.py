@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.observed import Observed, describe, observed
 from bayesrel.reports.plots import canvas, lives
 from bayesrel.results.fit import Fit
@@ -18,7 +18,7 @@ _FAILURES_A_SPAN = 7
 
 def _grid(fit: Fit, times: ArrayLike | None) -> Array:
     if times is None:
-        end = min(1.05 * reading.oldest_age(fit), reading.typical_life(fit, 0.995))
+        end = min(1.05 * fit_values.oldest_age(fit), fit_values.typical_life(fit, 0.995))
         # Crowded near 0, where a shape below 1 bends the curves most.
         return end * np.linspace(0, 1, _POINTS) ** 1.5
     grid = np.unique(ages(times, "times"))
@@ -57,13 +57,13 @@ def reliability(
     'Age (hours)'
     """
     drawn, grid = lives.chosen(fit, show), _grid(fit, times)
-    bands = [reading.band(each.ask(lambda life: life.reliability(grid)), prob) for each in drawn]
+    bands = [fit_values.band(each.ask(lambda life: life.reliability(grid)), prob) for each in drawn]
     ax, estimates, lowest = canvas.axes(ax), [], [1 - 1e-6]
     for each, band in zip(drawn, bands, strict=True):
         canvas.draw_band(ax, grid, band, each.style, each.label)
         lowest += [np.nanmin(np.fmin(band.lower, band.centre), initial=1)]
         if estimate := observed(each.fit, each.component):
-            estimates.append(estimate)
+            fit_values.append(estimate)
             _draw_steps(ax, estimate, each.style["color"])
             lowest.append(estimate.reliability[np.sum(estimate.steps.right <= grid[-1])])
     depth = min(1.0, 1.1 * (1 - min(lowest)))
@@ -73,7 +73,7 @@ def reliability(
     if len(drawn) > 1:
         canvas.legend(ax)
     marks = "Steps" if all(estimate.exact for estimate in estimates) else "Marks"
-    note = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}."
+    note = f"Lines: {fit_values.describe_band(fit, prob)}{lives.where(fit)}."
     age = wording.axis_label("Age", fit.data.time_label)
     return canvas.finish(ax, age, "Reliability", f"{note} {describe(estimates, marks)}")
 
@@ -111,7 +111,7 @@ def hazard(
     """
     drawn, grid = lives.chosen(fit, show), _grid(fit, times)
     grid = grid[grid > 0]
-    bands = [reading.band(each.ask(lambda life: life.hazard(grid)), prob) for each in drawn]
+    bands = [fit_values.band(each.ask(lambda life: life.hazard(grid)), prob) for each in drawn]
     ax, heights = canvas.axes(ax), [1e-300]
     # A falling hazard is infinite at 0, and would flatten all the rest.
     later = grid >= grid[-1] / 20
@@ -120,7 +120,7 @@ def hazard(
         tops = np.minimum(band.upper, 2.5 * np.nanmax(band.centre[later], initial=0))
         tops = np.fmax(tops, band.centre)[later]
         heights += list(tops[np.isfinite(tops)])
-    note, last = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}.", drawn[-1]
+    note, last = f"Lines: {fit_values.describe_band(fit, prob)}{lives.where(fit)}.", drawn[-1]
     estimate = observed(last.fit, last.component)
     if estimate and len((rates := _average_rates(estimate))[0]):
         ax.hlines(*rates, color=last.style["color"], linewidth=1.3, linestyle="--", gid="observed")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
 from bayesrel.results.losses import Linex, SquaredError
 from bayesrel.results.quantity import Quantity, parts
@@ -116,11 +116,11 @@ def linex(
     if sum(parts(each)[0].layout.size for each in named.values()) > _MAX_LINES:
         raise ModelError(f"linex draws up to {_MAX_LINES} lines: choose some with .sel(...).")
     if c is None:
-        reach = 1.5 * np.median(np.concatenate([reading.linex_scale(q) for q in named.values()]))
+        reach = 1.5 * np.median(np.concatenate([fit_values.linex_scale(q) for q in named.values()]))
         c = reach * np.arange(-12, 13) / 12
     losses = [Linex(x) if x else SquaredError() for x in sorted(np.ravel(c).tolist())]
     grid = np.sort(np.ravel(c))
-    curves = {name: [reading.trusted(q, loss) for loss in losses] for name, q in named.items()}
+    curves = {name: [fit_values.trusted(q, loss) for loss in losses] for name, q in named.items()}
     ax, drawn = canvas.axes(ax), 0
     for name, each in named.items():
         formula = parts(each)[0]

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
-from bayesrel.reports import predictive, reading, wording
+from bayesrel.reports import fit_values, predictive, wording
 from bayesrel.reports.plots import canvas
 from bayesrel.results.fit import Fit
 from bayesrel.results.quantity import check_probability
@@ -68,10 +68,10 @@ def mean_cumulative(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> 
     >>> br.plots.mean_cumulative(fit).get_ylabel()
     'Replacements per system'
     """
-    evidence, data = reading.evidence_of(fit), _fleet(fit, "mean_cumulative")
+    evidence, data = fit_values.evidence_of(fit), _fleet(fit, "mean_cumulative")
     grid = np.linspace(0, data.end.max(), 300)
     table = predictive.replacements_by_age(fit, grid).table(check_probability(prob))
-    ax, band = canvas.axes(ax), reading.Band(*table[["median", "lower", "upper"]].to_numpy().T)
+    ax, band = canvas.axes(ax), fit_values.Band(*table[["median", "lower", "upper"]].to_numpy().T)
     canvas.draw_band(ax, grid, band, canvas.pen(0), "predicted")
     ax.step(grid, table["observed"], where="post", label="observed", **canvas.pen(None))
     ax.set(xlim=(0, grid[-1]), ylim=(0, None))

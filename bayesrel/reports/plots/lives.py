@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
 from bayesrel.results.fit import Fit, Life
 from bayesrel.results.quantity import Quantity
@@ -26,14 +26,14 @@ class Drawn:
     def ask(self, question: Callable[[Life], Quantity]) -> Quantity:
         """This life's answer to a question."""
         if self.component is None:
-            return question(reading.whole(self.fit))
-        name = reading.spec_of(self.fit).components[self.component]
+            return question(fit_values.whole(self.fit))
+        name = fit_values.spec_of(self.fit).components[self.component]
         return question(self.fit).sel(component=name)
 
 
 def chosen(fit: Fit, show: Show) -> list[Drawn]:
     """The lives that `show` names, at each stress of the fit."""
-    names, series = reading.spec_of(fit).components, reading.is_series(fit)
+    names, series = fit_values.spec_of(fit).components, fit_values.is_series(fit)
     groups: dict[str, Sequence[int | None]] = {
         "all": [*range(len(names)), None],
         "components": [*range(len(names))],
@@ -49,7 +49,7 @@ def chosen(fit: Fit, show: Show) -> list[Drawn]:
         indices = [names.index(name) for name in wanted]
     sole = "one part" if isinstance(fit.data, FleetData) else "fitted"
     labels = {j: names[j] if j is not None else "system" if series else sole for j in indices}
-    conditions = reading.conditions(fit)
+    conditions = fit_values.conditions(fit)
     if len(conditions) == 1:
         view = fit.at(**conditions[0])
         return [Drawn(labels[j], canvas.pen(j if series else 0), view, j) for j in indices]
@@ -62,5 +62,5 @@ def chosen(fit: Fit, show: Show) -> list[Drawn]:
 
 def where(fit: Fit) -> str:
     """Such as " at celsius = 40", for a fit that is viewed at one stress."""
-    first, *others = reading.conditions(fit)
+    first, *others = fit_values.conditions(fit)
     return f" at {wording.condition(first)}" if first and not others else ""

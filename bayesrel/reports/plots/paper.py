@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from bayesrel.errors import ModelError
 from bayesrel.laws.families import log_cumhaz_of
 from bayesrel.laws.ops import Array
-from bayesrel.reports import reading, wording
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.observed import describe, observed
 from bayesrel.reports.plots import canvas, lives
 from bayesrel.reports.predictive import MAX_LEVELS
@@ -55,7 +55,7 @@ def probability(
     'Fraction failed (lognormal paper)'
     """
     if paper is None:
-        lognormal = all(family.name == "lognormal" for family in reading.spec_of(fit).families)
+        lognormal = all(family.name == "lognormal" for family in fit_values.spec_of(fit).families)
         paper = "lognormal" if lognormal else "weibull"
     if paper not in _PAPERS:
         raise ModelError(f"paper must be 'weibull' or 'lognormal'. Got {paper!r}.")
@@ -70,14 +70,14 @@ def probability(
     span = forward(np.array([fractions.min(initial=0.02), fractions.max(initial=0.5)]))
     limits = inverse(span + np.array([-0.07, 0.07]) * np.ptp(span))
     grid = _ages(fit, ages, reach=0.1 if levels else None)
-    bands = [reading.band(each.ask(lambda life: life.reliability(grid)), prob) for each in drawn]
+    bands = [fit_values.band(each.ask(lambda life: life.reliability(grid)), prob) for each in drawn]
     ax = canvas.axes(ax)
     ax.set_xscale("log")
     ax.set_yscale("function", functions=(forward, inverse))
     ax.set(xlim=grid[[0, -1]], ylim=limits)
     for each, band, (x, y, failures) in zip(drawn, bands, points, strict=True):
-        failed = reading.Band(1 - band.centre, 1 - band.upper, 1 - band.lower)
-        if levels and each not in drawn[-len(reading.conditions(fit)) :]:
+        failed = fit_values.Band(1 - band.centre, 1 - band.upper, 1 - band.lower)
+        if levels and each not in drawn[-len(fit_values.conditions(fit)) :]:
             failed = replace(failed, lower=failed.lower + np.nan)
         canvas.draw_band(ax, grid, failed, each.style, each.label)
         kept = canvas.thinned(len(x))
@@ -85,9 +85,9 @@ def probability(
         ax.scatter(x[kept], y[kept], size, colour, linewidths=0, zorder=3, gid="observed")
     _rule(ax, forward)
     if len(drawn) > 1:
-        title = ", ".join(reading.spec_of(fit).stresses.names) if levels else ""
+        title = ", ".join(fit_values.spec_of(fit).stresses.names) if levels else ""
         canvas.legend(ax, above=bool(levels), loc="upper left", title=title)
-    note = f"Lines: {reading.describe_band(fit, prob)}{lives.where(fit)}. "
+    note = f"Lines: {fit_values.describe_band(fit, prob)}{lives.where(fit)}. "
     note += "A test level has only its line. " * bool(levels)
     note += describe([e for e, p in zip(found, points, strict=True) if e and len(p[0])], "Dots")
     y_label = f"Fraction failed ({wording.family_name(paper)} paper)"
@@ -95,18 +95,18 @@ def probability(
 
 
 def _label(fit: Fit) -> str:
-    (stress,) = reading.conditions(fit)
+    (stress,) = fit_values.conditions(fit)
     return ", ".join(map(wording.plain, stress.values())) + " (use)" * (
-        stress == reading.spec_of(fit).stresses.use
+        stress == fit_values.spec_of(fit).stresses.use
     )
 
 
 def _test_levels(fit: Fit) -> list[lives.Drawn]:
     """A single life at each stress level that had failures, if those are few enough to show."""
-    names = reading.spec_of(fit).stresses.names
-    if not names or reading.is_series(fit):
+    names = fit_values.spec_of(fit).stresses.names
+    if not names or fit_values.is_series(fit):
         return []
-    records = reading.life_likelihood(fit).records
+    records = fit_values.life_likelihood(fit).records
     levels = np.unique(records.stress[:, records.failed], axis=1).T
     views = [fit.at(**dict(zip(names, level, strict=True))) for level in levels[: MAX_LEVELS + 1]]
     drawn = [lives.Drawn(_label(view), canvas.pen(i), view) for i, view in enumerate(views)]
@@ -115,11 +115,11 @@ def _test_levels(fit: Fit) -> list[lives.Drawn]:
 
 def _ages(fit: Fit, plotted: Array, reach: float | None) -> Array:
     """From before the first point to beyond the last, and on to where `reach` has failed."""
-    ends = [*plotted] or [reading.oldest_age(fit) / 10, reading.oldest_age(fit)]
+    ends = [*plotted] or [fit_values.oldest_age(fit) / 10, fit_values.oldest_age(fit)]
     low, high = min(ends), max(ends)
-    if reach or not reading.spec_of(fit).stresses.names:
+    if reach or not fit_values.spec_of(fit).stresses.names:
         high = max(
-            high, min(reading.typical_life(fit, reach or 0.1), high * (1e6 if reach else 10))
+            high, min(fit_values.typical_life(fit, reach or 0.1), high * (1e6 if reach else 10))
         )
     return np.geomspace(low / 1.6, high * (3 if reach else 1.6), 60)
 

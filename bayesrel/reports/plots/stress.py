@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.laws.stress import InversePower
-from bayesrel.models.records import Records
-from bayesrel.reports import reading, wording
+from bayesrel.likelihoods.records import Records
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
 from bayesrel.results.fit import Fit
 
@@ -40,19 +40,19 @@ def life_stress(
     >>> br.plots.life_stress(fit).get_xlabel()
     'celsius'
     """
-    stresses = reading.spec_of(fit).stresses
+    stresses = fit_values.spec_of(fit).stresses
     if not stresses.names:
         raise ModelError("life_stress needs a model with stresses, such as br.models.accelerated.")
     name = stresses.names[0] if stress is None else stress
     stresses.checked(name, stresses.use.get(name, 0))
-    viewed, use = reading.one_condition(fit, "life_stress"), stresses.use[name]
-    records = reading.life_likelihood(fit).records
+    viewed, use = fit_values.one_condition(fit, "life_stress"), stresses.use[name]
+    records = fit_values.life_likelihood(fit).records
     tested = records.stress[stresses.names.index(name)]
     ends = [tested.min(), tested.max(), use, viewed[name]]
     power = isinstance(stresses.links[name], InversePower)
     grid = (np.geomspace if power else np.linspace)(min(ends), max(ends), 30)
     along = fit.at(**viewed).at(**{name: grid}).system
-    bands = {fraction: reading.band(along.quantile(fraction), prob) for fraction in np.ravel(p)}
+    bands = {fraction: fit_values.band(along.quantile(fraction), prob) for fraction in np.ravel(p)}
     ax = canvas.axes(ax)
     ax.set(xscale="log" if power else "linear", yscale="log")
     for i, (fraction, band) in enumerate(bands.items()):
@@ -69,7 +69,7 @@ def life_stress(
     canvas.plain_ticks(ax.xaxis)
     canvas.plain_ticks(ax.yaxis)
     canvas.legend(ax, above=True)
-    note = f"Lines: {reading.describe_band(fit, prob)}{remark}"
+    note = f"Lines: {fit_values.describe_band(fit, prob)}{remark}"
     return canvas.finish(ax, name, wording.axis_label("Life", fit.data.time_label), note)
 
 
@@ -80,13 +80,13 @@ def _test_ages(
     others = {key: value for key, value in viewed.items() if key != name}
     if not others:
         return records.last_seen, "."
-    stresses, at = reading.spec_of(fit).stresses, f" at {wording.condition(others)}."
+    stresses, at = fit_values.spec_of(fit).stresses, f" at {wording.condition(others)}."
     held = np.array([key != name for key in stresses.names])[:, None]
     moved = np.where(held, np.reshape(list(viewed.values()), (-1, 1)), records.stress)
-    if reading.is_series(fit):
+    if fit_values.is_series(fit):
         here = (moved == records.stress).all(axis=0)
         return np.where(here, records.last_seen, np.nan), f"{at} Only units tested there are shown."
-    factor = reading.stretches(fit, records.stress) / reading.stretches(fit, moved)
+    factor = fit_values.stretches(fit, records.stress) / fit_values.stretches(fit, moved)
     return records.last_seen * factor[0], f"{at} Test ages are converted to that by the fit."
 
 

@@ -1,0 +1,158 @@
+"""The report's sections on whether to believe the fit."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesrel.data import FleetData, counted
+from bayesrel.errors import EstimateError
+from bayesrel.inference.common_shape import check_common_shape
+from bayesrel.inference.diagnostics import MAX_R_HAT, MIN_ESS
+from bayesrel.models.build import build
+from bayesrel.reports import fit_values, plots, predictive, wording
+from bayesrel.reports.figures import picture
+from bayesrel.reports.headline import Subject
+from bayesrel.reports.sections import Section, Table
+from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.results.plug_in import PlugIn
+from bayesrel.results.sampled import Sampled
+
+# A misfit goes to the top of the report when chance would give one as large this rarely.
+_ALARM = 0.01
+# Records times draws up to which power-scaling takes about a second.
+_SENSITIVITY_WORK = 4_000_000
+
+
+def predictive_check(subject: Subject) -> Section:
+    """Observed against predicted failures, and for an accelerated test, the common shape."""
+    fit, level = subject.fit, f"{100 * subject.prob:g}%"
+    if isinstance(fit.data, FleetData):
+        ages = fit.data.end.max() * np.arange(1, 7) / 6
+        table = predictive.replacements_by_age(fit, ages).table(subject.prob)
+        what, places = "replacements per system", [f"0 to {wording.plain(age, 4)}" for age in ages]
+    else:
+        table = predictive.failures_by_age(fit).table(subject.prob)
+        what, places = "failures", [place.replace("\n", ": ") for place in table.index]
+    rows = [
+        [subject.age(place), _count(row.observed), f"{_count(row.lower)} to {_count(row.upper)}"]
+        for place, row in zip(places, table.itertuples(), strict=True)
+    ]
+    inside = table["observed"].between(table["lower"] - 1e-6, table["upper"] + 1e-6).sum()
+    text = f"The observed {what} are within the {level} predictive range in {inside} of "
+    text += f"{counted(len(rows), 'band')} of age. "
+    section = Section("Predictive check", tables=[Table(["Age", "Observed", "Predicted"], rows)])
+    if table["p"].min() * len(table) < _ALARM:
+        place, seen, predicted = rows[table["p"].argmin()]
+        section.warnings.append(
+            f"The model fails its predictive check. For ages {place}, it predicts {predicted} "
+            f"{what}, and the data have {seen}. Try another family, or look for a second failure "
+            "mode or a mixed population."
+        )
+        text += "The misfit is more than chance explains."
+    elif len(rows) == 1:
+        text = "There are too few failures to check the model's form against them."
+    else:
+        text += "That is no strong sign of a misfit, but it can't vouch for ages beyond the data."
+    section.paragraphs.append(text)
+    section.pictures.append(
+        picture(
+            "Observed and predicted",
+            lambda ax: plots.predictive_check(fit, ax, prob=subject.prob),
+            0 if isinstance(fit.data, FleetData) else 1.1 * len(table),
+        )
+    )
+    _common_shape(fit, section)
+    return section
+
+
+def _count(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else wording.plain(value, 3)
+
+
+def _common_shape(fit: Fit, section: Section) -> None:
+    spec = fit_values.spec_of(fit)
+    if not spec.stresses.names or not any(slot.parameter == "shape" for slot in spec.free):
+        return
+    if fit_values.life_likelihood(fit).records.levels.max() >= predictive.MAX_LEVELS:
+        return
+    try:
+        check = check_common_shape(build(spec))
+    except EstimateError as error:
+        section.paragraphs.append(f"The common shape can't be tested. {error}")
+        return
+    section.paragraphs.append(f"The model takes stress to leave the shape alone. {check.verdict}")
+    section.warnings += [check.verdict] * (check.p_value < 0.05)
+
+
+def diagnostics(subject: Subject) -> Section:
+    """How the result was computed, and whether the chains converged."""
+    fit, evidence = subject.fit, fit_values.evidence_of(subject.fit)
+    section, loglik = Section("Diagnostics", list(fit.notes)), outcome_of(fit).loglik
+    if loglik is not None:
+        section.paragraphs.append(f"The maximized log-likelihood is {loglik:,.4f}.")
+    if not isinstance(evidence, Sampled) or "sample_stats" not in evidence.groups:
+        section.paragraphs.append("This method has no Markov chains whose convergence to check.")
+        return section
+    section.paragraphs.append(
+        f"The chains agree where R-hat is at most {MAX_R_HAT}, and intervals are precise where the "
+        f"effective sample size (ESS) is at least {MIN_ESS}. The Monte Carlo error is how far "
+        "another run might move the estimate."
+    )
+    table = Table(["", "R-hat", "Bulk ESS", "Tail ESS", "Monte Carlo error"])
+    for key in ("b10", "shape", "scale", "slope"):
+        if key in subject.questions:
+            summary = subject.quantity(key).summary()
+            for label, row in zip(subject.labels(key), summary.itertuples(), strict=True):
+                sizes = [wording.number(size) for size in (row.ess_bulk, row.ess_tail)]
+                cells = [
+                    f"{row.r_hat:.3f}".replace("nan", "–"),
+                    *sizes,
+                    wording.number(row.mcse, 2),
+                ]
+                table.rows.append([label, *cells])
+    section.tables.append(table)
+    return section
+
+
+def priors(subject: Subject) -> Section:
+    """What was assumed beforehand, and what rests on it."""
+    fit, evidence = subject.fit, fit_values.evidence_of(subject.fit)
+    spec, section = evidence.spec, Section("Priors")
+    slots = [slot for slot in spec.slots if slot.fixed or not isinstance(evidence, PlugIn)]
+    if isinstance(evidence, PlugIn):
+        section.paragraphs.append("This method uses no priors.")
+    elif any(slot.default for slot in slots):
+        section.paragraphs.append("A default prior is weak, and is scaled to the data's time unit.")
+    if outcome_of(fit).record.get("extended"):
+        section.paragraphs.append("Terms were added to the model in PyMC, and are not listed here.")
+    if slots:
+        rows = [[spec.label(slot), spec.describe_prior(slot)] for slot in slots]
+        section.tables.append(Table(["Parameter", "Prior"], rows, numeric=False))
+    if isinstance(evidence, Sampled):
+        section.paragraphs += _sensitivity(subject, evidence)
+        foremost = {spec.components.index(name) for name in subject.foremost} or {0}
+        shown = [spec.label(slot) for slot in spec.free if foremost & set(slot.components)]
+        shown = shown or [spec.label(slot) for slot in spec.free]
+
+        def draw(ax: Axes) -> Axes:
+            return plots.prior_posterior(fit, ax, parameters=shown)
+
+        title = "Prior and posterior" + ", of the weakest" * (len(shown) < len(spec.free))
+        section.pictures.append(picture(title, draw, 1.4 * len(shown)))
+    return section
+
+
+def _sensitivity(subject: Subject, evidence: Sampled) -> list[str]:
+    work = len(evidence.spec.likelihood.weights) * evidence.sample.shape.shape[-1]
+    extended = outcome_of(subject.fit).record.get("extended")
+    if work > _SENSITIVITY_WORK or extended or isinstance(subject.fit.data, FleetData):
+        return []
+    row = subject.fit.sensitivity([subject.quantity("b10")]).iloc[0]
+    medians = [row["median_weaker_prior"], row["median_stronger_prior"]]
+    if np.isnan(medians).any():
+        return ["The B10 life is too sensitive to the priors for reweighting to say by how much."]
+    write = subject.writers("b10")[0]
+    weaker, stronger = map(write, medians)
+    return [
+        f"The B10 life's median is {subject.age(write(row['median']))}. With priors a "
+        f"fifth weaker it would be {weaker}, and with priors a quarter stronger, {stronger}."
+    ]
