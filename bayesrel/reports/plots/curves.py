@@ -63,7 +63,7 @@ def reliability(
         canvas.draw_band(ax, grid, band, each.style, each.label)
         lowest += [np.nanmin(np.fmin(band.lower, band.centre), initial=1)]
         if estimate := observed(each.fit, each.component):
-            fit_values.append(estimate)
+            estimates.append(estimate)
             _draw_steps(ax, estimate, each.style["color"])
             lowest.append(estimate.reliability[np.sum(estimate.steps.right <= grid[-1])])
     depth = min(1.0, 1.1 * (1 - min(lowest)))
