@@ -97,6 +97,8 @@ def _load(module: str) -> Any:
     collecting = gc.isenabled()
     gc.disable()
     try:
+        if not module.startswith("data"):
+            import_module("bayesrel.compat")  # before PyMC, whose libraries it prepares for
         return import_module(f"bayesrel.{module}")
     finally:
         if collecting:

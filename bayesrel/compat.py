@@ -1,18 +1,93 @@
-"""What differs between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1. No other module asks."""
+"""What differs between installations. No other module asks.
 
+PyMC 5 comes with ArviZ 0.23 and PyMC 6 with ArviZ 1, a home folder may be read-only, and PyTensor
+may be set to single precision. Import this module before those libraries.
+"""
+
+import atexit
+import configparser
+import os
+import shlex
+import shutil
+import sys
+import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from pytensor.graph.op import Op
+
+
+def _writable(*folders: Path) -> bool:
+    try:
+        for folder in folders:
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+                file.write(b"0")  # a full disk still takes an empty file
+    except OSError:
+        return False
+    return True
+
+
+def _scratch() -> str:
+    folder = tempfile.mkdtemp(prefix="bayesrel-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _pytensor_folder() -> Path:
+    """PyTensor's `base_compiledir`, which it can't be asked for if it can't write there."""
+    if "pytensor" in sys.modules:
+        return Path(sys.modules["pytensor"].config.base_compiledir)
+    settings = configparser.RawConfigParser()
+    files = os.environ.get("PYTENSORRC", "~/.pytensorrc").split(os.pathsep)
+    settings.read(map(os.path.expanduser, files))
+    local = os.environ.get("LOCALAPPDATA") if sys.platform == "win32" else None
+    folder = f"{local}/PyTensor" if local else "~/.pytensor"
+    folder = settings.get("global", "base_compiledir", fallback=folder)
+    flags = shlex.shlex(os.environ.get("PYTENSOR_FLAGS", ""), posix=True)
+    flags.whitespace, flags.whitespace_split = ",", True
+    for name, _, value in (flag.strip().partition("=") for flag in flags):
+        folder = value if name == "base_compiledir" else folder
+    return Path(os.path.expanduser(folder))
+
+
+def _replace_unwritable_folders() -> None:
+    """ArviZ and PyTensor fail on import where they can't write, and Matplotlib complains."""
+    environ, home = os.environ, Path(os.path.expanduser("~"))
+    if "pytensor" not in sys.modules and "%" not in str(CACHE_FOLDER):  # its templates are its own
+        inner = [CACHE_FOLDER / "numba", *CACHE_FOLDER.glob("compiledir_*")]
+        if not _writable(CACHE_FOLDER, *inner):
+            flags = environ.get("PYTENSOR_FLAGS", "")
+            environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={shlex.quote(_scratch())}"
+    if sys.platform == "linux":
+        caches = Path(environ.get("XDG_CACHE_HOME") or home / ".cache")
+        inner = [caches / name for name in ("arviz", "matplotlib", "numba")]
+        if not _writable(caches, *filter(os.path.exists, inner)):
+            environ["XDG_CACHE_HOME"] = _scratch()
+        settings = Path(environ.get("XDG_CONFIG_HOME") or home / ".config") / "matplotlib"
+        if not _writable(Path(environ.get("MPLCONFIGDIR") or settings)):
+            environ["MPLCONFIGDIR"] = _scratch()
+
+
+# Where compiled code is kept. What a read-only folder already holds is still used.
+CACHE_FOLDER = _pytensor_folder()
+with suppress(OSError):  # not even a temporary folder: the libraries will say what they need
+    _replace_unwritable_folders()
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its next major version on import, and we support both.
     warnings.simplefilter("ignore", FutureWarning)
     import arviz as az
+    import pytensor
+    from pytensor.graph.op import Op
+
+if "%" in str(CACHE_FOLDER):
+    CACHE_FOLDER = Path(pytensor.config.base_compiledir)
 
 _ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 
@@ -24,6 +99,13 @@ class DifferentiableOp(Op):
 
         def L_op(self, inputs: Sequence[Any], outputs: Sequence[Any], grads: Sequence[Any]) -> Any:
             return self.pullback(inputs, outputs, grads)
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Build graphs in float64, whatever PyTensor's `floatX`. Also ``@double_precision()``."""
+    with pytensor.config.change_flags(floatX="float64"):
+        yield
 
 
 def observed_variables(model: Any) -> list[Any]:

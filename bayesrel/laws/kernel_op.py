@@ -1,27 +1,42 @@
 """The compiled special functions, as PyTensor operations with gradients."""
 
-import zlib
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numba import carray, types
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayesrel.compat import DifferentiableOp
+from bayesrel.engine import jit
 from bayesrel.laws import ops, special
 from bayesrel.laws.ops import Array
 
 _VALUES = {"hazards": 2, "inverse": 1}
 
 
-def source_version(*modules: ModuleType) -> int:
-    """A number that changes with the modules' source, so no disk cache outlives a kernel."""
-    return zlib.crc32(b"".join(Path(str(module.__file__)).read_bytes() for module in modules))
+def _hazards(law: int, n: int, x: Any, shape: Any, table: Any) -> None:
+    _copy(special.hazards(law, carray(x, n), carray(shape, n)), table)
+
+
+def _inverse(law: int, n: int, x: Any, shape: Any, table: Any) -> None:
+    _copy(special.inverse(law, carray(x, n), carray(shape, n)), table)
+
+
+@jit.kernel
+def _copy(table: Any, target: Any) -> None:
+    for i, value in enumerate(table.flat):
+        target[i] = value
+
+
+_SIGNATURE = types.void(types.int64, types.int64, *[types.CPointer(types.float64)] * 3)
+_SYMBOLS = {
+    "hazards": jit.Symbol(_hazards, _SIGNATURE),
+    "inverse": jit.Symbol(_inverse, _SIGNATURE),
+}
 
 
 class KernelOp(DifferentiableOp):
@@ -31,6 +46,10 @@ class KernelOp(DifferentiableOp):
 
     def __init__(self, kernel: str, law: int) -> None:
         self.kernel, self.law = kernel, law
+
+    @property
+    def symbols(self) -> list[jit.Symbol]:
+        return [_SYMBOLS[self.kernel]]
 
     def make_node(self, x: Array, shape: Array) -> Apply:
         inputs = [pt.as_tensor_variable(value).astype("float64") for value in (x, shape)]
@@ -48,14 +67,16 @@ class KernelOp(DifferentiableOp):
 
 @register_funcify_default_op_cache_key(KernelOp)
 def _compile(op: KernelOp, **kwargs: Any) -> tuple[Callable[..., Any], int]:
-    kernel, law = getattr(special, op.kernel), op.law
+    (symbol,), law, rows = op.symbols, op.law, 3 * _VALUES[op.kernel]
+    fill = symbol.export()
 
     @numba_njit(fastmath=False)
     def run(x: Any, shape: Any) -> Any:
-        table = kernel(law, x.copy(), shape.copy())
+        table = np.empty((rows, len(x)))
+        fill(law, len(x), x.copy().ctypes, shape.copy().ctypes, table.ctypes)
         return table[::3].copy(), table
 
-    return run, source_version(special)
+    return run, symbol.version
 
 
 def _run(kernel: str, law: int, x: Array, shape: Array) -> Array:

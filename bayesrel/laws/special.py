@@ -7,8 +7,9 @@ neither offers a derivative by the shape that holds there. These kernels work in
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from bayesrel.engine.jit import kernel
 
 LOGNORMAL, GAMMA = 0, 1
 
@@ -16,10 +17,8 @@ _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _MAX_TERMS = 100_000
 _Six = tuple[float, float, float, float, float, float]
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
 
-
-@_kernel
+@kernel
 def _digamma(a: float) -> float:
     total = 0.0
     while a < 15.0:
@@ -30,7 +29,7 @@ def _digamma(a: float) -> float:
     return total + math.log(a) - 0.5 / a - series
 
 
-@_kernel
+@kernel
 def _lognormal(u: float, sigma: float) -> _Six:
     z = u / sigma
     log_density = -0.5 * z * z - _LOG_ROOT_2PI
@@ -62,7 +61,7 @@ def _lognormal(u: float, sigma: float) -> _Six:
     )
 
 
-@_kernel
+@kernel
 def _gamma_series(x: float, a: float) -> tuple[float, float]:
     """log Σ x^n / ((a+1)…(a+n)) and its derivative by a (Abramowitz and Stegun 6.5.29)."""
     term, total, harmonic, derivative = 1.0, 1.0, 0.0, 0.0
@@ -77,7 +76,7 @@ def _gamma_series(x: float, a: float) -> tuple[float, float]:
     return math.nan, math.nan
 
 
-@_kernel
+@kernel
 def _gamma_fraction(x: float, a: float) -> tuple[float, float]:
     """log(x f / R) and its derivative by a: Legendre's continued fraction, by Lentz's method."""
     b = x + 1.0 - a
@@ -98,7 +97,7 @@ def _gamma_fraction(x: float, a: float) -> tuple[float, float]:
     return math.nan, math.nan
 
 
-@_kernel
+@kernel
 def _gamma(u: float, a: float) -> _Six:
     if u > 700.0:
         return u, 1.0, 0.0, u, 1.0, 0.0
@@ -121,14 +120,14 @@ def _gamma(u: float, a: float) -> _Six:
     return log_cumhaz, math.exp(log_hazard - log_cumhaz), cumhaz_da, log_hazard, bend, hazard_da
 
 
-@_kernel
+@kernel
 def _hazards(law: int, u: float, shape: float) -> _Six:
     if math.isnan(u) or not 0.0 < shape < 1e8:
         return math.nan, math.nan, math.nan, math.nan, math.nan, math.nan
     return _lognormal(u, shape) if law == LOGNORMAL else _gamma(u, shape)
 
 
-@_kernel
+@kernel
 def hazards(law: int, u: NDArray[np.float64], shape: NDArray[np.float64]) -> NDArray[np.float64]:
     """Six rows: log H with its derivatives by u and shape, then log(t h) with its own."""
     out = np.empty((6, u.size))
@@ -139,7 +138,7 @@ def hazards(law: int, u: NDArray[np.float64], shape: NDArray[np.float64]) -> NDA
     return out
 
 
-@_kernel
+@kernel
 def inverse(
     law: int, target: NDArray[np.float64], shape: NDArray[np.float64]
 ) -> NDArray[np.float64]:

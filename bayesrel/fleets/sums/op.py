@@ -1,12 +1,8 @@
 """`log_sums` as a PyTensor operation with a gradient."""
 
-import sys
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
-import llvmlite.binding
-import numba
 import numpy as np
 import pytensor.tensor as pt
 from numba import carray, types
@@ -15,8 +11,8 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayesrel.compat import DifferentiableOp
+from bayesrel.engine.jit import Symbol
 from bayesrel.fleets.sums.program import fill_sums, log_sums
-from bayesrel.laws.kernel_op import source_version
 from bayesrel.laws.ops import Array
 
 
@@ -28,6 +24,10 @@ class HistorySum(DifferentiableOp):
     """
 
     __props__ = ()
+
+    @property
+    def symbols(self) -> list[Symbol]:
+        return [_FILL]
 
     def make_node(self, log_f: Array, log_r: Array, *layout: Array) -> Apply:
         weights = [pt.as_tensor_variable(x).astype("float64") for x in (log_f, log_r)]
@@ -49,9 +49,6 @@ class HistorySum(DifferentiableOp):
         return weights + [grad_undefined(self, i, x) for i, x in enumerate(inputs)][2:]
 
 
-# A graph that called the kernels as Numba functions would link them in and optimize them again,
-# at each of its levels, which more than doubles its time to compile. So it calls a C symbol.
-_SYMBOL = "bayesrel_fill_sums"
 _FLOATS, _INTS = types.CPointer(types.float64), types.CPointer(types.int64)
 _SIGNATURE = types.void(_INTS, *[_FLOATS] * 2, *[_INTS] * 6, *[_FLOATS] * 3)
 
@@ -68,18 +65,12 @@ def _entry(
     )  # fmt: skip
 
 
-@cache
-def _export() -> Any:
-    """Give the symbol its address in this process. The cache keeps the code alive."""
-    compiled = numba.cfunc(_SIGNATURE, cache=True)(_entry)
-    llvmlite.binding.add_symbol(_SYMBOL, compiled.address)
-    return compiled
+_FILL = Symbol(_entry, _SIGNATURE)
 
 
 @register_funcify_default_op_cache_key(HistorySum)
 def _compile(op: HistorySum, **kwargs: Any) -> tuple[Callable[..., Any], int]:
-    _export()
-    fill = types.ExternalFunction(_SYMBOL, _SIGNATURE)
+    fill = _FILL.export()
 
     @numba_njit(fastmath=False)
     def pointer(array: Any) -> Any:
@@ -98,4 +89,4 @@ def _compile(op: HistorySum, **kwargs: Any) -> tuple[Callable[..., Any], int]:
         )  # fmt: skip
         return values, ended, kept
 
-    return run, source_version(sys.modules[__name__])
+    return run, _FILL.version
