@@ -20,12 +20,21 @@ _ROLES = {
     "candidates": "possible causes: one column of names, or indicator columns as x1,x2,x3",
     "count": "identical units in the row",
     "removed": "survivors withdrawn at the row's failure",
-    "entry": "age when observation began",
+    "entry": "age when observation began (a column, an age or a date)",
+    "cutoff": "the row is in the data only because it failed by this age (a column or an age)",
+    "confirmed": "the cause that a teardown found",
+    "socket": "in a fleet, the position of the part replaced",
     "system": "which system of a fleet",
     "start": "date put into service (a column, or one date)",
-    "end": "date of failure; in a fleet, the end of observation (a column, an age or a date)",
+    "end": "date of failure, or when last seen (a column, a date; in a fleet, also an age)",
 }
 _FORMAT = ("sheet", "header_row", "encoding", "decimal", "dayfirst")
+_PAIRS = {
+    "stress": ("column", "celsius=arrhenius-c"),
+    "use": ("column", "celsius=25"),
+    "label": ("label", "defekt=failure"),
+    "prior": ("parameter", "shape=1.5..3"),
+}
 _DEMOS: dict[str, dict[str, Any]] = {
     "pumps": {},
     "capacitors": {"stress": ["celsius=arrhenius-c"], "use": ["celsius=40"]},
@@ -34,12 +43,29 @@ _DEMOS: dict[str, dict[str, Any]] = {
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="a CSV, TSV or xlsx file")
+    parser.add_argument("file", help="a CSV, TSV, xlsx or xls file")
     roles = parser.add_argument_group(
         "columns (found by name where not given; 'none' for no column)"
     )
     for role, meaning in _ROLES.items():
         roles.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
+    roles.add_argument(
+        "--label",
+        action="append",
+        metavar="LABEL=MEANING",
+        help="what an event label means: failure, suspension, left, interval; replacement, start, "
+        "end, overhaul; or ignore. Repeatable",
+    )
+    chart = parser.add_argument_group("warranty charts")
+    chart.add_argument(
+        "--warranty-chart", action="store_true", help="the file has shipments and their returns"
+    )
+    chart.add_argument(
+        "--shipping",
+        choices=["end", "middle", "start"],
+        help="when in its period a shipment leaves (default: end)",
+    )
+    chart.add_argument("--warranty", type=float, metavar="AGE", help="returns are seen up to here")
     form = parser.add_argument_group("file format (detected where not given)")
     form.add_argument("--sheet", help="a workbook's sheet, by name")
     form.add_argument("--header-row", type=int, metavar="N", help="the row that names the columns")
@@ -57,6 +83,13 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     )
     model.add_argument(
         "--method", default="nuts", help="nuts (default), mle, bootstrap, lindley, exact or mcem"
+    )
+    model.add_argument(
+        "--prior",
+        action="append",
+        metavar="NAME=VALUE",
+        help="shape=2 fixes a parameter; shape=1.5..3 or B10=2000..9000 puts 95%% of its prior "
+        "between two values. Repeatable",
     )
     model.add_argument("--seed", type=int, help="the same seed gives the same result")
     model.add_argument("--draws", type=int, default=1000, help="draws a chain, or resamples")
@@ -105,9 +138,18 @@ def _number_or_text(text: str) -> Any:
 
 
 def _read(args: argparse.Namespace) -> Any:
-    from bayesrel.data import read_data
+    from bayesrel.data import read_data, read_warranty_data
 
     keywords = {name: getattr(args, name) for name in (*_ROLES, *_FORMAT)}
+    if args.warranty_chart:
+        for name in (*_ROLES, "label", "sockets"):
+            if getattr(args, name, None) is not None:
+                raise br.DataError(f"--{name} doesn't apply to a warranty chart.")
+        form = {name: keywords[name] for name in _FORMAT}
+        return read_warranty_data(args.file, args.shipping or "end", args.warranty, **form)
+    if args.shipping or args.warranty is not None:
+        raise br.DataError("--shipping and --warranty are for a chart: add --warranty-chart.")
+    keywords["labels"] = _pairs("label", args.label) or None
     keywords |= {role: False for role in _ROLES if keywords[role] in ("none", "False")}
     if args.candidates and "," in args.candidates:
         keywords["candidates"] = [name.strip() for name in args.candidates.split(",")]
@@ -121,29 +163,44 @@ def _pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
     split = (item.split(",") if item.count("=") > 1 else [item] for item in items or ())
     pairs = [part.rpartition("=") for parts in split for part in parts]
     found = {name.strip(): value.strip() for name, _, value in pairs}
-    if "" in found or len(found) < len(pairs):
-        example = "celsius=arrhenius-c" if flag == "stress" else "celsius=25"
-        raise br.ModelError(f"--{flag} takes each column once, as in --{flag} {example}.")
+    unnamed = any(not sign or (not name.strip() and flag != "label") for name, sign, _ in pairs)
+    if unnamed or len(found) < len(pairs):
+        what, example = _PAIRS[flag]
+        raise br.ModelError(f"--{flag} takes each {what} once, as in --{flag} {example}.")
     return found
+
+
+def _priors(items: list[str] | None) -> dict[str, Any] | None:
+    priors = {}
+    for name, text in _pairs("prior", items).items():
+        try:
+            ends = [float(end) for end in text.split("..", 1)]
+        except ValueError:
+            raise br.ModelError(
+                f"--prior {name}={text} needs a number or a range, as in {name}=2 or {name}=1.5..3."
+            ) from None
+        priors[name] = br.Prior.between(*ends) if ends[1:] else ends[0]
+    return priors or None
 
 
 def _model(data: Any, args: argparse.Namespace) -> Any:
     stress, use = _pairs("stress", args.stress), _pairs("use", args.use)
+    law = {"family": args.family, "priors": _priors(args.prior)}
     if isinstance(data, br.FleetData):
         if stress or use:
             raise br.ModelError("--stress and --use don't apply to a fleet log.")
         if args.sockets is None:
             raise br.ModelError("This is a fleet log: give the parts a system, as --sockets 16.")
-        return br.models.superposed_renewal(data, _number_or_text(args.sockets), args.family)
+        return br.models.superposed_renewal(data, _number_or_text(args.sockets), **law)
     if bool(stress) != bool(use):
         raise br.ModelError(
             "--stress and --use go together: --stress celsius=arrhenius-c --use celsius=25."
         )
     if data.components:
-        return br.models.masked_series(data, args.family, stress=stress or None, use=use or None)
+        return br.models.masked_series(data, stress=stress or None, use=use or None, **law)
     if stress:
-        return br.models.accelerated(data, stress, use, args.family)
-    return br.models.lifetime(data, args.family)
+        return br.models.accelerated(data, stress, use, **law)
+    return br.models.lifetime(data, **law)
 
 
 def _as_json(fit: Any) -> str:
@@ -222,7 +279,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         return 141
     except (br.BayesrelError, OSError) as error:
-        print(f"bayesrel: {error}", file=sys.stderr)
+        hint = " Here, labels= is --label LABEL=MEANING." if "labels=" in str(error) else ""
+        print(f"bayesrel: {error}{hint}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -75,3 +75,37 @@ def test_check_imports_no_pymc(csv):
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "120 units" in done.stdout
+
+
+def test_labels_and_roles_have_flags(tmp_path, capsys):
+    (path := tmp_path / "a.csv").write_text("hours,status\n5,defekt\n7,2\n")
+    assert main(["check", str(path)]) == 2
+    assert "--label" in capsys.readouterr().err
+    flags = ["--label", "defekt=failure", "--label", "2=ignore", "--cutoff", "9", "--entry", "1"]
+    assert main(["check", str(path), *flags]) == 0
+    assert capsys.readouterr().out.split()[-5:] == ["5.0", "Failure", "1", "1.0", "9.0"]
+
+
+def test_a_prior_is_a_fixed_value_or_a_range(csv, capsys):
+    flags = ["fit", csv("capacitors"), "--method", "mle", "--json"]
+    assert main([*flags, "--prior", "shape=2", "--prior", "B10=2000..9000"]) == 0
+    priors = br.fit(
+        br.models.lifetime(
+            br.example("capacitors"), priors={"shape": 2, "B10": br.Prior.between(2000, 9000)}
+        ),
+        "mle",
+    )
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["priors"] == priors.priors
+    assert printed["summary"]["scale"]["estimate"] == priors.summary().loc["scale", "estimate"]
+    for bad in "shape", "shape=wide", "shape=3..2":
+        assert main([*flags, "--prior", bad]) == 2
+
+
+def test_a_warranty_chart_has_flags(tmp_path, capsys):
+    (path := tmp_path / "a.csv").write_text("month,shipped,Jan,Feb\nJan,100,1,3\nFeb,50,,2\n")
+    assert main(["check", str(path), "--warranty-chart"]) == 2
+    assert main(["check", str(path), "--warranty", "2"]) == 2
+    flags = ["--warranty-chart", "--shipping", "start", "--warranty", "2"]
+    assert main(["check", str(path), *flags]) == 0
+    assert "150 units, 6 failures" in capsys.readouterr().out

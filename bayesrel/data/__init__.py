@@ -5,6 +5,8 @@ from bayesrel.data.life import LifeData
 from bayesrel.data.readers.either import read_data
 from bayesrel.data.readers.fleet import read_fleet_data
 from bayesrel.data.readers.life import read_life_data
+from bayesrel.data.readers.schedule import read_schedule
+from bayesrel.data.readers.warranty import read_warranty_data
 from bayesrel.data.tables.table import match_name
 from bayesrel.data.tables.text import counted, listing
 from bayesrel.data.tables.units import temperature_unit
@@ -19,6 +21,8 @@ __all__ = [
     "read_data",
     "read_fleet_data",
     "read_life_data",
+    "read_schedule",
+    "read_warranty_data",
     "replacing",
     "temperature_unit",
     "write_csv",

@@ -151,7 +151,7 @@ class Dataset(ABC):
     def _default(self, name: str, shape: int, blank: float) -> None:
         """Fill a field that wasn't given, or that is blank and was sized for other rows."""
         given = getattr(self, name)
-        filled = np.full(shape, blank)
+        filled = np.broadcast_to(blank, shape)
         if given is None or (
             np.shape(given) != filled.shape
             and np.array_equal(given, np.full(np.shape(given), blank), equal_nan=True)

@@ -1,6 +1,5 @@
 """Fleet data: when each system had a part replaced, and how long it was watched."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data.dataset import UNSET, Dataset
+from bayesrel.data.roles.sockets import one_each
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.labels import Label, read_labels
+from bayesrel.data.tables.labels import Label, read_labels, whole_or_text
 from bayesrel.data.tables.table import match_name
 from bayesrel.data.tables.text import counted, fold, quote
 from bayesrel.errors import DataError
@@ -143,8 +143,7 @@ class FleetData(Dataset):
         own |= {fold(name) for name, role in self.roles.items() if role == "system"}
         if fold(str(column)) not in own:
             return super().categories(column)
-        whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in self.systems)
-        names = pd.Series([int(name) for name in self.systems] if whole else self.systems)
+        names = pd.Series(whole_or_text(self.systems))
         return read_labels(Column(column, names, self.where))
 
     def _other(self, column: str) -> Column:
@@ -169,19 +168,43 @@ class FleetData(Dataset):
         """
         everyone = np.arange(self.n_systems)
         owner = np.repeat(everyone, np.diff(self.offsets))
-        first = np.flatnonzero(
-            (np.diff(owner, prepend=-1) != 0) | (np.diff(self.times, prepend=-1) != 0)
-        )
-        system = np.concatenate([owner[first], everyone])
-        order = np.argsort(system, kind="stable")
-        count = np.concatenate([np.diff(first, append=len(owner)), 0 * everyone])[order]
+        changes = (np.diff(v, prepend=-2) != 0 for v in (owner, self.times, self.socket))
+        first = np.flatnonzero(np.any(list(changes), axis=0))
+        paused = np.repeat(everyone, np.diff(self.gap_offsets))
+        opened = np.union1d(np.flatnonzero(self.entry > 0), paused)
+        blocks = [  # in the order that rows of one age take
+            ("Replacement", owner[first], self.times[first]),
+            ("Overhaul", np.repeat(everyone, np.diff(self.overhaul_offsets)), self.overhauls),
+            ("End", np.append(paused, everyone), np.append(self.gaps[:, 0], self.end)),
+            ("Start", np.append(opened, paused), np.append(self.entry[opened], self.gaps[:, 1])),
+        ]
+        labels, owners, ages = zip(*blocks, strict=True)
+        system, time = np.concatenate(owners), np.concatenate(ages)
+        event = np.repeat(labels, list(map(len, owners)))
+        order = np.lexsort((event != "Start", time, system))
+        others = (0, len(system) - len(first))
         columns = {
-            "system": np.array(self.systems, dtype=object)[system[order]],
-            "time": np.concatenate([self.times[first], self.end])[order],
-            "event": np.where(count > 0, "Replacement", "End"),
-            "count": count,
+            "system": np.array(self.systems, dtype=object)[system],
+            "time": time,
+            "event": event,
+            "count": np.pad(np.diff(first, append=len(owner)), others),
         }
-        return self._with_extra(columns, system[order])
+        if (known := self.socket >= 0).any():
+            # Under the plain name, one number a system would be read as its number of sockets.
+            name = (
+                "socket id"
+                if one_each(owner[known], self.socket[known], len(everyone))
+                else "socket"
+            )
+            places = np.pad(self.socket[first], others, constant_values=-1)
+            columns[name] = np.array([*self.positions, ""], dtype=object)[places]
+        return self._with_extra({name: v[order] for name, v in columns.items()}, system[order])
 
     def _counts(self) -> str:
-        return f"{counted(self.n_systems, 'system')}, {counted(self.n_replacements, 'replacement')}"
+        text = f"{counted(self.n_systems, 'system')}, {counted(self.n_replacements, 'replacement')}"
+        rarer = {
+            "overhaul": len(self.overhauls),
+            "late start": int((self.entry > 0).sum()),
+            "gap": len(self.gaps),
+        }
+        return ", ".join([text, *(counted(n, noun) for noun, n in rarer.items() if n)])

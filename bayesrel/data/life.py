@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayesrel.data.dataset import UNSET, Dataset
 from bayesrel.data.roles.candidates import is_component_name
-from bayesrel.data.roles.vocabulary import INDICATOR
+from bayesrel.data.roles.vocabulary import INDICATOR, SHIPPED
 from bayesrel.data.tables.column import row_phrase
 from bayesrel.data.tables.text import counted, listing
 
@@ -137,6 +137,12 @@ class LifeData(Dataset):
         columns |= self._candidate_columns()
         columns["count"] = self.count
         columns |= {name: v for name in ("removed", "entry") if (v := getattr(self, name)).any()}
+        if np.isfinite(self.cutoff).any():
+            columns["cutoff"] = np.where(np.isfinite(self.cutoff), self.cutoff, np.nan)
+        if (self.confirmed >= 0).any():
+            columns["confirmed"] = np.array([*self.components, ""], dtype=object)[self.confirmed]
+        if not np.isnan(self.shipped).all():
+            columns[SHIPPED] = self.shipped
         return self._with_extra(columns, slice(None))
 
     def _candidate_columns(self) -> dict[str, NDArray[np.generic]]:

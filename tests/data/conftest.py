@@ -4,7 +4,9 @@ import pytest
 from bayesrel.data import LifeData
 
 LIFE = ("lower", "upper", "count", "removed", "entry", "components", "candidates")
-FLEET = ("systems", "end", "times", "offsets")
+LIFE += ("cutoff", "confirmed", "shipped")
+FLEET = ("systems", "end", "times", "offsets", "entry", "overhauls", "overhaul_offsets")
+FLEET += ("gaps", "gap_offsets", "socket", "positions")
 
 
 @pytest.fixture(scope="session")

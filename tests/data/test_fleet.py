@@ -47,11 +47,6 @@ def test_a_system_only_in_the_end_mapping_had_no_replacement():
     assert histories(fleet) == {"1": ([5], 8), "2": ([], 9)}
 
 
-def test_a_late_start_of_observation_gets_a_warning(write):
-    with pytest.warns(BayesrelWarning, match="Ignored 'entry'"):
-        read_fleet_data(write("system,time,entry\nA,5,3"), end=9)
-
-
 def test_one_end_for_all_leaves_end_rows_alone(write):
     fleet = read_fleet_data(write("system,time,event\nA,5,End\nB,5,Replacement"), end=9)
     assert fleet.end.tolist() == [5, 9]
@@ -98,7 +93,7 @@ def test_read_data_tells_the_two_kinds_apart(write):
     assert isinstance(read_data(write("rig,days,event\nA,5,0"), system="rig"), FleetData)
     life = write("unit,days,event\nA,5,0\nB,6,1")
     assert isinstance(read_data(life), LifeData)
-    with pytest.raises(DataError, match="entry= doesn't apply"):
-        read_data(life, system="unit", entry="days")
+    with pytest.raises(DataError, match="removed= doesn't apply"):
+        read_data(life, system="unit", removed="days")
     with pytest.raises(DataError, match="read_life_data"):
         read_fleet_data(life)

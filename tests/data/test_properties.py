@@ -1,4 +1,6 @@
+import io
 import os
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -8,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayesrel import DataError, read_fleet_data, read_life_data
-from bayesrel.data import read_data
+from bayesrel.data import read_data, read_schedule, read_warranty_data
 from bayesrel.data.tables.numbers import parse_number
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
@@ -33,6 +35,9 @@ GOOD = [
     {"start": "2024-01-13", "end": "2024-02-13", "cause": "A|B"},
     {"engine": "A", "days": "5", "event": "Replacement", "count": "1", "end": "9", "size": "2"},
     {"engine": "A", "date": "2024-02-13", "event": "End", "start": "2024-01-13"},
+    {"engine": "A", "hours": "5:30", "event": "Repair", "entry": "2", "end": "9", "socket": "a"},
+    {"hours": "5", "cause": "A|B", "confirmed": "A", "cutoff": "7", "other": "2"},
+    {"ship date": "45000", "failure date": "", "last seen": "2024-02-13"},
 ]
 
 
@@ -111,3 +116,50 @@ def test_a_fleet_keeps_every_replacement_through_a_round_trip(write, assert_same
         assert fleet.times[fleet.offsets[i] : fleet.offsets[i + 1]].tolist() == expected
     fleet.to_csv(path := write(""))
     assert_same(fleet, read_fleet_data(path))
+
+
+SAMPLES = [
+    (read_life_data, b"time,event,cause,confirmed,tl\n5,F,a|b,a,1\n7.5,S,,,0\n9,F,b,,3\n12,1,a,,9"),
+    (read_life_data, b"install date;failure date;last seen;cutoff\n45000;13/02/2024;2024-03-01;"),
+    (read_fleet_data, b"vin,t,event,socket\nA,1,Start\nA,2,1,x\nA,3,End\nA,4,Start\nA,6,End"),
+    (read_warranty_data, b"month,shipped,Feb,Mar,Total\nJan,10,1,2,3\nFeb,9,,1,1\nTotal,19,1,3,4"),
+    (read_warranty_data, b"date,qty,2024-01-08,2024-01-15\n2024-01-01,10,1,2\n2024-01-08,9,,1"),
+    (lambda path: read_schedule(path, ["v"]), b"schedule,start,v\na,0,1\na,5,2\nb,0,3"),
+]
+PIECES = (
+    b',|;|\n|"|0|-1|1e308|inf|*|Total|End|Start|Jan|2024-01|9999-12-31|1:30|\xff|\xc2\xb2|45000'
+)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("reader", "sample"), SAMPLES)
+def test_any_bytes_give_data_or_a_data_error(write, reader, sample):
+    rng, pieces = np.random.default_rng(0), [b"", *PIECES.split(b"|")]
+    reader(write(sample))
+    for _ in range(int(os.environ.get("FUZZ_EXAMPLES", "150"))):
+        parts = re.split(rb"([,;\n])", sample)
+        for at in rng.integers(len(parts), size=rng.integers(1, 4)):
+            choices = [rng.bytes(3), parts[rng.integers(len(parts))], *pieces]
+            parts[at] = choices[
+                rng.integers(2) if rng.random() < 0.3 else rng.integers(len(choices))
+            ]
+        with suppress(DataError):
+            assert repr(reader(write(b"".join(parts))))
+
+
+@pytest.mark.parametrize("library", ["xlwt", "xlsxwriter"])
+def test_any_damaged_workbook_gives_data_or_a_data_error(write, library):
+    content, rng = io.BytesIO(), np.random.default_rng(0)
+    if library == "xlwt":
+        book = pytest.importorskip(library).Workbook()
+        book.add_sheet("a").write(0, 0, "time")
+        book.get_sheet(0).write(1, 0, 5)
+        book.save(content)
+    else:
+        with pytest.importorskip(library).Workbook(content) as book:
+            book.add_worksheet().write_column(0, 0, ["time", 5])
+    assert read_life_data(write(content.getvalue())).upper == 5
+    for _ in range(int(os.environ.get("FUZZ_EXAMPLES", "150"))):
+        raw = np.frombuffer(content.getvalue(), np.uint8).copy()
+        raw[rng.integers(4, len(raw), 3)] = rng.integers(256, size=3)
+        read_or_refuse(write(raw.tobytes()))

@@ -1,5 +1,6 @@
 """Reading a source without knowing which kind of data it holds."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from inspect import signature
 from typing import Any
@@ -9,6 +10,7 @@ from bayesrel.data.life import LifeData
 from bayesrel.data.readers.fleet import fleet_from_table, read_fleet_data
 from bayesrel.data.readers.life import life_from_table, read_life_data
 from bayesrel.data.roles.events import is_fleet_log
+from bayesrel.data.roles.labels import FLEET
 from bayesrel.data.roles.vocabulary import glossary
 from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.errors import DataError
@@ -17,13 +19,13 @@ from bayesrel.errors import DataError
 def read_data(source: Source, *, fleet: bool = False, **keywords: Any) -> LifeData | FleetData:
     """Read life data or a fleet log, whichever the source holds.
 
-    It is a fleet log if ``system=`` is given, if ``end=`` is an age, or if it has a system column
-    and events that are labelled replacement or end.
+    It is a fleet log if ``system=`` or ``socket=`` is given, if ``end=`` is an age, or if it
+    has a system column and events that are a log's, such as Replacement and End.
 
     Parameters
     ----------
     source
-        A CSV, TSV or xlsx file, or a DataFrame.
+        A file or a table, as in `read_life_data`.
     fleet
         Whether it is known to be a fleet log.
     **keywords
@@ -37,13 +39,19 @@ def read_data(source: Source, *, fleet: bool = False, **keywords: Any) -> LifeDa
     """
     roles = {name: value for name, value in keywords.items() if value is not None}
     form = Format(**{field.name: roles.pop(field.name, None) for field in fields(Format)})
+    labels = roles.pop("labels", None)
     table = open_table(source, form, glossary(roles.values()))
     if roles.get("system") is False:
         table.assign("system", roles.pop("system"))
     is_fleet = fleet or "system" in roles or type(roles.get("end")) in (int, float)
-    is_fleet = is_fleet or is_fleet_log(table, roles.get("event"))
+    is_fleet = is_fleet or bool(roles.get("socket"))
+    if isinstance(labels, Mapping):
+        is_fleet = is_fleet or any(
+            v in FLEET.meanings.keys() - {"ignore"} for v in map(str, labels.values())
+        )
+    is_fleet = is_fleet or is_fleet_log(table, roles.get("event"), labels)
     reader, kind = (read_fleet_data, "a fleet log") if is_fleet else (read_life_data, "life data")
     for name in roles:
         if name not in signature(reader).parameters:
             raise DataError(f"{name}= doesn't apply to {table.source}, which is read as {kind}.")
-    return fleet_from_table(table, roles) if is_fleet else life_from_table(table, roles)
+    return (fleet_from_table if is_fleet else life_from_table)(table, roles, labels)

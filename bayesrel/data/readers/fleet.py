@@ -10,24 +10,20 @@ from numpy.typing import NDArray
 
 from bayesrel.data import limits
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.roles import unused
-from bayesrel.data.roles.events import FLEET_LABELS, Event, read_events
-from bayesrel.data.roles.systems import Floats, Systems
+from bayesrel.data.roles import sockets, unused
+from bayesrel.data.roles.ages import is_value
+from bayesrel.data.roles.events import apply_labels, read_events
+from bayesrel.data.roles.labels import FLEET, Event, Labels
+from bayesrel.data.roles.log_ages import given, log_ages
+from bayesrel.data.roles.systems import Systems
+from bayesrel.data.roles.unnamed_events import check_no_stray_events
 from bayesrel.data.roles.vocabulary import glossary
+from bayesrel.data.roles.windows import check_watched, complete, read_windows
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.dates import days_since, holds_dates, read_dates
-from bayesrel.data.tables.numbers import check_ages, is_number, whole_numbers
+from bayesrel.data.tables.numbers import whole_numbers
 from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.data.tables.table import Role, Table
-from bayesrel.data.tables.text import fold, listing, quote, spell
-from bayesrel.data.tables.units import check_one_unit
-from bayesrel.errors import DataError
-
-_OTHER_READER = "(Data with one row a unit is read by read_life_data.)"
-_EXPECTED = f"Use 1/0 or Replacement/End. {_OTHER_READER}"
-
-# A column or a keyword that holds starts or ends, and the system of each of its cells.
-_Given = tuple[Column, NDArray[np.intp]]
+from bayesrel.data.tables.text import listing, quote, spell
 
 
 def read_fleet_data(
@@ -45,6 +41,9 @@ def read_fleet_data(
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    entry: Role | float | dt.date | Mapping[Any, float | str | dt.date] = None,
+    socket: Role = None,
+    labels: Mapping[Any, str] | None = None,
 ) -> FleetData:
     """Read a log of replacements in a fleet of systems. Its rows may be in any order.
 
@@ -54,14 +53,14 @@ def read_fleet_data(
     Parameters
     ----------
     source
-        A CSV, TSV or xlsx file, or a DataFrame, which is left unchanged.
+        A file or a table, as in `read_life_data`. It is left unchanged.
     system
-        Which system the row is about.
+        Which system the row is about. ``False`` says that the log is of one system.
     time
         The system's age, or the date. Dates give ages in days since `start`.
     event
-        A replacement or the end of observation (1/0, Replacement/End). Without it, every row
-        is a replacement.
+        A replacement or the end of observation (1/0, Replacement/End), an Overhaul, or the
+        Start of observation. Without it, every row is a replacement.
     censored
         In place of `event`: a column in which 1 or true means the end of observation.
     count
@@ -73,6 +72,14 @@ def read_fleet_data(
         mapping by system. A system that is only in the mapping had no replacement.
     sheet, header_row, encoding, decimal, dayfirst
         How the file is written, as in `read_life_data`.
+    entry
+        Each system's age when its records begin: a column, one age, a mapping by system, or the
+        date on which records began. A Start row at an age above 0 says the same.
+    socket
+        The position of the part replaced; empty where it wasn't written down.
+    labels
+        What your own event labels mean, such as ``{"Tausch": "replacement"}``. The meanings are
+        "replacement", "start", "end", "overhaul" and "ignore", which drops the row.
 
     Returns
     -------
@@ -97,147 +104,115 @@ def read_fleet_data(
         "count": count,
         "start": start,
         "end": end,
+        "entry": entry,
+        "socket": socket,
     }
     form = Format(sheet, header_row, encoding, decimal, dayfirst)
-    return fleet_from_table(open_table(source, form, glossary(roles.values())), roles)
+    return fleet_from_table(open_table(source, form, glossary(roles.values())), roles, labels)
 
 
-def fleet_from_table(table: Table, roles: Mapping[str, Any]) -> FleetData:
+def fleet_from_table(
+    table: Table, roles: Mapping[str, Any], own_labels: Mapping[Any, str] | None
+) -> FleetData:
     """Give the columns their roles, and read them."""
-    values = _assign(table, roles)
-    names = table.find("system")
-    if names is None:
-        raise table.lacks("system", f"A fleet log needs one: name it with system=. {_OTHER_READER}")
+    labels = Labels(FLEET, own_labels)
+    _assign(table, roles)
+    systems = _systems(table, labels)
     time = table.find("time", "date")
     if time is None:
         raise table.lacks("time", "Name the column of ages or dates with time=.")
-    listed = values["end"] if isinstance(values.get("end"), Mapping) else ()
-    systems = Systems(table, names, [spell(name) for name in listed])
     counts = table.find("count")
-    events, labelled = _events(table)
-
-    end = _given(table, systems, "end", values)
-    dated = holds_dates(time) or "start" in values or bool(table.assigned("start"))
-    needs_start = dated or (end is not None and holds_dates(end[0]))
-    start = _given(table, systems, "start", values) if needs_start else None
-    age, end_age = _ages(table, systems, time, events, start, end)
+    labelled = read_events(table, labels)
+    events = labelled[1] if labelled else np.full(len(table.rows), Event.FAILURE, dtype=np.int8)
+    entry, end = (given(table, systems, role) for role in ("entry", "end"))
+    ages = log_ages(table, systems, time, events, entry, end)
+    age = ages.of[time]
 
     # Where the ends have their own column, a row with no time just lists its system.
-    listing_only = np.isnan(age) & (end is not None) & ~(labelled & (events == Event.FAILURE))
+    stated = (events != Event.SUSPENSION) & bool(labelled)
+    listing_only = np.isnan(age) & (end is not None) & ~stated
     count = _parts_replaced(table, counts, events, listing_only)
-    time.refuse(np.isnan(age) & (~listing_only | (count > 0)), "the time is missing.")
+    untimed = listing_only | ((events == Event.START) & (end is not None))
+    time.refuse(np.isnan(age) & (~untimed | (count > 0)), "the time is missing.")
     time.refuse(
         (age == 0) & (count > 0),
         "a replacement at time 0 has no place in a life distribution. If the part was dead on "
         "arrival, take the row out; otherwise enter the age that it reached, however small.",
     )
-    ends = np.full(len(systems.names), np.nan)
-    end_rows = np.where(events == Event.SUSPENSION, age, np.nan)
-    ends = systems.merge(ends, time, systems.owner, end_rows, "end")
-    if end is not None:
-        if not isinstance(values.get("end", {}), Mapping):  # one value for all fills only gaps
-            end_age = np.where(np.isnan(ends), end_age, np.nan)
-        ends = systems.merge(ends, *end, end_age, "end")
-    systems.require(
-        ends,
-        "no end of observation. Add an End row with the age last seen, or pass end= as an age, "
-        f"a date, a column or a mapping by system. {_OTHER_READER}",
-    )
-    time.refuse(age > ends[systems.owner], "{cell} is after this system's end of observation.")
-
-    unused.review_fleet(table)
     totals = _totals(table, systems, count)
-    order = np.lexsort((age, systems.owner))
+    places = sockets.find_sockets(table, systems, count)
+    if not labelled:
+        check_no_stray_events(table, labels)
+    windows = complete(table, systems, read_windows(systems, time, age, events), ages, entry, end)
+    happened = (count > 0) | (events == Event.OVERHAUL)
+    check_watched(systems, time, age, happened, windows)
+    positions, socket = sockets.read_positions(places, systems, age, count)
+
+    first = np.fmin(systems.least(np.where(happened, age, np.nan)), windows.end)
+    if windows.entry.any():
+        table.declined.add("entry")  # Start rows have settled it
+    unused.review_fleet(table, systems, first, ages.unit or time.name)
+    order = np.lexsort((socket, age, systems.owner))
+    overhauled = (events == Event.OVERHAUL) & (age > 0)
+    overhauls = np.unique(np.column_stack([systems.owner, age])[overhauled], axis=0)
+    gaps = [(i, *gap) for i in sorted(windows.gaps) for gap in windows.gaps[i]]
+    spells, edges = np.reshape(gaps, (-1, 3)), np.arange(len(systems.names) + 1)
     extra, varying = systems.condense(table.extra())
     if varying:
         table.notes.append(f"Left out what varies within a system: {listing(varying)}.")
     return FleetData(
         systems=tuple(systems.names),
-        end=ends,
+        end=windows.end,
         times=np.repeat(age[order], count[order]),
         offsets=np.concatenate([[0], np.cumsum(totals)]),
         extra=extra,
-        time_label="days" if holds_dates(time) or time.cells.dtype.kind == "m" else time.name,
+        time_label=ages.unit or time.name,
         source=table.source,
         roles=table.roles,
         varying=varying,
         notes=table.close(),
         doubts=tuple(table.doubts),
+        entry=windows.entry,
+        overhauls=overhauls[:, 1],
+        overhaul_offsets=np.searchsorted(overhauls[:, 0], edges),
+        gaps=spells[:, 1:],
+        gap_offsets=np.searchsorted(spells[:, 0], edges),
+        socket=np.repeat(socket[order], count[order]),
+        positions=positions,
     )
 
 
-def _assign(table: Table, roles: Mapping[str, Any]) -> dict[str, Any]:
-    """Assign the columns that the user named. Return a start or end that is a value instead."""
-    values = {}
-    for role, given in roles.items():
-        if role in ("start", "end") and given is not None and given is not False:
-            text = given if isinstance(given, str) else None
-            is_value = text is None or (
-                fold(text) not in map(fold, table.columns)
-                and (is_number(text) or holds_dates(Column("", pd.Series([text]), str)))
+def _assign(table: Table, roles: Mapping[str, Any]) -> None:
+    """Assign the columns that the user named, and keep the ages and dates that they gave."""
+    for role, value in roles.items():
+        may_be = role in ("start", "entry", "end") and value is not None and value is not False
+        if may_be and (not isinstance(value, str) or is_value(table, value)):
+            table.values[role] = value.to_dict() if isinstance(value, pd.Series) else value
+        else:
+            table.assign(role, value)
+
+
+def _systems(table: Table, labels: Labels) -> Systems:
+    """The systems, once the rows to ignore are gone."""
+    before = table.find("system")
+    if before is None and "system" not in table.declined:
+        raise table.lacks(
+            "system",
+            f"A fleet log needs one: name it with system=, or pass system=False if the log is of "
+            f"one system. {FLEET.advice}",
+        )
+    apply_labels(table, labels)
+    names = table.find("system") or Column("", pd.Series("1", range(len(table.rows))), table.where)
+    ends = table.values.get("end")
+    systems = Systems(table, names, list(map(spell, ends)) if isinstance(ends, Mapping) else [])
+    if before and before is not names:
+        kept = {"", *map(str.casefold, systems.names)}
+        if lost := [name for name in before.texts if name.casefold() not in kept]:
+            table.doubt(
+                f"Left out the systems {listing(lost)}, whose rows are all ignored. If they ran "
+                "with no replacement, give each an End row, or lives will come out too short."
             )
-            if is_value:
-                values[role] = given.to_dict() if isinstance(given, pd.Series) else given
-                continue
-        table.assign(role, given)
-    return values
-
-
-def _given(table: Table, systems: Systems, role: str, values: Mapping[str, Any]) -> _Given | None:
-    if role in values:
-        return systems.keyword(role, values[role])
-    column = table.find(role)
-    return None if column is None else (column, systems.owner)
-
-
-def _events(table: Table) -> tuple[NDArray[np.int8], bool]:
-    """Each row's event, and whether the source states them."""
-    if labelled := read_events(table, FLEET_LABELS, _EXPECTED):
-        return labelled[1], True
-    unused.check_no_stray_events(table, fleet=True)
-    return np.full(len(table.rows), Event.FAILURE, dtype=np.int8), False
-
-
-def _ages(
-    table: Table,
-    systems: Systems,
-    time: Column,
-    events: NDArray[np.int8],
-    start: _Given | None,
-    end: _Given | None,
-) -> tuple[Floats, Floats]:
-    """The age in each row, and in each cell of `end`."""
-    timed = [(time, systems.owner), *([end] if end else [])]
-    dated = [(column, owner) for column, owner in timed if holds_dates(column)]
-    ages = {}
-    if start and not dated:
-        raise DataError(f"start= applies to dates, but the column {quote(time.name)} holds none.")
-    if dated:
-        if not holds_dates(time) and "day" not in fold(time.name):
-            raise DataError(
-                f"The end is a date, but the ages in {quote(time.name)} may not be in days. "
-                "Give end= as an age in their unit."
-            )
-        columns = [column for column, _ in dated + ([start] if start else [])]
-        moments = dict(zip(columns, read_dates(columns, table.dayfirst, table.doubt), strict=True))
-        origin = np.full(len(systems.names), np.nan)
-        if time in moments:
-            start_rows = np.where(events == Event.START, moments[time], np.nan)
-            origin = systems.merge(origin, time, systems.owner, start_rows, "start")
-        if start:
-            origin = systems.merge(origin, *start, moments[start[0]], "start")
-        systems.require(origin, "no start date. Pass start= as a column, a date or a mapping.")
-        ages = {
-            column: days_since(origin[owner], moments[column], column) for column, owner in dated
-        }
-        table.notes.append("Ages are in days since each system's start date.")
-    check_one_unit([c for c, _ in timed if c not in ages], table.unused())
-    ages |= {c: check_ages(c, table.numbers(c)) for c, _ in timed if c not in ages}
-    time.refuse(
-        (events == Event.START) & (ages[time] > 0),
-        "a Start row must be at age 0, not {cell}: a system has to be watched from new.",
-    )
-    return ages[time], ages[end[0]] if end else np.empty(0)
+    return systems
 
 
 def _parts_replaced(
@@ -251,9 +226,10 @@ def _parts_replaced(
         column, np.where(np.isnan(values) & (~replaced | listing_only), 0, values)
     )
     # Some logs count every row as 1, their End rows too.
-    if not (count[~replaced] == 1).all():
+    marks = ~replaced & (events != Event.OVERHAUL)
+    if not (count[marks] == 1).all():
         column.refuse(
-            ~replaced & (count > 0),
+            marks & (count > 0),
             "this row is not a replacement, but has the count {cell}. Give each system its own "
             "End row, and parts replaced at that time a Replacement row.",
         )

@@ -9,27 +9,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data.life import LifeData
-from bayesrel.data.roles import bounds, unused
+from bayesrel.data.roles import bounds, clock, unused
 from bayesrel.data.roles import candidates as causes
-from bayesrel.data.roles.events import (
-    LIFE_LABELS,
-    Event,
-    is_fleet_log,
-    read_events,
-)
+from bayesrel.data.roles.ages import Floats, is_value
+from bayesrel.data.roles.events import apply_labels, is_fleet_log, read_events
+from bayesrel.data.roles.labels import LIFE, Event, Labels
+from bayesrel.data.roles.unnamed_events import check_no_stray_events, events_by_header
 from bayesrel.data.roles.vocabulary import INDICATOR, glossary
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.dates import holds_dates
-from bayesrel.data.tables.numbers import whole_numbers
+from bayesrel.data.tables.numbers import check_ages, is_number, whole_numbers
 from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.data.tables.table import Role, Table
-from bayesrel.data.tables.text import counted, quote
+from bayesrel.data.tables.text import counted, quote, spell
 from bayesrel.errors import DataError
-
-_EXPECTED = (
-    "Use 1/0, true/false, F/S, Failed/Censored, or Left, Interval, Right. "
-    "(A log of replacements is read by read_fleet_data.)"
-)
 
 
 def read_life_data(
@@ -43,14 +35,17 @@ def read_life_data(
     candidates: Role | Sequence[str] = None,
     count: Role = None,
     removed: Role = None,
-    entry: Role = None,
+    entry: Role | float | dt.date = None,
     start: Role | dt.date = None,
-    end: Role = None,
+    end: Role | dt.date = None,
     sheet: str | int | None = None,
     header_row: int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    cutoff: Role | float | dt.date = None,
+    confirmed: Role = None,
+    labels: Mapping[Any, str] | None = None,
 ) -> LifeData:
     """Read failures and suspensions, one row a unit or a group of identical units.
 
@@ -60,7 +55,8 @@ def read_life_data(
     Parameters
     ----------
     source
-        A CSV, TSV or xlsx file, or a DataFrame, which is left unchanged.
+        A CSV, TSV, xlsx or xls file; a DataFrame, a dict of columns, or a Polars or Arrow table;
+        or one list, array or Series of failure times. It is left unchanged.
     time
         Age at failure or suspension.
     event
@@ -79,9 +75,10 @@ def read_life_data(
     removed
         Survivors withdrawn at the row's time.
     entry
-        Age when observation began.
+        Age when observation began: a column, or one age or date.
     start, end
         In place of `time`: columns of dates, which give ages in days. `start` may be one date.
+        One date as `end` is when the units with an empty failure date were last seen running.
     sheet
         A workbook's sheet, by name or by position from 0.
     header_row
@@ -92,6 +89,13 @@ def read_life_data(
         The decimal mark, "." or ",".
     dayfirst
         Whether 03/04/2024 is the 3rd of April.
+    cutoff
+        The row is in the data only because it failed by this age: a column, or one age or date.
+    confirmed
+        The cause that a later teardown found, among the row's candidates; empty for none.
+    labels
+        What your own event labels mean, such as ``{"defekt": "failure", 2: "suspension"}``. The
+        meanings are "failure", "suspension", "left", "interval" and "ignore", which drops the row.
 
     Returns
     -------
@@ -120,40 +124,54 @@ def read_life_data(
         "entry": entry,
         "start": start,
         "end": end,
+        "cutoff": cutoff,
+        "confirmed": confirmed,
     }
     form = Format(sheet, header_row, encoding, decimal, dayfirst)
-    return life_from_table(open_table(source, form, glossary(roles.values())), roles)
+    return life_from_table(open_table(source, form, glossary(roles.values())), roles, labels)
 
 
-def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
+def life_from_table(
+    table: Table, roles: Mapping[str, Any], own_labels: Mapping[Any, str] | None
+) -> LifeData:
     """Give the columns their roles, and read them."""
-    start = _assign(table, roles)
-    if is_fleet_log(table, roles.get("event")):
+    labels = Labels(LIFE, own_labels)
+    _assign(table, roles)
+    if is_fleet_log(table, roles.get("event") if table.assigned("event") else None, own_labels):
         raise DataError(
-            f"{table.source} is a fleet log, with systems and their replacements. "
-            "Read it with read_fleet_data."
+            f"{table.source} is a fleet log, with systems and their replacements. Read it with "
+            "read_fleet_data; or, if each row is a unit, say what its events mean with labels=."
         )
-    clock = bounds.find_clock(table, start)
+    apply_labels(table, labels)
+    timing = clock.find_clock(table)
     indicators = _indicator_columns(table, roles.get("candidates"))
     names = None if indicators else table.find("candidates")
-    counts, removals, entries = (table.find(role) for role in ("count", "removed", "entry"))
-    events, stated = _events(table, names, len(clock.columns) == 2)
+    counts, removals, shipments, entries, cutoffs = (
+        clock.find_column(table, role)
+        for role in ("count", "removed", "shipped", "entry", "cutoff")
+    )
+    events, stated = _events(
+        table, labels, names, len(timing.columns) == 2 or bool(timing.last_seen)
+    )
 
-    ages = bounds.read_ages(table, clock, clock.columns + ([entries] if entries else []))
-    if len(clock.columns) == 1:
-        lower, upper = bounds.from_time(clock.columns[0], ages[0], events)
+    ages = clock.read_ages(table, timing, entries, cutoffs)
+    if len(timing.columns) == 1:
+        time, events = clock.still_running(table, timing, ages, events, stated)
+        lower, upper = bounds.from_time(timing.columns[0], time, events)
     else:
-        lower, upper = bounds.from_pair(clock.columns, ages[0], ages[1], events, stated)
-    clock.columns[-1].refuse(
+        low, high = (ages.of[column] for column in timing.columns)
+        lower, upper = bounds.from_pair(timing.columns, low, high, events, stated)
+    timing.columns[-1].refuse(
         upper == 0,
         "a failure at time 0 has no place in a life distribution. If the unit was dead on "
         "arrival, take the row out and report such units apart. If it failed before the first "
         "reading, enter that reading's age and label the row Left.",
     )
     if not stated.any() and np.isfinite(upper).all():
-        unused.check_no_stray_events(table)
-    entry = _empty_is_zero(table, entries, ages[-1])
+        check_no_stray_events(table, labels)
+    entry = np.zeros(len(lower))
     if entries:
+        entry = _empty_is_zero(table, entries, ages.of[entries])
         lower = bounds.truncate(entries, entry, lower, upper)
 
     size, failed = len(lower), np.isfinite(upper)
@@ -176,7 +194,18 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         found = causes.from_indicators(indicators, failed)
     elif names:
         found = causes.from_names(table, names, failed)
-    unused.review_life(table, lower, failed)
+    confirmed = causes.read_confirmed(table, found, count > 0)
+    cutoff, shipped = np.broadcast_to(np.inf, size), np.broadcast_to(np.nan, size)
+    if cutoffs:
+        cutoff = bounds.read_cutoff(cutoffs, ages.of[cutoffs], upper, count > 0)
+        if removals:
+            removals.refuse(
+                (removed > 0) & np.isfinite(cutoff),
+                "a row with a cutoff can't have survivors: they would not be in the data.",
+            )
+    if shipments:
+        shipped = check_ages(shipments, table.numbers(shipments))
+    unused.review_life(table, lower, upper, timing.label(ages))
     return LifeData(
         lower=lower[keep],
         upper=upper[keep],
@@ -186,25 +215,30 @@ def life_from_table(table: Table, roles: Mapping[str, Any]) -> LifeData:
         components=found[0],
         candidates=found[1][keep],
         extra=table.extra().iloc[keep],
-        time_label=clock.label,
+        time_label=timing.label(ages),
         source=table.source,
         roles=table.roles,
         notes=table.close(),
         doubts=tuple(table.doubts),
+        confirmed=confirmed[keep],
+        cutoff=cutoff[keep],
+        shipped=shipped[keep],
     )
 
 
-def _assign(table: Table, roles: Mapping[str, Any]) -> Column | None:
-    """Assign the columns that the user named. Return the start, if that was given."""
-    start = Column("", pd.Series([roles.get("start")], dtype=object), lambda i: "start=")
-    one_date = holds_dates(start)
+def _assign(table: Table, roles: Mapping[str, Any]) -> None:
+    """Assign the columns that the user named, and keep the ages and dates that they gave."""
+    modes = roles.get("candidates")
     for role, given in roles.items():
         if role == "candidates" and pd.api.types.is_list_like(given):
             for name in sorted(given) if isinstance(given, set | frozenset) else given:
                 table.assign(role, name)
-        elif not (role == "start" and one_date):
-            table.assign(role, given)
-    return start if one_date else next(iter(table.assigned("start")), None)
+        elif (role in ("entry", "cutoff") and is_value(table, given)) or (
+            role in ("start", "end") and is_value(table, given) and not is_number(spell(given))
+        ):
+            table.values[role] = given
+        elif not (role == "event" and isinstance(modes, str) and given == modes):
+            table.assign(role, given)  # a column of modes marks its own suspensions
 
 
 def _indicator_columns(table: Table, given: object) -> list[Column]:
@@ -219,28 +253,29 @@ def _indicator_columns(table: Table, given: object) -> list[Column]:
 
 
 def _events(
-    table: Table, names: Column | None, has_bounds: bool
+    table: Table, labels: Labels, names: Column | None, has_bounds: bool
 ) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
     """Each row's event, and whether the source states it."""
-    labelled = read_events(table, LIFE_LABELS, _EXPECTED)
+    labelled = read_events(table, labels)
+    if not (labelled or names or has_bounds):
+        labelled = events_by_header(table)
     suspended = np.zeros(len(table.rows), dtype=bool)
     if names:
         settled = bool(labelled) or has_bounds or "event" in table.declined
-        suspended = causes.says_suspended(names, settled)
+        suspended = causes.says_suspended(names, settled, labels)
     if labelled is None:
         return np.where(suspended, Event.SUSPENSION, Event.FAILURE).astype(np.int8), suspended
     column, events = labelled
     if names:
         names.refuse(
             suspended & (events != Event.SUSPENSION),
-            f"{{cell}} marks a suspension, but {quote(column.name)} says that the unit failed.",
+            f"{{cell}} marks a suspension, but {quote(column.name)} says that the unit failed. "
+            "Mend the row, or say what that column's labels mean with labels=.",
         )
     return events, np.ones(len(events), dtype=bool)
 
 
-def _empty_is_zero(table: Table, column: Column | None, values: bounds.Floats) -> bounds.Floats:
-    if column is None:
-        return np.zeros(len(values))
+def _empty_is_zero(table: Table, column: Column, values: Floats) -> Floats:
     empty = np.isnan(values)
     if empty.any():
         cells = counted(int(empty.sum()), "empty cell")

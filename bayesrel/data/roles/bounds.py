@@ -1,86 +1,13 @@
 """What a row of life data says of the failure time: the bounds (lower, upper]."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data.roles.events import Event
-from bayesrel.data.roles.vocabulary import role_of
+from bayesrel.data.roles.ages import Floats
+from bayesrel.data.roles.labels import Event
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.dates import days_since, holds_dates, read_dates
 from bayesrel.data.tables.numbers import check_ages
-from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import listing, quote
-from bayesrel.data.tables.units import check_one_unit
-from bayesrel.errors import DataError
-
-Floats = NDArray[np.float64]
-
-
-class Clock(NamedTuple):
-    """The columns that give the ages: a time, or two bounds, and a start if they are dates."""
-
-    columns: list[Column]
-    start: Column | None
-
-    @property
-    def label(self) -> str:
-        """A name for the time axis."""
-        if self.start is not None or self.columns[0].cells.dtype.kind == "m":
-            return "days"
-        return self.columns[0].name if len(self.columns) == 1 else "time"
-
-
-def find_clock(table: Table, start: Column | None) -> Clock:
-    """Choose among a time column, two bounds and an end date."""
-    layouts = [("time",), ("lower", "upper"), ("end",)]
-    found = [roles for roles in layouts if any(map(table.assigned, roles))]
-    if len(found) > 1:
-        raise DataError("Give only one of time=, lower= with upper=, and end=.")
-    if not found and start is not None and table.suggested("end", "date"):
-        found = [("end",)]
-    found = found or [roles for roles in layouts[:2] if table.suggested(*roles)]
-    if len(found) > 1:
-        names = listing(column.name for column in table.suggested("time", "lower", "upper"))
-        raise DataError(
-            f"The columns {names} could each give the ages. Choose time=, or lower= and upper=."
-        )
-    if not found and not (table.suggested("start") and table.suggested("end", "date")):
-        raise table.lacks(
-            "time", "Name it with time=, or give lower= and upper=, or start= and end=."
-        )
-    columns = []
-    for role in found[0] if found else ("end",):
-        column = table.find(role, *(["date"] if role == "end" else []))
-        if column is None:
-            raise table.lacks(role, "Bounds need both lower= and upper=.")
-        columns.append(column)
-    if start is None and (table.assigned("end") or holds_dates(columns[0])):
-        start = table.find("start")
-        if start is None:
-            raise table.lacks("start", "To get ages from dates, give a column or a date as start=.")
-    return Clock(columns, start)
-
-
-def read_ages(table: Table, clock: Clock, columns: list[Column]) -> list[Floats]:
-    """The columns' ages, NaN where empty."""
-    if clock.start is None:
-        check_one_unit(columns, table.unused())
-        return [table.numbers(column) for column in columns]
-    for column in (clock.start, *clock.columns):
-        if role_of(column.name) in ("start", "end") and column.texts[0].replace(".", "").isdigit():
-            column.refuse(
-                column.spread([0 < len(text) < 8 for text in column.texts]),
-                "{cell} is not a date. Format the cells as dates; or, if they are ages, name "
-                "their roles with time= and entry=, or with lower= and upper=.",
-            )
-    dated = [c for c in columns if c in clock.columns or holds_dates(c)]
-    start, *moments = read_dates([clock.start, *dated], table.dayfirst, table.doubt)
-    clock.start.refuse(np.isnan(start), "the start date is missing.")
-    table.notes.append("Ages are in days since the start date.")
-    ages = {c: days_since(start, moment, c) for c, moment in zip(dated, moments, strict=True)}
-    return [ages[column] if column in ages else table.numbers(column) for column in columns]
+from bayesrel.data.tables.text import quote
 
 
 def from_time(column: Column, time: Floats, events: NDArray[np.int8]) -> tuple[Floats, Floats]:
@@ -88,11 +15,13 @@ def from_time(column: Column, time: Floats, events: NDArray[np.int8]) -> tuple[F
     column.refuse(
         np.isnan(time),
         "the time is missing. A unit that is still running needs the age or date at which it was "
-        "last seen, and an event column that says so.",
+        "last seen, and an event column that says so. With dates, end= can give one date for all.",
     )
     check_ages(column, time)
     column.refuse(
-        events == Event.INTERVAL, "an Interval row needs two ages. Give them as lower= and upper=."
+        events == Event.INTERVAL,
+        "an Interval row needs two ages. Give them as lower= and upper=, or give "
+        "its label another meaning with labels=.",
     )
     lower = np.where(events == Event.LEFT, 0.0, time)
     return lower, np.where(events == Event.SUSPENSION, np.inf, time)
@@ -108,6 +37,7 @@ def from_pair(
     """Bounds from two ages a row. Where an event is `stated`, they must agree with it."""
     low, high = columns
     upper = np.where(upper == np.inf, np.nan, upper)
+    lower = np.where(lower == -np.inf, np.nan, lower)
     check_ages(low, lower)
     check_ages(high, upper)
     no_lower, no_upper, other = np.isnan(lower), np.isnan(upper), quote(high.name)
@@ -141,3 +71,22 @@ def truncate(column: Column, entry: Floats, lower: Floats, upper: Floats) -> Flo
     )
     # A unit found failed at its first inspection was working at entry.
     return np.maximum(lower, entry)
+
+
+def read_cutoff(
+    column: Column, cutoff: Floats, upper: Floats, counted: NDArray[np.bool_]
+) -> Floats:
+    """Check the ages of right truncation on the rows that are `counted`. None is infinite."""
+    cutoff = np.where(np.isnan(cutoff), np.inf, cutoff)
+    column.refuse(cutoff < 0, "{cell} is negative, and an age can't be.")
+    column.refuse(
+        counted & np.isinf(upper) & np.isfinite(cutoff),
+        "a suspension can't have the cutoff {cell}: a cutoff says that the unit is in the data "
+        "only because it failed by that age. Leave it empty, or pass cutoff=False if the column "
+        "means something else, such as the end of the test.",
+    )
+    column.refuse(
+        counted & (upper > cutoff),
+        "the failure is after its cutoff {cell}, but a cutoff says that the unit failed by then.",
+    )
+    return cutoff

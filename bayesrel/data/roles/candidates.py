@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
 from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.roles.labels import Event, Labels
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.numbers import MISSING
 from bayesrel.data.tables.table import Table
 from bayesrel.data.tables.text import listing, quote, spell, usual_spellings, word
+from bayesrel.errors import DataError
 
 Candidates = tuple[tuple[str, ...], NDArray[np.bool_]]
 
@@ -22,6 +25,7 @@ _JOINED = re.compile(r" ?[/+&?] ?| (?:or|and) ")
 _QUOTED = re.compile(r"""(['"])(.*)\1""")
 _MARKED = words.TRUE | {"x", "✓", "✔"}
 _UNMARKED = words.FALSE | {"f"}
+_EMPTY = MISSING - {"*"}  # a star may be a mark
 # In some logs these are suspensions, and in others components.
 _PERHAPS_SUSPENDED = (words.SUSPENSION - {"c", "right"}) | {"0", "0.0", "none"}
 
@@ -44,21 +48,30 @@ def is_component_name(name: str) -> bool:
     return not reserved and split_names(name) == [name] and not re.search(r"[{}]", name)
 
 
-def says_suspended(column: Column, has_events: bool) -> NDArray[np.bool_]:
+def says_suspended(column: Column, has_events: bool, labels: Labels) -> NDArray[np.bool_]:
     """Which cells of a names column mark a suspension."""
     sets = [[word(name) for name in split_names(cell)] for cell in column.distinct]
+    own = labels.of(column) if not has_events else [None] * len(sets)
     if not has_events:
         doubtful = _PERHAPS_SUSPENDED - words.SUSPENDED - {n for s in sets if s[1:] for n in s}
+        unclear = [
+            len(s) == 1 and s[0] in doubtful and e is None for s, e in zip(sets, own, strict=True)
+        ]
+        example = labels.example(list(compress(column.texts, unclear))[:1], suspension_first=True)
         column.refuse(
-            column.spread([len(s) == 1 and s[0] in doubtful for s in sets]),
-            "{cell} may be a component or a suspension. Write 'Suspended' for a suspension, "
+            column.spread(unclear),
+            f"{{cell}} may be a component or a suspension. Pass {example} for a suspension, "
             "name an event column with event=, or pass event=False if it is a component.",
         )
-    return column.spread([len(s) == 1 and s[0] in words.SUSPENDED for s in sets])
+    usual = [len(s) == 1 and s[0] in words.SUSPENDED for s in sets]
+    return column.spread(
+        [u if e is None else e == Event.SUSPENSION for u, e in zip(usual, own, strict=True)]
+    )
 
 
 def from_names(table: Table, column: Column, failed: NDArray[np.bool_]) -> Candidates:
     """Read one column of names. Only a failure's cell names components."""
+    column.refuse_error_values(failed)
     uses = np.bincount(column.codes[failed], minlength=len(column.distinct))
     sets = {int(i): split_names(column.distinct[i]) for i in np.flatnonzero(uses)}
     sets = {i: [] if len(s) == 1 and word(s[0]) in words.UNKNOWN else s for i, s in sets.items()}
@@ -105,7 +118,7 @@ def _check_names(
             f"Took the lines of {quote(column.distinct[lines[0]])} in {quote(column.name)} for one "
             "name. If they list suspects, write them as A|B."
         )
-    if odd := sorted({name for name in spelling.values() if name.lower() in MISSING | {"#n/a"}}):
+    if odd := sorted({name for name in spelling.values() if name.lower() in MISSING}):
         table.doubt(
             f"Took {listing(odd)} in {quote(column.name)} for the name of a component. "
             "For a cause that isn't known, leave the cell empty or write 'unknown'."
@@ -114,8 +127,7 @@ def _check_names(
 
 def is_indicator(column: Column) -> bool:
     """Whether a column holds only yes and no."""
-    allowed = _MARKED | _UNMARKED | MISSING
-    return len(column.distinct) < 20 and all(word(text) in allowed for text in column.texts)
+    return bool(column.labels) and column.labels <= _MARKED | _UNMARKED | _EMPTY
 
 
 def from_indicators(columns: Sequence[Column], failed: NDArray[np.bool_]) -> Candidates:
@@ -130,7 +142,7 @@ def from_indicators(columns: Sequence[Column], failed: NDArray[np.bool_]) -> Can
             failed
             & ~marked[:, j]
             & ~unmarked[:, j]
-            & ~column.spread([s in MISSING for s in labels]),
+            & ~column.spread([s in _EMPTY for s in labels]),
             "{cell} is not an indicator. Use 1/0, true/false, yes/no, or x and an empty cell.",
         )
     answered = marked | unmarked
@@ -145,3 +157,36 @@ def from_indicators(columns: Sequence[Column], failed: NDArray[np.bool_]) -> Can
         "if its cause is unknown; if the unit didn't fail, say so in an event column.",
     )
     return tuple(column.name.removeprefix(words.INDICATOR) for column in columns), marked
+
+
+def read_confirmed(
+    table: Table, found: Candidates, counted: NDArray[np.bool_]
+) -> NDArray[np.int64]:
+    """The index of the cause that a teardown found, or -1, on the rows that are `counted`."""
+    components, candidates = found
+    place = {name.casefold(): j for j, name in enumerate(components)}
+    place |= {name: j for j, name in enumerate(components)}
+    columns = table.assigned("confirmed") or [
+        column  # a yes or no under that header says only that the failure was real
+        for column in table.suggested("confirmed")
+        if components and not (is_indicator(column) and not column.labels - {""} <= place.keys())
+    ]
+    column = table.find("confirmed") if columns else None
+    if column is None:
+        return np.broadcast_to(-1, len(counted))
+    if not components:
+        raise DataError("confirmed= picks among each failure's candidates: give candidates= too.")
+    column.refuse_error_values(counted)
+    blank = words.UNKNOWN | words.SUSPENDED | MISSING
+    texts = [re.sub(r"^(\d+)\.0$", r"\1", t) if t not in place else t for t in column.texts]
+    index = column.spread([place.get(t, place.get(t.casefold(), -1)) for t in texts], np.int64)
+    given = counted & ((index >= 0) | column.spread([word(t) not in blank for t in texts]))
+    column.refuse(
+        given & ~candidates.any(axis=1), "a suspension can't have the confirmed cause {cell}."
+    )
+    column.refuse(
+        given & ((index < 0) | ~candidates[np.arange(len(index)), index]),
+        "the confirmed cause {cell} is not one of this row's candidates. Name one of them, or add "
+        "it to them.",
+    )
+    return np.where(given, index, -1)

@@ -2,50 +2,48 @@
 
 import re
 from collections.abc import Mapping
-from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.roles.labels import FLEET, LIFE, Event, Labels
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Role, Table, match_name
-from bayesrel.data.tables.text import quote, word
+from bayesrel.data.tables.text import counted, listing, quote, spell, word
 from bayesrel.errors import DataError
 
 
-class Event(IntEnum):
-    """What a row records. In a fleet, a failure is a replacement and a suspension an end."""
+def apply_labels(table: Table, labels: Labels) -> None:
+    """Find the column that the user's labels are for, and drop the rows that they ignore."""
+    if not labels.given:
+        return
+    columns = table.assigned("event") or table.assigned("censored")
+    columns = columns or table.suggested("event", "censored")
+    if not columns:
+        causes = table.assigned("candidates") or table.suggested("candidates")
+        free = [] if "event" in table.declined else table.unused()
+        uses = {c: sum(e is not None for e in labels.of(c)) for c in [*free, *causes] if c.labels}
+        columns = [column for column, n in uses.items() if n == max(uses.values()) > 0]
+        if len(columns) != 1:
+            raise DataError(
+                f"Can't tell which column of {table.source} the labels {listing(labels.given)} are "
+                "for. Name it with event=."
+            )
+        if columns[0] not in causes or labels.scheme is FLEET:
+            table.assign("event", columns[0].name)
+    column = columns[0]
+    ignored = [event == Event.IGNORE for event in labels.of(column)]
+    if (rows := column.spread(ignored)).all():
+        raise DataError(f"{table.source} has no rows left: labels= ignores them all.")
+    if rows.any():
+        names = listing(text for text, drop in zip(column.texts, ignored, strict=True) if drop)
+        table.notes.append(f"Ignored {counted(int(rows.sum()), 'row')} labelled {names}.")
+        table.keep(~rows)
 
-    SUSPENSION = 0
-    FAILURE = 1
-    LEFT = 2
-    INTERVAL = 3
-    START = 4
 
-
-LIFE_LABELS = {
-    **dict.fromkeys(words.FAILURE, Event.FAILURE),
-    **dict.fromkeys(words.SUSPENSION, Event.SUSPENSION),
-    **dict.fromkeys(words.LEFT, Event.LEFT),
-    **dict.fromkeys(words.INTERVAL, Event.INTERVAL),
-}
-FLEET_LABELS = {
-    **dict.fromkeys(words.REPLACEMENT | {"failure", "failed", "fail", "r"}, Event.FAILURE),
-    **dict.fromkeys(words.END | words.SUSPENDED - {"in service"} | {"e", "s"}, Event.SUSPENSION),
-    **dict.fromkeys(words.START, Event.START),
-}
-FLAGS = words.TRUE | words.FALSE | {"f"}
-
-
-def labels_in(column: Column) -> set[str]:
-    """A column's different labels; none if it has too many to be a column of labels."""
-    return set(map(word, column.texts)) if len(column.distinct) <= 50 else set()
-
-
-def read_events(
-    table: Table, meanings: Mapping[str, Event], expected: str
-) -> tuple[Column, NDArray[np.int8]] | None:
+def read_events(table: Table, labels: Labels) -> tuple[Column, NDArray[np.int8]] | None:
     """The event column, if there is one, and each row's `Event`."""
     named = table.assigned("event") + table.assigned("censored")
     if len(named) > 1:
@@ -53,29 +51,61 @@ def read_events(
     column = named[0] if named else table.find("event", "censored")
     if column is None:
         return None
-    labels = [word(text) for text in column.texts]
+    own, cells = labels.of(column), [word(text) for text in column.texts]
+    rest = [cell for cell, event in zip(cells, own, strict=True) if event is None]
     reverse = table.roles[column.name] == "censored"
-    if set(labels) & (FLAGS - {"f"}) or labels == ["f"]:
-        reverse = _one_is_suspended(table, column, reverse, chosen=bool(named))
+    if set(rest) & (words.FLAGS - {"f"}) or rest == cells == ["f"]:
+        reverse = _one_is_suspended(table, column, labels, reverse, chosen=bool(named))
     yes, no = (Event.SUSPENSION, Event.FAILURE) if reverse else (Event.FAILURE, Event.SUSPENSION)
-    known = {**meanings, **dict.fromkeys(words.TRUE, yes), **dict.fromkeys(words.FALSE, no)}
-    if "f" in labels:
-        known["f"] = no if reverse or _f_is_false(table, column, labels) else Event.FAILURE
-    events = column.spread([known.get(label, -1) for label in labels], np.int8)
-    column.refuse(column.spread([not label for label in labels]), "the event is missing.")
-    column.refuse(events < 0, f"{{cell}} is not a known event label. {expected}")
-    return column, events
+    known = labels.scheme.known | dict.fromkeys(words.TRUE, yes) | dict.fromkeys(words.FALSE, no)
+    if "f" in rest:
+        known["f"] = no if reverse or _f_is_false(table, column, labels, rest) else Event.FAILURE
+    meant = [known.get(c, -1) if e is None else e for c, e in zip(cells, own, strict=True)]
+    if -1 in meant:
+        _refuse_unknown(column, labels, meant)
+    coded = any(e is not None and c.isdigit() for c, e in zip(cells, own, strict=True))
+    if coded and len(set(meant)) == 1 and set(rest) & words.FLAGS:
+        other = labels.example(rest[:1], meant[0] == Event.FAILURE)
+        table.doubt(
+            f"Every code in {quote(column.name)} has one meaning, since {rest[0]} kept its usual "
+            f"one. Give that a meaning too, such as {other}."
+        )
+    return column, column.spread(meant, np.int8)
+
+
+def _refuse_unknown(column: Column, labels: Labels, meant: list[int]) -> None:
+    column.refuse_error_values(column.spread([event < 0 for event in meant]))
+    unknown = [text for text, event in zip(column.texts, meant, strict=True) if event < 0]
+    example = labels.example(unknown, Event.FAILURE in meant and Event.SUSPENSION not in meant)
+    if sorted(column.texts) == ["1", "2"]:  # as R's survival package codes them
+        example = labels.example(["1", "2"], suspension_first=True)
+    advice = (
+        f"Say what each label means, such as {example}; the meanings are "
+        f"{listing(labels.scheme.meanings)}."
+    )
+    column.refuse(
+        column.spread([e < 0 and not t for t, e in zip(column.texts, meant, strict=True)]),
+        f"the event is missing. Fill it in. Or, if an empty cell is a label: {advice}",
+    )
+    if labels.scheme is LIFE:
+        advice += f" If the column names failure modes, pass candidates={column.name!r}."
+    column.refuse(
+        column.spread([event < 0 for event in meant]),
+        f"{{cell}} is not a known event label. {advice} {labels.scheme.advice}",
+    )
 
 
 def _coding(header: str) -> bool | None:
     """Whether 1 is a suspension, where a header says so, as "Status (0=failed)" does."""
     for digit, meaning in re.findall(r"\b([01]) ?[=:] ?([a-z][a-z ]*)", header):
-        if (event := LIFE_LABELS.get(meaning.strip())) in (Event.FAILURE, Event.SUSPENSION):
+        if (event := LIFE.known.get(meaning.strip())) in (Event.FAILURE, Event.SUSPENSION):
             return (digit == "1") == (event == Event.SUSPENSION)
     return None
 
 
-def _one_is_suspended(table: Table, column: Column, asked: bool, chosen: bool) -> bool:
+def _one_is_suspended(
+    table: Table, column: Column, labels: Labels, asked: bool, chosen: bool
+) -> bool:
     """Under a header that speaks of censoring, 1 most often means the reverse of an event."""
     header, name = word(column.name), column.name
     if (stated := _coding(header)) is not None:
@@ -90,7 +120,8 @@ def _one_is_suspended(table: Table, column: Column, asked: bool, chosen: bool) -
         raise DataError(
             f"The column {quote(name)} is ambiguous: under that name, 1 or true may mean a "
             f"suspension, the reverse of an event column. Pass censored={name!r} if 1 means "
-            f"suspended, or event={name!r} if 1 means failed."
+            f"suspended, or event={name!r} if 1 means failed. Or state both, such as "
+            f"{labels.example(sorted(column.texts)[:2])}."
         )
     table.doubt(
         f"Read 1 in {quote(name)} as a failure, as event= asks. "
@@ -99,23 +130,26 @@ def _one_is_suspended(table: Table, column: Column, asked: bool, chosen: bool) -
     return False
 
 
-def _f_is_false(table: Table, column: Column, labels: list[str]) -> bool:
+def _f_is_false(table: Table, column: Column, labels: Labels, cells: list[str]) -> bool:
     """F is false beside T, and a failure beside S."""
-    others = set(labels) - {"f", ""}
-    if not others:
-        table.doubt(f"Read F in {quote(column.name)} as failed. If it means false, write 0.")
-    if not others & FLAGS:
+    others = set(cells) - {"f", ""}
+    if not others and not labels.given:
+        table.doubt(
+            f"Read F in {quote(column.name)} as failed. If it means false, pass "
+            f"{labels.example(['F'], suspension_first=True)}."
+        )
+    if not others & words.FLAGS:
         return False
     column.refuse(
-        column.spread([label == "f" for label in labels])
+        column.spread([word(text) == "f" for text in column.texts])
         & (bool(others & words.SUSPENSION) or not others & {"t", "true", "false"}),
         "{cell} may mean failed or false among this column's other labels. "
-        "Use one pair throughout, such as F/S, T/F or 1/0.",
+        f"Use one pair throughout, such as F/S, T/F or 1/0, or pass {labels.example(['F'])}.",
     )
     return True
 
 
-def is_fleet_log(table: Table, event: Role) -> bool:
+def is_fleet_log(table: Table, event: Role, given: Mapping[Any, str] | None) -> bool:
     """Whether there is a system column, and events that are labelled replacement or end."""
     events = table.suggested("event")
     if event:
@@ -123,8 +157,11 @@ def is_fleet_log(table: Table, event: Role) -> bool:
     systems = table.suggested("system")
     if not systems:
         return False
-    labels = set().union(*map(labels_in, events))
+    own = {word(spell(k)): v for k, v in given.items()} if isinstance(given, Mapping) else {}
+    labels = {word(spell(own.get(label, label))) for column in events for label in column.labels}
+    if not labels & (words.REPLACEMENT | words.END | words.OVERHAUL):
+        return False
     # With one row a unit, "Failed" and "End of study" are a life test's events.
-    each_once = all(len(column.distinct) == len(table.rows) for column in systems)
-    is_test = each_once and labels & words.FAILURE and labels <= LIFE_LABELS.keys()
-    return bool(labels & (words.REPLACEMENT | words.END)) and not is_test
+    each_once = all(column.is_unique for column in systems)
+    each_once = each_once or not any(words.role_of(column.name) for column in systems)
+    return not (each_once and labels & words.FAILURE and labels <= {*LIFE.known, "ignore"})

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.data.roles.ages import Floats
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.data.tables.text import listing, quote, spell, usual_spellings
 from bayesrel.errors import DataError
-
-Floats = NDArray[np.float64]
 
 
 class Systems:
@@ -21,6 +20,7 @@ class Systems:
 
     def __init__(self, table: Table, column: Column, also: list[str]) -> None:
         column.refuse(column.spread([not text for text in column.texts]), "the system is missing.")
+        column.refuse_error_values()
         uses = np.bincount(column.codes).tolist()
         spelling = usual_spellings(column.texts + also, uses + [0] * len(also))
         self.names = sorted(set(spelling.values()), key=_natural_order)
@@ -38,6 +38,9 @@ class Systems:
         if not isinstance(given, Mapping):
             cells = pd.Series([given] * len(self.names), dtype=object)
             return Column("", cells, lambda i: f"{role}="), np.arange(len(cells))
+        strangers = [name for name in given if spell(name).casefold() not in self._place]
+        if strangers and role == "entry":
+            raise DataError(f"entry= names systems that aren't in the log: {listing(strangers)}.")
         names = [name for name in given if spell(name).casefold() in self._place]
         cells = pd.Series([given[name] for name in names], dtype=object)
         owner = np.array([self._place[spell(name).casefold()] for name in names], dtype=np.intp)
@@ -56,9 +59,15 @@ class Systems:
         )
         return merged
 
-    def require(self, values: Floats, problem: str) -> None:
-        """Refuse the systems that have no value."""
-        if lacking := [self.names[i] for i in np.flatnonzero(np.isnan(values))]:
+    def least(self, values: Floats) -> Floats:
+        """Each system's least value among its rows; NaN if it has none."""
+        least = np.full(len(self.names), np.nan)
+        np.fmin.at(least, self.owner, values)
+        return least
+
+    def refuse(self, bad: NDArray[np.bool_], problem: str) -> None:
+        """Raise for the systems that have the problem, if any do."""
+        if lacking := [self.names[i] for i in np.flatnonzero(bad)]:
             subject = "Systems {} have" if lacking[1:] else "System {} has"
             raise DataError(f"{subject.format(listing(lacking, 5))} {problem}")
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from bayesrel.data.tables.header import Glossary, header_key
 from bayesrel.data.tables.table import EXTRA
-from bayesrel.data.tables.text import fold
-from bayesrel.data.tables.units import AGE_UNITS, PLURAL_UNITS, temperature_unit
+from bayesrel.data.tables.text import fold, word
+from bayesrel.data.tables.units import AGE_UNITS, PLURAL_UNITS, temperature_unit, unit_named
 
 
 def _words(text: str) -> frozenset[str]:
@@ -15,6 +15,8 @@ def _words(text: str) -> frozenset[str]:
 
 # The prefix of an indicator column in `to_frame`.
 INDICATOR = "candidate:"
+# The header of a warranty chart's present ages there.
+SHIPPED = "periods since shipment"
 
 _SYSTEMS = _words("system, engine, unit, machine, vehicle, asset, equipment, aircraft, serial")
 
@@ -45,7 +47,14 @@ HEADERS = {
         "no of units, number of items, no of items"
     ),
     "removed": _words("removed, removals, withdrawn, withdrawals, n removed, number removed"),
-    "entry": _words("entry, entry time, entry age, age at entry, truncation, left truncation"),
+    "entry": _words(
+        "entry, entry time, entry age, age at entry, age entry, observed from, "
+        "truncation, left truncation"
+    ),
+    "cutoff": _words("cutoff, cut off, cutoff time, cutoff age, right truncation"),
+    "confirmed": _words("confirmed, confirmed cause"),
+    "socket": _words("socket, socket id"),
+    "shipped": frozenset({SHIPPED}),
     "start": _words(
         "start, start date, started, installed, install date, installation date, date installed, "
         "in service, in service date, date in service, commissioned, commissioning date"
@@ -58,11 +67,25 @@ HEADERS = {
     "system": _words("id, serial number")
     | {system + tail for system in _SYSTEMS for tail in ("", " id", " no", " number", " name")},
 }
+_CARRIERS = "vin, station, computer, server, truck, car, bus, locomotive, turbine, device, tail"
+#: Headers that play a role only where none of the above does.
+HINTS = {
+    "system": {n + t for n in _words(_CARRIERS) for t in ("", " id", " no", " number", " name")},
+    "start": _words(
+        "ship date, shipping date, shipment date, date shipped, shipped, sale date, sales date, "
+        "date sold, sold, purchase date, delivery date, installed on"
+    ),
+    "failure date": _words(
+        "failure date, fail date, failed date, date failed, date of failure, failed on, "
+        "return date, date returned, returned, claim date"
+    ),
+}
 # These may be counts, but as well a stress or a serial number.
 PERHAPS_COUNTS = _words("frequency, weight, weights, units, number, num, failures")
 
 TRUE = _words("1, 1.0, 1.00, true, t, yes, y") | {"1,0", "1,00"}
 FALSE = _words("0, 0.0, 0.00, false, no, n") | {"0,0", "0,00"}
+FLAGS = TRUE | FALSE | {"f"}
 FAILURE = _words("failure, failed, fail, exact, event, observed, uncensored, dead, broken")
 # No component has such a name, so these mark a suspension in a candidates cell too.
 SUSPENDED = _words(
@@ -75,7 +98,11 @@ SUSPENSION = SUSPENDED | _words(
 )
 LEFT = _words("left, left censored")
 INTERVAL = _words("interval, interval censored")
-REPLACEMENT = _words("replacement, replaced, replace, renewal, renewed")
+REPLACEMENT = _words(
+    "replacement, replaced, replace, renewal, renewed, repair, repaired, action, report, "
+    "reported, recurrence"
+)
+OVERHAUL = _words("overhaul, overhauled")
 END = _words("end, ended, end of observation, end of study, eoo")
 START = _words("start, started, installed, commissioned")
 #: A header that speaks of the units that didn't fail.
@@ -84,7 +111,17 @@ UNKNOWN = _words(
     "unknown, unknown cause, cause unknown, unk, not known, undetermined, not determined, "
     "unidentified, unclear, tbd, masked, any, ?, -, –, —"
 ) | {""}
-
+# A stress, a group, a name or an outlay: never an age or an event.
+_ORDINARY = re.compile(
+    r"temp|celsius|kelvin|volt|current|stress|load|pressure|humid|speed|torque|strain|vibrat"
+    r"|power|force|thick|length|width|diameter|weight|mass|size|cost|price|down ?time|repair"
+    r"|group|batch|site|plant|design|vendor|supplier|treat|coat|material|socket|cylinders|serial"
+    r"|\b(?:kv|v|ma|amps?|rh|rpm|mpa|kpa|ksi|psi|bar|kn|kg|mm|hz|dose|duty|level|id|no|nr|row|lot"
+    r"|index|line|shift|side|arm|sex|gender|grade|model|version|variant|supply|base|region|year"
+    r"|position|schedule|station|specimen|sample|unit|order|rank|factor|new|old|x|z)\d*\b|%|°"
+)
+_BOUND = re.compile(r"(.+?) ?(?:(l|lo|low|lower)|(u|hi|high|up|upper))|(?:(lower)|(upper)) (.+)")
+_HINTS = {name: role for role, names in HINTS.items() for name in names}
 _ROLES = {name: role for role, names in HEADERS.items() for name in names}
 
 
@@ -96,8 +133,39 @@ def role_of(name: str) -> str | None:
     head, _, tail = key.rpartition(" ")
     if key not in _ROLES and tail in AGE_UNITS and tail not in ("day", "week", "month", "year"):
         role = _ROLES.get(head.removesuffix(" in"))
-        return role if role in ("time", "lower", "upper", "entry", "end") else None
+        return role if role in ("time", "lower", "upper", "entry", "cutoff", "end") else None
     return _ROLES.get(key) or _ROLES.get(header_key(name.lower()))
+
+
+def hint_of(name: str) -> str | None:
+    """The role that a header may play, where no header names it."""
+    if name.startswith(EXTRA):
+        return None
+    key = header_key(name)
+    if _names_ages(key):
+        return "time"
+    if (bound := _BOUND.fullmatch(key)) and _names_ages(bound[1] or bound[6]):
+        return "lower" if bound[2] or bound[4] else "upper"
+    return _HINTS.get(key)
+
+
+def _names_ages(key: str) -> bool:
+    """Such as "age", "kcycles", "thousands of miles" and "megacycles to failure"."""
+    unit = re.sub(r"s? of | ", "", re.sub(r"^(?:time|age|life) (?:in )?| to failure$", "", key))
+    is_plural = len(unit) > 2 and unit.endswith("s")
+    return (_ROLES.get(key) == "time" and key != "t") or (is_plural and bool(unit_named(unit)))
+
+
+def is_failure_date(name: str) -> bool:
+    """Whether a header names dates that only the failed units have."""
+    return hint_of(name) == "failure date"
+
+
+def is_ordinary(name: str) -> bool:
+    """Whether a header names a stress, a group or an identifier."""
+    spaced = word(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    of_ages = re.search(r"entry|trunc|\bage\b", spaced)
+    return bool(temperature_unit(name) or (_ORDINARY.search(spaced) and not of_ages))
 
 
 def glossary(given: Iterable[object]) -> Glossary:
@@ -105,7 +173,8 @@ def glossary(given: Iterable[object]) -> Glossary:
     names = [name for role in given for name in (role if isinstance(role, list) else [role])]
     return Glossary(
         role_of,
+        hint_of,
         wanted=frozenset(fold(name) for name in names if isinstance(name, str)),
-        labels=FAILURE | SUSPENSION | LEFT | END | START,
+        labels=FAILURE | SUSPENSION | LEFT | END | START | REPLACEMENT,
         naming=frozenset({"candidates", "confirmed", "system", "socket"}),
     )

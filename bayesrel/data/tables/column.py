@@ -1,5 +1,6 @@
 """One column of a source, and the errors that point into it."""
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.tables.text import quote, spell
+from bayesrel.data.tables.text import quote, spell, word
 from bayesrel.errors import DataError
 
 FRAME = "DataFrame"
+_FEW = 50
+# A spreadsheet's error values, in any language, and its mark of a column too narrow to show.
+_ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d][\w/ ]*[!?]|^#N/?[AVD]$|^#{3,}$|^Err:\d{3}$")
 
 
 def row_phrase(source: str, number: int) -> str:
@@ -27,6 +31,7 @@ class Column:
     name: str
     cells: pd.Series
     where: Callable[[int], str]
+    dated: bool = False  # its numbers may be dates, whatever its header
 
     @cached_property
     def _factors(self) -> tuple[NDArray[np.intp], list[Any]]:
@@ -54,6 +59,32 @@ class Column:
     def texts(self) -> list[str]:
         """The different cells, as tidy text."""
         return [spell(cell) for cell in self.distinct]
+
+    @cached_property
+    def sample(self) -> set[str]:
+        """The first cells as text: enough to rule most things out, however long the column."""
+        return set(Column(self.name, self.cells.iloc[: 4 * _FEW], self.where).texts)
+
+    @cached_property
+    def labels(self) -> set[str]:
+        """The different cells as words; none if there are too many for a column of labels."""
+        few = len(self.sample) <= _FEW and len(self.distinct) <= _FEW
+        return set(map(word, self.texts)) if few else set()
+
+    @property
+    def is_unique(self) -> bool:
+        """Whether no cell repeats."""
+        if self.cells.dtype.kind in "iuf":
+            return bool(np.diff(np.sort(self.cells.to_numpy(float, na_value=np.nan))).all())
+        return len(self.distinct) == len(self.cells)
+
+    def refuse_error_values(self, among: NDArray[np.bool_] | bool = True) -> None:
+        """Keep #REF! and its like from being taken for names."""
+        if self.cells.dtype.kind == "O":
+            self.refuse(
+                self.spread([bool(_ERROR_VALUE.search(text)) for text in self.texts]) & among,
+                "{cell} is a spreadsheet's error value. Mend the formula, or clear the cell.",
+            )
 
     def spread(self, values: Sequence[Any] | NDArray[Any], dtype: type = bool) -> NDArray[Any]:
         """One value a row, from one a distinct cell."""

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.numbers import MISSING
+from bayesrel.data.tables.text import quote, word
+from bayesrel.data.tables.units import age_unit
 
 _CLOCK = r"(?:,?[ T](?P<clock>\d\d?:\d\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?))?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -19,27 +21,56 @@ _SPELLINGS = [
     re.compile(spelling + _CLOCK, re.IGNORECASE | re.ASCII)
     for spelling in (
         r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<year>(?:19|2\d|99)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
         rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_YEAR}",
         rf"{_DAY}\.?[- /]?{_NAME},?[- /]?{_YEAR}",
         rf"{_NAME}[- ]{_DAY},?[- ]{_YEAR}",
     )
 ]
-_MONTHS = (
+MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
 _SHORT_PARTS = ("first", "second", "year")
-_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_EPOCH = dt.datetime(1970, 1, 1)
+_DAY_SECONDS = 86400
+_SERIAL_OF_EPOCH = 25569  # a spreadsheet counts days from 1899-12-30
+_SERIALS = (20_000, 2_958_466)  # from 1954 to the last date there is: too many days for an age
+_DATE_HEADER = re.compile(r"(?<!to )\b(?:dates?|datum|fecha|timestamp|datetime)\b")
+# What databases and spreadsheets hold in place of "no date" or "not yet".
+_PLACEHOLDERS = np.array(
+    [
+        "1899-12-30",
+        "1899-12-31",
+        "1900-01-01",
+        "2079-06-06",
+        "2099-01-01",
+        "2099-12-31",
+        "2100-01-01",
+    ],
+    dtype="M8[D]",
+).astype(float)
+_PLAUSIBLE = np.array(["1800-01-01", "2200-01-01"], dtype="M8[D]").astype(float)
 
 Parts = dict[str, str]
 
 
+def names_dates(header: str) -> bool:
+    """Whether a header says that its column holds dates."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", header)
+    return bool(_DATE_HEADER.search(word(spaced))) and not age_unit(header)
+
+
 def holds_dates(column: Column) -> bool:
-    """Whether the column's first filled cell is a date."""
-    if column.cells.dtype.kind != "O":
-        return bool(column.cells.dtype.kind == "M")
-    first = next((text for text in column.texts if text.lower() not in MISSING), "")
+    """Whether the first filled cell is a date. 45100 and 20240201 are, under a date's header."""
+    kind = column.cells.dtype.kind
+    if kind == "M":
+        return True
+    if _may_count_days(column) and any(
+        _serial(text) is not None or _parts(text) for text in column.texts
+    ):
+        return True
+    first = next((t for t in column.texts if t.lower() not in MISSING), "") if kind == "O" else ""
     return not first.isdigit() and bool(_parts(first))
 
 
@@ -51,10 +82,54 @@ def read_dates(
     if dayfirst is None:
         _check_year_is_last(written, doubt)
         dayfirst = _day_comes_first(written)
-    return [
-        _written_seconds(c, written[c], dayfirst) if c in written else _typed_seconds(c)
-        for c in columns
-    ]
+    clocks, offsets = zip(
+        *(_written(c, written[c], dayfirst) if c in written else _typed(c) for c in columns),
+        strict=True,
+    )
+    _check_no_placeholder(columns, clocks, doubt)
+    naive = any((np.isnan(o) & ~np.isnan(c)).any() for c, o in zip(clocks, offsets, strict=True))
+    if not naive:
+        return [clock - offset for clock, offset in zip(clocks, offsets, strict=True)]
+    if not all(np.isnan(offset).all() for offset in offsets):
+        doubt(
+            "Some dates have a time zone and others have none, so all were read as local clock "
+            "times. If they aren't from one place, give every date its time zone."
+        )
+    return list(clocks)
+
+
+def _check_no_placeholder(
+    columns: Sequence[Column], clocks: Sequence[NDArray[np.float64]], doubt: Callable[[str], None]
+) -> None:
+    days = [np.floor(clock / _DAY_SECONDS) for clock in clocks]
+    for column, day in zip(columns, days, strict=True):
+        column.refuse(
+            np.isin(day, _PLACEHOLDERS) | (day < _PLAUSIBLE[0]) | (day >= _PLAUSIBLE[1]),
+            "{cell} is a placeholder, not a real date. A unit that is still running needs the "
+            "date on which it was last seen: enter it, or clear the cell and pass it as end=.",
+        )
+    # Any other placeholder is the turn of a year, decades from every real date.
+    every = np.unique(np.concatenate(days))
+    every = every[~np.isnan(every)]
+    for far, near in [every[:2], every[:-3:-1]] if len(every) > 3 else []:
+        date = str(np.datetime64(int(far), "D"))
+        if abs(far - near) > max(20 * 365, np.ptp(every) / 2) and date[5:] in ("01-01", "12-31"):
+            name = next(c.name for c, day in zip(columns, days, strict=True) if far in day)
+            if name:
+                doubt(f"Took {date} in {quote(name)} for a real date. It may be a placeholder.")
+
+
+def _may_count_days(column: Column) -> bool:
+    return column.dated or names_dates(column.name)
+
+
+def _serial(text: str) -> float | None:
+    """The seconds since 1970 of a spreadsheet's serial date."""
+    if re.fullmatch(r"[0-9]{5,7}(?:[.,][0-9]+)?", text):
+        days = float(text.replace(",", "."))
+        if _SERIALS[0] <= days < _SERIALS[1]:
+            return round((days - _SERIAL_OF_EPOCH) * _DAY_SECONDS, 3)
+    return None
 
 
 def days_since(
@@ -62,7 +137,7 @@ def days_since(
 ) -> NDArray[np.float64]:
     """The age in days at each of the column's moments."""
     column.refuse(moment < start, "{cell} is before the start date.")
-    return (moment - start) / 86400
+    return (moment - start) / _DAY_SECONDS
 
 
 def _parts(text: str) -> Parts:
@@ -105,35 +180,56 @@ def _day_comes_first(written: dict[Column, list[Parts]]) -> bool:
     return day_first
 
 
-def _typed_seconds(column: Column) -> NDArray[np.float64]:
-    moments = pd.to_datetime(column.cells, utc=True)
-    return (moments - _EPOCH).dt.total_seconds().to_numpy(dtype=float)
+def _typed(column: Column) -> NDArray[np.float64]:
+    """Two rows: the seconds since 1970 by the local clock, and its lead on UTC, NaN if unknown."""
+
+    def seconds(cells: pd.Series) -> NDArray[np.float64]:
+        return (cells.to_numpy(dtype="M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+
+    if column.cells.dt.tz is None:
+        return np.array([seconds(column.cells), np.full(len(column.cells), np.nan)])
+    clock = seconds(column.cells.dt.tz_localize(None))
+    return np.array([clock, clock - seconds(column.cells.dt.tz_convert(None))])
 
 
-def _written_seconds(column: Column, parts: list[Parts], dayfirst: bool) -> NDArray[np.float64]:
-    seconds = np.array([_seconds(p, dayfirst) if p else np.nan for p in parts])
+def _written(column: Column, parts: list[Parts], dayfirst: bool) -> NDArray[np.float64]:
+    """As `_typed`, from text."""
+    serials = _may_count_days(column)
+    moments = [
+        _moment(p, dayfirst) if p else (_serial(text) if serials else None, None)
+        for p, text in zip(parts, column.texts, strict=True)
+    ]
+    seconds = np.array(moments, dtype=float).T
     filled = np.array([text.lower() not in MISSING for text in column.texts], dtype=bool)
     column.refuse(
-        column.spread(filled & np.isnan(seconds)),
+        column.spread(filled & np.isnan(seconds[0])),
         "{cell} is not a date, such as 2024-01-31, 31 Jan 2024 or "
         + ("31/01/2024." if dayfirst else "01/31/2024."),
     )
-    return seconds[column.codes]
+    return seconds[:, column.codes]
 
 
-def _seconds(parts: Parts, dayfirst: bool) -> float:
+def _moment(parts: Parts, dayfirst: bool) -> tuple[float | None, float | None]:
     if "first" in parts:
         day, month = (parts["first"], parts["second"])[:: 1 if dayfirst else -1]
     else:
         day, month = parts["day"], parts["month"].lower()
-    month = next((str(i) for i, name in enumerate(_MONTHS, 1) if name.startswith(month)), month)
+    month = next((str(i) for i, name in enumerate(MONTHS, 1) if name.startswith(month)), month)
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year += 1900 if year >= 69 else 2000  # as POSIX strptime does
     try:
         moment = dt.datetime(year, int(month), int(day))
         if parts["clock"]:
-            moment = pd.Timestamp(f"{moment.date()} {parts['clock']}").to_pydatetime(warn=False)
-        return (moment.replace(tzinfo=moment.tzinfo or dt.UTC) - _EPOCH).total_seconds()
+            moment = _clock(moment, parts["clock"])
+        offset = moment.utcoffset()
     except (ValueError, OverflowError):
-        return np.nan
+        return None, None
+    clock = (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
+    return clock, None if offset is None else offset.total_seconds()
+
+
+def _clock(day: dt.datetime, text: str) -> dt.datetime:
+    """The time of day, read on a date that pandas can hold whatever its version."""
+    time = pd.Timestamp(f"2000-01-01 {text}").to_pydatetime(warn=False)
+    return dt.datetime.combine(day, time.timetz())

@@ -43,7 +43,7 @@ def decode(raw: bytes, encoding: str | None, source: str) -> tuple[str, str | No
             "such as encoding='cp1252', or save it again as UTF-8."
         ) from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:_SAMPLE])) > len(text[:_SAMPLE]) / 50:
-        raise DataError(f"{source} is not a CSV, TSV or xlsx file: it holds binary data.")
+        raise DataError(f"{source} is not a CSV, TSV or Excel file: it holds binary data.")
     # Fixed-width exports pad with NUL, and DOS ended a file with Ctrl-Z.
     return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", " "), guess
 

@@ -16,14 +16,18 @@ class Glossary(NamedTuple):
     """The words that a reader expects in its tables."""
 
     role_of: Callable[[str], str | None]  # the role that a header suggests
+    hint_of: Callable[[str], str | None] = lambda name: None  # the same, as a last resort
     wanted: frozenset[str] = frozenset()  # headers that were asked for, folded
     labels: frozenset[str] = frozenset()  # words that are more often cells than headers
     naming: frozenset[str] = frozenset()  # roles whose cells are names, even if all digits
+    has_totals: bool = False  # whether the reader deals with a row of totals
 
     def knows(self, cell: str) -> bool:
         """Whether the cell is a header that was asked for, or that suggests a role."""
         asked = fold(cell) in self.wanted or header_key(cell) in self.wanted
-        return asked or (word(cell) not in self.labels and self.role_of(cell) is not None)
+        return asked or (
+            word(cell) not in self.labels and bool(self.role_of(cell) or self.hint_of(cell))
+        )
 
 
 class Header(NamedTuple):

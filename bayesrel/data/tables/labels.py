@@ -1,5 +1,8 @@
 """A column as categories: its different labels, and each row's place among them."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +15,7 @@ Label = str | int | float
 def read_labels(column: Column) -> tuple[tuple[Label, ...], NDArray[np.intp]]:
     """The sorted labels, and each row's index into them. Whole numbers are ints."""
     column.refuse(column.spread([not text for text in column.texts]), "the label is missing.")
+    column.refuse_error_values()
     cells = column.distinct
     if column.cells.dtype.kind not in "iuf":
         cells = [spell(str(cell)) for cell in cells]  # as they are when a saved fit is opened
@@ -20,3 +24,9 @@ def read_labels(column: Column) -> tuple[tuple[Label, ...], NDArray[np.intp]]:
     labels = sorted(set(cells))
     place = {label: i for i, label in enumerate(labels)}
     return tuple(labels), column.spread([place[cell] for cell in cells], np.intp)
+
+
+def whole_or_text(names: Sequence[str]) -> list[Label]:
+    """Names as ints, if every one is a whole number that is written as an int is."""
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
+    return [int(name) if whole else name for name in names]

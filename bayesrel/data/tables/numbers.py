@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from bayesrel.data.limits import MAX_COUNT
 from bayesrel.data.tables.column import Column
 
-MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—"})
-_INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
+# Minitab writes a missing number as *, and SAS as a point.
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", "*", "."})
+_INFINITE = frozenset({"inf", "infinity", "∞"})
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GRAMMAR = {
     mark: re.compile(
@@ -29,8 +30,8 @@ def parse_number(text: str, mark: str) -> float | None:
     text = _narrow(text)
     if match := _GRAMMAR[mark].fullmatch(text):
         return float(text.replace(match[1] or " ", "").replace(mark, "."))
-    if text.lower() in _INFINITE:
-        return np.inf
+    if text.lower().lstrip("+-") in _INFINITE:
+        return -np.inf if text.startswith("-") else np.inf
     return np.nan if text.lower() in MISSING else None
 
 
@@ -64,8 +65,6 @@ def read_numbers(
     kind = column.cells.dtype.kind
     if kind in "iuf":
         return column.cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if kind == "m":
-        return column.cells.dt.total_seconds().to_numpy(dtype=float) / 86400
     mark = decimal or proven_mark(column)
     values = _values(column, mark or ".")
     if mark is None:

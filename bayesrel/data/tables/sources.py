@@ -1,29 +1,31 @@
-"""A path or a DataFrame to a `Table`."""
+"""A file, or columns in memory, to a `Table`."""
 
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesrel.data import limits
 from bayesrel.data.tables.column import FRAME
 from bayesrel.data.tables.decoding import decode
 from bayesrel.data.tables.delimited import text_rows
+from bayesrel.data.tables.frames import plain, to_pandas
 from bayesrel.data.tables.header import Glossary, Rows, find_header, header_key
 from bayesrel.data.tables.numbers import is_number
 from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import counted, listing, quote, spell
+from bayesrel.data.tables.text import counted, fold, listing, quote, spell
 from bayesrel.data.tables.units import is_unit
-from bayesrel.data.tables.workbooks import workbook_rows
+from bayesrel.data.tables.workbooks import XLS_MARK, XLSX_MARK, workbook_rows
 from bayesrel.errors import DataError
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[Any, Any] | ArrayLike
 
 TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum"})
 _AVERAGES = frozenset({"average", "mean", "median"})
@@ -49,25 +51,34 @@ class Format:
 
 def open_table(source: Source, form: Format, glossary: Glossary) -> Table:
     """Read the source. The glossary helps to find a file's header."""
-    if isinstance(source, pd.DataFrame):
-        table = _frame_table(source, form, glossary)
-    elif isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike):
         table = _file_table(Path(os.path.expanduser(source)), form, glossary)
     else:
-        raise DataError(f"The source must be a path or a DataFrame, not {type(source).__name__}.")
+        table = _frame_table(to_pandas(source), form, glossary)
     table.decimal, table.dayfirst = form.decimal, form.dayfirst
     return table
 
 
-def _frame_table(frame: pd.DataFrame, form: Format, glossary: Glossary) -> Table:
+def _frame_table(source: pd.DataFrame | pd.Series, form: Format, glossary: Glossary) -> Table:
     if (form.sheet, form.header_row, form.encoding) != (None, None, None):
         raise DataError("sheet=, header_row= and encoding= apply to files, not to a DataFrame.")
-    if frame.empty:
+    frame = source
+    if isinstance(source, pd.Series):
+        frame = source.to_frame(source.name if isinstance(source.name, str) else "time")
+    if not len(frame) or not (frame.shape[1] or any(frame.index.names)):
         raise DataError("The DataFrame is empty: it has no rows of data.")
     limits.check_shape(len(frame), frame.shape[1], "The DataFrame")
     names = _distinct_names(list(frame.columns))
-    cells = {name: frame.iloc[:, i] for i, name in enumerate(names)}
-    return Table(FRAME, cells, np.arange(len(frame)), ",", glossary)
+    cells = {name: plain(frame.iloc[:, i]) for i, name in enumerate(names)}
+    indexes = {
+        spell(name): plain(pd.Series(frame.index.get_level_values(i)))
+        for i, name in enumerate(frame.index.names)
+        if spell(name) and fold(spell(name)) not in map(fold, names)
+    }
+    table = Table(FRAME, cells | indexes, np.arange(len(frame)), ",", glossary)
+    table.indexes = set(indexes)
+    table.lone = None if frame is source else names[0]
+    return table
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -82,22 +93,18 @@ def _read_bytes(path: Path) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"Can't read the file {str(path)[:300]!r}: {reason}.") from None
     limits.check_limit(len(raw), limits.MAX_FILE_BYTES, "bytes", path.name)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(
-            f"{path.name} is an old .xls workbook, or has a password. Save it as .xlsx or CSV."
-        )
     return raw
 
 
 def _file_table(path: Path, form: Format, glossary: Glossary) -> Table:
     raw, source = _read_bytes(path), path.name
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith((XLSX_MARK, XLS_MARK)):
         rows, sheet = workbook_rows(raw, form.sheet, glossary, source)
         table = _tabulate(rows, source, "", form.header_row, glossary)
         table.notes.insert(0, f"Read the sheet {quote(sheet)}.")
         return table
     if form.sheet is not None:
-        raise DataError(f"sheet= applies to an xlsx workbook, and {source} is not one.")
+        raise DataError(f"sheet= applies to a workbook, and {source} is not one.")
     text, guess = decode(raw, form.encoding, source)
     rows, delimiter = text_rows(text, glossary, source)
     table = _tabulate(rows, source, delimiter, form.header_row, glossary)
@@ -129,7 +136,8 @@ def _tabulate(
     body = body[has_units:]
     if not len(body):
         raise DataError(f"{source} is empty: it has no rows of data below its header.")
-    _check_no_summary(rows, body[-5:].tolist(), source, glossary)
+    if not glossary.has_totals:
+        _check_no_summary(rows, body[-5:].tolist(), source, glossary)
     if delimiter == "," and width > named:
         _check_no_split_number(rows, body.tolist(), named, source)
     for row in rows:

@@ -1,16 +1,18 @@
 """A source's columns, and which role each plays."""
 
 from collections.abc import Iterable, Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data.tables.column import FRAME, Column, row_phrase
+from bayesrel.data.tables.durations import read_durations
 from bayesrel.data.tables.header import Glossary, header_key
 from bayesrel.data.tables.numbers import is_number, proven_mark, read_numbers
 from bayesrel.data.tables.text import fold, listing, quote, spell
+from bayesrel.data.tables.units import SECONDS, age_unit
 from bayesrel.errors import DataError, warn
 
 # A column's name; None to look for one; False for "no column plays this role".
@@ -53,6 +55,9 @@ class Table:
         self.columns = {name: Column(name, values, self.where) for name, values in cells.items()}
         self.roles: dict[str, str] = {}  # by column
         self.declined: set[str] = set()
+        self.values: dict[str, Any] = {}  # by role, where a keyword gave a value for a column
+        self.indexes: set[str] = set()  # the columns that were a frame's index
+        self.lone: str | None = None  # the column, if the source was just that
         self.decimal: str | None = None
         self.dayfirst: bool | None = None
         self.notes: list[str] = []
@@ -73,6 +78,11 @@ class Table:
         for message in self.doubts:
             warn(message)
         return tuple(dict.fromkeys(self.notes))
+
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        """Drop the other rows. Columns that were taken from the table before still have them."""
+        self.rows = self.rows[rows]
+        self.columns = {n: Column(n, c.cells[rows], self.where) for n, c in self.columns.items()}
 
     def assign(self, role: str, name: object) -> None:
         """Give a role to the column that the user named."""
@@ -96,10 +106,17 @@ class Table:
         return [column for name, column in self.columns.items() if name not in self.roles]
 
     def suggested(self, *roles: str) -> list[Column]:
-        """The unused columns whose headers suggest one of the roles."""
-        return [
-            c for c in self.unused() if self.glossary.role_of(c.name) in set(roles) - self.declined
-        ]
+        """The unused columns whose headers suggest one of the roles most strongly.
+
+        A header that names a role comes first, then an index that does, and then a hint.
+        """
+        wanted, columns = set(roles) - self.declined, self.unused()
+        named = [c for c in columns if self.glossary.role_of(c.name) in wanted]
+        return (
+            [c for c in named if c.name not in self.indexes]
+            or named
+            or [c for c in columns if self.glossary.hint_of(c.name) in wanted]
+        )
 
     def find(self, role: str, *also: str) -> Column | None:
         """The role's column: the one assigned, or else the only one whose header suggests it."""
@@ -125,9 +142,7 @@ class Table:
     def numbers(self, column: Column) -> NDArray[np.float64]:
         """A column's values under the source's number format, NaN where empty."""
         values = read_numbers(column, self.decimal, self._decimal_mark)
-        if column.cells.dtype.kind == "m":
-            self.notes.append(f"The durations in {quote(column.name)} were read in days.")
-        elif self.decimal is None and proven_mark(column) == ",":
+        if self.decimal is None and proven_mark(column) == ",":
             self.notes.append("Numbers were read with a decimal comma.")
         return values
 
@@ -167,11 +182,15 @@ class Table:
             name = column.name.removeprefix(EXTRA)
             name = column.name if name in self.columns and name not in self.roles else name
             kept[name] = self._extra_values(column)
-        return pd.DataFrame(kept, index=self.rows)
+        return pd.DataFrame(kept, index=self.rows, copy=False)
 
     def _extra_values(self, column: Column) -> NDArray[np.generic]:
         kind = column.cells.dtype.kind
-        if kind in "iufm":
+        if kind == "m":
+            unit = own if (own := age_unit(column.name)) in SECONDS else "days"
+            self.notes.append(f"The durations in {quote(column.name)} were read in {unit}.")
+            return read_durations(Column("", column.cells, self.where), unit or "days", None)
+        if kind in "iuf":
             values = self.numbers(column)
             too_long = kind in "iu" and np.abs(values).max() >= 2**53  # to be a float exactly
             return column.cells.to_numpy(copy=True) if too_long else values

@@ -25,6 +25,8 @@ def spell(cell: object) -> str:
         return tidy(cell)
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else str(cell).removesuffix(".0")
+    if isinstance(cell, bytes):
+        return tidy(cell.decode(errors="replace"))
     if isinstance(cell, tuple):
         return "|".join(map(spell, cell))
     return "" if cell is None else tidy(str(cell))

@@ -17,12 +17,17 @@ _SPELLINGS = {
     "years": "yr yrs year",
     "cycles": "cycle",
     "kilocycles": "",
-    "revolutions": "",
+    "revolutions": "revs",
     "miles": "mi",
     "km": "kilometers kilometres",
 }
 #: The units of age, by each of their spellings.
 AGE_UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in [unit, *names.split()]}
+#: The length of each unit of time.
+SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
+SECONDS |= {"months": 2629800.0, "years": 31557600.0, "kilohours": 3.6e6, "megahours": 3.6e9}
+_MULTIPLES = {"k": "kilo", "kilo": "kilo", "thousand": "kilo", "mega": "mega", "million": "mega"}
+_MULTIPLE = re.compile(rf"({'|'.join(_MULTIPLES)})({'|'.join(u for u in AGE_UNITS if u[1:])})")
 #: These name a column of ages by themselves, as "year" and "h" don't.
 PLURAL_UNITS = frozenset(name for name in AGE_UNITS if name[1:].endswith("s") or name == "km")
 _DEGREES = re.compile(
@@ -32,12 +37,24 @@ _DEGREES = re.compile(
 )
 
 
+def unit_named(name: str) -> str | None:
+    """The unit that one word names, with any prefix: "khrs" is "kilohours"."""
+    if name not in AGE_UNITS and (found := _MULTIPLE.fullmatch(name)):
+        return _MULTIPLES[found[1]] + AGE_UNITS[found[2]]
+    return AGE_UNITS.get(name)
+
+
 def age_unit(header: str) -> str | None:
-    """The unit that a header ends with, as "Time (h)" and "end_days" do."""
-    parts = re.findall(r"[a-z]+", word(header))
-    # A lone letter is a unit only in brackets: "time s" may be a time of suspension.
-    stated = parts and (len(parts[-1]) > 1 or header.endswith((")", "]")))
-    return AGE_UNITS.get(parts[-1]) if stated else None
+    """The unit that a header states, as "Time (h)", "end_days" and "hours to failure" do."""
+    text = re.sub(
+        r"\[?\bh+\]?:mm(?::ss)?", "hours", word(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))
+    )
+    parts = re.findall(r"[a-z]+", re.sub(r"\b(thousand|million)s? (?:of )?", r"\1", text))
+    # A lone letter is a unit only in brackets, or h: "time s" may be a time of suspension.
+    last = parts[-1:] if header.endswith((")", "]")) or parts[-1:] == ["h"] else []
+    last = last or [part for part in parts[-1:] if part[1:]]
+    plurals = [part for part in parts if len(part) > 2 and part.endswith("s")]
+    return next(filter(None, map(unit_named, last + plurals)), None)
 
 
 def temperature_unit(header: str) -> str | None:

@@ -11,8 +11,10 @@ from typing import Any
 from bayesrel.data import limits
 from bayesrel.data.tables.header import PREVIEW_ROWS, Glossary, Rows, find_header
 from bayesrel.data.tables.text import fold, listing, quote
+from bayesrel.data.tables.xls import xls_sheets
 from bayesrel.errors import DataError
 
+XLSX_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
@@ -21,6 +23,10 @@ def workbook_rows(
 ) -> tuple[Rows, str]:
     """The rows of a workbook's sheet, and the sheet's name."""
     try:
+        if raw.startswith(XLS_MARK):
+            sheets = xls_sheets(raw, source)
+            name = _choose_sheet(sheets, sheet, glossary, source)
+            return _unmerged(list(sheets[name].values), sheets[name].merged, glossary), name
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             size = sum(member.file_size for member in archive.infolist())
         limits.check_limit(size, limits.MAX_FILE_BYTES, "bytes once unzipped", source)
@@ -30,8 +36,10 @@ def workbook_rows(
             return _sheet_rows(raw, sheet, glossary, source)
     except DataError:
         raise
-    except Exception as error:  # a damaged workbook fails in zip, XML or openpyxl, in any way
-        raise DataError(f"{source} is not an xlsx workbook, or is damaged ({error}).") from error
+    except Exception as error:  # a damaged workbook fails in its parser, in any way
+        raise DataError(
+            f"{source} is not an .xlsx or .xls workbook, is damaged, or has a password ({error})."
+        ) from error
 
 
 def _sheet_rows(
@@ -56,12 +64,19 @@ def _sheet_rows(
         merged = _merged_ranges(sheets[name])
     if formulas:
         with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=True)) as book:
-            _fill_in_results(rows, book[name], source)
+            _fill_in_results(rows, book[name], _awaits_calculation(raw), source)
+    return _unmerged(rows, merged, glossary), name
+
+
+def _unmerged(rows: Rows, merged: list[tuple[int, int, int, int]], glossary: Glossary) -> Rows:
+    for row in rows:
+        while row and row[-1] is None:
+            row.pop()
     while rows and not rows[-1]:  # a sheet may be formatted down to its last row
         rows.pop()
     header = find_header(rows, glossary).position + 1
     _fill_down(rows, [bounds for bounds in merged if bounds[1] != header])
-    return rows, name
+    return rows
 
 
 def _merged_ranges(page: Any) -> list[tuple[int, int, int, int]]:
@@ -86,16 +101,37 @@ def _fill_down(rows: Rows, merged: list[tuple[int, int, int, int]]) -> None:
                     row[column - 1] = rows[top - 1][column - 1]
 
 
-def _fill_in_results(rows: Rows, page: Any, source: str) -> None:
+def _awaits_calculation(raw: bytes) -> bool:
+    """Programs that write formulas but can't calculate them ask the spreadsheet to, on opening."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(re.search(rb"fullCalcOnLoad=.(?:1|true)", archive.read(name)) for name in books)
+
+
+def _fill_in_results(rows: Rows, page: Any, uncalculated: bool, source: str) -> None:
     page.reset_dimensions()
+    zeros: dict[int, str] = {}
+    calculated = set()
     for row, cells in zip(rows, page.iter_rows(), strict=True):
         for i, cell in enumerate(cells[: len(row)]):
             if cell.value is None and row[i] is not None and cell.data_type == "n":
-                raise DataError(
-                    f"Cell {cell.coordinate} of {source} holds a formula with no stored result. "
-                    "Open the workbook in a spreadsheet program and save it."
-                )
+                raise _never_calculated(cell.coordinate, source)
+            if row[i] != cell.value:  # a formula
+                if cell.value == 0 and cell.data_type == "n":
+                    zeros.setdefault(i, cell.coordinate)
+                else:
+                    calculated.add(i)
             row[i] = cell.value
+    # XlsxWriter stores 0 as every formula's result, unless it is given the real one.
+    if uncalculated and (placeholders := zeros.keys() - calculated):
+        raise _never_calculated(zeros[min(placeholders)], source)
+
+
+def _never_calculated(cell: str, source: str) -> DataError:
+    return DataError(
+        f"Cell {cell} of {source} holds a formula with no stored result: the formulas were never "
+        "calculated. Open the workbook in a spreadsheet program, recalculate it and save it."
+    )
 
 
 def _choose_sheet(

@@ -1,0 +1,82 @@
+"""Before every row is taken for a failure: a look for an event column with an unusual name."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.roles.labels import FLEET, LIFE, Labels
+from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.table import EXTRA, Table
+from bayesrel.data.tables.text import quote, word
+from bayesrel.errors import DataError
+
+_FAILED = frozenset({"failure", "failed", "fail", "broken", "dead"})
+_MARKS = words.FLAGS | {"x", ""}
+_OF_FAILURES = re.compile(r"(?:has |is )?(?:dead|died|death|broke|broken)\??")
+_OF_SURVIVORS = re.compile(r"run ?out\??")
+# A side, a grade or a size as often as an event.
+_VAGUE = frozenset({"s", "c", "left", "right", "good", "exact", "event", "observed", "interval"})
+
+
+def events_by_header(table: Table) -> tuple[Column, NDArray[np.int8]] | None:
+    """A yes-or-no column whose header leaves little doubt, such as "Broke" or "Runout"."""
+    for column in [] if "event" in table.declined else table.unused():
+        fails = bool(_OF_FAILURES.fullmatch(word(column.name)))
+        named = fails or _OF_SURVIVORS.fullmatch(word(column.name))
+        if named and len(column.labels) > 1 and column.labels <= _MARKS - {"f"}:
+            role, what = ("event", "failures") if fails else ("censored", "suspensions")
+            table.roles[column.name] = role
+            table.doubt(
+                f"Took {quote(column.name)} to mark the {what}. Pass {role}={column.name!r} "
+                "if it does, or event=False if every row is a failure."
+            )
+            yes = column.spread([word(text) in words.TRUE | {"x"} for text in column.texts])
+            return column, (yes == fails).astype(np.int8)
+    return None
+
+
+def check_no_stray_events(table: Table, labels: Labels) -> None:
+    """Refuse a column that is likely to hold events, and warn of one that may."""
+    if "event" in table.declined:
+        return
+    fleet = labels.scheme is FLEET
+    happened = words.REPLACEMENT | _FAILED if fleet else _FAILED
+    ended = words.END | words.SUSPENDED | words.OVERHAUL if fleet else words.SUSPENDED
+    kind, other = ("replacement", "ends of observation") if fleet else ("failure", "suspensions")
+    columns = [column for column in table.unused() if not column.name.startswith(EXTRA)]
+    flags = [c for c in columns if len(c.labels) > 1 and c.labels <= _MARKS]
+    causes = table.assigned("candidates")
+    all_have_causes = len(causes) == 1 and not set(map(word, causes[0].texts)) & words.UNKNOWN
+    for column in columns:
+        found, name = column.labels, column.name
+        filled = found - {""}
+        ordinary = words.is_ordinary(name) or words.role_of(name) == "confirmed"
+        plain = (found & happened and found - happened) or found & ended
+        lettered = "f" in found and filled - {"f"} and filled - {"f"} <= words.SUSPENSION
+        worded = len(found) == 2 and found & (words.SUSPENSION - _VAGUE)
+        # Several yes-or-no columns are more likely causes or factors. A log's ends can be apart.
+        lone = flags == [column] and not fleet and not all_have_causes
+        advice = f"Pass event={name!r} to use it, or event=False if every row is a {kind}."
+        if plain or lettered or filled == {"s"} or (not ordinary and (worded or lone)):
+            unknown = [
+                t for t in column.texts if word(t) not in {*labels.scheme.known, *words.FLAGS}
+            ]
+            if lone:
+                advice += f" If it marks the {other}, pass censored={name!r}."
+            if unknown:
+                advice += f" Say what its labels mean, such as {labels.example(unknown)}."
+            raise DataError(f"The column {quote(name)} seems to mark {other}. {advice}")
+        if len(found) > 1 and not ordinary and filled <= _MARKS | LIFE.known.keys():
+            table.doubt(
+                f"Found no event column, but {quote(name)} may be one. {advice} If it marks the "
+                f"{other}, pass censored={name!r}."
+            )
+        elif not fleet and words.is_failure_date(name) and "" in column.texts:
+            table.doubt(
+                f"Took every row for a failure, though some have no {quote(name)}. Add an event "
+                "column, or pass event=False if they all failed."
+            )
+    if table.unused() and not fleet:
+        table.notes.append("There is no event column, so every row is a failure.")
