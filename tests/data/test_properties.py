@@ -119,7 +119,7 @@ def test_a_fleet_keeps_every_replacement_through_a_round_trip(write, assert_same
 
 
 SAMPLES = [
-    (read_life_data, b"time,event,cause,confirmed,tl\n5,F,a|b,a,1\n7.5,S,,,0\n9,F,b,,3\n12,1,a,,9"),
+    (read_life_data, b"time,event,cause,confirmed,tl\n5,F,a|b,a,1\n7.5,S,,,0\n9,F,b,,3\n12,F,a,,9"),
     (read_life_data, b"install date;failure date;last seen;cutoff\n45000;13/02/2024;2024-03-01;"),
     (read_fleet_data, b"vin,t,event,socket\nA,1,Start\nA,2,1,x\nA,3,End\nA,4,Start\nA,6,End"),
     (read_warranty_data, b"month,shipped,Feb,Mar,Total\nJan,10,1,2,3\nFeb,9,,1,1\nTotal,19,1,3,4"),

@@ -82,6 +82,16 @@ def test_a_likely_event_column_never_leads_to_data_without_it(cells):
         read_life_data(columns)
 
 
+@pytest.mark.parametrize("name", ["unit status", "failed_flag", "ausfall"])
+def test_a_likely_event_column_is_not_hidden_by_a_factor(name):
+    with pytest.raises(DataError, match=f"event='{name}'"):
+        read_life_data({"time": [1, 2, 3], name: [1, 1, 0], "treated": [0, 1, 0]})
+
+
+def test_a_logs_events_are_found_by_their_labels():
+    assert read_data({"vin": [1, 1], "miles": [5, 9], "action": ["Repair", "End"]}).times == 5
+
+
 @pytest.mark.parametrize("name", ["start_age", "truntime", "trun_lower", "tl", "tr", "eintritt"])
 def test_an_unused_column_of_entry_ages_is_warned_of(name):
     with pytest.warns(BayesrelWarning, match=f"entry='{name}'"):

@@ -85,7 +85,8 @@ def _failure_dates(table: Table, has_start: bool) -> Clock | None:
     failures = named or [c for c in table.unused() if words.is_failure_date(c.name)]
     if "end" in table.values:
         failures = failures or table.suggested("end", "date")
-        if len(failures) != 1 or (named and not holds_dates(named[0]) and any(named[0].texts)):
+        failures = failures or list(filter(holds_dates, table.suggested("event")))  # "failed"
+        if len(failures) != 1:
             raise table.lacks("failure date", "With a date as end=, name that column with time=.")
     else:
         ends = table.assigned("end") or [c for c in table.suggested("end") if c not in failures]
@@ -93,23 +94,31 @@ def _failure_dates(table: Table, has_start: bool) -> Clock | None:
             return None
         if named and not (table.assigned("end") and holds_dates(named[0])):
             return None
-        if not named:
-            stated = table.assigned("event") + table.assigned("censored")
-            stated += table.suggested("event", "censored")
-            aged = not (has_start or table.assigned("end")) and table.suggested("time", "lower")
-            if stated or aged or "event" in table.declined or "" not in failures[0].texts:
-                return None
-            if table.assigned("lower") or table.assigned("upper"):
-                return None
-            if table.assigned("end"):
-                table.doubt(
-                    f"Took the rows with no {quote(failures[0].name)} as still running, and the "
-                    f"others as failed on that date. Pass time={failures[0].name!r} if so, or "
-                    "event=False if every row failed at its end."
-                )
+        if not named and not _has_failure_dates(table, failures[0], has_start):
+            return None
         table.roles[ends[0].name] = "end"
     table.roles[failures[0].name] = "time"
     return Clock(failures, _start(table), find_column(table, "end"))
+
+
+def _has_failure_dates(table: Table, column: Column, has_start: bool) -> bool:
+    """Whether to use a column that only its header offers, beside a column of ends."""
+    if table.assigned("lower") or table.assigned("upper") or "event" in table.declined:
+        return False
+    if not table.assigned("end"):
+        if not has_start and table.suggested("time", "lower"):
+            return False
+        if words.role_of(column.name):
+            return True
+    stated = table.assigned("event") + table.assigned("censored")
+    if stated or table.suggested("event", "censored") or "" not in column.texts:
+        return False
+    table.doubt(
+        f"Took the rows with no {quote(column.name)} as still running, and the others as failed "
+        f"on that date. Pass time={column.name!r} and end= if so, or event=False if every row "
+        "failed at its end."
+    )
+    return True
 
 
 def read_ages(table: Table, clock: Clock, entry: Column | None, cutoff: Column | None) -> Ages:
@@ -119,7 +128,8 @@ def read_ages(table: Table, clock: Clock, entry: Column | None, cutoff: Column |
         for column in filter(holds_dates, others):
             column.refuse(
                 column.spread(list(map(bool, column.texts))),
-                "{cell} is a date, but the rows' times are ages. Give it as an age too.",
+                "{cell} is a date, but the rows' times are ages. Give it as an age too, or pass "
+                f"{'entry' if column is entry else 'cutoff'}=False.",
             )
         return undated_ages(table, clock.columns + others, beside_dates=False)
     dated = clock.columns + ([clock.last_seen] if clock.last_seen else [])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.labels import FLEET, LIFE, Event, Labels
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.table import Role, Table, match_name
+from bayesrel.data.tables.table import EXTRA, Role, Table, match_name
 from bayesrel.data.tables.text import counted, listing, quote, spell, word
 from bayesrel.errors import DataError
 
@@ -49,6 +49,9 @@ def read_events(table: Table, labels: Labels) -> tuple[Column, NDArray[np.int8]]
     if len(named) > 1:
         raise DataError("Give event= or censored=, not both: they say the same thing.")
     column = named[0] if named else table.find("event", "censored")
+    if column is None and labels.scheme is FLEET and len(found := _log_events(table)) == 1:
+        column = found[0]
+        table.roles[column.name] = "event"
     if column is None:
         return None
     own, cells = labels.of(column), [word(text) for text in column.texts]
@@ -149,9 +152,23 @@ def _f_is_false(table: Table, column: Column, labels: Labels, cells: list[str]) 
     return True
 
 
+def _log_events(table: Table) -> list[Column]:
+    """The columns that hold a log's labels and nothing else, whatever their headers."""
+    columns = [] if "event" in table.declined else table.unused()
+    return [
+        column
+        for column in columns
+        if column.cells.dtype.kind == "O"
+        and not column.name.startswith(EXTRA)
+        and column.labels & words.END
+        and column.labels & words.REPLACEMENT
+        and column.labels <= FLEET.known.keys()
+    ]
+
+
 def is_fleet_log(table: Table, event: Role, given: Mapping[Any, str] | None) -> bool:
     """Whether there is a system column, and events that are labelled replacement or end."""
-    events = table.suggested("event")
+    events = table.suggested("event") or _log_events(table)
     if event:
         events = [table.columns[match_name(event, table.columns, table.source)]]
     systems = table.suggested("system")

@@ -16,6 +16,10 @@ _FAILED = frozenset({"failure", "failed", "fail", "broken", "dead"})
 _MARKS = words.FLAGS | {"x", ""}
 _OF_FAILURES = re.compile(r"(?:has |is )?(?:dead|died|death|broke|broken)\??")
 _OF_SURVIVORS = re.compile(r"run ?out\??")
+_OF_EVENTS = re.compile(
+    r"stat(?:us|e)\b|fail|event|result|outcome|flag|indicator|cens|susp|surviv|running|broke|dead"
+    r"|alive|repair|replace|\bok\b"
+)
 # A side, a grade or a size as often as an event.
 _VAGUE = frozenset({"s", "c", "left", "right", "good", "exact", "event", "observed", "interval"})
 
@@ -37,6 +41,11 @@ def events_by_header(table: Table) -> tuple[Column, NDArray[np.int8]] | None:
     return None
 
 
+def _names_a_factor(name: str) -> bool:
+    plain = words.is_ordinary(name) and word(name) not in ("x", "z")
+    return (plain and not _OF_EVENTS.search(word(name))) or words.role_of(name) == "confirmed"
+
+
 def check_no_stray_events(table: Table, labels: Labels) -> None:
     """Refuse a column that is likely to hold events, and warn of one that may."""
     if "event" in table.declined:
@@ -46,18 +55,19 @@ def check_no_stray_events(table: Table, labels: Labels) -> None:
     ended = words.END | words.SUSPENDED | words.OVERHAUL if fleet else words.SUSPENDED
     kind, other = ("replacement", "ends of observation") if fleet else ("failure", "suspensions")
     columns = [column for column in table.unused() if not column.name.startswith(EXTRA)]
-    flags = [c for c in columns if len(c.labels) > 1 and c.labels <= _MARKS]
+    factors = [c for c in columns if _names_a_factor(c.name)]
     causes = table.assigned("candidates")
     all_have_causes = len(causes) == 1 and not set(map(word, causes[0].texts)) & words.UNKNOWN
+    flags = [c for c in columns if len(c.labels) > 1 and c.labels <= _MARKS and c not in factors]
+    flags = [c for c in flags if _OF_EVENTS.search(word(c.name))] or flags
     for column in columns:
-        found, name = column.labels, column.name
+        found, name, ordinary = column.labels, column.name, column in factors
         filled = found - {""}
-        ordinary = words.is_ordinary(name) or words.role_of(name) == "confirmed"
         plain = (found & happened and found - happened) or found & ended
-        lettered = "f" in found and filled - {"f"} and filled - {"f"} <= words.SUSPENSION
-        worded = len(found) == 2 and found & (words.SUSPENSION - _VAGUE)
-        # Several yes-or-no columns are more likely causes or factors. A log's ends can be apart.
-        lone = flags == [column] and not fleet and not all_have_causes
+        lettered = "f" in found and len(found) < 5 and found & words.SUSPENSION
+        worded = len(found) == 2 and found & (words.SUSPENSION - _VAGUE | words.END)
+        # Several yes-or-no columns are more likely causes, and x a stress. A log has end=.
+        lone = flags == [column] and not (fleet or all_have_causes or word(name) in ("x", "z"))
         advice = f"Pass event={name!r} to use it, or event=False if every row is a {kind}."
         if plain or lettered or filled == {"s"} or (not ordinary and (worded or lone)):
             unknown = [

@@ -81,8 +81,8 @@ def read_periods(
     periods = [
         [found[i] or Period("", 0) for i in a.codes] for a, found in zip(axes, parsed, strict=True)
     ]
-    kinds = {period.kind for axis in periods for period in axis}
-    if "date" in kinds and len(kinds - {"month", "quarter"}) == 1:
+    kinds = [{period.kind for period in axis} for axis in periods]
+    if {"date"} in kinds and all(kind in ({"date"}, {"month"}, {"quarter"}) for kind in kinds):
         periods = _from_dates(axes, periods, dayfirst, doubt)
     first = periods[1][0]
     for axis, found in zip(axes[::-1], periods[::-1], strict=True):
