@@ -102,3 +102,7 @@ def test_any_log_survives_a_round_trip(write, assert_same, seed):
     assert (fleet.end - fleet.entry).sum() - np.diff(fleet.gaps).sum() == watched
     fleet.to_csv(path := write(""))
     assert_same(fleet, read_data(path))
+
+
+def test_remarks_under_the_header_entry_are_no_late_start(read):
+    assert read("unit,t,entry / A,2,changed the seal", end=9).entry == 0

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayesrel.data import limits
 from bayesrel.data.fleet import FleetData
 from bayesrel.data.roles import sockets, unused
-from bayesrel.data.roles.ages import is_value
+from bayesrel.data.roles.ages import is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, read_events
 from bayesrel.data.roles.labels import FLEET, Event, Labels
 from bayesrel.data.roles.log_ages import given, log_ages
@@ -124,6 +124,7 @@ def fleet_from_table(
     counts = table.find("count")
     labelled = read_events(table, labels)
     events = labelled[1] if labelled else np.full(len(table.rows), Event.FAILURE, dtype=np.int8)
+    pass_over_words(table, "entry")
     entry, end = (given(table, systems, role) for role in ("entry", "end"))
     ages = log_ages(table, systems, time, events, entry, end)
     age = ages.of[time]

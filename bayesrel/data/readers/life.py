@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bayesrel.data.life import LifeData
 from bayesrel.data.roles import bounds, clock, unused
 from bayesrel.data.roles import candidates as causes
-from bayesrel.data.roles.ages import Floats, is_value
+from bayesrel.data.roles.ages import Floats, is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, is_fleet_log, read_events
 from bayesrel.data.roles.labels import LIFE, Event, Labels
 from bayesrel.data.roles.unnamed_events import check_no_stray_events, events_by_header
@@ -143,6 +143,7 @@ def life_from_table(
             "read_fleet_data; or, if each row is a unit, say what its events mean with labels=."
         )
     apply_labels(table, labels)
+    pass_over_words(table, "cutoff")
     timing = clock.find_clock(table)
     indicators = _indicator_columns(table, roles.get("candidates"))
     names = None if indicators else table.find("candidates")

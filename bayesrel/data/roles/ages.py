@@ -11,7 +11,7 @@ from bayesrel.data.roles.vocabulary import role_of
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.dates import holds_dates
 from bayesrel.data.tables.durations import holds_durations, read_durations
-from bayesrel.data.tables.numbers import is_number
+from bayesrel.data.tables.numbers import MISSING, is_number
 from bayesrel.data.tables.table import Table
 from bayesrel.data.tables.text import fold, quote, spell
 from bayesrel.data.tables.units import age_unit, check_one_unit
@@ -34,6 +34,18 @@ def is_value(table: Table, given: Any) -> bool:
     cell = Column("", pd.Series([spell(given)], dtype=object), str)
     is_name = fold(cell.texts[0]) in map(fold, table.columns)
     return not is_name and (is_number(cell.texts[0]) or holds_dates(cell) or holds_durations(cell))
+
+
+def pass_over_words(table: Table, role: str) -> None:
+    """A column of words holds no ages, whatever its header: a log's "entry" may be its remarks."""
+    for column in [] if table.assigned(role) else table.suggested(role):
+        cells = [text for text in column.sample if text.lower() not in MISSING]
+        if (
+            cells
+            and not any(text[0].isdigit() or is_number(text) for text in cells)
+            and not holds_dates(column)
+        ):
+            table.declined.add(role)
 
 
 def expect_dates(columns: Sequence[Column]) -> None:
