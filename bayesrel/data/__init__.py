@@ -7,10 +7,10 @@ from bayesrel.data.readers.fleet import read_fleet_data
 from bayesrel.data.readers.life import read_life_data
 from bayesrel.data.readers.schedule import read_schedule
 from bayesrel.data.readers.warranty import read_warranty_data
+from bayesrel.data.tables.cells.text import counted, listing
+from bayesrel.data.tables.cells.units import temperature_unit
+from bayesrel.data.tables.files.writing import replacing, write_csv
 from bayesrel.data.tables.table import match_name
-from bayesrel.data.tables.text import counted, listing
-from bayesrel.data.tables.units import temperature_unit
-from bayesrel.data.tables.writing import replacing, write_csv
 
 __all__ = [
     "FleetData",

@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data.dataset import UNSET, Dataset
-from bayesrel.data.roles.sockets import one_each
+from bayesrel.data.roles.logs.sockets import one_each
+from bayesrel.data.tables.cells.labels import Label, read_labels, whole_or_text
+from bayesrel.data.tables.cells.text import counted, fold, quote
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.labels import Label, read_labels, whole_or_text
 from bayesrel.data.tables.table import match_name
-from bayesrel.data.tables.text import counted, fold, quote
 from bayesrel.errors import DataError
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from bayesrel.data.dataset import UNSET, Dataset
 from bayesrel.data.roles.candidates import is_component_name
 from bayesrel.data.roles.vocabulary import INDICATOR, SHIPPED
+from bayesrel.data.tables.cells.text import counted, listing
 from bayesrel.data.tables.column import row_phrase
-from bayesrel.data.tables.text import counted, listing
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesrel.data.tables.cells.numbers import is_number, whole_numbers
+from bayesrel.data.tables.cells.periods import Ints, parse_period, read_periods
+from bayesrel.data.tables.cells.text import counted, listing, quote
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.header import Glossary, header_key
-from bayesrel.data.tables.numbers import is_number, whole_numbers
-from bayesrel.data.tables.periods import Ints, parse_period, read_periods
 from bayesrel.data.tables.sources import TOTALS, Format, Source, open_table
 from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import counted, listing, quote
 from bayesrel.errors import DataError
 
 _INDEX = "(index)"

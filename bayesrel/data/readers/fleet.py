@@ -10,20 +10,21 @@ from numpy.typing import NDArray
 
 from bayesrel.data import limits
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.roles import sockets, unused
+from bayesrel.data.roles import unused
 from bayesrel.data.roles.ages import is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, read_events
 from bayesrel.data.roles.labels import FLEET, Event, Labels
-from bayesrel.data.roles.log_ages import given, log_ages
-from bayesrel.data.roles.systems import Systems
+from bayesrel.data.roles.logs import sockets
+from bayesrel.data.roles.logs.systems import Systems
+from bayesrel.data.roles.logs.timeline import given, log_ages
+from bayesrel.data.roles.logs.windows import check_watched, complete, read_windows
 from bayesrel.data.roles.unnamed_events import check_no_stray_events
 from bayesrel.data.roles.vocabulary import glossary
-from bayesrel.data.roles.windows import check_watched, complete, read_windows
+from bayesrel.data.tables.cells.numbers import whole_numbers
+from bayesrel.data.tables.cells.text import listing, quote, spell
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.numbers import whole_numbers
 from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.data.tables.table import Role, Table
-from bayesrel.data.tables.text import listing, quote, spell
 
 
 def read_fleet_data(

@@ -16,11 +16,11 @@ from bayesrel.data.roles.events import apply_labels, is_fleet_log, read_events
 from bayesrel.data.roles.labels import LIFE, Event, Labels
 from bayesrel.data.roles.unnamed_events import check_no_stray_events, events_by_header
 from bayesrel.data.roles.vocabulary import INDICATOR, glossary
+from bayesrel.data.tables.cells.numbers import check_ages, is_number, whole_numbers
+from bayesrel.data.tables.cells.text import counted, quote, spell
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.numbers import check_ages, is_number, whole_numbers
 from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.data.tables.table import Role, Table
-from bayesrel.data.tables.text import counted, quote, spell
 from bayesrel.errors import DataError
 
 

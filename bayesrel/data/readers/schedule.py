@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesrel.data.roles.ages import Floats
+from bayesrel.data.tables.cells.durations import holds_durations
+from bayesrel.data.tables.cells.labels import Label, read_labels
+from bayesrel.data.tables.cells.numbers import check_ages, finite_numbers
+from bayesrel.data.tables.cells.text import fold, listing, quote
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.durations import holds_durations
 from bayesrel.data.tables.header import Glossary, header_key
-from bayesrel.data.tables.labels import Label, read_labels
-from bayesrel.data.tables.numbers import check_ages, finite_numbers
 from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.data.tables.table import match_name
-from bayesrel.data.tables.text import fold, listing, quote
 from bayesrel.errors import DataError
 
 

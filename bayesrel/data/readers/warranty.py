@@ -7,8 +7,8 @@ import numpy as np
 from bayesrel.data.life import LifeData
 from bayesrel.data.readers.chart import Chart, read_chart
 from bayesrel.data.roles.ages import Floats
+from bayesrel.data.tables.cells.text import counted, quote
 from bayesrel.data.tables.sources import Format, Source
-from bayesrel.data.tables.text import counted, quote
 from bayesrel.errors import DataError
 
 # The age that a shipment has at the end of its own period.

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles.ages import Floats
 from bayesrel.data.roles.labels import Event
+from bayesrel.data.tables.cells.numbers import check_ages
+from bayesrel.data.tables.cells.text import quote
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.numbers import check_ages
-from bayesrel.data.tables.text import quote
 
 
 def from_time(column: Column, time: Floats, events: NDArray[np.int8]) -> tuple[Floats, Floats]:

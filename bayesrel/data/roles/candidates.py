@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.labels import Event, Labels
+from bayesrel.data.tables.cells.numbers import MISSING
+from bayesrel.data.tables.cells.text import listing, quote, spell, usual_spellings, word
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.numbers import MISSING
 from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import listing, quote, spell, usual_spellings, word
 from bayesrel.errors import DataError
 
 Candidates = tuple[tuple[str, ...], NDArray[np.bool_]]

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.ages import Ages, Floats, expect_dates, undated_ages
 from bayesrel.data.roles.labels import Event
+from bayesrel.data.tables.cells.dates import days_since, holds_dates, read_dates
+from bayesrel.data.tables.cells.text import listing, quote
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.dates import days_since, holds_dates, read_dates
 from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import listing, quote
 from bayesrel.errors import DataError
 
 

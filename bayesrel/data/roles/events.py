@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.labels import FLEET, LIFE, Event, Labels
+from bayesrel.data.tables.cells.text import counted, listing, quote, spell, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import EXTRA, Role, Table, match_name
-from bayesrel.data.tables.text import counted, listing, quote, spell, word
 from bayesrel.errors import DataError
 
 

@@ -6,8 +6,8 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.tables.cells.text import listing, quote, spell, word
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.text import listing, quote, spell, word
 from bayesrel.errors import DataError
 
 

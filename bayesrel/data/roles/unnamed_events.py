@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.labels import FLEET, LIFE, Labels
+from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import EXTRA, Table
-from bayesrel.data.tables.text import quote, word
 from bayesrel.errors import DataError
 
 _FAILED = frozenset({"failure", "failed", "fail", "broken", "dead"})

@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.ages import Floats
 from bayesrel.data.roles.candidates import is_indicator
-from bayesrel.data.roles.systems import Systems
+from bayesrel.data.roles.logs.systems import Systems
+from bayesrel.data.tables.cells.dates import holds_dates
+from bayesrel.data.tables.cells.durations import holds_durations, read_durations
+from bayesrel.data.tables.cells.numbers import is_number, read_numbers
+from bayesrel.data.tables.cells.text import listing, quote, word
+from bayesrel.data.tables.cells.units import age_unit
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.dates import holds_dates
-from bayesrel.data.tables.durations import holds_durations, read_durations
 from bayesrel.data.tables.header import header_key
-from bayesrel.data.tables.numbers import is_number, read_numbers
 from bayesrel.data.tables.table import EXTRA, Table
-from bayesrel.data.tables.text import listing, quote, word
-from bayesrel.data.tables.units import age_unit
 from bayesrel.errors import DataError
 
 _COUNTING = re.compile(r"^(?:#|(?:no|number|num|n) of\b|no fail)|replace[dm]|\bqty\b|\bcount\b")

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable
 
+from bayesrel.data.tables.cells.text import fold, word
+from bayesrel.data.tables.cells.units import AGE_UNITS, PLURAL_UNITS, temperature_unit, unit_named
 from bayesrel.data.tables.header import Glossary, header_key
 from bayesrel.data.tables.table import EXTRA
-from bayesrel.data.tables.text import fold, word
-from bayesrel.data.tables.units import AGE_UNITS, PLURAL_UNITS, temperature_unit, unit_named
 
 
 def _words(text: str) -> frozenset[str]:

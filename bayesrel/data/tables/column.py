@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.tables.text import quote, spell, word
+from bayesrel.data.tables.cells.text import quote, spell, word
 from bayesrel.errors import DataError
 
 FRAME = "DataFrame"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrel.data.tables.text import quote
+from bayesrel.data.tables.cells.text import quote
 from bayesrel.errors import DataError
 
 _SOURCES = (

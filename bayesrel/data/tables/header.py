@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from bayesrel.data.tables.text import fold, spell, word
+from bayesrel.data.tables.cells.text import fold, spell, word
 
 Rows = list[list[Any]]
 

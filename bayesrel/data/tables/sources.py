@@ -13,16 +13,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesrel.data import limits
+from bayesrel.data.tables.cells.numbers import is_number
+from bayesrel.data.tables.cells.text import counted, fold, listing, quote, spell
+from bayesrel.data.tables.cells.units import is_unit
 from bayesrel.data.tables.column import FRAME
-from bayesrel.data.tables.decoding import decode
-from bayesrel.data.tables.delimited import text_rows
+from bayesrel.data.tables.files.decoding import decode
+from bayesrel.data.tables.files.delimited import text_rows
+from bayesrel.data.tables.files.workbooks import XLS_MARK, XLSX_MARK, workbook_rows
 from bayesrel.data.tables.frames import plain, to_pandas
 from bayesrel.data.tables.header import Glossary, Rows, find_header, header_key
-from bayesrel.data.tables.numbers import is_number
 from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import counted, fold, listing, quote, spell
-from bayesrel.data.tables.units import is_unit
-from bayesrel.data.tables.workbooks import XLS_MARK, XLSX_MARK, workbook_rows
 from bayesrel.errors import DataError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[Any, Any] | ArrayLike

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.data.tables.cells.durations import read_durations
+from bayesrel.data.tables.cells.numbers import is_number, proven_mark, read_numbers
+from bayesrel.data.tables.cells.text import fold, listing, quote, spell
+from bayesrel.data.tables.cells.units import SECONDS, age_unit
 from bayesrel.data.tables.column import FRAME, Column, row_phrase
-from bayesrel.data.tables.durations import read_durations
 from bayesrel.data.tables.header import Glossary, header_key
-from bayesrel.data.tables.numbers import is_number, proven_mark, read_numbers
-from bayesrel.data.tables.text import fold, listing, quote, spell
-from bayesrel.data.tables.units import SECONDS, age_unit
 from bayesrel.errors import DataError, warn
 
 # A column's name; None to look for one; False for "no column plays this role".

@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data.roles.ages import Floats
+from bayesrel.data.tables.cells.text import listing, quote, spell, usual_spellings
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import listing, quote, spell, usual_spellings
 from bayesrel.errors import DataError
 
 

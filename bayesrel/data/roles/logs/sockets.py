@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.ages import Floats
-from bayesrel.data.roles.systems import Systems
+from bayesrel.data.roles.logs.systems import Systems
+from bayesrel.data.tables.cells.labels import Label, whole_or_text
+from bayesrel.data.tables.cells.numbers import MISSING
+from bayesrel.data.tables.cells.text import quote, usual_spellings, word
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.labels import Label, whole_or_text
-from bayesrel.data.tables.numbers import MISSING
 from bayesrel.data.tables.table import Table
-from bayesrel.data.tables.text import quote, usual_spellings, word
 
 
 def find_sockets(table: Table, systems: Systems, count: NDArray[np.int64]) -> Column | None:

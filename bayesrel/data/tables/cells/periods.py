@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.data.tables.cells.dates import MONTHS, holds_dates, read_dates
+from bayesrel.data.tables.cells.text import quote
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.dates import MONTHS, holds_dates, read_dates
-from bayesrel.data.tables.text import quote
 
 Ints = NDArray[np.int64]
 

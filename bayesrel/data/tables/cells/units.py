@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.text import quote, word
 from bayesrel.errors import DataError
 
 _SPELLINGS = {

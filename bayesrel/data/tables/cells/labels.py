@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesrel.data.tables.cells.text import spell
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.text import spell
 
 Label = str | int | float
 

@@ -9,9 +9,9 @@ from itertools import islice
 from typing import Any
 
 from bayesrel.data import limits
+from bayesrel.data.tables.cells.text import fold, listing, quote
+from bayesrel.data.tables.files.xls import xls_sheets
 from bayesrel.data.tables.header import PREVIEW_ROWS, Glossary, Rows, find_header
-from bayesrel.data.tables.text import fold, listing, quote
-from bayesrel.data.tables.xls import xls_sheets
 from bayesrel.errors import DataError
 
 XLSX_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.data.tables.cells.numbers import MISSING
+from bayesrel.data.tables.cells.text import quote, word
+from bayesrel.data.tables.cells.units import age_unit
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.numbers import MISSING
-from bayesrel.data.tables.text import quote, word
-from bayesrel.data.tables.units import age_unit
 
 _CLOCK = r"(?:,?[ T](?P<clock>\d\d?:\d\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?))?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"

@@ -5,10 +5,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesrel.data.tables.cells.numbers import parse_number, proven_mark
+from bayesrel.data.tables.cells.text import quote
+from bayesrel.data.tables.cells.units import SECONDS, age_unit
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.numbers import parse_number, proven_mark
-from bayesrel.data.tables.text import quote
-from bayesrel.data.tables.units import SECONDS, age_unit
 from bayesrel.errors import DataError
 
 _DURATION = re.compile(

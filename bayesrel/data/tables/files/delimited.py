@@ -8,8 +8,8 @@ from contextlib import suppress
 from itertools import islice
 
 from bayesrel.data import limits
+from bayesrel.data.tables.files.writing import unguard
 from bayesrel.data.tables.header import PREVIEW_ROWS, Glossary, Rows, find_header
-from bayesrel.data.tables.writing import unguard
 from bayesrel.errors import DataError
 
 

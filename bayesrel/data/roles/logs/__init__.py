@@ -1,0 +1,1 @@
+"""The roles that only a fleet log has."""

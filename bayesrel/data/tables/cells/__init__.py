@@ -1,0 +1,1 @@
+"""Cells as people write them: text, numbers, dates, durations and labels."""

@@ -1,0 +1,1 @@
+"""File formats: bytes to rows of cells, and back."""
