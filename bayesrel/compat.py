@@ -86,6 +86,11 @@ with warnings.catch_warnings():
     import pytensor
     from pytensor.graph.op import Op
 
+    try:
+        from pytensor.conditional.op import IfElse as IfElse
+    except ImportError:
+        from pytensor.ifelse import IfElse as IfElse
+
 if "%" in str(CACHE_FOLDER):
     CACHE_FOLDER = Path(pytensor.config.base_compiledir)
 

@@ -1,40 +1,47 @@
 """A PyMC model's posterior density as a compiled function of one unconstrained vector."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+from typing import Any as Array
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.initial_point import make_initial_point_expression
-from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.basic import Variable
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.utils import rewrite_graph
 
-from bayesrel.engine import lifting
-from bayesrel.engine.interpreter import evaluate
+from bayesrel import compat
+from bayesrel.engine.blueprint import Term, blueprint_of, term_arrays
+from bayesrel.engine.compiler import Compiled, Derivation, compile_graph
+from bayesrel.engine.draws import AtPoints
+from bayesrel.engine.lifting import LiftedGraph
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
 
-_COMPILED: OrderedDict[Hashable, Callable[..., Any]] = OrderedDict()
-_MAX_COMPILED = 64
+__all__ = ["Density", "Remainder", "Term"]
 
 
-class Term(NamedTuple):
-    """An observed variable's total log density: ``logp(parameters, arrays)``, of tensors.
+def _simplified(outputs: Sequence[Variable]) -> list[Variable]:
+    """Simplifying before differentiating cancels each log(exp(x)), whose gradient can overflow."""
+    return rewrite_graph(list(outputs), include=["canonicalize", "stabilize"], clone=False)
 
-    `parameters` are the variable's own inputs, in order. Terms with equal keys must be the same
-    function, whatever their arrays hold.
-    """
 
-    key: Hashable
-    logp: Callable[[Sequence[Array], Mapping[str, Array]], Array]
-    arrays: Mapping[str, Any]
+def _with_gradient(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> list[Variable]:
+    """The outputs, and then the gradient of the last by the first input."""
+    simple = _simplified(outputs)
+    return [*simple, pt.grad(simple[-1], inputs[0], disconnected_inputs="ignore")]
+
+
+def _flat(values: Sequence[Array]) -> Array:
+    return np.concatenate([np.ravel(value) for value in values]).astype(float)
 
 
 class Density:
     """The log posterior of whatever the model holds, with its gradient.
+
+    Each of `terms` takes the place of the log density of the observed variable that it names.
 
     Attributes
     ----------
@@ -49,72 +56,86 @@ class Density:
             raise ModelError(
                 f"NUTS can't sample the discrete {', '.join(discrete)}. Use pm.sample."
             )
-        self.model = model
-        initial = evaluate(
-            make_initial_point_expression(
-                free_rvs=model.free_RVs,
-                rvs_to_transforms=model.rvs_to_transforms,
-                initval_strategies=model.rvs_to_initial_values,
-                return_transformed=True,
-            )
-        )
-        self.start = np.concatenate([np.ravel(value) for value in initial]).astype(float)
-        self._x = pt.tensor(dtype="float64", shape=self.start.shape)
-        self._parts, first = {}, 0
-        for rv, value in zip(model.free_RVs, initial, strict=True):
-            part = self._x[first : first + np.size(value)] if np.ndim(value) else self._x[first]
-            self._parts[model.rvs_to_values[rv]] = (
-                part.reshape(value.shape) if np.ndim(value) > 1 else part
-            )
-            first += np.size(value)
-        lifted = lifting.LiftedGraph([self._x], self._of_x([model.logp()]))
-        self.function, self.data = self._compiled(lifted), lifted.data
+        if not model.free_RVs:
+            raise ModelError("The model has no free variable, so there is nothing to sample.")
+        self.model, self._terms = model, dict(terms or {})
+        self._blueprint, self._numbers = blueprint_of(model, self._terms)
+        initial = self._blueprint.initial(self._numbers, {})
+        self.start, self._shapes = _flat(initial), tuple(np.shape(x) for x in initial)
+        self._compile()
 
-    def _of_x(self, outputs: list[Array]) -> list[Array]:
-        parts = {value: value.type.filter_variable(part) for value, part in self._parts.items()}
-        return graph_replace(outputs, parts, strict=False)
+    def _compile(self) -> None:
+        self.function, self.data = self._bound("logp", lambda: ([], [self._blueprint.logp]))
 
-    def _compiled(self, lifted: lifting.LiftedGraph) -> Callable[..., Any]:
-        if lifted.key not in _COMPILED:
-            # Simplifying first cancels each log(exp(x)), whose gradient could overflow.
-            logp = rewrite_graph(lifted.outputs[0], include=["canonicalize", "stabilize"])
-            outputs = [logp, pt.grad(logp, self._x)]
-            _COMPILED[lifted.key] = lifting.function(
-                [self._x, *lifted.data_inputs], outputs, compiled=True
-            )
-            if len(_COMPILED) > _MAX_COMPILED:
-                _COMPILED.popitem(last=False)
-        return _COMPILED[lifted.key]
+    def _of_x(self, outputs: list[Variable]) -> tuple[Variable, list[Variable]]:
+        x, parts, first = pt.tensor(dtype="float64", shape=self.start.shape), {}, 0
+        for value, shape in zip(self._blueprint.values, self._shapes, strict=True):
+            size = int(np.prod(shape))
+            part = x[first : first + size] if shape else x[first]
+            part = part.reshape(shape) if len(shape) > 1 else part
+            parts[value] = value.type.filter_variable(part.astype(value.dtype))
+            first += size
+        return x, graph_replace(outputs, parts, strict=False)
+
+    def _bound(
+        self, name: str, graph: Any, derive: Derivation = _with_gradient
+    ) -> tuple[Compiled, list[Array]]:
+        """``graph()``, which gives further inputs and the outputs, compiled; and its data."""
+        variants = self._blueprint.made.get_or_make((name, self._shapes), list)
+        for function, first, refill in variants:
+            if (data := refill(*self._numbers)) is not None:
+                return function, function.arrays(data, first)
+        with compat.double_precision():
+            more, outputs = graph()
+            x, outputs = self._of_x(outputs)
+            given = dict(zip(self._blueprint.inputs, self._numbers, strict=True))
+            lifted = LiftedGraph([x, *more], outputs, given, self._blueprint.shared)
+            function = compile_graph([x, *more, *lifted.data_inputs], lifted.outputs, derive)
+        variants.append((function, 1 + len(more), lifted.refill()))
+        return function, function.arrays(lifted.data, 1 + len(more))
+
+    def _vector(self, x: Array) -> Array:
+        x = np.asarray(x, float, "C")
+        if x.shape != self.start.shape:
+            raise ValueError(f"Expected a point of shape {self.start.shape}, not {x.shape}.")
+        return x
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        value, gradient = self.function(x, *self.data)
+        value, gradient = self.function.unchecked(self._vector(x), *self.data)
         return float(value), gradient
+
+    def with_arrays(self, name: str, arrays: Mapping[str, Any]) -> Self:
+        """A copy in which the named term has these arrays, of any length. This one is unchanged."""
+        old, other = self._terms[name], copy.copy(self)
+        new = {key: np.asarray(arrays[key], np.asarray(x).dtype) for key, x in old.arrays.items()}
+        other._terms = self._terms | {name: old._replace(arrays=new)}
+        replaced = term_arrays(other._terms)
+        other._numbers = self._numbers[: len(self._numbers) - len(replaced)] + replaced
+        other._compile()
+        return other
 
     def point(self, values: Mapping[str, Any]) -> Array:
         """The vector at which the named free variables have these values, and the rest start."""
-        model = self.model
-        given = {model[name]: np.asarray(value, dtype=float) for name, value in values.items()}
-        initial = evaluate(
-            make_initial_point_expression(
-                free_rvs=model.free_RVs,
-                rvs_to_transforms=model.rvs_to_transforms,
-                initval_strategies=model.rvs_to_initial_values | given,
-                return_transformed=True,
-            )
-        )
-        return np.concatenate([np.ravel(value) for value in initial]).astype(float)
+        places = {rv.name: i for i, rv in enumerate(self.model.free_RVs)}
+        given = {places[k]: np.asarray(x, dtype=float) for k, x in values.items() if k in places}
+        return _flat(self._blueprint.initial(self._numbers, given))
 
-    def posterior(self, points: Array) -> xr.Dataset:
-        """Every named variable at these points, which are chains by draws by coordinates."""
-        model, (chains, draws) = self.model, points.shape[:2]
-        named = [*model.free_RVs, *model.deterministics]
-        outputs = self._of_x(model.replace_rvs_by_values(named))
-        many = pt.dmatrix()
-        rows = evaluate(
-            vectorize_graph(outputs, {self._x: many}), {many: points.reshape(chains * draws, -1)}
+    def posterior(self, points: Array, *, rng: np.random.Generator | None = None) -> xr.Dataset:
+        """Every named variable at these points, which are chains by draws by coordinates.
+
+        A random term in a `pm.Deterministic` is drawn from `rng`, afresh at each point.
+        """
+        model, blueprint, (chains, draws) = self.model, self._blueprint, points.shape[:2]
+
+        def make() -> AtPoints:
+            x, outputs = self._of_x(blueprint.named)
+            return AtPoints(x, blueprint.inputs, outputs)
+
+        rows = blueprint.made.get_or_make(("named", self._shapes), make)(
+            points.reshape(chains * draws, -1), self._numbers, rng or np.random.default_rng(0)
         )
         variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
-        for variable, values in zip(named, rows, strict=True):
+        for variable, values in zip([*model.free_RVs, *model.deterministics], rows, strict=True):
             shape = np.shape(values)[np.ndim(values) - variable.ndim :]
             values = np.broadcast_to(values, (chains * draws, *shape)).reshape(
                 chains, draws, *shape
@@ -126,3 +147,53 @@ class Density:
                 d: np.asarray(model.coords[d]) for d in dims if model.coords.get(d) is not None
             }
         return xr.Dataset(variables, coords)
+
+
+def _unchanged(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> list[Variable]:
+    return _simplified(outputs)
+
+
+class Remainder(Density):
+    """The log density of everything but one observed variable, for a sampler that supplies that.
+
+    It looks at the first `count` of that variable's parameters: by default, all the real ones.
+    """
+
+    def __init__(
+        self,
+        model: pm.Model,
+        name: str,
+        count: int | None = None,
+        terms: Mapping[str, Term] | None = None,
+    ) -> None:
+        self._name, self._count = name, count
+        super().__init__(model, {**(terms or {}), name: Term("nothing", lambda *_: 0.0, {})})
+
+    def _compile(self) -> None:
+        logp, chosen = self._blueprint.logp, self._blueprint.parameters[self._name][: self._count]
+        chosen = [x.astype("float64") for x in chosen if x.dtype.startswith("float")]
+
+        def tilted() -> tuple[list[Variable], list[Variable]]:
+            slopes, flat = pt.dvector(), pt.concatenate([x.ravel() for x in chosen])
+            return [slopes], [logp, logp + (slopes * flat).sum()]
+
+        key = f"{self._name}, {self._count}"
+        self._values = self._bound(f"values of {key}", lambda: ([], chosen), _unchanged)
+        self.function, self.data = self._bound(f"without {key}", tilted)
+        self._size = len(_flat(self.parameters(self.start)))
+
+    def parameters(self, x: Array) -> Sequence[Array]:
+        """The variable's parameters at x."""
+        function, data = self._values
+        return function.unchecked(self._vector(x), *data)
+
+    def __call__(self, x: Array, slopes: Array | None = None) -> tuple[float, Array]:
+        """The log density, and the gradient of that plus ``slopes @ parameters``.
+
+        `slopes` has an entry for each element of `parameters`, raveled and joined in order.
+        """
+        slopes = np.zeros(self._size) if slopes is None else np.asarray(slopes, float, "C")
+        value, _, gradient = self.function.unchecked(
+            self._vector(x), slopes.reshape(self._size), *self.data
+        )
+        return float(value), gradient

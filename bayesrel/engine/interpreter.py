@@ -18,7 +18,7 @@ from pytensor.scalar.math import Softplus
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
 
-from bayesrel.laws import ops
+from bayesrel import compat
 
 _ELEMENTWISE: dict[type, Callable[..., Any]] = {
     ps.Add: lambda *terms: reduce(np.add, terms),
@@ -30,7 +30,7 @@ _ELEMENTWISE: dict[type, Callable[..., Any]] = {
     ps.Identity: lambda value: value,
     ps.Cast: lambda value: value,
     ps.Reciprocal: lambda value: 1 / value,
-    Softplus: ops.softplus,
+    Softplus: lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))),
 }
 
 
@@ -42,6 +42,8 @@ def step(node: Apply) -> Callable[..., Sequence[Any]]:
     if isinstance(op, Elemwise) and (quick := _ELEMENTWISE.get(type(op.scalar_op))):
         dtype = node.outputs[0].dtype
         return lambda *inputs: [np.asarray(quick(*[np.asarray(x, dtype) for x in inputs]))]
+    if isinstance(op, compat.IfElse):
+        return lambda test, *branches: branches[: op.n_outs] if test else branches[op.n_outs :]
     if isinstance(op, Blockwise) and isinstance(op.core_op, COp):
         return _looped(node)
 
@@ -76,7 +78,7 @@ def interpret(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callab
     """A graph as a function."""
     nodes = list(toposort(outputs, blockers=inputs))
     used = [*(x for node in nodes for x in node.inputs), *outputs]
-    leaves = {x: value_of(x) for x in used if x.owner is None and x not in inputs}
+    leaves = {x: value_of(x) for x in set(used).difference(inputs) if x.owner is None}
     last_use: dict[Variable, Any] = {x: node for node in nodes for x in node.inputs}
     last_use.update(dict.fromkeys(outputs))
     plan = [

@@ -5,24 +5,30 @@ what is left, its structure, keys a cache. The key is read off the graph itself:
 adds to a model changes it.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc import logp
-from pymc.pytensorf import compile as compile_pymc
-from pytensor.compile.mode import Mode, get_mode
-from pytensor.graph.basic import Variable
+from pytensor.compile.mode import optdb
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
-from pytensor.graph.traversal import toposort
+from pytensor.graph.traversal import graph_inputs, toposort
+from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.shape import Reshape
 
+from bayesrel import compat
+from bayesrel.engine import compiler, keys
 from bayesrel.engine.interpreter import interpret, step, value_of
 
 # The rewrites that leave each node one NumPy call.
-_NUMPY = Mode(
-    "py", RewriteDatabaseQuery(["fast_run"], exclude=["fusion", "inplace", "cxx_only", "BlasOpt"])
+_NUMPY = RewriteDatabaseQuery(
+    ["fast_run", compiler.OUT_OF_RANGE],
+    exclude=["fusion", "inplace", "cxx_only", "BlasOpt", "local_usmm"],
 )
 
 
@@ -32,17 +38,11 @@ def placeholder(value: Any, ones: Sequence[bool] | None = None) -> Variable:
     return pt.tensor(dtype=str(value.dtype), shape=tuple(1 if one else None for one in ones))
 
 
-def _is_data(variable: Variable, value: Any, client: Any) -> bool:
-    """Whether a fixed value should be an input. PyTensor stores literals such as 0.5 narrowly."""
-    if not isinstance(variable.type, pt.TensorType):
-        return False
-    if isinstance(client.op, Reshape) and variable is client.inputs[1]:
-        return False
-    return bool(np.size(value) != 1 or variable.dtype == "float64")
-
-
 class LiftedGraph:
     """A graph whose parts that don't depend on `inputs` have been computed, and made inputs.
+
+    `given` holds the values of any further variables. If they are `all_data`, any other lone number
+    is part of a formula, and stays in the graph. Random nodes are never computed.
 
     Attributes
     ----------
@@ -53,69 +53,123 @@ class LiftedGraph:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
+    def __init__(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        given: Mapping[Variable, Any] | None = None,
+        all_data: bool = False,
+    ) -> None:
+        self._all_data = all_data
         self.data_inputs: list[Variable] = []
         self.data: list[Any] = []
-        self._known: dict[Variable, Any] = {}
-        self._new: dict[Variable, Variable] = {variable: variable for variable in inputs}
+        self._given = list(given or ())
+        self._known, self._varying = dict(given or {}), set(self._given)
         self._place: dict[Variable, Hashable] = {x: (i, x.type) for i, x in enumerate(inputs)}
         self._lifted: dict[Variable, Variable] = {}
+        self._literals: dict[Variable, Hashable] = {}
+        self._plan: list[tuple[Apply, list[Variable]]] = []
+        self._live = set(inputs)
         steps: list[Hashable] = []
-        for node in toposort(outputs, blockers=inputs):
-            if not any(variable in self._new for variable in node.inputs):
+        for node in toposort(outputs, blockers=[*inputs, *self._given]):
+            if not any(x in self._live or isinstance(x.type, RandomType) for x in node.inputs):
                 values = step(node)(*map(self._value, node.inputs))
                 self._known.update(zip(node.outputs, values, strict=True))
+                if not self._varying.isdisjoint(node.inputs):
+                    self._varying.update(node.outputs)
                 continue
-            operands = [self._operand(variable, node) for variable in node.inputs]
-            clone = node.clone_with_new_inputs(operands, strict=False)
-            steps.append((node.op, *(self._place[operand] for operand in operands)))
-            for i, (old, new) in enumerate(zip(node.outputs, clone.outputs, strict=True)):
-                self._new[old], self._place[new] = new, ("step", len(steps), i)
-        self.outputs = [self._new[output] for output in outputs]
-        self.key = (*steps, *(self._place[output] for output in self.outputs))
+            compiler.refuse_minibatch(node.op)
+            operands = [self._operand(x, node) for x in node.inputs]
+            self._plan.append((node, operands))
+            places = [self._place[x] for x in operands]
+            steps.append((keys.of_op(node.op), *places, *map(self._kind, node.outputs)))
+            self._place.update({x: ("step", len(steps), i) for i, x in enumerate(node.outputs)})
+            self._live.update(node.outputs)
+        self._outputs = [self._operand(x, None) for x in outputs]
+        self.key = (*steps, *(self._place[x] for x in self._outputs))
+
+    @cached_property
+    def outputs(self) -> list[Variable]:
+        new: dict[Variable, Variable] = {}
+        for node, operands in self._plan:
+            clone = node.clone_with_new_inputs([new.get(x, x) for x in operands], strict=False)
+            for old, x in zip(node.outputs, clone.outputs, strict=True):
+                if isinstance(x.type, pt.TensorType) and x.broadcastable != old.broadcastable:
+                    x = pt.specify_broadcastable(x, *np.flatnonzero(old.broadcastable).tolist())
+                new[old] = x
+        return [new.get(x, x) for x in self._outputs]
+
+    def refill(self) -> Callable[..., list[Any] | None]:
+        """The function from other `given` values to their `data`: None if they change the graph."""
+        run = interpret(self._given, [*self._lifted, *self._literals])
+        count, literals = len(self._lifted), list(self._literals.values())
+
+        def data(*given: Any) -> list[Any] | None:
+            values = run(*given)
+            same = [keys.of_value(np.asarray(x)) for x in values[count:]] == literals
+            return values[:count] if same else None
+
+        return data
+
+    def _kind(self, variable: Variable) -> Hashable:
+        return getattr(variable.type, "broadcastable", None)
+
+    def _stand_in(self, variable: Variable, value: Any, client: Apply | None) -> Variable | None:
+        """The input in a fixed value's place, or None if the value should stay in the graph."""
+        varying = variable in self._varying
+        if client and isinstance(client.op, Reshape) and variable is client.inputs[1]:
+            return variable.type() if varying else None
+        # PyTensor stores literals such as 0.5 narrowly. A lone truth value settles a branch.
+        fixed = self._all_data or variable.dtype != "float64"
+        literal = variable.dtype == "bool" if varying else fixed
+        if literal and all(variable.broadcastable):
+            return None
+        return placeholder(value, variable.broadcastable)
 
     def _value(self, variable: Variable) -> Any:
-        return self._known[variable] if variable.owner else value_of(variable)
+        return self._known[variable] if variable in self._known else value_of(variable)
 
-    def _operand(self, variable: Variable, client: Any) -> Variable:
-        if variable in self._new:
-            return self._new[variable]
+    def _operand(self, variable: Variable, client: Apply | None) -> Variable:
         if variable in self._lifted:
             return self._lifted[variable]
-        value = self._value(variable)
-        if _is_data(variable, value, client):
-            value = np.array(value, dtype=variable.dtype, order="C")
-            new = self._lifted[variable] = placeholder(value, variable.type.broadcastable)
+        if variable in self._live or isinstance(variable.type, RandomType):
+            self._place.setdefault(variable, ("generator", len(self._place)))
+            return variable
+        value, new = self._value(variable), None
+        if isinstance(variable.type, pt.TensorType):
+            value = np.asarray(value, variable.dtype, "C")
+            new = self._stand_in(variable, value, client)
+        if new is not None:
+            self._lifted[variable] = new
             self._place[new] = ("data", len(self.data), new.type)
             self.data_inputs.append(new)
-            self.data.append(value)
-        else:
-            new = variable.type.make_constant(value)
-            self._place[new] = ("constant", new.type, repr(np.asarray(value).tolist()))
+            self.data.append(np.asarray(value, new.dtype))
+            return new
+        new = variable if isinstance(variable, Constant) else variable.type.make_constant(value)
+        self._place[new] = ("constant", new.type, keys.of_value(value))
+        if variable in self._varying:
+            self._literals[variable] = keys.of_value(np.asarray(value))
         return new
 
 
+@compat.double_precision()
 def function(
     inputs: Sequence[Variable], outputs: Sequence[Variable], *, compiled: bool
 ) -> Callable[..., Sequence[Any]]:
-    """A graph as a function that checks no argument: compiled by Numba, or run by NumPy.
+    """A graph as a function: compiled by Numba, or run by NumPy.
 
     Compiling takes seconds, and pays where a small graph is called many thousands of times.
     """
-    # PyMC's wrapper turns a parameter out of its range into a log density of -inf.
-    made = compile_pymc(
-        list(inputs),
-        list(outputs),
-        # That rewrite of sparse products looks for BLAS, which is slow, and warns if it finds none.
-        mode=(get_mode("NUMBA") if compiled else _NUMPY).excluding("local_usmm"),
-        on_unused_input="ignore",
-        trust_input=True,
-    )
+    shared = [x for x in graph_inputs(outputs, inputs) if hasattr(x, "get_value")]
+    if fixed := [x for x in shared if not isinstance(x.type, RandomType)]:
+        constants = {x: x.type.make_constant(value_of(x)) for x in fixed}
+        outputs = graph_replace(list(outputs), constants)
     if compiled:
-        return made.vm.jit_fn
-    run = interpret(made.maker.fgraph.inputs, made.maker.fgraph.outputs)
-    shared = [cell.data for cell in made.input_storage[len(inputs) :]]
-    return lambda *arguments: run(*arguments, *shared)
+        return compiler.compile_graph(inputs, outputs)
+    graph = FunctionGraph([*inputs, *(x for x in shared if x not in fixed)], list(outputs))
+    optdb.query(_NUMPY).rewrite(graph)
+    compiler.refuse_random(graph.outputs)
+    return interpret(graph.inputs[: len(inputs)], graph.outputs)
 
 
 def observed_logp(model: Any, variable: Variable) -> Variable:

@@ -1,5 +1,6 @@
 """Draws from a density, by nutpie."""
 
+import os
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from bayesrel import compat
+from bayesrel.engine import native
 from bayesrel.engine.whitening import Whitening
 
 _STATISTICS = {
@@ -24,37 +26,56 @@ _STATISTICS = {
 }
 
 
-def sample(
-    frames: Whitening, draws: int, chains: int, progress: bool, **settings: Any
-) -> tuple[Array, xr.Dataset]:
-    """Chains by draws by coordinates, and the sampler's statistics."""
+def _through_python(frames: Whitening, start: Callable[[int], Array]) -> Any:
     size = frames.centres.shape[1]
 
     def make_expand(*seeds: int) -> Callable[[Array], dict[str, Array]]:
         return lambda y: {"y": y.copy()}
 
-    target = from_pyfunc(
-        size,
-        lambda: frames.logp,
-        make_expand,
-        [np.dtype(float)],
-        [(size,)],
-        ["y"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-    )
+    layout = [np.dtype(float)], [(size,)], ["y"]
+    return from_pyfunc(size, lambda: frames.logp, make_expand, *layout, make_initial_point_fn=start)
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def sample(
+    frames: Whitening,
+    draws: int,
+    chains: int,
+    progress: bool,
+    *,
+    cores: int | None = None,
+    **settings: Any,
+) -> tuple[Array, xr.Dataset]:
+    """Chains by draws by coordinates, and the sampler's statistics.
+
+    The chains run on all the cores unless `cores` is given. The draws don't depend on how many.
+    """
+
+    def start(seed: int) -> Array:
+        return np.random.default_rng(seed).uniform(-2, 2, frames.centres.shape[1])
+
+    if (target := native.target(frames, start)) is None:
+        # This density holds Python's lock, so more threads would only queue for it.
+        target, cores = _through_python(frames, start), 1
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a rejected step may overflow
-        trace = nutpie.sample(
+        running = nutpie.sample(
             target,
             draws=draws,
             chains=chains,
-            cores=1,  # the density holds Python's lock, so more threads would only queue for it
+            cores=min(chains, cores or _available_cores()),
             progress_bar=progress,
             save_warmup=False,
+            blocking=False,  # or nutpie would swallow Ctrl-C, and return what it has
             **settings,
         )
+        try:
+            trace = running.wait()
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
     stats = compat.group(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS)
-    points = compat.group(trace, "posterior")["y"].to_numpy()
-    if points.shape[:2] != (chains, draws) or np.isnan(points).any():
-        raise KeyboardInterrupt  # nutpie swallows it, and returns what it has
-    return points, stats.drop_attrs()
+    return compat.group(trace, "posterior")["y"].to_numpy(), stats.drop_attrs()

@@ -18,11 +18,17 @@ from bayesrel.engine.density import Density
 
 # The parts are cut by Student kernels of this many degrees of freedom, whose borders are soft.
 _FREEDOM = 10
+_FLATTEST = 0.01
+
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """The product with a symmetric matrix, for which a vector is the diagonal."""
+    return rows * matrix if matrix.ndim == 1 else rows.dot(matrix)
 
 
 @dataclass(frozen=True)
 class Peak:
-    """A local maximum, and minus the Hessian there."""
+    """A local maximum, and minus the Hessian there: a matrix, or a vector for its diagonal."""
 
     point: Array
     value: float
@@ -31,28 +37,36 @@ class Peak:
     def is_near(self, other: "Peak") -> bool:
         """Whether two climbs ended at one peak."""
         gap = self.point - other.point
-        return bool(gap @ self.curvature @ gap < 0.01)
+        return bool(_times(gap, self.curvature) @ gap < 0.01)
 
 
 class Whitening:
-    """About peak k, the point y stands for ``centres[k] + roots[k] @ y``."""
+    """About peak k, the point y stands for ``centres[k] + roots[k] @ y``.
+
+    A lone peak with a diagonal curvature has a vector for its root, and costs no matrix.
+    """
 
     def __init__(self, density: Density, peaks: list[Peak]) -> None:
-        self._function, self._data = density.function, density.data
-        self.centres = np.array([peak.point for peak in peaks])
-        sizes, axes = np.linalg.eigh([peak.curvature for peak in peaks])
-        sizes = np.maximum(sizes, 0.01)
+        self.density = density
+        self._function, self._data = density.function.unchecked, density.data
+        self.centres = np.array([peak.point for peak in peaks], dtype=float)
+        self.logp = self._of_one if len(peaks) == 1 else self._of_several
+        curvatures = [np.asarray(peak.curvature, dtype=float) for peak in peaks]
+        if len(peaks) == 1 and curvatures[0].ndim == 1:
+            self.roots = np.maximum(curvatures, _FLATTEST) ** -0.5
+            return
+        sizes, axes = np.linalg.eigh([np.diag(x) if x.ndim == 1 else x for x in curvatures])
+        sizes = np.maximum(sizes, _FLATTEST)
         # The symmetric root keeps each axis as near to one parameter as it can be.
         self.roots = (axes / np.sqrt(sizes)[:, None]) @ axes.mT
         self._precisions = (axes * sizes[:, None]) @ axes.mT
         self._log_volumes = -np.log(sizes).sum(axis=1) / 2
         self._heights = np.array([peak.value for peak in peaks])
-        self._centre, self._root = self.centres[0], self.roots[0]
-        self.logp = self._of_one if len(peaks) == 1 else self._of_several
 
     def _of_one(self, y: Array) -> tuple[Array, Array]:
-        value, gradient = self._function(self._centre + self._root.dot(y), *self._data)
-        return value, gradient.dot(self._root)
+        root = self.roots[0]
+        value, gradient = self._function(self.centres[0] + _times(y, root), *self._data)
+        return value, _times(gradient, root)
 
     def _of_several(self, y: Array) -> tuple[Array, Array]:
         values, gradients = self._parts(y)
@@ -83,7 +97,7 @@ class Whitening:
     def points(self, draws: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The density's own points for these draws of y, and each peak's share of them."""
         if len(self.centres) == 1:
-            return self._centre + draws @ self._root.T, np.ones(1)
+            return self.centres[0] + _times(draws, self.roots[0]), np.ones(1)
         flat = draws.reshape(-1, draws.shape[-1])
         chances = softmax([self._parts(y)[0] for y in flat], axis=1)
         k = rng.multinomial(1, chances).argmax(axis=1)

@@ -1,19 +1,12 @@
 """Sample a fleet's sockets along with its parameters, where they can't be summed out."""
 
 import math
-from collections.abc import Callable, Hashable
-from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
-from pymc.logprob.basic import transformed_conditional_logp
-from pytensor.graph.rewriting.utils import rewrite_graph
 
 from bayesrel import compat
-from bayesrel.engine import lifting
-from bayesrel.engine.density import Density
+from bayesrel.engine.density import Remainder
 from bayesrel.errors import ModelError
 from bayesrel.fleets.sampling.chain import TUNING_STEPS, SwapChain
 from bayesrel.inference.diagnostics import mixing_warnings, prior_warnings
@@ -29,53 +22,22 @@ _PILOT_STEPS = 400
 _EFFECTIVE_SHARE = 0.4
 _MIN_THINNING, _MAX_THINNING = 2, 30
 _START_TRIES = 30
-_COMPILED: dict[Hashable, Callable[..., Any]] = {}
 
 
-class _AllButTheLog:
-    """A model as `Density` sees it, but whose `logp` is the first column of `swap_chain.Rest`."""
-
-    def __init__(self, model: pm.Model) -> None:
-        self._model = model
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, name)
-
-    def logp(self) -> Array:
-        model, log = self._model, self._model[FleetLikelihood.name]
-        # Model.logp derives every variable's density, even if it is asked for only some.
-        others = {rv: value for rv, value in model.rvs_to_values.items() if rv is not log}
-        terms = transformed_conditional_logp(
-            list(others), rvs_to_values=others, rvs_to_transforms=model.rvs_to_transforms
-        )
-        terms += model.replace_rvs_by_values(model.potentials) if model.potentials else []
-        shape, log_scale = model.replace_rvs_by_values(log.owner.op.dist_params(log.owner)[:2])
-        return pt.stack([sum(x.sum() for x in terms), pt.log(shape).sum(), log_scale.sum()])
-
-
-class _Rest(Density):
+class _Rest(Remainder):
     """The priors, whatever the user added, and the way from the free variables to the law."""
 
-    def _compiled(self, lifted: lifting.LiftedGraph) -> Callable[..., Any]:
-        if lifted.key not in _COMPILED:
-            column = [
-                rewrite_graph(lifted.outputs[0][row], include=["canonicalize", "stabilize"])
-                for row in range(3)
-            ]
-            slopes = [pt.grad(x, self._x, disconnected_inputs="ignore") for x in column]
-            inputs = [self._x, *lifted.data_inputs]
-            _COMPILED[lifted.key] = lifting.function(inputs, column + slopes, compiled=True)
-        return _COMPILED[lifted.key]
-
     def rows(self, position: Array) -> Array:
-        results = self.function(position, *self.data)
-        return np.column_stack([results[:3], results[3:]])
+        shape, log_scale = (x.item() for x in self.parameters(position))
+        value, gradient = self(position)
+        slopes = [self(position, x)[1] - gradient for x in ([1 / shape, 0], [0, 1])]
+        return np.column_stack([[value, np.log(shape), log_scale], [gradient, *slopes]])
 
 
 @np.errstate(all="ignore")
 def fit_by_swapping(request: Request) -> Outcome:
     """The posterior of the model as it stands, with whatever the user added."""
-    spec, rest = request.spec, _Rest(_AllButTheLog(request.model))
+    spec, rest = request.spec, _Rest(request.model, FleetLikelihood.name, 2)
     generators = request.rng().spawn(request.chains)
     chains = [_start(request, rest, rng) for rng in generators]
     pilot = []

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.engine import density
+from bayesrel.engine import compiler
 
 TIMES, FAILED = np.array([3.1, 4.4, 5.0, 6.2, 7.0, 7.0, 7.0]), np.array([1, 1, 1, 1, 0, 0, 0])
 SHAPE, LOG_SCALE = np.meshgrid(np.linspace(0.02, 14, 700), np.linspace(0.5, 9, 1200))
@@ -65,9 +65,9 @@ def test_what_a_user_adds_is_fitted_although_the_model_was_compiled_before(life,
 
 def test_new_data_of_the_same_kind_compile_nothing(life, quietly):
     quietly(br.models.lifetime(life(time=TIMES, event=FAILED)), draws=10)
-    before = list(density._COMPILED)
+    before = list(compiler._COMPILED)
     quietly(br.models.lifetime(life(time=[10.0, 25.0, 400.0], count=[1, 5, 2])), draws=10)
-    assert list(density._COMPILED) == before
+    assert list(compiler._COMPILED) == before
 
 
 def test_a_seed_gives_the_same_draws(life, quietly):
