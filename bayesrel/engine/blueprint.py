@@ -63,7 +63,7 @@ class _LiftedModel(LiftedGraph):
         return None if literal else variable.type()
 
 
-def _state(thing: Any) -> Hashable:
+def _state(thing: Any) -> Any:
     """A key for a transform. Raises `LookupError` if it holds a user's own code."""
     if thing is None or isinstance(thing, str | int | float):
         return thing
@@ -119,8 +119,9 @@ class Blueprint:
         for rv, own in zip(model.free_RVs, self._free, strict=True):
             transform, start = model.rvs_to_transforms[rv], model.rvs_to_initial_values[rv]
             if hasattr(transform, "arrays"):
-                arrays = map(np.asarray, transform.arrays)
-                kinds = [pt.TensorType(str(x.dtype), x.shape) for x in arrays]
+                kinds = [
+                    pt.TensorType(str(x.dtype), x.shape) for x in map(np.asarray, transform.arrays)
+                ]
                 # A rewrite may bring these into a graph, as it may a constant but not an input.
                 numbers = [
                     NominalVariable(-1 - i, x) for i, x in enumerate(kinds, len(self.inputs))

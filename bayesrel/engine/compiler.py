@@ -101,7 +101,7 @@ def compile_graph(
         # The rewrite of sparse products looks for BLAS, which is slow, and warns if it finds none.
         mode = get_mode("NUMBA").including(OUT_OF_RANGE).excluding("local_usmm")
         # PyTensor's own cache would compile each node twice, and the whole graph three times.
-        with pytensor.config.change_flags(numba__cache=False):
+        with pytensor.config.change_flags(numba__cache=False), internals.nodes_shared():
             made = pytensor.function(
                 list(inputs),
                 list(derive(inputs, outputs) if derive else outputs),

@@ -89,7 +89,8 @@ class Density:
             more, outputs = graph()
             x, outputs = self._of_x(outputs)
             given = dict(zip(self._blueprint.inputs, self._numbers, strict=True))
-            lifted = LiftedGraph([x, *more], outputs, given, self._blueprint.shared)
+            lengths = {n for shape in self._shapes for n in shape}
+            lifted = LiftedGraph([x, *more], outputs, given, self._blueprint.shared, lengths)
             function = compile_graph([x, *more, *lifted.data_inputs], lifted.outputs, derive)
         variants.append((function, 1 + len(more), lifted.refill()))
         return function, function.arrays(lifted.data, 1 + len(more))

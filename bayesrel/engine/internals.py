@@ -16,6 +16,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from llvmlite import ir
 
 from bayesrel.engine import disk
@@ -176,6 +177,29 @@ def _quickly() -> Iterator[None]:
         yield
 
 
+_NODES: dict[Any, Any] = {}
+
+
+@contextmanager
+def nodes_shared() -> Iterator[None]:
+    """Compile each kind of node once in a process, where PyTensor would once for each node."""
+    with ExitStack() as stack:
+        with suppress(ImportError, AttributeError):
+            from pytensor.link.numba.dispatch import basic
+
+            keyed, fastmath = basic.numba_funcify_and_cache_key, basic.config.numba__fastmath
+
+            def shared(op: Any, node: Any = None, **options: Any) -> tuple[Any, None]:
+                function, key = keyed(op, node=node, **options)
+                if node is None or key is None:
+                    return function, None
+                kinds = [x.type for x in (*node.inputs, *node.outputs)]
+                return _NODES.setdefault((key, fastmath, *kinds), function), key
+
+            stack.enter_context(_replaced(basic, "numba_funcify_ensure_cache", shared))
+        yield
+
+
 def load_or_compile(key: str | None, signature: Any, build: Callable[[], Any]) -> Any:
     """The code on disk under this key, or else that of the jitted function ``build()``."""
     store = Cache(lambda: str(key))
@@ -274,3 +298,16 @@ def nutpie_model(logp: Any, expand: Any, table: Any, size: int, start: Any, keep
     model = CompiledPyMCModel(**fields)
     model._make_model(None)  # raises here if it would in the sampler
     return model
+
+
+def raw_columns(trace: Any, draws: int, names: list[str]) -> list[Any]:
+    """The last draws of each chain, and of the named statistics, from nutpie's raw trace."""
+    import pyarrow
+
+    def column(batches: Any, name: str) -> Any:
+        arrays = [pyarrow.array(batch.column(name)) for batch in batches]
+        flat = [(x.flatten() if name == "y" else x).to_numpy(False) for x in arrays]
+        return np.reshape(flat, (len(arrays), len(arrays[0]), -1))[:, -draws:]
+
+    points, stats = trace.get_arrow_trace()
+    return [column(points, "y"), *(column(stats, name)[..., 0] for name in names)]

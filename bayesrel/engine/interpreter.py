@@ -1,7 +1,9 @@
 """Run a PyTensor graph with one NumPy call a node, and no compiler.
 
-PyTensor's own Python mode does this too, but loops in Python over the elements of a product of
-three arrays, and of several other common operations. That is a hundred times slower.
+PyTensor's own modes are too slow for this. Numba takes seconds to compile even a small graph.
+PyTensor 2's Python mode loops over the elements of a product of three arrays, and of several other
+common operations: a gradient on 100,000 rows takes it 3 s, and this 0.02 s. PyTensor 3's keeps
+pace, so this module can go once PyMC 5 is no longer supported.
 """
 
 from collections.abc import Callable, Mapping, Sequence

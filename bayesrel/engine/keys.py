@@ -43,7 +43,7 @@ def of_value(value: Any) -> Hashable:
     return value.shape, content if len(content) < 64 else hashlib.sha256(content).digest()
 
 
-def of_op(op: Op) -> Hashable:
+def of_op(op: Op) -> Any:
     """An Op's key. One that wraps a graph is made anew for each use, so its graph is compared."""
     if isinstance(op, OpFromGraph) and is_library(type(op)):
         gradients = [x for name, x in vars(op).items() if name.endswith("_overrides")]

@@ -5,7 +5,7 @@ what is left, its structure, keys a cache. The key is read off the graph itself:
 adds to a model changes it.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -42,7 +42,8 @@ class LiftedGraph:
     """A graph whose parts that don't depend on `inputs` have been computed, and made inputs.
 
     `given` holds the values of any further variables. If they are `all_data`, any other lone number
-    is part of a formula, and stays in the graph. Random nodes are never computed.
+    is part of a formula, and stays in the graph. The new inputs may have any length, except along
+    axes of the fixed `lengths`, which spare the code its checks. Random nodes are never computed.
 
     Attributes
     ----------
@@ -59,8 +60,9 @@ class LiftedGraph:
         outputs: Sequence[Variable],
         given: Mapping[Variable, Any] | None = None,
         all_data: bool = False,
+        lengths: Collection[int] = (),
     ) -> None:
-        self._all_data = all_data
+        self._all_data, self._lengths = all_data, {1, *lengths}
         self.data_inputs: list[Variable] = []
         self.data: list[Any] = []
         self._given = list(given or ())
@@ -124,7 +126,8 @@ class LiftedGraph:
         literal = variable.dtype == "bool" if varying else fixed
         if literal and all(variable.broadcastable):
             return None
-        return placeholder(value, variable.broadcastable)
+        shape = [n if n in self._lengths else None for n in variable.type.shape]
+        return pt.tensor(dtype=variable.dtype, shape=shape)
 
     def _value(self, variable: Variable) -> Any:
         return self._known[variable] if variable in self._known else value_of(variable)

@@ -12,7 +12,7 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from bayesrel import compat
-from bayesrel.engine import native
+from bayesrel.engine import internals, native
 from bayesrel.engine.whitening import Whitening
 
 _STATISTICS = {
@@ -60,6 +60,7 @@ def sample(
     if (target := native.target(frames, start)) is None:
         # This density holds Python's lock, so more threads would only queue for it.
         target, cores = _through_python(frames, start), 1
+    raw = internals.is_tested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a rejected step may overflow
         running = nutpie.sample(
@@ -69,6 +70,7 @@ def sample(
             cores=min(chains, cores or _available_cores()),
             progress_bar=progress,
             save_warmup=False,
+            return_raw_trace=raw,
             blocking=False,  # or nutpie would swallow Ctrl-C, and return what it has
             **settings,
         )
@@ -77,5 +79,13 @@ def sample(
         except KeyboardInterrupt:
             running.cancel()
             raise
-    stats = compat.group(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS)
-    return compat.group(trace, "posterior")["y"].to_numpy(), stats.drop_attrs()
+    if raw:
+        points, *columns = internals.raw_columns(trace, draws, list(_STATISTICS))
+    else:
+        points = compat.group(trace, "posterior")["y"].to_numpy()
+        columns = [compat.group(trace, "sample_stats")[name].to_numpy() for name in _STATISTICS]
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    stats = {
+        name: (tuple(coords), x) for name, x in zip(_STATISTICS.values(), columns, strict=True)
+    }
+    return points, xr.Dataset(stats, coords)

@@ -40,7 +40,10 @@ _SYMBOLS = {
 
 
 class KernelOp(DifferentiableOp):
-    """One of `special`'s kernels on two flat vectors: its values, and then their derivatives."""
+    """One of `special`'s kernels: each value, followed by its derivatives by the two inputs.
+
+    The shape may be broadcast against x. Doing so here, and not in the graph, saves many nodes.
+    """
 
     __props__ = ("kernel", "law")
 
@@ -53,16 +56,21 @@ class KernelOp(DifferentiableOp):
 
     def make_node(self, x: Array, shape: Array) -> Apply:
         inputs = [pt.as_tensor_variable(value).astype("float64") for value in (x, shape)]
-        return Apply(self, inputs, [pt.dmatrix(), pt.dmatrix()])
+        return Apply(self, inputs, [inputs[0].type() for _ in range(3 * _VALUES[self.kernel])])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        table = _run(self.kernel, self.law, *inputs)
-        outputs[0][0], outputs[1][0] = table[::3].copy(), table
+        for output, row in zip(outputs, _run(self.kernel, self.law, *inputs), strict=True):
+            output[0] = row
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        return [arguments[-1][0]] * (3 * _VALUES[self.kernel])
 
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], grads: Sequence[Any]) -> Any:
-        if not isinstance(grads[1].type, DisconnectedType):
+        used = [i for i, grad in enumerate(grads) if not isinstance(grad.type, DisconnectedType)]
+        if any(i % 3 for i in used):
             return [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
-        return [(grads[0] * outputs[1][i::3]).sum(axis=0) for i in (1, 2)]
+        by_x, by_shape = (pt.add(*(grads[i] * outputs[i + k] for i in used)) for k in (1, 2))
+        return [by_x, by_shape.sum(np.flatnonzero(inputs[1].broadcastable).tolist(), keepdims=True)]
 
 
 @register_funcify_default_op_cache_key(KernelOp)
@@ -72,27 +80,31 @@ def _compile(op: KernelOp, **kwargs: Any) -> tuple[Callable[..., Any], int]:
 
     @numba_njit(fastmath=False)
     def run(x: Any, shape: Any) -> Any:
-        table = np.empty((rows, len(x)))
-        fill(law, len(x), x.copy().ctypes, shape.copy().ctypes, table.ctypes)
-        return table[::3].copy(), table
+        shapes, table = np.empty(x.shape), np.empty((rows,) + x.shape)  # noqa: RUF005
+        shapes[:] = shape
+        fill(law, x.size, np.ascontiguousarray(x).ctypes, shapes.ctypes, table.ctypes)
+        if rows == 3:
+            return table[0], table[1], table[2]
+        return table[0], table[1], table[2], table[3], table[4], table[5]
 
     return run, symbol.version
 
 
 def _run(kernel: str, law: int, x: Array, shape: Array) -> Array:
+    x, shape = np.broadcast_arrays(x, shape)
     # Fresh contiguous copies give every call the one signature that is compiled.
     flat = (np.array(value, dtype=float, order="C").ravel() for value in (x, shape))
-    return getattr(special, kernel)(law, *flat)
+    return getattr(special, kernel)(law, *flat).reshape(3 * _VALUES[kernel], *x.shape)
 
 
 def call(kernel: str, law: int, x: Array, shape: Array) -> list[Array]:
     """A kernel's values on arrays or tensors, which are broadcast together."""
     if not ops.is_symbolic(x, shape):
-        x, shape = np.broadcast_arrays(x, shape)
-        return [row.reshape(x.shape) for row in _run(kernel, law, x, shape)[::3]]
-    x, shape = pt.second(shape, x), pt.second(x, shape)
-    values = KernelOp(kernel, law)(x.ravel(), shape.ravel())[0]
-    ones = [axis for axis, one in enumerate(x.type.broadcastable) if one]
-    return [
-        pt.specify_broadcastable(values[i].reshape(x.shape), *ones) for i in range(_VALUES[kernel])
-    ]
+        return [np.asarray(row) for row in _run(kernel, law, x, shape)[::3]]
+    x, shape = pt.as_tensor(x), pt.as_tensor(shape)
+    ndim = max(x.ndim, shape.ndim)
+    x, shape = (pt.atleast_Nd(value, n=max(ndim, 1)) for value in (x, shape))
+    if any(a and not b for a, b in zip(x.broadcastable, shape.broadcastable, strict=True)):
+        x = pt.second(shape, x)
+    values = KernelOp(kernel, law)(x, shape)[::3]
+    return values if ndim else [value.squeeze(0) for value in values]
