@@ -197,7 +197,7 @@ def blueprint_of(model: pm.Model, terms: Mapping[str, Term]) -> tuple[Blueprint,
     if all(keys.is_declared(type(rv.owner.op)) for rv in free) and all(
         keys.is_library(type(rv.owner.op)) for rv in observed
     ):
-        with suppress(LookupError, NotImplementedError, TypeError, ValueError):
+        with suppress(Exception):  # a few densities need constants; a true fault recurs below
             key = (
                 lifted.key,
                 *map(len, groups),
@@ -208,6 +208,7 @@ def blueprint_of(model: pm.Model, terms: Mapping[str, Term]) -> tuple[Blueprint,
                 *((x.dtype, x.ndim) for x in numbers),
             )
             known = _BLUEPRINTS.get_or_make(key, lambda: build(lifted.outputs, lifted.data_inputs))
+            known.initial(lifted.data + numbers, {})
             return known, lifted.data + numbers
     return build(_with_observations(outputs, model, replaced), None), numbers
 

@@ -3,6 +3,7 @@
 The key is taken before PyTensor differentiates or rewrites anything, so a known graph skips both.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ Derivation = Callable[[Sequence[Variable], Sequence[Variable]], Sequence[Variabl
 OUT_OF_RANGE = "local_check_parameter_to_ninf_switch"
 
 _COMPILED = keys.Recent()
+_ONE_AT_A_TIME = threading.RLock()  # PyTensor's settings are the whole process's
 _ENGINE = [disk.source_digest(path) for path in sorted(Path(__file__).parent.glob("*.py"))]
 
 
@@ -112,4 +114,5 @@ def compile_graph(
         return made.vm.jit_fn
 
     key = (derive and derive.__name__, keys.of_graph(inputs, outputs))
-    return _COMPILED.get_or_make(key, lambda: Compiled(inputs, key, build))
+    with _ONE_AT_A_TIME:
+        return _COMPILED.get_or_make(key, lambda: Compiled(inputs, key, build))

@@ -18,12 +18,28 @@ from bayesrel.laws.ops import Array
 _VALUES = {"hazards": 2, "inverse": 1}
 
 
-def _hazards(law: int, n: int, x: Any, shape: Any, table: Any) -> None:
-    _copy(special.hazards(law, carray(x, n), carray(shape, n)), table)
+def _hazards(law: int, layout: Any, x: Any, shape: Any, table: Any) -> None:
+    shapes = _broadcast(shape, layout)
+    _copy(special.hazards(law, carray(x, len(shapes)), shapes), table)
 
 
-def _inverse(law: int, n: int, x: Any, shape: Any, table: Any) -> None:
-    _copy(special.inverse(law, carray(x, n), carray(shape, n)), table)
+def _inverse(law: int, layout: Any, x: Any, shape: Any, table: Any) -> None:
+    shapes = _broadcast(shape, layout)
+    _copy(special.inverse(law, carray(x, len(shapes)), shapes), table)
+
+
+@jit.kernel
+def _broadcast(values: Any, layout: Any) -> Any:
+    """A flat copy. `layout` holds its size and ndim, its shape, and then the shape of `values`."""
+    ndim, out = layout[1], np.empty(layout[0])
+    for i in range(len(out)):
+        rest, place, stride = i, 0, 1
+        for axis in range(ndim - 1, -1, -1):
+            rest, index = divmod(rest, layout[2 + axis])
+            own = layout[2 + ndim + axis]
+            place, stride = place + stride * min(index, own - 1), stride * own
+        out[i] = values[place]
+    return out
 
 
 @jit.kernel
@@ -32,7 +48,9 @@ def _copy(table: Any, target: Any) -> None:
         target[i] = value
 
 
-_SIGNATURE = types.void(types.int64, types.int64, *[types.CPointer(types.float64)] * 3)
+_SIGNATURE = types.void(
+    types.int64, types.CPointer(types.int64), *[types.CPointer(types.float64)] * 3
+)
 _SYMBOLS = {
     "hazards": jit.Symbol(_hazards, _SIGNATURE),
     "inverse": jit.Symbol(_inverse, _SIGNATURE),
@@ -80,9 +98,12 @@ def _compile(op: KernelOp, **kwargs: Any) -> tuple[Callable[..., Any], int]:
 
     @numba_njit(fastmath=False)
     def run(x: Any, shape: Any) -> Any:
-        shapes, table = np.empty(x.shape), np.empty((rows,) + x.shape)  # noqa: RUF005
-        shapes[:] = shape
-        fill(law, x.size, np.ascontiguousarray(x).ctypes, shapes.ctypes, table.ctypes)
+        for axis in range(x.ndim):
+            if shape.shape[axis] != 1 and shape.shape[axis] != x.shape[axis]:
+                raise ValueError("A law's shape can't be broadcast against its ages.")
+        layout = np.array((x.size, x.ndim) + x.shape + shape.shape)  # noqa: RUF005
+        table = np.empty((rows,) + x.shape)  # noqa: RUF005
+        fill(law, layout.ctypes, x.copy().ctypes, shape.copy().ctypes, table.ctypes)
         if rows == 3:
             return table[0], table[1], table[2]
         return table[0], table[1], table[2], table[3], table[4], table[5]

@@ -98,6 +98,14 @@ def test_a_density_written_in_python_is_read_each_time():
         assert Density(model)(X[:1])[0] == pytest.approx(-settings["weight"] * X[0] ** 2)
 
 
+def test_a_prior_that_needs_its_numbers_as_constants_has_them():
+    for top in (2.0, 5.0):
+        with pm.Model() as model:
+            grid = np.linspace(0, top, 9)
+            pm.Interpolated("x", grid, grid, default_transform=None)
+        assert Density(model)(np.ones(1))[0] == pytest.approx(np.log(2 / top**2))
+
+
 class Shifted(Transform):
     name = "shifted"
 
