@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 from typing import Any as Array
 
@@ -10,6 +11,7 @@ import numpy as np
 import nutpie
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
+from threadpoolctl import ThreadpoolController
 
 from bayesrel import compat
 from bayesrel.engine import internals, native
@@ -40,6 +42,12 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """On small matrices BLAS's own threads only wait for each other, a hundredfold if busy."""
+    return ThreadpoolController()
+
+
 def sample(
     frames: Whitening,
     draws: int,
@@ -61,7 +69,7 @@ def sample(
         # This density holds Python's lock, so more threads would only queue for it.
         target, cores = _through_python(frames, start), 1
     raw = internals.is_tested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _thread_pools().limit(limits=1, user_api="blas"):
         warnings.simplefilter("ignore", RuntimeWarning)  # a rejected step may overflow
         running = nutpie.sample(
             target,
