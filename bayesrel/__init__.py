@@ -18,17 +18,24 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayesrel import models, studies
-    from bayesrel.data import FleetData, LifeData, read_fleet_data, read_life_data
+    from bayesrel.checks.common_shape import check_common_shape
+    from bayesrel.comparing import compare_families, compare_methods
+    from bayesrel.data import (
+        FleetData,
+        LifeData,
+        read_fleet_data,
+        read_life_data,
+        read_warranty_data,
+    )
     from bayesrel.data.examples import example
-    from bayesrel.inference.baselines import compare_methods
-    from bayesrel.inference.common_shape import check_common_shape
-    from bayesrel.inference.methods import fit
+    from bayesrel.fitting import Fit, fit, load
+    from bayesrel.laws.composed import Competing, Defective, Mixture, Threshold
     from bayesrel.laws.stress import Arrhenius, Eyring, InversePower, LogLinear
     from bayesrel.models.log_likelihood import log_likelihood
+    from bayesrel.models.observe import observe
     from bayesrel.models.priors import Prior
     from bayesrel.reports import plots
     from bayesrel.results.comparison import compare
-    from bayesrel.results.fit import Fit, load
     from bayesrel.results.forecast import Forecast
     from bayesrel.results.losses import AbsoluteError, Linex, SquaredError
     from bayesrel.results.quantity import Quantity
@@ -39,7 +46,9 @@ __all__ = [
     "Arrhenius",
     "BayesrelError",
     "BayesrelWarning",
+    "Competing",
     "DataError",
+    "Defective",
     "EstimateError",
     "Eyring",
     "Fit",
@@ -49,40 +58,46 @@ __all__ = [
     "LifeData",
     "Linex",
     "LogLinear",
+    "Mixture",
     "ModelError",
     "Prior",
     "Quantity",
     "SquaredError",
+    "Threshold",
     "check_common_shape",
     "compare",
+    "compare_families",
     "compare_methods",
     "example",
     "fit",
     "load",
     "log_likelihood",
     "models",
+    "observe",
     "plots",
     "read_fleet_data",
     "read_life_data",
+    "read_warranty_data",
     "simulate",
     "studies",
 ]
 
 # Names load on first use, so that reading a file doesn't wait seconds for PyMC.
 _HOMES = {
-    "data": ["FleetData", "LifeData", "read_fleet_data", "read_life_data"],
+    "data": ["FleetData", "LifeData", "read_fleet_data", "read_life_data", "read_warranty_data"],
     "data.examples": ["example"],
     "laws.stress": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
     "models.priors": ["Prior"],
-    "models.values": ["log_likelihood"],
+    "laws.composed": ["Competing", "Defective", "Mixture", "Threshold"],
+    "models.observe": ["observe"],
+    "models.log_likelihood": ["log_likelihood"],
     "results.comparison": ["compare"],
-    "results.fit": ["Fit", "load"],
+    "fitting": ["Fit", "fit", "load"],
     "results.forecast": ["Forecast"],
     "results.losses": ["AbsoluteError", "Linex", "SquaredError"],
     "results.quantity": ["Quantity"],
-    "inference.baselines": ["compare_methods"],
-    "inference.common_shape": ["check_common_shape"],
-    "inference.methods": ["fit"],
+    "comparing": ["compare_families", "compare_methods"],
+    "checks.common_shape": ["check_common_shape"],
 }
 _MODULES = {
     "models": "models",

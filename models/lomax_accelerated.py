@@ -8,14 +8,11 @@ law, with every withdrawal at the first failure (1), or one at each and the rest
 """
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 import pymc as pm
 
 import bayesrel as br
-from bayesrel.results.formula import IDENTITY
-from bayesrel.results.quantity import parts
 
 Q0, LEVELS = 110, [150, 220, 250]
 LINK = {"stress": {"Q": br.LogLinear()}, "use": {"Q": Q0}}
@@ -33,15 +30,13 @@ def model(data: br.LifeData) -> pm.Model:
     return test
 
 
-def plain(quantity: br.Quantity, power: int = 1) -> br.Quantity:
-    """A power of a quantity, with Wald intervals on its own scale, as the paper builds them."""
-    formula, evidence = parts(quantity)
-    own = replace(formula, link=IDENTITY, function=lambda p: formula.values(p) ** power)
-    return br.Quantity(replace(own, is_life=False), evidence, set())
+def plain(quantity: br.Quantity) -> br.Quantity:
+    """The same value. A sum has Wald intervals on its own scale, which is how the paper builds them."""
+    return (quantity + quantity) / 2
 
 
 QUANTITIES = {
-    "ψ0": lambda fit: plain(fit.parameter("scale"), -1),
+    "ψ0": lambda fit: plain(1 / fit.parameter("scale")),
     "ϑ": lambda fit: plain(fit.acceleration_factor(Q=LEVELS[0])),
     "φ": lambda fit: plain(fit.parameter("shape")),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.laws import ops
-from bayesrel.laws.series import LOG_ZERO
+from bayesrel.laws.ops import LOG_ZERO
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -7,9 +7,8 @@ import numpy as np
 from bayesrel.fleets.histories import Floats
 from bayesrel.fleets.waves import Wave
 from bayesrel.laws import ops
-from bayesrel.laws.families import Family, log_cumhaz_of
+from bayesrel.laws.law import Family, log_cumhaz_of
 from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.interface import Parameters
 
 _STEP = 1e-6
 # After this many renewals of one socket, the rest of its count comes from the central limit
@@ -33,8 +32,9 @@ class PartLaw:
     def __call__(self, log_lives: Array, log_ages: Array) -> tuple[Array, Array]:
         """The log density of lives that ended, and the log reliability of those that go on."""
         with np.errstate(all="ignore"):
-            log_f = self.family.log_density(log_lives - self.log_scale, self.shape) - log_lives
-            return log_f, self.family.log_survival(log_ages - self.log_scale, self.shape)
+            log_cumhaz, log_hazard = self.family.hazards(log_lives - self.log_scale, self.shape)
+            survived = self.family.hazards(log_ages - self.log_scale, self.shape)[0]
+            return log_hazard - ops.exp(log_cumhaz) - log_lives, -ops.exp(survived)
 
     def with_neighbours(self) -> "PartLaw":
         """This law, and one a small step away in log shape, and one in log scale."""
@@ -73,18 +73,12 @@ class PartLaw:
         return counts
 
 
-def spread(family: Family, shape: Floats) -> Floats:
-    """The interquartile range of log life."""
-    low, high = (family.log_time(log_cumhaz_of(p), shape) for p in (0.25, 0.75))
-    return high - low
-
-
-def matching(family: Family, wave: Wave) -> Parameters:
+def matching(family: Family, wave: Wave) -> dict[str, Array]:
     """The member of a family that comes nearest to a wave of failures."""
-    shapes = np.geomspace(0.005, 50_000, 200)
-    shape = shapes[[np.nanargmin(np.abs(spread(family, shapes) - wave.spread))]]
-    log_scale = wave.median - family.log_time(log_cumhaz_of(0.5), shape)
-    return Parameters(shape, log_scale, np.zeros((1, 0)))
+    shapes = family.with_spread(wave.spread)
+    return shapes | {
+        "scale": wave.median - family.log_time(log_cumhaz_of(0.5), *family.shapes_in(shapes))
+    }
 
 
 def score(values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from bayesrel.errors import DataError, ModelError
 from bayesrel.fleets.histories import Floats, Histories
 from bayesrel.fleets.sums import plan
 from bayesrel.fleets.sums.plan import Plan
-from bayesrel.laws.families import Family
+from bayesrel.laws.law import Family
 
 _METHODS = ("auto", "exact", "bp", "swap")
 
@@ -55,7 +55,7 @@ def make_plan(data: FleetData, histories: Histories, family: Family, marginalize
     everyone = np.ones(data.n_systems, dtype=bool)
     if marginalize == "swap":
         return Plan(~everyone, smooth=False)
-    if not family.has_shape or (histories.sockets == 1).all():
+    if not family.shapes or (histories.sockets == 1).all():
         return Plan(everyone, alike=True)
     if marginalize == "auto":
         return plan.choose(histories)

@@ -3,32 +3,39 @@
 import numpy as np
 
 from bayesrel.errors import EstimateError
-from bayesrel.inference.mle import Maximum, ascend, maximize, review
+from bayesrel.inference.mle import Maximum, ascend, maximize, require_a_maximum, review
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
-from bayesrel.models.log_likelihood import pointwise
+from bayesrel.models import guesses
 from bayesrel.models.spec import Spec
+from bayesrel.results.evidence.plug_in import Resampled
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.plug_in import Resampled
 
 
 def fit_bootstrap(request: Request) -> Outcome:
     """The MLE, and that of each of `draws` resamples."""
     request.refuse_additions()
     spec, rng = request.spec, request.rng()
+    require_a_maximum(request)
     loglik = LogLikelihood(request, compiled=True)
     maximum = maximize(spec, loglik.of())
-    basis, at_mle = spec.standard_basis(), spec.parameters(maximum.best)
+    basis, at_mle = guesses.standard_basis(spec), spec.parameters(maximum.best)
     found, near = [], [maximum.best, *(peak.point for peak in maximum.rivals)]
+    elsewhere = guesses.usual_guesses(spec)[:1]
+    if maximum.on_boundary:
+        raise EstimateError(
+            "The threshold's MLE is the first failure, and no resample can have an earlier one, so "
+            "the bootstrap doesn't hold. Fit by 'nuts'."
+        )
     for _ in request.track(range(request.draws), "Resampling"):
         objective = loglik.of(*spec.likelihood.resample(rng, at_mle))
         # A resample that lacks a summit near the data's own may yet have one elsewhere.
-        for starts in (near, [spec.first_guess()]):
+        for starts in (near, elsewhere):
             summits = [(ascend(objective, x, basis, exact_curvature=False), x) for x in starts]
             if reached := [(summit, x) for summit, x in summits if summit.reached]:
                 summit, start = max(reached, key=lambda pair: pair[0].value)
-                found.append(start + basis @ summit.point)
+                found.append(spec.ordered(start + basis @ summit.point))
                 break
     lost = request.draws - len(found)
     count = f"{lost} of {request.draws} resamples had no MLE"
@@ -57,7 +64,8 @@ def _score_moments(spec: Spec, maximum: Maximum) -> tuple[Array, Array]:
     weights, strata = spec.likelihood.weights, spec.likelihood.strata
     scores = []
     for step in 1e-4 * np.linalg.cholesky(maximum.covariance).T:
-        up, down = (pointwise(spec, spec.parameters(maximum.best + move)) for move in (step, -step))
+        ends = spec.parameters(maximum.best[:, None] + np.outer(step, [1, -1]))
+        up, down = spec.likelihood.table(ends).T
         score = (up - down) / 2e-4
         scores.append(
             score - (np.bincount(strata, weights * score) / np.bincount(strata, weights))[strata]

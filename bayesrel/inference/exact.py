@@ -8,18 +8,17 @@ from scipy.special import gammaln
 
 from bayesrel.engine.interpreter import evaluate
 from bayesrel.errors import ModelError
-from bayesrel.inference.diagnostics import prior_warnings
 from bayesrel.inference.request import Request
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.life import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.models import priors
 from bayesrel.models.assignment import Slot
-from bayesrel.models.build import observed_group, posterior_of
 from bayesrel.models.priors import Prior
-from bayesrel.results.mixture import Mixture
+from bayesrel.models.statements import describe_prior
+from bayesrel.results.evidence.gamma_mixture import Mixture
 from bayesrel.results.outcome import Outcome
+from bayesrel.results.posterior import observed_group, posterior_of
 
 MAX_TERMS = 250_000
 
@@ -46,23 +45,26 @@ def fit_exact(request: Request) -> Outcome:
     groups = {"posterior": posterior, "observed_data": observed_group(spec)}
     evidence = Mixture(spec, request.method, groups, log_weights, shapes, rates)
     notes = [f"The exact posterior is a mixture of {len(shapes):,} terms."]
-    return Outcome(evidence, prior_warnings(evidence), notes)
+    return Outcome(evidence, [], notes)
 
 
 def _conjugate_records(request: Request) -> Records:
     spec, likelihood = request.spec, request.spec.likelihood
-    if not isinstance(likelihood, LifeLikelihood):
+    records = getattr(likelihood, "records", None)
+    if records is None:
         obstacle = "is of a fleet"
-    elif "shape" in spec.parameter_names:
+    elif any(law.name != "exponential" for law in spec.laws):
         obstacle = "has a family other than the exponential"
+    elif spec.design.groups or "masking" in spec.declared or records.cutoff is not None:
+        obstacle = "has groups, cutoffs or masking by cause"
     elif spec.stresses.links:
         obstacle = "has stresses"
-    elif likelihood.records.bracketed.any():
+    elif records.bracketed.any():
         obstacle = "has failures known only to an interval"
     elif other := [s for s in spec.slots if getattr(s.prior, "name", "") != "InverseGamma"]:
-        obstacle = f"has {spec.describe_prior(other[0])}"
+        obstacle = f"has {describe_prior(spec, other[0])}"
     else:
-        return likelihood.records
+        return records
     raise ModelError(
         "'exact' is for exponential components with inverse-gamma priors, exact failure times and "
         f"no stress, and this model {obstacle}. Fit by 'nuts'."

@@ -10,17 +10,17 @@ import pytensor.tensor as pt
 from bayesrel.engine import lifting
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.fleets.part_law import PartLaw
+from bayesrel.fleets.renewal import FleetLikelihood
 from bayesrel.fleets.sampling.sequential import sequential_draws
 from bayesrel.fleets.sums.plan import too_many_lives
-from bayesrel.inference.identifiability import obstacles
 from bayesrel.inference.mle import ascend, maximize
 from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
-from bayesrel.laws.families import Family
+from bayesrel.laws.law import Family
 from bayesrel.laws.ops import Array
-from bayesrel.models.fleet import FleetLikelihood
+from bayesrel.models.guesses import first_guess
+from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.plug_in import PlugIn
 
 _DRAWS = 100  # the paper's L
 _MAX_STEPS = 300
@@ -43,9 +43,9 @@ def fit_mcem(request: Request) -> Outcome:
     if too_many_lives(likelihood.histories):
         raise ModelError("This log is too long for 'mcem'. The default method, 'nuts', serves.")
     request.refuse_additions()
-    if reasons := obstacles(spec):
+    if reasons := [obstacle.text for obstacle in spec.obstacles]:
         raise EstimateError(f"There is no maximum for 'mcem' to find. {' '.join(reasons)}")
-    path, warnings = [spec.first_guess()], [_BIASED]
+    path, warnings = [first_guess(spec)], [_BIASED]
     for _ in request.track(range(_MAX_STEPS), "EM"):
         objective = _expectation(request, likelihood, path[-1])
         summit = ascend(objective, path[-1], np.eye(len(path[-1])), exact_curvature=False)
@@ -71,11 +71,11 @@ def _expectation(request: Request, likelihood: FleetLikelihood, free: Array) -> 
     # Every step uses the same random numbers, so that the steps shrink and don't wander.
     ended, kept = sequential_draws(log_f, h.offsets, h.rows, h.sockets, _DRAWS, request.rng())
     data = log_lives[ended > 0], ended[ended > 0], h.log_ages[kept > 0], kept[kept > 0]
-    function = _completed(likelihood.family)
+    function, blank = _completed(likelihood.family), int(not likelihood.family.shapes)
 
     def objective(free: Array) -> tuple[float, Array]:
-        value, gradient = function(spec.flat(free), *data)
-        return float(value), gradient @ spec.flat_jacobian(free)
+        value, gradient = function(np.append([0.0] * blank, spec.packing.flat(free)), *data)
+        return float(value), spec.packing.pull(free, gradient[blank:])
 
     return objective
 

@@ -1,95 +1,170 @@
-"""The No-U-Turn sampler, by nutpie."""
+"""The No-U-Turn sampler."""
+
+from typing import Any
 
 import numpy as np
+import xarray as xr
+from scipy.optimize import minimize
 
+from bayesrel import compat
 from bayesrel.engine.density import Density
 from bayesrel.engine.sampler import sample
 from bayesrel.engine.whitening import Peak, Whitening
 from bayesrel.errors import ModelError
-from bayesrel.inference.diagnostics import posterior_warnings
+from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb
-from bayesrel.inference.peaks import confused_names, explore
+from bayesrel.inference.peaks import explore, why_several
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
-from bayesrel.models.build import observed_group, parameters_in
+from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.models import guesses
+from bayesrel.models.build import variables_at
+from bayesrel.models.observed import observed_in, term_of
 from bayesrel.models.spec import Spec
+from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.sampled import Sampled
+from bayesrel.results.posterior import observed_group, parameters_in, with_modes_in_order
 
 # Acceptance rates to aim at, with tuning steps. A run that diverges is redone with the next.
 _ATTEMPTS = ((0.85, 250), (0.95, 500), (0.995, 1000))
 _MAX_PRECONDITIONED = 100
+_CHECKED_DRAWS = 6
+_ENOUGH, _MOST_THINNING = 0.18, 10
 
 
 def fit_nuts(request: Request) -> Outcome:
     """Sample the model as it stands, with whatever the user added."""
-    spec, rng = request.spec, request.rng()
-    density = Density(request.model)
-    sampled = {x.name for x in (*request.model.free_RVs, *request.model.deterministics)}
-    if missing := [name for name in spec.parameter_names if name not in sampled]:
+    spec, model = request.spec, request.model
+    sampled = {x.name for x in (*model.free_RVs, *model.deterministics)}
+    if missing := [name for name in spec.declared if name not in sampled]:
         raise ModelError(f"The model no longer has {missing[0]!r}. To fix it, give it in priors=.")
-    frames = find_frames(spec, density)
-    for target_accept, tune in _ATTEMPTS:
-        settings = {"target_accept": target_accept, "tune": tune, "seed": int(rng.integers(2**62))}
-        draws, stats = sample(frames, request.draws, request.chains, request.progress, **settings)
-        if not stats["diverging"].any():
-            break
-    points, shares = frames.points(draws, rng)
-    posterior = density.posterior(points)
-    added = [x.name for x in request.additions if x in request.model.free_RVs]
-    posterior.attrs["added_variables"] = "\n".join(
-        x for x in added if x not in spec.parameter_names
+    outcome, notes = through_fewer_rows(
+        spec.likelihood,
+        lambda likelihood: _run(request, likelihood),
+        lambda outcome: outcome.evidence.plausible(_CHECKED_DRAWS),
     )
-    groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed_group(spec)}
-    evidence = Sampled(spec, request.method, groups)
+    outcome.notes += notes
+    return outcome
+
+
+def _run(request: Request, likelihood: Likelihood) -> Outcome:
+    spec, rng = request.spec, request.rng()
+    own = {name: op.likelihood for name, op in observed_in(request.model).items() if op.spec}
+    density = Density(request.model, dict.fromkeys(own, term_of(likelihood)))
+    whitening = Whitening(density, _peaks(spec, density))
+    # Ridges and bends that a plain family lacks call for shorter steps, and perhaps for thinning.
+    curved = bool(set(spec.declared) - {"shape", "scale", "slope"}) or "mode" in spec.coords
+    curved |= bool(np.isfinite(getattr(spec.data, "cutoff", np.inf)).any())
+    attempts, thinning = list(_ATTEMPTS[curved:]), 1
+    while True:
+        target_accept, tune = attempts[0]
+        settings: Any = {
+            "target_accept": target_accept,
+            "tune": tune,
+            "seed": int(rng.integers(2**62)),
+        }
+        settings["cores"] = 1 if request.repeated else None  # a study has a worker on each core
+        draws, stats = sample(
+            whitening, request.draws * thinning, request.chains, request.progress, **settings
+        )
+        if stats["diverging"].any() and len(attempts) > 1:
+            del attempts[0]
+        elif not curved or thinning > 1 or (thinning := _thinning(draws)) == 1:
+            break
+    if thinning > 1:  # a divergence among the draws that are dropped still counts
+        diverging = stats["diverging"].to_numpy().reshape(request.chains, -1, thinning).any(axis=-1)
+        draws, stats = draws[:, ::thinning], stats.isel(draw=slice(None, None, thinning))
+        stats = stats.assign_coords(draw=np.arange(request.draws)).assign(
+            diverging=(("chain", "draw"), diverging)
+        )
+    points, shares = whitening.points(draws, rng)
     note = (
-        f"NUTS: {request.chains} chains of {request.draws} draws after {tune} of tuning, target "
+        f"NUTS: {request.chains} chains of {request.draws} draws"
+        + f", one kept in {thinning}," * (thinning > 1)
+        + f" after {tune} of tuning, target "
         f"acceptance {target_accept}; {int(stats['diverging'].sum())} divergences."
     )
-    return Outcome(evidence, posterior_warnings(evidence) + _peak_warnings(spec, shares), [note])
+    evidence = evidence_from(request, density.posterior(points, rng=rng), stats)
+    return Outcome(evidence, _peak_warnings(spec, shares), [note])
+
+
+def _thinning(draws: Array) -> int:
+    """How many draws to take for each that is kept, if too small a share of these is effective."""
+    sizes = [compat.chain_diagnostics(trace)[1:] for trace in np.moveaxis(draws, -1, 0)]
+    share = max(np.nan_to_num(sizes).min(), 1.0) / draws[..., 0].size
+    return 1 if share > _ENOUGH else int(min(np.ceil(2 * _ENOUGH / share), _MOST_THINNING))
+
+
+def evidence_from(request: Request, posterior: xr.Dataset, stats: xr.Dataset) -> Sampled:
+    """A Markov chain's draws of a model's variables, as what is known of its parameters."""
+    spec = request.spec
+    posterior = with_modes_in_order(spec, posterior)
+    added = [x.name for x in request.additions if x in request.model.free_RVs]
+    posterior.attrs["added_variables"] = "\n".join(x for x in added if x not in spec.declared)
+    groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed_group(spec)}
+    return Sampled(spec, request.method, groups)
 
 
 def _peak_warnings(spec: Spec, shares: Array) -> list[str]:
-    if shares.max() > 0.99:
+    # A mixture's minor peaks are part of its nature, and matter only if they rival the main one.
+    if shares.max() > (0.8 if "mode" in spec.coords else 0.99):
         return []
     listed = ", ".join(f"{share:.0%}" for share in sorted(shares, reverse=True) if share >= 0.005)
+    advice = "Find more causes, or give" if spec.components else "Give"
     return [
-        f"The posterior has several peaks, which hold {listed} of it: too few causes are known to "
-        f"say which life belongs to which of {confused_names(spec)}. The draws cover all the "
-        "peaks, so a mean may lie between them. Find more causes, or give informed priors."
+        f"The posterior has several peaks, which hold {listed} of it: {why_several(spec)}. The "
+        f"draws cover all the peaks, so a mean may lie between them. {advice} informed priors."
     ]
 
 
-def find_frames(spec: Spec, density: Density) -> Whitening:
-    """Whitening about the posterior's peaks, or about PyMC's initial point if it has none."""
-    if not np.isfinite(density(density.start)[0]):
+@np.errstate(all="ignore")
+def _peaks(spec: Spec, density: Density) -> list[Peak]:
+    """The posterior's peaks; or where it has none, a plausible point."""
+
+    def point_at(free: Array) -> Array:
+        return density.point(variables_at(spec, spec.parameters(free)))
+
+    def free_at(x: Array) -> Array:
+        return spec.packing.free(parameters_in(spec, density.posterior(x[None, None])))[:, 0]
+
+    def peak_above(x: Array, again: bool = False) -> Peak | None:
+        summit = climb(density, x, exact_curvature=False)
+        if summit.reached and "mode" in spec.coords and not again:
+            return peak_above(point_at(spec.ordered(free_at(summit.point))), True)
+        return Peak(summit.point, summit.value, summit.curvature) if summit.reached else None
+
+    def peak_near(free: Array) -> Peak | None:
+        return peak_above(point_at(free))
+
+    start, further = density.start, guesses.further_guesses(spec)
+    if further or spec.design.groups or not np.isfinite(density(start)[0]):
+        options = [start, *map(point_at, [guesses.first_guess(spec), *further])]
+        start = max(options, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
+    if not density(start)[0] > (-1e19 if "threshold" in spec.declared else -np.inf):
         raise ModelError(
             "The data are impossible at the centre of the priors. Check that the priors and any "
             "fixed values are in the data's own units."
         )
+    if len(start) > _MAX_PRECONDITIONED:
+        return [_rough_peak(density, start)]
+    peaks = explore(spec, [peak_above(start), *map(peak_near, further)], peak_near, free_at)
+    return peaks or [Peak(start, 0.0, np.eye(len(start)))]  # a hierarchical model may have no mode
 
-    def peak_above(x: Array) -> Peak | None:
-        summit = climb(density, x, exact_curvature=False)
-        return Peak(summit.point, summit.value, summit.curvature) if summit.reached else None
 
-    def free_at(points: Array) -> Array:
-        posterior = density.posterior(np.atleast_2d(points)[None])
-        return spec.free_vector(parameters_in(spec, posterior)).T.reshape(*points.shape[:-1], -1)
+def _rough_peak(density: Density, start: Array) -> Peak:
+    """Among many variables, a point near the top, and the curvature along each axis alone."""
 
-    @np.errstate(all="ignore")
-    def peak_near(free: Array) -> Peak | None:
-        """Gauss-Newton steps find the density's point for a free vector, whatever the priors."""
-        x, moves = density.start, 1e-5 * np.eye(size + 1, size, -1)
-        for _ in range(8):
-            here, *around = found = free_at(x + moves)
-            if not np.isfinite(found).all() or np.abs(here - free).max() < 0.02:
-                break
-            step = np.linalg.lstsq((around - here).T / 1e-5, free - here, rcond=1e-6)[0]
-            x = x + step * min(1.0, 3 / np.abs(step).max())
-        return peak_above(x)
+    def descent(x: Array) -> tuple[float, Array]:
+        value, gradient = density(x)
+        return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e300, 0 * x)
 
-    size = len(density.start)
-    first = peak_above(density.start) if size <= _MAX_PRECONDITIONED else None
-    if first is None:  # a hierarchical model may have no mode
-        return Whitening(density, [Peak(density.start, 0.0, np.eye(size))])
-    return Whitening(density, explore(spec, first, peak_near, free_at))
+    box: Any = [(x - 8, x + 8) for x in start]
+    x = minimize(
+        descent, start, jac=True, method="L-BFGS-B", bounds=box, options={"maxiter": 300}
+    ).x
+    gradient = density(x)[1]
+    bends = [
+        (gradient[i] - density(x + 1e-5 * (np.arange(len(x)) == i))[1][i]) / 1e-5
+        for i in range(len(x))
+    ]
+    return Peak(x, 0.0, np.maximum(np.nan_to_num(bends), 1.0))

@@ -12,24 +12,24 @@ from bayesrel.errors import ModelError
 from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.interface import Arrays, Parameters
-from bayesrel.models.build import user_values
+from bayesrel.laws.parameters import Parameters
+from bayesrel.likelihoods.design import Arrays
+from bayesrel.likelihoods.interface import Likelihood
 from bayesrel.models.spec import Spec
 
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
 
 
 def _symbolic(spec: Spec) -> tuple[Array, Parameters]:
-    count, stresses = len(spec.families), len(spec.spans)
-    flat = pt.tensor(dtype="float64", shape=(count * (2 + stresses),))
-    shape = pt.exp(flat[:count]) if "shape" in spec.parameter_names else pt.ones(count)
-    parts = shape, flat[count : 2 * count], flat[2 * count :].reshape((count, stresses))
-    return flat, Parameters(*(pt.specify_shape(x, (count, stresses)[: x.ndim]) for x in parts))
+    flat = pt.tensor(dtype="float64", shape=(spec.packing.size,))
+    values, sizes = spec.packing.unflatten(flat), spec.packing.sizes
+    return flat, Parameters(
+        {n: pt.specify_shape(x, sizes[n]) if sizes[n] else x for n, x in values.items()}
+    )
 
 
-def _function(spec: Spec, compiled: bool) -> Callable[..., Any]:
-    likelihood = spec.likelihood
-    key = (type(likelihood).pointwise, likelihood.structure, len(spec.spans), compiled)
+def _function(spec: Spec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
+    key = (type(likelihood).pointwise, likelihood.structure, *spec.packing.sizes.items(), compiled)
     if key not in _FUNCTIONS:
         flat, parameters = _symbolic(spec)
         arrays = {name: lifting.placeholder(array) for name, array in likelihood.arrays.items()}
@@ -51,11 +51,11 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
         x.sum() if x in model.potentials else lifting.observed_logp(model, x)
         for x in request.additions
     ]
-    values = {name: user_values(spec, name, parameters) for name in spec.parameter_names}
-    values["scale"] = pt.exp(values["scale"])
-    # One replacement can't be made inside another, and the scale may be built from the others.
-    total = graph_replace(pt.add(0.0, *terms), {model["scale"]: values.pop("scale")}, strict=False)
-    total = graph_replace(total, {model[k]: v for k, v in values.items()}, strict=False)
+    total = pt.add(0.0, *terms)
+    # One replacement can't be made inside another, and an age may be built from the others.
+    for name in sorted(spec.declared, key=lambda name: (name != "scale", name != "threshold")):
+        value = spec.declared[name].link.inverse(parameters[name])
+        total = graph_replace(total, {model[name]: value}, strict=False)
     if not set(model.basic_RVs).isdisjoint(ancestors([total])):
         request.refuse_additions()
     gradient = pt.grad(total, flat, disconnected_inputs="ignore")
@@ -63,32 +63,34 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
 
 
 class LogLikelihood:
-    """The log-likelihood of a request's model, as a function of the free vector."""
+    """The log-likelihood of a request's model, or of a stand-in, by the free vector."""
 
-    def __init__(self, request: Request, *, compiled: bool = False) -> None:
-        self.spec = request.spec
-        if not self.spec.likelihood.smooth:
+    def __init__(
+        self, request: Request, likelihood: Likelihood | None = None, *, compiled: bool = False
+    ) -> None:
+        self.spec, self.likelihood = request.spec, likelihood or request.spec.likelihood
+        if not self.likelihood.smooth:
             raise ModelError(
                 f"{request.method!r} needs the likelihood itself, which is out of reach when many "
                 "sockets are each renewed many times. The default method, 'nuts', serves there."
             )
-        self._function = _function(self.spec, compiled or request.repeated)
+        self._function = _function(self.spec, self.likelihood, compiled or request.repeated)
         self._added = _added_terms(request)
 
     def of(self, weights: Array | None = None, arrays: Arrays | None = None) -> Objective:
         """The function for the model's own data, or for a resample."""
-        spec, likelihood = self.spec, self.spec.likelihood
+        packing, likelihood = self.spec.packing, self.likelihood
         data = [
             likelihood.weights if weights is None else weights,
             *(arrays or likelihood.arrays).values(),
         ]
 
         def objective(free: Array) -> tuple[float, Array]:
-            flat = spec.flat(free)
+            flat = packing.flat(free)
             value, gradient = self._function(flat, *data)
             if self._added:
                 more, more_gradient = self._added(flat)
                 value, gradient = value + more, gradient + more_gradient
-            return float(value), gradient @ spec.flat_jacobian(free)
+            return float(value), packing.pull(free, gradient)
 
         return objective

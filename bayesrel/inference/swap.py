@@ -8,14 +8,12 @@ import xarray as xr
 from bayesrel import compat
 from bayesrel.engine.density import Remainder
 from bayesrel.errors import ModelError
+from bayesrel.fleets.renewal import FleetLikelihood
 from bayesrel.fleets.sampling.chain import TUNING_STEPS, SwapChain
-from bayesrel.inference.diagnostics import mixing_warnings, prior_warnings
+from bayesrel.inference.nuts import evidence_from
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
-from bayesrel.models.build import observed_group
-from bayesrel.models.fleet import FleetLikelihood
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.sampled import Sampled
 
 _PILOT_STEPS = 400
 # Steps are thinned until about this share of the draws are effective, within reason.
@@ -28,16 +26,19 @@ class _Rest(Remainder):
     """The priors, whatever the user added, and the way from the free variables to the law."""
 
     def rows(self, position: Array) -> Array:
-        shape, log_scale = (x.item() for x in self.parameters(position))
-        value, gradient = self(position)
-        slopes = [self(position, x)[1] - gradient for x in ([1 / shape, 0], [0, 1])]
-        return np.column_stack([[value, np.log(shape), log_scale], [gradient, *slopes]])
+        values, (value, gradient) = [x.item() for x in self.parameters(position)], self(position)
+        slopes = [self(position, x)[1] - gradient for x in np.eye(len(values))]
+        rows = np.column_stack([[value, *values], [gradient, *slopes]])
+        return rows if len(values) == 2 else np.insert(rows, 1, 0.0, axis=0)
 
 
 @np.errstate(all="ignore")
 def fit_by_swapping(request: Request) -> Outcome:
     """The posterior of the model as it stands, with whatever the user added."""
-    spec, rest = request.spec, _Rest(request.model, FleetLikelihood.name, 2)
+    spec, rest = (
+        request.spec,
+        _Rest(request.model, FleetLikelihood.name, len(request.spec.declared)),
+    )
     generators = request.rng().spawn(request.chains)
     chains = [_start(request, rest, rng) for rng in generators]
     pilot = []
@@ -52,23 +53,20 @@ def fit_by_swapping(request: Request) -> Outcome:
         np.array([[draw[c][i] for draw in kept] for c in range(len(chains))]) for i in range(3)
     )
     posterior = rest.posterior(points)
-    if missing := [name for name in spec.parameter_names if name not in posterior]:
+    if missing := [name for name in spec.declared if name not in posterior]:
         raise ModelError(f"The model no longer has {missing[0]!r}. To fix it, give it in priors=.")
-    added = {x.name for x in request.additions if x in request.model.free_RVs}
-    posterior.attrs["added_variables"] = "\n".join(sorted(added - set(spec.parameter_names)))
     dims = ("chain", "draw")
     stats = xr.Dataset(
         {"acceptance_rate": (dims, acceptance), "diverging": (dims, diverging)},
         {dim: posterior[dim] for dim in dims},
     )
-    groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed_group(spec)}
-    evidence = Sampled(spec, request.method, groups)
+    evidence = evidence_from(request, posterior, stats)
     note = (
         f"Label swapping took the place of NUTS, with no approximation: {request.chains} chains "
         f"of {request.draws} draws, one kept in {thinning}, after {TUNING_STEPS + _PILOT_STEPS} "
         "steps of tuning."
     )
-    return Outcome(evidence, [*prior_warnings(evidence), *mixing_warnings(evidence)], [note])
+    return Outcome(evidence, [], [note])
 
 
 def _start(request: Request, rest: _Rest, rng: np.random.Generator) -> SwapChain:

@@ -11,11 +11,14 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
+from scipy import special
 
 Array: TypeAlias = Any  # a NumPy array or a PyTensor tensor
 
 # Below this, exp(x) is lost when added to 1.
 NEGLIGIBLE = -36.0
+#: Stands for log 0: it vanishes in any sum, and unlike -inf it leaves gradients finite.
+LOG_ZERO = -1e30
 
 
 def is_symbolic(*values: Array) -> bool:
@@ -37,6 +40,9 @@ def _either(numeric: Callable[..., Array], symbolic: Callable[..., Array]) -> Ca
 exp = _either(np.exp, pt.exp)
 log = _either(np.log, pt.log)
 expm1 = _either(np.expm1, pt.expm1)
+log1p = _either(np.log1p, pt.log1p)
+expit = _either(special.expit, pt.sigmoid)
+sort = _either(np.sort, pt.sort)
 where = _either(np.where, pt.switch)
 maximum = _either(np.maximum, pt.maximum)
 minimum = _either(np.minimum, pt.minimum)
@@ -49,6 +55,32 @@ def concatenate(parts: Sequence[Array], axis: int = 0) -> Array:
     if len(parts) == 1:
         return parts[0]
     return (pt if is_symbolic(*parts) else np).concatenate(parts, axis=axis)
+
+
+def add_at(totals: Array, index: Array, values: Array) -> Array:
+    """`totals`, with each value added at its index along the first axis."""
+    if is_symbolic(totals, index, values):
+        return pt.inc_subtensor(pt.as_tensor(totals)[index], values)
+    if values.ndim == 1:
+        return totals + np.bincount(index, values, len(totals))
+    return (totals.T + np.array([np.bincount(index, v, len(totals)) for v in values.T])).T
+
+
+def log_age(age: Array) -> Array:
+    """log(age), with `LOG_ZERO` for a new unit."""
+    return np.maximum(log(age), LOG_ZERO)
+
+
+def logaddexp(a: Array, b: Array) -> Array:
+    """log(exp(a) + exp(b))."""
+    if not is_symbolic(a, b):
+        return np.logaddexp(a, b)
+    return where(a > b, a + softplus(b - a), b + softplus(a - b))
+
+
+def logsubexp(a: Array, b: Array) -> Array:
+    """log(exp(a) - exp(b)). Where that isn't positive, it is far below any real value."""
+    return a + log(-expm1(minimum(b - a, -1e-300)))
 
 
 def logsumexp(x: Array, axis: int = 0) -> Array:
@@ -70,3 +102,8 @@ def log_of_small(function: Callable[[Array], Array], log_x: Array) -> Array:
 def log_failed(log_cumhaz: Array) -> Array:
     """log(1 - exp(-H)): the log probability of failing, from log H."""
     return log_of_small(lambda x: -expm1(-exp(minimum(x, 6.0))), log_cumhaz)
+
+
+def log_cumhaz(log_fraction: Array) -> Array:
+    """The inverse of `log_failed`, for a fraction below 1."""
+    return log_of_small(lambda x: -log1p(-exp(x)), log_fraction)

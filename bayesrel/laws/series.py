@@ -2,152 +2,126 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import roots_legendre
 
 from bayesrel.laws import ops
-from bayesrel.laws.families import Family
+from bayesrel.laws.clocks import Clock
+from bayesrel.laws.law import Law, Values, reach
 from bayesrel.laws.ops import Array
-
-# Values of log H that cut a component's life into pieces on which its law is smooth.
-_LEVELS = np.array([-30, -17, -9, -4.5, -2, -0.3, 1, 2, 2.8, 3.5, 4.2, 5, 5.8, 6.5])
-_PANEL_NODES = 8
-_INTERVAL_NODES = 64
-
-#: Stands for log 0 as an age: every H is 0 there, and unlike -inf it leaves gradients finite.
-LOG_ZERO = -1e30
-
-
-def _unit_rule(n: int) -> tuple[Array, Array]:
-    nodes, weights = roots_legendre(n)
-    return (nodes + 1) / 2, weights / 2
 
 
 @dataclass(frozen=True)
 class Series:
-    """Components with their parameters. Log ages broadcast against the axes after the first."""
+    """Laws with their values, under a stress. Log ages broadcast against the later axes."""
 
-    families: tuple[Family, ...]
-    shape: Array
-    log_scale: Array
+    laws: tuple[Law, ...]
+    values: Values
+    clock: Clock | None = None
 
-    def _by_family(self, formula: Callable[..., tuple[Array, ...]], *arrays: Array) -> list[Array]:
-        """Apply ``formula(family, *arrays)`` to each family's own components."""
-        kinds = list(dict.fromkeys(self.families))
+    def _by_law(self, ask: str, *arrays: Array, own: bool = False) -> Any:
+        """Put one of `Law`'s questions to each law's components. `own` arrays have one each."""
+        kinds = list(dict.fromkeys(self.laws))
         if len(kinds) == 1:
-            return list(formula(kinds[0], *arrays))
-        rows = [np.flatnonzero([family is kind for family in self.families]) for kind in kinds]
-        parts = [formula(k, *(a[i] for a in arrays)) for k, i in zip(kinds, rows, strict=True)]
+            return getattr(kinds[0], ask)(*arrays, self.values)
+        rows = [np.flatnonzero([law == kind for law in self.laws]) for kind in kinds]
+        parts = [
+            getattr(kind, ask)(
+                *(a[i] if own else a for a in arrays),
+                {x.name: self.values[x.name][i] for x in kind.parameters},
+            )
+            for kind, i in zip(kinds, rows, strict=True)
+        ]
         order = np.argsort(np.concatenate(rows))
-        return [ops.concatenate(outputs)[order] for outputs in zip(*parts, strict=True)]
+        if any(part is None for part in parts):
+            return None
+        if isinstance(parts[0], tuple):
+            return [ops.concatenate(outputs)[order] for outputs in zip(*parts, strict=True)]
+        return ops.concatenate(parts)[order]
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Series":
+        """The same, with a function applied to each of its arrays."""
+        values = {name: change(x) for name, x in self.values.items()}
+        return Series(self.laws, values, self.clock and self.clock.mapped(change))
 
     def widened(self) -> "Series":
         """The same, with one more axis at the end for ages to run along."""
-        return Series(self.families, self.shape[..., None], self.log_scale[..., None])
+        return self.mapped(lambda x: x[..., None])
 
-    def hazards(self, log_age: Array) -> list[Array]:
+    def used(self, log_age: Array) -> Array:
+        """Each component's log equivalent age in use."""
+        return self.clock.forward(log_age)[0] if self.clock else log_age
+
+    def real(self, log_used: Array) -> Array:
+        """The inverse of `used`."""
+        return self.clock.backward(log_used) if self.clock else log_used
+
+    def hazards(self, log_age: Array) -> tuple[Array, Array]:
         """Each component's log H(t) and log(t h(t))."""
-        return self._by_family(
-            lambda f, u, k: f.hazards(u, k), log_age - self.log_scale, self.shape
-        )
+        used, log_rate = self.clock.forward(log_age) if self.clock else (log_age, None)
+        log_cumhaz, log_hazard = self._by_law("log_hazards", used, own=bool(self.clock))
+        return log_cumhaz, log_hazard if log_rate is None else log_hazard + log_rate
+
+    def log_gained(self, log_from: Array, log_to: Array) -> Array:
+        """Each component's log(H(to) - H(from))."""
+        ends = self.used(log_from), self.used(log_to)
+        return self._by_law("log_gained", *ends, own=bool(self.clock))
 
     def log_age(self, log_cumhaz: Array, *, own: bool = False) -> Array:
         """When each component reaches a log H: one for all, or with `own`, one each."""
-        if own:
-            u = self._by_family(lambda f, h, k: (f.log_time(h, k),), log_cumhaz, self.shape)
-        else:
-            u = self._by_family(lambda f, k: (f.log_time(log_cumhaz, k),), self.shape)
-        return self.log_scale + u[0]
+        return self.real(self._by_law("log_age", log_cumhaz, own=own))
 
-    def log_mean(self) -> Array:
-        """Each component's log mean life."""
-        return self.log_scale + self._by_family(lambda f, k: (f.log_mean(k),), self.shape)[0]
-
-    def log_hazard_when_new(self) -> Array:
-        """Each component's log h(0)."""
-        power, log_factor = self._by_family(lambda f, k: f.onset(k), self.shape)
-        limit = np.where(power > 1, -np.inf, np.inf)
-        return np.where(power == 1, log_factor - self.log_scale, limit)
-
-    def log_causes_within(self, log_lower: Array, log_upper: Array, candidates: Array) -> Array:
-        """log P(the system fails in (lower, upper] by component j | it works at lower).
-
-        `candidates` is 0 for a component whose answer is wanted, and -inf for the others. The
-        quadrature leaves out what can't matter: ages that the system doesn't reach, and those
-        before any candidate's hazard has begun. So a wide interval is as accurate as a narrow one.
-        """
-        fixed = Series(self.families, ops.held_fixed(self.shape), ops.held_fixed(self.log_scale))
-        start = self.hazards(log_lower)[0]
-        limit = np.log(30) + ops.softplus(ops.held_fixed(start) - np.log(30))
-        worn_out = fixed.log_age(limit, own=True)
-        last = ops.minimum(log_upper, worn_out.min(axis=0))
-        begun = fixed.log_age(ops.minimum(fixed.hazards(last)[0], 0.0) - 21, own=True)
-        first = ops.maximum(log_lower, (begun - candidates).min(axis=0))
-        nodes, weights = _unit_rule(_INTERVAL_NODES)
-        # Squaring crowds the nodes at the late end, where a steep component cuts the others off.
-        log_age = last[..., None] - (last - first)[..., None] * nodes**2
-        log_cumhaz, log_hazard = self.widened().hazards(log_age)
-        worn = (ops.exp(log_cumhaz) - ops.exp(start)[..., None]).sum(axis=0)
-        log_terms = log_hazard - worn + np.log(2 * nodes * weights)
-        return ops.logsumexp(log_terms, axis=log_terms.ndim - 1) + ops.log(last - first)
+    @property
+    def breaks(self) -> Array | None:
+        """The log ages, along the first axis, at which some hazard may jump."""
+        found = [self.clock.breaks] if self.clock and self.clock.breaks is not None else []
+        if rows := [j for j, law in enumerate(self.laws) if law.has("threshold")]:
+            found.append(self.real(self.values["threshold"])[np.array(rows)])
+        if len(found) == 2:
+            found = [x + 0 * ops.held_fixed(y[:1]) for x, y in (found, found[::-1])]
+        return ops.concatenate(found) if found else None
 
     # The rest is for NumPy arrays only.
 
-    def system_log_age(self, log_cumhaz: Array) -> Array:
-        """When the system's log H reaches a value: Newton's method, kept inside a bracket."""
-        high = self.log_age(log_cumhaz).min(axis=0)
-        if len(self.families) == 1:
-            return high
-        low = self.log_age(log_cumhaz - np.log(len(self.families))).min(axis=0)
-        x = high
-        with np.errstate(all="ignore"):
-            for _ in range(100):
-                # Inside the bracket, no component's H is above the target, so none overflows.
-                own, hazard = self.hazards(x)
-                total = np.exp(own - log_cumhaz).sum(axis=0)
-                miss = np.log(total)
-                low, high = np.where(miss < 0, x, low), np.where(miss > 0, x, high)
-                step = x - miss * total / np.exp(hazard - log_cumhaz).sum(axis=0)
-                x = np.where((step >= low) & (step <= high), step, (low + high) / 2)
-                if not np.any(np.abs(miss) > 1e-7):
-                    break
-        return x
+    def log_mean(self) -> Array | None:
+        """Each component's log mean life, if all have a closed form."""
+        means = self._by_law("log_mean_life")
+        smooth = not self.clock or self.clock.breaks is None
+        return self.real(means) if smooth and means is not None else None
 
-    def _integrate(self, log_integrand: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
-        """log ∫ exp(log_integrand(log t, log t h_j)) R(t) d log t, and the panels' edges."""
+    def log_hazard_when_new(self) -> Array:
+        """Each component's log h(0)."""
+        return self._by_law("log_hazard_when_new") + self.used(np.array(-600.0)) + 600
+
+    def landmarks(self) -> Array:
+        """Components first, and last the log ages that cut each one's life into smooth pieces."""
         wide = self.widened()
-        edges = wide.log_age(_LEVELS)
-        end = edges[..., -1:].min(axis=0)
-        edges = np.sort(np.minimum(np.concatenate(list(edges), axis=-1), end), axis=-1)
-        nodes, weights = _unit_rule(_PANEL_NODES)
-        panels = []
-        for i in range(edges.shape[-1] - 1):
-            width = edges[..., i + 1 : i + 2] - edges[..., i : i + 1]
-            if width.any():
-                log_age = edges[..., i : i + 1] + width * nodes
-                log_cumhaz, log_hazard = wide.hazards(log_age)
-                terms = log_integrand(log_age, log_hazard) - ops.exp(log_cumhaz).sum(axis=0)
-                panels.append(ops.logsumexp(terms + ops.log(width * weights), terms.ndim - 1))
-        return ops.logsumexp(np.array(panels)), edges
+        return wide.real(wide._by_law("landmarks"))
 
-    def log_relative_risks(self) -> Array:
-        """log P(component j is the one that fails the system)."""
-        powers = all(family.name in ("exponential", "weibull") for family in self.families)
-        if powers and (self.shape == self.shape[:1]).all():  # the hazards keep one ratio
-            masses = self.hazards(self.log_scale.min(axis=0))[1]
-        else:
-            masses = self._integrate(lambda log_age, log_hazard: log_hazard)[0]
-        return masses - ops.logsumexp(masses)
+    def decay(self) -> Array:
+        """Each component's power of 1/t, by which its reliability falls in the end."""
+        return self._by_law("decay")
 
-    def system_log_mean(self) -> Array:
-        """The system's log mean life."""
-        if len(self.families) == 1:
-            return self.log_mean()[0]
-        body, edges = self._integrate(lambda log_age, log_hazard: log_age)
-        # Beyond the last panel, only a power-law tail has anything left to add.
-        log_cumhaz, log_hazard = self.hazards(edges[..., -1])
-        decay = np.maximum(ops.exp(log_hazard).sum(axis=0) - 1, 1e-300)
-        tail = edges[..., -1] - ops.exp(log_cumhaz).sum(axis=0) - np.log(decay)
-        power = self._by_family(lambda f, k: (f.tail_power(k),), self.shape)[0].sum(axis=0)
-        return np.where(power > 1, ops.logsumexp(np.array([edges[..., 0], body, tail])), np.inf)
+    def system_hazards(self, log_age: Array) -> list[Array]:
+        """The system's log H(t) and log(t h(t))."""
+        return [ops.logsumexp(logs) for logs in self.hazards(log_age)]
+
+    @np.errstate(all="ignore")
+    def system_log_age(self, log_cumhaz: Array) -> Array:
+        """When the system's log H reaches a value; infinite if it never does."""
+        high = self.log_age(log_cumhaz).min(axis=0)
+        if len(self.laws) == 1:
+            return high
+        low = self.log_age(log_cumhaz - np.log(len(self.laws))).min(axis=0)
+        never: Array = False
+        if np.isinf(high).any():  # defective components may get there only together
+            high = np.where(np.isinf(high), self.landmarks().max(axis=(0, -1)), high)
+            never = self.system_hazards(high)[0] < log_cumhaz - 1e-6
+            low = np.where(never, high, low)
+
+        def hazards(log_age: Array) -> list[Array]:
+            # Inside the bracket, no component's H is above the target, so none overflows.
+            return [np.log(np.exp(x - log_cumhaz).sum(axis=0)) for x in self.hazards(log_age)]
+
+        return np.where(never, np.inf, reach(hazards, 0.0, low, high))

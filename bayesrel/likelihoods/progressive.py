@@ -1,6 +1,5 @@
 """Progressive Type-II tests, which fix the number of failures and of withdrawals at each."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +7,15 @@ from numpy.typing import NDArray
 
 from bayesrel.data import LifeData
 from bayesrel.laws import ops
-from bayesrel.likelihoods.interface import Arrays, Parameters
+from bayesrel.laws.parameters import Parameters
+from bayesrel.likelihoods.design import Arrays
 from bayesrel.likelihoods.life import LifeLikelihood
-from bayesrel.likelihoods.records import Records
 
 
 def is_progressive(data: LifeData) -> bool:
     """Whether the data are exact failures of new units, with withdrawals at those only."""
-    return bool(data.removed.any() and (data.lower == data.upper).all() and not data.entry.any())
+    truncated = data.removed.any() and (data.entry.any() or np.isfinite(data.cutoff).any())
+    return bool(data.removed.any() and (data.lower == data.upper).all() and not truncated)
 
 
 def progressive_log_cumhaz(
@@ -48,13 +48,13 @@ class ProgressiveLikelihood(LifeLikelihood):
     def resample(
         self, rng: np.random.Generator, parameters: Parameters
     ) -> tuple[NDArray[np.float64], Arrays]:
-        rows = Records.by_row(self.data, self.causes, self.row_stress)
+        rows = self.rows
         order = np.argsort(rows.lower, kind="stable")
         count = self.data.count[order]
         failures = rows.take(np.repeat(order, count))
         removed = np.zeros(count.sum(), dtype=np.int64)
         np.add.at(removed, np.cumsum(count) - 1, self.data.removed[order])
-        log_cumhaz, levels = np.empty(len(removed)), failures.levels
+        log_cumhaz, levels = np.empty(len(removed)), failures.cells
         for level in range(levels.max() + 1):
             log_cumhaz[levels == level] = progressive_log_cumhaz(rng, removed[levels == level])
         series = self.series_of(failures, parameters)
@@ -70,15 +70,12 @@ class ProgressiveLikelihood(LifeLikelihood):
                 len(causes), own.sum(), p=chances[cause] / chances[cause].sum()
             )
         ages = np.exp(log_ages)
-        data = replace(
-            self.data,
+        rows = replace(
+            failures,
             lower=ages,
             upper=ages,
-            count=np.ones_like(removed),
-            removed=removed,
-            entry=failures.entry,
-            candidates=failures.candidates[:, donors].T,
+            candidates=failures.candidates[:, donors],
+            units=np.ones(len(ages)),
         )
-        again = copy.copy(self)
-        again._hold(Records.of(data, self.causes, failures.stress))
+        again = self.holding(rows.with_withdrawn(removed))
         return again.weights, again.arrays

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,20 @@ def group_numbers(columns: Iterable[NDArray[Any]], length: int) -> NDArray[np.in
     return groups
 
 
+def examples(groups: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The place of one member of each group."""
+    places = np.empty(groups.max() + 1, dtype=np.intp)
+    places[groups] = np.arange(len(groups))
+    return places
+
+
 @dataclass(frozen=True)
 class Records:
-    """Distinct observations, along every array's last axis. The fields are `LifeData`'s."""
+    """Distinct observations, along every array's last axis. Most fields are `LifeData`'s.
+
+    `candidates` holds only the confirmed cause where there is one, and `report` numbers the set
+    that was first reported. The last three fields are None where the model has no use for them.
+    """
 
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
@@ -33,47 +45,61 @@ class Records:
     candidates: NDArray[np.bool_]
     stress: NDArray[np.float64]
     units: NDArray[np.float64]
+    cutoff: Any = None
+    group: Any = None
+    report: Any = None
 
     @classmethod
-    def by_row(cls, data: LifeData, causes: bool, stress: NDArray[np.float64]) -> "Records":
+    def by_row(
+        cls, data: LifeData, causes: bool, stress: NDArray[np.float64], group: Any = None
+    ) -> "Records":
         """One record a row of the data, without the units withdrawn there."""
         candidates = data.candidates.T if causes else data.failed[None]
+        if causes and (known := data.confirmed >= 0).any():
+            found = np.arange(len(candidates))[:, None] == data.confirmed
+            candidates = np.where(known, found, candidates)
         # A unit that was first seen working at its entry can't have failed before it.
-        lower = np.maximum(data.lower, data.entry)
-        return cls(lower, data.upper, data.entry, candidates, stress, data.count.astype(float))
+        lower, units = np.maximum(data.lower, data.entry), data.count.astype(float)
+        cutoff = data.cutoff if np.isfinite(data.cutoff).any() else None
+        return cls(lower, data.upper, data.entry, candidates, stress, units, cutoff, group)
 
-    @classmethod
-    def of(cls, data: LifeData, causes: bool, stress: NDArray[np.float64]) -> "Records":
-        """Every unit of the data, in as few records as will hold them."""
-        rows = cls.by_row(data, causes, stress)
-        if data.removed.any():
-            at = rows.take(data.removed > 0)
-            age = np.where(at.failed, at.upper, at.lower)
-            units = data.removed[data.removed > 0].astype(float)
-            withdrawn = cls(age, age + np.inf, at.entry, at.candidates & False, at.stress, units)
-            rows = cls(*map(np.hstack, zip(rows._arrays, withdrawn._arrays, strict=True)))
-        if not rows.units.all():
-            rows = rows.take(rows.units > 0)
-        return rows.merged()
+    def with_withdrawn(self, removed: NDArray[np.int64]) -> "Records":
+        """These rows and the survivors withdrawn at each, in as few records as will hold them."""
+        rows = self
+        if removed.any():
+            at = self.take(removed > 0)
+            rows = self.joined(at.surviving(at.last_seen, removed[removed > 0].astype(float)))
+        return (rows if rows.units.all() else rows.take(rows.units > 0)).merged()
+
+    def surviving(self, age: NDArray[np.float64], units: NDArray[np.float64]) -> "Records":
+        """Units like these, but suspended at these ages."""
+        never, nobody = age + np.inf, self.candidates & False
+        cutoff = None if self.cutoff is None else never
+        return replace(self, lower=age, upper=never, candidates=nobody, units=units, cutoff=cutoff)
 
     @property
-    def _arrays(self) -> list[NDArray[Any]]:
+    def _arrays(self) -> list[Any]:
         return [getattr(self, field.name) for field in fields(self)]
+
+    def joined(self, *others: "Records") -> "Records":
+        """These, and then the others."""
+        columns = zip(*(each._arrays for each in (self, *others)), strict=True)
+        return Records(*(None if x[0] is None else np.hstack(x) for x in columns))  # type: ignore[arg-type]
 
     def merged(self) -> "Records":
         """The same units, with identical records as one."""
         width = np.where(self.upper == self.lower, 0.0, self.upper)
         columns = [self.lower, width, self.entry, *np.packbits(self.candidates, 0), *self.stress]
+        columns += [x for x in (self.cutoff, self.group, self.report) if x is not None]
         groups = group_numbers(columns, len(self.lower))
         if groups[-1] == len(groups) - 1:
             return self
-        example = np.empty(groups.max() + 1, dtype=np.intp)
-        example[groups] = np.arange(len(groups))
-        return replace(self.take(example), units=np.bincount(groups, self.units).astype(float))
+        merged = self.take(examples(groups))
+        return replace(merged, units=np.bincount(groups, self.units).astype(float))
 
     def take(self, index: Any) -> "Records":
         """Some of the records."""
-        return Records(*(array[..., index] for array in self._arrays))
+        return Records(*(None if x is None else x[..., index] for x in self._arrays))  # type: ignore[arg-type]
 
     def candidate_sets(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         """The failures' distinct candidate sets, as rows, and the units that have each."""
@@ -90,7 +116,7 @@ class Records:
             counts = counts * ((units / (sets @ counts)) @ sets)
         return counts
 
-    @property
+    @cached_property
     def failed(self) -> NDArray[np.bool_]:
         """Which records are failures."""
         return np.isfinite(self.upper)
@@ -105,7 +131,18 @@ class Records:
         """The age at the failure, the inspection that found it, or the suspension."""
         return np.where(self.failed, self.upper, self.lower)
 
-    @property
+    @cached_property
+    def own(self) -> NDArray[np.bool_]:
+        """Components by records: the failures that no other component can have caused."""
+        return self.candidates & (self.candidates.sum(axis=0) == 1)
+
+    @cached_property
+    def cells(self) -> NDArray[np.intp]:
+        """Each record's pair of group and stress level, numbered from 0."""
+        columns = [*self.stress, *([] if self.group is None else [self.group])]
+        return group_numbers(columns, len(self.lower))
+
+    @cached_property
     def levels(self) -> NDArray[np.intp]:
         """Each record's stress level, numbered from 0."""
         return group_numbers(self.stress, len(self.lower))

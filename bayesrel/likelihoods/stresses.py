@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.data import LifeData, match_name, temperature_unit
+from bayesrel.data import match_name, temperature_unit
 from bayesrel.errors import DataError, ModelError
 from bayesrel.laws.stress import StressLink, get_link
+from bayesrel.wording import condition
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,9 @@ class Stresses:
 
     links: dict[str, StressLink] = field(default_factory=dict)
     use: dict[str, float] = field(default_factory=dict)
+
+    #: Whether each unit's stress stays as it began.
+    constant: ClassVar[bool] = True
 
     @classmethod
     def of(
@@ -63,9 +67,9 @@ class Stresses:
             raise ModelError(f"The stress {name!r} must be {requirement}. Got {value!r}.")
         return values
 
-    def read(self, data: LifeData) -> NDArray[np.float64]:
-        """The stresses of every row."""
-        values = np.empty((len(self.links), len(data.lower)))
+    def read(self, data: Any) -> NDArray[np.float64]:
+        """The level of every row, or of every system in a log: its stresses."""
+        values = np.empty((len(self.links), len(data.extra)))
         for row, (name, link) in zip(values, self.links.items(), strict=True):
             row[:] = data.numeric(name)
             header = match_name(name, data.extra.columns, data.source)
@@ -93,10 +97,32 @@ class Stresses:
             log_factor += link.log_factor(values[i]) - link.log_factor(use)
         return z, log_factor
 
-    def spans(self, data: LifeData) -> NDArray[np.float64]:
-        """The range of each z in the data; for a constant stress, its distance from use."""
+    def conditions(self, levels: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        """Levels as `Design.clock` takes them."""
+        if not self.links:
+            return {}
+        z, log_factor = self.offsets(levels)
+        plain = all(type(link).log_factor is StressLink.log_factor for link in self.links.values())
+        return {"z": z} if plain else {"z": z, "log_factor": log_factor}
+
+    def experienced(self, levels: NDArray[np.float64], ages: Any) -> NDArray[np.float64]:
+        """Stress values that units at these levels had met by these ages, as columns."""
+        return levels
+
+    def describe(self, level: NDArray[np.float64]) -> str:
+        """One level in words."""
+        return condition(dict(zip(self.names, level, strict=True)))
+
+    def spans(self, levels: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The range of each z at these levels; for a constant stress, its distance from use."""
         if not self.links:
             return np.zeros(0)
-        z = self.offsets(self.read(data))[0]
+        z = self.offsets(self.experienced(levels, np.inf))[0]
         spans = np.where(np.ptp(z, axis=1) > 0, np.ptp(z, axis=1), np.abs(z[:, 0]))
         return np.where(spans > 0, spans, 1.0)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The factory's arguments that make these again, as JSON holds them."""
+        codes = {name: link.code for name, link in self.links.items()}
+        return {"stress": codes, "use": self.use} if codes else {}

@@ -1,7 +1,7 @@
-"""Give every parameter its prior: the user's, a default, or a fixed value."""
+"""Give every parameter its prior: the user's in place of the default, or a fixed value."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -10,146 +10,145 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.errors import ModelError
-from bayesrel.laws.families import Family, log_cumhaz_of
-from bayesrel.likelihoods.interface import Anchor
+from bayesrel.laws.law import log_cumhaz_of
+from bayesrel.laws.parameters import IDENTITY, LOG, LOGIT, SIMPLEX, Link, Parameter
 from bayesrel.models import priors
 from bayesrel.models.priors import Prior
 
 #: The variable of a default prior on life: log H at the anchor. Unlike the scale, it is nearly
 #: independent of the shape when failures are few, so NUTS meets no funnel.
-CUMHAZ = "log_cumhaz"
-#: The same for an exponential under stress: its mean life at the anchor's stress level.
+LOG_CUMHAZ = "log_cumhaz"
+#: H itself, where the default is the cautious one of a demonstration test.
+CUMHAZ = "cumhaz"
+#: The scale at the anchor's stress level.
 TEST_SCALE = "test_scale"
-
+#: A mode's median life.
+MEDIAN = "median"
+#: A threshold over the earliest age that it can't be.
+FRACTION = "threshold_fraction"
+#: A group's value, which has no prior of its own but the spread about a centre.
+POOLED = "offset"
+_LINKS = {LOG_CUMHAZ: IDENTITY, FRACTION: LOGIT}
 _B_LIFE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)
 class Slot:
-    """One parameter of the model, and what is known of it beforehand.
+    """One number of the model, or one set of shares, and what is known of it beforehand.
 
     Attributes
     ----------
-    parameter
-        "shape", "scale" or "slope".
-    components
-        The components that have it: one, or all that share a shape.
-    stress
-        Which stress a slope belongs to.
+    at
+        Its place along each dim of its parameter, but for the one that shares run along.
     variable
-        What the prior is on: the parameter, or for a scale, a B-life, `CUMHAZ` or `TEST_SCALE`.
+        What the prior is on: the parameter, a B-life, or one of this module's names.
     prior
-        A distribution, or the fixed value.
+        A distribution, the fixed value, or None for `POOLED`.
+    anchor
+        The age and then the stress level at which such a variable is measured.
+    members
+        The cells along that last dim which hold a share.
     """
 
-    parameter: str
-    components: tuple[int, ...]
-    stress: int
+    declared: Parameter
+    at: tuple[int, ...]
     variable: str
-    prior: Prior | float
-    default: bool = False
+    prior: Any
+    default: bool = True
+    anchor: tuple[float, ...] = ()
+    members: tuple[int, ...] = ()
+
+    @property
+    def parameter(self) -> str:
+        """The parameter's name."""
+        return self.declared.name
+
+    @property
+    def is_life(self) -> bool:
+        """Whether it is a scale, or the centre of the groups' scales."""
+        return self.parameter in ("scale", "scale_centre")
 
     @property
     def fixed(self) -> bool:
-        """Whether the user gave a value, not a distribution."""
-        return not isinstance(self.prior, Prior)
+        """Whether it has a value, not a distribution."""
+        return isinstance(self.prior, float | tuple)
 
     @property
-    def positive(self) -> bool:
-        """Whether the variable is confined above zero."""
-        return self.variable not in ("slope", CUMHAZ)
+    def link(self) -> Link:
+        """The variable's range."""
+        own = self.variable in (self.parameter, POOLED)
+        return self.declared.link if own else _LINKS.get(self.variable, LOG)
 
     @property
     def b_level(self) -> float | None:
         """log H at the B-life that the prior is stated on, if it is."""
-        match = _B_LIFE.fullmatch(self.variable)
+        match = _B_LIFE.fullmatch("B50" if self.variable == MEDIAN else self.variable)
         return float(log_cumhaz_of(float(match[1]) / 100)) if match else None
 
+    def place(self, dim: str) -> int | None:
+        """Where it lies along a dim, if it has that one."""
+        return dict(zip(self.declared.dims, self.at, strict=False)).get(dim)
+
     def prior_draws(self, size: int = 4000) -> NDArray[np.float64]:
-        """Up to `size` draws of the variable from its prior, the same on every call."""
-        assert isinstance(self.prior, Prior)
-        draws = priors.draw(self.prior, size)
-        return draws[draws > 0] if self.positive else draws
+        """Up to `size` draws of the variable, or of the first share; the same on every call."""
+        prior = self.prior
+        if self.members:
+            first, *rest = prior.arguments["a"]
+            prior = priors.known_prior("Beta", {"alpha": first, "beta": sum(rest)})
+        draws = priors.draw(prior, size)
+        return draws[(draws > self.link.low) & (draws < self.link.high)]
 
 
-def default_slots(
-    families: tuple[Family, ...], shared_shape: bool, anchor: Anchor, spans: NDArray[np.float64]
-) -> list[Slot]:
-    """Every parameter with its default prior. docs/priors.md gives the reasons."""
-
-    def slot(
-        parameter: str, owners: Any, variable: str, name: str, s: int = 0, **kw: float
-    ) -> Slot:
-        return Slot(parameter, tuple(owners), s, variable, priors.known_prior(name, kw), True)
-
-    shaped = [j for j, family in enumerate(families) if family.has_shape]
-    slots = []
-    for owners in [shaped] if shared_shape and shaped else [[j] for j in shaped]:
-        mu, sigma = families[owners[0]].typical_log_shape or (0, 0)
-        slots.append(slot("shape", owners, "shape", "LogNormal", mu=mu, sigma=sigma))
-    for j, family in enumerate(families):
-        if family.has_shape:
-            # Masking can leave a component with no failure surely its own, and then this prior
-            # alone bounds its scale. docs/validation.md measures the intervals that result.
-            top, lead, sigma = (-1.0, 3, 3) if len(families) == 1 else (-0.5, 1.5, 2)
-            mu = min(top, np.log(anchor.share_failed) + lead)
-            if len(families) > 1:
-                # However rare a component's failures, the prior adds less than one to them.
-                mu = min(mu, np.log(anchor.own_shares[j]) + 0.9 * sigma**2)
-            slots.append(slot("scale", [j], CUMHAZ, "Normal", mu=mu, sigma=sigma))
-        else:
-            variable = TEST_SCALE if len(spans) else "scale"
-            exposure = (anchor.watched or anchor.age) / 100
-            slots.append(slot("scale", [j], variable, "InverseGamma", alpha=1, beta=exposure))
-    for j in range(len(families)):
-        for s, span in enumerate(spans):
-            slots.append(slot("slope", [j], "slope", "Normal", s, mu=0, sigma=10 / span))
-    return slots
-
-
-def apply_priors(
-    slots: list[Slot], given: Any, components: tuple[str, ...], stresses: tuple[str, ...]
-) -> tuple[Slot, ...]:
+def apply_priors(slots: list[Slot], given: Any, coords: Mapping[str, list[Any]]) -> list[Slot]:
     """Put the user's priors in place of the defaults."""
     if given is None:
-        return tuple(slots)
+        return slots
     if not isinstance(given, Mapping):
         raise ModelError("priors must be a dict, such as {'shape': br.Prior.between(1.5, 3)}.")
     slots = list(slots)
     for key, entry in given.items():
-        parameter, variable = _meaning(key, slots)
-        for names, prior in _leaves(entry, ()):
+        declared, variable = _meaning(key, slots)
+        labels = {dim: [str(label) for label in coords[dim]] for dim in declared.dims}
+        shares = labels.pop(declared.dims[-1]) if declared.link is SIMPLEX else []
+        for names, prior in _leaves(entry, (), shares):
             where = "priors" + "".join(f"[{name!r}]" for name in (key, *names))
-            for i in _matches(slots, parameter, names, components, stresses, where):
+            for i in _matches(slots, declared.name, names, labels, where):
                 if not slots[i].default:
                     raise ModelError(
-                        f"{where} gives a second prior for a {parameter} that already has one, on "
-                        f"{slots[i].variable!r}. Give one of them."
+                        f"{where} gives a second prior for a {declared.name} that already has one, "
+                        f"on {slots[i].variable!r}. Give one of them."
                     )
                 slot = replace(slots[i], variable=variable, prior=prior, default=False)
-                slots[i] = _checked(slot, where)
-    return tuple(slots)
+                slots[i] = _checked_shares(slot, where, shares) if shares else _checked(slot, where)
+    return slots
 
 
-def _meaning(key: Any, slots: list[Slot]) -> tuple[str, str]:
+def _meaning(key: Any, slots: list[Slot]) -> tuple[Parameter, str]:
     """The parameter that a key of `priors` settles, and the variable that it names."""
+    present = {slot.parameter: slot.declared for slot in slots}
     match = _B_LIFE.fullmatch(str(key))
-    if match and 0 < float(match[1]) < 100:
-        return "scale", f"B{float(match[1]):g}"
-    present = list(dict.fromkeys(slot.parameter for slot in slots))
-    if key in present:
-        return key, key
-    why = {"shape": " An exponential has no shape.", "slope": " A slope needs a stress."}
+    b_life = match and 0 < float(match[1]) < 100 and f"B{float(match[1]):g}"
+    if (name := "scale" if b_life else key) in present:
+        declared = present.get(f"{name}_centre", present[name])
+        return declared, b_life or declared.name
+    why = {
+        "shape": " An exponential has no shape.",
+        "slope": " A slope needs a stress.",
+        "masking": " That needs masking='by_cause'.",
+    }.get(key, " A spread needs pooling='partial'." * str(key).endswith("_spread"))
     raise ModelError(
-        f"There is a prior for {key!r}, but the model has no such parameter.{why.get(key, '')} "
+        f"There is a prior for {key!r}, but the model has no such parameter.{why} "
         f"It takes {', '.join(map(repr, present))}, or a B-life such as 'B10' in place of 'scale'."
     )
 
 
-def _leaves(entry: Any, names: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    if isinstance(entry, Mapping):
+def _leaves(
+    entry: Any, names: tuple[str, ...], shares: list[str]
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    is_shares = isinstance(entry, Mapping) and shares and all(map(np.isscalar, entry.values()))
+    if isinstance(entry, Mapping) and not is_shares:
         for name, inner in entry.items():
-            yield from _leaves(inner, (*names, str(name)))
+            yield from _leaves(inner, (*names, str(name)), shares)
     else:
         yield names, entry
 
@@ -158,41 +157,67 @@ def _matches(
     slots: list[Slot],
     parameter: str,
     names: tuple[str, ...],
-    components: tuple[str, ...],
-    stresses: tuple[str, ...],
+    labels: dict[str, list[str]],
     where: str,
 ) -> list[int]:
     found = [i for i, slot in enumerate(slots) if slot.parameter == parameter]
+    unused = sorted(labels, key=lambda dim: dim != "stress")
     for name in names:
-        if parameter == "slope" and name in stresses:
-            found = [i for i in found if slots[i].stress == stresses.index(name)]
-        elif name in components:
-            found = [i for i in found if slots[i].components == (components.index(name),)]
-        else:
-            known = components + (stresses if parameter == "slope" else ())
-            hint = f"Choose from {', '.join(known)}." if known else "Give the prior itself."
+        dim = next((dim for dim in unused if name in labels[dim]), None)
+        if dim is None:
+            known = [label for dim in unused for label in labels[dim]]
+            hint = f"Choose from {', '.join(known[:20])}." if known else "Give the prior itself."
+            hint += " Pooled groups have one prior, on their centre." * parameter.endswith(
+                "_centre"
+            )
+            hint += " A shared shape takes one prior." * (parameter == "shape" and not known)
             raise ModelError(f"{where}: the model has no {parameter} for {name!r}. {hint}")
+        unused.remove(dim)
+        found = [i for i in found if slots[i].place(dim) == labels[dim].index(name)]
     if not found:
-        raise ModelError(
-            f"{where}: {names[-1]!r} has no {parameter} of its own. An exponential has no shape, "
-            "and a shared shape takes one prior."
-        )
+        raise ModelError(f"{where}: the family of {names[-1]!r} has no {parameter}.")
     return found
 
 
 def _checked(slot: Slot, where: str) -> Slot:
-    prior: Any = slot.prior
+    prior, link = slot.prior, slot.link
+    kind = {0.0: "positive" if link.high > 1 else "between 0 and 1"}.get(link.low, "finite")
     if isinstance(prior, Prior):
-        if slot.positive and priors.is_a_range_through_zero(prior):
+        if prior.name == "Dirichlet":
+            raise ModelError(f"{where}: a Dirichlet prior is for weights or masking probabilities.")
+        if link.low == 0 and priors.is_a_range_through_zero(prior):
             raise ModelError(f"{where}: a {slot.variable} is positive, so its range must be too.")
-        if slot.positive and priors.reaches_below_zero(prior):
-            draws = priors.draw(prior, 4000)
-            if len(draws) and not (draws > 0).any():
-                raise ModelError(f"{where}: a {slot.variable} is positive, and {prior} is not.")
+        if (
+            priors.oversteps(prior, link)
+            and len(priors.draw(prior, 4000))
+            and not len(slot.prior_draws())
+        ):
+            raise ModelError(f"{where}: a {slot.variable} is {kind}, and {prior} is not.")
         return slot
     if isinstance(prior, bool) or not isinstance(prior, Real):
         raise ModelError(f"{where} must be a br.Prior, or a number to fix it. Got {prior!r}.")
-    if not np.isfinite(float(prior)) or (slot.positive and prior <= 0):
-        kind = "positive" if slot.positive else "finite"
-        raise ModelError(f"{where}: a fixed {slot.variable} must be {kind}, not {prior!r}.")
+    if not link.low < float(prior) < link.high:
+        plain = " That value leaves the plain family: use it." * (prior == slot.declared.blank)
+        raise ModelError(f"{where}: a fixed {slot.variable} must be {kind}, not {prior!r}.{plain}")
     return replace(slot, prior=float(prior))
+
+
+def _checked_shares(slot: Slot, where: str, labels: list[str]) -> Slot:
+    prior, own = slot.prior, [labels[i] for i in slot.members]
+    dirichlet = isinstance(prior, Prior) and prior.name == "Dirichlet"
+    values = prior.arguments["a"] if dirichlet else prior
+    if isinstance(values, Mapping) and set(map(str, values)) == set(own):
+        values = [{str(k): v for k, v in values.items()}[label] for label in own]
+    values = [values] * len(own) if dirichlet and isinstance(values, float) else values
+    if isinstance(values, Sequence | np.ndarray) and all(isinstance(x, Real) for x in values):
+        numbers = np.array(values, dtype=float)
+        numbers = numbers[list(slot.members)] if len(numbers) == len(labels) else numbers
+        if len(numbers) == len(own) and dirichlet:
+            made = priors.known_prior("Dirichlet", {"a": numbers})
+            return replace(slot, prior=made if len(own) > 1 else (1.0,))
+        if len(numbers) == len(own) and (numbers > 0).all() and abs(numbers.sum() - 1) < 1e-6:
+            return replace(slot, prior=tuple(numbers.tolist()))
+    raise ModelError(
+        f"{where} takes br.Prior('Dirichlet', a=...), with one a for all or one for each of "
+        f"{', '.join(own)}; or such positive numbers that add up to 1, to fix it. Got {prior!r}."
+    )

@@ -1,23 +1,36 @@
 """The model factories for life data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from bayesrel.data import LifeData
 from bayesrel.errors import ModelError
-from bayesrel.laws.families import Family, get_family
+from bayesrel.laws.composed import Modes, get_law
+from bayesrel.laws.law import Law
 from bayesrel.laws.stress import StressLink
+from bayesrel.likelihoods.design import Design
+from bayesrel.likelihoods.groups import Groups
 from bayesrel.likelihoods.life import LifeLikelihood
+from bayesrel.likelihoods.masking import ReportedLikelihood
 from bayesrel.likelihoods.progressive import ProgressiveLikelihood, is_progressive
-from bayesrel.likelihoods.stresses import Stresses
+from bayesrel.likelihoods.schedules import stresses_of
 from bayesrel.models.build import build
 from bayesrel.models.spec import Spec
 
+_Vary = str | Sequence[str]
+
 
 def lifetime(
-    data: LifeData, family: str = "weibull", priors: Mapping[str, Any] | None = None
+    data: LifeData,
+    family: str | Law = "weibull",
+    priors: Mapping[str, Any] | None = None,
+    *,
+    by: str | None = None,
+    pooling: str | None = None,
+    vary: _Vary = "scale",
 ) -> pm.Model:
     """One lifetime distribution for every unit, whatever the causes of failure.
 
@@ -26,10 +39,18 @@ def lifetime(
     data
         From `read_life_data`.
     family
-        "exponential", "weibull", "lognormal", "gamma", "loglogistic" or "lomax".
+        "exponential", "weibull", "lognormal", "gamma", "loglogistic" or "lomax"; or a law made of
+        those: `Defective`, `Threshold`, `Mixture` or `Competing`.
     priors
         Maps "shape", and "scale" or a B-life such as "B10", to a `Prior`, or to a number that
-        fixes it. What is left out gets a weak default.
+        fixes it. What is left out gets a weak default. The other parameters go by their names.
+    by
+        A column that puts the rows in groups, such as sites or designs.
+    pooling
+        "none" gives each group its own values, and "partial" draws them about a common centre.
+        By default it is "partial" from 4 groups up.
+    vary
+        What differs between groups: "scale", or ("shape", "scale").
 
     Examples
     --------
@@ -38,18 +59,23 @@ def lifetime(
     >>> sorted(model.named_vars)
     ['life', 'log_cumhaz', 'scale', 'shape']
     """
-    _require_life_data(data)
-    return _life_model("lifetime", data, (get_family(family),), priors, Stresses())
+    options = {"by": by, "pooling": pooling, "vary": vary}
+    return build(Spec.of("lifetime", life_likelihood("lifetime", data, family, **options), priors))
 
 
 def accelerated(
     data: LifeData,
     stress: Mapping[str, StressLink | str],
     use: Mapping[str, float],
-    family: str = "weibull",
+    family: str | Law = "weibull",
     priors: Mapping[str, Any] | None = None,
+    *,
+    by: str | None = None,
+    pooling: str | None = None,
+    vary: _Vary = "scale",
+    schedule: Any = None,
 ) -> pm.Model:
-    """A constant-stress accelerated life test: stress multiplies the scale, and spares the shape.
+    """An accelerated life test: stress stretches the time axis, and spares the shape.
 
     Parameters
     ----------
@@ -59,10 +85,14 @@ def accelerated(
         Maps each such column to `Arrhenius`, `Eyring`, `InversePower` or `LogLinear`.
     use
         Each stress's value in use. The model's "scale" is the scale there.
-    family
-        As in `lifetime`.
+    family, by, pooling, vary
+        As in `lifetime`, but a family has no modes here.
     priors
         As in `lifetime`, and for "slope" in its physical unit: one prior, or a dict by stress.
+    schedule
+        Where the stress changes in steps: a table or file with the ages `start`, from 0, and a
+        column for each stress. If units follow different ones, it and the data share a column
+        `schedule`.
 
     Examples
     --------
@@ -73,18 +103,26 @@ def accelerated(
     >>> model.coords["stress"]
     ('celsius',)
     """
-    _require_life_data(data)
-    stresses = Stresses.of(stress or {}, use)
-    return _life_model("accelerated", data, (get_family(family),), priors, stresses)
+    options = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
+    likelihood = life_likelihood(
+        "accelerated", data, family, stress=stress or {}, use=use, **options
+    )
+    return build(Spec.of("accelerated", likelihood, priors))
 
 
 def masked_series(
     data: LifeData,
-    family: str | Mapping[str, str] = "weibull",
+    family: str | Law | Mapping[str, str | Law] = "weibull",
     priors: Mapping[str, Any] | None = None,
     shared_shape: bool = False,
     stress: Mapping[str, StressLink | str] | None = None,
     use: Mapping[str, float] | None = None,
+    *,
+    by: str | None = None,
+    pooling: str | None = None,
+    vary: _Vary = "scale",
+    schedule: Any = None,
+    masking: str = "uninformative",
 ) -> pm.Model:
     """Independent components in series, where a failure's cause is known only to a candidate set.
 
@@ -93,13 +131,16 @@ def masked_series(
     data
         From `read_life_data`, with candidates.
     family
-        One family as in `lifetime`, or a dict with one for each component.
+        One family as in `accelerated`, or a dict with one for each component.
     priors
         As in `lifetime` and `accelerated`. Any entry may be a dict by component.
     shared_shape
         Whether the components have one shape between them.
-    stress, use
-        As in `accelerated`. Each component gets its own slopes.
+    stress, use, by, pooling, vary, schedule
+        As in `accelerated`. Each component gets its own slopes, and its own values in each group.
+    masking
+        "uninformative" takes a set to be as likely whichever member was the cause. "by_cause"
+        estimates those probabilities, for which some masked failures need a confirmed cause.
 
     Examples
     --------
@@ -108,30 +149,66 @@ def masked_series(
     >>> model.coords["component"]
     ('pump', 'seal')
     """
-    _require_life_data(data)
-    if not data.components:
-        raise ModelError(
-            "The data name no components. Give read_life_data the column of causes, as "
-            "candidates=..., or fit one distribution to all units with br.models.lifetime."
-        )
-    families = _families(family, data.components)
-    if shared_shape and len({f for f in families if f.has_shape}) > 1:
-        raise ModelError("A shape means something else in each family, so they can't share one.")
-    stresses = Stresses.of(stress, use)
-    return _life_model("masked_series", data, families, priors, stresses, shared_shape)
+    options = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
+    options |= {"shared_shape": shared_shape, "stress": stress, "use": use, "masking": masking}
+    return build(
+        Spec.of("masked_series", life_likelihood("masked_series", data, family, **options), priors)
+    )
 
 
-def _require_life_data(data: Any) -> None:
+def life_likelihood(
+    factory: str,
+    data: LifeData,
+    family: Any,
+    *,
+    shared_shape: bool = False,
+    masking: str = "uninformative",
+    by: Any = None,
+    pooling: Any = None,
+    vary: Any = "scale",
+    **stress: Any,
+) -> LifeLikelihood:
+    """The likelihood that a factory's arguments call for, once they are known to suit the data."""
     if not isinstance(data, LifeData):
         raise ModelError(
             f"This factory takes what br.read_life_data returns, not a {type(data).__name__}."
         )
+    components = data.components if factory == "masked_series" else ()
+    if factory == "masked_series" and not components:
+        raise ModelError(
+            "The data name no components. Give read_life_data the column of causes, as "
+            "candidates=..., or fit one distribution to all units with br.models.lifetime."
+        )
+    laws = laws_of(family, components)
+    _check_laws(factory, data, laws, shared_shape)
+    groups = Groups.of(data, laws, by, pooling, vary)
+    if (
+        groups
+        and len(groups.labels) > max(10, 0.8 * len(groups.codes))
+        and len(groups.labels) > 0.3 * data.n_units
+    ):
+        raise ModelError(
+            f"The column {by!r} has {len(groups.labels):,} values in {len(groups.codes):,} rows, so "
+            "it names units or measures them, and makes no groups. For a measurement, give stress=."
+        )
+    shared_shape = bool(shared_shape) and sum(law.has("shape") for law in laws) > 1
+    design = Design(laws, components, stresses_of(**stress), groups, shared_shape)
+    if masking not in ("uninformative", "by_cause"):
+        raise ModelError(f"masking must be 'uninformative' or 'by_cause'. Got {masking!r}.")
+    if masking == "by_cause":
+        if len(laws) < 2:
+            raise ModelError("masking='by_cause' needs two components or more.")
+        return ReportedLikelihood(data, design)
+    # A defective law might never give a simulated test the failures that its plan waits for.
+    again = is_progressive(data) and "share" not in design.declared
+    return (ProgressiveLikelihood if again else LifeLikelihood)(data, design)
 
 
-def _families(family: str | Mapping[str, str], components: tuple[str, ...]) -> tuple[Family, ...]:
-    if not isinstance(family, Mapping):
-        return (get_family(family),) * len(components)
-    named = {str(name): get_family(value) for name, value in family.items()}
+def laws_of(family: Any, components: tuple[str, ...]) -> tuple[Law, ...]:
+    """A law for each component, or the one law where there are none."""
+    if not isinstance(family, Mapping) or not components:
+        return (get_law(family),) * (len(components) or 1)
+    named = {str(name): get_law(value) for name, value in family.items()}
     if set(named) != set(components):
         raise ModelError(
             f"family must name every component and no other: {', '.join(components)}. "
@@ -140,31 +217,17 @@ def _families(family: str | Mapping[str, str], components: tuple[str, ...]) -> t
     return tuple(named[name] for name in components)
 
 
-def life_likelihood(
-    data: LifeData, families: tuple[Family, ...], stresses: Stresses, causes: bool
-) -> LifeLikelihood:
-    """The likelihood that suits the data's censoring."""
-    kind = ProgressiveLikelihood if is_progressive(data) else LifeLikelihood
-    return kind(data, families, stresses, causes)
-
-
-def _life_model(
-    factory: str,
-    data: LifeData,
-    families: tuple[Family, ...],
-    priors: Mapping[str, Any] | None,
-    stresses: Stresses,
-    shared_shape: bool = False,
-) -> pm.Model:
-    causes = factory == "masked_series"
-    spec = Spec.of(
-        factory,
-        data,
-        life_likelihood(data, families, stresses, causes),
-        families,
-        priors,
-        components=data.components if causes else (),
-        stresses=stresses,
-        shared_shape=shared_shape,
-    )
-    return build(spec)
+def _check_laws(factory: str, data: LifeData, laws: tuple[Law, ...], shared_shape: bool) -> None:
+    if factory != "lifetime" and (modes := [law for law in laws if isinstance(law, Modes)]):
+        raise ModelError(
+            f"Only br.models.lifetime takes {modes[0]}. Here a family may be plain, br.Defective "
+            "or br.Threshold."
+        )
+    if shared_shape and len({law.parts for law in laws if law.has("shape")}) > 1:
+        raise ModelError("A shape means something else in each family, so they can't share one.")
+    if len(laws) == 1 and laws[0].has("share") and np.isfinite(data.cutoff).all():
+        raise ModelError(
+            "Every row has a cutoff, so only units that failed are in the data, and a defective "
+            f"law's share cancels. Use family={laws[0].parts[0].name!r}, which is then the law of "
+            "those that can fail, or add the survivors."
+        )

@@ -10,12 +10,11 @@ from bayesrel.data import FleetData
 from bayesrel.errors import ModelError, warn
 from bayesrel.fleets.renewal import FleetLikelihood
 from bayesrel.fleets.sums.plan import TOLERATED_SHIFT, expected_shift
-from bayesrel.laws.families import get_family
-from bayesrel.likelihoods.stresses import Stresses
+from bayesrel.laws.composed import get_law
+from bayesrel.laws.law import Family
+from bayesrel.likelihoods.design import Design
 from bayesrel.models.build import build
 from bayesrel.models.spec import Spec
-
-__all__ = ["FleetLikelihood", "superposed_renewal"]
 
 
 def superposed_renewal(
@@ -56,13 +55,7 @@ def superposed_renewal(
     >>> round(br.log_likelihood(model, shape=2, scale=800), 3)
     -19.078
     """
-    if not isinstance(fleet, FleetData):
-        raise ModelError(
-            f"This factory takes what br.read_fleet_data returns, not a {type(fleet).__name__}."
-        )
-    families = (get_family(family),)
-    number: Any = sockets.item() if isinstance(sockets, np.generic) else sockets
-    likelihood = FleetLikelihood(fleet, families, Stresses(), number, marginalize)
+    likelihood = fleet_likelihood("superposed_renewal", fleet, family, sockets, marginalize)
     plan = likelihood.plan
     # A fit measures the error, but PyMC's own samplers would not, so it is said here too.
     if plan.approximate and expected_shift(likelihood.histories, plan.exact) > TOLERATED_SHIFT:
@@ -70,4 +63,18 @@ def superposed_renewal(
             "These sockets are renewed often enough for belief propagation to bias the "
             "estimates. marginalize='auto' avoids that."
         )
-    return build(Spec.of("superposed_renewal", fleet, likelihood, families, priors))
+    return build(Spec.of("superposed_renewal", likelihood, priors))
+
+
+def fleet_likelihood(
+    factory: str, fleet: FleetData, family: Any, sockets: Any, marginalize: str
+) -> FleetLikelihood:
+    """The likelihood that a factory's arguments call for, once they are known to suit the log."""
+    if not isinstance(fleet, FleetData):
+        raise ModelError(
+            f"This factory takes what br.read_fleet_data returns, not a {type(fleet).__name__}."
+        )
+    if not isinstance(law := get_law(family), Family):
+        raise ModelError(f"A log takes one of the six plain families, not {law}.")
+    number: Any = sockets.item() if isinstance(sockets, np.generic) else sockets
+    return FleetLikelihood(fleet, Design((law,)), number, marginalize)

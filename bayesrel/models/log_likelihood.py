@@ -10,13 +10,14 @@ import xarray as xr
 
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.interface import Parameters
+from bayesrel.laws.parameters import SIMPLEX
 from bayesrel.models.build import describe
 from bayesrel.models.spec import Spec
+from bayesrel.models.statements import Cells
 
 
 def log_likelihood(
-    model: pm.Model, shape: Any = None, scale: Any = None, slope: Any = None
+    model: pm.Model, shape: Any = None, scale: Any = None, slope: Any = None, **others: Any
 ) -> float:
     """The log-likelihood of a model's data, with densities in their own time unit.
 
@@ -24,9 +25,10 @@ def log_likelihood(
     ----------
     model
         From a factory in `br.models`.
-    shape, scale, slope
-        Each is one number for all, a sequence in the model's order, or a dict or labelled array by
-        component or stress. One that the priors fix may be left out.
+    shape, scale, slope, **others
+        Every parameter by its name. Each is one number for all, a sequence in the model's order,
+        or a dict or labelled array by component, group, mode or stress. One that the priors fix
+        may be left out.
 
     Examples
     --------
@@ -35,72 +37,76 @@ def log_likelihood(
     -4.0
     """
     spec = describe(model)
-    given = {"shape": shape, "scale": scale, "slope": slope}
-    for name, value in given.items():
-        if value is not None and name not in spec.parameter_names:
-            raise ModelError(f"The model has no {name}.")
-        if value is None and any(slot.parameter == name for slot in spec.free):
-            raise ModelError(f"log_likelihood needs {name}=...")
-    flat = spec.flat(np.zeros(len(spec.free)))
+    named = {"shape": shape, "scale": scale, "slope": slope, **others}
+    given = {name: value for name, value in named.items() if value is not None}
+    for name in given:
+        if name not in spec.declared:
+            raise ModelError(f"The model has no {name}. It has {', '.join(spec.declared)}.")
+    for slot in spec.free:
+        if slot.parameter in spec.likelihood.declared and slot.parameter not in given:
+            raise ModelError(f"log_likelihood needs {slot.parameter}=...")
+    values = spec.parameters(np.zeros(len(spec.labels)))
+    values = values.but(**{name: _linked(spec, name, x, values[name]) for name, x in given.items()})
     for slot in spec.slots:
-        j, value = slot.components[0], given[slot.parameter]
-        if value is not None:
-            number = _table(spec, slot.parameter, value)[j, slot.stress]
-            flat[spec.positions(slot)] = number if slot.parameter == "slope" else np.log(number)
-        elif slot.b_level is not None:
-            flat[spec.positions(slot)] = spec.log_scale_from(
-                slot, slot.prior, np.exp(flat[j]), None
-            )
-    total = float(spec.likelihood.weights @ pointwise(spec, spec.unflatten(flat)))
+        if slot.fixed and slot.b_level is not None and slot.parameter not in given:
+            values[slot.parameter] = np.array(values[slot.parameter])
+            values[slot.parameter][slot.at] = Cells(spec, [slot], values).parameter(slot.prior)
+    total = float(spec.likelihood.totals(values.take(None))[0])
     if np.isnan(total):
         raise EstimateError("The likelihood can't be computed at values so far from the data.")
-    return total
+    # A failure before its threshold, or in a set that can't be reported, is impossible.
+    return -np.inf if total < -1e19 and {"threshold", "masking"} & set(values) else total
 
 
-def pointwise(spec: Spec, parameters: Parameters) -> Array:
-    """One unit's log-likelihood for each record, at one set of values."""
-    with np.errstate(all="ignore"):
-        return spec.likelihood.pointwise(parameters, spec.likelihood.arrays)
-
-
-def _table(spec: Spec, name: str, value: Any) -> Array:
-    """A parameter's values, components by stresses."""
-    sizes = (len(spec.families), len(spec.spans) if name == "slope" else 1)
+def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:
+    """A parameter's values, checked, with its dims and on its link's scale."""
+    dims, sizes, link = spec.dims(name), spec.packing.sizes[name], spec.declared[name].link
+    used = np.zeros(sizes, dtype=bool)
+    for slot in (slot for slot in spec.slots if slot.parameter == name):
+        used[(*slot.at, list(slot.members)) if slot.members else slot.at] = True
     try:
-        array = np.asarray(_in_order(spec, value), dtype=float)
-        whole = array.size == sizes[0] * sizes[1] and array.ndim < 2
-        table = array.reshape(sizes) if whole else np.broadcast_to(array, sizes)
+        table = _table(spec, dims, value)
+        if not dims and name == "shape" and table.size == len(spec.laws):
+            table = table.ravel()[[law.has("shape") for law in spec.laws]]
+        if not dims and table.size > 1 and spec.design.shared_shape and np.ptp(table) > 0:
+            raise ModelError(f"The components share one shape. Got {value!r}.")
+        if not dims and (table.size == 1 or spec.design.shared_shape):
+            table = table.ravel()[0]
+        whole = table.size == np.prod(sizes) and (table.ndim < 2 or 1 in table.shape)
+        table = table.reshape(sizes) if whole else np.broadcast_to(table, sizes)
+    except ModelError:
+        raise
     except (KeyError, TypeError, ValueError):
-        wanted = " and ".join(f"{d} ({', '.join(spec.coords[d])})" for d in spec.dims(name))
+        wanted = " and ".join(f"{d} ({', '.join(map(str, spec.coords[d]))})" for d in dims)
         wanted = f"one number, or one for each {wanted}" if wanted else "one number"
         raise ModelError(f"{name} must be {wanted}. Got {value!r}.") from None
-    if name == "shape":
-        used = table[[family.has_shape for family in spec.families]]
-        if spec.shared_shape and np.ptp(used) > 0:
-            raise ModelError(f"The components share one shape. Got {value!r}.")
-    else:
-        used = table
-    if not np.isfinite(used).all() or (name != "slope" and (used <= 0).any()):
-        raise ModelError(
-            f"{name} must be {'finite' if name == 'slope' else 'positive'}: {value!r}."
-        )
-    return table
+    ends = {"share": "above 0 and at most 1", "threshold": "0 or more", "slope": "finite"}
+    inside = (table > link.low) & (table < link.high)
+    if link is SIMPLEX:
+        table = np.where(used, table, 0)
+        inside = (table >= 0) & (abs(table.sum(axis=-1, keepdims=True) - 1) < 1e-4)
+    if not (inside | (table == spec.declared[name].blank) | ~used).all():
+        rule = "shares that add up to 1" if link is SIMPLEX else ends.get(name, "positive")
+        raise ModelError(f"{name} must be {rule}: {value!r}.")
+    return np.where(used, link.forward(table), blank)
 
 
-def _in_order(spec: Spec, value: Any) -> Any:
+def _table(spec: Spec, dims: tuple[str, ...], value: Any) -> Array:
+    """Labelled values in the order of these dims. A cell that is left out is NaN."""
     if isinstance(value, xr.DataArray):
-        dims = [dim for dim in spec.coords if dim in value.indexes]
-        return value.sel({dim: spec.coords[dim] for dim in dims}).transpose(*dims, ...).to_numpy()
+        labels = {dim: spec.coords[dim] for dim in spec.coords if dim in value.indexes}
+        missing = [dim for dim in dims if dim not in value.dims] if labels else []
+        order = [dim for dim in dims if labels]
+        return value.sel(labels).expand_dims(missing).transpose(*order, ...).to_numpy()
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         value = value.to_dict()
     if not isinstance(value, Mapping):
-        return value
+        return np.asarray(value, dtype=float)
     named = {str(key): inner for key, inner in value.items()}
-    if set(named) <= set(spec.components):
-        # An exponential among other families has no shape to give.
-        pairs = zip(spec.components, spec.families, strict=True)
-        named = {name: np.nan for name, family in pairs if not family.has_shape} | named
-        return [_in_order(spec, named[name]) for name in spec.components]
-    if set(named) != set(spec.stresses.names):
-        raise KeyError(named)
-    return np.transpose([_in_order(spec, named[name]) for name in spec.stresses.names])
+    for axis, dim in enumerate(dims or ("component",) * bool(spec.components)):
+        if set(named) <= set(labels := list(map(str, spec.coords[dim]))):
+            rest = dims[:axis] + dims[axis + 1 :]
+            sizes = [len(spec.coords[other]) for other in rest]
+            parts = (_table(spec, rest, named.get(label, np.nan)) for label in labels)
+            return np.stack([np.broadcast_to(part, sizes) for part in parts], axis)
+    raise KeyError(named)

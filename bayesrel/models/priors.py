@@ -11,10 +11,12 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
+from scipy import stats
 from scipy.special import ndtri
 
 from bayesrel.engine.interpreter import evaluate
 from bayesrel.errors import ModelError
+from bayesrel.laws.parameters import Link
 
 
 class Prior:
@@ -25,7 +27,7 @@ class Prior:
     name
         A continuous PyMC distribution, such as "InverseGamma".
     **arguments
-        Its arguments, as PyMC names them. On a shape or a scale, any part below zero is cut off.
+        Its arguments, as PyMC names them. Any part outside the parameter's range is cut off.
 
     Examples
     --------
@@ -134,10 +136,15 @@ def distribution(prior: Prior, **keywords: Any) -> Any:
 
 @lru_cache(maxsize=256)
 def _check(prior: Prior) -> None:
+    if prior.name == "Dirichlet":
+        if set(prior.arguments) != {"a"} or not (np.array(prior.arguments["a"]) > 0).all():
+            raise ModelError(f"The prior {prior} is not valid: it takes a, positive, and no more.")
+        return
     try:
         if distribution(prior).ndim:
             raise ValueError("it must be for one number. Give a dict of priors, one a component")
-        log_density(prior, [1.0])
+        x, graph = _density_graph(prior)
+        evaluate([graph], {x: np.ones(1)})
     except Exception as error:  # PyMC signals bad arguments by half a dozen classes
         raise ModelError(f"The prior {prior} is not valid: {error}") from None
 
@@ -148,24 +155,52 @@ def _density_graph(prior: Prior) -> tuple[Any, Any]:
     return x, pm.logp(distribution(prior), x)
 
 
+@lru_cache(maxsize=256)
+def closed_form(prior: Prior) -> Any:
+    """SciPy's law and arguments, which need no graph, for the defaults' kinds of prior."""
+    x = prior.arguments
+    match prior.name, *sorted(x):
+        case "Normal", "mu", "sigma":
+            return (stats.norm, (x["mu"], x["sigma"]))
+        case "LogNormal", "mu", "sigma":
+            return (stats.lognorm, (x["sigma"], 0, np.exp(x["mu"])))
+        case "InverseGamma", "alpha", "beta":
+            return (stats.invgamma, (x["alpha"], 0, x["beta"]))
+        case "Gamma", "alpha", "beta":
+            return (stats.gamma, (x["alpha"], 0, 1 / x["beta"]))
+    return None
+
+
 def log_density(prior: Prior, values: ArrayLike) -> NDArray[np.float64]:
     """The prior's log density at these values, before any cut at zero."""
-    x, graph = _density_graph(prior)
     values = np.asarray(values, dtype=float)
+    if known := closed_form(prior):
+        with np.errstate(all="ignore"):
+            return known[0].logpdf(values, *known[1])
+    x, graph = _density_graph(prior)
     return np.reshape(evaluate([graph], {x: values.ravel()})[0], values.shape)
 
 
-@lru_cache(maxsize=256)
-def reaches_below_zero(prior: Prior) -> bool:
-    """Whether the prior gives weight to negative values."""
-    if prior.name in ("LogNormal", "InverseGamma"):  # the defaults: spare them the graph
+def oversteps(prior: Prior, link: Link) -> bool:
+    """Whether the prior gives weight to values outside a parameter's range."""
+    if link.low < 0 or prior.name in ("Dirichlet", "Beta"):
         return False
-    return bool(np.isfinite(log_density(prior, -np.logspace(-30, 30, 61))).any())
+    # These are the usual ones, and are spared the graph.
+    positive = prior.name in ("LogNormal", "InverseGamma", "Gamma", "HalfNormal")
+    return (link.high == 1 and _reaches(prior, 1, 1)) or (not positive and _reaches(prior, 0, -1))
+
+
+@lru_cache(maxsize=256)
+def _reaches(prior: Prior, end: float, way: float) -> bool:
+    beyond = end + way * np.logspace(-12 if end else -30, 30, 61)
+    return bool(np.isfinite(log_density(prior, beyond)).any())
 
 
 @lru_cache(maxsize=64)
 def draw(prior: Prior, size: int) -> NDArray[np.float64]:
     """Draws from the prior, before any cut at zero, alike on every call; none if improper."""
+    if known := closed_form(prior):
+        return known[0].rvs(*known[1], size=size, random_state=np.random.default_rng(0))
     graph = distribution(prior, size=size)
     seeds = [x for x in graph_inputs([graph]) if isinstance(x.type, RandomType)]
     try:

@@ -7,9 +7,9 @@ import numpy as np
 from bayesrel.data import FleetData
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.headline import Subject
+from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.forecast import Forecast
 from bayesrel.results.quantity import parts
-from bayesrel.results.sampled import Sampled
 
 # Below this probability that it is the weakest, a component is not named as such outright.
 _CLEAR = 0.8

@@ -88,7 +88,7 @@ def overview(subject: Subject) -> list[Picture]:
         add(
             "Which component fails the system",
             plots.relative_risk,
-            0.7 * len(spec.families),
+            0.7 * len(spec.laws),
             prob=subject.prob,
         )
         if fit_values.life_likelihood(fit).records.failed.any():

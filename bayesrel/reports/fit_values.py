@@ -8,16 +8,16 @@ from scipy.special import ndtr
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.interface import Parameters
+from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.life import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.models.spec import Spec
-from bayesrel.results.evidence import Evidence
-from bayesrel.results.fit import Fit, Life, outcome_of
+from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import Fitted, Life, outcome_of, view_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
-from bayesrel.results.plug_in import PlugIn
 from bayesrel.results.quantity import Quantity, check_probability, parts
-from bayesrel.results.sampled import Sampled
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Band:
     upper: Array
 
 
-def evidence_of(fit: Fit) -> Evidence:
+def evidence_of(fit: Fitted) -> Evidence:
     """What the fit's method knows of the parameters."""
     return outcome_of(fit).evidence
 
 
-def spec_of(fit: Fit) -> Spec:
+def spec_of(fit: Fitted) -> Spec:
     """The fitted model's description."""
     return evidence_of(fit).spec
 
@@ -72,13 +72,13 @@ def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
     return Band(centre, *limits.T)
 
 
-def interval_name(fit: Fit, prob: float) -> str:
+def interval_name(fit: Fitted, prob: float) -> str:
     """Such as "95% credible"; empty for a method that has no intervals."""
     kinds = {"nuts": "credible", "exact": "credible", "mle": "confidence", "bootstrap": "bootstrap"}
     return f"{100 * prob:g}% {kinds[fit.method]}" if fit.method in kinds else ""
 
 
-def describe_band(fit: Fit, prob: float, shape: str = "band", *, mean: bool = False) -> str:
+def describe_band(fit: Fitted, prob: float, shape: str = "band", *, mean: bool = False) -> str:
     """What `band` gives, in words."""
     evidence, interval = evidence_of(fit), interval_name(fit, prob)
     if isinstance(evidence, Sampled):
@@ -92,23 +92,19 @@ def describe_band(fit: Fit, prob: float, shape: str = "band", *, mean: bool = Fa
     return f"{centre} with its {interval} {shape}" if interval else centre
 
 
-def plausible(fit: Fit, most: int) -> Parameters:
+def plausible(fit: Fitted, most: int) -> Parameters:
     """Up to `most` posterior draws, or the one best value of a method that has none."""
-    evidence = evidence_of(fit)
-    if not isinstance(evidence, Sampled):
-        return evidence.spec.parameters(evidence.stored["best"][:, None])
-    size = evidence.sample.shape.shape[-1]
-    return evidence.sample.take(np.linspace(0, size - 1, min(size, most)).round().astype(int))
+    return evidence_of(fit).plausible(most)
 
 
-def conditions(fit: Fit) -> list[dict[str, float]]:
+def conditions(fit: Fitted) -> list[dict[str, float]]:
     """Each stress at which the fit is viewed; one empty condition for a model without stresses."""
-    stress: dict[str, Array] = {**spec_of(fit).stresses.use, **fit._questions.stress}
+    stress: dict[str, Array] = {**spec_of(fit).stresses.use, **view_of(fit).stress}
     points = np.transpose(np.broadcast_arrays(*map(np.atleast_1d, stress.values())))
     return [dict(zip(stress, point.tolist(), strict=True)) for point in points] or [{}]
 
 
-def one_condition(fit: Fit, plot: str) -> dict[str, float]:
+def one_condition(fit: Fitted, plot: str) -> dict[str, float]:
     """The stress of a fit that must be viewed at only one."""
     first, *others = conditions(fit)
     if others:
@@ -116,24 +112,24 @@ def one_condition(fit: Fit, plot: str) -> dict[str, float]:
     return first
 
 
-def is_series(fit: Fit) -> bool:
+def is_series(fit: Fitted) -> bool:
     """Whether the model has more than one component."""
-    return len(spec_of(fit).families) > 1
+    return len(spec_of(fit).laws) > 1
 
 
-def whole(fit: Fit) -> Life:
+def whole(fit: Fitted) -> Life:
     """The life of a whole unit; for a fleet, of one part."""
     return fit.system if spec_of(fit).components else fit
 
 
-def life_likelihood(fit: Fit) -> LifeLikelihood:
+def life_likelihood(fit: Fitted) -> LifeLikelihood:
     """The likelihood of a fit to life data."""
     likelihood = spec_of(fit).likelihood
     assert isinstance(likelihood, LifeLikelihood)
     return likelihood
 
 
-def cause_shares(fit: Fit, records: Records) -> Array:
+def cause_shares(fit: Fitted, records: Records) -> Array:
     """Components by records: the chance that each caused the failure; 0 for a suspension."""
     shares = records.candidates.astype(float)
     masked = shares.sum(axis=0) > 1
@@ -145,16 +141,19 @@ def cause_shares(fit: Fit, records: Records) -> Array:
     return shares
 
 
-def stretches(fit: Fit, stress: Array) -> Array:
+def stretches(fit: Fitted, stress: Array) -> Array:
     """Components by stresses: how many times longer life is at the viewed stress than at each."""
     stresses, (viewed, *_) = spec_of(fit).stresses, conditions(fit)
-    slope = np.median(plausible(fit, 4000).slope, axis=-1)
+    design, typical = spec_of(fit).design, evidence_of(fit).typical.take(0)
+    slope = (
+        design.by_component(typical, "slope") if stresses.links else np.zeros((len(design.laws), 0))
+    )
     z, log_factor = stresses.offsets(stress)
     z_to, log_factor_to = stresses.offsets(np.reshape(list(viewed.values()), (-1, 1)))
     return np.exp(slope @ (z_to - z) + log_factor_to - log_factor)
 
 
-def oldest_age(fit: Fit) -> float:
+def oldest_age(fit: Fitted) -> float:
     """The greatest age that the data speak for, at the viewed stress."""
     if isinstance(fit.data, FleetData):
         return float(fit.data.end.max())
@@ -162,7 +161,7 @@ def oldest_age(fit: Fit) -> float:
     return float((records.last_seen * stretches(fit, records.stress).min(axis=0)).max())
 
 
-def typical_life(fit: Fit, p: float) -> float:
+def typical_life(fit: Fitted, p: float) -> float:
     """Roughly when a fraction p of whole units has failed. It only sets axes and round ages."""
     formula = parts(whole(fit).quantile(p))[0]
     return float(np.median(formula.values(plausible(fit, 200)), axis=-1).max())

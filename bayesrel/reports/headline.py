@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from bayesrel.reports import fit_values, wording
-from bayesrel.results.fit import Fit
+from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import Quantity, parts
 
 _MAX_PLOTTED = 5
@@ -18,7 +18,7 @@ class Question:
     """A quantity to report, which can be asked of the fit by any method."""
 
     name: str
-    ask: Callable[[Fit], Quantity]
+    ask: Callable[[Fitted], Quantity]
     kind: Literal["number", "chance", "share"] = "number"
 
 
@@ -26,7 +26,7 @@ class Question:
 class Subject:
     """A fit at one stress, the age to quote reliability at, and the intervals' probability."""
 
-    fit: Fit
+    fit: Fitted
     mission: float
     prob: float
     _asked: dict[str, Quantity] = field(default_factory=dict, init=False)
@@ -56,7 +56,7 @@ class Subject:
         }
         if series:
             questions |= {
-                "risk": Question("Share of failures", Fit.relative_risk, "share"),
+                "risk": Question("Share of failures", Fitted.relative_risk, "share"),
                 "own b10": Question("B10 life", lambda f: f.quantile(0.1)),
                 "own": Question(reliability.capitalize(), lambda f: f.reliability(t), "chance"),
             }
@@ -97,7 +97,7 @@ class Subject:
         return [f"{name} {label.removeprefix(formula.name)}".strip() for label in formula.labels]
 
 
-def default_mission(fit: Fit) -> float:
+def default_mission(fit: Fitted) -> float:
     """A round age early in life, within what the data speak for."""
     age = min(fit_values.oldest_age(fit), fit_values.typical_life(fit, 0.2))
     return wording.round_down(age if age > 1e-300 else fit_values.oldest_age(fit))

@@ -4,13 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrel.data import FleetData
 from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.records import Records
-from bayesrel.models.fleet import FleetLikelihood
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.nonparametric import Steps, product_limit
-from bayesrel.results.fit import Fit
+from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import parts
 
 
@@ -57,20 +54,15 @@ class Observed:
         return steps.right[shown], fraction[shown], steps.failures[shown]
 
 
-def observed(fit: Fit, component: int | None = None, *, pool: bool = True) -> Observed | None:
+def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) -> Observed | None:
     """The estimate for one component or for whole units, at the fit's one stress.
 
     With `pool`, units tested at other stresses count at their equivalent ages. None if no unit
     can serve.
     """
     spec, remarks = fit_values.spec_of(fit), []
-    if isinstance(spec.likelihood, FleetLikelihood):
-        records = _original_parts(spec.likelihood)
-        remarks.append(
-            "It uses each system only up to its first replacement, while all ages are known."
-        )
-    else:
-        records = fit_values.life_likelihood(fit).records
+    records = spec.likelihood.lives
+    remarks += spec.likelihood.about_lives
     (stress,) = fit_values.conditions(fit)
     here = np.equal(records.stress.T, list(stress.values())).all(axis=1)
     # Each component has its own acceleration, so a system has no one equivalent age.
@@ -97,19 +89,6 @@ def observed(fit: Fit, component: int | None = None, *, pool: bool = True) -> Ob
     if steps.end < records.last_seen[records.last_seen > records.entry].max():
         remarks.append(f"It stops at {wording.number(steps.end)}, after which no unit was watched.")
     return Observed(steps, level, tuple(remarks))
-
-
-def _original_parts(likelihood: FleetLikelihood) -> Records:
-    """The parts' lives up to each system's first replacement, after which no age is known."""
-    data: FleetData = likelihood.data
-    histories = likelihood.histories
-    stop = data.end.copy()
-    np.minimum.at(stop, histories.system, data.times)
-    failures = np.bincount(histories.system, data.times == stop[histories.system], len(stop))
-    lower, upper = np.tile(stop, 2), np.append(stop, stop + np.inf)
-    units = np.append(failures, histories.sockets - failures).astype(float)
-    stress = np.zeros((0, len(units)))
-    return Records(lower, upper, 0 * lower, np.isfinite(upper)[None], stress, units).take(units > 0)
 
 
 def describe(estimates: list[Observed], drawn_as: str) -> str:

@@ -22,7 +22,7 @@ from bayesrel.reports import (
     wording,
 )
 from bayesrel.reports.headline import Subject, default_mission
-from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
 
@@ -30,7 +30,7 @@ _OPTIONS = ("title", "mission", "horizon", "prob", "baselines")
 _NO_UNIT = "Ages and lives are in the same unit as the data."
 
 
-def write_report(fit: Fit, path: str | os.PathLike[str], **options: Any) -> Path:
+def write_report(fit: Fitted, path: str | os.PathLike[str], **options: Any) -> Path:
     """Write the page that `render` makes. A failure leaves any old file whole."""
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(_OPTIONS)}.")
@@ -40,7 +40,7 @@ def write_report(fit: Fit, path: str | os.PathLike[str], **options: Any) -> Path
 
 
 def render(
-    fit: Fit,
+    fit: Fitted,
     title: str = "Reliability report",
     mission: float | None = None,
     horizon: float | None = None,
@@ -71,7 +71,7 @@ def render(
     answers = [answer.answer(each) for each in [subject, *map(subject.at, conditions[1:])]]
     body = [sections.estimates(subject)]
     if horizon is not None:
-        forecast = Fit(outcome_of(fit)).forecast(horizon)
+        forecast = Fitted(outcome_of(fit)).forecast(horizon)
         answer.add_forecast(subject, forecast, answers[0])
         body.append(sections.forecast_section(subject, forecast))
     if methods != []:
@@ -102,7 +102,7 @@ def render(
     )
 
 
-def _counts(fit: Fit) -> str:
+def _counts(fit: Fitted) -> str:
     data = fit.data
     if isinstance(data, FleetData):
         return f"{counted(data.n_systems, 'system')}, {counted(data.n_replacements, 'replacement')}"
@@ -120,7 +120,7 @@ def _methods(baselines: Any) -> list[str] | None:
     return list(baselines)
 
 
-def _mission(fit: Fit, mission: float | None) -> float:
+def _mission(fit: Fitted, mission: float | None) -> float:
     if mission is None:
         return default_mission(fit)
     age = ages(mission, "mission")

@@ -9,7 +9,7 @@ from bayesrel.models.priors import Prior
 from bayesrel.models.spec import Spec
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.sections import Section, Table
-from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.results.fitted import Fitted, outcome_of
 
 _MODELS = {
     "lifetime": "life",
@@ -28,7 +28,7 @@ class _Code(str):
 
 def describe_model(spec: Spec) -> str:
     """Such as "Weibull components in series"."""
-    families = dict.fromkeys(wording.family_name(family.name) for family in spec.families)
+    families = dict.fromkeys(wording.family_name(family.name) for family in spec.laws)
     text = f"{wording.joined(list(families))} {_MODELS[spec.factory]}"
     links = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
     return text[0].upper() + text[1:] + f" ({', '.join(links)})" * bool(links)
@@ -41,8 +41,8 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
         if isinstance(value, Prior):
             arguments = "".join(f", {key}={x!r}" for key, x in value.arguments.items())
             value = _Code(f"br.Prior({value.name!r}{arguments})")
-        index = {"component": slot.components[0], "stress": slot.stress}
-        path = [slot.variable, *(spec.coords[dim][index[dim]] for dim in spec.dims(slot.parameter))]
+        places = zip(slot.declared.dims, slot.at, strict=False)
+        path = [slot.variable, *(spec.coords[dim][i] for dim, i in places)]
         level = given
         for name in path[:-1]:
             level = level.setdefault(name, {})
@@ -50,16 +50,16 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
     return given
 
 
-def script(fit: Fit) -> str:
+def script(fit: Fitted) -> str:
     """The calls that lead from `data` to this fit."""
     spec, record = fit_values.spec_of(fit), outcome_of(fit).record
-    names = [family.name for family in spec.families]
+    names = [family.name for family in spec.laws]
     settings = spec.likelihood.settings
     arguments = {
         "family": names[0]
         if len(set(names)) == 1
         else dict(zip(spec.components, names, strict=True)),
-        "shared_shape": spec.shared_shape,
+        "shared_shape": spec.design.shared_shape,
         "stress": {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()},
         "use": spec.stresses.use,
         **{key: settings.get(key) for key in ("sockets", "marginalize")},
@@ -93,7 +93,7 @@ def _fingerprint(spec: Spec) -> str:
     return digest.hexdigest()[:16]
 
 
-def reproduce(fit: Fit) -> Section:
+def reproduce(fit: Fitted) -> Section:
     """The data, the calls and the versions."""
     data, record = fit.data, outcome_of(fit).record
     rows = [

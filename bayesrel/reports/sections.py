@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.inference.baselines import tabulate
-from bayesrel.inference.methods import run
+from bayesrel.inference.methods import estimate
 from bayesrel.models.build import build
 from bayesrel.reports import fit_values, plots, wording
 from bayesrel.reports.figures import Picture, picture
 from bayesrel.reports.headline import Subject
-from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.forecast import Forecast
 from bayesrel.results.losses import Linex, Loss, SquaredError
-from bayesrel.results.plug_in import PlugIn
+from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity, parts
-from bayesrel.results.sampled import Sampled
 
 
 @dataclass
@@ -118,13 +118,15 @@ def forecast_section(subject: Subject, forecast: Forecast) -> Section:
     return Section("Forecast", [text], [table])
 
 
-def _refit(fit: Fit, methods: Sequence[str], optional: bool) -> dict[str, Fit | Exception]:
+def _refit(fit: Fitted, methods: Sequence[str], optional: bool) -> dict[str, Fitted | Exception]:
     model, record = build(fit_values.spec_of(fit)), outcome_of(fit).record
     settings = {key: record[key] for key in ("seed", "draws", "chains")}
-    fits: dict[str, Fit | Exception] = {fit.method: fit}
+    fits: dict[str, Fitted | Exception] = {fit.method: fit}
     for method in (method for method in methods if method != fit.method):
         try:
-            fits[method] = run(model, method, **settings).at(**fit_values.conditions(fit)[0])
+            fits[method] = Fitted(estimate(model, method, **settings)).at(
+                **fit_values.conditions(fit)[0]
+            )
         except (EstimateError, ModelError) as error:
             if not (optional and method == "exact"):
                 fits[method] = error
@@ -142,25 +144,25 @@ def baselines(subject: Subject, methods: Sequence[str] | None) -> Section:
         section.paragraphs.append("This fleet's likelihood is too costly for the other methods.")
         return section
     fits = _refit(fit, ("exact", "lindley", "mle") if methods is None else methods, methods is None)
-    done = {method: each for method, each in fits.items() if isinstance(each, Fit)}
+    done = {method: each for method, each in fits.items() if isinstance(each, Fitted)}
     if len(done) > 1:
         _compare(subject, done, section)
     reasons: dict[str, list[str]] = {}
     for method, each in fits.items():
-        for reason in each.warnings if isinstance(each, Fit) else [str(each)]:
+        for reason in each.warnings if isinstance(each, Fitted) else [str(each)]:
             if reason not in fit.warnings:
                 reasons.setdefault(reason, []).append(wording.METHODS[method])
     section.paragraphs += [f"{wording.joined(names)}: {why}" for why, names in reasons.items()]
     return section
 
 
-def _compare(subject: Subject, fits: dict[str, Fit], section: Section) -> None:
+def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> None:
     table, frames = Table(["", *(wording.METHODS[method] for method in fits)]), []
     for key, question in subject.questions.items():
         if key.startswith("own"):
             continue
 
-        def ask(fit: Fit, key: str = key) -> Quantity:
+        def ask(fit: Fitted, key: str = key) -> Quantity:
             return subject.quantity(key) if fit is subject.fit else subject.questions[key].ask(fit)
 
         frames.append(tabulate(fits, {f"{question.name} ": ask}))

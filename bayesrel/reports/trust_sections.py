@@ -3,21 +3,20 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesrel.checks.common_shape import applies, shape_check
+from bayesrel.checks.convergence import MAX_R_HAT, MIN_ESS
+from bayesrel.checks.misfit import ALARM
 from bayesrel.data import FleetData, counted
 from bayesrel.errors import EstimateError
-from bayesrel.inference.common_shape import check_common_shape
-from bayesrel.inference.diagnostics import MAX_R_HAT, MIN_ESS
-from bayesrel.models.build import build
-from bayesrel.reports import fit_values, plots, predictive, wording
+from bayesrel.models.statements import describe_prior
+from bayesrel.reports import fit_values, plots, wording
 from bayesrel.reports.figures import picture
 from bayesrel.reports.headline import Subject
 from bayesrel.reports.sections import Section, Table
-from bayesrel.results.fit import Fit, outcome_of
-from bayesrel.results.plug_in import PlugIn
-from bayesrel.results.sampled import Sampled
+from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import Fitted, outcome_of
 
-# A misfit goes to the top of the report when chance would give one as large this rarely.
-_ALARM = 0.01
 # Records times draws up to which power-scaling takes about a second.
 _SENSITIVITY_WORK = 4_000_000
 
@@ -25,13 +24,9 @@ _SENSITIVITY_WORK = 4_000_000
 def predictive_check(subject: Subject) -> Section:
     """Observed against predicted failures, and for an accelerated test, the common shape."""
     fit, level = subject.fit, f"{100 * subject.prob:g}%"
-    if isinstance(fit.data, FleetData):
-        ages = fit.data.end.max() * np.arange(1, 7) / 6
-        table = predictive.replacements_by_age(fit, ages).table(subject.prob)
-        what, places = "replacements per system", [f"0 to {wording.plain(age, 4)}" for age in ages]
-    else:
-        table = predictive.failures_by_age(fit).table(subject.prob)
-        what, places = "failures", [place.replace("\n", ": ") for place in table.index]
+    check = fit_values.spec_of(fit).likelihood.predictive(fit_values.plausible(fit, 400))
+    table = check.table(subject.prob)
+    what, places = check.what, [place.replace("\n", ": ") for place in table.index]
     rows = [
         [subject.age(place), _count(row.observed), f"{_count(row.lower)} to {_count(row.upper)}"]
         for place, row in zip(places, table.itertuples(), strict=True)
@@ -40,13 +35,7 @@ def predictive_check(subject: Subject) -> Section:
     text = f"The observed {what} are within the {level} predictive range in {inside} of "
     text += f"{counted(len(rows), 'band')} of age. "
     section = Section("Predictive check", tables=[Table(["Age", "Observed", "Predicted"], rows)])
-    if table["p"].min() * len(table) < _ALARM:
-        place, seen, predicted = rows[table["p"].argmin()]
-        section.warnings.append(
-            f"The model fails its predictive check. For ages {place}, it predicts {predicted} "
-            f"{what}, and the data have {seen}. Try another family, or look for a second failure "
-            "mode or a mixed population."
-        )
+    if table["p"].min() * len(table) < ALARM:
         text += "The misfit is more than chance explains."
     elif len(rows) == 1:
         text = "There are too few failures to check the model's form against them."
@@ -68,19 +57,16 @@ def _count(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else wording.plain(value, 3)
 
 
-def _common_shape(fit: Fit, section: Section) -> None:
+def _common_shape(fit: Fitted, section: Section) -> None:
     spec = fit_values.spec_of(fit)
-    if not spec.stresses.names or not any(slot.parameter == "shape" for slot in spec.free):
-        return
-    if fit_values.life_likelihood(fit).records.levels.max() >= predictive.MAX_LEVELS:
+    if not applies(spec):
         return
     try:
-        check = check_common_shape(build(spec))
+        check = shape_check(spec)
     except EstimateError as error:
         section.paragraphs.append(f"The common shape can't be tested. {error}")
         return
     section.paragraphs.append(f"The model takes stress to leave the shape alone. {check.verdict}")
-    section.warnings += [check.verdict] * (check.p_value < 0.05)
 
 
 def diagnostics(subject: Subject) -> Section:
@@ -125,12 +111,14 @@ def priors(subject: Subject) -> Section:
     if outcome_of(fit).record.get("extended"):
         section.paragraphs.append("Terms were added to the model in PyMC, and are not listed here.")
     if slots:
-        rows = [[spec.label(slot), spec.describe_prior(slot)] for slot in slots]
+        rows = [[spec.label(slot), describe_prior(spec, slot)] for slot in slots]
         section.tables.append(Table(["Parameter", "Prior"], rows, numeric=False))
     if isinstance(evidence, Sampled):
         section.paragraphs += _sensitivity(subject, evidence)
         foremost = {spec.components.index(name) for name in subject.foremost} or {0}
-        shown = [spec.label(slot) for slot in spec.free if foremost & set(slot.components)]
+        shown = [
+            spec.label(slot) for slot in spec.free if slot.place("component") in {None, *foremost}
+        ]
         shown = shown or [spec.label(slot) for slot in spec.free]
 
         def draw(ax: Axes) -> Axes:
@@ -142,7 +130,7 @@ def priors(subject: Subject) -> Section:
 
 
 def _sensitivity(subject: Subject, evidence: Sampled) -> list[str]:
-    work = len(evidence.spec.likelihood.weights) * evidence.sample.shape.shape[-1]
+    work = len(evidence.spec.likelihood.weights) * evidence.sample.size
     extended = outcome_of(subject.fit).record.get("extended")
     if work > _SENSITIVITY_WORK or extended or isinstance(subject.fit.data, FleetData):
         return []

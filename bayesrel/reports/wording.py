@@ -1,10 +1,14 @@
 """Numbers and units as a reader who will never run Python wants them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+
+from bayesrel.wording import condition as condition
+from bayesrel.wording import number as number
+from bayesrel.wording import plain as plain
 
 _UNIT = re.compile(
     r"(?<![a-z])(second|minute|hour|hr|day|week|month|year|(?:kilo)?cycle|mile|km|kilometre|"
@@ -23,24 +27,6 @@ METHODS = {
     "bootstrap": "Bootstrap",
     "mcem": "Monte Carlo EM",
 }
-
-
-def number(value: float, digits: int = 3) -> str:
-    """Some significant digits, with separators, and an exponent only at the extremes."""
-    if np.isnan(value):
-        return "–"
-    if np.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    rounded = float(f"{value:.{digits}g}")
-    if rounded and not 1e-4 <= abs(rounded) < 1e9:
-        return re.sub(r"e\+?(-?)0*", r"e\1", f"{rounded:.{digits - 1}e}").replace("-", "−")
-    decimals = digits - 1 - int(np.floor(np.log10(abs(rounded)))) if rounded else 0
-    return f"{rounded:,.{max(decimals, 0)}f}".replace("-", "−")
-
-
-def plain(value: float, digits: int = 7) -> str:
-    """A setting or an axis tick: no more digits than it has."""
-    return re.sub(r"\.0*(?=e|$)|(\.\d*[1-9])0+(?=e|$)", r"\1", number(value, digits))
 
 
 def percent(chance: float, decimals: int = 1) -> str:
@@ -112,11 +98,6 @@ def axis_label(what: str, time_label: str) -> str:
     """Such as "Age (hours)"."""
     bare = time_label.casefold() in ("t", "time", "age", "life", what.casefold())
     return what if bare else f"{what} ({unit(time_label) or time_label})"
-
-
-def condition(stress: Mapping[str, float]) -> str:
-    """Such as "celsius = 40, volts = 200"."""
-    return ", ".join(f"{name} = {plain(value)}" for name, value in stress.items())
 
 
 def family_name(name: str) -> str:

@@ -10,17 +10,19 @@ from bayesrel import compat
 from bayesrel.errors import ModelError, warn
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.interface import Likelihood
-from bayesrel.models.log_likelihood import pointwise
-from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.results.evidence.sampled import PARETO_LIMIT, Sampled
+from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.sampled import PARETO_LIMIT, Sampled
 
-# Pointwise log-likelihoods held at once: 400 MB.
-_MAX_CELLS = 50_000_000
+# With more records than this, most have too little sway for their weights to need smoothing.
+_MANY, _LITTLE_SWAY = 2000, 0.01
+# Pointwise log-likelihoods held at once, and computed in all to tell which records those are.
+_MAX_CELLS, _FIRST_PASS = 10_000_000, 60_000_000
 
 
-def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
     """Rank fits of the same data, the best first.
 
     Parameters
@@ -67,18 +69,29 @@ def _in_order(likelihood: Likelihood) -> Array:
 
 
 def _require_same_data(outcomes: dict[str, Outcome]) -> None:
-    seen: dict[str, Array] = {}
-    for name, outcome in outcomes.items():
-        likelihood = outcome.evidence.spec.likelihood
-        distinct, group = np.unique(likelihood.outcomes(), axis=0, return_inverse=True)
-        seen[name] = np.column_stack([distinct, np.bincount(group.ravel(), likelihood.weights)])
-        first = next(iter(seen))
-        if not np.array_equal(seen[name], seen[first]):
+    (first, one), *others = ((name, o.evidence.spec.likelihood) for name, o in outcomes.items())
+    for name, other in others:
+        if one.observes != other.observes:
+            raise ModelError(
+                f"{first!r} and {name!r} are fits of different data, so they can't be compared: "
+                f"one is a likelihood of {one.observes}, and the other of {other.observes}."
+            )
+        same = (
+            np.array_equal(one.outcomes(), other.outcomes())
+            and (one.weights == other.weights).all()
+        )
+        if not same and not np.array_equal(_tallied(one), _tallied(other)):
             raise ModelError(
                 f"{first!r} and {name!r} are fits of different data, so they can't be compared. "
-                "Ages, their unit and their censoring must agree; and a model of causes explains "
-                "more than one of ages alone."
+                "Ages, their unit, their censoring and their causes must agree."
             )
+
+
+def _tallied(likelihood: Likelihood) -> Array:
+    order = _in_order(likelihood)
+    rows = likelihood.outcomes()[order]
+    last = np.append((rows[1:] != rows[:-1]).any(axis=1), True)
+    return np.column_stack([rows[last], np.cumsum(likelihood.weights[order])[last]])
 
 
 def _information_criteria(outcomes: dict[str, Outcome]) -> pd.DataFrame:
@@ -87,7 +100,7 @@ def _information_criteria(outcomes: dict[str, Outcome]) -> pd.DataFrame:
         spec, loglik = outcome.evidence.spec, outcome.loglik
         if loglik is None or outcome.record.get("extended"):
             raise ModelError(f"{name!r} has added terms, so its likelihood is of other data too.")
-        k, n = len(spec.free), spec.likelihood.weights.sum()
+        k, n = len(spec.labels), spec.likelihood.weights.sum()
         aic = 2 * k - 2 * loglik
         aicc = aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
         bic = k * np.log(n) - 2 * loglik
@@ -97,19 +110,35 @@ def _information_criteria(outcomes: dict[str, Outcome]) -> pd.DataFrame:
 
 def _leave_one_out(evidence: Any) -> Array:
     """By record, for one of its units: the LOO, fitted and harmonic log densities, and Pareto k."""
-    spec, sample = evidence.spec, evidence.sample
-    if not spec.likelihood.smooth:
+    likelihood, sample = evidence.spec.likelihood, evidence.sample
+    if not likelihood.smooth:
         raise ModelError("This fleet has no pointwise likelihood, so it can't be cross-validated.")
-    size, records = sample.shape.shape[-1], len(spec.likelihood.weights)
-    rows = []
-    for block in np.array_split(np.arange(records), 1 + size * records // _MAX_CELLS):
-        for loglik in np.transpose([pointwise(spec, sample.take(i))[block] for i in range(size)]):
+    records = len(likelihood.weights)
+    found, swaying = np.zeros((4, records)), np.arange(records)
+    if records > _MANY:
+        # Where a unit's log-likelihood hardly varies, its mean and variance say all.
+        mean, variance = _moments(
+            likelihood, sample.thinned(max(30, int(_FIRST_PASS / likelihood.cost)))
+        )
+        found[:3] = mean + np.array([[-0.5], [0.5], [-0.5]]) * variance
+        swaying = np.flatnonzero(~(variance < _LITTLE_SWAY))
+    for block in np.array_split(swaying, 1 + sample.size * len(swaying) // _MAX_CELLS):
+        for i, loglik in zip(block, likelihood.rows_of_table(sample, block), strict=True):
             log_weights, k = compat.smooth_weights(-loglik)
             loo, fitted, harmonic = ops.logsumexp(
                 np.array([log_weights + loglik, loglik, -loglik]), 1
             )
-            rows.append([loo, fitted - np.log(size), np.log(size) - harmonic, k])
-    return np.transpose(rows)
+            found[:, i] = loo, fitted - np.log(sample.size), np.log(sample.size) - harmonic, k
+    return found
+
+
+def _moments(likelihood: Likelihood, draws: Parameters) -> tuple[Array, Array]:
+    first, sums, squares = likelihood.table(draws.take([0])), 0.0, 0.0
+    parts = min(draws.size, 1 + draws.size * len(first) // 2_000_000)
+    for part in np.array_split(np.arange(draws.size), parts):
+        changes = likelihood.table(draws.take(part)) - first
+        sums, squares = sums + changes.sum(axis=1), squares + (changes**2).sum(axis=1)
+    return first[:, 0] + sums / draws.size, (squares - sums**2 / draws.size) / (draws.size - 1)
 
 
 def _error_of_sum(values: Array, units: Array) -> float:

@@ -1,17 +1,15 @@
 """Predictive distributions of how many parts will fail."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.errors import ModelError
-from bayesrel.laws import ops
-from bayesrel.likelihoods.interface import Parameters
-from bayesrel.likelihoods.life import LifeLikelihood, log_age
-from bayesrel.likelihoods.records import Records
 from bayesrel.results import tables
+from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.quantity import check_probability
-from bayesrel.results.sampled import Sampled
 
 
 class Forecast:
@@ -67,8 +65,8 @@ class Forecast:
         """The expected number, its interval and the spares, a row each and one for the total."""
         rows = {"total": self.total}
         if self.draws.ndim > 2:
-            dim = self.draws.dims[2]
-            rows = {f"{dim} {name}": self for name in self.draws[dim].values} | rows
+            names = ([f"{dim} {x}" for x in self.draws[dim].values] for dim in self.draws.dims[2:])
+            rows = {", ".join(cell): self for cell in product(*names)} | rows
         parts = [self, self.total] if self.draws.ndim > 2 else [self]
         table = np.vstack(
             [
@@ -102,49 +100,11 @@ class Forecast:
 
 
 def from_counts(
-    evidence: Sampled, counts: np.ndarray, coords: dict[str, list[str]], horizon: float
+    evidence: Sampled, counts: np.ndarray, coords: dict[str, list[Any]], horizon: float
 ) -> Forecast:
     """A forecast from counts that have the posterior's draws along their last axis."""
     posterior = evidence.groups["posterior"]
     sizes = [posterior.sizes["chain"], posterior.sizes["draw"], *map(len, coords.values())]
     axes = {"chain": posterior["chain"].values, "draw": posterior["draw"].values, **coords}
-    return Forecast(xr.DataArray(counts.T.reshape(sizes), axes, list(axes), "failures"), horizon)
-
-
-def life_forecast(evidence: Sampled, horizon: float, rng: np.random.Generator) -> Forecast:
-    """First failures among the suspended units, each at its own age and stress."""
-    spec = evidence.spec
-    likelihood = spec.likelihood
-    assert isinstance(likelihood, LifeLikelihood)
-    rows = Records.by_row(spec.data, likelihood.causes, likelihood.row_stress)
-    if rows.failed.all():
-        raise ModelError("No unit is still running: the data have no suspensions to forecast for.")
-    running = rows.take(~rows.failed).merged()
-    size = evidence.sample.shape.shape[-1]
-    counts = [
-        _failures(likelihood, running, evidence.sample.take(i), horizon, rng) for i in range(size)
-    ]
-    coords = {"component": list(spec.components)} if spec.components else {}
-    return from_counts(evidence, np.transpose(counts), coords, horizon)
-
-
-@np.errstate(all="ignore")
-def _failures(
-    likelihood: LifeLikelihood,
-    running: Records,
-    parameters: Parameters,
-    horizon: float,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """One simulated future: how many of the units each component fails."""
-    series = likelihood.series_of(running, parameters)
-    now, then = (ops.exp(series.hazards(log_age(running.lower + t))[0]) for t in (0, horizon))
-    chance = -np.expm1(-np.nan_to_num((then - now).sum(axis=0), nan=np.inf))
-    failed = rng.binomial(running.units.astype(np.int64), np.clip(chance, 0, 1))
-    hit = running.take(failed > 0)
-    if len(series.families) == 1 or not failed.any():
-        return np.full(len(series.families), failed.sum())
-    shares = likelihood.series_of(hit, parameters).log_causes_within(
-        log_age(hit.lower), log_age(hit.lower + horizon), np.zeros((len(series.families), 1))
-    )
-    return rng.multinomial(failed[failed > 0], np.exp(shares - ops.logsumexp(shares)).T).sum(axis=0)
+    counts = np.moveaxis(counts, -1, 0).reshape(sizes)
+    return Forecast(xr.DataArray(counts, axes, list(axes), "failures"), horizon)

@@ -1,36 +1,38 @@
 """A quantity's definition: a function of the parameters, which every method can summarize."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import expit
 
-from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.interface import Parameters
+from bayesrel.laws.parameters import Link, Parameters
 
-_DIMS = ("failure", "component", "stress", "time", "p")
-
-
-@dataclass(frozen=True)
-class Link:
-    """An increasing map from the whole real line onto a quantity's range."""
-
-    inverse: Callable[[Array], Array]
-    low: float
-    high: float
+_DIMS = ("failure", "component", "group", "mode", "candidates", "stress", "time", "p")
 
 
-IDENTITY = Link(lambda y: y, -np.inf, np.inf)
-LOG = Link(ops.exp, 0.0, np.inf)
-LOGIT = Link(expit, 0.0, 1.0)
-#: A reliability, from minus the log of its cumulative hazard.
-SURVIVAL = Link(lambda y: ops.exp(-ops.exp(-y)), 0.0, 1.0)
+def layout_of(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
+    """A `Formula.layout` with these dims, and further coordinates along them."""
+    if not coords and set(axes) <= {"component"}:  # as a study asks thousands of times
+        return _by_component(name, tuple(axes.get("component", ())))
+    return _new_layout(name, axes, coords)
+
+
+@lru_cache(maxsize=64)
+def _by_component(name: str, components: tuple[str, ...]) -> xr.DataArray:
+    return _new_layout(name, {"component": list(components)} if components else {}, {})
+
+
+def _new_layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
+    sizes = [len(values) for values in axes.values()]
+    owners = np.zeros(sizes, dtype=np.intp)
+    for dim in (dim for dim in ("component", "group") if dim in axes):
+        owners = owners * len(axes[dim]) + np.indices(sizes)[list(axes).index(dim)]
+    return xr.DataArray(owners, {**axes, **coords}, list(axes), name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +45,16 @@ class Formula:
         From sets of parameters to elements by sets, on the link's scale. There nothing overflows,
         and a Wald interval keeps to the quantity's range.
     layout
-        The user's dimensions and coordinates. It holds each element's component, or 0.
+        The user's dimensions and coordinates. It holds the `owners`.
     basis
         What an element depends on: its own "component", the "system" through its total hazard,
         its component's "share" of that total, or something "other".
     is_life
         Whether it is a time, in proportion to the scale.
+    reach
+        Like `function`, but the log of the age that an element is about, over the oldest in the data.
+    sources
+        Formulas that it is a sum or multiple of, each with the places of its elements in this one.
     """
 
     name: str
@@ -57,6 +63,8 @@ class Formula:
     layout: xr.DataArray
     basis: Literal["component", "system", "share", "other"] = "component"
     is_life: bool = False
+    reach: Callable[[Parameters], Array] | None = None
+    sources: tuple[tuple["Formula", Array], ...] = ()
     _last: list[Any] = field(default_factory=list, init=False)
 
     def __call__(self, parameters: Parameters) -> Array:
@@ -71,9 +79,16 @@ class Formula:
         """The elements in their own units."""
         return self.link.inverse(self(parameters))
 
+    @np.errstate(all="ignore")
+    def reaches(self, parameters: Parameters) -> Array:
+        """Each element's `reach` at one set of values; -inf where it is about no age."""
+        return (
+            np.ravel(self.reach(parameters)) if self.reach else np.full(self.layout.size, -np.inf)
+        )
+
     @property
     def owners(self) -> NDArray[np.intp]:
-        """Each element's component."""
+        """Each element's component and group, as the place of its scale among all the scales."""
         return self.layout.to_numpy().ravel()
 
     def labelled(self, flat: Array) -> xr.DataArray:
@@ -85,6 +100,7 @@ class Formula:
         """The elements' names, such as "reliability[pump, 500]"."""
         layout = self.layout
         dims = [dim for dim in _DIMS if dim in layout.coords]
+        dims += [str(dim) for dim in layout.dims if dim not in dims]
         columns = [
             layout[dim].variable.set_dims(layout.sizes).values.ravel().tolist() for dim in dims
         ]
@@ -93,7 +109,13 @@ class Formula:
 
     def _part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "Formula":
         chosen = choose(self.labelled(np.arange(self.layout.size))).to_numpy().ravel()
-        return replace(self, function=lambda p: self(p)[chosen], layout=choose(self.layout))
+        return replace(
+            self,
+            function=lambda p: self(p)[chosen],
+            layout=choose(self.layout),
+            reach=lambda p: self.reaches(p)[chosen],
+            sources=tuple((source, places[chosen]) for source, places in self.sources),
+        )
 
     def selected(self, indexers: dict[str, Any]) -> "Formula":
         """Some of the elements, chosen by coordinate."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayesrel.results.evidence import Evidence
+from bayesrel.results.evidence.base import Evidence
 
 
 @dataclass

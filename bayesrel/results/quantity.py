@@ -1,5 +1,6 @@
 """Anything that is a function of the parameters, with what a fit knows of it."""
 
+from functools import partialmethod
 from numbers import Real
 from typing import Any
 
@@ -8,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesrel.errors import EstimateError, ModelError, warn
-from bayesrel.results import tables
-from bayesrel.results.evidence import Answer, Evidence
+from bayesrel.results import arithmetic, tables
+from bayesrel.results.evidence.base import Answer, Evidence, flagged
+from bayesrel.results.evidence.plug_in import Resampled
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss, SquaredError
-from bayesrel.results.plug_in import Resampled
 
 _MEAN = SquaredError()
 
@@ -36,6 +37,8 @@ def check_loss(loss: Any) -> Loss:
 class Quantity:
     """A reliability, a life, a parameter or the like. A `Fit` gives these.
 
+    Two of one fit, or one and a number, combine by +, -, * and / into another.
+
     Examples
     --------
     >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560, 800, 910]}))
@@ -50,6 +53,16 @@ class Quantity:
     def __init__(self, formula: Formula, evidence: Evidence, issued: set[str]) -> None:
         self._formula, self._evidence, self._issued = formula, evidence, issued
 
+    def _warn_once(self, key: str, message: str) -> None:
+        if key not in self._issued:
+            self._issued.add(key)
+            warn(message)
+
+    def _check_reach(self) -> None:
+        key = f"beyond {self._formula.name}"
+        if key not in self._issued and (far := tables.beyond(self._formula, self._evidence)):
+            self._warn_once(key, f"Take care with {self._about(far)}")
+
     def _deliver(self, answer: Answer) -> xr.DataArray:
         formula = self._formula
         if answer.refusals:
@@ -57,12 +70,10 @@ class Quantity:
             if len(answer.refusals) < formula.layout.size:
                 message += " The others have an answer: choose them with .sel(...)."
             raise EstimateError(f"No answer for {message}")
-        if (
-            answer.doubts
-            and (message := f"Take care with {self._about(answer.doubts)}") not in self._issued
-        ):
-            self._issued.add(message)
-            warn(message)
+        self._check_reach()
+        if answer.doubts:
+            message = f"Take care with {self._about(answer.doubts)}"
+            self._warn_once(message, message)
         result = formula.labelled(answer.values)
         if answer.mcse is not None:
             result.attrs["mcse"] = answer.mcse.reshape(result.shape)[()]
@@ -118,21 +129,75 @@ class Quantity:
         else:
             limits = evidence.limits(formula, np.array([1 - prob, 1 + prob]) / 2, kind)
         if np.isnan(limits).any():
-            reason = "it is infinite at or beside the fit, so it has no such interval."
+            reason = (
+                "it is infinite at or beside the fit, or on the edge of its range, so it has no "
+                "such interval. See fit.warnings."
+            )
             self._deliver(
                 Answer(None, None, {int(i): reason for i in np.isnan(limits).nonzero()[0]})
             )
+        self._check_reach()
         layout = formula.layout
         coords = {**layout.coords, "bound": ["lower", "upper"]}
         return xr.DataArray(
             limits.reshape(*layout.shape, 2), coords, [*layout.dims, "bound"], formula.name
         )
 
+    def probability(self, above: float | None = None, below: float | None = None) -> xr.DataArray:
+        """The posterior probability that it is above a value, below one, or between two.
+
+        Examples
+        --------
+        >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560, 800, 910]}))
+        >>> fit = br.fit(br.models.lifetime(data, family="exponential"), "exact", seed=1)
+        >>> round(float(fit.mttf().probability(above=400)), 2)
+        0.68
+        """
+        given = [x for x in (above, below) if x is not None]
+        if (
+            not given
+            or not all(isinstance(x, Real) and x == x for x in given)
+            or given != sorted(given)
+        ):
+            raise ModelError(
+                "probability takes a number as above=, as below=, or as both with above the "
+                f"smaller. Got above={above!r}, below={below!r}."
+            )
+        formula, chance = self._formula, self._evidence.chance_below
+        high = 1.0 if below is None else chance(formula, float(below), strictly=True)
+        low = 0.0 if above is None else chance(formula, float(above), strictly=False)
+        undefined = flagged(np.isnan(high - low), "it is undefined in some draws.")
+        return self._deliver(Answer(np.maximum(high - low, 0), None, undefined))
+
+    def _combined(self, sign: str, other: Any, *, reverse: bool = False) -> "Quantity":
+        if isinstance(other, Quantity) and other._evidence is not self._evidence:
+            raise ModelError(
+                "Quantities of two fits can't be combined, since their draws aren't paired. To "
+                "compare groups, fit them in one model with by=."
+            )
+        if not isinstance(other, Quantity | Real):
+            return NotImplemented
+        operands = self._formula, other._formula if isinstance(other, Quantity) else float(other)
+        a, b = operands[::-1] if reverse else operands
+        return Quantity(arithmetic.combine(a, sign, b), self._evidence, self._issued)
+
+    __array_ufunc__ = None  # so that a NumPy number on the left defers to these
+    __add__ = partialmethod(_combined, "+")
+    __sub__ = partialmethod(_combined, "-")
+    __mul__ = partialmethod(_combined, "*")
+    __truediv__ = partialmethod(_combined, "/")
+    __radd__ = partialmethod(_combined, "+", reverse=True)
+    __rsub__ = partialmethod(_combined, "-", reverse=True)
+    __rmul__ = partialmethod(_combined, "*", reverse=True)
+    __rtruediv__ = partialmethod(_combined, "/", reverse=True)
+    __neg__ = partialmethod(_combined, "*", -1)
+
     @property
     def draws(self) -> xr.DataArray:
         """The draws, or the bootstrap's resamples, over `chain` and `draw`."""
         values, layout = self._formula.values(self._evidence.sample), self._formula.layout
         posterior = self._evidence.groups["posterior"]
+        self._check_reach()
         return xr.DataArray(
             values.T.reshape(posterior.sizes["chain"], -1, *layout.shape).copy(),
             {"chain": posterior["chain"], "draw": posterior["draw"], **layout.coords},
@@ -167,6 +232,7 @@ class Quantity:
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row an element, with the columns of `Fit.summary`. A missing mean is no error."""
+        self._check_reach()
         return tables.summarize(self._formula, self._evidence, check_probability(prob))
 
     def __repr__(self) -> str:

@@ -1,31 +1,28 @@
 """Every quantity that a fit can be asked for, each written once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bayesrel.errors import ModelError
-from bayesrel.laws import ops
-from bayesrel.laws.families import log_cumhaz_of
-from bayesrel.laws.ops import Array
+from bayesrel.laws import integrals, ops
+from bayesrel.laws.law import log_cumhaz_of
+from bayesrel.laws.ops import Array, log_age
+from bayesrel.laws.parameters import LOG, LOGIT, SURVIVAL, Link, Parameters
 from bayesrel.laws.series import Series
-from bayesrel.likelihoods.interface import Parameters
-from bayesrel.likelihoods.life import LifeLikelihood, log_age, under_stress
-from bayesrel.likelihoods.records import Records
-from bayesrel.models.build import user_values
 from bayesrel.models.spec import Spec
-from bayesrel.results.formula import IDENTITY, LOG, LOGIT, SURVIVAL, Formula, Link
+from bayesrel.results.formula import Formula, layout_of
+from bayesrel.results.view import View
 
 #: Failures times components in one call of `cause_probabilities`: 1 GB with 4,000 draws.
 MAX_CAUSES = 30_000
 
 
-def _numbers(value: ArrayLike, name: str, rule: str, allowed: Callable[[Array], Array]) -> Array:
+def numbers(value: ArrayLike, name: str, rule: str, allowed: Callable[[Array], Array]) -> Array:
+    """A user's number or flat sequence, checked."""
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -37,7 +34,13 @@ def _numbers(value: ArrayLike, name: str, rule: str, allowed: Callable[[Array], 
 
 def ages(t: ArrayLike, name: str = "t") -> Array:
     """A user's ages, checked."""
-    return _numbers(t, name, "a finite time of 0 or more", lambda x: np.isfinite(x) & (x >= 0))
+    return numbers(t, name, "a finite time of 0 or more", lambda x: np.isfinite(x) & (x >= 0))
+
+
+def _given(given: Any) -> float:
+    if (age := ages(0 if given is None else given, "given")).ndim:
+        raise ModelError(f"given takes one age, which the unit has reached. Got {given!r}.")
+    return float(age)
 
 
 def _log_odds(log_weights: Array) -> Array:
@@ -48,103 +51,100 @@ def _log_odds(log_weights: Array) -> Array:
     return log_weights - np.array([ops.logsumexp(others) for others in rest])
 
 
-def _layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
-    if not coords and set(axes) <= {"component"}:  # as a study asks thousands of times
-        return _by_component(name, tuple(axes.get("component", ())))
-    return _new_layout(name, axes, coords)
-
-
-@lru_cache(maxsize=64)
-def _by_component(name: str, components: tuple[str, ...]) -> xr.DataArray:
-    return _new_layout(name, {"component": list(components)} if components else {}, {})
-
-
-def _new_layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
-    sizes = [len(values) for values in axes.values()]
-    owners = np.zeros(sizes, dtype=np.intp)
-    if "component" in axes:
-        owners = np.indices(sizes)[list(axes).index("component")]
-    return xr.DataArray(owners, {**axes, **coords}, list(axes), name)
-
-
 @dataclass(frozen=True)
 class Questions:
-    """The formulas of one model at some stresses, for each component or for the system."""
+    """The formulas of one model as seen in a `View`, for each component or for the system."""
 
-    spec: Spec
-    stress: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    view: View
     system: bool = False
 
-    def at(self, stress: Mapping[str, ArrayLike]) -> "Questions":
-        """The same at other stresses. Sequences are paired, point by point."""
-        given = {name: self.spec.stresses.checked(name, value) for name, value in stress.items()}
-        merged = {**self.stress, **given}
-        if len({values.size for values in merged.values() if values.ndim}) > 1:
-            raise ModelError("Sequences of stresses are paired, so they must have one length.")
-        return Questions(self.spec, merged, self.system)
+    @property
+    def spec(self) -> Spec:
+        """The model."""
+        return self.view.spec
 
-    def _offsets(self) -> tuple[Array, Array]:
-        values = [np.atleast_1d(x) for x in (self.spec.stresses.use | self.stress).values()]
-        table = np.array(np.broadcast_arrays(*values)) if values else np.zeros((0, 1))
-        return self.spec.stresses.offsets(table)
+    def over_points(self, parameters: Parameters) -> Series:
+        """The components, with the axes: component, group and stress, time or probability, draw."""
+        return self.view.series(parameters).mapped(lambda x: x[..., None, :])
 
-    def series(self, parameters: Parameters) -> Series:
-        """The components, with the axes: component, stress, draw."""
-        z, log_factor = self._offsets()
-        series = under_stress(self.spec.families, parameters, z)
-        return Series(series.families, series.shape, series.log_scale + log_factor[:, None])
-
-    def _over_points(self, parameters: Parameters) -> Series:
-        """The same, with an axis for times or probabilities before the draws."""
-        series = self.series(parameters)
-        return Series(series.families, series.shape[:, :, None], series.log_scale[:, :, None])
-
-    def _formula(
+    def formula(
         self,
         name: str,
         link: Link,
         function: Callable[[Parameters], Array],
         points: Mapping[str, Array] | None = None,
+        at_age: Array = None,
         **traits: Any,
     ) -> Formula:
-        axes: dict[str, Any] = {}
+        """A quantity whose function gives the axes of `over_points`, or those of them that it has.
+
+        `at_age` has the log ages that it is about; a life is about itself.
+        """
+        axes, coords = self.view.axes
         if self.spec.components and not self.system:
-            axes["component"] = list(self.spec.components)
-        varied = {name: values for name, values in self.stress.items() if values.ndim}
-        for values in varied.values():
-            axes["stress"] = values if len(varied) == 1 else np.arange(len(values))
-        axes.update({dim: values for dim, values in (points or {}).items() if values.ndim})
-        coords = {key: ("stress", v) for key, v in varied.items() if key not in axes}
+            axes = {"component": list(self.spec.components), **axes}
+        axes = axes | {dim: values for dim, values in (points or {}).items() if values.ndim}
         name = f"system {name}" if self.system else name
-        traits.setdefault("basis", "system" if self.system else "component")
-        return Formula(name, link, function, _layout(name, axes, coords), **traits)
+        plain = self.view.is_plain
+        traits.setdefault("basis", ("system" if self.system else "component") if plain else "other")
+
+        def reach(parameters: Parameters) -> Array:
+            reached = self.spec.likelihood.log_reached(parameters.take(0))[:, None, None, None]
+            oldest = self.over_points(parameters).real(reached)
+            oldest = oldest.min(axis=0) if self.system else oldest
+            values = function(parameters)
+            oldest = oldest if values.ndim == oldest.ndim else oldest[..., 0, :]
+            return (values if at_age is None else np.broadcast_to(at_age, values.shape)) - oldest
+
+        about_age = at_age is not None or traits.get("is_life")
+        layout = layout_of(name, axes, coords)
+        return Formula(name, link, function, layout, reach=reach if about_age else None, **traits)
 
     def _total(self, logs: Array) -> Array:
         return ops.logsumexp(logs) if self.system else logs
 
     def parameter(self, name: str) -> Formula:
-        """A shape, scale or slope."""
-        spec = self.spec
-        if name not in spec.parameter_names:
-            known = ", ".join(map(repr, spec.parameter_names))
+        """Any parameter. One that is an age is at the stress in view."""
+        spec, view = self.spec, self.view
+        if name not in spec.declared:
+            known = ", ".join(map(repr, spec.declared))
             raise ModelError(f"The model has no parameter {name!r}. It has {known}.")
-        if name == "scale":
-            return self._formula(name, LOG, lambda p: self.series(p).log_scale, is_life=True)
-        layout = _layout(name, {dim: spec.coords[dim] for dim in spec.dims(name)}, {})
-        if name == "shape":
-            return Formula(name, LOG, lambda p: np.log(user_values(spec, name, p)), layout, "other")
-        return Formula(name, IDENTITY, lambda p: user_values(spec, name, p), layout, "other")
+        declared = spec.declared[name]
+        dims = [dim for dim in declared.dims if not (dim == "group" and view.new_group)]
+        axes, coords = {dim: spec.coords[dim] for dim in dims}, {}
+        stretched = declared.is_age and (view.stress or view.mission)
+        if stretched:
+            seen, coords = view.axes
+            axes |= {"stress": seen["stress"]} if "stress" in seen else {}
 
-    def reliability(self, t: ArrayLike) -> Formula:
-        """The probability of surviving to t."""
-        times = ages(t)
+        def function(parameters: Parameters) -> Array:
+            values = view.parameters(parameters)[name]
+            if not stretched:
+                return values
+            clock: Any = view.clock(parameters)
+            values = values.reshape(len(spec.laws), -1, 1, parameters.size)
+            return clock.mapped(lambda x: x[..., None, :, :]).backward(values)
+
+        is_life = name == "scale"
+        basis: Any = "component" if is_life and view.is_plain else "other"
+        return Formula(name, declared.link, function, layout_of(name, axes, coords), basis, is_life)
+
+    def reliability(self, t: ArrayLike, given: Any = None) -> Formula:
+        """The probability of surviving to t, for a unit that has reached the age `given`."""
+        times, age = ages(t), _given(given)
+        if (times < age).any():
+            raise ModelError(
+                f"t is a total age, so it can't be below given={age:g}. For {times.min():g} more, "
+                f"ask for t={age + times.min():g}."
+            )
         logs = log_age(times).reshape(-1, 1)
 
         def function(parameters: Parameters) -> Array:
-            log_cumhaz = self._total(self._over_points(parameters).hazards(logs)[0])
-            return np.where(times.reshape(-1, 1) > 0, -log_cumhaz, np.inf)
+            series = self.over_points(parameters)
+            gained = series.log_gained(log_age(age), logs) if age else series.hazards(logs)[0]
+            return np.where(times.reshape(-1, 1) > age, -self._total(gained), np.inf)
 
-        return self._formula("reliability", SURVIVAL, function, {"time": times})
+        return self.formula("reliability", SURVIVAL, function, {"time": times}, logs)
 
     def hazard(self, t: ArrayLike) -> Formula:
         """The failure rate at t."""
@@ -152,33 +152,71 @@ class Questions:
         logs = log_age(times).reshape(-1, 1)
 
         def function(parameters: Parameters) -> Array:
-            series = self._over_points(parameters)
+            series = self.over_points(parameters)
             log_hazard = series.hazards(logs)[1] - logs
             if not times.all():
                 log_hazard[:, :, times.ravel() == 0] = series.log_hazard_when_new()
             return self._total(log_hazard)
 
-        return self._formula("hazard", LOG, function, {"time": times})
+        return self.formula("hazard", LOG, function, {"time": times}, logs)
 
-    def quantile(self, p: ArrayLike) -> Formula:
-        """The age by which a fraction p has failed."""
-        fractions = _numbers(p, "p", "between 0 and 1 (B10 is 0.1)", lambda x: (x > 0) & (x < 1))
-        levels = log_cumhaz_of(fractions).reshape(-1, 1)
+    def quantile(self, p: ArrayLike, given: Any = None) -> Formula:
+        """The age by which a fraction p has failed, of those that reached the age `given`."""
+        fractions = numbers(p, "p", "between 0 and 1 (B10 is 0.1)", lambda x: (x > 0) & (x < 1))
+        levels, age = log_cumhaz_of(fractions).reshape(-1, 1), _given(given)
 
         def function(parameters: Parameters) -> Array:
-            series = self._over_points(parameters)
+            series = self.over_points(parameters)
+            spent = self._total(series.hazards(log_age(age))[0]) if age else -np.inf
             if not self.system:
-                return series.log_age(levels)
-            # A few levels at a time stay in the processor's cache, and converge on their own.
-            parts = np.array_split(levels, max(1, levels.size * series.log_scale.size // 30_000))
-            return np.concatenate([series.system_log_age(x) for x in parts if x.size], axis=1)
+                found = series.log_age(np.logaddexp(spent, levels), own=bool(age))
+            else:  # a few levels at a time stay in the processor's cache, and converge on their own
+                work = levels.size * self.view.size * len(series.laws) * parameters.size
+                parts = np.array_split(levels, min(levels.size, 1 + work // 30_000))
+                found = np.concatenate(
+                    [series.system_log_age(np.logaddexp(spent, x)) for x in parts], 1
+                )
+            return np.maximum(found, log_age(age))
 
-        return self._formula("quantile", LOG, function, {"p": fractions}, is_life=True)
+        traits = {"basis": "other"} if age else {}
+        return self.formula("quantile", LOG, function, {"p": fractions}, is_life=True, **traits)
+
+    def _log_remaining(self, series: Series, log_given: Array) -> Array:
+        if self.system:
+            return integrals.log_remaining_life(series, log_given)
+        each = range(len(series.laws))
+        return np.array([integrals.log_remaining_life(series, log_given, j) for j in each])
 
     def mttf(self) -> Formula:
         """The mean life."""
-        mean = Series.system_log_mean if self.system else Series.log_mean
-        return self._formula("mttf", LOG, lambda p: mean(self.series(p)), is_life=True)
+
+        def function(parameters: Parameters) -> Array:
+            series = self.view.series(parameters)
+            if (not self.system or len(series.laws) == 1) and (
+                means := series.log_mean()
+            ) is not None:
+                return means[0] if self.system else means
+            return self._log_remaining(series, log_age(np.zeros(())))
+
+        return self.formula("mttf", LOG, function, is_life=True)
+
+    def remaining_life(self, age: ArrayLike) -> Formula:
+        """The mean life from an age on, of the units that have reached it."""
+        times = ages(age, "age")
+
+        def function(parameters: Parameters) -> Array:
+            series = self.view.series(parameters)
+            return np.stack([self._log_remaining(series, x) for x in log_age(times.ravel())], -2)
+
+        formula = self.formula("remaining life", LOG, function, {"time": times}, is_life=True)
+        total = self.formula(
+            "",
+            LOG,
+            lambda p: np.logaddexp(function(p), log_age(times).reshape(-1, 1)),
+            {"time": times},
+            is_life=True,
+        )
+        return replace(formula, reach=total.reach)
 
     def _require_components(self, question: str) -> None:
         if not self.spec.components:
@@ -189,20 +227,19 @@ class Questions:
         self._require_components("relative_risk")
 
         def function(parameters: Parameters) -> Array:
-            return _log_odds(self.series(parameters).log_relative_risks())
+            return _log_odds(integrals.log_relative_risks(self.view.series(parameters)))
 
-        return self._formula("relative risk", LOGIT, function, basis="share")
+        return self.formula("relative risk", LOGIT, function, basis="share")
 
     def cause_probabilities(self, failures: ArrayLike | None) -> Formula:
         """The same for each failure in the data, given its age, candidates and stress."""
         self._require_components("cause_probabilities")
-        likelihood, data = self.spec.likelihood, self.spec.data
-        assert isinstance(likelihood, LifeLikelihood)
-        rows = np.flatnonzero(data.failed)
+        likelihood: Any = self.spec.likelihood
+        rows = np.flatnonzero(likelihood.rows.failed)
         chosen = np.arange(len(rows))
         if failures is not None:
             rule = f"a failure's number, from 0 to {len(rows) - 1}"
-            chosen = _numbers(failures, "failures", rule, lambda x: np.isin(x, chosen))
+            chosen = numbers(failures, "failures", rule, lambda x: np.isin(x, chosen))
             chosen = chosen.astype(int).ravel()
         if not 0 < len(chosen) * len(self.spec.components) <= MAX_CAUSES:
             most = MAX_CAUSES // len(self.spec.components)
@@ -210,25 +247,25 @@ class Questions:
                 f"The data have {len(rows)} failures, and cause_probabilities takes from 1 to "
                 f"{most} at a time, as in cause_probabilities(range({most}))."
             )
-        records = Records.by_row(data, True, likelihood.row_stress).take(rows[chosen])
+        records = likelihood.rows.take(rows[chosen])
 
         def function(parameters: Parameters) -> Array:
             return _log_odds(likelihood.log_cause_weights(records, parameters)).swapaxes(0, 1)
 
         axes = {"failure": chosen, "component": list(self.spec.components)}
-        layout = _layout("cause probability", axes, {"age": ("failure", records.upper)})
+        layout = layout_of("cause probability", axes, {"age": ("failure", records.upper)})
         return Formula("cause probability", LOGIT, function, layout, "other")
 
     def acceleration_factor(self) -> Formula:
-        """Life in use over life at these stresses."""
-        if not self.stress:
+        """Life in use over life at these stresses. It is the same in every group."""
+        if not self.view.stress:
             raise ModelError(
                 "acceleration_factor needs a model with stresses, and the stress to compare with "
                 "use, as in acceleration_factor(celsius=80)."
             )
 
         def function(parameters: Parameters) -> Array:
-            z, log_factor = self._offsets()
-            return -(parameters.slope[:, :, None] * z[..., None]).sum(axis=1) - log_factor[:, None]
+            return self.view.clock(parameters).forward(0.0)[0]  # type: ignore[union-attr]
 
-        return self._formula("acceleration factor", LOG, function, basis="other")
+        anywhere = Questions(replace(self.view, new_group=True))
+        return anywhere.formula("acceleration factor", LOG, function, basis="other")

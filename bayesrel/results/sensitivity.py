@@ -8,9 +8,9 @@ from scipy.special import xlogy
 
 from bayesrel import compat
 from bayesrel.laws.ops import Array
-from bayesrel.models.log_likelihood import pointwise
+from bayesrel.models import statements
+from bayesrel.results.evidence.sampled import PARETO_LIMIT, Sampled
 from bayesrel.results.formula import Formula
-from bayesrel.results.sampled import PARETO_LIMIT, Sampled
 
 THRESHOLD = 0.05
 _NUDGE = 1.01
@@ -47,14 +47,11 @@ def _diagnosis(prior: float, likelihood: float) -> str:
 def power_scale(evidence: Sampled, formulas: Sequence[Formula]) -> pd.DataFrame:
     """A row an element. Distances are taken on the link's scale, where no tail is heavy."""
     spec, sample = evidence.spec, evidence.sample
-    size = sample.shape.shape[-1]
-    log_prior = spec.log_prior(sample, as_stated=True)
+    log_prior = statements.log_prior(spec, sample, as_stated=True)
     by_prior = [_weights(log_prior, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     by_data = None
     if spec.likelihood.smooth:
-        loglik = np.array(
-            [spec.likelihood.weights @ pointwise(spec, sample.take(i)) for i in range(size)]
-        )
+        loglik = spec.likelihood.condensed().totals(sample)
         by_data = [_weights(loglik, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     scaled = {name: _weights(log_prior, power) for name, power in _POWERS.items()}
     rows = {}

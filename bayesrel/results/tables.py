@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrel import compat
+from bayesrel import compat, wording
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.results.evidence import Answer, Evidence
+from bayesrel.results.evidence.base import Answer, Evidence
+from bayesrel.results.evidence.plug_in import Resampled
+from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import AbsoluteError, SquaredError
-from bayesrel.results.plug_in import Resampled
-from bayesrel.results.sampled import Sampled
 
 #: Rows in the display of a quantity.
 MAX_SHOWN = 30
+#: An age more than this many times the oldest in the data is beyond what they can speak for.
+BEYOND = 10
 
 
 def _trusted(ask: Callable[[], Answer]) -> Array:
@@ -29,6 +31,18 @@ def _trusted(ask: Callable[[], Answer]) -> Array:
     values = answer.values.astype(float)
     values[[*answer.refusals, *answer.doubts]] = np.nan
     return values
+
+
+def beyond(formula: Formula, evidence: Evidence) -> dict[int, str]:
+    """The elements that are about an age far beyond any in the data, with a sentence on each."""
+    reaches = formula.reaches(evidence.typical)
+    far = np.flatnonzero((reaches > np.log(BEYOND)) & (reaches < np.inf))
+    return {
+        int(i): f"it lies beyond the data, at {wording.plain(np.exp(min(reaches[i], 700)), 2)} "
+        "times the oldest age that any unit reached, so it rests on the family's form alone. Quote "
+        "the reliability at an age that the data cover."
+        for i in far
+    }
 
 
 def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame:
@@ -49,10 +63,12 @@ def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame
         median = evidence.estimate(formula, AbsoluteError())
         replaced = np.isin(np.arange(formula.layout.size), list(notes))
         columns["estimate"] = np.where(replaced, median.values, mean.values)
+        columns["estimate"][list(median.refusals)] = np.nan
         columns["median"] = median.values
         columns["mcse"] = np.where(replaced, median.mcse, mean.mcse)  # type: ignore[arg-type]
         reasons = {i: note.partition(" Use the median")[0] for i, note in notes.items()}
-        notes = {i: f"The median is shown. {reason}" for i, reason in reasons.items()}
+        shown = "The median is shown. "
+        notes = {i: shown * (i not in median.refusals) + reason for i, reason in reasons.items()}
         if "sample_stats" in evidence.groups:
             columns["r_hat"], columns["ess_bulk"], columns["ess_tail"] = _mixing(
                 formula, evidence
@@ -61,6 +77,8 @@ def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame
         columns["bias"] = _trusted(lambda: evidence.moment(formula, "bias"))
         columns["variance"] = columns["sd"] ** 2
         columns["mse"] = columns["variance"] + columns["bias"] ** 2
+    for i, reason in beyond(formula, evidence).items():
+        notes[i] = f"{notes.get(i, '')} I{reason[1:]}".strip()
     columns["note"] = [notes.get(i, "") for i in range(formula.layout.size)]
     return pd.DataFrame(columns, index=formula.labels)
 

@@ -12,7 +12,7 @@ from bayesrel import errors
 from bayesrel.data import LifeData
 from bayesrel.data.limits import MAX_ROWS
 from bayesrel.errors import DataError
-from bayesrel.laws.families import log_cumhaz_of
+from bayesrel.laws.law import log_cumhaz_of
 from bayesrel.laws.series import Series
 from bayesrel.likelihoods.progressive import pick, progressive_log_cumhaz
 from bayesrel.studies.truth import Truth
@@ -60,7 +60,7 @@ def timed_test(
         end = within("censor_time", time, 0, np.inf, above=True)
     if quantile is not None and within("censor_quantile", quantile, 0, 1, above=True) < 1:
         end = np.exp(series.system_log_age(log_cumhaz_of([quantile]))).item()
-    lives = series.log_age(np.log(rng.exponential(size=(len(series.families), n))), own=True)
+    lives = series.log_age(np.log(rng.exponential(size=(len(series.laws), n))), own=True)
     ages = np.exp(lives.min(axis=0))
     causes = np.where(ages <= end, lives.argmin(axis=0), -1)
     return Sample(np.minimum(ages, end), causes, np.zeros(n, dtype=np.int64))

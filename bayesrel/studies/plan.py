@@ -13,8 +13,10 @@ import numpy as np
 
 from bayesrel.data import FleetData, LifeData
 from bayesrel.errors import BayesrelError, ModelError
+from bayesrel.fitting import Fit
 from bayesrel.models.build import additions, describe
-from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.models.statements import describe_prior
+from bayesrel.results.fitted import outcome_of
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, parts
@@ -84,7 +86,7 @@ class Plan:
     def formulas(self, fit: Fit, case: Case) -> dict[str, Formula]:
         """The quantities to be estimated, by name."""
         if self.quantities is None:
-            names = describe(case.model).parameter_names
+            names = describe(case.model).declared
             return {name: parts(fit.parameter(name))[0] for name in names}
         asked = {name: question(fit) for name, question in self.quantities.items()}
         for name, quantity in asked.items():
@@ -165,8 +167,10 @@ def _with_truth(result: Any) -> tuple[LifeData | FleetData, Truth]:
 def _check_comparable(case: Case, formulas: dict[str, Formula]) -> None:
     """Refuse a quantity that means one thing in the model, and another in the truth."""
     spec, truth = describe(case.model), case.truth
-    other_family = truth.families_for(spec) != spec.families
-    other_sharing = spec.shared_shape and np.ptp(truth.parameters.shape[_shaped(truth)]) > 0
+    other_family = truth.families_for(spec) != spec.laws
+    other_sharing = (
+        spec.design.shared_shape and np.ptp(truth.parameters["shape"][_shaped(truth)]) > 0
+    )
     unlike = {
         "shape": other_family or other_sharing,
         "scale": other_family,
@@ -183,7 +187,7 @@ def _check_comparable(case: Case, formulas: dict[str, Formula]) -> None:
 
 
 def _shaped(truth: Truth) -> list[bool]:
-    return [family.has_shape for family in truth.families]
+    return [family.has("shape") for family in truth.families]
 
 
 def _digest(data: LifeData | FleetData) -> str:
@@ -195,9 +199,9 @@ def _digest(data: LifeData | FleetData) -> str:
 def _model_in_words(case: Case) -> list[str]:
     spec = describe(case.model)
     description = [
-        words([spec.factory, spec.families, spec.stresses.links, spec.stresses.use]),
-        words(spec.likelihood.settings),
-        *(f"{spec.label(slot)}: {spec.describe_prior(slot)}" for slot in spec.slots),
+        words([spec.factory, spec.laws, spec.stresses.links, spec.stresses.use]),
+        words(spec.likelihood.settings or {"causes": bool(spec.components)}),
+        *(f"{spec.label(slot)}: {describe_prior(spec, slot)}" for slot in spec.slots),
     ]
     if additions(case.model):
         description.append(words(case.model.point_logps(round_vals=6)))

@@ -10,14 +10,14 @@ import cloudpickle
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from bayesrel import fitting
 from bayesrel.errors import BayesrelError, ModelError
-from bayesrel.inference import methods
 from bayesrel.laws.ops import Array
-from bayesrel.results.evidence import Evidence
-from bayesrel.results.fit import outcome_of
+from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import outcome_of
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss
-from bayesrel.results.sampled import Sampled
 from bayesrel.studies.plan import Case, Plan
 
 #: As docs/studies.md describes a line of a study's file.
@@ -68,7 +68,7 @@ def _fit(plan: Plan, case: Case, method: str, formulas: list[Formula], truth: Ar
     """One method's answers. The first fit fills in `formulas`, which depend on the model alone."""
     start = time.process_time()
     try:
-        fit = methods.run(case.model, method, case.fit_seed, plan.draws, plan.chains, repeated=True)
+        fit = fitting.run(case.model, method, case.fit_seed, plan.draws, plan.chains, repeated=True)
         seconds = time.process_time() - start
         evidence = outcome_of(fit).evidence
         formulas[:] = formulas or plan.formulas(fit, case).values()

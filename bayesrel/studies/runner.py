@@ -11,8 +11,8 @@ import xarray as xr
 from tqdm import tqdm
 
 from bayesrel.errors import DataError, ModelError, warn
+from bayesrel.fitting import Fit
 from bayesrel.inference.methods import METHODS
-from bayesrel.results.fit import Fit
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.studies import measures, pools

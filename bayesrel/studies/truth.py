@@ -1,5 +1,6 @@
 """The true law behind simulated data, and the true value of any quantity."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +10,16 @@ from numpy.typing import NDArray
 
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
 from bayesrel.errors import ModelError
-from bayesrel.laws.families import Family, get_family
+from bayesrel.fitting import Fit
+from bayesrel.laws.composed import get_law
+from bayesrel.laws.law import Law
+from bayesrel.laws.parameters import Parameters
 from bayesrel.laws.series import Series
-from bayesrel.likelihoods.interface import Parameters
-from bayesrel.likelihoods.life import under_stress
+from bayesrel.likelihoods.design import Design
 from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models.spec import Spec
-from bayesrel.results.fit import Fit
+from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.plug_in import PlugIn
 
 
 def one_each(name: str, value: Any, keys: tuple[str, ...], optional: Any = ()) -> list[Any]:
@@ -54,7 +56,7 @@ class Truth:
     """Families, parameters and stress links. A single life has no `components`."""
 
     components: tuple[str, ...]
-    families: tuple[Family, ...]
+    families: tuple[Law, ...]
     parameters: Parameters
     stresses: Stresses
 
@@ -75,8 +77,8 @@ class Truth:
             numbered = (f"c{j + 1}" for j in range(len(scale)))
             components = tuple(map(str, scale) if isinstance(scale, Mapping) else numbered)
         keys, stresses = components or ("",), Stresses.of(stress, use)
-        families = tuple(map(get_family, one_each("family", family, keys)))
-        shapeless = [key for key, f in zip(keys, families, strict=True) if not f.has_shape]
+        families = tuple(map(get_law, one_each("family", family, keys)))
+        shapeless = [key for key, f in zip(keys, families, strict=True) if not f.has("shape")]
         shapes = one_each("shape", shape, keys, shapeless)
         for j, key in enumerate(keys):
             if key in shapeless and shapes[j] not in (None, 1):
@@ -95,22 +97,18 @@ class Truth:
             each = [one_each("slope", row, stresses.names) for row in rows]
             slopes = np.array([_numbers("slope", row, positive=False) for row in each])
         log_scale = np.log(_numbers("scale", one_each("scale", scale, keys)))
-        return cls(
-            components, families, Parameters(_numbers("shape", shapes), log_scale, slopes), stresses
-        )
+        values = Parameters(shape=np.log(_numbers("shape", shapes)), scale=log_scale, slope=slopes)
+        return cls(components, families, values, stresses)
 
     def series(self, stress: NDArray[np.float64] | None = None) -> Series:
         """The components at each column of stress values; without any, in use."""
-        if stress is None:
-            return under_stress(self.families, self.parameters, None)
-        z, log_factor = self.stresses.offsets(stress)
-        series = under_stress(self.families, self.parameters, z)
-        return Series(self.families, series.shape, series.log_scale + log_factor)
+        design = Design(self.families, self.components or ("",), self.stresses)
+        return design.series(self.parameters, {} if stress is None else design.conditions(stress))
 
     def as_fit(self, spec: Spec) -> Fit:
         """A fit that has found the truth, and answers in the shapes of this model's own fits."""
         order = self._order(spec)
-        shape, log_scale, slope = (values[order] for values in self.parameters)
+        shape, log_scale, slope = (values[order] for values in self.parameters.values())
         stresses, names = self.stresses, spec.stresses.names
         if set(names) != set(stresses.names):
             raise ModelError(
@@ -119,25 +117,20 @@ class Truth:
             )
         if names:
             use = np.array([[spec.stresses.use[name]] for name in stresses.names])
-            log_scale = self.series(use).log_scale[order, 0]
+            log_scale = self.series(use).real(self.parameters["scale"][:, None])[order, 0]
             slope = slope[:, [stresses.names.index(name) for name in names]]
             stresses = Stresses({name: stresses.links[name] for name in names}, spec.stresses.use)
-        true = Spec.of(
-            spec.factory,
-            spec.data,
-            spec.likelihood,
-            self.families_for(spec),
-            None,
-            components=spec.components,
-            stresses=stresses,
-            shared_shape=spec.shared_shape
-            and np.ptp(shape[[f.has_shape for f in spec.families]]) == 0,
-        )
-        best = true.free_vector(Parameters(shape, log_scale, slope))
-        return Fit(Outcome(PlugIn(true, "truth", best), [], []))
+        shaped = shape[[law.has("shape") for law in spec.laws]]
+        shared = spec.design.shared_shape and np.ptp(shaped) == 0
+        likelihood = copy.copy(spec.likelihood)
+        likelihood.design = Design(self.families_for(spec), spec.components, stresses, None, shared)
+        true = spec.without_priors(likelihood)
+        values = Parameters(shape=shaped[0] if shared else shape, scale=log_scale, slope=slope)
+        values = values if spec.components else Parameters({k: v[0] for k, v in values.items()})
+        return Fit(Outcome(PlugIn(true, "truth", true.packing.free(values)), [], []))
 
     def _order(self, spec: Spec) -> list[int]:
-        if len(self.families) == len(spec.families) == 1:
+        if len(self.families) == len(spec.laws) == 1:
             return [0]
         if set(spec.components) != set(self.components):
             raise ModelError(
@@ -146,10 +139,10 @@ class Truth:
             )
         return [self.components.index(name) for name in spec.components]
 
-    def families_for(self, spec: Spec) -> tuple[Family, ...]:
+    def families_for(self, spec: Spec) -> tuple[Law, ...]:
         """The true families in the model's order. A Weibull or gamma holds the exponential."""
         true = (self.families[j] for j in self._order(spec))
         return tuple(
-            fitted if not own.has_shape and fitted.name in ("weibull", "gamma") else own
-            for own, fitted in zip(true, spec.families, strict=True)
+            fitted if not own.has("shape") and fitted.name in ("weibull", "gamma") else own
+            for own, fitted in zip(true, spec.laws, strict=True)
         )

@@ -10,7 +10,7 @@ import numpy as np
 from fleet_logs import STUDY_SHAPE, fleet, scale_of
 
 import bayesrel as br
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 from bayesrel.models.build import describe
 
 SHAPES = (0.7, 1.5, STUDY_SHAPE)

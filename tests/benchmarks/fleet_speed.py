@@ -16,7 +16,7 @@ from fleet_logs import STUDY_SHAPE, fleet
 
 import bayesrel as br
 from bayesrel.engine.density import Density
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 
 CYLINDERS = Path(__file__).resolve().parents[3] / "shared" / "data" / "cylinders.csv"
 

@@ -70,7 +70,9 @@ def test_mle_meets_the_reference(published, reference, name, family):
         row = fit.summary().loc[parameter]
         assert row["estimate"] == pytest.approx(expected[parameter], rel=2e-5)
         assert row["sd"] / row["estimate"] == pytest.approx(expected[f"se_log_{parameter}"], 2e-3)
-    assert not fit.warnings
+    # The cylinders' reference values favour the lognormal by 7.8 in log-likelihood.
+    misfit = (name, family) == ("cylinders", "weibull")
+    assert ["family='lognormal'" in warning for warning in fit.warnings] == [True] * misfit
 
 
 def test_propagation_barely_moves_the_mle_where_sockets_are_seldom_renewed(simulated_log):

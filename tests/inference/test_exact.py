@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import bayesrel as br
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 

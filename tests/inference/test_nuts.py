@@ -7,7 +7,10 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
+from bayesrel.checks import convergence
 from bayesrel.engine import compiler
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import outcome_of
 
 TIMES, FAILED = np.array([3.1, 4.4, 5.0, 6.2, 7.0, 7.0, 7.0]), np.array([1, 1, 1, 1, 0, 0, 0])
 SHAPE, LOG_SCALE = np.meshgrid(np.linspace(0.02, 14, 700), np.linspace(0.5, 9, 1200))
@@ -30,7 +33,7 @@ def assert_matches_the_grid(fit, log_prior):
 
 def default_prior():
     log_cumhaz = SHAPE * (np.log(7) - LOG_SCALE)
-    shape = stats.lognorm(1, scale=np.exp(0.4)).logpdf(SHAPE)
+    shape = stats.invgamma(1, scale=0.8).logpdf(SHAPE)
     return shape + stats.norm(-1, 3).logpdf(log_cumhaz) + np.log(SHAPE)
 
 
@@ -122,8 +125,17 @@ def test_components_that_the_data_cant_see_are_named(quietly):
 
 def test_too_few_draws_are_reported(life, quietly):
     text = " ".join(quietly(br.models.lifetime(life(time=TIMES)), draws=15).warnings)
-    assert "R-hat" in text
     assert "ESS" in text
+
+
+def test_chains_that_disagree_are_reported(life, quietly):
+    outcome = outcome_of(quietly(br.models.lifetime(life(time=TIMES))))
+    groups = dict(outcome.evidence.groups)
+    assert not convergence.warnings(outcome.evidence)
+    posterior = groups["posterior"]
+    groups["posterior"] = posterior.assign(shape=posterior["shape"] * (1 + posterior["chain"]))
+    (text, *_) = convergence.warnings(Sampled(outcome.evidence.spec, "nuts", groups))
+    assert "R-hat is above 1.01 for shape" in text
 
 
 def test_a_leading_cause_that_changes_with_stress_is_recovered(quietly):

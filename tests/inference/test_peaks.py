@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayesrel as br
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 
 SHAPES, SCALES = np.array([0.7, 4.0]), np.array([1500, 1000])
 PRIORS = {

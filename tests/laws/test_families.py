@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesrel.laws.families import FAMILIES, log_cumhaz_of
+from bayesrel.laws.families import FAMILIES
+from bayesrel.laws.law import log_cumhaz_of
 
 SCIPY = {
     "weibull": stats.weibull_min,
@@ -42,8 +43,9 @@ def test_families_are_scipys(name, shape, p):
     family, law, k = FAMILIES[name], SCIPY[name](shape), np.array(shape)
     u = family.log_time(log_cumhaz_of(p), k)
     assert np.exp(u) == pytest.approx(law.ppf(p), rel=1e-7)
-    assert family.log_survival(u, k) == pytest.approx(np.log1p(-p), rel=1e-8)
-    assert family.log_density(u, k) - u == pytest.approx(law.logpdf(np.exp(u)), abs=1e-8)
+    log_cumhaz, log_hazard = family.hazards(u, k)
+    assert -np.exp(log_cumhaz) == pytest.approx(np.log1p(-p), rel=1e-8)
+    assert log_hazard - np.exp(log_cumhaz) - u == pytest.approx(law.logpdf(np.exp(u)), abs=1e-8)
     finite = shape > 1 or name not in ("lomax", "loglogistic")
     assert np.exp(family.log_mean(k)) == pytest.approx(law.mean() if finite else np.inf)
 

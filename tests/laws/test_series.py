@@ -5,8 +5,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import simpson
 
-from bayesrel.laws.families import FAMILIES, log_cumhaz_of
-from bayesrel.laws.series import LOG_ZERO, Series
+from bayesrel.laws.families import FAMILIES
+from bayesrel.laws.integrals import log_causes_within, log_relative_risks, log_remaining_life
+from bayesrel.laws.law import log_cumhaz_of
+from bayesrel.laws.ops import LOG_ZERO
+from bayesrel.laws.series import Series
 
 SCIPY = {
     "weibull": stats.weibull_min,
@@ -25,7 +28,9 @@ systems = st.lists(
 def build(parts):
     names, shape, log_scale = zip(*parts, strict=True)
     families = tuple(FAMILIES[name] for name in names)
-    series = Series(families, np.array(shape)[:, None], np.array(log_scale)[:, None])
+    series = Series(
+        families, {"shape": np.log(shape)[:, None], "scale": np.array(log_scale)[:, None]}
+    )
     return series, [SCIPY[n](k, scale=np.exp(s)) for n, k, s in parts]
 
 
@@ -48,7 +53,7 @@ def causes(laws, low, high):
 @given(systems)
 def test_relative_risks_match_brute_force(parts):
     series, laws = build(parts)
-    assert np.exp(series.log_relative_risks()[:, 0]) == pytest.approx(
+    assert np.exp(log_relative_risks(series)[:, 0]) == pytest.approx(
         causes(laws, -70, 50), abs=1e-6
     )
 
@@ -59,13 +64,17 @@ def test_system_mean_matches_brute_force(parts):
     series, laws = build([*parts, ("weibull", 0.5, 3.0)])
     x = np.linspace(-50, 20, 40_001)
     wanted = simpson(np.exp(x) * reliability(laws, np.exp(x)), x=x)
-    assert np.exp(series.system_log_mean()[0]) == pytest.approx(wanted, rel=1e-6)
+    assert np.exp(log_remaining_life(series, np.array(LOG_ZERO))[0]) == pytest.approx(
+        wanted, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize(("shape", "mean"), [(0.4, np.inf), (0.501, 500.0), (0.6, 5.0), (2, 1 / 3)])
 def test_two_lomax_components_of_one_scale_add_their_shapes(shape, mean):
     series, _ = build([("lomax", shape, 0.0)] * 2)
-    assert np.exp(series.system_log_mean()[0]) == pytest.approx(mean, rel=1e-6)
+    assert np.exp(log_remaining_life(series, np.array(LOG_ZERO))[0]) == pytest.approx(
+        mean, rel=1e-6
+    )
 
 
 @given(systems, st.floats(1e-6, 0.9999))
@@ -81,7 +90,7 @@ def test_causes_within_an_interval_match_brute_force(parts, bounds):
     series, laws = build(parts)
     low, high = bounds
     log_lower = np.array([LOG_ZERO if low is None else low], dtype=float)
-    got = series.log_causes_within(log_lower, np.array([float(high)]), np.zeros((len(laws), 1)))
+    got = log_causes_within(series, log_lower, np.array([float(high)]), np.zeros((len(laws), 1)))
     start = -70 if low is None else low
     wanted = causes(laws, start, high) / reliability(laws, np.exp(start))
     assert np.exp(got[:, 0]) == pytest.approx(wanted, rel=1e-5, abs=1e-9)

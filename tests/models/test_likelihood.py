@@ -11,6 +11,7 @@ import bayesrel as br
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe
+from bayesrel.models.guesses import first_guess
 
 LAWS = {
     "exponential": lambda k, scale: stats.expon(scale=scale),
@@ -92,11 +93,11 @@ def test_the_graph_has_that_value_and_its_gradient(families):
     model = every_kind_of_row(families)
     spec = describe(model)
     objective = LogLikelihood(Request(spec, model, "mle", 0)).of()
-    x = spec.first_guess(1.4) + 0.01
+    x = first_guess(spec, 1.4) + 0.01
     value, gradient = objective(x)
     at = spec.parameters(x)
     assert value == pytest.approx(
-        br.log_likelihood(model, at.shape, np.exp(at.log_scale), at.slope)
+        br.log_likelihood(model, np.exp(at["shape"]), np.exp(at["scale"]), at["slope"])
     )
     steps = 1e-6 * np.eye(len(x))
     wanted = [(objective(x + h)[0] - objective(x - h)[0]) / 2e-6 for h in steps]

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayesrel as br
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 
 matplotlib.use("Agg")
 

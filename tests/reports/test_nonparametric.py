@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bayesrel as br
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 from bayesrel.likelihoods.records import Records
 from bayesrel.reports.nonparametric import product_limit
 from bayesrel.reports.observed import observed
@@ -18,7 +18,9 @@ def data_of(**columns):
 
 def estimate(**columns):
     data = data_of(**columns)
-    return product_limit(Records.of(data, False, np.zeros((0, len(data.lower)))))
+    return product_limit(
+        Records.by_row(data, False, np.zeros((0, len(data.lower)))).with_withdrawn(data.removed)
+    )
 
 
 def at(steps, ages):

@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 
 import bayesrel as br
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 from bayesrel.reports.provenance import script
 
 EVERY = [
@@ -96,7 +96,7 @@ def test_with_no_failures_the_answer_is_a_bound_and_a_warning(fits, pages):
 
 
 def test_a_misfit_is_a_warning_at_the_top(pages):
-    assert "fails its predictive check" in pages["exact"].sections["answer"]
+    assert "family doesn't fit" in pages["exact"].sections["answer"]
     assert "Warning" not in pages["mle"].sections["answer"]
 
 

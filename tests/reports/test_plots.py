@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.inference.methods import run
+from bayesrel.fitting import run
 
 
 def line(ax, label):

@@ -6,16 +6,17 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
-from bayesrel.likelihoods.interface import Parameters
-from bayesrel.models.build import describe, posterior_of
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.build import describe
+from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.sampled import Sampled
+from bayesrel.results.posterior import posterior_of
 
 
 def with_draws(model, shape, scale):
     """A fit of one component whose posterior is these draws."""
     spec = describe(model)
-    parameters = Parameters(shape[None], np.log(scale)[None], np.zeros((1, 0, len(shape))))
+    parameters = Parameters(shape=np.log(shape), scale=np.log(scale))
     return br.Fit(Outcome(Sampled(spec, "nuts", {"posterior": posterior_of(spec, parameters, 4)})))
 
 
@@ -184,7 +185,7 @@ def test_a_mean_that_is_infinite_in_some_draws_is_refused(life):
 
 def test_a_heavy_tail_warns_once_and_a_remote_one_not_at_all(life):
     model, tail = (
-        br.models.lifetime(life(time=[1.0, 2.0])),
+        br.models.lifetime(life(time=[1e5, 2e5])),
         np.random.default_rng(0).pareto(1, 4000),
     )
     heavy, remote = (with_draws(model, np.ones(4000), base + tail).mttf() for base in (1, 1e5))
@@ -234,5 +235,5 @@ def test_linex_below_zero_is_refused_for_a_lognormal_shape_and_an_acceleration_f
     fit = br.fit(model, seed=1, progress=False)
     for quantity in (fit.parameter("shape"), fit.acceleration_factor(celsius=45)):
         with pytest.raises(br.EstimateError, match="too heavy"):
-            quantity.estimate(br.Linex(-0.1))
+            quantity.estimate(br.Linex(-0.7))
     assert fit.acceleration_factor(celsius=40).estimate(br.Linex(-0.1)).item() == pytest.approx(1)

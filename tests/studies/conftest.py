@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from bayesrel.inference import methods
+from bayesrel import fitting as methods
 
 
 @pytest.fixture(scope="session")

@@ -7,12 +7,12 @@ from matplotlib.ticker import MaxNLocator
 from bayesrel.errors import ModelError
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas, lives
-from bayesrel.results.fit import Fit
+from bayesrel.results.fitted import Fitted
 
 _MAX_BARS = 120
 
 
-def relative_risk(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+def relative_risk(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
     """Each component's chance of being the one that fails the system, largest first.
 
     Examples
@@ -42,7 +42,7 @@ def relative_risk(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Ax
     return canvas.finish(ax, "Share of system failures", "", note, grid="x")
 
 
-def cause_probabilities(fit: Fit, ax: Axes | None = None) -> Axes:
+def cause_probabilities(fit: Fitted, ax: Axes | None = None) -> Axes:
     """A bar for each observed failure, in order of age, split by its likely cause.
 
     Examples

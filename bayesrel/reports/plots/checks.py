@@ -10,19 +10,20 @@ from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
-from bayesrel.models.assignment import CUMHAZ, TEST_SCALE, Slot
+from bayesrel.models.assignment import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot
 from bayesrel.models.spec import Spec
-from bayesrel.reports import fit_values, predictive, wording
+from bayesrel.models.statements import stated
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
 from bayesrel.reports.plots.fleet import mean_cumulative
-from bayesrel.results.fit import Fit, outcome_of
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.quantity import check_probability
-from bayesrel.results.sampled import Sampled
 
 _BINS = 200
 
 
-def predictive_check(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
     """Failures seen in bands of age and stress, against the range that the fit predicts.
 
     For a fleet, this is `mean_cumulative`.
@@ -36,7 +37,9 @@ def predictive_check(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) ->
     evidence = fit_values.evidence_of(fit)
     if isinstance(fit.data, FleetData):
         return mean_cumulative(fit, ax, prob=prob)
-    table = predictive.failures_by_age(fit).table(check_probability(prob))
+    table = evidence.spec.likelihood.predictive(evidence.plausible(400)).table(
+        check_probability(prob)
+    )
     ax, rows = canvas.axes(ax, len(table)), np.arange(len(table))
     width = table["upper"] - table["lower"]
     ax.barh(rows, width, 0.5, table["lower"], color=canvas.colour(0), alpha=0.3, label="predicted")
@@ -59,7 +62,7 @@ def predictive_check(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) ->
 
 
 def prior_posterior(
-    fit: Fit, ax: Axes | None = None, *, parameters: str | Sequence[str] | None = None
+    fit: Fitted, ax: Axes | None = None, *, parameters: str | Sequence[str] | None = None
 ) -> Axes:
     """Each parameter's posterior over its prior, on the variable that the prior was stated on.
 
@@ -85,8 +88,8 @@ def prior_posterior(
     slots = _chosen(spec, parameters)
     ax = canvas.axes(ax, round(1.4 * len(slots)))
     for row, slot in enumerate(slots):
-        draws = slot.prior_draws(20_000), spec.stated(slot, evidence.sample)[0]
-        prior, posterior = (ops.log(x) if slot.positive else x for x in draws)
+        draws = slot.prior_draws(20_000), stated(spec, slot, evidence.sample)[0]
+        prior, posterior = map(slot.link.forward, draws)
         _draw_row(ax, row, prior, posterior, _formatter(slot))
     canvas.name_rows(ax, [_name(spec, slot) for slot in slots])
     ax.set(xlim=(0, 1), xticks=[], ylim=(len(slots) - 0.35, -0.55))
@@ -114,15 +117,18 @@ def _chosen(spec: Spec, parameters: str | Sequence[str] | None) -> list[Slot]:
 
 def _name(spec: Spec, slot: Slot) -> str:
     in_test = " in test" * bool(spec.stresses.names)
-    age = wording.plain(spec.likelihood.anchor.age, 4)
-    names = {CUMHAZ: f"failed by {age}{in_test} ", TEST_SCALE: "scale in test "}
+    age = wording.plain(slot.anchor[0], 4)
+    names = {
+        **dict.fromkeys((CUMHAZ, LOG_CUMHAZ), f"failed by {age}{in_test} "),
+        TEST_SCALE: "scale in test ",
+    }
     return spec.label(slot, names.get(slot.variable, slot.variable)).strip()
 
 
 def _formatter(slot: Slot) -> Callable[[float], str]:
-    if slot.variable == CUMHAZ:
+    if slot.variable in (CUMHAZ, LOG_CUMHAZ):
         return lambda x: wording.percent(-np.expm1(-ops.exp(x)))
-    return lambda x: wording.number(ops.exp(x) if slot.positive else x)
+    return lambda x: wording.number(slot.link.inverse(x))
 
 
 def _draw_row(

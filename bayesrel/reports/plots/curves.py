@@ -9,14 +9,14 @@ from bayesrel.laws.ops import Array
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.observed import Observed, describe, observed
 from bayesrel.reports.plots import canvas, lives
-from bayesrel.results.fit import Fit
+from bayesrel.results.fitted import Fitted
 from bayesrel.results.questions import ages
 
 _POINTS = 80
 _FAILURES_A_SPAN = 7
 
 
-def _grid(fit: Fit, times: ArrayLike | None) -> Array:
+def _grid(fit: Fitted, times: ArrayLike | None) -> Array:
     if times is None:
         end = min(1.05 * fit_values.oldest_age(fit), fit_values.typical_life(fit, 0.995))
         # Crowded near 0, where a shape below 1 bends the curves most.
@@ -28,7 +28,7 @@ def _grid(fit: Fit, times: ArrayLike | None) -> Array:
 
 
 def reliability(
-    fit: Fit,
+    fit: Fitted,
     ax: Axes | None = None,
     *,
     show: lives.Show = "all",
@@ -91,7 +91,7 @@ def _draw_steps(ax: Axes, estimate: Observed, colour: str) -> None:
 
 
 def hazard(
-    fit: Fit,
+    fit: Fitted,
     ax: Axes | None = None,
     *,
     show: lives.Show = "all",

@@ -5,23 +5,24 @@ from matplotlib.axes import Axes
 
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
-from bayesrel.reports import fit_values, predictive, wording
+from bayesrel.fleets.mean_cumulative import replacements_by_age
+from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
-from bayesrel.results.fit import Fit
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import check_probability
-from bayesrel.results.sampled import Sampled
 
 _MAX_SYSTEMS, _MAX_NAMED = 150, 20
 
 
 def _fleet(source: object, plot: str) -> FleetData:
-    data = source.data if isinstance(source, Fit) else source
+    data = source.data if isinstance(source, Fitted) else source
     if not isinstance(data, FleetData):
         raise ModelError(f"{plot} is for fleets: see br.read_fleet_data.")
     return data
 
 
-def events(fleet: FleetData | Fit, ax: Axes | None = None) -> Axes:
+def events(fleet: FleetData | Fitted, ax: Axes | None = None) -> Axes:
     """The event chart: a line for each system while it was watched, and a dot for each replacement.
 
     Examples
@@ -59,7 +60,7 @@ def events(fleet: FleetData | Fit, ax: Axes | None = None) -> Axes:
     return canvas.finish(ax, x_label, "Systems, oldest first", note, grid="x")
 
 
-def mean_cumulative(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
     """Replacements per system so far, against the same for fleets simulated from the fit.
 
     Examples
@@ -70,7 +71,9 @@ def mean_cumulative(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95) -> 
     """
     evidence, data = fit_values.evidence_of(fit), _fleet(fit, "mean_cumulative")
     grid = np.linspace(0, data.end.max(), 300)
-    table = predictive.replacements_by_age(fit, grid).table(check_probability(prob))
+    table = replacements_by_age(evidence.spec.likelihood, evidence.plausible(1000), grid).table(
+        check_probability(prob)
+    )
     ax, band = canvas.axes(ax), fit_values.Band(*table[["median", "lower", "upper"]].to_numpy().T)
     canvas.draw_band(ax, grid, band, canvas.pen(0), "predicted")
     ax.step(grid, table["observed"], where="post", label="observed", **canvas.pen(None))

@@ -8,7 +8,7 @@ from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
-from bayesrel.results.fit import Fit, Life
+from bayesrel.results.fitted import Fitted, Life
 from bayesrel.results.quantity import Quantity
 
 Show = str | Sequence[str]
@@ -20,7 +20,7 @@ class Drawn:
 
     label: str
     style: dict[str, Any]
-    fit: Fit
+    fit: Fitted
     component: int | None = None
 
     def ask(self, question: Callable[[Life], Quantity]) -> Quantity:
@@ -31,7 +31,7 @@ class Drawn:
         return question(self.fit).sel(component=name)
 
 
-def chosen(fit: Fit, show: Show) -> list[Drawn]:
+def chosen(fit: Fitted, show: Show) -> list[Drawn]:
     """The lives that `show` names, at each stress of the fit."""
     names, series = fit_values.spec_of(fit).components, fit_values.is_series(fit)
     groups: dict[str, Sequence[int | None]] = {
@@ -60,7 +60,7 @@ def chosen(fit: Fit, show: Show) -> list[Drawn]:
     ]
 
 
-def where(fit: Fit) -> str:
+def where(fit: Fitted) -> str:
     """Such as " at celsius = 40", for a fit that is viewed at one stress."""
     first, *others = fit_values.conditions(fit)
     return f" at {wording.condition(first)}" if first and not others else ""

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from scipy.special import ndtr, ndtri
 
 from bayesrel.errors import ModelError
-from bayesrel.laws.families import log_cumhaz_of
+from bayesrel.laws.law import log_cumhaz_of
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.predictive import MAX_LEVELS
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.observed import describe, observed
 from bayesrel.reports.plots import canvas, lives
-from bayesrel.reports.predictive import MAX_LEVELS
-from bayesrel.results.fit import Fit
+from bayesrel.results.fitted import Fitted
 
 _EDGE = 1e-12
 _PAPERS = {
@@ -30,7 +30,7 @@ _FINER = tuple(k * 10.0**-n for n in range(3, 7) for k in (5, 2))
 
 
 def probability(
-    fit: Fit,
+    fit: Fitted,
     ax: Axes | None = None,
     *,
     paper: str | None = None,
@@ -55,7 +55,7 @@ def probability(
     'Fraction failed (lognormal paper)'
     """
     if paper is None:
-        lognormal = all(family.name == "lognormal" for family in fit_values.spec_of(fit).families)
+        lognormal = all(family.name == "lognormal" for family in fit_values.spec_of(fit).laws)
         paper = "lognormal" if lognormal else "weibull"
     if paper not in _PAPERS:
         raise ModelError(f"paper must be 'weibull' or 'lognormal'. Got {paper!r}.")
@@ -94,14 +94,14 @@ def probability(
     return canvas.finish(ax, wording.axis_label("Age", fit.data.time_label), y_label, note)
 
 
-def _label(fit: Fit) -> str:
+def _label(fit: Fitted) -> str:
     (stress,) = fit_values.conditions(fit)
     return ", ".join(map(wording.plain, stress.values())) + " (use)" * (
         stress == fit_values.spec_of(fit).stresses.use
     )
 
 
-def _test_levels(fit: Fit) -> list[lives.Drawn]:
+def _test_levels(fit: Fitted) -> list[lives.Drawn]:
     """A single life at each stress level that had failures, if those are few enough to show."""
     names = fit_values.spec_of(fit).stresses.names
     if not names or fit_values.is_series(fit):
@@ -113,7 +113,7 @@ def _test_levels(fit: Fit) -> list[lives.Drawn]:
     return drawn if len(drawn) <= MAX_LEVELS else []
 
 
-def _ages(fit: Fit, plotted: Array, reach: float | None) -> Array:
+def _ages(fit: Fitted, plotted: Array, reach: float | None) -> Array:
     """From before the first point to beyond the last, and on to where `reach` has failed."""
     ends = [*plotted] or [fit_values.oldest_age(fit) / 10, fit_values.oldest_age(fit)]
     low, high = min(ends), max(ends)

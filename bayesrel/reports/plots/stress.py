@@ -11,11 +11,11 @@ from bayesrel.laws.stress import InversePower
 from bayesrel.likelihoods.records import Records
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
-from bayesrel.results.fit import Fit
+from bayesrel.results.fitted import Fitted
 
 
 def life_stress(
-    fit: Fit,
+    fit: Fitted,
     ax: Axes | None = None,
     *,
     stress: str | None = None,
@@ -74,7 +74,7 @@ def life_stress(
 
 
 def _test_ages(
-    fit: Fit, records: Records, name: str, viewed: dict[str, float]
+    fit: Fitted, records: Records, name: str, viewed: dict[str, float]
 ) -> tuple[Array, str]:
     """Each record's age, as if the other stresses had been those viewed; NaN if it has none."""
     others = {key: value for key, value in viewed.items() if key != name}

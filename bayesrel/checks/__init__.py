@@ -1,0 +1,1 @@
+"""What to know before trusting a fit: the one source of `Fit.warnings`, and so of the report's."""

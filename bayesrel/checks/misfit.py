@@ -1,0 +1,158 @@
+"""Whether the family is wrong: a cheap screen always, and other laws only when that trips."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from bayesrel.laws import ops
+from bayesrel.laws.composed import Competing, Defective, Mixture, Threshold
+from bayesrel.laws.families import FAMILIES
+from bayesrel.laws.law import Law
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.likelihoods.predictive import Check
+from bayesrel.models import guesses, rough_fits
+from bayesrel.models.arguments import arguments_of
+from bayesrel.models.spec import Spec
+from bayesrel.results.evidence.base import Evidence
+from bayesrel.wording import plain
+
+_SCREEN = 0.05
+#: A predictive check fails when chance would give a misfit as large this rarely.
+ALARM = 0.002
+# The gain in log-likelihood that another law needs, by how many more parameters it has.
+_CLEAR = (5.0, 6.0, 8.0, 10.0)
+# A misfit matters if some count or cumulative hazard is off by this much, in logs.
+_MATTERS = 0.2
+
+
+class _Fitted(NamedTuple):
+    spec: Spec
+    values: Parameters
+    loglik: float
+
+
+def warnings(evidence: Evidence) -> list[str]:
+    """At most one: of the law that fits clearly better, or else of a failed predictive check."""
+    spec = evidence.spec
+    if spec.likelihood.events < 6:
+        return []
+    check = spec.likelihood.predictive(evidence.plausible(400))
+    if not _trips(check):
+        return []
+    return _better_law(evidence) or _failed_prediction(check)
+
+
+def _trips(check: Check) -> bool:
+    seen, expected = check.observed, np.maximum(check.replicates.mean(axis=1), 1e-3)
+    deviance = 2 * np.sum(xlogy(seen, seen / expected) - seen + expected)
+    # The fit itself has taken up about two of the bands.
+    return bool(min(chdtrc(max(len(seen) - 2, 1), deviance), check.p_values.min()) < _SCREEN)
+
+
+def _failed_prediction(check: Check) -> list[str]:
+    table = check.table(0.95)
+    off = np.abs(ops.log(table["observed"].to_numpy() / table["median"].to_numpy())) > _MATTERS
+    if not (failing := table[off & (table["p"] * len(table) < ALARM)]).size:
+        return []
+    place, row = next(failing.sort_values("p").iterrows())
+    low, high, seen = (
+        plain(row[name], 3 if row[name] < 1000 else 9) for name in ("lower", "upper", "observed")
+    )
+    return [
+        f"The model fails its predictive check. For ages {place.replace(chr(10), ': ')}, it predicts "
+        f"{low} to {high} {check.what}, and the data have {seen}. Try other families with "
+        "br.compare_families, or look for a second failure mode or a mixed population."
+    ]
+
+
+def _rivals(spec: Spec) -> Iterator[tuple[Law, ...]]:
+    """Other laws for all the components at once, and richer ones for each in turn."""
+    laws, base = spec.laws, spec.laws[0].parts[0]
+    yield from ((family,) * len(laws) for name, family in FAMILIES.items() if name != "exponential")
+    for j, law in enumerate(laws if spec.likelihood.takes_composed else ()):
+        part = law.parts[0] if law.parts[0].shapes else FAMILIES["weibull"]
+        yield from ((*laws[:j], kind(part), *laws[j + 1 :]) for kind in (Defective, Threshold))  # type: ignore[arg-type]
+    if spec.factory == "lifetime" and not spec.design.groups:
+        part = base if base.shapes else FAMILIES["weibull"]
+        yield from ((kind(part, part),) for kind in (Competing, Mixture))  # type: ignore[arg-type]
+
+
+def _fitted(spec: Spec, laws: tuple[Law, ...], typical: Parameters) -> _Fitted | None:
+    """The proper maximum under these laws, if one is found at a bearable cost."""
+    shared = spec.design.shared_shape and len({law.parts for law in laws}) == 1
+    design = replace(spec.design, laws=laws, shared_shape=shared)
+    other = spec.without_priors(spec.likelihood.condensed().under(design))
+    if not other.likelihood.smooth or not all(
+        part.has_quantiles for law in laws for part in law.parts
+    ):
+        return None
+    known = {name: typical[name] for name in ("slope", "masking") if name in typical}
+    starts = guesses.further_guesses(other, **known)
+    if laws == spec.laws:
+        starts = [other.packing.free(typical)]
+    elif "mode" not in other.coords:
+        starts.append(guesses.first_guess(other, 1.5, **known))
+    if rough_fits.work(other, len(other.labels), len(starts)) > rough_fits.AFFORDABLE / len(laws):
+        return None
+    found = rough_fits.from_starts(other, starts)
+    for i in np.argsort(-np.nan_to_num(found.values, nan=-np.inf)):
+        values = other.parameters(found.points[:, i])
+        spiky = laws != spec.laws and ("mode" in other.coords or "threshold" in values)
+        if not spiky or (found.reached[i] and not other.likelihood.is_spike(values)):
+            return _Fitted(other, values, float(found.values[i]))
+    return None
+
+
+def _better_law(evidence: Evidence) -> list[str]:
+    spec, typical = evidence.spec, evidence.typical.take(0)
+    if not spec.likelihood.smooth or spec.likelihood.approximate:
+        return []
+    if (own := _fitted(spec, spec.laws, typical)) is None:
+        return []
+    rivals = [_fitted(spec, laws, typical) for laws in _rivals(spec) if laws != spec.laws]
+
+    def margin(rival: _Fitted) -> float:
+        more = max(len(rival.spec.labels) - len(own.spec.labels), 0)
+        return (
+            rival.loglik
+            - own.loglik
+            - _CLEAR[min(more, 3)]
+            - 1.5 * max(more - 3, 0)
+            - np.log(len(spec.laws))
+        )
+
+    best = max(filter(None, rivals), key=margin, default=None)
+    if best is None or not margin(best) > 0 or not _gap(own, best) > _MATTERS:
+        return []
+    names = [", ".join(dict.fromkeys(law.name for law in each.spec.laws)) for each in (own, best)]
+    family = arguments_of(best.spec.likelihood)["family"]
+    others = ", ..." * (len(arguments_of(spec.likelihood)) > 1)
+    return [
+        f"The family doesn't fit these data: with {names[1]} in place of {names[0]}, the "
+        f"log-likelihood is higher by {best.loglik - own.loglik:,.1f}, and the answers differ, most "
+        f"of all beyond the data. Fit br.models.{spec.factory}(data, family={family!r}{others}), "
+        "or rank the laws with br.compare_families."
+    ]
+
+
+def _gap(own: _Fitted, rival: _Fitted) -> float:
+    """The most that two fits differ in log H, over the ages that nearly all failures lie within."""
+    lives: Any = own.spec.likelihood.lives
+    failures, most = lives.take(lives.failed), lives.take(lives.units > 0)
+    order = np.argsort(failures.upper)
+    ranks = np.cumsum(failures.units[order]) / failures.units.sum()
+    chosen = failures.take(order[np.searchsorted(ranks, [0.01, 0.05, 0.25, 0.5, 0.75, 0.99])])
+    order = np.argsort(most.last_seen)
+    ranks = np.cumsum(most.units[order]) / most.units.sum()
+    chosen = chosen.joined(most.take(order[np.searchsorted(ranks, [0.99])]))
+
+    def log_cumhaz(each: _Fitted) -> Array:
+        design = each.spec.design
+        series = design.series(each.values, design.conditions(chosen.stress, chosen.group))
+        return series.system_hazards(ops.log_age(chosen.last_seen))[0]
+
+    return float(np.nanmax(np.abs(log_cumhaz(own) - log_cumhaz(rival))))

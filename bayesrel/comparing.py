@@ -1,0 +1,173 @@
+"""Methods side by side, and families side by side."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+
+from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, warn
+from bayesrel.fitting import Fit, run
+from bayesrel.inference.methods import METHODS
+from bayesrel.laws.composed import get_law
+from bayesrel.laws.law import Law
+from bayesrel.models.arguments import factory_for, usual_families
+from bayesrel.models.build import describe
+from bayesrel.results.comparison import compare
+from bayesrel.results.fitted import outcome_of
+from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
+from bayesrel.results.method_table import Questions, tabulate
+
+_MEAN = (SquaredError(),)
+
+
+def compare_methods(
+    model: pm.Model,
+    quantities: Questions | None = None,
+    methods: Sequence[str] | None = None,
+    losses: Sequence[Loss] = _MEAN,
+    seed: int | None = None,
+    draws: int = 1000,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """One table of some quantities by every method and loss.
+
+    Parameters
+    ----------
+    model
+        From a factory in `br.models`.
+    quantities
+        By name, functions that take a fit and give a `Quantity`. By default, the parameters.
+    methods
+        By default "nuts", "lindley" and "mle", and "exact" where it applies.
+    losses
+        The losses to estimate under.
+    seed, draws, progress
+        As in `fit`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by quantity, loss and method: `estimate`, its `mcse`, the 95% `lower` and `upper`,
+        and its `distance` from the exact estimate, or failing that from that of NUTS. Where a
+        method has no answer, the row is empty and `note` says why.
+
+    Examples
+    --------
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560, 800, 910]}))
+    >>> table = br.compare_methods(
+    ...     br.models.lifetime(data, family="exponential"),
+    ...     {"R(100)": lambda fit: fit.reliability(100)},
+    ...     methods=["exact", "mle"],
+    ... )
+    >>> table["distance"].round(3).tolist()
+    [0.0, 0.026]
+    """
+    spec = describe(model)
+    chosen = ["exact", "nuts", "lindley", "mle"] if methods is None else list(methods)
+    if not chosen or not set(chosen) <= set(METHODS):
+        raise ModelError(f"methods must be a list from {', '.join(METHODS)}. Got {methods!r}.")
+    fits: dict[str, Fit | Exception] = {}
+    for method in chosen:
+        try:
+            fits[method] = run(model, method, seed, draws, progress=progress)
+        except (EstimateError, ModelError) as error:
+            if methods is not None or method != "exact":
+                fits[method] = error
+    done = [fit for fit in fits.values() if isinstance(fit, Fit)]
+    for message in dict.fromkeys(message for fit in done for message in fit.warnings):
+        warn(message)
+    if quantities is None:
+        quantities = {name: lambda fit, n=name: fit.parameter(n) for name in spec.declared}  # type: ignore[misc]
+    return tabulate(fits, quantities, losses)
+
+
+def compare_families(
+    data: Any,
+    families: Sequence[Any] | None = None,
+    method: str = "nuts",
+    quantities: Questions | None = None,
+    seed: int | None = None,
+    **factory_options: Any,
+) -> pd.DataFrame:
+    """Fit several families to the same data, and rank them.
+
+    Parameters
+    ----------
+    data
+        Life data or a log. The factory is the one that they and `factory_options` call for.
+    families
+        Names or laws. By default the six plain ones, and the usual composed ones that apply.
+    method, seed
+        As in `fit`: "nuts" or "mle".
+    quantities
+        As in `compare_methods`. By default the B10 life, of the system if there are components.
+    **factory_options
+        Such as ``stress``, ``use``, ``by`` or ``sockets``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `compare`, best first and indexed by family. Each quantity has a column for
+        its posterior median or MLE, and two for its 95% interval. A family that can't be fitted
+        keeps its row, and `note` gives the reason, or else any warning.
+
+    Examples
+    --------
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [410, 480, 530, 560, 620, 700]}))
+    >>> table = br.compare_families(data, ["exponential", "weibull"], method="mle")
+    >>> table["B10"].round().to_dict()
+    {'weibull': 418.0, 'exponential': 58.0}
+    """
+    return ranked(fit_families(data, families, method, seed, **factory_options), quantities)
+
+
+def fit_families(
+    data: Any, families: Any, method: str, seed: int | None, draws: int = 1000, **options: Any
+) -> dict[str, Fit | Exception]:
+    """By family, its fit, or the error that stopped it."""
+    if method not in ("nuts", "mle", "bootstrap", "exact"):
+        raise ModelError(f"Families are ranked by 'nuts' or by 'mle', not by {method!r}.")
+    factory = factory_for(data, options)
+    if isinstance(families, str | Law) or (families is not None and not len(families)):
+        raise ModelError("families takes a list, such as ['weibull', 'defective-weibull'].")
+    laws = [get_law(x) for x in (usual_families(data, options) if families is None else families)]
+    fits: dict[str, Fit | Exception] = {}
+    for law in laws:
+        try:
+            fits[law.name] = run(factory(data, family=law, **options), method, seed, draws)
+        except (EstimateError, ModelError) as error:
+            fits[law.name] = error
+    return fits
+
+
+def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) -> pd.DataFrame:
+    """The table of `compare_families`."""
+    done = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
+    if not done:
+        raise next(error for error in fits.values() if isinstance(error, Exception))
+    if quantities is None:
+        quantities = {
+            "B10": lambda f: (f.system if outcome_of(f).evidence.spec.components else f).quantile(
+                0.1
+            )
+        }
+    rows: dict[str, dict[str, Any]] = {}
+    with warnings.catch_warnings():
+        # A poor family's doubts about its own ranking are no news.
+        warnings.filterwarnings("ignore", "In '.*Pareto k", BayesrelWarning)
+        table = compare(done)
+    for name, fit in done.items():
+        rows[name] = {}
+        asked = tabulate({"": fit}, quantities, [AbsoluteError()]).droplevel([1, 2])
+        for label, row in asked.iterrows():
+            rows[name] |= {
+                label: row.estimate,
+                f"{label} lower": row.lower,
+                f"{label} upper": row.upper,
+            }
+    table = table.join(pd.DataFrame.from_dict(rows, orient="index"))
+    table = table.reindex([*table.index, *(name for name in fits if name not in done)])
+    notes = {n: " ".join(x.warnings) if isinstance(x, Fit) else str(x) for n, x in fits.items()}
+    return table.assign(note=pd.Series(notes)).rename_axis("family")

@@ -1,0 +1,123 @@
+"""`fit`, `load` and the `Fit` that users hold: a thin front on the layers below."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pymc as pm
+
+from bayesrel.checks.review import review
+from bayesrel.errors import warn
+from bayesrel.inference.methods import estimate
+from bayesrel.results.fitted import Fitted, view_of
+from bayesrel.results.storage import netcdf
+
+
+class Fit(Fitted):
+    """What `fit` and `load` return. Every method answers the same questions in the same shapes.
+
+    Attributes
+    ----------
+    method
+        The method that was asked for.
+    data
+        The data that were fitted.
+    warnings
+        What to know before trusting the results.
+    notes
+        How they were computed.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"hours": [90, 140, 260, 300], "cause": ["pump"] * 3 + ["seal"]})
+    >>> model = br.models.masked_series(br.read_life_data(frame), family="exponential")
+    >>> fit = br.fit(model, method="mle")
+    >>> fit.relative_risk().estimate().values.round(2)
+    array([0.75, 0.25])
+    >>> round(float(fit.system.mttf().estimate()), 1)
+    197.5
+    """
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file, which `load` and ArviZ both open."""
+        netcdf.write(self._outcome, view_of(self).record, Path(path))
+
+    def report(self, path: str | PathLike[str], **options: Any) -> Path:
+        """Write one HTML file, and return its path. docs/reports.md has the options."""
+        from bayesrel.reports.page import write_report  # Matplotlib is slow to load
+
+        return write_report(self, Path(path), **options)
+
+
+def fit(
+    model: pm.Model,
+    method: str = "nuts",
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    progress: bool = True,
+) -> Fit:
+    """Fit a model.
+
+    Parameters
+    ----------
+    model
+        From a factory in `br.models`, with anything that was added to it in PyMC.
+    method
+        "nuts", "mle", "bootstrap", "lindley", "exact" (exponential components with inverse-gamma
+        priors) or "mcem" (fleets).
+    seed
+        The same seed gives the same result. Without one, the fit's notes say which was drawn.
+    draws
+        Draws in each chain, or the bootstrap's resamples.
+    chains
+        The number of chains.
+    progress
+        Whether long work shows a progress bar.
+
+    Raises
+    ------
+    EstimateError
+        If the method rests on an MLE that doesn't exist.
+    ModelError
+        If the method doesn't apply to the model.
+
+    Examples
+    --------
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [410, 480, 530, 560, 620, 700]}))
+    >>> fit = br.fit(br.models.lifetime(data), method="mle")
+    >>> round(float(fit.parameter("shape").estimate()), 2)
+    6.52
+    """
+    result = run(model, method, seed, draws, chains, progress)
+    for message in result.warnings:
+        if message not in result.data.doubts:  # the reader has issued those
+            warn(message)
+    return result
+
+
+def run(model: pm.Model, *settings: Any, repeated: bool = False, **named: Any) -> Fit:
+    """`fit`, with the warnings left on the result and not issued.
+
+    A `repeated` fit is one of a study's. Its model is the study's to judge, and so isn't checked.
+    """
+    outcome = estimate(model, *settings, repeated=repeated, **named)
+    outcome.warnings = review(outcome, assumptions=not repeated)
+    return Fit(outcome)
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote. It answers every question as the original did.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "fit.nc"
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560]}))
+    >>> br.fit(br.models.lifetime(data), "mle").save(path)
+    >>> br.load(path).method
+    'mle'
+    """
+    outcome, view = netcdf.read(Path(path).expanduser())
+    loaded = Fit(outcome)
+    return loaded._viewed(view_of(loaded).restored(**view))

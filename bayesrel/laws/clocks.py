@@ -1,0 +1,137 @@
+"""How fast life is used up under stress: from an age to the equivalent age in use, and back.
+
+This is Nelson's cumulative exposure. A clock's arrays have the component first, or after the step.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayesrel.laws import ops
+from bayesrel.laws.ops import LOG_ZERO, Array
+
+#: The age at which a last step ends, and at which the steps that pad a short schedule start.
+NEVER = 1e300
+# The changes of a duty cycle that a quadrature follows, before it takes the cycle's mean rate.
+_FOLLOWED = 240
+
+
+class Clock(ABC):
+    """An increasing map of log ages."""
+
+    @abstractmethod
+    def forward(self, log_age: Array) -> tuple[Array, Array | None]:
+        """The log equivalent age, and the log of its derivative by log age unless that is 0."""
+
+    @abstractmethod
+    def backward(self, log_used: Array) -> Array:
+        """The log age at which this equivalent age is reached."""
+
+    @property
+    def breaks(self) -> Array | None:
+        """The log ages at which the rate jumps, along the first axis."""
+        return None
+
+    def smoothed(self) -> "Clock":
+        """The same, with no jump beyond the last of its `breaks`."""
+        return self
+
+    def mapped(self, change: Any) -> Self:
+        """The same, with a function applied to each of its arrays."""
+        arrays = {f.name: change(getattr(self, f.name)) for f in fields(self)}  # type: ignore[arg-type]
+        return replace(self, **arrays)  # type: ignore[type-var]
+
+
+@dataclass(frozen=True)
+class Stretch(Clock):
+    """A constant stress, at which every life is exp(`shift`) times that in use."""
+
+    shift: Array
+
+    def forward(self, log_age: Array) -> tuple[Array, None]:
+        return log_age - self.shift, None
+
+    def backward(self, log_used: Array) -> Array:
+        return log_used + self.shift
+
+
+@dataclass(frozen=True)
+class Steps(Clock):
+    """A stress that is constant on each (start, end]. The step is each array's first axis."""
+
+    shift: Array
+    log_starts: Array
+    log_ends: Array
+
+    def forward(self, log_age: Array) -> tuple[Array, Array]:
+        begun = (log_age > self.log_starts) | (self.log_starts <= LOG_ZERO)
+        reached = ops.minimum(log_age, self.log_ends)
+        into = ops.log(
+            -ops.expm1(ops.where(reached > self.log_starts, self.log_starts - reached, -1))
+        )
+        log_used = ops.logsumexp(ops.where(begun, reached + into, -np.inf) - self.shift)
+        now = (self.shift * (begun & (log_age <= self.log_ends))).sum(axis=0)
+        return log_used, log_age - log_used - now
+
+    def backward(self, log_used: Array) -> Array:
+        used_by_step = ops.logsubexp(self.log_ends, self.log_starts) - self.shift
+        # Measured against what is wanted, no sum of them overflows.
+        shares = ops.exp(ops.minimum(used_by_step - log_used, 1.0))
+        left = 1 - (shares.cumsum(axis=0) - shares)
+        spent = ops.log(ops.maximum(ops.minimum(left, shares), 0.0)) + log_used + self.shift
+        return ops.where(abs(log_used) < np.inf, ops.logsumexp(spent), log_used)
+
+    @property
+    def breaks(self) -> Array:
+        return self.log_starts[1:, 0]
+
+
+@dataclass(frozen=True)
+class Cycles(Clock):
+    """Steps that start again every `period`. For NumPy arrays only."""
+
+    steps: Steps
+    period: float
+    followed: float = np.inf
+
+    @property
+    def _log_cycle(self) -> Array:
+        return self.steps.forward(np.log(self.period))[0]
+
+    @np.errstate(all="ignore")
+    def forward(self, log_age: Array) -> tuple[Array, Array]:
+        # Rounding would otherwise move an age at a step's very end into the next one.
+        age = np.exp(log_age) * (1 - 4e-15)
+        cycles = np.maximum(np.ceil(age / self.period) - 1, 0)
+        within = np.where(
+            cycles > 0, ops.log_age(np.maximum(age - cycles * self.period, 0)), log_age
+        )
+        partial, log_rate = self.steps.forward(within)
+        log_used = np.logaddexp(np.log(cycles) + self._log_cycle, partial)
+        log_slope = log_rate + (partial - within) + (log_age - log_used)
+        evenly = cycles >= min(self.followed, 1e12)
+        at_mean_rate = log_age - np.log(self.period) + self._log_cycle
+        return np.where(evenly, at_mean_rate, log_used), np.where(evenly, 0.0, log_slope)
+
+    @np.errstate(all="ignore")
+    def backward(self, log_used: Array) -> Array:
+        used = np.exp(log_used - self._log_cycle)
+        cycles = np.floor(used)
+        left = np.where(cycles > 0, np.log(used - cycles) + self._log_cycle, log_used)
+        log_age = np.logaddexp(np.log(cycles * self.period), self.steps.backward(left))
+        at_mean_rate = log_used + np.log(self.period) - self._log_cycle
+        return np.where(cycles >= min(self.followed, 1e12), at_mean_rate, log_age)
+
+    @property
+    def breaks(self) -> Array:
+        starts = np.exp(self.steps.log_starts[:, 0])
+        cycles = range(int(self.smoothed().followed) + 1)
+        return np.log(np.concatenate([starts + n * self.period for n in cycles])[1:])
+
+    def smoothed(self) -> "Cycles":
+        return replace(self, followed=max(1, _FOLLOWED // len(self.steps.shift)))
+
+    def mapped(self, change: Any) -> Self:
+        return replace(self, steps=self.steps.mapped(change))

@@ -1,0 +1,62 @@
+"""Signs in the rows of life data that bear on a model's assumptions."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayesrel.laws import ops
+from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.design import Design
+from bayesrel.likelihoods.records import Records, group_numbers
+
+_ALARM = 0.004
+
+
+def biased_masking(design: Design, rows: Records, torn: Array, chances: Array) -> list[str]:
+    """A warning if teardowns found other causes than uninformative masking expects.
+
+    `chances` is components by the `torn` down rows: each one's probability, from the hazards.
+    """
+    units, known = rows.units[torn], rows.own @ rows.units
+    found, expected = rows.candidates[:, torn] @ units, chances @ units
+    # The fit has leaned towards these very causes, by their share of all that are known.
+    left = 1 - ((chances > 0) @ units / np.maximum((chances > 0).any(axis=1) @ known, 1))
+    variances = (chances * (1 - chances)) @ units * np.maximum(left, 0.05)
+    scores = np.maximum(np.abs(found - expected) - 0.5, 0) / np.sqrt(variances + 0.05)
+    tests = max(1, np.count_nonzero(variances) - 1)
+    if scores.max() < -ndtri(_ALARM / 2 / tests):
+        return []
+    j = np.argmax(np.where(found > expected, scores, 0))
+    return [
+        f"The teardowns contradict uninformative masking: they found {design.components[j]!r} "
+        f"{found[j]:.0f} times, where this fit expects {expected[j]:.1f}. Its failures are masked "
+        "more often than the others', so the components' lives and shares are biased. Build the "
+        "model with masking='by_cause'."
+    ]
+
+
+def restates_outcome(rows: Records, candidates: Array, codes: Array) -> bool:
+    """Whether a column's levels only tell failures from survivors, or band the ages or causes."""
+    failed, total = np.bincount(codes, rows.units * rows.failed), np.bincount(codes, rows.units)
+    pure = (failed == 0) | (failed >= 0.9 * total)
+    if pure.all() and (failed == 0)[total > 0].any():
+        return True
+    if candidates.any():
+        sets = group_numbers(np.packbits(candidates, axis=1).T, len(codes))
+        if len(np.unique(sets * len(total) + codes)) == sets.max() + 1:
+            return True
+    return any(
+        _are_bands(ops.log(rows.last_seen[own] + 1e-300), codes[own])
+        for own in (np.ones(len(codes), bool), rows.failed)
+        if own.all() or (failed == total)[np.unique(codes[own])].all()
+    )
+
+
+def _are_bands(ages: Array, codes: Array) -> bool:
+    """Whether the levels' ages don't overlap, yet follow on with no wide gap."""
+    low, high = np.full(codes.max() + 1, np.inf), np.full(codes.max() + 1, -np.inf)
+    np.minimum.at(low, codes, ages)
+    np.maximum.at(high, codes, ages)
+    order = np.argsort(low)[: np.isfinite(low).sum()]
+    gaps, widths = low[order][1:] - high[order][:-1], (high - low)[order]
+    near = (gaps < 0.5 * np.maximum(widths[1:], widths[:-1])) | (widths.max() == 0)
+    return bool(len(gaps) and (gaps >= 0).all() and near.mean() >= 0.5)

@@ -1,0 +1,61 @@
+"""A model as the arguments of its factory, which a saved fit keeps and a report prints."""
+
+from collections.abc import Callable, Mapping
+from inspect import signature
+from typing import Any
+
+from bayesrel.data import FleetData, LifeData
+from bayesrel.errors import ModelError
+from bayesrel.laws.families import FAMILIES
+from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.models import factories, fleet
+from bayesrel.models.factories import life_likelihood
+from bayesrel.models.fleet import fleet_likelihood
+
+#: By factory, its kind of data, and what makes its likelihood from `arguments_of`.
+FACTORIES: dict[str, tuple[type, Callable[..., Likelihood]]] = {
+    "lifetime": (LifeData, life_likelihood),
+    "accelerated": (LifeData, life_likelihood),
+    "masked_series": (LifeData, life_likelihood),
+    "superposed_renewal": (FleetData, fleet_likelihood),
+}
+
+
+def factory_for(data: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
+    """The factory that some data and its further arguments call for."""
+    if isinstance(data, FleetData):
+        factory: Any = fleet.superposed_renewal
+    elif getattr(data, "components", ()):
+        factory = factories.masked_series
+    else:
+        factory = factories.accelerated if "stress" in options else factories.lifetime
+    try:
+        signature(factory).bind(data, family=None, **options)
+    except TypeError as error:
+        raise ModelError(f"These data call for br.models.{factory.__name__}: {error}.") from None
+    return factory
+
+
+def usual_families(data: Any, options: Mapping[str, Any]) -> list[str]:
+    """The plain families, and the usual composed laws that the factory takes."""
+    factory, names = factory_for(data, options).__name__, list(FAMILIES)
+    if factory in ("lifetime", "accelerated"):
+        names += ["defective-weibull", "threshold-weibull", "threshold-lognormal"]
+    if factory == "lifetime" and options.get("by") is None:
+        names += ["mixture-weibull-weibull", "competing-weibull-weibull"]
+    return names
+
+
+def arguments_of(likelihood: Likelihood) -> dict[str, Any]:
+    """All but the data and the priors, as JSON holds them. Defaults are left out."""
+    design = likelihood.design
+    names = [law.name for law in design.laws]
+    alike = len(set(names)) == 1
+    arguments: dict[str, Any] = {
+        "family": names[0] if alike else dict(zip(design.components, names, strict=True))
+    }
+    arguments |= {"shared_shape": True} if design.shared_shape else {}
+    arguments |= {"masking": "by_cause"} if "masking" in likelihood.declared else {}
+    if groups := design.groups:
+        arguments |= {"by": groups.by, "pooling": groups.pooling, "vary": list(groups.vary)}
+    return arguments | design.stresses.record | likelihood.settings

@@ -1,0 +1,112 @@
+"""Where a climb starts, and the units that it moves in."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel.laws import ops
+from bayesrel.laws.composed import Modes
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.assignment import FRACTION, LOG_CUMHAZ
+from bayesrel.models.spec import Spec
+from bayesrel.models.statements import Cells, by_law
+
+
+def first_guess(spec: Spec, shape: Array = 1.0, /, **known: Array) -> Array:
+    """A free vector with these shapes, no slope, and the anchor's share failed.
+
+    `known` has other values to take, on their links' scales, with the component first.
+    """
+    packing = spec.packing
+    guess = spec.parameters(np.zeros(len(packing.coordinates)))
+    known = {"shape": np.log(shape), **known}
+    for name, sizes in packing.sizes.items():
+        base = name.removesuffix("_centre")
+        if base in known or name.endswith("_spread"):
+            values = np.transpose(known.get(base, -1.0))
+            guess[name] = np.broadcast_to(values if sizes else np.mean(values), sizes[::-1]).T
+    guess = spec.parameters(packing.free(guess))
+    flat, level = packing.flatten(guess), np.log(spec.likelihood.anchor().share_failed)
+    for slots in by_law(spec, (s for s in spec.free if s.parameter == "threshold")):
+        cells = Cells(spec, [replace(slot, variable=FRACTION) for slot in slots], guess)
+        flat[_places(spec, slots)] = cells.parameter(ops.expit(known.get(FRACTION, 0.0)))
+    for slots in by_law(spec, (s for s in spec.free if s.is_life and "scale" not in known)):
+        cells = Cells(
+            spec, [replace(s, variable=LOG_CUMHAZ) for s in slots], packing.unflatten(flat)
+        )
+        own = (
+            np.minimum(level + ops.softplus(-cells["share"]), 0)
+            if cells.law.has("share")
+            else level
+        )
+        flat[_places(spec, slots)] = cells.parameter(np.array(own))
+    return packing.free(packing.unflatten(flat))
+
+
+def _places(spec: Spec, slots: Any) -> list[int]:
+    return [spec.packing.cells(slot)[0] for slot in slots]
+
+
+def usual_guesses(spec: Spec) -> list[Array]:
+    """Free vectors to try in turn, until one leads to a peak."""
+    if isinstance(spec.laws[0], Modes):  # like modes that start alike would stay so
+        return []
+    has_shape = any(slot.parameter == "shape" for slot in spec.free)
+    return [first_guess(spec, shape) for shape in ((1.0, 3.0, 0.4) if has_shape else (1.0,))]
+
+
+def further_guesses(spec: Spec, **given: Array) -> list[Array]:
+    """Free vectors that may each lead to a peak of their own. `given` is as in `first_guess`."""
+    guesses = spec.likelihood.guesses()
+    if not guesses:
+        return []
+    # Under a threshold, a falling hazard would climb the spike at the first failure.
+    narrow = [law.parts[0].with_spread(0.7).get("shape", 0.0) for law in spec.laws]
+    shape = (
+        np.array(narrow)
+        if "component" in spec.declared.get("shape", spec.declared["scale"]).dims
+        else max(narrow, key=abs)
+    )
+    return [first_guess(spec, 1.0, **{"shape": shape, **given, **known}) for known in guesses]
+
+
+def standard_basis(spec: Spec) -> Array:
+    """Columns that move the free vector by about one natural unit, and independently.
+
+    A slope's column keeps the life at the anchor where it is, however far away use is.
+    """
+    slots = [slot for slot, _ in spec.packing.coordinates]
+    basis = np.eye(len(slots))
+    if "slope" in spec.declared:
+        anchor, stresses = spec.likelihood.anchor(), spec.stresses
+        met = stresses.experienced(np.array(anchor.level)[:, None], anchor.age)
+        z = stresses.offsets(met)[0].mean(axis=1)
+        for i, slot in enumerate(slots):
+            if slot.parameter == "slope":
+                for k, other in enumerate(slots):
+                    if other.declared.is_age and other.place("component") == slot.place(
+                        "component"
+                    ):
+                        basis[k, i] = -z[slot.at[-1]]
+                basis[:, i] /= spec.likelihood.spans[slot.at[-1]]
+    return basis
+
+
+def exchanged(spec: Spec, parameters: Parameters, pair: tuple[int, int]) -> list[Array]:
+    """Free vectors near which the peak with two components' lives exchanged should lie."""
+    order = np.arange(len(spec.laws))
+    order[list(pair)] = pair[::-1]
+    own = [name for name in spec.design.declared if "component" in spec.dims(name)]
+    kinds = {spec.laws[j] for j in pair}
+    shared = [name for name in own if len({law.has(name) for law in kinds}) == 1 or name == "shape"]
+    found = [
+        spec.packing.free(parameters.but(**{name: parameters[name][order] for name in shared}))
+    ]
+    if len(kinds) > 1 and "shape" in own:  # a shape means something else in each
+        shape = np.exp(parameters["shape"]).reshape(len(order), -1)[:, 0]
+        for shapes in ((0.4, 0.4), (0.4, 3.0), (3.0, 0.4), (3.0, 3.0)):
+            shape[list(pair)] = shapes
+            found.append(first_guess(spec, shape))
+    return found

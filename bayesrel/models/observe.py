@@ -1,0 +1,114 @@
+"""`observe`: any of the likelihoods, inside a PyMC model of the user's own."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import constant_fold
+
+from bayesrel.data import FleetData, LifeData
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.design import Design
+from bayesrel.models.factories import life_likelihood
+from bayesrel.models.fleet import fleet_likelihood
+from bayesrel.models.observed import attach
+
+
+def observe(
+    name: str,
+    data: LifeData | FleetData,
+    family: Any = "weibull",
+    *,
+    sockets: int | str | None = None,
+    marginalize: str = "auto",
+    **parameters: Any,
+) -> Array:
+    """Add the data to the PyMC model in hand, with all their censoring, truncation and counts.
+
+    The variable has one value a row, or for a log one a system. PyMC's `sample`,
+    `compute_log_likelihood` and predictive samplers work on it.
+
+    Parameters
+    ----------
+    name
+        The observed variable's.
+    data
+        From `read_life_data` or `read_fleet_data`.
+    family
+        As in the factories.
+    sockets, marginalize
+        For a log, as in `models.superposed_renewal`.
+    **parameters
+        The family's, such as shape and scale. Each is a scalar, or has one value for each row of
+        ``data.to_frame()``, or for each system of a log. With candidates its last axis is
+        ``data.components``, and in a law of several modes it is the mode.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [900, 400, 150], "load": [0, 1, 2]}))
+    >>> with pm.Model() as model:
+    ...     b = pm.Normal("b", 0, 5, shape=2)
+    ...     scale = pm.math.exp(b[0] + b[1] * data.numeric("load"))
+    ...     life = br.observe("life", data, shape=pm.LogNormal("shape", 0.4, 1), scale=scale)
+    >>> model.observed_RVs
+    [life]
+    """
+    if pm.Model.get_context(error_if_none=False) is None:
+        raise ModelError("br.observe adds to a model: call it inside `with pm.Model():`.")
+    if (sockets is None) == isinstance(data, FleetData):
+        raise ModelError("A log needs sockets=, the parts in a system, and other data take none.")
+    whole: Any
+    if isinstance(data, FleetData):
+        whole = fleet_likelihood("superposed_renewal", data, family, sockets, marginalize)
+    else:
+        factory = "masked_series" if getattr(data, "components", ()) else "lifetime"
+        whole = life_likelihood(factory, data, family)
+    if not whole.smooth:
+        raise ModelError(
+            "This log needs label swapping, so it has no closed likelihood to observe. Fit it by "
+            "br.models.superposed_renewal, which takes by= and stress=."
+        )
+    design, rows = whole.design, len(data.extra)
+    if set(parameters) != set(design.declared):
+        laws = ", ".join(dict.fromkeys(law.name for law in design.laws))
+        raise ModelError(
+            f"The {laws} takes {', '.join(design.declared)}. Got {', '.join(parameters) or 'none'}."
+        )
+    values = {key: _broadcast(design, key, value, rows) for key, value in parameters.items()}
+    vary = tuple(key for key, x in values.items() if x.ndim > len(design.declared[key].dims))
+    for key in vary if design.components else ():
+        values[key] = values[key].T
+    by_row = whole.by_row(design.regrouped(np.arange(rows), vary))
+    by_row.dim = f"{name}_{by_row.dim}"
+    return attach(name, by_row, values)
+
+
+def _broadcast(design: Design, name: str, value: Any, rows: int) -> Array:
+    """A value with its parameter's own dim, and before that the row if it has one a row."""
+    value = pt.as_tensor(value).astype("float64")
+    dims = design.declared[name].dims
+    own = tuple(len(design.coords[dim]) for dim in dims)
+    wanted = (rows, *own) if value.ndim > len(own) else own
+    found = constant_fold(tuple(value.shape), raise_not_constant=False) if value.ndim else ()
+    known = zip(found[::-1], wanted[::-1], strict=False)
+    if value.ndim > len(wanted) or any(
+        isinstance(a, np.ndarray | np.integer) and a not in (1, b) for a, b in known
+    ):
+        raise ModelError(
+            f"{name} must be a scalar{f', or one a {dims[0]} {own}' if dims else ''}, or have one "
+            f"value a row, with the shape {(rows, *own)}. It has the shape "
+            f"({', '.join(map(str, found))})."
+        )
+    ones = [
+        axis
+        for axis, size in enumerate(found)
+        if isinstance(size, np.ndarray | np.integer) and size == 1
+    ]
+    return (
+        pt.specify_shape(pt.broadcast_to(pt.specify_broadcastable(value, *ones), wanted), wanted)
+        if wanted
+        else value
+    )

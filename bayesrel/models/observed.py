@@ -1,0 +1,88 @@
+"""A likelihood as an observed PyMC variable."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.abstract import _logprob
+from pytensor.graph.basic import Constant
+from pytensor.tensor.random.op import RandomVariable
+
+from bayesrel import compat
+from bayesrel.engine.density import Term
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.likelihoods.interface import Likelihood
+
+
+class ObservedRV(RandomVariable):
+    """It carries its likelihood, and any factory's description, through a copy of the model."""
+
+    __props__ = (*RandomVariable.__props__, "likelihood", "spec")
+    name, dtype = "bayesrel", "float64"
+    _print_name = ("Observed", r"\operatorname{Observed}")
+
+    def __init__(self, likelihood: Likelihood, spec: Any, **props: Any) -> None:
+        self.likelihood, self.spec = likelihood, spec
+        cores = (",".join(x.dims) for x in likelihood.declared.values())
+        props.setdefault("signature", "".join(f"({core})," for core in cores) + "()->()")
+        super().__init__(**props)
+
+    def __str__(self) -> str:
+        return f"Observed({self.likelihood.name})"
+
+    def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> Any:
+        return self.likelihood.simulate(rng, _named(self.likelihood, arguments))
+
+
+def _named(likelihood: Likelihood, inputs: Sequence[Array]) -> Parameters:
+    """Each input has been given a first axis of length 1, to broadcast with the last."""
+    return Parameters({n: x.squeeze(0) for n, x in zip(likelihood.declared, inputs, strict=False)})
+
+
+@_logprob.register(ObservedRV)
+def _log_probability(op: ObservedRV, values: Sequence[Any], *inputs: Any, **kwargs: Any) -> Array:
+    likelihood = op.likelihood
+    if isinstance(values[0], Constant) and not np.array_equal(values[0].data, likelihood.observed):
+        raise ModelError("The observed values can't be replaced. Build a model of the new data.")
+    arrays = {name: pt.constant(array) for name, array in likelihood.arrays.items()}
+    return likelihood.logp(_named(likelihood, inputs[2:]), likelihood.weights, arrays)
+
+
+def attach(
+    name: str, likelihood: Likelihood, values: Mapping[str, Array], spec: Any = None
+) -> Array:
+    """Add the observed variable to the model in hand. `values` are in their own units."""
+    model = pm.modelcontext(None)
+    # PyMC would keep a million record numbers as a million Python objects.
+    labels = None if isinstance(likelihood.labels, range) else likelihood.labels
+    model.add_coord(likelihood.dim, labels, length=len(likelihood.labels))
+    inputs = [x.link.forward(pt.as_tensor(values[x.name])) for x in likelihood.declared.values()]
+    # The last input only gives the variable its length.
+    inputs.append(np.zeros(len(likelihood.observed), dtype=np.int8))
+    node = ObservedRV(likelihood, spec).make_node(
+        pytensor.shared(np.random.default_rng()), None, *inputs
+    )
+    return model.register_rv(
+        node.outputs[1], name, observed=likelihood.observed, dims=(likelihood.dim,)
+    )
+
+
+def observed_in(model: pm.Model) -> dict[str, ObservedRV]:
+    """By name, the operations of a model's variables that `attach` added."""
+    variables = compat.observed_variables(model) if isinstance(model, pm.Model) else []
+    return {rv.name: rv.owner.op for rv in variables if isinstance(rv.owner.op, ObservedRV)}
+
+
+def term_of(likelihood: Likelihood) -> Term:
+    """The whole log-likelihood, in the form that lets new data reuse compiled code."""
+
+    def logp(inputs: Sequence[Array], arrays: Mapping[str, Array]) -> Array:
+        return (arrays["weights"] * likelihood.pointwise(_named(likelihood, inputs), arrays)).sum()
+
+    key = type(likelihood).pointwise, tuple(likelihood.declared), likelihood.structure
+    return Term(key, logp, {"weights": likelihood.weights, **likelihood.arrays})

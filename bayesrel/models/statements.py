@@ -1,0 +1,179 @@
+"""From the variable that a prior is stated on to its parameter, and back."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesrel.laws import ops
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import LOG, LOGIT, Parameters
+from bayesrel.models import priors
+from bayesrel.models.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, TEST_SCALE, Slot
+from bayesrel.models.defaults import owners
+from bayesrel.models.priors import Prior
+
+if TYPE_CHECKING:
+    from bayesrel.models.spec import Spec
+
+
+def law_of(spec: "Spec", slot: Slot) -> Any:
+    """The law that has a slot; for a mode, its family."""
+    return next(iter(owners(spec.likelihood, slot).values()))
+
+
+def by_law(spec: "Spec", slots: Iterable[Slot]) -> list[list[Slot]]:
+    """Slots in lists that each have one parameter and one law."""
+    found: dict[Hashable, list[Slot]] = {}
+    for slot in slots:
+        found.setdefault((slot.parameter, law_of(spec, slot)), []).append(slot)
+    return list(found.values())
+
+
+class Cells:
+    """Some slots of one parameter and one law, with the values of the parameters there.
+
+    Arrays run along the slots unless there is only one, and then along any draws.
+    """
+
+    def __init__(self, spec: "Spec", slots: Sequence[Slot], parameters: Parameters) -> None:
+        self.spec, self.slots, self.parameters = spec, slots, parameters
+        self.law = law_of(spec, slots[0])
+        self.family = self.law.parts[0]
+
+    def _pick(self, values: Array, sizes: Sequence[int], index: Array) -> Array:
+        if len(sizes) > 1:
+            values = values.reshape(
+                (-1, *values.shape[len(sizes) :]) if values.ndim > len(sizes) else (-1,)
+            )
+        if len(index) == 1:
+            return values[int(index[0])]
+        return values if np.array_equal(index, np.arange(np.prod(sizes))) else values[index]
+
+    def __getitem__(self, name: str) -> Array:
+        if "group" in self.spec.dims(name) and self.slots[0].place("group") is None:
+            name = f"{name}_centre"
+        places = [[slot.place(dim) or 0 for slot in self.slots] for dim in self.spec.dims(name)]
+        sizes, values = self.spec.packing.sizes[name], self.parameters[name]
+        return self._pick(values, sizes, np.ravel_multi_index(places, sizes)) if sizes else values
+
+    def each(self, numbers: Any) -> Array:
+        """One number a slot, as an array that broadcasts with the others."""
+        # As an array, it stays a float64 in a graph, and so is data, not structure.
+        array = np.array(numbers, dtype=float)
+        several = self.spec.design.holds_several(self.parameters)
+        return array.reshape(() if len(array) == 1 else (-1, 1) if several else -1)
+
+    @property
+    def _components(self) -> Array:
+        return np.array([slot.place("component") or 0 for slot in self.slots])
+
+    @property
+    def log_anchor(self) -> Array:
+        """The log of each one's reference age."""
+        return np.log(self.each([slot.anchor[0] for slot in self.slots]))
+
+    @property
+    def log_used(self) -> Array:
+        """The same as an age in use, and counted from any threshold."""
+        design, used = self.spec.design, self.log_anchor
+        if design.stresses.links:
+            anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
+            clock: Any = design.clock(self.parameters, design.conditions(anchors.T[1:]))
+            last = (..., None) if design.holds_several(self.parameters) else ...
+            table, sizes = (
+                clock.forward(np.log(anchors[:, 0])[last])[0],
+                (len(design.laws), len(anchors)),
+            )
+            used = self._pick(table, sizes, self._components * len(anchors) + which.ravel())
+        if self.law.has("threshold") and self.slots[0].variable != TEST_SCALE:
+            used = used + ops.log(ops.maximum(-ops.expm1(self["threshold"] - used), 1e-3))
+        return used
+
+    @property
+    def log_limit(self) -> Array:
+        """The log age that each one's threshold lies below."""
+        limits = self.spec.likelihood.log_threshold_limits(self.parameters)
+        return self._pick(limits, [len(self.spec.design.laws)], self._components)
+
+    @property
+    def shapes(self) -> list[Array]:
+        """The family's shapes."""
+        return self.family.shapes_in(self)
+
+    def scale_at(self, log_cumhaz: Array) -> Array:
+        """The log scale at which the family has this log H at the reference age."""
+        return self.log_used - self.family.log_time(log_cumhaz, *self.shapes)
+
+    def offset(self) -> Array:
+        """The parameter less its variable, both in logs, where that doesn't depend on either."""
+        slot = self.slots[0]
+        if slot.variable == TEST_SCALE:
+            return self.log_used - self.log_anchor
+        if slot.variable == FRACTION:
+            return self.log_limit
+        return -self.family.log_time(np.array(slot.b_level), *self.shapes)
+
+    def parameter(self, value: Array) -> Array:
+        """The slots' parameter on its link's scale, given their variable; or for `CUMHAZ`, its log."""
+        slot = self.slots[0]
+        if slot.variable in (LOG_CUMHAZ, CUMHAZ):
+            return self.scale_at(value)
+        own = slot.variable == slot.parameter
+        return slot.link.forward(value) if own else ops.log(value) + self.offset()
+
+
+def stated(spec: "Spec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
+    """The value of a slot's variable, or of its first share, and log |d variable / d parameter|.
+
+    That is by the parameter itself if it is positive, and otherwise by its link's scale.
+    """
+    if slot.members:
+        shares = parameters[slot.parameter][slot.at][list(slot.members)]
+        return ops.exp(shares[0]), shares.sum(axis=0)
+    cells = Cells(spec, [slot], parameters)
+    linked = cells[slot.parameter]
+    if slot.variable in (slot.parameter, POOLED):
+        odds = -ops.softplus(linked) - ops.softplus(-linked) if slot.link is LOGIT else 0.0
+        return slot.link.inverse(linked), odds
+    if slot.variable not in (LOG_CUMHAZ, CUMHAZ):
+        return ops.exp(linked - cells.offset()), -cells.offset()
+    log_cumhaz, log_hazard = cells.family.hazards(cells.log_used - linked, *cells.shapes)
+    if slot.link is LOG:
+        return ops.exp(log_cumhaz), log_hazard - linked
+    return log_cumhaz, log_hazard - log_cumhaz - linked
+
+
+def log_prior(spec: "Spec", parameters: Parameters, *, as_stated: bool = False) -> Array:
+    """The log prior density, up to a constant: see `stated`; or of the variables themselves."""
+    total: Array = 0.0
+    for slot in (slot for slot in spec.free if isinstance(slot.prior, Prior)):
+        value, log_jacobian = stated(spec, slot, parameters)
+        if slot.members:
+            shares = parameters[slot.parameter][slot.at][list(slot.members)]
+            total = total + (np.array(slot.prior.arguments["a"]) - 1) @ shares
+        else:
+            total = total + priors.log_density(slot.prior, value)
+        total = total + (0 if as_stated else log_jacobian)
+    return total
+
+
+def describe_prior(spec: "Spec", slot: Slot) -> str:
+    """A slot's prior in words."""
+    name, link = slot.parameter, slot.link
+    if slot.variable == POOLED:
+        scale = "log" if link is LOG else "logit"
+        return f"{scale} {name} ~ Normal({scale} {name}_centre, {name}_spread)"
+    at = " at the reference stress" if spec.stresses.links else ""
+    cumhaz = f"cumulative hazard at age {slot.anchor[0]:g}{at}"
+    cumhaz += " among those that can fail" * law_of(spec, slot).has("share")
+    variable = {
+        LOG_CUMHAZ: f"log {cumhaz}",
+        CUMHAZ: cumhaz,
+        TEST_SCALE: f"scale{at}",
+        FRACTION: "threshold, as a fraction of the first failure's age",
+    }.get(slot.variable, slot.variable)
+    if slot.fixed:
+        return f"{variable} fixed at {', '.join(f'{x:g}' for x in np.ravel(slot.prior))}"
+    cut = f", cut at 0{' and 1' * (link.high == 1)}" * priors.oversteps(slot.prior, link)
+    return f"{variable} ~ {slot.prior}{cut}{' (default)' if slot.default else ''}"

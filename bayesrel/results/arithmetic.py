@@ -1,0 +1,89 @@
+"""Sums, differences, products and ratios of formulas and numbers."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import IDENTITY, LOG, Link, Parameters
+from bayesrel.results.formula import Formula
+
+_OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+
+
+def _name(operand: Formula | float) -> str:
+    if not isinstance(operand, Formula):
+        return f"{operand:g}"
+    name = operand.labels[0] if operand.layout.ndim == 0 else operand.name
+    return f"({name})" if any(f" {sign} " in name for sign in _OPERATIONS) else name
+
+
+def combine(a: Formula | float, sign: str, b: Formula | float) -> Formula:
+    """The formula `a sign b`, element by element. Dimensions broadcast by name."""
+    operands = [x for x in (a, b) if isinstance(x, Formula)]
+    numbers = [x for x in (a, b) if not isinstance(x, Formula)]
+    if not np.isfinite(numbers).all() or (sign == "/" and b == 0):
+        raise ModelError(f"{_name(a)} {sign} {_name(b)} has no finite value.")
+    try:
+        indices = (x.labelled(np.arange(x.layout.size)) for x in operands)
+        spread = xr.broadcast(*xr.align(*indices, join="exact"))
+    except ValueError:
+        raise ModelError(
+            f"{_name(a)} and {_name(b)} differ in their coordinates. Ask both at the same points, "
+            "or choose some with .sel(...)."
+        ) from None
+    places = [x.to_numpy().ravel() for x in spread]
+    name = f"{_name(a)} {sign} {_name(b)}"
+    layout = (0 * sum(spread[1:], spread[0])).rename(name)
+    layout = layout.drop_vars([key for key, x in layout.coords.items() if not x.dims])
+    link, function = _linked(a, sign, b, places)
+    # An operand with no mean leaves none to a sum, or to a multiple of it.
+    linear = sign in "+-" or (numbers and numbers[0] != 0 and (sign == "*" or b is numbers[0]))
+    sources = tuple(zip(operands, places, strict=True))
+
+    def reach(parameters: Parameters) -> Array:
+        return np.max([x.reaches(parameters)[at] for x, at in sources], axis=0)
+
+    return Formula(name, link, function, layout, "other", False, reach, sources if linear else ())
+
+
+def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Callable[..., Array]]:
+    """The link that keeps the result in its range, and the result on that link's scale."""
+    operation, both = _OPERATIONS[sign], isinstance(a, Formula) and isinstance(b, Formula)
+    own = a if isinstance(a, Formula) else b
+    if not both and not (sign == "/" and own is b):
+        at_0, at_1 = (operation(x, b) if own is a else operation(a, x) for x in (0.0, 1.0))
+        slope = (at_1 - at_0) if sign in "*/" else float(np.sign(at_1 - at_0) or 1)
+        if slope:
+            way, ends = np.sign(slope), at_0 + slope * np.array([own.link.low, own.link.high])
+            link = Link(
+                lambda x: way * own.link.forward((x - at_0) / slope),
+                lambda y: at_0 + slope * own.link.inverse(way * y),
+                *sorted(ends.tolist()),
+            )
+            return link, lambda p: way * own(p)
+
+    def each(parameters: Parameters, logs: bool) -> list[Array]:
+        found, rest = [], iter(places)
+        for x in (a, b):
+            if not isinstance(x, Formula):
+                found.append(np.log(x) if logs else x)
+            elif logs and x.link is LOG:
+                found.append(x(parameters)[next(rest)])
+            else:
+                values = x.values(parameters)[next(rest)]
+                found.append(np.log(values) if logs else values)
+        return found
+
+    if sign in "*/" and all(x.link.low >= 0 if isinstance(x, Formula) else x > 0 for x in (a, b)):
+        return LOG, lambda p: _OPERATIONS["+" if sign == "*" else "-"](*each(p, True))
+    return IDENTITY, lambda p: operation(*each(p, False))

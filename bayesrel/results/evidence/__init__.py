@@ -1,0 +1,1 @@
+"""What each method knows of the parameters, and so how it answers for any formula."""

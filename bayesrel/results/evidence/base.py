@@ -1,0 +1,114 @@
+"""What a method knows of the parameters, and so how it answers for any formula."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.spec import Spec
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import Loss
+
+
+@dataclass
+class Answer:
+    """A value for each element of a formula.
+
+    Attributes
+    ----------
+    mcse
+        Its Monte Carlo standard error, where the method has one to state.
+    refusals, doubts
+        By element: why the value doesn't exist, and why it can't be trusted.
+    """
+
+    values: Array
+    mcse: Array | None = None
+    refusals: dict[int, str] = field(default_factory=dict)
+    doubts: dict[int, str] = field(default_factory=dict)
+
+
+def flagged(mask: Array, reason: str) -> dict[int, str]:
+    """One reason for every element in a mask."""
+    return dict.fromkeys(np.flatnonzero(mask).tolist(), reason)
+
+
+class Evidence:
+    """The base of every method's result. What a subclass leaves out, it has no answer to.
+
+    A subclass is rebuilt from a saved fit as ``cls(spec, method, **stored)``.
+    """
+
+    #: Its name in saved fits.
+    kind: ClassVar[str]
+
+    def __init__(self, spec: Spec, method: str) -> None:
+        self.spec, self.method = spec, method
+
+    def lacks(self, what: str, others: str) -> ModelError:
+        """The error for a question that this method can't answer."""
+        return ModelError(f"A fit by {self.method!r} has no {what}. Fit by {others} for that.")
+
+    def why_infinite(self, formula: Formula) -> str:
+        """A clause on why a life can be infinite under these laws, if they have a reason."""
+        if formula.is_life and formula.name != "scale" and "share" in self.spec.declared:
+            return ", as a defective law has no mean life, and no quantile above its share"
+        return ""
+
+    def estimate(self, formula: Formula, loss: Loss) -> Answer:
+        """The estimate under a loss."""
+        raise NotImplementedError
+
+    def risk(self, formula: Formula, loss: Loss) -> Answer:
+        """That estimate's posterior expected loss."""
+        raise self.lacks("posterior risk", "'nuts', 'exact' or 'lindley'")
+
+    def spread(self, formula: Formula) -> Answer:
+        """The posterior standard deviation, or the standard error."""
+        raise self.lacks("standard error", "'nuts', 'mle' or 'bootstrap'")
+
+    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
+        """Elements by levels: the limit that has each level of probability below it."""
+        raise self.lacks("intervals", "'nuts', 'exact', 'mle' or 'bootstrap'")
+
+    def shortest(self, formula: Formula, prob: float) -> Array:
+        """Elements by 2: the highest-density interval."""
+        raise self.lacks("highest-density intervals", "'nuts' or 'exact'")
+
+    def chance_below(self, formula: Formula, value: float, *, strictly: bool) -> Array:
+        """The posterior probability that each element is below a value."""
+        raise self.lacks("posterior probabilities", "'nuts' or 'exact'")
+
+    def plausible(self, most: int) -> Parameters:
+        """Up to `most` posterior draws, or the one best value of a method that has none."""
+        return self.typical
+
+    @cached_property
+    def typical(self) -> Parameters:
+        """One set of values from the middle of what is known, along an axis of its own."""
+        return self.spec.parameters(self.stored["best"][:, None])
+
+    @property
+    def covariance_of_free(self) -> Array | None:
+        """The covariance of the free vector, if the method has one."""
+        return self.stored.get("covariance")
+
+    @property
+    def sample(self) -> Parameters:
+        """The draws, chain after chain."""
+        raise self.lacks("draws", "'nuts', 'exact' or 'bootstrap'")
+
+    @property
+    def groups(self) -> dict[str, xr.Dataset]:
+        """ArviZ's groups."""
+        raise self.lacks("draws", "'nuts', 'exact' or 'bootstrap'")
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """The constructor's further arguments: arrays, and `groups` if it takes them."""
+        raise NotImplementedError

@@ -1,0 +1,123 @@
+"""Answers from Lindley's expansion about the MLE.
+
+In coordinates where the MLE's covariance is the identity, the expansion is
+
+    E[g] ≈ g + Δg / 2 + ∇g · (∇ρ + Δ∇l / 2),
+
+with Δ the Laplacian. So it needs derivatives only along each axis, and no full tensor of them.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import LOG
+from bayesrel.models.spec import Spec
+from bayesrel.results.evidence import tails
+from bayesrel.results.evidence.base import Answer, Evidence, flagged
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError
+
+
+class Stencil:
+    """Five points along each such axis, straight in the positive parameters themselves."""
+
+    def __init__(self, spec: Spec, best: Array, covariance: Array) -> None:
+        self.in_logs = np.array([[s.declared.link is LOG] for s, _ in spec.packing.coordinates])
+        #: The axes as columns; for a shape or scale, relative to its MLE.
+        self.axes = np.linalg.cholesky(covariance)
+        self.step = 0.01 / max(1.0, np.abs(self.axes * self.in_logs).max())
+        moves = self.step * np.hstack([0 * best[:, None], *(k * self.axes for k in (-2, -1, 1, 2))])
+        #: Each point's shapes and scales over the MLE's.
+        self.ratios = 1 + moves * self.in_logs
+        #: The points, as free vectors. The first is the MLE.
+        self.points = best[:, None] + np.where(self.in_logs, np.log(self.ratios), moves)
+
+    def derivatives(self, values: Array) -> tuple[Array, Array]:
+        """Gradients and Laplacians, from values that have the points along their last axis."""
+        changes = np.where(
+            values[..., 1:] == values[..., :1], 0.0, values[..., 1:] - values[..., :1]
+        )
+        a, b, c, d = np.split(changes, 4, axis=-1)
+        gradient = (8 * (c - b) - (d - a)) / (12 * self.step)
+        return gradient, ((16 * (b + c) - (a + d)) / (12 * self.step**2)).sum(axis=-1)
+
+
+class Expansion(Evidence):
+    """The MLE, its covariance, and the `drift` ∇ρ + Δ∇l / 2."""
+
+    kind = "lindley"
+
+    def __init__(
+        self, spec: Spec, method: str, best: Array, covariance: Array, drift: Array
+    ) -> None:
+        super().__init__(spec, method)
+        self._stored = {"best": best, "covariance": covariance, "drift": drift}
+        self._stencil, self._drift = Stencil(spec, best, covariance), drift
+        self._points = spec.parameters(self._stencil.points)
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        return self._stored
+
+    def _expand(self, formula: Formula) -> tuple[Array, Array, Array]:
+        """θ at the MLE, then the expansions of E[θ - that] and of E[(θ - that)²]."""
+        values = formula.values(self._points)
+        gradient, laplacian = self._stencil.derivatives(values)
+        return values[:, 0], laplacian / 2 + gradient @ self._drift, (gradient**2).sum(axis=-1)
+
+    def _answer(
+        self, formula: Formula, loss: Loss, result: Callable[[Array, Array, Array], Array]
+    ) -> Answer:
+        if isinstance(loss, AbsoluteError):
+            raise self.lacks("posterior median", "'nuts' or 'exact'")
+        at_mle, shift, square = self._expand(formula)
+        estimate = at_mle + shift
+        doubts = flagged(
+            shift**2 > square,
+            "Lindley's correction is larger than a standard error, so the expansion can't be "
+            "trusted. Fit by 'nuts'.",
+        )
+        absent = tails.infinite_moments(self.spec, formula, 1)
+        if isinstance(loss, Linex):
+            c = loss.c
+            estimate = at_mle - np.log1p(-c * shift + c**2 * square / 2) / c
+            doubts |= flagged(
+                c**2 * square > 4,
+                f"c = {c:g} is too large against its standard error for Lindley's expansion to be "
+                "trusted. Fit by 'nuts'.",
+            )
+            absent = tails.infinite_linex(self.spec, formula, c, self._points)
+        for i, reason in absent.items():
+            doubts[i] = (
+                f"the expansion gives a number, but the true estimate doesn't exist: {reason}"
+            )
+        possible = (
+            np.isfinite(estimate) & (estimate >= formula.link.low) & (estimate <= formula.link.high)
+        )
+        refusals = flagged(
+            ~possible, f"Lindley's expansion gives an impossible value under {loss}. Fit by 'nuts'."
+        )
+        return Answer(result(estimate, at_mle + shift, square - shift**2), None, refusals, doubts)
+
+    @np.errstate(all="ignore")
+    def estimate(self, formula: Formula, loss: Loss) -> Answer:
+        return self._answer(formula, loss, lambda estimate, mean, variance: estimate)
+
+    @np.errstate(all="ignore")
+    def risk(self, formula: Formula, loss: Loss) -> Answer:
+        def result(estimate: Array, mean: Array, variance: Array) -> Array:
+            return loss.c * (mean - estimate) if isinstance(loss, Linex) else variance
+
+        answer = self._answer(formula, loss, result)
+        answer.refusals |= flagged(
+            answer.values < 0, "Lindley's expansion gives it a negative risk. Fit by 'nuts'."
+        )
+        return answer
+
+    @np.errstate(all="ignore")
+    def spread(self, formula: Formula) -> Answer:
+        variance = self.risk(formula, SquaredError())
+        return Answer(np.sqrt(variance.values), None, variance.refusals, variance.doubts)

@@ -1,0 +1,155 @@
+"""Answers from one best value of the parameters: plug-in, Wald and bootstrap."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr, ndtri
+
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.spec import Spec
+from bayesrel.results.evidence.base import Answer, Evidence, flagged
+from bayesrel.results.evidence.sampled import quantiles
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import Linex, Loss
+from bayesrel.results.posterior import posterior_of
+
+# The step of a central difference, in standard errors.
+_STEP = 1e-4
+#: Stands for the standard error of an estimate on the edge of its range, which has none.
+ON_BOUNDARY = 1e-10
+
+
+class PlugIn(Evidence):
+    """A point estimate of the free vector, and nothing of its uncertainty."""
+
+    kind = "point"
+
+    def __init__(self, spec: Spec, method: str, best: Array) -> None:
+        super().__init__(spec, method)
+        self.best = best
+        self.point = spec.parameters(best[:, None])
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        return {"best": self.best}
+
+    def estimate(self, formula: Formula, loss: Loss) -> Answer:
+        if isinstance(loss, Linex):
+            raise self.lacks(
+                "posterior to take a LINEX estimate from", "'nuts', 'exact' or 'lindley'"
+            )
+        values = formula.values(self.point)[:, 0]
+        # A hazard may rightly be infinite at age 0, but an infinite life is no estimate.
+        infinite = np.isnan(values) | (
+            np.isinf(values) & (formula.is_life or bool(formula.sources))
+        )
+        reason = f"it is infinite at the fitted parameters{self.why_infinite(formula)}."
+        return Answer(values, None, flagged(infinite, reason))
+
+
+class Wald(PlugIn):
+    """The MLE with the inverse of the observed information."""
+
+    kind = "wald"
+
+    def __init__(self, spec: Spec, method: str, best: Array, covariance: Array) -> None:
+        super().__init__(spec, method, best)
+        self.covariance = covariance
+        #: Its columns are independent directions, each one standard error long.
+        self.root = np.linalg.cholesky(covariance)
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        return {"best": self.best, "covariance": self.covariance}
+
+    @np.errstate(invalid="ignore")
+    def _linear(self, formula: Formula) -> tuple[Array, Array]:
+        """The elements on their link's scale, and their slopes along `root`'s columns."""
+        steps = _STEP * np.hstack([self.root, -self.root])
+        up, down = np.hsplit(formula(self.spec.parameters(self.best[:, None] + steps)), 2)
+        return formula(self.point), np.where(up == down, 0.0, (up - down) / (2 * _STEP))
+
+    @np.errstate(invalid="ignore")
+    def spread(self, formula: Formula) -> Answer:
+        centre, slopes = self._linear(formula)
+        step = _STEP * np.linalg.norm(slopes, axis=-1, keepdims=True)
+        change = formula.link.inverse(centre + step) - formula.link.inverse(centre - step)
+        return Answer(change[:, 0] / (2 * _STEP))
+
+    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
+        centre, slopes = self._linear(formula)
+        error = np.linalg.norm(slopes, axis=-1, keepdims=True)
+        if formula.name == "threshold" and np.diag(self.root).min() <= ON_BOUNDARY:
+            error = np.where(error > 1e3 * ON_BOUNDARY, error, np.nan)
+        return formula.link.inverse(centre + error * ndtri(levels))
+
+
+class Resampled(Wald):
+    """The MLE with those of bootstrap resamples, which are the columns of `resamples`.
+
+    `skewness` is the third moment of the units' scores along `root`'s columns, from which BCa's
+    acceleration follows for any quantity (Efron's infinitesimal jackknife). `scatter` is their
+    second moment.
+    """
+
+    kind = "resamples"
+
+    def __init__(
+        self,
+        spec: Spec,
+        method: str,
+        best: Array,
+        covariance: Array,
+        resamples: Array,
+        scatter: Array,
+        skewness: Array,
+    ) -> None:
+        super().__init__(spec, method, best, covariance)
+        self.resamples, self.scatter, self.skewness = resamples, scatter, skewness
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        own = {"resamples": self.resamples, "scatter": self.scatter, "skewness": self.skewness}
+        return super().stored | own
+
+    @cached_property
+    def sample(self) -> Parameters:  # type: ignore[override]
+        return self.spec.parameters(self.resamples)
+
+    @cached_property
+    def groups(self) -> dict[str, xr.Dataset]:  # type: ignore[override]
+        return {"posterior": posterior_of(self.spec, self.sample, 1)}
+
+    @np.errstate(all="ignore")
+    def moment(self, formula: Formula, name: str) -> Answer:
+        """The estimator's "bias", "variance" or "mse" over the resamples."""
+        errors = formula.values(self.sample) - formula.values(self.point)
+        bias, variance = errors.mean(axis=-1), errors.var(axis=-1, ddof=1)
+        values = {"bias": bias, "variance": variance, "mse": variance + bias**2}[name]
+        return Answer(
+            values, None, flagged(~np.isfinite(values), "it is infinite in some resamples.")
+        )
+
+    def spread(self, formula: Formula) -> Answer:
+        variance = self.moment(formula, "variance")
+        return Answer(np.sqrt(variance.values), None, variance.refusals)
+
+    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
+        if kind == "bca":
+            levels = self._corrected(formula, levels)
+        return quantiles(formula.values(self.sample), levels)
+
+    @np.errstate(all="ignore")
+    def _corrected(self, formula: Formula, levels: Array) -> Array:
+        centre, slopes = self._linear(formula)
+        resampled = formula(self.sample)
+        below = ((resampled < centre).sum(-1) + (resampled <= centre).sum(-1) + 1) / 2
+        shift = ndtri(below / (resampled.shape[-1] + 1))[:, None]
+        second = np.einsum("ij,ei,ej->e", self.scatter, slopes, slopes)
+        third = np.einsum("ijk,ei,ej,ek->e", self.skewness, slopes, slopes, slopes, optimize=True)
+        acceleration = np.nan_to_num(third / (6 * second**1.5))[:, None]
+        z = shift + ndtri(levels)
+        return ndtr(shift + z / np.maximum(1 - acceleration * z, 1e-9))

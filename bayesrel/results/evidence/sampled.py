@@ -1,0 +1,184 @@
+"""Answers from posterior draws."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesrel import compat
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.spec import Spec
+from bayesrel.results.evidence import tails
+from bayesrel.results.evidence.base import Answer, Evidence, flagged
+from bayesrel.results.formula import Formula
+from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
+from bayesrel.results.posterior import parameters_in
+
+#: Above this Pareto k, an average converges too slowly to be of use (Vehtari et al., 2024).
+PARETO_LIMIT = 0.7
+# A tail matters if this many of the largest terms carry this share of an average.
+_FEW, _SHARE, _VARIANCE_SHARE = 5, 0.02, 0.25
+_BATCHES = 50
+
+_MEDIAN = "Use the median, loss=br.AbsoluteError()."
+
+
+def quantiles(values: Array, levels: Array) -> Array:
+    """Quantiles along the last axis, which may hold infinities. Levels may differ by row."""
+    ordered = np.sort(values, axis=-1)
+    place = np.broadcast_to(levels, (len(values), np.shape(levels)[-1])) * (values.shape[-1] - 1)
+    low, high = (np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        return np.where(low == high, low, low + (high - low) * (place % 1))
+
+
+def _error_of_mean(values: Array) -> Array:
+    """The Monte Carlo error of each row's mean, from the means of consecutive batches."""
+    batches = min(_BATCHES, values.shape[-1])
+    whole = values[:, : values.shape[-1] // batches * batches]
+    return whole.reshape(len(values), batches, -1).mean(axis=-1).std(axis=-1, ddof=1) / batches**0.5
+
+
+def _heavy_tails(terms: Array, share: float = _SHARE) -> dict[int, float]:
+    """Pareto k of each row of positive terms whose average a heavy tail leaves undetermined."""
+    share = max(share, 4 * _FEW / terms.shape[-1])
+    total = terms.sum(axis=-1)
+    found = {}
+    for i in np.flatnonzero(_FEW * terms.max(axis=-1) > share * total):
+        carried = np.sort(terms[i])[-_FEW:].sum() / total[i]
+        if carried > share:
+            k = compat.smooth_weights(np.log(np.maximum(terms[i], 1e-300)))[1]
+            # k is fitted to hundreds of draws, and can miss a tail that begins beyond most of them.
+            if k > PARETO_LIMIT or (k > 0.5 and carried > 3 * share):
+                found[int(i)] = min(k, 99.0)
+    return found
+
+
+class Sampled(Evidence):
+    """A posterior that is known through its draws."""
+
+    kind = "draws"
+
+    def __init__(self, spec: Spec, method: str, groups: dict[str, xr.Dataset]) -> None:
+        super().__init__(spec, method)
+        self._groups = groups
+
+    @property
+    def groups(self) -> dict[str, xr.Dataset]:
+        return self._groups
+
+    @cached_property
+    def sample(self) -> Parameters:  # type: ignore[override]
+        return parameters_in(self.spec, self._groups["posterior"])
+
+    def plausible(self, most: int) -> Parameters:
+        return self.sample.thinned(most)
+
+    @cached_property
+    def free_draws(self) -> Array:
+        """The draws as free vectors."""
+        return np.nan_to_num(self.spec.packing.free(self.sample), posinf=1e300, neginf=-1e300)
+
+    @cached_property
+    def typical(self) -> Parameters:
+        return self.spec.parameters(np.median(self.free_draws, axis=-1, keepdims=True))
+
+    @property
+    def covariance_of_free(self) -> Array:
+        return np.atleast_2d(np.cov(self.free_draws))
+
+    def chance_below(self, formula: Formula, value: float, *, strictly: bool) -> Array:
+        values = formula.values(self.sample)
+        below = np.mean(values < value if strictly else values <= value, axis=-1)
+        return np.where(np.isnan(values).any(axis=-1), np.nan, below)
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        return {"groups": self._groups}
+
+    @np.errstate(all="ignore")
+    def estimate(self, formula: Formula, loss: Loss) -> Answer:
+        values = formula.values(self.sample)
+        if isinstance(loss, Linex):
+            return self._linex(formula, values, loss.c)
+        if isinstance(loss, SquaredError):
+            return self._mean(formula, values, 1)
+        median = quantiles(values, [0.5])
+        error = np.minimum(_error_of_mean(values <= median), 0.5)[:, None]
+        mcse = np.diff(quantiles(values, 0.5 + error * [-1, 1]))[:, 0] / 2
+        none = ~np.isfinite(median[:, 0])
+        reason = f"it is infinite in most draws{self.why_infinite(formula)}."
+        return Answer(median[:, 0], mcse, flagged(none & bool(self.why_infinite(formula)), reason))
+
+    def _mean(self, formula: Formula, terms: Array, order: int) -> Answer:
+        """The average of terms that grow as this power of the quantity."""
+        answer = Answer(terms.mean(axis=-1), _error_of_mean(terms))
+        if formula.link.high - formula.link.low < np.inf:
+            return answer
+        moment = "mean" if order == 1 else "variance"
+        answer.refusals = tails.infinite_moments(self.spec, formula, order)
+        for i in np.flatnonzero(~np.isfinite(answer.values)).tolist():
+            share = np.isinf(formula.values(self.sample)[i]).mean()
+            cause = (
+                f"it is infinite in {100 * share:.3g}% of the draws" if share else "it overflows"
+            ) + self.why_infinite(formula)
+            answer.refusals[i] = f"{cause}, so it has no posterior {moment}."
+            answer.refusals[i] += f" {_MEDIAN}" * bool(
+                share < 0.5 or not self.why_infinite(formula)
+            )
+        for i, k in _heavy_tails(np.abs(terms), _SHARE if order == 1 else _VARIANCE_SHARE).items():
+            answer.doubts[i] = (
+                f"a few extreme draws decide its posterior {moment} (Pareto k = {k:.2f}), so the "
+                f"draws can't pin it down. {_MEDIAN}"
+            )
+        return answer
+
+    def _linex(self, formula: Formula, values: Array, c: float) -> Answer:
+        estimate = linex_estimate(values, -np.log(values.shape[-1]), c)
+        terms = np.exp(-c * (values - estimate[:, None]))
+        answer = Answer(estimate, _error_of_mean(terms) / abs(c))
+        for i, k in _heavy_tails(terms).items():
+            if k > 1 and c < 0 and formula.link.high == np.inf:
+                answer.refusals[i] = (
+                    f"by its draws, its upper tail is too heavy for LINEX with c = {c:g} "
+                    f"(Pareto k = {k:.2f}). Use a c nearer 0, or an upper quantile."
+                )
+            answer.doubts[i] = (
+                f"a few extreme draws decide its LINEX estimate (Pareto k = {k:.2f}). c is in the "
+                f"reciprocal of the quantity's unit, and {c:g} is large for this one."
+            )
+        answer.refusals |= tails.infinite_linex(self.spec, formula, c, self.sample)
+        infinite = ~np.isfinite(estimate)
+        answer.refusals |= flagged(infinite, f"it is infinite in some draws. {_MEDIAN}")
+        return answer
+
+    @np.errstate(all="ignore")
+    def risk(self, formula: Formula, loss: Loss) -> Answer:
+        values, estimate = formula.values(self.sample), self.estimate(formula, loss)
+        errors = values - estimate.values[:, None]
+        if isinstance(loss, SquaredError):
+            return self._mean(formula, errors**2, 2)
+        if isinstance(loss, AbsoluteError):
+            return self._mean(formula, np.abs(errors), 1)
+        answer = self._mean(formula, loss.c * errors + np.expm1(-loss.c * errors), 1)
+        answer.refusals |= estimate.refusals
+        answer.doubts |= estimate.doubts
+        return answer
+
+    def spread(self, formula: Formula) -> Answer:
+        variance = self.risk(formula, SquaredError())
+        return Answer(np.sqrt(variance.values), None, variance.refusals, variance.doubts)
+
+    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
+        return quantiles(formula.values(self.sample), levels)
+
+    def shortest(self, formula: Formula, prob: float) -> Array:
+        largest = np.finfo(float).max
+        rows = np.minimum(formula.values(self.sample), largest)
+        limits = np.array([compat.hdi(row, prob) for row in rows])
+        # A window that lies wholly among infinite draws has no width, and would win.
+        for i in np.flatnonzero((rows == largest).mean(axis=-1) > 1 - prob):
+            limits[i] = rows[i].min(), np.inf
+        return np.where(limits == largest, np.inf, limits)

@@ -1,0 +1,280 @@
+"""A fitted model, and the questions that it answers."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesrel import compat
+from bayesrel.data import FleetData, LifeData
+from bayesrel.errors import ModelError, warn, whole
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.statements import describe_prior
+from bayesrel.results import sensitivity, tables
+from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.forecast import Forecast, from_counts
+from bayesrel.results.formula import Formula
+from bayesrel.results.outcome import Outcome
+from bayesrel.results.quantity import Quantity, check_probability, parts
+from bayesrel.results.questions import Questions, ages
+from bayesrel.results.view import View
+from bayesrel.wording import some
+
+_MOST_SHOWN = 200
+
+
+class Life:
+    """The questions about a life: each component's on a `Fit`, or the whole `Fit.system`'s."""
+
+    def __init__(self, questions: Questions, evidence: Evidence, issued: set[str]) -> None:
+        self._questions, self._evidence, self._issued = questions, evidence, issued
+
+    def _quantity(self, formula: Formula) -> Quantity:
+        return Quantity(formula, self._evidence, self._issued)
+
+    def reliability(self, t: ArrayLike, given: float | None = None) -> Quantity:
+        """The probability of surviving to age `t`, a number or a sequence.
+
+        With `given`, it is for a unit that has reached that age, and `t` is still its total age.
+        """
+        return self._quantity(self._questions.reliability(t, given))
+
+    def hazard(self, t: ArrayLike) -> Quantity:
+        """The failure rate at age `t`, a number or a sequence."""
+        return self._quantity(self._questions.hazard(t))
+
+    def quantile(self, p: ArrayLike, given: float | None = None) -> Quantity:
+        """The age by which a fraction `p` has failed: 0.1 gives the B10 life.
+
+        With `given`, it is the total age by which that fraction of the units so old has failed.
+        """
+        return self._quantity(self._questions.quantile(p, given))
+
+    def remaining_life(self, age: ArrayLike) -> Quantity:
+        """The mean life still to come for a unit that has reached `age`, a number or a sequence."""
+        return self._quantity(self._questions.remaining_life(age))
+
+    def mttf(self) -> Quantity:
+        """The mean time to failure."""
+        return self._quantity(self._questions.mttf())
+
+
+class Fitted(Life):
+    """The questions that a `Fit` answers by itself. Plots, reports and decisions build on these."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome, self._spec = outcome, outcome.evidence.spec
+        super().__init__(Questions(View(self._spec)), outcome.evidence, set())
+        self.method: str = outcome.evidence.method
+        self.data: LifeData | FleetData = self._spec.data
+        self.warnings: list[str] = outcome.warnings
+        self.notes: list[str] = outcome.notes
+
+    def parameter(self, name: str) -> Quantity:
+        """Such as "shape", "scale" or "slope". An exponential among other families has shape 1."""
+        return self._quantity(self._questions.parameter(name))
+
+    @property
+    def system(self) -> Life:
+        """The life of the whole series system, which its first failure ends."""
+        self._spec.likelihood.ask("system")
+        return Life(replace(self._questions, system=True), self._evidence, self._issued)
+
+    def relative_risk(self) -> Quantity:
+        """The probability that each component is the one that fails the system."""
+        return self._quantity(self._questions.relative_risk())
+
+    def cause_probabilities(self, failures: ArrayLike | None = None) -> Quantity:
+        """The probability that each component caused each observed failure.
+
+        The `failure` dimension numbers the data's failure rows from 0, in order, and `failures`
+        chooses among them. Each is taken at its own stress.
+        """
+        return self._quantity(self._questions.cause_probabilities(failures))
+
+    def at(self, /, **stress: ArrayLike) -> Self:
+        """The same fit at another stress, as in ``at(celsius=40)``.
+
+        A sequence gives a `stress` dimension, and several are paired point by point. A stress that
+        is left out stays at its use value.
+        """
+        return self._viewed(self._questions.view.at(stress))
+
+    def under(self, schedule: Any, repeat: float | None = None) -> Self:
+        """The same fit for a unit whose stress follows a schedule, as on a mission.
+
+        Parameters
+        ----------
+        schedule
+            A table with the ages `start`, from 0, and a column for each stress.
+        repeat
+            The age at which the schedule starts again, and again: a duty cycle. Without it, the
+            last step goes on.
+        """
+        return self._viewed(self._questions.view.under(schedule, repeat))
+
+    def new_group(self) -> Self:
+        """The same fit for a group not yet seen, with the spread between groups: partial pooling."""
+        return self._viewed(self._questions.view.of_new_group())
+
+    def _viewed(self, view: View) -> Self:
+        other = copy.copy(self)
+        other._questions = Questions(view)
+        return other
+
+    def acceleration_factor(self, /, **stress: ArrayLike) -> Quantity:
+        """How many times longer life is in use than at this stress."""
+        return self._quantity(self.at(**stress)._questions.acceleration_factor())
+
+    def _posterior(self, what: str) -> Sampled:
+        if not isinstance(self._evidence, Sampled):
+            raise self._evidence.lacks(what, "'nuts' or 'exact'")
+        return self._evidence
+
+    def forecast(self, horizon: float, *, seed: int | None = 0) -> Forecast:
+        """The predictive number of failures if everything runs for `horizon` longer.
+
+        For life data: first failures among the suspended units, by component, each unit at its
+        own stress. For a fleet: replacements by system, those of new parts included.
+        """
+        length = ages(horizon, "horizon")
+        view = self._questions.view
+        if length.ndim or view.stress or not view.is_plain:
+            raise ModelError("forecast takes one horizon, and keeps each unit at its own stress.")
+        evidence = self._posterior("forecast")
+        rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
+        counts, coords = self._spec.likelihood.forecast(evidence.sample, float(length), rng)
+        return from_counts(evidence, counts, coords, float(length))
+
+    def _weighing_sockets(self) -> Parameters:
+        if self.method == "lindley":
+            raise self._evidence.lacks("values to weigh the sockets by", "'nuts' or 'mle'")
+        return self._evidence.plausible(500)
+
+    def original_probabilities(self) -> xr.DataArray:
+        """For each of a fleet's replacements, the probability that it took out an original part."""
+        return self._spec.likelihood.ask("original_probabilities")(self._weighing_sockets())
+
+    def ages_in_service(self) -> pd.DataFrame:
+        """The ages that a fleet's parts in service may have, and the count expected at each."""
+        return self._spec.likelihood.ask("ages_in_service")(self._weighing_sockets())
+
+    def _headline(self) -> list[Formula]:
+        questions = self._questions
+        formulas = [questions.parameter(name) for name in self._spec.declared]
+        formulas.append(replace(questions.quantile(0.1), name="B10"))
+        if len(self._spec.laws) > 1:
+            formulas.append(
+                replace(replace(questions, system=True).quantile(0.1), name="system B10")
+            )
+        return formulas
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """The parameters and B10 lives, a row each.
+
+        `estimate` is the posterior mean or the plug-in value, `sd` the posterior standard deviation
+        or the standard error, and `lower` and `upper` hold `prob`. Where a mean doesn't exist or
+        can't be trusted, the median is shown, and `note` says why.
+        """
+        prob = check_probability(prob)
+        return pd.concat(tables.summarize(f, self._evidence, prob) for f in self._headline())
+
+    def sensitivity(self, quantities: Quantity | Sequence[Quantity] | None = None) -> pd.DataFrame:
+        """Which conclusions rest on the prior, by power-scaling it and the likelihood.
+
+        Parameters
+        ----------
+        quantities
+            Quantities of this fit; by default, those of `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `prior` and `likelihood` are the sensitivities of Kallioinen et al. (2024), which matter
+            above 0.05. The medians show the same in the quantity's own unit.
+        """
+        if isinstance(quantities, Quantity):
+            quantities = [quantities]
+        formulas = self._headline() if quantities is None else [parts(q)[0] for q in quantities]
+        if self._outcome.record.get("extended"):
+            warn("sensitivity() scales the factory's priors and likelihood, not what was added.")
+        return sensitivity.power_scale(self._posterior("prior to be sensitive to"), formulas)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws in ArviZ's container: `InferenceData`, or from ArviZ 1 on, a `DataTree`."""
+        return compat.make_idata(self._evidence.groups)
+
+    @property
+    def loglik(self) -> float:
+        """The maximized log-likelihood."""
+        if self._outcome.loglik is None:
+            raise self._evidence.lacks("maximized log-likelihood", "'mle'")
+        return self._outcome.loglik
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Each parameter's prior, or fixed value, in words."""
+        return {self._spec.label(s): describe_prior(self._spec, s) for s in self._spec.slots}
+
+    def _heading(self) -> str:
+        spec = self._spec
+        families = ", ".join(dict.fromkeys(family.name for family in spec.laws))
+        view = self._questions.view
+        stress = {**spec.stresses.use, **{k: v.tolist() for k, v in view.stress.items()}}
+        at = "".join(f", at {name} = {value}" for name, value in stress.items())
+        at = ", under the mission's schedule" if view.mission else at
+        at += ", for a new group" * view.new_group
+        return f"{spec.factory} ({families}) by {self.method}{at}"
+
+    def _remarks(self) -> list[str]:
+        spec = self._spec
+        bayesian = self.method in ("nuts", "exact", "lindley")
+        owners: dict[str, list[str]] = {}
+        for slot in spec.slots:
+            if bayesian or slot.fixed:
+                owners.setdefault(describe_prior(spec, slot), []).append(spec.label(slot))
+        slopes = [
+            f"The slope for {n} is the {k.slope_name}." for n, k in spec.stresses.links.items()
+        ]
+        return [
+            f"Data: {self.data!r} from {self.data.source}",
+            *(note for note in self.data.notes if note not in self.warnings),
+            *slopes,
+            *(f"Prior for {some(names, 12)}: {prior}" for prior, names in owners.items()),
+            *([] if self._outcome.loglik is None else [f"Log-likelihood: {self.loglik:.5f}"]),
+            *self.notes,
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+
+    @property
+    def _shown(self) -> pd.DataFrame:
+        """The summary, of only some groups where there are too many to read."""
+        return pd.concat(
+            tables.summarize(f.thinned(_MOST_SHOWN), self._evidence, 0.95) for f in self._headline()
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), "", tables.as_text(self._shown), "", *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(self._heading(), self._shown, self._remarks())
+
+
+def outcome_of(fit: Fitted) -> Outcome:
+    """A fit's inner parts, for the layers that build on results."""
+    if not isinstance(fit, Fitted):
+        raise ModelError(f"Expected what br.fit returns, not a {type(fit).__name__}.")
+    return fit._outcome
+
+
+def view_of(fit: Fitted) -> View:
+    """The conditions that a fit answers for."""
+    return fit._questions.view

@@ -1,0 +1,67 @@
+"""Some quantities by several methods and losses, in one table."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesrel.errors import EstimateError, ModelError
+from bayesrel.results.fitted import Fitted
+from bayesrel.results.losses import Loss, SquaredError
+from bayesrel.results.quantity import Quantity, check_loss, parts
+
+Questions = Mapping[str, Callable[[Any], Quantity]]
+_MEAN = (SquaredError(),)
+
+
+def tabulate(
+    fits: Mapping[str, Fitted | Exception], quantities: Questions, losses: Sequence[Loss] = _MEAN
+) -> pd.DataFrame:
+    """The table of `compare_methods`, from each method's fit, or the error that stopped it."""
+    if not isinstance(quantities, Mapping) or not all(map(callable, quantities.values())):
+        raise ModelError("quantities must be like {'B10': lambda fit: fit.quantile(0.1)}.")
+    done = {method: fit for method, fit in fits.items() if isinstance(fit, Fitted)}
+    if not done:
+        raise next(error for error in fits.values() if isinstance(error, Exception))
+    rows = {}
+    for name, ask in quantities.items():
+        asked = {method: ask(fit) for method, fit in done.items()}
+        formula = parts(next(iter(asked.values())))[0]
+        labels = [name + label.removeprefix(formula.name) for label in formula.labels]
+        cells = {
+            (str(loss), method): list(_cells(asked.get(method, fits[method]), loss, len(labels)))
+            for loss in map(check_loss, [losses] if isinstance(losses, Loss) else losses)
+            for method in fits
+        }
+        for i, label in enumerate(labels):
+            for (loss, method), column in cells.items():
+                reference = cells.get((loss, "exact" if "exact" in done else "nuts"))
+                distance = column[i]["estimate"] - reference[i]["estimate"] if reference else np.nan
+                rows[label, loss, method] = {**column[i], "distance": distance}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["quantity", "loss", "method"])
+    return table.reindex(columns=["estimate", "distance", "mcse", "lower", "upper", "note"])
+
+
+def _cells(quantity: Any, loss: Loss, size: int) -> Iterator[dict[str, Any]]:
+    try:
+        if isinstance(quantity, Exception):
+            raise quantity
+        formula, evidence = parts(quantity)
+        answer = evidence.estimate(formula, loss)
+    except (EstimateError, ModelError) as error:
+        yield from [{"estimate": np.nan, "note": str(error)}] * size
+        return
+    try:
+        limits = evidence.limits(formula, np.array([0.025, 0.975]), "equal-tailed")
+    except ModelError:
+        limits = np.full((size, 2), np.nan)
+    for i in range(size):
+        refused, reason = i in answer.refusals, (answer.doubts | answer.refusals).get(i, "")
+        yield {
+            "estimate": np.nan if refused else answer.values[i],
+            "mcse": np.nan if refused or answer.mcse is None else answer.mcse[i],
+            "lower": limits[i, 0],
+            "upper": limits[i, 1],
+            "note": reason[:1].upper() + reason[1:],
+        }

@@ -1,0 +1,49 @@
+"""Between `Parameters` and ArviZ's groups."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.spec import Spec
+
+
+def parameters_in(spec: Spec, posterior: xr.Dataset) -> Parameters:
+    """The draws of a posterior group, chain after chain along the last axis."""
+    found = Parameters()
+    for name, declared in spec.declared.items():
+        values = posterior[name].variable.transpose(*declared.dims, "chain", "draw").to_numpy()
+        found[name] = declared.link.forward(values.reshape(*values.shape[:-2], -1))
+    return found
+
+
+def posterior_of(spec: Spec, parameters: Parameters, chains: int) -> xr.Dataset:
+    """The inverse of `parameters_in`."""
+    variables = {}
+    for name, declared in spec.declared.items():
+        values = np.moveaxis(declared.link.inverse(parameters[name]), -1, 0)
+        dims = ("chain", "draw", *declared.dims)
+        variables[name] = (dims, values.reshape(chains, -1, *values.shape[1:]))
+    size = parameters.size // chains
+    return xr.Dataset(variables, {"chain": range(chains), "draw": range(size), **spec.coords})
+
+
+def with_modes_in_order(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:
+    """The same draws, with like modes in order in each, so that no label switches."""
+    if "mode" not in spec.coords:
+        return posterior
+    order = spec.in_order(parameters_in(spec, posterior)).T
+    order = order.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    moved = {
+        name: (x.dims, np.take_along_axis(x.to_numpy(), order, -1))
+        for name, x in posterior.items()
+        if x.dims == ("chain", "draw", "mode")
+    }
+    return posterior.assign(moved)
+
+
+def observed_group(spec: Spec) -> xr.Dataset:
+    """ArviZ's `observed_data`."""
+    likelihood = spec.likelihood
+    variables = {likelihood.name: (likelihood.dim, likelihood.observed)}
+    return xr.Dataset(variables, {likelihood.dim: pd.Index(likelihood.labels).to_numpy()})

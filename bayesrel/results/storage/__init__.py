@@ -1,0 +1,1 @@
+"""Saved fits. docs/saving.md specifies the format."""

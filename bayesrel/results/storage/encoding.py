@@ -1,0 +1,127 @@
+"""An outcome as a JSON description, numeric arrays and ArviZ's groups; and back."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.models import priors
+from bayesrel.models.arguments import FACTORIES, arguments_of
+from bayesrel.models.assignment import Slot
+from bayesrel.models.defaults import declare
+from bayesrel.models.spec import Spec
+from bayesrel.results.evidence.expansion import Expansion
+from bayesrel.results.evidence.gamma_mixture import Mixture
+from bayesrel.results.evidence.plug_in import PlugIn, Resampled, Wald
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.outcome import Outcome
+
+_EVIDENCE: dict[str, Any] = {
+    kind.kind: kind for kind in (Sampled, Mixture, PlugIn, Wald, Resampled, Expansion)
+}
+
+Arrays = dict[str, Array]
+Groups = dict[str, xr.Dataset]
+
+
+def encode(outcome: Outcome) -> tuple[dict[str, Any], Arrays, Groups]:
+    """Everything in an outcome. Priors are stored as resolved, so new defaults can't alter it."""
+    evidence, spec = outcome.evidence, outcome.evidence.spec
+    stored = dict(evidence.stored)
+    groups = stored.pop("groups", {})
+    arrays = {f"result_{name}": np.asarray(value) for name, value in stored.items()}
+    description = {
+        "factory": spec.factory,
+        "arguments": arguments_of(spec.likelihood),
+        "slots": [_encode_slot(slot) for slot in spec.slots],
+        "data": _encode_data(spec.data, arrays),
+        "method": evidence.method,
+        "result": evidence.kind,
+        "warnings": outcome.warnings,
+        "notes": outcome.notes,
+        "loglik": outcome.loglik,
+        "record": outcome.record,
+    }
+    return description, arrays, groups
+
+
+def decode(description: dict[str, Any], arrays: Arrays, groups: Groups) -> Outcome:
+    """The inverse of `encode`."""
+    likelihood = likelihood_in(description, arrays)
+    declared = declare(likelihood)
+    slots = tuple(
+        _decode_slot(record, declared[record["parameter"]]) for record in description["slots"]
+    )
+    spec = Spec(description["factory"], likelihood, slots)
+    stored = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
+    evidence = _EVIDENCE[description["result"]](spec, description["method"], **stored)
+    return Outcome(evidence, *(description[k] for k in ("warnings", "notes", "loglik", "record")))
+
+
+def _prefixed(arrays: Arrays, prefix: str) -> Arrays:
+    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+
+
+def likelihood_in(description: dict[str, Any], arrays: Arrays) -> Likelihood:
+    """The data, under the factory's arguments."""
+    kind, make = FACTORIES[description["factory"]]
+    data = _decode_data(kind, description["data"], arrays)
+    return make(description["factory"], data, **description["arguments"])
+
+
+def _encode_slot(slot: Slot) -> dict[str, Any]:
+    stated = isinstance(slot.prior, priors.Prior)
+    return {
+        "parameter": slot.parameter,
+        "at": dict(zip(slot.declared.dims, slot.at, strict=False)),
+        "prior": priors.to_record(slot.prior) if stated else slot.prior,
+        **{name: getattr(slot, name) for name in ("variable", "default", "anchor", "members")},
+    }
+
+
+def _decode_slot(record: dict[str, Any], declared: Any) -> Slot:
+    at = tuple(record["at"][dim] for dim in declared.dims if dim in record["at"])
+    prior = record["prior"]
+    prior = priors.known_prior(**prior) if isinstance(prior, dict) else prior
+    prior = tuple(prior) if isinstance(prior, list) else prior
+    more = tuple(record["anchor"]), tuple(record["members"])
+    return Slot(declared, at, record["variable"], prior, record["default"], *more)
+
+
+def _encode_data(data: Any, arrays: Arrays) -> dict[str, Any]:
+    record = {}
+    for field in fields(data):
+        value = getattr(data, field.name)
+        if isinstance(value, np.ndarray):
+            arrays[f"data_{field.name}"] = value
+        elif field.name != "extra":
+            record[field.name] = value
+    columns = [data.extra.index.to_flat_index(), *(cells for _, cells in data.extra.items())]
+    record["extra"] = {
+        "names": [
+            None if name is None else str(name) for name in (data.extra.index.name, *data.extra)
+        ],
+        "text": [_encode_column(cells, f"extra_{i}", arrays) for i, cells in enumerate(columns)],
+    }
+    return record
+
+
+def _encode_column(cells: Any, key: str, arrays: Arrays) -> list[str | None] | None:
+    """A column of text, or None after adding a column of numbers to the arrays."""
+    values = cells.to_numpy()
+    if values.dtype.kind in "biuf":
+        arrays[key] = values
+        return None
+    return [None if pd.isna(cell) is True else str(cell) for cell in cells]
+
+
+def _decode_data(kind: Any, record: dict[str, Any], arrays: Arrays) -> Any:
+    names, texts = record["extra"]["names"], record["extra"]["text"]
+    index, *columns = (arrays[f"extra_{i}"] if t is None else t for i, t in enumerate(texts))
+    extra = pd.DataFrame(dict(zip(names[1:], columns, strict=True)), pd.Index(index, name=names[0]))
+    plain = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
+    return kind(**{**plain, "extra": extra}, **_prefixed(arrays, "data_"))

@@ -1,0 +1,78 @@
+"""A fit in one netCDF file."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesrel.data import replacing
+from bayesrel.errors import DataError
+from bayesrel.results.outcome import Outcome
+from bayesrel.results.posterior import observed_group
+from bayesrel.results.storage import encoding, format1
+
+FORMAT_VERSION = 2
+_OWN = "bayesrel"
+
+
+def _checksum(groups: Mapping[str, xr.Dataset]) -> str:
+    """A digest of every value. HDF5 checks its own structure, but not the numbers in it."""
+    digest = hashlib.sha256()
+    for name in sorted(groups):
+        for key in sorted(groups[name].variables, key=str):
+            values = groups[name][key].to_numpy()
+            if values.dtype.kind in "biuf":
+                numbers = np.ascontiguousarray(values, "<f8")
+                digest.update(np.where(np.isnan(numbers), np.nan, numbers).tobytes())
+            elif values.dtype.kind in "OUT":
+                digest.update(json.dumps([str(x) for x in values.ravel()]).encode())
+    return digest.hexdigest()
+
+
+def write(outcome: Outcome, view: Mapping[str, Any], path: Path) -> None:
+    """Save an outcome, and the record of how its fit is viewed."""
+    description, arrays, groups = encoding.encode(outcome)
+    description["view"] = view
+    description["groups"] = list(groups)
+    arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
+    own = xr.Dataset({k: ([f"{k}_{i}" for i in range(v.ndim)], v) for k, v in arrays.items()})
+    own.attrs.update(format_version=FORMAT_VERSION, sha256=_checksum({**groups, _OWN: own}))
+    everything = {"observed_data": observed_group(outcome.evidence.spec), **groups, _OWN: own}
+    with replacing(path) as draft:
+        xr.DataTree.from_dict(everything).to_netcdf(draft, engine="h5netcdf")
+
+
+def read(path: Path) -> tuple[Outcome, dict[str, Any]]:
+    """The outcome, and the record of how the saved fit was viewed."""
+    if not path.is_file():
+        raise DataError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+    except Exception as error:  # HDF5 reports damage by many classes
+        raise DataError(f"{path} is damaged, or isn't a saved fit ({error}).") from error
+    if _OWN not in groups:
+        raise DataError(f"{path} is a netCDF file, but not a fit that bayesrel saved.")
+    own, damaged = groups[_OWN], DataError(f"{path} is damaged: its contents have changed.")
+    try:
+        version = int(own.attrs["format_version"])
+        if version <= FORMAT_VERSION:
+            description = json.loads(own["description"].to_numpy().tobytes())
+            kept = {name: groups[name] for name in description["groups"]}
+    except (KeyError, TypeError, ValueError):
+        raise damaged from None
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} is in format version {version}, from a newer bayesrel. This one reads up to "
+            f"version {FORMAT_VERSION}: upgrade bayesrel to open it."
+        )
+    if version < 1 or own.attrs.get("sha256") != _checksum({**kept, _OWN: own}):
+        raise damaged
+    arrays = {str(name): array.to_numpy() for name, array in own.items()}
+    if version == 1:
+        description = format1.migrated(description, arrays)
+    return encoding.decode(description, arrays, kept), description["view"]

@@ -1,0 +1,140 @@
+"""The conditions that a fit is asked about: some stresses or a mission, in its groups or a new one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayesrel.errors import ModelError
+from bayesrel.laws.clocks import NEVER, Clock, Cycles, Steps
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.laws.series import Series
+from bayesrel.likelihoods.schedules import Scheduled
+from bayesrel.likelihoods.stresses import Stresses
+from bayesrel.models.spec import Spec
+
+
+@dataclass(frozen=True)
+class View:
+    """By default, each of the data's groups at the use condition."""
+
+    spec: Spec
+    stress: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    mission: Scheduled | None = None
+    repeat: float | None = None
+    new_group: bool = False
+
+    def at(self, stress: Mapping[str, ArrayLike]) -> "View":
+        """The same at other stresses. Sequences are paired, point by point."""
+        given = {name: self.spec.stresses.checked(name, value) for name, value in stress.items()}
+        merged = {**self.stress, **given}
+        if len({values.size for values in merged.values() if values.ndim}) > 1:
+            raise ModelError("Sequences of stresses are paired, so they must have one length.")
+        return replace(self, stress=merged, mission=None, repeat=None) if given else self
+
+    def under(self, schedule: Any, repeat: Any = None) -> "View":
+        """The same under a schedule of stresses."""
+        mission = Scheduled.following(self.spec.stresses, schedule)
+        if len(mission.labels) > 1:
+            raise ModelError(f"under takes one schedule, and this has {len(mission.labels)}.")
+        last = mission.starts[mission.starts < NEVER].max()
+        if repeat is not None and not (isinstance(repeat, Real) and last < repeat < np.inf):
+            raise ModelError(
+                f"repeat is the length of the cycle, so it must be above the last step's start, "
+                f"{last:g}. Got {repeat!r}."
+            )
+        return replace(self, stress={}, mission=mission, repeat=repeat and float(repeat))
+
+    def of_new_group(self) -> "View":
+        """The same for a group that has no data."""
+        if not self.spec.pooled:
+            raise ModelError(
+                "Only the spread between groups can speak for a new one: build the model with "
+                "by=... and pooling='partial'."
+            )
+        return replace(self, new_group=True)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every life in view is a multiple of some component's own."""
+        return not (self.mission or self.new_group)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What `restored` takes, as JSON holds it."""
+        return {
+            "stress": {name: values.tolist() for name, values in self.stress.items()},
+            "schedule": self.mission and self.mission.record["schedule"],
+            "repeat": self.repeat,
+            "new_group": self.new_group,
+        }
+
+    def restored(
+        self, stress: Any, schedule: Any = None, repeat: Any = None, new_group: bool = False
+    ) -> "View":
+        """The view that gave this `record`."""
+        view = self.under(schedule, repeat) if schedule else self.at(stress)
+        return replace(view, new_group=new_group)
+
+    @property
+    def axes(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The dims that it gives a quantity, and the further coordinates along them."""
+        groups = self.spec.design.groups
+        axes: dict[str, Any] = (
+            {"group": list(groups.labels)} if groups and not self.new_group else {}
+        )
+        varied = {name: values for name, values in self.stress.items() if values.ndim}
+        for values in varied.values():
+            axes["stress"] = values if len(varied) == 1 else np.arange(len(values))
+        return axes, {key: ("stress", v) for key, v in varied.items() if key not in axes}
+
+    @property
+    def size(self) -> int:
+        """How many pairs of group and stress are in view."""
+        return int(np.prod([len(labels) for labels in self.axes[0].values()]))
+
+    def _conditions(self) -> dict[str, Array]:
+        stresses = self.spec.stresses
+        if self.mission:
+            return self.mission.conditions(np.zeros((1, 1)))
+        if not self.stress:
+            return {}
+        values = np.broadcast_arrays(*map(np.atleast_1d, (stresses.use | self.stress).values()))
+        return Stresses(stresses.links, stresses.use).conditions(np.array(values))
+
+    def _cycled(self, clock: Clock | None) -> Clock | None:
+        return Cycles(clock, self.repeat) if self.repeat and isinstance(clock, Steps) else clock
+
+    def clock(self, parameters: Parameters) -> Clock | None:
+        """How fast life is used up at each stress in view."""
+        return self._cycled(self.spec.design.clock(parameters, self._conditions()))
+
+    def parameters(self, parameters: Parameters) -> Parameters:
+        """The same; or for a new group, with one drawn for each set of values as the only group."""
+        if not self.new_group:
+            return parameters
+        # The seed is fixed so that every quantity is about the same new group, draw by draw.
+        rng, drawn = np.random.default_rng(0), {}
+        for name in self.spec.design.groups.vary:  # type: ignore[union-attr]
+            centre, spread = parameters[f"{name}_centre"], np.exp(parameters[f"{name}_spread"])
+            noise = rng.normal(size=centre.shape) * (parameters.size > 1)
+            drawn[name] = (centre + spread * noise)[..., None, :]
+        return parameters.but(**drawn)
+
+    def series(self, parameters: Parameters) -> Series:
+        """The components, with the axes: component; each group at each stress in turn; draw."""
+        axes, conditions = self.axes[0], self._conditions()
+        groups, points = (len(axes.get(dim, [0])) for dim in ("group", "stress"))
+        conditions = {name: np.tile(values, groups) for name, values in conditions.items()}
+        conditions["group"] = np.repeat(np.arange(groups), points)
+        series = self.spec.design.series(self.parameters(parameters), conditions)
+        # Every array gets the whole middle axis, so that every answer has it.
+        whole = np.zeros((groups * points, 1))
+        values = {
+            name: x if x.shape[-2] == len(whole) else x + whole for name, x in series.values.items()
+        }
+        return Series(series.laws, values, self._cycled(series.clock))
