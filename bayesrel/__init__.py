@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         read_warranty_data,
     )
     from bayesrel.data.examples import example
+    from bayesrel.decisions.forecast import Forecast
     from bayesrel.fitting import Fit, fit, load
     from bayesrel.laws.composed import Competing, Defective, Mixture, Threshold
     from bayesrel.laws.stress import Arrhenius, Eyring, InversePower, LogLinear
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from bayesrel.models.priors import Prior
     from bayesrel.reports import plots
     from bayesrel.results.comparison import compare
-    from bayesrel.results.forecast import Forecast
     from bayesrel.results.losses import AbsoluteError, Linex, SquaredError
     from bayesrel.results.quantity import Quantity
     from bayesrel.studies import simulate
@@ -93,7 +93,7 @@ _HOMES = {
     "models.log_likelihood": ["log_likelihood"],
     "results.comparison": ["compare"],
     "fitting": ["Fit", "fit", "load"],
-    "results.forecast": ["Forecast"],
+    "decisions.forecast": ["Forecast"],
     "results.losses": ["AbsoluteError", "Linex", "SquaredError"],
     "results.quantity": ["Quantity"],
     "comparing": ["compare_families", "compare_methods"],

@@ -7,6 +7,7 @@ from typing import Any
 import pymc as pm
 
 from bayesrel.checks.review import review
+from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.errors import warn
 from bayesrel.inference.methods import estimate
 from bayesrel.results.fitted import Fitted, view_of
@@ -37,6 +38,14 @@ class Fit(Fitted):
     >>> round(float(fit.system.mttf().estimate()), 1)
     197.5
     """
+
+    def forecast(self, horizon: float, *, seed: int | None = 0) -> Forecast:
+        """The predictive number of failures if everything runs for `horizon` longer.
+
+        For life data: first failures among the suspended units, by component, each unit at its
+        own stress. For a fleet: replacements by system, those of new parts included.
+        """
+        return forecast(self, horizon, seed)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, which `load` and ArviZ both open."""

@@ -23,7 +23,7 @@ from bayesrel.laws import ops
 from bayesrel.laws.ops import LOG_ZERO, Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.design import Arrays, Design
-from bayesrel.likelihoods.interface import NO_FAILURE, Anchor, Likelihood, Obstacle
+from bayesrel.likelihoods.interface import NO_FAILURE, Anchor, Likelihood, Obstacle, Outlook
 from bayesrel.likelihoods.predictive import Check
 from bayesrel.likelihoods.records import Records
 from bayesrel.wording import plain
@@ -154,10 +154,10 @@ class FleetLikelihood(Likelihood):
         return [self.law(draws.take(i)) for i in range(draws.size)]
 
     def forecast(
-        self, draws: Parameters, horizon: float, rng: np.random.Generator
+        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
     ) -> tuple[Array, dict[str, list[Any]]]:
-        counts = in_service.forecast(self.histories, self._laws(draws), horizon, rng)
-        return counts, {"system": list(self.labels)}
+        counts = in_service.forecast(self.histories, self._laws(draws), outlook.horizons[0], rng)
+        return counts[:, None], {"system": list(self.labels)}
 
     def original_probabilities(self, draws: Parameters) -> Any:
         """See `Fit`."""

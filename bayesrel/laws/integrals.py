@@ -14,7 +14,7 @@ from bayesrel.laws.ops import LOG_ZERO, Array
 from bayesrel.laws.series import Series
 
 _PANEL_NODES = 8
-_INTERVAL_NODES = 80
+_INTERVAL_NODES = 96
 
 
 @cache
@@ -39,11 +39,11 @@ def log_causes_within(series: Series, log_lower: Array, log_upper: Array, wanted
     first = ops.maximum(log_lower, (begun - wanted).min(axis=0))
     if (breaks := series.breaks) is None:
         nodes, weights = unit_rule(_INTERVAL_NODES)
-        # Cubing crowds the nodes at the late end, where a steep component cuts the others off.
-        log_age = last[..., None] - (last - first)[..., None] * nodes**3
-        log_weights = ops.log(last - first)[..., None] + np.log(3 * nodes**2 * weights)
+        # The power crowds the nodes at the late end, where a steep component cuts the others off.
+        log_age = last[..., None] - (last - first)[..., None] * nodes**2.4
+        log_weights = ops.log(last - first)[..., None] + np.log(2.4 * nodes**1.4 * weights)
     else:
-        nodes, weights = unit_rule(_INTERVAL_NODES // 2, crowded=True)
+        nodes, weights = unit_rule(_INTERVAL_NODES // 3, crowded=True)
         first = ops.minimum(first, last)
         inner = ops.sort(ops.minimum(ops.maximum(breaks, first), last), axis=0)
         edges = ops.concatenate([first[None], inner, last[None]])

@@ -10,19 +10,26 @@ from bayesrel.laws.integrals import log_causes_within
 from bayesrel.laws.ops import Array, log_age
 from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.design import Design
+from bayesrel.likelihoods.interface import Outlook
 from bayesrel.likelihoods.records import Records
 
 
 def first_failures(
-    design: Design, rows: Records, draws: Parameters, horizon: float, rng: np.random.Generator
+    design: Design,
+    rows: Records,
+    data: Any,
+    draws: Parameters,
+    outlook: Outlook,
+    rng: np.random.Generator,
 ) -> tuple[Array, dict[str, list[Any]]]:
     """Failures among the suspended units, each at its own age and stress: see `Likelihood`."""
     if rows.failed.all():
         raise ModelError("No unit is still running: the data have no suspensions to forecast for.")
+    (horizon,) = outlook.horizons
     running = rows.take(~rows.failed).merged()
     counts = [_failures(design, running, draws.take(i), horizon, rng) for i in range(draws.size)]
     coords = {dim: design.coords[dim] for dim in ("component", "group") if dim in design.coords}
-    return np.stack(counts, axis=-1), coords
+    return np.stack(counts, axis=-1)[..., None, :], coords
 
 
 @np.errstate(all="ignore")

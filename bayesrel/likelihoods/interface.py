@@ -47,6 +47,25 @@ class Anchor:
     silent: tuple[int, ...] = ()
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """What a forecast is asked about.
+
+    Attributes
+    ----------
+    horizons
+        Rising times from now. Counts are cumulative along them.
+    warranty
+        The age past which a failure isn't counted.
+    shipments
+        Pairs of a time from now, and the new units that enter service then.
+    """
+
+    horizons: tuple[float, ...]
+    warranty: float = np.inf
+    shipments: tuple[tuple[float, int], ...] = ()
+
+
 class Obstacle(NamedTuple):
     """A reason that the data leave a parameter undetermined, with what would mend it.
 
@@ -291,9 +310,12 @@ class Likelihood(ABC):
 
     @abstractmethod
     def forecast(
-        self, draws: Parameters, horizon: float, rng: np.random.Generator
+        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
     ) -> tuple[Array, dict[str, list[Any]]]:
-        """Counts in one simulated future a draw, with the draws last, and the other coordinates."""
+        """Counts in one simulated future a draw, and the coordinates of all axes but the last two.
+
+        Those are the horizon and the draw.
+        """
 
     def ask(self, question: str) -> Any:
         """The method that answers a question which only some kinds of data can."""
@@ -305,8 +327,10 @@ class Likelihood(ABC):
 _ONLY_FOR = {
     "system": "A fleet's systems are repaired, so they have no one life. Ask fit.reliability(t) "
     "for a part's, or fit.forecast(horizon) for the systems' replacements.",
+    "log_expected_events": "expected_events is for logs of repaired systems: fit "
+    "br.models.superposed_renewal or br.models.minimal_repair.",
     **{
         name: f"{name} is for fleets: fit br.models.superposed_renewal."
-        for name in ("original_probabilities", "ages_in_service", "expected_events")
+        for name in ("original_probabilities", "ages_in_service")
     },
 }

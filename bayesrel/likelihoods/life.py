@@ -16,7 +16,7 @@ from bayesrel.laws.parameters import Parameters
 from bayesrel.laws.series import Series
 from bayesrel.likelihoods import anchors, condensing, futures, identifiability, predictive, screens
 from bayesrel.likelihoods.design import Arrays, Design
-from bayesrel.likelihoods.interface import Anchor, Likelihood, Obstacle
+from bayesrel.likelihoods.interface import Anchor, Likelihood, Obstacle, Outlook
 from bayesrel.likelihoods.records import Records
 
 # Records come in up to three blocks, each with its own formula.
@@ -318,9 +318,9 @@ class LifeLikelihood(Likelihood):
         return self.records
 
     def forecast(
-        self, draws: Parameters, horizon: float, rng: np.random.Generator
+        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
     ) -> tuple[Array, dict[str, list[Any]]]:
-        return futures.first_failures(self.design, self.rows, draws, horizon, rng)
+        return futures.first_failures(self.design, self.rows, self.data, draws, outlook, rng)
 
 
 class _ByRow(LifeLikelihood):

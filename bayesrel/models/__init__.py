@@ -1,5 +1,6 @@
 """The model factories: data to `pm.Model`."""
 
+from bayesrel import compat  # noqa: F401  (it must load before PyMC does)
 from bayesrel.models.factories import accelerated, lifetime, masked_series
 from bayesrel.models.fleet import superposed_renewal
 

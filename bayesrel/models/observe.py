@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import constant_fold
 
+from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
@@ -16,6 +17,7 @@ from bayesrel.models.fleet import fleet_likelihood
 from bayesrel.models.observed import attach
 
 
+@compat.double_precision()
 def observe(
     name: str,
     data: LifeData | FleetData,

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesrel.data import FleetData
+from bayesrel.decisions.forecast import Forecast
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.headline import Subject
 from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.forecast import Forecast
 from bayesrel.results.quantity import parts
 
 # Below this probability that it is the weakest, a component is not named as such outright.

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from bayesrel.data import FleetData, counted, replacing
+from bayesrel.decisions import forecast as forecasts
 from bayesrel.errors import ModelError
 from bayesrel.inference.methods import METHODS
 from bayesrel.reports import (
@@ -71,7 +72,7 @@ def render(
     answers = [answer.answer(each) for each in [subject, *map(subject.at, conditions[1:])]]
     body = [sections.estimates(subject)]
     if horizon is not None:
-        forecast = Fitted(outcome_of(fit)).forecast(horizon)
+        forecast = forecasts.forecast(Fitted(outcome_of(fit)), horizon)
         answer.add_forecast(subject, forecast, answers[0])
         body.append(sections.forecast_section(subject, forecast))
     if methods != []:

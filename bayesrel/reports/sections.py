@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from bayesrel.decisions.forecast import Forecast
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.methods import estimate
 from bayesrel.models.build import build
@@ -15,7 +16,6 @@ from bayesrel.reports.headline import Subject
 from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.fitted import Fitted, outcome_of
-from bayesrel.results.forecast import Forecast
 from bayesrel.results.losses import Linex, Loss, SquaredError
 from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity, parts

@@ -6,24 +6,22 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
-from bayesrel.errors import ModelError, warn, whole
+from bayesrel.errors import ModelError, warn
 from bayesrel.laws.parameters import Parameters
 from bayesrel.models.statements import describe_prior
 from bayesrel.results import sensitivity, tables
 from bayesrel.results.evidence.base import Evidence
 from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.forecast import Forecast, from_counts
 from bayesrel.results.formula import Formula
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.quantity import Quantity, check_probability, parts
-from bayesrel.results.questions import Questions, ages
+from bayesrel.results.questions import Questions
 from bayesrel.results.view import View
 from bayesrel.wording import some
 
@@ -138,20 +136,9 @@ class Fitted(Life):
             raise self._evidence.lacks(what, "'nuts' or 'exact'")
         return self._evidence
 
-    def forecast(self, horizon: float, *, seed: int | None = 0) -> Forecast:
-        """The predictive number of failures if everything runs for `horizon` longer.
-
-        For life data: first failures among the suspended units, by component, each unit at its
-        own stress. For a fleet: replacements by system, those of new parts included.
-        """
-        length = ages(horizon, "horizon")
-        view = self._questions.view
-        if length.ndim or view.stress or not view.is_plain:
-            raise ModelError("forecast takes one horizon, and keeps each unit at its own stress.")
-        evidence = self._posterior("forecast")
-        rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
-        counts, coords = self._spec.likelihood.forecast(evidence.sample, float(length), rng)
-        return from_counts(evidence, counts, coords, float(length))
+    def expected_events(self, t: ArrayLike) -> Quantity:
+        """For a log: how many replacements or repairs a system is expected to have by age `t`."""
+        return self._quantity(self._questions.expected_events(t))
 
     def _weighing_sockets(self) -> Parameters:
         if self.method == "lindley":
@@ -273,6 +260,11 @@ def outcome_of(fit: Fitted) -> Outcome:
     if not isinstance(fit, Fitted):
         raise ModelError(f"Expected what br.fit returns, not a {type(fit).__name__}.")
     return fit._outcome
+
+
+def questions_of(fit: Fitted) -> Questions:
+    """What makes a fit's formulas."""
+    return fit._questions
 
 
 def view_of(fit: Fitted) -> View:

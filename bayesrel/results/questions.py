@@ -218,6 +218,18 @@ class Questions:
         )
         return replace(formula, reach=total.reach)
 
+    def expected_events(self, t: ArrayLike) -> Formula:
+        """A system's expected count of events by t."""
+        times, count = ages(t), self.spec.likelihood.ask("log_expected_events")
+        logs = log_age(times).reshape(-1, 1)
+
+        def function(parameters: Parameters) -> Array:
+            return np.where(
+                times.reshape(-1, 1) > 0, count(self.over_points(parameters), logs), -np.inf
+            )
+
+        return self.formula("expected events", LOG, function, {"time": times}, logs, basis="other")
+
     def _require_components(self, question: str) -> None:
         if not self.spec.components:
             raise ModelError(f"{question} needs components: fit br.models.masked_series.")

@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrel.errors import ModelError, whole
+from bayesrel.likelihoods.interface import Outlook
 from bayesrel.results import tables
 from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import check_probability
+from bayesrel.results.questions import ages
 
 
 class Forecast:
@@ -108,3 +112,14 @@ def from_counts(
     axes = {"chain": posterior["chain"].values, "draw": posterior["draw"].values, **coords}
     counts = np.moveaxis(counts, -1, 0).reshape(sizes)
     return Forecast(xr.DataArray(counts, axes, list(axes), "failures"), horizon)
+
+
+def forecast(fit: Fitted, horizon: float, seed: int | None = 0) -> Forecast:
+    """See `Fit.forecast`."""
+    length, view = ages(horizon, "horizon"), view_of(fit)
+    if length.ndim or view.stress or not view.is_plain:
+        raise ModelError("forecast takes one horizon, and keeps each unit at its own stress.")
+    evidence = fit._posterior("forecast")
+    rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
+    counts, coords = view.spec.likelihood.forecast(evidence.sample, Outlook((float(length),)), rng)
+    return from_counts(evidence, counts, coords, float(length))

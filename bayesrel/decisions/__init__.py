@@ -1,0 +1,1 @@
+"""From a posterior to what a user must decide: spares, replacement and tests."""
