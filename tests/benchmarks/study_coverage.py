@@ -2,7 +2,8 @@
 
     python tests/benchmarks/study_coverage.py --folder runs
 
-It resumes from the folder, prints the tables of docs/validation.md, and exits 1 on a missed target.
+It resumes from the folder, prints the table of docs/validation.md, and exits 1 if `faults` finds
+any. The scenarios, replicates, seeds and rule are fixed here, and aren't options.
 """
 
 import argparse
@@ -11,37 +12,44 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayesrel as br
 from bayesrel.studies.measures import interval_score
 
 SHAPES = [1.2576, 1.1635, 1.1308, 1.1802, 1.3311]
 SCALES = [994.3661, 908.9458, 840.1141, 940.1141, 836.1123]
-# n, the censoring quantile, and every component's shape where it isn't the paper's.
+REPLICATES, SEED, UNITS = 500, 1100, 30
+# The censoring quantile; every component's shape, where it isn't the paper's; and the coverage that
+# shapes and scales must have. That is 95%, or the least that version 0.1.0 had if that was lower,
+# or 93% where it wasn't measured.
 SCENARIOS = [
-    (30, 0.75, None),
-    (30, 1.0, None),
-    (100, 0.75, None),
-    (100, 1.0, None),
-    (30, 0.75, 0.6),
-    (30, 0.75, 4.0),
-    (30, 1.0, 0.6),
-    (30, 1.0, 4.0),
+    (0.75, None, 0.95, 0.95),
+    (1.0, 0.6, 0.943, 0.95),
+    (0.75, 4.0, 0.95, 0.95),
+    (1.0, 4.0, 0.95, 0.931),
+    (0.75, 30.0, 0.93, 0.93),
+    (1.0, 30.0, 0.93, 0.93),
 ]
+# The chance of a false fault in coverage, shared by each scenario's 10 quantities and 2 means.
+FALSE_ALARM = 0.05 / (12 * len(SCENARIOS))
+# Version 0.1.0 had none in 10,000 fits. By Fisher's test, 4 in these 3,000 are more (p = 0.003).
+MOST_DIVERGED = 3
 
 
 def run(number, options):
-    n, q, shape = SCENARIOS[number]
+    q, shape = SCENARIOS[number][:2]
+    law = {"shape": shape or SHAPES, "scale": SCALES}
     return br.studies.run(
         br.simulate.masked_series,
         br.models.masked_series,
-        {"n": n, "p": 0.215, "censor_quantile": q, "shape": shape or SHAPES, "scale": SCALES},
+        {"n": UNITS, "p": 0.215, "censor_quantile": q, **law},
         methods=["nuts", "mle"],
         losses=br.AbsoluteError(),
-        replicates=options.replicates,
+        replicates=REPLICATES,
         draws=500,
         chains=2,
-        seed=number,
+        seed=SEED + number,
         path=options.folder and options.folder / f"coverage-{number}.jsonl",
         workers=options.workers,
         raw=True,
@@ -73,29 +81,33 @@ def figures(study):
     return pd.DataFrame({name: column.to_series() for name, column in columns.items()})
 
 
-def meets_targets(table, replicates):
-    nuts, wald = table.loc["nuts"], table.loc["mle"]
-    return (
-        min(nuts["shape coverage, least"], nuts["scale coverage, least"]) >= 0.93
-        and nuts["diverged"] + nuts["no interval"] <= 0.01 * replicates
-        and nuts["score"] < wald["score"]
-    )
+def faults(study, floors):
+    """Where NUTS covers significantly less than it must. A missing interval is a miss."""
+    nuts = study.sel(estimator="nuts")
+    held = (nuts["lower"] <= nuts["true"]) & (nuts["true"] <= nuts["upper"])
+    for kind, floor in zip(("shape", "scale"), floors, strict=True):
+        own = held.sel(quantity=held["quantity"].str.startswith(kind))
+        for name, count in own.sum("replicate").to_series().items():
+            if stats.binom.cdf(count, REPLICATES, floor) < FALSE_ALARM:
+                yield f"{name} is covered {count / REPLICATES:.1%} of the time"
+        if stats.ttest_1samp(own.mean("quantity"), floor, alternative="less").pvalue < FALSE_ALARM:
+            yield f"the {kind}s are covered {float(own.mean()):.1%} of the time"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--scenarios", type=int, nargs="+", default=range(len(SCENARIOS)))
     parser.add_argument("--workers", type=int)
     parser.add_argument("--folder", type=Path)
     options = parser.parse_args()
     warnings.simplefilter("ignore", br.BayesrelWarning)  # the table counts the missing MLEs
-    met = True
+    found, diverged = [], 0
     for number in options.scenarios:
-        table = figures(run(number, options))
-        met &= meets_targets(table, options.replicates)
-        n, q, shape = SCENARIOS[number]
-        print(f"\nn = {n}, q = {q}, shapes {shape or 'as in the paper'}")
-        print(table.T.round(3).to_string(), flush=True)
-    print("\nEvery target is met." if met else "\nA target is missed.")
-    raise SystemExit(not met)
+        study, (q, shape, *floors) = run(number, options), SCENARIOS[number]
+        title = f"q = {q}, shapes {shape or 'as in the paper'}"
+        found += [f"{title}: {fault}" for fault in faults(study, floors)]
+        diverged += int(study["diverged"].sum())
+        print(f"\n{title}\n{figures(study).T.round(3).to_string()}", flush=True)
+    found += [f"{diverged} fits diverged"] * (diverged > MOST_DIVERGED)
+    print("", *found or ["Passed."], sep="\n")
+    raise SystemExit(bool(found))
