@@ -4,8 +4,9 @@ import hashlib
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,11 +17,11 @@ from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.fitting import Fit
 from bayesrel.models.build import additions, describe
 from bayesrel.models.statements import describe_prior
-from bayesrel.results.fitted import outcome_of
 from bayesrel.results.formula import Formula
-from bayesrel.results.losses import Loss, SquaredError
+from bayesrel.results.losses import Loss
 from bayesrel.results.quantity import Quantity, parts
-from bayesrel.studies.truth import Truth
+from bayesrel.studies.simulate.truth import Truth
+from bayesrel.studies.true_fit import TrueFit
 
 # A scenario is refused if this many of its first replicates all give no model.
 _TRIES = 20
@@ -57,6 +58,20 @@ class Case:
     truth: Truth
     fit_seed: int
 
+    @cached_property
+    def true(self) -> TrueFit:
+        """The truth, laid on the model."""
+        return TrueFit(self.truth, describe(self.model))
+
+    @cached_property
+    def parameters(self) -> list[str]:
+        """What is studied by default: all, but for extras that the simulation doesn't settle."""
+        spec, masking = describe(self.model), self.truth.masking
+        unsettled = self.true.unknown - set(spec.design.declared)
+        if masking and not masking.has_few_sets(self.truth.components):
+            unsettled.add("masking")
+        return [name for name in spec.declared if name not in unsettled]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -72,6 +87,8 @@ class Plan:
     draws: int
     chains: int
     seed: int
+    #: The quantities' labels in each scenario's first replicate, once those are known.
+    elements: Sequence[list[str]] = ()
 
     def case(self, scenario: int, replicate: int) -> Case:
         """A replicate's seeds come from its place in the study, so from no worker or order."""
@@ -86,8 +103,7 @@ class Plan:
     def formulas(self, fit: Fit, case: Case) -> dict[str, Formula]:
         """The quantities to be estimated, by name."""
         if self.quantities is None:
-            names = describe(case.model).declared
-            return {name: parts(fit.parameter(name))[0] for name in names}
+            return {name: parts(fit.parameter(name))[0] for name in case.parameters}
         asked = {name: question(fit) for name, question in self.quantities.items()}
         for name, quantity in asked.items():
             if not isinstance(quantity, Quantity):
@@ -97,11 +113,16 @@ class Plan:
                 )
         return {name: parts(quantity)[0] for name, quantity in asked.items()}
 
-    def true_values(self, case: Case) -> np.ndarray:
-        """Every element's true value."""
-        truth = case.truth.as_fit(describe(case.model))
-        evidence, formulas = outcome_of(truth).evidence, self.formulas(truth, case).values()
-        return np.concatenate([evidence.estimate(f, SquaredError()).values for f in formulas])
+    def targets(self, scenario: int, case: Case) -> tuple[list[Formula], np.ndarray]:
+        """The quantities as the truth has them, and every element's true value."""
+        formulas = list(self.formulas(case.true.fit, case).values())
+        by_data = self.elements and "candidates" in describe(case.model).coords
+        if by_data and [x for f in formulas for x in f.labels] != self.elements[scenario]:
+            raise ModelError(
+                "These data have other candidate sets than the first replicate's. Choose one that "
+                "all have, as in fit.parameter('masking').sel(candidates='pump|seal')."
+            )
+        return formulas, np.concatenate([case.true.values(f) for f in formulas])
 
     def outline(self, scenario: int) -> Outline:
         """Try a scenario out, so that a mistake in it stops the study before it starts."""
@@ -112,8 +133,14 @@ class Plan:
             except BayesrelError as error:
                 if replicate == _TRIES - 1:
                     raise type(error)(f"In scenario {scenario}: {error}") from None
-        formulas = self.formulas(case.truth.as_fit(describe(case.model)), case)
-        _check_comparable(case, formulas)
+        for name in case.parameters if self.quantities is None else ():
+            if name in case.true.unknown:
+                raise _no_true_value(name)
+        formulas = self.formulas(case.true.fit, case)
+        for name, f in formulas.items():
+            unknown = f.name in (*case.true.unknown, "cause probability")
+            if unknown or np.isnan(case.true.values(f)).any():
+                raise _no_true_value(name)
         labels = [name + x.removeprefix(f.name) for name, f in formulas.items() for x in f.labels]
         if len(set(labels)) < len(labels):
             raise ModelError(f"The quantities' elements need distinct names. They have {labels}.")
@@ -124,7 +151,7 @@ class Plan:
             "quantities": labels,
             "positive": [(link.low, link.high) == (0, math.inf) for link in links],
             "formulas": [label for f in formulas.values() for label in f.labels],
-            "true values": [f"{value:.7g}" for value in self.true_values(case)],
+            "true values": [f"{value:.7g}" for value in self.targets(scenario, case)[1]],
         }
 
     def definition(self, outlines: list[Outline]) -> dict[str, Any]:
@@ -164,30 +191,12 @@ def _with_truth(result: Any) -> tuple[LifeData | FleetData, Truth]:
     )
 
 
-def _check_comparable(case: Case, formulas: dict[str, Formula]) -> None:
-    """Refuse a quantity that means one thing in the model, and another in the truth."""
-    spec, truth = describe(case.model), case.truth
-    other_family = truth.families_for(spec) != spec.laws
-    other_sharing = (
-        spec.design.shared_shape and np.ptp(truth.parameters["shape"][_shaped(truth)]) > 0
+def _no_true_value(name: str) -> ModelError:
+    return ModelError(
+        f"{name!r} has no one true value here: the model isn't the law that was simulated, or it "
+        "changes with the data. Study a reliability or a quantile, as in "
+        "quantities={'B10': lambda fit: fit.quantile(0.1)}."
     )
-    unlike = {
-        "shape": other_family or other_sharing,
-        "scale": other_family,
-        "slope": truth.stresses.links != spec.stresses.links,
-        "cause probability": True,
-    }
-    for name, formula in formulas.items():
-        if unlike.get(formula.name):
-            raise ModelError(
-                f"{name!r} has no one true value here: the model isn't the law that was simulated, "
-                "or it changes with the data. Study a reliability or a quantile, as in "
-                "quantities={'B10': lambda fit: fit.quantile(0.1)}."
-            )
-
-
-def _shaped(truth: Truth) -> list[bool]:
-    return [family.has("shape") for family in truth.families]
 
 
 def _digest(data: LifeData | FleetData) -> str:
@@ -203,6 +212,8 @@ def _model_in_words(case: Case) -> list[str]:
         words(spec.likelihood.settings or {"causes": bool(spec.components)}),
         *(f"{spec.label(slot)}: {describe_prior(spec, slot)}" for slot in spec.slots),
     ]
+    if not spec.stresses.constant:
+        description.append(words(spec.stresses.record))
     if additions(case.model):
         description.append(words(case.model.point_logps(round_vals=6)))
     return description

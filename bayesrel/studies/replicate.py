@@ -50,11 +50,11 @@ def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
         warnings.simplefilter("ignore")
         try:
             case = plan.case(scenario, replicate)
-            truth = plan.true_values(case)
+            targets, truth = plan.targets(scenario, case)
         except Exception as error:
             return record | {"fits": [{"error": _reason(error)}] * len(plan.methods)}
         formulas: list[Formula] = []
-        fits = [_fit(plan, case, method, formulas, truth) for method in plan.methods]
+        fits = [_fit(plan, case, method, formulas, targets, truth) for method in plan.methods]
     return record | {"truth": truth, "fits": fits}
 
 
@@ -64,7 +64,14 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, BayesrelError) else f"{type(error).__name__}: {error}"
 
 
-def _fit(plan: Plan, case: Case, method: str, formulas: list[Formula], truth: Array) -> Record:
+def _fit(
+    plan: Plan,
+    case: Case,
+    method: str,
+    formulas: list[Formula],
+    targets: list[Formula],
+    truth: Array,
+) -> Record:
     """One method's answers. The first fit fills in `formulas`, which depend on the model alone."""
     start = time.process_time()
     try:
@@ -72,21 +79,36 @@ def _fit(plan: Plan, case: Case, method: str, formulas: list[Formula], truth: Ar
         seconds = time.process_time() - start
         evidence = outcome_of(fit).evidence
         formulas[:] = formulas or plan.formulas(fit, case).values()
-        if sum(formula.layout.size for formula in formulas) != len(truth):
-            raise ModelError("The fit's quantities don't have the elements that the truth's have.")
+        places = _places(formulas, targets)
         refusals: list[str] = []
         estimates = [_estimates(evidence, formulas, loss, refusals) for loss in plan.losses]
         record = {
             "seconds": round(seconds, 6),
             "warned": bool(fit.warnings),
-            "estimate": [values for values, _ in estimates],
-            "doubted": [doubts for _, doubts in estimates],
-            **_limits(evidence, formulas, plan.prob),
-            **_from_draws(evidence, formulas, truth),
+            "estimate": [None if x is None else x[places] for x, _ in estimates],
+            "doubted": [[i for i, at in enumerate(places) if at in x] for _, x in estimates],
+            **_limits(evidence, formulas, places, plan.prob),
+            **_from_draws(evidence, formulas, places, truth),
         }
     except Exception as error:
         return {"error": _reason(error)}
     return record | ({"refusal": refusals[0]} if refusals else {})
+
+
+def _places(formulas: list[Formula], targets: list[Formula]) -> list[int]:
+    """Which of the fit's elements answers for each true one. A pooled one serves every group."""
+    places: list[int] = []
+    start = 0
+    for formula, target in zip(formulas, targets, strict=True):
+        own, true = formula.layout, target.layout
+        if own.sizes != {
+            dim: n for dim, n in true.sizes.items() if dim != "group" or dim in own.dims
+        }:
+            raise ModelError("The fit's quantities don't have the elements that the truth's have.")
+        index = start + np.arange(own.size).reshape([own.sizes.get(dim, 1) for dim in true.dims])
+        places += np.broadcast_to(index, true.shape).ravel().tolist()
+        start += own.size
+    return places
 
 
 def _estimates(
@@ -106,21 +128,23 @@ def _estimates(
     return np.array(values), doubted
 
 
-def _limits(evidence: Evidence, formulas: list[Formula], prob: float) -> Record:
+def _limits(evidence: Evidence, formulas: list[Formula], places: list[int], prob: float) -> Record:
     levels = np.array([1 - prob, 1 + prob]) / 2
     try:
         limits = np.concatenate([evidence.limits(f, levels, "equal-tailed") for f in formulas])
     except ModelError:
         return {}  # the method has no intervals
-    return {"lower": limits[:, 0], "upper": limits[:, 1]}
+    return {"lower": limits[places, 0], "upper": limits[places, 1]}
 
 
-def _from_draws(evidence: Evidence, formulas: list[Formula], truth: Array) -> Record:
+def _from_draws(
+    evidence: Evidence, formulas: list[Formula], places: list[int], truth: Array
+) -> Record:
     if evidence.kind != Sampled.kind:  # only a Markov chain can diverge, or needs calibrating
         return {}
     draws = np.concatenate([formula.values(evidence.sample) for formula in formulas])
     stats = evidence.groups["sample_stats"]
     return {
-        "rank": (draws < truth[:, None]).mean(axis=-1),
+        "rank": (draws[places] < truth[:, None]).mean(axis=-1),
         "diverged": "diverging" in stats and bool(stats["diverging"].to_numpy().any()),
     }

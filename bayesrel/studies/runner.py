@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from inspect import signature
 from os import PathLike
 from typing import Any
@@ -16,8 +17,8 @@ from bayesrel.inference.methods import METHODS
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.studies import measures, pools
-from bayesrel.studies.draws import whole
 from bayesrel.studies.plan import Plan, keywords
+from bayesrel.studies.simulate.arguments import whole
 from bayesrel.studies.store import Store
 from bayesrel.studies.tally import Tally
 
@@ -114,6 +115,7 @@ def run(
         raise ModelError("client takes a dask.distributed.Client, which has its own workers.")
     workers = None if workers is None else whole("workers", workers)
     definition = plan.definition([plan.outline(i) for i in range(len(plan.scenarios))])
+    plan = replace(plan, elements=definition["formulas"])
     tally = Tally(definition, replicates)
     store = None if path is None else Store(path)
     if store:
