@@ -15,6 +15,7 @@ from bayesrel.laws.series import Series
 from bayesrel.laws.stress import StressLink
 from bayesrel.studies.simulate import arguments
 from bayesrel.studies.simulate.arguments import Grouping, Seed, Spread, Values, whole, within
+from bayesrel.studies.simulate.masking import some
 from bayesrel.studies.simulate.population import Population
 
 
@@ -58,7 +59,7 @@ def fleet(
     overhauls
         Ages at which a system is made new, if its records cover them.
     positions
-        The probability that a replacement's socket is written down.
+        The share of replacements whose socket is written down.
     levels, stress, use, slope
         As in `accelerated`.
     groups, spread, by, seed
@@ -100,7 +101,7 @@ def fleet(
         raise ModelError("Either every group has sockets, or none has: give sockets= for all.")
     if within("positions", positions, 0, 1) and sockets is None:
         raise DataError("Minimal repair has no positions to write down. Give sockets=...")
-    known = rng.random(len(log.times)) < positions if positions else np.zeros(len(log.times), bool)
+    known = some(rng, np.arange(len(log.times)), positions) if positions else np.arange(0)
     labels, socket = np.unique(log.socket[known] + 1), np.full(len(log.times), -1)
     socket[known] = np.searchsorted(labels, log.socket[known] + 1)
     factory = "minimal_repair" if sockets is None else "superposed_renewal"

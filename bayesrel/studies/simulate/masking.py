@@ -10,6 +10,13 @@ from bayesrel.errors import DataError
 from bayesrel.studies.simulate.arguments import is_several, one_each, within
 
 
+def some(rng: np.random.Generator, rows: NDArray[np.intp], share: float) -> NDArray[np.intp]:
+    """This share of the rows, chosen at random."""
+    # Rounding at random keeps the share right on average when it isn't a whole number.
+    count = int(round(share * len(rows), 9) + rng.random())
+    return rng.permutation(rows)[:count]
+
+
 @dataclass(frozen=True)
 class Masking:
     """Each innocent component is a candidate with probability `p`, and a share `masked` names all.
@@ -41,9 +48,7 @@ class Masking:
         apart = is_several(self.masked)
         for j in range(count if apart else 1):
             failures = np.flatnonzero(causes == j if apart else causes >= 0)
-            # Rounding at random keeps the share right on average when it isn't a whole number.
-            hidden = int(round(share[j] * len(failures), 9) + rng.random())
-            sets[rng.permutation(failures)[:hidden]] = True
+            sets[some(rng, failures, share[j])] = True
         sets &= (causes >= 0)[:, None]
         found = torn_down > 0 and (rng.random(len(causes)) < torn_down) & (sets.sum(axis=1) > 1)
         return sets, np.where(found, causes, -1)
