@@ -1,1 +1,1 @@
-"""Plots, and the HTML report."""
+"""`plots` and the HTML `page`, and beside them the values and words that both read."""

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.life import LifeLikelihood
-from bayesrel.likelihoods.records import Records
+from bayesrel.laws.parameters import IDENTITY, Parameters
 from bayesrel.models.spec import Spec
+from bayesrel.reports import wording
+from bayesrel.results import tables
 from bayesrel.results.evidence.base import Evidence
 from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.fitted import Fitted, Life, outcome_of, view_of
+from bayesrel.results.fitted import Fitted, Life, outcome_of
+from bayesrel.results.formula import Formula
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_probability, parts
 
@@ -69,6 +69,8 @@ def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
         limits = evidence.limits(formula, levels, "equal-tailed")
     except ModelError:
         limits = np.full((len(centre), 2), np.nan)
+    if median:  # most draws may have no such life, and then the median is rightly infinite
+        centre = np.where(np.isnan(centre) & np.isinf(limits[:, 1]), np.inf, centre)
     return Band(centre, *limits.T)
 
 
@@ -97,21 +99,6 @@ def plausible(fit: Fitted, most: int) -> Parameters:
     return evidence_of(fit).plausible(most)
 
 
-def conditions(fit: Fitted) -> list[dict[str, float]]:
-    """Each stress at which the fit is viewed; one empty condition for a model without stresses."""
-    stress: dict[str, Array] = {**spec_of(fit).stresses.use, **view_of(fit).stress}
-    points = np.transpose(np.broadcast_arrays(*map(np.atleast_1d, stress.values())))
-    return [dict(zip(stress, point.tolist(), strict=True)) for point in points] or [{}]
-
-
-def one_condition(fit: Fitted, plot: str) -> dict[str, float]:
-    """The stress of a fit that must be viewed at only one."""
-    first, *others = conditions(fit)
-    if others:
-        raise ModelError(f"{plot} draws one stress at a time: give fit.at(...) single numbers.")
-    return first
-
-
 def is_series(fit: Fitted) -> bool:
     """Whether the model has more than one component."""
     return len(spec_of(fit).laws) > 1
@@ -122,46 +109,25 @@ def whole(fit: Fitted) -> Life:
     return fit.system if spec_of(fit).components else fit
 
 
-def life_likelihood(fit: Fitted) -> LifeLikelihood:
-    """The likelihood of a fit to life data."""
-    likelihood = spec_of(fit).likelihood
-    assert isinstance(likelihood, LifeLikelihood)
-    return likelihood
+def kind_of(fit: Fitted) -> wording.Kind:
+    """The words for what the fit's factory models."""
+    return wording.KINDS[spec_of(fit).factory]
 
 
-def cause_shares(fit: Fitted, records: Records) -> Array:
-    """Components by records: the chance that each caused the failure; 0 for a suspension."""
-    shares = records.candidates.astype(float)
-    masked = shares.sum(axis=0) > 1
-    if masked.any():
-        draws = plausible(fit, int(np.clip(20_000 // masked.sum(), 9, 400)))
-        logs = life_likelihood(fit).log_cause_weights(records.take(masked), draws)
-        weights = np.exp(logs - logs.max(axis=0))
-        shares[:, masked] = np.nanmean(weights / weights.sum(axis=0), axis=-1)
-    return shares
+def is_beyond(quantity: Quantity) -> Array:
+    """Which elements are about an age far beyond the data."""
+    formula, evidence = parts(quantity)
+    return np.isin(np.arange(formula.layout.size), list(tables.beyond(formula, evidence)))
 
 
-def stretches(fit: Fitted, stress: Array) -> Array:
-    """Components by stresses: how many times longer life is at the viewed stress than at each."""
-    stresses, (viewed, *_) = spec_of(fit).stresses, conditions(fit)
-    design, typical = spec_of(fit).design, evidence_of(fit).typical.take(0)
-    slope = (
-        design.by_component(typical, "slope") if stresses.links else np.zeros((len(design.laws), 0))
+def log_ratios(quantity: Quantity) -> Quantity:
+    """On its link's scale, how far each group lies from the mean of the other groups."""
+    formula, evidence = parts(quantity)
+
+    def function(parameters: Parameters) -> Array:
+        values = formula(parameters)
+        return values - (values.sum(axis=0) - values) / (len(values) - 1)
+
+    return Quantity(
+        Formula("log ratio", IDENTITY, function, formula.layout, "other"), evidence, set()
     )
-    z, log_factor = stresses.offsets(stress)
-    z_to, log_factor_to = stresses.offsets(np.reshape(list(viewed.values()), (-1, 1)))
-    return np.exp(slope @ (z_to - z) + log_factor_to - log_factor)
-
-
-def oldest_age(fit: Fitted) -> float:
-    """The greatest age that the data speak for, at the viewed stress."""
-    if isinstance(fit.data, FleetData):
-        return float(fit.data.end.max())
-    records = life_likelihood(fit).records
-    return float((records.last_seen * stretches(fit, records.stress).min(axis=0)).max())
-
-
-def typical_life(fit: Fitted, p: float) -> float:
-    """Roughly when a fraction p of whole units has failed. It only sets axes and round ages."""
-    formula = parts(whole(fit).quantile(p))[0]
-    return float(np.median(formula.values(plausible(fit, 200)), axis=-1).max())

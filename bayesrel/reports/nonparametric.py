@@ -4,7 +4,7 @@ With exact times it is Kaplan and Meier's, and with intervals Turnbull's, found 
 hazards. SciPy's `ecdf` takes neither counts, late entry nor intervals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _TOLERANCE = 1e-8
 # EM only creeps towards 0 in a cell that the maximum leaves empty.
 _NO_FAILURE = 1e-4
 _MAX_ITERATIONS, _MAX_WORK = 20_000, 50_000_000
+# Past this many distinct ages, they are rounded up to a grid that is finer than a plot can show.
+_MOST_AGES, _GRID, _GRID_FOR_INTERVALS = 50_000, 500, 80
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,10 @@ def product_limit(records: Records, shares: Array | None = None, cause: int = 0)
     failed, units = records.failed, records.units
     weights = ((np.ones((1, len(units))) if shares is None else shares) * units)[:, failed]
     # The time axis in whole numbers: 2i is the i-th age that occurs, and 2i + 1 the gap after it.
-    ages = np.unique(np.concatenate([records.entry, records.lower, records.last_seen]))
+    ages = _axis(records)
     first = 2 * np.searchsorted(ages, records.lower) + (records.lower < records.upper)
     last = 2 * np.searchsorted(ages, records.last_seen)
+    first = np.where(failed, np.minimum(first, last), first)
     enter = np.minimum(2 * np.searchsorted(ages, records.entry) + 1, first)
     left, right = _cells(first, np.concatenate([last[failed], enter - 1]))
 
@@ -75,6 +78,41 @@ def product_limit(records: Records, shares: Array | None = None, cause: int = 0)
     )
 
 
+def reversed_product_limit(records: Records) -> Steps:
+    """For failures that all have a cutoff: the estimate given failure by its `end`.
+
+    With time reversed, a cutoff is a late entry (Lynden-Bell, 1971).
+    """
+    ages = np.unique(np.concatenate([records.lower, records.upper, records.cutoff]))
+
+    def mirrored(values: Array) -> Array:
+        return 2.0 * (len(ages) - np.searchsorted(ages, values))
+
+    def age(places: Array) -> Array:
+        return ages[np.clip(len(ages) - (np.asarray(places, int) + 1) // 2, 0, len(ages) - 1)]
+
+    # The odd places make (lower, upper] closed at the right end, and include the cutoff itself.
+    lower, upper = (mirrored(x) - records.bracketed for x in (records.upper, records.lower))
+    back = product_limit(
+        replace(records, lower=lower, upper=upper, entry=mirrored(records.cutoff) - 1)
+    )
+    failed_by = np.append(1, back.survival)[:-1]
+    cells = age(back.right), age(back.left), 1 - failed_by, back.failures
+    left, right, survival, failures = (x[::-1] for x in cells)
+    return Steps(left, right, survival, failures, 0.0, float(age(back.start)))
+
+
+def _axis(records: Records) -> Array:
+    ages = np.unique(np.concatenate([records.entry, records.lower, records.last_seen]))
+    if len(ages) <= _MOST_AGES:
+        return ages
+    size = _GRID_FOR_INTERVALS if records.bracketed.any() else _GRID
+    failures = np.sort(np.append(records.upper[records.failed], ages[-1]))
+    spreads = [np.linspace(1, len(failures), size), np.geomspace(1, len(failures), size)]
+    even = ages[np.linspace(0, len(ages) - 1, size).astype(int)]
+    return np.union1d(even, failures[np.round(spreads).astype(int).ravel() - 1])
+
+
 def _cells(starts: Array, ends: Array) -> tuple[Array, Array]:
     """Turnbull's innermost intervals, with Frydman's (1994) further ends at the entry ages."""
     starts, ends = np.unique(np.append(starts, -2)), np.unique(ends)
@@ -94,7 +132,9 @@ def _self_consistent(
     hazard = np.full((len(weights), size), 1 / (size + 1) / len(weights))
     deaths, sure = np.zeros_like(hazard), high - low == 1
     known = np.array([np.bincount(low[sure], w[sure], size) for w in weights], dtype=float)
-    low, high, weights = low[~sure], high[~sure], weights[:, ~sure]
+    spans, which = np.unique((low * (size + 1) + high)[~sure], return_inverse=True)
+    weights = np.array([np.bincount(which, w[~sure], len(spans)) for w in weights])
+    low, high = np.divmod(spans, size + 1)
     survival = np.ones(size)
     for _ in range(min(_MAX_ITERATIONS, 200 + _MAX_WORK // (weights.size + hazard.size + 1))):
         previous = survival

@@ -9,6 +9,7 @@ import numpy as np
 from bayesrel.wording import condition as condition
 from bayesrel.wording import number as number
 from bayesrel.wording import plain as plain
+from bayesrel.wording import some as some
 
 _UNIT = re.compile(
     r"(?<![a-z])(second|minute|hour|hr|day|week|month|year|(?:kilo)?cycle|mile|km|kilometre|"
@@ -27,6 +28,46 @@ METHODS = {
     "bootstrap": "Bootstrap",
     "mcem": "Monte Carlo EM",
 }
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How to speak of what a factory models.
+
+    Attributes
+    ----------
+    model, unit, event
+        The model after its family's name; what has the fitted life; and what the data count.
+    is_log
+        Whether systems go on after an event.
+    renews
+        Whether each life ends at its event, so that a B10 life is worth quoting.
+    """
+
+    model: str
+    unit: str = "unit"
+    event: str = "failure"
+    is_log: bool = False
+    renews: bool = True
+
+
+KINDS = {
+    "lifetime": Kind("life"),
+    "accelerated": Kind("life under stress"),
+    "masked_series": Kind("components in series", "system"),
+    "superposed_renewal": Kind("parts, renewed as they fail", "part", "replacement", True),
+    "minimal_repair": Kind("rate of events, with minimal repair", "system", "event", True, False),
+}
+
+
+def odds(chance: float) -> str:
+    """A posterior probability, which draws can't show to be a certainty."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{100 * chance:.0f}%"
+
+
+def capital(text: str) -> str:
+    """With its first letter raised, and the rest as it is."""
+    return text[:1].upper() + text[1:]
 
 
 def percent(chance: float, decimals: int = 1) -> str:
@@ -102,7 +143,14 @@ def axis_label(what: str, time_label: str) -> str:
 
 def family_name(name: str) -> str:
     """A family as it is written in a sentence."""
-    return _FAMILIES.get(name, name)
+    kind, *parts = (_FAMILIES.get(word, word) for word in name.split("-"))
+    if kind in ("mixture", "competing"):
+        return f"{kind}{' of' * (kind == 'mixture')} {joined(parts)}"
+    return (
+        " ".join([kind, *parts])
+        if kind in ("defective", "threshold")
+        else _FAMILIES.get(name, name)
+    )
 
 
 def joined(words: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.fitting import run
-from bayesrel.reports.provenance import script
+from bayesrel.reports.page.sections.reproduce import script
 
 EVERY = [
     "nuts",
@@ -39,9 +39,9 @@ def row(page, section, name):
 @pytest.mark.parametrize("name", EVERY)
 def test_every_kind_of_fit_gets_a_whole_self_contained_page(pages, name):
     page = pages[name]
-    assert list(page.sections)[1:] == [
-        *("answer", "plots", "estimates", "other-methods", "predictive-check", "diagnostics"),
-        *("priors", "to-reproduce-this"),
+    assert [x for x in list(page.sections)[1:] if x != "biased-masking"] == [
+        *("answer", "other-families", "plots", "estimates", "other-methods"),
+        *("predictive-check", "diagnostics", "priors", "to-reproduce-this"),
     ]
     assert "B10 life" in page.sections["answer"]
     assert not re.search(r"\b(nan|inf|None)\b", " ".join(page.sections.values()))

@@ -1,19 +1,25 @@
 """Which component fails the system."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayesrel.errors import ModelError
-from bayesrel.reports import fit_values, wording
-from bayesrel.reports.plots import canvas, lives
+from bayesrel.reports import fit_values, views, wording
+from bayesrel.reports.plots import canvas, selection
 from bayesrel.results.fitted import Fitted
 
-_MAX_BARS = 120
+_MAX_BARS, _MAX_GROUPS = 120, 12
 
 
-def relative_risk(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+def relative_risk(
+    fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95, groups: Any = None
+) -> Axes:
     """Each component's chance of being the one that fails the system, largest first.
+
+    With several `groups`, which are as in `reliability`, each has one bar that is split by cause.
 
     Examples
     --------
@@ -21,7 +27,10 @@ def relative_risk(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) ->
     >>> br.plots.relative_risk(fit).get_yticklabels()[0].get_text()
     'seal'
     """
-    fit_values.one_condition(fit, "relative_risk")
+    fit = fit.at(**views.one_condition(fit, "relative_risk"))
+    if len(places := selection.chosen_groups(fit, groups, _MAX_GROUPS)) > 1:
+        return _risks_by_group(fit, places, ax, prob)
+    fit = views.in_group(fit, places[0]) if places else fit
     band = fit_values.band(fit.relative_risk(), prob, mean=True)
     order, names = np.argsort(-band.centre), fit_values.spec_of(fit).components
     ax, rows = canvas.axes(ax, len(order)), np.arange(len(order))
@@ -36,10 +45,26 @@ def relative_risk(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) ->
     ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, ax.get_xlim()[1])])
     canvas.percent_ticks(ax.xaxis)
     note = (
-        f"Bars: {fit_values.describe_band(fit, prob, 'interval', mean=True)}{lives.where(fit)}, "
+        f"Bars: {fit_values.describe_band(fit, prob, 'interval', mean=True)}{views.where(fit)}, "
         "for systems that run until they fail."
     )
     return canvas.finish(ax, "Share of system failures", "", note, grid="x")
+
+
+def _risks_by_group(fit: Fitted, places: list[int], ax: Axes | None, prob: float) -> Axes:
+    risks = (views.in_group(fit, group).relative_risk() for group in places)
+    shares = np.nan_to_num([fit_values.band(risk, prob, mean=True).centre for risk in risks])
+    ax, labels = canvas.axes(ax, len(places)), views.labels(fit)
+    for j, name in enumerate(fit_values.spec_of(fit).components):
+        style = {"color": canvas.colour(j), "label": canvas.literal(name, 26)}
+        ax.barh(range(len(places)), shares[:, j], 0.6, shares[:, :j].sum(axis=1), **style)
+    canvas.name_rows(ax, [str(labels[group]) for group in places])
+    ax.set_xlim(0, 1)
+    canvas.percent_ticks(ax.xaxis)
+    canvas.legend(ax, above=True)
+    note = f"Estimated shares{views.where(fit)}, for systems that run until they fail."
+    note += selection.about_groups(fit, len(places))
+    return canvas.finish(ax, "Share of system failures", selection.title(fit), note, grid=None)
 
 
 def cause_probabilities(fit: Fitted, ax: Axes | None = None) -> Axes:

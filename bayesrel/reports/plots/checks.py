@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
-from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
@@ -15,18 +14,18 @@ from bayesrel.models.spec import Spec
 from bayesrel.models.statements import stated
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
-from bayesrel.reports.plots.fleet import mean_cumulative
+from bayesrel.reports.plots.logs import mean_cumulative
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.quantity import check_probability
 
-_BINS = 200
+_BINS, _MOST_ROWS = 200, 30
 
 
 def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
     """Failures seen in bands of age and stress, against the range that the fit predicts.
 
-    For a fleet, this is `mean_cumulative`.
+    For a log, this is `mean_cumulative`.
 
     Examples
     --------
@@ -35,7 +34,7 @@ def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95)
     'Failures'
     """
     evidence = fit_values.evidence_of(fit)
-    if isinstance(fit.data, FleetData):
+    if fit_values.kind_of(fit).is_log:
         return mean_cumulative(fit, ax, prob=prob)
     table = evidence.spec.likelihood.predictive(evidence.plausible(400)).table(
         check_probability(prob)
@@ -73,7 +72,7 @@ def prior_posterior(
     ax
         The axes to draw on; by default, new ones.
     parameters
-        Such as "shape" or "shape[seal]"; by default, all that aren't fixed.
+        Such as "shape" or "shape[seal]"; by default, all that have a prior, up to 30.
 
     Examples
     --------
@@ -85,7 +84,8 @@ def prior_posterior(
     if not isinstance(evidence, Sampled):
         raise evidence.lacks("posterior to draw", "'nuts' or 'exact'")
     spec = evidence.spec
-    slots = _chosen(spec, parameters)
+    every = _chosen(spec, parameters)
+    slots = every[:_MOST_ROWS]
     ax = canvas.axes(ax, round(1.4 * len(slots)))
     for row, slot in enumerate(slots):
         draws = slot.prior_draws(20_000), stated(spec, slot, evidence.sample)[0]
@@ -96,33 +96,43 @@ def prior_posterior(
     ax.spines[["left", "bottom"]].set_visible(False)
     canvas.legend(ax, above=True)
     note = (
-        "Each row has its own axis, logarithmic except for a slope, and marks the posterior's 95% "
+        "Each row has its own axis, stretched to suit its range, and marks the posterior's 95% "
         "interval. Where the prior is low and flat beneath it, the data decide."
     )
+    note += f" These are the first {len(slots)} of {len(every):,}." * (len(slots) < len(every))
     if outcome_of(fit).record.get("extended"):
         note += " The prior is the factory's, without what was added to the model."
     return canvas.finish(ax, "", "", note, grid=None)
 
 
+def with_priors(spec: Spec) -> list[Slot]:
+    """The slots that have a prior of their own, as a pooled group's value doesn't."""
+    return [slot for slot in spec.free if slot.prior is not None]
+
+
 def _chosen(spec: Spec, parameters: str | Sequence[str] | None) -> list[Slot]:
+    slots = with_priors(spec)
     if parameters is None:
-        return list(spec.free)
+        return slots
     wanted = {parameters} if isinstance(parameters, str) else set(parameters)
-    names = {slot: {slot.parameter, spec.label(slot)} for slot in spec.free}
+    names = {slot: {slot.parameter, spec.label(slot)} for slot in slots}
     if not wanted or not wanted <= set().union(*names.values()):
-        known = ", ".join(spec.label(slot) for slot in spec.free)
-        raise ModelError(f"parameters must be among those estimated: {known}. Got {parameters!r}.")
-    return [slot for slot in spec.free if names[slot] & wanted]
+        known = wording.some([spec.label(slot) for slot in slots], _MOST_ROWS)
+        raise ModelError(
+            f"parameters must be among those with a prior: {known}. Got {parameters!r}."
+        )
+    return [slot for slot in slots if names[slot] & wanted]
 
 
 def _name(spec: Spec, slot: Slot) -> str:
     in_test = " in test" * bool(spec.stresses.names)
-    age = wording.plain(slot.anchor[0], 4)
+    age = wording.plain(slot.anchor[0], 4) if slot.anchor else ""
     names = {
         **dict.fromkeys((CUMHAZ, LOG_CUMHAZ), f"failed by {age}{in_test} "),
         TEST_SCALE: "scale in test ",
     }
-    return spec.label(slot, names.get(slot.variable, slot.variable)).strip()
+    first = slot.members[0] if slot.members else None
+    return spec.label(slot, names.get(slot.variable, slot.variable), first).strip()
 
 
 def _formatter(slot: Slot) -> Callable[[float], str]:

@@ -1,14 +1,16 @@
 """Reliability and hazard against age."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.reports import fit_values, wording
+from bayesrel.reports import fit_values, views, wording
 from bayesrel.reports.observed import Observed, describe, observed
-from bayesrel.reports.plots import canvas, lives
+from bayesrel.reports.plots import canvas, selection
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.questions import ages
 
@@ -16,9 +18,10 @@ _POINTS = 80
 _FAILURES_A_SPAN = 7
 
 
-def _grid(fit: Fitted, times: ArrayLike | None) -> Array:
+def _grid(fit: Fitted, times: ArrayLike | None, of_a_life: bool = True) -> Array:
     if times is None:
-        end = min(1.05 * fit_values.oldest_age(fit), fit_values.typical_life(fit, 0.995))
+        end = 1.05 * views.oldest_age(fit)
+        end = min(end, views.typical_life(fit, 0.995)) if of_a_life else end
         # Crowded near 0, where a shape below 1 bends the curves most.
         return end * np.linspace(0, 1, _POINTS) ** 1.5
     grid = np.unique(ages(times, "times"))
@@ -31,9 +34,10 @@ def reliability(
     fit: Fitted,
     ax: Axes | None = None,
     *,
-    show: lives.Show = "all",
+    show: selection.Show = "all",
     times: ArrayLike | None = None,
     prob: float = 0.95,
+    groups: Any = None,
 ) -> Axes:
     """Reliability against age, with its band, over the data's nonparametric estimate.
 
@@ -44,11 +48,14 @@ def reliability(
     ax
         The axes to draw on; by default, new ones.
     show
-        "all", "system", "components", or the names of some components.
+        "all", "system", "components", or the names of some components. With several groups,
+        "all" is each one's system.
     times
         The ages to draw, or just the last. By default, those that the data speak for.
     prob
         The band's probability, age by age.
+    groups
+        The labels of the groups to draw. By default all, or six spread from the worst to the best.
 
     Examples
     --------
@@ -56,14 +63,14 @@ def reliability(
     >>> br.plots.reliability(fit, show="system").get_xlabel()
     'Age (hours)'
     """
-    drawn, grid = lives.chosen(fit, show), _grid(fit, times)
-    bands = [fit_values.band(each.ask(lambda life: life.reliability(grid)), prob) for each in drawn]
+    drawn, grid = selection.chosen(fit, show, groups), _grid(fit, times)
+    bands = [each.band(lambda life: life.reliability(grid), prob) for each in drawn]
     ax, estimates, lowest = canvas.axes(ax), [], [1 - 1e-6]
     for each, band in zip(drawn, bands, strict=True):
         canvas.draw_band(ax, grid, band, each.style, each.label)
         lowest += [np.nanmin(np.fmin(band.lower, band.centre), initial=1)]
-        if estimate := observed(each.fit, each.component):
-            estimates.append(estimate)
+        estimates.append(estimate := observed(each.fit, each.component))
+        if isinstance(estimate, Observed):
             _draw_steps(ax, estimate, each.style["color"])
             lowest.append(estimate.reliability[np.sum(estimate.steps.right <= grid[-1])])
     depth = min(1.0, 1.1 * (1 - min(lowest)))
@@ -71,9 +78,10 @@ def reliability(
     canvas.plain_ticks(ax.xaxis)
     canvas.percent_ticks(ax.yaxis)
     if len(drawn) > 1:
-        canvas.legend(ax)
-    marks = "Steps" if all(estimate.exact for estimate in estimates) else "Marks"
-    note = f"Lines: {fit_values.describe_band(fit, prob)}{lives.where(fit)}."
+        canvas.legend(ax, title=selection.title(fit))
+    marks = "Steps" if all(x.exact for x in estimates if isinstance(x, Observed)) else "Marks"
+    note = selection.describe(fit, drawn, prob)
+    note += " It is the chance of no event yet." * (not fit_values.kind_of(fit).renews)
     age = wording.axis_label("Age", fit.data.time_label)
     return canvas.finish(ax, age, "Reliability", f"{note} {describe(estimates, marks)}")
 
@@ -94,9 +102,10 @@ def hazard(
     fit: Fitted,
     ax: Axes | None = None,
     *,
-    show: lives.Show = "all",
+    show: selection.Show = "all",
     times: ArrayLike | None = None,
     prob: float = 0.95,
+    groups: Any = None,
 ) -> Axes:
     """The failure rate against age, with its band, over the data's average rate in spans of age.
 
@@ -109,9 +118,10 @@ def hazard(
     >>> br.plots.hazard(fit).get_ylabel()
     'Failure rate (per hour)'
     """
-    drawn, grid = lives.chosen(fit, show), _grid(fit, times)
+    drawn, kind = selection.chosen(fit, show, groups), fit_values.kind_of(fit)
+    grid = _grid(fit, times, kind.renews)
     grid = grid[grid > 0]
-    bands = [fit_values.band(each.ask(lambda life: life.hazard(grid)), prob) for each in drawn]
+    bands = [each.band(lambda life: life.hazard(grid), prob) for each in drawn]
     ax, heights = canvas.axes(ax), [1e-300]
     # A falling hazard is infinite at 0, and would flatten all the rest.
     later = grid >= grid[-1] / 20
@@ -120,9 +130,9 @@ def hazard(
         tops = np.minimum(band.upper, 2.5 * np.nanmax(band.centre[later], initial=0))
         tops = np.fmax(tops, band.centre)[later]
         heights += list(tops[np.isfinite(tops)])
-    note, last = f"Lines: {fit_values.describe_band(fit, prob)}{lives.where(fit)}.", drawn[-1]
+    note, last = selection.describe(fit, drawn, prob), drawn[-1]
     estimate = observed(last.fit, last.component)
-    if estimate and len((rates := _average_rates(estimate))[0]):
+    if isinstance(estimate, Observed) and len((rates := _average_rates(estimate))[0]):
         ax.hlines(*rates, color=last.style["color"], linewidth=1.3, linestyle="--", gid="observed")
         heights += list(rates[0][(rates[2] >= grid[-1] / 20) & (rates[1] < grid[-1])])
         whose = f" for {last.label}" * (len(drawn) > 1)
@@ -131,9 +141,9 @@ def hazard(
     canvas.plain_ticks(ax.xaxis)
     canvas.plain_ticks(ax.yaxis)
     if len(drawn) > 1:
-        canvas.legend(ax)
+        canvas.legend(ax, title=selection.title(fit))
     label, unit = fit.data.time_label, wording.unit(fit.data.time_label).removesuffix("s")
-    rate = f"Failure rate (per {unit or 'unit of age'})"
+    rate = f"{'Failure rate' if kind.renews else 'Events a system'} (per {unit or 'unit of age'})"
     return canvas.finish(ax, wording.axis_label("Age", label), rate, note)
 
 

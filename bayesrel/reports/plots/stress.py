@@ -1,6 +1,9 @@
 """Life against stress, out to the use condition."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from operator import methodcaller
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,8 +12,8 @@ from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.laws.stress import InversePower
 from bayesrel.likelihoods.records import Records
-from bayesrel.reports import fit_values, wording
-from bayesrel.reports.plots import canvas
+from bayesrel.reports import fit_values, views, wording
+from bayesrel.reports.plots import canvas, selection
 from bayesrel.results.fitted import Fitted
 
 
@@ -21,17 +24,18 @@ def life_stress(
     stress: str | None = None,
     p: float | Sequence[float] = (0.1, 0.5),
     prob: float = 0.95,
+    groups: Any = None,
 ) -> Axes:
     """B-lives of the whole unit against one stress, from the test levels out to use.
 
     Parameters
     ----------
-    fit, ax, prob
+    fit, ax, prob, groups
         As in `reliability`.
     stress
         Which stress varies; by default the first. The others stay where the fit is viewed.
     p
-        The fractions failed to draw: 0.1 is the B10 life.
+        The fractions failed to draw: 0.1 is the B10 life. Several groups get only the first.
 
     Examples
     --------
@@ -45,31 +49,41 @@ def life_stress(
         raise ModelError("life_stress needs a model with stresses, such as br.models.accelerated.")
     name = stresses.names[0] if stress is None else stress
     stresses.checked(name, stresses.use.get(name, 0))
-    viewed, use = fit_values.one_condition(fit, "life_stress"), stresses.use[name]
-    records = fit_values.life_likelihood(fit).records
-    tested = records.stress[stresses.names.index(name)]
+    viewed, use = stresses.use | views.one_condition(fit, "life_stress"), stresses.use[name]
+    fit, row = fit.at(**viewed), stresses.names.index(name)
+    tested = stresses.experienced(stresses.read(fit.data), np.inf)[row]
     ends = [tested.min(), tested.max(), use, viewed[name]]
     power = isinstance(stresses.links[name], InversePower)
     grid = (np.geomspace if power else np.linspace)(min(ends), max(ends), 30)
-    along = fit.at(**viewed).at(**{name: grid}).system
-    bands = {fraction: fit_values.band(along.quantile(fraction), prob) for fraction in np.ravel(p)}
+    drawn, bands = selection.chosen(fit, "system", groups), {}
+    for each in drawn:
+        along = replace(each, fit=each.fit.at(**{name: grid}))
+        for fraction in np.ravel(p)[: 1 if len(drawn) > 1 else None]:
+            label = f"{each.label}: " * (len(drawn) > 1) + f"B{100 * fraction:g} life"
+            bands[label] = along.band(methodcaller("quantile", fraction), prob)
     ax = canvas.axes(ax)
     ax.set(xscale="log" if power else "linear", yscale="log")
-    for i, (fraction, band) in enumerate(bands.items()):
-        canvas.draw_band(ax, grid, band, canvas.pen(i), f"B{100 * fraction:g} life")
-    ages, remark = _test_ages(fit, records, name, viewed)
-    _draw_units(ax, records, tested, ages)
+    for i, (label, band) in enumerate(bands.items()):
+        canvas.draw_band(ax, grid, band, canvas.pen(i), label)
+    ages, remark = np.empty(0), " The units' stresses changed in steps, so they aren't drawn."
+    if stresses.constant:
+        records = views.lives(drawn[0].fit if len(drawn) == 1 else fit)
+        ages, remark = _test_ages(fit, records, name, viewed)
+        _draw_units(ax, records, records.stress[row], ages)
     ax.axvline(use, color=canvas.GREY, linestyle="--", linewidth=1, label="use")
     centres = np.concatenate([ages, *(band.centre for band in bands.values())])
     centres = centres[np.isfinite(centres) & (centres > 0)]
-    low, high = centres.min(initial=np.inf), centres.max(initial=0)
+    low, high = (centres.min(), centres.max()) if len(centres) else (1.0, 10.0)
     lowest = np.nanmin([band.lower for band in bands.values()], initial=low)
     highest = np.nanmax([band.upper for band in bands.values()], initial=high)
     ax.set_ylim(max(lowest, low / 100) / 1.5, min(highest, high * 100) * 1.5)
     canvas.plain_ticks(ax.xaxis)
     canvas.plain_ticks(ax.yaxis)
     canvas.legend(ax, above=True)
-    note = f"Lines: {fit_values.describe_band(fit, prob)}{remark}"
+    lines = selection.describe(fit, drawn, prob).replace(f" at {wording.condition(viewed)}", "")
+    note = " ".join([lines + remark, *fit_values.spec_of(fit).likelihood.about_lives])
+    if not all(np.isfinite(band.centre).all() for band in bands.values()):
+        note += " A life that doesn't exist has no line."
     return canvas.finish(ax, name, wording.axis_label("Life", fit.data.time_label), note)
 
 
@@ -79,14 +93,16 @@ def _test_ages(
     """Each record's age, as if the other stresses had been those viewed; NaN if it has none."""
     others = {key: value for key, value in viewed.items() if key != name}
     if not others:
-        return records.last_seen, "."
-    stresses, at = fit_values.spec_of(fit).stresses, f" at {wording.condition(others)}."
+        return records.last_seen, ""
+    stresses, at = fit_values.spec_of(fit).stresses, f" They are at {wording.condition(others)}."
     held = np.array([key != name for key in stresses.names])[:, None]
     moved = np.where(held, np.reshape(list(viewed.values()), (-1, 1)), records.stress)
     if fit_values.is_series(fit):
         here = (moved == records.stress).all(axis=0)
         return np.where(here, records.last_seen, np.nan), f"{at} Only units tested there are shown."
-    factor = fit_values.stretches(fit, records.stress) / fit_values.stretches(fit, moved)
+    one = np.ones(len(records.units))
+    factor = views.converted(fit, records, one)
+    factor = factor / views.converted(fit, replace(records, stress=moved), one)
     return records.last_seen * factor[0], f"{at} Test ages are converted to that by the fit."
 
 

@@ -5,18 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.models.arguments import arguments_of
 from bayesrel.models.priors import Prior
 from bayesrel.models.spec import Spec
 from bayesrel.reports import fit_values, wording
-from bayesrel.reports.sections import Section, Table
-from bayesrel.results.fitted import Fitted, outcome_of
-
-_MODELS = {
-    "lifetime": "life",
-    "masked_series": "components in series",
-    "accelerated": "life under stress",
-    "superposed_renewal": "parts, renewed as they fail",
-}
+from bayesrel.reports.page.blocks import Section, Table
+from bayesrel.results.fitted import Fitted, outcome_of, view_of
 
 
 class _Code(str):
@@ -29,9 +23,14 @@ class _Code(str):
 def describe_model(spec: Spec) -> str:
     """Such as "Weibull components in series"."""
     families = dict.fromkeys(wording.family_name(family.name) for family in spec.laws)
-    text = f"{wording.joined(list(families))} {_MODELS[spec.factory]}"
+    text = f"{wording.joined(list(families))} {wording.KINDS[spec.factory].model}"
     links = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
-    return text[0].upper() + text[1:] + f" ({', '.join(links)})" * bool(links)
+    links += ["in steps"] * (not spec.stresses.constant)
+    links += ["masking by cause"] * ("masking" in spec.declared)
+    text += f" ({', '.join(links)})" * bool(links)
+    if groups := spec.design.groups:
+        text += f", by {groups.by}{', partially pooled' * spec.pooled}"
+    return wording.capital(text)
 
 
 def _given_priors(spec: Spec) -> dict[str, Any]:
@@ -42,7 +41,8 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
             arguments = "".join(f", {key}={x!r}" for key, x in value.arguments.items())
             value = _Code(f"br.Prior({value.name!r}{arguments})")
         places = zip(slot.declared.dims, slot.at, strict=False)
-        path = [slot.variable, *(spec.coords[dim][i] for dim, i in places)]
+        path = [slot.variable.removesuffix("_centre"), *(spec.coords[dim][i] for dim, i in places)]
+        path = [str(name) for name in path]
         level = given
         for name in path[:-1]:
             level = level.setdefault(name, {})
@@ -53,22 +53,19 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
 def script(fit: Fitted) -> str:
     """The calls that lead from `data` to this fit."""
     spec, record = fit_values.spec_of(fit), outcome_of(fit).record
-    names = [family.name for family in spec.laws]
-    settings = spec.likelihood.settings
-    arguments = {
-        "family": names[0]
-        if len(set(names)) == 1
-        else dict(zip(spec.components, names, strict=True)),
-        "shared_shape": spec.design.shared_shape,
+    arguments = arguments_of(spec.likelihood) | {
         "stress": {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()},
-        "use": spec.stresses.use,
-        **{key: settings.get(key) for key in ("sockets", "marginalize")},
         "priors": _given_priors(spec),
     }
     lines = [f"    {key}={value!r}," for key, value in arguments.items() if value]
     used = () if fit.method in ("mle", "lindley") else ("seed", "draws", "chains")
     options = "".join(f", {key}={record[key]}" for key in used)
-    (stress,) = fit_values.conditions(fit)
+    view = view_of(fit).record
+    calls = {
+        f"at(**{view['stress']!r})": view["stress"],
+        f"under({view['schedule']!r}, repeat={view['repeat']})": view["schedule"],
+        "new_group()": view["new_group"],
+    }
     return "\n".join(
         [
             f"model = br.models.{spec.factory}(\n    data,",
@@ -76,7 +73,7 @@ def script(fit: Fitted) -> str:
             ")",
             *["# Terms were added to the model here, in PyMC."] * bool(record.get("extended")),
             f"fit = br.fit(model, {fit.method!r}{options})",
-            *[f"fit = fit.at(**{stress!r})"] * (stress != spec.stresses.use),
+            *(f"fit = fit.{call}" for call, made in calls.items() if made),
         ]
     )
 
@@ -88,6 +85,7 @@ def _fingerprint(spec: Spec) -> str:
         likelihood.outcomes(),
         likelihood.weights,
         spec.stresses.read(spec.data) if spec.stresses.names else [],
+        spec.design.groups.codes if spec.design.groups else [],
     ]
     digest = hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays))
     return digest.hexdigest()[:16]

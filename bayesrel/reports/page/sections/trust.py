@@ -3,26 +3,26 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesrel.checks.common_shape import applies, shape_check
 from bayesrel.checks.convergence import MAX_R_HAT, MIN_ESS
-from bayesrel.checks.misfit import ALARM
-from bayesrel.data import FleetData, counted
-from bayesrel.errors import EstimateError
+from bayesrel.data import counted
 from bayesrel.models.statements import describe_prior
 from bayesrel.reports import fit_values, plots, wording
-from bayesrel.reports.figures import picture
-from bayesrel.reports.headline import Subject
-from bayesrel.reports.sections import Section, Table
+from bayesrel.reports.page.blocks import Section, Table, picture
+from bayesrel.reports.page.subject import Subject
+from bayesrel.reports.plots.checks import with_priors
+from bayesrel.results import tables
 from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.fitted import Fitted, outcome_of
+from bayesrel.results.fitted import outcome_of
+from bayesrel.results.quantity import parts
 
 # Records times draws up to which power-scaling takes about a second.
 _SENSITIVITY_WORK = 4_000_000
+_MOST_PRIORS, _MOST_DRAWN = 30, 12
 
 
 def predictive_check(subject: Subject) -> Section:
-    """Observed against predicted failures, and for an accelerated test, the common shape."""
+    """Observed against predicted failures. Judging a misfit is left to `fit.warnings`."""
     fit, level = subject.fit, f"{100 * subject.prob:g}%"
     check = fit_values.spec_of(fit).likelihood.predictive(fit_values.plausible(fit, 400))
     table = check.table(subject.prob)
@@ -35,38 +35,26 @@ def predictive_check(subject: Subject) -> Section:
     text = f"The observed {what} are within the {level} predictive range in {inside} of "
     text += f"{counted(len(rows), 'band')} of age. "
     section = Section("Predictive check", tables=[Table(["Age", "Observed", "Predicted"], rows)])
-    if table["p"].min() * len(table) < ALARM:
-        text += "The misfit is more than chance explains."
-    elif len(rows) == 1:
+    if len(rows) == 1:
         text = "There are too few failures to check the model's form against them."
     else:
-        text += "That is no strong sign of a misfit, but it can't vouch for ages beyond the data."
+        text += (
+            "A misfit large enough to matter would be a warning at the top of this page. Agreement "
+        )
+        text += "can't vouch for ages beyond the data."
     section.paragraphs.append(text)
     section.pictures.append(
         picture(
             "Observed and predicted",
             lambda ax: plots.predictive_check(fit, ax, prob=subject.prob),
-            0 if isinstance(fit.data, FleetData) else 1.1 * len(table),
+            0 if fit_values.kind_of(fit).is_log else 1.1 * len(table),
         )
     )
-    _common_shape(fit, section)
     return section
 
 
 def _count(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else wording.plain(value, 3)
-
-
-def _common_shape(fit: Fitted, section: Section) -> None:
-    spec = fit_values.spec_of(fit)
-    if not applies(spec):
-        return
-    try:
-        check = shape_check(spec)
-    except EstimateError as error:
-        section.paragraphs.append(f"The common shape can't be tested. {error}")
-        return
-    section.paragraphs.append(f"The model takes stress to leave the shape alone. {check.verdict}")
 
 
 def diagnostics(subject: Subject) -> Section:
@@ -84,9 +72,9 @@ def diagnostics(subject: Subject) -> Section:
         "another run might move the estimate."
     )
     table = Table(["", "R-hat", "Bulk ESS", "Tail ESS", "Monte Carlo error"])
-    for key in ("b10", "shape", "scale", "slope"):
-        if key in subject.questions:
-            summary = subject.quantity(key).summary()
+    for key in (subject.leading, *evidence.spec.declared):
+        if key in subject.questions and key != "masking":
+            summary = tables.summarize(*parts(subject.quantity(key)), 0.95)
             for label, row in zip(subject.labels(key), summary.itertuples(), strict=True):
                 sizes = [wording.number(size) for size in (row.ess_bulk, row.ess_tail)]
                 cells = [
@@ -111,20 +99,25 @@ def priors(subject: Subject) -> Section:
     if outcome_of(fit).record.get("extended"):
         section.paragraphs.append("Terms were added to the model in PyMC, and are not listed here.")
     if slots:
-        rows = [[spec.label(slot), describe_prior(spec, slot)] for slot in slots]
+        owners: dict[str, list[str]] = {}
+        for slot in slots:
+            owners.setdefault(describe_prior(spec, slot), []).append(spec.label(slot))
+        rows = [[wording.some(names), prior] for prior, names in owners.items()][:_MOST_PRIORS]
+        more = f"The table has the first {len(rows)} priors, and fit.priors has all."
+        section.paragraphs += [more] * (len(rows) < len(owners))
         section.tables.append(Table(["Parameter", "Prior"], rows, numeric=False))
     if isinstance(evidence, Sampled):
         section.paragraphs += _sensitivity(subject, evidence)
         foremost = {spec.components.index(name) for name in subject.foremost} or {0}
-        shown = [
-            spec.label(slot) for slot in spec.free if slot.place("component") in {None, *foremost}
-        ]
-        shown = shown or [spec.label(slot) for slot in spec.free]
+        free = with_priors(spec)
+        near = [slot for slot in free if slot.place("component") in {None, *foremost}] or free
+        near = [slot for slot in near if slot.place("group") in {None, *subject.groups}] or near
+        shown = [spec.label(slot) for slot in near[:_MOST_DRAWN]]
 
         def draw(ax: Axes) -> Axes:
             return plots.prior_posterior(fit, ax, parameters=shown)
 
-        title = "Prior and posterior" + ", of the weakest" * (len(shown) < len(spec.free))
+        title = "Prior and posterior" + ", of some parameters" * (len(shown) < len(free))
         section.pictures.append(picture(title, draw, 1.4 * len(shown)))
     return section
 
@@ -132,15 +125,24 @@ def priors(subject: Subject) -> Section:
 def _sensitivity(subject: Subject, evidence: Sampled) -> list[str]:
     work = len(evidence.spec.likelihood.weights) * evidence.sample.size
     extended = outcome_of(subject.fit).record.get("extended")
-    if work > _SENSITIVITY_WORK or extended or isinstance(subject.fit.data, FleetData):
+    key = subject.leading
+    if (
+        work > _SENSITIVITY_WORK
+        or extended
+        or fit_values.kind_of(subject.fit).is_log
+        or subject.groups
+    ):
         return []
-    row = subject.fit.sensitivity([subject.quantity("b10")]).iloc[0]
+    row, name = (
+        subject.fit.sensitivity([subject.quantity(key)]).iloc[0],
+        subject.questions[key].phrase,
+    )
     medians = [row["median_weaker_prior"], row["median_stronger_prior"]]
     if np.isnan(medians).any():
-        return ["The B10 life is too sensitive to the priors for reweighting to say by how much."]
-    write = subject.writers("b10")[0]
+        return [f"Reweighting can't say how far {name} moves with the priors: it is too sensitive."]
+    write = subject.writers(key)[0]
     weaker, stronger = map(write, medians)
     return [
-        f"The B10 life's median is {subject.age(write(row['median']))}. With priors a "
-        f"fifth weaker it would be {weaker}, and with priors a quarter stronger, {stronger}."
+        f"The median of {name} is {write(row['median'])}. With priors a fifth weaker it would be "
+        f"{weaker}, and with priors a quarter stronger, {stronger}."
     ]

@@ -1,33 +1,29 @@
-"""The HTML report: one file that opens offline and prints well."""
+"""The findings and the sections, put in order and written out."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from bayesrel.data import FleetData, counted, replacing
+from bayesrel.data import counted, replacing
 from bayesrel.decisions import forecast as forecasts
 from bayesrel.errors import ModelError
 from bayesrel.inference.methods import METHODS
-from bayesrel.reports import (
-    answer,
-    figures,
-    fit_values,
-    provenance,
-    sections,
-    trust_sections,
-    wording,
-)
-from bayesrel.reports.headline import Subject, default_mission
+from bayesrel.reports import fit_values, views, wording
+from bayesrel.reports.page.blocks import Answer, Section
+from bayesrel.reports.page.findings import decisions, families, groups, life, masking
+from bayesrel.reports.page.sections import estimates, gallery, methods, reproduce, trust
+from bayesrel.reports.page.subject import Subject
 from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
 
 _OPTIONS = ("title", "mission", "horizon", "prob", "baselines")
+_MOST_ANSWERED = 3
 _NO_UNIT = "Ages and lives are in the same unit as the data."
 
 
@@ -66,51 +62,71 @@ def render(
     baselines
         The methods to fit beside this one: by default "lindley", "mle" and, if it applies, "exact".
     """
-    conditions, methods = fit_values.conditions(fit), _methods(baselines)
+    conditions, others = views.conditions(fit), _methods(baselines)
     first = fit.at(**conditions[0])
     subject = Subject(first, _mission(first, mission), check_probability(prob))
-    answers = [answer.answer(each) for each in [subject, *map(subject.at, conditions[1:])]]
-    body = [sections.estimates(subject)]
-    if horizon is not None:
-        forecast = forecasts.forecast(Fitted(outcome_of(fit)), horizon)
-        answer.add_forecast(subject, forecast, answers[0])
-        body.append(sections.forecast_section(subject, forecast))
-    if methods != []:
-        body.append(sections.baselines(subject, methods))
-    body += [
-        trust_sections.predictive_check(subject),
-        trust_sections.diagnostics(subject),
-        trust_sections.priors(subject),
-        provenance.reproduce(first),
-    ]
+    ahead = None if horizon is None else forecasts.forecast(Fitted(outcome_of(fit)), horizon)
+    answers, findings = _findings(subject, [fit.at(**each) for each in conditions[1:]])
+    if ahead:
+        answers.append(
+            Answer("The units in service" * (len(answers) > 1 or bool(answers[0].condition)))
+        )
+        findings.insert(0, decisions.add_forecast(subject, ahead, answers[-1]))
     rest = [f"From here on, all is at {wording.condition(conditions[0])}."] * (len(conditions) > 1)
+    sections = [
+        Section("Plots", rest, pictures=gallery.overview(subject)),
+        estimates.estimates(subject),
+        *([methods.baselines(subject, others)] if others != [] else []),
+        trust.predictive_check(subject),
+        trust.diagnostics(subject),
+        trust.priors(subject),
+        reproduce.reproduce(fit),
+    ]
     return _template().render(
         title=title,
         facts={
             "Data": f"{fit.data.source}: {_counts(fit)}",
-            "Model": provenance.describe_model(fit_values.spec_of(fit)),
+            "Model": reproduce.describe_model(fit_values.spec_of(fit)),
             "Method": wording.METHODS[fit.method],
             "Date": date.today().isoformat(),
         },
         answers=answers,
-        warnings=[*fit.warnings, *(warning for part in body for warning in part.warnings)],
+        warnings=fit.warnings,
         remarks=[
-            *_extrapolation(subject),
+            *life.extrapolation(subject),
             *[_NO_UNIT] * (not wording.unit(fit.data.time_label)),
             *(note for note in fit.data.notes if note not in fit.warnings),
         ],
-        sections=[sections.Section("Plots", rest, pictures=figures.overview(subject)), *body],
+        sections=findings + sections,
     )
+
+
+def _findings(subject: Subject, elsewhere: list[Fitted]) -> tuple[list[Answer], list[Section]]:
+    """The answers for the subject and for other stresses, and the sections behind them."""
+    fit, answers, sections, leading = subject.fit, [], [], []
+    shown: list[tuple[Callable[[Fitted], Fitted], str]] = [(lambda view: view, "")]
+    if count := len(views.labels(fit)):
+        leading.append(Answer(""))
+        section, order = groups.add(subject.supported, leading[0])
+        sections.append(section)
+        ends = {order[0]: ", the worst", order[-1]: ", the best"}
+        places = ends if count > _MOST_ANSWERED else dict.fromkeys(order, "")
+        shown = [(partial(views.in_group, group=int(g)), remark) for g, remark in places.items()]
+        shown += [(Fitted.new_group, ", with no data yet")] * fit_values.spec_of(fit).pooled
+    for view in [fit, *elsewhere]:
+        answers += [life.answer(subject.of(narrow(view)), remark) for narrow, remark in shown]
+    foremost = subject.of(shown[0][0](fit)) if count else subject
+    sections += masking.add(foremost, [*leading, *answers][0])
+    sections.append(families.add(foremost.supported, answers[0]))
+    return leading + answers, sections
 
 
 def _counts(fit: Fitted) -> str:
-    data = fit.data
-    if isinstance(data, FleetData):
-        return f"{counted(data.n_systems, 'system')}, {counted(data.n_replacements, 'replacement')}"
-    masked = f", {data.n_masked:,} of them masked" * (
-        fit_values.is_series(fit) and data.n_masked > 0
-    )
-    return f"{counted(data.n_units, 'unit')}, {counted(data.n_failures, 'failure')}{masked}"
+    data: Any = fit.data
+    kind, events = fit_values.kind_of(fit), fit_values.spec_of(fit).likelihood.events
+    units = counted(data.n_systems, "system") if kind.is_log else counted(data.n_units, "unit")
+    masked = data.n_masked if fit_values.is_series(fit) else 0
+    return f"{units}, {counted(events, kind.event)}" + f", {masked:,} of them masked" * bool(masked)
 
 
 def _methods(baselines: Any) -> list[str] | None:
@@ -123,46 +139,17 @@ def _methods(baselines: Any) -> list[str] | None:
 
 def _mission(fit: Fitted, mission: float | None) -> float:
     if mission is None:
-        return default_mission(fit)
+        return views.early_age(fit)
     age = ages(mission, "mission")
     if age.ndim or not age:
         raise ModelError(f"mission must be one age above 0. Got {mission!r}.")
     return float(age)
 
 
-def _extrapolation(subject: Subject) -> list[str]:
-    """Where the answer reaches beyond the data, and so rests on the model's form."""
-    fit, remarks = subject.fit, []
-    (stress,) = fit_values.conditions(fit)
-    if stress:
-        records = fit_values.life_likelihood(fit).records
-        for (name, value), seen in zip(
-            stress.items(), records.stress[:, records.failed], strict=True
-        ):
-            if len(seen) and not seen.min() <= value <= seen.max():
-                remarks.append(
-                    f"Failures were seen only at {name} from {wording.plain(seen.min())} to "
-                    f"{wording.plain(seen.max())}. The answer at {wording.plain(value)} assumes "
-                    "the same failure mechanism there, which these data can't confirm."
-                )
-    oldest = fit_values.oldest_age(fit)
-    reaches = {
-        "the B10 life": fit_values.typical_life(fit, 0.1),
-        "the reliability": subject.mission,
-    }
-    if beyond := [name for name, age in reaches.items() if age > oldest]:
-        remarks.append(
-            f"The data reach an age of {subject.age(wording.plain(oldest, 4))}"
-            f"{' at this stress' * bool(stress)}, so for {wording.joined(beyond)} the model is "
-            "carried beyond them."
-        )
-    return remarks
-
-
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesrel.reports"),
+        loader=jinja2.PackageLoader("bayesrel.reports.page"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
