@@ -105,7 +105,9 @@ def conflicts(evidence: Evidence, *, extended: bool) -> list[str]:
 
 
 def _cautious(slot: Slot) -> bool:
-    """Whether this default adds one failure on purpose, wherever the data put the life."""
+    """Whether this default is far out by design: it adds a failure, or is flat down to 0."""
+    if slot.declared.blank == 0 and slot.link.low == 0:
+        return True
     return slot.variable == CUMHAZ or (slot.is_life and slot.prior.name == "InverseGamma")
 
 

@@ -52,6 +52,8 @@ class LifeData(Dataset):
     shipped
         For a warranty chart, the periods from the row's shipment to the chart's end: the present
         age of its units. NaN for other data.
+    warranty
+        For a warranty chart, the age past which no return is seen; infinite for none.
 
     Examples
     --------
@@ -78,6 +80,7 @@ class LifeData(Dataset):
     cutoff: NDArray[np.float64] = UNSET
     confirmed: NDArray[np.int64] = UNSET
     shipped: NDArray[np.float64] = UNSET
+    warranty: float = np.inf
 
     def __post_init__(self) -> None:
         for name, blank in ("cutoff", np.inf), ("confirmed", -1), ("shipped", np.nan):

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.interface import Likelihood
 
@@ -19,20 +20,28 @@ def through_fewer_rows(
     likelihood: Likelihood,
     attempt: Callable[[Likelihood], T],
     plausible: Callable[[T], Parameters],
-) -> tuple[T, list[str]]:
-    """What `attempt` gives for the coarsest likelihood that passes the check, and notes on that."""
+    **options: int,
+) -> tuple[T, list[str], Array]:
+    """What `attempt` gives for the coarsest likelihood that passes the check, and notes on that.
+
+    Last is what the full log-likelihood has beyond that one at the `plausible` values, or None.
+    """
     rows, notes = len(likelihood.weights), []
     for fineness in range(_REFINEMENTS + 1):
-        if (fewer := likelihood.condensed(fineness)) is likelihood:
+        if (fewer := likelihood.condensed(fineness, **options)) is likelihood:
             break
         result = attempt(fewer)
         values = plausible(result)
-        error = np.ptp(likelihood.totals(values) - fewer.totals(values))
-        if error <= TOLERANCE:
-            return result, [
-                f"The {rows:,} distinct rows were condensed into {len(fewer.weights):,} weighted "
-                f"ones{', after refining' * bool(fineness)}. At {values.size} plausible values, the "
-                f"difference from the full log-likelihood varied by {error:.1g}."
-            ]
+        missed = likelihood.totals(values) - fewer.totals(values)
+        if (error := np.ptp(missed)) <= TOLERANCE:
+            return (
+                result,
+                [
+                    f"The {rows:,} distinct rows were condensed into {len(fewer.weights):,} weighted "
+                    f"ones{', after refining' * bool(fineness)}. At {values.size} plausible values, "
+                    f"the difference from the full log-likelihood varied by {error:.1g}."
+                ],
+                missed,
+            )
         notes = [f"Condensed rows strayed from the full likelihood, so all {rows:,} were used."]
-    return attempt(likelihood), notes
+    return attempt(likelihood), notes, None

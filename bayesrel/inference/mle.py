@@ -23,6 +23,8 @@ from bayesrel.results.outcome import Outcome
 
 # A rival within this of the maximum has more than about 1% of its likelihood.
 _CLOSE = 4.6
+# Condensed rows are checked this many standard errors either side of the MLE.
+_REACH = 2.0
 _ADVICE = " The default method, 'nuts', still gives an answer."
 
 
@@ -211,18 +213,26 @@ def maximum_of(request: Request) -> tuple[Maximum, LogLikelihood, list[str]]:
         objective = LogLikelihood(request, likelihood)
         return maximize(spec, objective.of()), objective
 
-    def around(found: tuple[Maximum, LogLikelihood]) -> Parameters:
-        # The ends of a few diameters, in directions that mix all the axes.
-        size = len(found[0].best)
-        ways = np.linalg.qr(np.random.default_rng(0).normal(size=(size, min(size, 3))))[0]
-        moves = np.linalg.cholesky(found[0].covariance) @ ways * np.sqrt(size + 2)
-        return spec.parameters(found[0].best[:, None] + np.hstack([moves, -moves]))
+    size = len(spec.labels)
+    # Orthogonal directions that mix all the axes: every one, unless there are very many.
+    ways = np.linalg.qr(np.random.default_rng(0).normal(size=(size, min(size, 8))))[0]
 
-    (maximum, objective), notes = through_fewer_rows(spec.likelihood, attempt, around)
-    if notes:
-        at = spec.parameters(maximum.best[:, None])
-        lost = spec.likelihood.totals(at) - objective.likelihood.totals(at)
-        maximum = replace(maximum, loglik=maximum.loglik + float(lost[0]))
+    def moves(maximum: Maximum) -> Array:
+        return _REACH * np.linalg.cholesky(maximum.covariance) @ ways
+
+    def around(found: tuple[Maximum, LogLikelihood]) -> Parameters:
+        steps = moves(found[0])
+        return spec.parameters(
+            found[0].best[:, None] + np.hstack([0 * steps[:, :1], steps, -steps])
+        )
+
+    (maximum, objective), notes, missed = through_fewer_rows(spec.likelihood, attempt, around)
+    if missed is not None:  # one Newton step, by the slope of what condensing missed
+        slopes = np.subtract(*np.split(missed[1:], 2)) / (2 * _REACH)
+        best = maximum.best + moves(maximum) @ slopes / _REACH * (not maximum.on_boundary)
+        maximum = replace(
+            maximum, best=best, loglik=maximum.loglik + missed[0] + slopes @ slopes / 2
+        )
     return maximum, objective, notes
 
 

@@ -73,6 +73,8 @@ def climb(objective: Objective, start: Array, *, exact_curvature: bool = True) -
         else:
             break
         x, value, gradient = x + step, tried, slope
+        if np.abs(step).max() < 1e-7 * np.abs(heading).max():  # it has run into a wall
+            break
         if abs(sizes[0]) < _FLAT / 100 and np.abs(gradient).max() < _FLAT:
             break
     return Summit(x, value, curvature, False, heading)

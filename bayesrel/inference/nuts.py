@@ -38,13 +38,22 @@ def fit_nuts(request: Request) -> Outcome:
     sampled = {x.name for x in (*model.free_RVs, *model.deterministics)}
     if missing := [name for name in spec.declared if name not in sampled]:
         raise ModelError(f"The model no longer has {missing[0]!r}. To fix it, give it in priors=.")
-    outcome, notes = through_fewer_rows(
+    outcome, notes, _ = through_fewer_rows(
         spec.likelihood,
         lambda likelihood: _run(request, likelihood),
         lambda outcome: outcome.evidence.plausible(_CHECKED_DRAWS),
+        **({"fewest": 400} if _is_curved(spec) else {}),
     )
     outcome.notes += notes
     return outcome
+
+
+def _is_curved(spec: Spec) -> bool:
+    """Whether the posterior may have ridges that bend: they take shorter steps, and more."""
+    truncated = np.isfinite(getattr(spec.data, "cutoff", np.inf)).any()
+    return bool(
+        set(spec.declared) - {"shape", "scale", "slope"} or "mode" in spec.coords or truncated
+    )
 
 
 def _run(request: Request, likelihood: Likelihood) -> Outcome:
@@ -52,9 +61,7 @@ def _run(request: Request, likelihood: Likelihood) -> Outcome:
     own = {name: op.likelihood for name, op in observed_in(request.model).items() if op.spec}
     density = Density(request.model, dict.fromkeys(own, term_of(likelihood)))
     whitening = Whitening(density, _peaks(spec, density))
-    # Ridges and bends that a plain family lacks call for shorter steps, and perhaps for thinning.
-    curved = bool(set(spec.declared) - {"shape", "scale", "slope"}) or "mode" in spec.coords
-    curved |= bool(np.isfinite(getattr(spec.data, "cutoff", np.inf)).any())
+    curved = _is_curved(spec)
     attempts, thinning = list(_ATTEMPTS[curved:]), 1
     while True:
         target_accept, tune = attempts[0]

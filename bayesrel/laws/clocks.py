@@ -5,6 +5,7 @@ This is Nelson's cumulative exposure. A clock's arrays have the component first,
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -76,12 +77,13 @@ class Steps(Clock):
         return log_used, log_age - log_used - now
 
     def backward(self, log_used: Array) -> Array:
+        wanted, log_used = log_used, ops.minimum(ops.maximum(log_used, LOG_ZERO), -LOG_ZERO)
         used_by_step = ops.logsubexp(self.log_ends, self.log_starts) - self.shift
         # Measured against what is wanted, no sum of them overflows.
         shares = ops.exp(ops.minimum(used_by_step - log_used, 1.0))
         left = 1 - (shares.cumsum(axis=0) - shares)
-        spent = ops.log(ops.maximum(ops.minimum(left, shares), 0.0)) + log_used + self.shift
-        return ops.where(abs(log_used) < np.inf, ops.logsumexp(spent), log_used)
+        spent = ops.log(ops.maximum(ops.minimum(left, shares), 1e-300)) + log_used + self.shift
+        return ops.where(abs(wanted) < np.inf, ops.logsumexp(spent), wanted)
 
     @property
     def breaks(self) -> Array:
@@ -96,9 +98,19 @@ class Cycles(Clock):
     period: float
     followed: float = np.inf
 
-    @property
+    @cached_property
     def _log_cycle(self) -> Array:
         return self.steps.forward(np.log(self.period))[0]
+
+    @cached_property
+    def _lead(self) -> Array:
+        """How many cycles' worth of life the steps are ahead of their mean rate, on average."""
+        starts = self.steps.log_starts
+        widths = np.diff(np.exp(starts), axis=0, append=self.period) / self.period
+        used = np.exp([self.steps.forward(start)[0] - self._log_cycle for start in starts])
+        return (widths * (used + np.concatenate([used[1:], np.ones_like(used[:1])]))).sum(
+            0
+        ) / 2 - 0.5
 
     @np.errstate(all="ignore")
     def forward(self, log_age: Array) -> tuple[Array, Array]:
@@ -112,7 +124,7 @@ class Cycles(Clock):
         log_used = np.logaddexp(np.log(cycles) + self._log_cycle, partial)
         log_slope = log_rate + (partial - within) + (log_age - log_used)
         evenly = cycles >= min(self.followed, 1e12)
-        at_mean_rate = log_age - np.log(self.period) + self._log_cycle
+        at_mean_rate = np.log(age / self.period + self._lead) + self._log_cycle
         return np.where(evenly, at_mean_rate, log_used), np.where(evenly, 0.0, log_slope)
 
     @np.errstate(all="ignore")

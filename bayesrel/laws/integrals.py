@@ -13,8 +13,10 @@ from bayesrel.laws.law import LEVELS
 from bayesrel.laws.ops import LOG_ZERO, Array
 from bayesrel.laws.series import Series
 
-_PANEL_NODES = 8
-_INTERVAL_NODES = 96
+_PANEL_NODES, _INTERVAL_NODES = 8, 10
+# An interval is cut where each component's log H is this far from its last there, or has risen to
+# this. No cut is at the very end: the gradient of an empty panel would be lost.
+_BELOW, _AT_MOST = np.array([-22.0, -9, -3, 1]), np.array([-20.5, -7.5, -1.5, 1.5])
 
 
 @cache
@@ -33,25 +35,26 @@ def log_causes_within(series: Series, log_lower: Array, log_upper: Array, wanted
     component's hazard has begun. So a wide interval is as accurate as a narrow one.
     """
     fixed, start = series.mapped(ops.held_fixed), series.hazards(log_lower)[0]
+    if "threshold" in series.values:  # the nodes must move with a pole, to keep their distance
+        fixed = replace(series, values={**fixed.values, "threshold": series.values["threshold"]})
     limit = np.log(30) + ops.softplus(ops.held_fixed(start) - np.log(30))
     last = ops.minimum(log_upper, fixed.log_age(limit, own=True).min(axis=0))
-    begun = fixed.log_age(ops.minimum(fixed.hazards(last)[0], 0.0) - 21, own=True)
-    first = ops.maximum(log_lower, (begun - wanted).min(axis=0))
-    if (breaks := series.breaks) is None:
-        nodes, weights = unit_rule(_INTERVAL_NODES)
-        # The power crowds the nodes at the late end, where a steep component cuts the others off.
-        log_age = last[..., None] - (last - first)[..., None] * nodes**2.4
-        log_weights = ops.log(last - first)[..., None] + np.log(2.4 * nodes**1.4 * weights)
-    else:
-        nodes, weights = unit_rule(_INTERVAL_NODES // 3, crowded=True)
-        first = ops.minimum(first, last)
-        inner = ops.sort(ops.minimum(ops.maximum(breaks, first), last), axis=0)
-        edges = ops.concatenate([first[None], inner, last[None]])
-        edges = edges.transpose(*range(1, edges.ndim), 0)[..., None]
-        low, width = edges[..., :-1, :], edges[..., 1:, :] - edges[..., :-1, :]
-        flat = (*(last.shape[i] for i in range(last.ndim)), -1)
-        log_age = (low + width * nodes).reshape(flat)
-        log_weights = ops.log(ops.maximum(width, 1e-300) * weights).reshape(flat)
+    top = ops.held_fixed(fixed.hazards(last)[0])[..., None]
+    marks = fixed.widened().log_age(ops.minimum(top + _BELOW, _AT_MOST), own=True)
+    first = ops.minimum(ops.maximum(log_lower, (marks[..., 0] - wanted).min(axis=0)), last)
+    axes, flat = (*range(1, marks.ndim - 1), 0, marks.ndim - 1), (*last.shape, -1)
+    inner, breaks = marks.transpose(axes).reshape(flat), series.breaks
+    if breaks is not None:
+        inner = ops.concatenate([inner, (breaks + 0 * last).transpose(axes[:-1])], axis=-1)
+    first, last = first[..., None], last[..., None]
+    edges = ops.sort(
+        ops.minimum(ops.maximum(ops.concatenate([inner, first, last], axis=-1), first), last),
+        axis=-1,
+    )[..., None]
+    nodes, weights = unit_rule(_INTERVAL_NODES * (1 if breaks is None else 2), breaks is not None)
+    width = edges[..., 1:, :] - edges[..., :-1, :]
+    log_age = (edges[..., :-1, :] + width * nodes).reshape(flat)
+    log_weights = ops.log(ops.maximum(width, 1e-300) * weights).reshape(flat)
     log_cumhaz, log_hazard = series.widened().hazards(log_age)
     worn = (ops.exp(log_cumhaz) - ops.exp(start)[..., None]).sum(axis=0)
     log_terms = log_hazard - worn + log_weights

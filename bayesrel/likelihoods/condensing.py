@@ -14,8 +14,6 @@ from bayesrel.laws.ops import Array
 from bayesrel.likelihoods.design import Design
 from bayesrel.likelihoods.records import Records, group_numbers
 
-#: Fewer records than this are left as they are.
-FEWEST = 6000
 # Cells along each axis, by the number of axes, before any refinement.
 _CELLS = {1: 96, 2: 20, 3: 9, 4: 6}
 # The records at either end are kept as they are: a threshold or a steep law turns on them.
@@ -25,7 +23,7 @@ _KEPT = 16
 def condense(records: Records, design: Design, fineness: int) -> Records | None:
     """Records with 3^fineness times the usual cells; None unless that at least halves them."""
     size = len(records.units)
-    if size < FEWEST or records.cells.max() > size // 8:
+    if records.cells.max() > size // 8:
         return None
     whole = np.zeros(size, bool) if records.cutoff is None else np.isfinite(records.cutoff)
     if (late := (records.entry > 0) & ~whole).any():

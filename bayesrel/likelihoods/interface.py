@@ -58,12 +58,13 @@ class Outlook:
     warranty
         The age past which a failure isn't counted.
     shipments
-        Pairs of a time from now, and the new units that enter service then.
+        Pairs of a time from now, and the new units that enter service then: a count, or with
+        groups a mapping from label to count.
     """
 
     horizons: tuple[float, ...]
     warranty: float = np.inf
-    shipments: tuple[tuple[float, int], ...] = ()
+    shipments: tuple[tuple[float, Any], ...] = ()
 
 
 class Obstacle(NamedTuple):
@@ -203,8 +204,11 @@ class Likelihood(ABC):
         """The whole log-likelihood at several sets of values."""
         return self.table(sets, self.weights)
 
-    def condensed(self, fineness: int = 0) -> "Likelihood":
-        """Nearly the same function of the parameters from far fewer records; or else itself."""
+    def condensed(self, fineness: int = 0, fewest: int = 6000) -> "Likelihood":
+        """Nearly the same function of the parameters from far fewer records; or else itself.
+
+        Each step in `fineness` takes more of them, and under `fewest` are left as they are.
+        """
         return self
 
     @abstractmethod

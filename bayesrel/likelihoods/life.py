@@ -125,7 +125,8 @@ class LifeLikelihood(Likelihood):
 
     @property
     def cost(self) -> float:
-        return super().cost + 64.0 * np.size(self.arrays.get("masked_interval.candidates", ()))
+        nodes = 10 + 40 * len(self.design.laws)  # of the quadrature over a masked interval
+        return super().cost + nodes * np.size(self.arrays.get("masked_interval.candidates", ()))
 
     def _of_sets(self, sets: Parameters) -> Array:
         return self.pointwise(sets, self.arrays)
@@ -149,7 +150,9 @@ class LifeLikelihood(Likelihood):
         """The log probability that a unit which has reached one age fails by another."""
         return ops.log_failed(self._log_total(series.log_gained(log_from, log_to)))
 
-    def condensed(self, fineness: int = 0) -> Self:
+    def condensed(self, fineness: int = 0, fewest: int = 6000) -> Self:
+        if len(self.weights) < fewest:
+            return self
         if fineness not in self._condensed:
             fewer = condensing.condense(self.records, self.design, fineness)
             self._condensed[fineness] = self if fewer is None else self.holding(fewer)

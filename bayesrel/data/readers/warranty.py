@@ -98,6 +98,7 @@ def read_warranty_data(
     if not len(rows):
         raise DataError(f"{table.source} has no units shipped by its last period.")
     return LifeData(
+        warranty=limit,
         lower=lower[kept],
         upper=upper[kept],
         count=count[kept],
