@@ -31,7 +31,7 @@ def model(data: br.LifeData) -> pm.Model:
 
 
 def plain(quantity: br.Quantity) -> br.Quantity:
-    """The same value. A sum has Wald intervals on its own scale, which is how the paper builds them."""
+    """The same value. A sum has Wald intervals on its own scale, as the paper builds them."""
     return (quantity + quantity) / 2
 
 

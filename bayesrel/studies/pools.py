@@ -25,7 +25,7 @@ def finished(
     """Each task's record, as soon as it is ready."""
     if client is not None:
         return _on_cluster(_packed(plan), tasks, client)
-    workers = min(workers or joblib.cpu_count(), len(tasks))
+    workers = min(workers or len(tasks), joblib.cpu_count(), len(tasks))
     if workers <= 1:
         return (run_replicate(plan, *task) for task in tasks)
     return _on_cores(_packed(plan), tasks, workers)

@@ -19,11 +19,12 @@ from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.studies import measures, pools
 from bayesrel.studies.plan import Plan, keywords
 from bayesrel.studies.simulate.arguments import whole
-from bayesrel.studies.store import Store
+from bayesrel.studies.store import LATER_DEFAULTS, Store
 from bayesrel.studies.tally import Tally
 
 _Settings = Mapping[str, Any]
 _MEAN = SquaredError()
+_NEED_NO_PRIOR = ("mle", "bootstrap", "mcem")
 
 
 def run(
@@ -72,7 +73,8 @@ def run(
         A file that gets each replicate as it finishes. The same call then resumes from it, and
         one with more `replicates` adds to it.
     workers
-        The number of local processes; by default, one a core. With 1, the study runs in this one.
+        The number of local processes, up to the default of one a core. With 1, the study runs in
+        this one.
     client
         A ``dask.distributed.Client`` to run on in their place.
     progress
@@ -122,6 +124,8 @@ def run(
         store.start(definition)
         tally.add_stored(store.records())
     tasks = [(scenario, replicate) for replicate, scenario in np.argwhere(~tally.done).tolist()]
+    if store and store.has_earlier_defaults:
+        _warn_of_mixed_priors(store, tally, len(tasks))
     total = tally.done.size
     bar = tqdm(total=total, initial=total - len(tasks), unit=" replicates", disable=not progress)
     with bar, closing(pools.finished(plan, tasks, workers, client)) as records:
@@ -160,6 +164,7 @@ def load(path: str | PathLike[str], *, raw: bool = False) -> xr.Dataset:
         result = measures.summarize(tally, raw)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise DataError(f"{store.path} is damaged: {error}") from None
+    _warn_of_mixed_priors(store, tally)
     if missing := int((~tally.done).sum()):
         warn(
             f"{store.path} lacks {missing} of its {tally.done.size} replicates. The figures are "
@@ -217,6 +222,21 @@ def _quantities(given: Any) -> dict[str, Callable[[Fit], Quantity]] | None:
             "{'B10': lambda fit: fit.quantile(0.1)}."
         )
     return {str(name): question for name, question in given.items()}
+
+
+def _warn_of_mixed_priors(store: Store, tally: Tally, to_run: int = 0) -> None:
+    """A file may have been begun by a release with other default priors."""
+    bayesian = [method for method in tally.coords["estimator"] if method not in _NEED_NO_PRIOR]
+    marked = (x.get("replicate") for x in store.records() if LATER_DEFAULTS in x)
+    stored = sum(number in tally.coords["replicate"] for number in marked) if bayesian else 0
+    earlier, later = int(tally.done.sum()) - stored, stored + to_run
+    if bayesian and earlier and later:
+        warn(
+            f"The default priors have changed since {store.path} was begun. The figures for "
+            f"{', '.join(map(repr, bayesian))} mix {earlier} replicates under the earlier defaults "
+            f"with {later} under the later ones. For figures under one set of priors, give a new "
+            "path."
+        )
 
 
 def _warn_of_failures(result: xr.Dataset) -> None:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from bayesrel.errors import DataError, ModelError
 from bayesrel.studies.replicate import Record
 
 FORMAT, VERSION = "bayesrel study", 1
+#: Marks a record that was made under other default priors than the file's first line states.
+LATER_DEFAULTS = "later defaults"
 
 
 def _plain(value: Any) -> Any:
@@ -53,11 +56,30 @@ def _definition(path: Path, line: bytes) -> dict[str, Any]:
     return header["definition"]
 
 
+def _but_for_defaults(models: Any) -> Any:
+    """Each scenario's model in words, less all that the default priors decide.
+
+    That is their own lines, and the log densities by which a user's additions are known.
+    """
+
+    def kept(line: str) -> str:
+        if line.endswith(" (default)"):
+            return line.rpartition(" ~ ")[0].rpartition(": ")[0]
+        return "additions" if line.startswith("{") else line
+
+    return [[*lines[:2], *map(kept, lines[2:])] for lines in models]
+
+
+def _defaults(models: Any) -> list[str]:
+    return [line for lines in models for line in lines if line.endswith(" (default)")]
+
+
 class Store:
     """The file is only ever added to, so no crash can take what it already holds."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path).expanduser()
+        self._mark: Record = {}
 
     def start(self, definition: dict[str, Any]) -> None:
         """Make the file, or check that it holds this same study."""
@@ -79,11 +101,23 @@ class Store:
             raise DataError(f"Can't keep the study in {self.path}: {error.strerror}.") from None
 
     def _check(self, stored: dict[str, Any], definition: dict[str, Any]) -> None:
-        if changed := [key for key, value in definition.items() if stored.get(key) != value]:
+        changed = [key for key, value in definition.items() if stored.get(key) != value]
+        if changed == ["model"]:
+            then, now = stored.get("model"), definition["model"]
+            with suppress(TypeError, AttributeError):  # a damaged file is another study's
+                same = _but_for_defaults(then) == _but_for_defaults(now)
+                if same and _defaults(then) != _defaults(now):
+                    changed, self._mark = [], {LATER_DEFAULTS: True}
+        if changed:
             raise ModelError(
                 f"{self.path} holds another study, which differs in: {', '.join(changed)}. Give "
                 "another path. br.studies.load opens the one that is there."
             )
+
+    @property
+    def has_earlier_defaults(self) -> bool:
+        """Whether `start` found the same study under default priors that have since changed."""
+        return bool(self._mark)
 
     def definition(self) -> dict[str, Any]:
         """The study that the file holds."""
@@ -102,4 +136,4 @@ class Store:
     def add(self, record: Record) -> None:
         """Hand a replicate to the operating system, which keeps it if this process is killed."""
         with self.path.open("ab") as file:
-            file.write(_line(record))
+            file.write(_line(record | self._mark))

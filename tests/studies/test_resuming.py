@@ -6,6 +6,7 @@ import threading
 import time
 from pathlib import Path
 
+import joblib
 import numpy as np
 import psutil
 import pytest
@@ -32,6 +33,7 @@ def wait_for_lines(path, count, alive=lambda: True):
         time.sleep(0.005)
 
 
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="a study has at most one worker a core")
 def test_a_killed_script_resumes_with_nothing_lost(tmp_path, uninterrupted):
     """The script has lambdas and no __main__ guard, and one of its two workers is killed first."""
     path, script = tmp_path / "study.jsonl", tmp_path / "script.py"

@@ -174,3 +174,20 @@ def test_a_mistake_stops_the_study_before_it_starts(scenario, options, message):
 def test_progress_is_shown(capsys):
     lifetimes({"n": 5, **EXPONENTIAL}, progress=True)
     assert "2/2" in capsys.readouterr().err
+
+
+def test_a_study_has_at_most_one_worker_a_core(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 1)
+    monkeypatch.setattr("joblib.Parallel", lambda *_, **__: pytest.fail("workers were started"))
+    assert lifetimes({"n": 5, **EXPONENTIAL}, workers=8)["used"].item() == 2
+
+
+def test_a_replicates_chains_share_one_thread(monkeypatch):
+    import nutpie
+
+    cores, sample = [], nutpie.sample
+    monkeypatch.setattr(
+        nutpie, "sample", lambda *a, **k: cores.append(k["cores"]) or sample(*a, **k)
+    )
+    lifetimes({"n": 9, **EXPONENTIAL}, methods="nuts", chains=4, draws=50)
+    assert set(cores) == {1}

@@ -52,7 +52,7 @@ def test_only_a_defectives_share_fails():
     assert is_likely(data.failed, 0.2)
     assert stats.kstest(data.lower[data.failed], EARLY.cdf).pvalue > ALARM
     for end in {}, {"censor_quantile": 0.5}:
-        with pytest.raises(br.DataError, match="never fail.*censor_time"):
+        with pytest.raises(br.DataError, match=r"never fail.*censor_time"):
             br.simulate.lifetime(9, **law, **end)
 
 

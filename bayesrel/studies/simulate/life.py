@@ -214,10 +214,11 @@ def accelerated(
     <LifeData: 25 units, 25 failures, 0 masked>
     """
     law = {"family": family, "scale": scale, "shape": shape, "share": share, "threshold": threshold}
-    law |= {"stress": stress or {}, "use": use, "slope": slope, "schedule": schedule}
+    link = {"stress": stress or {}, "use": use, "slope": slope, "schedule": schedule}
     ends = {"censor_time": censor_time, "censor_quantile": censor_quantile}
     rng, masking = generator(seed), Masking(p, masked, confirmed)
-    units = Population.of(rng, law, {"n": n, "scheme": scheme, **ends}, groups, spread, by, levels)
+    plan = {"n": n, "scheme": scheme, **ends}
+    units = Population.of(rng, law | link, plan, groups, spread, by, levels)
     what = "accelerated test" if schedule is None else "step-stress test"
     about = source(what, levels=len(units.level_names), **vars(masking), **ends)
     return life_data(rng, units, masking, about)
