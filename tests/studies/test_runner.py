@@ -185,6 +185,7 @@ def test_a_study_has_at_most_one_worker_a_core(monkeypatch):
 def test_a_replicates_chains_share_one_thread(monkeypatch):
     import nutpie
 
+    monkeypatch.undo()  # `uncompiled` would make it an ordinary fit
     cores, sample = [], nutpie.sample
     monkeypatch.setattr(
         nutpie, "sample", lambda *a, **k: cores.append(k["cores"]) or sample(*a, **k)
