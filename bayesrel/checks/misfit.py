@@ -142,6 +142,8 @@ def _better_law(evidence: Evidence) -> list[str]:
 def _gap(own: _Fitted, rival: _Fitted) -> float:
     """The most that two fits differ in log H, over the ages that nearly all failures lie within."""
     lives: Any = own.spec.likelihood.lives
+    if not lives.failed.any():  # no life is seen whole, as in a log that starts late
+        return np.inf
     failures, most = lives.take(lives.failed), lives.take(lives.units > 0)
     order = np.argsort(failures.upper)
     ranks = np.cumsum(failures.units[order]) / failures.units.sum()

@@ -35,8 +35,5 @@ def _peculiar(evidence: Evidence) -> list[str]:
 
     # Label swapping makes no approximation to be reviewed, and Monte Carlo EM has no errors.
     swapped = evidence.kind == "draws" and "energy" not in evidence.groups["sample_stats"]
-    return (
-        []
-        if swapped or evidence.kind == "point"
-        else evidence.spec.likelihood.review(typical, covariance)
-    )
+    exact = swapped or evidence.kind == "point"
+    return evidence.spec.likelihood.review(typical, None if exact else covariance)

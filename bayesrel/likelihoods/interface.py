@@ -280,10 +280,11 @@ class Likelihood(ABC):
 
     # What checks, forecasts and plots ask.
 
-    def review(self, parameters: Parameters, covariance: Callable[[], Array]) -> list[str]:
+    def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
         """Warnings that are peculiar to these data, at the fitted values.
 
         `covariance` gives the fit's, over every cell of `declared` in order. A fixed one has zeros.
+        It is None where the fit doesn't rest on `pointwise`.
         """
         return []
 

@@ -1,6 +1,7 @@
 """Signs in the rows of life data that bear on a model's assumptions."""
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from bayesrel.laws import ops
@@ -44,19 +45,20 @@ def restates_outcome(rows: Records, candidates: Array, codes: Array) -> bool:
         sets = group_numbers(np.packbits(candidates, axis=1).T, len(codes))
         if len(np.unique(sets * len(total) + codes)) == sets.max() + 1:
             return True
-    return any(
-        _are_bands(ops.log(rows.last_seen[own] + 1e-300), codes[own])
-        for own in (np.ones(len(codes), bool), rows.failed)
-        if own.all() or (failed == total)[np.unique(codes[own])].all()
+    ages = ops.log(rows.last_seen + 1e-300)
+    # Failures may be sorted by age too, with the survivors left in one of their levels or in none.
+    sorted_by_age = np.count_nonzero((failed > 0) & (failed < total)) <= 1
+    return _are_bands(ages, codes) or (
+        sorted_by_age and _are_bands(ages[rows.failed], codes[rows.failed])
     )
 
 
 def _are_bands(ages: Array, codes: Array) -> bool:
-    """Whether the levels' ages don't overlap, yet follow on with no wide gap."""
-    low, high = np.full(codes.max() + 1, np.inf), np.full(codes.max() + 1, -np.inf)
-    np.minimum.at(low, codes, ages)
-    np.maximum.at(high, codes, ages)
-    order = np.argsort(low)[: np.isfinite(low).sum()]
-    gaps, widths = low[order][1:] - high[order][:-1], (high - low)[order]
-    near = (gaps < 0.5 * np.maximum(widths[1:], widths[:-1])) | (widths.max() == 0)
-    return bool(len(gaps) and (gaps >= 0).all() and near.mean() >= 0.5)
+    """Whether the levels' ages don't overlap, yet follow on with no more than the usual gap."""
+    levels = pd.Series(ages).groupby(codes).agg(["min", "max", "nunique"]).sort_values("min")
+    low, high, distinct = levels.to_numpy().T
+    gaps, widths = low[1:] - high[:-1], high - low
+    usual = (widths[1:] + widths[:-1]) / np.maximum(distinct[1:] + distinct[:-1] - 2, 1)
+    return bool(
+        len(gaps) and (gaps >= 0).all() and np.mean((gaps < 4 * usual) | (usual == 0)) >= 0.5
+    )

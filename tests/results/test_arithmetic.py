@@ -47,7 +47,9 @@ def test_sums_and_numbers_commute_with_the_mean(model, quietly, method):
     mean, chance = life.estimate(), alive.estimate()
     assert (life + alive * 3 - 1).estimate().values == pytest.approx((mean + 3 * chance - 1).values)
     assert (np.float64(2) * -life / 4).estimate().values == pytest.approx(-mean.values / 2)
-    assert (life - life.sel(group="Old")).estimate().values == pytest.approx([mean[0] - mean[1], 0])
+    assert (life - life.sel(group="Old")).estimate().values == pytest.approx(
+        [-np.diff(mean).item(), 0]
+    )
     if method != "lindley":
         assert (1 - alive).interval().values == pytest.approx(
             1 - alive.interval().values[..., ::-1]
