@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         read_warranty_data,
     )
     from bayesrel.data.examples import example
+    from bayesrel.decisions.demonstration import plan_demonstration
     from bayesrel.decisions.forecast import Forecast
     from bayesrel.fitting import Fit, fit, load
     from bayesrel.laws.composed import Competing, Defective, Mixture, Threshold
@@ -74,6 +75,7 @@ __all__ = [
     "log_likelihood",
     "models",
     "observe",
+    "plan_demonstration",
     "plots",
     "read_fleet_data",
     "read_life_data",
@@ -93,6 +95,7 @@ _HOMES = {
     "models.log_likelihood": ["log_likelihood"],
     "results.comparison": ["compare"],
     "fitting": ["Fit", "fit", "load"],
+    "decisions.demonstration": ["plan_demonstration"],
     "decisions.forecast": ["Forecast"],
     "results.losses": ["AbsoluteError", "Linex", "SquaredError"],
     "results.quantity": ["Quantity"],

@@ -1,13 +1,18 @@
 """`fit`, `load` and the `Fit` that users hold: a thin front on the layers below."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pymc as pm
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesrel.checks.review import review
+from bayesrel.decisions.demonstration import DemonstrationPlan, assurance
 from bayesrel.decisions.forecast import Forecast, forecast
+from bayesrel.decisions.replacement import Costs, Replacement, replacement_age
 from bayesrel.errors import warn
 from bayesrel.inference.methods import estimate
 from bayesrel.results.fitted import Fitted, view_of
@@ -39,13 +44,83 @@ class Fit(Fitted):
     197.5
     """
 
-    def forecast(self, horizon: float, *, seed: int | None = 0) -> Forecast:
+    def forecast(
+        self,
+        horizon: ArrayLike,
+        *,
+        warranty: float | None = None,
+        shipments: Mapping[float, Any] | None = None,
+        seed: int | None = 0,
+    ) -> Forecast:
         """The predictive number of failures if everything runs for `horizon` longer.
 
-        For life data: first failures among the suspended units, by component, each unit at its
-        own stress. For a fleet: replacements by system, those of new parts included.
+        For life data: first failures among the suspended units, by component and group, each unit
+        at its own stress. For a fleet: replacements by system, those of new parts included.
+
+        Parameters
+        ----------
+        horizon
+            A time from now. A sequence gives cumulative counts along a dimension `horizon`, from
+            the same simulated futures.
+        warranty
+            The age past which a failure isn't counted. A chart that was read with `warranty` has
+            that limit by default, and ``np.inf`` lifts it.
+        shipments
+            New units, by the time from now at which they enter service: ``{30: 500}``, or with
+            groups ``{30: {"north": 500}}``. They serve at the use condition.
+        seed
+            Of the simulated futures.
+
+        Examples
+        --------
+        >>> data = br.read_life_data({"days": [90, 200], "event": [1, 0], "count": [20, 980]})
+        >>> fit = br.fit(br.models.lifetime(data, family="exponential"), "exact", seed=1)
+        >>> fit.forecast([30, 60, 90], warranty=365, shipments={30: 500}).estimate().dims
+        ('horizon',)
         """
-        return forecast(self, horizon, seed)
+        return forecast(self, horizon, seed, warranty, shipments)
+
+    def replacement_age(self, planned: Costs, failure: Costs) -> Replacement:
+        """The age of planned replacement that costs least in the long run.
+
+        It minimizes the posterior mean of the cost rate, or its plug-in value, for each component
+        and group. For a log it is the interval between overhauls of the whole system.
+
+        Parameters
+        ----------
+        planned, failure
+            The whole cost of a planned replacement or overhaul, and that of a failure. Each is a
+            number, or a dict by component.
+
+        Returns
+        -------
+        Replacement
+            With `age`, which is infinite where running to failure is best, and the Quantities
+            `cost_rate` and `saving`.
+
+        Examples
+        --------
+        >>> data = br.read_life_data(pd.DataFrame({"hours": [410, 480, 530, 560, 620, 700]}))
+        >>> policy = br.fit(br.models.lifetime(data), "mle").replacement_age(100, 900)
+        >>> round(float(policy.age)), round(float(policy.saving.estimate()), 2)
+        (330, 0.78)
+        """
+        return replacement_age(self, planned, failure)
+
+    def assurance(self, plan: DemonstrationPlan) -> xr.DataArray:
+        """The probability that the product passes a test from `plan_demonstration`.
+
+        A unit fails the test by any of its components. The fitted law decides, and not the plan's
+        shape. Without a posterior, it is the plug-in value.
+
+        Examples
+        --------
+        >>> data = br.read_life_data({"hours": [900, 4000], "event": [1, 0], "count": [4, 46]})
+        >>> fit = br.fit(br.models.lifetime(data, family="exponential"), "exact", seed=1)
+        >>> round(float(fit.assurance(br.plan_demonstration(0.9, age=1000))), 1)
+        0.5
+        """
+        return assurance(self, plan)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, which `load` and ArviZ both open."""

@@ -1,16 +1,19 @@
 """Predictive distributions of how many parts will fail."""
 
+from collections.abc import Mapping
 from itertools import product
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesrel.errors import ModelError, whole
+from bayesrel.likelihoods.futures import chart_warranty
 from bayesrel.likelihoods.interface import Outlook
 from bayesrel.results import tables
-from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
@@ -22,9 +25,12 @@ class Forecast:
     Attributes
     ----------
     draws
-        The counts, over `chain` and `draw`, and by `component` or `system` where there are such.
+        The counts, over `chain` and `draw`, and by `component`, `group` or `system` where there
+        are such. With several horizons, they are cumulative along a last dimension `horizon`.
     horizon
-        How much longer each unit runs.
+        How much longer each unit runs: a number, or an array of several.
+    warranty
+        The age past which a failure isn't counted; infinite for none.
 
     Examples
     --------
@@ -35,14 +41,17 @@ class Forecast:
     True
     """
 
-    def __init__(self, draws: xr.DataArray, horizon: float) -> None:
-        self.draws, self.horizon = draws, horizon
+    def __init__(self, draws: xr.DataArray, horizon: Any, warranty: float = np.inf) -> None:
+        self.draws, self.horizon, self.warranty = draws, horizon, warranty
+
+    @property
+    def _parts(self) -> list[Any]:
+        return [dim for dim in self.draws.dims if dim not in ("chain", "draw", "horizon")]
 
     @property
     def total(self) -> "Forecast":
-        """The same for all components or systems together."""
-        others = [dim for dim in self.draws.dims if dim not in ("chain", "draw")]
-        return Forecast(self.draws.sum(others), self.horizon)
+        """The same for all components, groups or systems together."""
+        return Forecast(self.draws.sum(self._parts), self.horizon, self.warranty)
 
     def estimate(self) -> xr.DataArray:
         """The expected number."""
@@ -65,34 +74,30 @@ class Forecast:
         """
         return self._quantile(check_probability(prob))
 
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """The expected number, its interval and the spares, a row each and one for the total."""
-        rows = {"total": self.total}
-        if self.draws.ndim > 2:
-            names = ([f"{dim} {x}" for x in self.draws[dim].values] for dim in self.draws.dims[2:])
-            rows = {", ".join(cell): self for cell in product(*names)} | rows
-        parts = [self, self.total] if self.draws.ndim > 2 else [self]
-        table = np.vstack(
-            [
-                np.column_stack(
-                    [
-                        np.ravel(part.estimate()),
-                        part.interval(prob).values.reshape(-1, 2),
-                        np.ravel(part.spares(prob)),
-                    ]
-                )
-                for part in parts
-            ]
+    def _rows(self, prob: float) -> pd.DataFrame:
+        names = (
+            [f"{dim} {x:g}" if dim == "horizon" else f"{dim} {x}" for x in self.draws[dim].values]
+            for dim in self.draws.dims[2:]
         )
-        return pd.DataFrame(table, list(rows), ["estimate", "lower", "upper", "spares"])
+        lower, upper = self.interval(prob).values.reshape(-1, 2).T
+        columns = {"estimate": np.ravel(self.estimate()), "lower": lower, "upper": upper}
+        columns["spares"] = np.ravel(self.spares(prob))
+        return pd.DataFrame(columns, [", ".join(cell) for cell in product(*names)], dtype=float)
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """The expected number, its interval and the spares, a row each, and then the total's."""
+        total = self.total._rows(prob).rename(lambda name: f"total, {name}" if name else "total")
+        return pd.concat([self._rows(prob), total]) if self._parts else total
 
     @property
     def _shown(self) -> tuple[str, pd.DataFrame]:
-        table = self.summary().assign(note="")
-        heading = f"Failures in the next {self.horizon:g}, and the spares that cover them at 95%"
-        if len(table) > tables.MAX_SHOWN:
-            heading += f" (10 of {len(table) - 1} rows, and the total)"
-            table = table.iloc[[*range(10), -1]]
+        table, totals = self.summary().assign(note=""), np.size(self.horizon)
+        span = "by each horizon" if np.ndim(self.horizon) else f"in the next {self.horizon:g}"
+        span += f", up to the age {self.warranty:g}" * (self.warranty < np.inf)
+        heading = f"Failures {span}, and the spares that cover them at 95%"
+        if len(table) > max(tables.MAX_SHOWN, 10 + totals):
+            heading += f" (10 of {len(table) - totals} rows, and the total)"
+            table = table.iloc[[*range(10), *range(-totals, 0)]]
         return heading, table
 
     def __repr__(self) -> str:
@@ -103,23 +108,54 @@ class Forecast:
         return tables.as_html(*self._shown)
 
 
-def from_counts(
-    evidence: Sampled, counts: np.ndarray, coords: dict[str, list[Any]], horizon: float
+def _shipments(shipments: Any) -> tuple[tuple[float, Any], ...]:
+    """A user's shipments, checked, as `Outlook` holds them."""
+    if not isinstance(shipments, Mapping | pd.Series):
+        raise ModelError(
+            "shipments must map each time from now to the units that enter service then, as in "
+            f"shipments={{30: 500}}. Got {shipments!r}."
+        )
+
+    def count(units: Any) -> int:
+        is_round = isinstance(units, float) and units.is_integer()
+        return whole("Each count in shipments", int(units) if is_round else units, 0)
+
+    found = []
+    for time, units in shipments.items():
+        if not isinstance(time, Real) or not 0 <= float(time) < np.inf:
+            raise ModelError(f"Each time in shipments must be 0 or more, from now. Got {time!r}.")
+        by_group = isinstance(units, Mapping)
+        units = {label: count(n) for label, n in units.items()} if by_group else count(units)
+        found += [(float(time), units)] * (units != {})
+    return tuple(found)
+
+
+def forecast(
+    fit: Fitted,
+    horizon: ArrayLike,
+    seed: int | None = 0,
+    warranty: float | None = None,
+    shipments: Mapping[float, Any] | None = None,
 ) -> Forecast:
-    """A forecast from counts that have the posterior's draws along their last axis."""
-    posterior = evidence.groups["posterior"]
-    sizes = [posterior.sizes["chain"], posterior.sizes["draw"], *map(len, coords.values())]
-    axes = {"chain": posterior["chain"].values, "draw": posterior["draw"].values, **coords}
-    counts = np.moveaxis(counts, -1, 0).reshape(sizes)
-    return Forecast(xr.DataArray(counts, axes, list(axes), "failures"), horizon)
-
-
-def forecast(fit: Fitted, horizon: float, seed: int | None = 0) -> Forecast:
     """See `Fit.forecast`."""
-    length, view = ages(horizon, "horizon"), view_of(fit)
-    if length.ndim or view.stress or not view.is_plain:
-        raise ModelError("forecast takes one horizon, and keeps each unit at its own stress.")
-    evidence = fit._posterior("forecast")
+    lengths, view = ages(horizon, "horizon"), view_of(fit)
+    if view.stress or not view.is_plain:
+        raise ModelError(
+            "forecast keeps each unit at its own stress and in its own group. Ask the fit itself, "
+            "without at, under or new_group."
+        )
+    if warranty is None:
+        warranty = chart_warranty(fit.data)
+    elif isinstance(warranty, bool) or not isinstance(warranty, Real) or not warranty > 0:
+        raise ModelError(f"warranty must be an age above 0. Got {warranty!r}.")
+    rising, places = np.unique(lengths, return_inverse=True)
+    new = () if shipments is None else _shipments(shipments)
+    outlook, evidence = Outlook(tuple(rising), float(warranty), new), fit._posterior("forecast")
     rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
-    counts, coords = view.spec.likelihood.forecast(evidence.sample, Outlook((float(length),)), rng)
-    return from_counts(evidence, counts, coords, float(length))
+    counts, coords = view.spec.likelihood.forecast(evidence.sample, outlook, rng)
+    posterior = evidence.groups["posterior"]
+    axes = {"chain": posterior["chain"].values, "draw": posterior["draw"].values, **coords}
+    axes |= {"horizon": lengths} if lengths.ndim else {}
+    counts = np.moveaxis(counts[..., places.ravel(), :], -1, 0)
+    draws = xr.DataArray(counts.reshape([*map(len, axes.values())]), axes, list(axes), "failures")
+    return Forecast(draws, lengths if lengths.ndim else float(lengths), outlook.warranty)

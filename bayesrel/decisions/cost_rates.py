@@ -1,0 +1,109 @@
+"""The long-run cost of a policy in a unit of time, as a function of the parameters.
+
+Arrays have the axes: component, group and stress, age, draw. Ages and rates are in logs.
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from bayesrel.laws import ops
+from bayesrel.laws.clocks import Stretch
+from bayesrel.laws.integrals import unit_rule
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.laws.series import Series
+from bayesrel.results.questions import Questions
+
+
+@dataclass(frozen=True)
+class AgeReplacement:
+    """Each part is replaced when it fails, or else at the age T (Barlow and Proschan, 1965)."""
+
+    questions: Questions
+    planned: Array
+    failure: Array
+
+    is_overhaul: ClassVar[bool] = False
+
+    def log_rates(self, parameters: Parameters, log_ages: Array) -> Array:
+        """At one age an element, or at several that rise in small steps."""
+        series = self.questions.over_points(parameters)
+        # Only under a clock does a series take each component's own ages.
+        series = replace(series, clock=series.clock or Stretch(np.zeros((1, 1, 1, 1))))
+        cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
+        alive, ages = np.exp(-cumhaz), np.exp(log_ages)
+        first = _time_alive(series, log_ages[:, :, :1])
+        further = _steps_alive(ages, alive, hazard)
+        worked = np.concatenate([first, further], axis=2).cumsum(axis=2)
+        return np.log((self.planned * alive - self.failure * np.expm1(-cumhaz)) / worked)
+
+    def log_limit(self, parameters: Parameters) -> Array:
+        """The rate of running to failure."""
+        means = self.questions.mttf()(parameters)
+        return np.log(self.failure) - means.reshape(len(self.failure), -1, 1, parameters.size)
+
+    def log_latest(self, parameters: Parameters) -> Array:
+        """An age beyond which there is nothing left to save."""
+        return self.questions.over_points(parameters).landmarks().max(axis=-1)
+
+    def log_oldest(self, parameters: Parameters) -> Array:
+        """The oldest age that the data speak for, given one set of values."""
+        reached = self.questions.spec.likelihood.log_reached(parameters.take(0))
+        real = self.questions.over_points(parameters).real(reached[:, None, None, None])
+        return real + np.zeros((1, self.questions.view.size, 1, 1))
+
+
+class Overhaul(AgeReplacement):
+    """A repaired system is made as good as new at every multiple of T."""
+
+    is_overhaul = True
+
+    def _log_events(self, parameters: Parameters, log_ages: Array) -> Array:
+        count = self.questions.spec.likelihood.ask("log_expected_events")
+        return count(self.questions.over_points(parameters), log_ages)
+
+    def log_rates(self, parameters: Parameters, log_ages: Array) -> Array:
+        events = ops.exp(self._log_events(parameters, log_ages))
+        return np.log(self.planned + self.failure * events) - log_ages
+
+    def log_limit(self, parameters: Parameters) -> Array:
+        far = np.array([[300.0], [600.0]])
+        near, end = np.split(self._log_events(parameters, far) - far, 2, axis=2)
+        level = np.isfinite(end) & (np.abs(end - near) < 1e-6)
+        return np.log(self.failure) + np.where(level, end, np.where(end > near, np.inf, -np.inf))
+
+    def log_latest(self, parameters: Parameters) -> Array:
+        # A power law's best interval holds planned / failure / (shape - 1) events.
+        events = 1e4 * np.maximum(self.planned / self.failure, 1)
+        return self.questions.over_points(parameters).log_age(np.log(events))
+
+
+def _time_alive(series: Series, log_age: Array) -> Array:
+    """∫ R from 0 to an age, by Gauss's rule between each draw's own landmarks."""
+    series = replace(series, clock=series.clock and series.clock.smoothed())
+    end, marks, wide = log_age[..., None], series.landmarks(), series.widened()
+    # A flat law's landmarks lie far apart, and most of the integral is then just below its end.
+    pieces = [marks, end - np.array([0.0, 3, 9]) + np.zeros_like(marks[..., :1])]
+    breaks = () if wide.breaks is None else wide.breaks
+    pieces += [each + np.zeros_like(marks[..., :1]) for each in breaks]
+    edges = np.sort(np.clip(np.concatenate(pieces, axis=-1), end - 20, end), axis=-1)
+    edges = np.maximum(edges, np.minimum(marks.min(axis=-1, keepdims=True), end))
+    nodes, weights = unit_rule(8 if len(breaks) < 30 else 2)
+    total = np.exp(edges[..., 0])
+    for i in range(edges.shape[-1] - 1):
+        width = edges[..., i + 1] - edges[..., i]
+        if width.any():
+            x = edges[..., i, None] + width[..., None] * nodes
+            total += width * (np.exp(x - ops.exp(wide.hazards(x)[0])) @ weights)
+    return total
+
+
+def _steps_alive(ages: Array, alive: Array, hazard: Array) -> Array:
+    """∫ R from each age to the next, by Hermite's rule, given R and t h(t) at them."""
+    width, slope = np.diff(ages, axis=2), np.where(alive > 0, -alive * hazard / ages, 0)
+    before, after = alive[:, :, :-1], alive[:, :, 1:]
+    mean = (before + after) / 2 - width * np.diff(slope, axis=2) / 12
+    # R only falls, which bounds the error where the hazard jumps.
+    return width * np.clip(mean, after, before)

@@ -1,0 +1,155 @@
+"""Tests that demonstrate a reliability, and the chance of passing one."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from bayesrel.errors import ModelError, whole
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import IDENTITY, Parameters
+from bayesrel.results.fitted import Fitted, questions_of
+from bayesrel.wording import plain
+
+_MOST_UNITS = 10**15
+
+
+@dataclass(frozen=True, repr=False)
+class DemonstrationPlan:
+    """Run `units` to `test_age`, and pass with at most `failures`. See `plan_demonstration`."""
+
+    units: int
+    test_age: float | None
+    failures: int
+    reliability: float
+    age: float | None
+    confidence: float
+    shape: float | None
+
+    def __repr__(self) -> str:
+        run, goal = (f" to the age {plain(x, 5)}" if x else "" for x in (self.test_age, self.age))
+        allowed = f"at most {self.failures:,} of them fail" if self.failures else "none fails"
+        law = f", if life is Weibull with the shape {plain(self.shape or 1)}"
+        return (
+            f"Test {self.units:,} unit{'s' * (self.units > 1)}{run}. If {allowed}, that shows "
+            f"{plain(100 * self.reliability, 12)}% reliability{goal} at "
+            f"{plain(100 * self.confidence, 12)}% confidence{law * (self.test_age != self.age)}."
+        )
+
+
+def _within(name: str, value: Any, high: float = np.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < high:
+        rule = "between 0 and 1, such as 0.9" if high == 1 else "a number above 0"
+        raise ModelError(f"{name} must be {rule}. Got {value!r}.")
+    return float(value)
+
+
+def plan_demonstration(
+    reliability: float,
+    age: float | None = None,
+    confidence: float = 0.95,
+    shape: float | None = None,
+    test_age: float | None = None,
+    failures: int = 0,
+    units: int | None = None,
+) -> DemonstrationPlan:
+    """The classical binomial plan for a test that demonstrates a reliability.
+
+    Parameters
+    ----------
+    reliability, age
+        What is to be shown: that this share of units survives to this age.
+    confidence
+        A product that only just has that reliability fails the test with this probability.
+    shape
+        The Weibull shape that is assumed, to trade the test's length against its units.
+    test_age
+        How long each unit runs; by default, to `age`.
+    failures
+        The most failures that still pass.
+    units
+        In place of `test_age`: the units at hand, for which the test's length is found.
+
+    Returns
+    -------
+    DemonstrationPlan
+        With `units` and `test_age`, and the other arguments by their names. `Fit.assurance` gives
+        the chance of passing it.
+
+    Examples
+    --------
+    >>> br.plan_demonstration(reliability=0.9, age=1000, confidence=0.95).units
+    29
+    >>> br.plan_demonstration(0.9, 1000, shape=2, test_age=1500).units
+    13
+    >>> round(br.plan_demonstration(0.9, 1000, shape=2, units=10).test_age)
+    1686
+    """
+    reliability = _within("reliability", reliability, 1)
+    confidence, failures = _within("confidence", confidence, 1), whole("failures", failures, 0)
+    age, shape, test_age = (
+        None if value is None else _within(name, value)
+        for name, value in (("age", age), ("shape", shape), ("test_age", test_age))
+    )
+    if units is not None and test_age is not None:
+        raise ModelError("Give test_age or units, not both: the plan finds the one from the other.")
+    if units is None and test_age in (None, age):
+        units, test_age = _fewest(1 - reliability, confidence, failures), age
+    elif age is None:
+        raise ModelError("With test_age or units, give age: the age that the reliability is for.")
+    elif shape is None:
+        raise ModelError(
+            "To trade the test's length against its units, give shape: the Weibull shape that is "
+            "assumed, as in shape=2."
+        )
+    elif units is None:
+        with np.errstate(over="ignore"):
+            failing = -np.expm1(np.log(reliability) * np.power(np.divide(test_age, age), shape))
+        units = _fewest(failing, confidence, failures)
+    else:
+        units = whole("units", units, failures + 1)
+        failing = stats.beta.ppf(confidence, failures + 1, units - failures)
+        test_age = float(age * (np.log1p(-failing) / np.log(reliability)) ** (1 / shape))
+    return DemonstrationPlan(units, test_age, failures, reliability, age, confidence, shape)
+
+
+def _fewest(failing: float, confidence: float, failures: int) -> int:
+    """The fewest units, each failing with this probability, that give the confidence."""
+    # The slack keeps a plan that is exactly enough from gaining a unit by rounding.
+    risk = (1 - confidence) * (1 + 1e-10)
+    low, high = failures, _MOST_UNITS
+    if not stats.binom.cdf(failures, high, failing) <= risk:
+        raise ModelError("No number of units can show that: raise test_age, or lower reliability.")
+    while high - low > 1:
+        middle = (low + high) // 2
+        enough = stats.binom.cdf(failures, middle, failing) <= risk
+        low, high = (low, middle) if enough else (middle, high)
+    return high
+
+
+def assurance(fit: Fitted, plan: DemonstrationPlan) -> xr.DataArray:
+    """See `Fit.assurance`."""
+    if not isinstance(plan, DemonstrationPlan):
+        raise ModelError(f"plan must be what br.plan_demonstration returns. Got {plan!r}.")
+    if plan.test_age is None:
+        raise ModelError("The plan doesn't say how long the test runs: give it age=.")
+    questions = questions_of(fit)
+    whole_unit = replace(questions, system=bool(questions.spec.components))
+    surviving = whole_unit.reliability(plan.test_age)
+
+    def passing(parameters: Parameters) -> Array:
+        failing = -np.expm1(-np.exp(-surviving(parameters)))
+        return stats.binom.cdf(plan.failures, plan.units, failing)
+
+    chance = replace(
+        surviving,
+        name="assurance",
+        link=replace(IDENTITY, low=0.0, high=1.0),
+        function=passing,
+        layout=surviving.layout.rename("assurance"),
+        basis="other",
+    )
+    return fit._quantity(chance).estimate()
