@@ -13,11 +13,11 @@ from bayesrel.results.formula import Formula
 from bayesrel.results.losses import SquaredError
 
 # A smaller share saved is within the error of the integrals, and counts as none.
-_LEAST_SAVING = 1e-7
+_LEAST_SAVING = 1e-6
 # The widest scan, in log age.
 _WIDEST = 40.0
-# Elements times draws in the scan, which only has to find the right valley.
-_SCANNED = 8000
+# Rates in the scan, which only has to find the right valley.
+_SCANNED = 800_000
 _CLOSE = np.linspace(-1, 1, 13)[:, None]
 
 
@@ -30,18 +30,26 @@ def _expected(evidence: Evidence, function: Callable[[Parameters], Array], shape
 
 def _scan(policy: AgeReplacement, evidence: Evidence, limit: Array) -> tuple[Array, Array, Array]:
     """The best log age on a grid, the step there, and whether the rate still falls at its end."""
-    few, draws = evidence.plausible(200), evidence.plausible(max(200, _SCANNED // limit.size))
+    few = evidence.plausible(200)
     known = np.exp(policy.log_rates(few, policy.log_oldest(evidence.typical)))
     # No rate is below planned / T, so an earlier age can't beat one that is already known.
     low = np.log(policy.planned / np.fmin(limit, 2 * known.mean(axis=-1, keepdims=True)))
     low = np.clip(low, -600, 600)
     latest = np.quantile(policy.log_latest(few), 0.98, axis=-1, keepdims=True, method="higher")
-    points = 100 if draws.size > 1 else 1000
-    grid = low + np.clip(latest - low, 1, _WIDEST) * np.linspace(0, 1, points)[:, None] ** 1.5
+    places = np.linspace(0, 1, 100 if few.size > 1 else 1000)[:, None] ** 1.5
+    even = low + np.clip(latest - low, 1, _WIDEST) * places
+    corners = np.clip(policy.log_corners(few), low, even[:, :, -1:])
+    grid = np.sort(np.concatenate([even, corners], axis=2), axis=2)
+    draws = evidence.plausible(max(200, _SCANNED // grid.size))
     rates = np.exp(policy.log_rates(draws, grid)).mean(axis=-1, keepdims=True)
     best = np.where(np.isnan(rates), np.inf, rates).argmin(axis=2, keepdims=True)
-    found = (np.take_along_axis(x, best, 2) for x in (grid, np.gradient(grid, axis=2)))
-    return *found, best == points - 1  # type: ignore[return-value]
+    centre = np.take_along_axis(grid, best, 2)
+    nearest = np.abs(even - centre).argmin(axis=2, keepdims=True)
+    return (
+        centre,
+        np.take_along_axis(np.gradient(even, axis=2), nearest, 2),
+        centre == even[:, :, -1:],
+    )
 
 
 @np.errstate(all="ignore")
@@ -51,6 +59,7 @@ def best_log_age(policy: AgeReplacement, evidence: Evidence) -> Array:
     limit = _expected(evidence, policy.log_limit, shape)
     centre, step, never = _scan(policy, evidence, limit)
     never = never | (limit == 0)
+    # A parabola through three ages this close finds the least of a smooth valley.
     fine = 0.005 if evidence.plausible(2).size > 1 else 1e-5
     for _ in range(30):
         ages = centre + step * _CLOSE
@@ -63,7 +72,8 @@ def best_log_age(policy: AgeReplacement, evidence: Evidence) -> Array:
         never |= ~saves & (best == len(_CLOSE) - 1) & (right < limit * (1 + 1e-4))
         centre = np.take_along_axis(ages, best, 2)
         step = np.where(best == inner, step * 2 / (len(_CLOSE) - 1), np.minimum(2 * step, 1))
-        if (never | ((step < fine) & (best == inner))).all():
+        flat = (np.maximum(left, right) < middle * (1 + fine / 50)) | (step < 1e-9)
+        if (never | (flat & (step < fine) & (best == inner))).all():
             break
     vertex = np.nan_to_num((left - right) / (2 * (left - 2 * middle + right)))
-    return np.where(saves & ~never, centre + step * np.clip(vertex, -1, 1), np.inf)
+    return np.where(saves & ~never, centre + step * np.clip(vertex, -1, 1) * (step > 1e-9), np.inf)

@@ -48,6 +48,12 @@ class AgeReplacement:
         """An age beyond which there is nothing left to save."""
         return self.questions.over_points(parameters).landmarks().max(axis=-1)
 
+    def log_corners(self, parameters: Parameters) -> Array:
+        """The ages just before and after each change of stress, where the rate may turn sharply."""
+        clock = self.questions.view.clock(parameters)
+        changes = [] if clock is None or clock.breaks is None else np.unique(clock.breaks)
+        return np.add.outer(changes, [-1e-9, 1e-9]).reshape(-1, 1)
+
     def log_oldest(self, parameters: Parameters) -> Array:
         """The oldest age that the data speak for, given one set of values."""
         reached = self.questions.spec.likelihood.log_reached(parameters.take(0))
@@ -85,11 +91,11 @@ def _time_alive(series: Series, log_age: Array) -> Array:
     series = replace(series, clock=series.clock and series.clock.smoothed())
     end, marks, wide = log_age[..., None], series.landmarks(), series.widened()
     # A flat law's landmarks lie far apart, and most of the integral is then just below its end.
-    pieces = [marks, end - np.array([0.0, 3, 9]) + np.zeros_like(marks[..., :1])]
+    pieces = [marks, end - np.array([0.0, 3, 9, 18]) + np.zeros_like(marks[..., :1])]
     breaks = () if wide.breaks is None else wide.breaks
     pieces += [each + np.zeros_like(marks[..., :1]) for each in breaks]
-    edges = np.sort(np.clip(np.concatenate(pieces, axis=-1), end - 20, end), axis=-1)
-    edges = np.maximum(edges, np.minimum(marks.min(axis=-1, keepdims=True), end))
+    start = marks.min(axis=-1, keepdims=True)
+    edges = np.sort(np.clip(np.concatenate(pieces, axis=-1), start, end), axis=-1)
     nodes, weights = unit_rule(8 if len(breaks) < 30 else 2)
     total = np.exp(edges[..., 0])
     for i in range(edges.shape[-1] - 1):

@@ -32,7 +32,7 @@ class _Cohorts:
     Attributes
     ----------
     ages
-        Rows: when they were last known to work, now, and at each horizon. None is past the warranty.
+        Rows: when last known to work, now, and at each horizon. All stop at the warranty.
     stress
         None for the use condition.
     factor
@@ -176,7 +176,7 @@ def _steps(cohorts: _Cohorts, typical: Series) -> list[list[Array]]:
         inner = []
         if len(typical.laws) > 1:
             before, after = (_cumhaz(typical, x).sum(axis=0) for x in (start, end))
-            for gain in _STEPS[_STEPS < (after - before).max()]:
+            for gain in _STEPS[(after - before).max() > _STEPS]:
                 reached = np.exp(typical.system_log_age(np.log(before + gain)))[:, 0]
                 inner.append(np.clip(reached, start, end))
         steps.append([*inner, end])

@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.laws.parameters import Parameters
-from bayesrel.models.spec import spec_of
+from bayesrel.models.build import describe
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import posterior_of
@@ -63,7 +63,7 @@ def believing():
     """A fit whose posterior is given, with no sampling. A value may have a last axis of draws."""
 
     def fit(model, draws=4, **values):
-        spec, linked = spec_of(model), {}
+        spec, linked = describe(model), {}
         for name, declared in spec.declared.items():
             x = declared.link.forward(np.array(values[name], dtype=float))
             x = x if np.ndim(x) > len(declared.dims) else np.array(x)[..., None]

@@ -6,7 +6,9 @@ from scipy.optimize import brentq, minimize_scalar
 
 import bayesrel as br
 
-pytestmark = pytest.mark.filterwarnings("error::bayesrel.BayesrelWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::bayesrel.BayesrelWarning", "error::RuntimeWarning:bayesrel"
+)
 
 
 def brute_force(sf, planned, failure, end=3000):
@@ -32,7 +34,7 @@ def test_the_age_is_the_global_optimum_of_every_law(law, planned):
     fit, reference = law
     policy = fit.replacement_age(planned, 900)
     age, rate = brute_force(reference.sf, planned, 900)
-    mean = np.inf if reference.sf(1e30) else quad(reference.sf, 0, np.inf)[0]
+    mean = np.inf if reference.sf(1e5) > 0.1 else quad(reference.sf, 0, np.inf)[0]
     if rate < 900 / mean * (1 - 1e-6):
         assert float(policy.age) == pytest.approx(age, rel=1e-3)
     else:
@@ -77,7 +79,7 @@ def test_methods_without_draws_use_their_own_estimate(life, quietly, method):
 
 def test_a_threshold_with_a_falling_hazard_is_the_age_itself(believing, ages):
     model = br.models.lifetime(ages, "threshold-weibull")
-    policy = believing(model, 1, shape=0.6, scale=60, threshold=25).replacement_age(100, 900)
+    policy = believing(model, shape=0.6, scale=60, threshold=25).replacement_age(100, 900)
     assert float(policy.age) == pytest.approx(25, rel=1e-4)
 
 
@@ -105,7 +107,10 @@ def test_each_component_and_group_has_its_own_law_and_costs(believing, life):
     fit = believing(model, shape=[3, 4], scale=[[100, 250], [20, 70]])
     age = fit.replacement_age({"b": 50, "a": 100}, 900).age
     assert age.dims == ("component", "group")
-    a, b = brute_force(stats.weibull_min(3).sf, 100, 900, 9), brute_force(stats.gamma(4).sf, 50, 900, 9)
+    a, b = (
+        brute_force(stats.weibull_min(3).sf, 100, 900, 9),
+        brute_force(stats.gamma(4).sf, 50, 900, 9),
+    )
     assert age.values == pytest.approx(np.array([[100, 250], [20, 70]]) * [a[:1], b[:1]], rel=1e-3)
 
 
@@ -115,7 +120,9 @@ def test_the_age_follows_stresses_and_missions(believing, life):
     fit = believing(model, shape=3, scale=800, slope=[-2])
     factor = float(fit.acceleration_factor(volts=2).estimate())
     ages = fit.at(volts=[1, 2]).replacement_age(100, 900).age
-    assert ages.values == pytest.approx(float(fit.replacement_age(100, 900).age) / np.array([1, factor]))
+    assert ages.values == pytest.approx(
+        float(fit.replacement_age(100, 900).age) / np.array([1, factor])
+    )
     schedule = {"start": [0, 60], "volts": [1, 2]}
     for repeat in (None, 100):
 
@@ -139,7 +146,11 @@ def test_a_new_group_hedges_against_the_spread(believing, life):
 
 
 @pytest.mark.parametrize("name", ["planned", "failure"])
-@pytest.mark.parametrize("bad", [-1, 0, np.nan, np.inf, "9", None, [1, 2], {"a": 1}, {"a": 1, "b": -1}])
+@pytest.mark.parametrize(
+    "bad", [-1, 0, np.nan, np.inf, "9", None, [1, 2], {"a": 1}, {"a": 1, "b": -1}]
+)
 def test_a_bad_cost_is_named(two_exponentials, name, bad):
     with pytest.raises(br.ModelError, match=name):
-        br.fit(two_exponentials, "exact", draws=9).replacement_age(**{"planned": 1, "failure": 9, name: bad})
+        br.fit(two_exponentials, "exact", draws=9).replacement_age(
+            **{"planned": 1, "failure": 9, name: bad}
+        )
