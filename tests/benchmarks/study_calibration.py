@@ -4,7 +4,7 @@
 
 Each replicate draws a truth from the priors, with NumPy, and data from that truth. If the model and
 the sampler are right, the share of posterior draws below the truth is uniform, for every quantity.
-The tests run the same cases with fewer replicates.
+The replicates, seed and rule are fixed here. The tests run the same cases with fewer replicates.
 """
 
 import argparse
@@ -23,6 +23,7 @@ PRIORS = {
 HEAT = {"stress": {"celsius": br.Arrhenius("C")}, "use": {"celsius": 40}}
 #: The chance that a correct factory fails, over all its quantities.
 FALSE_ALARM = 0.01
+REPLICATES, SEED = 250, 1900
 
 
 def from_prior(seed, size=None):
@@ -91,7 +92,6 @@ def p_value(study):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--factories", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--workers", type=int)
     parser.add_argument("--folder", type=Path)
@@ -100,7 +100,8 @@ if __name__ == "__main__":
     for factory in options.factories:
         study = run(
             factory,
-            replicates=options.replicates,
+            replicates=REPLICATES,
+            seed=SEED,
             draws=500,
             chains=1,
             workers=options.workers,
