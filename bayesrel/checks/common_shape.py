@@ -145,7 +145,9 @@ def shape_check(spec: Spec) -> ShapeCheck:
     df = len(rows) * (int(counted.sum()) - 1)
     labels = [_label(spec, climb.slots[i]) for i in rows]
     table = _table(each, rows, labels, names, failures, counted)
-    return ShapeCheck(table, statistic, df, float(chdtrc(df, statistic)), _by=groups and groups.by)
+    return ShapeCheck(
+        table, statistic, df, float(chdtrc(df, statistic)), _by=groups.by if groups else None
+    )
 
 
 def _label(spec: Spec, slot: Any) -> str:
@@ -174,7 +176,7 @@ def _table(
 
 
 def applies(spec: Spec) -> bool:
-    """Whether the model estimates one shape for some groups or planned levels, and can be tested."""
+    """Whether the model has one shape for some groups or planned levels, and can be tested."""
     groups, stresses = spec.design.groups, spec.stresses
     if not any(s.parameter == "shape" and s.place("group") is None for s in spec.free):
         return False

@@ -63,9 +63,9 @@ def _failed_prediction(check: Check) -> list[str]:
         plain(row[name], 3 if row[name] < 1000 else 9) for name in ("lower", "upper", "observed")
     )
     return [
-        f"The model fails its predictive check. For ages {place.replace(chr(10), ': ')}, it predicts "
-        f"{low} to {high} {check.what}, and the data have {seen}. Try other families with "
-        "br.compare_families, or look for a second failure mode or a mixed population."
+        f"The model fails its predictive check. For ages {place.replace(chr(10), ': ')}, it "
+        f"predicts {low} to {high} {check.what}, and the data have {seen}. Try other families "
+        "with br.compare_families, or look for a second failure mode or a mixed population."
     ]
 
 
@@ -133,9 +133,9 @@ def _better_law(evidence: Evidence) -> list[str]:
     others = ", ..." * (len(arguments_of(spec.likelihood)) > 1)
     return [
         f"The family doesn't fit these data: with {names[1]} in place of {names[0]}, the "
-        f"log-likelihood is higher by {best.loglik - own.loglik:,.1f}, and the answers differ, most "
-        f"of all beyond the data. Fit br.models.{spec.factory}(data, family={family!r}{others}), "
-        "or rank the laws with br.compare_families."
+        f"log-likelihood is higher by {best.loglik - own.loglik:,.1f}, and the answers differ, "
+        f"most of all beyond the data. Fit br.models.{spec.factory}(data, family={family!r}"
+        f"{others}), or rank the laws with br.compare_families."
     ]
 
 

@@ -16,7 +16,7 @@ _MOST_TRIED = 6
 
 
 def warnings(evidence: Evidence) -> list[str]:
-    """Under right truncation, a scale with no upper bound; in a defective law, likewise its share."""
+    """A scale with no upper bound under right truncation, or likewise a defective law's share."""
     spec, typical = evidence.spec, evidence.typical.take(0)
     truncated = np.isfinite(getattr(spec.data, "cutoff", np.inf)).any()
     slots = [

@@ -40,7 +40,7 @@ def repeated(evidence: Evidence) -> list[str]:
         return []
     spec = evidence.spec
     draws = evidence.sample if len(spec.free) < _MANY else evidence.plausible(500)
-    # A spread that the groups say little of, or a threshold that may be 0, is a finding, not a fault.
+    # A spread or a threshold that the data say little of is a finding, not a fault.
     slots = [
         s
         for s in spec.free
@@ -72,7 +72,7 @@ def _surprise(slot: Slot, value: float) -> tuple[float, float]:
 
 
 def conflicts(evidence: Evidence, *, extended: bool) -> list[str]:
-    """A warning of each prior or fixed value, the user's or the default, that the data contradict."""
+    """A warning of each prior or fixed value, default or not, that the data contradict."""
     spec, typical = evidence.spec, evidence.typical.take(0)
     used = [s for s in spec.slots if s.fixed or (s.prior and not isinstance(evidence, PlugIn))]
     used = [slot for slot in used if not slot.members][:_MANY]

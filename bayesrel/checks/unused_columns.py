@@ -32,7 +32,7 @@ def _candidates(spec: Spec) -> dict[str, tuple[Array, pd.Index]]:
 
 
 def warnings(evidence: Evidence) -> list[str]:
-    """A log-rank kind of test, of each level's failures against those that the fit expects there."""
+    """A log-rank kind of test: each level's failures against those that the fit expects."""
     spec, columns = evidence.spec, _candidates(evidence.spec)
     residuals = spec.likelihood.residuals(evidence.typical.take(0)) if columns else None
     if residuals is None:

@@ -34,14 +34,11 @@ def through_fewer_rows(
         values = plausible(result)
         missed = likelihood.totals(values) - fewer.totals(values)
         if (error := np.ptp(missed)) <= TOLERANCE:
-            return (
-                result,
-                [
-                    f"The {rows:,} distinct rows were condensed into {len(fewer.weights):,} weighted "
-                    f"ones{', after refining' * bool(fineness)}. At {values.size} plausible values, "
-                    f"the difference from the full log-likelihood varied by {error:.1g}."
-                ],
-                missed,
+            note = (
+                f"The {rows:,} distinct rows were condensed into {len(fewer.weights):,} weighted "
+                f"ones{', after refining' * bool(fineness)}. At {values.size} plausible values, "
+                f"the difference from the full log-likelihood varied by {error:.1g}."
             )
+            return result, [note], missed
         notes = [f"Condensed rows strayed from the full likelihood, so all {rows:,} were used."]
     return attempt(likelihood), notes, None

@@ -85,7 +85,8 @@ def _integrate(series: Series, edges: Array, log_integrand: Callable[..., Array]
     """log ∫ exp(log_integrand(the series, x)) dx over the panels."""
     few_breaks = series.breaks is not None and len(series.breaks) < 30
     nodes, weights = unit_rule(_PANEL_NODES * (3 if few_breaks else 1), few_breaks)
-    wide, panels = series.widened(), []
+    wide = series.widened()
+    panels: list[Array] = []
     for i in range(edges.shape[-1] - 1):
         width = edges[..., i + 1 : i + 2] - edges[..., i : i + 1]
         if width.any() or not panels:

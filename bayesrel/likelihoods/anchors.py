@@ -29,7 +29,7 @@ def reached(records: Records) -> Array:
 
 
 def _busiest(records: Records) -> Records:
-    """The records at the stress level with the most failures, of those where any age was reached."""
+    """The records at the level with the most failures, of those where any age was reached."""
     if not len(records.stress):
         return records
     levels, ages = records.levels, reached(records)

@@ -126,7 +126,7 @@ def _one_level(
 
 
 def _window(design: Design, records: Records, j: int) -> tuple[Array, Array]:
-    """In each cell, the oldest age that component j survived, and the earliest that it failed by."""
+    """By cell, the oldest age that component j survived, and the earliest that it failed by."""
     own, cells = records.own[j], records.cells
     # Where only a share can fail, a survivor may be one that can't.
     survived = records.lower * own if design.laws[j].has("share") else records.lower
@@ -202,10 +202,10 @@ def _describe(design: Design, records: Records, j: int, where: str) -> Obstacle 
         earlier = f"no earlier one is surely that{whose}" if whose else "none came earlier"
         return Obstacle(
             f"{counts[cell]:.0f} failures are tied at {age:g}, the oldest age reached, and "
-            f"{earlier}. As the shape {way}, the likelihood has a spike at that tie, so {verdict}: don't trust any "
-            "answer near that age. If they were found at an inspection, give them as an interval "
-            f"from the one before, such as ({before:g}, {age:g}], in the columns lower and upper. "
-            "Otherwise fix the shape in priors=.",
+            f"{earlier}. As the shape {way}, the likelihood has a spike at that tie, so "
+            f"{verdict}: don't trust any answer near that age. If they were found at an "
+            f"inspection, give them as an interval from the one before, such as ({before:g}, "
+            f"{age:g}], in the columns lower and upper. Otherwise fix the shape in priors=.",
             fatal=own,
             misleading=True,
         )
@@ -213,7 +213,8 @@ def _describe(design: Design, records: Records, j: int, where: str) -> Obstacle 
         return None
     return Obstacle(
         f"All the failures{whose}{where} may have come at one age, which no unit is known to have "
-        f"outlived. The likelihood is flat or keeps rising as the shape {way}, so {verdict}. Inspect more often, or give the shape an informed prior or a "
-        "fixed value, as in priors={'shape': 2}.",
+        f"outlived. The likelihood is flat or keeps rising as the shape {way}, so {verdict}. "
+        "Inspect more often, or give the shape an informed prior or a fixed value, as in "
+        "priors={'shape': 2}.",
         misleading=True,
     )

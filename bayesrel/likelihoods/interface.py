@@ -160,7 +160,7 @@ class Likelihood(ABC):
         return type(self)(self.data, design, **self.settings)
 
     def by_row(self, design: Design) -> "Likelihood":
-        """`under` a design whose groups are the entries of `extra`, with one observed value each."""
+        """`under` a design whose groups are the entries of `extra`, each an observed value."""
         return self.under(design)
 
     @cached_property
@@ -241,8 +241,8 @@ class Likelihood(ABC):
         """The pairs of components whose lives the data may exchange, the worst first."""
         return []
 
-    def own_failures(self) -> tuple[NDArray[np.float64], float] | None:
-        """The failures that only each component can explain, and all failures.
+    def own_failures(self) -> tuple[Array, Array] | None:
+        """The failures that only each component can explain, and all failures; both by group.
 
         They decide how fast the likelihood falls as a life grows. None if that isn't known.
         """

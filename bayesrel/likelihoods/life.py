@@ -134,8 +134,8 @@ class LifeLikelihood(Likelihood):
     def rows_of_table(self, sets: Parameters, records: NDArray[np.intp]) -> Array:
         return self.holding(self.records.take(records)).table(sets) if len(records) else []
 
-    def _log_blame(self, parameters: Parameters, block: Arrays) -> Array | None:
-        """Components by records: the log chance of the record's causes, if each was the true one."""
+    def _log_blame(self, parameters: Parameters, block: Arrays) -> Array:
+        """Components by records: the log chance of the report, were each the cause; or None."""
         if "candidates" not in block:
             return None
         return block["candidates"][(..., None) if self.design.holds_several(parameters) else ...]
@@ -220,7 +220,7 @@ class LifeLikelihood(Likelihood):
     def confusable(self) -> list[tuple[int, int]]:
         return identifiability.confusable(self.records)
 
-    def own_failures(self) -> tuple[NDArray[np.float64], float] | None:
+    def own_failures(self) -> tuple[Array, Array]:
         records = self.records
         # As a life grows, the likelihood of a row with a cutoff doesn't fall at all.
         units = records.units * (1 if records.cutoff is None else np.isinf(records.cutoff))

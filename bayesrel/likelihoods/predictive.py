@@ -116,7 +116,8 @@ def accumulated(design: Design, records: Records, edges: Array, draws: Parameter
     for edge in edges:
         reached = own(np.clip(cumhaz(np.array([edge])), entry, last))
         into = np.maximum(reached - lower, 0)
-        share, within = np.broadcast_to((records.upper <= edge)[:, None], width.shape), 0.0
+        share = np.broadcast_to((records.upper <= edge)[:, None], width.shape)
+        within: Array = 0.0
         if width.any():
             share = np.where(width > 0, np.expm1(-into) / np.expm1(-width), share)
             within = np.where(width > 0, share - np.nan_to_num(into / np.expm1(width)), 0)

@@ -23,7 +23,7 @@ def biased_masking(design: Design, rows: Records, torn: Array, chances: Array) -
     left = 1 - ((chances > 0) @ units / np.maximum((chances > 0).any(axis=1) @ known, 1))
     variances = (chances * (1 - chances)) @ units * np.maximum(left, 0.05)
     scores = np.maximum(np.abs(found - expected) - 0.5, 0) / np.sqrt(variances + 0.05)
-    tests = max(1, np.count_nonzero(variances) - 1)
+    tests = max(1, int(np.count_nonzero(variances)) - 1)
     if scores.max() < -ndtri(_ALARM / 2 / tests):
         return []
     j = np.argmax(np.where(found > expected, scores, 0))
@@ -47,7 +47,7 @@ def restates_outcome(rows: Records, candidates: Array, codes: Array) -> bool:
             return True
     ages = ops.log(rows.last_seen + 1e-300)
     # Failures may be sorted by age too, with the survivors left in one of their levels or in none.
-    sorted_by_age = np.count_nonzero((failed > 0) & (failed < total)) <= 1
+    sorted_by_age = int(np.sum((failed > 0) & (failed < total))) <= 1
     return _are_bands(ages, codes) or (
         sorted_by_age and _are_bands(ages[rows.failed], codes[rows.failed])
     )

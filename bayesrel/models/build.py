@@ -21,7 +21,7 @@ from bayesrel.models.statements import Cells, law_of, stated
 
 
 class _Kind(NamedTuple):
-    """Slots that are one PyMC variable. It has their parameter's dims if it is the `whole` of it."""
+    """Slots that are one PyMC variable. It has their parameter's dims if it is all of it."""
 
     name: str
     slots: list[Slot]

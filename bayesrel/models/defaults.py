@@ -113,9 +113,9 @@ def _other(likelihood: Likelihood, slot: Slot, law: Law) -> tuple[str, str, Any]
     if slot.members:
         return slot.parameter, "Dirichlet", {"a": [each.prior[1]["a"]] * len(slot.members)}
     # A mode can always shrink onto a few failures, so the data never bound its shape.
-    bounded = each.yielding and slot.place("mode") is None
-    if bounded and likelihood.bounds_shape(tuple(owners(likelihood, slot)), slot.place("group")):
-        return slot.parameter, *each.yielding  # type: ignore[misc]
+    heavy = each.yielding if slot.place("mode") is None else None
+    if heavy and likelihood.bounds_shape(tuple(owners(likelihood, slot)), slot.place("group")):
+        return slot.parameter, *heavy
     return slot.parameter, *each.prior
 
 

@@ -59,7 +59,7 @@ def lifetime(
     >>> sorted(model.named_vars)
     ['life', 'log_cumhaz', 'scale', 'shape']
     """
-    options = {"by": by, "pooling": pooling, "vary": vary}
+    options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary}
     return build(Spec.of("lifetime", life_likelihood("lifetime", data, family, **options), priors))
 
 
@@ -103,7 +103,7 @@ def accelerated(
     >>> model.coords["stress"]
     ('celsius',)
     """
-    options = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
+    options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
     likelihood = life_likelihood(
         "accelerated", data, family, stress=stress or {}, use=use, **options
     )
@@ -149,7 +149,7 @@ def masked_series(
     >>> model.coords["component"]
     ('pump', 'seal')
     """
-    options = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
+    options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
     options |= {"shared_shape": shared_shape, "stress": stress, "use": use, "masking": masking}
     return build(
         Spec.of("masked_series", life_likelihood("masked_series", data, family, **options), priors)
@@ -188,8 +188,8 @@ def life_likelihood(
         and len(groups.labels) > 0.3 * data.n_units
     ):
         raise ModelError(
-            f"The column {by!r} has {len(groups.labels):,} values in {len(groups.codes):,} rows, so "
-            "it names units or measures them, and makes no groups. For a measurement, give stress=."
+            f"The column {by!r} has {len(groups.labels):,} values in {len(groups.codes):,} rows, "
+            "so it names or measures units, and makes no groups. For a measurement, give stress=."
         )
     shared_shape = bool(shared_shape) and sum(law.has("shape") for law in laws) > 1
     design = Design(laws, components, stresses_of(**stress), groups, shared_shape)

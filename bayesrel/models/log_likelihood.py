@@ -63,7 +63,8 @@ def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:
     dims, sizes, link = spec.dims(name), spec.packing.sizes[name], spec.declared[name].link
     used = np.zeros(sizes, dtype=bool)
     for slot in (slot for slot in spec.slots if slot.parameter == name):
-        used[(*slot.at, list(slot.members)) if slot.members else slot.at] = True
+        cells: Any = (*slot.at, list(slot.members)) if slot.members else slot.at
+        used[cells] = True
     try:
         table = _table(spec, dims, value)
         if not dims and name == "shape" and table.size == len(spec.laws):
@@ -94,10 +95,10 @@ def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:
 def _table(spec: Spec, dims: tuple[str, ...], value: Any) -> Array:
     """Labelled values in the order of these dims. A cell that is left out is NaN."""
     if isinstance(value, xr.DataArray):
-        labels = {dim: spec.coords[dim] for dim in spec.coords if dim in value.indexes}
-        missing = [dim for dim in dims if dim not in value.dims] if labels else []
-        order = [dim for dim in dims if labels]
-        return value.sel(labels).expand_dims(missing).transpose(*order, ...).to_numpy()
+        known = {dim: spec.coords[dim] for dim in spec.coords if dim in value.indexes}
+        order = dims if known else ()
+        missing = [dim for dim in order if dim not in value.dims]
+        return value.sel(known).expand_dims(missing).transpose(*order, ...).to_numpy()
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         value = value.to_dict()
     if not isinstance(value, Mapping):

@@ -119,14 +119,12 @@ class Spec:
         """What the data can't tell of the free parameters."""
         return self.likelihood.obstacles(self.packing.fixed)
 
-    def in_order(self, parameters: Parameters) -> NDArray[np.intp] | None:
-        """Modes by draws: the mode that belongs in each place, if any can be mistaken for another.
+    def in_order(self, parameters: Parameters) -> NDArray[np.intp]:
+        """Modes by draws: the mode that belongs in each place, in a law that has modes.
 
         Priors that tell like modes apart also name them, and then they stay as they are.
         """
-        law = self.laws[0]
-        if not isinstance(law, Modes):
-            return None
+        law: Any = self.laws[0]
         alike: dict[Any, list[int]] = {}
         for m, part in enumerate(law.parts):
             known = [(s.variable, s.prior) for s in self.slots if s.place("mode") == m]

@@ -115,7 +115,7 @@ class Cells:
         return -self.family.log_time(np.array(slot.b_level), *self.shapes)
 
     def parameter(self, value: Array) -> Array:
-        """The slots' parameter on its link's scale, given their variable; or for `CUMHAZ`, its log."""
+        """The parameter on its link's scale, given the slots' variable; for `CUMHAZ`, its log."""
         slot = self.slots[0]
         if slot.variable in (LOG_CUMHAZ, CUMHAZ):
             return self.scale_at(value)

@@ -119,7 +119,7 @@ class Fitted(Life):
         return self._viewed(self._questions.view.under(schedule, repeat))
 
     def new_group(self) -> Self:
-        """The same fit for a group not yet seen, with the spread between groups: partial pooling."""
+        """The same fit for a group not yet seen, under partial pooling, with the groups' spread."""
         return self._viewed(self._questions.view.of_new_group())
 
     def _viewed(self, view: View) -> Self:

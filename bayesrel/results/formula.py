@@ -52,7 +52,7 @@ class Formula:
     is_life
         Whether it is a time, in proportion to the scale.
     reach
-        Like `function`, but the log of the age that an element is about, over the oldest in the data.
+        Like `function`, but the log of the age that an element is about, over the data's oldest.
     sources
         Formulas that it is a sum or multiple of, each with the places of its elements in this one.
     """

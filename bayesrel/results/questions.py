@@ -111,7 +111,8 @@ class Questions:
             raise ModelError(f"The model has no parameter {name!r}. It has {known}.")
         declared = spec.declared[name]
         dims = [dim for dim in declared.dims if not (dim == "group" and view.new_group)]
-        axes, coords = {dim: spec.coords[dim] for dim in dims}, {}
+        axes = {dim: spec.coords[dim] for dim in dims}
+        coords: dict[str, Any] = {}
         stretched = declared.is_age and (view.stress or view.mission)
         if stretched:
             seen, coords = view.axes

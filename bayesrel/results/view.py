@@ -1,4 +1,4 @@
-"""The conditions that a fit is asked about: some stresses or a mission, in its groups or a new one."""
+"""What a fit is asked about: some stresses or a mission, in its groups or in a new one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -42,12 +42,14 @@ class View:
         if len(mission.labels) > 1:
             raise ModelError(f"under takes one schedule, and this has {len(mission.labels)}.")
         last = mission.starts[mission.starts < NEVER].max()
-        if repeat is not None and not (isinstance(repeat, Real) and last < repeat < np.inf):
+        if repeat is not None and not (isinstance(repeat, Real) and last < float(repeat) < np.inf):
             raise ModelError(
                 f"repeat is the length of the cycle, so it must be above the last step's start, "
                 f"{last:g}. Got {repeat!r}."
             )
-        return replace(self, stress={}, mission=mission, repeat=repeat and float(repeat))
+        return replace(
+            self, stress={}, mission=mission, repeat=None if repeat is None else float(repeat)
+        )
 
     def of_new_group(self) -> "View":
         """The same for a group that has no data."""

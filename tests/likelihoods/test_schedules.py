@@ -92,7 +92,7 @@ def test_one_step_is_the_constant_stress(life):
 
 @pytest.fixture(scope="module")
 def two_steps(life):
-    """Three failures in 45 hours on test at the first step, the last at its very end; then four in 9."""
+    """Three failures in 45 hours on test, the last at the first step's end; then four in 11."""
     data = life(time=[2.0, 3, 5, 5.5, 6, 6.5, 7, 7], event=[1] * 7 + [0], count=[1] * 7 + [3])
     steps = pd.DataFrame({"start": [0, 5], "load": [1, 2]})
     return br.models.accelerated(

@@ -94,8 +94,8 @@ class Evidence:
         return self.spec.parameters(self.stored["best"][:, None])
 
     @property
-    def covariance_of_free(self) -> Array | None:
-        """The covariance of the free vector, if the method has one."""
+    def covariance_of_free(self) -> Array:
+        """The covariance of the free vector, or None if the method has none."""
         return self.stored.get("covariance")
 
     @property
