@@ -7,6 +7,7 @@ from bayesrel.reports.plots.causes import cause_probabilities, relative_risk
 from bayesrel.reports.plots.checks import predictive_check, prior_posterior
 from bayesrel.reports.plots.comparisons import coverage, linex, methods
 from bayesrel.reports.plots.curves import hazard, reliability
+from bayesrel.reports.plots.decisions import cost_rate, returns
 from bayesrel.reports.plots.groups import forest
 from bayesrel.reports.plots.logs import events, mean_cumulative
 from bayesrel.reports.plots.probability_paper import probability
@@ -14,6 +15,7 @@ from bayesrel.reports.plots.stress import life_stress
 
 __all__ = [
     "cause_probabilities",
+    "cost_rate",
     "coverage",
     "events",
     "forest",
@@ -27,4 +29,5 @@ __all__ = [
     "probability",
     "relative_risk",
     "reliability",
+    "returns",
 ]

@@ -34,9 +34,8 @@ def cost_rate(replacement: Replacement, ax: Axes | None = None, *, prob: float =
 
     Examples
     --------
-    >>> from bayesrel.reports.plots.decisions import cost_rate
     >>> fit = br.fit(br.models.lifetime(br.example("pumps")), "mle")
-    >>> cost_rate(fit.replacement_age(planned=100, failure=900)).get_xlabel()
+    >>> br.plots.cost_rate(fit.replacement_age(planned=100, failure=900)).get_xlabel()
     'Age at planned replacement (hours)'
     """
     if not isinstance(replacement, Replacement):
@@ -110,10 +109,9 @@ def returns(
 
     Examples
     --------
-    >>> from bayesrel.reports.plots.decisions import returns
     >>> data = br.read_life_data({"days": [90, 200], "event": [1, 0], "count": [20, 980]})
     >>> fit = br.fit(br.models.lifetime(data, family="exponential"), "exact", seed=1)
-    >>> returns(fit, horizons=[30, 60, 90]).get_xlabel()
+    >>> br.plots.returns(fit, horizons=[30, 60, 90]).get_xlabel()
     'Time from now (days)'
     """
     past = _past_returns(outcome_of(fit).evidence.spec.data)
