@@ -136,7 +136,12 @@ class Plan:
         for name in case.parameters if self.quantities is None else ():
             if name in case.true.unknown:
                 raise _no_true_value(name)
-        formulas = self.formulas(case.true.fit, case)
+        try:
+            formulas = self.formulas(case.true.fit, case)
+        except ModelError as error:
+            # The truth lacks these, and its own words would deny that the model has them.
+            lacking = [x for x in case.true.unknown if f"no parameter {x!r}" in str(error)]
+            raise (_no_true_value(lacking[0]) if lacking else error) from None
         for name, f in formulas.items():
             unknown = f.name in (*case.true.unknown, "cause probability")
             if unknown or np.isnan(case.true.values(f)).any():

@@ -140,9 +140,9 @@ class TrueFit:
             first = self._shaped[0] if own == "shape" else 0
             found[name] = x if "component" in each.dims else x[first]
         found = found.take(None)
-        order = self._model.in_order(found) if spec.laws == self._model.laws else None
-        if order is None:
+        if "mode" not in spec.coords or spec.laws != self._model.laws:
             return found
+        order = self._model.in_order(found)
         return Parameters({name: np.take_along_axis(x, order, 0) for name, x in found.items()})
 
     def _masking(self) -> Array:

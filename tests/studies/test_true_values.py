@@ -123,6 +123,12 @@ def test_a_model_that_isnt_the_simulated_law_has_no_true_parameters():
             {"n": 30, "shape": 2, "scale": 9},
             model=lambda x: br.models.lifetime(x, "defective-weibull"),
         )
+    with pytest.raises(br.ModelError, match="'share' has no one true value"):
+        study(
+            {"n": 30, "shape": 2, "scale": 9},
+            model=lambda x: br.models.lifetime(x, "defective-weibull"),
+            quantities={"share": lambda fit: fit.parameter("share")},
+        )
     with pytest.raises(br.ModelError, match="simulated with the repairs of minimal_repair"):
         study(
             {"n": 9, "end": 9, "shape": 2, "scale": 9},
