@@ -1,4 +1,5 @@
 import json
+import math
 import subprocess
 import sys
 
@@ -35,6 +36,12 @@ def test_the_demo_is_simulated_and_says_so(capsys):
             "slope[celsius]",
         ),
         ("engines", ["--sockets", "12"], "shape"),
+        (
+            "capacitors",
+            ["--by", "celsius", "--vary", "shape,scale", "--pooling", "none"],
+            "shape[85]",
+        ),
+        ("pumps", ["--candidates", "none", "--family", "defective-weibull"], "share"),
     ],
 )
 def test_the_factory_follows_from_the_file_and_flags(csv, tmp_path, capsys, name, flags, row):
@@ -51,7 +58,13 @@ def test_the_factory_follows_from_the_file_and_flags(csv, tmp_path, capsys, name
         ("pumps", ["--family", "weibul"], "weibull"),
         ("pumps", ["--sockets", "3"], "fleet log"),
         ("pumps", ["--save", "no/such/folder/fit.nc"], "folder"),
-        ("engines", [], "--sockets"),
+        ("pumps", ["--planned", "100"], "go together"),
+        ("pumps", ["--planned", "-1", "--failure", "9"], "--planned must"),
+        ("pumps", ["--horizon", "30,soon"], "'soon'"),
+        ("pumps", ["--pooling", "none"], "--by"),
+        ("pumps", ["--family", "best", "--method", "lindley"], "ranked by"),
+        ("capacitors", ["--masking", "by_cause"], "--candidates"),
+        ("capacitors", ["--schedule", "steps.csv"], "--stress"),
         ("capacitors", ["--stress", "celsius=arrhenius-c"], "--use"),
         ("capacitors", ["--stress", "celsius=arrhenius", "--use", "celsius=40"], "arrhenius-c"),
         ("capacitors", ["--stress", "celsius=arrhenius-c", "--use", "celsius=warm"], "number"),
@@ -109,3 +122,49 @@ def test_a_warranty_chart_has_flags(tmp_path, capsys):
     flags = ["--warranty-chart", "--shipping", "start", "--warranty", "2"]
     assert main(["check", str(path), *flags]) == 0
     assert "150 units, 6 failures" in capsys.readouterr().out
+
+
+def printed(capsys, *flags):
+    assert main(["fit", *map(str, flags), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_the_best_family_is_ranked_first_and_fitted(tmp_path, capsys):
+    lives = {"family": "lognormal", "shape": 1, "scale": {"a": 100, "b": 150}}
+    br.simulate.masked_series(1000, **lives, seed=1).to_csv(path := tmp_path / "a.csv")
+    assert main(["fit", str(path), "--family", "best", "--method", "mle"]) == 0
+    out = capsys.readouterr().out
+    assert out.splitlines()[2].startswith("lognormal")
+    assert "masked_series (lognormal) by mle" in out
+
+
+def test_schedules_and_masking_have_flags(tmp_path, capsys):
+    (steps := tmp_path / "steps.csv").write_text("start,volts\n0,20\n50,40\n")
+    options = {"stress": {"volts": "inverse-power"}, "use": {"volts": 10}, "schedule": steps}
+    truth = {"family": "exponential", "scale": {"a": 900, "b": 700}, "slope": 2}
+    data = br.simulate.accelerated(None, 300, masked=0.4, confirmed=0.5, seed=1, **truth, **options)
+    data.to_csv(path := tmp_path / "a.csv")
+    flags = ["--stress", "volts=inverse-power", "--use", "volts=10", "--masking", "by_cause"]
+    found = printed(
+        capsys, path, "--family=exponential", "--method=mle", "--schedule", steps, *flags
+    )
+    model = br.models.masked_series(data, "exponential", masking="by_cause", **options)
+    assert found["loglik"] == pytest.approx(br.fit(model, "mle").loglik)
+
+
+def test_costs_put_the_decision_first(csv, capsys):
+    flags = ["--method", "mle", "--planned", "seal=100,bearing=50,impeller=80", "--failure", "900"]
+    assert main(["fit", csv("pumps"), *flags]) == 0
+    assert capsys.readouterr().out.startswith("Replacement by mle")
+    fit = br.fit(br.models.masked_series(br.example("pumps")), "mle")
+    age = float(fit.replacement_age(100, 900).age.sel(component="seal"))
+    assert printed(capsys, csv("pumps"), *flags)["replacement"]["seal"]["age"] == pytest.approx(age)
+
+
+def test_a_forecast_takes_horizons_a_warranty_and_shipments(tmp_path, capsys):
+    (path := tmp_path / "a.csv").write_text("days,event,count\n50,1,100\n100,0,950\n")
+    flags = ["--horizon", "30,900", "--warranty", "200", "--shipments", "40=1000", "--seed", "1"]
+    found = printed(capsys, path, "--family=exponential", "--method=exact", *flags)["forecast"]
+    # The rate is about 0.001 a day. Old units have 100 days of cover left, and new ones 200.
+    expected = [950 * -math.expm1(-0.03), 950 * -math.expm1(-0.1) + 1000 * -math.expm1(-0.2)]
+    assert [row["estimate"] for row in found.values()] == pytest.approx(expected, rel=0.03)

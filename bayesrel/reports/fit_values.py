@@ -48,6 +48,7 @@ def trusted(quantity: Quantity, loss: Loss) -> Array:
     return values
 
 
+@np.errstate(all="ignore")
 def linex_scale(quantity: Quantity) -> Array:
     """For each element, a c that moves its estimate by about half a standard deviation."""
     formula, evidence = parts(quantity)

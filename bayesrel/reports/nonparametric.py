@@ -18,7 +18,7 @@ _TOLERANCE = 1e-8
 _NO_FAILURE = 1e-4
 _MAX_ITERATIONS, _MAX_WORK = 20_000, 50_000_000
 # Past this many distinct ages, they are rounded up to a grid that is finer than a plot can show.
-_MOST_AGES, _GRID, _GRID_FOR_INTERVALS = 50_000, 500, 80
+_MOST_AGES, _GRID, _GRID_FOR_INTERVALS = 50_000, 300, 40
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Steps:
         Its value after each cell, and the number of failures there.
     start, end
         The ages between which some unit was always under observation.
+    cumhaz
+        Nelson and Aalen's cumulative hazard after each cell.
     """
 
     left: Array
@@ -39,6 +41,7 @@ class Steps:
     failures: Array
     start: float
     end: float
+    cumhaz: Array = None
 
 
 def product_limit(records: Records, shares: Array | None = None, cause: int = 0) -> Steps:
@@ -75,6 +78,7 @@ def product_limit(records: Records, shares: Array | None = None, cause: int = 0)
         deaths[cause, kept],
         float(ages[start // 2]),
         float(ages[end // 2]),
+        np.cumsum(own * watched)[kept],
     )
 
 
@@ -108,9 +112,15 @@ def _axis(records: Records) -> Array:
         return ages
     size = _GRID_FOR_INTERVALS if records.bracketed.any() else _GRID
     failures = np.sort(np.append(records.upper[records.failed], ages[-1]))
-    spreads = [np.linspace(1, len(failures), size), np.geomspace(1, len(failures), size)]
-    even = ages[np.linspace(0, len(ages) - 1, size).astype(int)]
-    return np.union1d(even, failures[np.round(spreads).astype(int).ravel() - 1])
+
+    def spread(values: Array) -> Array:
+        """Closer at either end, where a few units move the curve most."""
+        count, near = len(values), np.geomspace(1, len(values), size)
+        return values[
+            np.round([np.linspace(1, count, size), near, count + 1 - near]).astype(int) - 1
+        ]
+
+    return np.union1d(spread(ages), spread(failures))
 
 
 def _cells(starts: Array, ends: Array) -> tuple[Array, Array]:

@@ -26,14 +26,14 @@ class Observed:
         The reliability at ``steps.start``: 1, or under late entry, the fit's.
     remarks
         Each way in which it leans on the fit, or on only some of the data.
-    reversed
-        Whether it was found with time reversed, as cutoffs call for.
+    estimator
+        Its name where all ages are exact.
     """
 
     steps: Steps
     level: float
     remarks: tuple[str, ...]
-    reversed: bool = False
+    estimator: str = "Kaplan–Meier"
 
     @property
     def exact(self) -> bool:
@@ -43,7 +43,7 @@ class Observed:
     @property
     def name(self) -> str:
         """The estimator's name."""
-        return "Turnbull" if not self.exact else "Lynden-Bell" if self.reversed else "Kaplan–Meier"
+        return self.estimator if self.exact else "Turnbull"
 
     @property
     def reliability(self) -> Array:
@@ -104,14 +104,18 @@ def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) ->
             f"curve at {wording.number(steps.end)}, and checks its shape alone."
         )
         steps = replace(steps, survival=1 - failed * (1 - steps.survival))
-        return Observed(steps, 1.0, tuple(remarks), reversed=True)
+        return Observed(steps, 1.0, tuple(remarks), "Lynden-Bell")
     steps, level = product_limit(records, shares, component or 0), 1.0
     if steps.start > 0:
         level = _fitted(fit, component, steps.start)
         remarks.append("Units entered late, so it starts on the fitted curve, once enough had.")
     if steps.end < records.last_seen[records.last_seen > records.entry].max():
         remarks.append(f"It stops at {wording.number(steps.end)}, after which no unit was watched.")
-    return Observed(steps, level, tuple(remarks))
+    if fit_values.kind_of(fit).renews:
+        return Observed(steps, level, tuple(remarks))
+    # A repaired system stays at risk, so that even one alone gives the whole curve.
+    steps = replace(steps, survival=np.exp(-steps.cumhaz))
+    return Observed(steps, level, tuple(remarks), "Nelson–Aalen")
 
 
 def _fitted(fit: Fitted, component: int | None, age: float) -> float:

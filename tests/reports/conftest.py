@@ -1,5 +1,7 @@
-"""Fits that the tests of plots and reports share. Only one of them compiles anything."""
+"""Fits that the tests of plots and reports share. Few of them compile anything."""
 
+import re
+from html import unescape
 from html.parser import HTMLParser
 
 import matplotlib
@@ -11,6 +13,7 @@ from bayesrel.fitting import run
 
 matplotlib.use("Agg")
 
+STEPS = {"start": [0, 300, 600], "celsius": [80, 100, 120]}
 AWKWARD = {"bearing": "<b>$5 & $6", "impeller": "_spare", "seal": "轴承 $\\frac$"}
 
 
@@ -30,7 +33,43 @@ def fits():
     ]
     survivors = br.simulate.lifetime(20, shape=2, scale=1e6, censor_time=100, seed=1)
     awkward = br.read_life_data(frame, time="<i>$t$")
+    rare = br.simulate.lifetime(
+        4000, family="defective-weibull", shape=0.6, scale=30, share=0.01, censor_time=1400, seed=1
+    )
+    lives = {"A": {"scale": 300}, "B": {}, "C": {}, "D": {}, "E": {}}
+    sites = br.simulate.lifetime(40, shape=2, scale=1000, groups=lives, by="site", seed=1)
+    two = br.simulate.masked_series(
+        80, shape=2, scale={"a": 100, "b": 130}, masked=0.4, groups=2, seed=1
+    )
+    steps = br.simulate.accelerated(
+        None, 200, shape=2, scale=2e4, slope=0.6, schedule=STEPS, seed=1, **stress
+    )
+    biased = br.simulate.masked_series(
+        600, shape=2, scale={"a": 100, "b": 100}, masked={"a": 0.7, "b": 0.1}, confirmed=0.2, seed=1
+    )
+    mixed = br.simulate.lifetime(
+        300,
+        family="mixture-weibull-weibull",
+        shape=[2, 6],
+        scale=[20, 300],
+        weight=[0.3, 0.7],
+        seed=1,
+    )
+    late = br.simulate.lifetime(
+        200, family="threshold-weibull", shape=3, scale=80, threshold=100, seed=1
+    )
     recipes = {
+        "beyond": lambda: run(br.models.lifetime(rare), "mle"),
+        "defective": lambda: run(br.models.lifetime(rare, "defective-weibull"), "mle"),
+        "threshold": lambda: run(br.models.lifetime(late, "threshold-weibull"), "mle"),
+        "mixture": lambda: run(br.models.lifetime(mixed, "mixture-weibull-weibull"), "mle"),
+        "unpooled": lambda: run(br.models.lifetime(sites, by="site", pooling="none"), "mle"),
+        "pooled": lambda: run(br.models.lifetime(sites, by="site"), seed=1, draws=300),
+        "new group": lambda: made["pooled"].new_group(),
+        "series in groups": lambda: run(br.models.masked_series(two, by="group"), "mle"),
+        "steps": lambda: run(br.models.accelerated(steps, schedule=STEPS, **stress), "mle"),
+        "mission": lambda: made["steps"].under({"start": [0, 8], "celsius": [70, 30]}, repeat=24),
+        "by cause": lambda: run(br.models.masked_series(biased, masking="by_cause"), "mle"),
         "nuts": lambda: run(br.models.masked_series(pumps), seed=1, draws=300),
         "mle": lambda: run(br.models.masked_series(pumps), "mle"),
         "lindley": lambda: run(br.models.masked_series(pumps), "lindley"),
@@ -46,7 +85,13 @@ def fits():
         def __missing__(self, name):
             return self.setdefault(name, recipes[name]())
 
-    return Fits()
+    made = Fits()
+    return made
+
+
+def _numbers(text):
+    found = re.findall(r"(?<![\w.])−?\d[\d,]*\.?\d*(?:e−?\d+)?%?", text)
+    return [float(x.replace(",", "").replace("−", "-").replace("%", "e-2")) for x in found]
 
 
 class Page(HTMLParser):
@@ -57,6 +102,21 @@ class Page(HTMLParser):
         self.path, self.tags, self.sections, self.rows, self.plotted = path, [], {}, {}, []
         self._section, self._open = "", []
         self.feed(path.read_text(encoding="utf-8"))
+
+    def row(self, section, name):
+        """The numbers in a table's row."""
+        (cells,) = (cells for cells in self.rows[section] if cells[0] == name)
+        return _numbers(" ".join(cells[1:]))
+
+    def said(self, start):
+        """The numbers in the answer's first paragraph that has these words, from them on."""
+        return _numbers(re.search(f"{re.escape(start)}(.*)", self.sections["answer"])[1])
+
+    @property
+    def leads(self):
+        """The leading paragraphs."""
+        found = re.findall(r'<p class="lead">(.*?)</p>', self.path.read_text(encoding="utf-8"))
+        return [unescape(text) for text in found]
 
     def handle_starttag(self, tag, attrs):
         self.tags.append((tag, dict(attrs)))

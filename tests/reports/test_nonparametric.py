@@ -121,3 +121,41 @@ def test_a_fleets_first_replacements_estimate_a_parts_life():
     fleet = br.simulate.fleet(3000, sockets=3, end=10, shape=3, scale=10, seed=1)
     fit = run(br.models.superposed_renewal(fleet, 3), "mle")
     assert largest_gap(observed(fit), stats.weibull_min(3, scale=10).sf, 9) < 0.03
+
+
+@pytest.mark.parametrize("inspected", [False, True])
+def test_cutoffs_are_allowed_for(inspected):
+    rng = np.random.default_rng(2)
+    life, cutoff = 100 * rng.weibull(2, 20_000), 10.0 * rng.integers(3, 16, 20_000)
+    life, cutoff = life[life < cutoff], cutoff[life < cutoff]
+    ages = (
+        {"lower": life // 10 * 10, "upper": life // 10 * 10 + 10} if inspected else {"time": life}
+    )
+    found = observed(run(br.models.lifetime(data_of(**ages, cutoff=cutoff)), "mle"))
+    # Taken as a complete sample, these would miss by more than 0.2.
+    assert largest_gap(found, stats.weibull_min(2, scale=100).sf, 140) < 0.02
+    assert "cutoffs" in found.remarks[0]
+
+
+def test_the_estimate_under_cutoffs_is_lynden_bells():
+    rng = np.random.default_rng(0)
+    life, cutoff = rng.integers(1, 9, 200), rng.integers(4, 9, 200)
+    life, cutoff = life[life <= cutoff], cutoff[life <= cutoff]
+    kept = [1 - (life == t).sum() / ((life <= t) & (t <= cutoff)).sum() for t in range(2, 9)]
+    fit = run(br.models.lifetime(data_of(time=life, cutoff=cutoff), priors={"scale": 5}), "mle")
+    failed = 1 - observed(fit).steps.survival
+    assert failed[:-1] / failed[-1] == pytest.approx(np.cumprod(kept[::-1])[::-1])
+
+
+def test_cutoffs_on_only_some_rows_leave_the_estimate_out_and_say_so():
+    data = data_of(time=[1, 2, 3, 4, 5], event=[1, 1, 1, 1, 0], cutoff=[6, 6, None, None, None])
+    assert "left out" in observed(run(br.models.lifetime(data), "mle"))
+
+
+def test_many_ages_are_rounded_to_a_grid_with_no_visible_change():
+    rng = np.random.default_rng(0)
+    life, end = rng.weibull(2, 60_000), rng.uniform(0, 2, 60_000)
+    steps = estimate(time=np.minimum(life, end), event=life < end)
+    exact = stats.ecdf(stats.CensoredData.right_censored(np.minimum(life, end), life > end))
+    assert len(steps.right) < 2000
+    assert steps.survival == pytest.approx(exact.sf.evaluate(steps.right), abs=2e-3)

@@ -1,5 +1,6 @@
 import os
 import re
+from html import unescape
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -22,28 +23,22 @@ EVERY = [
     "no failures",
     "accelerated",
     "fleet",
+    *("beyond", "defective", "threshold", "mixture", "unpooled", "pooled", "new group"),
+    *("series in groups", "steps", "mission", "by cause"),
 ]
-
-
-def numbers(text):
-    found = re.findall(r"(?<![\w.])−?\d[\d,]*\.?\d*(?:e−?\d+)?%?", text)
-    return [float(x.replace(",", "").replace("−", "-").replace("%", "e-2")) for x in found]
-
-
-def row(page, section, name):
-    (cells,) = (cells for cells in page.rows[section] if cells[0] == name)
-    return numbers(" ".join(cells[1:]))
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize("name", EVERY)
-def test_every_kind_of_fit_gets_a_whole_self_contained_page(pages, name):
+def test_every_kind_of_fit_gets_a_whole_self_contained_page(fits, pages, name):
     page = pages[name]
-    assert [x for x in list(page.sections)[1:] if x != "biased-masking"] == [
+    listed = re.findall(r"<li>(.*?)</li>", page.path.read_text(encoding="utf-8"))
+    assert [unescape(text) for text in listed] == fits[name].warnings
+    assert [x for x in list(page.sections)[1:] if x not in ("groups", "biased-masking")] == [
         *("answer", "other-families", "plots", "estimates", "other-methods"),
         *("predictive-check", "diagnostics", "priors", "to-reproduce-this"),
     ]
-    assert "B10 life" in page.sections["answer"]
+    assert page.leads
     assert not re.search(r"\b(nan|inf|None)\b", " ".join(page.sections.values()))
     ids = [attrs["id"] for _, attrs in page.tags if "id" in attrs]
     links = [v for _, attrs in page.tags for k, v in attrs.items() if k.endswith(("href", "src"))]
@@ -54,15 +49,15 @@ def test_every_kind_of_fit_gets_a_whole_self_contained_page(pages, name):
 def test_the_answer_has_the_fits_numbers(fits, pages):
     b10, text = fits["nuts"].system.quantile(0.1), pages["nuts"].sections["answer"]
     assert "The weakest component is seal" in text
-    sentence = re.search(r"The B10 life.*", text)[0]
+    numbers = pages["nuts"].said("The B10 life")
     bound = float(b10.interval(kind="lower")[0])
-    assert numbers(sentence) == pytest.approx([float(b10.estimate()), 0.95, bound], rel=0.01)
-    assert numbers(sentence)[-1] <= bound
+    assert numbers == pytest.approx([float(b10.estimate()), 0.95, bound], rel=0.01)
+    assert numbers[-1] <= bound
     assert "simulated" in text
 
 
 def test_the_stated_c_gives_the_stated_linex_estimate(fits, pages):
-    mean, *limits, cautious, c, median = row(pages["nuts"], "estimates", "B10 life [seal]")
+    mean, *limits, cautious, c, median = pages["nuts"].row("estimates", "B10 life [seal]")
     draws = fits["nuts"].quantile(0.1).draws.sel(component="seal").values.ravel()
     assert cautious == pytest.approx(-np.log(np.exp(-c * draws).mean()) / c, rel=5e-3)
     assert [mean, median] == pytest.approx([draws.mean(), np.median(draws)], rel=5e-3)
@@ -72,7 +67,7 @@ def test_the_stated_c_gives_the_stated_linex_estimate(fits, pages):
 
 def test_the_baselines_stand_beside_nuts(fits, pages):
     assert pages["nuts"].rows["other-methods"][0] == ["", "NUTS", "Lindley", "MLE"]
-    shown = row(pages["nuts"], "other-methods", "Shape [seal]")
+    shown = pages["nuts"].row("other-methods", "Shape [seal]")
     shapes = [
         fits[m].parameter("shape").sel(component="seal").estimate() for m in ("lindley", "mle")
     ]
@@ -107,8 +102,8 @@ def test_a_view_is_reported_at_its_own_stresses(fits, write):
     assert "assumes the same failure mechanism" in page.sections["answer"]
     quantity = view.at(celsius=60).reliability(5000)
     expected = [float(quantity.estimate()), *quantity.interval(0.9).values]
-    assert row(page, "estimates", "Reliability at 5,000") == pytest.approx(expected, abs=6e-4)
-    assert row(page, "other-methods", "Reliability at 5,000")[0] == pytest.approx(
+    assert page.row("estimates", "Reliability at 5,000") == pytest.approx(expected, abs=6e-4)
+    assert page.row("other-methods", "Reliability at 5,000")[0] == pytest.approx(
         expected[0], abs=6e-4
     )
 
@@ -116,7 +111,7 @@ def test_a_view_is_reported_at_its_own_stresses(fits, write):
 def test_a_horizon_adds_the_forecast(fits, write):
     page, total = write(fits["exact"], horizon=500, baselines=[]), fits["exact"].forecast(500).total
     expected = [float(total.estimate()), *total.interval().values, int(total.spares())]
-    assert row(page, "forecast", "Total") == pytest.approx(expected, rel=5e-3)
+    assert page.row("forecast", "Total") == pytest.approx(expected, rel=5e-3)
 
 
 def test_users_text_stays_text(fits, pages, write):
@@ -158,7 +153,8 @@ def test_the_printed_calls_give_the_same_fit(fits):
     families = {"a": "weibull", "b": "loglogistic"}
     mixed = run(br.models.masked_series(data, families, priors, **stress), "lindley")
     shared = run(br.models.masked_series(data, shared_shape=True, **stress), "mle")
-    for fit in (mixed.at(celsius=50), shared, fits["exact"], fits["fleet"]):
+    others = "exact", "fleet", "mixture", "unpooled", "mission", "by cause"
+    for fit in (mixed.at(celsius=50), shared, *(fits[name] for name in others)):
         names = {"br": br, "data": fit.data}
         exec(script(fit), names)
         pd.testing.assert_frame_equal(names["fit"].summary(), fit.summary())

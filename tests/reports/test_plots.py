@@ -201,3 +201,73 @@ def test_a_plot_that_cannot_be_drawn_says_why_and_opens_no_figure(
     with pytest.raises(br.ModelError, match=message):
         getattr(br.plots, plot)(fits[name], **options)
     assert plt.get_fignums() == before
+
+
+def drawn(ax, gid):
+    return [each for each in ax.get_children() if each.get_gid() == gid]
+
+
+def test_a_defective_law_bends_to_its_ceiling(fits, ax):
+    fit = fits["defective"]
+    share = float(fit.parameter("share").estimate())
+    t, failed = line(br.plots.probability(fit, ax), "fitted")
+    assert failed == pytest.approx(share * weibull(fit).cdf(t))
+    assert drawn(ax, "ceiling")[0].get_ydata()[0] == pytest.approx(share)
+    assert share < ax.get_ylim()[1] < 3 * share
+
+
+def test_a_mixtures_parts_add_up_to_the_whole(fits, ax):
+    fit = fits["mixture"]
+    t, whole = line(br.plots.probability(fit, ax), "fitted")
+    weight = float(fit.parameter("weight").estimate()[0])
+    assert line(ax, "mode 0")[1] == pytest.approx(weight * weibull(fit, mode=0).cdf(t))
+    assert line(ax, "mode 0")[1] + line(ax, "mode 1")[1] == pytest.approx(whole)
+
+
+def test_step_stress_is_plotted_at_the_equivalent_ages_in_use(fits, ax):
+    fit = fits["steps"]
+    rates = fit.acceleration_factor(celsius=[80, 100, 120]).estimate().values
+    spent = np.clip(np.sort(fit.data.lower)[:, None] - [0, 300, 600], 0, [300, 300, np.inf])
+    br.plots.probability(fit, ax)
+    assert np.asarray(drawn(ax, "observed")[0].get_offsets())[:, 0] == pytest.approx(spent @ rates)
+    assert ax.get_xlabel() == "Equivalent age at use"
+
+
+def test_each_group_has_its_own_curve_over_its_own_data(fits, ax):
+    fit = fits["unpooled"]
+    t, r = line(br.plots.reliability(fit, ax, groups=["C", "A"]), "A")
+    scale = float(fit.parameter("scale").estimate().sel(group="A"))
+    assert r == pytest.approx(
+        stats.weibull_min.sf(t, float(fit.parameter("shape").estimate()), 0, scale)
+    )
+    own = np.sort(fit.data.lower[fit.data.extra["site"] == "A"])
+    assert drawn(ax, "observed")[1].get_xdata()[1:-1] == pytest.approx(own)
+    assert "2 of the 5 groups" in small_print(ax)
+
+
+def test_the_forest_is_in_order_and_ends_with_a_new_group(fits, ax):
+    fit = fits["pooled"]
+    medians = fit.quantile(0.1).draws.median(("chain", "draw")).to_series().sort_values()
+    dots = br.plots.forest(fit, ax).lines[0].get_xdata()
+    assert [text.get_text() for text in ax.get_yticklabels()] == [*medians.index, "a new one"]
+    assert dots == pytest.approx([*medians, np.median(fit.new_group().quantile(0.1).draws)])
+    ends = ax.collections[0].get_segments()[0][:, 0]
+    assert ends == pytest.approx(fit.quantile(0.1).interval().sel(group="A").values)
+
+
+@pytest.mark.parametrize("name", ["series in groups", "mission", "new group", "threshold"])
+def test_every_plot_of_a_fit_draws_or_says_what_it_needs(fits, name):
+    for plot in br.plots.__all__:
+        ax = Figure().subplots()
+        try:
+            assert getattr(br.plots, plot)(fits[name], ax) is ax
+        except br.ModelError:
+            assert plot not in ("reliability", "hazard", "probability", "predictive_check")
+
+
+def test_the_event_chart_draws_only_the_ages_that_were_watched(ax):
+    events = ["Start", "Replacement", "End", "Start", "Overhaul", "End"]
+    log = br.read_fleet_data({"system": ["a"] * 6, "age": [2, 3, 4, 6, 7, 9], "event": events})
+    windows = br.plots.events(log, ax).collections[0].get_segments()
+    assert [window[:, 0].tolist() for window in windows] == [[2, 4], [6, 9]]
+    assert drawn(ax, "overhauls")[0].get_offsets()[0, 0] == 7

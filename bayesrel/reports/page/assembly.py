@@ -1,16 +1,19 @@
 """The findings and the sections, put in order and written out."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesrel.data import counted, replacing
 from bayesrel.decisions import forecast as forecasts
+from bayesrel.decisions.replacement import Costs, replacement_age
 from bayesrel.errors import ModelError
 from bayesrel.inference.methods import METHODS
 from bayesrel.reports import fit_values, views, wording
@@ -23,7 +26,8 @@ from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
 
 _OPTIONS = ("title", "mission", "horizon", "prob", "baselines")
-_MOST_ANSWERED = 3
+_OPTIONS += ("planned", "failure", "warranty", "shipments")
+_MOST_ANSWERED, _A_YEAR = 3, 12
 _NO_UNIT = "Ages and lives are in the same unit as the data."
 
 
@@ -36,13 +40,18 @@ def write_report(fit: Fitted, path: str | os.PathLike[str], **options: Any) -> P
     return Path(path).expanduser()
 
 
+@np.errstate(all="ignore")
 def render(
     fit: Fitted,
     title: str = "Reliability report",
     mission: float | None = None,
-    horizon: float | None = None,
+    horizon: ArrayLike | None = None,
     prob: float = 0.95,
     baselines: Sequence[str] | None = None,
+    planned: Costs | None = None,
+    failure: Costs | None = None,
+    warranty: float | None = None,
+    shipments: Mapping[float, Any] | None = None,
 ) -> str:
     """The report as text.
 
@@ -55,23 +64,39 @@ def render(
         The heading.
     mission
         The age at which to quote reliability. By default, a round age early in life.
-    horizon
-        If given, the report includes `Fit.forecast` over this much more time.
+    horizon, warranty, shipments
+        With one horizon or several, the report includes `Fit.forecast`. A posterior fitted to a
+        warranty chart gets 12 periods by default.
     prob
         The intervals' probability.
     baselines
         The methods to fit beside this one: by default "lindley", "mle" and, if it applies, "exact".
+    planned, failure
+        With both costs, the report leads with `Fit.replacement_age`.
     """
     conditions, others = views.conditions(fit), _methods(baselines)
     first = fit.at(**conditions[0])
     subject = Subject(first, _mission(first, mission), check_probability(prob))
-    ahead = None if horizon is None else forecasts.forecast(Fitted(outcome_of(fit)), horizon)
+    if (planned is None) != (failure is None):
+        raise ModelError("planned and failure go together: the costs of the two replacements.")
+    if horizon is None and decisions.is_chart(fit) and fit.method in ("nuts", "exact"):
+        horizon = _A_YEAR
+    if horizon is None and (warranty is not None or shipments is not None):
+        raise ModelError("warranty and shipments are for the forecast: give horizon= too.")
+    ahead = policy = None
+    if horizon is not None:
+        ahead = forecasts.forecast(Fitted(outcome_of(fit)), horizon, 0, warranty, shipments)
+    if planned is not None and failure is not None:
+        policy = replacement_age(first, planned, failure, quiet=True)
     answers, findings = _findings(subject, [fit.at(**each) for each in conditions[1:]])
     if ahead:
-        answers.append(
-            Answer("The units in service" * (len(answers) > 1 or bool(answers[0].condition)))
-        )
-        findings.insert(0, decisions.add_forecast(subject, ahead, answers[-1]))
+        if answers[-1].condition:
+            answers.append(Answer("The units in service"))
+        findings.insert(0, decisions.add_forecast(subject, ahead, shipments, answers[-1]))
+    if policy:
+        decision, section = decisions.replacement(subject, policy)
+        answers[0].condition = answers[0].condition or "The estimates behind it"
+        answers, findings = [decision, *answers], [section, *findings]
     rest = [f"From here on, all is at {wording.condition(conditions[0])}."] * (len(conditions) > 1)
     sections = [
         Section("Plots", rest, pictures=gallery.overview(subject)),

@@ -1,5 +1,6 @@
 """Reliability and hazard against age."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def reliability(
     'Age (hours)'
     """
     drawn, grid = selection.chosen(fit, show, groups), _grid(fit, times)
-    bands = [each.band(lambda life: life.reliability(grid), prob) for each in drawn]
+    bands = [each.curve("reliability", grid, prob) for each in drawn]
     ax, estimates, lowest = canvas.axes(ax), [], [1 - 1e-6]
     for each, band in zip(drawn, bands, strict=True):
         canvas.draw_band(ax, grid, band, each.style, each.label)
@@ -121,7 +122,7 @@ def hazard(
     drawn, kind = selection.chosen(fit, show, groups), fit_values.kind_of(fit)
     grid = _grid(fit, times, kind.renews)
     grid = grid[grid > 0]
-    bands = [each.band(lambda life: life.hazard(grid), prob) for each in drawn]
+    bands = [each.curve("hazard", grid, prob) for each in drawn]
     ax, heights = canvas.axes(ax), [1e-300]
     # A falling hazard is infinite at 0, and would flatten all the rest.
     later = grid >= grid[-1] / 20
@@ -132,10 +133,11 @@ def hazard(
         heights += list(tops[np.isfinite(tops)])
     note, last = selection.describe(fit, drawn, prob), drawn[-1]
     estimate = observed(last.fit, last.component)
-    if isinstance(estimate, Observed) and len((rates := _average_rates(estimate))[0]):
+    if isinstance(estimate, Observed) and len((rates := _average_rates(estimate, kind.renews))[0]):
         ax.hlines(*rates, color=last.style["color"], linewidth=1.3, linestyle="--", gid="observed")
         heights += list(rates[0][(rates[2] >= grid[-1] / 20) & (rates[1] < grid[-1])])
         whose = f" for {last.label}" * (len(drawn) > 1)
+        estimate = estimate if kind.renews else replace(estimate, remarks=())
         note += " " + describe([estimate], f"Dashed, average rates{whose}")
     ax.set(xlim=(0, grid[-1]), ylim=(0, 1.08 * max(heights)))
     canvas.plain_ticks(ax.xaxis)
@@ -147,15 +149,16 @@ def hazard(
     return canvas.finish(ax, wording.axis_label("Age", label), rate, note)
 
 
-def _average_rates(estimate: Observed) -> tuple[Array, Array, Array]:
+def _average_rates(estimate: Observed, renews: bool) -> tuple[Array, Array, Array]:
     """The fall in log reliability over each span's length, and the spans' ends."""
     steps = estimate.steps
-    usable = (steps.survival > 1e-6) & (steps.right > steps.start)
+    usable = ((steps.survival > 1e-6) | (not renews)) & (steps.right > steps.start)
     so_far = np.cumsum(steps.failures[usable])
     if not len(so_far) or so_far[-1] < 2 * _FAILURES_A_SPAN:
         return np.empty(0), np.empty(0), np.empty(0)
     spans = int(min(so_far[-1] // _FAILURES_A_SPAN, 8))
     cuts = np.unique(np.searchsorted(so_far, so_far[-1] * np.arange(1, spans + 1) / spans - 1e-6))
     edges = np.append(steps.start, steps.right[usable][cuts])
-    cumhaz = np.append(0, -np.log(steps.survival[usable][cuts]))
+    cumhaz = -np.log(steps.survival[usable]) if renews else steps.cumhaz[usable]
+    cumhaz = np.append(0, cumhaz[cuts])
     return np.diff(cumhaz) / np.diff(edges), edges[:-1], edges[1:]

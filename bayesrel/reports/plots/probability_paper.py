@@ -87,7 +87,7 @@ def probability(
     )
     limits = inverse(span + np.array([-0.07, 0.07]) * np.ptp(span))
     grid = _ages(fit, ages, reach=min(0.1, top / 2) if levels else None)
-    bands = [each.band(lambda life: life.reliability(grid), prob) for each in drawn]
+    bands = [each.curve("reliability", grid, prob) for each in drawn]
     ax = canvas.axes(ax)
     ax.set_xscale("log")
     ax.set_yscale("function", functions=(forward, inverse))

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from bayesrel.errors import ModelError
+from bayesrel.laws.ops import Array
 from bayesrel.reports import fit_values, views, wording
 from bayesrel.reports.plots import canvas
 from bayesrel.results.fitted import Fitted, Life
@@ -26,6 +28,16 @@ class Drawn:
     component: int | None = None
     banded: bool = True
 
+    def curve(self, question: str, ages: Array, prob: float) -> fit_values.Band:
+        """Its "reliability" or "hazard" at some rising ages."""
+        band = self.band(methodcaller(question, ages), prob)
+        if not _wald_threshold(self.fit) or not self.banded:
+            return band
+        # Wald's band swells towards a threshold, so it starts where it is tightest.
+        r = self.band(methodcaller("reliability", ages), prob)
+        early = np.arange(len(ages)) < np.argmax(np.nan_to_num(r.lower) * (r.centre < 1 - 1e-6))
+        return fit_values.Band(band.centre, *np.where(early, np.nan, [band.lower, band.upper]))
+
     def band(self, question: Callable[[Life], Quantity], prob: float) -> fit_values.Band:
         """This life's answer to a question."""
         if self.component is None:
@@ -36,6 +48,10 @@ class Drawn:
         found = fit_values.band(quantity, prob)
         none = found.centre + np.nan
         return found if self.banded else fit_values.Band(found.centre, none, none)
+
+
+def _wald_threshold(fit: Fitted) -> bool:
+    return fit.method == "mle" and "threshold" in fit_values.spec_of(fit).declared
 
 
 def chosen_groups(fit: Fitted, groups: Any, most: int = _MOST_GROUPS) -> list[int]:
@@ -103,7 +119,8 @@ def describe(fit: Fitted, drawn: Sequence[Drawn], prob: float) -> str:
     if not any(each.banded for each in drawn):
         text = text.partition(" with its ")[0]
     shown = len({views.group_of(each.fit) for each in drawn})
-    return f"Lines: {text}{views.where(fit)}.{about_groups(fit, shown)}"
+    text = f"Lines: {text}{views.where(fit)}.{about_groups(fit, shown)}"
+    return text + " Near the threshold, this method has no band." * _wald_threshold(fit)
 
 
 def title(fit: Fitted) -> str:

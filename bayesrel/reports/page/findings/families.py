@@ -48,7 +48,10 @@ def add(subject: Subject, answer: Answer) -> Section:
         own = " (this report)" * (laws == spec.laws)
         table.rows.append([wording.capital(_name(laws)) + own, *cells, f"{behind[laws]:.1f}"])
         centres |= {laws: centre} if behind[laws] <= _AS_WELL else {}
-    answer.sentences.append(_sentence(subject, centres))
+    how = "By maximum likelihood" + " with no pooling" * spec.pooled
+    alike = fit.method in ("mle", "bootstrap") and spec.free == spec.slots
+    sentence = _sentence(subject, centres)
+    answer.sentences.append(wording.capital(sentence) if alike else f"{how}, {sentence}")
     text = (
         f"The leading answer{views.where(fit)} under each family that fits about as well as the "
         f"best: within {_AS_WELL:g} of its AIC. The data can't choose between these, so their "
@@ -120,13 +123,13 @@ def _sentence(subject: Subject, centres: dict[tuple[Law, ...], float]) -> str:
         return f"{text if centres[laws] < np.inf else 'never reached'} ({_name(laws)})"
 
     if list(centres) == [own]:
-        return "No other family that was tried fits about as well."
+        return "no other family that was tried fits about as well."
     if len(centres) == 1:
-        return f"Under the family that fits best, {name} is {figure(ends[0])}."
+        return f"under the family that fits best, {name} is {figure(ends[0])}."
     which = "about as well" if own in centres else "best"
     if write(centres[ends[0]]) == write(centres[ends[1]]):
-        return f"The {len(centres)} families that fit {which} agree on {name}: {figure(ends[0])}."
+        return f"the {len(centres)} families that fit {which} agree on {name}: {figure(ends[0])}."
     return (
-        f"Under the {len(centres)} families that fit {which}, {name} runs from {figure(ends[0])} "
+        f"under the {len(centres)} families that fit {which}, {name} runs from {figure(ends[0])} "
         f"to {figure(ends[1])}."
     )

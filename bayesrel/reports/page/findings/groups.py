@@ -13,7 +13,7 @@ from bayesrel.reports.plots.groups import MOST_NAMED
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.quantity import parts
 
-_MOST_ROWS, _MOST_TOLD = 60, 3
+_MOST_ROWS, _MOST_TOLD = 30, 3
 
 
 def add(subject: Subject, answer: Answer) -> tuple[Section, Array]:
@@ -103,11 +103,11 @@ def _times(ratio: float) -> str:
 def _verdict(subject: Subject, side: Array, order: Array, tested: bool) -> str:
     groups: Any = fit_values.spec_of(subject.fit).design.groups
     names = [views.group_name(subject.fit, g) for g in range(len(order))]
-    which = f"the {counted(len(order), 'group')} by {groups.by}"
+    which = f"the {counted(len(order), 'group')}" + f" by {groups.by}" * (groups.by != "group")
     if not tested:
         return f"This method has no intervals, so it can't say whether {which} differ."
     if not side.any():
-        return f"None of {which} clearly differs from the {'rest' if order[2:].size else 'other'}."
+        return f"The data show no clear difference between {which}."
     if len(order) == 2:
         return f"The groups differ: {names[order[0]]} is clearly worse than {names[order[1]]}."
     clauses = []

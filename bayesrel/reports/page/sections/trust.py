@@ -43,11 +43,12 @@ def predictive_check(subject: Subject) -> Section:
         )
         text += "can't vouch for ages beyond the data."
     section.paragraphs.append(text)
+    is_log = fit_values.kind_of(fit).is_log
     section.pictures.append(
         picture(
-            "Observed and predicted",
+            "Mean cumulative function" if is_log else "Observed and predicted",
             lambda ax: plots.predictive_check(fit, ax, prob=subject.prob),
-            0 if fit_values.kind_of(fit).is_log else 1.1 * len(table),
+            0 if is_log else 1.1 * len(table),
         )
     )
     return section

@@ -1,0 +1,63 @@
+"""The command line. Heavy imports wait inside the commands, so that help and checks are quick."""
+
+import argparse
+import gc
+import sys
+import warnings
+from collections.abc import Sequence
+
+import bayesrel as br
+from bayesrel.cli.fitting import fit_and_print
+from bayesrel.cli.flags import DEMOS, make_parser
+from bayesrel.cli.inputs import read
+
+__all__ = ["console", "main"]
+
+# Keywords that the library's messages name, as they are written here.
+_FLAGS = {
+    "labels=": "--label LABEL=MEANING",
+    "vary=": "--vary shape,scale",
+    "pooling=": "--pooling",
+    "masking=": "--masking",
+}
+
+
+def _run(args: argparse.Namespace) -> None:
+    if args.command == "check":
+        data = read(args)
+        print(data.describe())
+        for doubt in data.doubts:
+            print(f"Warning: {doubt}", file=sys.stderr)
+    elif args.command == "demo":
+        vars(args).update(DEMOS[args.name])
+        fit_and_print(br.example(args.name), args)
+    else:
+        fit_and_print(read(args), args)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for bad input, or if there is no estimate."""
+    args = make_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", br.BayesrelWarning)  # they are printed with the results
+            _run(args)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 141
+    except (br.BayesrelError, OSError) as error:
+        hint = "".join(f" Here, {x} is {flag}." for x, flag in _FLAGS.items() if x in str(error))
+        print(f"bayesrel: {error}{hint}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def console() -> int:
+    """`main` in a process of its own, which needn't comb PyMC's million objects for garbage."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()  # or the collection at exit takes a second
+    return status

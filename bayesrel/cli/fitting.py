@@ -1,0 +1,109 @@
+"""The commands that fit: choose the model, fit it, and print and write what was asked for."""
+
+import argparse
+import json
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import bayesrel as br
+from bayesrel.cli import inputs
+
+_MINIMAL_REPAIR = (
+    "This log has no --sockets, so it gets minimal repair: each repair leaves the system as old as "
+    "it was. If parts are renewed as they fail, give the parts a system, as --sockets 16."
+)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Refuse a bad path before the fit, not after it."""
+    if args.mission is not None and not (args.report and 0 < args.mission < float("inf")):
+        raise br.ModelError("--mission is an age above 0, for the report: add --report FILE.html.")
+    taken = [Path(x).resolve() for x in (getattr(args, "file", None), args.schedule) if x]
+    for path in filter(None, (args.save, args.report)):
+        if not path.parent.is_dir() or path.is_dir():
+            raise br.DataError(f"Can't write {path}: give a file in a folder that exists.")
+        if path.resolve() in taken:
+            raise br.DataError(f"Can't write {path}: this command already reads or writes it.")
+        taken.append(path.resolve())
+
+
+def _fitted(data: Any, args: argparse.Namespace) -> tuple[Any, Any]:
+    """The fit; and under `--family best`, the table of families that it heads."""
+    options, ranking = inputs.model_options(data, args), None
+    br.models  # noqa: B018 (its first use loads PyMC in the way that the package prepares for)
+    from bayesrel.comparing import fit_families, ranked
+    from bayesrel.models.arguments import factory_for
+
+    factory = factory_for(data, options)
+    if args.family.strip().lower() == "best":
+        fits = fit_families(data, None, args.method, args.seed, args.draws, **options)
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", br.BayesrelWarning)
+            ranking = ranked(fits, None)
+        fit: Any = fits[ranking.index[0]]
+        fit.notes.append(f"The family is the best of the {len(ranking)} that were ranked.")
+        fit.notes += [str(x.message) for x in doubts if x.category is br.BayesrelWarning]
+    else:
+        model = factory(data, family=args.family, **options)
+        fit = br.fit(model, args.method, args.seed, args.draws, progress=sys.stderr.isatty())
+    fit.notes += [_MINIMAL_REPAIR] * (factory.__name__ == "minimal_repair")
+    return fit, ranking
+
+
+def _rows(table: Any) -> dict[str, Any]:
+    """A table as JSON holds it, which has no NaN or infinity."""
+    return {
+        label: {
+            k: v if isinstance(v, str) or abs(v) < float("inf") else None for k, v in row.items()
+        }
+        for label, row in table.to_dict("index").items()
+    }
+
+
+def _as_json(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
+    result: dict[str, Any] = {}
+    if policy is not None:
+        result["replacement"] = _rows(policy.summary().assign(advice=policy.verdicts))
+    result |= {
+        "method": fit.method,
+        "data": repr(fit.data),
+        "summary": _rows(fit.summary()),
+        "priors": fit.priors,
+        "notes": [*fit.data.notes, *fit.notes],
+        "warnings": [*fit.warnings, *(policy.warnings if policy else [])],
+    }
+    if fit.method in ("mle", "bootstrap"):
+        result["loglik"] = fit.loglik
+    if ranking is not None:
+        result["families"] = _rows(ranking)
+    if forecast is not None:
+        result["forecast"] = _rows(forecast.summary())
+    return json.dumps(result, indent=2)
+
+
+def _as_text(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
+    from bayesrel.results.tables import as_text
+
+    if ranking is not None:
+        # With groups, the B10 lives would make too wide a table.
+        narrow = ranking.loc[:, ~ranking.columns.str.contains("[", regex=False)]
+        ranking = f"Families, best first\n{as_text(narrow.rename_axis(None))}"
+    return "\n\n".join(str(x) for x in (policy, ranking, fit, forecast) if x is not None)
+
+
+def fit_and_print(data: Any, args: argparse.Namespace) -> None:
+    """Fit the data as the flags say. A decision comes first, since it is what was asked for."""
+    _check_outputs(args)
+    costs, outlook = inputs.costs(args), inputs.outlook(args)
+    fit, ranking = _fitted(data, args)
+    if args.save:  # first, so that a bad cost or horizon doesn't lose the fit
+        fit.save(args.save)
+        print(f"Saved the fit to {args.save}", file=sys.stderr)
+    policy = fit.replacement_age(**costs) if costs else None
+    forecast = fit.forecast(**outlook) if outlook else None
+    print((_as_json if args.json else _as_text)(fit, ranking, policy, forecast))
+    if args.report:
+        fit.report(args.report, mission=args.mission, **costs, **outlook)
+        print(f"Wrote the report to {args.report}", file=sys.stderr)
