@@ -81,7 +81,15 @@ def forest(
         mark = _mark(layout.isel(group=0, drop=True), i) if marks > 1 else "_estimate"
         ax.plot(centre, y, "o", color=colour, markersize=1.5 if many else 5, label=mark)
         for end, marker, past in ((low, "<", lower < low), (high, ">", upper > high)):
-            ax.plot([end] * past.sum(), y[past], marker, color=colour, ms=4, clip_on=False)
+            ax.plot(
+                [end] * past.sum(),
+                y[past],
+                marker,
+                color=colour,
+                ms=4,
+                clip_on=False,
+                in_layout=False,
+            )
     named = np.linspace(0, count - 1, 10 if many else count).round().astype(int)
     named = np.append(named, np.arange(count, len(rows)))
     ax.set_yticks(rows[named], [canvas.literal(names[i], 28) for i in named])
