@@ -17,7 +17,7 @@ _LEAST_SAVING = 1e-6
 # The widest scan, in log age.
 _WIDEST = 40.0
 # Rates in the scan, which only has to find the right valley.
-_SCANNED = 800_000
+_SCANNED = 200_000
 _CLOSE = np.linspace(-1, 1, 13)[:, None]
 
 

@@ -3,7 +3,7 @@
 Arrays have the axes: component, group and stress, age, draw. Ages and rates are in logs.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -19,11 +19,12 @@ from bayesrel.results.questions import Questions
 
 @dataclass(frozen=True)
 class AgeReplacement:
-    """Each part is replaced when it fails, or else at the age T (Barlow and Proschan, 1965)."""
+    """Each part is replaced when it fails, or else at the age T."""
 
     questions: Questions
     planned: Array
     failure: Array
+    _marked: list[Array] = field(default_factory=list, init=False)
 
     is_overhaul: ClassVar[bool] = False
 
@@ -34,7 +35,9 @@ class AgeReplacement:
         series = replace(series, clock=series.clock or Stretch(np.zeros((1, 1, 1, 1))))
         cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
         alive, ages = np.exp(-cumhaz), np.exp(log_ages)
-        first = _time_alive(series, log_ages[:, :, :1])
+        if not self._marked or self._marked[0] is not parameters:  # some laws' are slow to find
+            self._marked[:] = parameters, series.landmarks()
+        first = _time_alive(series, self._marked[1], log_ages[:, :, :1])
         further = _steps_alive(ages, alive, hazard)
         worked = np.concatenate([first, further], axis=2).cumsum(axis=2)
         return np.log((self.planned * alive - self.failure * np.expm1(-cumhaz)) / worked)
@@ -51,7 +54,7 @@ class AgeReplacement:
     def log_corners(self, parameters: Parameters) -> Array:
         """The ages just before and after each change of stress, where the rate may turn sharply."""
         clock = self.questions.view.clock(parameters)
-        changes = [] if clock is None or clock.breaks is None else np.unique(clock.breaks)
+        changes: Array = [] if clock is None or clock.breaks is None else np.unique(clock.breaks)
         return np.add.outer(changes, [-1e-9, 1e-9]).reshape(-1, 1)
 
     def log_oldest(self, parameters: Parameters) -> Array:
@@ -86,10 +89,10 @@ class Overhaul(AgeReplacement):
         return self.questions.over_points(parameters).log_age(np.log(events))
 
 
-def _time_alive(series: Series, log_age: Array) -> Array:
+def _time_alive(series: Series, marks: Array, log_age: Array) -> Array:
     """∫ R from 0 to an age, by Gauss's rule between each draw's own landmarks."""
     series = replace(series, clock=series.clock and series.clock.smoothed())
-    end, marks, wide = log_age[..., None], series.landmarks(), series.widened()
+    end, wide = log_age[..., None], series.widened()
     # A flat law's landmarks lie far apart, and most of the integral is then just below its end.
     pieces = [marks, end - np.array([0.0, 3, 9, 18]) + np.zeros_like(marks[..., :1])]
     breaks = () if wide.breaks is None else wide.breaks

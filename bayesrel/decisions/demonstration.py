@@ -31,7 +31,7 @@ class DemonstrationPlan:
 
     def __repr__(self) -> str:
         run, goal = (f" to the age {plain(x, 5)}" if x else "" for x in (self.test_age, self.age))
-        allowed = f"at most {self.failures:,} of them fail" if self.failures else "none fails"
+        allowed = f"failures number {self.failures:,} at most" if self.failures else "none fails"
         law = f", if life is Weibull with the shape {plain(self.shape or 1)}"
         return (
             f"Test {self.units:,} unit{'s' * (self.units > 1)}{run}. If {allowed}, that shows "
@@ -107,7 +107,7 @@ def plan_demonstration(
         )
     elif units is None:
         with np.errstate(over="ignore"):
-            failing = -np.expm1(np.log(reliability) * np.power(np.divide(test_age, age), shape))
+            failing = -np.expm1(np.log(reliability) * (np.float64(test_age) / age) ** shape)
         units = _fewest(failing, confidence, failures)
     else:
         units = whole("units", units, failures + 1)

@@ -154,7 +154,7 @@ def forecast(
     rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
     counts, coords = view.spec.likelihood.forecast(evidence.sample, outlook, rng)
     posterior = evidence.groups["posterior"]
-    axes = {"chain": posterior["chain"].values, "draw": posterior["draw"].values, **coords}
+    axes: dict[str, Any] = {dim: posterior[dim].values for dim in ("chain", "draw")} | coords
     axes |= {"horizon": lengths} if lengths.ndim else {}
     counts = np.moveaxis(counts[..., places.ravel(), :], -1, 0)
     draws = xr.DataArray(counts.reshape([*map(len, axes.values())]), axes, list(axes), "failures")

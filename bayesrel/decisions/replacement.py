@@ -78,15 +78,20 @@ class Replacement:
         self.saving = fit._quantity(questions.formula("saving", _SAVED, log_ratio, basis="other"))
         self._names = [label[len(rate.name) + 1 : -1] for label in rate.labels]
         dearer = np.broadcast_to(policy.planned >= policy.failure, finite.shape)
-        self.verdicts = list(map(self._verdict, self._names, self.age.values.flat, dearer.flat))
+        endless = policy.log_limit(evidence.typical) == -np.inf
+        flat = (np.ravel(x) for x in (self.age, dearer, np.broadcast_to(endless, finite.shape)))
+        self.verdicts = list(map(self._verdict, self._names, *flat))
         self.warnings = self._beyond()
 
-    def _verdict(self, name: str, age: float, dearer: bool) -> str:
+    def _verdict(self, name: str, age: float, dearer: bool, endless: bool) -> str:
         if age < np.inf:
             advice = "Overhaul at intervals of" if self.is_overhaul else "Replace at the age"
             advice += f" {number(age)}."
         elif self.is_overhaul:
             advice = "Run to failure, and only repair: no interval between overhauls costs less."
+        elif endless:
+            advice = "Run to failure: under this law the mean life is infinite, so the long-run "
+            advice += "cost of doing so falls to 0."
         elif dearer:
             advice = "Run to failure: a planned replacement costs no less than a failure."
         else:
@@ -178,7 +183,7 @@ def cost_curves(replacement: Replacement, points: int) -> tuple[Array, Quantity]
     best = replacement.age.values.reshape(oldest.shape)
     finite = np.isfinite(best)
     end = np.where(finite, np.clip(oldest, 2 * best, 4 * best), oldest).max()
-    ages = np.geomspace(np.where(finite, best / 6, end / 30), end, points, axis=2)[..., 0, :]
+    ages = np.geomspace(np.minimum(best / 6, end / 30), end, points, axis=2)[..., 0, :]
     formula = policy.questions.formula(
         "cost rate",
         LOG,

@@ -17,7 +17,7 @@ from bayesrel.likelihoods.interface import Outlook
 from bayesrel.likelihoods.records import Records, examples, group_numbers
 
 # Cohorts times horizons that are simulated one by one. Beyond that, like units are pooled.
-_MOST_WINDOWS, _FEWEST_COHORTS = 400, 48
+_MOST_WINDOWS, _FEWEST_COHORTS = 240, 24
 # Hazards in one call: more would only leave the processor's cache.
 _AT_ONCE = 50_000
 # Gains in the system's cumulative hazard that cut a window into steps. Within a step the causes
@@ -83,7 +83,8 @@ def first_failures(
     sets = [_shipped(design, outlook)] if outlook.shipments else []
     if covered.any():
         sets.append(_in_service(design, rows.take(covered), present[covered], outlook, typical))
-    coords = {dim: design.coords[dim] for dim in ("component", "group") if dim in design.coords}
+    dims = ["component", "group"]
+    coords = {dim: design.coords[dim] for dim in dims if dim in design.coords}
     shape = len(design.laws), len(coords.get("group", [0])), len(outlook.horizons), draws.size
     counts = np.zeros(shape, dtype=np.int64)
     for cohorts in sets:
@@ -153,7 +154,7 @@ def _pools(design: Design, running: Records, present: Array, outlook: Outlook) -
     most = max(_FEWEST_COHORTS, _MOST_WINDOWS * (1 if size < 20_000 else 4) // work)
     apart = [present > running.lower, *([] if running.group is None else [running.group])]
     pools = group_numbers([present, running.lower, *running.stress, *apart], size)
-    if pools.max() < most:
+    if pools.max() < 2 * most:
         return pools
     axes = [np.log(present + min((x for x in outlook.horizons if x > 0), default=1))]
     for row in running.stress:

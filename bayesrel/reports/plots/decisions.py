@@ -67,7 +67,8 @@ def cost_rate(replacement: Replacement, ax: Axes | None = None, *, prob: float =
     note += " A dot marks the least cost." * bool(np.isfinite(best).any())
     note += f" The first {_MOST_CURVES} of {len(best)} are shown." * (len(best) > _MOST_CURVES)
     what = "Interval between overhauls" if replacement.is_overhaul else "Age at planned replacement"
-    unit = wording.unit(fit.data.time_label).removesuffix("s") or "unit of age"
+    unit = wording.unit(fit.data.time_label).removesuffix("s")
+    unit = unit or ("period" if fit.data.time_label == "periods" else "unit of age")
     return canvas.finish(
         ax, wording.axis_label(what, fit.data.time_label), f"Cost per {unit}", note
     )
