@@ -1,7 +1,8 @@
 """Replacement histories as flat arrays, and every life and age that they allow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +16,11 @@ Ints = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """The replacement times of several systems.
+    """The replacement times of several systems. Here each of a log's spells is a system.
 
     A *part* is either a system's originals, taken together, or what one replacement put in.
     Within a system, part 0 is the originals and part k + 1 went in at replacement k.
+    After a late entry, the parts that were in place then stand for the originals.
 
     Attributes
     ----------
@@ -26,12 +28,37 @@ class Histories:
         System i's replacements are ``times[offsets[i]:offsets[i + 1]]``, in order.
     end, sockets
         Each system's age at the end of observation, and its number of sockets.
+    entry
+        Its age when observation began.
+    position
+        Each replacement's socket, numbered within its system; -1 where it is unknown.
+    cell, shaped
+        Numbers that are equal for systems with one law, and for those with the same shapes.
+    trellises
+        Those that have been built, which any part of the fleet shares.
     """
 
     times: Floats
     offsets: Ints
     end: Floats
     sockets: Ints
+    entry: Any = None
+    position: Any = None
+    cell: Any = None
+    shaped: Any = None
+    trellises: dict[Any, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        zeros, unknown = np.zeros(len(self.end), dtype=np.int64), np.full(len(self.times), -1)
+        blanks = {"entry": zeros + 0.0, "position": unknown, "cell": zeros, "shaped": zeros}
+        for name, blank in blanks.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, blank)
+
+    @cached_property
+    def placed(self) -> NDArray[np.bool_]:
+        """The systems in which some position is known."""
+        return np.bincount(self.system, self.position >= 0, len(self.end)) > 0
 
     @cached_property
     def counts(self) -> Ints:
@@ -83,9 +110,21 @@ class Histories:
 
     @cached_property
     def rotation(self) -> Ints:
-        """The part that each replacement takes out if sockets take turns, which any log allows."""
+        """The part that each replacement takes out if sockets take turns, as far as known
+        positions let them. Any log allows that."""
         rank = np.arange(len(self.times)) - self.offsets[self.system]
-        return np.maximum(rank + 1 - self.sockets[self.system], 0)
+        removed = np.maximum(rank + 1 - self.sockets[self.system], 0)
+        for i in np.flatnonzero(self.placed):
+            own = slice(self.offsets[i], self.offsets[i + 1])
+            times, known, out = self.times[own], self.position[own], removed[own]
+            parts = np.zeros(self.sockets[i], dtype=np.int64)
+            for k, socket in enumerate(known.tolist()):
+                if socket < 0:
+                    turn = parts.copy()
+                    turn[known[(times == times[k]) & (known >= 0)]] = len(times) + 1
+                    socket = turn.argmin()
+                out[k], parts[socket] = parts[socket], k + 1
+        return removed
 
     @cached_property
     def rows(self) -> Ints:
@@ -98,15 +137,28 @@ class Histories:
         return np.repeat(self.system, self.earlier + 1)
 
     @cached_property
+    def candidates(self) -> tuple[Ints, Ints]:
+        """For each entry of `lives`, its replacement, and its part's place in `installed`."""
+        row = np.repeat(np.arange(len(self.times)), self.earlier + 1)
+        return row, self.first_part[self.life_system] + np.arange(len(row)) - self.rows[row]
+
+    @cached_property
     def lives(self) -> Floats:
         """For each replacement, the life of each part that it could have taken out."""
-        row = np.repeat(np.arange(len(self.times)), self.earlier + 1)
-        part = self.first_part[self.life_system] + np.arange(len(row)) - self.rows[row]
-        return self.times[row] - self.installed[part]
+        return self.times[self.candidates[0]] - self.installed[self.candidates[1]]
+
+    @cached_property
+    def unseen(self) -> NDArray[np.bool_]:
+        """The parts that went in before a late entry, so that `installed` isn't their true age."""
+        return np.insert(np.zeros(len(self.times), dtype=bool), self.offsets[:-1], self.entry > 0)
 
     def take(self, systems: Ints) -> "Histories":
         """The histories of the given systems alone."""
         counts = self.counts[systems]
         offsets = np.concatenate([[0], np.cumsum(counts)])
         index = np.arange(offsets[-1]) + np.repeat(self.offsets[systems] - offsets[:-1], counts)
-        return Histories(self.times[index], offsets, self.end[systems], self.sockets[systems])
+        return Histories(
+            self.times[index], offsets, self.end[systems], self.sockets[systems],
+            self.entry[systems], self.position[index], self.cell[systems], self.shaped[systems],
+            self.trellises,
+        )  # fmt: skip

@@ -7,92 +7,133 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrel.fleets.factors import factor_arrays, log_factors
 from bayesrel.fleets.histories import Floats, Histories
+from bayesrel.fleets.late.first_lives import FirstLives, draw_ages, first_terms
+from bayesrel.fleets.late.renewal_density import AGES
 from bayesrel.fleets.part_law import PartLaw
 from bayesrel.fleets.sampling.labels import Labels, Lives
+from bayesrel.fleets.spells import Spells
 from bayesrel.fleets.sums.plan import exact_costs
 from bayesrel.fleets.sums.program import log_sums, program
+from bayesrel.laws import ops
 
 _STATES = 2500  # draws of the sockets, which give a probability to about 0.01
 _BURN_IN = 50  # updates
 _SWEEPS = 4  # in an update: enough to forget the last draw of the parameters
 # Within these, summing a system's histories is about as quick as drawing them.
 _QUICK_COST, _QUICK_LENGTH = 1e5, 100
+# The ages that a part from before the records may have are shown in bands of this many nodes.
+_BANDS = np.arange(0, AGES, 5)
 
 
 def _sockets(
-    histories: Histories, laws: list[PartLaw], each: int, rng: np.random.Generator
-) -> Iterator[Lives]:
-    """Draws of the sockets, `each` of them under each law in turn."""
-    labels = Labels(histories, rng)
-    for _ in labels.walk(laws[0], _BURN_IN, _SWEEPS):
+    h: Histories, laws: list[PartLaw], each: int, rng: np.random.Generator
+) -> Iterator[list[Lives]]:
+    """For each law in turn, `each` draws of the sockets."""
+    labels = Labels(h, rng)
+    for _ in labels.walk(laws[:1], _BURN_IN, _SWEEPS):
         pass
     for law in laws:
-        for _ in labels.walk(law, each, _SWEEPS):
-            yield labels.lives
+        yield [labels.lives for _ in labels.walk([law], each, _SWEEPS)]
 
 
-def _summed(h: Histories, laws: list[PartLaw]) -> tuple[Floats, Floats]:
-    layout, log_lives = program(h, np.ones(len(h.end), dtype=bool)), np.log(h.lives)
-    original, kept = np.zeros(len(h.times)), np.zeros(len(h.ages))
+def _summed(h: Histories, laws: list[PartLaw]) -> Iterator[tuple[Floats, Floats]]:
+    layout, arrays = program(h, np.ones(len(h.end), dtype=bool)), factor_arrays(h)
     for law in laws:
-        log_f, log_r = law(log_lives, h.log_ages)
-        _, ended, in_service = log_sums(log_f[0], log_r[0], *layout)
-        original += ended[h.rows[:-1]]
-        kept += in_service
-    return original / len(laws), kept / len(laws)
+        _, ended, kept = log_sums(*log_factors(law, arrays), *layout)
+        yield ended[h.rows[:-1]], kept
 
 
-def _drawn(h: Histories, laws: list[PartLaw]) -> tuple[Floats, Floats]:
-    each = -(-_STATES // len(laws))
-    original, kept = np.zeros(len(h.times)), np.zeros(len(h.ages))
+def _drawn(h: Histories, laws: list[PartLaw]) -> Iterator[tuple[Floats, Floats]]:
     # The seed is fixed so that one fit always gives one answer.
-    for lives in _sockets(h, laws, each, np.random.default_rng(0)):
-        original += lives.removed == 0
-        kept[lives.parts] += lives.number
-    return original / (each * len(laws)), kept / (each * len(laws))
+    for draws in _sockets(h, laws, -(-_STATES // len(laws)), np.random.default_rng(0)):
+        kept = sum(np.bincount(x.parts, x.number, len(h.ages)) for x in draws)
+        yield sum(x.removed == 0 for x in draws) / len(draws), kept / len(draws)  # type: ignore[misc]
 
 
-def _chances(h: Histories, laws: list[PartLaw]) -> tuple[Floats, Floats]:
-    """P(each replacement took out an original), and the expected number of each part left."""
+def _chances(h: Histories, laws: list[PartLaw]) -> Iterator[tuple[Floats, Floats]]:
+    """By law: P(each replacement took out a part 0), and the expected number of each part left."""
     quick = (exact_costs(h) <= _QUICK_COST) & (h.counts <= _QUICK_LENGTH)
-    original, kept = np.empty(len(h.times)), np.empty(len(h.ages))
-    for chosen, method in ((quick, _summed), (~quick, _drawn)):
-        if chosen.any():
-            found = method(h.take(np.flatnonzero(chosen)), laws)
-            original[chosen[h.system]], kept[chosen[h.part_system]] = found
-    return np.clip(original, 0, 1), kept
+    streams = [
+        (chosen, method(h.take(own), [law.take(own) for law in laws]))
+        for chosen, method in ((quick, _summed), (~quick, _drawn))
+        if len(own := np.flatnonzero(chosen))
+    ]
+    for _ in laws:
+        first, kept = np.empty(len(h.times)), np.empty(len(h.ages))
+        for chosen, stream in streams:
+            first[chosen[h.system]], kept[chosen[h.part_system]] = next(stream)
+        yield first, kept
 
 
-def original_probabilities(h: Histories, names: Any, laws: list[PartLaw]) -> xr.DataArray:
-    """P(an original part came out), along `replacement`, with its `system` and `time`."""
+def _nodes(law: PartLaw, first: FirstLives) -> tuple[Floats, Floats]:
+    """First lives by nodes: the chance of each age at entry, and that age."""
+    terms, ages = first_terms(law, first.arrays)
+    chances = np.exp(terms - ops.logsumexp(terms, 1)[:, None])
+    return chances[first.place], ages[first.arrays["first_cohort"][first.place]]
+
+
+def original_probabilities(
+    h: Histories, spells: Spells, names: Any, times: Floats, laws: list[PartLaw]
+) -> xr.DataArray:
+    """P(a part from age 0 came out), along `replacement`, with its `system` and `time`."""
+    late, total = h.entry[h.system] > 0, np.zeros(len(times))
+    first = FirstLives.of(h, h.system[late], h.times[late], True) if late.any() else None
+    for law, (chances, _) in zip(laws, _chances(h, laws), strict=True):
+        if first:
+            chances[late] *= _nodes(law, first)[0][:, -1]
+        total += chances * (spells.origin[h.system] == 0)
     coords = {
-        "replacement": np.arange(len(h.times)),
-        "system": ("replacement", names[h.system]),
-        "time": ("replacement", h.times.copy()),
+        "replacement": np.arange(len(times)),
+        "system": ("replacement", names[spells.system[h.system]]),
+        "time": ("replacement", times.copy()),
     }
-    return xr.DataArray(_chances(h, laws)[0], coords, "replacement", "original")
+    return xr.DataArray(np.clip(total / len(laws), 0, 1), coords, "replacement", "original")
 
 
-def ages_in_service(h: Histories, names: Any, laws: list[PartLaw]) -> pd.DataFrame:
+def ages_in_service(h: Histories, origin: Floats, names: Any, laws: list[PartLaw]) -> pd.DataFrame:
     """A row for each age that a system's parts may have, and the number expected of that age."""
-    parts = pd.DataFrame(
-        {
-            "system": names[h.part_system],
-            "installed": h.installed,
-            "age": h.ages,
-            "expected": _chances(h, laws)[1],
-        }
+    late, kept = np.flatnonzero(h.entry > 0), np.zeros(len(h.ages))
+    first = FirstLives.of(h, late, h.end[late], False) if len(late) else None
+    bands = np.zeros((2, len(late), len(_BANDS)))
+    for law, (_, number) in zip(laws, _chances(h, laws), strict=True):
+        kept += number
+        if first:
+            chances, ages = _nodes(law, first)
+            chances = chances * number[h.unseen, None]
+            bands += np.add.reduceat([chances, chances * ages], _BANDS, axis=-1)
+    held = bands[0] > 1e-9 * len(laws)
+    owner = late[np.nonzero(held)[0]]
+    before = np.maximum(h.entry[owner] - bands[1][held] / bands[0][held], 0)
+    before[np.nonzero(held)[1] == len(_BANDS) - 1] = 0
+    system, installed = (
+        np.append(h.part_system[~h.unseen], owner),
+        np.append(h.installed[~h.unseen], before),
     )
-    return parts.groupby(["system", "installed", "age"], sort=False, as_index=False).sum()
+    parts = {
+        "system": names[system],
+        "installed": origin[system] + installed,
+        "age": h.end[system] - installed,
+        "expected": np.append(kept[~h.unseen], bands[0][held]) / len(laws),
+    }
+    table = pd.DataFrame(parts).iloc[np.lexsort((installed, system))]
+    return table.groupby(["system", "installed", "age"], sort=False, as_index=False).sum()
 
 
-def forecast(h: Histories, laws: list[PartLaw], horizon: float, rng: np.random.Generator) -> Any:
-    """One simulated future for each posterior draw, from a draw of the parts now in service."""
-    counts = []
-    for law, lives in zip(laws, _sockets(h, laws, 1, rng), strict=True):
+def futures(
+    h: Histories, laws: list[PartLaw], horizons: Floats, new: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """See `EventLikelihood.futures`. Each starts from a draw of the parts now in service."""
+    n, shipped = len(h.end), np.repeat(new[:, :-1], new[:, -1].astype(int) * h.sockets[0], axis=0)
+    for law, (lives,) in zip(laws, _sockets(h, laws, 1, rng), strict=True):
         parts = np.repeat(lives.parts, lives.number.astype(int))
-        renewals = law.renewals(rng, h.log_ages[parts], np.full(len(parts), horizon))
-        counts.append(np.bincount(h.part_system[parts], renewals))
-    # A vague posterior can imagine more replacements than an integer holds.
-    return np.minimum(np.transpose(counts), 1e12).astype(np.int64)
+        owner, ages, unseen = h.part_system[parts], h.ages[parts], h.unseen[parts]
+        ages[unseen] = draw_ages(law, h, owner[unseen], ages[unseen], rng)
+        owner, ages = (
+            np.pad(owner, (0, len(shipped)), constant_values=n),
+            np.pad(ages, (0, len(shipped))),
+        )
+        ahead = np.vstack([horizons[owner[: len(parts)]], shipped])
+        counts = law.take(owner % n).counts(rng, ages, ahead)
+        yield ops.add_at(np.zeros((n + 1, horizons.shape[1])), owner, counts)

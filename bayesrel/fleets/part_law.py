@@ -1,86 +1,129 @@
-"""One part's law, in the forms that the sums over sockets and the forecasts need."""
+"""The law of each system's parts, in the forms that the sums and the forecasts need."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.fleets.histories import Floats
-from bayesrel.fleets.waves import Wave
+from bayesrel.fleets.histories import Floats, Ints
+from bayesrel.fleets.late.renewal_density import GRID, STEP
 from bayesrel.laws import ops
 from bayesrel.laws.law import Family, log_cumhaz_of
 from bayesrel.laws.ops import Array
+from bayesrel.laws.series import Series
 
-_STEP = 1e-6
 # After this many renewals of one socket, the rest of its count comes from the central limit
 # theorem. A weak prior allows lives so short that drawing each one would never end.
 _MAX_RENEWALS = 300
 
 
+def _shared(values: Array) -> bool:
+    return values.broadcastable[0] if ops.is_symbolic(values) else len(values) == 1
+
+
 @dataclass(frozen=True)
 class PartLaw:
-    """A family at given values: arrays or tensors, whose last axis has length 1."""
+    """A family at given values: its shapes on their links' scales, and last its log scale.
+
+    They are arrays or tensors. The first axis is the spell, and has length 1 where all are alike.
+    """
 
     family: Family
-    shape: Array
-    log_scale: Array
+    values: tuple[Array, ...]
 
     @classmethod
-    def at(cls, family: Family, shape: float, log_scale: float) -> "PartLaw":
-        """One law, as the `LogLaw` that `Labels` takes."""
-        return cls(family, np.full((1, 1), shape), np.full((1, 1), log_scale))
+    def of(cls, series: Series) -> "PartLaw":
+        """The one component's law, with a constant stress taken into its scale."""
+        family = series.laws[0].parts[0]
+        shapes = [series.values[shape.name] for shape in family.shapes]
+        return cls(family, tuple(x[0] for x in (*shapes, series.real(series.values["scale"]))))
 
-    def __call__(self, log_lives: Array, log_ages: Array) -> tuple[Array, Array]:
-        """The log density of lives that ended, and the log reliability of those that go on."""
-        with np.errstate(all="ignore"):
-            log_cumhaz, log_hazard = self.family.hazards(log_lives - self.log_scale, self.shape)
-            survived = self.family.hazards(log_ages - self.log_scale, self.shape)[0]
-            return log_hazard - ops.exp(log_cumhaz) - log_lives, -ops.exp(survived)
+    @property
+    def log_scale(self) -> Array:
+        return self.values[-1]
 
-    def with_neighbours(self) -> "PartLaw":
-        """This law, and one a small step away in log shape, and one in log scale."""
-        steps = _STEP * np.eye(3)
-        return PartLaw(
-            self.family, self.shape * np.exp(steps[:, 1:2]), self.log_scale + steps[:, 2:]
-        )
+    @property
+    def shapes(self) -> list[Array]:
+        """In their own units."""
+        return [x.link.inverse(v) for x, v in zip(self.family.shapes, self.values, strict=False)]
 
-    def renewals(self, rng: np.random.Generator, log_ages: Floats, horizon: Floats) -> Floats:
-        """Draw how often each socket is renewed within its horizon, given its part's age now."""
-        shape, log_scale = self.shape.item(), self.log_scale.item()
+    def take(self, spells: Array) -> "PartLaw":
+        """The law of each of these spells."""
+        return PartLaw(self.family, tuple(x if _shared(x) else x[spells] for x in self.values))
 
-        def life(log_cumhaz: Floats) -> Floats:
-            return ops.exp(log_scale + self.family.log_time(log_cumhaz, np.array(shape)))
+    def widened(self) -> "PartLaw":
+        """The same, with one more axis at the end for ages to run along."""
+        return PartLaw(self.family, tuple(x[..., None] for x in self.values))
 
-        def log_cumhaz(log_age: Floats) -> Floats:
-            return self.family.hazards(log_age - log_scale, np.array(shape))[0]
+    def with_neighbours(self, step: float = STEP) -> list["PartLaw"]:
+        """This law, and then one that is a small step away in each of its values."""
+        return [
+            PartLaw(
+                self.family, tuple(x + step if i == j else x for j, x in enumerate(self.values))
+            )
+            for i in range(-1, len(self.values))
+        ]
 
-        ages = np.exp(log_ages)
-        spent = np.logaddexp(log_cumhaz(log_ages), np.log(rng.exponential(size=len(ages))))
+    @np.errstate(all="ignore")
+    def hazards(self, log_ages: Array) -> tuple[Array, Array]:
+        """log H(t) and log(t h(t))."""
+        return self.family.hazards(log_ages - self.log_scale, *self.shapes)
+
+    @np.errstate(all="ignore")
+    def log_density(self, log_lives: Array) -> Array:
+        """Of lives that ended."""
+        log_cumhaz, log_hazard = self.hazards(log_lives)
+        return log_hazard - ops.exp(log_cumhaz) - log_lives
+
+    def log_reliability(self, log_ages: Array) -> Array:
+        """Of lives that go on."""
+        return -ops.exp(self.hazards(log_ages)[0])
+
+    @np.errstate(all="ignore")
+    def life(self, log_cumhaz: Floats) -> Floats:
+        """The age at which log H has this value."""
+        return ops.exp(self.log_scale + self.family.log_time(log_cumhaz, *self.shapes))
+
+    @np.errstate(all="ignore")
+    def table(self) -> Array:
+        """A row for each set of shapes, as the renewal density's kernels read a law."""
+        return ops.concatenate(self.family.hazards(GRID[None], *self.widened().shapes), axis=1)
+
+    def renewals(
+        self, rng: np.random.Generator, ages: Floats, horizon: Floats
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Of sockets with parts of these ages: round by round, those renewed in time, and when."""
+        spent = np.log(rng.exponential(size=len(ages)))
+        spent = np.logaddexp(self.hazards(ops.log_age(ages))[0], spent)
         # Most parts outlast the horizon, and that is known without inverting the hazard.
-        active = np.flatnonzero((horizon > 0) & (spent <= log_cumhaz(ops.log(ages + horizon))))
-        left = np.maximum((ages + horizon)[active] - life(spent[active]), 0)
-        counts = np.zeros(len(ages))
-        for _ in range(_MAX_RENEWALS):
-            if not len(active):
-                return counts
-            counts[active] += 1
-            left = left - life(np.log(rng.exponential(size=len(active))))
-            active, left = active[left >= 0], left[left >= 0]
-        lives = life(log_cumhaz_of((np.arange(10_000) + 0.5) / 10_000))
-        with np.errstate(all="ignore"):
-            mean = left / lives.mean()
-            noise = rng.normal(size=len(left)) * np.sqrt(mean) * lives.std() / lives.mean()
-        counts[active] += 1 + np.maximum(np.round(mean + np.nan_to_num(noise)), 0)
+        active = np.flatnonzero(
+            (horizon > 0) & (spent <= self.hazards(ops.log_age(ages + horizon))[0])
+        )
+        clock = np.clip(
+            self.take(active).life(spent[active]) - ages[active], 1e-300, horizon[active]
+        )
+        while len(active):
+            yield active, clock
+            clock = clock + self.take(active).life(np.log(rng.exponential(size=len(active))))
+            due = clock <= horizon[active]
+            active, clock = active[due], clock[due]
+
+    @np.errstate(all="ignore")
+    def counts(self, rng: np.random.Generator, ages: Floats, horizons: Floats) -> Floats:
+        """Sockets by rising horizons: how often each is renewed by then, in one future."""
+        counts = np.zeros(horizons.shape)
+        for done, (active, clock) in enumerate(self.renewals(rng, ages, horizons[:, -1]), 1):
+            counts[active] += clock[:, None] <= horizons[active]
+            if done == _MAX_RENEWALS:
+                lives = self.take(active).widened().life(log_cumhaz_of(np.arange(0.5, 2000) / 2000))
+                mean, sd = lives.mean(axis=1, keepdims=True), lives.std(axis=1, keepdims=True)
+                due = np.diff(np.maximum(horizons[active] - clock[:, None], 0), prepend=0) / mean
+                noise = np.nan_to_num(rng.normal(size=due.shape) * np.sqrt(due) * sd / mean)
+                counts[active] += np.maximum(np.round(np.nan_to_num(due) + noise), 0).cumsum(axis=1)
+                break
         return counts
 
 
-def matching(family: Family, wave: Wave) -> dict[str, Array]:
-    """The member of a family that comes nearest to a wave of failures."""
-    shapes = family.with_spread(wave.spread)
-    return shapes | {
-        "scale": wave.median - family.log_time(log_cumhaz_of(0.5), *family.shapes_in(shapes))
-    }
-
-
 def score(values: Floats) -> Floats:
-    """The gradient in log shape and log scale, from a value for each of `with_neighbours`."""
-    return (values[1:] - values[0]) / _STEP
+    """The gradient in a law's values, from a result for each of `with_neighbours`."""
+    return (values[1:] - values[0]) / STEP

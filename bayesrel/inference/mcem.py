@@ -1,22 +1,13 @@
 """The Monte Carlo EM of Rodrigues and others, as published: a biased baseline."""
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 
-from bayesrel.engine import lifting
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.fleets.part_law import PartLaw
-from bayesrel.fleets.renewal import FleetLikelihood
-from bayesrel.fleets.sampling.sequential import sequential_draws
-from bayesrel.fleets.sums.plan import too_many_lives
 from bayesrel.inference.mle import ascend, maximize
 from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
-from bayesrel.laws.law import Family
 from bayesrel.laws.ops import Array
 from bayesrel.models.guesses import first_guess
 from bayesrel.results.evidence.plug_in import PlugIn
@@ -37,17 +28,18 @@ _BIASED = (
 
 def fit_mcem(request: Request) -> Outcome:
     """Draw the sockets by the paper's weights, maximize, and repeat until the estimate settles."""
-    spec, likelihood = request.spec, request.spec.likelihood
-    if not isinstance(likelihood, FleetLikelihood):
-        raise ModelError("'mcem' is for fleets. For this model, 'mle' maximizes the likelihood.")
-    if too_many_lives(likelihood.histories):
-        raise ModelError("This log is too long for 'mcem'. The default method, 'nuts', serves.")
+    spec = request.spec
+    if not hasattr(spec.likelihood, "expectation"):
+        raise ModelError(
+            "'mcem' is for fleets, under br.models.superposed_renewal. For this model, 'mle' "
+            "maximizes the likelihood."
+        )
     request.refuse_additions()
     if reasons := [obstacle.text for obstacle in spec.obstacles]:
         raise EstimateError(f"There is no maximum for 'mcem' to find. {' '.join(reasons)}")
     path, warnings = [first_guess(spec)], [_BIASED]
     for _ in request.track(range(_MAX_STEPS), "EM"):
-        objective = _expectation(request, likelihood, path[-1])
+        objective = _expectation(request, path[-1])
         summit = ascend(objective, path[-1], np.eye(len(path[-1])), exact_curvature=False)
         path.append(path[-1] + summit.point if summit.reached else maximize(spec, objective).best)
         moved = path[-1] - path[max(len(path) - 1 - _WINDOW, 0)]
@@ -63,27 +55,14 @@ def fit_mcem(request: Request) -> Outcome:
     return Outcome(PlugIn(spec, request.method, path[-1]), warnings, [note])
 
 
-def _expectation(request: Request, likelihood: FleetLikelihood, free: Array) -> Objective:
+def _expectation(request: Request, free: Array) -> Objective:
     """The mean log-likelihood given the sockets, over draws made at this free vector."""
-    spec, h = request.spec, likelihood.histories
-    log_lives = np.log(h.lives)
-    log_f = likelihood.law(spec.parameters(free))(log_lives, h.log_ages)[0][0]
+    spec: Any = request.spec
     # Every step uses the same random numbers, so that the steps shrink and don't wander.
-    ended, kept = sequential_draws(log_f, h.offsets, h.rows, h.sockets, _DRAWS, request.rng())
-    data = log_lives[ended > 0], ended[ended > 0], h.log_ages[kept > 0], kept[kept > 0]
-    function, blank = _completed(likelihood.family), int(not likelihood.family.shapes)
+    function = spec.likelihood.expectation(spec.parameters(free), _DRAWS, request.rng())
 
     def objective(free: Array) -> tuple[float, Array]:
-        value, gradient = function(np.append([0.0] * blank, spec.packing.flat(free)), *data)
-        return float(value), spec.packing.pull(free, gradient[blank:])
+        value, gradient = function(spec.packing.flat(free))
+        return float(value), spec.packing.pull(free, gradient)
 
     return objective
-
-
-@cache
-def _completed(family: Family) -> Callable[..., Any]:
-    """The weighted log-likelihood of known lives, with its gradient in log shape and log scale."""
-    flat, log_lives, ended, log_ages, kept = inputs = [pt.dvector() for _ in range(5)]
-    log_f, log_r = PartLaw(family, pt.exp(flat[0]), flat[1])(log_lives, log_ages)
-    total = (ended * log_f).sum() + (kept * log_r).sum()
-    return lifting.function(inputs, [total, pt.grad(total, flat)], compiled=False)

@@ -1,15 +1,18 @@
 """Sample a fleet's sockets along with its parameters, where they can't be summed out."""
 
 import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesrel import compat
 from bayesrel.engine.density import Remainder
+from bayesrel.engine.sampler import _available_cores, _thread_pools
 from bayesrel.errors import ModelError
-from bayesrel.fleets.renewal import FleetLikelihood
-from bayesrel.fleets.sampling.chain import TUNING_STEPS, SwapChain
 from bayesrel.inference.nuts import evidence_from
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
@@ -20,37 +23,27 @@ _PILOT_STEPS = 400
 _EFFECTIVE_SHARE = 0.4
 _MIN_THINNING, _MAX_THINNING = 2, 30
 _START_TRIES = 30
-
-
-class _Rest(Remainder):
-    """The priors, whatever the user added, and the way from the free variables to the law."""
-
-    def rows(self, position: Array) -> Array:
-        values, (value, gradient) = [x.item() for x in self.parameters(position)], self(position)
-        slopes = [self(position, x)[1] - gradient for x in np.eye(len(values))]
-        rows = np.column_stack([[value, *values], [gradient, *slopes]])
-        return rows if len(values) == 2 else np.insert(rows, 1, 0.0, axis=0)
+# Steps that chains take between looks at the keyboard.
+_BATCH = 50
+# With fewer events, a step is mostly Python, and threads would only queue for its lock.
+_THREADED = 2000
 
 
 @np.errstate(all="ignore")
 def fit_by_swapping(request: Request) -> Outcome:
     """The posterior of the model as it stands, with whatever the user added."""
-    spec, rest = (
-        request.spec,
-        _Rest(request.model, FleetLikelihood.name, len(request.spec.declared)),
+    spec, likelihood = request.spec, request.spec.likelihood
+    rest = Remainder(request.model, likelihood.name, len(likelihood.declared))
+    chains = [_start(request, rest, rng) for rng in request.rng().spawn(request.chains)]
+    tuning = chains[0].tuning_steps
+    _run(request, [chain.tune() for chain in chains], tuning, "Tuning")
+    pilot = _run(request, [_draws(chain, 1) for chain in chains], _PILOT_STEPS, "Tuning")
+    thinning = _thinning(np.array([[draw[0] for draw in each] for each in pilot]))
+    kept = _run(
+        request, [_draws(chain, thinning) for chain in chains], request.draws, "Swapping", thinning
     )
-    generators = request.rng().spawn(request.chains)
-    chains = [_start(request, rest, rng) for rng in generators]
-    pilot = []
-    for chain in request.track(chains, "Tuning"):
-        chain.tune()
-        pilot.append([chain.advance(1)[0] for _ in range(_PILOT_STEPS)])
-    thinning = _thinning(np.array(pilot))
-
-    steps = request.track(range(request.draws), "Swapping")
-    kept = [[chain.advance(thinning) for chain in chains] for _ in steps]
     points, acceptance, diverging = (
-        np.array([[draw[c][i] for draw in kept] for c in range(len(chains))]) for i in range(3)
+        np.array([[draw[i] for draw in each] for each in kept]) for i in range(3)
     )
     posterior = rest.posterior(points)
     if missing := [name for name in spec.declared if name not in posterior]:
@@ -63,19 +56,44 @@ def fit_by_swapping(request: Request) -> Outcome:
     evidence = evidence_from(request, posterior, stats)
     note = (
         f"Label swapping took the place of NUTS, with no approximation: {request.chains} chains "
-        f"of {request.draws} draws, one kept in {thinning}, after {TUNING_STEPS + _PILOT_STEPS} "
+        f"of {request.draws} draws, one kept in {thinning}, after {tuning + _PILOT_STEPS} "
         "steps of tuning."
     )
     return Outcome(evidence, [], [note])
 
 
-def _start(request: Request, rest: _Rest, rng: np.random.Generator) -> SwapChain:
+def _draws(chain: Any, thinning: int) -> Iterator[Any]:
+    while True:
+        yield chain.advance(thinning)
+
+
+def _run(
+    request: Request, chains: list[Iterator[Any]], count: int, what: str, steps: int = 1
+) -> list[list[Any]]:
+    """So many items of each chain. Each has its own generator, so threads change no draw."""
+    alone = request.repeated or request.spec.likelihood.events < _THREADED
+    found: list[list[Any]] = [[] for _ in chains]
+    batch = max(_BATCH // steps, 1)
+
+    def extend(i: int) -> None:
+        with np.errstate(all="ignore"):
+            found[i] += islice(chains[i], min(batch, count - len(found[i])))
+
+    with (
+        ThreadPoolExecutor(_available_cores()) as pool,
+        _thread_pools().limit(limits=1, user_api="blas"),
+    ):
+        each: Callable[..., Any] = map if alone else pool.map
+        for _ in request.track(range(0, count, batch), what):
+            list(each(extend, range(len(chains))))
+    return found
+
+
+def _start(request: Request, rest: Remainder, rng: np.random.Generator) -> Any:
     """A chain that starts at random near the centre of the priors."""
-    likelihood = request.spec.likelihood
-    assert isinstance(likelihood, FleetLikelihood)
     for reach in np.linspace(1, 0, _START_TRIES):
         start = rest.start + reach * rng.uniform(-1, 1, len(rest.start))
-        chain = SwapChain(likelihood, rest.rows, start, rng)
+        chain = request.spec.likelihood.ask("chain")(rest, start, rng)
         if np.isfinite(chain.point.log_density) and np.isfinite(chain.point.gradient).all():
             return chain
     raise ModelError(

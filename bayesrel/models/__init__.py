@@ -2,6 +2,6 @@
 
 from bayesrel import compat  # noqa: F401  (it must load before PyMC does)
 from bayesrel.models.factories import accelerated, lifetime, masked_series
-from bayesrel.models.fleet import superposed_renewal
+from bayesrel.models.fleet import minimal_repair, superposed_renewal
 
-__all__ = ["accelerated", "lifetime", "masked_series", "superposed_renewal"]
+__all__ = ["accelerated", "lifetime", "masked_series", "minimal_repair", "superposed_renewal"]

@@ -18,13 +18,14 @@ FACTORIES: dict[str, tuple[type, Callable[..., Likelihood]]] = {
     "accelerated": (LifeData, life_likelihood),
     "masked_series": (LifeData, life_likelihood),
     "superposed_renewal": (FleetData, fleet_likelihood),
+    "minimal_repair": (FleetData, fleet_likelihood),
 }
 
 
 def factory_for(data: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
     """The factory that some data and its further arguments call for."""
     if isinstance(data, FleetData):
-        factory: Any = fleet.superposed_renewal
+        factory: Any = fleet.superposed_renewal if "sockets" in options else fleet.minimal_repair
     elif getattr(data, "components", ()):
         factory = factories.masked_series
     else:

@@ -48,20 +48,35 @@ def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
         raise ModelError("compare takes a dict of fits by name, such as {'weibull': fit, ...}.")
     outcomes = {name: outcome_of(fit) for name, fit in fits.items()}
     _require_same_data(outcomes)
-    if rough := [name for name, o in outcomes.items() if o.evidence.spec.likelihood.approximate]:
-        warn(
-            f"The likelihood of {', '.join(map(repr, rough))} is by belief propagation, which runs "
-            "low by up to about 0.1 a system, and not equally for all models. Read smaller gaps as "
-            "ties, or build the models with marginalize='exact'."
-        )
     if all(isinstance(outcome.evidence, Sampled) for outcome in outcomes.values()):
-        return _cross_validation(outcomes)
-    if all(outcome.loglik is not None for outcome in outcomes.values()):
-        return _information_criteria(outcomes)
-    raise ModelError(
-        "compare needs every fit by 'nuts' or 'exact', or every fit by 'mle'. These are by "
-        f"{', '.join(repr(fit.method) for fit in fits.values())}."
-    )
+        table = _cross_validation(outcomes)
+        scores = table["elpd_loo"]
+    elif all(outcome.loglik is not None for outcome in outcomes.values()):
+        table = _information_criteria(outcomes)
+        scores = -table["aic"] / 2
+    else:
+        raise ModelError(
+            "compare needs every fit by 'nuts' or 'exact', or every fit by 'mle'. These are by "
+            f"{', '.join(repr(fit.method) for fit in fits.values())}."
+        )
+    _warn_of_approximations(outcomes, scores)
+    return table
+
+
+def _warn_of_approximations(outcomes: dict[str, Outcome], scores: pd.Series) -> None:
+    """Where a log-likelihood is off by enough to change its place among these scores."""
+    errors = {
+        name: getattr(o.evidence.spec.likelihood, "error", 0.0) for name, o in outcomes.items()
+    }
+    for name, error in errors.items():
+        if close := [x for x in errors if x != name and abs(scores[x] - scores[name]) < error]:
+            warn(
+                f"The likelihood of {name!r} is by belief propagation, which runs low by up to "
+                f"about 0.1 a system, or {error:.1f} in all. That could change its order against "
+                f"{', '.join(map(repr, close))}. Read it as a tie, or build the model with "
+                "marginalize='exact'."
+            )
+            return
 
 
 def _in_order(likelihood: Likelihood) -> Array:
@@ -70,6 +85,12 @@ def _in_order(likelihood: Likelihood) -> Array:
 
 def _require_same_data(outcomes: dict[str, Outcome]) -> None:
     (first, one), *others = ((name, o.evidence.spec.likelihood) for name, o in outcomes.items())
+    for name, likelihood in [(first, one), *others]:
+        if not likelihood.smooth:
+            raise ModelError(
+                f"{name!r} was fitted by label swapping, and has no likelihood to be ranked by. "
+                "Build it with marginalize='exact' if the histories are short enough."
+            )
     for name, other in others:
         if one.observes != other.observes:
             raise ModelError(
@@ -111,8 +132,6 @@ def _information_criteria(outcomes: dict[str, Outcome]) -> pd.DataFrame:
 def _leave_one_out(evidence: Any) -> Array:
     """By record, for one of its units: the LOO, fitted and harmonic log densities, and Pareto k."""
     likelihood, sample = evidence.spec.likelihood, evidence.sample
-    if not likelihood.smooth:
-        raise ModelError("This fleet has no pointwise likelihood, so it can't be cross-validated.")
     records = len(likelihood.weights)
     found, swaying = np.zeros((4, records)), np.arange(records)
     if records > _MANY:

@@ -5,7 +5,6 @@ from scipy import integrate, stats
 
 import bayesrel as br
 from bayesrel.fitting import run
-from bayesrel.fleets.mean_cumulative import mean_cumulative, replacements_by_age
 from bayesrel.results.fitted import outcome_of
 
 
@@ -53,18 +52,3 @@ def test_the_check_passes_the_true_family_and_fails_a_wrong_one():
     }
     assert p["weibull"].min() > 0.01
     assert p["exponential"].min() < 0.001
-
-
-def test_the_mean_cumulative_function_divides_by_the_systems_still_watched():
-    found = mean_cumulative(np.array([5, 10, 10]), np.array([2, 5, 5, 8]), np.array([1, 2, 5, 10]))
-    assert found == pytest.approx([0, 1 / 3, 1, 1.5])
-
-
-def test_simulated_fleets_of_exponential_parts_are_poisson():
-    fleet = br.simulate.fleet(30, sockets=4, end=10, family="exponential", scale=20, seed=1)
-    fit = run(br.models.superposed_renewal(fleet, 4, "exponential"), "mle")
-    ages = np.array([5.0, 10.0])
-    expected = 4 * ages / float(fit.mttf().estimate())
-    replicates = replacements_by_age(*known(fit), ages).replicates
-    assert replicates.mean(axis=1) == pytest.approx(expected, rel=0.02)
-    assert replicates.var(axis=1) == pytest.approx(expected / 30, rel=0.15)

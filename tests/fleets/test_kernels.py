@@ -5,10 +5,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bayesrel.fleets.histories import Histories
+from bayesrel.fleets.part_law import PartLaw
 from bayesrel.fleets.sampling.labels import Labels
 from bayesrel.fleets.sampling.sequential import sequential_draws
 from bayesrel.fleets.sums import plan
 from bayesrel.fleets.sums.program import log_sums, program
+from bayesrel.laws.families import Weibull
 
 FAMILIES = ["exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax"]
 
@@ -119,7 +121,7 @@ def test_swapped_labels_follow_the_exact_distribution(shape):
     law, copies = stats.weibull_min(shape), 200
     h = histories_of(*[system] * copies)
     labels = Labels(h, np.random.default_rng(0))
-    steps = labels.walk(lambda a, b: (law.logpdf([np.exp(a)]), law.logsf([np.exp(b)])), 120, 2)
+    steps = labels.walk([PartLaw(Weibull(), (np.log([shape]), np.zeros(1)))], 120, 2)
     states = [labels.lives for _ in steps][20:]
     _, ended, kept = summed(h.take(np.array([0])), law)
     in_service = sum(np.bincount(s.parts % 7, s.number, 7) for s in states) / (100 * copies)

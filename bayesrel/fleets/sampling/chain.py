@@ -5,19 +5,15 @@ The momentum mostly carries over each sweep (Horowitz's generalized hybrid Monte
 parameters keep drifting along the direction in which the sockets hold them back.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesrel.engine.density import Remainder
 from bayesrel.fleets.histories import Floats
 from bayesrel.fleets.part_law import PartLaw, score
-from bayesrel.fleets.renewal import FleetLikelihood
-from bayesrel.fleets.sampling.labels import Labels
-
-#: From the model's free variables to three rows: the log density of all but the fleet's log, the
-#: log shape and the log scale. Each row is a value followed by its gradient.
-Rest = Callable[[Floats], Floats]
+from bayesrel.fleets.sampling.labels import Labels, Laws
 
 _SWEEPS = 2
 # More would speed the means up, and leave the spread wandering slowly where no diagnostic sees it.
@@ -26,44 +22,51 @@ _TARGET_ACCEPTANCE = 0.85
 # The metric is estimated anew after each window but the last, which settles the step size.
 _WINDOWS = (50, 40, 40, 60, 60, 80, 170, 100)
 _HELD_WINDOWS = 3
-TUNING_STEPS = sum(_WINDOWS)
 _DIVERGENT = 1000.0
 
 
 class _Point(NamedTuple):
     position: Floats
-    rest: Floats
-    law: PartLaw
+    laws: Laws
     by_system: Floats
-
-    @property
-    def log_density(self) -> float:
-        return float(self.rest[0, 0] + self.by_system[0].sum())
-
-    @property
-    def gradient(self) -> Floats:
-        # Differences serve: an error in the gradient costs acceptance, and never accuracy.
-        return self.rest[0, 1:] + score(self.by_system.sum(axis=1)) @ self.rest[1:, 1:]
+    log_density: float
+    gradient: Floats
 
 
 class SwapChain:
-    """A chain over a model's free variables and its fleet's sockets."""
+    """A chain over a model's free variables and its fleet's sockets.
+
+    `rest` is the density of all but the log: the priors, and whatever the user added.
+    """
+
+    tuning_steps = sum(_WINDOWS)
 
     def __init__(
-        self, likelihood: FleetLikelihood, rest: Rest, start: Floats, rng: np.random.Generator
+        self, likelihood: Any, rest: Remainder, start: Floats, rng: np.random.Generator
     ) -> None:
-        self._family, self._rest, self._rng = likelihood.family, rest, rng
+        self._rest, self._rng = rest, rng
         self._labels = Labels(likelihood.histories, rng)
+        self._family = likelihood.family
+        self._maps = likelihood.linear_maps([np.shape(x)[1:] for x in rest.parameters(start)])
         self.point = self._at(start)
-        self._table = self._labels.table(self.point.law)
         self._momentum = rng.normal(size=len(start))
         self._step_size = 0.5
-        self._root = np.eye(len(start)) / np.sqrt(1 + len(likelihood.histories.times))
+        self._root = np.eye(len(start)) / np.sqrt(1 + likelihood.events)
 
     def _at(self, position: Floats) -> _Point:
-        rest = self._rest(position)
-        law = PartLaw.at(self._family, np.exp(rest[1, 0]), rest[2, 0])
-        return _Point(position, rest, law, self._labels.by_system(law.with_neighbours()))
+        flat = np.concatenate([x.ravel() for x in self._rest.parameters(position)])
+        law = PartLaw(self._family, tuple(base + slopes @ flat for base, slopes in self._maps))
+        laws = Laws(self._labels, law.with_neighbours())
+        return self._point(position, laws, self._labels.by_system(laws))
+
+    def _point(self, position: Floats, laws: Laws, by_system: Floats) -> _Point:
+        # Differences serve: an error in the gradient costs acceptance, and never accuracy.
+        slopes = sum(
+            each.sum() * linear[0] if len(linear) == 1 else each @ linear
+            for each, (_, linear) in zip(score(by_system), self._maps, strict=True)
+        )
+        value, gradient = self._rest(position, slopes)
+        return _Point(position, laws, by_system, value + by_system[0].sum(), gradient)
 
     def advance(self, steps: int) -> tuple[Floats, float, bool]:
         """The position after this many steps, their mean acceptance, and whether any diverged."""
@@ -72,9 +75,8 @@ class SwapChain:
 
     def _step(self, persistence: float = _PERSISTENCE) -> tuple[float, bool]:
         """Move the sockets and then the variables."""
-        laws = self.point.law.with_neighbours()
-        by_system = self._labels.update(laws, self._table, self.point.by_system, _SWEEPS)
-        self.point = self.point._replace(by_system=by_system)
+        position, laws, by_system, *_ = self.point
+        self.point = self._point(position, laws, self._labels.update(laws, by_system, _SWEEPS))
         return self._leap(persistence)
 
     def _leap(self, persistence: float) -> tuple[float, bool]:
@@ -89,13 +91,12 @@ class SwapChain:
         gain = there.log_density - here.log_density + (before @ before - after @ after) / 2
         if -gain < rng.standard_exponential():
             self.point, self._momentum = there, after
-            self._table = self._labels.table(there.law)
         else:
             self._momentum = -before
         return float(np.nan_to_num(np.exp(min(gain, 0.0)))), not gain > -_DIVERGENT
 
-    def tune(self) -> None:
-        """Find the posterior, and fit the metric and the step size to it.
+    def tune(self) -> Iterator[None]:
+        """Find the posterior, and fit the metric and the step size to it. Yields at each step.
 
         Waves of wear-out can pass for bursts of early failures, which is a false mode. So the
         sockets first stay in rotation, the most regular account of the log, and relax from there.
@@ -108,6 +109,7 @@ class SwapChain:
                 acceptance, _ = move(_PERSISTENCE if window > _HELD_WINDOWS else 0.0)
                 self._step_size *= np.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / np.sqrt(i + 1))
                 gradients.append(self.point.gradient)
+                yield
             if window < len(_WINDOWS) - 1:
                 self._fit_metric(np.array(gradients[length // 2 :]))
 

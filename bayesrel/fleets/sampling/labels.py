@@ -1,25 +1,25 @@
 """Draws of which part each replacement took out, by swapping two sockets' futures.
 
-At each replacement in turn, pick a socket at random, propose that the two sockets trade
-everything from that replacement on, and accept by Metropolis. Only four factors change.
-
-The kernel reads the law from a table, so it knows no family and its cost is linear in the number
-of replacements. A sweep runs forward and then back, which makes it reversible; so one more
-Metropolis step a system, with the law itself, removes the table's error (the surrogate
+The kernels read the law from a table, so they know no family. Their sweeps are reversible; so one
+more Metropolis step a system, with the law itself, removes the table's error (the surrogate
 transition method of Liu, Monte Carlo Strategies in Scientific Computing).
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel.engine.jit import kernel
 from bayesrel.fleets.histories import Floats, Histories, Ints
+from bayesrel.fleets.late.first_lives import FirstLives, first_terms
+from bayesrel.fleets.part_law import PartLaw
+from bayesrel.fleets.sampling.sweeps import DROPPED, sweep
+from bayesrel.laws import ops
+from bayesrel.likelihoods.records import examples, group_numbers
 
-# A positive float's bits rise with its value, so dropping the low ones gives a cell of a grid
-# that has 64 evenly spaced nodes in each doubling of age, without taking a logarithm.
-_DROPPED = 46
 _MAX_NODES = 64 * 40
 
 
@@ -37,9 +37,37 @@ class Lives(NamedTuple):
     number: Floats
 
 
-#: From two arrays of log ages to the log density of the first and the log reliability of the
-#: second. The results have a row for each of one or more laws; labels follow the first.
-LogLaw = Callable[[Floats, Floats], tuple[Floats, Floats]]
+@dataclass(frozen=True, eq=False)
+class Laws:
+    """One or more laws, with what a chain often needs of them. Labels follow the first."""
+
+    labels: "Labels"
+    each: list[PartLaw]
+
+    @cached_property
+    def openings(self) -> Floats:
+        """Laws by parts: in a late system, the log factor of a first life that ends as each part
+        goes in; and in the originals' place, of one that lasts."""
+        found, first = np.zeros((len(self.each), len(self.labels.late))), self.labels.first
+        for row, law in zip(found, self.each if first else (), strict=False):
+            row[self.labels.late] = ops.logsumexp(first_terms(law, first.arrays)[0], 1)[first.place]
+        return found
+
+    @cached_property
+    def tabled(self) -> tuple[Floats, int, Floats]:
+        """The first law as `sweep` reads it: its tables, their first cell, and each log scale."""
+        law, h = self.each[0], self.labels.histories
+        log_scale = np.zeros(len(h.end)) + np.clip(np.nan_to_num(law.log_scale), -300, 300)
+        spans = self.labels.spans / np.exp([log_scale.max(), log_scale.min()])
+        low, high = spans.view(np.int64) >> DROPPED
+        first = max(low, high - _MAX_NODES)
+        log_nodes = np.log((np.arange(first, high + 3) << DROPPED).view(np.float64))[None]
+        unit = PartLaw(
+            law.family, (*law.take(self.labels.shaped).values[:-1], np.zeros(1))
+        ).widened()
+        tables = np.hstack([unit.log_density(log_nodes), unit.log_reliability(log_nodes)])
+        # Interpolation needs finite values. The correction answers for any change.
+        return np.fmax(tables, -1e6), first, log_scale
 
 
 class Labels:
@@ -47,39 +75,43 @@ class Labels:
 
     def __init__(self, histories: Histories, rng: np.random.Generator) -> None:
         self.histories, self.rng = histories, rng
-        spans = np.concatenate([np.diff(histories.installed), histories.ages])
-        low, high = np.array([spans[spans > 0].min(), spans.max()]).view(np.int64) >> _DROPPED
-        self._first_cell = max(low, high - _MAX_NODES)
-        nodes = (np.arange(self._first_cell, high + 2) << _DROPPED).view(np.float64)
-        self._log_nodes = np.log(nodes)
-        self.lives = complete(histories, histories.rotation)
+        h = histories
+        spans = np.concatenate([np.diff(h.installed), h.ages, [h.end.max() or 1]])
+        self.spans = np.array([spans[spans > 0].min(), spans.max()])
+        self._table_of = group_numbers([h.shaped], len(h.end))
+        self.shaped = examples(self._table_of)
+        self.late, self.first = (h.entry > 0)[h.part_system], None
+        if self.late.any():
+            until = np.where(h.unseen, h.ages, h.installed)[self.late]
+            self.first = FirstLives.of(h, h.part_system[self.late], until, ~h.unseen[self.late])
+        self.lives = complete(h, h.rotation)
 
-    def by_system(self, law: LogLaw, lives: Lives | None = None) -> Floats:
+    def by_system(self, laws: Laws, lives: Lives | None = None) -> Floats:
         """The log-likelihood given the sockets: laws by systems."""
         h, n, lives = self.histories, len(self.histories.end), lives or self.lives
-        owner = h.part_system[lives.parts]
-        return np.array(
-            [
+        owner, log_ages, totals = h.part_system[lives.parts], h.log_ages[lives.parts], []
+        for j, law in enumerate(laws.each):
+            log_f = law.take(h.system).log_density(lives.log_ended)
+            log_r = law.take(owner).log_reliability(log_ages)
+            if self.first:
+                opens = (lives.removed == 0) & (h.entry > 0)[h.system]
+                log_f = np.where(opens, np.delete(laws.openings[j], h.first_part[:-1]), log_f)
+                log_r = np.where(h.unseen[lives.parts], laws.openings[j, lives.parts], log_r)
+            totals.append(
                 np.bincount(h.system, log_f, n) + np.bincount(owner, lives.number * log_r, n)
-                for log_f, log_r in zip(*law(lives.log_ended, h.log_ages[lives.parts]), strict=True)
-            ]
-        )
+            )
+        return np.array(totals)
 
-    def table(self, law: LogLaw) -> Floats:
-        """The law as the kernel reads it."""
-        log_f, log_r = law(self._log_nodes, self._log_nodes)
-        # Interpolation needs finite values. The correction answers for any change.
-        return np.fmax(np.concatenate([log_f[0], log_r[0]]), -1e6)
-
-    def update(self, law: LogLaw, table: Floats, current: Floats, sweeps: int) -> Floats:
-        """Move the labels. Takes the law's `table` and `by_system`, and returns the latter anew."""
+    def update(self, laws: Laws, current: Floats, sweeps: int) -> Floats:
+        """Move the labels. Takes the laws' `by_system`, and returns it anew."""
         h, removed = self.histories, self.lives.removed.copy()
-        gain = _sweep(
-            h.installed, h.offsets, h.end, h.sockets, table, self._first_cell, removed, sweeps,
+        gain = sweep(
+            h.installed, h.offsets, h.end, h.sockets, h.entry, h.position,
+            np.fmax(laws.openings[0], -1e6), self._table_of, *laws.tabled, removed, sweeps,
             self.rng,
         )  # fmt: skip
         lives = complete(h, removed)
-        proposed = self.by_system(law, lives)
+        proposed = self.by_system(laws, lives)
         with np.errstate(invalid="ignore"):
             refused = proposed[0] - current[0] - gain < -self.rng.standard_exponential(len(gain))
         if refused.any():
@@ -87,11 +119,12 @@ class Labels:
         self.lives = lives
         return np.where(refused, current, proposed)
 
-    def walk(self, law: LogLaw, steps: int, sweeps: int) -> Iterator[Floats]:
-        """Update under one law again and again, and yield `by_system` each time."""
-        table, current = self.table(law), self.by_system(law)
+    def walk(self, each: list[PartLaw], steps: int, sweeps: int) -> Iterator[Floats]:
+        """Update under the first law again and again, and yield `by_system` each time."""
+        laws = Laws(self, each)
+        current = self.by_system(laws)
         for _ in range(steps):
-            current = self.update(law, table, current, sweeps)
+            current = self.update(laws, current, sweeps)
             yield current
 
 
@@ -115,89 +148,3 @@ def _complete(
             number[first + removed[k]] -= 1
     parts = np.flatnonzero(number)
     return ended, parts, number[parts]
-
-
-@kernel
-def _term(times: Floats, start: int, stop: int, table: Floats, first_cell: int) -> float:
-    """The log factor of a part that went in at `times[start]` and was last seen at `stop`."""
-    age = times[stop] - times[start]
-    survived = stop == len(times) - 1
-    if age <= 0:
-        return 0.0 if survived else -np.inf
-    bits: Any = max(np.float64(age).view(np.int64) - (first_cell << _DROPPED), 0)
-    cell = (bits >> _DROPPED) + survived * (len(table) // 2)
-    within = (bits & ((1 << _DROPPED) - 1)) * 2.0**-_DROPPED
-    return table[cell] + within * (table[cell + 1] - table[cell])
-
-
-@kernel
-def _sweep(
-    installed: Floats,
-    offsets: Ints,
-    end: Floats,
-    sockets: Ints,
-    table: Floats,
-    first_cell: int,
-    removed: Ints,
-    sweeps: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Update `removed` in place. Returns each system's gain in tabulated log-likelihood."""
-    gain = np.zeros(len(end))
-    longest = len(removed) + 2
-    # Events are numbered as parts are, and one more stands for the end of observation.
-    clock, after = np.empty(longest), np.empty(longest, np.int64)
-    socket = np.empty(longest, np.int64)
-    # For each socket: the events on either side of the cut, and the log factor between them.
-    last, upcoming = np.empty(sockets.max(), np.int64), np.empty(sockets.max(), np.int64)
-    factor = np.empty(sockets.max())
-    for i in range(len(end)):
-        r, m = offsets[i + 1] - offsets[i], sockets[i]
-        if r < 2 or m < 2:
-            continue
-        times, before = clock[: r + 2], removed[offsets[i] : offsets[i + 1]]
-        for event in range(r + 1):
-            times[event] = installed[offsets[i] + i + event]
-        times[r + 1] = end[i]
-        after[: r + 1], upcoming[:m], last[:m] = r + 1, r + 1, 0
-        used = 0
-        for event in range(1, r + 1):
-            if before[event - 1] == 0:
-                upcoming[used], socket[event] = event, used
-                used += 1
-            else:
-                after[before[event - 1]] = event
-        for s in range(m):
-            factor[s] = _term(times, 0, upcoming[s], table, first_cell)
-
-        for _ in range(sweeps):
-            for step in range(2 * r):
-                forward = step < r
-                event = step + 1 if forward else 2 * r - step
-                a = socket[event]
-                if not forward:
-                    last[a], upcoming[a] = before[event - 1], event
-                    factor[a] = _term(times, last[a], event, table, first_cell)
-                # One uniform picks the socket, and what is left of it decides. Picking the same
-                # socket does nothing, which keeps the chain aperiodic.
-                u = rng.random() * m
-                b = int(u)
-                other = upcoming[b]
-                new_a = _term(times, last[a], other, table, first_cell)
-                new_b = _term(times, last[b], event, table, first_cell)
-                change = new_a + new_b - factor[a] - factor[b]
-                if u - b < np.exp(change):
-                    gain[i] += change
-                    upcoming[a], upcoming[b] = other, event
-                    factor[a], factor[b] = new_a, new_b
-                    after[last[a]], after[last[b]] = other, event
-                    if other <= r:
-                        before[other - 1] = last[a]
-                    before[event - 1] = last[b]
-                    socket[other], socket[event] = a, b
-                    a = b
-                if forward:
-                    last[a], upcoming[a] = event, after[event]
-                    socket[after[event]] = a
-                    factor[a] = _term(times, event, after[event], table, first_cell)
-    return gain

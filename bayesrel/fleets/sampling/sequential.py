@@ -5,10 +5,41 @@ end. Those weights ignore survival and later replacements, so they are not the c
 distribution of the sockets. They are here because the published method uses them.
 """
 
-import numpy as np
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesrel.engine import lifting
 from bayesrel.engine.jit import kernel
-from bayesrel.fleets.histories import Floats, Ints
+from bayesrel.fleets.histories import Floats, Histories, Ints
+from bayesrel.fleets.part_law import PartLaw
+from bayesrel.laws.law import Family
+
+
+def expectation(
+    h: Histories, law: PartLaw, draws: int, rng: np.random.Generator
+) -> Callable[..., Any]:
+    """The mean log-likelihood given sockets drawn under one law, as a function of another."""
+    log_lives = np.log(h.lives)
+    ended, kept = sequential_draws(
+        law.log_density(log_lives), h.offsets, h.rows, h.sockets, draws, rng
+    )
+    data = log_lives[ended > 0], ended[ended > 0], h.log_ages[kept > 0], kept[kept > 0]
+    return partial(_completed(law.family), *data)
+
+
+@cache
+def _completed(family: Family) -> Callable[..., Any]:
+    """The weighted log-likelihood of known lives, with its gradient."""
+    log_lives, ended, log_ages, kept, flat = inputs = [pt.dvector() for _ in range(5)]
+    law = PartLaw(family, tuple(flat[i] for i in range(len(family.parameters))))
+    total = (ended * law.log_density(log_lives)).sum() + (
+        kept * law.log_reliability(log_ages)
+    ).sum()
+    return lifting.function(inputs, [total, pt.grad(total, flat)], compiled=False)
 
 
 @kernel

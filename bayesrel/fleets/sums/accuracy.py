@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesrel.fleets.factors import factor_arrays, log_factors
 from bayesrel.fleets.histories import Floats, Histories
 from bayesrel.fleets.part_law import PartLaw, score
 from bayesrel.fleets.sampling.labels import Labels
@@ -15,33 +16,30 @@ _BURN_IN = 40
 _QUICK = 3e5  # transitions: up to this, the exact sum takes about as long as those draws
 
 
-def propagation_shift(histories: Histories, law: PartLaw, covariance: Floats) -> float:
-    """How far belief propagation on these systems has moved a fit, in its standard errors.
-
-    The error in the score, times the covariance, is the step to the right answer. Its length is
-    measured in the direction where it is the most standard errors. NaN if there is no score.
-    """
-    laws, exact = law.with_neighbours(), exact_costs(histories) <= _QUICK
-    error = _summed_score(histories, laws, exact=False)
-    if exact.any():
-        error -= _summed_score(histories.take(np.flatnonzero(exact)), laws, exact=True)
-    if not exact.all():
-        error -= sampled_score(histories.take(np.flatnonzero(~exact)), laws)
-    return float(np.sqrt(abs(error @ covariance @ error)))
+def score_errors(h: Histories, law: PartLaw) -> Floats:
+    """Values by systems: belief propagation's error in the score. NaN if it has no score."""
+    errors, exact = _summed_scores(h, law, exact=False), exact_costs(h) <= _QUICK
+    if len(own := np.flatnonzero(exact)):
+        errors[:, own] -= _summed_scores(h.take(own), law.take(own), exact=True)
+    if len(own := np.flatnonzero(~exact)):
+        errors[:, own] -= sampled_scores(h.take(own), law.take(own))
+    return errors
 
 
-def _summed_score(histories: Histories, laws: PartLaw, *, exact: bool) -> Floats:
-    log_f, log_r = laws(np.log(histories.lives), histories.log_ages)
-    layout = program(histories, np.full(len(histories.end), exact))
-    values, ended, kept = log_sums(log_f[0], log_r[0], *layout)
-    if not np.isfinite(values).all():
-        return np.full(2, np.nan)
-    return score(log_f) @ ended + score(log_r) @ kept
+def _summed_scores(h: Histories, law: PartLaw, *, exact: bool) -> Floats:
+    arrays, n = factor_arrays(h), len(h.end)
+    factors = [log_factors(each, arrays) for each in law.with_neighbours()]
+    values, ended, kept = log_sums(*factors[0], *program(h, np.full(n, exact)))
+    totals = [
+        np.bincount(h.life_system, ended * (log_f - factors[0][0]), n)
+        + np.bincount(h.part_system, kept * (log_r - factors[0][1]), n)
+        for log_f, log_r in factors
+    ]
+    return score(np.array(totals)) + 0 * values
 
 
-def sampled_score(histories: Histories, laws: PartLaw) -> Floats:
-    """The score, as the mean of the scores given the sockets (Fisher's identity)."""
+def sampled_scores(h: Histories, law: PartLaw) -> Floats:
+    """The scores, as the mean of those given the sockets (Fisher's identity)."""
     # The seed is fixed so that one fit always gets one verdict.
-    labels = Labels(histories, np.random.default_rng(0))
-    totals = [values.sum(axis=1) for values in labels.walk(laws, _BURN_IN + _DRAWS, sweeps=2)]
-    return score(np.mean(totals[_BURN_IN:], axis=0))
+    steps = Labels(h, np.random.default_rng(0)).walk(law.with_neighbours(), _BURN_IN + _DRAWS, 2)
+    return score(np.mean(list(steps)[_BURN_IN:], axis=0))

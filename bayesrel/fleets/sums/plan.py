@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bayesrel.fleets.histories import Floats, Histories
 from bayesrel.fleets.sums.exact import transitions
+from bayesrel.fleets.sums.trellis import edges_in, trellis_of
 from bayesrel.fleets.waves import first_wave
 
 #: The shift of the estimates, in standard errors, beyond which an approximation matters.
@@ -22,6 +23,8 @@ _AFFORDABLE = 3e6  # for one system, where nothing else is both smooth and right
 _AFFORDABLE_FLEET = 2e8
 _MAX_EXACT = 1.5e7  # for one system, where the user insists
 _PER_LIFE = 10  # the cost of one candidate life: its density, its gradient and its messages
+_PER_EDGE = 10  # the cost of one edge of a trellis
+_EDGES = 50_000  # in one system's trellis, which takes a tenth of a second to build
 _PER_LABEL = 100  # the cost of one replacement in one step of the label-swapping sampler
 _MAX_LIVES = 2e7  # memory for the candidate lives of a fleet
 # By `_usual_load`: belief propagation slows past the first, and may not converge past the second.
@@ -43,7 +46,7 @@ class Plan:
         Whether sampling the sockets is much quicker, or surer, than sampling with the sum.
     alike
         Whether all of a system's histories are equally likely, so that one stands for the rest:
-        lives are exponential, or there is one socket.
+        lives are exponential, or there is one socket, or every position is known.
     """
 
     exact: NDArray[np.bool_]
@@ -57,12 +60,21 @@ class Plan:
         return self.smooth and not self.exact.all()
 
 
-def exact_costs(histories: Histories) -> Floats:
-    """The cost of each system's exact sum."""
+def exact_costs(histories: Histories, edges: int = _EDGES) -> Floats:
+    """The cost of each system's exact sum.
+
+    With known positions it is infinite beyond so many `edges`, or ten times that in the fleet.
+    """
     sizes, which = np.unique([histories.counts, histories.sockets], axis=1, return_inverse=True)
     # Any system with 64 of both is far out of reach, and its count would be slow to find.
     costs = [min(transitions(int(r), min(int(m), 64)), 10**30) for r, m in sizes.T]
-    return np.array(costs, dtype=float)[which.ravel()]
+    found, left = np.array(costs, dtype=float)[which.ravel()], 10 * edges
+    for i in np.flatnonzero(histories.placed):
+        # The few edges that any replacement needs are no burden, however many the systems.
+        plain = 3 * int(histories.counts[i])
+        size = edges_in(trellis_of(histories, i, plain + min(edges, max(left, 0))))
+        found[i], left = _PER_EDGE * size, left - int(min(size - plain, edges))
+    return found
 
 
 def renewal_load(histories: Histories) -> Floats:
@@ -72,25 +84,26 @@ def renewal_load(histories: Histories) -> Floats:
     the first half, do it little harm; nor does a first wave of wear-out, which crowds the second.
     """
     h = histories
-    late = np.bincount(h.system, h.times > h.end[h.system] / 2, len(h.end))
+    late = np.bincount(h.system, h.times > (h.entry + h.end)[h.system] / 2, len(h.end))
     return np.minimum(2 * late, 1.3 * h.counts) / h.sockets
 
 
 def _usual_load(histories: Histories) -> Floats:
-    """The mean load of systems of about each one's age, or half its own if that is more.
+    """The mean load of systems watched about as long as each one, or half its own if that is more.
 
     Convergence depends on the law and the age, not on how unlucky one system has been.
     """
-    load, order = renewal_load(histories), np.argsort(histories.end)
+    load, watched = renewal_load(histories), histories.end - histories.entry
+    order = np.argsort(watched)
     totals = np.concatenate([[0], np.cumsum(load[order])])
-    first = np.searchsorted(histories.end[order], histories.end / 1.2, "left")
-    last = np.searchsorted(histories.end[order], histories.end * 1.2, "right")
+    first = np.searchsorted(watched[order], watched / 1.2, "left")
+    last = np.searchsorted(watched[order], watched * 1.2, "right")
     return np.maximum((totals[last] - totals[first]) / (last - first), load / 2)
 
 
 def beyond_exact(histories: Histories) -> NDArray[np.bool_]:
     """The systems that are out of the exact sum's reach."""
-    return exact_costs(histories) > _MAX_EXACT
+    return exact_costs(histories, 10 * _EDGES) > _MAX_EXACT
 
 
 def beyond_propagation(histories: Histories) -> NDArray[np.bool_]:
@@ -98,7 +111,7 @@ def beyond_propagation(histories: Histories) -> NDArray[np.bool_]:
     beyond = (_usual_load(histories) > _MAX_LOAD) | (histories.counts > _MAX_PROPAGATED)
     if wave := first_wave(histories):
         beyond |= wave.long_past(histories.end) & (histories.counts >= histories.sockets)
-    return beyond & (histories.counts > 1)
+    return (beyond | histories.placed) & (histories.counts > 1)
 
 
 def too_many_lives(histories: Histories) -> bool:
@@ -122,6 +135,7 @@ def choose(histories: Histories) -> Plan:
     """The cheapest plan that can be trusted."""
     costs = exact_costs(histories)
     cheap = (costs <= _CHEAP) | _cheapest(costs, _CHEAP_FLEET)
+    cheap |= histories.placed & np.isfinite(costs)
     affordable = (costs <= _AFFORDABLE) & _cheapest(costs, _AFFORDABLE_FLEET)
     for exact in (cheap, cheap | affordable):
         if not too_many_lives(histories) and expected_shift(histories, exact) <= TOLERATED_SHIFT:

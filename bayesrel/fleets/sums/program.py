@@ -9,6 +9,7 @@ from bayesrel.engine.jit import kernel
 from bayesrel.fleets.histories import Floats, Histories, Ints
 from bayesrel.fleets.sums.exact import exact_sum, state_table
 from bayesrel.fleets.sums.propagation import bethe_sums
+from bayesrel.fleets.sums.trellis import MARK, trellis_of, trellis_sum
 
 # Systems that belief propagation runs side by side.
 _BLOCK = 32
@@ -17,9 +18,9 @@ _BLOCK = 32
 class Program(NamedTuple):
     """The integer arrays that `log_sums` runs on.
 
-    `offsets`, `rows` and `sockets` are those of `Histories`. System i's table of transitions
-    starts at ``tables[table_at[i]]``; it is negative for the systems in `approximate`, which go
-    to belief propagation, longest first.
+    `offsets`, `rows` and `sockets` are those of `Histories`. System i's table of transitions, or
+    its trellis, starts at ``tables[table_at[i]]``; it is negative for the systems in
+    `approximate`, which go to belief propagation, longest first.
     """
 
     offsets: Ints
@@ -34,10 +35,15 @@ def program(histories: Histories, exact: NDArray[np.bool_]) -> Program:
     """Sum exactly the systems marked in `exact`, and the rest by belief propagation."""
     table_at = np.full(len(exact), -1)
     tables = [np.zeros(0, dtype=np.int64)]
-    for sockets in np.unique(histories.sockets[exact]):
-        alike = exact & (histories.sockets == sockets)
+    blind = exact & ~histories.placed
+    for sockets in np.unique(histories.sockets[blind]):
+        alike = blind & (histories.sockets == sockets)
         table_at[alike] = sum(map(len, tables))
         tables.append(state_table(int(histories.counts[alike].max()), int(sockets)))
+    placed = np.flatnonzero(histories.placed)
+    trellises: Any = [trellis_of(histories, i) for i in placed]
+    table_at[placed] = np.cumsum([sum(map(len, tables)), *map(len, trellises)])[:-1]
+    tables += trellises
     order = np.argsort(-histories.counts, kind="stable")
     approximate = order[~exact[order] & (histories.counts[order] > 0)]
     h = histories
@@ -79,9 +85,15 @@ def fill_sums(
             values[i], kept[a + i] = m * log_r[a + i], m
         elif table_at[i] >= 0:
             parts, table = slice(a + i, b + i + 1), tables[table_at[i] :]
-            values[i] = exact_sum(
-                log_f, log_r[parts], rows[a : b + 1], m, table, ended, kept[parts]
-            )
+            if table[0] == MARK:
+                lives = slice(rows[a], rows[b])
+                values[i] = trellis_sum(
+                    log_f[lives], log_r[parts], table, ended[lives], kept[parts]
+                )
+            else:
+                values[i] = exact_sum(
+                    log_f, log_r[parts], rows[a : b + 1], m, table, ended, kept[parts]
+                )
     # From the longest down, so that the block left incomplete is the cheapest.
     for first in range(0, len(approximate), _BLOCK):
         block = approximate[first : first + _BLOCK]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
-from bayesrel.fleets.mean_cumulative import replacements_by_age
+from bayesrel.fleets.predictive import mean_cumulative_check
 from bayesrel.laws.ops import Array
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
@@ -92,7 +92,7 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     """
     evidence, data = fit_values.evidence_of(fit), _fleet(fit, "mean_cumulative")
     grid = np.linspace(0, data.end.max(), 300)
-    table = replacements_by_age(evidence.spec.likelihood, evidence.plausible(1000), grid).table(
+    table = mean_cumulative_check(evidence.spec.likelihood, evidence.plausible(1000), grid).table(
         check_probability(prob)
     )
     ax, band = canvas.axes(ax), fit_values.Band(*table[["median", "lower", "upper"]].to_numpy().T)

@@ -1,0 +1,1 @@
+"""Renewals that nobody saw: the renewal function, and the part in a socket when records begin."""
