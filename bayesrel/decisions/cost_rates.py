@@ -71,14 +71,15 @@ class Overhaul(AgeReplacement):
 
     def _log_events(self, parameters: Parameters, log_ages: Array) -> Array:
         count = self.questions.spec.likelihood.ask("log_expected_events")
-        return count(self.questions.over_points(parameters), log_ages)
+        grouped = "group" in self.questions.view.axes[0]
+        return count(self.questions.over_points(parameters), log_ages[0], grouped=grouped)
 
     def log_rates(self, parameters: Parameters, log_ages: Array) -> Array:
         events = ops.exp(self._log_events(parameters, log_ages))
         return np.log(self.planned + self.failure * events) - log_ages
 
     def log_limit(self, parameters: Parameters) -> Array:
-        far = np.array([[300.0], [600.0]])
+        far = np.reshape([300.0, 600.0], (1, 1, 2, 1))
         near, end = np.split(self._log_events(parameters, far) - far, 2, axis=2)
         level = np.isfinite(end) & (np.abs(end - near) < 1e-6)
         return np.log(self.failure) + np.where(level, end, np.where(end > near, np.inf, -np.inf))

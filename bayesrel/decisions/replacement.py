@@ -89,6 +89,7 @@ class Replacement:
             advice += f" {number(age)}."
         elif self.is_overhaul:
             advice = "Run to failure, and only repair: no interval between overhauls costs less."
+            advice += " Failures grow ever rarer, so the long-run cost falls to 0." * bool(endless)
         elif endless:
             advice = "Run to failure: under this law the mean life is infinite, so the long-run "
             advice += "cost of doing so falls to 0."
