@@ -11,7 +11,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesrel.errors import ModelError, whole
-from bayesrel.likelihoods.futures import chart_warranty
 from bayesrel.likelihoods.interface import Outlook
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, view_of
@@ -145,7 +144,7 @@ def forecast(
             "without at, under or new_group."
         )
     if warranty is None:
-        warranty = chart_warranty(fit.data)
+        warranty = getattr(fit.data, "warranty", np.inf)
     elif isinstance(warranty, bool) or not isinstance(warranty, Real) or not warranty > 0:
         raise ModelError(f"warranty must be an age above 0. Got {warranty!r}.")
     rising, places = np.unique(lengths, return_inverse=True)

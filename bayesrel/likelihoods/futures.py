@@ -1,6 +1,5 @@
 """Simulated futures of the units that life data show to be still running, and of new ones."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -50,16 +49,6 @@ class _Cohorts:
         in_use = {} if self.group is None else {"group": self.group}
         known = in_use if self.stress is None else design.conditions(self.stress, self.group)
         return design.series(parameters, known)
-
-
-def chart_warranty(data: Any) -> float:
-    """The age up to which a warranty chart's returns were seen; infinite for any other data."""
-    if np.isnan(getattr(data, "shipped", np.nan)).all():
-        return np.inf
-    if (past := ~data.failed & (data.shipped > data.lower)).any():
-        return float(data.lower[past].max())
-    stated = re.search(r"seen only up to the age (\S+)\.", " ".join(data.notes))
-    return float(stated[1]) if stated else np.inf
 
 
 @np.errstate(all="ignore")

@@ -143,7 +143,7 @@ CHART = {
 
 
 @pytest.mark.filterwarnings("ignore:Returns stop dead")
-def test_a_chart_keeps_its_own_warranty(believing):
+def test_a_chart_keeps_its_own_warranty(believing, tmp_path):
     sf = stats.weibull_min(2, scale=10).sf
     fits = {
         limit: believing(
@@ -153,7 +153,8 @@ def test_a_chart_keeps_its_own_warranty(believing):
     }
     working = np.array([970, 777, 594])
     for limit, fit in fits.items():
-        assert fit.forecast(12).warranty == limit
+        fit.save(tmp_path / "fit.nc")
+        assert br.load(tmp_path / "fit.nc").forecast(12).warranty == limit
         assert_mean(fit.forecast([12]), failing(sf, np.array([3, 2, 1]), [12], limit) @ working)
     # The oldest shipment was last seen at the age 2, and some of it has failed unseen since.
     still = working * [sf(3) / sf(2), 1, 1]
