@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesrel.errors import ModelError
 from bayesrel.laws.composed import get_law
+from bayesrel.laws.families import FAMILIES
 from bayesrel.laws.law import Law
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.arguments import arguments_of, usual_families
@@ -20,6 +21,8 @@ from bayesrel.results.fitted import outcome_of
 # A family within this much AIC of the best has real support (Burnham and Anderson's rule).
 _AS_WELL = 4.0
 _FEWEST_EVENTS = 3
+# A dozen climbs share the time that one check may take. A composed law's are the longest.
+_AFFORDABLE, _MOST_FOR_COMPOSED = rough_fits.AFFORDABLE / 4, 12
 _TITLE = "Other families"
 
 
@@ -30,6 +33,8 @@ def add(subject: Subject, answer: Answer) -> Section:
         return Section(_TITLE, [f"No other family is fitted here: {reason}"])
     options = {key: x for key, x in arguments_of(spec.likelihood).items() if key != "family"}
     usual = usual_families(spec.data, options)
+    plain = len(spec.labels) > _MOST_FOR_COMPOSED
+    usual = [name for name in usual if name in FAMILIES or not plain]
     candidates = dict.fromkeys([spec.laws, *((get_law(x),) * len(spec.laws) for x in usual)])
     found = {laws: each for laws in candidates if (each := _fitted(subject, laws))}
     if not set(found) - {spec.laws}:
@@ -60,7 +65,7 @@ def add(subject: Subject, answer: Answer) -> Section:
     )
     others = {
         "Clearly worse": [_name(laws) for laws, gap in behind.items() if gap > _AS_WELL],
-        "No proper maximum was found for": [_name(x) for x in candidates if x not in found],
+        "With no proper maximum that is quick to find": [_name(x) for x in candidates if x not in found],
     }
     rest = " ".join(f"{what}: {'; '.join(names)}." for what, names in others.items() if names)
     return Section(_TITLE, [text, *[rest] * bool(rest)], [table])
@@ -93,7 +98,7 @@ def _fitted(subject: Subject, laws: tuple[Law, ...]) -> Refit | None:
             return None
     shared = spec.design.shared_shape and laws[0].has("shape")
     design = replace(spec.design, laws=laws, shared_shape=shared, groups=groups)
-    if rough_fits.work(spec, len(spec.labels)) > rough_fits.AFFORDABLE:
+    if rough_fits.work(spec, len(spec.labels)) > _AFFORDABLE:
         return None
     try:
         other: Spec = spec.without_priors(spec.likelihood.condensed().under(design))
@@ -107,7 +112,7 @@ def _fitted(subject: Subject, laws: tuple[Law, ...]) -> Refit | None:
         known = {name: typical[name][..., 0] for name in ("slope", "masking") if name in typical}
         starts = guesses.further_guesses(other, **known)
         starts += [] if "mode" in other.coords else [guesses.first_guess(other, 1.5, **known)]
-    if not starts or rough_fits.work(other, len(other.labels), len(starts)) > rough_fits.AFFORDABLE:
+    if not starts or rough_fits.work(other, len(other.labels), len(starts)) > _AFFORDABLE:
         return None
     found = refit(other, starts, subject.fit)
     return found if found.proper else None

@@ -103,7 +103,7 @@ def _extremes(fit: Fitted, suspects: Array, weakest: int) -> dict[str, Fitted]:
         plain = LifeLikelihood(spec.data, replace(spec.design, groups=None))
     plain = plain.condensed()
     base, records = spec.without_priors(plain), plain.lives
-    if rough_fits.work(base, len(base.labels)) * len(suspects) > 5 * rough_fits.AFFORDABLE:
+    if rough_fits.work(base, len(base.labels)) * len(suspects) > 2 * rough_fits.AFFORDABLE:
         return {}
     start = guesses.first_guess(base) if spec.design.groups else base.packing.free(typical)
     fits = {"Taken as unbiased": refit(base, [start], fit).fit}
