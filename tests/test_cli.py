@@ -168,3 +168,13 @@ def test_a_forecast_takes_horizons_a_warranty_and_shipments(tmp_path, capsys):
     # The rate is about 0.001 a day. Old units have 100 days of cover left, and new ones 200.
     expected = [950 * -math.expm1(-0.03), 950 * -math.expm1(-0.1) + 1000 * -math.expm1(-0.2)]
     assert [row["estimate"] for row in found.values()] == pytest.approx(expected, rel=0.03)
+
+
+def test_a_log_without_sockets_gets_minimal_repair_and_a_note(tmp_path, capsys):
+    log = br.simulate.fleet(10, end=50, shape=2, scale=20, groups=2, by="site", seed=1)
+    log.to_csv(path := tmp_path / "log.csv")
+    found = printed(capsys, path, "--method", "mle", "--by", "site")
+    assert "minimal repair" in found["notes"][-1]
+    assert found["loglik"] == pytest.approx(
+        br.fit(br.models.minimal_repair(log, by="site"), "mle").loglik
+    )

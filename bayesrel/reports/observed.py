@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,11 +11,13 @@ from bayesrel.laws.ops import Array
 from bayesrel.likelihoods.records import Records
 from bayesrel.reports import fit_values, views, wording
 from bayesrel.reports.nonparametric import Steps, product_limit, reversed_product_limit
-from bayesrel.results.fitted import Fitted
+from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import parts
 
 # Past this many masked intervals, the hazards at each one's middle stand in for an integral.
 _MOST_INTEGRATED = 500
+# By a fit's evidence, its estimates so far: several plots draw the same one.
+_KNOWN: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,14 @@ def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) ->
     With `pool`, units tested at other stresses count at their equivalent ages. Where there is no
     estimate, it gives the reason, if that is worth a reader's time.
     """
+    known = _KNOWN.setdefault(fit_values.evidence_of(fit), {})
+    key = repr(view_of(fit).record), views.group_of(fit), component, pool
+    if key not in known:
+        known[key] = _estimate(fit, component, pool)
+    return known[key]
+
+
+def _estimate(fit: Fitted, component: int | None, pool: bool) -> Observed | str:
     likelihood, series = fit_values.spec_of(fit).likelihood, fit_values.is_series(fit)
     if views.is_new_group(fit):
         return "A new group has no data to draw."
@@ -78,7 +90,9 @@ def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) ->
         records, here = records.take(here), here[here]
         remarks += ["For the system, it uses only the units tested at this stress."] * pool
     if not (records.last_seen > records.entry).any():
-        return ""
+        return (
+            "No part's age is known, so there are no data to draw." * fit_values.kind_of(fit).is_log
+        )
     component = component if series else None
     cut = records.cutoff is not None and np.isfinite(records.cutoff).any()
     if cut and (component is not None or records.entry.any() or np.isinf(records.cutoff).any()):

@@ -58,7 +58,11 @@ def fits():
     late = br.simulate.lifetime(
         200, family="threshold-weibull", shape=3, scale=80, threshold=100, seed=1
     )
+    repairs = br.simulate.fleet(8, entry=10, end=50, shape=1.5, scale=10, seed=1)
+    begun = br.simulate.fleet(12, sockets=2, entry=6, end=12, shape=3, scale=5, seed=1)
     recipes = {
+        "repairs": lambda: run(br.models.minimal_repair(repairs), seed=1, draws=300),
+        "late log": lambda: run(br.models.superposed_renewal(begun, 2), "mle"),
         "beyond": lambda: run(br.models.lifetime(rare), "mle"),
         "defective": lambda: run(br.models.lifetime(rare, "defective-weibull"), "mle"),
         "threshold": lambda: run(br.models.lifetime(late, "threshold-weibull"), "mle"),

@@ -23,7 +23,7 @@ CUT_OFF = """[...document.querySelectorAll('svg text')].filter(text => {
 
 
 @pytest.mark.parametrize("width", [1280, 360])
-@pytest.mark.parametrize("name", ["exact", "accelerated", "fleet"])
+@pytest.mark.parametrize("name", ["exact", "accelerated", "fleet", "unpooled"])
 def test_the_page_loads_with_no_error_no_request_and_no_overflow(browser, pages, name, width):
     page, address = (
         browser.new_page(viewport={"width": width, "height": 800}),

@@ -125,3 +125,16 @@ def test_a_warranty_chart_gets_its_returns_forecast(write):
 def test_half_a_request_is_refused(fits, write, options, message):
     with pytest.raises(br.ModelError, match=message):
         write(fits["lifetime"], **options)
+
+
+def test_a_power_laws_rate_is_rising_where_its_shape_is_above_1(fits, pages, write):
+    shape = fits["repairs"].parameter("shape").draws.values
+    assert pages["repairs"].leads[0].startswith("The rate of events is rising")
+    assert pages["repairs"].said("it is rising is")[0] == pytest.approx(
+        min((shape > 1).mean(), 0.99), abs=0.005
+    )
+    ratio = np.median((50**shape - 30**shape) / (30**shape - 10**shape))
+    assert pages["repairs"].said("A system has about")[0] == pytest.approx(ratio, abs=0.05)
+    log = br.simulate.fleet(20, end=100, shape=0.5, scale=1, seed=1)
+    page = write(run(br.models.minimal_repair(log), "mle"), baselines=[])
+    assert page.leads[0].startswith("The rate of events is falling")

@@ -24,7 +24,7 @@ EVERY = [
     "accelerated",
     "fleet",
     *("beyond", "defective", "threshold", "mixture", "unpooled", "pooled", "new group"),
-    *("series in groups", "steps", "mission", "by cause"),
+    *("series in groups", "steps", "mission", "by cause", "repairs", "late log"),
 ]
 
 

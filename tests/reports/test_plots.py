@@ -271,3 +271,18 @@ def test_the_event_chart_draws_only_the_ages_that_were_watched(ax):
     windows = br.plots.events(log, ax).collections[0].get_segments()
     assert [window[:, 0].tolist() for window in windows] == [[2, 4], [6, 9]]
     assert drawn(ax, "overhauls")[0].get_offsets()[0, 0] == 7
+
+
+def test_one_repaired_systems_average_rates_are_its_events_over_the_time(ax):
+    log = br.read_fleet_data({"system": ["a"] * 70, "age": np.arange(1, 71) / 2}, end=35)
+    br.plots.hazard(run(br.models.minimal_repair(log), "mle"), ax)
+    assert [span[0, 1] for span in drawn(ax, "observed")[0].get_segments()] == pytest.approx(
+        [2] * 8
+    )
+
+
+def test_the_mean_cumulative_function_starts_with_the_records(fits, ax):
+    log = fits["repairs"].data
+    ages, mean = line(br.plots.mean_cumulative(fits["repairs"], ax), "observed")
+    assert mean == pytest.approx((log.times <= ages[:, None]).sum(1) / log.n_systems)
+    assert not line(ax, "predicted")[1][ages < 10].any()

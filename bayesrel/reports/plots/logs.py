@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
-from bayesrel.fleets.predictive import mean_cumulative_check
 from bayesrel.laws.ops import Array
 from bayesrel.reports import fit_values, wording
 from bayesrel.reports.plots import canvas
@@ -92,9 +91,8 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     """
     evidence, data = fit_values.evidence_of(fit), _fleet(fit, "mean_cumulative")
     grid = np.linspace(0, data.end.max(), 300)
-    table = mean_cumulative_check(evidence.spec.likelihood, evidence.plausible(1000), grid).table(
-        check_probability(prob)
-    )
+    check = evidence.spec.likelihood.ask("mean_cumulative")(evidence.plausible(1000), grid)
+    table = check.table(check_probability(prob))
     ax, band = canvas.axes(ax), fit_values.Band(*table[["median", "lower", "upper"]].to_numpy().T)
     canvas.draw_band(ax, grid, band, canvas.pen(0), "predicted")
     ax.step(grid, table["observed"], where="post", label="observed", **canvas.pen(None))

@@ -65,7 +65,9 @@ def add(subject: Subject, answer: Answer) -> Section:
     )
     others = {
         "Clearly worse": [_name(laws) for laws, gap in behind.items() if gap > _AS_WELL],
-        "With no proper maximum that is quick to find": [_name(x) for x in candidates if x not in found],
+        "With no proper maximum that is quick to find": [
+            _name(x) for x in candidates if x not in found
+        ],
     }
     rest = " ".join(f"{what}: {'; '.join(names)}." for what, names in others.items() if names)
     return Section(_TITLE, [text, *[rest] * bool(rest)], [table])

@@ -55,7 +55,7 @@ def add(subject: Subject, answer: Answer) -> None:
             f"This method can't say how sure it is whether the rate of {events} is rising {seen}."
         )
     else:
-        limits = f"{wording.number(lower)} to {wording.number(upper)}"
+        limits = " to ".join(wording.number(x, 2 + (0.9 < x < 1.1)) for x in (lower, upper))
         detail += f" ({fit_values.interval_name(fit, prob)} interval {limits})"
         if isinstance(evidence, Sampled):
             chance = wording.odds(float(np.mean(formula(evidence.sample) > 0)))
