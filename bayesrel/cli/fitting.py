@@ -32,7 +32,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _fitted(data: Any, args: argparse.Namespace) -> tuple[Any, Any]:
     """The fit; and under `--family best`, the table of families that it heads."""
     options, ranking = inputs.model_options(data, args), None
-    br.models  # noqa: B018 (its first use loads PyMC in the way that the package prepares for)
+    fit_by = br.fit  # asked for first, so that the package loads PyMC in its own quiet way
     from bayesrel.comparing import fit_families, ranked
     from bayesrel.models.arguments import factory_for
 
@@ -47,7 +47,7 @@ def _fitted(data: Any, args: argparse.Namespace) -> tuple[Any, Any]:
         fit.notes += [str(x.message) for x in doubts if x.category is br.BayesrelWarning]
     else:
         model = factory(data, family=args.family, **options)
-        fit = br.fit(model, args.method, args.seed, args.draws, progress=sys.stderr.isatty())
+        fit = fit_by(model, args.method, args.seed, args.draws, progress=sys.stderr.isatty())
     fit.notes += [_MINIMAL_REPAIR] * (factory.__name__ == "minimal_repair")
     return fit, ranking
 

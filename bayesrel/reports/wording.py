@@ -13,7 +13,7 @@ from bayesrel.wording import some as some
 
 _UNIT = re.compile(
     r"(?<![a-z])(second|minute|hour|hr|day|week|month|year|(?:kilo)?cycle|mile|km|kilometre|"
-    r"kilometer|revolution|demand|landing|operation)s?(?![a-z])",
+    r"kilometer|revolution|demand|landing|operation|period)s?(?![a-z])",
     re.IGNORECASE,
 )
 # "hours (x1000)" and "million cycles" name a unit that the word alone would misstate.

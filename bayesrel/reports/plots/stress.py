@@ -66,10 +66,13 @@ def life_stress(
     for i, (label, band) in enumerate(bands.items()):
         canvas.draw_band(ax, grid, band, canvas.pen(i), label)
     ages, remark = np.empty(0), " The units' stresses changed in steps, so they aren't drawn."
-    if stresses.constant:
+    if not fit_values.kind_of(fit).renews:
+        remark = " A life is the time to a system's first event."
+    elif stresses.constant:
         records = views.lives(drawn[0].fit if len(drawn) == 1 else fit)
         ages, remark = _test_ages(fit, records, name, viewed)
         _draw_units(ax, records, records.stress[row], ages)
+        remark += "".join(f" {text}" for text in fit_values.spec_of(fit).likelihood.about_lives)
     ax.axvline(use, color=canvas.GREY, linestyle="--", linewidth=1, label="use")
     centres = np.concatenate([ages, *(band.centre for band in bands.values())])
     centres = centres[np.isfinite(centres) & (centres > 0)]
@@ -81,7 +84,7 @@ def life_stress(
     canvas.plain_ticks(ax.yaxis)
     canvas.legend(ax, above=True)
     lines = selection.describe(fit, drawn, prob).replace(f" at {wording.condition(viewed)}", "")
-    note = " ".join([lines + remark, *fit_values.spec_of(fit).likelihood.about_lives])
+    note = lines + remark
     if not all(np.isfinite(band.centre).all() for band in bands.values()):
         note += " A life that doesn't exist has no line."
     return canvas.finish(ax, name, wording.axis_label("Life", fit.data.time_label), note)

@@ -41,6 +41,8 @@ def replacement(subject: Subject, policy: Replacement) -> tuple[Answer, Section]
         if len(table.rows) <= _MOST_TOLD:
             gain = f" That saves about {saved} of the cost of running to failure"
             gain += f" ({interval} interval {limits})." if limits else "."
+            if saving.centre[i] > 0.995 and policy.is_overhaul:
+                gain = " With no overhauls, the cost rate would go on rising with age."
             gain *= bool(planned and np.isfinite(saving.centre[i]))
             verdict = policy.verdicts[i]
             answer.sentences.append(
