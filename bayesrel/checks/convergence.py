@@ -10,6 +10,7 @@ from bayesrel.wording import some
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_BATCHES = 10
 
 
 def _traces(evidence: Sampled) -> dict[str, Array]:
@@ -24,6 +25,26 @@ def _traces(evidence: Sampled) -> dict[str, Array]:
                 f"{name}[{i}]" if len(columns) > 1 else name: x for i, x in enumerate(columns)
             }
     return {name: trace for name, trace in traces.items() if np.ptp(trace) > 0 or len(traces) == 1}
+
+
+def _plainly_mixed(trace: Array) -> bool:
+    """Whether batch means show such a margin that ArviZ's slower diagnostics can be spared.
+
+    They are of the draws, their distances from the median, and their being in either tail.
+    """
+    chains, length = len(trace), trace.shape[1] // _BATCHES
+    if length < 50 or chains < 2:
+        return False
+    low, median, high = np.quantile(trace, [0.05, 0.5, 0.95])
+    x = np.clip(trace, low, high)
+    series = np.array([x, np.abs(x - median), trace < low, trace > high])[..., : length * _BATCHES]
+    means, variances = (
+        series.reshape(4, chains, 2, -1, length).mean(axis=-1),
+        series.var(axis=(1, 2)),
+    )
+    sizes = chains * _BATCHES * variances / means.reshape(4, -1).var(axis=1, ddof=1)
+    between = means.mean(axis=-1).reshape(4, -1).var(axis=1, ddof=1) / variances
+    return bool(sizes.min() > 2.5 * MIN_ESS and between.max() < MAX_R_HAT - 1)
 
 
 def warnings(evidence: Evidence) -> list[str]:
@@ -43,7 +64,7 @@ def warnings(evidence: Evidence) -> list[str]:
             f"{max(shifts, key=shifts.__getitem__, default='the parameters')}, so the posterior's "
             "tails may be wrong. Give that parameter a more informative prior, or fix it."
         )
-    found = {name: compat.chain_diagnostics(trace) for name, trace in traces.items()}
+    found = {k: compat.chain_diagnostics(x) for k, x in traces.items() if not _plainly_mixed(x)}
     if apart := [
         f"{k} ({r_hat:.3f})" for k, (r_hat, *_) in found.items() if not r_hat <= MAX_R_HAT
     ]:

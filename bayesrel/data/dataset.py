@@ -144,7 +144,13 @@ class Dataset(ABC):
     def _freeze(self, **dtypes: type) -> None:
         """Keep read-only copies, so that a model can't drift from the data it was built on."""
         for name, dtype in dtypes.items():
-            array: NDArray[Any] = np.array(getattr(self, name), dtype=dtype, order="C")
+            given = getattr(self, name)
+            if getattr(given, "strides", None) == (0,) and len(given):  # one value throughout
+                object.__setattr__(
+                    self, name, np.broadcast_to(np.array(given[0], dtype), given.shape)
+                )
+                continue
+            array: NDArray[Any] = np.array(given, dtype=dtype, order="C")
             array.flags.writeable = False
             object.__setattr__(self, name, array)
 

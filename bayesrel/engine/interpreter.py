@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pytensor.scalar as ps
 from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.link.c.op import COp
@@ -46,6 +47,8 @@ def step(node: Apply) -> Callable[..., Sequence[Any]]:
         return lambda *inputs: [np.asarray(quick(*[np.asarray(x, dtype) for x in inputs]))]
     if isinstance(op, compat.IfElse):
         return lambda test, *branches: branches[: op.n_outs] if test else branches[op.n_outs :]
+    if isinstance(op, Blockwise) and isinstance(op.core_op, ViewOp):  # as a pm.Deterministic is
+        return lambda value: [value]
     if isinstance(op, Blockwise) and isinstance(op.core_op, COp):
         return _looped(node)
 

@@ -21,7 +21,8 @@ def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obsta
     """See `Likelihood.obstacles`."""
     if not records.failed.any():
         return [NO_FAILURE]
-    failures = records.take(records.failed)
+    plain = len(design.laws) == 1 and not design.groups and not design.stresses.links
+    failures = records.take(records.failed.argmax(keepdims=True) if plain else records.failed)
     free = {name: np.isnan(design.by_component(fixed, name)) for name in design.declared}
     lives = [j for j in range(len(design.laws)) if free["scale"][j].any()]
     return [

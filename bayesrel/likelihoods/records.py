@@ -17,6 +17,9 @@ def group_numbers(columns: Iterable[NDArray[Any]], length: int) -> NDArray[np.in
     groups = np.zeros(length, dtype=np.intp)
     for column in columns:
         if (column != column[:1]).any():
+            if column.dtype == bool and not groups.any():
+                groups = (column != column[0]).astype(np.intp)
+                continue
             codes, values = pd.factorize(column)
             groups = pd.factorize(groups * len(values) + codes)[0] if groups.any() else codes
             if len(values) == length:
@@ -75,7 +78,10 @@ class Records:
         """Units like these, but suspended at these ages."""
         never, nobody = age + np.inf, self.candidates & False
         cutoff = None if self.cutoff is None else never
-        return replace(self, lower=age, upper=never, candidates=nobody, units=units, cutoff=cutoff)
+        report = None if self.report is None else 0 * self.report
+        return Records(
+            age, never, self.entry, nobody, self.stress, units, cutoff, self.group, report
+        )
 
     @property
     def _arrays(self) -> list[Any]:
@@ -83,13 +89,19 @@ class Records:
 
     def joined(self, *others: "Records") -> "Records":
         """These, and then the others."""
+        if not others:
+            return self
         columns = zip(*(each._arrays for each in (self, *others)), strict=True)
         return Records(*(None if x[0] is None else np.hstack(x) for x in columns))  # type: ignore[arg-type]
 
     def merged(self) -> "Records":
         """The same units, with identical records as one."""
+        if (size := len(self.units)) > 200_000:
+            sample = self.lower[np.unique(np.random.default_rng(0).integers(size, size=30_000))]
+            if pd.Index(sample).is_unique:  # so there is next to nothing to gain
+                return self
         width = np.where(self.upper == self.lower, 0.0, self.upper)
-        columns = [self.lower, width, self.entry, *np.packbits(self.candidates, 0), *self.stress]
+        columns = [self.lower, width, self.entry, *self.packed, *self.stress]
         columns += [x for x in (self.cutoff, self.group, self.report) if x is not None]
         groups = group_numbers(columns, len(self.lower))
         if groups[-1] == len(groups) - 1:
@@ -104,7 +116,7 @@ class Records:
     def candidate_sets(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         """The failures' distinct candidate sets, as rows, and the units that have each."""
         failures = self.take(self.failed)
-        which = group_numbers(np.packbits(failures.candidates, 0), len(failures.units))
+        which = group_numbers(failures.packed, len(failures.units))
         first = np.unique(which, return_index=True)[1]
         return failures.candidates.T[first], np.bincount(which, failures.units)
 
@@ -131,10 +143,16 @@ class Records:
         """The age at the failure, the inspection that found it, or the suspension."""
         return np.where(self.failed, self.upper, self.lower)
 
+    @property
+    def packed(self) -> NDArray[Any]:
+        """`candidates` in as few rows as will hold them."""
+        return np.packbits(self.candidates, 0) if len(self.candidates) > 1 else self.candidates
+
     @cached_property
     def own(self) -> NDArray[np.bool_]:
         """Components by records: the failures that no other component can have caused."""
-        return self.candidates & (self.candidates.sum(axis=0) == 1)
+        alone = len(self.candidates) == 1 or self.candidates.sum(axis=0) == 1
+        return self.candidates & alone
 
     @cached_property
     def cells(self) -> NDArray[np.intp]:
