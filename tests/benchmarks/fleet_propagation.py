@@ -8,20 +8,22 @@ sampled, the measurement has noise of about 0.07.
 import numpy as np
 from fleet_logs import fleet, scale_of
 
-from bayesrel.fleets.part_law import PartLaw, score
+import bayesrel as br
+from bayesrel.fleets.part_law import score
 from bayesrel.fleets.sampling.labels import Labels
-from bayesrel.fleets.sockets import histories_of
-from bayesrel.fleets.sums.accuracy import propagation_shift
 from bayesrel.fleets.sums.plan import expected_shift
-from bayesrel.laws.families import get_family
+from bayesrel.laws.parameters import Parameters
+from bayesrel.models.build import describe
 
 
 def shifts(sockets, end, shape, rng):
-    histories = histories_of(fleet(200, sockets, shape, end, rng), sockets)
-    law = PartLaw.at(get_family("weibull"), shape, np.log(scale_of(shape)))
-    steps = list(Labels(histories, rng).walk(law.with_neighbours(), 220, sweeps=2))
-    scores = score(np.mean(steps[20:], axis=0))
-    measured = propagation_shift(histories, law, np.linalg.inv(scores @ scores.T))
+    data = fleet(200, sockets, shape, end, rng)
+    # Under "swap" no system is summed exactly, so all of them are measured.
+    likelihood = describe(br.models.superposed_renewal(data, sockets, marginalize="swap")).likelihood
+    truth = Parameters(shape=np.log(shape), scale=np.log(scale_of(shape)))
+    laws, histories = likelihood.law(truth).with_neighbours(), likelihood.histories
+    scores = score(np.mean(list(Labels(histories, rng).walk(laws, 220, sweeps=2))[20:], axis=0))
+    measured = likelihood.propagation_shift(truth, np.linalg.inv(scores @ scores.T))
     return f"{measured:.2f} ({expected_shift(histories, np.zeros(200, dtype=bool)):.2f})"
 
 

@@ -48,10 +48,13 @@ def main():
     for how in ("bp", "swap"):  # compile
         small = br.models.superposed_renewal(fleet(20, 16, 4, 8, rng), 16, marginalize=how)
         run(small, seed=1, draws=10, chains=1)
+    late = br.simulate.fleet(100, sockets=4, entry=6, end=9, shape=3, scale=5, seed=1)
+    run(br.models.superposed_renewal(late, 4), seed=1, draws=10, chains=1)
     print("| fleet | replacements | wall s | CPU s | ESS | s per 1,000 ESS | peak MB so far |")
     print("|---|---|---|---|---|---|---|")
     if CYLINDERS.exists():
         time_fit("cylinders", br.read_fleet_data(CYLINDERS, system="engine", time="days"), 16)
+    time_fit("100 systems, 4 sockets, watched from 6 to 9", late, 4)
     time_fit("200 systems, 32 sockets, τ ≈ 8", fleet(200, 32, STUDY_SHAPE, 8, rng), 32)
     time_fit("40 systems, 16 sockets, τ ≈ 27", fleet(40, 16, STUDY_SHAPE, 27, rng), 16)
     print("\n| systems of 32 sockets, τ ≈ 8 | CPU ms a gradient | µs a system |\n|---|---|---|")
