@@ -66,7 +66,7 @@ class EventLikelihood(Likelihood):
     def futures(
         self, draws: Parameters, horizons: Floats, new: Floats, rng: np.random.Generator
     ) -> Iterator[Floats]:
-        """For each draw, systems by horizons: counts from now until those times.
+        """In blocks of draws, systems by horizons by draws: counts from now until those times.
 
         `new` has a row of horizons for each shipment, and then its size. Their total comes last.
         """
@@ -84,9 +84,8 @@ class EventLikelihood(Likelihood):
 
     def expected_by(self, draws: Parameters, ages: Floats) -> Floats:
         """Spells by ages of the system by draws: the events expected there while it was watched."""
-        s, law = self.spells, self.law(draws)
+        s, law = self.spells, self.law(draws).widened(1)
         limits = np.clip(np.append(0, ages) - s.origin[:, None], s.entry[:, None], s.end[:, None])
-        law = PartLaw(law.family, tuple(x[:, None] for x in law.values))
         counts = ops.exp(np.minimum(self.log_per_part(law, ops.log_age(limits)[..., None]), 35))
         return np.maximum(counts[:, 1:] - counts[:, :1], 0) * self.parts[s.system, None, None]
 
@@ -219,12 +218,11 @@ class EventLikelihood(Likelihood):
         for future in self.futures(draws, horizons, new, rng):
             future = future[: len(self.labels) + bool(len(shipped))]
             if self.groups is not None:
-                future = ops.add_at(
-                    np.zeros((len(coords["group"]), len(times))), self.groups, future
-                )
+                each, future = future, np.zeros((len(coords["group"]), *future.shape[1:]))
+                np.add.at(future, self.groups, each)
             # A vague posterior can imagine more events than an integer holds.
             counts.append(np.minimum(future, 1e12).astype(np.int64))
-        return np.stack(counts, axis=-1), coords
+        return np.concatenate(counts, axis=-1)[..., : draws.size], coords
 
 
 _NO_SCATTER = (

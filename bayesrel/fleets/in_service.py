@@ -1,6 +1,7 @@
 """What a fleet's owner asks of a fit: which parts are original, how old, and how many to stock."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,19 +24,19 @@ _BURN_IN = 50  # updates
 _SWEEPS = 4  # in an update: enough to forget the last draw of the parameters
 # Within these, summing a system's histories is about as quick as drawing them.
 _QUICK_COST, _QUICK_LENGTH = 1e5, 100
+_AT_ONCE = 30_000  # parts, in the copies of a fleet whose futures are drawn together
 # The ages that a part from before the records may have are shown in bands of this many nodes.
 _BANDS = np.arange(0, AGES, 5)
 
 
 def _sockets(
-    h: Histories, laws: list[PartLaw], each: int, rng: np.random.Generator
-) -> Iterator[list[Lives]]:
-    """For each law in turn, `each` draws of the sockets."""
+    h: Histories, laws: Iterable[PartLaw], each: int, rng: np.random.Generator
+) -> Iterator[tuple[PartLaw, list[Lives]]]:
+    """Each law in turn, with `each` draws of the sockets under it."""
     labels = Labels(h, rng)
-    for _ in labels.walk(laws[:1], _BURN_IN, _SWEEPS):
-        pass
-    for law in laws:
-        yield [labels.lives for _ in labels.walk([law], each, _SWEEPS)]
+    for i, law in enumerate(laws):
+        skipped = 0 if i else _BURN_IN
+        yield law, [labels.lives for _ in labels.walk([law], skipped + each, _SWEEPS)][skipped:]
 
 
 def _summed(h: Histories, laws: list[PartLaw]) -> Iterator[tuple[Floats, Floats]]:
@@ -47,7 +48,7 @@ def _summed(h: Histories, laws: list[PartLaw]) -> Iterator[tuple[Floats, Floats]
 
 def _drawn(h: Histories, laws: list[PartLaw]) -> Iterator[tuple[Floats, Floats]]:
     # The seed is fixed so that one fit always gives one answer.
-    for draws in _sockets(h, laws, -(-_STATES // len(laws)), np.random.default_rng(0)):
+    for _, draws in _sockets(h, laws, -(-_STATES // len(laws)), np.random.default_rng(0)):
         kept = sum(np.bincount(x.parts, x.number, len(h.ages)) for x in draws)
         yield sum(x.removed == 0 for x in draws) / len(draws), kept / len(draws)  # type: ignore[misc]
 
@@ -122,18 +123,29 @@ def ages_in_service(h: Histories, origin: Floats, names: Any, laws: list[PartLaw
 
 
 def futures(
-    h: Histories, laws: list[PartLaw], horizons: Floats, new: Floats, rng: np.random.Generator
+    fleet: Histories, draws: PartLaw, horizons: Floats, new: Floats, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """See `EventLikelihood.futures`. Each starts from a draw of the parts now in service."""
-    n, shipped = len(h.end), np.repeat(new[:, :-1], new[:, -1].astype(int) * h.sockets[0], axis=0)
-    for law, (lives,) in zip(laws, _sockets(h, laws, 1, rng), strict=True):
-        parts = np.repeat(lives.parts, lives.number.astype(int))
-        owner, ages, unseen = h.part_system[parts], h.ages[parts], h.unseen[parts]
+    n, size = len(fleet.end), draws.log_scale.shape[-1]
+    shipped = np.repeat(new[:, :-1], new[:, -1].astype(int) * fleet.sockets[0], axis=0)
+    # Each copy of the fleet is a chain with a burn-in of its own, and takes a share of the draws.
+    parts = fleet.sockets.sum() + len(fleet.times) + len(shipped)
+    copies = max(min(size // (2 * _BURN_IN), _AT_ONCE // parts), 1)
+    h, copy = fleet.take(np.tile(np.arange(n), copies)), np.repeat(np.arange(copies), n)
+    shaped = (h.shaped * copies + copy) * bool(draws.family.shapes)
+    h = replace(h, cell=h.cell * copies + copy, shaped=shaped)
+    spell, newcomer = np.arange(n * copies) % n, np.repeat(np.arange(copies), len(shipped))
+    laws = (
+        PartLaw(draws.family, tuple(x[spell % len(x), (first + copy) % size] for x in draws.values))
+        for first in range(0, size, copies)
+    )
+    for law, (lives,) in _sockets(h, laws, 1, rng):
+        held = np.repeat(lives.parts, lives.number.astype(int))
+        owner, ages, unseen = h.part_system[held], h.ages[held], h.unseen[held]
         ages[unseen] = draw_ages(law, h, owner[unseen], ages[unseen], rng)
-        owner, ages = (
-            np.pad(owner, (0, len(shipped)), constant_values=n),
-            np.pad(ages, (0, len(shipped))),
-        )
-        ahead = np.vstack([horizons[owner[: len(parts)]], shipped])
-        counts = law.take(owner % n).counts(rng, ages, ahead)
-        yield ops.add_at(np.zeros((n + 1, horizons.shape[1])), owner, counts)
+        ahead = np.vstack([horizons[spell[owner]], np.tile(shipped, (copies, 1))])
+        own = law.take(np.append(owner, newcomer * n))
+        counts = own.counts(rng, np.pad(ages, (0, len(newcomer))), ahead)
+        cells = np.append(owner + copy[owner], newcomer * (n + 1) + n)
+        totals = ops.add_at(np.zeros((copies * (n + 1), horizons.shape[1])), cells, counts)
+        yield totals.reshape(copies, n + 1, -1).transpose(1, 2, 0)

@@ -18,7 +18,7 @@ _MAX_RENEWALS = 300
 
 
 def _shared(values: Array) -> bool:
-    return values.broadcastable[0] if ops.is_symbolic(values) else len(values) == 1
+    return len(values) == 1 if isinstance(values, np.ndarray) else values.broadcastable[0]
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,10 @@ class PartLaw:
         """The law of each of these spells."""
         return PartLaw(self.family, tuple(x if _shared(x) else x[spells] for x in self.values))
 
-    def widened(self) -> "PartLaw":
-        """The same, with one more axis at the end for ages to run along."""
-        return PartLaw(self.family, tuple(x[..., None] for x in self.values))
+    def widened(self, axis: int = -1) -> "PartLaw":
+        """The same, with one more axis for ages to run along."""
+        index = (..., None) if axis < 0 else (slice(None),) * axis + (None,)
+        return PartLaw(self.family, tuple(x[index] for x in self.values))
 
     def with_neighbours(self, step: float = STEP) -> list["PartLaw"]:
         """This law, and then one that is a small step away in each of its values."""

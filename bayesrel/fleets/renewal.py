@@ -59,7 +59,7 @@ class RenewalLikelihood(EventLikelihood):
         super().__init__(data, design)
         self.sockets, self.marginalize, self.parts = sockets, marginalize, sockets_of(data, sockets)
         h, groups = histories_of(data, self.spells, self.parts), [self._group] * bool(design.groups)
-        shaped = groups if design.groups and design.groups.vary != ("scale",) else []
+        shaped = groups if design.groups and set(design.groups.vary) - {"scale"} else []
         cell, shaped = (group_numbers(x, len(h.end)) for x in ([*self.stress, *groups], shaped))
         self.histories = h = replace(h, cell=cell, shaped=shaped)
         self.plan = plan = make_plan(data, self.spells, h, self.family, marginalize)
@@ -234,16 +234,11 @@ class RenewalLikelihood(EventLikelihood):
 
     # What checks and forecasts ask.
 
-    def _in_service(self, draws: Parameters) -> tuple[Any, list[PartLaw]]:
-        last = self.spells.last
-        return self.histories.take(last), [
-            self.law(draws.take(i)).take(last) for i in range(draws.size)
-        ]
-
     def futures(
         self, draws: Parameters, horizons: Floats, new: Floats, rng: np.random.Generator
     ) -> Iterator[Floats]:
-        return in_service.futures(*self._in_service(draws), horizons, new, rng)
+        h, law = self.histories.take(self.spells.last), self.law(draws).take(self.spells.last)
+        return in_service.futures(h, law, horizons, new, rng)
 
     def original_probabilities(self, draws: Parameters) -> Any:
         """See `Fit`."""
@@ -254,7 +249,9 @@ class RenewalLikelihood(EventLikelihood):
 
     def ages_in_service(self, draws: Parameters) -> Any:
         """See `Fit`."""
-        (h, laws), origin = self._in_service(draws), self.spells.origin[self.spells.last]
+        last = self.spells.last
+        h, origin = self.histories.take(last), self.spells.origin[last]
+        laws = [self.law(draws.take(i)).take(last) for i in range(draws.size)]
         return in_service.ages_in_service(h, origin, np.array(self.labels), laws)
 
     def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:

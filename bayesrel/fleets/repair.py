@@ -16,6 +16,8 @@ from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.design import Arrays, Design
 from bayesrel.likelihoods.records import Records
 
+_AT_ONCE = 200_000
+
 
 def _gained(law: PartLaw, log_from: Array, log_to: Array) -> Array:
     return law.log_reliability(log_from) - law.log_reliability(log_to)
@@ -102,11 +104,14 @@ class RepairLikelihood(EventLikelihood):
     ) -> Iterator[Floats]:
         last = self.spells.last
         now = self.spells.end[last, None]
-        log_now, log_later, log_new = log_age(now), log_age(now + horizons), log_age(new[:, :-1])
-        for i in range(draws.size):
-            law = self.law(draws.take(i)).take(last).widened()
+        log_now, log_later, log_new = (
+            log_age(ages)[..., None] for ages in (now, now + horizons, new[:, :-1])
+        )
+        blocks = min(draws.size, 1 + draws.size * horizons.size // _AT_ONCE)
+        for block in np.array_split(np.arange(draws.size), blocks):
+            law = self.law(draws.take(block)).take(last).widened(1)
             with np.errstate(all="ignore"):
-                shipped = new[:, -1] @ -law.take([0]).log_reliability(log_new)
-                means = np.vstack([_gained(law, log_now, log_later), shipped])
-                counts = _poisson(rng, np.diff(means, prepend=0)).cumsum(axis=1)
+                shipped = np.tensordot(new[:, -1], -law.take([0]).log_reliability(log_new), 1)
+                means = np.vstack([_gained(law, log_now, log_later), shipped[None]])
+                counts = _poisson(rng, np.diff(means, axis=1, prepend=0)).cumsum(axis=1)
             yield counts

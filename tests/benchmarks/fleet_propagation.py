@@ -19,7 +19,9 @@ from bayesrel.models.build import describe
 def shifts(sockets, end, shape, rng):
     data = fleet(200, sockets, shape, end, rng)
     # Under "swap" no system is summed exactly, so all of them are measured.
-    likelihood = describe(br.models.superposed_renewal(data, sockets, marginalize="swap")).likelihood
+    likelihood = describe(
+        br.models.superposed_renewal(data, sockets, marginalize="swap")
+    ).likelihood
     truth = Parameters(shape=np.log(shape), scale=np.log(scale_of(shape)))
     laws, histories = likelihood.law(truth).with_neighbours(), likelihood.histories
     scores = score(np.mean(list(Labels(histories, rng).walk(laws, 220, sweeps=2))[20:], axis=0))

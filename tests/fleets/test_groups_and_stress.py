@@ -49,10 +49,11 @@ def fleet():
     return br.read_fleet_data(log_of(12, sockets=3, entry=1, end=8))
 
 
-def test_swapping_agrees_with_the_maximum_and_forecasts_by_group(fleet):
+def test_swapping_agrees_with_the_maximum_and_forecasts_by_group(quietly):
+    fleet = br.read_fleet_data(log_of(12, sockets=3, end=8))
     mle = br.fit(renewal(fleet, 3, by="site", **LOAD), "mle")
     model = renewal(fleet, 3, marginalize="swap", by="site", **LOAD)
-    fit = br.fit(model, seed=1, draws=400, chains=2, progress=False)
+    fit = quietly(model, draws=400, chains=2)
     a, b = mle.summary(), fit.summary()
     assert (abs(a["estimate"] - b["estimate"]) < 0.3 * a["sd"]).all()
     np.testing.assert_allclose(b["sd"], a["sd"], rtol=0.2)
@@ -88,6 +89,26 @@ def test_observe_takes_one_value_a_system(fleet):
     assert total.eval(point, mode="FAST_COMPILE") == pytest.approx(loglik(1))
     slope = pm.pytensorf.gradient(total, list(point)).eval(point, mode="FAST_COMPILE")
     assert slope == pytest.approx((loglik(1 + 1e-6) - loglik(1 - 1e-6)) / 2e-6, rel=1e-3)
+
+
+def test_observe_takes_one_value_for_all_systems(fleet):
+    with pm.Model() as model:
+        br.observe("log", fleet, sockets=3, shape=2.5, scale=5.0)
+    expected = br.log_likelihood(renewal(fleet, 3), shape=2.5, scale=5)
+    assert model.observedlogp.eval(mode="FAST_COMPILE") == pytest.approx(expected)
+
+
+def test_threads_change_no_draw(quietly, monkeypatch):
+    model = renewal(
+        br.simulate.fleet(5, sockets=3, end=8, shape=3, scale=5, seed=0), 3, marginalize="swap"
+    )
+    alone = quietly(model, draws=10, chains=2)
+    monkeypatch.setattr("bayesrel.inference.swap._THREADED", 0)
+    assert (
+        quietly(model, draws=10, chains=2)
+        .parameter("shape")
+        .draws.equals(alone.parameter("shape").draws)
+    )
 
 
 class Doubled(Family):

@@ -45,6 +45,15 @@ class Laws:
     each: list[PartLaw]
 
     @cached_property
+    def _stacked(self) -> list[Floats]:
+        return [np.array(x) for x in zip(*(law.values for law in self.each), strict=True)]
+
+    def of(self, systems: Ints) -> PartLaw:
+        """All as one, whose results are laws by these systems."""
+        values = (x if x.shape[1] == 1 else x[:, systems] for x in self._stacked)
+        return PartLaw(self.each[0].family, tuple(values))
+
+    @cached_property
     def openings(self) -> Floats:
         """Laws by parts: in a late system, the log factor of a first life that ends as each part
         goes in; and in the originals' place, of one that lasts."""
@@ -89,18 +98,17 @@ class Labels:
     def by_system(self, laws: Laws, lives: Lives | None = None) -> Floats:
         """The log-likelihood given the sockets: laws by systems."""
         h, n, lives = self.histories, len(self.histories.end), lives or self.lives
-        owner, log_ages, totals = h.part_system[lives.parts], h.log_ages[lives.parts], []
-        for j, law in enumerate(laws.each):
-            log_f = law.take(h.system).log_density(lives.log_ended)
-            log_r = law.take(owner).log_reliability(log_ages)
-            if self.first:
-                opens = (lives.removed == 0) & (h.entry > 0)[h.system]
-                log_f = np.where(opens, np.delete(laws.openings[j], h.first_part[:-1]), log_f)
-                log_r = np.where(h.unseen[lives.parts], laws.openings[j, lives.parts], log_r)
-            totals.append(
-                np.bincount(h.system, log_f, n) + np.bincount(owner, lives.number * log_r, n)
-            )
-        return np.array(totals)
+        owner = h.part_system[lives.parts]
+        log_f = laws.of(h.system).log_density(lives.log_ended)
+        log_r = laws.of(owner).log_reliability(h.log_ages[lives.parts])
+        if self.first:
+            opens = (lives.removed == 0) & (h.entry > 0)[h.system]
+            log_f = np.where(opens, np.delete(laws.openings, h.first_part[:-1], axis=1), log_f)
+            log_r = np.where(h.unseen[lives.parts], laws.openings[:, lives.parts], log_r)
+        # Every system has a part in service, so no run of them is empty.
+        totals = np.add.reduceat(lives.number * log_r, owner.searchsorted(np.arange(n)), axis=1)
+        totals[:, h.counts > 0] += np.add.reduceat(log_f, h.offsets[:-1][h.counts > 0], axis=1)
+        return totals
 
     def update(self, laws: Laws, current: Floats, sweeps: int) -> Floats:
         """Move the labels. Takes the laws' `by_system`, and returns it anew."""

@@ -140,8 +140,10 @@ def choose(histories: Histories) -> Plan:
     for exact in (cheap, cheap | affordable):
         if not too_many_lives(histories) and expected_shift(histories, exact) <= TOLERATED_SHIFT:
             cost = costs[exact].sum() + _PER_LIFE * histories.rows[-1]
-            # NUTS needs about four gradients a draw, and swapping about three steps.
-            slow = cost > max(5 * _CHEAP_FLEET, 2.5 * _PER_LABEL * len(histories.times))
+            # NUTS needs about four gradients a draw, and swapping about three steps. It takes more
+            # with groups or stress, and dearer ones after a late entry.
+            handicap = 3 if histories.cell.any() or histories.entry.any() else 1
+            slow = cost > handicap * max(2 * _CHEAP_FLEET, 0.8 * _PER_LABEL * len(histories.times))
             strained = np.any(_usual_load(histories)[~exact] > _EASY_LOAD)
             # NUTS starts from the priors, and swapping from the side of the true peak.
             wave = first_wave(histories)
