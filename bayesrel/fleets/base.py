@@ -100,14 +100,16 @@ class EventLikelihood(Likelihood):
 
     @property
     def strata(self) -> NDArray[np.intp]:
-        if self.groups is None:
-            return super().strata
-        if np.bincount(self.groups).min() < 2:
+        if self._fewest_systems < 2:
             raise ModelError(
-                "The bootstrap draws whole systems within each group, and a group here has only "
-                "one. Fit by 'nuts' or 'mle'."
+                "The bootstrap draws whole systems, so it needs several, in every group if there "
+                "are groups. Fit by 'nuts' or 'mle'."
             )
-        return self.groups
+        return super().strata if self.groups is None else self.groups
+
+    @property
+    def _fewest_systems(self) -> int:
+        return len(self.weights) if self.groups is None else int(np.bincount(self.groups).min())
 
     # What priors and first guesses rest on.
 

@@ -17,6 +17,8 @@ from bayesrel.likelihoods.design import Arrays, Design
 from bayesrel.likelihoods.records import Records
 
 _AT_ONCE = 200_000
+# Fewer systems than this give too few distinct resamples, and too narrow a spread.
+_FEWEST_RESAMPLED = 5
 
 
 def _gained(law: PartLaw, log_from: Array, log_to: Array) -> Array:
@@ -98,6 +100,20 @@ class RepairLikelihood(EventLikelihood):
         spell = numbers % len(s.end)
         ages = law.take(spell).life(np.log(before[spell] + gained[spell] * rng.random(len(spell))))
         return numbers, np.clip(ages, s.entry[spell], s.end[spell])
+
+    @property
+    def resampling(self) -> str:
+        if self._fewest_systems >= _FEWEST_RESAMPLED:
+            return super().resampling
+        return "there are too few systems to draw from, so their events are simulated from the MLE"
+
+    def resample(
+        self, rng: np.random.Generator, parameters: Parameters
+    ) -> tuple[NDArray[np.float64], Arrays]:
+        if self._fewest_systems >= _FEWEST_RESAMPLED:
+            return super().resample(rng, parameters)
+        owner, times = self.draw_events(self.law(parameters), rng, 1)
+        return self.weights, self.arrays | {"log_times": np.log(times), "owner": owner}
 
     def futures(
         self, draws: Parameters, horizons: Floats, new: Floats, rng: np.random.Generator

@@ -90,6 +90,12 @@ def test_events_only_at_the_last_age_do_not_bound_the_shape():
         br.fit(repair(br.read_fleet_data(log, end=5)), "mle")
 
 
+def test_the_bootstrap_of_one_system_simulates_its_events(quietly):
+    fleet = br.simulate.fleet(1, end=10, shape=2, scale=1, seed=0)
+    shape = quietly(repair(fleet), "bootstrap", draws=200).summary().loc["shape"]
+    assert shape["sd"] == pytest.approx(shape["estimate"] / fleet.n_replacements**0.5, rel=0.2)
+
+
 def test_a_constant_rate_has_its_gamma_posterior():
     fleet = br.simulate.fleet(5, entry=2, end=10, family="exponential", scale=2, seed=0)
     model = repair(fleet, "exponential", {"scale": br.Prior("InverseGamma", alpha=2, beta=1)})
