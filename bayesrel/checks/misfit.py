@@ -21,6 +21,8 @@ from bayesrel.results.evidence.base import Evidence
 from bayesrel.wording import plain
 
 _SCREEN = 0.05
+# The other laws only have to be ranked, so even this few rows are condensed for them.
+_FEWEST = 400
 #: A predictive check fails when chance would give a misfit as large this rarely.
 ALARM = 0.002
 # The gain in log-likelihood that another law needs, by how many more parameters it has.
@@ -50,7 +52,9 @@ def _trips(check: Check) -> bool:
     seen, expected = check.observed, np.maximum(check.replicates.mean(axis=1), 1e-3)
     deviance = 2 * np.sum(xlogy(seen, seen / expected) - seen + expected)
     # The fit itself has taken up about two of the bands.
-    return bool(min(chdtrc(max(len(seen) - 2, 1), deviance), check.p_values.min()) < _SCREEN)
+    return bool(
+        min(chdtrc(max(len(seen) - 2, 1), deviance), check.p_values.min() * len(seen) / 2) < _SCREEN
+    )
 
 
 def _failed_prediction(check: Check) -> list[str]:
@@ -85,7 +89,7 @@ def _fitted(spec: Spec, laws: tuple[Law, ...], typical: Parameters) -> _Fitted |
     """The proper maximum under these laws, if one is found at a bearable cost."""
     shared = spec.design.shared_shape and len({law.parts for law in laws}) == 1
     design = replace(spec.design, laws=laws, shared_shape=shared)
-    other = spec.without_priors(spec.likelihood.condensed().under(design))
+    other = spec.without_priors(spec.likelihood.condensed(fewest=_FEWEST).under(design))
     if not other.likelihood.smooth or not all(
         part.has_quantiles for law in laws for part in law.parts
     ):

@@ -33,7 +33,8 @@ def _peculiar(evidence: Evidence) -> list[str]:
         jacobian = packing.jacobian(packing.free(typical))
         return jacobian @ evidence.covariance_of_free @ jacobian.T
 
-    # Label swapping makes no approximation to be reviewed, and Monte Carlo EM has no errors.
+    if evidence.kind == "point":  # Monte Carlo EM is biased, and says so itself
+        return []
+    # Label swapping makes no approximation to be reviewed.
     swapped = evidence.kind == "draws" and "energy" not in evidence.groups["sample_stats"]
-    exact = swapped or evidence.kind == "point"
-    return evidence.spec.likelihood.review(typical, None if exact else covariance)
+    return evidence.spec.likelihood.review(typical, None if swapped else covariance)

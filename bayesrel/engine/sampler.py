@@ -38,12 +38,14 @@ def _through_python(frames: Whitening, start: Callable[[int], Array]) -> Any:
     return from_pyfunc(size, lambda: frames.logp, make_expand, *layout, make_initial_point_fn=start)
 
 
-def _available_cores() -> int:
+def available_cores() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def thread_pools() -> ThreadpoolController:
+    """The controller of BLAS's threads, which is slow to make."""
     """On small matrices BLAS's own threads only wait for each other, a hundredfold if busy."""
     return ThreadpoolController()
 
@@ -69,13 +71,13 @@ def sample(
         # This density holds Python's lock, so more threads would only queue for it.
         target, cores = _through_python(frames, start), 1
     raw = internals.is_tested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
-    with warnings.catch_warnings(), _thread_pools().limit(limits=1, user_api="blas"):
+    with warnings.catch_warnings(), thread_pools().limit(limits=1, user_api="blas"):
         warnings.simplefilter("ignore", RuntimeWarning)  # a rejected step may overflow
         running = nutpie.sample(
             target,
             draws=draws,
             chains=chains,
-            cores=min(chains, cores or _available_cores()),
+            cores=min(chains, cores or available_cores()),
             progress_bar=progress,
             save_warmup=False,
             return_raw_trace=raw,

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesrel import compat
 from bayesrel.engine.density import Remainder
-from bayesrel.engine.sampler import _available_cores, _thread_pools
+from bayesrel.engine.sampler import available_cores, thread_pools
 from bayesrel.errors import ModelError
 from bayesrel.inference.nuts import evidence_from
 from bayesrel.inference.request import Request
@@ -80,8 +80,8 @@ def _run(
             found[i] += islice(chains[i], min(batch, count - len(found[i])))
 
     with (
-        ThreadPoolExecutor(_available_cores()) as pool,
-        _thread_pools().limit(limits=1, user_api="blas"),
+        ThreadPoolExecutor(available_cores()) as pool,
+        thread_pools().limit(limits=1, user_api="blas"),
     ):
         each: Callable[..., Any] = map if alone else pool.map
         for _ in request.track(range(0, count, batch), what):

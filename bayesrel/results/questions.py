@@ -226,7 +226,9 @@ class Questions:
 
         def function(parameters: Parameters) -> Array:
             return np.where(
-                times.reshape(-1, 1) > 0, count(self.over_points(parameters), logs), -np.inf
+                times.reshape(-1, 1) > 0,
+                count(self.over_points(parameters), logs, "group" in self.view.axes[0]),
+                -np.inf,
             )
 
         return self.formula("expected events", LOG, function, {"time": times}, logs, basis="other")

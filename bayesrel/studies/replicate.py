@@ -3,14 +3,14 @@
 import threading
 import time
 import warnings
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from bayesrel import fitting
+from bayesrel.engine.sampler import thread_pools
 from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.results.evidence.base import Evidence
@@ -27,11 +27,6 @@ Record = dict[str, Any]
 _ONE_AT_A_TIME = threading.Lock()
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 @lru_cache(maxsize=1)
 def _unpacked(packed: bytes) -> Plan:
     return cloudpickle.loads(packed)
@@ -46,7 +41,7 @@ def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
     """A replicate's record. What goes wrong with it is part of the record."""
     record: Record = {"scenario": scenario, "replicate": replicate}
     # One BLAS thread keeps the workers off each other's cores, and every sum in one order.
-    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1), warnings.catch_warnings():
+    with _ONE_AT_A_TIME, thread_pools().limit(limits=1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             case = plan.case(scenario, replicate)
