@@ -100,12 +100,17 @@ class EventLikelihood(Likelihood):
 
     @property
     def strata(self) -> NDArray[np.intp]:
+        return super().strata if self.groups is None else self.groups
+
+    def resample(
+        self, rng: np.random.Generator, parameters: Parameters
+    ) -> tuple[NDArray[np.float64], Arrays]:
         if self._fewest_systems < 2:
             raise ModelError(
                 "The bootstrap draws whole systems, so it needs several, in every group if there "
                 "are groups. Fit by 'nuts' or 'mle'."
             )
-        return super().strata if self.groups is None else self.groups
+        return super().resample(rng, parameters)
 
     @property
     def _fewest_systems(self) -> int:
@@ -113,7 +118,7 @@ class EventLikelihood(Likelihood):
 
     # What priors and first guesses rest on.
 
-    def records(
+    def _as_records(
         self, spell: Ints, lower: Floats, failed: Array, units: Array, entry: Array = 0.0
     ) -> Records:
         """Lives within these spells, which `failed` at the ages `lower` or else outlived them."""

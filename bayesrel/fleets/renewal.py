@@ -174,7 +174,7 @@ class RenewalLikelihood(EventLikelihood):
             np.arange(len(lives)) < len(ended),
             np.append(np.ones(len(ended)), one.number),
         )
-        return self.records(np.append(h.system, spell[one.parts]), lives, failed, units)
+        return self._as_records(np.append(h.system, spell[one.parts]), lives, failed, units)
 
     @property
     def lives(self) -> Records:
@@ -184,7 +184,7 @@ class RenewalLikelihood(EventLikelihood):
         failures = np.bincount(h.system, h.times == stop[h.system], len(stop))
         spell = np.tile(np.arange(len(stop)), 2)
         units = np.append(failures, h.sockets - failures) * (h.entry == 0)[spell]
-        return self.records(spell, stop[spell], np.arange(len(spell)) < len(stop), units)
+        return self._as_records(spell, stop[spell], np.arange(len(spell)) < len(stop), units)
 
     # Other data like these.
 

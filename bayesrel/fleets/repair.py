@@ -76,7 +76,7 @@ class RepairLikelihood(EventLikelihood):
         spell, stop, failed = spell[order], stop[order], order < len(s.times)
         start = np.where(np.diff(spell, prepend=-1) > 0, s.entry[spell], np.roll(stop, 1))
         start = np.minimum(start, np.nextafter(stop, 0))
-        return self.records(
+        return self._as_records(
             spell, stop, failed, failed | (stop > np.nextafter(start, np.inf)), start
         )
 

@@ -94,6 +94,14 @@ def test_the_bootstrap_of_one_system_simulates_its_events(quietly):
     fleet = br.simulate.fleet(1, end=10, shape=2, scale=1, seed=0)
     shape = quietly(repair(fleet), "bootstrap", draws=200).summary().loc["shape"]
     assert shape["sd"] == pytest.approx(shape["estimate"] / fleet.n_replacements**0.5, rel=0.2)
+    assert shape["upper"] - shape["lower"] == pytest.approx(3.92 * shape["sd"], rel=0.2)
+
+
+@pytest.mark.parametrize("method", ["exact", "mcem"])
+def test_a_method_that_cannot_serve_says_so(method):
+    fleet = br.simulate.fleet(3, end=10, shape=2, scale=5, seed=0)
+    with pytest.raises(br.ModelError, match="fleet"):
+        br.fit(repair(fleet, "exponential"), method)
 
 
 def test_a_constant_rate_has_its_gamma_posterior():
