@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,12 @@ class Series:
 
     def _by_law(self, ask: str, *arrays: Array, own: bool = False) -> Any:
         """Put one of `Law`'s questions to each law's components. `own` arrays have one each."""
-        kinds = list(dict.fromkeys(self.laws))
-        if len(kinds) == 1:
-            return getattr(kinds[0], ask)(*arrays, self.values)
-        rows = [np.flatnonzero([law == kind for law in self.laws]) for kind in kinds]
+        if len(set(self.laws)) == 1:
+            return getattr(self.laws[0], ask)(*arrays, self.values)
+        # Slices of neighbours that share a law keep the order, and compile sooner than a gather.
+        ends = np.cumsum([0, *(len(list(run)) for _, run in groupby(self.laws))]).tolist()
+        rows = [slice(*pair) for pair in pairwise(ends)]
+        kinds = [self.laws[i.start] for i in rows]
         parts = [
             getattr(kind, ask)(
                 *(a[i] if own else a for a in arrays),
@@ -33,12 +36,11 @@ class Series:
             )
             for kind, i in zip(kinds, rows, strict=True)
         ]
-        order = np.argsort(np.concatenate(rows))
         if any(part is None for part in parts):
             return None
         if isinstance(parts[0], tuple):
-            return [ops.concatenate(outputs)[order] for outputs in zip(*parts, strict=True)]
-        return ops.concatenate(parts)[order]
+            return [ops.concatenate(outputs) for outputs in zip(*parts, strict=True)]
+        return ops.concatenate(parts)
 
     def mapped(self, change: Callable[[Array], Array]) -> "Series":
         """The same, with a function applied to each of its arrays."""

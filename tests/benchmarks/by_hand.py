@@ -9,7 +9,7 @@ import pandas as pd
 import pymc as pm
 
 
-def sample(frame):
+def compiled(frame):
     t = frame["t"].to_numpy(float)[:, None]
     candidates = (frame[["x1", "x2", "x3"]] == "T").to_numpy(float)
     with pm.Model() as model:
@@ -19,9 +19,12 @@ def sample(frame):
         cumhaz = pm.math.exp(log_cumhaz + shape * np.log(t / t.max()))
         hazard = (candidates * shape * cumhaz / t).sum(axis=1)
         pm.Potential("loglik", pm.math.log(hazard).sum() - cumhaz.sum())
-    compiled = nutpie.compile_pymc_model(model)
-    return nutpie.sample(compiled, draws=1000, chains=4, seed=1, progress_bar=False)
+    return nutpie.compile_pymc_model(model)
+
+
+def sample(model):
+    return nutpie.sample(model, draws=1000, chains=4, seed=1, progress_bar=False)
 
 
 if __name__ == "__main__":
-    print(az.summary(sample(pd.read_csv(sys.argv[1])), var_names=["shape", "scale"]))
+    print(az.summary(sample(compiled(pd.read_csv(sys.argv[1]))), var_names=["shape", "scale"]))

@@ -31,10 +31,12 @@ def wall(arguments, repeats=3, **environment):
     return statistics.median(times)
 
 
-def inside(name, *arguments):
+def inside(name, *arguments, **environment):
     """What a function of workloads.py measures, in a process of its own."""
     command = [sys.executable, str(HERE / "workloads.py"), name, *map(str, arguments)]
-    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True)
+    done = subprocess.run(
+        command, check=True, stdout=subprocess.PIPE, text=True, env=os.environ | environment
+    )
     return json.loads(done.stdout.splitlines()[-1])
 
 
@@ -57,7 +59,39 @@ def startup():
 
 def refit():
     found = inside("refit", GUO)
-    yield "The same kind of model on new data", *versus(*found, "building and compiling again")
+    yield "The same kind of model on new data", *versus(*found, "nutpie's sampling alone")
+
+
+def cores():
+    yield "NUTS on 5,000 rows, two cores", *versus(*inside("two_cores"), "on one core")
+
+
+def million():
+    found = inside("million_over_thousand")
+    yield "Weibull posterior, a million rows, from a DataFrame", *versus(*found, "a thousand rows")
+    found = "{:.0f} s and {:.0f} s, {:.2f} GB".format(*inside("after_a_million"))
+    yield "`br.compare` of two such fits, and the report", found, "", ""
+
+
+def mixed():
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = inside("mixed_compile", PYTENSOR_FLAGS=f"base_compiledir={cache}")
+    yield (
+        "First compile of three families with stress and masked intervals",
+        f"{seconds:.0f} s",
+        "",
+        "",
+    )
+
+
+def groups():
+    for count in (50, 500):
+        yield (
+            f"Partial pooling, {count} groups of 100 rows",
+            f"{inside('groups', count):.0f} s",
+            "",
+            "",
+        )
 
 
 def quantities():
@@ -88,12 +122,8 @@ def posterior():
 
 
 def scaling():
-    for rows, distinct in [(25_000, 25_000), (100_000, 100_000), (100_000, 1000)]:
-        gradient, mle, nuts, memory = inside("ten_components", rows, distinct)
-        found = (
-            f"gradient {1e3 * gradient:.2f} ms, MLE {mle:.1f} s, NUTS {nuts:.0f} s, {memory:.2f} GB"
-        )
-        yield f"10 components, {rows:,} systems, {distinct:,} distinct", found, "", ""
+    found = "MLE {:.1f} s, NUTS {:.1f} s, {:.2f} GB".format(*inside("ten_components"))
+    yield "Ten masked components, 100,000 distinct rows, one chain of 250", found, "", ""
 
 
 def command_line():
@@ -101,7 +131,20 @@ def command_line():
         yield f"`bayesrel {arguments[0]}`", f"{wall(['-m', 'bayesrel', *arguments]):.2f} s", "", ""
 
 
-BENCHMARKS = [startup, refit, quantities, bootstrap, mle, posterior, scaling, command_line]
+BENCHMARKS = [
+    startup,
+    mixed,
+    refit,
+    cores,
+    quantities,
+    bootstrap,
+    mle,
+    posterior,
+    million,
+    scaling,
+    groups,
+    command_line,
+]
 
 if __name__ == "__main__":
     if not GUO.exists():

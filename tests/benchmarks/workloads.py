@@ -1,9 +1,11 @@
 """The measurements that run.py makes inside a process. Each warms up before it is timed."""
 
 import json
+import os
 import resource
 import statistics
 import sys
+import tempfile
 import timeit
 import warnings
 from functools import partial
@@ -13,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 import bayesrel as br
-from bayesrel.engine.density import Density
 
 
 def seconds(work, repeats=3):
@@ -45,7 +46,61 @@ def refit(path):
     def new_data():
         return guo.assign(t=guo["t"] * rng.uniform(0.9, 1.1, len(guo)))
 
-    return warmed(lambda: fit(guo_model(new_data())), 5), warmed(lambda: by_hand.sample(new_data()))
+    ready = by_hand.compiled(guo)
+    return warmed(lambda: fit(guo_model(new_data())), 9), warmed(lambda: by_hand.sample(ready), 9)
+
+
+def two_cores():
+    model, times = br.models.lifetime(br.read_life_data(censored_weibull(5000))), []
+    for cores in (2, 1):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+        times.append(warmed(lambda: fit(model), 5))
+    return times
+
+
+def million_over_thousand():
+    frames = [censored_weibull(rows) for rows in (1_000_000, 1000)]
+    return [warmed(lambda x=x: fit(br.models.lifetime(br.read_life_data(x))), 5) for x in frames]
+
+
+def after_a_million():
+    """`br.compare` and the report, and the process's peak memory."""
+    data = br.read_life_data(censored_weibull(1_000_000))
+    fits = {family: fit(br.models.lifetime(data, family)) for family in ("weibull", "loglogistic")}
+    with tempfile.TemporaryDirectory() as folder:
+        report = seconds(lambda: fits["weibull"].report(f"{folder}/report.html"), 1)
+    return seconds(lambda: br.compare(fits), 1), report, gigabytes()
+
+
+def mixed_compile():
+    """The first density of three families under stress, with failures in masked intervals."""
+    frame = br.example("pumps").to_frame()
+    failed, rows = frame["event"] == "Failure", np.arange(len(frame))
+    frame = frame.assign(
+        lower=frame["time"] * np.where(failed & (rows % 3 == 0), 0.8, 1),
+        upper=frame["time"].where(failed),
+        load=rows % 2,
+    )
+    data = br.read_life_data(frame.drop(columns=["time", "event"]))
+    families = dict(zip(data.components, ["weibull", "lognormal", "gamma"], strict=True))
+    stress = {"stress": {"load": br.LogLinear()}, "use": {"load": 0}}
+    return seconds(
+        lambda: fit(br.models.masked_series(data, families, **stress), draws=4, chains=1), 1
+    )
+
+
+def groups(count):
+    """Partial pooling of 100 rows a group."""
+    rng, site = np.random.default_rng(0), np.arange(100 * int(count)) // 100
+    frame = censored_weibull(len(site)).assign(site=site)
+    frame["time"] *= np.exp(0.4 * rng.normal(size=int(count)))[site]
+    data = br.read_life_data(frame)
+    fit(br.models.lifetime(data, by="site"), draws=4, chains=1)
+    return seconds(lambda: fit(br.models.lifetime(data, by="site")), 1)
+
+
+def gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def quantities(path):
@@ -87,30 +142,25 @@ def large_posterior():
     import surpyval
 
     frame, fits = censored_weibull(100_000), []
-    fit(br.models.lifetime(br.read_life_data(frame[:100])), draws=10)
-    ours = seconds(
-        lambda: fits.append(fit(br.models.lifetime(br.read_life_data(frame)), draws=400)), 1
-    )
+    fit(br.models.lifetime(br.read_life_data(frame)), draws=10)
+    ours = seconds(lambda: fits.append(fit(br.models.lifetime(br.read_life_data(frame)))), 3)
     time, censored = frame["time"].to_numpy(), 1 - frame["event"].to_numpy()
     surpyval.Weibull.fit_bayes(time[:100], censored[:100])
     ess = fits[0].summary()[["ess_bulk", "ess_tail"]].min(axis=None)
     return ours, ess, seconds(lambda: surpyval.Weibull.fit_bayes(time, censored), 1)
 
 
-def ten_components(rows, distinct):
-    """One gradient, the MLE, one short chain, and the process's peak memory."""
-    shapes = np.linspace(0.8, 3, 10)
+def ten_components():
+    """The MLE, one short chain, and the process's peak memory."""
     data = br.simulate.masked_series(
-        int(distinct), shape=shapes, scale=[1000.0] * 10, p=0.2, seed=0
+        100_000, shape=np.linspace(0.8, 3, 10), scale=[1000.0] * 10, p=0.2, seed=0
     )
-    frame = pd.concat([data.to_frame()] * (int(rows) // int(distinct)))
-    model = br.models.masked_series(br.read_life_data(frame))
-    density = Density(model)
-    gradient = warmed(lambda: density(density.start), 9)
+    fit(br.models.masked_series(data), draws=4, chains=1)
     mle, nuts = (
-        seconds(lambda m=m: fit(model, m, draws=250, chains=1), 1) for m in ("mle", "nuts")
+        seconds(lambda m=m: fit(br.models.masked_series(data), m, draws=250, chains=1), 1)
+        for m in ("mle", "nuts")
     )
-    return gradient, mle, nuts, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return mle, nuts, gigabytes()
 
 
 if __name__ == "__main__":
