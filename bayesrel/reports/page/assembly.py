@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import cache, partial
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -25,16 +26,15 @@ from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
 
-_OPTIONS = ("title", "mission", "horizon", "prob", "baselines")
-_OPTIONS += ("planned", "failure", "warranty", "shipments")
 _MOST_ANSWERED, _A_YEAR = 3, 12
 _NO_UNIT = "Ages and lives are in the same unit as the data."
 
 
 def write_report(fit: Fitted, path: str | os.PathLike[str], **options: Any) -> Path:
     """Write the page that `render` makes. A failure leaves any old file whole."""
-    if unknown := [name for name in options if name not in _OPTIONS]:
-        raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(_OPTIONS)}.")
+    known = list(signature(render).parameters)[1:]
+    if unknown := [name for name in options if name not in known]:
+        raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(known)}.")
     with replacing(Path(path)) as draft:
         draft.write_bytes(render(fit, **options).encode(errors="replace"))
     return Path(path).expanduser()

@@ -56,7 +56,7 @@ def _risks_by_group(fit: Fitted, places: list[int], ax: Axes | None, prob: float
     shares = np.nan_to_num([fit_values.band(risk, prob, mean=True).centre for risk in risks])
     ax, labels = canvas.axes(ax, len(places)), views.labels(fit)
     for j, name in enumerate(fit_values.spec_of(fit).components):
-        style = {"color": canvas.colour(j), "label": canvas.literal(name, 26)}
+        style: dict[str, Any] = {"color": canvas.colour(j), "label": canvas.literal(name, 26)}
         ax.barh(range(len(places)), shares[:, j], 0.6, shares[:, :j].sum(axis=1), **style)
     canvas.name_rows(ax, [str(labels[group]) for group in places])
     ax.set_xlim(0, 1)

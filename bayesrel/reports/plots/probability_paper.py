@@ -131,7 +131,7 @@ def _draw_modes(ax: Axes, fit: Fitted, ages: Array) -> str:
     values = view_of(fit).series(fit_values.plausible(fit, 1000)).values
     for m, (log_cumhaz, _) in enumerate(law.each(values, "log_hazards", np.log(ages)[:, None])):
         logs = ops.log_failed(log_cumhaz) + (values["weight"][:, m] if "weight" in values else 0)
-        style = {"color": canvas.colour(m + 1), "linestyle": "--", "linewidth": 1.1}
+        style: dict[str, Any] = {"color": canvas.colour(m + 1), "linestyle": "--", "linewidth": 1.1}
         ax.plot(ages, np.exp(np.median(logs[0], axis=-1)), label=f"mode {m}", **style)
     what = "subpopulation's part of the whole" if "weight" in values else "mode acting alone"
     return f" Dashed: each {what}."

@@ -44,7 +44,8 @@ def add(subject: Subject, answer: Answer) -> Section:
     behind = {laws: aic[laws] - min(aic.values()) for laws in sorted(aic, key=aic.__getitem__)}
     key, level = subject.leading, f"{100 * subject.prob:g}%"
     question, write = subject.questions[key], subject.writers(key)[0]
-    table, centres = Table(["Family", question.name, f"{level} interval", "AIC behind"]), {}
+    table = Table(["Family", question.name, f"{level} interval", "AIC behind"])
+    centres: dict[tuple[Law, ...], float] = {}
     for laws in (laws for laws, gap in behind.items() if gap <= _AS_WELL or laws == spec.laws):
         band = fit_values.band(question.ask(found[laws].fit), subject.prob)
         centre = float(np.nan_to_num(band.centre[0], nan=np.inf, posinf=np.inf))

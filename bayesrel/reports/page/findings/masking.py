@@ -90,7 +90,7 @@ def _shares(subject: Subject) -> Array:
 
 def _ranking(rivals: list[str]) -> str:
     if not rivals:
-        return ", but the weakest component would not change."
+        return ", but that alone would not change the weakest component."
     return f", and the weakest component could change, to {' or '.join(rivals)}."
 
 
