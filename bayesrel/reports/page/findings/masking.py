@@ -63,7 +63,7 @@ def add(subject: Subject, answer: Answer) -> list[Section]:
     if quoted := subject.leading == "b10" and np.isfinite(lives).all():
         shortest, longest = map(wording.number, (lives.min(), lives.max()))
         span = "at" if shortest == longest else f"between {shortest} and"
-        text += f" The system's B10 life would stay {span} {subject.age(longest)}."
+        text += f" The MLE of the system's B10 life would stay {span} {subject.age(longest)}."
     answer.sentences.append(f"{text} {_TEARDOWNS}")
     table = Table(["Masked failures", "Weakest", f"Share of {names[first]}"])
     table.head += ["System B10 life"] * bool(quoted)
