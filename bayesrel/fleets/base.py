@@ -75,7 +75,8 @@ class EventLikelihood(Likelihood):
         self, series: Series, log_times: Floats, grouped: bool | None = None
     ) -> Floats:
         """Of a new system with the mean number of parts; if `grouped`, that of its own group."""
-        logs, parts = self.log_per_part(PartLaw.of(series), log_times), self.parts.mean()
+        logs = self.log_per_part(PartLaw.of(series), log_times)
+        parts: Array = self.parts.mean()
         if self.groups is not None and grouped is not False:
             means = np.bincount(self.groups, self.parts) / np.bincount(self.groups)
             each, rest = divmod(len(logs), len(means))

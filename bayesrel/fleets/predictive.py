@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesrel.fleets.histories import Floats
+from bayesrel.fleets.histories import Floats, Ints
 from bayesrel.fleets.spells import Spells
 from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.predictive import Check
@@ -49,9 +49,7 @@ def mean_cumulative_check(likelihood: "EventLikelihood", draws: Parameters, ages
     return Check(ages, seen, np.transpose(curves), f"{likelihood.name} per system")
 
 
-def simulated_counts(
-    likelihood: "EventLikelihood", parameters: Parameters, edges: Floats
-) -> Floats:
+def simulated_counts(likelihood: "EventLikelihood", parameters: Parameters, edges: Floats) -> Ints:
     """Copies of the fleet by spells by bands of age: the events in each."""
     s, copies = likelihood.spells, int(np.clip(_CHECKED // _size(likelihood), 2, 400))
     # The seed is fixed so that one fit always gets one verdict.

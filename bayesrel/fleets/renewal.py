@@ -58,9 +58,12 @@ class RenewalLikelihood(EventLikelihood):
     ) -> None:
         super().__init__(data, design)
         self.sockets, self.marginalize, self.parts = sockets, marginalize, sockets_of(data, sockets)
-        h, groups = histories_of(data, self.spells, self.parts), [self._group] * bool(design.groups)
-        shaped = groups if design.groups and set(design.groups.vary) - {"scale"} else []
-        cell, shaped = (group_numbers(x, len(h.end)) for x in ([*self.stress, *groups], shaped))
+        h = histories_of(data, self.spells, self.parts)
+        groups: Any = [self._group] * bool(design.groups)
+        own_shapes = bool(design.groups and set(design.groups.vary) - {"scale"})
+        cell, shaped = (
+            group_numbers(x, len(h.end)) for x in ([*self.stress, *groups], groups * own_shapes)
+        )
         self.histories = h = replace(h, cell=cell, shaped=shaped)
         self.plan = plan = make_plan(data, self.spells, h, self.family, marginalize)
         wave = first_wave(h)

@@ -68,7 +68,7 @@ def superposed_renewal(
     >>> round(br.log_likelihood(model, shape=2, scale=800), 3)
     -19.078
     """
-    options = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
+    options: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
     likelihood = fleet_likelihood(
         "superposed_renewal", fleet, family, sockets, marginalize, **options
     )
@@ -114,7 +114,7 @@ def minimal_repair(
     >>> round(float(br.fit(model, "mle").expected_events(1000).estimate()), 3)
     3.0
     """
-    options = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
+    options: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
     likelihood = fleet_likelihood("minimal_repair", fleet, family, **options)
     return build(Spec.of("minimal_repair", likelihood, priors))
 

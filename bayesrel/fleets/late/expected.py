@@ -1,5 +1,7 @@
 """The renewal function: how many replacements a new socket is expected to have by some age."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesrel.fleets.histories import Floats
@@ -21,7 +23,7 @@ def log_renewals(law: PartLaw, log_ages: Floats) -> Floats:
     u = np.broadcast_to(np.maximum(log_ages - law.log_scale, -1e3), log_cumhaz.shape)
     shapes = np.broadcast_arrays(*law.values[:-1], np.zeros(()))
     columns = [x.ravel() for x in shapes]
-    which = group_numbers(columns, shapes[0].size)
+    which: Any = group_numbers(columns, shapes[0].size)
     weights = np.ones((len(which), 1))
     nodes, offsets = [x[examples(which)] for x in columns], np.zeros(1, dtype=int)
     if len(columns) == 2 and which.max() >= 8 and np.isfinite(columns[0]).all():

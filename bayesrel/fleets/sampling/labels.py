@@ -58,8 +58,9 @@ class Laws:
         """Laws by parts: in a late system, the log factor of a first life that ends as each part
         goes in; and in the originals' place, of one that lasts."""
         found, first = np.zeros((len(self.each), len(self.labels.late))), self.labels.first
-        for row, law in zip(found, self.each if first else (), strict=False):
-            row[self.labels.late] = ops.logsumexp(first_terms(law, first.arrays)[0], 1)[first.place]
+        if first:
+            terms = np.array([first_terms(law, first.arrays)[0] for law in self.each])
+            found[:, self.labels.late] = ops.logsumexp(terms, 2)[:, first.place]
         return found
 
     @cached_property

@@ -69,7 +69,7 @@ def exact_costs(histories: Histories, edges: int = _EDGES) -> Floats:
     # Any system with 64 of both is far out of reach, and its count would be slow to find.
     costs = [min(transitions(int(r), min(int(m), 64)), 10**30) for r, m in sizes.T]
     found, left = np.array(costs, dtype=float)[which.ravel()], 10 * edges
-    for i in np.flatnonzero(histories.placed):
+    for i in np.flatnonzero(histories.placed).tolist():
         # The few edges that any replacement needs are no burden, however many the systems.
         plain = 3 * int(histories.counts[i])
         size = edges_in(trellis_of(histories, i, plain + min(edges, max(left, 0))))

@@ -41,7 +41,7 @@ def program(histories: Histories, exact: NDArray[np.bool_]) -> Program:
         table_at[alike] = sum(map(len, tables))
         tables.append(state_table(int(histories.counts[alike].max()), int(sockets)))
     placed = np.flatnonzero(histories.placed)
-    trellises: Any = [trellis_of(histories, i) for i in placed]
+    trellises: Any = [trellis_of(histories, i) for i in placed.tolist()]
     table_at[placed] = np.cumsum([sum(map(len, tables)), *map(len, trellises)])[:-1]
     tables += trellises
     order = np.argsort(-histories.counts, kind="stable")
