@@ -135,3 +135,10 @@ def test_a_model_that_isnt_the_simulated_law_has_no_true_parameters():
             br.simulate.fleet,
             lambda log: br.models.superposed_renewal(log, sockets=2),
         )
+
+
+@pytest.mark.parametrize("repair", [{"sockets": 3, "positions": 0.4}, {}])
+def test_a_log_with_a_late_start_and_an_overhaul(repair):
+    scenario = {"n": 400, "entry": 2, "overhauls": 7, "end": 11, "shape": 3, "scale": 5, **repair}
+    model = br.models.superposed_renewal if repair else br.models.minimal_repair
+    check(study(scenario, br.simulate.fleet, model), {"shape": 3, "scale": 5})
