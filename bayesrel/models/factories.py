@@ -184,7 +184,7 @@ def life_likelihood(
     groups = Groups.of(data, laws, by, pooling, vary)
     if (
         groups
-        and len(groups.labels) > max(10, 0.8 * len(groups.codes))
+        and len(groups.labels) > max(3, 0.8 * len(groups.codes))
         and len(groups.labels) > 0.3 * data.n_units
     ):
         raise ModelError(
