@@ -80,7 +80,7 @@ def compare_methods(
         warn(message)
     if quantities is None:
         quantities = {name: lambda fit, n=name: fit.parameter(n) for name in spec.declared}  # type: ignore[misc]
-    return tabulate(fits, quantities, losses)
+    return tabulate(fits, quantities, losses, far=True)
 
 
 def compare_families(
@@ -154,14 +154,16 @@ def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) ->
             )
         }
     rows: dict[str, dict[str, Any]] = {}
+    notes = {n: " ".join(x.warnings) if isinstance(x, Fit) else str(x) for n, x in fits.items()}
     with warnings.catch_warnings():
         # A poor family's doubts about its own ranking are no news.
         warnings.filterwarnings("ignore", "In '.*Pareto k", BayesrelWarning)
         table = compare(done)
     for name, fit in done.items():
         rows[name] = {}
-        asked = tabulate({"": fit}, quantities, [AbsoluteError()]).droplevel([1, 2])
+        asked = tabulate({"": fit}, quantities, [AbsoluteError()], far=True).droplevel([1, 2])
         for label, row in asked.iterrows():
+            notes[name] += f" {label}: {row.note}" * bool(row.note)
             rows[name] |= {
                 label: row.estimate,
                 f"{label} lower": row.lower,
@@ -169,5 +171,4 @@ def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) ->
             }
     table = table.join(pd.DataFrame.from_dict(rows, orient="index"))
     table = table.reindex([*table.index, *(name for name in fits if name not in done)])
-    notes = {n: " ".join(x.warnings) if isinstance(x, Fit) else str(x) for n, x in fits.items()}
-    return table.assign(note=pd.Series(notes)).rename_axis("family")
+    return table.assign(note=pd.Series(notes).str.strip()).rename_axis("family")

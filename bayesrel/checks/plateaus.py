@@ -9,6 +9,7 @@ from bayesrel.models import rough_fits
 from bayesrel.models.assignment import LOG_CUMHAZ
 from bayesrel.models.statements import Cells
 from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.plug_in import PlugIn
 
 # A fall in log-likelihood of less than this is inside a 95% interval.
 _WITHIN = 1.92
@@ -34,6 +35,11 @@ def warnings(evidence: Evidence) -> list[str]:
             typical.but(**{k: np.array(v) for k, v in typical.items()}),
         )
         lives = [s for s in spec.slots if s.is_life and s.place("component") == j]
+        # What the user has said of it settles what the data can't.
+        if any(
+            s.fixed or (not s.default and not isinstance(evidence, PlugIn)) for s in (slot, *lives)
+        ):
+            continue
         edge = replace(slot, variable=LOG_CUMHAZ) if slot.is_life else slot
         for life in lives:  # start from about as many failures as the fit has
             cells = Cells(spec, [life], typical)

@@ -9,15 +9,16 @@ from bayesrel.engine.whitening import Peak
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import Objective, Summit, climb
+from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import explore, why_several
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.models import guesses
-from bayesrel.models.assignment import FRACTION
+from bayesrel.models.assignment import FRACTION, Slot
 from bayesrel.models.spec import Spec
-from bayesrel.models.statements import Cells, law_of
+from bayesrel.models.statements import Cells
 from bayesrel.results.evidence.plug_in import ON_BOUNDARY, Wald
 from bayesrel.results.outcome import Outcome
 
@@ -25,7 +26,8 @@ from bayesrel.results.outcome import Outcome
 _CLOSE = 4.6
 # Condensed rows are checked this many standard errors either side of the MLE.
 _REACH = 2.0
-_ADVICE = " The default method, 'nuts', still gives an answer."
+# This many made-up reports of each set bring a masking probability of 0 within a climb's reach.
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -62,17 +64,10 @@ def require_a_maximum(request: Request) -> None:
             "use. Fit by 'nuts', or build the model with pooling='none'."
         )
     if not request.additions and any(obstacle.fatal for obstacle in spec.obstacles):
-        raise _refusal(spec, "")
+        raise refusal(spec)
 
 
-def _refusal(spec: Spec, reason: str) -> EstimateError:
-    texts = [obstacle.text for obstacle in spec.obstacles]
-    advice = _ADVICE * (not any(obstacle.misleading for obstacle in spec.obstacles))
-    start = f": {reason}" if reason and not texts else f". {' '.join(texts)}"
-    return EstimateError(f"The MLE doesn't exist{start}{advice}")
-
-
-def maximize(spec: Spec, objective: Objective) -> Maximum:
+def maximize(spec: Spec, objective: Objective, *, nudged: bool = False) -> Maximum:
     """The highest proper local maximum, or an `EstimateError` that says why there is none."""
     if found := _on_boundary(spec, objective):
         return found
@@ -91,15 +86,47 @@ def maximize(spec: Spec, objective: Objective) -> Maximum:
 
     first = next(filter(None, map(peak_above, guesses.usual_guesses(spec))), None)
     peaks = explore(spec, [first, *map(peak_above, guesses.further_guesses(spec))], peak_above)
+    if "threshold" in spec.declared and max(x.value for x in (*peaks, *failed)) < -1e19:
+        raise ModelError(IMPOSSIBLE)
+    if not peaks and not nudged and any(slot.parameter == "masking" for slot in spec.free):
+        found = maximize(spec, _nudged(spec, objective), nudged=True)
+        return replace(found, loglik=objective(found.best)[0])
     if not peaks:
-        raise _refusal(spec, _diagnose(spec, failed[0]))
+        raise refusal(spec, failed[0])
     covariance = basis @ np.linalg.inv(basis.T @ peaks[0].curvature @ basis) @ basis.T
     return Maximum(peaks[0].point, covariance, peaks[0].value, peaks[1:])
 
 
+def _nudged(spec: Spec, objective: Objective) -> Objective:
+    possible = spec.likelihood.possible("masking")
+    cells = spec.packing.start("masking") + np.arange(np.size(possible))
+
+    def function(free: Array) -> tuple[float, Array]:
+        (value, gradient), logs = objective(free), spec.parameters(free)["masking"]
+        slopes = np.zeros(spec.packing.size)
+        slopes[cells] = np.ravel(possible - np.exp(logs) * np.sum(possible, axis=1, keepdims=True))
+        return value + _NUDGE * logs[possible].sum(), gradient + _NUDGE * spec.packing.pull(
+            free, slopes
+        )
+
+    return function
+
+
+def _onsets(spec: Spec, threshold: Slot, values: Parameters) -> Array:
+    """The power of the age by which H begins, for the laws that have this threshold."""
+    j = threshold.place("component")
+    cells = Cells(
+        spec,
+        [s for s in spec.slots if s.parameter == "scale" and s.place("component") == j],
+        values,
+    )
+    return cells.family.onset(*cells.shapes)[0]
+
+
 def _on_boundary(spec: Spec, objective: Objective) -> Maximum | None:
-    """An exponential's likelihood rises with its threshold all the way to the first failure."""
-    edge = [s for s in spec.free if s.parameter == "threshold" and not law_of(spec, s).has("shape")]
+    """Where the hazard starts level, the likelihood may rise until a threshold meets a failure."""
+    thresholds = [slot for slot in spec.free if slot.parameter == "threshold"]
+    edge = [slot for slot in thresholds if np.all(_onsets(spec, slot, spec.packing.fixed) == 1)]
     if not edge:
         return None
     slots = (replace(s, variable=FRACTION, prior=1 - 1e-12) if s in edge else s for s in spec.slots)
@@ -117,7 +144,12 @@ def _on_boundary(spec: Spec, objective: Objective) -> Maximum | None:
         ) / 2e-6
 
     try:
-        inner = maximize(held, on_edge)
+        alone = (
+            None
+            if held.free
+            else Maximum(np.zeros(0), np.eye(0), objective(whole(np.zeros(0)))[0], [])
+        )
+        inner = alone or maximize(held, on_edge)
     except EstimateError:
         return None
     if not (objective(whole(inner.best))[1][~kept] > 0).all():
@@ -125,48 +157,6 @@ def _on_boundary(spec: Spec, objective: Objective) -> Maximum | None:
     covariance = np.diag(~kept * ON_BOUNDARY**2)
     covariance[np.ix_(kept, kept)] = inner.covariance
     return Maximum(whole(inner.best), covariance, inner.loglik, [])
-
-
-def _diagnose(spec: Spec, summit: Summit) -> str:
-    if "mode" in spec.coords:
-        return (
-            "the likelihood has no proper peak with this many modes, only spikes at a few failures "
-            "or ridges where the modes merge. Try one plain family."
-        )
-    for (slot, _), label, moved in zip(
-        spec.packing.coordinates, spec.labels, summit.point, strict=True
-    ):
-        family = law_of(spec, slot).parts[0].name
-        if family == "lomax" and slot.parameter == "shape" and moved > 5:
-            return (
-                f"the Lomax {label} runs off to infinity, which is the exponential limit. The "
-                "data's tail is no heavier than an exponential's: try family='exponential'."
-            )
-        if (slot.parameter == "share" and moved > 5) or (
-            slot.parameter == "threshold" and moved < -4
-        ):
-            return (
-                f"the likelihood is highest where the {label} is {slot.declared.blank:g}, which is "
-                f"the plain law: try family={family!r}."
-            )
-        if slot.parameter == "threshold" and moved > 0:
-            return (
-                f"the likelihood grows without bound as the {label} nears the first failure, and "
-                "has no proper peak before that."
-            )
-    far = np.abs(summit.point).max() > 6
-    direction = summit.point if far else summit.heading
-    moving = np.flatnonzero(np.abs(direction) > 0.5 * np.abs(direction).max())
-    if not len(moving):
-        return "the likelihood can't be computed at the first guess."
-    if not far:
-        names = ", ".join(spec.labels[i] for i in moving)
-        return f"the likelihood is flat along {names}, so the data don't determine it."
-    trends = (f"{spec.labels[i]} {'grows' if direction[i] > 0 else 'shrinks'}" for i in moving)
-    return (
-        f"the likelihood keeps rising as {' and '.join(trends)} without limit. There are too few "
-        "distinct failures of known cause to settle it."
-    )
 
 
 def review(request: Request, maximum: Maximum) -> list[str]:
@@ -181,11 +171,7 @@ def review(request: Request, maximum: Maximum) -> list[str]:
         )
     best = spec.parameters(maximum.best)
     for slot in (slot for slot in spec.free if slot.parameter == "threshold"):
-        lives = [
-            s for s in spec.slots if s.is_life and s.place("component") == slot.place("component")
-        ]
-        cells = Cells(spec, lives, best)
-        if np.min(cells.family.onset(*cells.shapes)[0]) <= 2:
+        if np.min(_onsets(spec, slot, best)) <= 2:
             where = (
                 "lies on the boundary, at the first failure"
                 if maximum.on_boundary
@@ -196,6 +182,12 @@ def review(request: Request, maximum: Maximum) -> list[str]:
                 "and Lindley's approximations don't hold, nor does the bootstrap: don't rely on "
                 "these intervals or standard errors. Fit by 'nuts'."
             )
+    if "masking" in best and (best["masking"][spec.likelihood.possible("masking")] < -10).any():
+        warnings.append(
+            "Some masking probability is estimated as 0, since no known failure of that component "
+            "was reported as that set. The approximate intervals don't hold on that boundary, and "
+            "are too narrow for the components' lives. Fit by 'nuts'."
+        )
     if potentials := [x.name for x in request.additions if x in request.model.potentials]:
         warnings.append(
             f"The added potential {', '.join(potentials)} is counted as likelihood. If it stands "

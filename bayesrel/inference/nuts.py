@@ -13,6 +13,7 @@ from bayesrel.engine.whitening import Peak, Whitening
 from bayesrel.errors import ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb
+from bayesrel.inference.no_maximum import IMPOSSIBLE
 from bayesrel.inference.peaks import explore, why_several
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
@@ -148,10 +149,7 @@ def _peaks(spec: Spec, density: Density) -> list[Peak]:
         options = [start, *map(point_at, [guesses.first_guess(spec), *further])]
         start = max(options, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
     if not density(start)[0] > (-1e19 if "threshold" in spec.declared else -np.inf):
-        raise ModelError(
-            "The data are impossible at the centre of the priors. Check that the priors and any "
-            "fixed values are in the data's own units."
-        )
+        raise ModelError(IMPOSSIBLE)
     if len(start) > _MAX_PRECONDITIONED:
         return [_rough_peak(density, start)]
     peaks = explore(spec, [peak_above(start), *map(peak_near, further)], peak_near, free_at)

@@ -99,8 +99,23 @@ def guesses(design: Design, records: Records, at: Anchor) -> list[dict[str, Arra
         failed = np.minimum(at.own_shares or at.share_failed, 0.9)
         found += [{"share": LOGIT.forward(failed**power)} for power in (0.95, 0.3)]
     if "threshold" in design.declared:
-        found += [{"threshold_fraction": LOGIT.forward(np.array(x))} for x in (0.2, 0.9)]
+        # With no slope, a threshold in use could be no later than the hottest level's failures.
+        slope = {"slope": _rough_slopes(design, records)} if len(records.stress) else {}
+        found += [{"threshold_fraction": LOGIT.forward(np.array(x)), **slope} for x in (0.2, 0.9)]
     return found
+
+
+def _rough_slopes(design: Design, records: Records) -> Array:
+    """Those of a line through the failures' log ages, or 0 where stress changes."""
+    failures, sizes = (
+        records.take(records.failed),
+        [len(design.coords[d]) for d in design.declared["slope"].dims],
+    )
+    if not design.stresses.constant or not len(failures.units):
+        return np.zeros(sizes)
+    z = design.stresses.offsets(failures.stress)[0]
+    slopes = np.linalg.lstsq((z - z.mean(axis=1, keepdims=True)).T, np.log(failures.upper), 1e-8)[0]
+    return np.broadcast_to(slopes, sizes)
 
 
 def _modes(law: Modes, medians: Array, spreads: Array, weights: Array) -> dict[str, Array]:

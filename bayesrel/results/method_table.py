@@ -10,15 +10,23 @@ from bayesrel.errors import EstimateError, ModelError
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, parts
+from bayesrel.results.tables import beyond
 
 Questions = Mapping[str, Callable[[Any], Quantity]]
 _MEAN = (SquaredError(),)
 
 
 def tabulate(
-    fits: Mapping[str, Fitted | Exception], quantities: Questions, losses: Sequence[Loss] = _MEAN
+    fits: Mapping[str, Fitted | Exception],
+    quantities: Questions,
+    losses: Sequence[Loss] = _MEAN,
+    *,
+    far: bool = False,
 ) -> pd.DataFrame:
-    """The table of `compare_methods`, from each method's fit, or the error that stopped it."""
+    """The table of `compare_methods`, from each method's fit, or the error that stopped it.
+
+    With `far`, an answer beyond the data has a note too.
+    """
     if not isinstance(quantities, Mapping) or not all(map(callable, quantities.values())):
         raise ModelError("quantities must be like {'B10': lambda fit: fit.quantile(0.1)}.")
     done = {method: fit for method, fit in fits.items() if isinstance(fit, Fitted)}
@@ -30,7 +38,9 @@ def tabulate(
         formula = parts(next(iter(asked.values())))[0]
         labels = [name + label.removeprefix(formula.name) for label in formula.labels]
         cells = {
-            (str(loss), method): list(_cells(asked.get(method, fits[method]), loss, len(labels)))
+            (str(loss), method): list(
+                _cells(asked.get(method, fits[method]), loss, len(labels), far)
+            )
             for loss in map(check_loss, [losses] if isinstance(losses, Loss) else losses)
             for method in fits
         }
@@ -43,7 +53,7 @@ def tabulate(
     return table.reindex(columns=["estimate", "distance", "mcse", "lower", "upper", "note"])
 
 
-def _cells(quantity: Any, loss: Loss, size: int) -> Iterator[dict[str, Any]]:
+def _cells(quantity: Any, loss: Loss, size: int, far: bool) -> Iterator[dict[str, Any]]:
     try:
         if isinstance(quantity, Exception):
             raise quantity
@@ -56,8 +66,10 @@ def _cells(quantity: Any, loss: Loss, size: int) -> Iterator[dict[str, Any]]:
         limits = evidence.limits(formula, np.array([0.025, 0.975]), "equal-tailed")
     except ModelError:
         limits = np.full((size, 2), np.nan)
+    reasons = answer.doubts | answer.refusals
+    reasons = beyond(formula, evidence) | reasons if far else reasons
     for i in range(size):
-        refused, reason = i in answer.refusals, (answer.doubts | answer.refusals).get(i, "")
+        refused, reason = i in answer.refusals, reasons.get(i, "")
         yield {
             "estimate": np.nan if refused else answer.values[i],
             "mcse": np.nan if refused or answer.mcse is None else answer.mcse[i],

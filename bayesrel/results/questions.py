@@ -11,7 +11,7 @@ from bayesrel.errors import ModelError
 from bayesrel.laws import integrals, ops
 from bayesrel.laws.law import log_cumhaz_of
 from bayesrel.laws.ops import Array, log_age
-from bayesrel.laws.parameters import LOG, LOGIT, SURVIVAL, Link, Parameters
+from bayesrel.laws.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
 from bayesrel.laws.series import Series
 from bayesrel.models.spec import Spec
 from bayesrel.results.formula import Formula, layout_of
@@ -114,12 +114,17 @@ class Questions:
         axes = {dim: spec.coords[dim] for dim in dims}
         coords: dict[str, Any] = {}
         stretched = declared.is_age and (view.stress or view.mission)
+        shares = declared.link is SIMPLEX
         if stretched:
             seen, coords = view.axes
             axes |= {"stress": seen["stress"]} if "stress" in seen else {}
 
         def function(parameters: Parameters) -> Array:
             values = view.parameters(parameters)[name]
+            if shares:  # their odds keep a Wald interval within 0 and 1
+                return _log_odds(np.where(values > -689, values, -np.inf).swapaxes(0, -2)).swapaxes(
+                    0, -2
+                )
             if not stretched:
                 return values
             clock: Any = view.clock(parameters)
@@ -128,7 +133,8 @@ class Questions:
 
         is_life = name == "scale"
         basis: Any = "component" if is_life and view.is_plain else "other"
-        return Formula(name, declared.link, function, layout_of(name, axes, coords), basis, is_life)
+        link = LOGIT if shares else declared.link
+        return Formula(name, link, function, layout_of(name, axes, coords), basis, is_life)
 
     def reliability(self, t: ArrayLike, given: Any = None) -> Formula:
         """The probability of surviving to t, for a unit that has reached the age `given`."""

@@ -154,3 +154,6 @@ def test_families_are_ranked_with_their_answers_and_the_reasons_for_any_gap(publ
     assert table["loglik"].iloc[:2].tolist() == pytest.approx([-293.03289, -303.03163])
     assert (table["R lower"] < table["R"]).tolist() == [True, True, False]
     assert "MLE doesn't exist" in table["note"].iloc[2]
+    notes = br.compare_families(data, families[:2], "mle")["note"]
+    assert "no quantile above its share" in notes.iloc[0]
+    assert "B10: It lies beyond the data" in notes.iloc[1]

@@ -293,6 +293,12 @@ def test_stress_stretches_the_threshold_and_a_users_prior_keeps_below_the_failur
     assert float(fit.at(load=1).parameter("threshold").estimate()) == pytest.approx(5, abs=0.5)
 
 
+def test_a_known_scale_settles_the_share(life, quietly):
+    data = life(time=[400.0, 500], event=[1, 0], count=[28, 372])
+    fit = quietly(br.models.lifetime(data, "defective-weibull", {"scale": 1000, "shape": 2}), "mle")
+    assert not [warning for warning in fit.warnings if "long scale" in warning]
+
+
 def test_a_share_that_cant_be_told_from_a_long_scale_warns(life, quietly):
     ages = stats.weibull_min(2, 0, 50).ppf((np.arange(10) + 0.5) / 300)
     data = life(time=[*ages, ages[-1] * 1.02], event=[1] * 10 + [0], count=[1] * 10 + [290])
@@ -324,3 +330,38 @@ def test_a_share_that_cant_be_told_from_a_long_scale_warns(life, quietly):
 def test_what_cant_work_is_refused(life, make, message):
     with pytest.raises(br.ModelError, match=message):
         make(life(time=[1.0, 2], cause=["a", "b"], cutoff=[5, 5]))
+
+
+@pytest.mark.parametrize(
+    ("family", "priors"), [("exponential", {"scale": 3}), ("weibull", {"shape": 1})]
+)
+def test_any_level_hazard_has_its_threshold_at_the_first_failure(life, quietly, family, priors):
+    fit = quietly(
+        br.models.lifetime(life(time=[5.0, 6, 8, 13]), br.Threshold(family), priors), "mle"
+    )
+    assert fit.summary()["estimate"][["scale", "threshold"]].tolist() == pytest.approx([3, 5])
+
+
+def test_a_threshold_fixed_after_a_failure_is_refused(life):
+    model = br.models.lifetime(life(time=[5.0, 6, 8, 13]), "threshold-weibull", {"threshold": 7})
+    with pytest.raises(br.ModelError, match="below the first failure"):
+        br.fit(model, "mle")
+
+
+def test_a_threshold_fixed_in_use_is_reached_through_the_slope(life, quietly):
+    base = stats.weibull_min(3, 10, 5).ppf((np.arange(25) + 0.5) / 25)
+    data = life(time=[*base / 2, *base / 4], load=[1] * 25 + [2] * 25)
+    model = br.models.accelerated(
+        data, {"load": br.LogLinear()}, {"load": 0}, "threshold-weibull", {"threshold": 10}
+    )
+    assert quietly(model, "mle").parameter("slope").estimate().item() == pytest.approx(
+        np.log(2), abs=0.01
+    )
+
+
+def test_wald_gives_no_certainty_just_before_an_uncertain_threshold(life, quietly):
+    ages = stats.lognorm(0.5, 100, 50).ppf((np.arange(60) + 0.5) / 60)
+    fit = quietly(br.models.lifetime(life(time=ages), "threshold-lognormal"), "mle")
+    assert fit.reliability(10).interval().values.tolist() == [1, 1]
+    with pytest.raises(br.EstimateError, match="no such interval"):
+        fit.reliability(fit.parameter("threshold").estimate().item() - 1).interval()

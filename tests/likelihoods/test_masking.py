@@ -100,3 +100,17 @@ def test_the_two_kinds_of_masking_are_not_ranked(quietly):
     fits = {kind: quietly(br.models.masked_series(data, masking=kind), "mle") for kind in kinds}
     with pytest.raises(br.ModelError, match="sets that were reported"):
         br.compare(fits)
+
+
+def test_teardowns_that_never_find_one_member_put_its_masking_at_zero(life, quietly):
+    data = life(
+        time=[1.0] * 4,
+        candidates=["a", "b", "a|b", "a|b"],
+        confirmed=["", "", "a", ""],
+        count=[9, 27, 6, 18],
+    )
+    fit = quietly(br.models.masked_series(data, "exponential", masking="by_cause"), "mle")
+    assert fit.mttf().estimate().values == pytest.approx([60 / 33, 60 / 27], rel=1e-4)
+    limits = fit.parameter("masking").interval()
+    assert (limits.min(), limits.max()) == (0, 1)
+    assert "boundary" in fit.warnings[0]

@@ -70,7 +70,12 @@ class Wald(PlugIn):
         """The elements on their link's scale, and their slopes along `root`'s columns."""
         steps = _STEP * np.hstack([self.root, -self.root])
         up, down = np.hsplit(formula(self.spec.parameters(self.best[:, None] + steps)), 2)
-        return formula(self.point), np.where(up == down, 0.0, (up - down) / (2 * _STEP))
+        centre, slopes = formula(self.point), np.where(up == down, 0.0, (up - down) / (2 * _STEP))
+        if "threshold" in self.spec.declared:
+            # Before the fitted threshold an answer is flat, though the true one may be earlier.
+            near = formula(self.spec.parameters(self.best[:, None] + 2 * steps / _STEP))
+            slopes[(np.abs(centre[:, 0]) > 1e20) & (np.abs(near) < 1e20).any(axis=-1)] = np.nan
+        return centre, slopes
 
     @np.errstate(invalid="ignore")
     def spread(self, formula: Formula) -> Answer:

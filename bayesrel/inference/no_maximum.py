@@ -1,0 +1,64 @@
+"""Why a climb found no maximum, in words."""
+
+import numpy as np
+
+from bayesrel.errors import EstimateError
+from bayesrel.inference.newton import Summit
+from bayesrel.models.spec import Spec
+from bayesrel.models.statements import law_of
+
+_ADVICE = " The default method, 'nuts', still gives an answer."
+IMPOSSIBLE = (
+    "The data are impossible at the centre of the priors. Check that the priors and any fixed "
+    "values are in the data's own units, and that a threshold is below the first failure."
+)
+
+
+def refusal(spec: Spec, failed: Summit | None = None) -> EstimateError:
+    """The error, from what the data were seen to lack, or else from where a climb went."""
+    texts = [obstacle.text for obstacle in spec.obstacles]
+    advice = _ADVICE * (not any(obstacle.misleading for obstacle in spec.obstacles))
+    start = f": {_diagnose(spec, failed)}" if failed and not texts else f". {' '.join(texts)}"
+    return EstimateError(f"The MLE doesn't exist{start}{advice}")
+
+
+def _diagnose(spec: Spec, summit: Summit) -> str:
+    if "mode" in spec.coords:
+        return (
+            "the likelihood has no proper peak with this many modes, only spikes at a few failures "
+            "or ridges where the modes merge. Try one plain family."
+        )
+    for (slot, _), label, moved in zip(
+        spec.packing.coordinates, spec.labels, summit.point, strict=True
+    ):
+        family = law_of(spec, slot).parts[0].name
+        if family == "lomax" and slot.parameter == "shape" and moved > 5:
+            return (
+                f"the Lomax {label} runs off to infinity, which is the exponential limit. The "
+                "data's tail is no heavier than an exponential's: try family='exponential'."
+            )
+        if (slot.parameter == "share" and moved > 5) or (
+            slot.parameter == "threshold" and moved < -4
+        ):
+            return (
+                f"the likelihood is highest where the {label} is {slot.declared.blank:g}, which is "
+                f"the plain law: try family={family!r}."
+            )
+        if slot.parameter == "threshold" and moved > 0:
+            return (
+                f"the likelihood grows without bound as the {label} nears the first failure, and "
+                "has no proper peak before that."
+            )
+    far = np.abs(summit.point).max() > 6
+    direction = summit.point if far else summit.heading
+    moving = np.flatnonzero(np.abs(direction) > 0.5 * np.abs(direction).max())
+    if not len(moving):
+        return "the likelihood can't be computed at the first guess."
+    if not far:
+        names = ", ".join(spec.labels[i] for i in moving)
+        return f"the likelihood is flat along {names}, so the data don't determine it."
+    trends = (f"{spec.labels[i]} {'grows' if direction[i] > 0 else 'shrinks'}" for i in moving)
+    return (
+        f"the likelihood keeps rising as {' and '.join(trends)} without limit. There are too few "
+        "distinct failures of known cause to settle it."
+    )
