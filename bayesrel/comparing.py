@@ -1,9 +1,10 @@
 """Methods side by side, and families side by side."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 
@@ -17,7 +18,7 @@ from bayesrel.models.build import describe
 from bayesrel.results.comparison import compare
 from bayesrel.results.fitted import outcome_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
-from bayesrel.results.method_table import Questions, tabulate
+from bayesrel.results.method_table import Questions, checked, tabulate
 
 _MEAN = (SquaredError(),)
 
@@ -142,6 +143,16 @@ def fit_families(
     return fits
 
 
+def _answers(fit: Fit, quantities: Questions) -> Iterator[tuple[Any, pd.Series]]:
+    for name, ask in checked(quantities).items():
+        try:
+            table = tabulate({"": fit}, {name: ask}, [AbsoluteError()], far=True)
+            yield from table.droplevel([1, 2]).iterrows()
+        except ModelError as error:  # this family may have no such parameter
+            blank = dict.fromkeys(("estimate", "lower", "upper"), np.nan)
+            yield name, pd.Series({**blank, "note": str(error)})
+
+
 def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) -> pd.DataFrame:
     """The table of `compare_families`."""
     done = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
@@ -161,8 +172,7 @@ def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) ->
         table = compare(done)
     for name, fit in done.items():
         rows[name] = {}
-        asked = tabulate({"": fit}, quantities, [AbsoluteError()], far=True).droplevel([1, 2])
-        for label, row in asked.iterrows():
+        for label, row in _answers(fit, quantities):
             notes[name] += f" {label}: {row.note}" * bool(row.note)
             rows[name] |= {
                 label: row.estimate,

@@ -51,7 +51,7 @@ def warnings(evidence: Evidence) -> list[str]:
                 f"Lives clearly differ by the column {name!r}, which the model doesn't use: where "
                 f"it is {levels[worst]}, there are {seen[worst]:,.0f} failures, and the fit "
                 f"expects {expected[worst]:,.1f}. Pooled answers may hold for none of its levels. "
-                f"Build the model with by={name!r}"
+                f"Build the model with {'a plain family and ' * ('mode' in spec.coords)}by={name!r}"
                 + (
                     ", or if it is a stress, name it in stress=."
                     if levels.dtype.kind in "if"

@@ -59,9 +59,7 @@ class AgeReplacement:
 
     def log_oldest(self, parameters: Parameters) -> Array:
         """The oldest age that the data speak for, given one set of values."""
-        reached = self.questions.spec.likelihood.log_reached(parameters.take(0))
-        real = self.questions.over_points(parameters).real(reached[:, None, None, None])
-        return real + np.zeros((1, self.questions.view.size, 1, 1))
+        return self.questions.log_oldest(parameters)
 
 
 class Overhaul(AgeReplacement):

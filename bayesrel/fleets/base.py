@@ -193,9 +193,10 @@ class EventLikelihood(Likelihood):
     def restates(self, codes: NDArray[np.intp]) -> bool:
         return screens.restates_counts(self.observed, codes)
 
-    def log_reached(self, parameters: Parameters) -> Array:
+    def log_reached(self, parameters: Parameters, group: int | None = None) -> Array:
         series = self.design.series(parameters, self.conditions)
-        return np.zeros(1) + series.used(ops.log_age(self.spells.end)).max(axis=-1)
+        ages = self.spells.end * (group is None or self._group == group)
+        return np.zeros(1) + series.used(ops.log_age(ages)).max(axis=-1)
 
     def predictive(self, draws: Parameters) -> Check:
         return predictive.events_by_age(self, draws)

@@ -27,7 +27,7 @@ from bayesrel.fleets.sums.accuracy import score_errors
 from bayesrel.fleets.sums.op import HistorySum
 from bayesrel.fleets.sums.plan import TOLERATED_SHIFT, too_many_lives
 from bayesrel.fleets.sums.program import Program, log_sums, program
-from bayesrel.fleets.waves import first_wave
+from bayesrel.fleets.waves import Wave, first_wave
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
@@ -163,7 +163,13 @@ class RenewalLikelihood(EventLikelihood):
         return min(oldest, between)
 
     def guesses(self) -> list[dict[str, Array]]:
-        return [self._sharp_wave.matching(self.family, self._group)] if self._sharp_wave else []
+        if self._sharp_wave:
+            return [self._sharp_wave.matching(self.family, self._group)]
+        if not self.histories.entry.any() or not self.family.has_quantiles:
+            return []
+        # After a late start, one wave of renewals looks like another, and each may have a peak.
+        waves = (Wave(np.log([self.anchor().age * ratio]), 0.4) for ratio in (0.6, 1, 1.6))
+        return [wave.matching(self.family, None) for wave in waves]
 
     @cached_property
     def _regular_lives(self) -> Records:  # type: ignore[override]

@@ -86,7 +86,8 @@ def maximize(spec: Spec, objective: Objective, *, nudged: bool = False) -> Maxim
 
     first = next(filter(None, map(peak_above, guesses.usual_guesses(spec))), None)
     peaks = explore(spec, [first, *map(peak_above, guesses.further_guesses(spec))], peak_above)
-    if "threshold" in spec.declared and max(x.value for x in (*peaks, *failed)) < -1e19:
+    heights = [peak.value for peak in peaks] + [summit.value for summit in failed]
+    if "threshold" in spec.declared and max(heights) < -1e19:
         raise ModelError(IMPOSSIBLE)
     if not peaks and not nudged and any(slot.parameter == "masking" for slot in spec.free):
         found = maximize(spec, _nudged(spec, objective), nudged=True)

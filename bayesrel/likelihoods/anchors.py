@@ -1,5 +1,6 @@
 """The landmarks of life data that default priors and first guesses rest on."""
 
+from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
@@ -26,6 +27,14 @@ def reached(records: Records) -> Array:
     if records.lower.any() or not records.failed.any():
         return records.lower
     return records.upper * (records.upper == records.upper.min())
+
+
+def oldest(records: Records) -> Records:
+    """The records that reached the oldest age at their level of stress, with that age."""
+    levels, ages = records.levels, reached(records)
+    most = np.zeros(levels.max() + 1)
+    np.maximum.at(most, levels, ages)
+    return replace(records, lower=ages).take(ages == most[levels])
 
 
 def _busiest(records: Records) -> Records:
@@ -57,11 +66,11 @@ def anchor(records: Records) -> Anchor:
 def failure_ages(records: Records, fractions: Any, component: int | None = None) -> Array:
     """Roughly the ages by which these fractions of the failures had come, at the anchor's level."""
     records = _busiest(records)
-    oldest = reached(records).max()
+    last = reached(records).max()
     failures = records.take(records.failed if component is None else records.candidates[component])
     if not len(failures.units):
-        return np.full(np.shape(fractions), oldest)
-    ages = (failures.lower + np.minimum(failures.upper, 2 * oldest)) / 2
+        return np.full(np.shape(fractions), last)
+    ages = (failures.lower + np.minimum(failures.upper, 2 * last)) / 2
     return np.quantile(ages, fractions, weights=failures.units, method="inverted_cdf")
 
 
@@ -75,10 +84,9 @@ def earliest_failures(records: Records) -> tuple[Array, Array]:
     for row, own in zip(ages, records.own, strict=True):
         np.minimum.at(row, levels[own], records.upper[own])
         if not own.any():
-            oldest = _busiest(records)
-            row[levels[(records.stress == oldest.stress[:, :1]).all(axis=0)][0]] = reached(
-                oldest
-            ).max()
+            busiest = _busiest(records)
+            there = (records.stress == busiest.stress[:, :1]).all(axis=0)
+            row[levels[there][0]] = reached(busiest).max()
     used = (ages < 1e290).any(axis=0)
     return np.log(ages[:, used]), records.stress[:, examples(levels)[used]]
 

@@ -14,6 +14,7 @@ from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.design import Design
 from bayesrel.likelihoods.interface import NO_FAILURE, Obstacle
 from bayesrel.likelihoods.records import Records, examples
+from bayesrel.likelihoods.schedules import Scheduled
 from bayesrel.wording import some
 
 
@@ -28,7 +29,7 @@ def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obsta
     return [
         *_unseen(design, failures, lives, free["scale"]),
         *_inseparable(design, failures, lives),
-        *_one_level(design, failures, lives, free),
+        *(list(_one_level(design, failures, lives, free)) or _one_step(design, failures, free)),
         *_no_scatter(design, records, lives, fixed),
     ]
 
@@ -124,6 +125,26 @@ def _one_level(
             "slope, and so the life in use, to the prior. Test at another level, or give the slope "
             "an informed prior or a fixed value."
         )
+
+
+def _one_step(design: Design, failures: Records, free: dict[str, Array]) -> Iterator[Obstacle]:
+    """Under schedules, a stress that had one value whenever a unit failed."""
+    stresses = design.stresses
+    if not isinstance(stresses, Scheduled):
+        return
+    for j, slopes in enumerate(free["slope"]):
+        own = failures.take(failures.candidates[j])
+        met = stresses.during(own.stress, own.lower, own.upper)
+        flat = [x for x, row in zip(stresses.names, met, strict=True) if len(set(row)) == 1]
+        if flat := [name for name in flat if slopes[stresses.names.index(name)]]:
+            whose = f" that {design.components[j]!r} may have caused" if design.components else ""
+            yield Obstacle(
+                f"The failures{whose} all came on steps at one stress level of "
+                f"{', '.join(map(repr, flat))}, so the data bound the slope on one side at most, "
+                "and the life in use rests on the prior. Test for longer at another level, or give "
+                "the slope an informed prior or a fixed value.",
+                fatal=False,
+            )
 
 
 def _window(design: Design, records: Records, j: int) -> tuple[Array, Array]:

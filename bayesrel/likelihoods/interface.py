@@ -305,7 +305,7 @@ class Likelihood(ABC):
         return False
 
     @abstractmethod
-    def log_reached(self, parameters: Parameters) -> Array:
+    def log_reached(self, parameters: Parameters, group: int | None = None) -> Array:
         """For each component, the oldest age that the data speak for: in logs, and in use."""
 
     @property

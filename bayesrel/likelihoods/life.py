@@ -197,12 +197,19 @@ class LifeLikelihood(Likelihood):
         return anchors.anchor(self.records)
 
     def anchor(self, group: int | None = None) -> Anchor:
-        own = None if group is None else self.records.take(self.records.group == group)
-        return self._anchor if own is None or not own.last_seen.any() else anchors.anchor(own)
+        own = self._of_group(group)
+        return self._anchor if own is self.records else anchors.anchor(own)
 
-    def failure_ages(self, fractions: Any, component: int | None = None) -> Array:
+    def _of_group(self, group: int | None) -> Records:
+        """A group's records, or all of them where it reached no age."""
+        own = self.records if group is None else self.records.take(self.records.group == group)
+        return own if group is None or own.last_seen.any() else self.records
+
+    def failure_ages(
+        self, fractions: Any, component: int | None = None, group: int | None = None
+    ) -> Array:
         """Roughly when these fractions of the failures had come, at the anchor's stress."""
-        return anchors.failure_ages(self.records, fractions, component)
+        return anchors.failure_ages(self._of_group(group), fractions, component)
 
     def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
         records = self.records if group is None else self.records.take(self.groups == group)
@@ -305,16 +312,16 @@ class LifeLikelihood(Likelihood):
             expected = expected + one[1, 0, :, 0] * removed
         return seen, expected
 
-    @cached_property
-    def _oldest(self) -> Records:
-        levels, ages = self.records.levels, anchors.reached(self.records)
-        oldest = np.zeros(levels.max() + 1)
-        np.maximum.at(oldest, levels, ages)
-        return replace(self.records, lower=ages).take(ages == oldest[levels])
-
-    def log_reached(self, parameters: Parameters) -> Array:
-        used = self.series_of(self._oldest, parameters).used(log_age(self._oldest.lower))
+    def log_reached(self, parameters: Parameters, group: int | None = None) -> Array:
+        if group not in self._oldest:
+            self._oldest[group] = anchors.oldest(self._of_group(group))
+        oldest = self._oldest[group]
+        used = self.series_of(oldest, parameters).used(log_age(oldest.lower))
         return np.zeros(len(self.design.laws)) + used.max(axis=-1)
+
+    @cached_property
+    def _oldest(self) -> dict[int | None, Records]:
+        return {}
 
     @property
     def lives(self) -> Records:

@@ -91,6 +91,16 @@ class Scheduled(Stresses):
         np.maximum.at(oldest, levels[0].astype(int), np.minimum(ages, NEVER))
         return self.values[:, self.starts < oldest]
 
+    def during(self, levels: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Stress values, as columns, that units at these levels met between these ages."""
+        which = levels[0].astype(int)
+        ends = np.vstack([self.starts[1:], np.full(len(self.labels), np.inf)])
+        met = np.zeros(self.starts.shape, dtype=bool)
+        for step, (start, end) in enumerate(zip(self.starts, ends, strict=True)):
+            inside = (start[which] < np.minimum(upper, NEVER)) & (end[which] >= lower)
+            met[step, which[inside & ((end[which] > lower) | (lower == upper))]] = True
+        return self.values[:, met]
+
     def describe(self, level: Floats) -> str:
         return f"schedule {self.labels[int(level[0])]}"
 

@@ -1,6 +1,6 @@
 """The default priors. docs/priors.md gives the reasons."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -25,7 +25,8 @@ _EXPOSURE = 0.01
 def declare(likelihood: Likelihood) -> dict[str, Parameter]:
     """The likelihood's parameters, and the centre and spread of each that is pooled."""
     declared, groups = dict(likelihood.declared), likelihood.design.groups
-    for name in groups.vary if groups and groups.pooling == "partial" else ():
+    pooled = groups.vary if groups and groups.pooling == "partial" else ()
+    for name in (name for name in pooled if name in declared):
         dims = tuple(dim for dim in declared[name].dims if dim != "group")
         prior = ("HalfNormal", {"sigma": _SPREADS.get(name, 1)})
         declared[f"{name}_centre"] = replace(declared[name], name=f"{name}_centre", dims=dims)
@@ -73,8 +74,10 @@ def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
                 f"A {slot.variable} life can't stand in for the scale of a composed law. Give the "
                 "prior on 'scale'."
             )
+        if slot.is_life and slot.parameter.endswith("_centre"):
+            group = _middle_group(likelihood, slot, law, anchor)
         if slot.is_life:
-            slots[i] = slot = replace(slot, anchor=_where(likelihood, slot, law, anchor(group)))
+            slots[i] = slot = replace(slot, anchor=_where(likelihood, slot, law, anchor, group))
         if not slot.default:
             continue
         if f"{slot.parameter}_centre" in declared:
@@ -94,11 +97,26 @@ def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
     return tuple(slots)
 
 
-def _where(likelihood: Any, slot: Slot, law: Law, anchor: Anchor) -> tuple[float, ...]:
+def _where(
+    likelihood: Any, slot: Slot, law: Law, anchor: Callable[..., Anchor], group: int | None
+) -> tuple[float, ...]:
+    at = anchor(group)
     if isinstance(law, Defective):  # those that can fail may all be gone long before the oldest age
-        anchor = likelihood.anchor()
-        return float(likelihood.failure_ages(0.9, slot.place("component"))), *anchor.level
-    return anchor.age, *anchor.level
+        return float(likelihood.failure_ages(0.9, slot.place("component"), group)), *at.level
+    return at.age, *at.level
+
+
+def _middle_group(
+    likelihood: Any, slot: Slot, law: Law, anchor: Callable[..., Anchor]
+) -> int | None:
+    """The group whose reference age is the median one, unless that is the age of all the data.
+
+    The oldest age is the longest-lived group's, and may lie far out in the centre's tail.
+    """
+    groups = range(len(likelihood.design.groups.labels))
+    ages = [_where(likelihood, slot, law, anchor, group)[0] for group in groups]
+    middle = int(np.argsort(ages)[len(ages) // 2])
+    return None if ages[middle] == _where(likelihood, slot, law, anchor, None)[0] else middle
 
 
 def _other(likelihood: Likelihood, slot: Slot, law: Law) -> tuple[str, str, Any]:
@@ -124,7 +142,12 @@ def _life(
 ) -> tuple[str, str, Any]:
     design, j = likelihood.design, slot.place("component") or 0
     on_scale = assignment.TEST_SCALE if design.stresses.links else slot.parameter
-    if not law.parts[0].has_quantiles:
+    # Groups whose units all failed may differ by many times a narrow law's own scatter, and then a
+    # prior on H would hold their centre far too tightly.
+    among_failed = (
+        slot.parameter.endswith("_centre") and anchor.share_failed * len(design.laws) > 0.9
+    )
+    if not law.parts[0].has_quantiles or (among_failed and not isinstance(law, Defective)):
         return on_scale, "LogNormal", {"mu": np.log(anchor.age), "sigma": 3}
     if isinstance(design.laws[0], Mixture):
         return (

@@ -73,6 +73,8 @@ def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:
             raise ModelError(f"The components share one shape. Got {value!r}.")
         if not dims and (table.size == 1 or spec.design.shared_shape):
             table = table.ravel()[0]
+        if table.ndim == 1 and table.size > 1 and sum(size > 1 for size in sizes) > 1:
+            raise ValueError  # it might run along either dim
         whole = table.size == np.prod(sizes) and (table.ndim < 2 or 1 in table.shape)
         table = table.reshape(sizes) if whole else np.broadcast_to(table, sizes)
     except ModelError:
@@ -99,6 +101,8 @@ def _table(spec: Spec, dims: tuple[str, ...], value: Any) -> Array:
         order = dims if known else ()
         missing = [dim for dim in order if dim not in value.dims]
         return value.sel(known).expand_dims(missing).transpose(*order, ...).to_numpy()
+    if isinstance(value, pd.DataFrame):
+        value = dict(value.items())
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
         value = value.to_dict()
     if not isinstance(value, Mapping):

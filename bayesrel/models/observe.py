@@ -1,5 +1,6 @@
 """`observe`: any of the likelihoods, inside a PyMC model of the user's own."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import SIMPLEX
 from bayesrel.likelihoods.design import Design
 from bayesrel.models.factories import life_likelihood
 from bayesrel.models.fleet import fleet_likelihood
@@ -45,7 +47,8 @@ def observe(
     **parameters
         The family's, such as shape and scale. Each is a scalar, or has one value for each row of
         ``data.to_frame()``, or for each system of a log. With candidates its last axis is
-        ``data.components``, and in a law of several modes it is the mode.
+        ``data.components``, and in a law of several modes it is the mode. A mixture's
+        weights are divided by their sum.
 
     Examples
     --------
@@ -90,8 +93,17 @@ def observe(
 
 def _broadcast(design: Design, name: str, value: Any, rows: int) -> Array:
     """A value with its parameter's own dim, and before that the row if it has one a row."""
+    if isinstance(value, Mapping):
+        raise ModelError(f"{name} must be a number, an array or a PyMC variable, and not a dict.")
     value = pt.as_tensor(value).astype("float64")
     dims = design.declared[name].dims
+    if design.declared[name].link is SIMPLEX:
+        if not value.ndim or value.type.shape[-1] == 1:
+            raise ModelError(
+                f"{name} needs a share for each {dims[-1]} on its last axis: give a Dirichlet, or "
+                "pm.math.stack([w, 1 - w])."
+            )
+        value = value / value.sum(axis=-1, keepdims=True)
     own = tuple(len(design.coords[dim]) for dim in dims)
     wanted = (rows, *own) if value.ndim > len(own) else own
     found = constant_fold(tuple(value.shape), raise_not_constant=False) if value.ndim else ()

@@ -1,7 +1,8 @@
 """A model's description: all that a factory decided, without the PyMC graph."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models import defaults
 from bayesrel.models.assignment import Slot
 from bayesrel.models.packing import Packing
-from bayesrel.models.statements import Cells
+from bayesrel.models.statements import Cells, log_prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,33 +120,42 @@ class Spec:
         """What the data can't tell of the free parameters."""
         return self.likelihood.obstacles(self.packing.fixed)
 
+    def like_modes(self, *, by_priors: bool) -> list[list[int]]:
+        """The sets of modes that neither family nor fixed value, nor `by_priors`, tells apart."""
+        alike: dict[Any, list[int]] = {}
+        slots = [s for s in self.slots if s.fixed or (by_priors and s.prior)]
+        for m, part in enumerate(self.laws[0].parts):
+            known = [(s.variable, s.prior) for s in slots if s.place("mode") == m]
+            shares = [
+                (s.prior if s.fixed else s.prior.arguments["a"])[m] for s in slots if s.members
+            ]
+            alike.setdefault((part, *known, *shares), []).append(m)
+        return list(alike.values())
+
     def in_order(self, parameters: Parameters) -> NDArray[np.intp]:
         """Modes by draws: the mode that belongs in each place, in a law that has modes.
 
         Priors that tell like modes apart also name them, and then they stay as they are.
         """
         law: Any = self.laws[0]
-        alike: dict[Any, list[int]] = {}
-        for m, part in enumerate(law.parts):
-            known = [(s.variable, s.prior) for s in self.slots if s.place("mode") == m]
-            for shares in (s for s in self.slots if s.members):
-                known.append(
-                    ("", (shares.prior if shares.fixed else shares.prior.arguments["a"])[m])
-                    if shares.prior
-                    else ("", 0)
-                )
-            alike.setdefault((part, *known), []).append(m)
         ranks = law.rank({name: values[None] for name, values in parameters.items()})[:, 0]
         order = np.zeros(ranks.shape, dtype=np.intp)
-        for modes in alike.values():
+        for modes in self.like_modes(by_priors=True):
             order[modes] = np.array(modes)[np.argsort(ranks[modes], axis=0, kind="stable")]
         return order
 
     def ordered(self, free: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The same law, with like modes in order."""
+        """The same law, with like modes in the places that their priors favour, or in order."""
         if not isinstance(self.laws[0], Modes):
             return free
         parameters = self.parameters(free)
-        order = self.in_order(parameters)
-        moved = {name: np.take_along_axis(x, order, 0) for name, x in parameters.items()}
-        return self.packing.free(Parameters(moved))
+
+        def moved(values: Parameters, order: Any) -> Parameters:
+            return Parameters({name: values[name][order] for name in values})
+
+        alike, named = self.like_modes(by_priors=False), self.like_modes(by_priors=True)
+        if alike != named:
+            places = np.argsort(np.concatenate(alike))
+            orders = (np.concatenate(x)[places] for x in product(*map(permutations, alike)))
+            parameters = max((moved(parameters, x) for x in orders), key=partial(log_prior, self))
+        return self.packing.free(moved(parameters, self.in_order(parameters)))

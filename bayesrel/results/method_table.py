@@ -16,6 +16,13 @@ Questions = Mapping[str, Callable[[Any], Quantity]]
 _MEAN = (SquaredError(),)
 
 
+def checked(quantities: Questions) -> Questions:
+    """The quantities, if they are functions by name."""
+    if not isinstance(quantities, Mapping) or not all(map(callable, quantities.values())):
+        raise ModelError("quantities must be like {'B10': lambda fit: fit.quantile(0.1)}.")
+    return quantities
+
+
 def tabulate(
     fits: Mapping[str, Fitted | Exception],
     quantities: Questions,
@@ -27,8 +34,7 @@ def tabulate(
 
     With `far`, an answer beyond the data has a note too.
     """
-    if not isinstance(quantities, Mapping) or not all(map(callable, quantities.values())):
-        raise ModelError("quantities must be like {'B10': lambda fit: fit.quantile(0.1)}.")
+    checked(quantities)
     done = {method: fit for method, fit in fits.items() if isinstance(fit, Fitted)}
     if not done:
         raise next(error for error in fits.values() if isinstance(error, Exception))

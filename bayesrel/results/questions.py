@@ -89,8 +89,7 @@ class Questions:
         traits.setdefault("basis", ("system" if self.system else "component") if plain else "other")
 
         def reach(parameters: Parameters) -> Array:
-            reached = self.spec.likelihood.log_reached(parameters.take(0))[:, None, None, None]
-            oldest = self.over_points(parameters).real(reached)
+            oldest = self.log_oldest(parameters)
             oldest = oldest.min(axis=0) if self.system else oldest
             values = function(parameters)
             oldest = oldest if values.ndim == oldest.ndim else oldest[..., 0, :]
@@ -99,6 +98,15 @@ class Questions:
         about_age = at_age is not None or traits.get("is_life")
         layout = layout_of(name, axes, coords)
         return Formula(name, link, function, layout, reach=reach if about_age else None, **traits)
+
+    def log_oldest(self, parameters: Parameters) -> Array:
+        """The oldest age that the data speak for. A group with its own law has only its own."""
+        likelihood, groups = self.spec.likelihood, self.spec.design.groups
+        apart = groups and groups.pooling == "none" and "shape" in groups.vary
+        each = range(len(self.spec.coords["group"])) if apart else [None]
+        reached = np.stack([likelihood.log_reached(parameters.take(0), g) for g in each], axis=1)
+        reached = np.repeat(reached, self.view.size // len(each), axis=1)
+        return self.over_points(parameters).real(reached[:, :, None, None])
 
     def _total(self, logs: Array) -> Array:
         return ops.logsumexp(logs) if self.system else logs

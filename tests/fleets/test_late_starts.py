@@ -155,3 +155,13 @@ def test_a_late_log_that_is_read_as_from_new_is_warned_of(late, quietly, restart
     log["time"] -= 6 * restarted
     fit = quietly(renewal(br.read_fleet_data(log), 4), "mle")
     assert any("entry=" in warning for warning in fit.warnings)
+
+
+def test_the_mle_is_the_highest_of_the_peaks_that_waves_of_renewals_make(quietly):
+    watch = {"end": 9, "entry": 5, "overhauls": 7, "positions": 0.4, "groups": 2, "spread": 0.3}
+    log = br.simulate.fleet(60, sockets=3, scale=5, shape=3, seed=2635072618980576772, **watch)
+    model = renewal(log, 3)
+    fit = quietly(model, "mle")
+    grid = [(shape, scale) for shape in (3.2, 4.7) for scale in (4.25, 5.5, 6.8)]
+    assert fit.loglik >= max(br.log_likelihood(model, *values) for values in grid)
+    assert any("second peak" in text for text in fit.warnings)

@@ -365,3 +365,25 @@ def test_wald_gives_no_certainty_just_before_an_uncertain_threshold(life, quietl
     assert fit.reliability(10).interval().values.tolist() == [1, 1]
     with pytest.raises(br.EstimateError, match="no such interval"):
         fit.reliability(fit.parameter("threshold").estimate().item() - 1).interval()
+
+
+@pytest.mark.parametrize("method", ["mle", "nuts"])
+@pytest.mark.parametrize(("shares", "long_lived"), [([1, 2], 1), ([2, 1], 0)])
+def test_unequal_priors_name_like_modes(life, quietly, method, shares, long_lived):
+    rng = np.random.default_rng(0)
+    data = life(time=np.append(10 * rng.weibull(2, 25), 200 * rng.weibull(3, 45)))
+    priors = {"weight": br.Prior("Dirichlet", a=shares)}
+    model = br.models.lifetime(data, "mixture-weibull-weibull", priors=priors)
+    fit = quietly(model, method, seed=0)
+    lower, upper = np.asarray(fit.parameter("scale").interval()).T
+    assert lower[long_lived] > 100
+    assert upper[1 - long_lived] < 30
+    assert not any("peak" in text for text in fit.warnings)
+
+
+def test_a_family_that_lacks_a_quantity_has_a_note_for_it(life):
+    data = life(time=np.random.default_rng(0).weibull(2, 40))
+    asked = {"shape": lambda fit: fit.parameter("shape")}
+    table = br.compare_families(data, ["weibull", "exponential"], "mle", quantities=asked)
+    assert table["shape"].isna().to_dict() == {"weibull": False, "exponential": True}
+    assert "shape" in table.loc["exponential", "note"]

@@ -162,3 +162,12 @@ def test_a_schedule_that_doesnt_suit_names_its_row(life, schedules, steps, messa
     data = life(time=[1.0, 2], **({"schedule": schedules} if schedules else {}))
     with pytest.raises(br.DataError, match=f"(?i){message}"):
         br.models.accelerated(data, schedule=steps, **LINK)
+
+
+@pytest.mark.parametrize(("first", "warns"), [(110.0, True), (60.0, False)])
+def test_failures_on_one_step_alone_leave_the_slope_to_the_prior(life, first, warns):
+    data = life(time=[first, 120, 140, 170, 200], event=[1, 1, 1, 1, 0])
+    steps = pd.DataFrame({"start": [0, 100], "volts": [20, 30]})
+    options = {"stress": {"volts": br.InversePower()}, "use": {"volts": 10}, "schedule": steps}
+    fit = br.fit(br.models.accelerated(data, family="exponential", **options), seed=0)
+    assert any("on steps at one stress level" in text for text in fit.warnings) == warns

@@ -183,3 +183,54 @@ def test_what_cant_work_is_refused(make, message):
     frame = sites(4, 10, 0)[0].to_frame()
     with pytest.raises(br.ModelError, match=message):
         make(br.read_life_data(frame.assign(serial=[f"u{i}" for i in frame.index])))
+
+
+@pytest.mark.parametrize("priors", [None, {"shape": 10}])
+def test_the_centre_of_narrow_laws_far_apart_is_that_of_their_scales(quietly, priors):
+    logs = np.log(1000) + np.array([-1.4, -0.7, -0.2, 0.2, 0.7, 1.4])
+    site = np.repeat(np.arange(6), 15)
+    lives = np.exp(logs[site]) * np.random.default_rng(0).weibull(10, len(site))
+    data = br.read_life_data(pd.DataFrame({"time": lives, "site": site}))
+    centre = quietly(br.models.lifetime(data, by="site", priors=priors), seed=0).parameter(
+        "scale_centre"
+    )
+    # The scales are all but known, so this is nearly Student's interval for their mean.
+    student = stats.t(5, logs.mean(), stats.sem(logs)).interval(0.95)
+    assert np.log(np.ravel(centre.interval(0.95))) == pytest.approx(student, abs=0.3)
+
+
+def test_a_defective_laws_default_prior_suits_each_groups_own_failures(quietly):
+    rng = np.random.default_rng(0)
+    early, late, running = 10 * rng.weibull(3, 25), 1000 * rng.weibull(3, 25), np.full(100, 3000)
+    ages = np.concatenate([early, running, late, running])
+    frame = pd.DataFrame({"time": ages, "event": ages < 3000, "lot": np.repeat(["a", "b"], 125)})
+    model = br.models.lifetime(br.read_life_data(frame), "defective-weibull", by="lot")
+    mle, lindley = (quietly(model, x).parameter("shape").estimate() for x in ("mle", "lindley"))
+    assert float(lindley) == pytest.approx(float(mle), rel=0.1)
+
+
+def test_a_group_with_its_own_shape_speaks_for_its_own_ages_alone(quietly):
+    old = 2000 * np.random.default_rng(0).weibull(3, 30)
+    frame = pd.DataFrame(
+        {
+            "time": [1, 2, 3, 5, *old],
+            "event": [1, 1, 1, 0] + [1] * 30,
+            "count": [1, 1, 1, 2000] + [1] * 30,
+            "design": ["new"] * 4 + ["old"] * 30,
+        }
+    )
+    model = br.models.lifetime(br.read_life_data(frame), by="design", vary=("shape", "scale"))
+    notes = quietly(model, "mle").summary()["note"]
+    assert "beyond" in notes["B10[new]"]
+    assert not notes["B10[old]"]
+
+
+def test_log_likelihood_reads_a_tables_labels_and_refuses_a_list_that_fits_either_dim(life):
+    data = life(time=[9.0, 20, 30, 45], candidates=["A", "B", "A", "B"], lot=list("xxyy"))
+    model = br.models.masked_series(data, by="lot")
+    table = pd.DataFrame({"y": [10, 20], "x": [30, 40]}, index=["A", "B"])
+    scales = np.array([[30, 40], [30, 40], [10, 20], [10, 20]])
+    wanted = -(np.array([[9], [20], [30], [45]]) / scales).sum() - np.log([30, 40, 10, 20]).sum()
+    assert br.log_likelihood(model, shape=1, scale=table) == pytest.approx(wanted)
+    with pytest.raises(br.ModelError, match="one for each component"):
+        br.log_likelihood(model, shape=1, scale=[10, 50])
