@@ -134,7 +134,8 @@ def _better_law(evidence: Evidence) -> list[str]:
         return []
     names = [", ".join(dict.fromkeys(law.name for law in each.spec.laws)) for each in (own, best)]
     family = arguments_of(best.spec.likelihood)["family"]
-    others = ", ..." * (len(arguments_of(spec.likelihood)) > 1)
+    given = len(arguments_of(spec.likelihood)) > 1 or not all(s.default for s in spec.slots)
+    others = ", ..." * given
     return [
         f"The family doesn't fit these data: with {names[1]} in place of {names[0]}, the "
         f"log-likelihood is higher by {best.loglik - own.loglik:,.1f}, and the answers differ, "

@@ -30,22 +30,26 @@ def warnings(evidence: Evidence) -> list[str]:
     held = [s for s in spec.slots if (s.fixed and not s.members) or s.parameter == "threshold"]
     top, found = rough_fits.profile(spec, typical, held), []
     for slot in slots[:_MOST_TRIED]:
-        j, far = (
-            slot.place("component"),
-            typical.but(**{k: np.array(v) for k, v in typical.items()}),
-        )
-        lives = [s for s in spec.slots if s.is_life and s.place("component") == j]
+        far = typical.but(**{k: np.array(v) for k, v in typical.items()})
+        lives = [
+            s
+            for s in spec.slots
+            if s.is_life
+            and all(slot.place(d) in (None, s.place(d)) for d in ("component", "group"))
+        ]
         # What the user has said of it settles what the data can't.
         if any(
             s.fixed or (not s.default and not isinstance(evidence, PlugIn)) for s in (slot, *lives)
         ):
             continue
         edge = replace(slot, variable=LOG_CUMHAZ) if slot.is_life else slot
+        failed = 0.0
         for life in lives:  # start from about as many failures as the fit has
             cells = Cells(spec, [life], typical)
             level = cells.family.hazards(cells.log_used - cells["scale"], *cells.shapes)[0]
             level = -18.0 if slot.is_life else ops.log_failed(level) - ops.softplus(-cells["share"])
             far["scale"][life.at] = cells.scale_at(np.array(level))
+            failed = max(failed, np.exp(level))
         if not slot.is_life:
             far["share"][slot.at] = 20.0
         other = replace(spec, slots=tuple(edge if s == slot else s for s in spec.slots))
@@ -56,13 +60,13 @@ def warnings(evidence: Evidence) -> list[str]:
                 f"by only {fall:.1f} all the way to infinity, as is common when only failures "
                 "before a cutoff are seen. So an upper limit on any life, and the share failed by "
                 "any age, rest on the prior or on Wald's approximation. Add the number of units "
-                "that survived, or give an informed prior."
+                "that survived, or fit by 'nuts' with an informed prior."
             )
-        elif fall < _WITHIN and np.exp(level) < 0.8:
+        elif fall < _WITHIN and failed < 0.8:
             found.append(
                 f"The data can't tell the {spec.label(slot)} from a long scale: the log-likelihood "
                 f"is only {fall:.1f} lower if every unit can fail, since the failures haven't "
                 "levelled off. Answers beyond the oldest age depend on which it is. Watch longer, "
-                "give the share an informed prior, or use the plain family."
+                "use the plain family, or fit by 'nuts' with an informed prior on the share."
             )
     return found

@@ -45,8 +45,10 @@ def available_cores() -> int:
 
 @cache
 def thread_pools() -> ThreadpoolController:
-    """The controller of BLAS's threads, which is slow to make."""
-    """On small matrices BLAS's own threads only wait for each other, a hundredfold if busy."""
+    """The controller of BLAS's threads, which is slow to make.
+
+    On small matrices BLAS's own threads only wait for each other, a hundredfold if busy.
+    """
     return ThreadpoolController()
 
 

@@ -33,9 +33,9 @@ def fit_bootstrap(request: Request) -> Outcome:
         # A resample that lacks a summit near the data's own may yet have one elsewhere.
         for starts in (near, elsewhere):
             summits = [(ascend(objective, x, basis, exact_curvature=False), x) for x in starts]
-            if reached := [(summit, x) for summit, x in summits if summit.reached]:
-                summit, start = max(reached, key=lambda pair: pair[0].value)
-                found.append(spec.ordered(start + basis @ summit.point))
+            tops = [(top.value, x + basis @ top.point) for top, x in summits if top.reached]
+            if proper := [t for t in tops if not spec.likelihood.is_spike(spec.parameters(t[1]))]:
+                found.append(spec.ordered(max(proper, key=lambda top: top[0])[1]))
                 break
     lost = request.draws - len(found)
     count = f"{lost} of {request.draws} resamples had no MLE"

@@ -13,7 +13,7 @@ from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import explore, why_several
 from bayesrel.inference.request import Request
-from bayesrel.laws.ops import Array
+from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.models import guesses
 from bayesrel.models.assignment import FRACTION, Slot
@@ -87,13 +87,13 @@ def maximize(spec: Spec, objective: Objective, *, nudged: bool = False) -> Maxim
     first = next(filter(None, map(peak_above, guesses.usual_guesses(spec))), None)
     peaks = explore(spec, [first, *map(peak_above, guesses.further_guesses(spec))], peak_above)
     heights = [peak.value for peak in peaks] + [summit.value for summit in failed]
-    if "threshold" in spec.declared and max(heights) < -1e19:
+    if "threshold" in spec.declared and max(heights) < IMPOSSIBLY_LOW:
         raise ModelError(IMPOSSIBLE)
     if not peaks and not nudged and any(slot.parameter == "masking" for slot in spec.free):
         found = maximize(spec, _nudged(spec, objective), nudged=True)
         return replace(found, loglik=objective(found.best)[0])
     if not peaks:
-        raise refusal(spec, failed[0])
+        raise refusal(spec, next((x for x in failed if x.value > IMPOSSIBLY_LOW), failed[0]))
     covariance = basis @ np.linalg.inv(basis.T @ peaks[0].curvature @ basis) @ basis.T
     return Maximum(peaks[0].point, covariance, peaks[0].value, peaks[1:])
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.laws.ops import Array
+from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
 
 Objective = Callable[[Array], tuple[float, Array]]
 
@@ -60,7 +60,7 @@ def climb(objective: Objective, start: Array, *, exact_curvature: bool = True) -
                 if exact_curvature or sizes[0] < 100 * _FLAT:
                     curvature = _curvature(objective, x, None, 20 * steps)
                 sizes, axes = np.linalg.eigh(np.nan_to_num(curvature))
-                reached = bool(sizes[0] > max(_FLAT, 1e-11 * sizes[-1]))
+                reached = bool(sizes[0] > max(_FLAT, 1e-11 * sizes[-1]) and value > IMPOSSIBLY_LOW)
                 heading = axes[:, 0] * np.sign(axes[:, 0] @ (x - start) or 1)
                 return Summit(x, value + gradient @ step / 2, curvature, reached, heading)
             step = axes[:, 0]  # a saddle: leave it along the way that curves upwards

@@ -16,7 +16,7 @@ from bayesrel.inference.newton import climb
 from bayesrel.inference.no_maximum import IMPOSSIBLE
 from bayesrel.inference.peaks import explore, why_several
 from bayesrel.inference.request import Request
-from bayesrel.laws.ops import Array
+from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.likelihoods.interface import Likelihood
 from bayesrel.models import guesses
 from bayesrel.models.build import variables_at
@@ -148,7 +148,7 @@ def _peaks(spec: Spec, density: Density) -> list[Peak]:
     if further or spec.design.groups or not np.isfinite(density(start)[0]):
         options = [start, *map(point_at, [guesses.first_guess(spec), *further])]
         start = max(options, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
-    if not density(start)[0] > (-1e19 if "threshold" in spec.declared else -np.inf):
+    if not density(start)[0] > (IMPOSSIBLY_LOW if "threshold" in spec.declared else -np.inf):
         raise ModelError(IMPOSSIBLE)
     if len(start) > _MAX_PRECONDITIONED:
         return [_rough_peak(density, start)]

@@ -109,8 +109,25 @@ def guesses(design: Design, records: Records, at: Anchor) -> list[dict[str, Arra
     if "threshold" in design.declared:
         # With no slope, a threshold in use could be no later than the hottest level's failures.
         slope = {"slope": _rough_slopes(design, records)} if len(records.stress) else {}
-        found += [{"threshold_fraction": LOGIT.forward(np.array(x)), **slope} for x in (0.2, 0.9)]
+        found += [{"threshold_fraction": LOGIT.forward(x), **slope} for x in _fractions(records)]
     return found
+
+
+def _fractions(records: Records) -> list[Array]:
+    """Thresholds to start from, as fractions of each component's earliest failure of its own.
+
+    A masked failure before all of those needs one candidate's threshold to be earlier still, and
+    each choice of that candidate is a peak.
+    """
+    fractions = [np.array(0.2), np.array(0.9)]
+    own = np.exp(earliest_failures(records)[0].max(axis=1))
+    ratios = np.where(records.candidates & records.failed, records.upper / own[:, None], np.nan)
+    stranded = (ratios < 1).any(axis=0) & ~(ratios >= 1).any(axis=0) & ~records.own.any(axis=0)
+    if stranded.any():
+        low = np.nanmin(ratios[:, stranded], axis=1, initial=1.0) / 2
+        alone = np.eye(len(own), dtype=bool)[low < 0.5]
+        fractions += [low, *np.where(np.unique(np.vstack([alone, ~alone]), axis=0), low, 0.9)]
+    return fractions
 
 
 def _rough_slopes(design: Design, records: Records) -> Array:

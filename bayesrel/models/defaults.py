@@ -150,11 +150,10 @@ def _life(
     if not law.parts[0].has_quantiles or (among_failed and not isinstance(law, Defective)):
         return on_scale, "LogNormal", {"mu": np.log(anchor.age), "sigma": 3}
     if isinstance(design.laws[0], Mixture):
-        return (
-            assignment.MEDIAN,
-            "LogNormal",
-            {"mu": np.log(likelihood.failure_ages(0.5)), "sigma": 2},
-        )
+        # One mode may make most of the failures while another outlasts the oldest unit.
+        early = np.log(likelihood.failure_ages(0.5))
+        half = max(np.log(anchor.age) - early, 0.0) / 2
+        return assignment.MEDIAN, "LogNormal", {"mu": early + half, "sigma": np.hypot(2, half)}
     if isinstance(law, Defective):
         return assignment.LOG_CUMHAZ, "Normal", {"mu": 0, "sigma": 2}
     watched, several = anchor.watched or anchor.age, len(design.laws) > 1

@@ -31,7 +31,9 @@ def first_guess(spec: Spec, shape: Array = 1.0, /, **known: Array) -> Array:
     flat, level = packing.flatten(guess), np.log(spec.likelihood.anchor().share_failed)
     for slots in by_law(spec, (s for s in spec.free if s.parameter == "threshold")):
         cells = Cells(spec, [replace(slot, variable=FRACTION) for slot in slots], guess)
-        flat[_places(spec, slots)] = cells.parameter(ops.expit(known.get(FRACTION, 0.0)))
+        fraction = np.broadcast_to(ops.expit(known.get(FRACTION, 0.0)), len(spec.laws))
+        own = fraction[[slot.place("component") or 0 for slot in slots]]
+        flat[_places(spec, slots)] = cells.parameter(own)
     for slots in by_law(spec, (s for s in spec.free if s.is_life and "scale" not in known)):
         cells = Cells(
             spec, [replace(s, variable=LOG_CUMHAZ) for s in slots], packing.unflatten(flat)

@@ -9,7 +9,7 @@ import pymc as pm
 import xarray as xr
 
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.laws.ops import Array
+from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.laws.parameters import SIMPLEX
 from bayesrel.models.build import describe
 from bayesrel.models.spec import Spec
@@ -55,7 +55,7 @@ def log_likelihood(
     if np.isnan(total):
         raise EstimateError("The likelihood can't be computed at values so far from the data.")
     # A failure before its threshold, or in a set that can't be reported, is impossible.
-    return -np.inf if total < -1e19 and {"threshold", "masking"} & set(values) else total
+    return -np.inf if total < IMPOSSIBLY_LOW and {"threshold", "masking"} & set(values) else total
 
 
 def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:

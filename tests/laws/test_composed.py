@@ -387,3 +387,18 @@ def test_a_family_that_lacks_a_quantity_has_a_note_for_it(life):
     table = br.compare_families(data, ["weibull", "exponential"], "mle", quantities=asked)
     assert table["shape"].isna().to_dict() == {"weibull": False, "exponential": True}
     assert "shape" in table.loc["exponential", "note"]
+
+
+def test_a_masked_failure_before_all_the_known_ones_needs_one_early_threshold(life, quietly):
+    ages = (np.arange(30) + 0.5) / 30
+    a, b = stats.weibull_min(3.5, 100, 50).ppf(ages), stats.weibull_min(3.5, 100, 55).ppf(ages)
+    data = life(time=[99, *a, *b], candidates=["a|b"] + ["a"] * 30 + ["b"] * 30)
+    fit = quietly(br.models.masked_series(data, "threshold-weibull"), "mle")
+    assert fit.parameter("threshold").estimate().min() < 99 and fit.loglik > -400
+    # This one is beyond the reach of the usual first guesses, and leaves no proper peak.
+    data = life(time=[5, *a, *b], candidates=["a|b"] + ["a"] * 30 + ["b"] * 30)
+    model = br.models.masked_series(data, "threshold-weibull")
+    with pytest.raises(br.EstimateError, match="MLE doesn't exist"):
+        quietly(model, "mle")
+    drawn = quietly(model, draws=50, chains=1).parameter("threshold").draws
+    assert (drawn.min("component") < 5).all()

@@ -87,7 +87,7 @@ class Wald(PlugIn):
     def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
         centre, slopes = self._linear(formula)
         error = np.linalg.norm(slopes, axis=-1, keepdims=True)
-        if formula.name == "threshold" and np.diag(self.root).min() <= ON_BOUNDARY:
+        if "threshold" in formula.name and np.diag(self.root).min() <= ON_BOUNDARY:
             error = np.where(error > 1e3 * ON_BOUNDARY, error, np.nan)
         return formula.link.inverse(centre + error * ndtri(levels))
 
