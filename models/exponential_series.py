@@ -61,6 +61,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=int)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--path", help="a file to resume from")
+    parser.add_argument("--csv", help="a file to write the table to")
     options = parser.parse_args()
     study = br.studies.run(
         br.simulate.progressive,
@@ -76,7 +77,10 @@ def main() -> None:
     print(f"Simulated data, {study.replicates} replicates. No LINEX(-2.5) estimate of λ exists:")
     print("'exact' refuses it, and Lindley's expansion gives a number that is counted as doubted.")
     measures = ["truth", "average", "average_mcse", "mse", "mse_mcse", "coverage", "doubted"]
-    print(br.studies.table(study, measures).to_string(float_format="{:.3f}".format))
+    table = br.studies.table(study, measures)
+    print(table.to_string(float_format="{:.3f}".format))
+    if options.csv:
+        table.assign(replicates=study.replicates).to_csv(options.csv, float_format="%.4g")
     print(f"\nThe paper's figures:{PRINTED}")
 
 

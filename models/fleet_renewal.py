@@ -73,6 +73,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=int)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--path", help="a file to resume from")
+    parser.add_argument("--csv", help="a file to write the table to")
     options = parser.parse_args()
     study = br.studies.run(
         br.simulate.fleet,
@@ -88,7 +89,10 @@ def main() -> None:
         raw=True,
     )
     print(f"Simulated data, {study.replicates} replicates. The true shape is {SHAPE:.3f}.")
-    print(errors(study).to_string(float_format="{:.4f}".format, na_rep=""))
+    table = errors(study)
+    print(table.to_string(float_format="{:.4f}".format, na_rep=""))
+    if options.csv:
+        table.assign(replicates=study.replicates).to_csv(options.csv, float_format="%.4g")
 
 
 if __name__ == "__main__":

@@ -44,6 +44,7 @@ def main() -> None:
     parser.add_argument("--replicates", type=int)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--path", help="a file to resume from")
+    parser.add_argument("--csv", help="a file to write the table to")
     options = parser.parse_args()
     study = br.studies.run(
         br.simulate.masked_series,
@@ -60,7 +61,10 @@ def main() -> None:
     )
     print(f"Simulated data, {study.replicates} replicates. The intervals of 'mle' are Wald's.")
     measures = ["truth", "bias", "variance", "mse", "coverage", "width"]
-    print(br.studies.table(study, measures).to_string(float_format="{:.4g}".format))
+    table = br.studies.table(study, measures)
+    print(table.to_string(float_format="{:.4g}".format))
+    if options.csv:
+        table.assign(replicates=study.replicates).to_csv(options.csv, float_format="%.4g")
 
 
 if __name__ == "__main__":

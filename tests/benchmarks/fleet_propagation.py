@@ -1,11 +1,14 @@
 """Measure belief propagation's error: python tests/benchmarks/fleet_propagation.py
 
-For 200 simulated systems, it prints how far belief propagation on all of them moves the
+For 200 simulated systems, it finds how far belief propagation on all of them moves the
 estimates, in standard errors, beside what the planner expects. Where the exact score has to be
-sampled, the measurement has noise of about 0.07.
+sampled, the measurement has noise of about 0.07. The table is written beside this file.
 """
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 from fleet_logs import fleet, scale_of
 
 import bayesrel as br
@@ -26,14 +29,18 @@ def shifts(sockets, end, shape, rng):
     laws, histories = likelihood.law(truth).with_neighbours(), likelihood.histories
     scores = score(np.mean(list(Labels(histories, rng).walk(laws, 220, sweeps=2))[20:], axis=0))
     measured = likelihood.propagation_shift(truth, np.linalg.inv(scores @ scores.T))
-    return f"{measured:.2f} ({expected_shift(histories, np.zeros(200, dtype=bool)):.2f})"
+    return measured, expected_shift(histories, np.zeros(200, dtype=bool))
 
 
 def main():
-    rng, shapes = np.random.default_rng(0), (0.7, 1, 2, 4)
-    print("| sockets | τ | " + " | ".join(f"shape {s}" for s in shapes) + " |\n" + "|---" * 6 + "|")
-    for sockets, end in [(4, 8), (8, 8), (16, 8), (32, 8), (8, 12), (16, 12), (16, 16), (16, 24)]:
-        print(f"| {sockets} | {end} |", *(f"{shifts(sockets, end, s, rng)} |" for s in shapes))
+    rng = np.random.default_rng(0)
+    fleets = [(4, 8), (8, 8), (16, 8), (32, 8), (8, 12), (16, 12), (16, 16), (16, 24)]
+    rows = [
+        (*size, shape, *shifts(*size, shape, rng)) for size in fleets for shape in (0.7, 1, 2, 4)
+    ]
+    table = pd.DataFrame(rows, columns=["sockets", "end", "shape", "measured", "expected"]).round(2)
+    table.to_csv(Path(__file__).with_suffix(".csv"), index=False, na_rep="no convergence")
+    print(table.to_string(index=False))
 
 
 if __name__ == "__main__":

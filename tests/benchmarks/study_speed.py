@@ -1,8 +1,6 @@
 """Time and memory of two studies on two workers, start-up included.
 
-    python tests/benchmarks/study_speed.py [--share 0.1]
-
-The targets: 2,000 exponential replicates in a minute, and 1,000 by NUTS in ten, in flat memory.
+python tests/benchmarks/study_speed.py [--share 0.1]
 """
 
 import argparse

@@ -137,7 +137,8 @@ def test_the_age_follows_stresses_and_missions(believing, life):
 
 
 def test_a_new_group_hedges_against_the_spread(believing, life):
-    model = br.models.lifetime(life(time=[90.0, 100, 110, 400], site=list("wxyz")), by="site")
+    data = life(time=[90.0, 100, 110, 400, 80, 95, 130, 350], site=list("wxyz") * 2)
+    model = br.models.lifetime(data, by="site")
     values = {"shape": 3, "scale": [100] * 4, "scale_centre": 100, "scale_spread": 0.4}
     new = believing(model, 1000, **values).new_group()
     scales = new.parameter("scale").draws.values

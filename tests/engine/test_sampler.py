@@ -79,8 +79,16 @@ def test_a_native_density_that_disagrees_with_python_is_not_used(density):
     assert native.target(frames, None) is None
 
 
+@pytest.fixture
+def interruptible():
+    """A process that a script starts in the background inherits a deaf ear for Ctrl-C."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
 @pytest.mark.parametrize("through_python", [False, True])
-def test_ctrl_c_stops_a_run_of_hours(density, monkeypatch, through_python):
+def test_ctrl_c_stops_a_run_of_hours(density, monkeypatch, interruptible, through_python):
     if through_python:
         monkeypatch.setattr(native, "target", lambda *_: None)
     frames = frames_of(density)

@@ -19,16 +19,20 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
         ("lomax_accelerated", "ψ0"),
     ],
 )
-def test_each_file_prints_its_table(name, expected, script, uncompiled, monkeypatch, capsys):
+def test_each_file_prints_its_table(
+    name, expected, script, uncompiled, monkeypatch, capsys, tmp_path
+):
     run = br.studies.run
 
     def without_the_compiler(*arguments, methods, **options):
         return run(*arguments, methods=[m for m in methods if m in ("mle", "mcem")], **options)
 
     monkeypatch.setattr(br.studies, "run", without_the_compiler)
-    monkeypatch.setattr("sys.argv", [name, "--replicates", "1", "--workers", "1"])
+    table = tmp_path / "table.csv"
+    monkeypatch.setattr("sys.argv", [name, "--replicates=1", "--workers=1", f"--csv={table}"])
     script(f"models/{name}.py")["main"]()
     assert expected in capsys.readouterr().out
+    assert expected in table.read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="module")
