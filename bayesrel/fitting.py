@@ -13,6 +13,7 @@ from bayesrel.checks.review import review
 from bayesrel.decisions.demonstration import DemonstrationPlan, assurance
 from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Costs, Replacement, replacement_age
+from bayesrel.engine.sampler import thread_pools
 from bayesrel.errors import warn
 from bayesrel.inference.methods import estimate
 from bayesrel.results.fitted import Fitted, view_of
@@ -185,8 +186,10 @@ def run(model: pm.Model, *settings: Any, repeated: bool = False, **named: Any) -
 
     A `repeated` fit is one of a study's. Its model is the study's to judge, and so isn't checked.
     """
-    outcome = estimate(model, *settings, repeated=repeated, **named)
-    outcome.warnings = review(outcome, assumptions=not repeated)
+    # BLAS's threads go on spinning after a product, and would take a core from the chains.
+    with thread_pools().limit(limits=1, user_api="blas"):
+        outcome = estimate(model, *settings, repeated=repeated, **named)
+        outcome.warnings = review(outcome, assumptions=not repeated)
     return Fit(outcome)
 
 

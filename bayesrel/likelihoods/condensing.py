@@ -27,6 +27,8 @@ def condense(records: Records, design: Design, fineness: int) -> Records | None:
     size, parts = len(records.units), []
     if records.cells.max() > size // 8:
         return None
+    # The errors of groups and levels add like noise, and each falls as its cells' fourth power.
+    cells = 3.0**fineness * max(1, records.cells.max() / 50) ** (1 / 8)
     separable = np.ones(size, bool) if records.cutoff is None else np.isinf(records.cutoff)
     if (late := (records.entry > 0) & separable).any():
         entering = records.take(late)
@@ -40,10 +42,10 @@ def condense(records: Records, design: Design, fineness: int) -> Records | None:
         exact[:size] &= separable
         if exact.any():
             true = records.take(exact)
-            parts = [rough := _condensed(true, design, 3.0**fineness / 1.8)]
+            parts = [rough := _condensed(true, design, cells / 1.8)]
             back = rough.surviving(rough.lower, -rough.units)
             records = records.take(~exact).joined(true.surviving(true.lower, true.units), back)
-    fewer = _condensed(records, design, 3.0**fineness).joined(*parts)
+    fewer = _condensed(records, design, cells).joined(*parts)
     return fewer if len(fewer.units) <= size // 2 else None
 
 
