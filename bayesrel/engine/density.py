@@ -25,7 +25,10 @@ __all__ = ["Density", "Remainder", "Term"]
 
 def _simplified(outputs: Sequence[Variable]) -> list[Variable]:
     """Simplifying before differentiating cancels each log(exp(x)), whose gradient can overflow."""
-    return rewrite_graph(list(outputs), include=["canonicalize", "stabilize"], clone=False)
+    # That one rewrite would drop each `disconnected_grad`, and the gradient would double in size.
+    return rewrite_graph(
+        list(outputs), include=["canonicalize", "stabilize"], exclude=["local_view_op"], clone=False
+    )
 
 
 def _with_gradient(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> list[Variable]:
