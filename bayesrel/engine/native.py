@@ -1,7 +1,7 @@
 """The whitened density as a C function, which nutpie calls on every core without Python.
 
-For a small model the call from Python costs four times what the density does. One pair of C
-functions serves all models: a table of addresses tells them which graph to call, and on what.
+For a small model the call from Python costs four times what the density does. The same C
+functions serve all models: a table of addresses tells them which graph to call, and on what.
 """
 
 import ctypes
@@ -16,11 +16,11 @@ from numba import carray, types
 from numba.extending import intrinsic
 
 from bayesrel.engine import internals, jit
-from bayesrel.engine.whitening import Whitening
+from bayesrel.engine.whitening import Whitening, log_share
 
 _DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.intp)
 # The table's first cells. The graph's address, and its arrays' addresses and shapes, follow.
-_CENTRE, _ROOT, _DENSE, _SHIM, _GRAPH = range(5)
+_ROOTS, _CENTRES, _PRECISIONS, _HEIGHTS, _VOLUMES, _PEAKS, _DENSE, _SHIM, _GRAPH = range(9)
 
 
 @intrinsic
@@ -43,9 +43,9 @@ def _call_graph(typing: Any, n: Any, work: Any, out: Any, table: Any) -> Any:
 
 
 @numba.extending.register_jitable
-def _add_product(n: int, table: Any, vector: Any, first: int, out: Any) -> None:
-    """Add the root, which is symmetric, times the n numbers of `vector` from the `first` on."""
-    root = _doubles(table[_ROOT])
+def _add_product(n: int, k: int, table: Any, vector: Any, first: int, out: Any) -> None:
+    """Add peak k's root, which is symmetric, times n numbers of `vector` from the `first` on."""
+    root = _doubles(table[_ROOTS] + 8 * k * n * n)
     for i in range(n):
         factor = vector[first + i]
         if table[_DENSE]:
@@ -55,18 +55,52 @@ def _add_product(n: int, table: Any, vector: Any, first: int, out: Any) -> None:
             out[i] += factor * root[i]
 
 
-def _logp(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
-    """nutpie takes a positive result for a step to reject."""
-    n = np.intp(size)
-    space, centre = np.empty(2 * n), _doubles(table[_CENTRE])  # x, and then its gradient
-    work = _doubles(space.ctypes.data)
+@numba.extending.register_jitable
+def _fails_at(n: int, k: int, y: Any, space: Any, out: Any, table: Any) -> int:
+    """Call the graph where y lies about peak k. `space` gets that point, and then the gradient."""
+    work, centres = _doubles(space.ctypes.data), _doubles(table[_CENTRES])
     for i in range(n):
-        work[i], slope[i] = centre[i], 0.0
-    _add_product(n, table, y, 0, work)
+        work[i] = centres[k * n + i]
+    _add_product(n, k, table, y, 0, work)
     if _call_graph(n, work, out, table):
         return 1
-    _add_product(n, table, space, n, slope)  # the last use of `space`, which frees it
     total = out[0]
+    for i in range(n):
+        total += space[n + i]
+    return 0 if np.isfinite(total) else 3
+
+
+def _of_one(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
+    """nutpie takes a positive result for a step to reject."""
+    n = np.intp(size)
+    space = np.empty(2 * n)
+    if _fails_at(n, np.intp(0), y, space, out, table):
+        return 1
+    for i in range(n):
+        slope[i] = 0.0
+    _add_product(n, np.intp(0), table, space, n, slope)
+    return 0
+
+
+def _of_several(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
+    """The sum of the peaks' parts, kept as a running mean of their gradients."""
+    n, count = np.intp(size), table[_PEAKS]
+    centres = carray(_doubles(table[_CENTRES]), (count, n))
+    precisions = carray(_doubles(table[_PRECISIONS]), (count, n, n))
+    heights, volumes = carray(_doubles(table[_HEIGHTS]), count), _doubles(table[_VOLUMES])
+    space, total = np.empty(2 * n), -np.inf
+    for i in range(n):
+        slope[i] = 0.0
+    for k in range(count):
+        if not _fails_at(n, k, y, space, out, table):
+            share = log_share(k, space[:n], centres, precisions, heights, space[n:])
+            value, before = out[0] + share + volumes[k], total
+            total = np.logaddexp(before, value)
+            for i in range(n):
+                slope[i] *= np.exp(before - total)
+                space[n + i] *= np.exp(value - total)
+            _add_product(n, k, table, space, n, slope)
+    out[0] = total
     for i in range(n):
         total += slope[i]
     return 0 if np.isfinite(total) else 3
@@ -78,18 +112,19 @@ def _expand(size: Any, expanded: Any, y: Any, out: Any, table: Any) -> int:
     return 0
 
 
-_LOGP = jit.Symbol(_logp, types.intc(types.uintp, _DOUBLES, _DOUBLES, _DOUBLES, _WORDS))
+_LOGP = types.intc(types.uintp, _DOUBLES, _DOUBLES, _DOUBLES, _WORDS)
+_OF_ONE, _OF_SEVERAL = jit.Symbol(_of_one, _LOGP), jit.Symbol(_of_several, _LOGP)
 _EXPAND = jit.Symbol(_expand, types.intc(types.uintp, types.uintp, _DOUBLES, _DOUBLES, _WORDS))
 
 
-def _agrees(frames: Whitening, table: Any) -> bool:
+def _agrees(frames: Whitening, logp: Any, table: Any) -> bool:
     """Whether the C function gives what Python does, at the peak and away from it."""
     size = frames.centres.shape[1]
     kind = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, *[ctypes.c_void_p] * 4)
     for y in (np.zeros(size), np.sin(1.0 + np.arange(size))):
         found, expected = np.zeros(1 + size), np.append(*frames.logp(y))
         arrays = y, found[1:], found, table
-        failed = kind(_LOGP.compiled.address)(size, *(x.ctypes.data for x in arrays))
+        failed = kind(logp.address)(size, *(x.ctypes.data for x in arrays))
         if not np.isfinite(expected).all():
             if not failed:
                 return False
@@ -100,20 +135,21 @@ def _agrees(frames: Whitening, table: Any) -> bool:
 
 @np.errstate(all="ignore")
 def target(frames: Whitening, start: Callable[[int], Any]) -> Any:
-    """What `nutpie.sample` takes, or None: with several peaks, or on any doubt of the libraries."""
-    if len(frames.centres) > 1 or not internals.is_tested(numba, nutpie):
+    """What `nutpie.sample` takes, or None on any doubt of the libraries."""
+    if not internals.is_tested(numba, nutpie):
         return None
-    density = frames.density
-    centre, root = (np.ascontiguousarray(x[0]) for x in (frames.centres, frames.roots))
+    density, (count, size) = frames.density, frames.centres.shape
+    rest = (*frames.kernels, frames.log_volumes) if count > 1 else [frames.centres] * 4
+    arrays = [np.ascontiguousarray(x) for x in (frames.roots, *rest)]
     try:
-        cells = [centre.ctypes.data, root.ctypes.data, root.ndim == 2]
+        cells = [*(x.ctypes.data for x in arrays), count, frames.roots.ndim == 3]
         cells += internals.addresses(density.function.result)
         for array in density.data:
             cells += [array.ctypes.data, *array.shape]
-        table, keep = np.array(cells, np.intp), (centre, root, density.function, *density.data)
-        if not _agrees(frames, table):
+        table, keep = np.array(cells, np.intp), (*arrays, density.function, *density.data)
+        logp = (_OF_SEVERAL if count > 1 else _OF_ONE).compiled
+        if not _agrees(frames, logp, table):
             return None
-        functions = _LOGP.compiled, _EXPAND.compiled
-        return internals.nutpie_model(*functions, table, len(centre), start, keep)
+        return internals.nutpie_model(logp, _EXPAND.compiled, table, size, start, keep)
     except Exception:
         return None

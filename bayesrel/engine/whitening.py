@@ -14,6 +14,7 @@ from typing import Any as Array
 import numpy as np
 from scipy.special import softmax
 
+from bayesrel.engine import jit
 from bayesrel.engine.density import Density
 
 # The parts are cut by Student kernels of this many degrees of freedom, whose borders are soft.
@@ -24,6 +25,28 @@ _FLATTEST = 0.01
 def _times(rows: Array, matrix: Array) -> Array:
     """The product with a symmetric matrix, for which a vector is the diagonal."""
     return rows * matrix if matrix.ndim == 1 else rows.dot(matrix)
+
+
+@jit.kernel
+def log_share(
+    k: int, x: Array, centres: Array, precisions: Array, heights: Array, gradient: Array
+) -> float:
+    """The log of part k's share of the density at x. Its gradient is added to `gradient`."""
+    count, size = centres.shape
+    power, top = (_FREEDOM + size) / 2, -np.inf
+    logs, pulls, spreads = np.empty(count), np.zeros((count, size)), np.zeros(count)
+    for m in range(count):
+        for i in range(size):
+            for j in range(size):
+                pulls[m, i] += precisions[m, i, j] * (x[j] - centres[m, j])
+            spreads[m] += pulls[m, i] * (x[i] - centres[m, i])
+        logs[m] = heights[m] - power * np.log(_FREEDOM + spreads[m])
+        top = np.logaddexp(top, logs[m])
+    for m in range(count):
+        factor = 2 * power * (np.exp(logs[m] - top) - (m == k)) / (_FREEDOM + spreads[m])
+        for i in range(size):
+            gradient[i] += factor * pulls[m, i]
+    return logs[k] - top
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,11 @@ class Whitening:
     """About peak k, the point y stands for ``centres[k] + roots[k] @ y``.
 
     A lone peak with a diagonal curvature has a vector for its root, and costs no matrix.
+
+    Attributes
+    ----------
+    kernels, log_volumes
+        With several peaks: what `log_share` takes of them, and each root's log determinant.
     """
 
     def __init__(self, density: Density, peaks: list[Peak]) -> None:
@@ -59,9 +87,9 @@ class Whitening:
         sizes = np.maximum(sizes, _FLATTEST)
         # The symmetric root keeps each axis as near to one parameter as it can be.
         self.roots = (axes / np.sqrt(sizes)[:, None]) @ axes.mT
-        self._precisions = (axes * sizes[:, None]) @ axes.mT
-        self._log_volumes = -np.log(sizes).sum(axis=1) / 2
-        self._heights = np.array([peak.value for peak in peaks])
+        heights = np.array([peak.value for peak in peaks], dtype=float)
+        self.kernels = self.centres, (axes * sizes[:, None]) @ axes.mT, heights
+        self.log_volumes = -np.log(sizes).sum(axis=1) / 2
 
     def _of_one(self, y: Array) -> tuple[Array, Array]:
         root = self.roots[0]
@@ -79,19 +107,10 @@ class Whitening:
         for k, x in enumerate(self.centres + self.roots @ y):
             value, gradient = self._function(x, *self._data)
             if np.isfinite(value) and np.isfinite(gradient).all():
-                share, slope = self._log_share(k, x)
-                values[k] = value + share + self._log_volumes[k]
-                gradients[k] = (gradient + slope) @ self.roots[k]
+                gradient = gradient.copy()
+                values[k] = value + log_share(k, x, *self.kernels, gradient) + self.log_volumes[k]
+                gradients[k] = gradient @ self.roots[k]
         return values, gradients
-
-    def _log_share(self, k: int, x: Array) -> tuple[float, Array]:
-        """The log of part k's share of the density at x, and its gradient."""
-        gaps, power = x - self.centres, (_FREEDOM + len(x)) / 2
-        pulls = (self._precisions @ gaps[:, :, None])[:, :, 0]
-        spreads = _FREEDOM + (pulls * gaps).sum(axis=1)
-        logs, slopes = self._heights - power * np.log(spreads), -2 * power * (pulls.T / spreads).T
-        shares = logs - np.logaddexp.reduce(logs)
-        return shares[k], slopes[k] - np.exp(shares) @ slopes
 
     @np.errstate(all="ignore")
     def points(self, draws: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -51,6 +51,21 @@ def test_native_draws_follow_the_law(density, curvature, monkeypatch):
     assert_follows_the_law(*draw(frames_of(density, curvature)))
 
 
+@pytest.mark.parametrize("natively", [True, False])
+def test_draws_about_two_made_up_peaks_follow_the_law(density, monkeypatch, natively):
+    if natively and internals.is_tested(numba, nutpie):
+        monkeypatch.setattr(sampler, "from_pyfunc", None)
+    else:
+        monkeypatch.setattr(native, "target", lambda *_: None)
+    peaks = [
+        Peak(np.array([1.0, 1]), 0.0, np.linalg.inv(COVARIANCE)),
+        Peak(-np.ones(2), -1, np.eye(2)),
+    ]
+    points = draw(Whitening(density, peaks), 2000)[0].reshape(-1, 2)
+    assert points.mean(axis=0) == pytest.approx([0, 0], abs=0.25)
+    assert np.cov(points.T) == pytest.approx(COVARIANCE, rel=0.15)
+
+
 def test_a_seed_gives_the_same_draws_on_any_number_of_cores(density):
     one, *others = (draw(frames_of(density), cores=cores)[0] for cores in (1, 2, 4, None))
     assert all(np.array_equal(one, other) for other in others)
