@@ -161,7 +161,7 @@ CASES = {
     ),
     "renewal, groups, stress": log(
         {**HOT, "spread": 0.3},
-        {"n": 2, "end": 25, "groups": 2, "levels": {"celsius": [80, 100]}},
+        {"n": 3, "end": 13, "groups": 2, "levels": {"celsius": [80, 100]}},
         2,
         {"by": "group", "pooling": "none"},
         HEAT,

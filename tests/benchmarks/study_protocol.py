@@ -105,7 +105,6 @@ def judge(kind, name, study, false_alarm):
             "replicates": n,
             "coverage": counts / n,
             "diverged": diverged,
-            "warned": int(study["warned"]),
             "no interval": study["interval_failed"].values,
         }
     )
