@@ -58,8 +58,8 @@ def warnings(evidence: Evidence) -> list[str]:
             found.append(
                 f"The data don't bound the {spec.label(slot)} from above: the log-likelihood falls "
                 f"by only {fall:.1f} all the way to infinity, as is common when only failures "
-                "before a cutoff are seen. So an upper limit on any life, and the share failed by "
-                "any age, rest on the prior or on Wald's approximation. Add the number of units "
+                "before a cutoff are seen. So any life, with both its limits, and the share failed "
+                "by any age rest on the prior or on Wald's approximation. Add the number of units "
                 "that survived, or fit by 'nuts' with an informed prior."
             )
         elif fall < _WITHIN and failed < 0.8:

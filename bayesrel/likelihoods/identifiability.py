@@ -28,7 +28,7 @@ def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obsta
     lives = [j for j in range(len(design.laws)) if free["scale"][j].any()]
     return [
         *_unseen(design, failures, lives, free["scale"]),
-        *_inseparable(design, failures, lives),
+        *(list(_inseparable(design, failures, lives)) or _overshadowed(design, failures, lives)),
         *(list(_one_level(design, failures, lives, free)) or _one_step(design, failures, free)),
         *_no_scatter(design, records, lives, fixed),
     ]
@@ -96,6 +96,18 @@ def _inseparable(design: Design, failures: Records, lives: list[int]) -> Iterato
             )
 
 
+def _overshadowed(design: Design, failures: Records, lives: list[int]) -> Iterator[Obstacle]:
+    for j in (j for j in lives if len(design.laws) > 1 and not failures.own[j].any()):
+        if beside := [sum(pair) - j for pair in confusable(failures) if j in pair]:
+            name, other = (repr(design.components[i]) for i in (j, beside[0]))
+            yield Obstacle(
+                f"No failure is known to be that of {name}, and {other} is a candidate with it "
+                f"more often than not. So the blame may fall on {other} alone, and both lives' "
+                "intervals may miss. Find the cause of some failures, or give informed priors.",
+                fatal=False,
+            )
+
+
 def _one_level(
     design: Design, failures: Records, lives: list[int], free: dict[str, Array]
 ) -> Iterator[Obstacle]:
@@ -122,8 +134,8 @@ def _one_level(
         )
         yield Obstacle(
             f"The failures{whose} are {where}{' in each group' * bool(apart)}, which leaves the "
-            "slope, and so the life in use, to the prior. Test at another level, or give the slope "
-            "an informed prior or a fixed value."
+            "slope, and so the life in use, to the prior: even its lower limit may be too long. "
+            "Test at another level, or give the slope an informed prior or a fixed value."
         )
 
 

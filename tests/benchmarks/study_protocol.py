@@ -28,7 +28,10 @@ AIM, MOST_DIVERGED = (0.93, 0.98), 0.01
 #: The chance of any false fault in a study, shared equally by its cases and then by their tests.
 FALSE_ALARM = 0.05
 #: By study, the cases whose faults docs/validation.md publishes.
-LIMITS = {"calibration": set(), "coverage": set()}
+LIMITS = {
+    "calibration": set(),
+    "coverage": {"cutoffs", "competing", "masked, 98%", "renewal, groups, stress"},
+}
 
 
 def about(name, value):

@@ -157,3 +157,12 @@ def test_families_are_ranked_with_their_answers_and_the_reasons_for_any_gap(publ
     notes = br.compare_families(data, families[:2], "mle")["note"]
     assert "no quantile above its share" in notes.iloc[0]
     assert "B10: It lies beyond the data" in notes.iloc[1]
+
+
+@pytest.mark.parametrize(("known", "warns"), [(["b", "b"], True), (["a", "b"], False)])
+def test_a_component_with_no_failure_of_its_own_among_masked_ones_is_named(
+    life, quietly, known, warns
+):
+    data = life(time=np.linspace(1, 12, 20), candidates=known + ["a|b"] * 18)
+    fit = quietly(br.models.masked_series(data, "exponential"), "exact")
+    assert any("No failure is known to be that of 'a'" in x for x in fit.warnings) == warns
