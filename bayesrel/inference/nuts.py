@@ -1,5 +1,6 @@
 """The No-U-Turn sampler."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ from bayesrel.results.posterior import observed_group, parameters_in, with_modes
 _ATTEMPTS = ((0.85, 250), (0.95, 500), (0.995, 1000))
 _MAX_PRECONDITIONED = 100
 _CHECKED_DRAWS = 6
+# A peak whose log mass is this far below the greatest would get about one draw in a whole run.
+_WEIGHTLESS = 8.0
 _ENOUGH, _MOST_THINNING = 0.18, 10
 
 
@@ -153,7 +156,10 @@ def _peaks(spec: Spec, density: Density) -> list[Peak]:
     if len(start) > _MAX_PRECONDITIONED:
         return [_rough_peak(density, start)]
     peaks = explore(spec, [peak_above(start), *map(peak_near, further)], peak_near, free_at)
-    return peaks or [Peak(start, 0.0, np.eye(len(start)))]  # a hierarchical model may have no mode
+    if not peaks:  # a hierarchical model may have no mode
+        return [Peak(start, 0.0, np.eye(len(start)))]
+    masses = np.array([peak.value - np.linalg.slogdet(peak.curvature)[1] / 2 for peak in peaks])
+    return list(compress(peaks, masses >= masses.max() - _WEIGHTLESS))
 
 
 def _rough_peak(density: Density, start: Array) -> Peak:

@@ -26,7 +26,7 @@ _START_TRIES = 30
 # Steps that chains take between looks at the keyboard.
 _BATCH = 50
 # With fewer events, a step is mostly Python, and threads would only queue for its lock.
-_THREADED = 2000
+_THREADED = 3500
 
 
 @np.errstate(all="ignore")
