@@ -215,6 +215,10 @@ class Likelihood(ABC):
     def outcomes(self) -> NDArray[np.float64]:
         """A row a record that identifies what was seen, by which fits of the same data match."""
 
+    def unmerged(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """The record and the units of each entry of the data, in the user's order."""
+        return np.arange(len(self.weights)), self.weights
+
     # What priors and first guesses rest on.
 
     @abstractmethod

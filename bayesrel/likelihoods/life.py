@@ -41,7 +41,7 @@ class LifeLikelihood(Likelihood):
         super().__init__(data, design)
         self.observes = "ages and causes" if design.components else "ages"
         self.rows, self.events = self._rows(), data.n_failures
-        self._hold(self.rows.with_withdrawn(data.removed))
+        self._hold(self.rows.with_withdrawn(data.removed).merged())
 
     def _rows(self) -> Records:
         design = self.design
@@ -169,6 +169,10 @@ class LifeLikelihood(Likelihood):
         records = self.records
         more = [x for x in (records.cutoff, records.report) if x is not None]
         return np.vstack([records.lower, records.upper, records.entry, records.candidates, *more]).T
+
+    def unmerged(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        rows = self.rows.with_withdrawn(self.data.removed)
+        return self.records.places_of(rows), rows.units
 
     def series_of(self, records: Records, parameters: Parameters) -> Series:
         """The components of each record, with the records along the second axis."""

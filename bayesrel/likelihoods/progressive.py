@@ -77,5 +77,5 @@ class ProgressiveLikelihood(LifeLikelihood):
             candidates=failures.candidates[:, donors],
             units=np.ones(len(ages)),
         )
-        again = self.holding(rows.with_withdrawn(removed))
+        again = self.holding(rows.with_withdrawn(removed).merged())
         return again.weights, again.arrays

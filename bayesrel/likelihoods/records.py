@@ -67,12 +67,12 @@ class Records:
         return cls(lower, data.upper, data.entry, candidates, stress, units, cutoff, group)
 
     def with_withdrawn(self, removed: NDArray[np.int64]) -> "Records":
-        """These rows and the survivors withdrawn at each, in as few records as will hold them."""
+        """These rows, and then the survivors withdrawn at each."""
         rows = self
         if removed.any():
             at = self.take(removed > 0)
             rows = self.joined(at.surviving(at.last_seen, removed[removed > 0].astype(float)))
-        return (rows if rows.units.all() else rows.take(rows.units > 0)).merged()
+        return rows if rows.units.all() else rows.take(rows.units > 0)
 
     def surviving(self, age: NDArray[np.float64], units: NDArray[np.float64]) -> "Records":
         """Units like these, but suspended at these ages."""
@@ -94,16 +94,24 @@ class Records:
         columns = zip(*(each._arrays for each in (self, *others)), strict=True)
         return Records(*(None if x[0] is None else np.hstack(x) for x in columns))  # type: ignore[arg-type]
 
+    def _kinds(self) -> NDArray[np.intp]:
+        width = np.where(self.upper == self.lower, 0.0, self.upper)
+        columns = [self.lower, width, self.entry, *self.packed, *self.stress]
+        columns += [x for x in (self.cutoff, self.group, self.report) if x is not None]
+        return group_numbers(columns, len(self.lower))
+
+    def places_of(self, rows: "Records") -> NDArray[np.intp]:
+        """For each of the rows that these were merged from, the record that is identical to it."""
+        own, theirs = np.split(self.joined(rows)._kinds(), [len(self.units)])
+        return examples(own)[theirs]
+
     def merged(self) -> "Records":
         """The same units, with identical records as one."""
         if (size := len(self.units)) > 200_000:
             sample = self.lower[np.unique(np.random.default_rng(0).integers(size, size=30_000))]
             if pd.Index(sample).is_unique:  # so there is next to nothing to gain
                 return self
-        width = np.where(self.upper == self.lower, 0.0, self.upper)
-        columns = [self.lower, width, self.entry, *self.packed, *self.stress]
-        columns += [x for x in (self.cutoff, self.group, self.report) if x is not None]
-        groups = group_numbers(columns, len(self.lower))
+        groups = self._kinds()
         if groups[-1] == len(groups) - 1:
             return self
         merged = self.take(examples(groups))

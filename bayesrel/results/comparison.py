@@ -168,9 +168,12 @@ def _cross_validation(outcomes: dict[str, Outcome]) -> pd.DataFrame:
     rows, by_unit = {}, {}
     for name, outcome in outcomes.items():
         likelihood = outcome.evidence.spec.likelihood
-        units, order = likelihood.weights, _in_order(likelihood)
+        units = likelihood.weights
         loo, fitted, harmonic, k = _leave_one_out(outcome.evidence)
-        by_unit[name] = np.cumsum(units[order]), loo[order]
+        # Units with one outcome may differ in their groups, and only the user's order pairs them.
+        records, counts = likelihood.unmerged()
+        order = np.lexsort(likelihood.outcomes()[records].T)
+        by_unit[name] = np.cumsum(counts[order]), loo[records[order]]
         rows[name] = {
             "elpd_loo": units @ loo,
             "se": _error_of_sum(loo, units),

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -28,6 +29,25 @@ def test_loo_leaves_out_one_unit_at_a_time(life):
         assert table[column].tolist() == pytest.approx([weak.sum(), wrong.sum()], abs=0.1)
     assert table.loc["weak", "se"] == pytest.approx(weak.std() * 20**0.5, rel=0.03)
     assert table.loc["wrong", "dse"] == pytest.approx((weak - wrong).std() * 20**0.5, rel=0.03)
+
+
+def test_tied_units_are_paired_across_different_groupings():
+    rows = pd.DataFrame(
+        [(t, site, maker) for t in (1.0, 5.0) for site in "ab" for maker in "pq"],
+        columns=["time", "site", "maker"],
+    ).assign(count=[20, 6, 6, 2, 1, 6, 6, 20])
+    data, units = br.read_life_data(rows), rows.loc[rows.index.repeat(rows["count"])]
+    priors = {"scale": br.Prior("InverseGamma", alpha=2, beta=2)}
+    fits, closed_form = {}, {}
+    for by in ("site", "maker"):
+        model = br.models.lifetime(data, "exponential", priors, by=by, pooling="none")
+        fits[by] = br.fit(model, seed=1, draws=2000)
+        n, total = (units.groupby(by)["time"].transform(how) for how in ("size", "sum"))
+        closed_form[by] = stats.lomax(2 + n - 1, scale=2 + total - units["time"]).logpdf(
+            units["time"]
+        )
+    gaps = closed_form["site"] - closed_form["maker"]
+    assert br.compare(fits)["dse"].iloc[1] == pytest.approx(gaps.std() * len(gaps) ** 0.5, rel=0.05)
 
 
 def test_information_criteria_count_units(life):
