@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayesrel.data.dataset import UNSET, Dataset
 from bayesrel.data.roles.candidates import is_component_name
-from bayesrel.data.roles.vocabulary import INDICATOR, SHIPPED
+from bayesrel.data.roles.vocabulary import INDICATOR, SHIPPED, WARRANTY
 from bayesrel.data.tables.cells.text import counted, listing
 from bayesrel.data.tables.column import row_phrase
 
@@ -146,6 +146,8 @@ class LifeData(Dataset):
             columns["confirmed"] = np.array([*self.components, ""], dtype=object)[self.confirmed]
         if not np.isnan(self.shipped).all():
             columns[SHIPPED] = self.shipped
+        if np.isfinite(self.warranty):
+            columns[WARRANTY] = np.full(len(self.lower), self.warranty)
         return self._with_extra(columns, slice(None))
 
     def _candidate_columns(self) -> dict[str, NDArray[np.generic]]:

@@ -83,6 +83,13 @@ def test_survivors_are_suspended_at_the_warranty_and_keep_their_age(read, write,
     assert data.categories("plant")[1].tolist() == [0, 0, 0, 1]
     data.to_csv(path := write(""))
     assert_same(data, read_life_data(path))
+    assert read_life_data(path).warranty == 1.5
+
+
+@pytest.mark.parametrize("limits", [[2, 3], [2, None], [2, -1]])
+def test_a_written_chart_has_one_warranty(limits):
+    with pytest.raises(DataError, match=r"'periods under warranty'.*same on every row"):
+        read_life_data({"time": [1, 2], "event": [1, 0], "periods under warranty": limits})
 
 
 @pytest.mark.parametrize(

@@ -147,9 +147,9 @@ def life_from_table(
     timing = clock.find_clock(table)
     indicators = _indicator_columns(table, roles.get("candidates"))
     names = None if indicators else table.find("candidates")
-    counts, removals, shipments, entries, cutoffs = (
+    counts, removals, shipments, limits, entries, cutoffs = (
         clock.find_column(table, role)
-        for role in ("count", "removed", "shipped", "entry", "cutoff")
+        for role in ("count", "removed", "shipped", "warranty", "entry", "cutoff")
     )
     events, stated = _events(
         table, labels, names, len(timing.columns) == 2 or bool(timing.last_seen)
@@ -224,6 +224,7 @@ def life_from_table(
         confirmed=confirmed[keep],
         cutoff=cutoff[keep],
         shipped=shipped[keep],
+        warranty=_warranty(table, limits) if limits else np.inf,
     )
 
 
@@ -274,6 +275,15 @@ def _events(
             "Mend the row, or say what that column's labels mean with labels=.",
         )
     return events, np.ones(len(events), dtype=bool)
+
+
+def _warranty(table: Table, column: Column) -> float:
+    limits = table.numbers(column)
+    column.refuse(
+        ~(limits > 0) | (limits != limits[0]),
+        "the warranty must be one number of periods, above 0 and the same on every row.",
+    )
+    return float(limits[0])
 
 
 def _empty_is_zero(table: Table, column: Column, values: Floats) -> Floats:

@@ -15,8 +15,8 @@ def _words(text: str) -> frozenset[str]:
 
 # The prefix of an indicator column in `to_frame`.
 INDICATOR = "candidate:"
-# The header of a warranty chart's present ages there.
-SHIPPED = "periods since shipment"
+# The headers of a warranty chart's present ages there, and of its limit.
+SHIPPED, WARRANTY = "periods since shipment", "periods under warranty"
 
 _SYSTEMS = _words("system, engine, unit, machine, vehicle, asset, equipment, aircraft, serial")
 
@@ -55,6 +55,7 @@ HEADERS = {
     "confirmed": _words("confirmed, confirmed cause"),
     "socket": _words("socket, socket id"),
     "shipped": frozenset({SHIPPED}),
+    "warranty": frozenset({WARRANTY}),
     "start": _words(
         "start, start date, started, installed, install date, installation date, date installed, "
         "in service, in service date, date in service, commissioned, commissioning date"
