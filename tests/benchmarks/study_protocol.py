@@ -29,7 +29,7 @@ AIM, MOST_DIVERGED = (0.93, 0.98), 0.01
 FALSE_ALARM = 0.05
 #: By study, the cases whose faults docs/validation.md publishes.
 LIMITS = {
-    "calibration": {"competing"},
+    "calibration": {"competing", "renewal, label swapping"},
     "coverage": {"cutoffs", "competing", "masked, 98%", "renewal, groups, stress"},
 }
 
