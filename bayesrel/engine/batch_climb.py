@@ -11,6 +11,8 @@ import numpy as np
 
 Array = Any
 _STEP, _LONGEST = 1e-4, 2.0
+# Larger second derivatives than this would overflow in products.
+_STEEPEST = 1e100
 _LENGTHS = np.array([1, 0.5, 0.2, 0.05, 0.005, 0])
 
 
@@ -24,20 +26,25 @@ class Summits(NamedTuple):
     reached: Array
 
 
-def _positive(matrices: Array) -> Array:
+def _positive_inverse(matrices: Array) -> Array:
+    """The inverses, once the eigenvalues are made positive.
+
+    Beside a wall, such as a threshold at the first failure, those span more than a float's 16
+    digits. So they are inverted themselves: a matrix rebuilt from them would be singular.
+    """
     sizes, axes = np.linalg.eigh(matrices)
-    return (axes * np.maximum(np.abs(sizes), 1e-6)[..., None, :]) @ axes.mT
+    return (axes / np.maximum(np.abs(sizes), 1e-6)[..., None, :]) @ axes.mT
 
 
 def _steps(gradients: Array, curvatures: Array, common: Array) -> Array:
     """Newton's steps, a row a problem. The common variables' come from Schur's complement."""
     own, steps = ~common, np.zeros_like(gradients)
-    inverse = np.linalg.inv(_positive(curvatures[:, own][:, :, own]))
+    inverse = _positive_inverse(curvatures[:, own][:, :, own])
     across, pulls = curvatures[:, own][:, :, common], gradients[:, own, None]
     if common.any():
         reduced = curvatures[:, common][:, :, common] - across.mT @ inverse @ across
         pull = gradients[:, common, None] - across.mT @ inverse @ pulls
-        shared = np.linalg.solve(_positive(reduced.sum(axis=0)), pull.sum(axis=0))
+        shared = _positive_inverse(reduced.sum(axis=0)) @ pull.sum(axis=0)
         shared /= max(1, np.abs(shared).max() / _LONGEST)
         steps[:, common], pulls = shared[:, 0], pulls - across @ shared
     moves = (inverse @ pulls)[..., 0]
@@ -67,7 +74,7 @@ def climb_together(
     for left in reversed(range(iterations)):
         found = function(x[:, :, None] + moves[:, None])
         values, (up, down) = found[:, 0], np.hsplit(found[:, 1:] - found[:, :1], 2)
-        usable = np.isfinite(up + down).all(axis=1, keepdims=True)
+        usable = (np.abs(up) + np.abs(down) < _STEEPEST * _STEP**2).all(axis=1, keepdims=True)
         bends = np.where(usable, -(up + down) / _STEP**2, 0)
         gradients = np.where(usable, (up - down)[:, :size] / (2 * _STEP), 0)
         curvatures = bends[:, :size, None] * np.eye(size)
@@ -88,5 +95,7 @@ def climb_together(
         if gains.max() < tolerance or not left:
             break
         x = x + trials[:, np.arange(len(gains)), gains.argmax(axis=1)]
-    least = np.linalg.eigvalsh(curvatures[:, own][:, :, own]).min(axis=1, initial=np.inf)
-    return Summits(x, values, curvatures, (least > 1e-3) & (np.abs(steps).max(axis=1) < 0.05))
+    sizes = np.linalg.eigvalsh(curvatures[:, own][:, :, own])
+    # An eigenvalue that is lost in the rounding of the largest shows no maximum.
+    curved = (sizes > 1e-3 + 1e-14 * sizes[:, -1:]).all(axis=1) & usable[:, 0]
+    return Summits(x, values, curvatures, curved & (np.abs(steps).max(axis=1) < 0.05))
