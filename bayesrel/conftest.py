@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
+from bayesrel.checks.guard import STRICT
 
 
 @pytest.fixture(autouse=True)
@@ -15,4 +16,5 @@ def _examples(
     doctest_namespace: dict[str, Any], monkeypatch: pytest.MonkeyPatch, tmp_path: Path
 ) -> None:
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(STRICT, "1")  # so that a check that can't be made fails the example
     doctest_namespace.update(br=br, np=np, pd=pd)

@@ -1,4 +1,5 @@
 import json
+import os
 import warnings
 from pathlib import Path
 
@@ -8,6 +9,10 @@ import pytest
 from hypothesis import settings
 
 import bayesrel as br
+from bayesrel.checks.guard import STRICT
+
+# A check or a part of a report that can't be made fails its test, in any child process too.
+os.environ[STRICT] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

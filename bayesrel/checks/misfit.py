@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
+from bayesrel.checks.guard import guarded
 from bayesrel.laws import ops
 from bayesrel.laws.composed import Competing, Defective, Mixture, Threshold
 from bayesrel.laws.families import FAMILIES
@@ -38,14 +39,18 @@ class _Fitted(NamedTuple):
 
 
 def warnings(evidence: Evidence) -> list[str]:
-    """At most one: of the law that fits clearly better, or else of a failed predictive check."""
+    """A warning of the family that fits clearly better, or else of a failed predictive check."""
     spec = evidence.spec
     if spec.likelihood.events < 6:
         return []
     check = spec.likelihood.predictive(evidence.plausible(400))
     if not _trips(check):
         return []
-    return _better_law(evidence) or _failed_prediction(check)
+    failed: list[str] = []
+    with guarded("The comparison with other families", failed.append):
+        if better := _better_law(evidence):
+            return better
+    return failed + _failed_prediction(check)
 
 
 def _trips(check: Check) -> bool:

@@ -1,8 +1,12 @@
 """Every check, in the order that a reader should meet their warnings."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from bayesrel.checks import common_shape, convergence, misfit, plateaus, priors, unused_columns
+from bayesrel.checks.guard import guarded
 from bayesrel.laws.ops import Array
 from bayesrel.results.evidence.base import Evidence
 from bayesrel.results.outcome import Outcome
@@ -12,17 +16,32 @@ from bayesrel.results.outcome import Outcome
 def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
     """All the warnings of a method's outcome; with `assumptions`, those about the model too."""
     evidence, spec = outcome.evidence, outcome.evidence.spec
-    # Terms that the user added may have settled what the data alone can't.
-    settled = outcome.record["extended"] and evidence.kind != "draws"
-    found = [*spec.data.doubts, *(obstacle.text for obstacle in spec.obstacles if not settled)]
-    found += priors.repeated(evidence) + convergence.warnings(evidence) + _peculiar(evidence)
+    found, extended = list(spec.data.doubts), outcome.record["extended"]
+
+    def check(subject: str, warnings: Callable[[Evidence], list[str]]) -> bool:
+        """Add a check's warnings, or else that it failed; and return whether it had any."""
+        with guarded(f"The check of {subject}", found.append):
+            found.extend(own := warnings(evidence))
+            return bool(own)
+        return False
+
+    obstacles = []
+    with guarded("The check of what the data can determine", found.append):
+        obstacles = spec.obstacles
+        # Terms that the user added may have settled what the data alone can't.
+        if not extended or evidence.kind == "draws":
+            found += [obstacle.text for obstacle in obstacles]
+    check("whether the posterior repeats the prior", priors.repeated)
+    check("convergence", convergence.warnings)
+    check("the likelihood's own assumptions", _peculiar)
     if assumptions and evidence.method != "mcem":
-        found += priors.conflicts(evidence, extended=outcome.record["extended"])
-        if not any(obstacle.misleading for obstacle in spec.obstacles):
-            found += plateaus.warnings(evidence)
-            # Lives that differ by a known column would also bend any one family.
-            split = unused_columns.warnings(evidence) + common_shape.warnings(evidence)
-            found += split or misfit.warnings(evidence)
+        check("the priors against the data", partial(priors.conflicts, extended=extended))
+        if not any(obstacle.misleading for obstacle in obstacles):
+            check("whether the likelihood levels off", plateaus.warnings)
+            split = check("the unused columns", unused_columns.warnings)
+            split |= check("the common shape", common_shape.warnings)
+            if not split:  # lives that differ by a known column would also bend any one family
+                check("the family", misfit.warnings)
     return list(dict.fromkeys(found + outcome.warnings))
 
 

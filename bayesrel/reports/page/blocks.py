@@ -11,6 +11,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesrel.checks.guard import guarded
 from bayesrel.reports.plots import canvas
 
 # Narrow enough for its type to be legible on a phone, and to sit two abreast on paper.
@@ -29,7 +30,10 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Picture:
-    """A plot, ready for the page. Matplotlib has escaped the text in `svg`."""
+    """A plot, ready for the page. Matplotlib has escaped the text in `svg`.
+
+    If the plot couldn't be made, `svg` is empty and the caption says why.
+    """
 
     title: str
     svg: str
@@ -38,6 +42,13 @@ class Picture:
 
 def picture(title: str, draw: Callable[[Axes], Any], rows: float = 0) -> Picture:
     """Draw a plot, tall enough for this many rows, whatever the user's Matplotlib settings."""
+    failures: list[str] = []
+    with guarded(f"The plot {title!r}", failures.append):
+        return _drawn(title, draw, rows)
+    return Picture(title, "", failures[0])
+
+
+def _drawn(title: str, draw: Callable[[Axes], Any], rows: float) -> Picture:
     with matplotlib.style.context(["default", {**_STYLE, "svg.hashsalt": title}]):
         figure = Figure((_WIDTH, max(_HEIGHT, 1 + 0.36 * rows)), layout="constrained")
         ax, text = figure.subplots(), io.StringIO()
