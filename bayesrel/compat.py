@@ -11,15 +11,18 @@ import shlex
 import shutil
 import sys
 import tempfile
+import threading
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+
+from bayesrel.errors import WARNING_FILTERS_LOCK, ignore_warnings
 
 
 def _writable(*folders: Path) -> bool:
@@ -79,9 +82,8 @@ CACHE_FOLDER = _pytensor_folder()
 with suppress(OSError):  # not even a temporary folder: the libraries will say what they need
     _replace_unwritable_folders()
 
-with warnings.catch_warnings():
-    # ArviZ 0.23 announces its next major version on import, and we support both.
-    warnings.simplefilter("ignore", FutureWarning)
+# ArviZ 0.23 announces its next major version on import, and we support both.
+with ignore_warnings(FutureWarning):
     import arviz as az
     import pytensor
     from pytensor.graph.op import Op
@@ -106,11 +108,45 @@ class DifferentiableOp(Op):
             return self.pullback(inputs, outputs, grads)
 
 
+class ProcessSetting(ContextDecorator):
+    """A setting of the whole process, which holds while any thread is inside the block.
+
+    If each thread saved and restored it, the last to leave could restore another's change.
+    """
+
+    def __init__(self, change: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._change, self._undo, self._lock, self._users = change, ExitStack(), threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._undo.enter_context(self._change())
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+
 @contextmanager
-def double_precision() -> Iterator[None]:
-    """Build graphs in float64, whatever PyTensor's `floatX`. Also ``@double_precision()``."""
-    with pytensor.config.change_flags(floatX="float64"):
+def _same_warning_filters() -> Iterator[None]:
+    filters = warnings.filters
+    with warnings.catch_warnings():
+        warnings.filters = filters  # not a copy, so that a filter added meanwhile is kept
         yield
+
+
+#: Libraries use `warnings.catch_warnings`, and where two threads overlap in it, a temporary list of
+#: filters stays in force. This puts the process's own list back.
+RESTORE_WARNING_FILTERS = ProcessSetting(_same_warning_filters)
+_FLOAT64 = ProcessSetting(lambda: pytensor.config.change_flags(floatX="float64"))
+
+
+def double_precision() -> ProcessSetting:
+    """Build graphs in float64, whatever PyTensor's `floatX`. Also ``@double_precision()``."""
+    return _FLOAT64
 
 
 def observed_variables(model: Any) -> list[Any]:
@@ -138,8 +174,7 @@ def group(idata: Any, name: str) -> xr.Dataset:
 
 def smooth_weights(log_weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
     """Pareto-smoothed, normalized log weights, and the k of their tail."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with WARNING_FILTERS_LOCK, ignore_warnings(), np.errstate(all="ignore"):
         if _ARVIZ_1:
             from arviz_stats.base import array_stats
 
@@ -156,8 +191,7 @@ def smooth_weights(log_weights: NDArray[np.float64]) -> tuple[NDArray[np.float64
 
 def chain_diagnostics(draws: NDArray[np.float64]) -> tuple[float, float, float]:
     """R-hat, bulk ESS and tail ESS of one variable's draws, chains by draws."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with WARNING_FILTERS_LOCK, ignore_warnings(), np.errstate(all="ignore"):
         # One chain can still be compared with itself, half against half.
         split = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)
         tail = az.ess(draws, method="tail", prob=(0.05, 0.95))

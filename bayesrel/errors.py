@@ -2,10 +2,17 @@
 
 import os
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from numbers import Integral
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+
+#: Held around calls in which a library changes the warning filters of the whole process, as Numba
+#: and ArviZ do, so that two don't overlap and a warning of ours isn't lost in one.
+WARNING_FILTERS_LOCK = threading.RLock()
 
 
 class BayesrelError(Exception):
@@ -74,7 +81,36 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, BayesrelWarning, stacklevel=level)
+    with WARNING_FILTERS_LOCK:
+        warnings.warn(message, BayesrelWarning, stacklevel=level)
+
+
+@contextmanager
+def ignore_warnings(
+    category: type[Warning] = Warning, message: str = "", module: str = ""
+) -> Iterator[None]:
+    """Ignore the matching warnings that this thread issues inside the block.
+
+    `warnings.catch_warnings` would silence every thread, and when two threads overlap in it, the
+    last to leave puts the other's filters back for good.
+    """
+    threads = {threading.get_ident()}
+
+    class InThisThread(type):
+        def __subclasscheck__(cls, issued: type) -> bool:
+            return threading.get_ident() in threads and issubclass(issued, category)
+
+    ignored: type = InThisThread("Ignored", (Warning,), {})
+    filters = warnings.filters
+    warnings.filterwarnings("ignore", message, ignored, module)
+    try:
+        yield
+    finally:
+        threads.clear()  # a copy of the filter that another thread has saved now matches nothing
+        for listed in (filters, warnings.filters):
+            for entry in [entry for entry in list(listed) if entry[2] is ignored]:
+                with suppress(ValueError):
+                    listed.remove(entry)  # type: ignore[attr-defined]
 
 
 def whole(

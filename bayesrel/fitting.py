@@ -10,10 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesrel.checks.review import review
+from bayesrel.compat import RESTORE_WARNING_FILTERS
 from bayesrel.decisions.demonstration import DemonstrationPlan, assurance
 from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Costs, Replacement, replacement_age
-from bayesrel.engine.sampler import thread_pools
+from bayesrel.engine.sampler import one_blas_thread
 from bayesrel.errors import warn
 from bayesrel.inference.methods import estimate
 from bayesrel.results.fitted import Fitted, view_of
@@ -131,7 +132,8 @@ class Fit(Fitted):
         """Write one HTML file, and return its path. docs/reports.md has the options."""
         from bayesrel.reports.page import write_report  # Matplotlib is slow to load
 
-        return write_report(self, Path(path), **options)
+        with RESTORE_WARNING_FILTERS:
+            return write_report(self, Path(path), **options)
 
 
 def fit(
@@ -187,7 +189,7 @@ def run(model: pm.Model, *settings: Any, repeated: bool = False, **named: Any) -
     A `repeated` fit is one of a study's. Its model is the study's to judge, and so isn't checked.
     """
     # BLAS's threads go on spinning after a product, and would take a core from the chains.
-    with thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread(), RESTORE_WARNING_FILTERS:
         outcome = estimate(model, *settings, repeated=repeated, **named)
         outcome.warnings = review(outcome, assumptions=not repeated)
     return Fit(outcome)

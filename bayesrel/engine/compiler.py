@@ -3,7 +3,6 @@
 The key is taken before PyTensor differentiates or rewrites anything, so a known graph skips both.
 """
 
-import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from pytensor.tensor.random.type import RandomType
 
 from bayesrel import compat
 from bayesrel.engine import disk, internals, keys
-from bayesrel.errors import ModelError
+from bayesrel.errors import WARNING_FILTERS_LOCK, ModelError
 
 Derivation = Callable[[Sequence[Variable], Sequence[Variable]], Sequence[Variable]]
 
@@ -27,7 +26,6 @@ Derivation = Callable[[Sequence[Variable], Sequence[Variable]], Sequence[Variabl
 OUT_OF_RANGE = "local_check_parameter_to_ninf_switch"
 
 _COMPILED = keys.Recent()
-_ONE_AT_A_TIME = threading.RLock()  # PyTensor's settings are the whole process's
 _ENGINE = [disk.source_digest(path) for path in sorted(Path(__file__).parent.glob("*.py"))]
 
 
@@ -114,5 +112,5 @@ def compile_graph(
         return made.vm.jit_fn
 
     key = (derive and derive.__name__, keys.of_graph(inputs, outputs))
-    with _ONE_AT_A_TIME:
+    with WARNING_FILTERS_LOCK:  # the settings of PyTensor and Numba are the whole process's too
         return _COMPILED.get_or_make(key, lambda: Compiled(inputs, key, build))

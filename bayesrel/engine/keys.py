@@ -19,7 +19,8 @@ class Recent(OrderedDict[Hashable, Any]):
     """The things last made, by key."""
 
     def get_or_make(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        self[key] = made = self.pop(key) if key in self else make()
+        made = self.pop(key, None)  # in one step, as another thread may want the same key
+        self[key] = made = make() if made is None else made
         if len(self) > 64:
             self.popitem(last=False)
         return made

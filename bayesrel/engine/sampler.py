@@ -1,8 +1,9 @@
 """Draws from a density, by nutpie."""
 
 import os
-import warnings
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 from typing import Any as Array
@@ -16,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 from bayesrel import compat
 from bayesrel.engine import internals, native
 from bayesrel.engine.whitening import Whitening
+from bayesrel.errors import ignore_warnings
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -34,8 +36,12 @@ def _through_python(frames: Whitening, start: Callable[[int], Array]) -> Any:
     def make_expand(*seeds: int) -> Callable[[Array], dict[str, Array]]:
         return lambda y: {"y": y.copy()}
 
+    def logp(y: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):  # a rejected step may overflow
+            return frames.logp(y)
+
     layout = [np.dtype(float)], [(size,)], ["y"]
-    return from_pyfunc(size, lambda: frames.logp, make_expand, *layout, make_initial_point_fn=start)
+    return from_pyfunc(size, lambda: logp, make_expand, *layout, make_initial_point_fn=start)
 
 
 def available_cores() -> int:
@@ -45,11 +51,40 @@ def available_cores() -> int:
 
 @cache
 def thread_pools() -> ThreadpoolController:
-    """The controller of BLAS's threads, which is slow to make.
-
-    On small matrices BLAS's own threads only wait for each other, a hundredfold if busy.
-    """
+    """The controller of BLAS's threads, which is slow to make."""
     return ThreadpoolController()
+
+
+def _in_new_thread(call: Callable[[], Any]) -> None:
+    with suppress(RuntimeError):  # no thread can start while the interpreter shuts down
+        (thread := threading.Thread(target=call)).start()
+        thread.join()
+
+
+@contextmanager
+def _limit_shared_pools() -> Iterator[None]:
+    """Limit the pools that all threads share, in such a way that any thread can lift the limit.
+
+    threadpoolctl lets no other thread change a limit while the one that set it is alive, so a
+    short-lived thread sets it. That also leaves alone the libraries that have a limit per thread.
+    """
+    undo: list[Any] = []
+    _in_new_thread(lambda: undo.append(thread_pools().limit(limits=1, user_api="blas")))
+    try:
+        yield
+    finally:
+        for limit in undo:
+            _in_new_thread(limit.restore_original_limits)
+
+
+_SHARED_POOLS = compat.ProcessSetting(_limit_shared_pools)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On small matrices BLAS's own threads only wait for each other, a hundredfold if busy."""
+    with _SHARED_POOLS, thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 def sample(
@@ -73,8 +108,7 @@ def sample(
         # This density holds Python's lock, so more threads would only queue for it.
         target, cores = _through_python(frames, start), 1
     raw = internals.is_tested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
-    with warnings.catch_warnings(), thread_pools().limit(limits=1, user_api="blas"):
-        warnings.simplefilter("ignore", RuntimeWarning)  # a rejected step may overflow
+    with ignore_warnings(RuntimeWarning), one_blas_thread():
         running = nutpie.sample(
             target,
             draws=draws,
