@@ -10,7 +10,7 @@ import xarray as xr
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import IDENTITY, LOG, Link, Parameters
-from bayesrel.results.formula import Formula
+from bayesrel.results.formula import Formula, check_size
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -33,6 +33,8 @@ def combine(a: Formula | float, sign: str, b: Formula | float) -> Formula:
     numbers = [x for x in (a, b) if not isinstance(x, Formula)]
     if not np.isfinite(numbers).all() or (sign == "/" and b == 0):
         raise ModelError(f"{_name(a)} {sign} {_name(b)} has no finite value.")
+    name = f"{_name(a)} {sign} {_name(b)}"
+    check_size(name, {dim: size for x in operands for dim, size in x.layout.sizes.items()})
     try:
         indices = (x.labelled(np.arange(x.layout.size)) for x in operands)
         spread = xr.broadcast(*xr.align(*indices, join="exact"))
@@ -42,9 +44,17 @@ def combine(a: Formula | float, sign: str, b: Formula | float) -> Formula:
             "or choose some with .sel(...)."
         ) from None
     places = [x.to_numpy().ravel() for x in spread]
-    name = f"{_name(a)} {sign} {_name(b)}"
     layout = (0 * sum(spread[1:], spread[0])).rename(name)
     layout = layout.drop_vars([key for key, x in layout.coords.items() if not x.dims])
+    return _combined(name, a, sign, b, places, layout)
+
+
+def _combined(
+    name: str, a: Any, sign: str, b: Any, places: list[Array], layout: xr.DataArray
+) -> Formula:
+    """The same, given the place of each element in each operand that is a formula."""
+    operands = [x for x in (a, b) if isinstance(x, Formula)]
+    numbers = [x for x in (a, b) if not isinstance(x, Formula)]
     link, function = _linked(a, sign, b, places)
     # An operand with no mean leaves none to a sum, or to a multiple of it.
     linear = sign in "+-" or (numbers and numbers[0] != 0 and (sign == "*" or b is numbers[0]))
@@ -53,7 +63,14 @@ def combine(a: Formula | float, sign: str, b: Formula | float) -> Formula:
     def reach(parameters: Parameters) -> Array:
         return np.max([x.reaches(parameters)[at] for x, at in sources], axis=0)
 
-    return Formula(name, link, function, layout, "other", False, reach, sources if linear else ())
+    def subset(chosen: Array) -> Formula:
+        taken = (x.take(at[chosen]) for x, at in sources)
+        left, right = (next(taken) if isinstance(x, Formula) else x for x in (a, b))
+        flat = np.arange(len(chosen))
+        return _combined(name, left, sign, right, [flat] * len(operands), xr.DataArray(0 * flat))
+
+    kept, cost = sources if linear else (), max(x.cost for x in operands)
+    return Formula(name, link, function, layout, "other", False, reach, kept, subset, cost)
 
 
 def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Callable[..., Array]]:

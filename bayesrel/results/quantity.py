@@ -1,5 +1,6 @@
 """Anything that is a function of the parameters, with what a fit knows of it."""
 
+from collections.abc import Callable
 from functools import partialmethod
 from numbers import Real
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesrel.errors import EstimateError, ModelError, warn
+from bayesrel.laws.ops import Array
 from bayesrel.results import arithmetic, tables
 from bayesrel.results.evidence.base import Answer, Evidence, flagged
 from bayesrel.results.evidence.plug_in import Resampled
@@ -63,6 +65,15 @@ class Quantity:
         if key not in self._issued and (far := tables.beyond(self._formula, self._evidence)):
             self._warn_once(key, f"Take care with {self._about(far)}")
 
+    def _ask(self, question: Callable[..., Any], *arguments: Any, **keywords: Any) -> Answer:
+        """Put one of the evidence's questions, which gives an `Answer` or only its values."""
+
+        def ask(block: Formula) -> Answer:
+            found = question(block, *arguments, **keywords)
+            return found if isinstance(found, Answer) else Answer(found)
+
+        return self._evidence.in_blocks(self._formula, ask)
+
     def _deliver(self, answer: Answer) -> xr.DataArray:
         formula = self._formula
         if answer.refusals:
@@ -92,11 +103,11 @@ class Quantity:
         A Bayes estimate has its Monte Carlo standard error in ``attrs["mcse"]``. One that doesn't
         exist raises `EstimateError`.
         """
-        return self._deliver(self._evidence.estimate(self._formula, check_loss(loss)))
+        return self._deliver(self._ask(self._evidence.estimate, check_loss(loss)))
 
     def risk(self, loss: Loss = _MEAN) -> xr.DataArray:
         """The posterior expected loss of that estimate: under squared error, the variance."""
-        return self._deliver(self._evidence.risk(self._formula, check_loss(loss)))
+        return self._deliver(self._ask(self._evidence.risk, check_loss(loss)))
 
     def interval(self, prob: float = 0.95, kind: str = "equal-tailed") -> xr.DataArray:
         """A credible or confidence interval, along a last dimension `bound`.
@@ -120,14 +131,13 @@ class Quantity:
         if kind in ("percentile", "bca") and not isinstance(evidence, Resampled):
             raise evidence.lacks(f"{kind} intervals", "'bootstrap'")
         if kind == "hdi":
-            limits = evidence.shortest(formula, prob)
+            limits = self._ask(evidence.shortest, prob).values
         elif kind in ("lower", "upper"):
-            bound = evidence.limits(
-                formula, np.array([1 - prob if kind == "lower" else prob]), kind
-            )
+            level = np.array([1 - prob if kind == "lower" else prob])
+            bound = self._ask(evidence.limits, level, kind).values
             limits = np.where([kind == "lower", kind == "upper"], bound, ends)
         else:
-            limits = evidence.limits(formula, np.array([1 - prob, 1 + prob]) / 2, kind)
+            limits = self._ask(evidence.limits, np.array([1 - prob, 1 + prob]) / 2, kind).values
         if np.isnan(limits).any():
             reason = (
                 "it is infinite at or beside the fit, or on the edge of its range, so it has no "
@@ -163,11 +173,16 @@ class Quantity:
                 "probability takes a number as above=, as below=, or as both with above the "
                 f"smaller. Got above={above!r}, below={below!r}."
             )
-        formula, chance = self._formula, self._evidence.chance_below
-        high = 1.0 if below is None else chance(formula, float(below), strictly=True)
-        low = 0.0 if above is None else chance(formula, float(above), strictly=False)
-        undefined = flagged(np.isnan(high - low), "it is undefined in some draws.")
-        return self._deliver(Answer(np.maximum(high - low, 0), None, undefined))
+        chance = self._evidence.chance_below
+
+        def between(block: Formula) -> Array:
+            high = 1.0 if below is None else chance(block, float(below), strictly=True)
+            low = 0.0 if above is None else chance(block, float(above), strictly=False)
+            return np.maximum(high - low, 0)
+
+        values = self._ask(between).values
+        undefined = flagged(np.isnan(values), "it is undefined in some draws.")
+        return self._deliver(Answer(values, None, undefined))
 
     def _combined(self, sign: str, other: Any, *, reverse: bool = False) -> "Quantity":
         if isinstance(other, Quantity) and other._evidence is not self._evidence:
@@ -194,12 +209,16 @@ class Quantity:
 
     @property
     def draws(self) -> xr.DataArray:
-        """The draws, or the bootstrap's resamples, over `chain` and `draw`."""
-        values, layout = self._formula.values(self._evidence.sample), self._formula.layout
+        """The draws, or the bootstrap's resamples, over `chain` and `draw`: up to 1 GB of them."""
+        sample, layout = self._evidence.sample, self._formula.layout
+        self._formula.check_fits(sample.size)
+        values = np.empty((sample.size, layout.size))
+        for places, block in self._formula.blocks(sample.size):
+            values[:, places] = block.values(sample).T
         posterior = self._evidence.groups["posterior"]
         self._check_reach()
         return xr.DataArray(
-            values.T.reshape(posterior.sizes["chain"], -1, *layout.shape).copy(),
+            values.reshape(posterior.sizes["chain"], -1, *layout.shape),
             {"chain": posterior["chain"], "draw": posterior["draw"], **layout.coords},
             ["chain", "draw", *layout.dims],
             self._formula.name,
@@ -208,7 +227,7 @@ class Quantity:
     def _bootstrap(self, name: str) -> xr.DataArray:
         if not isinstance(self._evidence, Resampled):
             raise self._evidence.lacks(f"sampling {name}", "'bootstrap'")
-        return self._deliver(self._evidence.moment(self._formula, name))
+        return self._deliver(self._ask(self._evidence.moment, name))
 
     def bias(self) -> xr.DataArray:
         """The bootstrap's estimate of the MLE's bias."""

@@ -20,6 +20,8 @@ from bayesrel.results.losses import AbsoluteError, SquaredError
 MAX_SHOWN = 30
 #: An age more than this many times the oldest in the data is beyond what they can speak for.
 BEYOND = 10
+#: The most rows of a summary that get R-hat and ESS, which take milliseconds each.
+MAX_DIAGNOSED = 2000
 
 
 def _trusted(ask: Callable[[], Answer]) -> Array:
@@ -35,7 +37,9 @@ def _trusted(ask: Callable[[], Answer]) -> Array:
 
 def beyond(formula: Formula, evidence: Evidence) -> dict[int, str]:
     """The elements that are about an age far beyond any in the data, with a sentence on each."""
-    reaches = formula.reaches(evidence.typical)
+    reaches = np.empty(formula.layout.size)
+    for places, block in formula.blocks(1):
+        reaches[places] = block.reaches(evidence.typical)
     far = np.flatnonzero((reaches > np.log(BEYOND)) & (reaches < np.inf))
     return {
         int(i): f"it lies beyond the data, at {wording.plain(np.exp(min(reaches[i], 700)), 2)} "
@@ -47,6 +51,19 @@ def beyond(formula: Formula, evidence: Evidence) -> dict[int, str]:
 
 def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame:
     """A row an element. Where a posterior mean is missing or unreliable, the median stands in."""
+    size = formula.layout.size
+    diagnosed = np.zeros(size, dtype=bool)
+    diagnosed[np.linspace(0, size - 1, min(size, MAX_DIAGNOSED)).round().astype(int)] = True
+    places, parts = [], []
+    for at, block in formula.blocks(evidence.width):
+        places.append(at)
+        parts.append(_columns(block, evidence, prob, diagnosed[at]))
+    order = np.argsort(np.concatenate(places))
+    columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    return pd.DataFrame(columns | {"note": columns["note"].tolist()}, index=formula.labels)
+
+
+def _columns(formula: Formula, evidence: Evidence, prob: float, diagnosed: Array) -> dict[str, Any]:
     mean = evidence.estimate(formula, SquaredError())
     notes = {
         i: f"{reason[0].upper()}{reason[1:]}" for i, reason in (mean.doubts | mean.refusals).items()
@@ -71,7 +88,7 @@ def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame
         notes = {i: shown * (i not in median.refusals) + reason for i, reason in reasons.items()}
         if "sample_stats" in evidence.groups:
             columns["r_hat"], columns["ess_bulk"], columns["ess_tail"] = _mixing(
-                formula, evidence
+                formula, evidence, diagnosed
             ).T
     if isinstance(evidence, Resampled):
         columns["bias"] = _trusted(lambda: evidence.moment(formula, "bias"))
@@ -79,21 +96,18 @@ def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame
         columns["mse"] = columns["variance"] + columns["bias"] ** 2
     for i, reason in beyond(formula, evidence).items():
         notes[i] = f"{notes.get(i, '')} I{reason[1:]}".strip()
-    columns["note"] = [notes.get(i, "") for i in range(formula.layout.size)]
-    return pd.DataFrame(columns, index=formula.labels)
+    columns["note"] = np.array([notes.get(i, "") for i in range(formula.layout.size)], dtype=object)
+    return {name: np.broadcast_to(column, formula.layout.size) for name, column in columns.items()}
 
 
-def _mixing(formula: Formula, evidence: Sampled) -> Array:
+def _mixing(formula: Formula, evidence: Sampled, wanted: Array) -> Array:
     chains = evidence.groups["posterior"].sizes["chain"]
-    rows = np.nan_to_num(formula(evidence.sample), posinf=1e300, neginf=-1e300)
-    return np.array(
-        [
-            compat.chain_diagnostics(row.reshape(chains, -1))
-            if np.ptp(row) > 1e-12
-            else [np.nan] * 3
-            for row in rows
-        ]
-    )
+    found = np.full((formula.layout.size, 3), np.nan)
+    for i in np.flatnonzero(wanted):
+        row = np.nan_to_num(formula(evidence.sample)[i], posinf=1e300, neginf=-1e300)
+        if np.ptp(row) > 1e-12:
+            found[i] = compat.chain_diagnostics(row.reshape(chains, -1))
+    return found
 
 
 def number(value: float) -> str:

@@ -1,5 +1,6 @@
 """What a method knows of the parameters, and so how it answers for any formula."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -53,6 +54,27 @@ class Evidence:
     def lacks(self, what: str, others: str) -> ModelError:
         """The error for a question that this method can't answer."""
         return ModelError(f"A fit by {self.method!r} has no {what}. Fit by {others} for that.")
+
+    @property
+    def width(self) -> int:
+        """About how many sets of parameters an answer is computed from."""
+        return 4 * len(self.spec.labels) + 1
+
+    def in_blocks(self, formula: Formula, ask: Callable[[Formula], Answer]) -> Answer:
+        """An answer for any number of elements, computed a few at a time to bound the memory."""
+        size, whole = formula.layout.size, None
+        for places, block in formula.blocks(self.width):
+            part = ask(block)
+            if block is formula:
+                return part
+            whole = whole or Answer(np.empty((size, *part.values.shape[1:])))
+            whole.values[places] = part.values
+            if part.mcse is not None:
+                whole.mcse = np.zeros(size) if whole.mcse is None else whole.mcse
+                whole.mcse[places] = part.mcse
+            whole.refusals |= {int(places[i]): text for i, text in part.refusals.items()}
+            whole.doubts |= {int(places[i]): text for i, text in part.doubts.items()}
+        return whole  # type: ignore[return-value]
 
     def why_infinite(self, formula: Formula) -> str:
         """A clause on why a life can be infinite under these laws, if they have a reason."""

@@ -84,7 +84,7 @@ class _Element:
             return float(np.diff(self.quantile([below, below + prob]))[0])
 
         edge, starts = 1e-12, np.linspace(1e-12, 1 - prob - 1e-12, 41)
-        best = int(np.argmin([width(start) for start in starts]))
+        best = int(np.argmin(self.quantile(starts + prob) - self.quantile(starts)))
         bounds = starts[max(best - 1, 0)], starts[min(best + 1, 40)]
         below = minimize_scalar(width, bounds=bounds, options={"xatol": edge}).x
         return self.quantile([below, below + prob])

@@ -120,6 +120,10 @@ class Resampled(Wald):
         own = {"resamples": self.resamples, "scatter": self.scatter, "skewness": self.skewness}
         return super().stored | own
 
+    @property
+    def width(self) -> int:
+        return max(super().width, self.resamples.shape[-1])
+
     @cached_property
     def sample(self) -> Parameters:  # type: ignore[override]
         return self.spec.parameters(self.resamples)

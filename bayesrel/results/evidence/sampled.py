@@ -73,6 +73,10 @@ class Sampled(Evidence):
     def sample(self) -> Parameters:  # type: ignore[override]
         return parameters_in(self.spec, self._groups["posterior"])
 
+    @property
+    def width(self) -> int:
+        return self.sample.size
+
     def plausible(self, most: int) -> Parameters:
         return self.sample.thinned(most)
 
@@ -120,7 +124,7 @@ class Sampled(Evidence):
         moment = "mean" if order == 1 else "variance"
         answer.refusals = tails.infinite_moments(self.spec, formula, order)
         for i in np.flatnonzero(~np.isfinite(answer.values)).tolist():
-            share = np.isinf(formula.values(self.sample)[i]).mean()
+            share = np.isinf(formula.link.inverse(formula(self.sample)[i])).mean()
             cause = (
                 f"it is infinite in {100 * share:.3g}% of the draws" if share else "it overflows"
             ) + self.why_infinite(formula)
