@@ -61,19 +61,6 @@ def test_arviz_opens_the_file(saved):
     assert az.from_netcdf(saved).posterior["scale"].shape == (4, 1000, 2)
 
 
-def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
-    def fill_the_disk(tree, path, **options):
-        Path(path).write_bytes(b"half")
-        raise OSError(28, "No space left on device")
-
-    before, fit = saved.read_bytes(), br.load(saved)
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fill_the_disk)
-    with pytest.raises(br.DataError, match="No space"):
-        fit.save(saved)
-    assert saved.read_bytes() == before
-    assert list(saved.parent.iterdir()) == [saved]
-
-
 @pytest.mark.parametrize("keep", [0, 100, 20_000])
 def test_a_truncated_file_is_called_damaged(saved, keep):
     saved.write_bytes(saved.read_bytes()[:keep])

@@ -1,6 +1,7 @@
 """A fit in one netCDF file."""
 
 import hashlib
+import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesrel.data import replacing
+from bayesrel.data.tables.files.writing import write_file
 from bayesrel.errors import DataError
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import observed_group
-from bayesrel.results.storage import encoding, format1
+from bayesrel.results.storage import coordinates, encoding, format1, integrity
 
 FORMAT_VERSION = 2
 _OWN = "bayesrel"
@@ -38,20 +39,27 @@ def write(outcome: Outcome, view: Mapping[str, Any], path: Path) -> None:
     description, arrays, groups = encoding.encode(outcome)
     description["view"] = view
     description["groups"] = list(groups)
+    groups, description["coordinates"] = coordinates.encode(groups)
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     own = xr.Dataset({k: ([f"{k}_{i}" for i in range(v.ndim)], v) for k, v in arrays.items()})
     own.attrs.update(format_version=FORMAT_VERSION, sha256=_checksum({**groups, _OWN: own}))
     everything = {"observed_data": observed_group(outcome.evidence.spec), **groups, _OWN: own}
-    with replacing(path) as draft:
-        xr.DataTree.from_dict(everything).to_netcdf(draft, engine="h5netcdf")
+    # HDF5 can crash the process after a failed write, so it only ever writes to memory.
+    content = io.BytesIO()
+    try:
+        xr.DataTree.from_dict(everything).to_netcdf(content, engine="h5netcdf")
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Can't write {path}: netCDF can't hold this fit ({error}).") from error
+    write_file(path, integrity.with_checksum(content.getvalue()))
 
 
 def read(path: Path) -> tuple[Outcome, dict[str, Any]]:
     """The outcome, and the record of how the saved fit was viewed."""
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
+    content = io.BytesIO(integrity.read_checked(path))
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        with xr.open_datatree(content, engine="h5netcdf") as tree:
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
     except Exception as error:  # HDF5 reports damage by many classes
         raise DataError(f"{path} is damaged, or isn't a saved fit ({error}).") from error
@@ -75,4 +83,5 @@ def read(path: Path) -> tuple[Outcome, dict[str, Any]]:
     arrays = {str(name): array.to_numpy() for name, array in own.items()}
     if version == 1:
         description = format1.migrated(description, arrays)
+    kept = coordinates.decode(kept, description.get("coordinates", {}))
     return encoding.decode(description, arrays, kept), description["view"]
