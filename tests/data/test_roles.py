@@ -38,21 +38,23 @@ def test_ignored_rows_are_dropped_with_a_note_whatever_they_hold(write):
 
 
 @pytest.mark.parametrize(
-    "columns",
+    ("columns", "meanings"),
     [
-        {"event": ["defekt", "S"]},
-        {"event": [1, 2]},
-        {"event": ["F", None]},
-        {"censored": [0, 1]},
-        {"cause": ["seal", "S"]},
-        {"engine": ["A", "A"], "event": ["Tausch", "End"]},
+        ({"event": ["defekt", "S"]}, ["failure"]),
+        ({"event": [1, 2]}, ["suspension", "failure"]),
+        ({"event": ["F", None]}, ["suspension"]),
+        ({"event": ["Unit failed", "Still working"]}, []),
+        ({"censored": [0, 1]}, ["failure", "suspension"]),
+        ({"cause": ["seal", "S"]}, []),
+        ({"engine": ["A", "A"], "event": ["Tausch", "End"]}, ["replacement"]),
     ],
 )
-def test_the_labels_that_an_error_shows_settle_it(columns):
+def test_the_labels_that_an_error_shows_settle_it(columns, meanings):
     columns = {"time": [3, 5], **columns}
     with pytest.raises(DataError) as error:
         read_data(columns)
-    labels = ast.literal_eval(re.search(r"labels=(\{.*?\})", str(error.value))[1])
+    shown = re.search(r"labels=(\{.*?\})", str(error.value))[1]
+    labels = ast.literal_eval(shown.replace("...", "%r") % tuple(meanings))
     assert re.search("1 (failure|replacement)", repr(read_data(columns, labels=labels)))
 
 

@@ -57,7 +57,7 @@ def says_suspended(column: Column, has_events: bool, labels: Labels) -> NDArray[
         unclear = [
             len(s) == 1 and s[0] in doubtful and e is None for s, e in zip(sets, own, strict=True)
         ]
-        example = labels.example(list(compress(column.texts, unclear))[:1], suspension_first=True)
+        example = labels.example(next(compress(column.texts, unclear), ""), Event.SUSPENSION)
         column.refuse(
             column.spread(unclear),
             f"{{cell}} may be a component or a suspension. Pass {example} for a suspension, "

@@ -1,18 +1,21 @@
 """Event labels: failure or suspension, replacement or end."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.labels import FLEET, LIFE, Event, Labels
+from bayesrel.data.roles.labels import FLEET, LIFE, Event, Labels, label_key
 from bayesrel.data.tables.cells.text import counted, listing, quote, spell, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import EXTRA, Role, Table, match_name
 from bayesrel.errors import DataError
+
+# The censoring codes of brms and SurPyval.
+_CODES = {"0": Event.FAILURE, "1": Event.SUSPENSION, "-1": Event.LEFT, "2": Event.INTERVAL}
 
 
 def apply_labels(table: Table, labels: Labels) -> None:
@@ -52,15 +55,24 @@ def read_events(table: Table, labels: Labels) -> tuple[Column, NDArray[np.int8]]
     if column is None and labels.scheme is FLEET and len(found := _log_events(table)) == 1:
         column = found[0]
         table.roles[column.name] = "event"
+    if column is None and labels.scheme is LIFE and len(found := _censoring_columns(table)) == 1:
+        column = found[0]
+        table.roles[column.name] = "censored"
     if column is None:
         return None
     own, cells = labels.of(column), [word(text) for text in column.texts]
     rest = [cell for cell, event in zip(cells, own, strict=True) if event is None]
     reverse = table.roles[column.name] == "censored"
-    if set(rest) & (words.FLAGS - {"f"}) or rest == cells == ["f"]:
+    codes = _censoring_codes(table, column, rest, bool(named)) if labels.scheme is LIFE else {}
+    if codes:
+        table.roles[column.name] = "censored"
+    elif set(rest) & (words.FLAGS - {"f"}) or rest == cells == ["f"]:
         reverse = _one_is_suspended(table, column, labels, reverse, chosen=bool(named))
     yes, no = (Event.SUSPENSION, Event.FAILURE) if reverse else (Event.FAILURE, Event.SUSPENSION)
     known = labels.scheme.known | dict.fromkeys(words.TRUE, yes) | dict.fromkeys(words.FALSE, no)
+    known |= codes
+    if labels.scheme is LIFE and (reverse or "right" in rest):
+        known["none"] = Event.FAILURE  # no censoring, as brms writes it
     if "f" in rest:
         known["f"] = no if reverse or _f_is_false(table, column, labels, rest) else Event.FAILURE
     meant = [known.get(c, -1) if e is None else e for c, e in zip(cells, own, strict=True)]
@@ -68,7 +80,7 @@ def read_events(table: Table, labels: Labels) -> tuple[Column, NDArray[np.int8]]
         _refuse_unknown(column, labels, meant)
     coded = any(e is not None and c.isdigit() for c, e in zip(cells, own, strict=True))
     if coded and len(set(meant)) == 1 and set(rest) & words.FLAGS:
-        other = labels.example(rest[:1], meant[0] == Event.FAILURE)
+        other = labels.example(rest[0], Event(meant[0] != Event.FAILURE))
         table.doubt(
             f"Every code in {quote(column.name)} has one meaning, since {rest[0]} kept its usual "
             f"one. Give that a meaning too, such as {other}."
@@ -79,23 +91,66 @@ def read_events(table: Table, labels: Labels) -> tuple[Column, NDArray[np.int8]]
 def _refuse_unknown(column: Column, labels: Labels, meant: list[int]) -> None:
     column.refuse_error_values(column.spread([event < 0 for event in meant]))
     unknown = [text for text, event in zip(column.texts, meant, strict=True) if event < 0]
-    example = labels.example(unknown, Event.FAILURE in meant and Event.SUSPENSION not in meant)
-    if sorted(column.texts) == ["1", "2"]:  # as R's survival package codes them
-        example = labels.example(["1", "2"], suspension_first=True)
+    numbered = all(text.lstrip("-").isdigit() for text in column.texts)
+    if numbered and Event.SUSPENSION not in meant:  # 1 is a suspension in R's coding of 1 and 2
+        unknown = sorted({*unknown, *({"1"} & {*column.texts})})
     advice = (
-        f"Say what each label means, such as {example}; the meanings are "
+        f"Say what each label means, with {labels.template(unknown)}; the meanings are "
         f"{listing(labels.scheme.meanings)}."
     )
     column.refuse(
         column.spread([e < 0 and not t for t, e in zip(column.texts, meant, strict=True)]),
         f"the event is missing. Fill it in. Or, if an empty cell is a label: {advice}",
     )
+    if labels.scheme is LIFE and numbered:
+        advice += " Programs number events differently, so look up the source's own codes."
     if labels.scheme is LIFE:
         advice += f" If the column names failure modes, pass candidates={column.name!r}."
     column.refuse(
         column.spread([event < 0 for event in meant]),
         f"{{cell}} is not a known event label. {advice} {labels.scheme.advice}",
     )
+
+
+def _are_censoring_codes(cells: Iterable[str]) -> bool:
+    return {"0", "-1"} <= {*map(label_key, cells)} <= _CODES.keys()
+
+
+def _censoring_columns(table: Table) -> list[Column]:
+    """The columns that hold censoring as brms or SurPyval writes it, under their headers for it."""
+    columns = [] if {"event", "censored"} & table.declined else table.unused()
+    coded = [column for column in columns if _are_censoring_codes(column.labels)]
+    return [
+        column
+        for column in columns
+        if words.OF_CENSORING.fullmatch(word(column.name))
+        # A designed experiment codes its factors A, B and C as -1, 0 and 1 too.
+        and (coded == [column] or words.are_censoring_words(column.labels))
+    ]
+
+
+def _censoring_codes(
+    table: Table, column: Column, cells: list[str], chosen: bool
+) -> dict[str, Event]:
+    """The meanings of the cells, if they are censoring codes with -1 for a left-censored unit."""
+    if table.roles[column.name] != "censored" and not words.OF_CENSORING.fullmatch(
+        word(column.name)
+    ):
+        return {}
+    if not _are_censoring_codes(cells) or (chosen and table.roles[column.name] == "event"):
+        return {}
+    if "1" not in map(label_key, cells):  # some databases write true as -1
+        table.doubt(
+            f"Read 0 in {quote(column.name)} as a failure and -1 as left-censored. Pass "
+            "labels={0: 'failure', -1: 'left'} if so, or give the codes their own meanings."
+        )
+    elif not chosen:
+        table.doubt(
+            f"Read {quote(column.name)} as censoring codes: 0 is a failure, 1 a suspension and -1 "
+            f"left-censored. Pass censored={column.name!r} if so, labels= for other meanings, or "
+            "event=False if every row is a failure."
+        )
+    return {cell: _CODES[label_key(cell)] for cell in cells}
 
 
 def _coding(header: str) -> bool | None:
@@ -123,8 +178,8 @@ def _one_is_suspended(
         raise DataError(
             f"The column {quote(name)} is ambiguous: under that name, 1 or true may mean a "
             f"suspension, the reverse of an event column. Pass censored={name!r} if 1 means "
-            f"suspended, or event={name!r} if 1 means failed. Or state both, such as "
-            f"{labels.example(sorted(column.texts)[:2])}."
+            f"suspended, or event={name!r} if 1 means failed. Or state both, with "
+            f"{labels.template(sorted(column.texts)[:2])}."
         )
     table.doubt(
         f"Read 1 in {quote(name)} as a failure, as event= asks. "
@@ -139,7 +194,7 @@ def _f_is_false(table: Table, column: Column, labels: Labels, cells: list[str]) 
     if not others and not labels.given:
         table.doubt(
             f"Read F in {quote(column.name)} as failed. If it means false, pass "
-            f"{labels.example(['F'], suspension_first=True)}."
+            f"{labels.example('F', Event.SUSPENSION)}."
         )
     if not others & words.FLAGS:
         return False
@@ -147,7 +202,7 @@ def _f_is_false(table: Table, column: Column, labels: Labels, cells: list[str]) 
         column.spread([word(text) == "f" for text in column.texts])
         & (bool(others & words.SUSPENSION) or not others & {"t", "true", "false"}),
         "{cell} may mean failed or false among this column's other labels. "
-        f"Use one pair throughout, such as F/S, T/F or 1/0, or pass {labels.example(['F'])}.",
+        f"Use one pair throughout, such as F/S, T/F or 1/0, or pass {labels.template(['F'])}.",
     )
     return True
 

@@ -29,6 +29,7 @@ class Scheme(NamedTuple):
     meanings: dict[str, Event]  # the values of labels=; first a failure, then a suspension
     known: dict[str, Event]  # the built-in labels
     advice: str
+    signs: dict[str, str]  # by meaning, a pattern that shows it in an unknown label
 
 
 LIFE = Scheme(
@@ -38,8 +39,17 @@ LIFE = Scheme(
         **dict.fromkeys(words.SUSPENSION, Event.SUSPENSION),
         **dict.fromkeys(words.LEFT, Event.LEFT),
         **dict.fromkeys(words.INTERVAL, Event.INTERVAL),
+        "rc": Event.SUSPENSION,
+        "lc": Event.LEFT,
+        "ic": Event.INTERVAL,
     },
     "(A log of replacements is read by read_fleet_data.)",
+    {
+        "left": r"\bl(?:eft)? ?cens|\bfailed (?:before|by)\b",
+        "interval": r"\binterval|\bfailed between\b",
+        "suspension": r"\br(?:ight)? ?cens|\bsuspend|\bsurviv|\bstill (?:run|work)",
+        "failure": r"\b(?:failed|failure|broken?)\b(?! before| by| between)",
+    },
 )
 FLEET = Scheme(
     {"replacement": Event.FAILURE, "end": Event.SUSPENSION}
@@ -52,7 +62,14 @@ FLEET = Scheme(
         **dict.fromkeys(words.OVERHAUL, Event.OVERHAUL),
     },
     "(Data with one row a unit is read by read_life_data.)",
+    {
+        "end": r"\bend(?:ed)?\b",
+        "start": r"\bstart(?:ed)?\b",
+        "overhaul": r"\boverhaul",
+        "replacement": r"\b(?:replace|repair)",
+    },
 )
+_NEGATION = re.compile(r"\b(?:no|not|non|never|without|un)\b|n['’]t\b")
 
 
 class Labels:
@@ -60,8 +77,10 @@ class Labels:
 
     def __init__(self, scheme: Scheme, given: Mapping[Any, str] | None) -> None:
         self.scheme = scheme
+        self.given: dict[Any, str] = {}
         if not isinstance(given, Mapping | None):
-            raise DataError(f"labels= must be a dict, such as {self._show({'defekt': 0})}.")
+            example = self.example("defekt", Event.FAILURE)
+            raise DataError(f"labels= must be a dict, such as {example}.")
         self.given = dict(given or {})
         allowed = scheme.meanings | {"failure": Event.FAILURE, "suspension": Event.SUSPENSION}
         self._exact: dict[str, Event] = {}
@@ -72,28 +91,35 @@ class Labels:
                     f"of {listing(scheme.meanings)}. {scheme.advice}"
                 )
             self._exact[spell(label)] = allowed[word(spell(meaning))]
-        self._loose = {_key(text): event for text, event in self._exact.items()}
+        self._loose = {label_key(text): event for text, event in self._exact.items()}
 
     def of(self, column: Column) -> list[Event | None]:
         """The meaning that the user gave each of the column's different cells."""
-        return [self._exact.get(text, self._loose.get(_key(text))) for text in column.texts]
+        return [self._exact.get(text, self._loose.get(label_key(text))) for text in column.texts]
 
-    def example(self, texts: list[str], suspension_first: bool = False) -> str:
-        """The keyword that would give these cells a meaning: one a failure, the rest not."""
-        order = [1, 0] if suspension_first else [0, 1]
-        found = {text: order[min(i, 1)] for i, text in enumerate(texts[:8])}
-        return self._show(found, self.given)
+    def example(self, text: str, event: Event) -> str:
+        """The keyword that would give this label that meaning."""
+        return self._show({text: next(k for k, v in self.scheme.meanings.items() if v == event)})
 
-    def _show(self, found: dict[str, int], given: Mapping[Any, str] | None = None) -> str:
-        names = list(self.scheme.meanings)
+    def template(self, texts: list[str]) -> str:
+        """The keyword to complete: a meaning is ``...`` unless its label shows it."""
+        return self._show({text: self._shown_by(text) for text in texts[:8]})
+
+    def _shown_by(self, text: str) -> str | None:
+        plain = word(re.sub("(?<=[A-Za-z])(?=[A-Z][a-z])", " ", text[:200]))
+        shown = [name for name, sign in self.scheme.signs.items() if re.search(sign, plain)]
+        return shown[0] if len(shown) == 1 and not _NEGATION.search(plain) else None
+
+    def _show(self, meanings: dict[str, str | None]) -> str:
         new = {
-            int(t) if re.fullmatch(r"0|-?[1-9]\d{0,8}", t) else t[:60]: names[i]
-            for t, i in found.items()
+            int(text) if re.fullmatch(r"0|-?[1-9]\d{0,8}", text) else text[:60]: meaning
+            for text, meaning in meanings.items()
         }
-        return f"labels={ {**(given or {}), **new}!r}"
+        pairs = (f"{k!r}: {repr(v) if v else '...'}" for k, v in (self.given | new).items())
+        return f"labels={{{', '.join(pairs)}}}"
 
 
-def _key(text: str) -> str:
+def label_key(text: str) -> str:
     """Case and punctuation don't matter, 2.0 is 2, and True is 1."""
-    key = re.sub(r"(?<=\d)[.,]0{1,2}$", "", word(text))
+    key = re.sub(r"(?<=\d)[.,]0{1,2}$", "", word(text).replace("−", "-"))
     return {"true": "1", "false": "0"}.get(key, key)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.labels import FLEET, LIFE, Labels
+from bayesrel.data.roles.labels import FLEET, LIFE, Labels, label_key
 from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import EXTRA, Table
@@ -14,6 +14,7 @@ from bayesrel.errors import DataError
 
 _FAILED = frozenset({"failure", "failed", "fail", "broken", "dead"})
 _MARKS = words.FLAGS | {"x", ""}
+_CODES = {"-1", "0", "1", "2"}
 _OF_FAILURES = re.compile(r"(?:has |is )?(?:dead|died|death|broke|broken)\??")
 _OF_SURVIVORS = re.compile(r"run ?out\??")
 _OF_EVENTS = re.compile(
@@ -46,6 +47,14 @@ def _names_a_factor(name: str) -> bool:
     return (plain and not _OF_EVENTS.search(word(name))) or words.role_of(name) == "confirmed"
 
 
+def _may_be_censoring(column: Column) -> bool:
+    """Whether a column has the labels of brms, or several labels under a header such as "cen1"."""
+    named = words.OF_CENSORING.fullmatch(word(column.name)) and len(column.labels) > 1
+    if word(column.name) == "c":  # it may as well be a factor or a temperature
+        named = named and column.name == "c" and {*map(label_key, column.labels)} <= _CODES
+    return bool(named) or words.are_censoring_words(column.labels)
+
+
 def check_no_stray_events(table: Table, labels: Labels) -> None:
     """Refuse a column that is likely to hold events, and warn of one that may."""
     if "event" in table.declined:
@@ -60,6 +69,9 @@ def check_no_stray_events(table: Table, labels: Labels) -> None:
     all_have_causes = len(causes) == 1 and not set(map(word, causes[0].texts)) & words.UNKNOWN
     flags = [c for c in columns if len(c.labels) > 1 and c.labels <= _MARKS and c not in factors]
     flags = [c for c in flags if _OF_EVENTS.search(word(c.name))] or flags
+    signed = [c for c in columns if {"-1"} < {*map(label_key, c.labels)} <= _CODES]
+    # Several columns of -1, 0 and 1 are the factors of a designed experiment.
+    coded = [c for c in columns if signed == [c] or _may_be_censoring(c)]
     for column in columns:
         found, name, ordinary = column.labels, column.name, column in factors
         filled = found - {""}
@@ -76,12 +88,18 @@ def check_no_stray_events(table: Table, labels: Labels) -> None:
             if lone:
                 advice += f" If it marks the {other}, pass censored={name!r}."
             if unknown:
-                advice += f" Say what its labels mean, such as {labels.example(unknown)}."
+                advice += f" Say what its labels mean, with {labels.template(unknown)}."
             raise DataError(f"The column {quote(name)} seems to mark {other}. {advice}")
         if len(found) > 1 and not ordinary and filled <= _MARKS | LIFE.known.keys():
             table.doubt(
                 f"Found no event column, but {quote(name)} may be one. {advice} If it marks the "
                 f"{other}, pass censored={name!r}."
+            )
+        elif not (fleet or ordinary) and column in coded:
+            table.doubt(
+                f"Found no event column, but {quote(name)} may say how each row is censored. "
+                f"Pass censored={name!r} if none or 0 is a failure, right or 1 a suspension, and "
+                "left or -1 left-censored. Pass event=False if every row is a failure."
             )
         elif not fleet and words.is_failure_date(name) and "" in column.texts:
             table.doubt(

@@ -13,6 +13,13 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(item.strip() for item in text.split(","))
 
 
+def _censored(*sides: str) -> frozenset[str]:
+    """The ways to write a kind of censoring, such as "L-censored" and "Censored (left)"."""
+    forms = ("{0} {1}", "{0}{1}", "{1} {0}", "{1} ({0})", "{1}, {0}")
+    stems = ("censored", "censoring", "censor", "cens")
+    return frozenset(form.format(side, stem) for form in forms for side in sides for stem in stems)
+
+
 # The prefix of an indicator column in `to_frame`.
 INDICATOR = "candidate:"
 # The headers of a warranty chart's present ages there, and of its limit.
@@ -87,18 +94,21 @@ PERHAPS_COUNTS = _words("frequency, weight, weights, units, number, num, failure
 TRUE = _words("1, 1.0, 1.00, true, t, yes, y") | {"1,0", "1,00"}
 FALSE = _words("0, 0.0, 0.00, false, no, n") | {"0,0", "0,00"}
 FLAGS = TRUE | FALSE | {"f"}
-FAILURE = _words("failure, failed, fail, exact, event, observed, uncensored, dead, broken")
+FAILURE = _words(
+    "failure, failed, fail, exact, event, observed, uncensored, not censored, non censored, "
+    "noncensored, dead, broken"
+)
 # No component has such a name, so these mark a suspension in a candidates cell too.
-SUSPENDED = _words(
-    "censored, suspended, suspension, right censored, survived, survivor, running, "
+SUSPENDED = _censored("right", "r") | _words(
+    "censored, suspended, suspension, survived, survivor, running, "
     "still running, unfailed, not failed, no failure, in service, runout"
 )
 SUSPENSION = SUSPENDED | _words(
     "s, c, right, susp, cens, censor, suspend, alive, ok, working, removed, withdrawn, pass, "
     "passed, good, operating, run out, end of study, end of test, end of observation"
 )
-LEFT = _words("left, left censored")
-INTERVAL = _words("interval, interval censored")
+LEFT = _censored("left", "l") | {"left"}
+INTERVAL = _censored("interval", "int", "i") | {"interval"}
 REPLACEMENT = _words(
     "replacement, replaced, replace, renewal, renewed, repair, repaired, action, report, "
     "reported, recurrence"
@@ -108,6 +118,8 @@ END = _words("end, ended, end of observation, end of study, eoo")
 START = _words("start, started, installed, commissioned")
 #: A header that speaks of the units that didn't fail.
 OF_SURVIVORS = re.compile(r"cens|susp|surviv|running$|run ?out|not fail|unfail|alive")
+#: The header of a column of censoring codes, as brms and SurPyval name it.
+OF_CENSORING = re.compile(r"(?:c|cen|cens|censor|censored|censoring)(?: ?\d| code| flag| type)?")
 UNKNOWN = _words(
     "unknown, unknown cause, cause unknown, unk, not known, undetermined, not determined, "
     "unidentified, unclear, tbd, masked, any, ?, -, –, —"
@@ -155,6 +167,11 @@ def _names_ages(key: str) -> bool:
     unit = re.sub(r"s? of | ", "", re.sub(r"^(?:time|age|life) (?:in )?| to failure$", "", key))
     is_plural = len(unit) > 2 and unit.endswith("s")
     return (_ROLES.get(key) == "time" and key != "t") or (is_plural and bool(unit_named(unit)))
+
+
+def are_censoring_words(labels: set[str]) -> bool:
+    """Whether the labels are those of brms: none beside left, right or interval."""
+    return {"none"} < labels <= {"none", "left", "right", "interval"}
 
 
 def is_failure_date(name: str) -> bool:
