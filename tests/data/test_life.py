@@ -72,7 +72,7 @@ def test_component_names_survive_as_written(write):
     with pytest.warns(BayesrelWarning, match="'NA'"):
         data = read_life_data(write('t,cause\n1,NA\n2,1\n3,01\n4,насос\n5,"seal (in, left)"\n'))
     assert data.components == ("01", "1", "NA", "seal (in, left)", "насос")
-    assert read({"t": [1, 2, 3], "cause": [1, 2, None]}).components == ("1", "2")
+    assert read({"t": [1, 2, 3], "cause": [1, 2, None]}, event=False).components == ("1", "2")
 
 
 def test_names_that_differ_in_case_are_one_component():
@@ -159,7 +159,7 @@ def test_bad_input_is_refused_with_its_cause(write, text, message):
     [
         ({"time": "age"}, "no column 'age'.*'t', 'a', 'b'"),
         ({"time": "t", "entry": "t"}, "only one role"),
-        ({"candidates": ["a", "b"]}, "row 1.*no candidate"),
+        ({"candidates": ["a", "b"], "event": False}, "row 1.*no candidate"),
         ({"decimal": ";"}, "decimal="),
     ],
 )

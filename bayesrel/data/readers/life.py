@@ -69,7 +69,8 @@ def read_life_data(
         and an empty `lower` is 0.
     candidates
         One column of names such as ``pump|seal``, where empty or "unknown" means any component;
-        or a list of indicator columns.
+        or a list of indicator columns, which are all 0 for a suspension. A cause such as "NFF"
+        or "no fault found" is a suspension, with a warning.
     count
         Identical units in the row.
     removed
@@ -151,9 +152,8 @@ def life_from_table(
         clock.find_column(table, role)
         for role in ("count", "removed", "shipped", "warranty", "entry", "cutoff")
     )
-    events, stated = _events(
-        table, labels, names, len(timing.columns) == 2 or bool(timing.last_seen)
-    )
+    has_bounds = len(timing.columns) == 2 or bool(timing.last_seen)
+    events, stated = _events(table, labels, names, indicators, has_bounds)
 
     ages = clock.read_ages(table, timing, entries, cutoffs)
     if len(timing.columns) == 1:
@@ -162,14 +162,21 @@ def life_from_table(
     else:
         low, high = (ages.of[column] for column in timing.columns)
         lower, upper = bounds.from_pair(timing.columns, low, high, events, stated)
+    all_failed = not stated.any() and np.isfinite(upper).all()
+    if names:
+        source = next(iter(table.assigned("event") + table.assigned("censored")), None)
+        working = causes.found_working(table, names, source, np.isfinite(upper), labels)
+        lower, upper = np.where(working, upper, lower), np.where(working, np.inf, upper)
     timing.columns[-1].refuse(
         upper == 0,
         "a failure at time 0 has no place in a life distribution. If the unit was dead on "
         "arrival, take the row out and report such units apart. If it failed before the first "
         "reading, enter that reading's age and label the row Left.",
     )
-    if not stated.any() and np.isfinite(upper).all():
+    if all_failed:
         check_no_stray_events(table, labels)
+        if names and not has_bounds and "event" not in table.declined:
+            causes.review_empty_causes(table, names, labels)
     entry = np.zeros(len(lower))
     if entries:
         entry = _empty_is_zero(table, entries, ages.of[entries])
@@ -255,16 +262,18 @@ def _indicator_columns(table: Table, given: object) -> list[Column]:
 
 
 def _events(
-    table: Table, labels: Labels, names: Column | None, has_bounds: bool
+    table: Table, labels: Labels, names: Column | None, indicators: list[Column], has_bounds: bool
 ) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
     """Each row's event, and whether the source states it."""
     labelled = read_events(table, labels)
     if not (labelled or names or has_bounds):
         labelled = events_by_header(table)
     suspended = np.zeros(len(table.rows), dtype=bool)
+    settled = bool(labelled) or has_bounds or "event" in table.declined
     if names:
-        settled = bool(labelled) or has_bounds or "event" in table.declined
         suspended = causes.says_suspended(names, settled, labels)
+    elif indicators and not settled:
+        suspended = causes.unmarked_survivors(table, indicators, labels)
     if labelled is None:
         return np.where(suspended, Event.SUSPENSION, Event.FAILURE).astype(np.int8), suspended
     column, events = labelled

@@ -11,7 +11,7 @@ from bayesrel.data.limits import MAX_COMPONENTS, check_limit
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.labels import Event, Labels
 from bayesrel.data.tables.cells.numbers import MISSING
-from bayesrel.data.tables.cells.text import listing, quote, spell, usual_spellings, word
+from bayesrel.data.tables.cells.text import counted, listing, quote, spell, usual_spellings, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
@@ -44,7 +44,7 @@ def split_names(cell: object) -> list[str]:
 
 def is_component_name(name: str) -> bool:
     """Whether a cell of names can hold this one."""
-    reserved = word(name) in words.UNKNOWN | words.SUSPENDED
+    reserved = word(name) in words.UNKNOWN | words.SUSPENDED or words.says_no_fault(name)
     return not reserved and split_names(name) == [name] and not re.search(r"[{}]", name)
 
 
@@ -67,6 +67,62 @@ def says_suspended(column: Column, has_events: bool, labels: Labels) -> NDArray[
     return column.spread(
         [u if e is None else e == Event.SUSPENSION for u, e in zip(usual, own, strict=True)]
     )
+
+
+def review_empty_causes(table: Table, column: Column, labels: Labels) -> None:
+    """Where nothing marks a suspension, the rows with no cause may be the survivors."""
+    meanings = zip(column.texts, labels.of(column), strict=True)
+    empty = [text.lower() in MISSING | {"[]", "{}"} and event is None for text, event in meanings]
+    if any(empty):
+        rows, text = column.spread(empty), next(compress(column.texts, empty))
+        _warn_of_empty(table, rows, f"no cause in {quote(column.name)}", labels, text)
+
+
+def _warn_of_empty(
+    table: Table, rows: NDArray[np.bool_], what: str, labels: Labels, text: str
+) -> None:
+    table.doubt(
+        f"Found no event column, and took {counted(int(rows.sum()), 'row')} with {what} for "
+        f"failures, starting at {table.where(int(rows.argmax()))}. If those units were still "
+        f"running, pass {labels.example(text, Event.SUSPENSION)}. If they failed, pass "
+        f"{labels.example(text, Event.FAILURE)}."
+    )
+
+
+def unmarked_survivors(
+    table: Table, columns: Sequence[Column], labels: Labels
+) -> NDArray[np.bool_]:
+    """Where there is no event column, the rows whose indicators name no cause."""
+    cells = [(column, list(map(word, column.texts))) for column in columns]
+    none, empty = (
+        np.all([column.spread([t in known for t in texts]) for column, texts in cells], axis=0)
+        for known in (_UNMARKED, _EMPTY)
+    )
+    if none.any():
+        rows = counted(int(none.sum()), "row")
+        table.notes.append(f"Took {rows} whose indicators are all 0 for suspensions.")
+    meaning = labels.meaning("")
+    if empty.any() and meaning is None and not none.any():
+        _warn_of_empty(table, empty, "only empty indicators", labels, "")
+    return np.asarray(none | (empty & (meaning == Event.SUSPENSION)))
+
+
+def found_working(
+    table: Table, column: Column, events: Column | None, failed: NDArray[np.bool_], labels: Labels
+) -> NDArray[np.bool_]:
+    """The reported failures whose cause says that the unit worked, as "no fault found" does."""
+    own = labels.of_causes(column, events)
+    usual = [e is None and words.says_no_fault(t) for t, e in zip(column.texts, own, strict=True)]
+    rows = column.spread(usual) & failed
+    if rows.any():
+        texts = [column.texts[i] for i in np.unique(column.codes[rows])]
+        table.doubt(
+            f"Took {counted(int(rows.sum()), 'row')} with {listing(texts)} in {quote(column.name)} "
+            f"for suspensions, since no fault was found. Pass "
+            f"{labels.example(texts[0], Event.SUSPENSION)} if so, or "
+            f"{labels.example(texts[0], Event.FAILURE)} to count it as a failure mode of its own."
+        )
+    return rows | (column.spread([event == Event.SUSPENSION for event in own]) & failed)
 
 
 def from_names(table: Table, column: Column, failed: NDArray[np.bool_]) -> Candidates:
@@ -105,6 +161,13 @@ def _check_names(
             )
         if name != usual:
             table.notes.append(f"Took {quote(name)} for the component {quote(usual)}.")
+    listed = (name for names in sets.values() if names[1:] for name in names)
+    if working := next(filter(words.says_no_fault, listed), None):
+        table.doubt(
+            f"Took {quote(working)} in {quote(column.name)} for a component, since it is listed "
+            "with others. If those units worked, give their cells the meaning 'suspension' with "
+            "labels=."
+        )
     known = {name.casefold() for name in spelling}
     for name in dict.fromkeys(spelling.values()):
         parts = [part for part in _JOINED.split(name.casefold()) if part]
@@ -181,6 +244,7 @@ def read_confirmed(
     texts = [re.sub(r"^(\d+)\.0$", r"\1", t) if t not in place else t for t in column.texts]
     index = column.spread([place.get(t, place.get(t.casefold(), -1)) for t in texts], np.int64)
     given = counted & ((index >= 0) | column.spread([word(t) not in blank for t in texts]))
+    given &= candidates.any(axis=1) | ~column.spread(list(map(words.says_no_fault, texts)))
     column.refuse(
         given & ~candidates.any(axis=1), "a suspension can't have the confirmed cause {cell}."
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -24,24 +25,32 @@ def apply_labels(table: Table, labels: Labels) -> None:
         return
     columns = table.assigned("event") or table.assigned("censored")
     columns = columns or table.suggested("event", "censored")
+    causes = table.assigned("candidates") or table.suggested("candidates")
+    causes = causes if labels.scheme is LIFE else []
     if not columns:
-        causes = table.assigned("candidates") or table.suggested("candidates")
-        free = [] if "event" in table.declined else table.unused()
-        uses = {c: sum(e is not None for e in labels.of(c)) for c in [*free, *causes] if c.labels}
+        if len(causes) > 1 and list(labels.given) == [""] and labels.given[""] != "ignore":
+            return  # it is for the rows whose indicators are all empty
+        free = [] if "event" in table.declined else [c for c in table.unused() if c.labels]
+        uses = {c: sum(e is not None for e in labels.of(c)) for c in [*free, *causes]}
         columns = [column for column, n in uses.items() if n == max(uses.values()) > 0]
+        if len(causes) == 1 and causes[0] in columns:
+            columns = causes
         if len(columns) != 1:
             raise DataError(
                 f"Can't tell which column of {table.source} the labels {listing(labels.given)} are "
                 "for. Name it with event=."
             )
-        if columns[0] not in causes or labels.scheme is FLEET:
+        if columns[0] not in causes:
             table.assign("event", columns[0].name)
-    column = columns[0]
-    ignored = [event == Event.IGNORE for event in labels.of(column)]
-    if (rows := column.spread(ignored)).all():
+    meanings = {columns[0]: labels.of(columns[0])}
+    if len(causes) == 1 and causes[0] is not columns[0]:
+        meanings[causes[0]] = labels.of_causes(causes[0], columns[0])
+    ignored = {column: [e == Event.IGNORE for e in events] for column, events in meanings.items()}
+    rows = np.any([column.spread(drop) for column, drop in ignored.items()], axis=0)
+    if rows.all():
         raise DataError(f"{table.source} has no rows left: labels= ignores them all.")
     if rows.any():
-        names = listing(text for text, drop in zip(column.texts, ignored, strict=True) if drop)
+        names = listing(text for c, drop in ignored.items() for text in compress(c.texts, drop))
         table.notes.append(f"Ignored {counted(int(rows.sum()), 'row')} labelled {names}.")
         table.keep(~rows)
 

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.tables.cells.numbers import is_number
 from bayesrel.data.tables.cells.text import listing, quote, spell, word
 from bayesrel.data.tables.column import Column
 from bayesrel.errors import DataError
@@ -95,7 +96,19 @@ class Labels:
 
     def of(self, column: Column) -> list[Event | None]:
         """The meaning that the user gave each of the column's different cells."""
-        return [self._exact.get(text, self._loose.get(label_key(text))) for text in column.texts]
+        return [self.meaning(text) if self.given else None for text in column.texts]
+
+    def meaning(self, text: str) -> Event | None:
+        """The meaning that the user gave one label."""
+        return self._exact.get(text, self._loose.get(label_key(text)))
+
+    def of_causes(self, causes: Column, events: Column | None) -> list[Event | None]:
+        """The same for a column of causes, but for the labels that are meant for the `events`."""
+        taken = {*map(label_key, events.texts), ""} if events else set()
+        return [
+            None if events and (label_key(text) in taken or is_number(text)) else event
+            for text, event in zip(causes.texts, self.of(causes), strict=True)
+        ]
 
     def example(self, text: str, event: Event) -> str:
         """The keyword that would give this label that meaning."""

@@ -88,7 +88,7 @@ def _may_be_entry(name: str, values: Floats, age: Floats) -> bool:
 
 
 def _may_be_cutoff(name: str, values: Floats, upper: Floats) -> bool:
-    given = np.isfinite(values)
+    given, failed = np.isfinite(values), np.isfinite(upper)
     if words.is_ordinary(name) or (upper > values).any():
         return False
     values, upper = values[given], upper[given]
@@ -96,6 +96,8 @@ def _may_be_cutoff(name: str, values: Floats, upper: Floats) -> bool:
         return False
     if _OF_TRUNCATION.search(word(name)):
         return True
+    if not failed.all() and given[failed].all():  # the survivors show that no cutoff hid them
+        return False
     if np.ptp(values) == 0:
         return bool(_OF_A_LIMIT.search(word(name)) and upper.max() > values[0] / 2)
     return bool(upper.max() > values.min()) and not _are_codes(values) and _hugs(upper, values)
@@ -107,6 +109,8 @@ def _review_truncation(
     """`lower` is the age that an entry can't pass, and `upper` the age that a cutoff must."""
     name = column.name
     named = bool(_OF_TRUNCATION.search(word(name)))
+    if named and word(name).endswith(("code", "type")):  # the ages are in another column
+        return
     if values is None:
         late = named or bool(re.search(r"entry|\bfrom\b|first (?:seen|obs)|records", word(name)))
         late, early = late and holds_dates(column) and bool(table.assigned("start")), False
@@ -177,15 +181,46 @@ def review_life(table: Table, lower: Floats, upper: Floats, label: str) -> None:
                 "time. If it holds their ages, give each a row of its own."
             )
     if is_open(table, "candidates"):
-        flags = [column.name for column in table.unused() if is_indicator(column)]
-        if len(flags) > 1:
-            table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
+        _review_causes(table, failed)
     for column in table.suggested("system"):
         if _is_a_log(table, column, lower, failed):
             table.doubt(
                 f"Took each row for a separate unit. If the rows are replacements in each "
                 f"{quote(column.name)}, use read_fleet_data, with system={column.name!r}."
             )
+
+
+def _review_causes(table: Table, failed: NDArray[np.bool_]) -> None:
+    """Warn of columns that seem to name the failures' causes."""
+    flags = [column.name for column in table.unused() if is_indicator(column)]
+    named = [name for name in flags if words.names_causes(name) and not name.startswith(EXTRA)]
+    found: list[object] = [named] if len(named) > 1 else []
+    if len(flags) > 1 and not found:
+        table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
+    found += [column.name for column in _suspects(table) if _may_be_causes(column, failed)]
+    assumed = "every row for a failure of" if failed.all() else "all failures to have"
+    for given in found:
+        table.doubt(
+            f"Found no column of causes, and took {assumed} one cause. Pass candidates={given!r} "
+            "if that is where the causes are, or candidates=False to fit all failures together."
+        )
+
+
+def _may_be_causes(column: Column, failed: NDArray[np.bool_]) -> bool:
+    """Whether the header speaks of causes, or a few names repeat on the failures' rows alone."""
+    named = words.names_causes(column.name)
+    if not (named or column.labels) or is_indicator(column) or words.holds_remarks(column.name):
+        return False
+    uses = np.bincount(column.codes[failed], minlength=len(column.texts))
+    causes = {word(text) for text, n in zip(column.texts, uses, strict=True) if n} - words.UNKNOWN
+    if named:  # the one cause that a few rows have may stand beside survivors with none
+        return len(causes) > 1 or (bool(causes) and failed.all() and len(column.texts) > 1)
+    if not 1 < len(causes) <= uses.sum() / 2 or any(text[0].isdigit() for text in causes):
+        return False
+    filled = column.spread([word(text) not in words.UNKNOWN for text in column.texts])
+    only_failures = not failed.all() and not filled[~failed].any() and filled[failed].mean() > 0.5
+    has_sets = any(causes & set(text.split("|")) for text in causes if "|" in text)
+    return has_sets or (only_failures and not words.is_ordinary(column.name))
 
 
 def _is_a_log(table: Table, systems: Column, age: Floats, failed: NDArray[np.bool_]) -> bool:

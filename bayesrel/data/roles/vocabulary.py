@@ -120,6 +120,12 @@ START = _words("start, started, installed, commissioned")
 OF_SURVIVORS = re.compile(r"cens|susp|surviv|running$|run ?out|not fail|unfail|alive")
 #: The header of a column of censoring codes, as brms and SurPyval name it.
 OF_CENSORING = re.compile(r"(?:c|cen|cens|censor|censored|censoring)(?: ?\d| code| flag| type)?")
+#: The causes of a returned unit that turned out to work.
+NO_FAULT = _words(
+    "nff, ntf, ndf, npf, cnd, rtok, neof, retest ok, retested ok, tested ok, could not duplicate, "
+    "cannot duplicate, could not reproduce, cannot reproduce, no evidence of failure, "
+    "trouble not found, fault not found, no fault, no defect"
+) | {f"no {what} found" for what in ("fault", "faults", "trouble", "defect", "problem", "failure")}
 UNKNOWN = _words(
     "unknown, unknown cause, cause unknown, unk, not known, undetermined, not determined, "
     "unidentified, unclear, tbd, masked, any, ?, -, –, —"
@@ -132,6 +138,14 @@ _ORDINARY = re.compile(
     r"|\b(?:kv|v|ma|amps?|rh|rpm|mpa|kpa|ksi|psi|bar|kn|kg|mm|hz|dose|duty|level|id|no|nr|row|lot"
     r"|index|line|shift|side|arm|sex|gender|grade|model|version|variant|supply|base|region|year"
     r"|position|schedule|station|specimen|sample|unit|order|rank|factor|new|old|x|z)\d*\b|%|°"
+)
+_PARTS = r"(?:part|component|item|module|assembly|subassembly|subsystem|lru|fru)s?\b"
+_OF_CAUSES = re.compile(
+    r"(?:\b|root|fail|failure)cause(?!d)|\bsuspects?$|\bculprit|\bcandidate|\bdiagnosis|\bfm ?\d"
+    rf"|\b(?:suspect|fail|fault|defect|broken|replace|causal|bad|affected)\w* {_PARTS}"
+    rf"|\b{_PARTS} (?:suspected|failed|replaced|at fault)|^mode ?(?:\d+|[a-z])$"
+    r"|\b(?:fail|fault|defect)\w* ?(?:mode|mechanism|reason|type|code|category)"
+    r"|\b(?:mode|mechanism|reason|type) (?:of|for) (?:fail|return)|^(?:fault|defect|mechanism)s?$"
 )
 _BOUND = re.compile(r"(.+?) ?(?:(l|lo|low|lower)|(u|hi|high|up|upper))|(?:(lower)|(upper)) (.+)")
 _HINTS = {name: role for role, names in HINTS.items() for name in names}
@@ -172,6 +186,23 @@ def _names_ages(key: str) -> bool:
 def are_censoring_words(labels: set[str]) -> bool:
     """Whether the labels are those of brms: none beside left, right or interval."""
     return {"none"} < labels <= {"none", "left", "right", "interval"}
+
+
+def says_no_fault(text: str) -> bool:
+    """Whether a cause is "NFF", "N.F.F.", "No fault found (NFF)" or the like."""
+    parts = [word(part) for part in re.split(r"[()/:]| - ", text) if part.strip()]
+    return bool(parts) and all({part, part.replace(" ", "")} & NO_FAULT for part in parts)
+
+
+def names_causes(name: str) -> bool:
+    """Whether a header speaks of what failed, as "Root Cause" and "Suspected Parts" do."""
+    key = word(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))
+    return bool(_OF_CAUSES.search(key)) and not re.search(r"cost|price|date|serial|count|qty", key)
+
+
+def holds_remarks(name: str) -> bool:
+    """Whether a header names free text."""
+    return bool(re.search(r"\b(?:note|comment|remark|description|memo)s?\b", word(name)))
 
 
 def is_failure_date(name: str) -> bool:
