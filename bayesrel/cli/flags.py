@@ -14,7 +14,7 @@ ROLES = {
     "upper": "failed by this age; empty for a suspension",
     "candidates": "possible causes: one column of names, or indicator columns as x1,x2,x3",
     "count": "identical units in the row",
-    "removed": "survivors withdrawn at the row's failure",
+    "removed": "survivors withdrawn at the row's failure (a column, or a list as 0,0,3)",
     "entry": "age when observation began (a column, an age or a date)",
     "cutoff": "the row is in the data only because it failed by this age (a column or an age)",
     "confirmed": "the cause that a teardown found",

@@ -1,6 +1,7 @@
 """From the flags' text to data, and to the library's arguments."""
 
 import argparse
+import re
 from typing import Any
 
 import bayesrel as br
@@ -47,6 +48,8 @@ def read(args: argparse.Namespace) -> Any:
     keywords |= {role: False for role in ROLES if keywords[role] in ("none", "False")}
     if args.candidates and "," in args.candidates:
         keywords["candidates"] = [name.strip() for name in args.candidates.split(",")]
+    if args.removed and re.fullmatch(r"[\d\s]+(?:,[\d\s]+)+", args.removed):
+        keywords["removed"] = _listed([args.removed])
     if keywords["end"]:
         keywords["end"] = _number_or_text(args.end)
     return read_data(args.file, fleet=getattr(args, "sockets", None) is not None, **keywords)

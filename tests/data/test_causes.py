@@ -85,6 +85,6 @@ def test_published_indicators_with_survivors(published):
     path = published / "textbook" / "devicedconnected.csv"
     modes = [f"causeoffailure.fm{mode}" for mode in (1, 2, 3, "other")]
     with pytest.warns(BayesrelWarning, match=r"candidates=\['causeoffailure.fm1'"):
-        read_life_data(path, time="weeks")
+        read_life_data(path, time="weeks", cutoff=False)
     data = read_life_data(path, time="weeks", candidates=modes)
     assert (data.n_units, data.candidates.sum(axis=0).tolist()) == (986, [9, 37, 22, 6])

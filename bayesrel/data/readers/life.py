@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayesrel.data.life import LifeData
-from bayesrel.data.roles import bounds, clock, unused
+from bayesrel.data.roles import bounds, clock, removals, unused
 from bayesrel.data.roles import candidates as causes
 from bayesrel.data.roles.ages import Floats, is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, is_fleet_log, read_events
@@ -34,7 +34,7 @@ def read_life_data(
     upper: Role = None,
     candidates: Role | Sequence[str] = None,
     count: Role = None,
-    removed: Role = None,
+    removed: Role | ArrayLike = None,
     entry: Role | float | dt.date = None,
     start: Role | dt.date = None,
     end: Role | dt.date = None,
@@ -74,7 +74,7 @@ def read_life_data(
     count
         Identical units in the row.
     removed
-        Survivors withdrawn at the row's time.
+        Survivors withdrawn at the row's time: a column, or one number a row, in their order.
     entry
         Age when observation began: a column, or one age or date.
     start, end
@@ -148,7 +148,7 @@ def life_from_table(
     timing = clock.find_clock(table)
     indicators = _indicator_columns(table, roles.get("candidates"))
     names = None if indicators else table.find("candidates")
-    counts, removals, shipments, limits, entries, cutoffs = (
+    counts, withdrawn, shipments, limits, entries, cutoffs = (
         clock.find_column(table, role)
         for role in ("count", "removed", "shipped", "warranty", "entry", "cutoff")
     )
@@ -174,6 +174,8 @@ def life_from_table(
         "reading, enter that reading's age and label the row Left.",
     )
     if all_failed:
+        if not (withdrawn or cutoffs):
+            withdrawn = removals.find_scheme(table, upper)
         check_no_stray_events(table, labels)
         if names and not has_bounds and "event" not in table.declined:
             causes.review_empty_causes(table, names, labels)
@@ -188,8 +190,10 @@ def life_from_table(
         count = whole_numbers(counts, table.numbers(counts))
         if roles.get("count") is None:
             unused.review_guessed_count(table, counts, count)
-    if removals:
-        removed = whole_numbers(removals, _empty_is_zero(table, removals, table.numbers(removals)))
+    if withdrawn:
+        removed = whole_numbers(
+            withdrawn, _empty_is_zero(table, withdrawn, table.numbers(withdrawn))
+        )
     if (withdrawal := (count == 0) & (removed > 0)).any():  # no failure, so just suspensions
         lower = np.where(withdrawal & failed, upper, lower)
         upper = np.where(withdrawal, np.inf, upper)
@@ -206,13 +210,14 @@ def life_from_table(
     cutoff, shipped = np.broadcast_to(np.inf, size), np.broadcast_to(np.nan, size)
     if cutoffs:
         cutoff = bounds.read_cutoff(cutoffs, ages.of[cutoffs], upper, count > 0)
-        if removals:
-            removals.refuse(
+        if withdrawn:
+            withdrawn.refuse(
                 (removed > 0) & np.isfinite(cutoff),
                 "a row with a cutoff can't have survivors: they would not be in the data.",
             )
     if shipments:
         shipped = check_ages(shipments, table.numbers(shipments))
+    removals.review(table, upper)
     unused.review_life(table, lower, upper, timing.label(ages))
     return LifeData(
         lower=lower[keep],
@@ -242,6 +247,8 @@ def _assign(table: Table, roles: Mapping[str, Any]) -> None:
         if role == "candidates" and pd.api.types.is_list_like(given):
             for name in sorted(given) if isinstance(given, set | frozenset) else given:
                 table.assign(role, name)
+        elif role == "removed" and pd.api.types.is_list_like(given):
+            removals.assign_array(table, given)
         elif (role in ("entry", "cutoff") and is_value(table, given)) or (
             role in ("start", "end") and is_value(table, given) and not is_number(spell(given))
         ):

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.candidates import is_indicator
 from bayesrel.data.roles.labels import FLEET, LIFE, Labels, label_key
-from bayesrel.data.roles.unused import is_open
+from bayesrel.data.roles.unused import is_open, suspects
 from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.table import EXTRA, Table
+from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
 
 _FAILED = frozenset({"failure", "failed", "fail", "broken", "dead"})
@@ -65,7 +65,7 @@ def check_no_stray_events(table: Table, labels: Labels) -> None:
     happened = words.REPLACEMENT | _FAILED if fleet else _FAILED
     ended = words.END | words.SUSPENDED | words.OVERHAUL if fleet else words.SUSPENDED
     kind, other = ("replacement", "ends of observation") if fleet else ("failure", "suspensions")
-    columns = [column for column in table.unused() if not column.name.startswith(EXTRA)]
+    columns = suspects(table)
     of_causes = [c for c in columns if words.names_causes(c.name) and is_indicator(c)]
     if len(of_causes) > 1 and not fleet and is_open(table, "candidates"):
         columns = [c for c in columns if c not in of_causes]  # they get a warning of their own

@@ -33,11 +33,12 @@ def is_open(table: Table, role: str) -> bool:
     return not table.assigned(role) and role not in table.declined and role not in table.values
 
 
-def _suspects(table: Table) -> list[Column]:
+def suspects(table: Table) -> list[Column]:
+    """The unused columns, but for those marked as having no role."""
     return [column for column in table.unused() if not column.name.startswith(EXTRA)]
 
 
-def _values(column: Column, unit: str | None = None) -> Floats | None:
+def values_of(column: Column, unit: str | None = None) -> Floats | None:
     """The column's numbers, if it holds some and nothing else."""
     try:
         if holds_durations(column):
@@ -166,8 +167,8 @@ def review_life(table: Table, lower: Floats, upper: Floats, label: str) -> None:
     """The unused columns of life data, whose ages have the name `label`."""
     failed, unit = np.isfinite(upper), age_unit(label)
     latest = np.where(failed & (lower == 0), upper, lower)
-    for column in _suspects(table):
-        values = _values(column, unit)
+    for column in suspects(table):
+        values = values_of(column, unit)
         if not unit or age_unit(column.name) in (None, unit) or holds_durations(column):
             _review_truncation(table, column, values, latest, upper, "unit")
         if values is None:
@@ -197,7 +198,7 @@ def _review_causes(table: Table, failed: NDArray[np.bool_]) -> None:
     found: list[object] = [named] if len(named) > 1 else []
     if len(flags) > 1 and not found:
         table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
-    found += [column.name for column in _suspects(table) if _may_be_causes(column, failed)]
+    found += [column.name for column in suspects(table) if _may_be_causes(column, failed)]
     assumed = "every row for a failure of" if failed.all() else "all failures to have"
     for given in found:
         table.doubt(
@@ -220,7 +221,7 @@ def _may_be_causes(column: Column, failed: NDArray[np.bool_]) -> bool:
     filled = column.spread([word(text) not in words.UNKNOWN for text in column.texts])
     only_failures = not failed.all() and not filled[~failed].any() and filled[failed].mean() > 0.5
     has_sets = any(causes & set(text.split("|")) for text in causes if "|" in text)
-    return has_sets or (only_failures and not words.is_ordinary(column.name))
+    return has_sets or (bool(only_failures) and not words.is_ordinary(column.name))
 
 
 def _is_a_log(table: Table, systems: Column, age: Floats, failed: NDArray[np.bool_]) -> bool:
@@ -239,8 +240,8 @@ def _is_a_log(table: Table, systems: Column, age: Floats, failed: NDArray[np.boo
 def review_fleet(table: Table, systems: Systems, first: Floats, label: str) -> None:
     """The unused columns of a log. `first` is the age of each system's first event, or its end."""
     unit, never = age_unit(label), np.full(len(first), np.inf)
-    for column in _suspects(table):
-        values = _values(column, unit)
+    for column in suspects(table):
+        values = values_of(column, unit)
         if values is None:
             _review_truncation(table, column, None, first, never, "system")
             continue
