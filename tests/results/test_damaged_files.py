@@ -50,6 +50,17 @@ def test_one_changed_bit_anywhere_is_found_before_hdf5_sees_it(new, monkeypatch)
             br.load(new)
 
 
+def test_an_old_file_with_a_string_of_absurd_length_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(xr, "open_datatree", lambda *_, **__: pytest.fail("HDF5 got the file"))
+    source = OLD[0].with_name("format1_pymc6_masked_series_nuts.nc")
+    with h5py.File(source) as file:
+        start = file["posterior/component"].id.get_offset() + 16
+    content = source.read_bytes()
+    (tmp_path / "old.nc").write_bytes(content[:start] + b"\xff" * 4 + content[start + 4 :])
+    with pytest.raises(br.DataError, match="damaged"):
+        br.load(tmp_path / "old.nc")
+
+
 def test_a_file_that_another_program_has_added_to_still_loads(new):
     before = br.load(new).summary()
     xr.Dataset({"note": ("line", ["a", "b"])}).to_netcdf(new, "a", group="own", engine="h5netcdf")

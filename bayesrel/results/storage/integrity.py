@@ -1,8 +1,12 @@
 """Checks of a saved fit's bytes. They come before HDF5, which can loop forever on damage."""
 
 import hashlib
+import io
 import re
 from pathlib import Path
+
+import h5py
+import numpy as np
 
 from bayesrel.errors import DataError
 
@@ -34,17 +38,18 @@ def read_checked(path: Path) -> bytes:
     if content[-_TRAILER:].startswith(_MARK):
         sound = content[-_TRAILER:] == _trailer(content[:-_TRAILER])
     else:  # an older file, one that was cut short, or one that another program has added to
-        sound = all(_is_sound_heap(content, heap.start()) for heap in _HEAP.finditer(content))
+        heaps = (_is_sound_heap(content, heap.start()) for heap in _HEAP.finditer(content))
+        sound = all(heaps) and _has_sound_strings(content)
     if not sound:
-        raise DataError(f"{path} is damaged: its contents have changed.")
+        raise DataError(f"{path} is damaged: it was cut short, or its contents have changed.")
     return content
 
 
 def _is_sound_heap(content: bytes, start: int) -> bool:
     """Whether the objects of a global heap, where HDF5 keeps strings, exactly fill it.
 
-    HDF5 has checksums for the rest of a saved fit's structure, but it steps through a heap by the
-    sizes that it finds there, and a size of 0 stops it for good.
+    HDF5 has no checksum for a heap. It steps through one by the sizes that it finds there, and
+    at a size of 0 it loops forever.
     """
 
     def number(at: int, width: int) -> int:
@@ -59,3 +64,20 @@ def _is_sound_heap(content: bytes, start: int) -> bool:
             return place + size == end
         place += _HEADER + (size + 7) // 8 * 8
     return place <= end
+
+
+def _has_sound_strings(content: bytes) -> bool:
+    """Whether no string claims to be longer than the file. HDF5 would fill gigabytes for it."""
+
+    def is_too_long(_: str, item: object) -> bool | None:
+        if not isinstance(item, h5py.Dataset) or item.dtype != object or not item.id.get_offset():
+            return None
+        # Each is stored as four 32-bit words: its length, and then its place in a heap.
+        lengths = np.frombuffer(content, "<u4", 4 * item.size, item.id.get_offset())[::4]
+        return bool((lengths > len(content)).any()) or None
+
+    try:
+        with h5py.File(io.BytesIO(content)) as file:
+            return not file.visititems(is_too_long)
+    except Exception:  # HDF5 reports damage by many classes
+        return False
