@@ -68,27 +68,34 @@ def _are_ordinary_dates(index: pd.Index) -> bool:
 
 
 def encode(groups: Groups) -> tuple[Groups, dict[str, Any]]:
-    """The groups as netCDF can hold them, and by group and dimension the labels that it can't."""
+    """The groups as netCDF can hold them, and by group the labels and names that it can't."""
     groups = dict(groups)
     records: dict[str, Any] = {}
     for name, group in groups.items():
+        records[name] = {"labels": {}, "names": {}}
         for dim, index in group.indexes.items():
             if isinstance(index.dtype, np.dtype) and index.dtype.kind in "biuf":
                 continue
             if all(isinstance(label, str) and label == _text(label) for label in index):
                 continue
             labels = [_to_json(label) for label in index]
-            records.setdefault(name, {})[dim] = {"labels": labels, "object": index.dtype == object}
+            records[name]["labels"][dim] = {"labels": labels, "object": index.dtype == object}
             if not _are_ordinary_dates(index):
                 groups[name] = groups[name].assign_coords({dim: [_text(x) for x in index]})
+        for dim in map(str, group.dims):
+            if "/" in dim or dim == ".":  # HDF5 would take it for a path
+                escaped = dim.replace("/", "%2F").replace(".", "%2E")
+                records[name]["names"][escaped] = dim
+                groups[name] = groups[name].rename({dim: escaped})
     return groups, records
 
 
 def decode(groups: Groups, records: dict[str, Any]) -> Groups:
     """The inverse of `encode`."""
     groups = dict(groups)
-    for name, dims in records.items():
-        for dim, record in dims.items():
+    for name, changed in records.items():
+        groups[name] = groups[name].rename(changed["names"])
+        for dim, record in changed["labels"].items():
             labels = [_from_json(value) for value in record["labels"]]
             index = pd.Index(labels, object if record["object"] else None, tupleize_cols=False)
             groups[name] = groups[name].assign_coords({dim: index})
