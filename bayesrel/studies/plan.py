@@ -24,7 +24,7 @@ from bayesrel.studies.simulate.truth import Truth
 from bayesrel.studies.true_fit import TrueFit
 
 # A scenario is refused if this many of its first replicates all give no model.
-_TRIES = 20
+TRIES = 20
 
 #: What a scenario's first replicate shows of it. Its functions are known by what they were seen to
 #: do, since their code can't be compared between runs.
@@ -126,12 +126,12 @@ class Plan:
 
     def outline(self, scenario: int) -> Outline:
         """Try a scenario out, so that a mistake in it stops the study before it starts."""
-        for replicate in range(_TRIES):
+        for replicate in range(TRIES):
             try:
                 case = self.case(scenario, replicate)
                 break
             except BayesrelError as error:
-                if replicate == _TRIES - 1:
+                if replicate == TRIES - 1:
                     raise type(error)(f"In scenario {scenario}: {error}") from None
         for name in case.parameters if self.quantities is None else ():
             if name in case.true.unknown:

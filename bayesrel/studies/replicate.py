@@ -2,23 +2,20 @@
 
 import threading
 import time
-import warnings
-from functools import lru_cache
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from bayesrel import fitting
-from bayesrel.engine.sampler import thread_pools
-from bayesrel.errors import BayesrelError, ModelError
+from bayesrel.engine.sampler import one_blas_thread
+from bayesrel.errors import BayesrelError, ModelError, ignore_warnings
 from bayesrel.laws.ops import Array
 from bayesrel.results.evidence.base import Evidence
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.fitted import outcome_of
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss
-from bayesrel.studies.plan import Case, Plan
+from bayesrel.studies.plan import TRIES, Case, Plan
 
 #: As docs/studies.md describes a line of a study's file.
 Record = dict[str, Any]
@@ -27,22 +24,11 @@ Record = dict[str, Any]
 _ONE_AT_A_TIME = threading.Lock()
 
 
-@lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Plan:
-    return cloudpickle.loads(packed)
-
-
-def run_packed(packed: bytes, scenario: int, replicate: int) -> Record:
-    """`run_replicate` on a worker, which is sent the plan in one piece and opens it once."""
-    return run_replicate(_unpacked(packed), scenario, replicate)
-
-
 def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
     """A replicate's record. What goes wrong with it is part of the record."""
     record: Record = {"scenario": scenario, "replicate": replicate}
     # One BLAS thread keeps the workers off each other's cores, and every sum in one order.
-    with _ONE_AT_A_TIME, thread_pools().limit(limits=1), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _ONE_AT_A_TIME, one_blas_thread(), ignore_warnings():
         try:
             case = plan.case(scenario, replicate)
             targets, truth = plan.targets(scenario, case)
@@ -51,6 +37,18 @@ def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
         formulas: list[Formula] = []
         fits = [_fit(plan, case, method, formulas, targets, truth) for method in plan.methods]
     return record | {"truth": truth, "fits": fits}
+
+
+def why_no_model(plan: Plan, scenario: int) -> str:
+    """The error, if none of a scenario's first replicates gets as far as being fitted."""
+    with _ONE_AT_A_TIME, ignore_warnings():
+        for replicate in range(TRIES):
+            try:
+                plan.targets(scenario, plan.case(scenario, replicate))
+                return ""
+            except Exception as error:
+                reason = str(error) or repr(error)
+    return reason
 
 
 def _reason(error: Exception) -> str:

@@ -122,7 +122,7 @@ def run(
     store = None if path is None else Store(path)
     if store:
         store.start(definition)
-        tally.add_stored(store.records())
+        tally.add_stored(x for x in store.records() if not _lacked_its_family(x))
     tasks = [(scenario, replicate) for replicate, scenario in np.argwhere(~tally.done).tolist()]
     if store and store.has_earlier_defaults:
         _warn_of_mixed_priors(store, tally, len(tasks))
@@ -222,6 +222,11 @@ def _quantities(given: Any) -> dict[str, Callable[[Fit], Quantity]] | None:
             "{'B10': lambda fit: fit.quantile(0.1)}."
         )
     return {str(name): question for name, question in given.items()}
+
+
+def _lacked_its_family(record: Mapping[str, Any]) -> bool:
+    """Earlier releases stored a replicate as finished when its worker lacked a user's family."""
+    return "truth" not in record and "There is no family" in str(record.get("fits"))
 
 
 def _warn_of_mixed_priors(store: Store, tally: Tally, to_run: int = 0) -> None:

@@ -135,5 +135,11 @@ class Store:
 
     def add(self, record: Record) -> None:
         """Hand a replicate to the operating system, which keeps it if this process is killed."""
-        with self.path.open("ab") as file:
-            file.write(_line(record | self._mark))
+        try:
+            with self.path.open("ab") as file:
+                file.write(_line(record | self._mark))
+        except OSError as error:
+            raise DataError(
+                f"Can't add to {self.path}: {error.strerror}. It keeps the replicates finished so "
+                "far, and the same call resumes from them."
+            ) from None
