@@ -20,6 +20,22 @@ class _Code(str):
         return str(self)
 
 
+def _literal(value: Any) -> str:
+    """Code that gives this value without an import. `repr` writes inf and np.float64(1.0)."""
+    if isinstance(value, np.ndarray | np.generic):
+        return _literal(value.tolist())
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_literal(k)}: {_literal(x)}" for k, x in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_literal, value))
+        if isinstance(value, list):
+            return f"[{items}]"
+        return f"({items},)" if len(value) == 1 else f"({items})"
+    if isinstance(value, float) and not np.isfinite(value):
+        return f"float('{value}')"
+    return repr(value)
+
+
 def describe_model(spec: Spec) -> str:
     """Such as "Weibull components in series"."""
     families = dict.fromkeys(wording.family_name(family.name) for family in spec.laws)
@@ -38,7 +54,7 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
     for slot in (slot for slot in spec.slots if not slot.default):
         value: Any = slot.prior
         if isinstance(value, Prior):
-            arguments = "".join(f", {key}={x!r}" for key, x in value.arguments.items())
+            arguments = "".join(f", {key}={_literal(x)}" for key, x in value.arguments.items())
             value = _Code(f"br.Prior({value.name!r}{arguments})")
         places = zip(slot.declared.dims, slot.at, strict=False)
         path = [slot.variable.removesuffix("_centre"), *(spec.coords[dim][i] for dim, i in places)]
@@ -57,13 +73,13 @@ def script(fit: Fitted) -> str:
         "stress": {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()},
         "priors": _given_priors(spec),
     }
-    lines = [f"    {key}={value!r}," for key, value in arguments.items() if value]
+    lines = [f"    {key}={_literal(value)}," for key, value in arguments.items() if value]
     used = () if fit.method in ("mle", "lindley") else ("seed", "draws", "chains")
     options = "".join(f", {key}={record[key]}" for key in used)
     view = view_of(fit).record
     calls = {
-        f"at(**{view['stress']!r})": view["stress"],
-        f"under({view['schedule']!r}, repeat={view['repeat']})": view["schedule"],
+        f"at(**{_literal(view['stress'])})": view["stress"],
+        f"under({_literal(view['schedule'])}, repeat={view['repeat']})": view["schedule"],
         "new_group()": view["new_group"],
     }
     return "\n".join(
