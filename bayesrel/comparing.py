@@ -1,6 +1,5 @@
 """Methods side by side, and families side by side."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, warn
+from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, ignore_warnings, warn
 from bayesrel.fitting import Fit, run
 from bayesrel.inference.methods import METHODS
 from bayesrel.laws.composed import get_law
@@ -135,11 +134,15 @@ def fit_families(
         raise ModelError("families takes a list, such as ['weibull', 'defective-weibull'].")
     laws = [get_law(x) for x in (usual_families(data, options) if families is None else families)]
     fits: dict[str, Fit | Exception] = {}
-    for law in laws:
+    distinct = list(dict.fromkeys(laws))
+    for i, law in enumerate(distinct):
+        # Instances of a user's family that hold different constants have the same name.
+        namesakes = sum(other.name == law.name for other in distinct[:i])
+        name = f"{law.name} ({namesakes + 1})" if namesakes else law.name
         try:
-            fits[law.name] = run(factory(data, family=law, **options), method, seed, draws)
+            fits[name] = run(factory(data, family=law, **options), method, seed, draws)
         except (EstimateError, ModelError) as error:
-            fits[law.name] = error
+            fits[name] = error
     return fits
 
 
@@ -166,9 +169,8 @@ def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) ->
         }
     rows: dict[str, dict[str, Any]] = {}
     notes = {n: " ".join(x.warnings) if isinstance(x, Fit) else str(x) for n, x in fits.items()}
-    with warnings.catch_warnings():
-        # A poor family's doubts about its own ranking are no news.
-        warnings.filterwarnings("ignore", "In '.*Pareto k", BayesrelWarning)
+    # A poor family's doubts about its own ranking are no news.
+    with ignore_warnings(BayesrelWarning, "In '.*Pareto k"):
         table = compare(done)
     for name, fit in done.items():
         rows[name] = {}
