@@ -1,6 +1,6 @@
 """Predictive checks: what was seen, beside what the fitted model would have produced."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +17,8 @@ from bayesrel.wording import plain
 MAX_LEVELS = 8
 _BANDS, _FAILURES_A_BAND = 6, 3
 _REPLICATES, _WORK = 4000, 100_000
+# Where there are many more ages than this, those that lie close together share one hazard.
+_BINS = 4096
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,19 @@ def failures_by_age(design: Design, records: Records, draws: Parameters) -> Chec
             )
             for i in first
         }
-    draws = draws.thinned(int(np.clip(_WORK // records.candidates.size, 5, 100)))
+    binned = {name: _binned(part) for name, part in parts.items()}
+    size = sum((binned[name] or part).candidates.size for name, part in parts.items())
+    draws = draws.thinned(int(np.clip(_WORK // size, 5, 100)))
     places, seen, exposed, units = [], [], [], []
     for name, part in parts.items():
         edges = _edges(part, min(_BANDS, MAX_LEVELS // len(parts)))
         places += [f"{name}\n{plain(a, 4)} to {plain(b, 4)}".strip() for a, b in pairwise(edges)]
-        units += [[part.units[part.units > 0].sum()]] * (len(edges) - 1)
-        failures, exposure = np.tensordot(
-            accumulated(design, part, edges[1:], draws), part.units, (2, 0)
-        )
+        units += [[part.units.sum()]] * (len(edges) - 1)
+        failures, exposure = _totals(design, binned[name] or part, edges[1:], draws)
+        if binned[name]:
+            failed = np.flatnonzero(part.failed)
+            ages, counts = part.upper[failed], part.units[failed]
+            failures = np.array([[np.einsum("i,i", counts, ages <= edge)] for edge in edges[1:]])
         seen.append(np.diff(failures, axis=0, prepend=0).mean(axis=1))
         exposed.append(np.diff(exposure, axis=0, prepend=0))
     means = np.clip(np.nan_to_num(np.vstack(exposed)), 0, 1e15)
@@ -76,20 +82,54 @@ def failures_by_age(design: Design, records: Records, draws: Parameters) -> Chec
     return Check(places, np.concatenate(seen), predicted)
 
 
+def _totals(design: Design, records: Records, edges: Array, draws: Parameters) -> Array:
+    """`accumulated` for all the units together, a block of records at a time."""
+    step = max(_WORK // (draws.size * len(records.candidates)), 1)
+    blocks = (records.take(slice(i, i + step)) for i in range(0, len(records.units), step))
+    return sum(np.tensordot(accumulated(design, x, edges, draws), x.units, (2, 0)) for x in blocks)
+
+
+def _binned(records: Records) -> Records | None:
+    """Far fewer suspensions with the same exposure in any band of age; or None.
+
+    Each stands at the mean age of a narrow bin. Late entries are binned too, with negative units.
+    """
+    if len(records.units) < 10 * _BINS or records.cutoff is not None or records.bracketed.any():
+        return None
+    cells = records.cells
+    if len(records.units) < 10 * _BINS * (cells.max() + 1):
+        return None
+    parts, first = [], examples(cells) if cells.any() else np.zeros(1, np.intp)
+    for ages, sign in ((records.lower, 1), (records.entry, -1)):
+        if not (oldest := ages.max()) > 0:
+            continue
+        youngest = max(ages.min(where=ages > 0, initial=oldest) / oldest, 1e-30)
+        logs = np.log(np.maximum(ages / oldest, youngest, dtype=np.float32))
+        bins = (logs * ((_BINS - 1) / min(logs.min(), -1e-6))).astype(np.intp) + _BINS * cells
+        units = np.bincount(bins, records.units * (ages > 0))
+        used = np.flatnonzero(units)
+        means = np.bincount(bins, records.units * ages)[used] / units[used]
+        like = replace(records.take(first[used // _BINS]), entry=0 * means)
+        parts.append(like.surviving(means, sign * units[used]))
+    return parts[0].joined(*parts[1:])
+
+
 def _edges(records: Records, most: int) -> Array:
     """From 0 to the oldest age, cut at failures so that the bands hold about as many each."""
-    ages, units = records.upper[records.failed], records.units[records.failed]
+    failed = np.flatnonzero(records.failed)
+    ages, units, oldest = records.upper[failed], records.units[failed], records.last_seen.max()
     bands = int(np.clip(round(units.sum()) // _FAILURES_A_BAND, 1, most))
     levels = np.arange(1, bands) / bands
-    cuts: Array = (
-        np.quantile(ages, levels, weights=units, method="inverted_cdf") if bands > 1 else []
-    )
+    some = slice(None, None, 1 + len(ages) // (4 * _BINS))  # enough to place a few cuts
+    cuts: Array = []
+    if bands > 1:
+        cuts = np.quantile(ages[some], levels, weights=units[some], method="inverted_cdf")
     # Failures that are tied were rounded to that age, and so stand for some time after it too.
-    exact, later = ~records.bracketed[records.failed], np.append(ages, records.last_seen.max())
+    exact, later = records.lower[failed] == ages, np.append(ages, oldest)
     for i, cut in enumerate(cuts):
-        if units @ (exact & (ages == cut)) > 1 and cut < later[-1]:
+        if units[exact & (ages == cut)].sum() > 1 and cut < later[-1]:
             cuts[i] = (cut + later[later > cut].min()) / 2
-    return np.append(0, np.unique([*cuts, records.last_seen.max()]))
+    return np.append(0, np.unique([*cuts, oldest]))
 
 
 @np.errstate(all="ignore")
