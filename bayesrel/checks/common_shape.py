@@ -1,18 +1,22 @@
 """Test the assumption that stress, or the group, leaves the shape alone."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 from scipy.special import chdtrc, ndtri
 
+from bayesrel.engine.batch_climb import Summits
 from bayesrel.errors import EstimateError, ModelError
+from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.laws.ops import Array
+from bayesrel.likelihoods.interface import Likelihood
 from bayesrel.likelihoods.predictive import MAX_LEVELS
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.models import guesses, rough_fits
+from bayesrel.models.assignment import Slot
 from bayesrel.models.build import describe
 from bayesrel.models.spec import Spec
 from bayesrel.results import tables
@@ -130,24 +134,46 @@ def shape_check(spec: Spec) -> ShapeCheck:
     for level in np.flatnonzero(counted):
         sets = [tuple(shaped)] if spec.design.shared_shape else [(j,) for j in shaped]
         counted[level] = all(apart.likelihood.bounds_shape(each, int(level)) for each in sets)
-    start = guesses.first_guess(apart, 1.5)
-    start = rough_fits.GroupedClimb(apart, [*held, "shape"]).climb(start, counted=counted)[0]
-    climb = rough_fits.GroupedClimb(apart, held)
-    free, each = climb.climb(start, counted=counted)
-    if np.count_nonzero(counted := counted & each.reached) < 2:
+    fits = through_fewer_rows(
+        apart.likelihood,
+        lambda rows: _fit_levels(apart, rows, held, counted),
+        lambda fits: apart.parameters(fits.points),
+    )[0]
+    each, together, counted = fits.each, fits.together, fits.counted
+    if np.count_nonzero(counted) < 2:
         raise too_few
-    free, each = climb.climb(free, counted=counted)
-    rows = [i for i, slot in enumerate(climb.slots) if slot.parameter == "shape"]
-    start = start.copy()
-    start[climb.columns[rows]] = np.median(each.points[rows][:, counted], axis=1, keepdims=True)
-    together = climb.climb(start, tied=["shape"], counted=counted)[1]
+    rows = [i for i, slot in enumerate(fits.slots) if slot.parameter == "shape"]
     statistic = max(2 * float(np.sum(each.values - together.values)), 0.0)
     df = len(rows) * (int(counted.sum()) - 1)
-    labels = [_label(spec, climb.slots[i]) for i in rows]
+    labels = [_label(spec, fits.slots[i]) for i in rows]
     table = _table(each, rows, labels, names, failures, counted)
     return ShapeCheck(
         table, statistic, df, float(chdtrc(df, statistic)), _by=groups.by if groups else None
     )
+
+
+class _LevelFits(NamedTuple):
+    """The maxima with a shape for each level and with one for all; `points` has both as columns."""
+
+    each: Summits
+    together: Summits
+    points: Array
+    counted: Array
+    slots: list[Slot]
+
+
+def _fit_levels(apart: Spec, rows: Likelihood, held: list[str], counted: Array) -> _LevelFits:
+    start = guesses.first_guess(apart, 1.5)
+    start = rough_fits.GroupedClimb(apart, [*held, "shape"], rows).climb(start, counted=counted)[0]
+    climb = rough_fits.GroupedClimb(apart, held, rows)
+    free, each = climb.climb(start, counted=counted)
+    together = each
+    if np.count_nonzero(counted := counted & each.reached) > 1:
+        free, each = climb.climb(free, counted=counted)
+        shapes = [slot.parameter == "shape" for slot in climb.slots]
+        start[climb.columns[shapes]] = np.median(each.points[shapes][:, counted], 1, keepdims=True)
+        start, together = climb.climb(start, tied=["shape"], counted=counted)
+    return _LevelFits(each, together, np.transpose([free, start]), counted, climb.slots)
 
 
 def _label(spec: Spec, slot: Any) -> str:

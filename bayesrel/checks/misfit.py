@@ -30,6 +30,8 @@ ALARM = 0.002
 _CLEAR = (5.0, 6.0, 8.0, 10.0)
 # A misfit matters if some count or cumulative hazard is off by this much, in logs.
 _MATTERS = 0.2
+# Where every band's count is this close to the fit, no other family is tried, however many failed.
+_CLOSE = 0.01
 
 
 class _Fitted(NamedTuple):
@@ -50,11 +52,13 @@ def warnings(evidence: Evidence) -> list[str]:
     with guarded("The comparison with other families", failed.append):
         if better := _better_law(evidence):
             return better
-    return failed + _failed_prediction(check)
+    return failed + _failed_prediction(check, spec)
 
 
 def _trips(check: Check) -> bool:
     seen, expected = check.observed, np.maximum(check.replicates.mean(axis=1), 1e-3)
+    if np.allclose(seen, expected, rtol=_CLOSE):
+        return False
     deviance = 2 * np.sum(xlogy(seen, seen / expected) - seen + expected)
     # The fit itself has taken up about two of the bands.
     return bool(
@@ -62,7 +66,7 @@ def _trips(check: Check) -> bool:
     )
 
 
-def _failed_prediction(check: Check) -> list[str]:
+def _failed_prediction(check: Check, spec: Spec) -> list[str]:
     table = check.table(0.95)
     off = np.abs(ops.log(table["observed"].to_numpy() / table["median"].to_numpy())) > _MATTERS
     if not (failing := table[off & (table["p"] * len(table) < ALARM)]).size:
@@ -71,10 +75,16 @@ def _failed_prediction(check: Check) -> list[str]:
     low, high, seen = (
         plain(row[name], 3 if row[name] < 1000 else 9) for name in ("lower", "upper", "observed")
     )
+    predicted = f"about {low}" if low == high else f"{low} to {high}"
+    advice = (
+        "Try other families with br.compare_families, or look for a second failure mode or a mixed "
+        "population."
+    )
+    if spec.stresses.links:
+        advice += " The life-stress relationship may also be wrong: see br.plots.life_stress."
     return [
         f"The model fails its predictive check. For ages {place.replace(chr(10), ': ')}, it "
-        f"predicts {low} to {high} {check.what}, and the data have {seen}. Try other families "
-        "with br.compare_families, or look for a second failure mode or a mixed population."
+        f"predicts {predicted} {check.what}, and the data have {seen}. {advice}"
     ]
 
 
@@ -94,7 +104,7 @@ def _fitted(spec: Spec, laws: tuple[Law, ...], typical: Parameters) -> _Fitted |
     """The proper maximum under these laws, if one is found at a bearable cost."""
     shared = spec.design.shared_shape and len({law.parts for law in laws}) == 1
     design = replace(spec.design, laws=laws, shared_shape=shared)
-    other = spec.without_priors(spec.likelihood.condensed(fewest=_FEWEST).under(design))
+    other = spec.without_priors(spec.likelihood.under(design))
     if not other.likelihood.smooth or not all(
         part.has_quantiles for law in laws for part in law.parts
     ):
@@ -105,10 +115,13 @@ def _fitted(spec: Spec, laws: tuple[Law, ...], typical: Parameters) -> _Fitted |
         starts = [other.packing.free(typical)]
     elif "mode" not in other.coords:
         starts.append(guesses.first_guess(other, 1.5, **known))
-    if rough_fits.work(other, len(other.labels), len(starts)) > rough_fits.AFFORDABLE / len(laws):
+    work = rough_fits.work(other, len(other.labels), len(starts), fewest=_FEWEST)
+    if work > rough_fits.AFFORDABLE / len(laws):
         return None
-    found = rough_fits.from_starts(other, starts)
+    found = rough_fits.from_starts(other, starts, fewest=_FEWEST)
     for i in np.argsort(-np.nan_to_num(found.values, nan=-np.inf)):
+        if not np.isfinite(found.values[i]):
+            continue
         values = other.parameters(found.points[:, i])
         spiky = laws != spec.laws and ("mode" in other.coords or "threshold" in values)
         if not spiky or (found.reached[i] and not other.likelihood.is_spike(values)):
@@ -154,13 +167,13 @@ def _gap(own: _Fitted, rival: _Fitted) -> float:
     lives: Any = own.spec.likelihood.lives
     if not lives.failed.any():  # no life is seen whole, as in a log that starts late
         return np.inf
-    failures, most = lives.take(lives.failed), lives.take(lives.units > 0)
+    failures = lives.take(lives.failed)
     order = np.argsort(failures.upper)
     ranks = np.cumsum(failures.units[order]) / failures.units.sum()
     chosen = failures.take(order[np.searchsorted(ranks, [0.01, 0.05, 0.25, 0.5, 0.75, 0.99])])
-    order = np.argsort(most.last_seen)
-    ranks = np.cumsum(most.units[order]) / most.units.sum()
-    chosen = chosen.joined(most.take(order[np.searchsorted(ranks, [0.99])]))
+    order = np.argsort(lives.last_seen)
+    ranks = np.cumsum(lives.units[order]) / lives.units.sum()
+    chosen = chosen.joined(lives.take(order[np.searchsorted(ranks, [0.99])]))
 
     def log_cumhaz(each: _Fitted) -> Array:
         design = each.spec.design

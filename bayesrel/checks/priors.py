@@ -136,7 +136,7 @@ def _gains(spec: Spec, own: list[Slot], typical: Parameters, surprise: float) ->
     # A likelihood ratio on few failures runs high, by about Bartlett's factor.
     factor = 2 / (1 + 2 / max(spec.likelihood.events, 2))
     top = rough_fits.profile(spec, typical, spiked)
-    gain = factor * (top - spec.likelihood.condensed().totals(typical.take(None))[0])
+    gain = factor * (top - spec.likelihood.totals(typical.take(None))[0])
     if not gain + surprise > chdtri(1, _ALARM):
         return {}
     each = {

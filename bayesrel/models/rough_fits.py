@@ -1,7 +1,8 @@
 """Maximum likelihood by NumPy alone, for checks and for tuning a sampler. Nothing compiles."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,6 +10,7 @@ from scipy.sparse import csr_array
 from bayesrel.engine.batch_climb import Summits, climb_together
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
+from bayesrel.likelihoods.interface import Likelihood
 from bayesrel.models.assignment import Slot
 from bayesrel.models.guesses import standard_basis
 from bayesrel.models.spec import Spec
@@ -16,26 +18,58 @@ from bayesrel.models.statements import stated
 
 #: Cells of likelihood in one iteration, beyond which a check that nobody asked for is left out.
 AFFORDABLE = 3e6
+# How far condensed rows may miss the full log-likelihood at the end of a climb.
+_MISS = 0.25
 
 
-def work(spec: Spec, size: int, starts: int = 1) -> float:
-    """The cells of likelihood in one iteration over this many variables."""
-    likelihood = spec.likelihood.condensed()
+def refinements(likelihood: Likelihood, **options: int) -> Iterator[Likelihood]:
+    """The likelihood on condensed rows, ever more of them, and last of all on every row."""
+    for fineness in range(3):
+        if (fewer := likelihood.condensed(fineness, **options)) is likelihood:
+            break
+        yield fewer
+    yield likelihood
+
+
+def work(spec: Spec, size: int, starts: int = 1, **options: int) -> float:
+    """The cells of likelihood in one iteration over this many variables, after condensing."""
+    return _work(spec.likelihood.condensed(**options), size, starts)
+
+
+def _work(likelihood: Likelihood, size: int, starts: int) -> float:
     return float(size * (size + 1) + 7) * starts * likelihood.cost
 
 
-def from_starts(spec: Spec, starts: Sequence[Array], iterations: int = 25) -> Summits:
-    """Climb from several free vectors. The curvatures are in the units of `standard_basis`."""
-    basis, likelihood = standard_basis(spec), spec.likelihood.condensed()
+def from_starts(spec: Spec, starts: Sequence[Array], **options: int) -> Summits:
+    """Climb from several free vectors. The curvatures are in the units of `standard_basis`.
 
-    def function(x: Array) -> Array:
+    The climbs use condensed rows, and the values are those of all the rows. Condensed rows can have
+    false peaks, so a climb that ends where the two disagree is made again on more rows. If those
+    are too many, its value is NaN.
+    """
+    basis, count = standard_basis(spec), len(starts)
+    first, size, left = np.linalg.solve(basis, np.transpose(starts)), len(basis), np.arange(count)
+    points, values = basis @ first, np.full(count, np.nan)
+    curvatures, reached = np.zeros((count, size, size)), np.zeros(count, bool)
+
+    def totals(likelihood: Likelihood, x: Array) -> Array:
         sets = spec.parameters(basis @ x.reshape(len(x), -1))
         return likelihood.totals(sets).reshape(x.shape[1:])
 
-    found = climb_together(
-        function, np.linalg.solve(basis, np.transpose(starts)), None, iterations, 1e-3
-    )
-    return found._replace(points=basis @ found.points)
+    for attempt, fewer in enumerate(refinements(spec.likelihood, **options)):
+        if attempt and _work(fewer, size, len(left)) > AFFORDABLE:
+            break
+        found = climb_together(partial(totals, fewer), first[:, left], None, 25, 1e-3)
+        full, sound = found.values, np.ones(len(left), bool)
+        if fewer is not spec.likelihood:
+            full = totals(spec.likelihood, found.points)
+            sound = np.isclose(full, found.values, rtol=1e-7, atol=_MISS)
+        done, left = left[sound], left[~sound]
+        points[:, done], values[done] = basis @ found.points[:, sound], full[sound]
+        curvatures[done], reached[done] = found.curvatures[sound], found.reached[sound]
+        if not len(left):
+            break
+    return Summits(points, values, curvatures, reached)
 
 
 def profile(spec: Spec, start: Parameters, held: Collection[Slot] = ()) -> float:
@@ -51,14 +85,16 @@ def profile(spec: Spec, start: Parameters, held: Collection[Slot] = ()) -> float
         )
         for slot in spec.slots
     ]
-    partial = replace(spec, slots=tuple(slots))
-    if not partial.free:
-        return float(spec.likelihood.condensed().totals(start.take(None))[0])
-    return float(from_starts(partial, [partial.packing.free(start)]).values[0])
+    rest = replace(spec, slots=tuple(slots))
+    if not rest.free:
+        return float(spec.likelihood.totals(start.take(None))[0])
+    return float(from_starts(rest, [rest.packing.free(start)]).values[0])
 
 
 class GroupedClimb:
     """A model whose groups each have their own values, and share only a few.
+
+    It climbs on `rows`: by default the condensed ones, unchecked, which is enough for tuning.
 
     Attributes
     ----------
@@ -68,8 +104,10 @@ class GroupedClimb:
         Each variable's first slot.
     """
 
-    def __init__(self, spec: Spec, held: Collection[str] = ()) -> None:
-        self.spec, self.likelihood = spec, spec.likelihood.condensed()
+    def __init__(
+        self, spec: Spec, held: Collection[str] = (), rows: Likelihood | None = None
+    ) -> None:
+        self.spec, self.likelihood = spec, rows or spec.likelihood.condensed()
         count = len(spec.coords["group"])
         places: dict[tuple[object, ...], list[int]] = {}
         for i, (slot, member) in enumerate(spec.packing.coordinates):

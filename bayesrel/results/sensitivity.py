@@ -8,13 +8,15 @@ from scipy.special import xlogy
 
 from bayesrel import compat
 from bayesrel.laws.ops import Array
-from bayesrel.models import statements
+from bayesrel.models import rough_fits, statements
 from bayesrel.results.evidence.sampled import PARETO_LIMIT, Sampled
 from bayesrel.results.formula import Formula
 
 THRESHOLD = 0.05
 _NUDGE = 1.01
 _POWERS = {"weaker": 0.8, "stronger": 1.25}
+# Condensed rows serve if their error varies by no more than this, over this many draws.
+_TOLERANCE, _CHECKED_DRAWS = 0.05, 16
 
 
 def _weights(log_density: Array, power: float) -> tuple[Array, float]:
@@ -44,6 +46,16 @@ def _diagnosis(prior: float, likelihood: float) -> str:
     return "rests on the prior" if likelihood < THRESHOLD else "prior and data both matter"
 
 
+def _log_likelihoods(evidence: Sampled) -> Array:
+    """At each draw and up to a constant, on the fewest rows that agree with all of them."""
+    likelihood, some = evidence.spec.likelihood, evidence.plausible(_CHECKED_DRAWS)
+    full = likelihood.totals(some)
+    for fewer in rough_fits.refinements(likelihood):
+        if np.ptp(fewer.totals(some) - full) <= _TOLERANCE:
+            break
+    return fewer.totals(evidence.sample)
+
+
 def power_scale(evidence: Sampled, formulas: Sequence[Formula]) -> pd.DataFrame:
     """A row an element. Distances are taken on the link's scale, where no tail is heavy."""
     spec, sample = evidence.spec, evidence.sample
@@ -51,7 +63,7 @@ def power_scale(evidence: Sampled, formulas: Sequence[Formula]) -> pd.DataFrame:
     by_prior = [_weights(log_prior, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     by_data = None
     if spec.likelihood.smooth:
-        loglik = spec.likelihood.condensed().totals(sample)
+        loglik = _log_likelihoods(evidence)
         by_data = [_weights(loglik, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     scaled = {name: _weights(log_prior, power) for name, power in _POWERS.items()}
     rows = {}

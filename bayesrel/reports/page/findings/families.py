@@ -104,7 +104,7 @@ def _fitted(subject: Subject, laws: tuple[Law, ...]) -> Refit | None:
     if rough_fits.work(spec, len(spec.labels)) > _AFFORDABLE:
         return None
     try:
-        other: Spec = spec.without_priors(spec.likelihood.condensed().under(design))
+        other: Spec = spec.without_priors(spec.likelihood.under(design))
     except ModelError:
         return None
     if not other.likelihood.smooth or any(obstacle.fatal for obstacle in other.obstacles):

@@ -101,13 +101,12 @@ def _extremes(fit: Fitted, suspects: Array, weakest: int) -> dict[str, Fitted]:
     plain: Any = spec.likelihood
     if spec.design.groups or "masking" in spec.declared:
         plain = LifeLikelihood(spec.data, replace(spec.design, groups=None))
-    plain = plain.condensed()
     base, records = spec.without_priors(plain), plain.lives
     if rough_fits.work(base, len(base.labels)) * len(suspects) > 2 * rough_fits.AFFORDABLE:
         return {}
     start = guesses.first_guess(base) if spec.design.groups else base.packing.free(typical)
-    fits = {"Taken as unbiased": refit(base, [start], fit).fit}
-    start = fit_values.evidence_of(fits["Taken as unbiased"]).stored["best"]
+    fits = {"Taken as unbiased": refit(base, [start], fit)}
+    start = fit_values.evidence_of(fits["Taken as unbiased"].fit).stored["best"]
     own, reported = np.eye(len(spec.laws), dtype=bool)[..., None], records.candidates
     cases = {
         f"Given to {spec.components[j]}": np.where(reported[j], own[j], reported) for j in suspects
@@ -117,5 +116,7 @@ def _extremes(fit: Fitted, suspects: Array, weakest: int) -> dict[str, Fitted]:
         cases[f"Never {spec.components[weakest]}"] = cleared
     for case, candidates in cases.items():
         other = spec.without_priors(plain.holding(replace(records, candidates=candidates)))
-        fits[case] = refit(other, [start], fit).fit
-    return fits
+        fits[case] = refit(other, [start], fit)
+    if any(np.isnan(each.loglik) for each in fits.values()):
+        return {}
+    return {case: each.fit for case, each in fits.items()}
