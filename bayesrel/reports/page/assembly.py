@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel.checks.guard import guarded
-from bayesrel.data import counted, replacing
+from bayesrel.data import counted
+from bayesrel.data.tables.files.writing import write_file
 from bayesrel.decisions import forecast as forecasts
 from bayesrel.decisions.replacement import Costs, replacement_age
 from bayesrel.errors import BayesrelError, ModelError, warn
@@ -63,8 +64,9 @@ def write_report(fit: Fitted, path: str | os.PathLike[str], **options: Any) -> P
     known = list(signature(render).parameters)[1:]
     if unknown := [name for name in options if name not in known]:
         raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(known)}.")
-    with replacing(Path(path)) as draft, np.errstate(all="ignore"):
-        draft.write_bytes(render(fit, **options).encode(errors="replace"))
+    with np.errstate(all="ignore"):
+        text = render(fit, **options)
+    write_file(path, text.encode(errors="replace"))
     return Path(path).expanduser()
 
 

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesrel.checks.guard import guarded
+from bayesrel.errors import WARNING_FILTERS_LOCK, ignore_warnings
 from bayesrel.reports.plots import canvas
 
 # Narrow enough for its type to be legible on a phone, and to sit two abreast on paper.
@@ -49,11 +49,12 @@ def picture(title: str, draw: Callable[[Axes], Any], rows: float = 0) -> Picture
 
 
 def _drawn(title: str, draw: Callable[[Axes], Any], rows: float) -> Picture:
-    with matplotlib.style.context(["default", {**_STYLE, "svg.hashsalt": title}]):
+    style: Any = ["default", {**_STYLE, "svg.hashsalt": title}]
+    # Matplotlib's settings are the whole process's, so only one thread at a time may swap them.
+    with WARNING_FILTERS_LOCK, matplotlib.style.context(style):
         figure = Figure((_WIDTH, max(_HEIGHT, 1 + 0.36 * rows)), layout="constrained")
         ax, text = figure.subplots(), io.StringIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        with ignore_warnings(message="Glyph .* missing|Matplotlib currently does not"):
             draw(ax)
             (note,) = (artist for artist in ax.texts if artist.get_gid() == canvas.NOTE)
             note.remove()
