@@ -1,7 +1,9 @@
 """Whether a prior has said more than the data, or something else."""
 
+from typing import Any
+
 import numpy as np
-from scipy.special import chdtri, ndtri
+from scipy.special import betaincinv, chdtri, logit, ndtri
 
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
@@ -18,20 +20,45 @@ from bayesrel.wording import plain, some
 # A posterior repeats its prior if its central 80% is this wide beside the prior's, and has moved
 # by less than this share of it.
 _WIDE, _STILL = 0.8, 0.25
+_DECILES = [0.1, 0.5, 0.9]
+# A threshold matters if its possible range is at least this share of the failures' median age.
+_SIZEABLE = 0.2
 _ALARM = 0.001
 # More priors than this are those of many groups, and a sample of the draws serves for each.
 _MANY = 40
 
 
 def _repeats(evidence: Sampled, slot: Slot, draws: Parameters) -> bool:
+    if slot.members:
+        return _shares_repeat(slot, draws)
     prior, posterior = slot.prior_draws(), stated(evidence.spec, slot, draws)[0]
     if len(prior) < 100:
         return False
-    before, after = (
-        quantiles(slot.link.forward(x)[None], [0.1, 0.5, 0.9])[0] for x in (prior, posterior)
-    )
+    return _alike(*(quantiles(slot.link.forward(x)[None], _DECILES)[0] for x in (prior, posterior)))
+
+
+def _shares_repeat(slot: Slot, draws: Parameters) -> bool:
+    """Whether any one of the shares does. Under a Dirichlet prior, each has a beta distribution."""
+    a = np.array(slot.prior.arguments["a"], float)[:, None]
+    shares = np.exp(draws[slot.parameter][slot.at][list(slot.members)])
+    before, after = betaincinv(a, a.sum() - a, _DECILES), quantiles(shares, _DECILES)
+    return any(map(_alike, logit(before), logit(after)))
+
+
+def _alike(before: Array, after: Array) -> bool:
     width = np.ptp(before)
     return bool(np.ptp(after) > _WIDE * width and abs(after[1] - before[1]) < _STILL * width)
+
+
+def _matters(spec: Spec, slot: Slot) -> bool:
+    """Whether it is worth a warning that the data say little of this parameter."""
+    if slot.default and slot.parameter == "threshold":
+        # The default runs from 0 to the first failure, which may be as good as 0.
+        likelihood: Any = spec.likelihood
+        first, median = likelihood.failure_ages([0, 0.5], slot.place("component"))
+        return bool(first > _SIZEABLE * median)
+    # That groups may differ little, or that masking may be unbiased, is a finding and no fault.
+    return not (slot.default and slot.declared.blank == 0 and slot.parameter != "slope")
 
 
 def repeated(evidence: Evidence) -> list[str]:
@@ -40,14 +67,7 @@ def repeated(evidence: Evidence) -> list[str]:
         return []
     spec = evidence.spec
     draws = evidence.sample if len(spec.free) < _MANY else evidence.plausible(500)
-    # A spread or a threshold that the data say little of is a finding, not a fault.
-    slots = [
-        s
-        for s in spec.free
-        if s.prior
-        and not s.members
-        and not (s.default and s.declared.blank == 0 and s.parameter != "slope")
-    ]
+    slots = [slot for slot in spec.free if slot.prior and _matters(spec, slot)]
     if repeats := [spec.label(slot) for slot in slots if _repeats(evidence, slot, draws)]:
         return [
             f"The posterior mostly repeats the prior for {some(repeats)}: the data say little of "
