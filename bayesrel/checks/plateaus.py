@@ -7,6 +7,7 @@ import numpy as np
 from bayesrel.laws import ops
 from bayesrel.models import rough_fits
 from bayesrel.models.assignment import LOG_CUMHAZ
+from bayesrel.models.obstacles import is_informed
 from bayesrel.models.statements import Cells
 from bayesrel.results.evidence.base import Evidence
 from bayesrel.results.evidence.plug_in import PlugIn
@@ -38,10 +39,16 @@ def warnings(evidence: Evidence) -> list[str]:
             and all(slot.place(d) in (None, s.place(d)) for d in ("component", "group"))
         ]
         # What the user has said of it settles what the data can't.
-        if any(
-            s.fixed or (not s.default and not isinstance(evidence, PlugIn)) for s in (slot, *lives)
-        ):
+        ignored, related = isinstance(evidence, PlugIn), (slot, *lives)
+        if any(s.fixed or (not ignored and is_informed(spec, s)) for s in related):
             continue
+        remedy = "fit by 'nuts' with an informed prior"
+        if not slot.is_life:
+            remedy += " on the share"
+        if given := [spec.label(s) for s in related if not s.default]:
+            remedy = f"narrow your prior for {given[0]}"
+            if ignored:
+                remedy = f"fit by 'nuts', since this method ignores your prior for {given[0]}"
         edge = replace(slot, variable=LOG_CUMHAZ) if slot.is_life else slot
         failed = 0.0
         for life in lives:  # start from about as many failures as the fit has
@@ -60,13 +67,13 @@ def warnings(evidence: Evidence) -> list[str]:
                 f"by only {fall:.1f} all the way to infinity, as is common when only failures "
                 "before a cutoff are seen. So any life, with both its limits, and the share failed "
                 "by any age rest on the prior or on Wald's approximation. Add the number of units "
-                "that survived, or fit by 'nuts' with an informed prior."
+                f"that survived, or {remedy}."
             )
         elif fall < _WITHIN and failed < 0.8:
             found.append(
                 f"The data can't tell the {spec.label(slot)} from a long scale: the log-likelihood "
                 f"is only {fall:.1f} lower if every unit can fail, since the failures haven't "
                 "levelled off. Answers beyond the oldest age depend on which it is. Watch longer, "
-                "use the plain family, or fit by 'nuts' with an informed prior on the share."
+                f"use the plain family, or {remedy}."
             )
     return found

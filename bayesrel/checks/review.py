@@ -8,7 +8,9 @@ import numpy as np
 from bayesrel.checks import common_shape, convergence, misfit, plateaus, priors, unused_columns
 from bayesrel.checks.guard import guarded
 from bayesrel.laws.ops import Array
+from bayesrel.models import obstacles
 from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.outcome import Outcome
 
 
@@ -25,18 +27,18 @@ def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
             return bool(own)
         return False
 
-    obstacles = []
+    misleading = False
     with guarded("The check of what the data can determine", found.append):
-        obstacles = spec.obstacles
+        misleading = any(obstacle.misleading for obstacle in spec.obstacles)
         # Terms that the user added may have settled what the data alone can't.
         if not extended or evidence.kind == "draws":
-            found += [obstacle.text for obstacle in obstacles]
+            found += obstacles.messages(spec, uses_priors=not isinstance(evidence, PlugIn))
     check("whether the posterior repeats the prior", priors.repeated)
     check("convergence", convergence.warnings)
     check("the likelihood's own assumptions", _peculiar)
     if assumptions and evidence.method != "mcem":
         check("the priors against the data", partial(priors.conflicts, extended=extended))
-        if not any(obstacle.misleading for obstacle in obstacles):
+        if not misleading:
             check("whether the likelihood levels off", plateaus.warnings)
             split = check("the unused columns", unused_columns.warnings)
             split |= check("the common shape", common_shape.warnings)

@@ -1,0 +1,77 @@
+"""What the data can't determine, once the user's own priors are taken into account."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesrel.laws.ops import Array
+from bayesrel.laws.parameters import Parameters
+from bayesrel.likelihoods.interface import NO_FAILURE, Obstacle
+from bayesrel.models.assignment import Slot
+from bayesrel.models.spec import Spec
+from bayesrel.wording import some
+
+# The widest central 80% of an informed prior, on its link's scale: about half the default's. A
+# slope's is in log life across the tested stresses.
+_WIDEST, _WIDEST_OTHERWISE = {"shape": 2.0, "slope": 12.0}, 4.0
+
+
+def _name(slot: Slot) -> str:
+    return slot.parameter.removesuffix("_centre")
+
+
+def _deciles(slot: Slot) -> Array:
+    draws = slot.link.forward(slot.prior_draws())
+    return np.quantile(draws, [0.1, 0.5, 0.9]) if len(draws) else np.array([-np.inf, 0, np.inf])
+
+
+def is_informed(spec: Spec, slot: Slot) -> bool:
+    """Whether the user gave it a fixed value, or a prior that is much narrower than the default."""
+    if slot.fixed or slot.default:
+        return slot.fixed
+    unit = spec.likelihood.spans[slot.at[-1]] if slot.parameter == "slope" else 1
+    return bool(unit * np.ptp(_deciles(slot)) < _WIDEST.get(_name(slot), _WIDEST_OTHERWISE))
+
+
+def _if_known(spec: Spec, slots: Sequence[Slot]) -> list[Obstacle]:
+    """The obstacles that would be left, were these slots fixed at their priors' medians."""
+
+    def left(known: Sequence[Slot]) -> list[Obstacle]:
+        if not known:
+            return spec.obstacles
+        fixed = Parameters({name: np.array(x) for name, x in spec.packing.fixed.items()})
+        for slot in known:
+            at = (slot.place(dim) for dim in spec.dims(_name(slot)))
+            cells = tuple(slice(None) if i is None else i for i in at)
+            fixed[_name(slot)][cells] = _deciles(slot)[1]
+        return spec.likelihood.obstacles(fixed)
+
+    # Only a prior on the shape bounds a shape that the data don't.
+    shapes = [slot for slot in slots if _name(slot) == "shape"]
+    return [x for x in left(slots) if not x.misleading] + [x for x in left(shapes) if x.misleading]
+
+
+def messages(spec: Spec, *, uses_priors: bool) -> list[str]:
+    """The text of each obstacle that stands for this kind of method.
+
+    An obstacle's last sentence is its remedy. None is left asking for a prior that was given.
+    """
+    if not spec.obstacles:
+        return []
+    given = [slot for slot in spec.free if not slot.default and not slot.members]
+    informed = [slot for slot in given if uses_priors and is_informed(spec, slot)]
+    names = some([spec.label(slot) for slot in given if slot not in informed])
+    remedy = (
+        f"Your prior for {names} is too wide to settle that: narrow it, or fix the value."
+        if uses_priors
+        else f"This method ignores your prior for {names}: fit by 'nuts', or fix the value."
+    )
+    unanswered = _if_known(spec, given)
+    found = [
+        f"{x.text.rpartition('. ')[0]}. {remedy}"
+        for x in _if_known(spec, informed)
+        if x not in unanswered
+    ]
+    if NO_FAILURE in unanswered and not any(s.default and _name(s) == "shape" for s in spec.free):
+        return [f"{NO_FAILURE.text.rpartition('. ')[0]}. Quote a one-sided bound."]
+    return found + [x.text for x in unanswered]
