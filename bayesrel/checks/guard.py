@@ -22,9 +22,11 @@ def guarded(
 
     Errors of the `passed` classes are the caller's to see, and are raised as they are.
     """
+    # A warning is raised only if the user asked to stop at one.
+    passed = (BayesrelWarning, *passed)
     try:
         yield
-    except (BayesrelWarning, *passed):  # a warning is raised only if the user asked to stop at one
+    except passed:
         raise
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(":.")

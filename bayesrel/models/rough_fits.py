@@ -60,7 +60,8 @@ def from_starts(spec: Spec, starts: Sequence[Array], **options: int) -> Summits:
         if attempt and _work(fewer, size, len(left)) > AFFORDABLE:
             break
         found = climb_together(partial(totals, fewer), first[:, left], None, 25, 1e-3)
-        full, sound = found.values, np.ones(len(left), bool)
+        full: Array = found.values
+        sound: Array = np.ones(len(left), bool)
         if fewer is not spec.likelihood:
             full = totals(spec.likelihood, found.points)
             sound = np.isclose(full, found.values, rtol=1e-7, atol=_MISS)
