@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayesrel.data import limits
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.roles import unused
+from bayesrel.data.roles import misread_rows, unused
 from bayesrel.data.roles.ages import is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, read_events
 from bayesrel.data.roles.labels import FLEET, Event, Labels
@@ -154,6 +154,9 @@ def fleet_from_table(
     if windows.entry.any():
         table.declined.add("entry")  # Start rows have settled it
     unused.review_fleet(table, systems, first, ages.unit or time.name)
+    misread_rows.review_end_counts(
+        table, systems, (events == Event.SUSPENSION) | listing_only, totals
+    )
     order = np.lexsort((socket, age, systems.owner))
     overhauled = (events == Event.OVERHAUL) & (age > 0)
     overhauls = np.unique(np.column_stack([systems.owner, age])[overhauled], axis=0)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayesrel.data.life import LifeData
-from bayesrel.data.roles import bounds, clock, removals, unused
+from bayesrel.data.roles import bounds, clock, misread_rows, removals, unused
 from bayesrel.data.roles import candidates as causes
 from bayesrel.data.roles.ages import Floats, is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, is_fleet_log, read_events
@@ -218,6 +218,7 @@ def life_from_table(
     if shipments:
         shipped = check_ages(shipments, table.numbers(shipments))
     removals.review(table, upper)
+    misread_rows.review_start_stop(table, entry, lower, upper)
     unused.review_life(table, lower, upper, timing.label(ages))
     return LifeData(
         lower=lower[keep],
