@@ -3,23 +3,28 @@
 import argparse
 import gc
 import sys
-import warnings
 from collections.abc import Sequence
 
 import bayesrel as br
 from bayesrel.cli.fitting import fit_and_print
 from bayesrel.cli.flags import DEMOS, make_parser
 from bayesrel.cli.inputs import read
+from bayesrel.errors import ignore_warnings
 
 __all__ = ["console", "main"]
 
 # Keywords that the library's messages name, as they are written here.
 _FLAGS = {
     "labels=": "--label LABEL=MEANING",
+    "shipments=": "--shipments TIME=UNITS",
     "vary=": "--vary shape,scale",
     "pooling=": "--pooling",
     "masking=": "--masking",
 }
+
+
+def _with_flags(message: str) -> str:
+    return message + "".join(f" Here, {x} is {flag}." for x, flag in _FLAGS.items() if x in message)
 
 
 def _run(args: argparse.Namespace) -> None:
@@ -27,7 +32,7 @@ def _run(args: argparse.Namespace) -> None:
         data = read(args)
         print(data.describe())
         for doubt in data.doubts:
-            print(f"Warning: {doubt}", file=sys.stderr)
+            print(f"Warning: {_with_flags(doubt)}", file=sys.stderr)
     elif args.command == "demo":
         vars(args).update(DEMOS[args.name])
         fit_and_print(br.example(args.name), args)
@@ -41,14 +46,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", br.BayesrelWarning)  # they are printed with the results
+        with ignore_warnings(br.BayesrelWarning):  # they are printed with the results
             _run(args)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         return 141
     except (br.BayesrelError, OSError) as error:
-        hint = "".join(f" Here, {x} is {flag}." for x, flag in _FLAGS.items() if x in str(error))
-        print(f"bayesrel: {error}{hint}", file=sys.stderr)
+        print(f"bayesrel: {_with_flags(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
