@@ -15,7 +15,7 @@ from bayesrel.data.tables.cells.numbers import is_number, read_numbers
 from bayesrel.data.tables.cells.text import listing, quote, word
 from bayesrel.data.tables.cells.units import age_unit
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.header import header_key
+from bayesrel.data.tables.header import header_key, holds_remarks
 from bayesrel.data.tables.table import EXTRA, Table
 from bayesrel.errors import DataError
 
@@ -210,7 +210,7 @@ def _review_causes(table: Table, failed: NDArray[np.bool_]) -> None:
 def _may_be_causes(column: Column, failed: NDArray[np.bool_]) -> bool:
     """Whether the header speaks of causes, or a few names repeat on the failures' rows alone."""
     named = words.names_causes(column.name)
-    if not (named or column.labels) or is_indicator(column) or words.holds_remarks(column.name):
+    if not (named or column.labels) or is_indicator(column) or holds_remarks(column.name):
         return False
     uses = np.bincount(column.codes[failed], minlength=len(column.texts))
     causes = {word(text) for text, n in zip(column.texts, uses, strict=True) if n} - words.UNKNOWN

@@ -200,11 +200,6 @@ def names_causes(name: str) -> bool:
     return bool(_OF_CAUSES.search(key)) and not re.search(r"cost|price|date|serial|count|qty", key)
 
 
-def holds_remarks(name: str) -> bool:
-    """Whether a header names free text."""
-    return bool(re.search(r"\b(?:note|comment|remark|description|memo)s?\b", word(name)))
-
-
 def is_failure_date(name: str) -> bool:
     """Whether a header names dates that only the failed units have."""
     return hint_of(name) == "failure date"

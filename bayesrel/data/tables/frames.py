@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrel.data.tables.cells.text import quote
+from bayesrel.data.tables.cells.text import quote, unescape
 from bayesrel.errors import DataError
 
 _SOURCES = (
@@ -48,7 +48,9 @@ def to_pandas(source: Any) -> pd.DataFrame | pd.Series:
 def plain(cells: pd.Series) -> pd.Series:
     """Arrow's text, dates and lists as pandas' own, so that one parser serves both."""
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind not in "iuf":
-        return pd.Series([None if cell is pd.NA else cell for cell in cells.tolist()])
+        cells = pd.Series([None if cell is pd.NA else cell for cell in cells.tolist()])
+    if cells.dtype.kind == "O" and any(isinstance(c, str) and "_x00" in c for c in cells.tolist()):
+        return cells.astype(object).map(unescape)  # pandas' read_excel leaves them in
     return cells
 
 
@@ -66,5 +68,7 @@ def _from_polars(source: Any) -> pd.DataFrame | pd.Series:
         source = source.collect()
     if hasattr(source, "get_columns"):
         return pd.DataFrame({cells.name: _from_polars(cells) for cells in source.get_columns()})
-    values = source.to_numpy() if source.dtype.is_numeric() else source.to_list()
+    # NumPy has no integers of 128 bits.
+    in_numpy = source.dtype.is_numeric() and not str(source.dtype).endswith("Int128")
+    values = source.to_numpy() if in_numpy else source.to_list()
     return pd.Series(values, name=source.name or None)

@@ -44,6 +44,11 @@ def header_key(name: str) -> str:
     return key.strip(" ?:#*")
 
 
+def holds_remarks(name: str) -> bool:
+    """Whether a header names free text."""
+    return bool(re.search(r"\b(?:note|comment|remark|description|memo)s?\b", word(name)))
+
+
 def find_header(rows: Sequence[Sequence[Any]], glossary: Glossary) -> Header:
     """The first of the rows that look most like a header."""
     headers = [Header(0, -1, 0)]

@@ -1,6 +1,7 @@
 """A source's columns, and which role each plays."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayesrel.data.tables.cells.numbers import is_number, proven_mark, read_numb
 from bayesrel.data.tables.cells.text import fold, listing, quote, spell
 from bayesrel.data.tables.cells.units import SECONDS, age_unit
 from bayesrel.data.tables.column import FRAME, Column, row_phrase
-from bayesrel.data.tables.header import Glossary, header_key
+from bayesrel.data.tables.header import Glossary, header_key, holds_remarks
 from bayesrel.errors import DataError, warn
 
 # A column's name; None to look for one; False for "no column plays this role".
@@ -35,6 +36,24 @@ def match_name(name: object, names: Iterable[str], source: str) -> str:
             raise DataError(f"{quote(name)} could be any of the columns {listing(matches)}.")
     others = f" The columns to choose from are {listing(names)}." if names else ""
     raise DataError(f"There is no column {quote(name)} in {source}.{others}")
+
+
+def _merges(column: Column, values: NDArray[np.float64]) -> bool:
+    """Whether cells that are typed differently, such as 2.1 and 2.10, are one number."""
+    by_cell = np.empty(len(column.texts))
+    by_cell[column.codes] = values
+    given = ~np.isnan(by_cell)
+    return len(np.unique(by_cell[given])) < len(set(compress(column.texts, given)))
+
+
+def _as_typed(column: Column, values: NDArray[np.float64]) -> NDArray[np.generic]:
+    """The cells as text, unless it takes the rest of the source to read them as these numbers."""
+    texts = np.where(np.isnan(values), "", column.spread(column.texts, object))
+    try:
+        again = read_numbers(Column(column.name, pd.Series(texts, dtype=object), column.where))
+    except DataError:
+        return values
+    return texts if np.array_equal(again, values, equal_nan=True) else values
 
 
 class Table:
@@ -176,13 +195,29 @@ class Table:
         return None
 
     def extra(self) -> pd.DataFrame:
-        """The columns with no role: floats where wholly numeric, and otherwise text."""
+        """The columns with no role: floats if numeric and no labels would merge, or else text."""
         kept: dict[str, NDArray[np.generic]] = {}
         for column in self.unused():
             name = column.name.removeprefix(EXTRA)
             name = column.name if name in self.columns and name not in self.roles else name
             kept[name] = self._extra_values(column)
+            if kept[name].dtype.kind == "O" and not holds_remarks(name):
+                self._review_letter_case(column)
         return pd.DataFrame(kept, index=self.rows, copy=False)
+
+    def _review_letter_case(self, column: Column) -> None:
+        """Warn of labels such as North and north, which would be two groups."""
+        if len(column.texts) > max(50, len(self.rows) / 2):
+            return
+        first: dict[str, str] = {}
+        for text in column.texts:
+            if (other := first.setdefault(text.casefold(), text)) != text and not is_number(text):
+                self.doubt(
+                    f"The labels {quote(other)} and {quote(text)} in {quote(column.name)} differ "
+                    f"only in letter case, and are separate groups under by={column.name!r}. If "
+                    "they are one, spell them alike."
+                )
+                return
 
     def _extra_values(self, column: Column) -> NDArray[np.generic]:
         kind = column.cells.dtype.kind
@@ -201,9 +236,11 @@ class Table:
             not any(column.texts) or any(text[-1:].isdigit() for text in column.texts)
         ):
             try:
-                return self.numbers(column)
+                values = self.numbers(column)
             except DataError:
                 pass  # `numeric` reports it, if the column is ever used
+            else:
+                return _as_typed(column, values) if _merges(column, values) else values
         return column.spread(column.texts, object)
 
     def _holds_codes(self, column: Column) -> bool:

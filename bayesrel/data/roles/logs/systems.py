@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data.roles.ages import Floats
+from bayesrel.data.tables.cells.numbers import is_number
 from bayesrel.data.tables.cells.text import listing, quote, spell, usual_spellings
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
@@ -71,6 +72,12 @@ class Systems:
             subject = "Systems {} have" if lacking[1:] else "System {} has"
             raise DataError(f"{subject.format(listing(lacking, 5))} {problem}")
 
+    def _only_padded(self, cells: pd.Series) -> bool:
+        """Whether each system's cells are one number, typed as 85 and 85.0, or as 1.5 and 1.50."""
+        padding = r"^(-?\d+)(?:[.,]0+|([.,]\d*[1-9])0+)$"
+        bare = pd.Series([re.sub(padding, r"\1\2", str(cell)) or None for cell in cells])
+        return bool((bare.groupby(self.owner).nunique() <= 1).all())
+
     def condense(self, extra: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
         """The columns with one value a system; and for each other, a system that has several."""
         kept, varying = {}, {}
@@ -78,6 +85,13 @@ class Systems:
             is_text = cells.dtype.kind not in "fiu"
             groups = (cells.mask(cells == "") if is_text else cells).groupby(self.owner)
             several = groups.nunique() > 1
+            if (
+                is_text
+                and several.any()
+                and is_number(str(cells.iloc[0]))
+                and self._only_padded(cells)
+            ):
+                several[:] = False
             if several.any():
                 varying[name] = self.names[several.idxmax()]
             else:

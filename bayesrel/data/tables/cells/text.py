@@ -4,12 +4,22 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 # Terminal colour codes, control characters, zero-width spaces and direction marks.
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
+# A workbook stores a control character, and some programs a space, as _xHHHH_.
+_ESCAPE = re.compile(r"_x(00(?:[01][0-9A-Fa-f]|20|[Aa]0))_")
+
+
+def unescape(cell: Any) -> Any:
+    """Undo a workbook's escapes in text: "seal_x000D_" is "seal" and a carriage return."""
+    if isinstance(cell, str) and "_x00" in cell:
+        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), cell)
+    return cell
 
 
 def tidy(text: str) -> str:

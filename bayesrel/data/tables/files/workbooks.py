@@ -2,17 +2,16 @@
 
 import io
 import re
-import warnings
 import zipfile
 from contextlib import closing
 from itertools import islice
 from typing import Any
 
 from bayesrel.data import limits
-from bayesrel.data.tables.cells.text import fold, listing, quote
+from bayesrel.data.tables.cells.text import fold, listing, quote, unescape
 from bayesrel.data.tables.files.xls import xls_sheets
 from bayesrel.data.tables.header import PREVIEW_ROWS, Glossary, Rows, find_header
-from bayesrel.errors import DataError
+from bayesrel.errors import DataError, ignore_warnings
 
 XLSX_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
@@ -30,9 +29,8 @@ def workbook_rows(
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             size = sum(member.file_size for member in archive.infolist())
         limits.check_limit(size, limits.MAX_FILE_BYTES, "bytes once unzipped", source)
-        with warnings.catch_warnings():
-            # These are about styles and extensions that openpyxl would lose on saving.
-            warnings.filterwarnings("ignore", module="openpyxl")
+        # These are about styles and extensions that openpyxl would lose on saving.
+        with ignore_warnings(module="openpyxl"):
             return _sheet_rows(raw, sheet, glossary, source)
     except DataError:
         raise
@@ -65,7 +63,7 @@ def _sheet_rows(
     if formulas:
         with closing(load_workbook(io.BytesIO(raw), read_only=True, data_only=True)) as book:
             _fill_in_results(rows, book[name], _awaits_calculation(raw), source)
-    return _unmerged(rows, merged, glossary), name
+    return _unmerged([list(map(unescape, row)) for row in rows], merged, glossary), name
 
 
 def _unmerged(rows: Rows, merged: list[tuple[int, int, int, int]], glossary: Glossary) -> Rows:
