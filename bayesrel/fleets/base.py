@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,9 @@ class EventLikelihood(Likelihood):
         self, series: Series, log_times: Floats, grouped: bool | None = None
     ) -> Floats:
         """Of a new system with the mean number of parts; if `grouped`, that of its own group."""
-        logs = self.log_per_part(PartLaw.of(series), log_times)
+        # Every part of a system shares its clock, so events come as in use, at the equivalent age.
+        log_used = series.used(log_times)[0] if series.clock else log_times
+        logs = self.log_per_part(PartLaw.of(replace(series, clock=None)), log_used)
         parts: Array = self.parts.mean()
         if self.groups is not None and grouped is not False:
             means = np.bincount(self.groups, self.parts) / np.bincount(self.groups)

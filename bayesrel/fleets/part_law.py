@@ -34,6 +34,7 @@ class PartLaw:
     @classmethod
     def of(cls, series: Series) -> "PartLaw":
         """The one component's law, with a constant stress taken into its scale."""
+        assert not series.clock or series.clock.breaks is None, "no scale stands for a schedule"
         family = series.laws[0].parts[0]
         shapes = [series.values[shape.name] for shape in family.shapes]
         return cls(family, tuple(x[0] for x in (*shapes, series.real(series.values["scale"]))))
