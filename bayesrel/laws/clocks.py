@@ -15,6 +15,8 @@ from bayesrel.laws.ops import LOG_ZERO, Array
 
 #: The age at which a last step ends, and at which the steps that pad a short schedule start.
 NEVER = 1e300
+#: The shift of a step in which no life is used up. Unlike infinity, it leaves gradients finite.
+PAUSED = -LOG_ZERO
 # The changes of a duty cycle that a quadrature follows, before it takes the cycle's mean rate.
 _FOLLOWED = 240
 
@@ -34,6 +36,11 @@ class Clock(ABC):
     def breaks(self) -> Array | None:
         """The log ages at which the rate jumps, along the first axis."""
         return None
+
+    @property
+    def stops(self) -> Array:
+        """Where the last step is a pause, so that a unit which reaches it never fails."""
+        return False
 
     def smoothed(self) -> "Clock":
         """The same, with no jump beyond the last of its `breaks`."""
@@ -78,16 +85,22 @@ class Steps(Clock):
 
     def backward(self, log_used: Array) -> Array:
         wanted, log_used = log_used, ops.minimum(ops.maximum(log_used, LOG_ZERO), -LOG_ZERO)
-        used_by_step = ops.logsubexp(self.log_ends, self.log_starts) - self.shift
+        log_widths = ops.logsubexp(self.log_ends, self.log_starts)
         # Measured against what is wanted, no sum of them overflows.
-        shares = ops.exp(ops.minimum(used_by_step - log_used, 1.0))
+        shares = ops.exp(ops.minimum(log_widths - self.shift - log_used, 1.0))
         left = 1 - (shares.cumsum(axis=0) - shares)
-        spent = ops.log(ops.maximum(ops.minimum(left, shares), 1e-300)) + log_used + self.shift
-        return ops.where(abs(wanted) < np.inf, ops.logsumexp(spent), wanted)
+        needed = ops.log(ops.maximum(left, 1e-300)) + log_used + self.shift
+        log_age = ops.logsumexp(ops.where(left > 0, ops.minimum(needed, log_widths), -np.inf))
+        log_age = ops.where(log_age < np.log(NEVER / 2), log_age, np.inf)
+        return ops.where(abs(wanted) < np.inf, log_age, wanted)
 
     @property
     def breaks(self) -> Array:
         return self.log_starts[1:, 0]
+
+    @property
+    def stops(self) -> Array:
+        return self.forward(np.log(NEVER / 2))[1] < -PAUSED / 2
 
 
 @dataclass(frozen=True)

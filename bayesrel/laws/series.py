@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.laws import ops
-from bayesrel.laws.clocks import Clock
+from bayesrel.laws.clocks import NEVER, PAUSED, Clock
 from bayesrel.laws.law import Law, Values, reach
 from bayesrel.laws.ops import Array
 
@@ -79,7 +79,8 @@ class Series:
         """The log ages, along the first axis, at which some hazard may jump."""
         found = [self.clock.breaks] if self.clock and self.clock.breaks is not None else []
         if rows := [j for j, law in enumerate(self.laws) if law.has("threshold")]:
-            found.append(self.real(self.values["threshold"])[np.array(rows)])
+            ages = self.real(self.values["threshold"])[np.array(rows)]
+            found.append(ops.minimum(ages, np.log(NEVER)) if found else ages)
         if len(found) == 2:
             found = [x + 0 * ops.held_fixed(y[:1]) for x, y in (found, found[::-1])]
         return ops.concatenate(found) if found else None
@@ -94,7 +95,9 @@ class Series:
 
     def log_hazard_when_new(self) -> Array:
         """Each component's log h(0)."""
-        return self._by_law("log_hazard_when_new") + self.used(np.array(-600.0)) + 600
+        log_rate = self.used(np.array(-600.0)) + 600
+        in_use = self._by_law("log_hazard_when_new")
+        return np.where(log_rate < -PAUSED / 2, -np.inf, in_use + log_rate)
 
     def landmarks(self) -> Array:
         """Components first, and last the log ages that cut each one's life into smooth pieces."""
@@ -103,7 +106,7 @@ class Series:
 
     def decay(self) -> Array:
         """Each component's power of 1/t, by which its reliability falls in the end."""
-        return self._by_law("decay")
+        return np.where(self.clock.stops if self.clock else False, 0.0, self._by_law("decay"))
 
     def system_hazards(self, log_age: Array) -> list[Array]:
         """The system's log H(t) and log(t h(t))."""

@@ -34,6 +34,10 @@ class StressLink(ABC):
         """Which values meet the `requirement`."""
         return np.isfinite(stress)
 
+    def switches_off(self, stress: Values) -> NDArray[np.bool_]:
+        """Which values use up no life at all. They may be steps of a schedule."""
+        return np.zeros(np.shape(stress), dtype=bool)
+
     @property
     def code(self) -> str:
         """The link's name on the command line and in saved fits."""
@@ -113,6 +117,9 @@ class InversePower(StressLink):
 
     def allows(self, stress: Values) -> NDArray[np.bool_]:
         return np.isfinite(stress) & (stress > 0)
+
+    def switches_off(self, stress: Values) -> NDArray[np.bool_]:
+        return stress == 0
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bayesrel.errors import ModelError
 from bayesrel.laws import integrals, ops
 from bayesrel.laws.law import log_cumhaz_of
-from bayesrel.laws.ops import Array, log_age
+from bayesrel.laws.ops import LOG_ZERO, Array, log_age
 from bayesrel.laws.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
 from bayesrel.laws.series import Series
 from bayesrel.models.spec import Spec
@@ -157,7 +157,9 @@ class Questions:
         def function(parameters: Parameters) -> Array:
             series = self.over_points(parameters)
             gained = series.log_gained(log_age(age), logs) if age else series.hazards(logs)[0]
-            return np.where(times.reshape(-1, 1) > age, -self._total(gained), np.inf)
+            # Where no life is used up between the two ages, as in a pause, survival is certain.
+            exposed = series.used(logs) > np.maximum(series.used(log_age(age)), LOG_ZERO / 2)
+            return -self._total(np.where(exposed, gained, -np.inf))
 
         return self.formula("reliability", SURVIVAL, function, {"time": times}, logs)
 

@@ -47,9 +47,9 @@ class View:
                 f"repeat is the length of the cycle, so it must be above the last step's start, "
                 f"{last:g}. Got {repeat!r}."
             )
-        return replace(
-            self, stress={}, mission=mission, repeat=None if repeat is None else float(repeat)
-        )
+        if repeat is None:
+            return replace(self, stress={}, mission=mission, repeat=None)
+        return replace(self, stress={}, mission=mission.within(repeat), repeat=float(repeat))
 
     def of_new_group(self) -> "View":
         """The same for a group that has no data."""

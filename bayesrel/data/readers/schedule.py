@@ -12,13 +12,17 @@ from bayesrel.data.tables.cells.text import fold, listing, quote
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.header import Glossary, header_key
 from bayesrel.data.tables.sources import Format, Source, open_table
-from bayesrel.data.tables.table import match_name
+from bayesrel.data.tables.table import Table, match_name
 from bayesrel.errors import DataError
+
+_ROLES = {
+    **{role: role for role in ("start", "schedule", "duration")},
+    **dict.fromkeys(("end", "stop", "finish", "until", "end time", "stop time", "end age"), "end"),
+}
 
 
 def _role_of(name: str) -> str | None:
-    key = header_key(name)
-    return key if key in ("start", "schedule") else None
+    return _ROLES.get(header_key(name))
 
 
 def read_schedule(
@@ -30,7 +34,7 @@ def read_schedule(
     ----------
     source
         A file or a table with the column `start` (ages, from 0), a column for each stress, and
-        a column `schedule` if there are several.
+        a column `schedule` if there are several. A column `end` or `duration` is optional.
     stresses
         The stresses' names.
 
@@ -38,12 +42,14 @@ def read_schedule(
     -------
     dict
         By label, or None where there is no column `schedule`: the steps' starts, and each
-        stress's value in each step. Labels are as in `LifeData.categories`.
+        stress's value in each step. Labels are as in `LifeData.categories`. Where a step ends
+        before another starts, the time from then on is a step whose stresses are NaN.
 
     Raises
     ------
     DataError
-        If a schedule doesn't start at 0, isn't in order, or lacks a value. It names the row.
+        If a schedule doesn't start at 0, isn't in order, has steps that overlap, or lacks a value.
+        It names the row.
 
     Examples
     --------
@@ -55,9 +61,7 @@ def read_schedule(
     start = table.find("start")
     if start is None:
         raise table.lacks("start", "A schedule needs the age at which each step starts.")
-    if holds_durations(start):
-        raise DataError("A schedule's starts must be plain numbers, in the unit of the ages.")
-    starts = check_ages(start, table.numbers(start))
+    starts = check_ages(start, _plain_numbers(table, start))
     start.refuse(np.isnan(starts), "the step's start is missing.")
     others = table.extra()
     values = {}
@@ -86,8 +90,37 @@ def read_schedule(
         "{cell} is not after the start of the step before it. A schedule's steps must be in "
         "rising order.",
     )
-    groups = np.split(order, np.flatnonzero(first[order])[1:])
-    return {
-        label: (starts[rows], {stress: v[rows] for stress, v in values.items()})
-        for label, rows in zip(labels, groups, strict=True)
-    }
+    following = np.empty(len(order))
+    following[order] = np.roll(np.where(first, np.inf, starts)[order], -1)
+    ends, found = _early_ends(table, starts, following, stresses), {}
+    for label, rows in zip(labels, np.split(order, np.flatnonzero(first[order])[1:]), strict=True):
+        gaps = np.flatnonzero(np.isfinite(ends[rows]))
+        found[label] = (
+            np.insert(starts[rows], gaps + 1, ends[rows][gaps]),
+            {stress: np.insert(v[rows], gaps + 1, np.nan) for stress, v in values.items()},
+        )
+    return found
+
+
+def _plain_numbers(table: Table, column: Column) -> Floats:
+    if holds_durations(column):
+        raise DataError(
+            f"A schedule's column {quote(column.name)} must hold plain numbers, in the unit of "
+            "the ages."
+        )
+    return table.numbers(column)
+
+
+def _early_ends(table: Table, starts: Floats, following: Floats, stresses: Sequence[str]) -> Floats:
+    """Each step's end if that is before the `following` step's start, and otherwise NaN."""
+    for role, origin in (("end", 0.0), ("duration", starts)):
+        for column in table.suggested(role):
+            if fold(column.name) not in map(fold, stresses):
+                ends = origin + _plain_numbers(table, column)
+                column.refuse(ends <= starts, "with {cell}, the step ends at or before its start.")
+                column.refuse(
+                    ends > following * (1 + 1e-9),
+                    "with {cell}, the step ends after the next one starts. Steps can't overlap.",
+                )
+                return np.where(ends < following * (1 - 1e-9), ends, np.nan)
+    return np.full(len(starts), np.nan)
