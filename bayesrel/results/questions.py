@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,35 @@ def _log_odds(log_weights: Array) -> Array:
     if len(rest) == 1:
         return np.full_like(log_weights, np.inf)
     return log_weights - np.array([ops.logsumexp(others) for others in rest])
+
+
+def _divisible(cost: int = 1) -> Callable[[Callable[..., Formula]], Callable[..., Formula]]:
+    """Let a question be answered a block of points at a time, by asking it again at only those.
+
+    Its first argument, if any, has its ages or probabilities. See `Formula.cost`.
+    """
+
+    def decorate(question: Callable[..., Formula]) -> Callable[..., Formula]:
+        @wraps(question)
+        def ask(self: "Questions", *arguments: Any, **keywords: Any) -> Formula:
+            formula, view = question(self, *arguments, **keywords), self.view
+            if formula.name == "slope":  # its dim `stress` has the stresses' names, not points
+                return formula
+
+            def remake(kept: dict[str, Array]) -> Formula:
+                rows = kept.get("stress", slice(None))
+                stress = {name: x[rows] if x.ndim else x for name, x in view.stress.items()}
+                points = [formula.layout[d].values[at] for d, at in kept.items() if d != "stress"]
+                fewer = replace(self, view=replace(view, stress=stress))
+                return question(fewer, *points, *arguments[len(points) :], **keywords)
+
+            return formula.divisible(
+                remake, cost * (view.mission.starts.size if view.mission else 1)
+            )
+
+        return ask
+
+    return decorate
 
 
 @dataclass(frozen=True)
@@ -111,6 +141,7 @@ class Questions:
     def _total(self, logs: Array) -> Array:
         return ops.logsumexp(logs) if self.system else logs
 
+    @_divisible()
     def parameter(self, name: str) -> Formula:
         """Any parameter. One that is an age is at the stress in view."""
         spec, view = self.spec, self.view
@@ -144,6 +175,7 @@ class Questions:
         link = LOGIT if shares else declared.link
         return Formula(name, link, function, layout_of(name, axes, coords), basis, is_life)
 
+    @_divisible()
     def reliability(self, t: ArrayLike, given: Any = None) -> Formula:
         """The probability of surviving to t, for a unit that has reached the age `given`."""
         times, age = ages(t), _given(given)
@@ -163,6 +195,7 @@ class Questions:
 
         return self.formula("reliability", SURVIVAL, function, {"time": times}, logs)
 
+    @_divisible()
     def hazard(self, t: ArrayLike) -> Formula:
         """The failure rate at t."""
         times = ages(t)
@@ -177,6 +210,7 @@ class Questions:
 
         return self.formula("hazard", LOG, function, {"time": times}, logs)
 
+    @_divisible()
     def quantile(self, p: ArrayLike, given: Any = None) -> Formula:
         """The age by which a fraction p has failed, of those that reached the age `given`."""
         fractions = numbers(p, "p", "between 0 and 1 (B10 is 0.1)", lambda x: (x > 0) & (x < 1))
@@ -204,6 +238,7 @@ class Questions:
         each = range(len(series.laws))
         return np.array([integrals.log_remaining_life(series, log_given, j) for j in each])
 
+    @_divisible()
     def mttf(self) -> Formula:
         """The mean life."""
 
@@ -217,13 +252,13 @@ class Questions:
 
         return self.formula("mttf", LOG, function, is_life=True)
 
+    @_divisible(100)
     def remaining_life(self, age: ArrayLike) -> Formula:
         """The mean life from an age on, of the units that have reached it."""
         times = ages(age, "age")
 
         def function(parameters: Parameters) -> Array:
-            series = self.view.series(parameters)
-            return np.stack([self._log_remaining(series, x) for x in log_age(times.ravel())], -2)
+            return self._log_remaining(self.over_points(parameters), log_age(times).reshape(-1, 1))
 
         formula = self.formula("remaining life", LOG, function, {"time": times}, is_life=True)
         total = self.formula(
@@ -235,6 +270,7 @@ class Questions:
         )
         return replace(formula, reach=total.reach)
 
+    @_divisible()
     def expected_events(self, t: ArrayLike) -> Formula:
         """A system's expected count of events by t."""
         times, count = ages(t), self.spec.likelihood.ask("log_expected_events")
@@ -253,6 +289,7 @@ class Questions:
         if not self.spec.components:
             raise ModelError(f"{question} needs components: fit br.models.masked_series.")
 
+    @_divisible()
     def relative_risk(self) -> Formula:
         """The probability that each component is the one that fails the system."""
         self._require_components("relative_risk")
@@ -262,6 +299,7 @@ class Questions:
 
         return self.formula("relative risk", LOGIT, function, basis="share")
 
+    @_divisible()
     def cause_probabilities(self, failures: ArrayLike | None) -> Formula:
         """The same for each failure in the data, given its age, candidates and stress."""
         self._require_components("cause_probabilities")
@@ -287,6 +325,7 @@ class Questions:
         layout = layout_of("cause probability", axes, {"age": ("failure", records.upper)})
         return Formula("cause probability", LOGIT, function, layout, "other")
 
+    @_divisible()
     def acceleration_factor(self) -> Formula:
         """Life in use over life at these stresses. It is the same in every group."""
         if not self.view.stress:
