@@ -304,7 +304,7 @@ class LifeLikelihood(Likelihood):
         return screens.restates_outcome(self.rows, self.data.candidates, codes)
 
     def predictive(self, draws: Parameters) -> predictive.Check:
-        return predictive.failures_by_age(self.design, self.condensed().records, draws)
+        return predictive.failures_by_age(self.design, self.records, draws)
 
     def residuals(self, parameters: Parameters) -> tuple[Array, Array]:
         rows, removed, everything = self.rows, self.data.removed, np.array([1e300])
