@@ -113,7 +113,8 @@ _MODULES = {
 def _load(module: str) -> Any:
     """Importing PyMC makes little garbage, so looking for some would only slow it."""
     collecting = gc.isenabled()
-    gc.disable()
+    if collecting:  # so that a second thread never leaves it off
+        gc.disable()
     try:
         if not module.startswith("data"):
             import_module("bayesrel.compat")  # before PyMC, whose libraries it prepares for
