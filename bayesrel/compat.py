@@ -87,6 +87,7 @@ with ignore_warnings(FutureWarning):
     import arviz as az
     import pytensor
     from pytensor.graph.op import Op
+    from pytensor.tensor import subtensor
 
     try:
         from pytensor.conditional.op import IfElse as IfElse
@@ -97,6 +98,9 @@ if "%" in str(CACHE_FOLDER):
     CACHE_FOLDER = Path(pytensor.config.base_compiledir)
 
 _ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
+
+#: For `isinstance`: PyTensor 2's Op for ``x[rows] += y``, which is the gradient of ``x[rows]``.
+ADD_AT_ROWS = getattr(subtensor, "AdvancedIncSubtensor1", ())
 
 
 class DifferentiableOp(Op):

@@ -51,6 +51,8 @@ def step(node: Apply) -> Callable[..., Sequence[Any]]:
         return lambda value: [value]
     if isinstance(op, Blockwise) and isinstance(op.core_op, COp):
         return _looped(node)
+    if isinstance(op, compat.ADD_AT_ROWS) and not op.set_instead_of_inc:
+        return _add_at_rows
 
     def perform(*inputs: Any) -> list[Any]:
         cells: list[list[Any]] = [[None] for _ in node.outputs]
@@ -58,6 +60,13 @@ def step(node: Apply) -> Callable[..., Sequence[Any]]:
         return [cell[0] for cell in cells]
 
     return perform
+
+
+def _add_at_rows(totals: Any, values: Any, rows: Any) -> list[Any]:
+    """PyTensor 2 takes one row of values for one index as a broadcast, and refuses it."""
+    totals = totals.copy()
+    np.add.at(totals, rows, values)
+    return [totals]
 
 
 def _looped(node: Apply) -> Callable[..., Sequence[Any]]:
