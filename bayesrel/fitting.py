@@ -156,9 +156,9 @@ def fit(
     seed
         The same seed gives the same result. Without one, the fit's notes say which was drawn.
     draws
-        Draws in each chain, or the bootstrap's resamples.
+        Draws in each chain, up to 10 million in all; or the bootstrap's resamples, up to a million.
     chains
-        The number of chains.
+        The number of chains, up to 1,000.
     progress
         Whether long work shows a progress bar.
 
@@ -167,7 +167,7 @@ def fit(
     EstimateError
         If the method rests on an MLE that doesn't exist.
     ModelError
-        If the method doesn't apply to the model.
+        If the method doesn't apply to the model, or `draws` or `chains` is past its limit.
 
     Examples
     --------
