@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -92,13 +93,24 @@ class Law(ABC):
         return any(parameter.name == name for parameter in self.parameters)
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and repr(other) == repr(self)
+        """Two instances of a class are equal if their attributes are, such as any constants."""
+        if self is other or type(other) is not type(self):
+            return self is other
+        try:
+            return bool(self.__getstate__() == other.__getstate__())
+        except ValueError:  # they hold different arrays
+            return False
 
     def __hash__(self) -> int:
         return hash(self.name)
 
     def __repr__(self) -> str:
         return self.name
+
+
+def is_built_in(law: Law | None) -> bool:
+    """Whether its class is this package's own, and not a user's."""
+    return type(law).__module__.startswith("bayesrel.")
 
 
 class Family(Law):
@@ -112,7 +124,13 @@ class Family(Law):
     known: ClassVar[dict[str, "Family"]] = {}
 
     def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
+        if "name" not in vars(cls):
+            if not hasattr(cls, "name"):
+                return
+            # Under its parent's name, it would be saved and loaded as its parent.
+            own = cls.__name__.lower()
+            cls.name = f"custom{own}" if is_built_in(Family.known.get(own)) else own
+        with suppress(TypeError):  # one that needs arguments can't be given by name
             Family.known[cls.name] = cls()
 
     @abstractmethod

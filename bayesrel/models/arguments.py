@@ -51,7 +51,7 @@ def arguments_of(likelihood: Likelihood) -> dict[str, Any]:
     """All but the data and the priors, as JSON holds them. Defaults are left out."""
     design = likelihood.design
     names = [law.name for law in design.laws]
-    alike = len(set(names)) == 1
+    alike = len(set(design.laws)) == 1
     arguments: dict[str, Any] = {
         "family": names[0] if alike else dict(zip(design.components, names, strict=True))
     }

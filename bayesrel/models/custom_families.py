@@ -1,0 +1,87 @@
+"""Telling users' own families apart, since a name doesn't say which constants one holds."""
+
+import copy
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.traversal import graph_inputs
+
+from bayesrel.engine import keys
+from bayesrel.errors import ModelError
+from bayesrel.laws.composed import get_law
+from bayesrel.laws.law import Family, Law, is_built_in
+
+
+def formula_key(law: Law) -> Hashable:
+    """Equal for two distributions of one class only if their formulas are now the same.
+
+    A user's formula may read an attribute, a closure or a global, so its graph is compared.
+    """
+    if not isinstance(law, Family):
+        return tuple(map(formula_key, law.parts)) if is_built_in(law) else object()
+    if is_built_in(law):
+        return None
+    start, end = pt.dmatrix(), pt.dmatrix()
+    values = {each.name: pt.dmatrix() for each in law.parameters}
+    outputs = [*law.log_hazards(end, values), law.log_gained(start, end, values)]
+    with suppress(Exception):  # its quantiles need not be a formula of tensors
+        outputs.append(law.log_age(end, values))
+    outputs = [pt.as_tensor(x) for x in outputs]
+    shared = [x.get_value() for x in graph_inputs(outputs) if hasattr(x, "get_value")]
+    return keys.of_graph([start, end, *values.values()], outputs), *map(keys.of_value, shared)
+
+
+@np.errstate(all="ignore")
+def _sample_values(family: Family) -> list[float]:
+    """Its hazards at a few ages, which stand for its formula in a file."""
+    values = {each.name: np.full((1, 1), 0.3 + i / 10) for i, each in enumerate(family.parameters)}
+    hazards = family.log_hazards(np.linspace(-6, 4, 11)[None], values)
+    return np.nan_to_num(np.concatenate([np.ravel(x) for x in hazards])).tolist()
+
+
+def _record(family: Family) -> dict[str, Any]:
+    attributes = {name: np.asarray(x, object) for name, x in vars(family).items()}
+    plain = {
+        name: np.asarray(x.tolist()).tolist()
+        for name, x in attributes.items()
+        if all(isinstance(item, str | int | float | np.integer | np.floating) for item in x.flat)
+    }
+    return {"name": family.name, "attributes": plain, "hazards": _sample_values(family)}
+
+
+def family_records(laws: Sequence[Law]) -> list[list[Any]] | None:
+    """What a file needs to tell each user's family from others of its name. None without any."""
+    records = [[None if is_built_in(x) else _record(x) for x in law.parts] for law in laws]
+    return records if any(map(any, records)) else None
+
+
+def _restored(record: dict[str, Any]) -> Family:
+    family: Any = copy.copy(get_law(record["name"]))
+    for name, value in record["attributes"].items():
+        is_list = isinstance(value, list) and not isinstance(vars(family).get(name), list | tuple)
+        vars(family)[name] = np.array(value) if is_list else value
+    if not np.allclose(_sample_values(family), record["hazards"], rtol=1e-9, atol=1e-9):
+        raise ModelError(
+            f"The family {record['name']!r} that is now defined has another formula, or other "
+            "constants, than the one that was fitted. Define it as it was, and load the fit again."
+        )
+    return family
+
+
+def restored_family(family: str | dict[str, str], records: list[list[Any]] | None) -> Any:
+    """A factory's `family` argument, from the names and the `family_records` that were saved."""
+    if records is None:
+        return family
+
+    def restored(name: str, own: list[Any]) -> Law:
+        law: Any = get_law(name)
+        parts = [_restored(x) if x else part for part, x in zip(law.parts, own, strict=True)]
+        return parts[0] if isinstance(law, Family) else type(law)(*parts)
+
+    if isinstance(family, str):
+        return restored(family, records[0])
+    pairs = zip(family.items(), records, strict=True)
+    return {component: restored(name, own) for (component, name), own in pairs}
