@@ -4,13 +4,14 @@ import platform
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from bayesrel import compat
 from bayesrel.errors import ModelError, whole
-from bayesrel.inference.request import Request
+from bayesrel.inference.request import Request, checked_size
 from bayesrel.models.build import additions, describe
 from bayesrel.results.outcome import Outcome
 
@@ -41,17 +42,22 @@ def estimate(
         raise ModelError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
     if not spec.free:
         raise ModelError("The priors fix every parameter, so there is nothing to fit.")
-    settings = {
+    settings: dict[str, Any] = {
         "seed": int(np.random.default_rng().integers(2**31))
         if seed is None
         else whole("seed", seed, 0),
-        "draws": whole("draws", draws, 4),
-        "chains": whole("chains", chains, 1),
+        **checked_size([method], draws, chains, spec.packing.size),
     }
     added = additions(model)
     request = Request(
         spec, model, method, progress=progress, additions=added, repeated=repeated, **settings
     )
+    if method != "nuts" and any(getattr(x.owner and x.owner.op, "spec", None) for x in added):
+        raise ModelError(
+            f"{method!r} can't take account of a model that was copied from the factory's, as by "
+            "model.copy(), pm.do or pm.observe. Fit it by 'nuts'. To hold a parameter at a value, "
+            "give that value in the factory's priors=."
+        )
     if method == "nuts" and (spec.likelihood.prefers_swapping or not spec.likelihood.smooth):
         outcome = import_module("bayesrel.inference.swap").fit_by_swapping(request)
     else:

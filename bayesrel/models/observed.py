@@ -1,6 +1,6 @@
 """A likelihood as an observed PyMC variable."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,19 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.abstract import _logprob
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesrel import compat
 from bayesrel.engine.density import Term
+from bayesrel.engine.interpreter import evaluate
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.models.custom_families import formula_key
 
 
 class ObservedRV(RandomVariable):
@@ -44,11 +48,21 @@ def _named(likelihood: Likelihood, inputs: Sequence[Array]) -> Parameters:
     return Parameters({n: x.squeeze(0) for n, x in zip(likelihood.declared, inputs, strict=False)})
 
 
+def _refuse_other_data(likelihood: Likelihood, value: Array) -> None:
+    """The likelihood holds its own data, so it would ignore any others, as from `pm.observe`."""
+    known = all(isinstance(x, Constant | SharedVariable) for x in graph_inputs([value]))
+    if known and not np.array_equal(evaluate([value])[0], likelihood.observed):
+        raise ModelError(
+            "The observed values can't be replaced, as by pm.observe, since an age alone doesn't "
+            "say how it was censored or how many units it stands for. Read the new data with "
+            "br.read_life_data or br.read_fleet_data, and build a model of them."
+        )
+
+
 @_logprob.register(ObservedRV)
 def _log_probability(op: ObservedRV, values: Sequence[Any], *inputs: Any, **kwargs: Any) -> Array:
     likelihood = op.likelihood
-    if isinstance(values[0], Constant) and not np.array_equal(values[0].data, likelihood.observed):
-        raise ModelError("The observed values can't be replaced. Build a model of the new data.")
+    _refuse_other_data(likelihood, values[0])
     arrays = {name: pt.constant(array) for name, array in likelihood.arrays.items()}
     return likelihood.logp(_named(likelihood, inputs[2:]), likelihood.weights, arrays)
 
@@ -75,7 +89,16 @@ def attach(
 def observed_in(model: pm.Model) -> dict[str, ObservedRV]:
     """By name, the operations of a model's variables that `attach` added."""
     variables = compat.observed_variables(model) if isinstance(model, pm.Model) else []
-    return {rv.name: rv.owner.op for rv in variables if isinstance(rv.owner.op, ObservedRV)}
+    variables = [rv for rv in variables if isinstance(rv.owner.op, ObservedRV)]
+    for rv in variables:
+        _refuse_other_data(rv.owner.op.likelihood, model.rvs_to_values[rv])
+    return {rv.name: rv.owner.op for rv in variables}
+
+
+def graph_key(likelihood: Likelihood) -> Hashable:
+    """Equal for two likelihoods only if they can share a compiled graph."""
+    formulas = tuple(formula_key(law) for law in dict.fromkeys(likelihood.design.laws))
+    return type(likelihood).pointwise, tuple(likelihood.declared), likelihood.structure, formulas
 
 
 def term_of(likelihood: Likelihood) -> Term:
@@ -84,5 +107,4 @@ def term_of(likelihood: Likelihood) -> Term:
     def logp(inputs: Sequence[Array], arrays: Mapping[str, Array]) -> Array:
         return (arrays["weights"] * likelihood.pointwise(_named(likelihood, inputs), arrays)).sum()
 
-    key = type(likelihood).pointwise, tuple(likelihood.declared), likelihood.structure
-    return Term(key, logp, {"weights": likelihood.weights, **likelihood.arrays})
+    return Term(graph_key(likelihood), logp, {"weights": likelihood.weights, **likelihood.arrays})
