@@ -176,21 +176,53 @@ def group(idata: Any, name: str) -> xr.Dataset:
     return idata[name].to_dataset() if _ARVIZ_1 else idata[name]
 
 
-def smooth_weights(log_weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
-    """Pareto-smoothed, normalized log weights, and the k of their tail."""
+def smooth_weights(
+    log_weights: NDArray[np.float64], efficiency: float = 1.0
+) -> tuple[NDArray[np.float64], float]:
+    """Pareto-smoothed, normalized log weights, and the k of their tail.
+
+    `efficiency` is the draws' `relative_efficiency`. k is 0 where ties leave no tail that matters,
+    and infinite where a tail that does matter can't be fitted.
+    """
     with WARNING_FILTERS_LOCK, ignore_warnings(), np.errstate(all="ignore"):
+        size, plain = len(log_weights), log_weights - np.logaddexp.reduce(log_weights)
+        length = int(min(size / 5, 3 * np.sqrt(size / efficiency)))  # of the tail that is fitted
+        largest = np.exp(np.sort(plain)[-length - 1 :])
+        excess = largest - largest[0]  # as shares of the total weight
+        tied = length >= 5 and excess[length // 4] <= 1e-3 * excess[-1] + 1e-9 / size
+        capped = np.count_nonzero(excess == excess[-1]) > max(20, length // 4)
+        if capped or (tied and excess.sum() < 0.01) or np.ptp(log_weights) < 1e-6:
+            return plain, 0.0
+        if tied and (above := np.count_nonzero(excess)) < length:
+            # Fit only the weights above the ties. ArviZ takes the tail's length from this.
+            efficiency = 9 * size / (above + 0.5) ** 2
         if _ARVIZ_1:
             from arviz_stats.base import array_stats
 
             try:
                 # This version takes log-likelihoods, which are the weights' reciprocals.
-                smoothed, k = array_stats.psislw(-log_weights)
-            except ValueError:  # the largest weights are all equal, or too few to fit
-                smoothed, k = log_weights - np.logaddexp.reduce(log_weights), np.inf
+                smoothed, k = array_stats.psislw(-log_weights, r_eff=efficiency)
+            except ValueError:  # too few weights to fit
+                return plain, np.inf
         else:
-            smoothed, k = az.psislw(log_weights.copy())
-    # A tail that can't be fitted is harmless where the weights are all but equal.
-    return smoothed, 0.0 if np.ptp(log_weights) < 1e-6 else float(np.nan_to_num(k, nan=np.inf))
+            smoothed, k = az.psislw(log_weights.copy(), reff=efficiency)
+    return (smoothed, float(k)) if np.isfinite(k) else (plain, np.inf)
+
+
+def relative_efficiency(posterior: xr.Dataset) -> float:
+    """The parameters' mean ESS over the number of draws, as ArviZ's `loo` takes it."""
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    if chains == 1 or draws < 4:
+        return 1.0
+    with np.errstate(all="ignore"):
+        each = [
+            float(az.ess(values, method="mean"))
+            for variable in posterior.values()
+            for values in np.moveaxis(variable.to_numpy().reshape(chains, draws, -1), -1, 0)
+            if np.isfinite(values).all()
+        ]
+    known = [ess for ess in each if ess > 0]
+    return float(np.mean(known)) / (chains * draws) if known else 1.0
 
 
 def chain_diagnostics(draws: NDArray[np.float64]) -> tuple[float, float, float]:
