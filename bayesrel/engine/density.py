@@ -2,10 +2,12 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, Self
 from typing import Any as Array
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -147,10 +149,17 @@ class Density:
             given = model.named_vars_to_dims.get(variable.name) or [None] * len(shape)
             dims = [dim or f"{variable.name}_dim_{i}" for i, dim in enumerate(given)]
             variables[variable.name] = (["chain", "draw", *dims], np.array(values))
-            coords |= {
-                d: np.asarray(model.coords[d]) for d in dims if model.coords.get(d) is not None
-            }
+            coords |= {d: _labels(model.coords[d]) for d in dims if model.coords.get(d) is not None}
         return xr.Dataset(variables, coords)
+
+
+def _labels(given: Sequence[Any]) -> Any:
+    """A dimension's coordinates, each as it was given. NumPy would split tuples into columns."""
+    if all(isinstance(label, str) for label in given):
+        return np.asarray(given)
+    if len(set(map(type, given))) > 1 and not all(isinstance(x, Real) for x in given):
+        return np.fromiter(given, object)
+    return pd.Index(list(given), tupleize_cols=False)
 
 
 def _unchanged(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> list[Variable]:
