@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesrel.errors import ModelError
 from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import IDENTITY, LOG, Link, Parameters
+from bayesrel.laws.parameters import IDENTITY, LOG, SURVIVAL, Link, Parameters
 from bayesrel.results.formula import Formula, check_size
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -54,10 +54,7 @@ def _combined(
 ) -> Formula:
     """The same, given the place of each element in each operand that is a formula."""
     operands = [x for x in (a, b) if isinstance(x, Formula)]
-    numbers = [x for x in (a, b) if not isinstance(x, Formula)]
     link, function = _linked(a, sign, b, places)
-    # An operand with no mean leaves none to a sum, or to a multiple of it.
-    linear = sign in "+-" or (numbers and numbers[0] != 0 and (sign == "*" or b is numbers[0]))
     sources = tuple(zip(operands, places, strict=True))
 
     def reach(parameters: Parameters) -> Array:
@@ -69,25 +66,40 @@ def _combined(
         flat = np.arange(len(chosen))
         return _combined(name, left, sign, right, [flat] * len(operands), xr.DataArray(0 * flat))
 
-    kept, cost = sources if linear else (), max(x.cost for x in operands)
-    return Formula(name, link, function, layout, "other", False, reach, kept, subset, cost)
+    return Formula(
+        name,
+        link,
+        function,
+        layout,
+        "other",
+        reach=reach,
+        sources=sources,
+        subset=subset,
+        cost=max(x.cost for x in operands),
+        factor=_factor(a, sign, b),
+        divides=sign == "/" and isinstance(b, Formula),
+    )
+
+
+def _factor(a: Any, sign: str, b: Any) -> float | None:
+    """See `Formula.factor`."""
+    if not isinstance(b, Formula):
+        return 1.0 if sign in "+-" else float(_OPERATIONS[sign](1.0, b))
+    return None if isinstance(a, Formula) else {"+": 1.0, "-": -1.0, "*": a}.get(sign)
 
 
 def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Callable[..., Array]]:
     """The link that keeps the result in its range, and the result on that link's scale."""
-    operation, both = _OPERATIONS[sign], isinstance(a, Formula) and isinstance(b, Formula)
-    own = a if isinstance(a, Formula) else b
-    if not both and not (sign == "/" and own is b):
-        at_0, at_1 = (operation(x, b) if own is a else operation(a, x) for x in (0.0, 1.0))
-        slope = (at_1 - at_0) if sign in "*/" else float(np.sign(at_1 - at_0) or 1)
-        if slope:
-            way, ends = np.sign(slope), at_0 + slope * np.array([own.link.low, own.link.high])
-            link = Link(
-                lambda x: way * own.link.forward((x - at_0) / slope),
-                lambda y: at_0 + slope * own.link.inverse(way * y),
-                *sorted(ends.tolist()),
-            )
-            return link, lambda p: way * own(p)
+    operation, own = _OPERATIONS[sign], a if isinstance(a, Formula) else b
+    if slope := _factor(a, sign, b):
+        at_0 = operation(0.0, b) if own is a else operation(a, 0.0)
+        way, ends = np.sign(slope), at_0 + slope * np.array([own.link.low, own.link.high])
+        link = Link(
+            lambda x: way * own.link.forward((x - at_0) / slope),
+            lambda y: at_0 + slope * own.link.inverse(way * y),
+            *sorted(ends.tolist()),
+        )
+        return link, lambda p: way * own(p)
 
     def each(parameters: Parameters, logs: bool) -> list[Array]:
         found, rest = [], iter(places)
@@ -96,6 +108,8 @@ def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Calla
                 found.append(np.log(x) if logs else x)
             elif logs and x.link is LOG:
                 found.append(x(parameters)[next(rest)])
+            elif logs and x.link is SURVIVAL:  # a reliability underflows long before its log
+                found.append(-np.exp(-x(parameters)[next(rest)]))
             else:
                 values = x.values(parameters)[next(rest)]
                 found.append(np.log(values) if logs else values)
@@ -103,4 +117,13 @@ def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Calla
 
     if sign in "*/" and all(x.link.low >= 0 if isinstance(x, Formula) else x > 0 for x in (a, b)):
         return LOG, lambda p: _OPERATIONS["+" if sign == "*" else "-"](*each(p, True))
-    return IDENTITY, lambda p: operation(*each(p, False))
+
+    def function(parameters: Parameters) -> Array:
+        left, right = each(parameters, False)
+        result = operation(left, right)
+        # Where terms cancel, what rounding leaves of them would look like a tail of its own.
+        return (
+            np.where(np.abs(result) < 1e-13 * np.abs(left), 0.0, result) if sign in "+-" else result
+        )
+
+    return IDENTITY, function

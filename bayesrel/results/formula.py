@@ -78,7 +78,10 @@ class Formula:
     reach
         Like `function`, but the log of the age that an element is about, over the data's oldest.
     sources
-        Formulas that it is a sum or multiple of, each with the places of its elements in this one.
+        Formulas that it was made of by arithmetic, each with the places there of its own elements.
+    factor, divides
+        Its change for a unit change in its one source, if that is a constant; and whether it
+        divides by its last source.
     subset
         From the places of some elements to a formula that computes only those.
     cost
@@ -95,6 +98,8 @@ class Formula:
     sources: tuple[tuple["Formula", Array], ...] = ()
     subset: Callable[[Array], "Formula"] | None = None
     cost: int = 1
+    factor: float | None = None
+    divides: bool = False
     _last: list[Any] = field(default_factory=list, init=False)
 
     def __call__(self, parameters: Parameters) -> Array:
@@ -155,7 +160,7 @@ class Formula:
             function=lambda p: whole(p)[chosen],
             layout=xr.DataArray(self.owners[places]) if layout is None else layout,
             reach=lambda p: whole.reaches(p)[chosen],
-            sources=tuple((source, at[places]) for source, at in self.sources),
+            sources=tuple((source, at[chosen]) for source, at in whole.sources),
             subset=self.subset and (lambda inner: self.take(places[inner])),
         )
 

@@ -89,3 +89,10 @@ def test_what_cant_fit_is_refused_and_a_part_of_it_is_not(exact):
         exact.remaining_life(ages).estimate()
     with pytest.raises(br.ModelError, match="limit of 10,000,000"):
         reliability * exact.quantile(np.linspace(0.1, 0.9, 1000))
+
+
+def test_the_tails_of_a_multiple_are_judged_in_blocks_too(exact, monkeypatch):
+    monkeypatch.setattr(formula, "MAX_HELD", 500_000)
+    days = exact.quantile(np.linspace(0.1, 0.9, 200)) / 24
+    with pytest.raises(br.EstimateError, match="too heavy"):
+        days.estimate(br.Linex(-1))

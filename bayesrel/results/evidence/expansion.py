@@ -69,7 +69,11 @@ class Expansion(Evidence):
         return values[:, 0], laplacian / 2 + gradient @ self._drift, (gradient**2).sum(axis=-1)
 
     def _answer(
-        self, formula: Formula, loss: Loss, result: Callable[[Array, Array, Array], Array]
+        self,
+        formula: Formula,
+        loss: Loss,
+        result: Callable[[Array, Array, Array], Array],
+        order: int = 1,
     ) -> Answer:
         if isinstance(loss, AbsoluteError):
             raise self.lacks("posterior median", "'nuts' or 'exact'")
@@ -80,7 +84,6 @@ class Expansion(Evidence):
             "Lindley's correction is larger than a standard error, so the expansion can't be "
             "trusted. Fit by 'nuts'.",
         )
-        absent = tails.infinite_moments(self.spec, formula, 1)
         if isinstance(loss, Linex):
             c = loss.c
             estimate = at_mle - np.log1p(-c * shift + c**2 * square / 2) / c
@@ -89,7 +92,9 @@ class Expansion(Evidence):
                 f"c = {c:g} is too large against its standard error for Lindley's expansion to be "
                 "trusted. Fit by 'nuts'.",
             )
-            absent = tails.infinite_linex(self.spec, formula, c, self._points)
+            absent = tails.infinite_linex(self, formula, c, self._points)
+        else:
+            absent = tails.infinite_moments(self, formula, order)
         for i, reason in absent.items():
             doubts[i] = (
                 f"the expansion gives a number, but the true estimate doesn't exist: {reason}"
@@ -111,7 +116,7 @@ class Expansion(Evidence):
         def result(estimate: Array, mean: Array, variance: Array) -> Array:
             return loss.c * (mean - estimate) if isinstance(loss, Linex) else variance
 
-        answer = self._answer(formula, loss, result)
+        answer = self._answer(formula, loss, result, 2)
         answer.refusals |= flagged(
             answer.values < 0, "Lindley's expansion gives it a negative risk. Fit by 'nuts'."
         )

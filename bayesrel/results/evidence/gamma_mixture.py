@@ -169,9 +169,9 @@ class Mixture(Sampled):
             yield _Element(formula, law, at_0, 1.0 if at_1 > at_0 else -1.0)
 
     def _refusals(self, formula: Formula, loss: Loss, order: int) -> dict[int, str]:
-        refusals = tails.infinite_moments(self.spec, formula, order) if order else {}
+        refusals = tails.infinite_moments(self, formula, order) if order else {}
         if isinstance(loss, Linex):
-            refusals |= tails.infinite_linex(self.spec, formula, loss.c, self.sample)
+            refusals |= tails.infinite_linex(self, formula, loss.c, self.sample)
             if formula.link.high == np.inf and not formula.is_life:
                 rates = (
                     self.rates[formula.owners] if formula.basis == "component" else self.rates.min()

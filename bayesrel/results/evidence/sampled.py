@@ -122,7 +122,7 @@ class Sampled(Evidence):
         if formula.link.high - formula.link.low < np.inf:
             return answer
         moment = "mean" if order == 1 else "variance"
-        answer.refusals = tails.infinite_moments(self.spec, formula, order)
+        answer.refusals = tails.infinite_moments(self, formula, order)
         for i in np.flatnonzero(~np.isfinite(answer.values)).tolist():
             share = np.isinf(formula.link.inverse(formula(self.sample)[i])).mean()
             cause = (
@@ -143,17 +143,21 @@ class Sampled(Evidence):
         estimate = linex_estimate(values, -np.log(values.shape[-1]), c)
         terms = np.exp(-c * (values - estimate[:, None]))
         answer = Answer(estimate, _error_of_mean(terms) / abs(c))
+        base, _, factor = tails.as_multiple(formula)
+        # A sum or ratio may be bounded though its link isn't, so there the draws only raise doubt.
+        unbounded = c * factor < 0 and base.link.high == np.inf and not base.sources
+        side = "upper" if c < 0 else "lower"
         for i, k in _heavy_tails(terms).items():
-            if k > 1 and c < 0 and formula.link.high == np.inf:
+            if k > 1 and unbounded:
                 answer.refusals[i] = (
-                    f"by its draws, its upper tail is too heavy for LINEX with c = {c:g} "
-                    f"(Pareto k = {k:.2f}). Use a c nearer 0, or an upper quantile."
+                    f"by its draws, its {side} tail is too heavy for LINEX with c = {c:g} "
+                    f"(Pareto k = {k:.2f}). Use a c nearer 0, or its {side} bound."
                 )
             answer.doubts[i] = (
                 f"a few extreme draws decide its LINEX estimate (Pareto k = {k:.2f}). c is in the "
                 f"reciprocal of the quantity's unit, and {c:g} is large for this one."
             )
-        answer.refusals |= tails.infinite_linex(self.spec, formula, c, self.sample)
+        answer.refusals |= tails.infinite_linex(self, formula, c, self.sample)
         infinite = ~np.isfinite(estimate)
         answer.refusals |= flagged(infinite, f"it is infinite in some draws. {_MEDIAN}")
         return answer

@@ -5,25 +5,26 @@ that nothing else can explain. So the far tail of a life is decided by its prior
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
+from bayesrel.laws.parameters import LOG, Parameters
 from bayesrel.models import priors
 from bayesrel.models.assignment import CUMHAZ, LOG_CUMHAZ, Slot
 from bayesrel.models.priors import Prior
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells, law_of, stated
-from bayesrel.results.evidence.base import flagged
+from bayesrel.results.evidence import rays
+from bayesrel.results.evidence.base import Evidence, flagged
 from bayesrel.results.formula import Formula
 
 # Further out than any life in any unit.
 _FAR = 1e100
 
 _MEDIAN = "Use the median, loss=br.AbsoluteError()."
+_POLE = "it divides by a quantity that may be 0"
 
 
 @lru_cache(maxsize=256)
@@ -72,40 +73,74 @@ def _onset(spec: Spec, slot: Slot, fixed: Parameters) -> float:
     return np.inf if np.isnan(cells.shapes).any() else float(cells.family.onset(*cells.shapes)[0])
 
 
-def _inherited(formula: Formula, ask: Callable[[Formula], dict[int, str]]) -> dict[int, str]:
-    """The reasons that a sum or multiple takes over from its terms."""
-    return {
-        i: reasons[place]
-        for reasons, places in ((ask(source), places) for source, places in formula.sources)
-        for i, place in enumerate(places.tolist())
-        if place in reasons
-    }
+def as_multiple(formula: Formula) -> tuple[Formula, Array, float]:
+    """The formula that this is a multiple of, plus a constant; its places there; and the factor."""
+    places, factor = np.arange(formula.layout.size), 1.0
+    while formula.factor:
+        factor *= formula.factor
+        formula, at = formula.sources[0]
+        places = at[places]
+    return formula, places, factor
 
 
-def infinite_moments(spec: Spec, formula: Formula, order: int) -> dict[int, str]:
+def _has_pole(evidence: Evidence, formula: Formula) -> Array:
+    """Which elements divide by something that has plausible values on both sides of 0."""
+    found = np.zeros(formula.layout.size, dtype=bool)
+    for source, places in formula.sources[: -1 if formula.divides else None]:
+        found |= _has_pole(evidence, source)[places]
+    if formula.divides and (divisor := formula.sources[-1])[0].link.low < 0:
+        values = divisor[0].values(evidence.plausible(evidence.width))
+        found |= ((values < 0).any(axis=-1) & (values > 0).any(axis=-1))[divisor[1]]
+    return found & (formula.factor != 0)
+
+
+def infinite_moments(evidence: Evidence, formula: Formula, order: int) -> dict[int, str]:
     """The elements whose posterior mean (order 1) or variance (order 2) is infinite."""
-    moment = "mean" if order == 1 else "variance"
-    return _inherited(formula, lambda source: infinite_moments(spec, source, order)) | flagged(
-        _posterior_powers(spec, formula) <= order,
+    moment, (base, places, _) = "mean" if order == 1 else "variance", as_multiple(formula)
+    found = flagged(
+        _posterior_powers(evidence.spec, base)[places] <= order,
         f"its posterior {moment} is infinite, since too few failures are known to be its own to "
         f"rule out a very long life. {_MEDIAN}",
     )
+    if not base.sources:
+        return found
 
+    def log_power(points: Parameters) -> Array:
+        logs = base(points) if base.link is LOG else np.log(np.abs(base.values(points)))
+        return order * np.maximum(logs[places], -1e3)
 
-def infinite_linex(spec: Spec, formula: Formula, c: float, sample: Parameters) -> dict[int, str]:
-    """The elements for which E exp(-cθ) is infinite. `sample` holds some plausible parameters."""
-    if len(formula.sources) == 1 and formula.sources[0][0].link.high == np.inf:
-        # An increasing multiple keeps the tail where it was, and a decreasing one turns it over.
-        way = 1 if formula.link.high == np.inf else -1
-        return _inherited(formula, lambda source: infinite_linex(spec, source, way * c, sample))
-    if c > 0:
-        return {}
+    # Shapes near 0 make many a life's mean infinite in theory, too remotely to be of concern.
     return flagged(
-        _heavy_lives(spec, formula, c, sample) if formula.is_life else _heavy(spec, formula, c),
-        f"its posterior's upper tail is too heavy for LINEX with c = {c:g}: the expected loss of "
-        "every estimate is infinite. Use c > 0, an upper quantile, or a bounded quantity such as "
-        "a reliability.",
-    )
+        rays.diverges(evidence, log_power, only_scales=True),
+        f"its posterior {moment} is infinite, since the data are too few to rule out extreme "
+        f"values of it. {_MEDIAN}",
+    ) | flagged(_has_pole(evidence, formula), f"{_POLE}, so it has no {moment}. {_MEDIAN}")
+
+
+def infinite_linex(
+    evidence: Evidence, formula: Formula, c: float, sample: Parameters
+) -> dict[int, str]:
+    """The elements for which E exp(-cθ) is infinite. `sample` holds some plausible parameters."""
+    if np.isfinite(formula.link.high if c < 0 else formula.link.low):
+        return {}
+    spec, (base, places, factor) = evidence.spec, as_multiple(formula)
+    heavy = np.zeros(formula.layout.size, dtype=bool)
+    if (own := c * factor) < 0:
+        heavy |= (
+            _heavy_lives(spec, base, own, sample) if base.is_life else _heavy(spec, base, own)
+        )[places]
+    if formula.sources and not heavy.all():
+        heavy |= rays.diverges(
+            evidence, lambda p: -c * formula.values(p), only_scales=not base.sources
+        )
+    side, other = ("upper", "c > 0, an upper") if c < 0 else ("lower", "c < 0, a lower")
+    advice = f"Use {other} quantile, or a bounded quantity such as a reliability."
+    if base.sources:  # its other tail may be as heavy
+        advice = "Use a one-sided bound, or the median, loss=br.AbsoluteError()."
+    infinite = f"the expected loss of every estimate is infinite. {advice}"
+    return flagged(
+        heavy, f"its posterior's {side} tail is too heavy for LINEX with c = {c:g}: {infinite}"
+    ) | flagged(_has_pole(evidence, formula), f"{_POLE}, so {infinite}")
 
 
 def _heavy(spec: Spec, formula: Formula, c: float) -> Array:
