@@ -55,7 +55,7 @@ def test_each_way_to_write_periods_gives_the_same_data(tmp_path, periods):
         PLAIN + " / ,1130,1,6,8",
         PLAIN.replace("1000", '"1,000"').replace("0,,", "0,-,"),
         "Units shipped and returned / ,,Returns / " + PLAIN,
-        "Qty,Ship month,Nov,Dec,Jan,Feb / 1000,Nov,,1,2,3 / 80,Dec,,,4, / 50,Jan,,,,5 / 9,Mar",
+        "Qty,Ship month,Nov,Dec,Jan,Feb / 1000,Nov,,1,2,3 / 80,Dec,,,4, / 50,Jan,,,,5 / 0,Mar",
         "month,sold,2023-12-31,2024-01-31,2024-02-29" + PLAIN[PLAIN.index(" /") :],
     ],
 )

@@ -34,7 +34,8 @@ def read_warranty_data(
     ----------
     source
         A file or a table, with a row for each shipping period, its number shipped, and a column
-        of returns for each calendar period. Periods are dates, months, quarters or numbers.
+        of returns for each calendar period or each period in service; or the same as a long
+        table. Periods are dates, months, quarters or numbers.
     shipping
         When in its period a shipment leaves. A return k periods later failed at an age in
         (k - 1, k] for "end", (k - ½, k + ½] for "middle", and (k, k + 1] for "start".
@@ -74,7 +75,8 @@ def read_warranty_data(
     limit = np.inf if warranty is None else float(warranty)
     chart = read_chart(source, Format(sheet, header_row, encoding, decimal, dayfirst))
     table = chart.table
-    reached = chart.returned_in - chart.shipped_in[:, None] + _HEAD_START[shipping]
+    reached = chart.lags.astype(float) + _HEAD_START[shipping]
+    present = chart.elapsed.astype(float) + _HEAD_START[shipping]
     _check_returns(chart, reached, shipping, limit)
     table.notes.append(
         f"Ages are in periods. Each shipment left at the {shipping} of its period (shipping="
@@ -82,17 +84,21 @@ def read_warranty_data(
     )
     if warranty is not None:
         table.notes.append(f"Returns are seen only up to the age {limit:g}.")
-    _review_last_returns(chart, reached, shipping, limit)
+    if chart.by_age and shipping != "end" and chart.lags[0, 0] > 0:
+        table.doubt(
+            f"With shipping={shipping!r}, the returns of a shipment's own period belong in a "
+            "column 0, so none were counted there. If column 1 holds the first period in service, "
+            "pass shipping='end'."
+        )
+    _review_last_returns(chart, reached, present, shipping, limit)
 
     # One more column holds each shipment's survivors.
-    present = reached[:, -1]
+    watched = np.minimum(present, np.minimum(reached[:, -1], limit))
     count = np.column_stack([chart.returns, chart.units - chart.returns.sum(axis=1)])
-    lower = np.column_stack([np.maximum(reached - 1, 0), np.minimum(present, limit)])
+    lower = np.column_stack([np.maximum(reached - 1, 0), watched])
     upper = np.column_stack([np.minimum(reached, limit), np.full(len(present), np.inf)])
-    has_left = chart.shipped_in <= chart.returned_in[-1]
-    if not has_left.all():
-        later = counted(int((~has_left).sum()), "shipment")
-        table.notes.append(f"Left out {later} after the chart's last period.")
+    has_left = chart.elapsed >= 0
+    _review_future_sales(chart, present)
     kept = (count > 0) & has_left[:, None]
     rows = np.nonzero(kept)[0]
     if not len(rows):
@@ -119,17 +125,17 @@ def read_warranty_data(
 def _check_returns(chart: Chart, reached: Floats, shipping: str, limit: float) -> None:
     """`reached` is each shipment's age at the end of each column's period."""
     chart.shipments.refuse(
-        (chart.shipped_in < chart.returned_in[0] - 1) & (chart.units > 0),
-        f"the returns begin with {quote(chart.columns[0].name)}, so this shipment's earlier ones "
-        "are unknown. Add their columns, or take out the row.",
+        (chart.lags[:, 0] > 1) & (chart.units > 0),
+        f"the returns in {quote(chart.columns[0].name)} begin later than this shipment, so its "
+        "earlier ones are unknown. Add their columns, or take out the row.",
     )
     so_far = chart.returns.cumsum(axis=1)
     later = reached - _HEAD_START[shipping]
     for j, column in enumerate(chart.columns):
         column.refuse(
             (chart.returns[:, j] > 0) & (later[:, j] < 0),
-            "{cell} returned before the shipment left. A chart's columns are calendar periods, "
-            "not ages.",
+            "{cell} returned before the shipment left. If the columns are ages and not calendar "
+            "periods, head them as 'MIS 1' or 'age 1'.",
         )
     for j, column in enumerate(chart.columns):
         some = chart.returns[:, j] > 0
@@ -150,7 +156,24 @@ def _check_returns(chart: Chart, reached: Floats, shipping: str, limit: float) -
         )
 
 
-def _review_last_returns(chart: Chart, reached: Floats, shipping: str, limit: float) -> None:
+def _review_future_sales(chart: Chart, present: Floats) -> None:
+    """Warn of the shipments after the chart's last period, which only a forecast can count."""
+    later = (chart.elapsed < 0) & (chart.units > 0)
+    if not later.any():
+        return
+    times, each = np.unique(np.abs(present[later]), return_inverse=True)
+    totals = np.bincount(each, chart.units[later])
+    pairs = ", ".join(f"{time:g}: {units:.0f}" for time, units in zip(times, totals, strict=True))
+    chart.table.doubt(
+        f"Left out {counted(int(later.sum()), 'shipment')} after the chart's last period, starting "
+        f"at {chart.table.where(int(later.argmax()))}. To count those units in a forecast, pass it "
+        f"shipments={{{pairs}}}. The shipments up to and in the last period are counted already."
+    )
+
+
+def _review_last_returns(
+    chart: Chart, reached: Floats, present: Floats, shipping: str, limit: float
+) -> None:
     """Warn where returns stop dead at one age, though many units have passed it.
 
     At a steady rate, returns fall before and after that age in proportion to the units at risk.
@@ -160,6 +183,7 @@ def _review_last_returns(chart: Chart, reached: Floats, shipping: str, limit: fl
         return
     last = reached[chart.returns > 0].max()
     at_risk = chart.units[:, None] - chart.returns.cumsum(axis=1) + chart.returns
+    at_risk = np.where(reached <= present[:, None], at_risk, 0)
     span = np.ceil(last / 2)
     before = (reached > last - span) & (reached <= last)
     after = (reached > last) & (reached <= min(last + span, limit))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bayesrel.data.tables.cells.dates import MONTHS, holds_dates, read_dates
 from bayesrel.data.tables.cells.text import quote
 from bayesrel.data.tables.column import Column
+from bayesrel.errors import DataError
 
 Ints = NDArray[np.int64]
 
@@ -23,8 +24,8 @@ _SPELLINGS = [
     for kind, pattern in (
         ("month", rf"(?P<name>[a-z]{{3,9}})\.?(?:[-/, ]*{_ANY_YEAR})?"),
         ("month", rf"{_ANY_YEAR}[-/ ]?(?P<name>[a-z]{{3,9}})"),
-        ("month", rf"{_YEAR}(?:[-/m]|(?=\d\d))(?P<n>0?[1-9]|1[0-2])"),
-        ("month", rf"(?P<n>0?[1-9]|1[0-2])[-/.]{_YEAR}"),
+        ("month", rf"{_YEAR}(?:[-/ _]|[- ]?m|\.?(?=\d\d))(?P<n>0?[1-9]|1[0-2])"),
+        ("month", rf"(?P<n>0?[1-9]|1[0-2])[-/. _]{_YEAR}"),
         ("quarter", rf"q(?P<n>[1-4])(?:[-/ ]*{_ANY_YEAR})?"),
         ("quarter", rf"{_YEAR}[-/ ]*q(?P<n>[1-4])"),
         ("week", rf"{_YEAR}[-/ ]*w(?P<n>0?[1-9]|[1-4]\d|5[0-3])"),
@@ -36,6 +37,8 @@ _SPELLINGS = [
 ]
 _A_YEAR = {"month": 12, "quarter": 4}
 _TURNS = (12, 52, 53)
+_UNITS = {"month": r"months?|mis|mos?|m", "week": r"weeks?|wk|w", "quarter": r"quarters?"}
+_UNITS |= {"year": r"years?|y", "day": r"days?"}
 
 
 class Period(NamedTuple):
@@ -68,46 +71,132 @@ def parse_period(text: str) -> Period | None:
     return Period("date", 0) if is_date else None
 
 
-def read_periods(
-    rows: Column, columns: Column, dayfirst: bool | None, doubt: Callable[[str], None]
-) -> tuple[Ints, Ints]:
-    """The periods of a chart's rows and columns, counted so that each column is the last plus 1."""
-    axes = (rows, columns)
-    parsed = [list(map(parse_period, axis.texts)) for axis in axes]
-    rows.refuse(
-        rows.spread([period is None for period in parsed[0]]),
-        "{cell} is not a period, such as 2024-01-31, Jan 2024, Jan, 2024Q1 or 1.",
-    )
-    periods = [
-        [found[i] or Period("", 0) for i in a.codes] for a, found in zip(axes, parsed, strict=True)
-    ]
+def _parse_axes(
+    axes: Sequence[Column], dayfirst: bool | None, doubt: Callable[[str], None]
+) -> tuple[list[Ints], str, int]:
+    """The numbers of the periods in each column's rows; their one kind; and their cycle, or 0."""
+    periods = []
+    for axis in axes:
+        found = list(map(parse_period, axis.texts))
+        axis.refuse(
+            axis.spread([period is None for period in found]),
+            "{cell} is not a period, such as 2024-01-31, Jan 2024, Jan, 2024Q1 or 1.",
+        )
+        periods.append([found[i] or Period("", 0) for i in axis.codes])
     kinds = [{period.kind for period in axis} for axis in periods]
     if {"date"} in kinds and all(kind in ({"date"}, {"month"}, {"quarter"}) for kind in kinds):
         periods = _from_dates(axes, periods, dayfirst, doubt)
-    first = periods[1][0]
-    for axis, found in zip(axes[::-1], periods[::-1], strict=True):
+    kind = periods[-1][0].kind
+    for axis, parsed in zip(axes[::-1], periods[::-1], strict=True):
         axis.refuse(
-            np.array([period.kind != first.kind for period in found]),
-            f"{{cell}} is not the same kind of period as {quote(columns.texts[0])}. A chart's "
-            "rows and columns are calendar periods, written alike; its columns are not ages.",
+            np.array([period.kind != kind for period in parsed]),
+            f"{{cell}} is not the same kind of period as {quote(axes[-1].texts[0])}. Write the "
+            "periods of shipments and of returns alike.",
         )
-    shipped, seen = (np.array([period.number for period in axis]) for axis in periods)
     cycle = max(period.cycle or 0 for axis in periods for period in axis)
-    if first.kind == "number":  # months and weeks start again each year
-        turns = [a for a, b in pairwise([shipped[0], *seen]) if b == 1 and a in _TURNS]
-        cycle = max(turns, default=0)
+    return [np.array([period.number for period in axis]) for axis in periods], kind, cycle
+
+
+def _is_newest_first(numbers: Ints, cycle: int) -> bool:
+    steps = np.diff(numbers)
     if cycle:
-        shipped, seen = (
-            a[0] + np.append(0, np.cumsum(np.diff(a) % cycle)) for a in (shipped, seen)
-        )
+        return bool((-steps % cycle).sum() < (steps % cycle).sum())
+    forward = np.array([1, *(1 - turn for turn in _TURNS)])
+    return bool(np.isin(-steps, forward).sum() > np.isin(steps, forward).sum())
+
+
+def _turn(numbers: Iterable[int]) -> int:
+    """The length of the year, where numbered months or weeks start again at 1; otherwise 0."""
+    return max((a for a, b in pairwise(numbers) if b == 1 and a in _TURNS), default=0)
+
+
+def _unwrapped(numbers: Ints, cycle: int) -> Ints:
+    """Periods that come round again, oldest first, on a scale that keeps rising."""
+    return numbers[0] + np.append(0, np.cumsum(np.diff(numbers) % cycle)) if cycle else numbers
+
+
+def read_periods(
+    rows: Column, columns: Column, dayfirst: bool | None, doubt: Callable[[str], None]
+) -> tuple[Ints, Ints]:
+    """The calendar periods of a chart's rows and columns. Either may have the newest first."""
+    (shipped, seen), kind, cycle = _parse_axes((rows, columns), dayfirst, doubt)
+    across = -1 if _is_newest_first(seen, cycle) else 1
+    seen = seen[::across]
+    down = -1 if _is_newest_first(shipped, cycle) else 1
+    if cycle:  # the returns begin with the oldest shipment's period, or with the next
+        top, bottom = (seen[0] - shipped[[0, -1]]) % cycle <= 1
+        down = 1 if top and not bottom else down
+    shipped = shipped[::down]
+    if kind == "number":
+        cycle = _turn([shipped[0], *seen])
+    if cycle:
+        shipped, seen = _unwrapped(shipped, cycle), _unwrapped(seen, cycle)
         # The first column is the period after the first shipment, or one before that.
         seen = seen - seen[0] + shipped[0] + 1 - (shipped[0] + 1 - seen[0]) % cycle
+    check_consecutive(columns, seen[::across])
+    return shipped[::down], seen[::across]
+
+
+def check_consecutive(columns: Column, periods: Ints) -> None:
+    """Refuse headers that skip or repeat a period."""
+    step = -1 if _is_newest_first(periods, 0) else 1
     columns.refuse(
-        np.append(False, np.diff(seen) != 1),
-        "{cell} is not the period after the one to its left. A chart needs a column for every "
-        "period, in order, even if it had no return.",
+        np.append(False, np.diff(periods) != step),
+        f"{{cell}} is not the period {'after' if step > 0 else 'before'} the one to its left. A "
+        "chart needs a column for every period, in order, even if it had no return.",
     )
-    return shipped, seen
+
+
+def read_shipping_periods(
+    rows: Column, age: str, dayfirst: bool | None, doubt: Callable[[str], None]
+) -> Ints:
+    """The periods of the rows of a chart by time in service, whose header `age` may have a unit."""
+    (shipped,), kind, cycle = _parse_axes((rows,), dayfirst, doubt)
+    kind = "year" if kind == "number" and shipped.min() > 1900 else kind
+    parts = re.findall("[a-z]+", age.lower())
+    unit = next((u for u, names in _UNITS.items() for p in parts if re.fullmatch(names, p)), None)
+    if kind not in ("number", unit) and unit:
+        raise DataError(
+            f"The time in service under {quote(age)} is in {unit}s, but each of the periods in "
+            f"{quote(rows.name)} is {kind if kind[0].isdigit() else 'a ' + kind}. Give both in "
+            "one unit."
+        )
+    if kind not in ("number", "month", unit):
+        doubt(
+            f"Took the time in service to be in the periods of {quote(rows.name)} ({kind}). State "
+            "its unit in the headers, as in 'week 1'."
+        )
+    down = -1 if _is_newest_first(shipped, cycle) else 1
+    cycle = _turn(shipped[::down]) if kind == "number" else cycle
+    if not cycle or (np.diff(shipped[::down]) % cycle <= 1).all():
+        return _unwrapped(shipped[::down], cycle)[::down]
+    if len(np.unique(shipped)) == cycle:
+        doubt(
+            f"Took the periods in {quote(rows.name)} to be one year's, from the first row's on. "
+            "Write the years, as in Jan 2024."
+        )
+    return _within_a_year(shipped, cycle)
+
+
+def _within_a_year(numbers: Ints, cycle: int) -> Ints:
+    """Periods with no year, in any order. They begin after their longest gap, or with the first."""
+    used = np.unique(numbers % cycle)
+    gaps = np.diff(used, prepend=used[-1] - cycle)
+    return (numbers - (used[gaps.argmax()] if gaps.max() > 1 else numbers[0])) % cycle
+
+
+def read_pairs(
+    first: Column, later: Column, dayfirst: bool | None, doubt: Callable[[str], None]
+) -> tuple[Ints, Ints]:
+    """The periods of shipment and of return in a long table. An empty one of return is 0."""
+    rows = np.flatnonzero(later.spread(list(map(bool, later.texts))))
+    filled = Column(later.name, later.cells.iloc[rows], lambda i: later.where(rows[i]))
+    (shipped, seen), _, cycle = _parse_axes((first, filled), dayfirst, doubt)
+    if cycle:
+        shipped, seen = np.split(_within_a_year(np.append(shipped, seen), cycle), [len(shipped)])
+    returned = np.zeros(len(shipped), dtype=np.int64)
+    returned[rows] = seen
+    return shipped, returned
 
 
 def _from_dates(
@@ -130,11 +219,12 @@ def _from_dates(
     weekly = len(steps) > 1 and (steps == 28).sum() > 1 and not (steps % 28).any()
     if named or not len(steps) or (steps.min() >= 28 and not weekly):
         size = int(np.gcd.reduce(np.concatenate([np.diff(month) for month in months]))) or 1
-        kind = named.pop() if named else "month"
-        size = 12 // _A_YEAR[kind] if len(dated) < 2 else size
+        size = 12 // _A_YEAR[named.pop()] if named else size
+        kind = {1: "month", 3: "quarter", 12: "year"}.get(size, f"{size} months")
         numbers = [month // size + 1 for month in months]
     else:
-        kind, size = "days", int(steps[0])
+        size = int(steps.min())
+        kind = {1: "day", 7: "week"}.get(size, f"{size} days")
         # Rows and columns may name different days of a week, which starts on a Monday.
         origin = -3 if size == 7 else days[-1][0]
         if size != 7:
