@@ -70,6 +70,13 @@ def test_no_fault_found_is_a_suspension(cell, events, assert_same):
     assert_same(as_mode, read_life_data(as_mode.to_frame()))
 
 
+def test_no_fault_found_in_other_places_is_warned_of():
+    with pytest.warns(BayesrelWarning, match="candidates='finding'"):
+        read_life_data(TIME | {"finding": ["seal", "NFF", "fan", "leak"]})
+    with pytest.warns(BayesrelWarning, match="'NFF' for a failure mode"):
+        read_life_data(TIME | {"a": [1, 1, 1, 0], "NFF": [0, 0, 0, 1]}, candidates=["a", "NFF"])
+
+
 def test_a_return_with_no_fault_found_is_suspended_on_its_date():
     table = {"return date": ["2024-01-11", "2024-01-21", None], "cause": ["fan", "NFF", None]}
     data = read_life_data(table, start="2024-01-01", end="2024-01-31", labels={"NFF": "suspension"})

@@ -204,6 +204,7 @@ def life_from_table(
     found: causes.Candidates = ((), np.zeros((size, 0), dtype=bool))
     if indicators:
         found = causes.from_indicators(indicators, failed)
+        causes.review_indicators(table, indicators)
     elif names:
         found = causes.from_names(table, names, failed)
     confirmed = causes.read_confirmed(table, found, count > 0)

@@ -222,6 +222,16 @@ def from_indicators(columns: Sequence[Column], failed: NDArray[np.bool_]) -> Can
     return tuple(column.name.removeprefix(words.INDICATOR) for column in columns), marked
 
 
+def review_indicators(table: Table, columns: Sequence[Column]) -> None:
+    """Warn of an indicator such as NFF, which marks no component."""
+    for column in columns:
+        if words.says_no_fault(column.name) and not column.name.startswith(words.INDICATOR):
+            table.doubt(
+                f"Took {quote(column.name)} for a failure mode. If it marks units that worked, "
+                "leave it out of candidates=, and make its rows suspensions."
+            )
+
+
 def read_confirmed(
     table: Table, found: Candidates, counted: NDArray[np.bool_]
 ) -> NDArray[np.int64]:

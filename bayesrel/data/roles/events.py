@@ -100,7 +100,7 @@ def read_events(table: Table, labels: Labels) -> tuple[Column, NDArray[np.int8]]
 def _refuse_unknown(column: Column, labels: Labels, meant: list[int]) -> None:
     column.refuse_error_values(column.spread([event < 0 for event in meant]))
     unknown = [text for text, event in zip(column.texts, meant, strict=True) if event < 0]
-    numbered = all(text.lstrip("-").isdigit() for text in column.texts)
+    numbered = all(label_key(text).lstrip("-").isdigit() for text in column.texts)
     if numbered and Event.SUSPENSION not in meant:  # 1 is a suspension in R's coding of 1 and 2
         unknown = sorted({*unknown, *({"1"} & {*column.texts})})
     advice = (

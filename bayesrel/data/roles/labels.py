@@ -70,6 +70,7 @@ FLEET = Scheme(
         "replacement": r"\b(?:replace|repair)",
     },
 )
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,8})(?:\.0)?")
 _NEGATION = re.compile(r"\b(?:no|not|non|never|without|un)\b|n['’]t\b")
 
 
@@ -119,13 +120,15 @@ class Labels:
         return self._show({text: self._shown_by(text) for text in texts[:8]})
 
     def _shown_by(self, text: str) -> str | None:
+        if self.scheme is LIFE and words.says_no_fault(text):
+            return "suspension"
         plain = word(re.sub("(?<=[A-Za-z])(?=[A-Z][a-z])", " ", text[:200]))
         shown = [name for name, sign in self.scheme.signs.items() if re.search(sign, plain)]
         return shown[0] if len(shown) == 1 and not _NEGATION.search(plain) else None
 
     def _show(self, meanings: dict[str, str | None]) -> str:
         new = {
-            int(text) if re.fullmatch(r"0|-?[1-9]\d{0,8}", text) else text[:60]: meaning
+            int(whole[1]) if (whole := _WHOLE.fullmatch(text)) else text[:60]: meaning
             for text, meaning in meanings.items()
         }
         pairs = (f"{k!r}: {repr(v) if v else '...'}" for k, v in (self.given | new).items())

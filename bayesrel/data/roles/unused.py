@@ -214,6 +214,8 @@ def _may_be_causes(column: Column, failed: NDArray[np.bool_]) -> bool:
         return False
     uses = np.bincount(column.codes[failed], minlength=len(column.texts))
     causes = {word(text) for text, n in zip(column.texts, uses, strict=True) if n} - words.UNKNOWN
+    if len(causes) > 1 and any(map(words.says_no_fault, causes)):
+        return True
     if named:  # the one cause that a few rows have may stand beside survivors with none
         return len(causes) > 1 or bool(causes and failed.all() and len(column.texts) > 1)
     if not 1 < len(causes) <= uses.sum() / 2 or any(text[0].isdigit() for text in causes):
