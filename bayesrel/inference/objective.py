@@ -15,6 +15,7 @@ from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.likelihoods.design import Arrays
 from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.models.observed import graph_key
 from bayesrel.models.spec import Spec
 
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
@@ -29,7 +30,7 @@ def _symbolic(spec: Spec) -> tuple[Array, Parameters]:
 
 
 def _function(spec: Spec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
-    key = (type(likelihood).pointwise, likelihood.structure, *spec.packing.sizes.items(), compiled)
+    key = (graph_key(likelihood), *spec.packing.sizes.items(), compiled)
     if key not in _FUNCTIONS:
         flat, parameters = _symbolic(spec)
         arrays = {name: lifting.placeholder(array) for name, array in likelihood.arrays.items()}
