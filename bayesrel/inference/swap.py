@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayesrel import compat
 from bayesrel.engine.density import Remainder
-from bayesrel.engine.sampler import available_cores, thread_pools
+from bayesrel.engine.sampler import available_cores, one_blas_thread
 from bayesrel.errors import ModelError
 from bayesrel.inference.nuts import evidence_from
 from bayesrel.inference.request import Request
@@ -81,7 +81,7 @@ def _run(
 
     with (
         ThreadPoolExecutor(available_cores()) as pool,
-        thread_pools().limit(limits=1, user_api="blas"),
+        one_blas_thread(),
     ):
         each: Callable[..., Any] = map if alone else pool.map
         for _ in request.track(range(0, count, batch), what):
