@@ -9,6 +9,7 @@ from bayesrel.inference.mle import ascend, maximize
 from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
+from bayesrel.models import obstacles
 from bayesrel.models.guesses import first_guess
 from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.outcome import Outcome
@@ -35,7 +36,7 @@ def fit_mcem(request: Request) -> Outcome:
             "maximizes the likelihood."
         )
     request.refuse_additions()
-    if reasons := [obstacle.text for obstacle in spec.obstacles]:
+    if reasons := obstacles.messages(spec, uses_priors=False):
         raise EstimateError(f"There is no maximum for 'mcem' to find. {' '.join(reasons)}")
     path, warnings = [first_guess(spec)], [_BIASED]
     for _ in request.track(range(_MAX_STEPS), "EM"):

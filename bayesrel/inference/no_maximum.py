@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesrel.errors import EstimateError
 from bayesrel.inference.newton import Summit
+from bayesrel.models import obstacles
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import law_of
 
@@ -16,7 +17,7 @@ IMPOSSIBLE = (
 
 def refusal(spec: Spec, failed: Summit | None = None) -> EstimateError:
     """The error, from what the data were seen to lack, or else from where a climb went."""
-    texts = [obstacle.text for obstacle in spec.obstacles]
+    texts = obstacles.messages(spec, uses_priors=False)
     advice = _ADVICE * (not any(obstacle.misleading for obstacle in spec.obstacles))
     start = f": {_diagnose(spec, failed)}" if failed and not texts else f". {' '.join(texts)}"
     return EstimateError(f"The MLE doesn't exist{start}{advice}")

@@ -16,10 +16,10 @@ from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb
 from bayesrel.inference.no_maximum import IMPOSSIBLE
 from bayesrel.inference.peaks import explore, why_several
-from bayesrel.inference.request import Request
+from bayesrel.inference.request import MAX_DRAWS, Request
 from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.likelihoods.interface import Likelihood
-from bayesrel.models import guesses
+from bayesrel.models import guesses, obstacles
 from bayesrel.models.build import variables_at
 from bayesrel.models.observed import observed_in, term_of
 from bayesrel.models.spec import Spec
@@ -103,7 +103,8 @@ def _thinning(draws: Array) -> int:
     """How many draws to take for each that is kept, if too small a share of these is effective."""
     sizes = [compat.chain_diagnostics(trace)[1:] for trace in np.moveaxis(draws, -1, 0)]
     share = max(np.nan_to_num(sizes).min(), 1.0) / draws[..., 0].size
-    return 1 if share > _ENOUGH else int(min(np.ceil(2 * _ENOUGH / share), _MOST_THINNING))
+    most = max(1, min(_MOST_THINNING, MAX_DRAWS // draws[..., 0].size))
+    return 1 if share > _ENOUGH else int(min(np.ceil(2 * _ENOUGH / share), most))
 
 
 def evidence_from(request: Request, posterior: xr.Dataset, stats: xr.Dataset) -> Sampled:
@@ -122,9 +123,11 @@ def _peak_warnings(spec: Spec, shares: Array) -> list[str]:
         return []
     listed = ", ".join(f"{share:.0%}" for share in sorted(shares, reverse=True) if share >= 0.005)
     advice = "Find more causes, or give" if spec.components else "Give"
+    informed = any(not slot.default and obstacles.is_informed(spec, slot) for slot in spec.free)
+    wanted = "priors that tell the peaks apart" if informed else "informed priors"
     return [
         f"The posterior has several peaks, which hold {listed} of it: {why_several(spec)}. The "
-        f"draws cover all the peaks, so a mean may lie between them. {advice} informed priors."
+        f"draws cover all the peaks, so a mean may lie between them. {advice} {wanted}."
     ]
 
 
