@@ -83,9 +83,8 @@ class Overhaul(AgeReplacement):
         return np.log(self.failure) + np.where(level, end, np.where(end > near, np.inf, -np.inf))
 
     def log_latest(self, parameters: Parameters) -> Array:
-        # A power law's best interval holds planned / failure / (shape - 1) events.
-        events = 1e4 * np.maximum(self.planned / self.failure, 1)
-        return self.questions.over_points(parameters).log_age(np.log(events))
+        longest = self.questions.spec.likelihood.ask("log_longest_overhaul")
+        return longest(self.questions.over_points(parameters), self.planned / self.failure)
 
 
 def _time_alive(series: Series, marks: Array, log_age: Array) -> Array:

@@ -58,6 +58,10 @@ class EventLikelihood(Likelihood):
         """The log of the events expected of one new part's place, by these ages."""
 
     @abstractmethod
+    def log_longest_overhaul(self, series: Series, cost_ratio: Floats) -> Floats:
+        """The longest interval worth trying, given an overhaul's cost over a failure's."""
+
+    @abstractmethod
     def draw_events(
         self, law: PartLaw, rng: np.random.Generator, copies: int
     ) -> tuple[Ints, Floats]:

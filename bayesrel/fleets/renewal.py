@@ -29,8 +29,10 @@ from bayesrel.fleets.sums.plan import TOLERATED_SHIFT, too_many_lives
 from bayesrel.fleets.sums.program import Program, log_sums, program
 from bayesrel.fleets.waves import Wave, first_wave
 from bayesrel.laws import ops
+from bayesrel.laws.law import log_cumhaz_of
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
+from bayesrel.laws.series import Series
 from bayesrel.likelihoods.design import Arrays, Design
 from bayesrel.likelihoods.records import Records, group_numbers
 
@@ -199,6 +201,13 @@ class RenewalLikelihood(EventLikelihood):
 
     def log_per_part(self, law: PartLaw, log_ages: Floats) -> Floats:
         return log_renewals(law, log_ages)
+
+    def log_longest_overhaul(self, series: Series, cost_ratio: Floats) -> Floats:
+        # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
+        # though, an overhaul also starts the schedule again.
+        log_median = replace(series, clock=None).log_age(log_cumhaz_of(0.5))
+        log_longest, changes = series.real(log_median + np.log(50)), series.breaks
+        return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
 
     def _new_parts(
         self, law: PartLaw, rng: np.random.Generator, copies: int

@@ -13,6 +13,7 @@ from bayesrel.fleets.part_law import PartLaw
 from bayesrel.laws import ops
 from bayesrel.laws.ops import Array, log_age
 from bayesrel.laws.parameters import Parameters
+from bayesrel.laws.series import Series
 from bayesrel.likelihoods.design import Arrays, Design
 from bayesrel.likelihoods.records import Records
 
@@ -82,6 +83,10 @@ class RepairLikelihood(EventLikelihood):
 
     def log_per_part(self, law: PartLaw, log_ages: Floats) -> Floats:
         return law.hazards(log_ages)[0]
+
+    def log_longest_overhaul(self, series: Series, cost_ratio: Floats) -> Floats:
+        # A power law's best interval holds cost_ratio / (shape - 1) events.
+        return series.log_age(np.log(1e4 * np.maximum(cost_ratio, 1)))
 
     @np.errstate(all="ignore")
     def simulate(self, rng: np.random.Generator, parameters: Parameters) -> NDArray[np.float64]:

@@ -12,6 +12,9 @@ from bayesrel.likelihoods.records import examples, group_numbers
 
 # The lattice of log shapes that many draws are interpolated on.
 _SPACING = 0.04
+# Past this log age, over the scale, the count is age / mean life. The mesh's own last rate can be
+# off by 0.1%, which is enough to make an overhaul look cheaper than running to failure.
+_LONG_RUN = 200
 
 
 @np.errstate(all="ignore")
@@ -44,4 +47,6 @@ def log_renewals(law: PartLaw, log_ages: Floats) -> Floats:
     for node, part in enumerate(map(slice, starts, stops)):
         weight = weights[owner[part], node - own[part] - offsets[0]]
         later[order[part]] += weight * later_renewals(tables[node], flat[part])
-    return np.logaddexp(ops.log_failed(log_cumhaz), np.log(np.maximum(later.reshape(u.shape), 0)))
+    counts = np.logaddexp(ops.log_failed(log_cumhaz), np.log(np.maximum(later.reshape(u.shape), 0)))
+    log_mean = law.family.log_mean(*law.shapes)
+    return counts if log_mean is None else np.where(u > _LONG_RUN, u - log_mean, counts)
