@@ -1,6 +1,7 @@
 """Predictive distributions of how many parts will fail."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -10,12 +11,16 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesrel.data.limits import MAX_COUNT
+from bayesrel.decisions.counts import Counts
 from bayesrel.errors import ModelError, whole
 from bayesrel.likelihoods.interface import Outlook
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
+
+MAX_HORIZONS = 10_000
 
 
 class Forecast:
@@ -44,20 +49,25 @@ class Forecast:
         self.draws, self.horizon, self.warranty = draws, horizon, warranty
 
     @property
-    def _parts(self) -> list[Any]:
-        return [dim for dim in self.draws.dims if dim not in ("chain", "draw", "horizon")]
+    def _counts(self) -> xr.DataArray:
+        return self.draws
+
+    @property
+    def _sizes(self) -> dict[Any, int]:
+        """The lengths of the dims that `total` adds up."""
+        return {k: n for k, n in self.draws.sizes.items() if k not in ("chain", "draw", "horizon")}
 
     @property
     def total(self) -> "Forecast":
         """The same for all components, groups or systems together."""
-        return Forecast(self.draws.sum(self._parts), self.horizon, self.warranty)
+        return Forecast(self.draws.sum(list(self._sizes)), self.horizon, self.warranty)
 
     def estimate(self) -> xr.DataArray:
         """The expected number."""
-        return self.draws.mean(("chain", "draw"))
+        return self._counts.mean(("chain", "draw"))
 
     def _quantile(self, level: float) -> xr.DataArray:
-        found = self.draws.quantile(level, ("chain", "draw"), method="inverted_cdf")
+        found = self._counts.quantile(level, ("chain", "draw"), method="inverted_cdf")
         return found.drop_vars("quantile").astype(int)
 
     def interval(self, prob: float = 0.95) -> xr.DataArray:
@@ -75,8 +85,8 @@ class Forecast:
 
     def _rows(self, prob: float) -> pd.DataFrame:
         names = (
-            [f"{dim} {x:g}" if dim == "horizon" else f"{dim} {x}" for x in self.draws[dim].values]
-            for dim in self.draws.dims[2:]
+            [f"{dim} {x:g}" if dim == "horizon" else f"{dim} {x}" for x in self._counts[dim].values]
+            for dim in self._counts.dims[2:]
         )
         lower, upper = self.interval(prob).values.reshape(-1, 2).T
         columns = {"estimate": np.ravel(self.estimate()), "lower": lower, "upper": upper}
@@ -86,7 +96,7 @@ class Forecast:
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The expected number, its interval and the spares, a row each, and then the total's."""
         total = self.total._rows(prob).rename(lambda name: f"total, {name}" if name else "total")
-        return pd.concat([self._rows(prob), total]) if self._parts else total
+        return pd.concat([self._rows(prob), total]) if self._sizes else total
 
     @property
     def _shown(self) -> tuple[str, pd.DataFrame]:
@@ -107,6 +117,34 @@ class Forecast:
         return tables.as_html(*self._shown)
 
 
+class _LargeForecast(Forecast):
+    """One with too many counts to keep. It has their total, and simulates them again if asked."""
+
+    def __init__(self, counts: Counts, horizon: Any, warranty: float) -> None:
+        self._simulated, self.horizon, self.warranty = counts, horizon, warranty
+
+    @cached_property
+    def draws(self) -> xr.DataArray:  # type: ignore[override]
+        return self._simulated.again(np.dtype(np.int64))
+
+    @cached_property
+    def _counts(self) -> xr.DataArray:
+        return self._simulated.again(np.min_scalar_type(self._simulated.largest))
+
+    @property
+    def _sizes(self) -> dict[Any, int]:
+        return {dim: len(labels) for dim, labels in self._simulated.coords.items()}
+
+    @property
+    def total(self) -> Forecast:
+        return Forecast(self._simulated.total, self.horizon, self.warranty)
+
+    @property
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        heading, table = self.total._shown
+        return f"{heading} (the total alone; summary() has every row)", table
+
+
 def _shipments(shipments: Any) -> tuple[tuple[float, Any], ...]:
     """A user's shipments, checked, as `Outlook` holds them."""
     if not isinstance(shipments, Mapping | pd.Series):
@@ -117,7 +155,7 @@ def _shipments(shipments: Any) -> tuple[tuple[float, Any], ...]:
 
     def count(units: Any) -> int:
         is_round = isinstance(units, float) and units.is_integer()
-        return whole("Each count in shipments", int(units) if is_round else units, 0)
+        return whole("Each count in shipments", int(units) if is_round else units, 0, MAX_COUNT)
 
     found = []
     for time, units in shipments.items():
@@ -147,14 +185,19 @@ def forecast(
         warranty = getattr(fit.data, "warranty", np.inf)
     elif isinstance(warranty, bool) or not isinstance(warranty, Real) or not warranty > 0:
         raise ModelError(f"warranty must be an age above 0. Got {warranty!r}.")
-    rising, places = np.unique(lengths, return_inverse=True)
+    if lengths.size > MAX_HORIZONS:
+        raise ModelError(
+            f"horizon has {lengths.size:,} times, and the limit is {MAX_HORIZONS:,}. Counts are "
+            "cumulative, so a coarser grid gives the same numbers at its own times."
+        )
     new = () if shipments is None else _shipments(shipments)
-    outlook, evidence = Outlook(tuple(rising), float(warranty), new), fit._posterior("forecast")
-    rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
-    counts, coords = view.spec.likelihood.forecast(evidence.sample, outlook, rng)
+    outlook = Outlook(tuple(np.unique(lengths)), float(warranty), new)
+    evidence = fit._posterior("forecast")
     posterior = evidence.groups["posterior"]
-    axes: dict[str, Any] = {dim: posterior[dim].values for dim in ("chain", "draw")} | coords
-    axes |= {"horizon": lengths} if lengths.ndim else {}
-    counts = np.moveaxis(counts[..., places.ravel(), :], -1, 0)
-    draws = xr.DataArray(counts.reshape([*map(len, axes.values())]), axes, list(axes), "failures")
-    return Forecast(draws, lengths if lengths.ndim else float(lengths), outlook.warranty)
+    axes = {dim: posterior[dim].values for dim in ("chain", "draw")}
+    stream = np.random.SeedSequence(None if seed is None else whole("seed", seed, 0))
+    counts = Counts(view.spec.likelihood, evidence.sample, outlook, stream, axes, lengths)
+    asked = lengths if lengths.ndim else float(lengths), outlook.warranty
+    if counts.kept is None:
+        return _LargeForecast(counts, *asked)
+    return Forecast(counts.kept, *asked)

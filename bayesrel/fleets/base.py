@@ -20,7 +20,7 @@ from bayesrel.laws.parameters import Parameters
 from bayesrel.laws.series import Series
 from bayesrel.likelihoods import identifiability
 from bayesrel.likelihoods.design import Arrays, Design
-from bayesrel.likelihoods.interface import Anchor, Likelihood, Obstacle, Outlook
+from bayesrel.likelihoods.interface import MOST_EVENTS, Anchor, Likelihood, Obstacle, Outlook
 from bayesrel.likelihoods.predictive import Check
 from bayesrel.likelihoods.records import Records, group_numbers
 
@@ -217,7 +217,7 @@ class EventLikelihood(Likelihood):
 
     def forecast(
         self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
-    ) -> tuple[Array, dict[str, list[Any]]]:
+    ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
         by_group = any(isinstance(count, Mapping) for _, count in outlook.shipments)
         if outlook.shipments and (by_group or self.conditions or np.ptp(self.parts)):
             raise ModelError(
@@ -226,19 +226,27 @@ class EventLikelihood(Likelihood):
                 "fit.expected_events(t) for each new system."
             )
         times, shipped = np.array(outlook.horizons), np.reshape(outlook.shipments, (-1, 2))
+        outlook.check_size(*self._followed(shipped[:, 1]), draws.size)
         horizons = np.clip(outlook.warranty - self.data.end[:, None], 0, times)
         new = np.column_stack([np.clip(times - shipped[:, :1], 0, outlook.warranty), shipped[:, 1]])
-        counts, coords = [], {"system": self.labels + ["shipments"] * bool(len(shipped))}
-        if self.groups is not None:
-            coords = {"group": self.coords["group"]}
-        for future in self.futures(draws, horizons, new, rng):
-            future = future[: len(self.labels) + bool(len(shipped))]
-            if self.groups is not None:
-                each, future = future, np.zeros((len(coords["group"]), *future.shape[1:]))
-                np.add.at(future, self.groups, each)
-            # A vague posterior can imagine more events than an integer holds.
-            counts.append(np.minimum(future, 1e12).astype(np.int64))
-        return np.concatenate(counts, axis=-1)[..., : draws.size], coords
+        systems = self.labels + ["shipments"] * bool(len(shipped))
+        coords = {"system": systems} if self.groups is None else {"group": self.coords["group"]}
+
+        def blocks() -> Iterator[Array]:
+            left = draws.size
+            for future in self.futures(draws, horizons, new, rng):
+                future, left = future[: len(systems), :, :left], left - future.shape[-1]
+                if self.groups is not None:
+                    each, future = future, np.zeros((len(coords["group"]), *future.shape[1:]))
+                    np.add.at(future, self.groups, each)
+                # A vague posterior can imagine more events than an integer holds.
+                yield np.minimum(future, MOST_EVENTS).astype(np.int64)
+
+        return blocks(), coords
+
+    def _followed(self, shipped: Floats) -> tuple[float, str]:
+        """How many things a forecast simulates one by one, and what they are."""
+        return len(self.labels) + len(shipped), "systems"
 
 
 _NO_SCATTER = (

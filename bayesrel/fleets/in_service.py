@@ -129,8 +129,9 @@ def futures(
     n, size = len(fleet.end), draws.log_scale.shape[-1]
     shipped = np.repeat(new[:, :-1], new[:, -1].astype(int) * fleet.sockets[0], axis=0)
     # Each copy of the fleet is a chain with a burn-in of its own, and takes a share of the draws.
-    parts = fleet.sockets.sum() + len(fleet.times) + len(shipped)
-    copies = max(min(size // (2 * _BURN_IN), _AT_ONCE // int(parts)), 1)
+    parts = int(fleet.sockets.sum() + len(fleet.times) + len(shipped))
+    parts *= 1 + horizons.shape[1] // 100  # each part has a count for every horizon
+    copies = max(min(size // (2 * _BURN_IN), _AT_ONCE // parts), 1)
     h, copy = fleet.take(np.tile(np.arange(n), copies)), np.repeat(np.arange(copies), n)
     shaped = (h.shaped * copies + copy) * bool(draws.family.shapes)
     h = replace(h, cell=h.cell * copies + copy, shaped=shaped)

@@ -11,6 +11,7 @@ from bayesrel.laws import ops
 from bayesrel.laws.law import Family, log_cumhaz_of
 from bayesrel.laws.ops import Array
 from bayesrel.laws.series import Series
+from bayesrel.likelihoods.records import examples, group_numbers
 
 # After this many renewals of one socket, the rest of its count comes from the central limit
 # theorem. A weak prior allows lives so short that drawing each one would never end.
@@ -117,13 +118,21 @@ class PartLaw:
         for done, (active, clock) in enumerate(self.renewals(rng, ages, horizons[:, -1]), 1):
             counts[active] += clock[:, None] <= horizons[active]
             if done == _MAX_RENEWALS:
-                lives = self.take(active).widened().life(log_cumhaz_of(np.arange(0.5, 2000) / 2000))
-                mean, sd = lives.mean(axis=1, keepdims=True), lives.std(axis=1, keepdims=True)
+                mean, sd = self.take(active).moments()
                 due = np.diff(np.maximum(horizons[active] - clock[:, None], 0), prepend=0) / mean
                 noise = np.nan_to_num(rng.normal(size=due.shape) * np.sqrt(due) * sd / mean)
                 counts[active] += np.maximum(np.round(np.nan_to_num(due) + noise), 0).cumsum(axis=1)
                 break
         return counts
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Columns with the mean and the standard deviation of 2,000 evenly spread lives."""
+        values = np.broadcast_arrays(*self.values)
+        alike = group_numbers(values[:-1], len(values[-1]))
+        standard = PartLaw(self.family, (*values[:-1], np.zeros(1))).take(examples(alike))
+        lives = standard.widened().life(log_cumhaz_of(np.arange(0.5, 2000) / 2000))
+        scale = np.exp(values[-1])[:, None]
+        return lives.mean(axis=1)[alike, None] * scale, lives.std(axis=1)[alike, None] * scale
 
 
 def score(values: Floats) -> Floats:

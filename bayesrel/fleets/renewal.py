@@ -258,6 +258,9 @@ class RenewalLikelihood(EventLikelihood):
         h, law = self.histories.take(self.spells.last), self.law(draws).take(self.spells.last)
         return in_service.futures(h, law, horizons, new, rng)
 
+    def _followed(self, shipped: Floats) -> tuple[float, str]:
+        return self.parts.sum() + shipped.sum() * self.parts[0], "sockets"
+
     def original_probabilities(self, draws: Parameters) -> Any:
         """See `Fit`."""
         laws, names = [self.law(draws.take(i)) for i in range(draws.size)], np.array(self.labels)

@@ -1,54 +1,28 @@
 """Simulated futures of the units that life data show to be still running, and of new ones."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array, log_age
+from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.laws.series import Series
+from bayesrel.likelihoods.cohorts import Cohorts, cumulative_hazards, pooled, summing
 from bayesrel.likelihoods.design import Design
 from bayesrel.likelihoods.interface import Outlook
-from bayesrel.likelihoods.records import Records, examples, group_numbers
+from bayesrel.likelihoods.records import Records
 
-# Cohorts times horizons that are simulated one by one. Beyond that, like units are pooled.
-_MOST_WINDOWS, _FEWEST_COHORTS = 240, 24
-# Hazards in one call: more would only leave the processor's cache.
-_AT_ONCE = 50_000
-# Gains in the system's cumulative hazard that cut a window into steps. Within a step the causes
-# are taken to keep one ratio, which moves a cause's share by less than 0.005.
-_STEPS = np.geomspace(0.02, 30, 16)
-
-
-@dataclass(frozen=True)
-class _Cohorts:
-    """Sets of like units, along each array's last axis.
-
-    Attributes
-    ----------
-    ages
-        Rows: when last known to work, now, and at each horizon. All stop at the warranty.
-    stress
-        None for the use condition.
-    factor
-        On the hazard, so that a pool fails as often as its members would.
-    """
-
-    units: Array
-    ages: Array
-    stress: Array | None
-    group: Array | None
-    factor: Array = 1.0
-
-    def series(self, design: Design, parameters: Parameters) -> Series:
-        """Their components, with the axes: component, cohort, draw."""
-        in_use = {} if self.group is None else {"group": self.group}
-        known = in_use if self.stress is None else design.conditions(self.stress, self.group)
-        return design.series(parameters, known)
+# Hazards in one call: more would only leave the processor's cache. And counts in one block.
+_AT_ONCE, _COUNTS_AT_ONCE = 50_000, 5_000_000
+# Where causes compete, a window between two horizons is cut into steps that are even in the square
+# root of the system's cumulative hazard. Each is at most this wide; the last takes all above 30.
+_STEP, _LAST_CUT = 0.125, 30
+# In a window with less cumulative hazard than this, the causes hardly compete.
+_LITTLE = 0.004
 
 
 @np.errstate(all="ignore")
@@ -59,37 +33,46 @@ def first_failures(
     draws: Parameters,
     outlook: Outlook,
     rng: np.random.Generator,
-) -> tuple[Array, dict[str, list[Any]]]:
+) -> tuple[Iterator[Array], dict[str, list[Any]]]:
     """Failures among the suspended units, each at its own age and stress: see `Likelihood`."""
     if rows.failed.all() and not outlook.shipments:
         raise ModelError(
             "No unit is still running: the data have no suspensions to forecast for. For new "
             "units, give shipments=, as in shipments={0: 500}."
         )
-    typical = Parameters({name: np.median(x, axis=-1, keepdims=True) for name, x in draws.items()})
     present = np.fmax(rows.lower, data.shipped)
     covered = ~rows.failed & (present < outlook.warranty) & (rows.units > 0)
     sets = [_shipped(design, outlook)] if outlook.shipments else []
     if covered.any():
-        sets.append(_in_service(design, rows.take(covered), present[covered], outlook, typical))
-    dims = ["component", "group"]
-    coords = {dim: design.coords[dim] for dim in dims if dim in design.coords}
-    shape = len(design.laws), len(coords.get("group", [0])), len(outlook.horizons), draws.size
-    counts = np.zeros(shape, dtype=np.int64)
-    for cohorts in sets:
-        size, steps = len(cohorts.units), _steps(cohorts, cohorts.series(design, typical))
-        group = np.zeros(size, dtype=int) if cohorts.group is None else cohorts.group
-        by_group = sparse.csr_array((np.ones(size, int), (group, range(size))), (shape[1], size))
-        parts = min(draws.size, 1 + draws.size * size * shape[0] // _AT_ONCE)
-        for part in np.array_split(range(draws.size), parts):
-            failed = _simulated(cohorts, cohorts.series(design, draws.take(part)), steps, rng)
-            for (j, k), each in failed.items():
-                counts[j, :, k, part[0] : part[-1] + 1] += by_group @ each
-    counts = counts.cumsum(axis=2)
-    return counts.reshape(*map(len, coords.values()), *shape[2:]), coords
+        own = rows.take(covered)
+        group = np.zeros(len(own.units), dtype=np.intp) if own.group is None else own.group
+        running = Cohorts(own.units, own.lower, present[covered], own.stress, group)
+        sets.append(pooled(running, design, draws, outlook))
+    width = len(design.laws) * sum(len(cohorts.units) for cohorts in sets)
+    outlook.check_size(width, "components in sets of like units", draws.size)
+
+    coords = {dim: design.coords[dim] for dim in ("component", "group") if dim in design.coords}
+    shape = len(design.laws), len(coords.get("group", [0])), len(outlook.horizons)
+    typical = Parameters({name: np.median(x, axis=-1, keepdims=True) for name, x in draws.items()})
+    steps = [
+        _steps(x.ages(outlook.horizons, outlook.warranty), x.series(design, typical)) for x in sets
+    ]
+
+    @np.errstate(all="ignore")
+    def block(part: Parameters) -> Array:
+        counts = np.zeros((*shape, part.size), dtype=np.int64)
+        for cohorts, ends in zip(sets, steps, strict=True):
+            by_group = summing(cohorts.group, shape[1])
+            for j, k, failed in _simulated(cohorts, cohorts.series(design, part), ends, rng):
+                counts[j, :, k] += by_group @ failed
+        return counts.cumsum(axis=2).reshape(*map(len, coords.values()), shape[2], part.size)
+
+    size = max(1, min(_AT_ONCE // (width or 1), _COUNTS_AT_ONCE // int(np.prod(shape))))
+    parts = np.array_split(range(draws.size), -(-draws.size // size))
+    return (block(draws.take(part)) for part in parts), coords
 
 
-def _shipped(design: Design, outlook: Outlook) -> _Cohorts:
+def _shipped(design: Design, outlook: Outlook) -> Cohorts:
     """The new units. They serve at the use condition."""
     labels, found = design.coords.get("group"), []
     for time, units in outlook.shipments:
@@ -104,97 +87,56 @@ def _shipped(design: Design, outlook: Outlook) -> _Cohorts:
         pairs = [(labels.index(k), n) for k, n in by_group.items()] if labels else [(0, units)]
         found += [(time, *pair) for pair in pairs]
     times, group, counts = np.reshape(found, (-1, 3)).T
-    ages = np.clip(np.array([0, 0, *outlook.horizons])[:, None] - times, 0, outlook.warranty)
-    return _Cohorts(counts, ages, None, group.astype(int) if labels else None)
+    return Cohorts(counts, -times, -times, None, group.astype(np.intp))
 
 
-def _in_service(
-    design: Design, running: Records, present: Array, outlook: Outlook, typical: Parameters
-) -> _Cohorts:
-    """The running units. A pool has its members' mean ages and stresses."""
-    pool = _pools(design, running, present, outlook)
-    units, one = np.bincount(pool, running.units), examples(pool)
-
-    def mean(values: Array) -> Array:
-        return np.bincount(pool, running.units * values) / units
-
-    def aged(time: float) -> Array:
-        return np.minimum(present + time, outlook.warranty)
-
-    def gained(cohorts: _Cohorts) -> Array:
-        series = cohorts.series(design, typical)
-        return (_cumhaz(series, cohorts.ages[-1]) - _cumhaz(series, cohorts.ages[1])).sum(0)[:, 0]
-
-    ages = np.array([mean(running.lower), *(mean(aged(x)) for x in (0, *outlook.horizons))])
-    stress = running.stress[:, one]
-    if design.stresses.constant:
-        stress = np.reshape([mean(row) for row in running.stress], stress.shape)
-    pooled = _Cohorts(units, ages, stress, None if running.group is None else running.group[one])
-    ends = running.lower, present, aged(outlook.horizons[-1])
-    each = gained(_Cohorts(running.units, ends, running.stress, running.group))
-    factor = -np.log1p(-mean(-np.expm1(-each))) / gained(pooled)
-    # Where next to none or all of a pool fail, the ratio says nothing about other draws.
-    return replace(pooled, factor=np.where((factor > 0.5) & (factor < 2), factor, 1.0)[:, None])
-
-
-def _pools(design: Design, running: Records, present: Array, outlook: Outlook) -> Array:
-    """Each record's pool: of identical units, or if those are too many, of nearly identical."""
-    size, work = len(present), len(outlook.horizons) * len(design.laws) ** 2
-    most = max(_FEWEST_COHORTS, _MOST_WINDOWS * (1 if size < 20_000 else 4) // work)
-    apart = [present > running.lower, *([] if running.group is None else [running.group])]
-    pools = group_numbers([present, running.lower, *running.stress, *apart], size)
-    if pools.max() < 2 * most:
-        return pools
-    axes = [np.log(present + min((x for x in outlook.horizons if x > 0), default=1))]
-    for row in running.stress:
-        few = not design.stresses.constant or len(np.unique(row)) <= 8
-        (apart if few else axes).append(row)
-    axes = [x for x in axes if np.ptp(x)]
-    cells = max(6, int((most / (group_numbers(apart, size).max() + 1)) ** (1 / max(1, len(axes)))))
-    places = [((x - x.min()) / np.ptp(x) * (cells - 1e-9)).astype(np.intp) for x in axes]
-    return group_numbers([*apart, *places], size)
-
-
-def _cumhaz(series: Series, ages: Array) -> Array:
-    return np.exp(np.minimum(series.hazards(log_age(ages)[:, None])[0], 600))
-
-
-def _steps(cohorts: _Cohorts, typical: Series) -> list[list[Array]]:
-    """For each window from one row of ages to the next, the ages at which its steps end."""
+def _steps(ages: Array, typical: Series) -> list[list[Array]]:
+    """For each window from one row of ages to the next: its start, and the ends of its steps."""
     steps = []
-    for start, end in zip(cohorts.ages[:-1], cohorts.ages[1:], strict=True):
+    for start, end in pairwise(ages):
         inner = []
         if len(typical.laws) > 1:
-            before, after = (_cumhaz(typical, x).sum(axis=0) for x in (start, end))
-            for gain in _STEPS[(after - before).max() > _STEPS]:
-                reached = np.exp(typical.system_log_age(np.log(before + gain)))[:, 0]
-                inner.append(np.clip(reached, start, end))
-        steps.append([*inner, end])
+            before, after = (cumulative_hazards(typical, x).sum(axis=0) for x in (start, end))
+            gained = np.clip(np.nan_to_num(after - before), 0, _LAST_CUT)
+            count = (
+                2 * math.ceil(gained.max() ** 0.5 / (2 * _STEP)) if gained.max() > _LITTLE else 1
+            )
+            for i in range(1, count):
+                reached = typical.system_log_age(np.log(before + gained * (i / count) ** 2))
+                inner.append(np.fmin(np.fmax(np.exp(reached[:, 0]), start), end))
+        steps.append([start, *inner, end])
     return steps
 
 
+def _chances(cumhaz: list[Array]) -> tuple[Array, Array]:
+    """Of failing by each cause, and of surviving, if in each step the hazards keep one ratio."""
+    chances: Array = 0.0
+    alive: Array = 1.0
+    for before, after in pairwise(cumhaz):
+        gained = np.fmax(after - before, 0)
+        total = gained.sum(axis=0)
+        failing = -alive * np.expm1(-total)
+        chances, alive = chances + gained * (failing / (total + 1e-300)), alive - failing
+    return chances, alive
+
+
 def _simulated(
-    cohorts: _Cohorts, series: Series, steps: list[list[Array]], rng: np.random.Generator
-) -> dict[tuple[int, int], Array]:
-    """By component and horizon: cohorts by draws, the failures since the horizon before."""
-    before = _cumhaz(series, cohorts.ages[0])
-    working, failures = cohorts.units.astype(np.int64)[:, None], {}
+    cohorts: Cohorts, series: Series, steps: list[list[Array]], rng: np.random.Generator
+) -> Iterator[tuple[int, int, Array]]:
+    """Each component and horizon, with its failures since the last horizon: cohorts by draws."""
+    before = cumulative_hazards(series, steps[0][0])
+    working = cohorts.units.astype(np.int64)[:, None]
     # The first window ends now. Units that failed in it unseen, past a warranty, aren't counted.
-    for k, ends in enumerate(steps, -1):
-        if (cohorts.ages[k + 1] == cohorts.ages[k + 2]).all():
+    for k, (start, *ends) in enumerate(steps, -1):
+        if (start == ends[-1]).all():
             continue
-        chances: Array = 0.0
-        alive: Array = 1.0
-        for end in ends:
-            after = _cumhaz(series, end)
-            gained, before = np.fmax(after - before, 0) * cohorts.factor, after
-            total = gained.sum(axis=0)
-            failing = -alive * np.expm1(-total)
-            chances, alive = chances + gained * (failing / (total + 1e-300)), alive - failing
+        cumhaz = [before, *(cumulative_hazards(series, end) for end in ends)]
+        before, (chances, alive) = cumhaz[-1], _chances(cumhaz)
+        if len(ends) > 1:  # Richardson's extrapolation, from steps that are twice as wide
+            chances = np.maximum(4 * chances - _chances(cumhaz[::2])[0], 0) / 3
         for j, chance in enumerate(chances):
             among = chances[j:].sum(axis=0) + alive
             failed = rng.binomial(working, np.clip(chance / (among + 1e-300), 0, 1))
             working = working - failed
             if k >= 0:
-                failures[j, k] = failed
-    return failures
+                yield j, k, failed

@@ -1,7 +1,7 @@
 """What a kind of data answers for, so that no code above has to ask which kind it has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +18,10 @@ from bayesrel.likelihoods.records import Records
 
 # Records times sets of values in one call: more would only leave the processor's cache.
 _AT_ONCE = 200_000
+#: The largest count that a forecast holds for one system. Those of all systems then still add up.
+MOST_EVENTS = 10**12
+# The counts that a forecast may simulate in one future, and in all its futures together.
+_MOST_IN_ONE_FUTURE, _MOST_SIMULATED = 20_000_000, 10**10
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,16 @@ class Outlook:
     horizons: tuple[float, ...]
     warranty: float = np.inf
     shipments: tuple[tuple[float, Any], ...] = ()
+
+    def check_size(self, things: float, what: str, draws: int) -> None:
+        """Refuse to follow so many things to every horizon in each draw."""
+        most = min(_MOST_IN_ONE_FUTURE, _MOST_SIMULATED // draws)
+        if things * len(self.horizons) > most:
+            raise ModelError(
+                f"This forecast would follow {things:,.0f} {what} to {len(self.horizons):,} "
+                f"horizons, and with {draws:,} draws the limit on their product is {most:,}. Ask "
+                "for fewer horizons or shipments, or fit with fewer draws."
+            )
 
 
 class Obstacle(NamedTuple):
@@ -320,10 +334,11 @@ class Likelihood(ABC):
     @abstractmethod
     def forecast(
         self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
-    ) -> tuple[Array, dict[str, list[Any]]]:
+    ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
         """Counts in one simulated future a draw, and the coordinates of all axes but the last two.
 
-        Those are the horizon and the draw.
+        Those are the horizon and the draw. The counts come a block of draws at a time, and one
+        that would be above `MOST_EVENTS` may be cut off there.
         """
 
     def ask(self, question: str) -> Any:

@@ -1,6 +1,7 @@
 """The likelihood of life data: a series system of one or more components, perhaps under stress."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -333,7 +334,7 @@ class LifeLikelihood(Likelihood):
 
     def forecast(
         self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
-    ) -> tuple[Array, dict[str, list[Any]]]:
+    ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
         return futures.first_failures(self.design, self.rows, self.data, draws, outlook, rng)
 
 

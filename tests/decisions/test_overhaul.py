@@ -67,3 +67,37 @@ def test_each_group_has_its_own_interval(believing):
     age = believing(model, shape=2, scale=[300, 800]).replacement_age(400, 100).age
     assert age.dims == ("group",)
     assert age.values == pytest.approx([600, 1600], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("family", "shape", "distribution"),
+    [
+        ("weibull", 0.9, stats.weibull_min),
+        ("lomax", 1.3, stats.lomax),
+        ("lognormal", 2, stats.lognorm),
+    ],
+)
+def test_parts_that_dont_wear_out_are_never_overhauled(
+    believing, engines, family, shape, distribution
+):
+    fit = believing(br.models.superposed_renewal(engines, 16, family), shape=shape, scale=700)
+    policy = fit.replacement_age(100, 900)
+    assert float(policy.age) == np.inf
+    assert float(policy.cost_rate.estimate()) == pytest.approx(
+        900 * 16 / distribution.mean(shape, scale=700)
+    )
+
+
+def test_repairs_under_a_mission_follow_its_reliability(believing):
+    log = {"system": ["a", "a", "b"], "time": [300, 420, 380], "volts": [1, 1, 2]}
+    model = br.models.minimal_repair(
+        br.read_fleet_data(log, end=500), stress={"volts": br.InversePower()}, use={"volts": 1}
+    )
+    mission = believing(model, shape=2, scale=700, slope=[2]).under(
+        {"start": [0, 500], "volts": [1, 3]}
+    )
+    events = mission.expected_events([400, 600]).estimate().values
+    assert events == pytest.approx((np.array([400, 500 + 9 * 100]) / 700) ** 2)
+    assert events == pytest.approx(-np.log(mission.reliability([400, 600]).estimate().values))
+    # The rate (1 + H(T)) / T still falls at 500, and then rises at once.
+    assert float(mission.replacement_age(1, 1).age) == pytest.approx(500, rel=1e-4)

@@ -123,7 +123,8 @@ def test_the_parts_in_service_are_as_old_as_simulated_ones():
     assert table["expected"][table["installed"] == 0].sum() / 4 == pytest.approx(
         np.mean(ages == 7), abs=0.003
     )
-    counts = likelihood.forecast(draws, br.likelihoods.interface.Outlook((1.0, 4.0)), rng)[0][0]
+    blocks = likelihood.forecast(draws, br.likelihoods.interface.Outlook((1.0, 4.0)), rng)[0]
+    counts = np.concatenate(list(blocks), axis=-1)[0]
     expected = [4 * ((quiet > 7) & (quiet <= 7 + h)).sum(axis=1).mean() for h in (1, 4)]
     np.testing.assert_allclose(counts.mean(axis=1), expected, atol=0.08)  # four errors
 

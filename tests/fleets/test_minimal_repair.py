@@ -59,7 +59,8 @@ def test_simulated_fleets_and_futures_of_exponential_parts_are_poisson(sockets):
     assert replicates.mean(axis=1) == pytest.approx([1, 1.6], rel=0.02)
     assert replicates.var(axis=1) == pytest.approx(np.array([1, 1.6]) / 30, rel=0.15)
     outlook = Outlook((0.0, 2.0, 20.0), 15.0, ((1.0, 10),))
-    counts, coords = likelihood.forecast(draws, outlook, np.random.default_rng(0))
+    blocks, coords = likelihood.forecast(draws, outlook, np.random.default_rng(0))
+    counts = np.concatenate(list(blocks), axis=-1)
     assert coords["system"][-1] == "shipments"
     assert (np.diff(counts, axis=1) >= 0).all()
     assert counts[:-1].sum(axis=0).mean(axis=1) == pytest.approx([0, 12, 30], rel=0.04)
