@@ -170,6 +170,16 @@ class Scheduled(Stresses):
             inside = (start[which] < np.minimum(upper, NEVER)) & (end[which] >= lower)
             yield inside & ((end[which] > lower) | (lower == upper))
 
+    def age_warnings(self, levels: Floats, data: Any) -> list[str]:
+        ends = self.last_ends[levels[0].astype(int)]
+        ages = np.where(np.isfinite(data.upper), data.upper, data.lower)
+        return [
+            f"{data.where(i).capitalize()} has the age {ages[i]:g}, and its schedule ends at "
+            f"{ends[i]:g}. The last step was taken to go on. If the stress was different after "
+            "that, add a step to schedule=."
+            for i in np.flatnonzero(ages > ends * (1 + 1e-9))[:1]
+        ]
+
     def describe(self, level: Floats) -> str:
         return f"schedule {self.labels[int(level[0])]}"
 

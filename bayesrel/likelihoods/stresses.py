@@ -1,5 +1,6 @@
 """A model's stresses: their links, the use condition, and the levels in the data."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -11,6 +12,10 @@ from bayesrel.data import match_name, temperature_unit
 from bayesrel.errors import DataError, ModelError
 from bayesrel.laws.stress import StressLink, get_link
 from bayesrel.wording import condition
+
+# The coldest usual test, at -65 °C, is above this. Nearly every test's value in °C is below it.
+_COLDEST_KELVIN = 200
+_HUMIDITY = re.compile(r"humid|moist|percent|%|(?<![a-z])r\.?h(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,41 @@ class Stresses:
     def experienced(self, levels: NDArray[np.float64], ages: Any) -> NDArray[np.float64]:
         """Stress values that units at these levels had met by these ages, as columns."""
         return levels
+
+    def tested(self, data: Any) -> dict[str, NDArray[np.float64]]:
+        """The distinct values of each stress in the data."""
+        values = self.experienced(self.read(data), np.inf)
+        return dict(zip(self.names, map(np.unique, values), strict=True))
+
+    def unit_warnings(self, name: str, tested: NDArray[np.float64], asked: Any = ()) -> list[str]:
+        """Whether the tested values of a stress, its use value and any `asked` mix up units."""
+        given = np.append(asked, self.use[name])
+        values = np.append(tested, given)
+        if getattr(self.links[name], "unit", None) == "K" and values.min() < _COLDEST_KELVIN:
+            return [
+                f"The stress {name!r} is in kelvin, so {values.min():g} is "
+                f"{values.min() - 273.15:.0f} °C. If that is meant as Celsius, give the data and "
+                f"use= in Celsius, with br.{type(self.links[name]).__name__}('C'). Do the same for "
+                "a test that really is so cold, and this warning stops."
+            ]
+        if hasattr(self.links[name], "unit") or not 1 < values.max() <= 100:
+            return []
+        if _HUMIDITY.search(name):
+            fractions, percentages = values[(values > 0) & (values <= 1)], values[values > 1]
+        else:  # any other stress can span such a range in a test, but is seldom used so far below
+            fractions, percentages = given[(given > 0) & (given < 1)], tested
+        if not len(fractions) or percentages.min() < 20 * fractions.max():
+            return []
+        return [
+            f"The stress {name!r} has the value {fractions.max():g} beside "
+            f"{percentages.min():g}, like a fraction beside a percentage. If "
+            f"{100 * fractions.max():g}% is meant, write {100 * fractions.max():g}: the data, use= "
+            "and fit.at(...) must have one unit."
+        ]
+
+    def age_warnings(self, levels: NDArray[np.float64], data: Any) -> list[str]:
+        """Whether some unit's stress is unknown for part of its life."""
+        return []
 
     def describe(self, level: NDArray[np.float64]) -> str:
         """One level in words."""

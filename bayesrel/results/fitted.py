@@ -103,7 +103,19 @@ class Fitted(Life):
         A sequence gives a `stress` dimension, and several are paired point by point. A stress that
         is left out stays at its use value.
         """
-        return self._viewed(self._questions.view.at(stress))
+        view, stresses = self._questions.view.at(stress), self._spec.stresses
+        for name in stress:
+            tested = self._tested[name]
+            if not stresses.unit_warnings(name, tested):  # which the fit has already given
+                for message in stresses.unit_warnings(name, tested, view.stress[name]):
+                    if message not in self._issued:
+                        self._issued.add(message)
+                        warn(message)
+        return self._viewed(view)
+
+    @cached_property
+    def _tested(self) -> dict[str, Any]:
+        return self._spec.stresses.tested(self.data)
 
     def under(self, schedule: Any, repeat: float | None = None) -> Self:
         """The same fit for a unit whose stress follows a schedule, as on a mission.
