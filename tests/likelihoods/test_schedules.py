@@ -154,7 +154,7 @@ def test_a_missions_quantities_match_integration(life, repeat):
     [
         (["x", "z"], STEPS, r"Row 1.*no schedule 'z'"),
         (None, STEPS, "need a column 'schedule'"),
-        (["x", "y"], STEPS.assign(volts=[1, 0, 1, 1]), "starts at 2.*positive"),
+        (["x", "y"], STEPS.assign(volts=[1, -1, 1, 1]), "starts at 2.*positive"),
         (["x", "y"], STEPS.assign(start=[1, 2, 3, 0]), "row 0"),
     ],
 )
