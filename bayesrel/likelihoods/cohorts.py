@@ -92,7 +92,7 @@ def pooled(cohorts: Cohorts, design: Design, draws: Parameters, outlook: Outlook
     """Fewer cohorts, whose failures have nearly the same mean and variance.
 
     Pools begin wide, in log age and in stress. Those with the largest errors are then halved,
-    until every group and component is within the tolerances at each horizon.
+    until every group and component is within the tolerances at each horizon, in several draws.
     """
     constant, horizons = design.stresses.constant, np.array(outlook.horizons)
     alike = [cohorts.age, cohorts.last_seen, *cohorts.stress, cohorts.group]
@@ -117,12 +117,12 @@ def pooled(cohorts: Cohorts, design: Design, draws: Parameters, outlook: Outlook
     few = draws.thinned(int(np.clip(_CHECKED_VALUES // (2 * values), 2, _CHECKED_DRAWS)))
     groups = members.group.max() + 1
     exact = members.moments(design, few, horizons, outlook.warranty)
-    totals = (summing(members.group, groups) @ exact).reshape(groups, 2, -1, few.size).mean(-1)
+    totals = (summing(members.group, groups) @ exact).reshape(groups, 2, -1)
     allowed = _MEAN_ERROR * totals[:, :1] + totals * [[0], [_VARIANCE_ERROR]] + _NEGLIGIBLE / groups
 
     def worst(errors: Array, group: Array) -> Array:
         """Each row's largest error, in units of what its group is allowed."""
-        sizes = np.abs(errors).reshape(len(group), 2, -1, few.size).mean(axis=-1)
+        sizes = np.abs(errors).reshape(len(group), 2, -1)
         return np.nan_to_num(sizes / allowed[group]).max(axis=(1, 2))
 
     width = np.full(len(one), finest - 1)
