@@ -1,7 +1,5 @@
 """Stresses that were probably typed in the wrong unit or the wrong place."""
 
-import numpy as np
-
 from bayesrel.laws.ops import Array
 from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.results.evidence.base import Evidence

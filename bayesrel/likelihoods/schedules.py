@@ -67,8 +67,8 @@ class Scheduled(Stresses):
         made = cls(stresses.links, stresses.use, tuple(found), starts[real], values[:, real], ends)
         for i in np.flatnonzero(made.paused.all(axis=0))[:1]:
             raise DataError(
-                f"In {_named(made.labels[i])}, every step has a stress of 0 under the inverse power "
-                "law, so no life is ever used up. A stress must be positive in some step."
+                f"In {_named(made.labels[i])}, every step has a stress of 0 under the inverse "
+                "power law, so no life is ever used up. A stress must be positive in some step."
             )
         return made
 
