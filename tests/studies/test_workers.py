@@ -124,7 +124,11 @@ def test_a_worker_with_another_version_is_refused(client):
 
 def test_threads_that_will_stay_idle_are_warned_of(tmp_path):
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": str(tmp_path),
+    }
     with (
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=2, processes=False, protocol="tcp://", **local
