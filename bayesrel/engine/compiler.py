@@ -63,6 +63,8 @@ class Compiled:
         The same, for arguments that `arrays` has made. Any others may crash it.
     result
         Numba's record of the code.
+    calls_python
+        Whether it runs a user's Python code.
     """
 
     def __init__(self, inputs: Sequence[Variable], key: Any, build: Callable[[], Any]) -> None:
@@ -78,6 +80,7 @@ class Compiled:
             symbol.export()
         self.result = internals.load_or_compile(name, signature, build)
         self.unchecked: Callable[..., Any] = self.result.entry_point
+        self.calls_python = name is None and internals.calls_python(self.result)
 
     def arrays(self, arguments: Sequence[Any], first: int = 0) -> list[Any]:
         """The arguments from the `first` on, as the kinds of array that the code reads."""

@@ -1,13 +1,14 @@
 """Every use of a private name of Numba or nutpie, each with a public way to fall back on.
 
 A misused cache raises, and is then done without. The rest could crash the process, so it runs
-only on the versions that it was tested with.
+only on the versions and platforms that it was tested with.
 """
 
 import dataclasses
 import gc
 import itertools
 import pickle
+import platform
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,13 +21,22 @@ import numpy as np
 from llvmlite import ir
 
 from bayesrel.engine import disk
+from bayesrel.errors import ModelError
 
 TESTED = {"numba": ("0.65.", "0.66.", "0.67.", "0.68."), "nutpie": ("0.16.",)}
+TESTED_PLATFORMS = {("Linux", "x86_64")}
 
 
-def is_tested(*libraries: Any) -> bool:
-    """Whether these modules' private names are known to mean what they do here."""
-    return all(x.__version__.startswith(TESTED[x.__name__]) for x in libraries)
+def _is_tested_version(library: Any) -> bool:
+    return bool(library.__version__.startswith(TESTED[library.__name__]))
+
+
+def untested(*libraries: Any) -> list[str]:
+    """Which of these modules' versions, and this platform, the private names weren't tested on."""
+    found = [f"{x.__name__} {x.__version__}" for x in libraries if not _is_tested_version(x)]
+    if (here := (platform.system(), platform.machine())) not in TESTED_PLATFORMS:
+        found.append(" on ".join(here))
+    return found
 
 
 class Cache:
@@ -64,22 +74,23 @@ class Cache:
 
 def cached(dispatcher: Any, key: Callable[[], str]) -> Any:
     """A jitted function, made to keep its code on disk under this key."""
-    dispatcher._cache = Cache(key)
+    if _is_tested_version(numba):
+        dispatcher._cache = Cache(key)
     return dispatcher
 
 
 def cached_cfunc(function: Callable[..., Any], signature: Any, key: Callable[[], str]) -> Any:
     """`numba.cfunc`, with its code kept on disk under this key."""
-    try:
-        from numba.core.ccallback import CFunc
+    if _is_tested_version(numba):
+        with suppress(ImportError, AttributeError, TypeError):
+            from numba.core.ccallback import CFunc
 
-        made = CFunc(
-            function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}
-        )
-        cached(made, key).compile()
-    except (ImportError, AttributeError, TypeError):
-        return numba.cfunc(signature, error_model="numpy")(function)
-    return made
+            made = CFunc(
+                function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}
+            )
+            cached(made, key).compile()
+            return made
+    return numba.cfunc(signature, error_model="numpy")(function)
 
 
 @cache
@@ -162,7 +173,7 @@ def _quickly() -> Iterator[None]:
         if gc.isenabled():
             gc.disable()
             stack.callback(gc.enable)
-        if is_tested(numba):
+        if not untested(numba):
             with suppress(ImportError, AttributeError):
                 from numba.core.compiler_lock import global_compiler_lock
                 from numba.core.registry import cpu_target
@@ -202,7 +213,7 @@ def nodes_shared() -> Iterator[None]:
 
 def load_or_compile(key: str | None, signature: Any, build: Callable[[], Any]) -> Any:
     """The code on disk under this key, or else that of the jitted function ``build()``."""
-    store = Cache(lambda: str(key))
+    store, key = Cache(lambda: str(key)), key if _is_tested_version(numba) else None
     if key is not None:
         with suppress(ImportError, AttributeError):
             from numba.core.compiler_lock import global_compiler_lock
@@ -283,6 +294,28 @@ def addresses(result: Any) -> list[int]:
     if not all(found):
         raise LookupError("The compiled graph has no address.")
     return found
+
+
+def calls_python(result: Any) -> bool:
+    """Whether newly compiled code calls back into Python, as for an Op with only `perform`."""
+    return not _is_tested_version(numba) or "numba_gil_ensure" in result.library.get_llvm_str()
+
+
+def python_model(logp: Any, size: int, start: Any) -> Any:
+    """What `nutpie.sample` takes, from a Python function."""
+    try:
+        from nutpie.compiled_pyfunc import from_pyfunc
+    except ImportError as error:
+        raise ModelError(
+            "This version of nutpie can't sample a Python function. Install a tested one with "
+            f"pip install 'nutpie=={TESTED['nutpie'][-1]}*', or call pm.sample on the model."
+        ) from error
+
+    def make_expand(*seeds: int) -> Callable[[Any], dict[str, Any]]:
+        return lambda y: {"y": y.copy()}
+
+    layout = [np.dtype(float)], [(size,)], ["y"]
+    return from_pyfunc(size, lambda: logp, make_expand, *layout, make_initial_point_fn=start)
 
 
 def nutpie_model(logp: Any, expand: Any, table: Any, size: int, start: Any, keep: Any) -> Any:

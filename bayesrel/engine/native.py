@@ -20,7 +20,7 @@ from bayesrel.engine.whitening import Whitening, log_share
 
 _DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.intp)
 # The table's first cells. The graph's address, and its arrays' addresses and shapes, follow.
-_ROOTS, _CENTRES, _PRECISIONS, _HEIGHTS, _VOLUMES, _PEAKS, _DENSE, _SHIM, _GRAPH = range(9)
+_ROOTS, _CENTRES, _PRECISIONS, _HEIGHTS, _VOLUMES, _FAULT, _PEAKS, _DENSE, _SHIM, _GRAPH = range(10)
 
 
 @intrinsic
@@ -57,12 +57,18 @@ def _add_product(n: int, k: int, table: Any, vector: Any, first: int, out: Any) 
 
 @numba.extending.register_jitable
 def _fails_at(n: int, k: int, y: Any, space: Any, out: Any, table: Any) -> int:
-    """Call the graph where y lies about peak k. `space` gets that point, and then the gradient."""
+    """Call the graph where y lies about peak k. `space` gets that point, and then the gradient.
+
+    A point at which the graph raises an exception is kept, for Python to raise it again.
+    """
     work, centres = _doubles(space.ctypes.data), _doubles(table[_CENTRES])
     for i in range(n):
         work[i] = centres[k * n + i]
     _add_product(n, k, table, y, 0, work)
     if _call_graph(n, work, out, table):
+        fault = _doubles(table[_FAULT])
+        for i in range(n):
+            fault[i] = work[i]
         return 1
     total = out[0]
     for i in range(n):
@@ -134,13 +140,16 @@ def _agrees(frames: Whitening, logp: Any, table: Any) -> bool:
 
 
 @np.errstate(all="ignore")
-def target(frames: Whitening, start: Callable[[int], Any]) -> Any:
-    """What `nutpie.sample` takes, or None on any doubt of the libraries."""
-    if not internals.is_tested(numba, nutpie):
+def target(frames: Whitening, start: Callable[[int], Any], fault: Any) -> Any:
+    """What `nutpie.sample` takes, or None on any doubt of the libraries.
+
+    `fault` is a vector that gets the density's own point, should it raise an exception there.
+    """
+    if internals.untested(numba, nutpie):
         return None
     density, (count, size) = frames.density, frames.centres.shape
     rest = (*frames.kernels, frames.log_volumes) if count > 1 else [frames.centres] * 4
-    arrays = [np.ascontiguousarray(x) for x in (frames.roots, *rest)]
+    arrays = [np.ascontiguousarray(x) for x in (frames.roots, *rest)] + [fault]
     try:
         cells = [*(x.ctypes.data for x in arrays), count, frames.roots.ndim == 3]
         cells += internals.addresses(density.function.result)
@@ -148,8 +157,7 @@ def target(frames: Whitening, start: Callable[[int], Any]) -> Any:
             cells += [array.ctypes.data, *array.shape]
         table, keep = np.array(cells, np.intp), (*arrays, density.function, *density.data)
         logp = (_OF_SEVERAL if count > 1 else _OF_ONE).compiled
-        if not _agrees(frames, logp, table):
-            return None
-        return internals.nutpie_model(logp, _EXPAND.compiled, table, size, start, keep)
+        model = internals.nutpie_model(logp, _EXPAND.compiled, table, size, start, keep)
     except Exception:
         return None
+    return model if _agrees(frames, logp, table) else None

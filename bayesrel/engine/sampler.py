@@ -8,16 +8,16 @@ from functools import cache
 from typing import Any
 from typing import Any as Array
 
+import numba
 import numpy as np
 import nutpie
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import ThreadpoolController
 
 from bayesrel import compat
 from bayesrel.engine import internals, native
 from bayesrel.engine.whitening import Whitening
-from bayesrel.errors import ignore_warnings
+from bayesrel.errors import ModelError, ignore_warnings
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -30,18 +30,26 @@ _STATISTICS = {
 }
 
 
-def _through_python(frames: Whitening, start: Callable[[int], Array]) -> Any:
-    size = frames.centres.shape[1]
-
-    def make_expand(*seeds: int) -> Callable[[Array], dict[str, Array]]:
-        return lambda y: {"y": y.copy()}
+def _recording(frames: Whitening, raised: list[Exception]) -> Callable[[Array], Any]:
+    """The density, with any exception kept and its step rejected, as nutpie would panic on it."""
 
     def logp(y: Array) -> tuple[Array, Array]:
-        with np.errstate(all="ignore"):  # a rejected step may overflow
-            return frames.logp(y)
+        try:
+            with np.errstate(all="ignore"):  # a rejected step may overflow
+                return frames.logp(y)
+        except Exception as error:
+            raised[:] = raised or [error]
+            return -np.inf, np.zeros_like(y)
 
-    layout = [np.dtype(float)], [(size,)], ["y"]
-    return from_pyfunc(size, lambda: logp, make_expand, *layout, make_initial_point_fn=start)
+    return logp
+
+
+def _fallback_note() -> str:
+    if untested := internals.untested(numba, nutpie):
+        reason = f"bayesrel's faster way isn't tested with {' or '.join(untested)}"
+    else:
+        reason = "bayesrel's faster way failed its self-check with this nutpie and Numba"
+    return f"NUTS called the density through Python, on one core, since {reason}."
 
 
 def available_cores() -> int:
@@ -87,6 +95,24 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
+def _wait(running: Any, has_failed: Callable[[], bool]) -> Any:
+    """The sampler's trace, or None once the density has raised an exception."""
+    try:
+        while not has_failed():
+            with suppress(TimeoutError):
+                return running.wait(timeout=0.2)
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    except Exception:  # such as that no chain could start
+        if has_failed():
+            return None
+        raise
+    with suppress(Exception):  # the chains may have ended meanwhile
+        running.cancel()
+    return None
+
+
 def sample(
     frames: Whitening,
     draws: int,
@@ -99,15 +125,23 @@ def sample(
     """Chains by draws by coordinates, and the sampler's statistics.
 
     The chains run on all the cores unless `cores` is given. The draws don't depend on how many.
+    An exception that the density raises in a chain is raised here. If the libraries forced the
+    slower way to call the density, the statistics have an attribute "note" that says so.
     """
+    density, size, notes = frames.density, frames.centres.shape[1], {}
+    raised: list[Exception] = []
+    fault = np.full(size, np.nan)
 
     def start(seed: int) -> Array:
-        return np.random.default_rng(seed).uniform(-2, 2, frames.centres.shape[1])
+        return np.random.default_rng(seed).uniform(-2, 2, size)
 
-    if (target := native.target(frames, start)) is None:
+    in_python = density.function.calls_python
+    if in_python or (target := native.target(frames, start, fault)) is None:
         # This density holds Python's lock, so more threads would only queue for it.
-        target, cores = _through_python(frames, start), 1
-    raw = internals.is_tested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
+        target, cores = internals.python_model(_recording(frames, raised), size, start), 1
+        if not in_python or internals.untested(numba, nutpie):
+            notes["note"] = _fallback_note()
+    raw = not internals.untested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
     with ignore_warnings(RuntimeWarning), one_blas_thread():
         running = nutpie.sample(
             target,
@@ -120,11 +154,12 @@ def sample(
             blocking=False,  # or nutpie would swallow Ctrl-C, and return what it has
             **settings,
         )
-        try:
-            trace = running.wait()
-        except KeyboardInterrupt:
-            running.cancel()
-            raise
+        trace = _wait(running, lambda: bool(raised) or not np.isnan(fault).all())
+    if raised:
+        raise raised[0]
+    if not np.isnan(fault).all():
+        density(fault)  # an exception can't leave compiled code in nutpie's threads
+        raise ModelError("The model's density raised an exception in a chain, but not again.")
     if raw:
         points, *columns = internals.raw_columns(trace, draws, list(_STATISTICS))
     else:
@@ -134,4 +169,4 @@ def sample(
     stats = {
         name: (tuple(coords), x) for name, x in zip(_STATISTICS.values(), columns, strict=True)
     }
-    return points, xr.Dataset(stats, coords)
+    return points, xr.Dataset(stats, coords, notes)

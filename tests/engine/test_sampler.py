@@ -1,6 +1,7 @@
 """Draws from a correlated normal law, natively and through Python."""
 
 import os
+import platform
 import signal
 import threading
 
@@ -45,16 +46,16 @@ def assert_follows_the_law(points, statistics):
 
 @pytest.mark.parametrize("curvature", [None, np.array([0.3, 2.0])], ids=["dense", "diagonal"])
 def test_native_draws_follow_the_law(density, curvature, monkeypatch):
-    if not internals.is_tested(numba, nutpie):
-        pytest.skip("these versions sample through Python")
-    monkeypatch.setattr(sampler, "from_pyfunc", None)
+    if untested := internals.untested(numba, nutpie):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"not tested with {untested}")
+    monkeypatch.setattr(internals, "python_model", None)
     assert_follows_the_law(*draw(frames_of(density, curvature)))
 
 
 @pytest.mark.parametrize("natively", [True, False])
 def test_draws_about_two_made_up_peaks_follow_the_law(density, monkeypatch, natively):
-    if natively and internals.is_tested(numba, nutpie):
-        monkeypatch.setattr(sampler, "from_pyfunc", None)
+    if natively and not internals.untested(numba, nutpie):
+        monkeypatch.setattr(internals, "python_model", None)
     else:
         monkeypatch.setattr(native, "target", lambda *_: None)
     peaks = [
@@ -78,20 +79,23 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(density):
         (numba, "__version__", "9.0.0"),
         (nutpie.compile_pymc, "CompiledPyMCModel", None),
         (internals, "addresses", None),
+        (platform, "machine", lambda: "riscv64"),
     ],
 )
 def test_an_unknown_library_is_called_through_python(density, monkeypatch, owner, name, value):
     monkeypatch.setattr(owner, name, value)
     frames = frames_of(density)
-    assert native.target(frames, None) is None
-    assert_follows_the_law(*draw(frames))
+    assert native.target(frames, None, np.zeros(2)) is None
+    points, statistics = draw(frames)
+    assert_follows_the_law(points, statistics)
+    assert "through Python" in statistics.attrs["note"]
 
 
 def test_a_native_density_that_disagrees_with_python_is_not_used(density):
     frames = frames_of(density)
     right = frames.logp
     frames.logp = lambda y: (right(y)[0], 1.001 * right(y)[1])
-    assert native.target(frames, None) is None
+    assert native.target(frames, None, np.zeros(2)) is None
 
 
 @pytest.fixture

@@ -43,7 +43,7 @@ def test_they_are_refused_in_a_log():
 def test_a_model_with_every_variable_set_is_refused(model, transform, method):
     """The MLE once ignored the values, and counted the data twice."""
     with pytest.raises(br.ModelError, match="priors="):
-        br.fit(transform(model, {rv: 1.0 for rv in model.free_RVs}), method)
+        br.fit(transform(model, dict.fromkeys(model.free_RVs, 1.0)), method)
 
 
 def test_nuts_fits_an_intervention(life, quietly):
