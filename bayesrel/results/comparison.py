@@ -35,7 +35,14 @@ def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
     pandas.DataFrame
         For posteriors, PSIS-LOO with one unit (or one system of a fleet) left out at a time:
         `elpd_loo`, its `se`, `p_loo`, the gap to the best `elpd_diff` with its `dse`, `lpml`, and
-        the largest `pareto_k`. Higher is better. For MLEs: `loglik`, `aic`, `aicc` and `bic`.
+        the largest `pareto_k`. A higher `elpd_loo` is better. `elpd_diff` is the best fit's
+        `elpd_loo` minus this one's, so it is never negative: ArviZ 1 gives it the opposite sign.
+        For MLEs: `loglik`, `aic`, `aicc` and `bic`.
+
+    Warns
+    -----
+    BayesrelWarning
+        If a Pareto k is above ArviZ's limit for S draws, min(1 - 1 / log10(S), 0.7).
 
     Examples
     --------
@@ -134,6 +141,7 @@ def _leave_one_out(evidence: Any) -> Array:
     likelihood, sample = evidence.spec.likelihood, evidence.sample
     records = len(likelihood.weights)
     found, swaying = np.zeros((4, records)), np.arange(records)
+    efficiency = compat.relative_efficiency(evidence.groups["posterior"])
     if records > _MANY:
         # Where a unit's log-likelihood hardly varies, its mean and variance say all.
         mean, variance = _moments(
@@ -143,7 +151,7 @@ def _leave_one_out(evidence: Any) -> Array:
         swaying = np.flatnonzero(~(variance < _LITTLE_SWAY))
     for block in np.array_split(swaying, 1 + sample.size * len(swaying) // _MAX_CELLS):
         for i, loglik in zip(block, likelihood.rows_of_table(sample, block), strict=True):
-            log_weights, k = compat.smooth_weights(-loglik)
+            log_weights, k = compat.smooth_weights(-loglik, efficiency)
             loo, fitted, harmonic = ops.logsumexp(
                 np.array([log_weights + loglik, loglik, -loglik]), 1
             )
@@ -181,17 +189,28 @@ def _cross_validation(outcomes: dict[str, Outcome]) -> pd.DataFrame:
             "lpml": units @ harmonic,
             "pareto_k": k.max(),
         }
-        if k.max() > PARETO_LIMIT:
-            warn(
-                f"In {name!r}, {units @ (k > PARETO_LIMIT):.0f} of the units sway the fit too much "
-                f"for PSIS-LOO (Pareto k up to {min(k.max(), 99):.2f}). Read small gaps as ties."
-            )
+        _warn_of_influential_units(name, k, units, outcome.evidence)
     table = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd_loo", ascending=False)
     table.insert(3, "elpd_diff", table["elpd_loo"].iloc[0] - table["elpd_loo"])
     table.insert(
         4, "dse", [_error_of_gap(by_unit[table.index[0]], by_unit[n]) for n in table.index]
     )
     return table
+
+
+def _warn_of_influential_units(name: str, k: Array, units: Array, evidence: Any) -> None:
+    draws = evidence.sample.size
+    limit = min(1 - 1 / np.log10(max(draws, 10)), PARETO_LIMIT)
+    if k.max() <= limit:
+        return
+    size = f"up to {k.max():.2f}" if k.max() < 100 else "too large to estimate"
+    advice = "Read small gaps as ties."
+    if k.max() <= PARETO_LIMIT or draws < 100:
+        advice = "Fit it again with more draws, as in br.fit(model, draws=1000)."
+    warn(
+        f"In {name!r}, {units @ (k > limit):.0f} of the units sway the fit too much for PSIS-LOO "
+        f"(Pareto k {size}, and the limit for {draws:,} draws is {limit:.2f}). {advice}"
+    )
 
 
 def _error_of_gap(first: tuple[Array, Array], second: tuple[Array, Array]) -> float:
