@@ -12,6 +12,7 @@ from bayesrel.likelihoods.interface import Likelihood
 from bayesrel.models import priors
 from bayesrel.models.arguments import FACTORIES, arguments_of
 from bayesrel.models.assignment import Slot
+from bayesrel.models.custom_families import family_records, restored_family
 from bayesrel.models.defaults import declare
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence.expansion import Expansion
@@ -37,6 +38,7 @@ def encode(outcome: Outcome) -> tuple[dict[str, Any], Arrays, Groups]:
     description = {
         "factory": spec.factory,
         "arguments": arguments_of(spec.likelihood),
+        "own_families": family_records(spec.laws),
         "slots": [_encode_slot(slot) for slot in spec.slots],
         "data": _encode_data(spec.data, arrays),
         "method": evidence.method,
@@ -70,7 +72,9 @@ def likelihood_in(description: dict[str, Any], arrays: Arrays) -> Likelihood:
     """The data, under the factory's arguments."""
     kind, make = FACTORIES[description["factory"]]
     data = _decode_data(kind, description["data"], arrays)
-    return make(description["factory"], data, **description["arguments"])
+    arguments = description["arguments"]
+    family = restored_family(arguments["family"], description.get("own_families"))
+    return make(description["factory"], data, **arguments | {"family": family})
 
 
 def _encode_slot(slot: Slot) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.models.arguments import arguments_of
+from bayesrel.models.custom_families import family_records
 from bayesrel.models.priors import Prior
 from bayesrel.models.spec import Spec
 from bayesrel.reports import fit_values, wording
@@ -66,6 +67,17 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
     return given
 
 
+def _own_families(spec: Spec) -> list[str]:
+    """A comment on each family of the user's own, since its name doesn't give its constants."""
+    comments = []
+    for record in (x for parts in family_records(spec.laws) or [] for x in parts if x):
+        comment = f"# Define your family {record['name']!r} first."
+        if constants := record["attributes"]:
+            comment += f" In place of its name, pass an instance with {_literal(constants)}."
+        comments.append(comment)
+    return list(dict.fromkeys(comments))
+
+
 def script(fit: Fitted) -> str:
     """The calls that lead from `data` to this fit."""
     spec, record = fit_values.spec_of(fit), outcome_of(fit).record
@@ -84,6 +96,7 @@ def script(fit: Fitted) -> str:
     }
     return "\n".join(
         [
+            *_own_families(spec),
             f"model = br.models.{spec.factory}(\n    data,",
             *lines,
             ")",
