@@ -10,6 +10,7 @@ import pymc as pm
 from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, ignore_warnings, warn
 from bayesrel.fitting import Fit, run
 from bayesrel.inference.methods import METHODS
+from bayesrel.inference.request import checked_size
 from bayesrel.laws.composed import get_law
 from bayesrel.laws.law import Law
 from bayesrel.models.arguments import factory_for, usual_families
@@ -68,6 +69,7 @@ def compare_methods(
     chosen = ["exact", "nuts", "lindley", "mle"] if methods is None else list(methods)
     if not chosen or not set(chosen) <= set(METHODS):
         raise ModelError(f"methods must be a list from {', '.join(METHODS)}. Got {methods!r}.")
+    checked_size(chosen, draws, 4)
     fits: dict[str, Fit | Exception] = {}
     for method in chosen:
         try:

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from bayesrel.errors import DataError, ModelError, warn
 from bayesrel.fitting import Fit
 from bayesrel.inference.methods import METHODS
+from bayesrel.inference.request import checked_size
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.studies import measures, pools
@@ -100,16 +101,18 @@ def run(
     >>> study["coverage"].dims
     ('scenario', 'estimator', 'quantity')
     """
+    methods = _distinct("methods", methods, _method)
+    size = checked_size(methods, draws, chains)
     plan = Plan(
         simulate,
         model,
         _scenarios(scenarios, simulate, model),
-        _distinct("methods", methods, _method),
+        methods,
         _quantities(quantities),
         _distinct("losses", losses, check_loss),
         check_probability(prob),
-        whole("draws", draws, 4),
-        whole("chains", chains),
+        size["draws"],
+        size["chains"],
         whole("seed", seed, 0, 2**63 - 1),
     )
     replicates = whole("replicates", replicates)

@@ -185,3 +185,10 @@ def test_a_full_disk_stops_a_study_that_then_resumes(tmp_path):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     xr.testing.assert_identical(study(br.models.lifetime, workers=1, path=path), whole)
+
+
+def test_too_many_draws_are_refused_and_not_counted_as_failures(life):
+    with pytest.raises(br.ModelError, match="limit"):
+        br.studies.run(br.simulate.lifetime, br.models.lifetime, TRUTH, draws=10**7, workers=1)
+    with pytest.raises(br.ModelError, match="limit"):
+        br.compare_methods(br.models.lifetime(life(time=[1.0, 2, 3])), draws=10**7)
