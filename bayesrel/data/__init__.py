@@ -9,7 +9,7 @@ from bayesrel.data.readers.schedule import read_schedule
 from bayesrel.data.readers.warranty import read_warranty_data
 from bayesrel.data.tables.cells.text import counted, listing
 from bayesrel.data.tables.cells.units import temperature_unit
-from bayesrel.data.tables.files.writing import replacing, write_csv
+from bayesrel.data.tables.files.writing import write_csv
 from bayesrel.data.tables.table import match_name
 
 __all__ = [
@@ -23,7 +23,6 @@ __all__ = [
     "read_life_data",
     "read_schedule",
     "read_warranty_data",
-    "replacing",
     "temperature_unit",
     "write_csv",
 ]
