@@ -45,6 +45,12 @@ def test_withdrawals_count_as_units_even_with_no_failure():
     assert (data.n_units, data.n_failures, data.upper.tolist()) == (9, 2, [1, INF])
 
 
+def test_an_empty_bin_is_left_out_quietly_but_uncounted_survivors_are_not():
+    assert not read({"lower": [1, 2, 3], "upper": [2, 3, 4], "count": [2, 0, 1]}).doubts
+    with pytest.warns(BayesrelWarning, match="count of 0"):
+        read({"time": [1, 2, 3], "event": ["F", "S", "S"], "count": [2, 0, 0]})
+
+
 def test_a_row_of_no_units_is_left_out_with_a_warning():
     with pytest.warns(BayesrelWarning, match="count of 0, starting at row 1"):
         data = read({"time": [1, 2, 3], "count": [2, 0, 1], "volts": [7, 8, 9]})

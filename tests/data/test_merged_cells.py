@@ -9,5 +9,5 @@ def test_a_cause_merged_over_rows_is_every_rows_cause(tmp_path):
         book.active.append(row)
     book.active.merge_cells("B2:B4")
     book.save(tmp_path / "merged.xlsx")
-    data = br.read_life_data(tmp_path / "merged.xlsx")
+    data = br.read_life_data(tmp_path / "merged.xlsx", event=False)
     assert data.candidates.tolist() == [[False, True]] * 3 + [[True, False], [True, True]]

@@ -198,7 +198,7 @@ def life_from_table(
         lower = np.where(withdrawal & failed, upper, lower)
         upper = np.where(withdrawal, np.inf, upper)
         count, removed = np.where(withdrawal, removed, count), np.where(withdrawal, 0, removed)
-    keep = _rows_with_units(table, count)
+    keep = _rows_with_units(table, count, lower, upper, stated)
     failed = np.isfinite(upper) & (count > 0)
 
     found: causes.Candidates = ((), np.zeros((size, 0), dtype=bool))
@@ -312,12 +312,20 @@ def _empty_is_zero(table: Table, column: Column, values: Floats) -> Floats:
     return np.where(empty, 0.0, values)
 
 
-def _rows_with_units(table: Table, count: NDArray[np.int64]) -> slice | NDArray[np.intp]:
+def _rows_with_units(
+    table: Table, count: NDArray[np.int64], lower: Floats, upper: Floats, stated: NDArray[np.bool_]
+) -> slice | NDArray[np.intp]:
     empty = np.flatnonzero(count == 0)
     if not len(empty):
         return slice(None)
     if len(empty) == len(count):
         raise DataError(f"{table.source} has no units: every count is 0.")
     rows = counted(len(empty), "row")
-    table.doubt(f"Left out {rows} with a count of 0, starting at {table.where(empty[0])}.")
+    # An empty bin of a frequency table loses nothing. But where the column counts only failures,
+    # a 0 stands for a survivor.
+    failed = np.isfinite(upper)
+    is_binned = (failed & (lower < upper))[empty].any()
+    harmless = np.where(failed, stated | (lower < upper), is_binned or count[~failed].any())
+    tell = table.notes.append if harmless[empty].all() else table.doubt
+    tell(f"Left out {rows} with a count of 0, starting at {table.where(empty[0])}.")
     return np.flatnonzero(count)
