@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayesrel.errors import EstimateError
-from bayesrel.inference.mle import Maximum, ascend, maximize, require_a_maximum, review
+from bayesrel.inference.mle import Maximum, maximize, require_a_maximum, review
+from bayesrel.inference.newton import ascend
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array

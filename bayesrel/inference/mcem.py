@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.inference.mle import ascend, maximize
-from bayesrel.inference.newton import Objective
+from bayesrel.inference.mle import maximize
+from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
 from bayesrel.models import obstacles

@@ -8,10 +8,11 @@ import numpy as np
 from bayesrel.engine.whitening import Peak
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.condensed import through_fewer_rows
-from bayesrel.inference.newton import Objective, Summit, climb
+from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import explore, why_several
+from bayesrel.inference.profile import profile_of
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.laws.parameters import Parameters
@@ -19,6 +20,7 @@ from bayesrel.models import guesses
 from bayesrel.models.assignment import FRACTION, Slot
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells
+from bayesrel.results.evidence import thresholds
 from bayesrel.results.evidence.plug_in import ON_BOUNDARY, Wald
 from bayesrel.results.outcome import Outcome
 
@@ -43,16 +45,6 @@ class Maximum:
     def on_boundary(self) -> bool:
         """Whether it has a threshold at the first failure."""
         return bool(np.diag(self.covariance).min() <= 2 * ON_BOUNDARY**2)
-
-
-def ascend(objective: Objective, start: Array, basis: Array, **options: bool) -> Summit:
-    """Climb from a free vector, in units of the basis's columns."""
-
-    def along_basis(x: Array) -> tuple[float, Array]:
-        value, gradient = objective(start + basis @ x)
-        return value, gradient @ basis
-
-    return climb(along_basis, np.zeros(basis.shape[1]), **options)
 
 
 def require_a_maximum(request: Request) -> None:
@@ -126,8 +118,8 @@ def _onsets(spec: Spec, threshold: Slot, values: Parameters) -> Array:
 
 def _on_boundary(spec: Spec, objective: Objective) -> Maximum | None:
     """Where the hazard starts level, the likelihood may rise until a threshold meets a failure."""
-    thresholds = [slot for slot in spec.free if slot.parameter == "threshold"]
-    edge = [slot for slot in thresholds if np.all(_onsets(spec, slot, spec.packing.fixed) == 1)]
+    free = [slot for slot in spec.free if slot.parameter == "threshold"]
+    edge = [slot for slot in free if np.all(_onsets(spec, slot, spec.packing.fixed) == 1)]
     if not edge:
         return None
     slots = (replace(s, variable=FRACTION, prior=1 - 1e-12) if s in edge else s for s in spec.slots)
@@ -171,7 +163,9 @@ def review(request: Request, maximum: Maximum) -> list[str]:
             "Estimates and intervals at one peak ignore the other. 'nuts' weighs both."
         )
     best = spec.parameters(maximum.best)
-    for slot in (slot for slot in spec.free if slot.parameter == "threshold"):
+    overshooting = thresholds.overshooting(spec, maximum.best, maximum.covariance)
+    for place in thresholds.places(spec):
+        slot = spec.packing.coordinates[place][0]
         if np.min(_onsets(spec, slot, best)) <= 2:
             where = (
                 "lies on the boundary, at the first failure"
@@ -182,6 +176,17 @@ def review(request: Request, maximum: Maximum) -> list[str]:
                 f"The {spec.label(slot)} {where}, so the likelihood isn't regular there. Wald's "
                 "and Lindley's approximations don't hold, nor does the bootstrap: don't rely on "
                 "these intervals or standard errors. Fit by 'nuts'."
+            )
+        elif place in overshooting:
+            instead = (
+                "The intervals are likelihood-ratio bounds instead; don't use standard errors."
+                if request.method == "mle"
+                else f"For the same reason, don't rely on {request.method!r}."
+            )
+            warnings.append(
+                f"Wald bounds fail here: the data say so little of the {spec.label(slot)} that its "
+                f"Wald interval would reach past the first failure. {instead} Fit by 'nuts', "
+                "or fix the threshold in priors=."
             )
     if "masking" in best and (best["masking"][spec.likelihood.possible("masking")] < -10).any():
         warnings.append(
@@ -231,6 +236,13 @@ def maximum_of(request: Request) -> tuple[Maximum, LogLikelihood, list[str]]:
 
 def fit_mle(request: Request) -> Outcome:
     """The MLE with Wald intervals."""
-    maximum, _, notes = maximum_of(request)
-    evidence = Wald(request.spec, request.method, maximum.best, maximum.covariance)
+    maximum, objective, notes = maximum_of(request)
+    spec, best, covariance = request.spec, maximum.best, maximum.covariance
+    profile = {} if maximum.on_boundary else profile_of(spec, objective.of(), best, covariance)
+    if profile:
+        notes = [
+            *notes,
+            "Where a threshold makes a Wald bound fail, a likelihood-ratio bound replaces it.",
+        ]
+    evidence = Wald(spec, request.method, best, covariance, **profile)
     return Outcome(evidence, review(request, maximum), notes, maximum.loglik)

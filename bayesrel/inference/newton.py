@@ -78,3 +78,13 @@ def climb(objective: Objective, start: Array, *, exact_curvature: bool = True) -
         if abs(sizes[0]) < _FLAT / 100 and np.abs(gradient).max() < _FLAT:
             break
     return Summit(x, value, curvature, False, heading)
+
+
+def ascend(objective: Objective, start: Array, basis: Array, **options: bool) -> Summit:
+    """Climb from a free vector, in units of the basis's columns."""
+
+    def along_basis(x: Array) -> tuple[float, Array]:
+        value, gradient = objective(start + basis @ x)
+        return value, gradient @ basis
+
+    return climb(along_basis, np.zeros(basis.shape[1]), **options)

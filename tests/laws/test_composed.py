@@ -363,8 +363,8 @@ def test_wald_gives_no_certainty_just_before_an_uncertain_threshold(life, quietl
     ages = stats.lognorm(0.5, 100, 50).ppf((np.arange(60) + 0.5) / 60)
     fit = quietly(br.models.lifetime(life(time=ages), "threshold-lognormal"), "mle")
     assert fit.reliability(10).interval().values.tolist() == [1, 1]
-    with pytest.raises(br.EstimateError, match="no such interval"):
-        fit.reliability(fit.parameter("threshold").estimate().item() - 1).interval()
+    low, high = fit.reliability(fit.parameter("threshold").estimate().item() - 1).interval().values
+    assert 0.9 < low < 0.9999 < high
 
 
 @pytest.mark.parametrize("method", ["mle", "nuts"])

@@ -15,7 +15,7 @@ import numpy as np
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import LOG
 from bayesrel.models.spec import Spec
-from bayesrel.results.evidence import tails
+from bayesrel.results.evidence import tails, thresholds
 from bayesrel.results.evidence.base import Answer, Evidence, flagged
 from bayesrel.results.formula import Formula
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError
@@ -99,9 +99,9 @@ class Expansion(Evidence):
             doubts[i] = (
                 f"the expansion gives a number, but the true estimate doesn't exist: {reason}"
             )
-        possible = (
-            np.isfinite(estimate) & (estimate >= formula.link.low) & (estimate <= formula.link.high)
-        )
+        ceiling = thresholds.ceiling(self.spec, formula, self._stored["best"])[:, 0]
+        high = np.minimum(formula.link.high, ceiling)
+        possible = np.isfinite(estimate) & (estimate >= formula.link.low) & (estimate <= high)
         refusals = flagged(
             ~possible, f"Lindley's expansion gives an impossible value under {loss}. Fit by 'nuts'."
         )

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from bayesrel.laws.ops import Array
 from bayesrel.laws.parameters import Parameters
 from bayesrel.models.spec import Spec
+from bayesrel.results.evidence import thresholds
 from bayesrel.results.evidence.base import Answer, Evidence, flagged
 from bayesrel.results.evidence.sampled import quantiles
 from bayesrel.results.formula import Formula
@@ -20,6 +21,8 @@ from bayesrel.results.posterior import posterior_of
 _STEP = 1e-4
 #: Stands for the standard error of an estimate on the edge of its range, which has none.
 ON_BOUNDARY = 1e-10
+# A Wald bound stands if it misses the likelihood-ratio bound by less than this share of its reach.
+_AGREES = 0.25
 
 
 class PlugIn(Evidence):
@@ -51,19 +54,25 @@ class PlugIn(Evidence):
 
 
 class Wald(PlugIn):
-    """The MLE with the inverse of the observed information."""
+    """The MLE with the inverse of the observed information, and any thresholds' `Profile`."""
 
     kind = "wald"
 
-    def __init__(self, spec: Spec, method: str, best: Array, covariance: Array) -> None:
+    def __init__(
+        self, spec: Spec, method: str, best: Array, covariance: Array, **profile: Array
+    ) -> None:
         super().__init__(spec, method, best)
-        self.covariance = covariance
+        self.covariance, self._profile = covariance, profile
         #: Its columns are independent directions, each one standard error long.
         self.root = np.linalg.cholesky(covariance)
 
     @property
     def stored(self) -> dict[str, Any]:
-        return {"best": self.best, "covariance": self.covariance}
+        return {"best": self.best, "covariance": self.covariance, **self._profile}
+
+    @property
+    def width(self) -> int:
+        return super().width * (thresholds.POINTS if self._profile else 1)
 
     @np.errstate(invalid="ignore")
     def _linear(self, formula: Formula) -> tuple[Array, Array]:
@@ -89,7 +98,26 @@ class Wald(PlugIn):
         error = np.linalg.norm(slopes, axis=-1, keepdims=True)
         if "threshold" in formula.name and np.diag(self.root).min() <= ON_BOUNDARY:
             error = np.where(error > 1e3 * ON_BOUNDARY, error, np.nan)
-        return formula.link.inverse(centre + error * ndtri(levels))
+        limits = formula.link.inverse(centre + error * ndtri(levels))
+        if self._profile:
+            limits = self._by_likelihood_ratio(formula, levels, centre, limits)
+        return np.minimum(limits, thresholds.ceiling(self.spec, formula, self.best))
+
+    @np.errstate(all="ignore")
+    def _by_likelihood_ratio(
+        self, formula: Formula, levels: Array, centre: Array, wald: Array
+    ) -> Array:
+        """Likelihood-ratio bounds in place of the Wald bounds that a threshold makes fail."""
+        fields = {name.removeprefix("profile_"): x for name, x in self._profile.items()}
+        profile = thresholds.Profile(**fields)
+        bounds = np.transpose([profile.bound(self.spec, formula, z) for z in ndtri(levels)])
+        if thresholds.overshooting(self.spec, self.best, self.covariance):
+            return bounds
+        linked = formula.link.forward(bounds)
+        agrees = np.abs(formula.link.forward(wald) - linked) < _AGREES * np.abs(linked - centre)
+        if "threshold" in formula.name:  # any more, and it might be past the first failure
+            agrees &= wald <= profile.bound(self.spec, formula, 3.5)[:, None]
+        return np.where(agrees & (np.abs(centre) < thresholds.HUGE), wald, bounds)
 
 
 class Resampled(Wald):
@@ -149,7 +177,11 @@ class Resampled(Wald):
     def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
         if kind == "bca":
             levels = self._corrected(formula, levels)
-        return quantiles(formula.values(self.sample), levels)
+        sample = self.sample
+        if "threshold" in formula.name and thresholds.places(self.spec):
+            # A resample that lacks the first failure may put its threshold after it.
+            sample = self.spec.parameters(thresholds.within_limits(self.spec, self.resamples))
+        return quantiles(formula.values(sample), levels)
 
     @np.errstate(all="ignore")
     def _corrected(self, formula: Formula, levels: Array) -> Array:
