@@ -51,7 +51,7 @@ def first_failures(
     width = len(design.laws) * sum(len(cohorts.units) for cohorts in sets)
     outlook.check_size(width, "components in sets of like units", draws.size)
 
-    coords = {dim: design.coords[dim] for dim in ("component", "group") if dim in design.coords}
+    coords = {dim: x for dim, x in design.coords.items() if dim in ("component", "group")}
     shape = len(design.laws), len(coords.get("group", [0])), len(outlook.horizons)
     typical = Parameters({name: np.median(x, axis=-1, keepdims=True) for name, x in draws.items()})
     steps = [

@@ -49,7 +49,7 @@ class View:
             )
         if repeat is None:
             return replace(self, stress={}, mission=mission, repeat=None)
-        return replace(self, stress={}, mission=mission.within(repeat), repeat=float(repeat))
+        return replace(self, stress={}, mission=mission.within(float(repeat)), repeat=float(repeat))
 
     def of_new_group(self) -> "View":
         """The same for a group that has no data."""
