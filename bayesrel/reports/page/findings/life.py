@@ -186,10 +186,12 @@ def extrapolation(subject: Subject) -> list[str]:
         met = stresses.experienced(records.stress[:, records.failed], records.upper[records.failed])
         for (name, value), seen in zip(stress.items(), met, strict=True):
             if len(seen) and not seen.min() <= value <= seen.max():
+                low, high = wording.plain(seen.min()), wording.plain(seen.max())
+                levels = f"= {low}" if low == high else f"from {low} to {high}"
                 remarks.append(
-                    f"Failures were seen only at {name} from {wording.plain(seen.min())} to "
-                    f"{wording.plain(seen.max())}. The answer at {wording.plain(value)} assumes "
-                    "the same failure mechanism there, which these data can't confirm."
+                    f"Failures were seen only at {name} {levels}. The answer at "
+                    f"{wording.plain(value)} assumes the same failure mechanism there, which these "
+                    "data can't confirm."
                 )
     oldest, reaches = views.reached(fit), {"the mission's age": subject.mission}
     if subject.leading == "b10":

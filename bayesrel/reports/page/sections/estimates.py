@@ -68,7 +68,8 @@ def estimates(subject: Subject) -> Section:
 def _units(subject: Subject) -> str:
     label, stresses = subject.fit.data.time_label, fit_values.spec_of(subject.fit).stresses
     unit = wording.unit(label) or "the data's own unit"
-    slopes = [f" The slope for {name} is the {k.slope_name}." for name, k in stresses.links.items()]
+    named = {name: k.slope_name for name, k in stresses.links.items() if k.slope_name != "slope"}
+    slopes = [f" The slope for {name} is the {meaning}." for name, meaning in named.items()]
     text = f"Ages, lives and scales are in {unit}{views.where(subject.fit)}.{''.join(slopes)}"
     some = len(subject.groups) < len(views.labels(subject.fit))
     return text + f" Only the {len(subject.groups) // 2} worst and best groups are shown." * some
