@@ -5,7 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from bayesrel.checks import common_shape, convergence, misfit, plateaus, priors, unused_columns
+from bayesrel.checks import (
+    common_shape,
+    convergence,
+    misfit,
+    plateaus,
+    priors,
+    stress_values,
+    unused_columns,
+)
 from bayesrel.checks.guard import guarded
 from bayesrel.laws.ops import Array
 from bayesrel.models import obstacles
@@ -37,6 +45,7 @@ def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
     check("convergence", convergence.warnings)
     check("the likelihood's own assumptions", _peculiar)
     if assumptions and evidence.method != "mcem":
+        check("the stress values", stress_values.warnings)
         check("the priors against the data", partial(priors.conflicts, extended=extended))
         if not misleading:
             check("whether the likelihood levels off", plateaus.warnings)
