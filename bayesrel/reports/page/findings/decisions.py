@@ -1,5 +1,6 @@
 """What to do: when to replace, and how many failures to provide for."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -95,9 +96,10 @@ def add_forecast(subject: Subject, forecast: Forecast, shipments: Any, answer: A
     answer.cards.append(
         Card(f"{what.capitalize()} in the next {horizon}", wording.number(expected), detail)
     )
-    summary = forecast.summary(prob)
-    if "system" in forecast.draws.dims or len(summary) > _MOST_ROWS:
-        summary = forecast.total.summary(prob)
+    # A large fleet's draws by system take gigabytes, so they aren't made only to be counted.
+    sizes = forecast._sizes
+    rows = (math.prod(sizes.values()) + 1) * len(horizons)
+    summary = (forecast.total if "system" in sizes or rows > _MOST_ROWS else forecast).summary(prob)
     table = Table(["", "Expected", f"{level} predictive interval", f"Stock for {level}"])
     for name, (mean, *counts) in summary.iterrows():
         low, high, stock = (f"{count:,.0f}" for count in counts)
