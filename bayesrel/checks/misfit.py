@@ -76,16 +76,19 @@ def _failed_prediction(check: Check, spec: Spec) -> list[str]:
         plain(row[name], 3 if row[name] < 1000 else 9) for name in ("lower", "upper", "observed")
     )
     predicted = f"about {low}" if low == high else f"{low} to {high}"
-    advice = (
-        "Try other families with br.compare_families, or look for a second failure mode or a mixed "
-        "population."
-    )
-    if spec.stresses.links:
-        advice += " The life-stress relationship may also be wrong: see br.plots.life_stress."
     return [
         f"The model fails its predictive check. For ages {place.replace(chr(10), ': ')}, it "
-        f"predicts {predicted} {check.what}, and the data have {seen}. {advice}"
+        f"predicts {predicted} {check.what}, and the data have {seen}. Try other families with "
+        "br.compare_families, or look for a second failure mode or a mixed population."
+        + _about_stress(spec)
     ]
+
+
+def _about_stress(spec: Spec) -> str:
+    """A curve in life against stress looks like a wrong family too."""
+    if not spec.stresses.links:
+        return ""
+    return " The life-stress relationship may also be wrong: see br.plots.life_stress."
 
 
 def _rivals(spec: Spec) -> Iterator[tuple[Law, ...]]:
@@ -158,7 +161,7 @@ def _better_law(evidence: Evidence) -> list[str]:
         f"The family doesn't fit these data: with {names[1]} in place of {names[0]}, the "
         f"log-likelihood is higher by {best.loglik - own.loglik:,.1f}, and the answers differ, "
         f"most of all beyond the data. Fit br.models.{spec.factory}(data, family={family!r}"
-        f"{others}), or rank the laws with br.compare_families."
+        f"{others}), or rank the laws with br.compare_families." + _about_stress(spec)
     ]
 
 
