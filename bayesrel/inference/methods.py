@@ -64,9 +64,8 @@ def estimate(
         outcome = getattr(import_module(f"bayesrel.inference.{method}"), f"fit_{method}")(request)
     groups = spec.design.groups
     outcome.notes[:0] = [*spec.likelihood.notes, *([groups.note] if groups else [])]
-    stats = getattr(outcome.evidence, "groups", {}).get("sample_stats")
-    if stats is not None and "note" in stats.attrs:
-        outcome.notes.append(stats.attrs.pop("note"))
+    if method == "nuts" and (note := outcome.evidence.groups["sample_stats"].attrs.pop("note", "")):
+        outcome.notes.append(note)
     if seed is None and method not in ("mle", "lindley"):
         outcome.notes.append(f"Give seed={request.seed} to get this result again.")
     outcome.record |= {**settings, "extended": bool(added), "versions": _versions()}
