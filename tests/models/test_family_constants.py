@@ -61,7 +61,7 @@ def mle_of_scale(power, ages=AGES, failures=None):
 @pytest.mark.parametrize(
     "way", [by_instance, by_changed_attribute, by_class_attribute, by_closure, by_redefinition]
 )
-@pytest.mark.parametrize("method", ["nuts"])
+@pytest.mark.parametrize("method", ["mle", "nuts"])
 def test_each_constant_gets_its_own_fit(life, quietly, way, method):
     family, priors = way(), {"scale": br.Prior("LogNormal", mu=4, sigma=3)}
     for power in (1.0, 4.0):
