@@ -5,8 +5,7 @@ import os
 import re
 import secrets
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -138,21 +137,3 @@ def _overwrite(target: Path, content: bytes) -> None:
     except BaseException:
         put(before)
         raise
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which then takes the path's place. A failure leaves any old file whole."""
-    path = Path(os.path.realpath(path.expanduser()))
-    if not path.parent.is_dir():
-        raise DataError(f"Can't write {path}: there is no folder {path.parent}.")
-    draft = path.parent / f".{secrets.token_hex(8)}.tmp"
-    try:
-        yield draft
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise DataError(f"Can't write {path}: {error.strerror or error}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
