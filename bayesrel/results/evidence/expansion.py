@@ -105,6 +105,10 @@ class Expansion(Evidence):
         refusals = flagged(
             ~possible, f"Lindley's expansion gives an impossible value under {loss}. Fit by 'nuts'."
         )
+        refusals |= flagged(
+            np.isinf(at_mle),
+            f"it is infinite at the fitted parameters{self.why_infinite(formula)}.",
+        )
         return Answer(result(estimate, at_mle + shift, square - shift**2), None, refusals, doubts)
 
     @np.errstate(all="ignore")
