@@ -1,11 +1,15 @@
 """The bootstrap of the MLE."""
 
+from functools import partial
+
 import numpy as np
 
+from bayesrel.engine.whitening import Peak
 from bayesrel.errors import EstimateError
 from bayesrel.inference.mle import Maximum, maximize, require_a_maximum, review
-from bayesrel.inference.newton import ascend
+from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.objective import LogLikelihood
+from bayesrel.inference.peaks import exchanges, improved
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import Array
 from bayesrel.models import guesses
@@ -22,7 +26,10 @@ def fit_bootstrap(request: Request) -> Outcome:
     loglik = LogLikelihood(request, compiled=True)
     maximum = maximize(spec, loglik.of())
     basis, at_mle = guesses.standard_basis(spec), spec.parameters(maximum.best)
-    found, near = [], [maximum.best, *(peak.point for peak in maximum.rivals)]
+    # The peaks of groups with their own shapes are too many to climb each, so exchanges find them.
+    by_group = [move for move in exchanges(spec) if move[1] is not None and maximum.rivals]
+    rivals = maximum.rivals[: 1 if by_group else None]
+    found, near = [], [maximum.best, *(peak.point for peak in rivals)]
     elsewhere = guesses.usual_guesses(spec)[:1]
     if maximum.on_boundary:
         raise EstimateError(
@@ -31,12 +38,12 @@ def fit_bootstrap(request: Request) -> Outcome:
         )
     for _ in request.track(range(request.draws), "Resampling"):
         objective = loglik.of(*spec.likelihood.resample(rng, at_mle))
+        climb_from = partial(_peak_above, spec, objective, basis)
         # A resample that lacks a summit near the data's own may yet have one elsewhere.
         for starts in (near, elsewhere):
-            summits = [(ascend(objective, x, basis, exact_curvature=False), x) for x in starts]
-            tops = [(top.value, x + basis @ top.point) for top, x in summits if top.reached]
-            if proper := [t for t in tops if not spec.likelihood.is_spike(spec.parameters(t[1]))]:
-                found.append(spec.ordered(max(proper, key=lambda top: top[0])[1]))
+            if peaks := list(filter(None, map(climb_from, starts))):
+                highest = max(peaks, key=lambda peak: peak.value)
+                found.append(spec.ordered(improved(spec, by_group, highest, climb_from).point))
                 break
     lost = request.draws - len(found)
     count = f"{lost} of {request.draws} resamples had no MLE"
@@ -58,6 +65,14 @@ def fit_bootstrap(request: Request) -> Outcome:
     )
     notes = [f"Bootstrap: {spec.likelihood.resampling}. {count}."]
     return Outcome(evidence, warnings, notes, maximum.loglik, {"resamples_without_mle": lost})
+
+
+def _peak_above(spec: Spec, objective: Objective, basis: Array, start: Array) -> Peak | None:
+    summit = ascend(objective, start, basis, exact_curvature=False)
+    point = start + basis @ summit.point
+    if not summit.reached or spec.likelihood.is_spike(spec.parameters(point)):
+        return None
+    return Peak(point, summit.value, summit.curvature)
 
 
 def _score_moments(spec: Spec, maximum: Maximum) -> tuple[Array, Array]:

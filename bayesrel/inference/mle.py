@@ -11,7 +11,7 @@ from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
 from bayesrel.inference.objective import LogLikelihood
-from bayesrel.inference.peaks import explore, why_several
+from bayesrel.inference.peaks import CLOSE, explore, why_several
 from bayesrel.inference.profile import profile_of
 from bayesrel.inference.request import Request
 from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
@@ -24,8 +24,6 @@ from bayesrel.results.evidence import thresholds
 from bayesrel.results.evidence.plug_in import ON_BOUNDARY, Wald
 from bayesrel.results.outcome import Outcome
 
-# A rival within this of the maximum has more than about 1% of its likelihood.
-_CLOSE = 4.6
 # Condensed rows are checked this many standard errors either side of the MLE.
 _REACH = 2.0
 # This many made-up reports of each set bring a masking probability of 0 within a climb's reach.
@@ -77,7 +75,7 @@ def maximize(spec: Spec, objective: Objective, *, nudged: bool = False) -> Maxim
         return Peak(point, summit.value, inverse.T @ summit.curvature @ inverse)
 
     first = next(filter(None, map(peak_above, guesses.usual_guesses(spec))), None)
-    peaks = explore(spec, [first, *map(peak_above, guesses.further_guesses(spec))], peak_above)
+    peaks, _ = explore(spec, [first, *map(peak_above, guesses.further_guesses(spec))], peak_above)
     heights = [peak.value for peak in peaks] + [summit.value for summit in failed]
     if "threshold" in spec.declared and max(heights) < IMPOSSIBLY_LOW:
         raise ModelError(IMPOSSIBLE)
@@ -155,11 +153,12 @@ def _on_boundary(spec: Spec, objective: Objective) -> Maximum | None:
 def review(request: Request, maximum: Maximum) -> list[str]:
     """Warnings for any method that builds on the MLE."""
     spec, warnings = request.spec, []
-    if maximum.rivals and (gap := maximum.loglik - maximum.rivals[0].value) < _CLOSE / (
+    if maximum.rivals and (gap := maximum.loglik - maximum.rivals[0].value) < CLOSE / (
         1 + ("mode" in spec.coords)
     ):
+        height = f"only {gap:.2g} lower in logs" if gap > 1e-4 else "just as high"
         warnings.append(
-            f"The likelihood has a second peak, only {gap:.2g} lower in logs: {why_several(spec)}. "
+            f"The likelihood has a second peak, {height}: {why_several(spec)}. "
             "Estimates and intervals at one peak ignore the other. 'nuts' weighs both."
         )
     best = spec.parameters(maximum.best)

@@ -15,7 +15,7 @@ from bayesrel.errors import ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb
 from bayesrel.inference.no_maximum import IMPOSSIBLE
-from bayesrel.inference.peaks import explore, why_several
+from bayesrel.inference.peaks import exchanges, explore, has_rival, why_several
 from bayesrel.inference.request import MAX_DRAWS, Request
 from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.likelihoods.interface import Likelihood
@@ -29,7 +29,7 @@ from bayesrel.results.posterior import observed_group, parameters_in, with_modes
 
 # Acceptance rates to aim at, with tuning steps. A run that diverges is redone with the next.
 _ATTEMPTS = ((0.85, 250), (0.95, 500), (0.995, 1000))
-_MAX_PRECONDITIONED = 100
+_MAX_PRECONDITIONED, _MAX_SEARCHED = 100, 250
 _CHECKED_DRAWS = 6
 # A peak whose log mass is this far below the greatest would get about one draw in a whole run.
 _WEIGHTLESS = 8.0
@@ -64,7 +64,8 @@ def _run(request: Request, likelihood: Likelihood) -> Outcome:
     spec, rng = request.spec, request.rng()
     own = {name: op.likelihood for name, op in observed_in(request.model).items() if op.spec}
     density = Density(request.model, dict.fromkeys(own, term_of(likelihood)))
-    whitening = Whitening(density, _peaks(spec, density))
+    peaks, complete = _peaks(spec, density)
+    whitening = Whitening(density, peaks)
     curved = _is_curved(spec)
     attempts, thinning = list(_ATTEMPTS[curved:]), 1
     while True:
@@ -96,7 +97,7 @@ def _run(request: Request, likelihood: Likelihood) -> Outcome:
         f"acceptance {target_accept}; {int(stats['diverging'].sum())} divergences."
     )
     evidence = evidence_from(request, density.posterior(points, rng=rng), stats)
-    return Outcome(evidence, _peak_warnings(spec, shares), [note])
+    return Outcome(evidence, _peak_warnings(spec, shares, complete), [note])
 
 
 def _thinning(draws: Array) -> int:
@@ -117,14 +118,22 @@ def evidence_from(request: Request, posterior: xr.Dataset, stats: xr.Dataset) ->
     return Sampled(spec, request.method, groups)
 
 
-def _peak_warnings(spec: Spec, shares: Array) -> list[str]:
+def _peak_warnings(spec: Spec, shares: Array, complete: bool) -> list[str]:
     # A mixture's minor peaks are part of its nature, and matter only if they rival the main one.
-    if shares.max() > (0.8 if "mode" in spec.coords else 0.99):
+    if complete and shares.max() > (0.8 if "mode" in spec.coords else 0.99):
         return []
     listed = ", ".join(f"{share:.0%}" for share in sorted(shares, reverse=True) if share >= 0.005)
     advice = "Find more causes, or give" if spec.components else "Give"
     informed = any(not slot.default and obstacles.is_informed(spec, slot) for slot in spec.free)
     wanted = "priors that tell the peaks apart" if informed else "informed priors"
+    if not complete:
+        shared = " Groups that share their shapes, with vary='scale', have fewer peaks."
+        return [
+            "The posterior has several peaks, too many or too flat for NUTS to visit them all: "
+            f"{why_several(spec)}. The draws leave some out, so each component's intervals may be "
+            f"too narrow, and comparisons between components too sure. {advice} {wanted}."
+            + (shared if any(group is not None for _, group in exchanges(spec)) else "")
+        ]
     return [
         f"The posterior has several peaks, which hold {listed} of it: {why_several(spec)}. The "
         f"draws cover all the peaks, so a mean may lie between them. {advice} {wanted}."
@@ -132,14 +141,29 @@ def _peak_warnings(spec: Spec, shares: Array) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def _peaks(spec: Spec, density: Density) -> list[Peak]:
-    """The posterior's peaks; or where it has none, a plausible point."""
+def _peaks(spec: Spec, density: Density) -> tuple[list[Peak], bool]:
+    """The posterior's peaks, or a plausible point; and whether no peak that matters is left out."""
+
+    lost: list[Array] = []  # the exchanges from which a climb found no peak
 
     def point_at(free: Array) -> Array:
         return density.point(variables_at(spec, spec.parameters(free)))
 
+    def frees_at(rows: Array) -> Array:
+        return spec.packing.free(parameters_in(spec, density.posterior(rows[None])))
+
     def free_at(x: Array) -> Array:
-        return spec.packing.free(parameters_in(spec, density.posterior(x[None, None])))[:, 0]
+        return frees_at(x[None])[:, 0]
+
+    def with_groups_at(free: Array) -> Array:
+        """`point_at`, which leaves pooled groups at their centre, and then Newton steps."""
+        x = point_at(free)
+        for _ in range(2 if spec.pooled else 0):
+            near = frees_at(x + 1e-6 * np.eye(len(x) + 1, len(x), -1))
+            if np.isfinite(near).all():
+                slopes = (near[:, 1:] - near[:, :1]) / 1e-6
+                x = x + np.linalg.lstsq(slopes, free - near[:, 0])[0]
+        return x
 
     def peak_above(x: Array, again: bool = False) -> Peak | None:
         summit = climb(density, x, exact_curvature=False)
@@ -148,7 +172,9 @@ def _peaks(spec: Spec, density: Density) -> list[Peak]:
         return Peak(summit.point, summit.value, summit.curvature) if summit.reached else None
 
     def peak_near(free: Array) -> Peak | None:
-        return peak_above(point_at(free))
+        if (peak := peak_above(with_groups_at(free))) is None:
+            lost.append(free)
+        return peak
 
     start, further = density.start, guesses.further_guesses(spec)
     if further or spec.design.groups or not np.isfinite(density(start)[0]):
@@ -156,13 +182,21 @@ def _peaks(spec: Spec, density: Density) -> list[Peak]:
         start = max(options, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
     if not density(start)[0] > (IMPOSSIBLY_LOW if "threshold" in spec.declared else -np.inf):
         raise ModelError(IMPOSSIBLE)
-    if len(start) > _MAX_PRECONDITIONED:
-        return [_rough_peak(density, start)]
-    peaks = explore(spec, [peak_above(start), *map(peak_near, further)], peak_near, free_at)
+    moves = exchanges(spec)
+    # Exchanges in all groups at once lead to few peaks, and are worth a longer search.
+    few = moves and all(group is None for _, group in moves)
+    if len(start) > (_MAX_SEARCHED if few else _MAX_PRECONDITIONED):
+        peak = _rough_peak(density, start)
+        return [peak], not (moves and has_rival(spec, free_at(peak.point)))
+    found = [peak_above(x) for x in (start, *map(point_at, further))]
+    peaks, complete = explore(spec, found, peak_near, free_at)
     if not peaks:  # a hierarchical model may have no mode
-        return [Peak(start, 0.0, np.eye(len(start)))]
+        rival = moves and has_rival(spec, free_at(_rough_peak(density, start).point))
+        return [Peak(start, 0.0, np.eye(len(start)))], not rival
+    if lost and len(peaks) == 1 and has_rival(spec, free_at(peaks[0].point)):
+        complete = False
     masses = np.array([peak.value - np.linalg.slogdet(peak.curvature)[1] / 2 for peak in peaks])
-    return list(compress(peaks, masses >= masses.max() - _WEIGHTLESS))
+    return list(compress(peaks, masses >= masses.max() - _WEIGHTLESS)), complete
 
 
 def _rough_peak(density: Density, start: Array) -> Peak:

@@ -96,17 +96,30 @@ def standard_basis(spec: Spec) -> Array:
     return basis
 
 
-def exchanged(spec: Spec, parameters: Parameters, pair: tuple[int, int]) -> list[Array]:
-    """Free vectors near which the peak with two components' lives exchanged should lie."""
+def exchanged(
+    spec: Spec, parameters: Parameters, pair: tuple[int, int], group: int | None = None
+) -> list[Array]:
+    """Free vectors near which the peak with two components' lives exchanged should lie.
+
+    They are exchanged in every group, or only in the one that is given.
+    """
     order = np.arange(len(spec.laws))
     order[list(pair)] = pair[::-1]
-    own = [name for name in spec.design.declared if "component" in spec.dims(name)]
-    kinds = {spec.laws[j] for j in pair}
-    shared = [name for name in own if len({law.has(name) for law in kinds}) == 1 or name == "shape"]
-    found = [
-        spec.packing.free(parameters.but(**{name: parameters[name][order] for name in shared}))
-    ]
-    if len(kinds) > 1 and "shape" in own:  # a shape means something else in each
+    kinds, moved = {spec.laws[j] for j in pair}, {}
+    for name, declared in spec.declared.items():
+        base = name.removesuffix("_centre").removesuffix("_spread")
+        if base not in spec.design.declared or "component" not in declared.dims:
+            continue
+        if len({law.has(base) for law in kinds}) > 1 and base != "shape":
+            continue
+        if group is None:
+            moved[name] = parameters[name][order]
+        elif "group" in declared.dims:
+            moved[name] = parameters[name].copy()
+            moved[name][:, group] = parameters[name][order, group]
+    found = [spec.packing.free(parameters.but(**moved))]
+    # A shape means something else in each of two families.
+    if len(kinds) > 1 and "shape" in moved and group is None:
         shape = np.exp(parameters["shape"]).reshape(len(order), -1)[:, 0]
         for shapes in ((0.4, 0.4), (0.4, 3.0), (3.0, 0.4), (3.0, 3.0)):
             shape[list(pair)] = shapes
