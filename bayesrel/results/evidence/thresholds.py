@@ -110,7 +110,8 @@ class Profile:
     def _furthest(self, spec: Spec, formula: Formula, z: float, rows: Array) -> Array:
         """The extreme over the thresholds that are within |z|, with what each leaves of |z|."""
         steps, distances = np.arange(len(rows)), self.distance[rows]
-        at = np.linspace(*np.interp([-abs(z), abs(z)], distances, steps), POINTS)
+        first, last = np.interp([-abs(z), abs(z)], distances, steps)
+        at = np.linspace(first, last, POINTS)
         weights = np.maximum(1 - np.abs(at[:, None] - steps), 0)
         points, roots = weights @ self.point[rows], np.tensordot(weights, self.root[rows], 1)
         moves = roots * np.sqrt(np.maximum(z**2 - (weights @ distances) ** 2, 0))[:, None, None]
