@@ -174,7 +174,8 @@ class Formula:
             return self
 
         def subset(places: Array) -> Formula:
-            positions = dict(zip(dims, np.unravel_index(places, self.layout.shape), strict=True))
+            indices: Any = np.unravel_index(places, self.layout.shape)
+            positions = dict(zip(dims, indices, strict=True))
             kept = {}
             for dim in set(dims).intersection(_POINT_DIMS):
                 kept[dim], positions[dim] = np.unique(positions[dim], return_inverse=True)
