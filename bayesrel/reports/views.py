@@ -23,6 +23,10 @@ class _OneGroup(View):
 
     group: int = 0
 
+    @property
+    def groups(self) -> list[int]:
+        return [self.group]
+
     def parameters(self, parameters: Parameters) -> Parameters:
         axes = {name: self.spec.dims(name).index("group") for name in self.spec.design.groups.vary}  # type: ignore[union-attr]
         return parameters.but(**{x: parameters[x].take([self.group], i) for x, i in axes.items()})

@@ -133,7 +133,7 @@ class Questions:
         """The oldest age that the data speak for. A group with its own law has only its own."""
         likelihood, groups = self.spec.likelihood, self.spec.design.groups
         apart = groups and groups.pooling == "none" and "shape" in groups.vary
-        each = range(len(self.spec.coords["group"])) if apart else [None]
+        each = self.view.groups if apart else [None]
         reached = np.stack([likelihood.log_reached(parameters.take(0), g) for g in each], axis=1)
         reached = np.repeat(reached, self.view.size // len(each), axis=1)
         return self.over_points(parameters).real(reached[:, :, None, None])

@@ -1,6 +1,6 @@
 """What a fit is asked about: some stresses or a mission, in its groups or in a new one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -93,6 +93,11 @@ class View:
         for values in varied.values():
             axes["stress"] = values if len(varied) == 1 else np.arange(len(values))
         return axes, {key: ("stress", v) for key, v in varied.items() if key not in axes}
+
+    @property
+    def groups(self) -> Sequence[int]:
+        """The places of the data's groups that are in view."""
+        return range(len(self.axes[0].get("group", ())))
 
     @property
     def size(self) -> int:
