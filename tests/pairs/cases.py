@@ -78,6 +78,11 @@ def pairs_of(case):
     return [*combinations(case, 2), *product(asked, case)]
 
 
+def first_of_each_level(cases):
+    """A few of the cases, among which every level occurs."""
+    return {next(case for case in cases if level in case) for x in LEVELS.values() for level in x}
+
+
 @cache
 def covering():
     """Cases that should work; and for each pair that is in no such case, one that is refused."""

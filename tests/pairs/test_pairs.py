@@ -4,6 +4,7 @@ Each case is fitted once, and is asked every question. Its own parameters then d
 simulation: the estimates, or one posterior draw. Answers must agree within five standard errors.
 """
 
+import re
 import zlib
 from pathlib import Path
 
@@ -12,16 +13,19 @@ import pytest
 
 import bayesrel as br
 
-from .cases import NO_ARGUMENT, UNANSWERED, covering, refusals
+from .cases import NO_ARGUMENT, UNANSWERED, covering, first_of_each_level, refusals
 from .experiments import END, GROUPS, SOCKETS, USE, VIEWED, Experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 
 LIMITS = " ".join((Path(__file__).parents[2] / "docs" / "limits.md").read_text().split())
 SOUND, REFUSED = covering()
+REPORTED = first_of_each_level(SOUND)
 N, ERRORS = 20_000, 5
 AGE, EARLIER, HORIZONS = 230.0, 60.0, [40.0, 200.0]
 PLANNED, FAILURE = 1.0, 5.0
+#: Every model is the true one, so only its method may warn: the chains here are short.
+EXPECTED_WARNINGS = re.compile("biased baseline|R-hat|effective sample|diverge|resamples")
 
 
 def fitted(case, folder):
@@ -205,6 +209,10 @@ def test_the_answers_are_those_of_a_simulation(case, tmp_path):
     policy = viewed.replacement_age(PLANNED, FAILURE)
     plan = br.plan_demonstration(0.5, EARLIER, confidence=0.9)
     assert "B10" in repr(viewed)
+    assert not [text for text in fit.warnings if not EXPECTED_WARNINGS.search(text)]
+    if case in REPORTED:  # in tests, a section that can't be made raises its error
+        horizon = HORIZONS if case.method in ("nuts", "exact") else None
+        viewed.report(tmp_path / "report.html", planned=PLANNED, failure=FAILURE, horizon=horizon)
 
     for group in (case.view != "new group" and GROUPS[case.groups]) or [None]:
         for i, steps in enumerate(points):
