@@ -75,12 +75,13 @@ def _failed_prediction(check: Check, spec: Spec) -> list[str]:
     low, high, seen = (
         plain(row[name], 3 if row[name] < 1000 else 9) for name in ("lower", "upper", "observed")
     )
+    level, _, ages = place.rpartition("\n")
+    where = f"For ages {ages} at {level}" if level else f"For ages {ages}"
     predicted = f"about {low}" if low == high else f"{low} to {high}"
     return [
-        f"The model fails its predictive check. For ages {place.replace(chr(10), ': ')}, it "
-        f"predicts {predicted} {check.what}, and the data have {seen}. Try other families with "
-        "br.compare_families, or look for a second failure mode or a mixed population."
-        + _about_stress(spec)
+        f"The model fails its predictive check. {where}, it predicts {predicted} {check.what}, "
+        f"and the data have {seen}. Try other families with br.compare_families, or look for a "
+        "second failure mode or a mixed population." + _about_stress(spec)
     ]
 
 

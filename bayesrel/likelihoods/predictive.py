@@ -141,7 +141,10 @@ def accumulated(design: Design, records: Records, edges: Array, draws: Parameter
         return ops.exp(series.hazards(ops.log_age(ages)[:, None])[0]).sum(axis=0)
 
     entry, last = cumhaz(records.entry), cumhaz(records.last_seen)
-    cut = None if records.cutoff is None else cumhaz(np.minimum(records.cutoff, 1e300))
+    cut = None
+    if records.cutoff is not None:  # a unit with no cutoff may never fail, as a defective shows
+        cut = cumhaz(np.minimum(records.cutoff, 1e300))
+        cut = np.where(np.isinf(records.cutoff)[:, None], np.inf, cut)
 
     def own(total: Array) -> Array:
         """A unit that is sure to fail by its cutoff has a hazard that grows without limit there."""
