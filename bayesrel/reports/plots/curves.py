@@ -69,7 +69,7 @@ def reliability(
     ax, estimates, lowest = canvas.axes(ax), [], [1 - 1e-6]
     for each, band in zip(drawn, bands, strict=True):
         canvas.draw_band(ax, grid, band, each.style, each.label)
-        lowest += [np.nanmin(np.fmin(band.lower, band.centre), initial=1)]
+        lowest += [np.nanmin(np.append([band.lower, band.centre], 1))]
         estimates.append(estimate := observed(each.fit, each.component))
         if isinstance(estimate, Observed):
             _draw_steps(ax, estimate, each.style["color"])
@@ -128,7 +128,7 @@ def hazard(
     later = grid >= grid[-1] / 20
     for each, band in zip(drawn, bands, strict=True):
         canvas.draw_band(ax, grid, band, each.style, each.label)
-        tops = np.minimum(band.upper, 2.5 * np.nanmax(band.centre[later], initial=0))
+        tops = np.minimum(band.upper, 2.5 * np.nanmax(np.append(band.centre[later], 0)))
         tops = np.fmax(tops, band.centre)[later]
         heights += list(tops[np.isfinite(tops)])
     note, last = selection.describe(fit, drawn, prob), drawn[-1]

@@ -57,7 +57,7 @@ def cost_rate(replacement: Replacement, ax: Axes | None = None, *, prob: float =
         if planned:
             ax.plot(best[i], least[i], "o", color=style["color"], gid="best")
         # Every curve rises without limit towards age 0, which would flatten all the rest.
-        lowest, last = np.nanmin(rows[0, i], initial=np.inf), np.fmax(*rows[::2, i, -1])
+        lowest, last = np.nanmin(np.append(rows[0, i], np.inf)), np.fmax(*rows[::2, i, -1])
         heights.append(np.clip(np.nan_to_num(last), 2 * lowest, 3.5 * lowest))
     ax.set(xlim=(0, grids.max()), ylim=(0, 1.05 * max(filter(np.isfinite, heights))))
     canvas.plain_ticks(ax.xaxis)

@@ -77,8 +77,9 @@ def life_stress(
     centres = np.concatenate([ages, *(band.centre for band in bands.values())])
     centres = centres[np.isfinite(centres) & (centres > 0)]
     low, high = (centres.min(), centres.max()) if len(centres) else (1.0, 10.0)
-    lowest = np.nanmin([band.lower for band in bands.values()], initial=low)
-    highest = np.nanmax([band.upper for band in bands.values()], initial=high)
+    # A method with no intervals has bands of NaN.
+    lowest = np.nanmin(np.append([band.lower for band in bands.values()], low))
+    highest = np.nanmax(np.append([band.upper for band in bands.values()], high))
     ax.set_ylim(max(lowest, low / 100) / 1.5, min(highest, high * 100) * 1.5)
     canvas.plain_ticks(ax.xaxis)
     canvas.plain_ticks(ax.yaxis)
