@@ -65,7 +65,9 @@ def _along(evidence: Evidence, direction: Array) -> Parameters:
 def _log_posterior(spec: Spec, points: Parameters) -> Array:
     """The log density of the free vector along a ray, up to a constant. NaN where it's unknown."""
     if _has_life_data(spec):
-        total = spec.likelihood.condensed().totals(points)
+        fewer = spec.likelihood.condensed()
+        # Condensed late entries have negative weights, which can rise far from the fit.
+        total = (spec.likelihood if (fewer.weights < 0).any() else fewer).totals(points)
         total = np.where(total > IMPOSSIBLY_LOW, total, np.nan)
     else:  # as lives grow, each event costs about one power of them
         total = -spec.likelihood.events * _DISTANCES
