@@ -43,3 +43,12 @@ def test_published_end_rows_with_counts(published):
     labels = {"R4490": "replacement", "MEnd": "end"}
     with pytest.warns(BayesrelWarning, match="'costcount'.*13,188 of them, not 21"):
         read_fleet_data(published / "textbook" / "r4490.csv", labels=labels)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_unit_with_several_rows_warns_without_an_entry_too():
+    rows = {"id": [1, 1, 2, 2, 3], "hours": [400, 450, 400, 520, 90], "volts": [1, 2, 1, 2, 1]}
+    with pytest.warns(BayesrelWarning, match="schedule="):
+        read_life_data(rows | {"event": [0, 1, 0, 1, 1]})
+    # An id that goes on after a failure names a test rig, and not a unit.
+    assert not read_life_data(rows | {"event": [1, 1, 0, 1, 1]}).doubts

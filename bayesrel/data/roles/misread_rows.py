@@ -22,8 +22,8 @@ _OF_PARTS = re.compile(r"socket|cylinder|part|seat|position|slot")
 
 def review_start_stop(table: Table, entry: Floats, lower: Floats, upper: Floats) -> None:
     """Warn where one unit goes on in a later row at another stress, whose ages would restart."""
-    columns = table.unused() if entry.any() else []
-    for ids in columns:
+    columns = table.unused()
+    for ids in columns if entry.any() else filter(_names_units, columns):
         before, after = _continued_rows(ids, entry, lower, upper)
         for column in columns if len(before) else ():
             values = None if column is ids else values_of(column)
@@ -43,6 +43,10 @@ def review_start_stop(table: Table, entry: Floats, lower: Floats, upper: Floats)
             return
 
 
+def _names_units(column: Column) -> bool:
+    return "system" in (words.role_of(column.name), words.hint_of(column.name))
+
+
 def _counts_rows(column: Column) -> bool:
     return not words.is_ordinary(column.name) or word(column.name) in ("row", "index", "order")
 
@@ -55,7 +59,11 @@ def _continued_rows(
     same = np.diff(ids.codes[order]) == 0
     before, after = order[:-1][same], order[1:][same]
     follows = np.isinf(upper[before]) & (lower[before] <= entry[after])
-    if "system" in (words.role_of(ids.name), words.hint_of(ids.name)):
+    if not entry.any():
+        # With dates, or with only each row's last age, the sign is that only a last row fails.
+        failed = np.isfinite(upper)
+        keep = np.full(len(before), failed[after].sum() > 1 and not failed[before].any())
+    elif _names_units(ids):
         keep = follows & (2 * follows.sum() >= len(follows))
     else:
         keep = follows & (follows & np.isclose(lower[before], entry[after])).all()
