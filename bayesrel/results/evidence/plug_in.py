@@ -111,6 +111,7 @@ class Wald(PlugIn):
         fields = {name.removeprefix("profile_"): x for name, x in self._profile.items()}
         profile = thresholds.Profile(**fields)
         bounds = np.transpose([profile.bound(self.spec, formula, z) for z in ndtri(levels)])
+        bounds[np.abs(bounds) < 1e-280] = 0  # the profile's far end stands for a threshold of 0
         if thresholds.overshooting(self.spec, self.best, self.covariance):
             return bounds
         linked = formula.link.forward(bounds)
