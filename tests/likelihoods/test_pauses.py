@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 
 import bayesrel as br
 
@@ -112,3 +113,18 @@ def test_a_mission_that_ends_switched_off_has_no_mean_life(fit):
 def test_a_contradiction_names_its_row(life, schedule, message):
     with pytest.raises(br.DataError, match=f"(?i){message}"):
         br.models.accelerated(life(time=[2.0, 5, 9]), schedule=schedule, **VOLTS)
+
+
+def test_a_masked_interval_across_a_pause_matches_integration(life):
+    data = life(lower=[2, 5, 3], upper=[9, 8, 3], cause=["a", "b", "a|b"])
+    model = br.models.masked_series(data, schedule=SPELLINGS[0], **VOLTS)
+    both, slopes = stats.weibull_min([0.8, 2], scale=[9, 12]), np.array([1.5, 0.5])
+
+    def density(age, j):
+        rate = 1 if age <= 4 else 0 if age <= 7 else 2 ** slopes[j]
+        return rate * both.pdf(used(age, slopes))[j] * both.sf(used(age, slopes))[1 - j]
+
+    chances = [quad(density, *ends, j, points=[4, 7])[0] for j, ends in enumerate([(2, 9), (5, 8)])]
+    expected = np.log([*chances, density(3, 0) + density(3, 1)]).sum()
+    found = br.log_likelihood(model, shape=[0.8, 2], scale=[9, 12], slope=slopes[:, None])
+    assert found == pytest.approx(expected, rel=1e-5)
