@@ -160,8 +160,15 @@ class LifeLikelihood(Likelihood):
         return self._condensed[fineness]
 
     def under(self, design: Design) -> Likelihood:
-        same_records = design.groups is self.design.groups
-        return self.holding(self.records, design) if same_records else super().under(design)
+        if design.groups is not self.design.groups:
+            return super().under(design)
+        other = self.holding(self.records, design)
+        if other.records is self.records and design.stresses is self.design.stresses:
+            other.arrays, other.observed = (
+                self.arrays,
+                self.observed,
+            )  # one copy serves every family
+        return other
 
     def by_row(self, design: Design) -> Likelihood:
         return _ByRow(self.data, design)
