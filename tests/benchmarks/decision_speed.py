@@ -1,5 +1,6 @@
 """The seconds that each decision takes on 4,000 draws: the best of three, on simulated data."""
 
+import resource
 import timeit
 import warnings
 
@@ -22,8 +23,17 @@ def ask(name, fit, age):
     show(f"{name}: forecast, 3 horizons", lambda: fit.forecast(age * np.arange(1, 4)).interval())
 
 
+def large_fleet():
+    log = br.simulate.fleet(10_000, end=1000, shape=1.5, scale=500, seed=1)
+    fit = br.fit(br.models.minimal_repair(log), seed=1, progress=False)
+    seconds = timeit.timeit(lambda: fit.forecast(np.arange(30, 361, 30)).total.spares(), number=1)
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"10,000 repaired systems, the total at 12 horizons: {seconds:.0f} s, {gigabytes:.2f} GB")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", br.BayesrelWarning)
+    large_fleet()  # first, so that the peak memory is its own
     options, pumps = {"seed": 1, "progress": False}, br.example("pumps")
     ask("3 components", br.fit(br.models.masked_series(pumps), **options), 1000)
     rng = np.random.default_rng(1)
