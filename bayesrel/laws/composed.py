@@ -279,7 +279,13 @@ class Competing(Modes):
         return p["shape"].swapaxes(0, 1)
 
 
-_KINDS: dict[str, Any] = {k.__name__.lower(): k for k in (Defective, Threshold, Mixture, Competing)}
+#: By the name that they have in a family's name and in a saved fit.
+COMPOSITES: dict[str, Any] = {
+    "defective": Defective,
+    "threshold": Threshold,
+    "mixture": Mixture,
+    "competing": Competing,
+}
 
 
 def get_law(law: str | Law) -> Law:
@@ -291,8 +297,8 @@ def get_law(law: str | Law) -> Law:
         if name.replace("-", "") == text.replace("-", ""):
             return family
     kind, *parts = text.replace("log-", "log").split("-")
-    if kind in _KINDS and parts and (len(parts) == 1 or issubclass(_KINDS[kind], Modes)):
-        return _KINDS[kind](*parts)
+    if kind in COMPOSITES and parts and (len(parts) == 1 or issubclass(COMPOSITES[kind], Modes)):
+        return COMPOSITES[kind](*parts)
     raise ModelError(
         f"There is no family {law!r}. Choose from {', '.join(FAMILIES)}, or compose them, as in "
         "'defective-weibull', 'threshold-lognormal', 'mixture-weibull-weibull' or "

@@ -1,7 +1,7 @@
 """Telling users' own families apart, since a name doesn't say which constants one holds."""
 
 import copy
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +11,7 @@ from pytensor.graph.traversal import graph_inputs
 
 from bayesrel.engine import keys
 from bayesrel.errors import ModelError
-from bayesrel.laws.composed import get_law
+from bayesrel.laws.composed import COMPOSITES, get_law
 from bayesrel.laws.law import Family, Law, is_built_in
 
 
@@ -42,23 +42,28 @@ def _sample_values(family: Family) -> list[float]:
     return np.nan_to_num(np.concatenate([np.ravel(x) for x in hazards])).tolist()
 
 
-def _record(family: Family) -> dict[str, Any]:
-    attributes = {name: np.asarray(x, object) for name, x in vars(family).items()}
+def distribution_record(law: Law) -> dict[str, Any]:
+    """A distribution as JSON holds it. A composite holds the records of its parts."""
+    if not isinstance(law, Family):
+        parts = [distribution_record(part) for part in law.parts]
+        return {"composite": type(law).__name__.lower(), "parts": parts}
+    if is_built_in(law):
+        return {"name": law.name}
+    attributes = {name: np.asarray(x, object) for name, x in vars(law).items()}
     plain = {
         name: np.asarray(x.tolist()).tolist()
         for name, x in attributes.items()
         if all(isinstance(item, str | int | float | np.integer | np.floating) for item in x.flat)
     }
-    return {"name": family.name, "attributes": plain, "hazards": _sample_values(family)}
+    return {"name": law.name, "attributes": plain, "hazards": _sample_values(law)}
 
 
-def family_records(laws: Sequence[Law]) -> list[list[Any]] | None:
-    """What a file needs to tell each user's family from others of its name. None without any."""
-    records = [[None if is_built_in(x) else _record(x) for x in law.parts] for law in laws]
-    return records if any(map(any, records)) else None
-
-
-def _restored(record: dict[str, Any]) -> Family:
+def distribution_from(record: dict[str, Any]) -> Law:
+    """The inverse of `distribution_record`."""
+    if "composite" in record:
+        return COMPOSITES[record["composite"]](*map(distribution_from, record["parts"]))
+    if "attributes" not in record:
+        return get_law(record["name"])
     family: Any = copy.copy(get_law(record["name"]))
     for name, value in record["attributes"].items():
         is_list = isinstance(value, list) and not isinstance(vars(family).get(name), list | tuple)
@@ -69,19 +74,3 @@ def _restored(record: dict[str, Any]) -> Family:
             "constants, than the one that was fitted. Define it as it was, and load the fit again."
         )
     return family
-
-
-def restored_family(family: str | dict[str, str], records: list[list[Any]] | None) -> Any:
-    """A factory's `family` argument, from the names and the `family_records` that were saved."""
-    if records is None:
-        return family
-
-    def restored(name: str, own: list[Any]) -> Law:
-        law: Any = get_law(name)
-        parts = [_restored(x) if x else part for part, x in zip(law.parts, own, strict=True)]
-        return parts[0] if isinstance(law, Family) else type(law)(*parts)
-
-    if isinstance(family, str):
-        return restored(family, records[0])
-    pairs = zip(family.items(), records, strict=True)
-    return {component: restored(name, own) for (component, name), own in pairs}

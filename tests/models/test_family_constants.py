@@ -9,9 +9,8 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.laws.families import Exponential
 from bayesrel.laws.law import Family
-from bayesrel.models.arguments import arguments_of
 from bayesrel.models.build import describe
-from bayesrel.models.custom_families import family_records, restored_family
+from bayesrel.models.custom_families import distribution_from, distribution_record
 
 AGES = np.array([41.0, 48, 53, 56, 62, 70, 95, 130])
 
@@ -88,16 +87,14 @@ def test_two_components_keep_their_own_constants(two_components, quietly):
 
 
 def through_a_file(model):
-    likelihood = describe(model).likelihood
-    saved = arguments_of(likelihood)["family"], family_records(likelihood.design.laws)
-    return json.loads(json.dumps(saved))
+    return json.loads(json.dumps([distribution_record(law) for law in describe(model).laws]))
 
 
 def test_constants_are_restored_from_their_record(life, two_components):
-    restored = restored_family(*through_a_file(two_components))
-    assert restored == {"a": KnownShape(1.0), "b": KnownShape(4.0)}
+    restored = [distribution_from(record) for record in through_a_file(two_components)]
+    assert restored == [KnownShape(1.0), KnownShape(4.0)]
     composed = br.Mixture("weibull", KnownShape(3.0))
-    restored = restored_family(*through_a_file(br.models.lifetime(life(time=AGES), composed)))
+    restored = distribution_from(*through_a_file(br.models.lifetime(life(time=AGES), composed)))
     assert restored == composed != br.Mixture("weibull", KnownShape(2.0))
 
 
@@ -106,7 +103,7 @@ def test_a_record_refuses_a_family_that_has_changed(life):
     saved = through_a_file(br.models.lifetime(life(time=AGES), family(2.0)))
     family(3.0)
     with pytest.raises(br.ModelError, match="other constants"):
-        restored_family(*saved)
+        distribution_from(*saved)
 
 
 def test_a_subclass_does_not_pass_for_its_parent(life):

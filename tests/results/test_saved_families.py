@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -33,3 +35,10 @@ def test_families_with_one_name_are_ranked_apart(life):
     wanted = [(-np.log(0.9) * np.mean(AGES**k)) ** (1 / k) for k in (3, 1)]
     assert list(table.index) == ["fixedpower (2)", "fixedpower"]
     assert table["B10"].tolist() == pytest.approx(wanted)
+
+
+def test_format_2_kept_the_constants_of_a_family_inside_a_composite():
+    loaded = br.load(Path(__file__).parent / "saved" / "format2_own_family.nc")
+    scale, share = (float(loaded.parameter(name).estimate()) for name in ("scale", "share"))
+    wanted = 1 - share * -np.expm1(-((50 / scale) ** 4))
+    assert float(loaded.reliability(50).estimate()) == pytest.approx(wanted)

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 import xarray as xr
 
 import bayesrel as br
+from bayesrel.results.storage.schema import DATA_FIELDS
 
 SAVED = Path(__file__).parent / "saved"
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
@@ -95,3 +97,9 @@ def test_files_of_every_released_format_give_their_answers(name, answers):
     fit = br.load(SAVED / name)
     assert fit.summary()["estimate"].to_dict() == pytest.approx(answers, rel=1e-6)
     assert np.isfinite(fit.reliability(100).estimate()).all()
+
+
+@pytest.mark.parametrize("kind", [br.LifeData, br.FleetData])
+def test_the_schema_holds_every_field_of_the_data(kind):
+    stored = {"extra", *" ".join(DATA_FIELDS[kind]).split()}
+    assert stored == {field.name for field in dataclasses.fields(kind)}

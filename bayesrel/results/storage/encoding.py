@@ -1,6 +1,5 @@
 """An outcome as a JSON description, numeric arrays and ArviZ's groups; and back."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from bayesrel.likelihoods.interface import Likelihood
 from bayesrel.models import priors
 from bayesrel.models.arguments import FACTORIES, arguments_of
 from bayesrel.models.assignment import Slot
-from bayesrel.models.custom_families import family_records, restored_family
+from bayesrel.models.custom_families import distribution_from, distribution_record
 from bayesrel.models.defaults import declare
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence.expansion import Expansion
@@ -20,6 +19,7 @@ from bayesrel.results.evidence.gamma_mixture import Mixture
 from bayesrel.results.evidence.plug_in import PlugIn, Resampled, Wald
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.outcome import Outcome
+from bayesrel.results.storage.schema import DATA_FIELDS, RESULT_ARRAYS
 
 _EVIDENCE: dict[str, Any] = {
     kind.kind: kind for kind in (Sampled, Mixture, PlugIn, Wald, Resampled, Expansion)
@@ -32,13 +32,13 @@ Groups = dict[str, xr.Dataset]
 def encode(outcome: Outcome) -> tuple[dict[str, Any], Arrays, Groups]:
     """Everything in an outcome. Priors are stored as resolved, so new defaults can't alter it."""
     evidence, spec = outcome.evidence, outcome.evidence.spec
-    stored = dict(evidence.stored)
-    groups = stored.pop("groups", {})
-    arrays = {f"result_{name}": np.asarray(value) for name, value in stored.items()}
+    stored, groups = evidence.stored, evidence.stored.get("groups", {})
+    names = (name for name in RESULT_ARRAYS[evidence.kind].split() if name in stored)
+    arrays = {f"result_{name}": np.asarray(stored[name]) for name in names}
     description = {
         "factory": spec.factory,
-        "arguments": arguments_of(spec.likelihood),
-        "own_families": family_records(spec.laws),
+        "arguments": {k: v for k, v in arguments_of(spec.likelihood).items() if k != "family"},
+        "distributions": [distribution_record(law) for law in spec.laws],
         "slots": [_encode_slot(slot) for slot in spec.slots],
         "data": _encode_data(spec.data, arrays),
         "method": evidence.method,
@@ -72,9 +72,9 @@ def likelihood_in(description: dict[str, Any], arrays: Arrays) -> Likelihood:
     """The data, under the factory's arguments."""
     kind, make = FACTORIES[description["factory"]]
     data = _decode_data(kind, description["data"], arrays)
-    arguments = description["arguments"]
-    family = restored_family(arguments["family"], description.get("own_families"))
-    return make(description["factory"], data, **arguments | {"family": family})
+    each = [distribution_from(record) for record in description["distributions"]]
+    family = dict(zip(data.components, each, strict=True)) if len(each) > 1 else each[0]
+    return make(description["factory"], data, family, **description["arguments"])
 
 
 def _encode_slot(slot: Slot) -> dict[str, Any]:
@@ -83,7 +83,10 @@ def _encode_slot(slot: Slot) -> dict[str, Any]:
         "parameter": slot.parameter,
         "at": dict(zip(slot.declared.dims, slot.at, strict=False)),
         "prior": priors.to_record(slot.prior) if stated else slot.prior,
-        **{name: getattr(slot, name) for name in ("variable", "default", "anchor", "members")},
+        "variable": slot.variable,
+        "default": slot.default,
+        "anchor": slot.anchor,
+        "members": slot.members,
     }
 
 
@@ -97,13 +100,9 @@ def _decode_slot(record: dict[str, Any], declared: Any) -> Slot:
 
 
 def _encode_data(data: Any, arrays: Arrays) -> dict[str, Any]:
-    record = {}
-    for field in fields(data):
-        value = getattr(data, field.name)
-        if isinstance(value, np.ndarray):
-            arrays[f"data_{field.name}"] = value
-        elif field.name != "extra":
-            record[field.name] = value
+    as_arrays, as_json = map(str.split, DATA_FIELDS[type(data)])
+    arrays |= {f"data_{name}": getattr(data, name) for name in as_arrays}
+    record = {name: getattr(data, name) for name in as_json}
     columns = [data.extra.index.to_flat_index(), *(cells for _, cells in data.extra.items())]
     record["extra"] = {
         "names": [

@@ -14,9 +14,9 @@ from bayesrel.data.tables.files.writing import write_file
 from bayesrel.errors import DataError
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import observed_group
-from bayesrel.results.storage import coordinates, encoding, format1, integrity
+from bayesrel.results.storage import coordinates, encoding, integrity, migrations
+from bayesrel.results.storage.schema import FORMAT_VERSION
 
-FORMAT_VERSION = 2
 _OWN = "bayesrel"
 
 
@@ -81,7 +81,6 @@ def read(path: Path) -> tuple[Outcome, dict[str, Any]]:
     if version < 1 or own.attrs.get("sha256") != _checksum({**kept, _OWN: own}):
         raise damaged
     arrays = {str(name): array.to_numpy() for name, array in own.items()}
-    if version == 1:
-        description = format1.migrated(description, arrays)
+    description = migrations.migrated(description, arrays, version)
     kept = coordinates.decode(kept, description.get("coordinates", {}))
     return encoding.decode(description, arrays, kept), description["view"]

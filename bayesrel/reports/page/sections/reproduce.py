@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.models.arguments import arguments_of
-from bayesrel.models.custom_families import family_records
+from bayesrel.models.custom_families import distribution_record
 from bayesrel.models.priors import Prior
 from bayesrel.models.spec import Spec
 from bayesrel.reports import fit_values, wording
@@ -70,7 +70,8 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
 def _own_families(spec: Spec) -> list[str]:
     """A comment on each family of the user's own, since its name doesn't give its constants."""
     comments = []
-    for record in (x for parts in family_records(spec.laws) or [] for x in parts if x):
+    records = (distribution_record(part) for law in spec.laws for part in law.parts)
+    for record in (x for x in records if "attributes" in x):
         comment = f"# Define your family {record['name']!r} first."
         if constants := record["attributes"]:
             comment += f" In place of its name, pass an instance with {_literal(constants)}."

@@ -1,14 +1,35 @@
-"""Format 1 as format 2. It numbered the parameters, and left the reference age to be worked out."""
+"""Descriptions in earlier formats of a saved fit, converted to the present one."""
 
 from typing import Any
 
 import numpy as np
 
+from bayesrel.laws.composed import get_law
+from bayesrel.models.custom_families import distribution_record
 from bayesrel.results.storage.encoding import Arrays, likelihood_in
 
 
-def migrated(old: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
-    """The description. The slots keep their order, so the method's own arrays need no change."""
+def migrated(description: dict[str, Any], arrays: Arrays, version: int) -> dict[str, Any]:
+    """The description in the present format. No format has changed the method's own arrays."""
+    if version == 1:
+        description = _from_format_1(description, arrays)
+    return _from_format_2(description) if version <= 2 else description
+
+
+def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 named a distribution by one string, and listed users' own families apart."""
+    arguments = dict(old["arguments"])
+    family = arguments.pop("family")
+    names = [family] if isinstance(family, str) else family.values()
+    records = [distribution_record(get_law(name)) for name in names]
+    for record, own in zip(records, old.get("own_families") or [], strict=False):
+        for part, saved in zip(record.get("parts", [record]), own, strict=True):
+            part |= saved or {}
+    return old | {"arguments": arguments, "distributions": records}
+
+
+def _from_format_1(old: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
+    """Format 1 numbered the parameters, and left the reference age to be worked out."""
     names, families = old["components"], old["families"]
     arguments = {key: value for key, value in old["settings"].items() if key != "causes"}
     arguments["family"] = dict(zip(names, families, strict=True)) if names else families[0]
@@ -17,7 +38,7 @@ def migrated(old: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     if any(len(slot["components"]) > 1 for slot in old["slots"]):
         arguments["shared_shape"] = True
     new = old | {"arguments": arguments, "view": {"stress": old["at"]}}
-    likelihood: Any = likelihood_in(new, arrays)
+    likelihood: Any = likelihood_in(_from_format_2(new), arrays)
     anchor = _fleet_anchor(likelihood) if "sockets" in arguments else _anchor(likelihood.records)
     new["slots"] = [
         slot

@@ -1,0 +1,32 @@
+"""The names in a saved fit. docs/saving.md says what each holds.
+
+The file's names are written out here, so that no change of a name in the code changes the format.
+To change one of them, raise `FORMAT_VERSION` and add a step to `migrations`.
+"""
+
+from bayesrel.data import FleetData, LifeData
+
+FORMAT_VERSION = 3
+
+_COMMON = "time_label source notes roles doubts"
+#: For each class of data, the attributes that are stored as arrays, and those stored as JSON.
+DATA_FIELDS: dict[type, tuple[str, str]] = {
+    LifeData: (
+        "lower upper count removed entry candidates cutoff confirmed shipped",
+        f"components warranty {_COMMON}",
+    ),
+    FleetData: (
+        "end times offsets entry overhauls overhaul_offsets gaps gap_offsets socket",
+        f"systems varying positions {_COMMON}",
+    ),
+}
+#: For each kind of result, the arrays that it may have. Posterior draws are stored apart from
+#: these, as ArviZ's groups.
+RESULT_ARRAYS = {
+    "draws": "",
+    "mixture": "log_weights shapes rates",
+    "point": "best",
+    "wald": "best covariance profile_threshold profile_distance profile_point profile_root",
+    "resamples": "best covariance resamples scatter skewness",
+    "lindley": "best covariance drift",
+}
