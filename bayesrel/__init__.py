@@ -17,8 +17,7 @@ from bayesrel.errors import BayesrelError, BayesrelWarning, DataError, EstimateE
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from bayesrel import models, studies
-    from bayesrel.checks.common_shape import check_common_shape
+    from bayesrel import models, plots, simulate, studies
     from bayesrel.comparing import compare_families, compare_methods
     from bayesrel.data import (
         FleetData,
@@ -30,17 +29,16 @@ if TYPE_CHECKING:
     from bayesrel.data.examples import example
     from bayesrel.decisions.demonstration import plan_demonstration
     from bayesrel.decisions.forecast import Forecast
+    from bayesrel.diagnostics.common_shape import check_common_shape
+    from bayesrel.diagnostics.comparison import compare
+    from bayesrel.distributions.composite import Competing, Defective, Mixture, Threshold
     from bayesrel.fitting import Fit, fit, load
-    from bayesrel.laws.composed import Competing, Defective, Mixture, Threshold
-    from bayesrel.laws.stress import Arrhenius, Eyring, InversePower, LogLinear
     from bayesrel.models.log_likelihood import log_likelihood
     from bayesrel.models.observe import observe
-    from bayesrel.models.priors import Prior
-    from bayesrel.reports import plots
-    from bayesrel.results.comparison import compare
+    from bayesrel.predictors.links import Arrhenius, Eyring, InversePower, LogLinear
+    from bayesrel.priors.prior import Prior
     from bayesrel.results.losses import AbsoluteError, Linex, SquaredError
     from bayesrel.results.quantity import Quantity
-    from bayesrel.studies import simulate
 
 __all__ = [
     "AbsoluteError",
@@ -88,26 +86,21 @@ __all__ = [
 _HOMES = {
     "data": ["FleetData", "LifeData", "read_fleet_data", "read_life_data", "read_warranty_data"],
     "data.examples": ["example"],
-    "laws.stress": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
-    "models.priors": ["Prior"],
-    "laws.composed": ["Competing", "Defective", "Mixture", "Threshold"],
+    "predictors.links": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
+    "priors.prior": ["Prior"],
+    "distributions.composite": ["Competing", "Defective", "Mixture", "Threshold"],
     "models.observe": ["observe"],
     "models.log_likelihood": ["log_likelihood"],
-    "results.comparison": ["compare"],
+    "diagnostics.comparison": ["compare"],
     "fitting": ["Fit", "fit", "load"],
     "decisions.demonstration": ["plan_demonstration"],
     "decisions.forecast": ["Forecast"],
     "results.losses": ["AbsoluteError", "Linex", "SquaredError"],
     "results.quantity": ["Quantity"],
     "comparing": ["compare_families", "compare_methods"],
-    "checks.common_shape": ["check_common_shape"],
+    "diagnostics.common_shape": ["check_common_shape"],
 }
-_MODULES = {
-    "models": "models",
-    "simulate": "studies.simulate",
-    "studies": "studies",
-    "plots": "reports.plots",
-}
+_MODULES = ("models", "plots", "simulate", "studies")
 
 
 def _load(module: str) -> Any:
@@ -126,7 +119,7 @@ def _load(module: str) -> Any:
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return _load(_MODULES[name])
+        return _load(name)
     for home, names in _HOMES.items():
         if name in names:
             return getattr(_load(home), name)

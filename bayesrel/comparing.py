@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from bayesrel.diagnostics.comparison import compare
+from bayesrel.distributions.base import Law
+from bayesrel.distributions.composite import get_law
 from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, ignore_warnings, warn
 from bayesrel.fitting import Fit, run
 from bayesrel.inference.methods import METHODS
 from bayesrel.inference.request import checked_size
-from bayesrel.laws.composed import get_law
-from bayesrel.laws.law import Law
 from bayesrel.models.arguments import factory_for, usual_families
 from bayesrel.models.build import describe
-from bayesrel.results.comparison import compare
 from bayesrel.results.fitted import outcome_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
 from bayesrel.results.method_table import Questions, checked, tabulate

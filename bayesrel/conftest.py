@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel.checks.guard import STRICT
+from bayesrel.diagnostics.guard import STRICT
 
 
 @pytest.fixture(autouse=True)

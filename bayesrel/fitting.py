@@ -9,12 +9,12 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesrel.checks.review import review
+from bayesrel.backend.sampler import one_blas_thread
 from bayesrel.compat import RESTORE_WARNING_FILTERS
 from bayesrel.decisions.demonstration import DemonstrationPlan, assurance
 from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Costs, Replacement, replacement_age
-from bayesrel.engine.sampler import one_blas_thread
+from bayesrel.diagnostics.review import review
 from bayesrel.errors import warn
 from bayesrel.inference.methods import estimate
 from bayesrel.results.fitted import Fitted, view_of
@@ -130,7 +130,7 @@ class Fit(Fitted):
 
     def report(self, path: str | PathLike[str], **options: Any) -> Path:
         """Write one HTML file, and return its path. docs/reports.md has the options."""
-        from bayesrel.reports.page import write_report  # Matplotlib is slow to load
+        from bayesrel.report import write_report  # Matplotlib is slow to load
 
         with RESTORE_WARNING_FILTERS:
             return write_report(self, Path(path), **options)

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from bayesrel.decisions.cost_rates import AgeReplacement
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import LOG, Parameters
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import SquaredError
+from bayesrel.results.parameter_function import Formula
 
 # A smaller share saved is within the error of the integrals, and counts as none.
 _LEAST_SAVING = 1e-6

@@ -8,12 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesrel.laws import ops
-from bayesrel.laws.clocks import Stretch
-from bayesrel.laws.integrals import unit_rule
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.laws.series import Series
+from bayesrel.distributions import ops
+from bayesrel.distributions.exposure import Stretch
+from bayesrel.distributions.integrals import unit_rule
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions.series import Series
 from bayesrel.results.questions import Questions
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.interface import MOST_EVENTS, Likelihood, Outlook
+from bayesrel.likelihoods.base import MOST_EVENTS, Likelihood, Outlook
 
 # More counts than this are kept only as their total. And the most memory that they may ever take.
 _MOST_KEPT, _MOST_BYTES = 25_000_000, 4 * 10**9

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.errors import ModelError, whole
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import IDENTITY, Parameters
 from bayesrel.results.fitted import Fitted, questions_of
 from bayesrel.wording import plain
 

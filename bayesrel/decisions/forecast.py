@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from bayesrel.data.limits import MAX_COUNT
 from bayesrel.decisions.counts import Counts
 from bayesrel.errors import ModelError, whole
-from bayesrel.likelihoods.interface import Outlook
+from bayesrel.likelihoods.base import Outlook
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import check_probability

@@ -11,10 +11,10 @@ import xarray as xr
 
 from bayesrel.decisions.best_age import best_log_age
 from bayesrel.decisions.cost_rates import AgeReplacement, Overhaul
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import LOG, Link, Parameters
 from bayesrel.errors import ModelError, warn
-from bayesrel.laws import ops
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import LOG, Link, Parameters
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, outcome_of, questions_of
 from bayesrel.results.quantity import Quantity, check_probability, parts

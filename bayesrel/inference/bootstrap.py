@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from bayesrel.engine.whitening import Peak
+from bayesrel.backend.whitening import Peak
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import EstimateError
 from bayesrel.inference.mle import Maximum, maximize, require_a_maximum, review
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import exchanges, improved
 from bayesrel.inference.request import Request
-from bayesrel.laws.ops import Array
 from bayesrel.models import guesses
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence.plug_in import Resampled

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.base import Likelihood
 
 T = TypeVar("T")
 

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from bayesrel.engine.interpreter import evaluate
+from bayesrel.backend.interpreter import evaluate
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.inference.request import Request
-from bayesrel.laws import ops
-from bayesrel.laws.ops import Array
 from bayesrel.likelihoods.records import Records
-from bayesrel.models import priors
-from bayesrel.models.assignment import Slot
-from bayesrel.models.priors import Prior
 from bayesrel.models.statements import describe_prior
+from bayesrel.priors.assignment import Slot
+from bayesrel.priors.prior import Prior, pymc_distribution
 from bayesrel.results.evidence.gamma_mixture import Mixture
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import observed_group, posterior_of
@@ -77,7 +76,7 @@ def _inverse_gamma(slot: Slot) -> tuple[float, float]:
     if set(slot.prior.arguments) == {"alpha", "beta"}:
         alpha, beta = slot.prior.arguments["alpha"], slot.prior.arguments["beta"]
     else:
-        node = priors.distribution(slot.prior).owner
+        node = pymc_distribution(slot.prior).owner
         alpha, beta = evaluate(node.op.dist_params(node))
     return float(alpha), float(beta / np.exp(slot.b_level or 0.0))
 

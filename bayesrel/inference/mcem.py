@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.mle import maximize
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.request import Request
-from bayesrel.laws.ops import Array
 from bayesrel.models import obstacles
 from bayesrel.models.guesses import first_guess
 from bayesrel.results.evidence.plug_in import PlugIn

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.engine.whitening import Peak
+from bayesrel.backend.whitening import Peak
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import Objective, ascend
@@ -14,12 +16,10 @@ from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import CLOSE, explore, why_several
 from bayesrel.inference.profile import profile_of
 from bayesrel.inference.request import Request
-from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
-from bayesrel.laws.parameters import Parameters
 from bayesrel.models import guesses
-from bayesrel.models.assignment import FRACTION, Slot
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells
+from bayesrel.priors.assignment import FRACTION, Slot
 from bayesrel.results.evidence import thresholds
 from bayesrel.results.evidence.plug_in import ON_BOUNDARY, Wald
 from bayesrel.results.outcome import Outcome

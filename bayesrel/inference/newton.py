@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
 
 Objective = Callable[[Array], tuple[float, Array]]
 

@@ -8,17 +8,17 @@ import xarray as xr
 from scipy.optimize import minimize
 
 from bayesrel import compat
-from bayesrel.engine.density import Density
-from bayesrel.engine.sampler import sample
-from bayesrel.engine.whitening import Peak, Whitening
+from bayesrel.backend.density import Density
+from bayesrel.backend.sampler import sample
+from bayesrel.backend.whitening import Peak, Whitening
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.errors import ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb
 from bayesrel.inference.no_maximum import IMPOSSIBLE
 from bayesrel.inference.peaks import exchanges, explore, has_rival, why_several
 from bayesrel.inference.request import MAX_DRAWS, Request
-from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
-from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models import guesses, obstacles
 from bayesrel.models.build import variables_at
 from bayesrel.models.observed import observed_in, term_of

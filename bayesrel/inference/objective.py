@@ -7,16 +7,16 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from bayesrel.engine import lifting
+from bayesrel.backend import lifting
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.design import Arrays
-from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.observed import graph_key
 from bayesrel.models.spec import Spec
+from bayesrel.predictors.design import Arrays
 
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
 

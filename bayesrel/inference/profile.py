@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import log_expit, logit
 
+from bayesrel.distributions.ops import Array
 from bayesrel.inference.newton import Objective, ascend
-from bayesrel.laws.ops import Array
 from bayesrel.models import guesses
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence import thresholds

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from bayesrel import compat
-from bayesrel.engine.density import Remainder
-from bayesrel.engine.sampler import available_cores, one_blas_thread
+from bayesrel.backend.density import Remainder
+from bayesrel.backend.sampler import available_cores, one_blas_thread
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.inference.nuts import evidence_from
 from bayesrel.inference.request import Request
-from bayesrel.laws.ops import Array
 from bayesrel.results.outcome import Outcome
 
 _PILOT_STEPS = 400

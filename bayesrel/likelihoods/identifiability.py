@@ -6,15 +6,15 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linprog
 
-from bayesrel.laws import ops
-from bayesrel.laws.composed import Modes
-from bayesrel.laws.law import log_cumhaz_of
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.design import Design
-from bayesrel.likelihoods.interface import NO_FAILURE, Obstacle
+from bayesrel.distributions import ops
+from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.distributions.composite import Modes
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.base import NO_FAILURE, Obstacle
 from bayesrel.likelihoods.records import Records, examples
-from bayesrel.likelihoods.schedules import Scheduled
+from bayesrel.predictors.design import Design
+from bayesrel.predictors.schedules import Scheduled
 from bayesrel.wording import some
 
 

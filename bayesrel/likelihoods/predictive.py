@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayesrel.laws import ops
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.design import Design
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.records import Records, examples
+from bayesrel.predictors.design import Design
 from bayesrel.wording import plain
 
 #: More stress levels than this were observed, not planned, and are not shown one by one.

@@ -5,9 +5,9 @@ from inspect import signature
 from typing import Any
 
 from bayesrel.data import FleetData, LifeData
+from bayesrel.distributions.families import FAMILIES
 from bayesrel.errors import ModelError
-from bayesrel.laws.families import FAMILIES
-from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models import factories, fleet
 from bayesrel.models.factories import life_likelihood
 from bayesrel.models.fleet import fleet_likelihood

@@ -9,15 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesrel import compat
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
 from bayesrel.models import variables
-from bayesrel.models.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Slot
 from bayesrel.models.observed import attach, observed_in
 from bayesrel.models.pooling import Pooling
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells, law_of, stated
+from bayesrel.priors.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Slot
 
 
 class _Kind(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.traversal import graph_inputs
 
-from bayesrel.engine import keys
+from bayesrel.backend import keys
+from bayesrel.distributions.base import Family, Law, is_built_in
+from bayesrel.distributions.composite import COMPOSITES, get_law
 from bayesrel.errors import ModelError
-from bayesrel.laws.composed import COMPOSITES, get_law
-from bayesrel.laws.law import Family, Law, is_built_in
 
 
 def formula_key(law: Law) -> Hashable:

@@ -7,18 +7,18 @@ import numpy as np
 import pymc as pm
 
 from bayesrel.data import LifeData
+from bayesrel.distributions.base import Law
+from bayesrel.distributions.composite import Modes, get_law
 from bayesrel.errors import ModelError
-from bayesrel.laws.composed import Modes, get_law
-from bayesrel.laws.law import Law
-from bayesrel.laws.stress import StressLink
-from bayesrel.likelihoods.design import Design
-from bayesrel.likelihoods.groups import Groups
-from bayesrel.likelihoods.life import LifeLikelihood
-from bayesrel.likelihoods.masking import ReportedLikelihood
-from bayesrel.likelihoods.progressive import ProgressiveLikelihood, is_progressive
-from bayesrel.likelihoods.schedules import stresses_of
+from bayesrel.likelihoods.life.likelihood import LifeLikelihood
+from bayesrel.likelihoods.life.masking import ReportedLikelihood
+from bayesrel.likelihoods.life.progressive import ProgressiveLikelihood, is_progressive
 from bayesrel.models.build import build
 from bayesrel.models.spec import Spec
+from bayesrel.predictors.design import Design
+from bayesrel.predictors.groups import Groups
+from bayesrel.predictors.links import StressLink
+from bayesrel.predictors.schedules import stresses_of
 
 _Vary = str | Sequence[str]
 

@@ -7,18 +7,18 @@ import numpy as np
 import pymc as pm
 
 from bayesrel.data import FleetData
+from bayesrel.distributions.base import Family
+from bayesrel.distributions.composite import get_law
 from bayesrel.errors import ModelError, warn
-from bayesrel.fleets.renewal import RenewalLikelihood
-from bayesrel.fleets.repair import RepairLikelihood
-from bayesrel.fleets.sums.plan import TOLERATED_SHIFT, expected_shift
-from bayesrel.laws.composed import get_law
-from bayesrel.laws.law import Family
-from bayesrel.laws.stress import StressLink
-from bayesrel.likelihoods.design import Design
-from bayesrel.likelihoods.groups import Groups
-from bayesrel.likelihoods.stresses import Stresses
+from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
+from bayesrel.likelihoods.recurrent.repair import RepairLikelihood
+from bayesrel.likelihoods.recurrent.sums.plan import TOLERATED_SHIFT, expected_shift
 from bayesrel.models.build import build
 from bayesrel.models.spec import Spec
+from bayesrel.predictors.design import Design
+from bayesrel.predictors.groups import Groups
+from bayesrel.predictors.links import StressLink
+from bayesrel.predictors.stresses import Stresses
 
 
 def superposed_renewal(

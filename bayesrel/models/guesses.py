@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.laws import ops
-from bayesrel.laws.composed import Modes
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.models.assignment import FRACTION, LOG_CUMHAZ
+from bayesrel.distributions import ops
+from bayesrel.distributions.composite import Modes
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells, by_law
+from bayesrel.priors.assignment import FRACTION, LOG_CUMHAZ
 
 
 def first_guess(spec: Spec, shape: Array = 1.0, /, **known: Array) -> Array:

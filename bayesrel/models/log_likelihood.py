@@ -8,9 +8,9 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
-from bayesrel.laws.parameters import SIMPLEX
 from bayesrel.models.build import describe
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells

@@ -10,13 +10,13 @@ from pymc.pytensorf import constant_fold
 
 from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import SIMPLEX
-from bayesrel.likelihoods.design import Design
 from bayesrel.models.factories import life_likelihood
 from bayesrel.models.fleet import fleet_likelihood
 from bayesrel.models.observed import attach
+from bayesrel.predictors.design import Design
 
 
 @compat.double_precision()

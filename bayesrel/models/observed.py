@@ -14,12 +14,12 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesrel import compat
-from bayesrel.engine.density import Term
-from bayesrel.engine.interpreter import evaluate
+from bayesrel.backend.density import Term
+from bayesrel.backend.interpreter import evaluate
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.interface import Likelihood
+from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.custom_families import formula_key
 
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.interface import NO_FAILURE, Obstacle
-from bayesrel.models.assignment import Slot
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.base import NO_FAILURE, Obstacle
 from bayesrel.models.spec import Spec
+from bayesrel.priors.assignment import Slot
 from bayesrel.wording import some
 
 # The widest central 80% of an informed prior, on its link's scale: about half the default's. A

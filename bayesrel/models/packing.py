@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.laws import ops
-from bayesrel.laws.ops import LOG_ZERO, Array
-from bayesrel.laws.parameters import SIMPLEX, Parameter, Parameters
-from bayesrel.models.assignment import Slot
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import LOG_ZERO, Array
+from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
+from bayesrel.priors.assignment import Slot
 
 
 class Packing:

@@ -13,13 +13,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from bayesrel.laws import ops
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import guesses, rough_fits
-from bayesrel.models.assignment import Slot
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells
+from bayesrel.priors.assignment import Slot
 
 # The precision of the penalty that gives a group with no failure an estimate.
 _PULL = 0.3

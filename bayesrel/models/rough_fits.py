@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from bayesrel.engine.batch_climb import Summits, climb_together
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.interface import Likelihood
-from bayesrel.models.assignment import Slot
+from bayesrel.backend.batch_climb import Summits, climb_together
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.guesses import standard_basis
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import stated
+from bayesrel.priors.assignment import Slot
 
 #: Cells of likelihood in one iteration, beyond which a check that nobody asked for is left out.
 AFFORDABLE = 3e6

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.laws.composed import Modes
-from bayesrel.laws.law import Law
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameter, Parameters
-from bayesrel.likelihoods.design import Design
-from bayesrel.likelihoods.interface import Likelihood, Obstacle
-from bayesrel.likelihoods.stresses import Stresses
-from bayesrel.models import defaults
-from bayesrel.models.assignment import Slot
+from bayesrel.distributions.base import Law
+from bayesrel.distributions.composite import Modes
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameter, Parameters
+from bayesrel.likelihoods.base import Likelihood, Obstacle
 from bayesrel.models.packing import Packing
 from bayesrel.models.statements import Cells, log_prior
+from bayesrel.predictors.design import Design
+from bayesrel.predictors.stresses import Stresses
+from bayesrel.priors import defaults
+from bayesrel.priors.assignment import Slot
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.laws import ops
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import LOG, LOGIT, Parameters
-from bayesrel.models import priors
-from bayesrel.models.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, TEST_SCALE, Slot
-from bayesrel.models.defaults import owners
-from bayesrel.models.priors import Prior
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import LOG, LOGIT, Parameters
+from bayesrel.priors.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, TEST_SCALE, Slot
+from bayesrel.priors.defaults import owners
+from bayesrel.priors.prior import Prior, exceeds_range, prior_logpdf
 
 if TYPE_CHECKING:
     from bayesrel.models.spec import Spec
@@ -153,7 +152,7 @@ def log_prior(spec: "Spec", parameters: Parameters, *, as_stated: bool = False) 
             shares = parameters[slot.parameter][slot.at][list(slot.members)]
             total = total + (np.array(slot.prior.arguments["a"]) - 1) @ shares
         else:
-            total = total + priors.log_density(slot.prior, value)
+            total = total + prior_logpdf(slot.prior, value)
         total = total + (0 if as_stated else log_jacobian)
     return total
 
@@ -175,5 +174,5 @@ def describe_prior(spec: "Spec", slot: Slot) -> str:
     }.get(slot.variable, slot.variable)
     if slot.fixed:
         return f"{variable} fixed at {', '.join(f'{x:g}' for x in np.ravel(slot.prior))}"
-    cut = f", cut at 0{' and 1' * (link.high == 1)}" * priors.oversteps(slot.prior, link)
+    cut = f", cut at 0{' and 1' * (link.high == 1)}" * exceeds_range(slot.prior, link)
     return f"{variable} ~ {slot.prior}{cut}{' (default)' if slot.default else ''}"

@@ -13,11 +13,10 @@ from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 from scipy.special import gammaln
 
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
-from bayesrel.models import priors
-from bayesrel.models.assignment import CUMHAZ, Slot
-from bayesrel.models.priors import Prior
+from bayesrel.priors.assignment import CUMHAZ, Slot
+from bayesrel.priors.prior import Prior, exceeds_range, pymc_distribution, scipy_distribution
 
 # Prior draws are made by NumPy, so PyTensor's notice that Numba didn't compile them asks nothing
 # of the user.
@@ -82,9 +81,9 @@ def kind_of(slot: Slot) -> Any:
         return slot
     if not isinstance(prior, Prior):
         return slot.fixed
-    if slot.default and priors.closed_form(prior):
+    if slot.default and scipy_distribution(prior):
         return DefaultRV
-    return prior.name, frozenset(prior.arguments), priors.oversteps(prior, slot.link)
+    return prior.name, frozenset(prior.arguments), exceeds_range(prior, slot.link)
 
 
 def variable(name: str, slots: list[Slot], sizes: tuple[int, ...], dims: tuple[str, ...]) -> Array:
@@ -108,7 +107,7 @@ def variable(name: str, slots: list[Slot], sizes: tuple[int, ...], dims: tuple[s
         for key, value in first.arguments.items()
     }
     kind, layout = getattr(pm, first.name), {"shape": sizes, "dims": dims or None}
-    if not priors.oversteps(first, link):
+    if not exceeds_range(first, link):
         return kind(name, **arguments, **layout)
     if first.name in ("Flat", "HalfFlat"):
         return (
@@ -138,5 +137,5 @@ def below(name: str, slot: Slot, log_limit: Array) -> Array:
         pt.minimum(limit, np.array(arguments["upper"])) if "upper" in arguments else limit
     ) - low
     value = low + pm.Uniform(name, 0.0, 1.0) * width
-    pm.Potential(f"{name}_prior", pm.logp(priors.distribution(slot.prior), value) + pt.log(width))
+    pm.Potential(f"{name}_prior", pm.logp(pymc_distribution(slot.prior), value) + pt.log(width))
     return value

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import IDENTITY, LOG, SURVIVAL, Link, Parameters
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import IDENTITY, LOG, SURVIVAL, Link, Parameters
-from bayesrel.results.formula import Formula, check_size
+from bayesrel.results.parameter_function import Formula, check_size
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,

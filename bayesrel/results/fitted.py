@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
-from bayesrel.laws.parameters import Parameters
 from bayesrel.models.statements import describe_prior
 from bayesrel.results import sensitivity, tables
 from bayesrel.results.evidence.base import Evidence
 from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.formula import Formula
 from bayesrel.results.outcome import Outcome
+from bayesrel.results.parameter_function import Formula
 from bayesrel.results.quantity import Quantity, check_probability, parts
 from bayesrel.results.questions import Questions
 from bayesrel.results.view import View

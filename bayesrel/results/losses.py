@@ -5,9 +5,9 @@ from numbers import Real
 
 import numpy as np
 
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
-from bayesrel.laws import ops
-from bayesrel.laws.ops import Array
 
 
 @dataclass(frozen=True)

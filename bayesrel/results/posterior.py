@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.laws.parameters import Parameters
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import Spec
 
 

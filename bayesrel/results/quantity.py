@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import EstimateError, ModelError, warn
-from bayesrel.laws.ops import Array
 from bayesrel.results import arithmetic, tables
 from bayesrel.results.evidence.base import Answer, Evidence, flagged
 from bayesrel.results.evidence.plug_in import Resampled
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss, SquaredError
+from bayesrel.results.parameter_function import Formula
 
 _MEAN = SquaredError()
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesrel.distributions import integrals, ops
+from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.distributions.ops import LOG_ZERO, Array, log_age
+from bayesrel.distributions.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
+from bayesrel.distributions.series import Series
 from bayesrel.errors import ModelError
-from bayesrel.laws import integrals, ops
-from bayesrel.laws.law import log_cumhaz_of
-from bayesrel.laws.ops import LOG_ZERO, Array, log_age
-from bayesrel.laws.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
-from bayesrel.laws.series import Series
 from bayesrel.models.spec import Spec
-from bayesrel.results.formula import Formula, layout_of
+from bayesrel.results.parameter_function import Formula, layout_of
 from bayesrel.results.view import View
 
 #: Failures times components in one call of `cause_probabilities`: 1 GB with 4,000 draws.

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import xlogy
 
 from bayesrel import compat
-from bayesrel.laws.ops import Array
+from bayesrel.distributions.ops import Array
 from bayesrel.models import rough_fits, statements
 from bayesrel.results.evidence.sampled import PARETO_LIMIT, Sampled
-from bayesrel.results.formula import Formula
+from bayesrel.results.parameter_function import Formula
 
 THRESHOLD = 0.05
 _NUDGE = 1.01

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayesrel import compat, wording
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
 from bayesrel.results.evidence.base import Answer, Evidence
 from bayesrel.results.evidence.plug_in import Resampled
 from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import AbsoluteError, SquaredError
+from bayesrel.results.parameter_function import Formula
 
 #: Rows in the display of a quantity.
 MAX_SHOWN = 30

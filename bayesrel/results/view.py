@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bayesrel.distributions.exposure import NEVER, Clock, Cycles, Steps
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions.series import Series
 from bayesrel.errors import ModelError
-from bayesrel.laws.clocks import NEVER, Clock, Cycles, Steps
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
-from bayesrel.laws.series import Series
-from bayesrel.likelihoods.schedules import Scheduled
-from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models.spec import Spec
+from bayesrel.predictors.schedules import Scheduled
+from bayesrel.predictors.stresses import Stresses
 
 
 @dataclass(frozen=True)

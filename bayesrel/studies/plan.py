@@ -17,10 +17,10 @@ from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.fitting import Fit
 from bayesrel.models.build import additions, describe
 from bayesrel.models.statements import describe_prior
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss
+from bayesrel.results.parameter_function import Formula
 from bayesrel.results.quantity import Quantity, parts
-from bayesrel.studies.simulate.truth import Truth
+from bayesrel.simulate.truth import Truth
 from bayesrel.studies.true_fit import TrueFit
 
 # A scenario is refused if this many of its first replicates all give no model.

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayesrel import fitting
-from bayesrel.engine.sampler import one_blas_thread
+from bayesrel.backend.sampler import one_blas_thread
+from bayesrel.distributions.ops import Array
 from bayesrel.errors import BayesrelError, ModelError, ignore_warnings
-from bayesrel.laws.ops import Array
 from bayesrel.results.evidence.base import Evidence
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.fitted import outcome_of
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss
+from bayesrel.results.parameter_function import Formula
 from bayesrel.studies.plan import TRIES, Case, Plan
 
 #: As docs/studies.md describes a line of a study's file.

@@ -17,9 +17,9 @@ from bayesrel.inference.methods import METHODS
 from bayesrel.inference.request import checked_size
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, check_probability
+from bayesrel.simulate.arguments import whole
 from bayesrel.studies import measures, pools
 from bayesrel.studies.plan import Plan, keywords
-from bayesrel.studies.simulate.arguments import whole
 from bayesrel.studies.store import LATER_DEFAULTS, Store
 from bayesrel.studies.tally import Tally
 

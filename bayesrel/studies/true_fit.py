@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import SIMPLEX, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.fitting import Fit
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import SIMPLEX, Parameters
-from bayesrel.likelihoods.design import Design
-from bayesrel.likelihoods.groups import Groups
-from bayesrel.likelihoods.stresses import Stresses
 from bayesrel.models.spec import Spec
+from bayesrel.predictors.design import Design
+from bayesrel.predictors.groups import Groups
+from bayesrel.predictors.stresses import Stresses
 from bayesrel.results.evidence.plug_in import PlugIn
-from bayesrel.results.formula import Formula
 from bayesrel.results.outcome import Outcome
-from bayesrel.studies.simulate.truth import CENTRE, UNSEEN, Truth
+from bayesrel.results.parameter_function import Formula
+from bayesrel.simulate.truth import CENTRE, UNSEEN, Truth
 
 
 def _unlike(what: str, true: Any, fitted: Any) -> ModelError:

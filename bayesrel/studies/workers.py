@@ -10,8 +10,8 @@ from pathlib import Path
 
 import cloudpickle
 
+from bayesrel.distributions.base import Family
 from bayesrel.errors import ModelError
-from bayesrel.laws.law import Family
 from bayesrel.studies.plan import Plan
 from bayesrel.studies.replicate import Record, run_replicate, why_no_model
 

@@ -12,10 +12,10 @@ import pandas as pd
 from fleet_logs import fleet, scale_of
 
 import bayesrel as br
-from bayesrel.fleets.part_law import score
-from bayesrel.fleets.sampling.labels import Labels
-from bayesrel.fleets.sums.plan import expected_shift
-from bayesrel.laws.parameters import Parameters
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.recurrent.part_law import score
+from bayesrel.likelihoods.recurrent.sampling.labels import Labels
+from bayesrel.likelihoods.recurrent.sums.plan import expected_shift
 from bayesrel.models.build import describe
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from fleet_logs import STUDY_SHAPE, fleet
 
 import bayesrel as br
-from bayesrel.engine.density import Density
+from bayesrel.backend.density import Density
 from bayesrel.fitting import run
 
 CYLINDERS = Path(__file__).resolve().parents[3] / "shared" / "data" / "cylinders.csv"

@@ -7,14 +7,15 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.checks import common_shape, convergence, misfit, plateaus, priors, unused_columns
-from bayesrel.checks.guard import STRICT, StrictFailure
-from bayesrel.engine.batch_climb import climb_together
+from bayesrel import plots
+from bayesrel.backend.batch_climb import climb_together
+from bayesrel.diagnostics import common_shape, convergence, misfit, plateaus, priors, unused_columns
+from bayesrel.diagnostics.guard import STRICT, StrictFailure
 from bayesrel.fitting import run
-from bayesrel.reports import plots, views
-from bayesrel.reports.page import assembly
-from bayesrel.reports.page.findings import families, groups, life, masking
-from bayesrel.reports.page.sections import estimates, gallery, methods, reproduce, trust
+from bayesrel.plots import views
+from bayesrel.report import assembly
+from bayesrel.report.findings import families, groups, life, masking
+from bayesrel.report.sections import estimates, gallery, methods, reproduce, trust
 
 HOURS = [410, 480, 530, 560, 620, 700]
 

@@ -8,10 +8,10 @@ from scipy import optimize, stats
 
 import bayesrel as br
 from bayesrel.fitting import run
-from bayesrel.likelihoods import condensing
-from bayesrel.reports.page.blocks import Answer
-from bayesrel.reports.page.findings import families
-from bayesrel.reports.page.subject import Subject
+from bayesrel.likelihoods.life import condensing
+from bayesrel.report.blocks import Answer
+from bayesrel.report.findings import families
+from bayesrel.report.subject import Subject
 from bayesrel.results.fitted import outcome_of
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.laws.parameters import Parameters
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.build import describe
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.outcome import Outcome

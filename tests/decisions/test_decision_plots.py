@@ -3,7 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayesrel as br
-from bayesrel.reports.plots import cost_rate, returns
+from bayesrel.plots import cost_rate, returns
 
 
 def test_the_dot_is_the_lowest_point_of_the_curve(believing, ages):

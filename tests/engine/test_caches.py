@@ -13,14 +13,14 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from bayesrel.engine import compiler, disk, keys, lifting
-from bayesrel.laws import kernel_op, special
+from bayesrel.backend import compiler, disk, keys, lifting
+from bayesrel.distributions import special, special_op
 
 SOURCES = {
     "numbers_": "FACTOR = 2.0\n",
-    "callee": "from bayesrel.engine.jit import kernel\n@kernel\ndef inner(x):\n    return x + 1\n",
+    "callee": "from bayesrel.backend.jit import kernel\n@kernel\ndef inner(x):\n    return x + 1\n",
     "caller": (
-        "import callee\nfrom numbers_ import FACTOR\nfrom bayesrel.engine.jit import kernel\n"
+        "import callee\nfrom numbers_ import FACTOR\nfrom bayesrel.backend.jit import kernel\n"
         "@kernel\ndef outer(x):\n    return FACTOR * callee.inner(x)\n"
     ),
     "bystander": "SIZE = 1\n",
@@ -99,7 +99,7 @@ def test_the_cache_drops_what_has_gone_unused_for_longest(monkeypatch):
 def log_cumhaz(monkeypatch, factor=1.5):
     monkeypatch.setattr(compiler, "_COMPILED", keys.Recent())
     x = pt.dvector()
-    y = kernel_op.call("hazards", special.GAMMA, x, factor)[0]
+    y = special_op.call("hazards", special.GAMMA, x, factor)[0]
     found = lifting.function([x], [y], compiled=True)(np.log([0.5, 9.0, 2.0])[::2])[0]
     assert found == pytest.approx(np.log(-stats.gamma.logsf([0.5, 2.0], factor)))
 
@@ -133,7 +133,7 @@ def test_the_first_import_is_silent_whether_or_not_home_can_be_written(tmp_path,
     own = ("XDG_", "PYTENSOR", "MPL", "NUMBA_")
     environ = {k: x for k, x in os.environ.items() if not k.startswith(own)} | {"HOME": str(home)}
     code = (
-        "import bayesrel as br; br.fit; from bayesrel.laws import kernel_op; "
+        "import bayesrel as br; br.fit; from bayesrel.distributions import kernel_op; "
         "print(float(kernel_op.call('hazards', 1, 2.0, 1.0)[0]))"
     )
     done = subprocess.run([sys.executable, "-c", code], env=environ, capture_output=True, text=True)

@@ -10,8 +10,8 @@ from pytensor.graph.replace import graph_replace
 from scipy import stats
 
 from bayesrel import ModelError, compat
-from bayesrel.engine import blueprint, density, lifting
-from bayesrel.engine.density import Density, Remainder, Term
+from bayesrel.backend import blueprint, density, lifting
+from bayesrel.backend.density import Density, Remainder, Term
 
 X = np.array([0.3, -0.2])
 

@@ -12,10 +12,10 @@ from pytensor.graph.basic import Apply
 from pytensor.raise_op import CheckAndRaise
 
 import bayesrel as br
+from bayesrel.backend import internals, native, sampler
+from bayesrel.backend.density import Density
+from bayesrel.backend.whitening import Peak, Whitening
 from bayesrel.compat import DifferentiableOp
-from bayesrel.engine import internals, native, sampler
-from bayesrel.engine.density import Density
-from bayesrel.engine.whitening import Peak, Whitening
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 

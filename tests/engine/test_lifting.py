@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from bayesrel.engine import lifting
-from bayesrel.laws import kernel_op, special
+from bayesrel.backend import lifting
+from bayesrel.distributions import special, special_op
 
 
 @pytest.mark.parametrize("compiled", [False, True])
@@ -38,7 +38,7 @@ def test_a_kernel_broadcasts_its_inputs_and_sums_their_gradients(sizes, compiled
     rng = np.random.default_rng(0)
     values = [np.asarray(rng.uniform(0.5, 2, size)) for size in sizes]
     inputs = [pt.tensor(shape=size) for size in sizes]
-    total = kernel_op.call("hazards", special.GAMMA, *inputs)[0].sum()
+    total = special_op.call("hazards", special.GAMMA, *inputs)[0].sum()
     found = lifting.function(inputs, [total, *pt.grad(total, inputs)], compiled=compiled)(*values)
     assert found[0] == pytest.approx(exact(*values))
     steps = [1e-6 * rng.normal(size=size) for size in sizes]

@@ -12,9 +12,9 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from bayesrel.engine import internals, native, sampler
-from bayesrel.engine.density import Density
-from bayesrel.engine.whitening import Peak, Whitening
+from bayesrel.backend import internals, native, sampler
+from bayesrel.backend.density import Density
+from bayesrel.backend.whitening import Peak, Whitening
 
 COVARIANCE = np.array([[4.0, 3.0], [3.0, 3.25]])
 

@@ -143,7 +143,9 @@ def test_mcem_is_for_fleets_only():
 
 @pytest.mark.parametrize(("quick", "error"), [(100, 1e-9), (0, 0.04)])
 def test_originals_and_ages_match_brute_force(fleet, model, brute_force, monkeypatch, quick, error):
-    monkeypatch.setattr("bayesrel.fleets.in_service._QUICK_LENGTH", quick)  # 0 has them drawn
+    monkeypatch.setattr(
+        "bayesrel.likelihoods.recurrent.in_service._QUICK_LENGTH", quick
+    )  # 0 has them drawn
     fit = br.fit(model(), "mle")
     shape, scale = fit.summary()["estimate"][["shape", "scale"]]
     original, ages = fit.original_probabilities(), fit.ages_in_service()

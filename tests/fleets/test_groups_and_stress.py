@@ -4,10 +4,10 @@ import pymc as pm
 import pytest
 
 import bayesrel as br
-from bayesrel.laws import ops
-from bayesrel.laws.families import Weibull
-from bayesrel.laws.law import Family
-from bayesrel.laws.parameters import LOG, Parameter
+from bayesrel.distributions import ops
+from bayesrel.distributions.base import Family
+from bayesrel.distributions.families import Weibull
+from bayesrel.distributions.parameters import LOG, Parameter
 
 repair, renewal = br.models.minimal_repair, br.models.superposed_renewal
 LOAD = {"stress": {"load": br.InversePower()}, "use": {"load": 1}}

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesrel.fleets.histories import Histories
-from bayesrel.fleets.part_law import PartLaw
-from bayesrel.fleets.sampling.labels import Labels
-from bayesrel.fleets.sampling.sequential import sequential_draws
-from bayesrel.fleets.sums import plan
-from bayesrel.fleets.sums.program import log_sums, program
-from bayesrel.laws.families import Weibull
+from bayesrel.distributions.families import Weibull
+from bayesrel.likelihoods.recurrent.histories import Histories
+from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.sampling.labels import Labels
+from bayesrel.likelihoods.recurrent.sampling.sequential import sequential_draws
+from bayesrel.likelihoods.recurrent.sums import plan
+from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
 
 FAMILIES = ["exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax"]
 

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.laws.parameters import Parameters
-from bayesrel.likelihoods.interface import Outlook
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.base import Outlook
 from bayesrel.models.build import describe
 
 repair, renewal = br.models.minimal_repair, br.models.superposed_renewal

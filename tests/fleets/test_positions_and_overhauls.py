@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.fleets.factors import factor_arrays, log_factors
-from bayesrel.fleets.histories import Histories
-from bayesrel.fleets.part_law import PartLaw
-from bayesrel.fleets.sampling.labels import Labels
-from bayesrel.fleets.sums.program import log_sums, program
-from bayesrel.laws.families import Weibull
+from bayesrel.distributions.families import Weibull
+from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
+from bayesrel.likelihoods.recurrent.histories import Histories
+from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.sampling.labels import Labels
+from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
 
 renewal = br.models.superposed_renewal
 

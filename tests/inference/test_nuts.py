@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.checks import convergence
-from bayesrel.engine import compiler
+from bayesrel.backend import compiler
+from bayesrel.diagnostics import convergence
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.fitted import outcome_of
 

@@ -9,10 +9,10 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
+from bayesrel.distributions.composite import get_law
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.request import Request
-from bayesrel.laws.composed import get_law
-from bayesrel.laws.parameters import Parameters
 from bayesrel.models.build import describe
 from bayesrel.results.evidence.plug_in import PlugIn
 from bayesrel.results.outcome import Outcome

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesrel.laws.families import FAMILIES
-from bayesrel.laws.law import log_cumhaz_of
+from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.distributions.families import FAMILIES
 
 SCIPY = {
     "weibull": stats.weibull_min,

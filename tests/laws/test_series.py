@@ -5,11 +5,15 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import simpson
 
-from bayesrel.laws.families import FAMILIES
-from bayesrel.laws.integrals import log_causes_within, log_relative_risks, log_remaining_life
-from bayesrel.laws.law import log_cumhaz_of
-from bayesrel.laws.ops import LOG_ZERO
-from bayesrel.laws.series import Series
+from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.distributions.families import FAMILIES
+from bayesrel.distributions.integrals import (
+    log_causes_within,
+    log_relative_risks,
+    log_remaining_life,
+)
+from bayesrel.distributions.ops import LOG_ZERO
+from bayesrel.distributions.series import Series
 
 SCIPY = {
     "weibull": stats.weibull_min,

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.laws.families import Exponential
-from bayesrel.laws.law import Family
+from bayesrel.distributions.base import Family
+from bayesrel.distributions.families import Exponential
 from bayesrel.models.build import describe
 from bayesrel.models.custom_families import distribution_from, distribution_record
 

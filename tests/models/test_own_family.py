@@ -4,9 +4,9 @@ import pytest
 from scipy import optimize, stats
 
 import bayesrel as br
-from bayesrel.laws import ops
-from bayesrel.laws.law import Family
-from bayesrel.laws.parameters import Parameter
+from bayesrel.distributions import ops
+from bayesrel.distributions.base import Family
+from bayesrel.distributions.parameters import Parameter
 
 
 class Burr(Family):

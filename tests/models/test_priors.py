@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.engine.interpreter import evaluate
+from bayesrel.backend.interpreter import evaluate
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel.results import formula
+from bayesrel.results import parameter_function
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 
@@ -47,7 +47,7 @@ def test_blocks_change_no_answer(model, quietly, monkeypatch, method):
     ]
     whole = [x.summary().filter(regex="^(?!r_hat|ess)") for x in quantities]
     draws = quantities[0].draws if method in ("bootstrap", "nuts") else None
-    monkeypatch.setattr(formula, "_BLOCK", 500)
+    monkeypatch.setattr(parameter_function, "_BLOCK", 500)
     monkeypatch.setattr("bayesrel.results.tables.MAX_DIAGNOSED", 2)
     for quantity, wanted in zip(quantities, whole, strict=True):
         pd.testing.assert_frame_equal(quantity.summary()[wanted.columns], wanted, rtol=1e-4)
@@ -71,7 +71,7 @@ def test_many_ages_take_little_memory(exact):
 
 
 def test_a_refusal_names_its_own_element(life, monkeypatch):
-    monkeypatch.setattr(formula, "_BLOCK", 1)
+    monkeypatch.setattr(parameter_function, "_BLOCK", 1)
     data = life(time=[400.0, 500], event=[1, 0], count=[28, 372])
     fit = br.fit(br.models.lifetime(data, "defective-weibull", {"scale": 100, "shape": 2}), "mle")
     with pytest.raises(br.EstimateError, match=r"for quantile\[0.5\].*others have an answer"):
@@ -92,7 +92,7 @@ def test_what_cant_fit_is_refused_and_a_part_of_it_is_not(exact):
 
 
 def test_the_tails_of_a_multiple_are_judged_in_blocks_too(exact, monkeypatch):
-    monkeypatch.setattr(formula, "MAX_HELD", 500_000)
+    monkeypatch.setattr(parameter_function, "MAX_HELD", 500_000)
     days = exact.quantile(np.linspace(0.1, 0.9, 200)) / 24
     with pytest.raises(br.EstimateError, match="too heavy"):
         days.estimate(br.Linex(-1))

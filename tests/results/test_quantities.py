@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
-from bayesrel.laws.parameters import Parameters
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.build import describe
 from bayesrel.results.evidence.sampled import Sampled
 from bayesrel.results.outcome import Outcome

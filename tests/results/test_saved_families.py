@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayesrel as br
-from bayesrel.laws.law import Family
-from bayesrel.reports.page.sections.reproduce import script
+from bayesrel.distributions.base import Family
+from bayesrel.report.sections.reproduce import script
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 AGES = np.array([41.0, 48, 53, 56, 62, 70, 95, 130])

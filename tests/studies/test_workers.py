@@ -13,8 +13,8 @@ import pytest
 import xarray as xr
 
 import bayesrel as br
-from bayesrel.laws import ops
-from bayesrel.laws.law import Family
+from bayesrel.distributions import ops
+from bayesrel.distributions.base import Family
 
 needs_two_cores = pytest.mark.skipif(joblib.cpu_count() < 2, reason="at most one worker a core")
 TRUTH = {"n": 30, "shape": 2, "scale": 100}

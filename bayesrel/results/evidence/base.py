@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
 from bayesrel.models.spec import Spec
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Loss
+from bayesrel.results.parameter_function import Formula
 
 
 @dataclass

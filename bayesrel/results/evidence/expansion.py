@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import LOG
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import LOG
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence import tails, thresholds
 from bayesrel.results.evidence.base import Answer, Evidence, flagged
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError
+from bayesrel.results.parameter_function import Formula
 
 
 class Stencil:

@@ -12,16 +12,16 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import minimize_scalar
 
-from bayesrel.laws import ops
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import LOG
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import LOG
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence import tails
 from bayesrel.results.evidence.base import Answer
 from bayesrel.results.evidence.mixture_laws import MixtureLaw, log_gamma_mixture, logit_beta_mixture
 from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
+from bayesrel.results.parameter_function import Formula
 
 # Terms times frequencies in the transform that gives the total rate's law.
 _MAX_TRANSFORM = 200_000_000

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence import thresholds
 from bayesrel.results.evidence.base import Answer, Evidence, flagged
 from bayesrel.results.evidence.sampled import quantiles
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import Linex, Loss
+from bayesrel.results.parameter_function import Formula
 from bayesrel.results.posterior import posterior_of
 
 # The step of a central difference, in standard errors.

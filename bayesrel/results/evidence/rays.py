@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bayesrel.laws.ops import IMPOSSIBLY_LOW, Array
-from bayesrel.laws.parameters import LOG, Parameters
-from bayesrel.models import guesses, priors, statements
-from bayesrel.models.assignment import POOLED
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.distributions.parameters import LOG, Parameters
+from bayesrel.models import guesses, statements
 from bayesrel.models.spec import Spec
+from bayesrel.priors.assignment import POOLED
+from bayesrel.priors.prior import prior_logpdf
 from bayesrel.results.evidence.base import Evidence
 
 # Distances along a ray, in logs. They begin close together, since a value may soon overflow.
@@ -90,7 +91,7 @@ def _allowed(spec: Spec, points: Parameters) -> Array:
         if not slot.default and not slot.members:
             value = statements.stated(spec, slot, points)[0]
             overflowed = (value == 0) | np.isinf(value)
-            allowed &= overflowed | (priors.log_density(slot.prior, value) > -np.inf)
+            allowed &= overflowed | (prior_logpdf(slot.prior, value) > -np.inf)
     return allowed
 
 

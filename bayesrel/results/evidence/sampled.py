@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from bayesrel import compat
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import Parameters
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import Spec
 from bayesrel.results.evidence import tails
 from bayesrel.results.evidence.base import Answer, Evidence, flagged
-from bayesrel.results.formula import Formula
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
+from bayesrel.results.parameter_function import Formula
 from bayesrel.results.posterior import parameters_in
 
 #: Above this Pareto k, an average converges too slowly to be of use (Vehtari et al., 2024).

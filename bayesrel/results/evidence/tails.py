@@ -9,16 +9,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesrel.laws.ops import Array
-from bayesrel.laws.parameters import LOG, Parameters
-from bayesrel.models import priors
-from bayesrel.models.assignment import CUMHAZ, LOG_CUMHAZ, Slot
-from bayesrel.models.priors import Prior
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.models.spec import Spec
 from bayesrel.models.statements import Cells, law_of, stated
+from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, Slot
+from bayesrel.priors.prior import Prior, prior_logpdf
 from bayesrel.results.evidence import rays
 from bayesrel.results.evidence.base import Evidence, flagged
-from bayesrel.results.formula import Formula
+from bayesrel.results.parameter_function import Formula
 
 # Further out than any life in any unit.
 _FAR = 1e100
@@ -29,7 +28,7 @@ _POLE = "it divides by a quantity that may be 0"
 
 @lru_cache(maxsize=256)
 def _far_out(prior: Prior) -> float:
-    return float(priors.log_density(prior, _FAR))
+    return float(prior_logpdf(prior, _FAR))
 
 
 def _scale_slots(spec: Spec) -> list[Slot]:
@@ -44,7 +43,7 @@ def _prior_power(slot: Slot, onset: float) -> float:
         return np.inf
     if slot.prior.name == "InverseGamma" and "alpha" in slot.prior.arguments:
         return float(slot.prior.arguments["alpha"])
-    near, far = priors.log_density(slot.prior, [_FAR, math.e * _FAR])
+    near, far = prior_logpdf(slot.prior, [_FAR, math.e * _FAR])
     return float(np.round(near - far - 1, 6)) if np.isfinite(far) else np.inf
 
 
@@ -155,7 +154,7 @@ def _heavy(spec: Spec, formula: Formula, c: float) -> Array:
         elif (formula.name, slot.parameter) == ("acceleration factor", "slope"):
             # The factor is exponential in the slope, and a free shape can excuse any slope.
             j = slot.place("component") or 0
-            unbounded = np.isfinite(priors.log_density(slot.prior, [-_FAR, _FAR])).all()
+            unbounded = np.isfinite(prior_logpdf(slot.prior, [-_FAR, _FAR])).all()
             excused = spec.laws[j].has("shape") and any(
                 s.place("component") in (None, j) for s in shapes
             )

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from bayesrel.laws.ops import Array
+from bayesrel.distributions.ops import Array
 from bayesrel.models.spec import Spec
-from bayesrel.results.formula import Formula
+from bayesrel.results.parameter_function import Formula
 
 # Wald bounds fail if the 95% upper bound is past the first failure. With many failures, which bring
 # that very near the threshold, it must be this many times as far from the estimate.

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.laws.ops import Array
-from bayesrel.likelihoods.interface import Likelihood
-from bayesrel.models import priors
+from bayesrel.distributions.ops import Array
+from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.arguments import FACTORIES, arguments_of
-from bayesrel.models.assignment import Slot
 from bayesrel.models.custom_families import distribution_from, distribution_record
-from bayesrel.models.defaults import declare
 from bayesrel.models.spec import Spec
+from bayesrel.priors.assignment import Slot
+from bayesrel.priors.defaults import declare
+from bayesrel.priors.prior import Prior, known_prior, to_record
 from bayesrel.results.evidence.expansion import Expansion
 from bayesrel.results.evidence.gamma_mixture import Mixture
 from bayesrel.results.evidence.plug_in import PlugIn, Resampled, Wald
@@ -78,11 +78,11 @@ def likelihood_in(description: dict[str, Any], arrays: Arrays) -> Likelihood:
 
 
 def _encode_slot(slot: Slot) -> dict[str, Any]:
-    stated = isinstance(slot.prior, priors.Prior)
+    stated = isinstance(slot.prior, Prior)
     return {
         "parameter": slot.parameter,
         "at": dict(zip(slot.declared.dims, slot.at, strict=False)),
-        "prior": priors.to_record(slot.prior) if stated else slot.prior,
+        "prior": to_record(slot.prior) if stated else slot.prior,
         "variable": slot.variable,
         "default": slot.default,
         "anchor": slot.anchor,
@@ -93,7 +93,7 @@ def _encode_slot(slot: Slot) -> dict[str, Any]:
 def _decode_slot(record: dict[str, Any], declared: Any) -> Slot:
     at = tuple(record["at"][dim] for dim in declared.dims if dim in record["at"])
     prior = record["prior"]
-    prior = priors.known_prior(**prior) if isinstance(prior, dict) else prior
+    prior = known_prior(**prior) if isinstance(prior, dict) else prior
     prior = tuple(prior) if isinstance(prior, list) else prior
     more = tuple(record["anchor"]), tuple(record["members"])
     return Slot(declared, at, record["variable"], prior, record["default"], *more)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.laws.composed import get_law
+from bayesrel.distributions.composite import get_law
 from bayesrel.models.custom_families import distribution_record
 from bayesrel.results.storage.encoding import Arrays, likelihood_in
 

@@ -1,0 +1,99 @@
+"""The one way that kernels are compiled, and kept on disk for as long as their source stands."""
+
+import inspect
+import pickle
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from types import CodeType, ModuleType
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+
+from bayesrel.backend import disk, internals
+
+# Each file as it was when its functions were defined, which a later edit doesn't change.
+_SOURCES: dict[CodeType, str] = {}
+_OWN_SOURCE = disk.source_digest(__file__)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names(inner)
+
+
+def _ingredients(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]:
+    """The source and the constants that Numba would compile in, wherever they were defined."""
+    thing = getattr(thing, "py_func", thing)
+    if inspect.isfunction(thing):
+        if id(thing) in seen:
+            return
+        seen.add(id(thing))
+        code, names = thing.__code__, sorted(set(_names(thing.__code__)))
+        yield thing.__module__, thing.__qualname__, code.co_firstlineno
+        yield _SOURCES.get(code) or disk.source_digest(code.co_filename)
+        used = [thing.__globals__[name] for name in names if name in thing.__globals__]
+        used += [cell.cell_contents for cell in thing.__closure__ or ()]
+        for value in [*used, *(thing.__defaults__ or ())]:
+            yield from _ingredients(value, names, seen)
+    elif isinstance(thing, ModuleType):
+        if thing.__name__.partition(".")[0] not in ("numpy", "numba", "math"):
+            for value in [vars(thing)[name] for name in names if name in vars(thing)]:
+                if not isinstance(value, ModuleType) or value.__name__.startswith(
+                    f"{thing.__name__}."
+                ):
+                    yield from _ingredients(value, names, seen)
+    elif isinstance(thing, tuple):
+        for value in thing:
+            yield from _ingredients(value, names, seen)
+    elif isinstance(thing, np.ndarray | np.generic | int | float | complex | str):
+        yield pickle.dumps(thing)
+    else:
+        yield getattr(thing, "__name__", type(thing).__name__), getattr(thing, "_fields", None)
+
+
+def _key_of(function: Callable[..., Any]) -> Callable[[], str]:
+    """The key waits until it is needed, when all that the function calls has been defined."""
+    _SOURCES[function.__code__] = disk.source_digest(function.__code__.co_filename)
+    return lambda: disk.digest(_OWN_SOURCE, *_ingredients(function, [], set()))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function of arrays and numbers when it is first called."""
+    # NaN is how a kernel says that it has no answer, so it must keep its meaning. That rules out
+    # "reassoc" too, under which Numba's test for a finite number can be folded to true.
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    return internals.cached(compiled, _key_of(function))
+
+
+class Symbol:
+    """A function of pointers that compiled graphs call by name.
+
+    A graph that called kernels as Numba functions would link them in and optimize them again,
+    which more than doubles its time to compile, and would keep their old code after they changed.
+    An Op that calls symbols lists them in its attribute `symbols`, and graphs that hold it can
+    then be kept on disk.
+
+    Attributes
+    ----------
+    version
+        Changes with the file that defines the function, and with the libraries.
+    """
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self._function, self._signature, self._key = function, signature, _key_of(function)
+        self._name = f"{function.__module__}.{function.__name__}".replace(".", "_")
+        self.version = int(disk.digest(_SOURCES[function.__code__], disk.versions())[:15], 16)
+
+    @cached_property
+    def compiled(self) -> Any:
+        """The C function, whose `address` lasts as long as this object."""
+        return internals.cached_cfunc(self._function, self._signature, self._key)
+
+    def export(self) -> Any:
+        """Give the name its address in this process, and return what compiled code calls."""
+        llvmlite.binding.add_symbol(self._name, self.compiled.address)
+        return numba.types.ExternalFunction(self._name, self._signature)

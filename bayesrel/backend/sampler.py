@@ -1,0 +1,172 @@
+"""Draws from a density, by nutpie."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
+from typing import Any as Array
+
+import numba
+import numpy as np
+import nutpie
+import xarray as xr
+from threadpoolctl import ThreadpoolController
+
+from bayesrel import compat
+from bayesrel.backend import internals, native
+from bayesrel.backend.whitening import Whitening
+from bayesrel.errors import ModelError, ignore_warnings
+
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+def _recording(frames: Whitening, raised: list[Exception]) -> Callable[[Array], Any]:
+    """The density, with any exception kept and its step rejected, as nutpie would panic on it."""
+
+    def logp(y: Array) -> tuple[Array, Array]:
+        try:
+            with np.errstate(all="ignore"):  # a rejected step may overflow
+                return frames.logp(y)
+        except Exception as error:
+            raised[:] = raised or [error]
+            return -np.inf, np.zeros_like(y)
+
+    return logp
+
+
+def _fallback_note() -> str:
+    if untested := internals.untested(numba, nutpie):
+        reason = f"bayesrel's faster way isn't tested with {' or '.join(untested)}"
+    else:
+        reason = "bayesrel's faster way failed its self-check with this nutpie and Numba"
+    return f"NUTS called the density through Python, on one core, since {reason}."
+
+
+def available_cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def thread_pools() -> ThreadpoolController:
+    """The controller of BLAS's threads, which is slow to make."""
+    return ThreadpoolController()
+
+
+def _in_new_thread(call: Callable[[], Any]) -> None:
+    with suppress(RuntimeError):  # no thread can start while the interpreter shuts down
+        (thread := threading.Thread(target=call)).start()
+        thread.join()
+
+
+@contextmanager
+def _limit_shared_pools() -> Iterator[None]:
+    """Limit the pools that all threads share, in such a way that any thread can lift the limit.
+
+    threadpoolctl lets no other thread change a limit while the one that set it is alive, so a
+    short-lived thread sets it. That also leaves alone the libraries that have a limit per thread.
+    """
+    undo: list[Any] = []
+    _in_new_thread(lambda: undo.append(thread_pools().limit(limits=1, user_api="blas")))
+    try:
+        yield
+    finally:
+        for limit in undo:
+            _in_new_thread(limit.restore_original_limits)
+
+
+_SHARED_POOLS = compat.ProcessSetting(_limit_shared_pools)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On small matrices BLAS's own threads only wait for each other, a hundredfold if busy."""
+    with _SHARED_POOLS, thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+def _wait(running: Any, has_failed: Callable[[], bool]) -> Any:
+    """The sampler's trace, or None once the density has raised an exception."""
+    try:
+        while not has_failed():
+            with suppress(TimeoutError):
+                return running.wait(timeout=0.2)
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    except Exception:  # such as that no chain could start
+        if has_failed():
+            return None
+        raise
+    with suppress(Exception):  # the chains may have ended meanwhile
+        running.cancel()
+    return None
+
+
+def sample(
+    frames: Whitening,
+    draws: int,
+    chains: int,
+    progress: bool,
+    *,
+    cores: int | None = None,
+    **settings: Any,
+) -> tuple[Array, xr.Dataset]:
+    """Chains by draws by coordinates, and the sampler's statistics.
+
+    The chains run on all the cores unless `cores` is given. The draws don't depend on how many.
+    An exception that the density raises in a chain is raised here. If the libraries forced the
+    slower way to call the density, the statistics have an attribute "note" that says so.
+    """
+    density, size, notes = frames.density, frames.centres.shape[1], {}
+    raised: list[Exception] = []
+    fault = np.full(size, np.nan)
+
+    def start(seed: int) -> Array:
+        return np.random.default_rng(seed).uniform(-2, 2, size)
+
+    in_python = density.function.calls_python
+    if in_python or (target := native.target(frames, start, fault)) is None:
+        # This density holds Python's lock, so more threads would only queue for it.
+        target, cores = internals.python_model(_recording(frames, raised), size, start), 1
+        if not in_python or internals.untested(numba, nutpie):
+            notes["note"] = _fallback_note()
+    raw = not internals.untested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
+    with ignore_warnings(RuntimeWarning), one_blas_thread():
+        running = nutpie.sample(
+            target,
+            draws=draws,
+            chains=chains,
+            cores=min(chains, cores or available_cores()),
+            progress_bar=progress,
+            save_warmup=False,
+            return_raw_trace=raw,
+            blocking=False,  # or nutpie would swallow Ctrl-C, and return what it has
+            **settings,
+        )
+        trace = _wait(running, lambda: bool(raised) or not np.isnan(fault).all())
+    if raised:
+        raise raised[0]
+    if not np.isnan(fault).all():
+        density(fault)  # an exception can't leave compiled code in nutpie's threads
+        raise ModelError("The model's density raised an exception in a chain, but not again.")
+    if raw:
+        points, *columns = internals.raw_columns(trace, draws, list(_STATISTICS))
+    else:
+        points = compat.group(trace, "posterior")["y"].to_numpy()
+        columns = [compat.group(trace, "sample_stats")[name].to_numpy() for name in _STATISTICS]
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    stats = {
+        name: (tuple(coords), x) for name, x in zip(_STATISTICS.values(), columns, strict=True)
+    }
+    return points, xr.Dataset(stats, coords, notes)

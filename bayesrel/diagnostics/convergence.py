@@ -1,0 +1,82 @@
+"""Whether a Markov chain found the posterior."""
+
+import numpy as np
+
+from bayesrel import compat
+from bayesrel.distributions.ops import Array
+from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.wording import some
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_BATCHES = 10
+
+
+def _traces(evidence: Sampled) -> dict[str, Array]:
+    """Chains by draws for each free parameter, and for any variable that the user added."""
+    spec, posterior = evidence.spec, evidence.groups["posterior"]
+    sizes = posterior.sizes["chain"], posterior.sizes["draw"]
+    traces = dict(zip(spec.labels, evidence.free_draws.reshape(-1, *sizes), strict=True))
+    for name in posterior.attrs.get("added_variables", "").split("\n"):
+        if name in posterior:
+            columns = np.moveaxis(posterior[name].to_numpy().reshape(*sizes, -1), -1, 0)
+            traces |= {
+                f"{name}[{i}]" if len(columns) > 1 else name: x for i, x in enumerate(columns)
+            }
+    return {name: trace for name, trace in traces.items() if np.ptp(trace) > 0 or len(traces) == 1}
+
+
+def _plainly_mixed(trace: Array) -> bool:
+    """Whether batch means show such a margin that ArviZ's slower diagnostics can be spared.
+
+    They are of the draws, their distances from the median, and their being in either tail.
+    """
+    chains, length = len(trace), trace.shape[1] // _BATCHES
+    if length < 50 or chains < 2:
+        return False
+    low, median, high = np.quantile(trace, [0.05, 0.5, 0.95])
+    x = np.clip(trace, low, high)
+    series = np.array([x, np.abs(x - median), trace < low, trace > high])[..., : length * _BATCHES]
+    means, variances = (
+        series.reshape(4, chains, 2, -1, length).mean(axis=-1),
+        series.var(axis=(1, 2)),
+    )
+    sizes = chains * _BATCHES * variances / means.reshape(4, -1).var(axis=1, ddof=1)
+    between = means.mean(axis=-1).reshape(4, -1).var(axis=1, ddof=1) / variances
+    return bool(sizes.min() > 2.5 * MIN_ESS and between.max() < MAX_R_HAT - 1)
+
+
+def warnings(evidence: Evidence) -> list[str]:
+    """Divergences, R-hat and effective sample size."""
+    if not isinstance(evidence, Sampled) or "sample_stats" not in evidence.groups:
+        return []
+    traces, warnings = _traces(evidence), []
+    stats = evidence.groups["sample_stats"]
+    if "diverging" in stats and stats["diverging"].any():
+        diverged = stats["diverging"].to_numpy()
+        shifts = {
+            k: abs(np.median(x[diverged]) - np.median(x)) / (x.std() or 1)
+            for k, x in traces.items()
+        }
+        warnings.append(
+            f"{diverged.sum()} of {diverged.size} draws diverged, most of all at unusual values of "
+            f"{max(shifts, key=shifts.__getitem__, default='the parameters')}, so the posterior's "
+            "tails may be wrong. Give that parameter a more informative prior, or fix it."
+        )
+    found = {k: compat.chain_diagnostics(x) for k, x in traces.items() if not _plainly_mixed(x)}
+    if apart := [
+        f"{k} ({r_hat:.3f})" for k, (r_hat, *_) in found.items() if not r_hat <= MAX_R_HAT
+    ]:
+        warnings.append(
+            f"R-hat is above {MAX_R_HAT} for {some(apart)}: the chains disagree. Fit again with "
+            "more draws, and if that doesn't mend it, with more informative priors."
+        )
+    if few := [
+        f"{k} ({min(ess):.0f})" for k, (_, *ess) in found.items() if not min(ess) >= MIN_ESS
+    ]:
+        warnings.append(
+            f"The effective sample size (ESS) is below {MIN_ESS} for {some(few)}, so the "
+            "intervals are imprecise. Fit again with more draws."
+        )
+    return warnings

@@ -1,0 +1,70 @@
+"""Every check, in the order that a reader should meet their warnings."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bayesrel.diagnostics import (
+    common_shape,
+    convergence,
+    misfit,
+    plateaus,
+    priors,
+    stress_values,
+    unused_columns,
+)
+from bayesrel.diagnostics.guard import guarded
+from bayesrel.distributions.ops import Array
+from bayesrel.models import obstacles
+from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.outcome import Outcome
+
+
+@np.errstate(all="ignore")
+def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
+    """All the warnings of a method's outcome; with `assumptions`, those about the model too."""
+    evidence, spec = outcome.evidence, outcome.evidence.spec
+    found, extended = list(spec.data.doubts), outcome.record["extended"]
+
+    def check(subject: str, warnings: Callable[[Evidence], list[str]]) -> bool:
+        """Add a check's warnings, or else that it failed; and return whether it had any."""
+        with guarded(f"The check of {subject}", found.append):
+            found.extend(own := warnings(evidence))
+            return bool(own)
+        return False
+
+    misleading = False
+    with guarded("The check of what the data can determine", found.append):
+        misleading = any(obstacle.misleading for obstacle in spec.obstacles)
+        # Terms that the user added may have settled what the data alone can't.
+        if not extended or evidence.kind == "draws":
+            found += obstacles.messages(spec, uses_priors=not isinstance(evidence, PlugIn))
+    check("whether the posterior repeats the prior", priors.repeated)
+    check("convergence", convergence.warnings)
+    check("the likelihood's own assumptions", _peculiar)
+    if assumptions and evidence.method != "mcem":
+        check("the stress values", stress_values.warnings)
+        check("the priors against the data", partial(priors.conflicts, extended=extended))
+        if not misleading:
+            check("whether the likelihood levels off", plateaus.warnings)
+            split = check("the unused columns", unused_columns.warnings)
+            split |= check("the common shape", common_shape.warnings)
+            if not split:  # lives that differ by a known column would also bend any one family
+                check("the family", misfit.warnings)
+    return list(dict.fromkeys(found + outcome.warnings))
+
+
+def _peculiar(evidence: Evidence) -> list[str]:
+    packing, typical = evidence.spec.packing, evidence.typical.take(0)
+
+    def covariance() -> Array:
+        jacobian = packing.jacobian(packing.free(typical))
+        return jacobian @ evidence.covariance_of_free @ jacobian.T
+
+    if evidence.kind == "point":  # Monte Carlo EM is biased, and says so itself
+        return []
+    # Label swapping makes no approximation to be reviewed.
+    swapped = evidence.kind == "draws" and "energy" not in evidence.groups["sample_stats"]
+    return evidence.spec.likelihood.review(typical, None if swapped else covariance)

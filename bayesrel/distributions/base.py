@@ -1,0 +1,207 @@
+"""What every lifetime distribution offers, and the base of those that have a scale and shapes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import SCALE, Parameter
+from bayesrel.errors import ModelError
+
+#: A law's parameters on their links' scales. The first axis is the component, and in a law that
+#: has modes the second is the mode. Ages broadcast against the rest.
+Values = Mapping[str, Array]
+
+#: Values of log H that cut a life into pieces on which its law is smooth.
+LEVELS = np.array([-30, -17, -9, -4.5, -2, -0.3, 1, 2, 2.8, 3.5, 4.2, 5, 5.8, 6.5])
+
+
+def log_cumhaz_of(fraction_failed: Array) -> Array:
+    """log H at the age by which this fraction has failed."""
+    with np.errstate(divide="ignore"):
+        return np.log(-np.log1p(-np.asarray(fraction_failed, dtype=float)))
+
+
+@np.errstate(all="ignore")
+def reach(hazards: Callable[[Array], Any], level: Array, low: Array, high: Array) -> Array:
+    """The log age at which log H is `level`: Newton's method, kept inside a bracket."""
+    x = high
+    for i in range(200):
+        log_cumhaz, log_hazard = hazards(x)
+        miss = log_cumhaz - level
+        low, high = np.where(miss < 0, x, low), np.where(miss > 0, x, high)
+        step = x - miss * np.exp(log_cumhaz - log_hazard)
+        settled = ~(np.abs(miss) > 1e-7)
+        # Newton's steps can circle about a bend, so later on every other one halves the bracket.
+        inside = (step >= low) & (step <= high) & (settled | (i < 10) | (i % 2 == 0))
+        x = np.where(inside, step, np.where(settled, x, (low + high) / 2))
+        if (settled | ~(high - low > 1e-14)).all():
+            break
+    return x
+
+
+class Law(ABC):
+    """A lifetime distribution. It states its log cumulative hazard and its log hazard, which
+    neither overflow nor underflow, and all else derives from those.
+
+    `log_hazards` and `log_gained` take NumPy arrays or PyTensor tensors.
+    """
+
+    name: str
+    #: The families that it is made of; several make the dim `mode`.
+    parts: tuple["Family", ...]
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Those that it takes."""
+
+    @abstractmethod
+    def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
+        """log H(t) and log(t h(t))."""
+
+    @abstractmethod
+    def log_age(self, log_cumhaz: Array, p: Values) -> Array:
+        """When log H reaches this value; infinite if it never does."""
+
+    @abstractmethod
+    def log_mean_life(self, p: Values) -> Array | None:
+        """It is infinite where the mean is, and None where there is no closed form."""
+
+    @abstractmethod
+    def log_hazard_when_new(self, p: Values) -> Array:
+        """log h(0)."""
+
+    @abstractmethod
+    def decay(self, p: Values) -> Array:
+        """The power of 1/t by which reliability falls in the end; infinite if it falls faster."""
+
+    def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
+        """log(H(to) - H(from))."""
+        return ops.logsubexp(self.log_hazards(log_to, p)[0], self.log_hazards(log_from, p)[0])
+
+    def landmarks(self, p: Values) -> Array:
+        """Log ages that cut the life into smooth pieces, along the values' last axis."""
+        return self.log_age(LEVELS, p)
+
+    def has(self, name: str) -> bool:
+        """Whether it takes this parameter."""
+        return any(parameter.name == name for parameter in self.parameters)
+
+    def __eq__(self, other: object) -> bool:
+        """Two instances of a class are equal if their attributes are, such as any constants."""
+        if self is other or type(other) is not type(self):
+            return self is other
+        try:
+            return bool(self.__getstate__() == other.__getstate__())
+        except ValueError:  # they hold different arrays
+            return False
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def is_built_in(law: Law | None) -> bool:
+    """Whether its class is this package's own, and not a user's."""
+    return type(law).__module__.startswith("bayesrel.")
+
+
+class Family(Law):
+    """A law of u = log(t / scale). A subclass names itself and its shapes, and gives `hazards`.
+
+    Every function of u takes the shapes after it, in their order and in their own units.
+    """
+
+    shapes: ClassVar[tuple[Parameter, ...]] = ()
+    #: Every subclass that has been defined, by name.
+    known: ClassVar[dict[str, "Family"]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            if not hasattr(cls, "name"):
+                return
+            # Under its parent's name, it would be saved and loaded as its parent.
+            own = cls.__name__.lower()
+            cls.name = f"custom{own}" if is_built_in(Family.known.get(own)) else own
+        with suppress(TypeError):  # one that needs arguments can't be given by name
+            Family.known[cls.name] = cls()
+
+    @abstractmethod
+    def hazards(self, u: Array, *shapes: Any, **_: Any) -> tuple[Array, Array]:
+        """log H(t) and log(t h(t))."""
+
+    def log_time(self, log_cumhaz: Array, *shapes: Any, **_: Any) -> Array:
+        """The u at which log H has this value."""
+        if ops.is_symbolic(log_cumhaz, *shapes):
+            raise ModelError(f"This needs a formula for the {self.name}'s quantiles: log_time.")
+        far = np.full(np.broadcast(log_cumhaz, *shapes, 0).shape, 700.0)
+        return reach(lambda u: self.hazards(u, *shapes), log_cumhaz, -far, far)
+
+    def log_mean(self, *shapes: Any, **_: Any) -> Array | None:
+        """log(mean / scale), which is infinite where the mean is."""
+        return None
+
+    def onset(self, *shapes: Any, **_: Any) -> tuple[Array, Array]:
+        """The power k and log c in H ≈ c (t / scale)^k near age 0."""
+        log_cumhaz, log_hazard = self.hazards(np.array(-200.0), *shapes)
+        power = np.exp(log_hazard - log_cumhaz)
+        return power, log_cumhaz + 200 * power
+
+    def tail_power(self, *shapes: Any, **_: Any) -> Array:
+        """See `Law.decay`."""
+        return np.inf
+
+    @property
+    def parts(self) -> tuple["Family", ...]:  # type: ignore[override]
+        return (self,)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*self.shapes, SCALE)
+
+    @property
+    def has_quantiles(self) -> bool:
+        """Whether `log_time` is a formula, and so can be part of a graph."""
+        return type(self).log_time is not Family.log_time
+
+    def shapes_in(self, p: Values) -> list[Array]:
+        """Its shapes, in their own units."""
+        return [shape.link.inverse(p[shape.name]) for shape in self.shapes]
+
+    def spread(self, *shapes: Array) -> Array:
+        """The interquartile range of log life."""
+        low, high = (self.log_time(log_cumhaz_of(p), *shapes) for p in (0.25, 0.75))
+        return high - low
+
+    def with_spread(self, spread: float) -> dict[str, Array]:
+        """Values for its shapes, of which the first brings `spread` nearest to this one."""
+        values: dict[str, Array] = {shape.name: np.zeros(()) for shape in self.shapes}
+        for shape in self.shapes[:1]:
+            grid = np.linspace(-5.3, 10.8, 200)
+            found = self.spread(*self.shapes_in({**values, shape.name: grid}))
+            values[shape.name] = np.array(grid[np.nanargmin(np.abs(found - spread))])
+        return values
+
+    def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
+        return self.hazards(log_age - p["scale"], *self.shapes_in(p))
+
+    def log_age(self, log_cumhaz: Array, p: Values) -> Array:
+        return p["scale"] + self.log_time(log_cumhaz, *self.shapes_in(p))
+
+    def log_mean_life(self, p: Values) -> Array | None:
+        relative = self.log_mean(*self.shapes_in(p))
+        return None if relative is None else p["scale"] + relative
+
+    def log_hazard_when_new(self, p: Values) -> Array:
+        power, log_factor = self.onset(*self.shapes_in(p))
+        return np.where(power == 1, log_factor - p["scale"], np.where(power > 1, -np.inf, np.inf))
+
+    def decay(self, p: Values) -> Array:
+        return np.zeros_like(p["scale"]) + self.tail_power(*self.shapes_in(p))

@@ -1,0 +1,306 @@
+"""Laws made of families, for lives that no one family fits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesrel.distributions import ops
+from bayesrel.distributions.base import Family, Law, Values, reach
+from bayesrel.distributions.families import FAMILIES
+from bayesrel.distributions.ops import LOG_ZERO, Array
+from bayesrel.distributions.parameters import LOGIT, SCALE, SIMPLEX, Parameter
+from bayesrel.errors import ModelError
+
+
+def _from_chances(log_failed: Array, log_alive: Array, log_density: Array) -> tuple[Array, Array]:
+    """The hazards, from whichever of F and R is small enough to have kept its digits."""
+    early = ops.log_cumhaz(ops.minimum(log_failed, -0.5))
+    late = ops.log(-ops.minimum(log_alive, -0.1))
+    return ops.where(log_failed < -0.7, early, late), log_density - log_alive
+
+
+def _capped(log_cumhaz: Array) -> Array:
+    """H, kept finite: a part that is long gone then adds 0, and no NaN, to a gradient."""
+    return ops.exp(ops.minimum(log_cumhaz, 600.0))
+
+
+class _Composed(Law):
+    def __init__(self, *families: str | Family) -> None:
+        parts = tuple(map(get_law, families))
+        if not all(isinstance(part, Family) for part in parts):
+            raise ModelError(f"{type(self).__name__} takes plain families: {', '.join(FAMILIES)}.")
+        self.parts = parts  # type: ignore[assignment]
+        self.name = "-".join([type(self).__name__.lower(), *(part.name for part in parts)])
+
+
+class Defective(_Composed):
+    """Only a `share` of units can ever fail: F = share · F₀.
+
+    Parameters
+    ----------
+    family
+        The law F₀ of those that can.
+
+    Examples
+    --------
+    >>> br.Defective("weibull")
+    defective-weibull
+    """
+
+    def __init__(self, family: str = "weibull") -> None:
+        super().__init__(family)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        share = Parameter("share", LOGIT, ("Beta", {"alpha": 0.5, "beta": 1}))
+        return (*self.parts[0].parameters, share)
+
+    def _log_alive(self, cumhaz: Array, p: Values) -> Array:
+        return ops.logaddexp(-ops.softplus(p["share"]), -ops.softplus(-p["share"]) - cumhaz)
+
+    def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
+        log_cumhaz, log_hazard = self.parts[0].log_hazards(log_age, p)
+        log_share, cumhaz = -ops.softplus(-p["share"]), _capped(log_cumhaz)
+        log_failed = log_share + ops.log_failed(log_cumhaz)
+        return _from_chances(
+            log_failed, self._log_alive(cumhaz, p), log_share + log_hazard - cumhaz
+        )
+
+    def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
+        # On the plateau, the difference of the two H would lose every digit.
+        base = self.parts[0]
+        before, after = (_capped(base.log_hazards(age, p)[0]) for age in (log_from, log_to))
+        lost = ops.log_failed(base.log_gained(log_from, log_to, p)) - ops.softplus(-p["share"])
+        return ops.log_of_small(ops.softplus, lost - before - self._log_alive(after, p))
+
+    def log_age(self, log_cumhaz: Array, p: Values) -> Array:
+        among = ops.log_failed(log_cumhaz) + ops.softplus(-p["share"])
+        own = self.parts[0].log_age(ops.log_cumhaz(ops.minimum(among, -1e-16)), p)
+        return ops.where(among < 0, own, np.inf)
+
+    def landmarks(self, p: Values) -> Array:
+        return self.parts[0].landmarks(p)
+
+    def log_mean_life(self, p: Values) -> Array:
+        return np.inf + self.decay(p)
+
+    def log_hazard_when_new(self, p: Values) -> Array:
+        return self.parts[0].log_hazard_when_new(p) - ops.softplus(-p["share"])
+
+    def decay(self, p: Values) -> Array:
+        return np.zeros_like(p["scale"] + p["share"])
+
+
+class Threshold(_Composed):
+    """No unit fails before the age `threshold`: F(t) = F₀(t - threshold).
+
+    Parameters
+    ----------
+    family
+        The law F₀ of life from then on.
+
+    Examples
+    --------
+    >>> br.Threshold("lognormal")
+    threshold-lognormal
+    """
+
+    def __init__(self, family: str = "weibull") -> None:
+        super().__init__(family)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*self.parts[0].parameters, Parameter("threshold", blank=0.0, is_age=True))
+
+    def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
+        begun = log_age > p["threshold"]
+        # Before the threshold, any harmless argument serves, and keeps the gradient finite.
+        log_part = ops.log(-ops.expm1(ops.where(begun, p["threshold"] - log_age, -1.0)))
+        since = ops.where(begun, log_age + log_part, p["scale"])
+        log_cumhaz, log_hazard = self.parts[0].log_hazards(since, p)
+        return ops.where(begun, log_cumhaz, LOG_ZERO), ops.where(
+            begun, log_hazard - log_part, LOG_ZERO
+        )
+
+    def log_age(self, log_cumhaz: Array, p: Values) -> Array:
+        since = self.parts[0].log_age(ops.maximum(log_cumhaz, -1e4), p)
+        return ops.logaddexp(since, p["threshold"])
+
+    def log_mean_life(self, p: Values) -> Array | None:
+        since = self.parts[0].log_mean_life(p)
+        return None if since is None else np.logaddexp(since, p["threshold"])
+
+    def log_hazard_when_new(self, p: Values) -> Array:
+        return np.where(p["threshold"] > -np.inf, -np.inf, self.parts[0].log_hazard_when_new(p))
+
+    def decay(self, p: Values) -> Array:
+        return self.parts[0].decay(p)
+
+
+class Modes(_Composed):
+    """A law of several families, whose parameters run along the dim `mode`."""
+
+    def __init__(self, *families: str) -> None:
+        if len(families) < 2:
+            kind = type(self).__name__
+            raise ModelError(
+                f"{kind} takes two families or more, as in {kind}('weibull', 'gamma')."
+            )
+        super().__init__(*families)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        shapes = {shape.name: shape for part in self.parts for shape in part.shapes}
+        return tuple(replace(each, dims=("mode",)) for each in (*shapes.values(), SCALE))
+
+    def each(self, p: Values, ask: str, *arguments: Array) -> list[Any]:
+        """What each mode answers to one of `Law`'s questions."""
+        return [
+            getattr(part, ask)(*arguments, {x.name: p[x.name][:, m] for x in part.parameters})
+            for m, part in enumerate(self.parts)
+        ]
+
+    def _hazards(self, log_age: Array, p: Values) -> list[Array]:
+        """The modes' log H and log(t h), with the mode first."""
+        answers = zip(*self.each(p, "log_hazards", log_age), strict=True)
+        return [ops.concatenate([x[None] for x in answer]) for answer in answers]
+
+    def rank(self, p: Values) -> Array:
+        """What like modes are put in order of, with the mode first."""
+        raise NotImplementedError
+
+    def landmarks(self, p: Values) -> Array:
+        return np.concatenate(self.each(p, "landmarks"), axis=-1)
+
+
+class Mixture(Modes):
+    """Each unit belongs to one subpopulation, with the probabilities `weight`: F = Σ weight · F.
+
+    Like families are in order of median.
+
+    Parameters
+    ----------
+    *families
+        One for each subpopulation.
+
+    Examples
+    --------
+    >>> br.Mixture("weibull", "lognormal")
+    mixture-weibull-lognormal
+    """
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        prior = ("Dirichlet", {"a": 1})
+        return (*super().parameters, Parameter("weight", SIMPLEX, prior, dims=("mode",)))
+
+    def _weighed(self, p: Values, logs: Array) -> Array:
+        return ops.logsumexp(p["weight"].swapaxes(0, 1) + logs)
+
+    def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
+        log_cumhaz, log_hazard = self._hazards(log_age, p)
+        # Measured from the mode that lasts longest, the hazard keeps its digits in the far tail.
+        least = ops.held_fixed(_capped(log_cumhaz)).min(axis=0)
+        beyond = _capped(log_cumhaz) - least
+        log_alive = self._weighed(p, -beyond)
+        log_failed = self._weighed(p, ops.log_failed(log_cumhaz))
+        total = _from_chances(log_failed, log_alive - least, 0.0)[0]
+        return total, self._weighed(p, log_hazard - beyond) - log_alive
+
+    def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
+        # Between two modes, the difference of the two H would lose every digit.
+        before, after = (_capped(self._hazards(age, p)[0]) for age in (log_from, log_to))
+        lost = ops.concatenate([x[None] for x in self.each(p, "log_gained", log_from, log_to)])
+        odds = self._weighed(p, ops.log_failed(lost) - before) - self._weighed(p, -after)
+        return ops.log_of_small(ops.softplus, odds)
+
+    def log_age(self, log_cumhaz: Array, p: Values) -> Array:
+        own = np.array(self.each(p, "log_age", log_cumhaz))
+        return reach(lambda x: self.log_hazards(x, p), log_cumhaz, own.min(axis=0), own.max(axis=0))
+
+    def log_mean_life(self, p: Values) -> Array | None:
+        means = self.each(p, "log_mean_life")
+        return None if any(mean is None for mean in means) else self._weighed(p, np.array(means))
+
+    def log_hazard_when_new(self, p: Values) -> Array:
+        return self._weighed(p, np.array(self.each(p, "log_hazard_when_new")))
+
+    def decay(self, p: Values) -> Array:
+        return np.min(self.each(p, "decay"), axis=0)
+
+    def rank(self, p: Values) -> Array:
+        return np.array(self.each(p, "log_age", np.log(np.log(2))))
+
+
+class Competing(Modes):
+    """Each unit has every mode, fails by the first, and no cause is recorded: H = Σ H.
+
+    Like families are in order of shape.
+
+    Parameters
+    ----------
+    *families
+        One for each mode.
+
+    Examples
+    --------
+    >>> br.Competing("weibull", "weibull")
+    competing-weibull-weibull
+    """
+
+    def __init__(self, *families: str) -> None:
+        super().__init__(*families)
+        if sum(not part.shapes for part in self.parts) > 1:
+            raise ModelError(
+                "Competing exponentials are one exponential, so no data can tell them apart. Use "
+                "family='exponential', or br.Mixture('exponential', 'exponential')."
+            )
+
+    def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
+        log_cumhaz, log_hazard = self._hazards(log_age, p)
+        return ops.logsumexp(log_cumhaz), ops.logsumexp(log_hazard)
+
+    def log_age(self, log_cumhaz: Array, p: Values) -> Array:
+        levels = log_cumhaz - np.log(len(self.parts)), log_cumhaz
+        low, high = (np.min(self.each(p, "log_age", level), axis=0) for level in levels)
+        return reach(lambda x: self.log_hazards(x, p), log_cumhaz, low, high)
+
+    def log_mean_life(self, p: Values) -> None:
+        return None
+
+    def log_hazard_when_new(self, p: Values) -> Array:
+        return ops.logsumexp(np.array(self.each(p, "log_hazard_when_new")))
+
+    def decay(self, p: Values) -> Array:
+        return np.sum(self.each(p, "decay"), axis=0)
+
+    def rank(self, p: Values) -> Array:
+        return p["shape"].swapaxes(0, 1)
+
+
+#: By the name that they have in a family's name and in a saved fit.
+COMPOSITES: dict[str, Any] = {
+    "defective": Defective,
+    "threshold": Threshold,
+    "mixture": Mixture,
+    "competing": Competing,
+}
+
+
+def get_law(law: str | Law) -> Law:
+    """A law, from itself or its name."""
+    if isinstance(law, Law):
+        return law
+    text = str(law).strip().lower()
+    for name, family in Family.known.items():
+        if name.replace("-", "") == text.replace("-", ""):
+            return family
+    kind, *parts = text.replace("log-", "log").split("-")
+    if kind in COMPOSITES and parts and (len(parts) == 1 or issubclass(COMPOSITES[kind], Modes)):
+        return COMPOSITES[kind](*parts)
+    raise ModelError(
+        f"There is no family {law!r}. Choose from {', '.join(FAMILIES)}, or compose them, as in "
+        "'defective-weibull', 'threshold-lognormal', 'mixture-weibull-weibull' or "
+        "'competing-weibull-weibull'."
+    )

@@ -1,0 +1,162 @@
+"""How fast life is used up under stress: from an age to the equivalent age in use, and back.
+
+This is Nelson's cumulative exposure. A clock's arrays have the component first, or after the step.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import LOG_ZERO, Array
+
+#: The age at which a last step ends, and at which the steps that pad a short schedule start.
+NEVER = 1e300
+#: The shift of a step in which no life is used up. Unlike infinity, it leaves gradients finite.
+PAUSED = -LOG_ZERO
+# The changes of a duty cycle that a quadrature follows, before it takes the cycle's mean rate.
+_FOLLOWED = 240
+
+
+class Clock(ABC):
+    """An increasing map of log ages."""
+
+    @abstractmethod
+    def forward(self, log_age: Array) -> tuple[Array, Array | None]:
+        """The log equivalent age, and the log of its derivative by log age unless that is 0."""
+
+    @abstractmethod
+    def backward(self, log_used: Array) -> Array:
+        """The log age at which this equivalent age is reached."""
+
+    @property
+    def breaks(self) -> Array | None:
+        """The log ages at which the rate jumps, along the first axis."""
+        return None
+
+    @property
+    def stops(self) -> Array:
+        """Where the last step is a pause, so that a unit which reaches it never fails."""
+        return False
+
+    def smoothed(self) -> "Clock":
+        """The same, with no jump beyond the last of its `breaks`."""
+        return self
+
+    def mapped(self, change: Any) -> Self:
+        """The same, with a function applied to each of its arrays."""
+        arrays = {f.name: change(getattr(self, f.name)) for f in fields(self)}  # type: ignore[arg-type]
+        return replace(self, **arrays)  # type: ignore[type-var]
+
+
+@dataclass(frozen=True)
+class Stretch(Clock):
+    """A constant stress, at which every life is exp(`shift`) times that in use."""
+
+    shift: Array
+
+    def forward(self, log_age: Array) -> tuple[Array, None]:
+        return log_age - self.shift, None
+
+    def backward(self, log_used: Array) -> Array:
+        return log_used + self.shift
+
+
+@dataclass(frozen=True)
+class Steps(Clock):
+    """A stress that is constant on each (start, end]. The step is each array's first axis."""
+
+    shift: Array
+    log_starts: Array
+    log_ends: Array
+
+    def forward(self, log_age: Array) -> tuple[Array, Array]:
+        begun = (log_age > self.log_starts) | (self.log_starts <= LOG_ZERO)
+        reached = ops.minimum(log_age, self.log_ends)
+        into = ops.log(
+            -ops.expm1(ops.where(reached > self.log_starts, self.log_starts - reached, -1))
+        )
+        log_used = ops.logsumexp(ops.where(begun, reached + into, -np.inf) - self.shift)
+        now = (self.shift * (begun & (log_age <= self.log_ends))).sum(axis=0)
+        return log_used, log_age - log_used - now
+
+    def backward(self, log_used: Array) -> Array:
+        wanted, log_used = log_used, ops.minimum(ops.maximum(log_used, LOG_ZERO), -LOG_ZERO)
+        log_widths = ops.logsubexp(self.log_ends, self.log_starts)
+        # Measured against what is wanted, no sum of them overflows.
+        shares = ops.exp(ops.minimum(log_widths - self.shift - log_used, 1.0))
+        left = 1 - (shares.cumsum(axis=0) - shares)
+        needed = ops.log(ops.maximum(left, 1e-300)) + log_used + self.shift
+        log_age = ops.logsumexp(ops.where(left > 0, ops.minimum(needed, log_widths), -np.inf))
+        log_age = ops.where(log_age < np.log(NEVER / 2), log_age, np.inf)
+        return ops.where(abs(wanted) < np.inf, log_age, wanted)
+
+    @property
+    def breaks(self) -> Array:
+        return self.log_starts[1:, 0]
+
+    @property
+    def stops(self) -> Array:
+        return self.forward(np.log(NEVER / 2))[1] < -PAUSED / 2
+
+
+@dataclass(frozen=True)
+class Cycles(Clock):
+    """Steps that start again every `period`. For NumPy arrays only."""
+
+    steps: Steps
+    period: float
+    followed: float = np.inf
+
+    @cached_property
+    def _log_cycle(self) -> Array:
+        return self.steps.forward(np.log(self.period))[0]
+
+    @cached_property
+    def _lead(self) -> Array:
+        """How many cycles' worth of life the steps are ahead of their mean rate, on average."""
+        starts = self.steps.log_starts
+        widths = np.diff(np.exp(starts), axis=0, append=self.period) / self.period
+        used = np.exp([self.steps.forward(start)[0] - self._log_cycle for start in starts])
+        return (widths * (used + np.concatenate([used[1:], np.ones_like(used[:1])]))).sum(
+            0
+        ) / 2 - 0.5
+
+    @np.errstate(all="ignore")
+    def forward(self, log_age: Array) -> tuple[Array, Array]:
+        # Rounding would otherwise move an age at a step's very end into the next one.
+        age = np.exp(log_age) * (1 - 4e-15)
+        cycles = np.maximum(np.ceil(age / self.period) - 1, 0)
+        within = np.where(
+            cycles > 0, ops.log_age(np.maximum(age - cycles * self.period, 0)), log_age
+        )
+        partial, log_rate = self.steps.forward(within)
+        log_used = np.logaddexp(np.log(cycles) + self._log_cycle, partial)
+        log_slope = log_rate + (partial - within) + (log_age - log_used)
+        evenly = cycles >= min(self.followed, 1e12)
+        at_mean_rate = np.log(age / self.period + self._lead) + self._log_cycle
+        return np.where(evenly, at_mean_rate, log_used), np.where(evenly, 0.0, log_slope)
+
+    @np.errstate(all="ignore")
+    def backward(self, log_used: Array) -> Array:
+        used = np.exp(log_used - self._log_cycle)
+        cycles = np.floor(used)
+        left = np.where(cycles > 0, np.log(used - cycles) + self._log_cycle, log_used)
+        log_age = np.logaddexp(np.log(cycles * self.period), self.steps.backward(left))
+        at_mean_rate = log_used + np.log(self.period) - self._log_cycle
+        return np.where(cycles >= min(self.followed, 1e12), at_mean_rate, log_age)
+
+    @property
+    def breaks(self) -> Array:
+        starts = np.exp(self.steps.log_starts[:, 0])
+        cycles = range(int(self.smoothed().followed) + 1)
+        return np.log(np.concatenate([starts + n * self.period for n in cycles])[1:])
+
+    def smoothed(self) -> "Cycles":
+        return replace(self, followed=max(1, _FOLLOWED // len(self.steps.shift)))
+
+    def mapped(self, change: Any) -> Self:
+        return replace(self, steps=self.steps.mapped(change))

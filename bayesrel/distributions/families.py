@@ -1,0 +1,146 @@
+"""The six families of lifetime distributions, with SciPy's `shape` and `scale`.
+
+docs/priors.md gives the reasons for the shapes' default priors.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayesrel.distributions import ops, special, special_op
+from bayesrel.distributions.base import Family
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import LOG, Default, Parameter
+
+
+def _shape(mu: float, sigma: float, yielding: Default | None) -> tuple[Parameter, ...]:
+    return (Parameter("shape", LOG, ("LogNormal", {"mu": mu, "sigma": sigma}), yielding),)
+
+
+class Weibull(Family):
+    """H = (t / scale)^shape."""
+
+    name = "weibull"
+    shapes = _shape(0.4, 1, ("InverseGamma", {"alpha": 1, "beta": 0.8}))
+
+    def hazards(self, u: Array, shape: Array = 1.0) -> tuple[Array, Array]:
+        log_cumhaz = shape * u
+        return log_cumhaz, ops.log(shape) + log_cumhaz
+
+    def log_time(self, log_cumhaz: Array, shape: Array = 1.0) -> Array:
+        return log_cumhaz / shape
+
+    def log_mean(self, shape: Array = 1.0) -> Array:
+        return gammaln(1 + 1 / shape)
+
+    def onset(self, shape: Array = 1.0) -> tuple[Array, Array]:
+        return shape, np.zeros_like(shape)
+
+
+class Exponential(Weibull):
+    """A Weibull whose shape is 1."""
+
+    name = "exponential"
+    shapes = ()
+
+
+def _log_softplus(x: Array) -> Array:
+    return ops.log_of_small(ops.softplus, x)
+
+
+def _inverse_log_softplus(y: Array) -> Array:
+    return ops.exp(y) + ops.log_failed(y)
+
+
+class LogLogistic(Family):
+    """H = log(1 + (t / scale)^shape)."""
+
+    name = "loglogistic"
+    shapes = _shape(0.7, 1, ("InverseGamma", {"alpha": 1, "beta": 1}))
+
+    def hazards(self, u: Array, shape: Array) -> tuple[Array, Array]:
+        return _log_softplus(shape * u), ops.log(shape) - ops.softplus(-shape * u)
+
+    def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
+        return _inverse_log_softplus(log_cumhaz) / shape
+
+    def log_mean(self, shape: Array) -> Array:
+        return np.where(shape > 1, -ops.log(np.sinc(1 / shape)), np.inf)
+
+    def onset(self, shape: Array) -> tuple[Array, Array]:
+        return shape, np.zeros_like(shape)
+
+    def tail_power(self, shape: Array) -> Array:
+        return shape
+
+
+class Lomax(Family):
+    """H = shape · log(1 + t / scale): the generalized Pareto law."""
+
+    name = "lomax"
+    shapes = _shape(0.7, 1.5, None)
+
+    def hazards(self, u: Array, shape: Array) -> tuple[Array, Array]:
+        return ops.log(shape) + _log_softplus(u), ops.log(shape) - ops.softplus(-u)
+
+    def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
+        return _inverse_log_softplus(log_cumhaz - ops.log(shape))
+
+    def log_mean(self, shape: Array) -> Array:
+        return np.where(shape > 1, -ops.log(shape - 1), np.inf)
+
+    def onset(self, shape: Array) -> tuple[Array, Array]:
+        return np.ones_like(shape), np.log(shape)
+
+    def tail_power(self, shape: Array) -> Array:
+        return shape
+
+
+class _Special(Family):
+    """A family whose hazards need a special function."""
+
+    law: int
+
+    def hazards(self, u: Array, shape: Array) -> tuple[Array, Array]:
+        log_cumhaz, log_hazard = special_op.call("hazards", self.law, u, shape)
+        return log_cumhaz, log_hazard
+
+    def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
+        return special_op.call("inverse", self.law, log_cumhaz, shape)[0]
+
+
+class LogNormal(_Special):
+    """log life is normal, with mean log scale and standard deviation shape."""
+
+    name = "lognormal"
+    shapes = _shape(-0.2, 1, ("Gamma", {"alpha": 1, "beta": 0.6}))
+    law = special.LOGNORMAL
+
+    def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
+        # The shape only stretches u, so one root serves every draw of it.
+        return shape * super().log_time(log_cumhaz, np.array(1.0))
+
+    def log_mean(self, shape: Array) -> Array:
+        return shape**2 / 2
+
+    def onset(self, shape: Array) -> tuple[Array, Array]:
+        return np.full_like(shape, np.inf), np.zeros_like(shape)
+
+
+class Gamma(_Special):
+    """f ∝ t^(shape - 1) exp(-t / scale)."""
+
+    name = "gamma"
+    shapes = _shape(0.7, 1.5, ("InverseGamma", {"alpha": 0.5, "beta": 0.5}))
+    law = special.GAMMA
+
+    def log_mean(self, shape: Array) -> Array:
+        return np.log(shape)
+
+    def onset(self, shape: Array) -> tuple[Array, Array]:
+        return shape, -gammaln(shape + 1)
+
+
+FAMILIES: dict[str, Family] = {
+    name: Family.known[name]
+    for name in ("exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax")
+}

@@ -1,0 +1,85 @@
+"""Parameters: named arrays with dims, each declared by the law or the model that owns it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """An increasing map between the whole real line and the range of a parameter or quantity."""
+
+    forward: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    low: float
+    high: float
+
+
+IDENTITY = Link(lambda x: x, lambda y: y, -np.inf, np.inf)
+LOG = Link(ops.log, ops.exp, 0.0, np.inf)
+LOGIT = Link(lambda x: ops.log(x) - ops.log1p(-x), ops.expit, 0.0, 1.0)
+#: Shares that add up to 1 along the last dim, in logs. A cell that can't occur is 0.
+SIMPLEX = Link(lambda x: ops.log(x + 1e-300), lambda y: ops.exp(y) * (y > -690), 0.0, 1.0)
+#: A reliability, from minus the log of its cumulative hazard.
+SURVIVAL = Link(lambda x: -ops.log(-ops.log(x)), lambda y: ops.exp(-ops.exp(-y)), 0.0, 1.0)
+
+#: A PyMC distribution's name, and its arguments.
+Default = tuple[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """A parameter's name, its range, and its default prior.
+
+    Attributes
+    ----------
+    prior
+        None where the default is scaled to the data, and so is chosen by the model.
+    yielding
+        For a parameter that can narrow a law without limit: a default with a heavier tail that
+        way, for data that bound it themselves.
+    blank
+        Its value for a component or mode that lacks it.
+    is_age
+        Whether it is a time, which stress stretches.
+    """
+
+    name: str
+    link: Link = LOG
+    prior: Default | None = None
+    yielding: Default | None = None
+    dims: tuple[str, ...] = ()
+    blank: float = 1.0
+    is_age: bool = False
+
+
+SCALE = Parameter("scale", is_age=True)
+
+
+class Parameters(dict[str, Array]):
+    """Values by name, each with its dims and on its link's scale, where nothing overflows.
+
+    Where several sets of values are held, such as draws, they run along one more axis at the end.
+    """
+
+    @property
+    def size(self) -> int:
+        """How many sets of values there are, along that axis."""
+        return int(self["scale"].shape[-1])
+
+    def take(self, index: Any) -> "Parameters":
+        """One set of values, or some, from several. With None, one set as several."""
+        return Parameters({name: np.asarray(values)[..., index] for name, values in self.items()})
+
+    def thinned(self, most: int) -> "Parameters":
+        """Up to `most` of the sets, evenly spread."""
+        return self.take(np.linspace(0, self.size - 1, min(self.size, most)).round().astype(int))
+
+    def but(self, **values: Array) -> "Parameters":
+        """The same, with these in place of their namesakes."""
+        return Parameters({**self, **values})

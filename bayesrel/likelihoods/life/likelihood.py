@@ -1,0 +1,363 @@
+"""The likelihood of life data: a series system of one or more components, perhaps under stress."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data import LifeData
+from bayesrel.distributions import ops
+from bayesrel.distributions.integrals import log_causes_within
+from bayesrel.distributions.ops import Array, log_age
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions.series import Series
+from bayesrel.likelihoods import identifiability, predictive
+from bayesrel.likelihoods.base import Anchor, Likelihood, Obstacle, Outlook
+from bayesrel.likelihoods.life import anchors, condensing, forecast, screens
+from bayesrel.likelihoods.records import Records
+from bayesrel.predictors.design import Arrays, Design
+
+# Records come in up to three blocks, each with its own formula.
+_BLOCKS = ("point", "interval", "masked_interval")
+
+
+class LifeLikelihood(Likelihood):
+    """Each record's probability or density, given that it came to be in the data.
+
+    Attributes
+    ----------
+    rows, records
+        The data's rows as they are; and all their units, with identical ones as one record.
+    """
+
+    name, dim = "life", "record"
+    #: A unit ends at its first failure, so the whole has a life too.
+    system = True
+    takes_composed = True
+
+    def __init__(self, data: LifeData, design: Design) -> None:
+        super().__init__(data, design)
+        self.observes = "ages and causes" if design.components else "ages"
+        self.rows, self.events = self._rows(), data.n_failures
+        self._hold(self.rows.with_withdrawn(data.removed).merged())
+
+    def _rows(self) -> Records:
+        design = self.design
+        stress, group = design.stresses.read(self.data), design.groups and design.groups.codes
+        return Records.by_row(self.data, bool(design.components), stress, group)
+
+    def _needs_cause(self, records: Records) -> NDArray[np.bool_]:
+        """Where a failure's probability isn't simply the system's."""
+        return ~records.candidates.all(axis=0)
+
+    def _hold(self, records: Records) -> None:
+        block = records.bracketed * np.uint8(1)
+        if block.any():
+            block = block * (1 + self._needs_cause(records))
+            records, block = records.take(np.argsort(block, kind="stable")), np.sort(block)
+        self.records, self.weights, self.observed = records, records.units, records.last_seen
+        self.labels, self.groups, self.arrays = range(len(block)), records.group, {}
+        self._blocks = tuple(name for i, name in enumerate(_BLOCKS) if (block == i).any())
+        for name in self._blocks:
+            part = records.take(block == _BLOCKS.index(name)) if block.any() else records
+            for key, array in self._block_arrays(name, part, records.entry.any()).items():
+                self.arrays[f"{name}.{key}"] = np.ascontiguousarray(array)
+        steps = len(self.arrays.get(f"{self._blocks[0]}.starts", ()))
+        self.structure = (self.design.structure, tuple(self.arrays), steps)
+        self._condensed: dict[int, Self] = {}
+
+    def holding(self, records: Records, design: Design | None = None) -> Self:
+        """The same likelihood of other records, perhaps under other laws."""
+        other = copy.copy(self)
+        for name in ("strata", "_anchor", "_limits", "_oldest"):
+            vars(other).pop(name, None)
+        other.design = design or self.design
+        other._hold(records)
+        return other
+
+    def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, NDArray[Any]]:
+        arrays = {"lower": log_age(part.lower), **self.design.conditions(part.stress, part.group)}
+        if name == "point":
+            arrays["failed"] = part.failed.astype(float)
+        else:
+            arrays["upper"] = log_age(part.upper)
+        if len(self.design.laws) > 1 and name != "interval":
+            arrays["candidates"] = np.where(part.candidates | ~part.failed, 0.0, -np.inf)
+        if truncated or part.cutoff is not None:
+            arrays["entry"] = log_age(part.entry)
+        if part.cutoff is not None:
+            cut = np.isfinite(part.cutoff)
+            # Where there is no cutoff, any later age keeps the unused term finite.
+            unused = 2 * np.maximum(part.last_seen, part.last_seen.max() / 2) + 1e-300
+            arrays.update(cut=cut * 1.0, cutoff=log_age(np.where(cut, part.cutoff, unused)))
+        return arrays
+
+    def pointwise(self, parameters: Parameters, arrays: Arrays) -> Array:
+        parts = []
+        for name in self._blocks:
+            block = {k.split(".")[1]: v for k, v in arrays.items() if k.startswith(f"{name}.")}
+            series = self.design.series(parameters, block)
+            blame = self._log_blame(parameters, block)
+            if self.design.holds_several(parameters):
+                block = {key: array[..., None] for key, array in block.items()}
+            log_cumhaz, log_hazard = series.hazards(block["lower"])
+            if name == "point":
+                log_hazard = log_hazard if blame is None else log_hazard + blame
+                value = block["failed"] * (self._log_total(log_hazard) - block["lower"])
+            elif name == "interval":
+                value = self._log_failing(series, block["lower"], block["upper"])
+            else:
+                causes = log_causes_within(
+                    series, block["lower"], block["upper"], block["candidates"]
+                )
+                value = ops.logsumexp(causes + blame)
+            value = value - self._total(ops.exp(log_cumhaz))
+            if "entry" in block:
+                value = value + self._total(ops.exp(series.hazards(block["entry"])[0]))
+            if "cut" in block:
+                seen = self._log_failing(series, block["entry"], block["cutoff"])
+                # A cutoff before the threshold would cancel the impossibility of the failure.
+                value = value - block["cut"] * ops.maximum(seen, -1e20)
+            parts.append(value)
+        return ops.concatenate(parts)
+
+    @property
+    def cost(self) -> float:
+        nodes = 10 + 40 * len(self.design.laws)  # of the quadrature over a masked interval
+        return super().cost + nodes * np.size(self.arrays.get("masked_interval.candidates", ()))
+
+    def _of_sets(self, sets: Parameters) -> Array:
+        return self.pointwise(sets, self.arrays)
+
+    def rows_of_table(self, sets: Parameters, records: NDArray[np.intp]) -> Array:
+        return self.holding(self.records.take(records)).table(sets) if len(records) else []
+
+    def _log_blame(self, parameters: Parameters, block: Arrays) -> Array:
+        """Components by records: the log chance of the report, were each the cause; or None."""
+        if "candidates" not in block:
+            return None
+        return block["candidates"][(..., None) if self.design.holds_several(parameters) else ...]
+
+    def _total(self, values: Array) -> Array:
+        return values.sum(axis=0) if len(self.design.laws) > 1 else values.squeeze(0)
+
+    def _log_total(self, values: Array) -> Array:
+        return ops.logsumexp(values) if len(self.design.laws) > 1 else values.squeeze(0)
+
+    def _log_failing(self, series: Series, log_from: Array, log_to: Array) -> Array:
+        """The log probability that a unit which has reached one age fails by another."""
+        return ops.log_failed(self._log_total(series.log_gained(log_from, log_to)))
+
+    def condensed(self, fineness: int = 0, fewest: int = 6000) -> Self:
+        if len(self.weights) < fewest:
+            return self
+        if fineness not in self._condensed:
+            fewer = condensing.condense(self.records, self.design, fineness)
+            self._condensed[fineness] = self if fewer is None else self.holding(fewer)
+        return self._condensed[fineness]
+
+    def under(self, design: Design) -> Likelihood:
+        if design.groups is not self.design.groups:
+            return super().under(design)
+        other = self.holding(self.records, design)
+        if other.records is self.records and design.stresses is self.design.stresses:
+            other.arrays, other.observed = (
+                self.arrays,
+                self.observed,
+            )  # one copy serves every family
+        return other
+
+    def by_row(self, design: Design) -> Likelihood:
+        return _ByRow(self.data, design)
+
+    def outcomes(self) -> NDArray[np.float64]:
+        records = self.records
+        more = [x for x in (records.cutoff, records.report) if x is not None]
+        return np.vstack([records.lower, records.upper, records.entry, records.candidates, *more]).T
+
+    def unmerged(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        rows = self.rows.with_withdrawn(self.data.removed)
+        return self.records.places_of(rows), rows.units
+
+    def series_of(self, records: Records, parameters: Parameters) -> Series:
+        """The components of each record, with the records along the second axis."""
+        return self.design.series(parameters, self.design.conditions(records.stress, records.group))
+
+    def log_cause_weights(self, failures: Records, draws: Parameters) -> Array:
+        """log P(cause) up to a constant: components by failures by draws."""
+        weights = np.zeros((*failures.candidates.shape, draws.size))
+        mask = np.where(failures.candidates, 0.0, -np.inf)
+        masked = failures.candidates.sum(axis=0) > 1
+        exact = np.flatnonzero(masked & ~failures.bracketed)
+        series = self.series_of(failures.take(exact), draws)
+        weights[:, exact] = series.hazards(log_age(failures.lower[exact, None]))[1]
+        for i in np.flatnonzero(masked & failures.bracketed):
+            one = failures.take([i])
+            ends = log_age(one.lower[:, None]), log_age(one.upper[:, None])
+            weights[:, [i]] = log_causes_within(
+                self.series_of(one, draws), *ends, mask[:, [i], None]
+            )
+        return weights + self._log_blame(draws, {"candidates": mask, "report": failures.report})
+
+    # What priors and first guesses rest on.
+
+    @cached_property
+    def _anchor(self) -> Anchor:
+        return anchors.anchor(self.records)
+
+    def anchor(self, group: int | None = None) -> Anchor:
+        own = self._of_group(group)
+        return self._anchor if own is self.records else anchors.anchor(own)
+
+    def _of_group(self, group: int | None) -> Records:
+        """A group's records, or all of them where it reached no age."""
+        own = self.records if group is None else self.records.take(self.records.group == group)
+        return own if group is None or own.last_seen.any() else self.records
+
+    def failure_ages(
+        self, fractions: Any, component: int | None = None, group: int | None = None
+    ) -> Array:
+        """Roughly when these fractions of the failures had come, at the anchor's stress."""
+        return anchors.failure_ages(self._of_group(group), fractions, component)
+
+    def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
+        records = self.records if group is None else self.records.take(self.groups == group)
+        return not all(identifiability.may_be_certain(self.design, records, j) for j in components)
+
+    def obstacles(self, fixed: Parameters) -> list[Obstacle]:
+        return identifiability.obstacles(self.design, self.records, fixed)
+
+    def guesses(self) -> list[dict[str, Array]]:
+        return anchors.guesses(self.design, self.records, self.anchor())
+
+    def is_spike(self, parameters: Parameters) -> bool:
+        return identifiability.is_spike(self.design, self.records, parameters)
+
+    def confusable(self) -> list[tuple[int, int]]:
+        return identifiability.confusable(self.records)
+
+    def own_failures(self) -> tuple[Array, Array]:
+        records = self.records
+        # As a life grows, the likelihood of a row with a cutoff doesn't fall at all.
+        units = records.units * (1 if records.cutoff is None else np.isinf(records.cutoff))
+        if records.group is None:
+            return (records.own @ units)[:, None], units @ records.failed[:, None]
+        tables = np.vstack([records.own, records.failed]) * units
+        counts = np.array([np.bincount(records.group, row) for row in tables])
+        return counts[:-1], counts[-1]
+
+    @cached_property
+    def _limits(self) -> tuple[Array, Arrays]:
+        log_ages, stress = anchors.earliest_failures(self.records)
+        return log_ages, self.design.conditions(stress)
+
+    def log_threshold_limits(self, parameters: Parameters) -> Array:
+        log_ages, conditions = self._limits
+        log_ages = log_ages[..., None] if self.design.holds_several(parameters) else log_ages
+        clock = self.design.clock(parameters, conditions)
+        return (clock.forward(log_ages)[0] if clock else log_ages).min(axis=1)
+
+    # Other data like these.
+
+    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> NDArray[np.float64]:
+        return self._lives(rng, parameters, self.records)
+
+    @np.errstate(all="ignore")
+    def _lives(self, rng: np.random.Generator, parameters: Parameters, records: Records) -> Array:
+        """The whole life of one new unit like each record's, and as sure to be in the data."""
+        series, entry = self.series_of(records, parameters), log_age(records.entry)
+        spent = np.log(rng.exponential(size=len(entry)))
+        if records.cutoff is not None:
+            seen = self._log_failing(series, entry, np.log(np.minimum(records.cutoff, 1e300)))
+            cut = ops.log_cumhaz(seen + ops.log_failed(spent))
+            spent = np.where(np.isfinite(records.cutoff), cut, spent)
+        return np.exp(series.system_log_age(np.logaddexp(series.system_hazards(entry)[0], spent)))
+
+    @cached_property
+    def strata(self) -> NDArray[np.intp]:  # type: ignore[override]
+        # A level of one unit can't vary: such stresses were observed, not set by a test plan.
+        for strata in (self.records.cells, self.groups):
+            if strata is not None and np.bincount(strata, self.weights).min() > 1:
+                return strata
+        return np.zeros_like(self.records.cells)
+
+    @property
+    def resampling(self) -> str:
+        kinds = ["group"] * bool(self.design.groups) + ["stress level"] * bool(
+            self.design.stresses.links
+        )
+        return super().resampling + f" within each {' and '.join(kinds)}" * bool(self.strata.any())
+
+    # What checks, forecasts and plots ask.
+
+    def review(self, parameters: Parameters, covariance: Any) -> list[str]:
+        torn = (self.data.confirmed >= 0) & (self.data.candidates.sum(axis=1) > 1)
+        if not self.design.components or not torn.any():
+            return []
+        reported = replace(self.rows.take(torn), candidates=self.data.candidates[torn].T)
+        weights = self.log_cause_weights(reported, parameters.take(None))[..., 0]
+        chances = np.exp(weights - ops.logsumexp(weights))
+        return screens.biased_masking(self.design, self.rows, torn, chances)
+
+    def counts_by(self, codes: NDArray[np.intp]) -> tuple[Array, Array]:
+        data = self.data
+        return np.bincount(codes, data.count * data.failed), np.bincount(
+            codes, data.count + data.removed
+        )
+
+    def restates(self, codes: NDArray[np.intp]) -> bool:
+        return screens.restates_outcome(self.rows, self.data.candidates, codes)
+
+    def predictive(self, draws: Parameters) -> predictive.Check:
+        return predictive.failures_by_age(self.design, self.records, draws)
+
+    def residuals(self, parameters: Parameters) -> tuple[Array, Array]:
+        rows, removed, everything = self.rows, self.data.removed, np.array([1e300])
+        one = predictive.accumulated(self.design, rows, everything, parameters.take(None))
+        seen, expected = one[:, 0, :, 0] * rows.units
+        if removed.any():
+            left = rows.surviving(rows.last_seen, removed)
+            one = predictive.accumulated(self.design, left, everything, parameters.take(None))
+            expected = expected + one[1, 0, :, 0] * removed
+        return seen, expected
+
+    def log_reached(self, parameters: Parameters, group: int | None = None) -> Array:
+        if group not in self._oldest:
+            self._oldest[group] = anchors.oldest(self._of_group(group))
+        oldest = self._oldest[group]
+        used = self.series_of(oldest, parameters).used(log_age(oldest.lower))
+        return np.zeros(len(self.design.laws)) + used.max(axis=-1)
+
+    @cached_property
+    def _oldest(self) -> dict[int | None, Records]:
+        return {}
+
+    @property
+    def lives(self) -> Records:
+        return self.records
+
+    def forecast(
+        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
+    ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
+        return forecast.first_failures(self.design, self.rows, self.data, draws, outlook, rng)
+
+
+class _ByRow(LifeLikelihood):
+    """A row's value is the log-likelihood of all its units, the withdrawn ones too."""
+
+    dim = "row"
+
+    def __init__(self, data: LifeData, design: Design) -> None:
+        super().__init__(data, design)
+        self.observed, self.labels = self.rows.last_seen, range(len(data.lower))
+
+    def logp(self, parameters: Parameters, weights: Array, arrays: Arrays) -> Array:
+        by_record = super().logp(parameters, weights, arrays)
+        return ops.add_at(np.zeros(len(self.observed)), self.groups, by_record)
+
+    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> NDArray[np.float64]:
+        return self._lives(rng, parameters, self.rows)

@@ -1,0 +1,79 @@
+"""Masking that depends on the cause: Flehinger, Reiser and Yashchin's two-stage design."""
+
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
+from bayesrel.likelihoods.base import Obstacle
+from bayesrel.likelihoods.life.likelihood import LifeLikelihood
+from bayesrel.likelihoods.records import Records
+from bayesrel.predictors.design import Arrays
+
+_MASKING = Parameter(
+    "masking", SIMPLEX, ("Dirichlet", {"a": 1}), dims=("component", "candidates"), blank=0.0
+)
+
+
+class ReportedLikelihood(LifeLikelihood):
+    """Each failure also has the probability of its reported set, given its cause.
+
+    Attributes
+    ----------
+    sets
+        Components by the sets that can be reported: each component alone, then those in the data.
+    """
+
+    def _rows(self) -> Records:
+        self.observes = "ages, causes and the sets that were reported"
+        reported, count = self.data.candidates, len(self.data.components)
+        masked = reported.sum(axis=1) > 1
+        sets, which = np.unique(~reported[masked], axis=0, return_inverse=True)
+        self.sets = np.hstack([np.eye(count, dtype=bool), ~sets.T])
+        report = reported.argmax(axis=1)
+        report[masked] = count + which.ravel()
+        return replace(super()._rows(), report=report)
+
+    @property
+    def declared(self) -> dict[str, Parameter]:
+        return {**self.design.declared, "masking": _MASKING}
+
+    @property
+    def coords(self) -> dict[str, list[Any]]:
+        names = ["|".join(compress(self.design.components, members)) for members in self.sets.T]
+        return {**self.design.coords, "candidates": names}
+
+    def possible(self, name: str) -> NDArray[np.bool_]:
+        return self.sets
+
+    def _needs_cause(self, records: Records) -> NDArray[np.bool_]:
+        return records.failed
+
+    def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, NDArray[Any]]:
+        return super()._block_arrays(name, part, truncated) | {"report": part.report}
+
+    def _log_blame(self, parameters: Parameters, block: Arrays) -> Array:
+        return super()._log_blame(parameters, block) + parameters["masking"][:, block["report"]]
+
+    def review(self, parameters: Parameters, covariance: Any) -> list[str]:
+        return []
+
+    def obstacles(self, fixed: Parameters) -> list[Obstacle]:
+        records, count = self.records, len(self.sets)
+        torn_down = records.report[records.own.any(axis=0)]
+        unknown = (self.sets & np.isnan(fixed["masking"])).any(axis=0)
+        if len(torn_down[torn_down >= count]) or not unknown[count:].any():
+            return super().obstacles(fixed)
+        return [
+            *super().obstacles(fixed),
+            Obstacle(
+                "No masked failure has had a teardown, so only the laws' form and the priors "
+                "separate the masking from the hazards, and each component's share is uncertain. "
+                "Teardowns of some masked failures would narrow it: record the causes that they "
+                "find in a column confirmed."
+            ),
+        ]

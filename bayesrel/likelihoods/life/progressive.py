@@ -1,0 +1,81 @@
+"""Progressive Type-II tests, which fix the number of failures and of withdrawals at each."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data import LifeData
+from bayesrel.distributions import ops
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.life.likelihood import LifeLikelihood
+from bayesrel.predictors.design import Arrays
+
+
+def is_progressive(data: LifeData) -> bool:
+    """Whether the data are exact failures of new units, with withdrawals at those only."""
+    truncated = data.removed.any() and (data.entry.any() or np.isfinite(data.cutoff).any())
+    return bool(data.removed.any() and (data.lower == data.upper).all() and not truncated)
+
+
+def progressive_log_cumhaz(
+    rng: np.random.Generator, removed: NDArray[np.int64]
+) -> NDArray[np.float64]:
+    """The system's log H at each failure of one simulated test with this removal scheme.
+
+    On the scale of H, lives are standard exponential, so each wait for the next failure is an
+    exponential over the number at risk. This is Balakrishnan and Sandhu's construction, in logs.
+    """
+    at_risk = np.cumsum((removed + 1)[::-1])[::-1]
+    return np.log(np.cumsum(rng.exponential(size=len(removed)) / at_risk))
+
+
+def pick(rng: np.random.Generator, log_weights: NDArray[np.float64]) -> NDArray[np.intp]:
+    """For each column, a row drawn in proportion to its weight."""
+    return (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=0)
+
+
+class ProgressiveLikelihood(LifeLikelihood):
+    """The same likelihood, with a bootstrap that runs the same test plan again.
+
+    Drawing units would let the number of failures vary, which this design doesn't.
+    """
+
+    @property
+    def resampling(self) -> str:
+        return "the progressive test is simulated again from the MLE, with the same withdrawals"
+
+    def resample(
+        self, rng: np.random.Generator, parameters: Parameters
+    ) -> tuple[NDArray[np.float64], Arrays]:
+        rows = self.rows
+        order = np.argsort(rows.lower, kind="stable")
+        count = self.data.count[order]
+        failures = rows.take(np.repeat(order, count))
+        removed = np.zeros(count.sum(), dtype=np.int64)
+        np.add.at(removed, np.cumsum(count) - 1, self.data.removed[order])
+        log_cumhaz, levels = np.empty(len(removed)), failures.cells
+        for level in range(levels.max() + 1):
+            log_cumhaz[levels == level] = progressive_log_cumhaz(rng, removed[levels == level])
+        series = self.series_of(failures, parameters)
+        log_ages = series.system_log_age(log_cumhaz)
+        causes = pick(rng, series.hazards(log_ages)[1])
+        # A failure borrows the candidates of a real one, as likely as that one had its cause.
+        weights = self.log_cause_weights(failures, parameters.take(None))[..., 0]
+        chances = np.exp(weights - ops.logsumexp(weights))
+        donors = np.empty_like(causes)
+        for cause in np.unique(causes):
+            own = causes == cause
+            donors[own] = rng.choice(
+                len(causes), own.sum(), p=chances[cause] / chances[cause].sum()
+            )
+        ages = np.exp(log_ages)
+        rows = replace(
+            failures,
+            lower=ages,
+            upper=ages,
+            candidates=failures.candidates[:, donors],
+            units=np.ones(len(ages)),
+        )
+        again = self.holding(rows.with_withdrawn(removed).merged())
+        return again.weights, again.arrays

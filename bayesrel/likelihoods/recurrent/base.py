@@ -1,0 +1,256 @@
+"""What every likelihood of a log answers alike, whatever a repair does to a system."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data import FleetData
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions.series import Series
+from bayesrel.errors import DataError, ModelError
+from bayesrel.likelihoods import identifiability
+from bayesrel.likelihoods.base import MOST_EVENTS, Anchor, Likelihood, Obstacle, Outlook
+from bayesrel.likelihoods.predictive import Check
+from bayesrel.likelihoods.records import Records, group_numbers
+from bayesrel.likelihoods.recurrent import predictive, screens
+from bayesrel.likelihoods.recurrent.histories import Floats, Ints
+from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.spells import spells_of
+from bayesrel.predictors.design import Arrays, Design
+
+
+class EventLikelihood(Likelihood):
+    """The density of each system's events, over the ages at which it was watched.
+
+    Attributes
+    ----------
+    spells, stress, conditions
+        The log's `Spells`, and the stresses and `Design.conditions` of each.
+    parts
+        How many parts each system holds: 1 where it is modelled whole.
+    """
+
+    dim, observes = "system", "the ages at replacement"
+    parts: Ints
+
+    def __init__(self, data: FleetData, design: Design) -> None:
+        super().__init__(data, design)
+        self.family, self.events = design.laws[0].parts[0], data.n_replacements
+        self.labels, self.observed = list(data.systems), np.diff(data.offsets).astype(float)
+        self.weights, self.spells = np.ones(data.n_systems), spells_of(data)
+        self.groups = design.groups.codes if design.groups else None
+        self.stress = design.stresses.read(data)[:, self.spells.system]
+        self._group = None if self.groups is None else self.groups[self.spells.system]
+        self.conditions = design.conditions(self.stress, self._group)
+
+    def law(self, parameters: Parameters, arrays: Arrays | None = None) -> PartLaw:
+        """The law in each spell."""
+        return PartLaw.of(self.design.series(parameters, arrays or self.conditions))
+
+    @abstractmethod
+    def log_per_part(self, law: PartLaw, log_ages: Floats) -> Floats:
+        """The log of the events expected of one new part's place, by these ages."""
+
+    @abstractmethod
+    def log_longest_overhaul(self, series: Series, cost_ratio: Floats) -> Floats:
+        """The longest interval worth trying, given an overhaul's cost over a failure's."""
+
+    @abstractmethod
+    def draw_events(
+        self, law: PartLaw, rng: np.random.Generator, copies: int
+    ) -> tuple[Ints, Floats]:
+        """The events of some fleets like this: spells, numbered on through the copies, and ages."""
+
+    @abstractmethod
+    def futures(
+        self, draws: Parameters, horizons: Floats, new: Floats, rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """In blocks of draws, systems by horizons by draws: counts from now until those times.
+
+        `new` has a row of horizons for each shipment, and then its size. Their total comes last.
+        """
+
+    def log_expected_events(
+        self, series: Series, log_times: Floats, grouped: bool | None = None
+    ) -> Floats:
+        """Of a new system with the mean number of parts; if `grouped`, that of its own group."""
+        # Every part of a system shares its clock, so events come as in use, at the equivalent age.
+        log_used = series.used(log_times)[0] if series.clock else log_times
+        logs = self.log_per_part(PartLaw.of(replace(series, clock=None)), log_used)
+        parts: Array = self.parts.mean()
+        if self.groups is not None and grouped is not False:
+            means = np.bincount(self.groups, self.parts) / np.bincount(self.groups)
+            each, rest = divmod(len(logs), len(means))
+            parts = parts if rest else np.repeat(means, each)[:, None, None]
+        return (logs + np.log(parts))[None]
+
+    def expected_by(self, draws: Parameters, ages: Floats) -> Floats:
+        """Spells by ages of the system by draws: the events expected there while it was watched."""
+        s, law = self.spells, self.law(draws).widened(1)
+        limits = np.clip(np.append(0, ages) - s.origin[:, None], s.entry[:, None], s.end[:, None])
+        counts = ops.exp(np.minimum(self.log_per_part(law, ops.log_age(limits)[..., None]), 35))
+        return np.maximum(counts[:, 1:] - counts[:, :1], 0) * self.parts[s.system, None, None]
+
+    def outcomes(self) -> NDArray[np.float64]:
+        s, n = self.spells, len(self.weights)
+        moments = [np.bincount(s.system[s.owner], self.data.times**p, n) for p in (0, 1, 2)]
+        return np.column_stack([self.data.end, np.bincount(s.system, s.end - s.entry), *moments])
+
+    @property
+    def resampling(self) -> str:
+        return "systems are drawn with replacement" + " within each group" * bool(self.strata.any())
+
+    @property
+    def strata(self) -> NDArray[np.intp]:
+        return super().strata if self.groups is None else self.groups
+
+    def resample(
+        self, rng: np.random.Generator, parameters: Parameters
+    ) -> tuple[NDArray[np.float64], Arrays]:
+        if self._fewest_systems < 2:
+            raise ModelError(
+                "The bootstrap draws whole systems, so it needs several, in every group if there "
+                "are groups. Fit by 'nuts' or 'mle'."
+            )
+        return super().resample(rng, parameters)
+
+    @property
+    def _fewest_systems(self) -> int:
+        return len(self.weights) if self.groups is None else int(np.bincount(self.groups).min())
+
+    # What priors and first guesses rest on.
+
+    def _as_records(
+        self, spell: Ints, lower: Floats, failed: Array, units: Array, entry: Array = 0.0
+    ) -> Records:
+        """Lives within these spells, which `failed` at the ages `lower` or else outlived them."""
+        zeros, group = np.zeros(len(spell)), None if self._group is None else self._group[spell]
+        upper, units = np.where(failed, lower, np.inf), zeros + units
+        lives = Records(
+            lower,
+            upper,
+            zeros + entry,
+            np.isfinite(upper)[None],
+            self.stress[:, spell],
+            units,
+            None,
+            group,
+        )
+        return lives.take(units > 0)
+
+    def anchor(self, group: int | None = None) -> Anchor:
+        s = self.spells
+        exposure = self.parts[s.system] * (s.end - s.entry)
+        if not exposure.any():
+            raise DataError("No system was watched for any time, so the log says nothing of life.")
+        own = exposure > 0
+        if group is not None and (own & (self._group == group)).any():
+            own &= self._group == group
+        events, levels = (
+            np.bincount(s.owner, minlength=len(own)),
+            group_numbers(self.stress, len(own)),
+        )
+        own &= levels == np.bincount(levels, own * (events + 1e-9)).argmax()
+        between = float(exposure[own].sum() / (events[own].sum() + 0.5))
+        age = self._anchor_age(float(s.end[own].max()), between)
+        watched = min(float((s.end - s.entry)[own].max()), between)
+        level = tuple(self.stress[:, own.argmax()].tolist())
+        return Anchor(age, age / between, level, (), watched, () if self.events else (0,))
+
+    def _anchor_age(self, oldest: float, between: float) -> float:
+        """From the oldest age, and the mean time between one part's events."""
+        return oldest
+
+    @property
+    def _regular_lives(self) -> Records:
+        """The account of the log in which lives differ least."""
+        return self.lives
+
+    def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
+        lives = self._regular_lives
+        lives = lives if group is None else lives.take(lives.group == group)
+        return bool(lives.failed.any()) and not identifiability.may_be_certain(
+            self.design, lives, 0
+        )
+
+    def obstacles(self, fixed: Parameters) -> list[Obstacle]:
+        found = identifiability.obstacles(self.design, self._regular_lives, fixed)
+        # The advice for life data, to give ties as intervals, can't be followed in a log.
+        return [x._replace(text=_NO_SCATTER) if x.misleading else x for x in found]
+
+    # What checks, forecasts and plots ask.
+
+    def counts_by(self, codes: NDArray[np.intp]) -> tuple[Array, Array]:
+        return np.bincount(codes, self.observed), np.bincount(codes, self.parts + self.observed)
+
+    def residuals(self, parameters: Parameters) -> tuple[Array, Array]:
+        expected = self.expected_by(parameters.take(None), np.array([np.inf]))[:, 0, 0]
+        return self.observed, np.bincount(self.spells.system, expected)
+
+    def dispersion(self, parameters: Parameters, edges: Floats) -> Floats:
+        """In each band of age up to these edges, a count's variance over its mean, if above 1."""
+        return np.ones(len(edges))
+
+    def restates(self, codes: NDArray[np.intp]) -> bool:
+        return screens.restates_counts(self.observed, codes)
+
+    def log_reached(self, parameters: Parameters, group: int | None = None) -> Array:
+        series = self.design.series(parameters, self.conditions)
+        ages = self.spells.end * (group is None or self._group == group)
+        return np.zeros(1) + series.used(ops.log_age(ages)).max(axis=-1)
+
+    def predictive(self, draws: Parameters) -> Check:
+        return predictive.events_by_age(self, draws)
+
+    def mean_cumulative(self, draws: Parameters, ages: Floats) -> Check:
+        """Nelson's mean cumulative function at these ages, and that of fleets watched likewise."""
+        return predictive.mean_cumulative_check(self, draws, np.asarray(ages, dtype=float))
+
+    def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
+        return screens.silent_start(self, parameters)
+
+    def forecast(
+        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
+    ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
+        by_group = any(isinstance(count, Mapping) for _, count in outlook.shipments)
+        if outlook.shipments and (by_group or self.conditions or np.ptp(self.parts)):
+            raise ModelError(
+                "For a log, shipments= takes plain numbers of new systems, and needs a fleet with "
+                "no groups, no stress and one number of sockets. Forecast without it, and add "
+                "fit.expected_events(t) for each new system."
+            )
+        times, shipped = np.array(outlook.horizons), np.reshape(outlook.shipments, (-1, 2))
+        outlook.check_size(*self._followed(shipped[:, 1]), draws.size)
+        horizons = np.clip(outlook.warranty - self.data.end[:, None], 0, times)
+        new = np.column_stack([np.clip(times - shipped[:, :1], 0, outlook.warranty), shipped[:, 1]])
+        systems = self.labels + ["shipments"] * bool(len(shipped))
+        coords = {"system": systems} if self.groups is None else {"group": self.coords["group"]}
+
+        def blocks() -> Iterator[Array]:
+            left = draws.size
+            for future in self.futures(draws, horizons, new, rng):
+                future, left = future[: len(systems), :, :left], left - future.shape[-1]
+                if self.groups is not None:
+                    each, future = future, np.zeros((len(coords["group"]), *future.shape[1:]))
+                    np.add.at(future, self.groups, each)
+                # A vague posterior can imagine more events than an integer holds.
+                yield np.minimum(future, MOST_EVENTS).astype(np.int64)
+
+        return blocks(), coords
+
+    def _followed(self, shipped: Floats) -> tuple[float, str]:
+        """How many things a forecast simulates one by one, and what they are."""
+        return len(self.labels) + len(shipped), "systems"
+
+
+_NO_SCATTER = (
+    "The events in this log allow lives with no scatter at all, so no MLE exists, and only the "
+    "prior bounds the shape. If they were found at inspections, their ages are too coarse. Give "
+    "the shape an informed prior or a fixed value, as in priors={'shape': 2}."
+)

@@ -1,0 +1,172 @@
+"""The Metropolis moves that trade replacements between two sockets.
+
+Within a system, events are numbered as parts are, and one more stands for the end of observation.
+`before` has the event at which each replacement's part went in.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bayesrel.backend.jit import kernel
+from bayesrel.likelihoods.recurrent.histories import Floats, Ints
+
+# A positive float's bits rise with its value, so dropping the low ones gives a cell of a grid
+# that has 64 evenly spaced nodes in each doubling of age, without taking a logarithm.
+DROPPED = 46
+
+
+@kernel
+def _term(times: Floats, start: int, stop: int, table: Floats, facts: Any) -> float:
+    """The log factor of a part that went in at `times[start]` and was last seen at `stop`.
+
+    `facts` are the table's first cell, the end's number, and whether the system entered late. If
+    it did, the factors of its first lives follow the times.
+    """
+    first_cell, end, late = facts
+    if late and start == 0:
+        return times[end + stop]
+    age = times[stop] - times[start]
+    if age <= 0:
+        return 0.0 if stop == end else -np.inf
+    bits: Any = max(np.float64(age).view(np.int64) - (first_cell << DROPPED), 0)
+    cell = (bits >> DROPPED) + (stop == end) * (len(table) // 2)
+    within = (bits & ((1 << DROPPED) - 1)) * 2.0**-DROPPED
+    return table[cell] + within * (table[cell + 1] - table[cell])
+
+
+@kernel
+def sweep(
+    installed: Floats, offsets: Ints, end: Floats, sockets: Ints, entry: Floats, position: Ints,
+    openings: Floats, table_of: Ints, tables: Floats, first_cell: int, log_scale: Floats,
+    removed: Ints, sweeps: int, rng: np.random.Generator,
+) -> Floats:  # fmt: skip
+    """Update `removed` in place. Returns each system's gain in tabulated log-likelihood."""
+    gain, times = np.zeros(len(end)), np.empty(2 * len(removed) + 3)
+    for i in range(len(end)):
+        r, m, first = offsets[i + 1] - offsets[i], sockets[i], offsets[i] + i
+        if r < 2 or m < 2:
+            continue
+        # The tables are in units of the scale.
+        rate, placed = np.exp(-log_scale[i]), False
+        times[0], times[r + 1], times[2 * r + 2] = 0.0, end[i] * rate, openings[first]
+        for event in range(1, r + 1):
+            times[event] = installed[first + event] * rate
+            times[r + 1 + event] = openings[first + event] + log_scale[i]
+            placed |= position[offsets[i] + event - 1] >= 0
+        own, facts = slice(offsets[i], offsets[i + 1]), (first_cell, r + 1, entry[i] > 0)
+        table, before = tables[table_of[i]], removed[own]
+        if placed:
+            gain[i] = _trade_stretches(times, table, facts, m, before, position[own], sweeps, rng)
+        else:
+            gain[i] = _trade_futures(times, table, facts, m, before, sweeps, rng)
+    return gain
+
+
+@kernel
+def _trade_futures(
+    times: Floats, table: Floats, facts: Any, m: int, before: Ints, sweeps: int,
+    rng: np.random.Generator,
+) -> float:  # fmt: skip
+    """At each replacement in turn, propose that its socket and another trade all from there on.
+
+    Only four factors change. A sweep runs forward and then back, which makes it reversible.
+    """
+    r, gain, used = len(before), 0.0, 0
+    after, socket = np.full(r + 2, r + 1), np.full(r + 2, 0)
+    # For each socket: the events on either side of the cut, and the log factor between them.
+    last, upcoming, factor = np.full(m, 0), np.full(m, r + 1), np.empty(m)
+    for event in range(1, r + 1):
+        if before[event - 1] == 0:
+            upcoming[used], socket[event] = event, used
+            used += 1
+        else:
+            after[before[event - 1]] = event
+    for s in range(m):
+        factor[s] = _term(times, 0, upcoming[s], table, facts)
+
+    for _ in range(sweeps):
+        for step in range(2 * r):
+            forward = step < r
+            event = step + 1 if forward else 2 * r - step
+            a = socket[event]
+            if not forward:
+                last[a], upcoming[a] = before[event - 1], event
+                factor[a] = _term(times, last[a], event, table, facts)
+            # One uniform picks the socket, and what is left of it decides. Picking the same
+            # socket does nothing, which keeps the chain aperiodic.
+            u = rng.random() * m
+            b = int(u)
+            other = upcoming[b]
+            new_a = _term(times, last[a], other, table, facts)
+            new_b = _term(times, last[b], event, table, facts)
+            change = new_a + new_b - factor[a] - factor[b]
+            if u - b < np.exp(change):
+                gain += change
+                upcoming[a], upcoming[b] = other, event
+                factor[a], factor[b] = new_a, new_b
+                after[last[a]], after[last[b]] = other, event
+                if other <= r:
+                    before[other - 1] = last[a]
+                before[event - 1] = last[b]
+                socket[other], socket[event] = a, b
+                a = b
+            if forward:
+                last[a], upcoming[a] = event, after[event]
+                socket[after[event]] = a
+                factor[a] = _term(times, event, after[event], table, facts)
+    return gain
+
+
+@kernel
+def _joined(
+    times: Floats, table: Floats, facts: Any, socket: Ints, s: int, low: int, high: int
+) -> float:
+    """The log factors of socket s's lives that touch the events from `low` to `high`."""
+    start, total = low - 1, 0.0
+    while start > 0 and socket[start] != s:
+        start -= 1
+    for event in range(low, facts[1] + 1):
+        if event == facts[1] or socket[event] == s:
+            total += _term(times, start, event, table, facts)
+            start = event
+            if event > high:
+                break
+    return total
+
+
+@kernel
+def _trade_stretches(
+    times: Floats, table: Floats, facts: Any, m: int, before: Ints, position: Ints, sweeps: int,
+    rng: np.random.Generator,
+) -> float:  # fmt: skip
+    """From a random replacement, forward or back, propose that its socket and another trade all as
+    far as the next whose position is known."""
+    r, gain, used = len(before), 0.0, 0
+    socket = np.full(r + 2, 0)
+    for event in range(1, r + 1):
+        socket[event] = socket[before[event - 1]] if before[event - 1] else used
+        used += before[event - 1] == 0
+    for _ in range(2 * sweeps * r):
+        pick, u = int(rng.random() * 2 * r), rng.random() * m
+        event, way, b = 1 + pick // 2, 2 * (pick % 2) - 1, int(u)
+        a, far = socket[event], event
+        if a == b or position[event - 1] >= 0:
+            continue
+        while 1 <= far + way <= r and (
+            position[far + way - 1] < 0 or (socket[far + way] != a and socket[far + way] != b)
+        ):
+            far += way
+        low, high, change = min(event, far), max(event, far), 0.0
+        for sign in (-1, 1):
+            for s in (a, b):
+                change += sign * _joined(times, table, facts, socket, s, low, high)
+            if sign > 0 and u - b < np.exp(change):
+                gain += change
+                break
+            for k in range(low, high + 1):
+                socket[k] = a + b - socket[k] if socket[k] == a or socket[k] == b else socket[k]
+    last = np.full(m, 0)
+    for event in range(1, r + 1):
+        before[event - 1], last[socket[event]] = last[socket[event]], event
+    return gain

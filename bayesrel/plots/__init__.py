@@ -1,0 +1,33 @@
+"""Plots on Matplotlib. Each draws on `ax`, or on a new figure, and returns the axes.
+
+A line of small print under each says what is drawn.
+"""
+
+from bayesrel.plots.causes import cause_probabilities, relative_risk
+from bayesrel.plots.checks import predictive_check, prior_posterior
+from bayesrel.plots.comparisons import coverage, linex, methods
+from bayesrel.plots.curves import hazard, reliability
+from bayesrel.plots.decisions import cost_rate, returns
+from bayesrel.plots.groups import forest
+from bayesrel.plots.logs import events, mean_cumulative
+from bayesrel.plots.probability_paper import probability
+from bayesrel.plots.stress import life_stress
+
+__all__ = [
+    "cause_probabilities",
+    "cost_rate",
+    "coverage",
+    "events",
+    "forest",
+    "hazard",
+    "life_stress",
+    "linex",
+    "mean_cumulative",
+    "methods",
+    "predictive_check",
+    "prior_posterior",
+    "probability",
+    "relative_risk",
+    "reliability",
+    "returns",
+]

@@ -1,0 +1,134 @@
+"""What the plots and the report read from a fit, whichever method made it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import IDENTITY, Parameters
+from bayesrel.errors import ModelError
+from bayesrel.models.spec import Spec
+from bayesrel.plots import wording
+from bayesrel.results import tables
+from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.fitted import Fitted, Life, outcome_of
+from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
+from bayesrel.results.parameter_function import Formula
+from bayesrel.results.quantity import Quantity, check_probability, parts
+
+
+@dataclass(frozen=True)
+class Band:
+    """A quantity's centre and limits, flat. NaN stands wherever the method has no answer."""
+
+    centre: Array
+    lower: Array
+    upper: Array
+
+
+def evidence_of(fit: Fitted) -> Evidence:
+    """What the fit's method knows of the parameters."""
+    return outcome_of(fit).evidence
+
+
+def spec_of(fit: Fitted) -> Spec:
+    """The fitted model's description."""
+    return evidence_of(fit).spec
+
+
+def trusted(quantity: Quantity, loss: Loss) -> Array:
+    """The estimates, flat, with NaN for each that doesn't exist or is in doubt."""
+    formula, evidence = parts(quantity)
+    answer = evidence.estimate(formula, loss)
+    values = answer.values.astype(float)
+    values[[*answer.refusals, *answer.doubts]] = np.nan
+    return values
+
+
+@np.errstate(all="ignore")
+def linex_scale(quantity: Quantity) -> Array:
+    """For each element, a c that moves its estimate by about half a standard deviation."""
+    formula, evidence = parts(quantity)
+    if isinstance(evidence, Sampled):
+        # Quantiles exist where a variance doesn't, and the lower tail is the one that c > 0 weighs.
+        spread = np.diff(evidence.limits(formula, ndtr([-2.0, 0.0]), "equal-tailed"))[:, 0] / 2
+    else:
+        spread = evidence.spread(formula).values
+    return 1 / np.where((spread > 1e-300) & (spread < np.inf), spread, 1.0)
+
+
+def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
+    """The posterior median, which always exists, or the method's own estimate, and the interval."""
+    formula, evidence = parts(quantity)
+    levels = (1 + check_probability(prob) * np.array([-1, 1])) / 2
+    median = isinstance(evidence, Sampled) and not mean
+    centre = trusted(quantity, AbsoluteError() if median else SquaredError())
+    try:
+        limits = evidence.limits(formula, levels, "equal-tailed")
+    except ModelError:
+        limits = np.full((len(centre), 2), np.nan)
+    if median:  # most draws may have no such life, and then the median is rightly infinite
+        centre = np.where(np.isnan(centre) & np.isinf(limits[:, 1]), np.inf, centre)
+    return Band(centre, *limits.T)
+
+
+def interval_name(fit: Fitted, prob: float) -> str:
+    """Such as "95% credible"; empty for a method that has no intervals."""
+    kinds = {"nuts": "credible", "exact": "credible", "mle": "confidence", "bootstrap": "bootstrap"}
+    return f"{100 * prob:g}% {kinds[fit.method]}" if fit.method in kinds else ""
+
+
+def describe_band(fit: Fitted, prob: float, shape: str = "band", *, mean: bool = False) -> str:
+    """What `band` gives, in words."""
+    evidence, interval = evidence_of(fit), interval_name(fit, prob)
+    if isinstance(evidence, Sampled):
+        centre = "posterior mean" if mean else "posterior median"
+    elif isinstance(evidence, PlugIn):
+        centre = (
+            "Monte Carlo EM estimate" if fit.method == "mcem" else "maximum likelihood estimate"
+        )
+    else:
+        centre = "Lindley's estimate, wherever it can be trusted"
+    return f"{centre} with its {interval} {shape}" if interval else centre
+
+
+def plausible(fit: Fitted, most: int) -> Parameters:
+    """Up to `most` posterior draws, or the one best value of a method that has none."""
+    return evidence_of(fit).plausible(most)
+
+
+def is_series(fit: Fitted) -> bool:
+    """Whether the model has more than one component."""
+    return len(spec_of(fit).laws) > 1
+
+
+def whole(fit: Fitted) -> Life:
+    """The life of a whole unit; for a fleet, of one part."""
+    return fit.system if spec_of(fit).components else fit
+
+
+def kind_of(fit: Fitted) -> wording.Kind:
+    """The words for what the fit's factory models."""
+    return wording.KINDS[spec_of(fit).factory]
+
+
+def is_beyond(quantity: Quantity) -> Array:
+    """Which elements are about an age far beyond the data."""
+    formula, evidence = parts(quantity)
+    return np.isin(np.arange(formula.layout.size), list(tables.beyond(formula, evidence)))
+
+
+def log_ratios(quantity: Quantity) -> Quantity:
+    """On its link's scale, how far each group lies from the mean of the other groups."""
+    formula, evidence = parts(quantity)
+
+    def function(parameters: Parameters) -> Array:
+        values = formula(parameters)
+        return values - (values.sum(axis=0) - values) / (len(values) - 1)
+
+    return Quantity(
+        Formula("log ratio", IDENTITY, function, formula.layout, "other"), evidence, set()
+    )

@@ -1,0 +1,1 @@
+"""How stresses and groups act on the parameters of a life distribution."""

@@ -1,0 +1,168 @@
+"""A model's stresses: their links, the use condition, and the levels in the data."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data import match_name, temperature_unit
+from bayesrel.errors import DataError, ModelError
+from bayesrel.predictors.links import StressLink, get_link
+from bayesrel.wording import condition
+
+# The coldest usual test, at -65 °C, is above this. Nearly every test's value in °C is below it.
+_COLDEST_KELVIN = 200
+_HUMIDITY = re.compile(r"humid|moist|percent|%|(?<![a-z])r\.?h(?![a-z])", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Stresses:
+    """Links and use values by stress name. Arrays of stress values have the stress first."""
+
+    links: dict[str, StressLink] = field(default_factory=dict)
+    use: dict[str, float] = field(default_factory=dict)
+
+    #: Whether each unit's stress stays as it began.
+    constant: ClassVar[bool] = True
+
+    @classmethod
+    def of(
+        cls, stress: Mapping[str, StressLink | str] | None, use: Mapping[str, float] | None
+    ) -> "Stresses":
+        """Check a factory's `stress` and `use` arguments."""
+        if stress is None and use is None:
+            return cls()
+        if not isinstance(stress, Mapping) or not stress:
+            raise ModelError(
+                "stress must map each stress column to its link, such as "
+                "stress={'celsius': br.Arrhenius('C')}."
+            )
+        if not isinstance(use, Mapping) or set(use) != set(stress):
+            raise ModelError(
+                f"use must give the use condition of every stress and no other: "
+                f"{', '.join(map(repr, stress))}. Got use={use!r}."
+            )
+        unchecked = cls({name: get_link(link) for name, link in stress.items()})
+        values = {name: unchecked.checked(name, use[name]) for name in stress}
+        if any(value.ndim for value in values.values()):
+            raise ModelError("use takes one number a stress. Ask fit.at(...) for several.")
+        return cls(unchecked.links, {name: float(value) for name, value in values.items()})
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The stresses, in order."""
+        return tuple(self.links)
+
+    def checked(self, name: str, value: Any) -> NDArray[np.float64]:
+        """A user's value or values of one stress, as an array."""
+        if name not in self.links:
+            known = ", ".join(map(repr, self.links)) or "none"
+            raise ModelError(f"The model has no stress {name!r}. Its stresses: {known}.")
+        try:
+            values = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError(f"The stress {name!r} must be a number, not {value!r}.") from None
+        if values.ndim > 1 or not values.size:
+            raise ModelError(f"The stress {name!r} takes one number, or a flat sequence of them.")
+        if not self.links[name].allows(values).all():
+            requirement = self.links[name].requirement
+            raise ModelError(f"The stress {name!r} must be {requirement}. Got {value!r}.")
+        return values
+
+    def read(self, data: Any) -> NDArray[np.float64]:
+        """The level of every row, or of every system in a log: its stresses."""
+        values = np.empty((len(self.links), len(data.extra)))
+        for row, (name, link) in zip(values, self.links.items(), strict=True):
+            row[:] = data.numeric(name)
+            header = match_name(name, data.extra.columns, data.source)
+            stated, unit = temperature_unit(header), getattr(link, "unit", None)
+            if stated and unit and stated != unit:
+                raise ModelError(
+                    f"The column {header!r} is in {stated}, but its link takes {unit}. Give the "
+                    f"link, and the use condition, in {stated}."
+                )
+            for i in np.flatnonzero(~link.allows(row))[:1]:
+                raise DataError(
+                    f"{data.where(i).capitalize()}, column {name!r}: the stress is {row[i]:g}, "
+                    f"and must be {link.requirement}."
+                )
+        return values
+
+    def offsets(
+        self, values: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """z(s) - z(use) of each stress, and the part of log scale that has no slope."""
+        z, log_factor = np.empty_like(values), np.zeros(values.shape[1:])
+        for i, (name, link) in enumerate(self.links.items()):
+            use = np.array(self.use[name])
+            z[i] = link.z(values[i]) - link.z(use)
+            log_factor += link.log_factor(values[i]) - link.log_factor(use)
+        return z, log_factor
+
+    def conditions(self, levels: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        """Levels as `Design.clock` takes them."""
+        if not self.links:
+            return {}
+        z, log_factor = self.offsets(levels)
+        plain = all(type(link).log_factor is StressLink.log_factor for link in self.links.values())
+        return {"z": z} if plain else {"z": z, "log_factor": log_factor}
+
+    def experienced(self, levels: NDArray[np.float64], ages: Any) -> NDArray[np.float64]:
+        """Stress values that units at these levels had met by these ages, as columns."""
+        return levels
+
+    def tested(self, data: Any) -> dict[str, NDArray[np.float64]]:
+        """The distinct values of each stress in the data."""
+        values = self.experienced(self.read(data), np.inf)
+        return dict(zip(self.names, map(np.unique, values), strict=True))
+
+    def unit_warnings(self, name: str, tested: NDArray[np.float64], asked: Any = ()) -> list[str]:
+        """Whether the tested values of a stress, its use value and any `asked` mix up units."""
+        given = np.append(asked, self.use[name])
+        values = np.append(tested, given)
+        if getattr(self.links[name], "unit", None) == "K" and values.min() < _COLDEST_KELVIN:
+            return [
+                f"The stress {name!r} is in kelvin, so {values.min():g} is "
+                f"{values.min() - 273.15:.0f} °C. If that is meant as Celsius, give the data and "
+                f"use= in Celsius, with br.{type(self.links[name]).__name__}('C'). Do the same for "
+                "a test that really is so cold, and this warning stops."
+            ]
+        if hasattr(self.links[name], "unit") or not 1 < values.max() <= 100:
+            return []
+        if _HUMIDITY.search(name):
+            fractions, percentages = values[(values > 0) & (values <= 1)], values[values > 1]
+        else:  # any other stress can span such a range in a test, but is seldom used so far below
+            fractions, percentages = given[(given > 0) & (given < 1)], tested
+        if not len(fractions) or percentages.min() < 20 * fractions.max():
+            return []
+        return [
+            f"The stress {name!r} has the value {fractions.max():g} beside "
+            f"{percentages.min():g}, like a fraction beside a percentage. If "
+            f"{100 * fractions.max():g}% is meant, write {100 * fractions.max():g}: the data, use= "
+            "and fit.at(...) must have one unit."
+        ]
+
+    def age_warnings(self, levels: NDArray[np.float64], data: Any) -> list[str]:
+        """Whether some unit's stress is unknown for part of its life."""
+        return []
+
+    def describe(self, level: NDArray[np.float64]) -> str:
+        """One level in words."""
+        return condition(dict(zip(self.names, level, strict=True)))
+
+    def spans(self, levels: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The range of each z at these levels; for a constant stress, its distance from use."""
+        if not self.links:
+            return np.zeros(0)
+        z = self.offsets(self.experienced(levels, np.inf))[0]
+        spans = np.where(np.ptp(z, axis=1) > 0, np.ptp(z, axis=1), np.abs(z[:, 0]))
+        return np.where(spans > 0, spans, 1.0)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The factory's arguments that make these again, as JSON holds them."""
+        codes = {name: link.code for name, link in self.links.items()}
+        return {"stress": codes, "use": self.use} if codes else {}

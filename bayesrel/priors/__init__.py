@@ -1,0 +1,1 @@
+"""Priors: how users state them, and the defaults."""

@@ -1,0 +1,228 @@
+"""Give every parameter its prior: the user's in place of the default, or a fixed value."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.distributions.parameters import IDENTITY, LOG, LOGIT, SIMPLEX, Link, Parameter
+from bayesrel.errors import ModelError
+from bayesrel.priors.prior import (
+    Prior,
+    draw_prior,
+    exceeds_range,
+    is_a_range_through_zero,
+    known_prior,
+)
+
+#: The variable of a default prior on life: log H at the anchor. Unlike the scale, it is nearly
+#: independent of the shape when failures are few, so NUTS meets no funnel.
+LOG_CUMHAZ = "log_cumhaz"
+#: H itself, where the default is the cautious one of a demonstration test.
+CUMHAZ = "cumhaz"
+#: The scale at the anchor's stress level.
+TEST_SCALE = "test_scale"
+#: A mode's median life.
+MEDIAN = "median"
+#: A threshold over the earliest age that it can't be.
+FRACTION = "threshold_fraction"
+#: A group's value, which has no prior of its own but the spread about a centre.
+POOLED = "offset"
+_LINKS = {LOG_CUMHAZ: IDENTITY, FRACTION: LOGIT}
+_B_LIFE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One number of the model, or one set of shares, and what is known of it beforehand.
+
+    Attributes
+    ----------
+    at
+        Its place along each dim of its parameter, but for the one that shares run along.
+    variable
+        What the prior is on: the parameter, a B-life, or one of this module's names.
+    prior
+        A distribution, the fixed value, or None for `POOLED`.
+    anchor
+        The age and then the stress level at which such a variable is measured.
+    members
+        The cells along that last dim which hold a share.
+    """
+
+    declared: Parameter
+    at: tuple[int, ...]
+    variable: str
+    prior: Any
+    default: bool = True
+    anchor: tuple[float, ...] = ()
+    members: tuple[int, ...] = ()
+
+    @property
+    def parameter(self) -> str:
+        """The parameter's name."""
+        return self.declared.name
+
+    @property
+    def is_life(self) -> bool:
+        """Whether it is a scale, or the centre of the groups' scales."""
+        return self.parameter in ("scale", "scale_centre")
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it has a value, not a distribution."""
+        return isinstance(self.prior, float | tuple)
+
+    @property
+    def link(self) -> Link:
+        """The variable's range."""
+        own = self.variable in (self.parameter, POOLED)
+        return self.declared.link if own else _LINKS.get(self.variable, LOG)
+
+    @property
+    def b_level(self) -> float | None:
+        """log H at the B-life that the prior is stated on, if it is."""
+        match = _B_LIFE.fullmatch("B50" if self.variable == MEDIAN else self.variable)
+        return float(log_cumhaz_of(float(match[1]) / 100)) if match else None
+
+    def place(self, dim: str) -> int | None:
+        """Where it lies along a dim, if it has that one."""
+        return dict(zip(self.declared.dims, self.at, strict=False)).get(dim)
+
+    def prior_draws(self, size: int = 4000) -> NDArray[np.float64]:
+        """Up to `size` draws of the variable, or of the first share; the same on every call."""
+        prior = self.prior
+        if self.members:
+            first, *rest = prior.arguments["a"]
+            prior = known_prior("Beta", {"alpha": first, "beta": sum(rest)})
+        draws = draw_prior(prior, size)
+        return draws[(draws > self.link.low) & (draws < self.link.high)]
+
+
+def apply_priors(slots: list[Slot], given: Any, coords: Mapping[str, list[Any]]) -> list[Slot]:
+    """Put the user's priors in place of the defaults."""
+    if given is None:
+        return slots
+    if not isinstance(given, Mapping):
+        raise ModelError("priors must be a dict, such as {'shape': br.Prior.between(1.5, 3)}.")
+    slots = list(slots)
+    for key, entry in given.items():
+        declared, variable = _meaning(key, slots)
+        labels = {dim: [str(label) for label in coords[dim]] for dim in declared.dims}
+        shares = labels.pop(declared.dims[-1]) if declared.link is SIMPLEX else []
+        for names, prior in _leaves(entry, (), shares):
+            where = "priors" + "".join(f"[{name!r}]" for name in (key, *names))
+            for i in _matches(slots, declared.name, names, labels, where):
+                if not slots[i].default:
+                    raise ModelError(
+                        f"{where} gives a second prior for a {declared.name} that already has one, "
+                        f"on {slots[i].variable!r}. Give one of them."
+                    )
+                slot = replace(slots[i], variable=variable, prior=prior, default=False)
+                slots[i] = _checked_shares(slot, where, shares) if shares else _checked(slot, where)
+    return slots
+
+
+def _meaning(key: Any, slots: list[Slot]) -> tuple[Parameter, str]:
+    """The parameter that a key of `priors` settles, and the variable that it names."""
+    present = {slot.parameter: slot.declared for slot in slots}
+    match = _B_LIFE.fullmatch(str(key))
+    b_life = match and 0 < float(match[1]) < 100 and f"B{float(match[1]):g}"
+    if (name := "scale" if b_life else key) in present:
+        declared = present.get(f"{name}_centre", present[name])
+        return declared, b_life or declared.name
+    why = {
+        "shape": " An exponential has no shape.",
+        "slope": " A slope needs a stress.",
+        "masking": " That needs masking='by_cause'.",
+    }.get(key, " A spread needs pooling='partial'." * str(key).endswith("_spread"))
+    raise ModelError(
+        f"There is a prior for {key!r}, but the model has no such parameter.{why} "
+        f"It takes {', '.join(map(repr, present))}, or a B-life such as 'B10' in place of 'scale'."
+    )
+
+
+def _leaves(
+    entry: Any, names: tuple[str, ...], shares: list[str]
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    is_shares = isinstance(entry, Mapping) and shares and all(map(np.isscalar, entry.values()))
+    if isinstance(entry, Mapping) and not is_shares:
+        for name, inner in entry.items():
+            yield from _leaves(inner, (*names, str(name)), shares)
+    else:
+        yield names, entry
+
+
+def _matches(
+    slots: list[Slot],
+    parameter: str,
+    names: tuple[str, ...],
+    labels: dict[str, list[str]],
+    where: str,
+) -> list[int]:
+    found = [i for i, slot in enumerate(slots) if slot.parameter == parameter]
+    unused = sorted(labels, key=lambda dim: dim != "stress")
+    for name in names:
+        dim = next((dim for dim in unused if name in labels[dim]), None)
+        if dim is None:
+            known = [label for dim in unused for label in labels[dim]]
+            hint = f"Choose from {', '.join(known[:20])}." if known else "Give the prior itself."
+            hint += " Pooled groups have one prior, on their centre." * parameter.endswith(
+                "_centre"
+            )
+            hint += " A shared shape takes one prior." * (parameter == "shape" and not known)
+            raise ModelError(f"{where}: the model has no {parameter} for {name!r}. {hint}")
+        unused.remove(dim)
+        found = [i for i in found if slots[i].place(dim) == labels[dim].index(name)]
+    if not found:
+        raise ModelError(f"{where}: the family of {names[-1]!r} has no {parameter}.")
+    return found
+
+
+def _checked(slot: Slot, where: str) -> Slot:
+    prior, link = slot.prior, slot.link
+    kind = {0.0: "positive" if link.high > 1 else "between 0 and 1"}.get(link.low, "finite")
+    if isinstance(prior, Prior):
+        if prior.name == "Dirichlet":
+            raise ModelError(f"{where}: a Dirichlet prior is for weights or masking probabilities.")
+        if link.low == 0 and is_a_range_through_zero(prior):
+            raise ModelError(f"{where}: a {slot.variable} is positive, so its range must be too.")
+        if (
+            exceeds_range(prior, link)
+            and len(draw_prior(prior, 4000))
+            and not len(slot.prior_draws())
+        ):
+            raise ModelError(f"{where}: a {slot.variable} is {kind}, and {prior} is not.")
+        return slot
+    if isinstance(prior, bool) or not isinstance(prior, Real):
+        raise ModelError(f"{where} must be a br.Prior, or a number to fix it. Got {prior!r}.")
+    if not link.low < float(prior) < link.high:
+        plain = " That value leaves the plain family: use it." * (prior == slot.declared.blank)
+        raise ModelError(f"{where}: a fixed {slot.variable} must be {kind}, not {prior!r}.{plain}")
+    return replace(slot, prior=float(prior))
+
+
+def _checked_shares(slot: Slot, where: str, labels: list[str]) -> Slot:
+    prior, own = slot.prior, [labels[i] for i in slot.members]
+    dirichlet = isinstance(prior, Prior) and prior.name == "Dirichlet"
+    values = prior.arguments["a"] if dirichlet else prior
+    if isinstance(values, Mapping) and set(map(str, values)) == set(own):
+        values = [{str(k): v for k, v in values.items()}[label] for label in own]
+    values = [values] * len(own) if dirichlet and isinstance(values, float) else values
+    if isinstance(values, Sequence | np.ndarray) and all(isinstance(x, Real) for x in values):
+        numbers = np.array(values, dtype=float)
+        numbers = numbers[list(slot.members)] if len(numbers) == len(labels) else numbers
+        if len(numbers) == len(own) and dirichlet:
+            made = known_prior("Dirichlet", {"a": numbers})
+            return replace(slot, prior=made if len(own) > 1 else (1.0,))
+        if len(numbers) == len(own) and (numbers > 0).all() and abs(numbers.sum() - 1) < 1e-6:
+            return replace(slot, prior=tuple(numbers.tolist()))
+    raise ModelError(
+        f"{where} takes br.Prior('Dirichlet', a=...), with one a for all or one for each of "
+        f"{', '.join(own)}; or such positive numbers that add up to 1, to fix it. Got {prior!r}."
+    )

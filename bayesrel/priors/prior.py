@@ -1,0 +1,211 @@
+"""A prior, as the user states it."""
+
+import difflib
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike, NDArray
+from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor.random.type import RandomType
+from scipy import stats
+from scipy.special import ndtri
+
+from bayesrel.backend.interpreter import evaluate
+from bayesrel.distributions.parameters import Link
+from bayesrel.errors import ModelError
+
+
+class Prior:
+    """A prior distribution for one parameter.
+
+    Parameters
+    ----------
+    name
+        A continuous PyMC distribution, such as "InverseGamma".
+    **arguments
+        Its arguments, as PyMC names them. Any part outside the parameter's range is cut off.
+
+    Examples
+    --------
+    >>> br.Prior("InverseGamma", alpha=2.5, beta=2)
+    InverseGamma(alpha=2.5, beta=2)
+    """
+
+    name: str
+    arguments: dict[str, Any]
+    _statement: str = ""
+
+    def __init__(self, name: str, **arguments: Any) -> None:
+        self.name = _distribution_name(name)
+        self.arguments = {key: _numbers(name, key, value) for key, value in arguments.items()}
+        _check(self)
+
+    @classmethod
+    def between(cls, lower: float, upper: float, prob: float = 0.95) -> "Prior":
+        """The prior that puts `prob` between two values, and half of the rest on either side.
+
+        It is lognormal, or normal where `lower` isn't positive, which only a slope allows.
+
+        Examples
+        --------
+        >>> br.Prior.between(1.5, 3)
+        95% between 1.5 and 3: LogNormal(mu=0.752, sigma=0.1768)
+        """
+        if not all(isinstance(x, Real) and np.isfinite(x) for x in (lower, upper, prob)):
+            raise ModelError(f"Prior.between takes finite numbers, not {(lower, upper, prob)}.")
+        if not lower < upper:
+            raise ModelError(f"Prior.between needs lower below upper, not {lower} and {upper}.")
+        if not 0 < prob < 1:
+            raise ModelError(f"Prior.between needs a prob between 0 and 1, not {prob}.")
+        a, b = np.log([lower, upper]) if lower > 0 else (lower, upper)
+        arguments = {"mu": (a + b) / 2, "sigma": (b - a) / (2 * ndtri((1 + prob) / 2))}
+        statement = f"{100 * prob:g}% between {lower:g} and {upper:g}: "
+        return known_prior("LogNormal" if lower > 0 else "Normal", arguments, statement)
+
+    def __repr__(self) -> str:
+        shown = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in self._items)
+        return f"{self._statement}{self.name}({', '.join(shown)})"
+
+    @property
+    def _items(self) -> tuple[tuple[str, Any], ...]:
+        return tuple(self.arguments.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and (self.name, self.arguments) == (
+            other.name,
+            other.arguments,
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.name, frozenset(self._items)))
+
+
+def known_prior(name: str, arguments: dict[str, Any], statement: str = "") -> Prior:
+    """A prior that needs no checking: a default, or one that was checked before it was saved."""
+    prior = Prior.__new__(Prior)
+    prior.name, prior._statement = name, statement
+    prior.arguments = {key: _numbers(name, key, value) for key, value in arguments.items()}
+    return prior
+
+
+def to_record(prior: Prior) -> dict[str, Any]:
+    """The arguments of `known_prior` that make this prior again."""
+    return {"name": prior.name, "arguments": prior.arguments, "statement": prior._statement}
+
+
+def is_a_range_through_zero(prior: Prior) -> bool:
+    """Whether this is a `Prior.between` whose lower end isn't positive."""
+    return bool(prior._statement) and prior.name == "Normal"
+
+
+@lru_cache(maxsize=1)
+def _continuous() -> list[str]:
+    kinds = vars(pm.distributions).items()
+    names = [n for n, kind in kinds if isinstance(kind, type) and issubclass(kind, pm.Continuous)]
+    return [*names, "ChiSquared"]  # which PyMC builds as a gamma
+
+
+def _distribution_name(name: str) -> str:
+    names = {known.lower(): getattr(pm.distributions, known).__name__ for known in _continuous()}
+    if str(name).lower() in names:
+        return names[name.lower()]
+    close = difflib.get_close_matches(str(name), _continuous(), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise ModelError(f"PyMC has no continuous distribution named {name!r}.{hint}")
+
+
+def _numbers(name: str, key: str, value: Any) -> float | tuple[float, ...]:
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if np.isnan(array).any() or array.ndim > 1:
+        raise ModelError(f"The {name} prior's {key} must be a number, not {value!r}.")
+    return tuple(array.tolist()) if array.ndim else float(array)
+
+
+def pymc_distribution(prior: Prior, **keywords: Any) -> Any:
+    """The PyMC distribution, outside any model."""
+    arguments = {key: np.array(value) for key, value in prior.arguments.items()}
+    return getattr(pm, prior.name).dist(**arguments, **keywords)
+
+
+@lru_cache(maxsize=256)
+def _check(prior: Prior) -> None:
+    if prior.name == "Dirichlet":
+        if set(prior.arguments) != {"a"} or not (np.array(prior.arguments["a"]) > 0).all():
+            raise ModelError(f"The prior {prior} is not valid: it takes a, positive, and no more.")
+        return
+    try:
+        if pymc_distribution(prior).ndim:
+            raise ValueError("it must be for one number. Give a dict of priors, one a component")
+        x, graph = _density_graph(prior)
+        evaluate([graph], {x: np.ones(1)})
+    except Exception as error:  # PyMC signals bad arguments by half a dozen classes
+        raise ModelError(f"The prior {prior} is not valid: {error}") from None
+
+
+@lru_cache(maxsize=256)
+def _density_graph(prior: Prior) -> tuple[Any, Any]:
+    x = pt.dvector()
+    return x, pm.logp(pymc_distribution(prior), x)
+
+
+@lru_cache(maxsize=256)
+def scipy_distribution(prior: Prior) -> Any:
+    """SciPy's law and arguments, which need no graph, for the defaults' kinds of prior."""
+    x = prior.arguments
+    match prior.name, *sorted(x):
+        case "Normal", "mu", "sigma":
+            return (stats.norm, (x["mu"], x["sigma"]))
+        case "LogNormal", "mu", "sigma":
+            return (stats.lognorm, (x["sigma"], 0, np.exp(x["mu"])))
+        case "InverseGamma", "alpha", "beta":
+            return (stats.invgamma, (x["alpha"], 0, x["beta"]))
+        case "Gamma", "alpha", "beta":
+            return (stats.gamma, (x["alpha"], 0, 1 / x["beta"]))
+    return None
+
+
+def prior_logpdf(prior: Prior, values: ArrayLike) -> NDArray[np.float64]:
+    """The prior's log density at these values, before any cut at zero."""
+    values = np.asarray(values, dtype=float)
+    if known := scipy_distribution(prior):
+        with np.errstate(all="ignore"):
+            return known[0].logpdf(values, *known[1])
+    x, graph = _density_graph(prior)
+    return np.reshape(evaluate([graph], {x: values.ravel()})[0], values.shape)
+
+
+def exceeds_range(prior: Prior, link: Link) -> bool:
+    """Whether the prior gives weight to values outside a parameter's range."""
+    if link.low < 0 or prior.name in ("Dirichlet", "Beta"):
+        return False
+    # These are the usual ones, and are spared the graph.
+    positive = prior.name in ("LogNormal", "InverseGamma", "Gamma", "HalfNormal")
+    return (link.high == 1 and _reaches(prior, 1, 1)) or (not positive and _reaches(prior, 0, -1))
+
+
+@lru_cache(maxsize=256)
+def _reaches(prior: Prior, end: float, way: float) -> bool:
+    beyond = end + way * np.logspace(-12 if end else -30, 30, 61)
+    return bool(np.isfinite(prior_logpdf(prior, beyond)).any())
+
+
+@lru_cache(maxsize=64)
+def draw_prior(prior: Prior, size: int) -> NDArray[np.float64]:
+    """Draws from the prior, before any cut at zero, alike on every call; none if improper."""
+    if known := scipy_distribution(prior):
+        return known[0].rvs(*known[1], size=size, random_state=np.random.default_rng(0))
+    graph = pymc_distribution(prior, size=size)
+    seeds = [x for x in graph_inputs([graph]) if isinstance(x.type, RandomType)]
+    try:
+        (draws,) = evaluate([graph], {x: np.random.default_rng(i) for i, x in enumerate(seeds)})
+    except NotImplementedError:
+        draws = np.empty(0)
+    draws.flags.writeable = False
+    return draws

@@ -1,0 +1,5 @@
+"""The HTML report: one file that opens offline and prints well."""
+
+from bayesrel.report.assembly import write_report
+
+__all__ = ["write_report"]

@@ -1,0 +1,112 @@
+"""What a page is made of: answers, tables, and plots as inline SVG."""
+
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayesrel.diagnostics.guard import guarded
+from bayesrel.errors import WARNING_FILTERS_LOCK, ignore_warnings
+from bayesrel.plots import canvas
+
+# Narrow enough for its type to be legible on a phone, and to sit two abreast on paper.
+_WIDTH, _HEIGHT = 4.9, 3.5
+_INK = "#1d2733"
+_STYLE = {
+    # Text stays text, which the browser sets in its own fonts, in any script.
+    "svg.fonttype": "none",
+    "font.size": 9.5,
+    **dict.fromkeys(
+        ["text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"], _INK
+    ),
+    **dict.fromkeys(["axes.edgecolor", "xtick.color", "ytick.color"], canvas.GREY),
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A plot, ready for the page. Matplotlib has escaped the text in `svg`.
+
+    If the plot couldn't be made, `svg` is empty and the caption says why.
+    """
+
+    title: str
+    svg: str
+    caption: str
+
+
+def picture(title: str, draw: Callable[[Axes], Any], rows: float = 0) -> Picture:
+    """Draw a plot, tall enough for this many rows, whatever the user's Matplotlib settings."""
+    failures: list[str] = []
+    with guarded(f"The plot {title!r}", failures.append):
+        return _drawn(title, draw, rows)
+    return Picture(title, "", failures[0])
+
+
+def _drawn(title: str, draw: Callable[[Axes], Any], rows: float) -> Picture:
+    style: Any = ["default", {**_STYLE, "svg.hashsalt": title}]
+    # Matplotlib's settings are the whole process's, so only one thread at a time may swap them.
+    with WARNING_FILTERS_LOCK, matplotlib.style.context(style):
+        figure = Figure((_WIDTH, max(_HEIGHT, 1 + 0.36 * rows)), layout="constrained")
+        ax, text = figure.subplots(), io.StringIO()
+        with ignore_warnings(message="Glyph .* missing|Matplotlib currently does not"):
+            draw(ax)
+            (note,) = (artist for artist in ax.texts if artist.get_gid() == canvas.NOTE)
+            note.remove()
+            blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+            figure.savefig(text, format="svg", metadata=blank)
+    svg = text.getvalue()
+    # Inline SVG needs no prologue or namespaces, and the groups' ids would repeat across plots.
+    svg = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r"<svg \1>", svg[svg.index("<svg") :])
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg)
+    return Picture(title, svg, str(note.get_label())[1:])
+
+
+@dataclass(frozen=True)
+class Card:
+    """One figure in large type."""
+
+    label: str
+    value: str
+    detail: str
+
+
+@dataclass
+class Answer:
+    """Some leading sentences and figures, under a heading if they need one."""
+
+    condition: str
+    sentences: list[str] = field(default_factory=list)
+    cards: list[Card] = field(default_factory=list)
+
+
+@dataclass
+class Table:
+    """Cells as text, the first of each row its heading, with footnotes."""
+
+    head: list[str]
+    rows: list[list[str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    numeric: bool = True
+
+    def noted(self, cell: str, note: str) -> str:
+        """A cell with the number of its footnote, if it has one."""
+        if note and note not in self.notes:
+            self.notes.append(note)
+        return f"{cell}\u00a0[{self.notes.index(note) + 1}]" if note else cell
+
+
+@dataclass
+class Section:
+    """A part of the report."""
+
+    title: str
+    paragraphs: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+    code: str = ""

@@ -1,0 +1,35 @@
+"""Quick maxima of models a little unlike the fitted one. Nothing compiles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesrel.distributions.ops import Array
+from bayesrel.models import guesses, rough_fits
+from bayesrel.models.spec import Spec
+from bayesrel.plots import views
+from bayesrel.results.evidence.plug_in import PlugIn, Wald
+from bayesrel.results.fitted import Fitted
+from bayesrel.results.outcome import Outcome
+
+
+class Refit(NamedTuple):
+    """`proper` is false where the climb ended on a slope or a spike, and then it has no errors."""
+
+    fit: Fitted
+    loglik: float
+    proper: bool
+
+
+@np.errstate(all="ignore")
+def refit(spec: Spec, starts: list[Array], like: Fitted) -> Refit:
+    """The highest proper peak above these starts, or else the highest point, in `like`'s view."""
+    found, basis = rough_fits.from_starts(spec, starts), guesses.standard_basis(spec)
+    spiky = [spec.likelihood.is_spike(spec.parameters(point)) for point in found.points.T]
+    proper = found.reached & ~np.array(spiky) & np.isfinite(found.values)
+    i = np.lexsort((np.nan_to_num(found.values, nan=-np.inf), proper))[-1]
+    evidence = PlugIn(spec, "mle", found.points[:, i])
+    if proper[i]:
+        covariance = basis @ np.linalg.inv(found.curvatures[i]) @ basis.T
+        evidence = Wald(spec, "mle", found.points[:, i], covariance)
+    return Refit(views.seen_alike(Outcome(evidence), like), float(found.values[i]), bool(proper[i]))

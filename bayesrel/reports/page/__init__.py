@@ -1,5 +1,0 @@
-"""The HTML report: one file that opens offline and prints well."""
-
-from bayesrel.reports.page.assembly import write_report
-
-__all__ = ["write_report"]

@@ -1,0 +1,231 @@
+"""A quantity's definition: a function of the parameters, which every method can summarize."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayesrel.distributions.ops import Array
+from bayesrel.distributions.parameters import Link, Parameters
+from bayesrel.errors import ModelError
+
+_DIMS = ("failure", "component", "group", "mode", "candidates", "stress", "time", "p")
+# The dimensions that a user can make as long as they like.
+_POINT_DIMS = ("stress", "time", "p", "failure")
+
+#: The elements of one quantity.
+MAX_ELEMENTS = 10_000_000
+#: Elements times draws that are held at once, as by `Quantity.draws`: 1 GB.
+MAX_HELD = 125_000_000
+#: Elements times draws times `Formula.cost` in one answer, which then takes minutes.
+MAX_WORK = 4_000_000_000
+# The same product in one block.
+_BLOCK = 250_000
+
+
+def check_size(name: str, sizes: Mapping[Any, int]) -> None:
+    """Refuse a quantity whose dimensions have too many combinations."""
+    if math.prod(sizes.values()) > MAX_ELEMENTS:
+        dims = " by ".join(f"{size:,} of {dim!r}" for dim, size in sizes.items())
+        raise ModelError(
+            f"{name} at {dims} is more than the limit of {MAX_ELEMENTS:,} values in one quantity. "
+            "Ask for fewer points at a time."
+        )
+
+
+def layout_of(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
+    """A `Formula.layout` with these dims, and further coordinates along them."""
+    if not coords and set(axes) <= {"component"}:  # as a study asks thousands of times
+        return _by_component(name, tuple(axes.get("component", ())))
+    return _new_layout(name, axes, coords)
+
+
+@lru_cache(maxsize=64)
+def _by_component(name: str, components: tuple[str, ...]) -> xr.DataArray:
+    return _new_layout(name, {"component": list(components)} if components else {}, {})
+
+
+def _new_layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
+    sizes = [len(values) for values in axes.values()]
+    check_size(name, dict(zip(axes, sizes, strict=True)))
+    owners = np.zeros(sizes, dtype=np.intp)
+    for dim in (dim for dim in ("component", "group") if dim in axes):
+        owners = owners * len(axes[dim]) + np.indices(sizes)[list(axes).index(dim)]
+    return xr.DataArray(owners, {**axes, **coords}, list(axes), name)
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """An array of quantities, held flat.
+
+    Attributes
+    ----------
+    function
+        From sets of parameters to elements by sets, on the link's scale. There nothing overflows,
+        and a Wald interval keeps to the quantity's range.
+    layout
+        The user's dimensions and coordinates. It holds the `owners`.
+    basis
+        What an element depends on: its own "component", the "system" through its total hazard,
+        its component's "share" of that total, or something "other".
+    is_life
+        Whether it is a time, in proportion to the scale.
+    reach
+        Like `function`, but the log of the age that an element is about, over the data's oldest.
+    sources
+        Formulas that it was made of by arithmetic, each with the places there of its own elements.
+    factor, divides
+        Its change for a unit change in its one source, if that is a constant; and whether it
+        divides by its last source.
+    subset
+        From the places of some elements to a formula that computes only those.
+    cost
+        About how many reliabilities take the time and memory of one of its elements.
+    """
+
+    name: str
+    link: Link
+    function: Callable[[Parameters], Array]
+    layout: xr.DataArray
+    basis: Literal["component", "system", "share", "other"] = "component"
+    is_life: bool = False
+    reach: Callable[[Parameters], Array] | None = None
+    sources: tuple[tuple["Formula", Array], ...] = ()
+    subset: Callable[[Array], "Formula"] | None = None
+    cost: int = 1
+    factor: float | None = None
+    divides: bool = False
+    _last: list[Any] = field(default_factory=list, init=False)
+
+    def __call__(self, parameters: Parameters) -> Array:
+        """The elements on the link's scale. The last answer is kept, since questions repeat."""
+        if not self._last or self._last[0] is not parameters:
+            self.check_fits(parameters.size)
+            with np.errstate(all="ignore"):
+                values = self.function(parameters)
+            self._last[:] = parameters, np.reshape(values, (self.layout.size, values.shape[-1]))
+        return self._last[1]
+
+    def check_fits(self, draws: int) -> None:
+        """Refuse to hold every element at so many draws, if that is too much for the memory."""
+        if self.layout.size * draws > MAX_HELD:
+            raise ModelError(
+                f"{self.layout.size:,} values of {self.name} at {draws:,} draws are more than the "
+                f"limit of {MAX_HELD:,} numbers (1 GB). Ask for at most {MAX_HELD // draws:,} "
+                "values at a time, or for their estimate(), interval() or summary()."
+            )
+
+    def values(self, parameters: Parameters) -> Array:
+        """The elements in their own units."""
+        return self.link.inverse(self(parameters))
+
+    @np.errstate(all="ignore")
+    def reaches(self, parameters: Parameters) -> Array:
+        """Each element's `reach` at one set of values; -inf where it is about no age."""
+        return (
+            np.ravel(self.reach(parameters)) if self.reach else np.full(self.layout.size, -np.inf)
+        )
+
+    @property
+    def owners(self) -> NDArray[np.intp]:
+        """Each element's component and group, as the place of its scale among all the scales."""
+        return self.layout.to_numpy().ravel()
+
+    def labelled(self, flat: Array) -> xr.DataArray:
+        """One value an element, with the user's dimensions."""
+        return self.layout.copy(deep=False, data=np.reshape(flat, self.layout.shape))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The elements' names, such as "reliability[pump, 500]"."""
+        layout = self.layout
+        dims = [dim for dim in _DIMS if dim in layout.coords]
+        dims += [str(dim) for dim in layout.dims if dim not in dims]
+        columns = [
+            layout[dim].variable.set_dims(layout.sizes).values.ravel().tolist() for dim in dims
+        ]
+        texts = map(_distinct_texts, columns)
+        return [f"{self.name}[{', '.join(row)}]" for row in zip(*texts, strict=True)] or [self.name]
+
+    def take(self, places: Array, layout: xr.DataArray | None = None) -> "Formula":
+        """The elements at these places, along one dimension unless a layout is given."""
+        whole, chosen = (self.subset(places), slice(None)) if self.subset else (self, places)
+        return replace(
+            self,
+            function=lambda p: whole(p)[chosen],
+            layout=xr.DataArray(self.owners[places]) if layout is None else layout,
+            reach=lambda p: whole.reaches(p)[chosen],
+            sources=tuple((source, at[chosen]) for source, at in whole.sources),
+            subset=self.subset and (lambda inner: self.take(places[inner])),
+        )
+
+    def divisible(self, remake: Callable[[dict[str, Array]], "Formula"], cost: int) -> "Formula":
+        """The same, with a `subset`.
+
+        `remake` gives this quantity at some positions along each of its dimensions of points.
+        """
+        dims = [str(dim) for dim in self.layout.dims]
+        if set(dims).isdisjoint(_POINT_DIMS):
+            return self
+
+        def subset(places: Array) -> Formula:
+            indices: Any = np.unravel_index(places, self.layout.shape)
+            positions = dict(zip(dims, indices, strict=True))
+            kept = {}
+            for dim in set(dims).intersection(_POINT_DIMS):
+                kept[dim], positions[dim] = np.unique(positions[dim], return_inverse=True)
+            smaller = remake(kept)
+            return smaller.take(np.ravel_multi_index([*positions.values()], smaller.layout.shape))
+
+        return replace(self, subset=subset, cost=cost)
+
+    def blocks(self, draws: int) -> Iterator[tuple[Array, "Formula"]]:
+        """Parts that are small enough to compute at so many draws, each with its places."""
+        layout, work = self.layout, draws * self.cost
+        if not self.subset or layout.size * work <= _BLOCK:
+            yield np.arange(layout.size), self
+            return
+        if layout.size * work > MAX_WORK:
+            raise ModelError(
+                f"{layout.size:,} values of {self.name} would take too long: the limit for this "
+                f"fit is {MAX_WORK // work:,}. Ask for fewer points at a time."
+            )
+        # All the components and groups at one point are computed together, so they share a block.
+        points = [dim for dim in _POINT_DIMS if dim in layout.dims]
+        order = self.labelled(np.arange(layout.size)).transpose(*points, ...).to_numpy().ravel()
+        together = layout.size // math.prod(layout.sizes[dim] for dim in points)
+        step = together * max(1, _BLOCK // (work * together))
+        for places in np.split(order, range(step, layout.size, step)):
+            yield places, self.take(places)
+
+    def _part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "Formula":
+        chosen = choose(self.labelled(np.arange(self.layout.size))).to_numpy().ravel()
+        return self.take(chosen, choose(self.layout))
+
+    def selected(self, indexers: dict[str, Any]) -> "Formula":
+        """Some of the elements, chosen by coordinate."""
+        return self._part(lambda array: array.sel(indexers))
+
+    def thinned(self, most: int) -> "Formula":
+        """About `most` of the elements, spread evenly along the longest dimension."""
+        if self.layout.size <= most:
+            return self
+        dim, size = max(self.layout.sizes.items(), key=lambda item: item[1])
+        index = (
+            np.linspace(0, size - 1, max(1, most * size // self.layout.size)).round().astype(int)
+        )
+        return self._part(lambda array: array.isel({dim: index}))
+
+
+def _distinct_texts(values: list[Any]) -> list[str]:
+    """Coordinates as text, with as many digits as keep them apart."""
+    for digits in (6, 10, 17):
+        texts = [f"{x:.{digits}g}" if isinstance(x, float) else str(x) for x in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts

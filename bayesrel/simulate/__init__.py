@@ -1,0 +1,12 @@
+"""Seeded generators of life tests and fleet logs.
+
+A law's parameters, and `stress`, `use`, `slope` and `schedule`, mean what they do in `br.models`.
+The data remember them, so `br.studies.run` knows the true value of whatever is estimated.
+"""
+
+from bayesrel import compat  # noqa: F401  (it must load before PyMC does)
+from bayesrel.simulate.life import accelerated, lifetime, masked_series, progressive
+from bayesrel.simulate.logs import fleet
+from bayesrel.simulate.schemes import scheme
+
+__all__ = ["accelerated", "fleet", "lifetime", "masked_series", "progressive", "scheme"]
