@@ -8,8 +8,8 @@ import pandas as pd
 import pymc as pm
 
 from bayesrel.diagnostics.comparison import compare
-from bayesrel.distributions.base import Law
-from bayesrel.distributions.composite import get_law
+from bayesrel.distributions.base import LifeDistribution
+from bayesrel.distributions.composite import get_distribution
 from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, ignore_warnings, warn
 from bayesrel.fitting import Fit, run
 from bayesrel.inference.methods import METHODS
@@ -132,17 +132,20 @@ def fit_families(
     if method not in ("nuts", "mle", "bootstrap", "exact"):
         raise ModelError(f"Families are ranked by 'nuts' or by 'mle', not by {method!r}.")
     factory = factory_for(data, options)
-    if isinstance(families, str | Law) or (families is not None and not len(families)):
+    if isinstance(families, str | LifeDistribution) or (families is not None and not len(families)):
         raise ModelError("families takes a list, such as ['weibull', 'defective-weibull'].")
-    laws = [get_law(x) for x in (usual_families(data, options) if families is None else families)]
+    distributions = [
+        get_distribution(x)
+        for x in (usual_families(data, options) if families is None else families)
+    ]
     fits: dict[str, Fit | Exception] = {}
-    distinct = list(dict.fromkeys(laws))
-    for i, law in enumerate(distinct):
+    distinct = list(dict.fromkeys(distributions))
+    for i, dist in enumerate(distinct):
         # Instances of a user's family that hold different constants have the same name.
-        namesakes = sum(other.name == law.name for other in distinct[:i])
-        name = f"{law.name} ({namesakes + 1})" if namesakes else law.name
+        namesakes = sum(other.name == dist.name for other in distinct[:i])
+        name = f"{dist.name} ({namesakes + 1})" if namesakes else dist.name
         try:
-            fits[name] = run(factory(data, family=law, **options), method, seed, draws)
+            fits[name] = run(factory(data, family=dist, **options), method, seed, draws)
         except (EstimateError, ModelError) as error:
             fits[name] = error
     return fits
@@ -165,9 +168,7 @@ def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) ->
         raise next(error for error in fits.values() if isinstance(error, Exception))
     if quantities is None:
         quantities = {
-            "B10": lambda f: (f.system if outcome_of(f).evidence.spec.components else f).quantile(
-                0.1
-            )
+            "B10": lambda f: (f.system if outcome_of(f).result.spec.components else f).quantile(0.1)
         }
     rows: dict[str, dict[str, Any]] = {}
     notes = {n: " ".join(x.warnings) if isinstance(x, Fit) else str(x) for n, x in fits.items()}

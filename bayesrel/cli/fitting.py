@@ -96,14 +96,14 @@ def _as_text(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
 def fit_and_print(data: Any, args: argparse.Namespace) -> None:
     """Fit the data as the flags say. A decision comes first, since it is what was asked for."""
     _check_outputs(args)
-    costs, outlook = inputs.costs(args), inputs.outlook(args)
+    costs, request = inputs.costs(args), inputs.request(args)
     fit, ranking = _fitted(data, args)
     if args.save:  # first, so that a bad cost or horizon doesn't lose the fit
         fit.save(args.save)
         print(f"Saved the fit to {args.save}", file=sys.stderr)
     policy = fit.replacement_age(**costs) if costs else None
-    forecast = fit.forecast(**outlook) if outlook else None
+    forecast = fit.forecast(**request) if request else None
     print((_as_json if args.json else _as_text)(fit, ranking, policy, forecast))
     if args.report:
-        fit.report(args.report, mission=args.mission, **costs, **outlook)
+        fit.report(args.report, mission=args.mission, **costs, **request)
         print(f"Wrote the report to {args.report}", file=sys.stderr)

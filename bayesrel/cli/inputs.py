@@ -139,7 +139,7 @@ def costs(args: argparse.Namespace) -> dict[str, Any]:
     return found
 
 
-def outlook(args: argparse.Namespace) -> dict[str, Any]:
+def request(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `Fit.forecast`, if they were given."""
     horizons = [_number("horizon", text) for text in _listed(args.horizon)]
     pairs = _pairs("shipments", args.shipments).items()

@@ -8,9 +8,9 @@ import xarray as xr
 from bayesrel.decisions.cost_rates import AgeReplacement
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOG, Parameters
-from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.base import InferenceResult
 from bayesrel.results.losses import SquaredError
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 
 # A smaller share saved is within the error of the integrals, and counts as none.
 _LEAST_SAVING = 1e-6
@@ -21,17 +21,23 @@ _SCANNED = 200_000
 _CLOSE = np.linspace(-1, 1, 13)[:, None]
 
 
-def _expected(evidence: Evidence, function: Callable[[Parameters], Array], shape: Array) -> Array:
+def _expected(
+    result: InferenceResult, function: Callable[[Parameters], Array], shape: Array
+) -> Array:
     """The method's own estimate of some rates: their posterior mean, or the plug-in value."""
     layout = xr.DataArray(np.zeros(np.prod(shape), dtype=np.intp))
-    values = evidence.estimate(Formula("", LOG, function, layout, "other"), SquaredError()).values
+    values = result.estimate(
+        ParameterFunction("", LOG, function, layout, "other"), SquaredError()
+    ).values
     return np.where(values >= 0, values, np.inf).reshape(shape)
 
 
-def _scan(policy: AgeReplacement, evidence: Evidence, limit: Array) -> tuple[Array, Array, Array]:
+def _scan(
+    policy: AgeReplacement, result: InferenceResult, limit: Array
+) -> tuple[Array, Array, Array]:
     """The best log age on a grid, the step there, and whether the rate still falls at its end."""
-    few = evidence.plausible(200)
-    known = np.exp(policy.log_rates(few, policy.log_oldest(evidence.typical)))
+    few = result.plausible(200)
+    known = np.exp(policy.log_rates(few, policy.log_oldest(result.typical)))
     # No rate is below planned / T, so an earlier age can't beat one that is already known.
     low = np.log(policy.planned / np.fmin(limit, 2 * known.mean(axis=-1, keepdims=True)))
     low = np.clip(low, -600, 600)
@@ -40,7 +46,7 @@ def _scan(policy: AgeReplacement, evidence: Evidence, limit: Array) -> tuple[Arr
     even = low + np.clip(latest - low, 1, _WIDEST) * places
     corners = np.clip(policy.log_corners(few), low, even[:, :, -1:])
     grid = np.sort(np.concatenate([even, corners], axis=2), axis=2)
-    draws = evidence.plausible(max(200, _SCANNED // grid.size))
+    draws = result.plausible(max(200, _SCANNED // grid.size))
     rates = np.exp(policy.log_rates(draws, grid)).mean(axis=-1, keepdims=True)
     best = np.where(np.isnan(rates), np.inf, rates).argmin(axis=2, keepdims=True)
     centre = np.take_along_axis(grid, best, 2)
@@ -53,17 +59,17 @@ def _scan(policy: AgeReplacement, evidence: Evidence, limit: Array) -> tuple[Arr
 
 
 @np.errstate(all="ignore")
-def best_log_age(policy: AgeReplacement, evidence: Evidence) -> Array:
+def best_log_age(policy: AgeReplacement, result: InferenceResult) -> Array:
     """One for each component and point in view; infinite where running to failure is best."""
     shape = (len(policy.planned), policy.questions.view.size, 1, 1)
-    limit = _expected(evidence, policy.log_limit, shape)
-    centre, step, never = _scan(policy, evidence, limit)
+    limit = _expected(result, policy.log_limit, shape)
+    centre, step, never = _scan(policy, result, limit)
     never = never | (limit == 0)
     # A parabola through three ages this close finds the least of a smooth valley.
-    fine = 0.005 if evidence.plausible(2).size > 1 else 1e-5
+    fine = 0.005 if result.plausible(2).size > 1 else 1e-5
     for _ in range(30):
         ages = centre + step * _CLOSE
-        rates = _expected(evidence, lambda p, ages=ages: policy.log_rates(p, ages), ages.shape)  # type: ignore[misc]
+        rates = _expected(result, lambda p, ages=ages: policy.log_rates(p, ages), ages.shape)  # type: ignore[misc]
         best = rates.argmin(axis=2, keepdims=True)
         inner = np.clip(best, 1, len(_CLOSE) - 2)
         left, middle, right = (np.take_along_axis(rates, inner + i, 2) for i in (-1, 0, 1))

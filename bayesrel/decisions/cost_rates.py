@@ -9,11 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from bayesrel.distributions import ops
-from bayesrel.distributions.exposure import Stretch
+from bayesrel.distributions.exposure import ConstantStress
 from bayesrel.distributions.integrals import unit_rule
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.results.questions import Questions
 
 
@@ -32,7 +32,7 @@ class AgeReplacement:
         """At one age an element, or at several that rise in small steps."""
         series = self.questions.over_points(parameters)
         # Only under a clock does a series take each component's own ages.
-        series = replace(series, clock=series.clock or Stretch(np.zeros((1, 1, 1, 1))))
+        series = replace(series, exposure=series.exposure or ConstantStress(np.zeros((1, 1, 1, 1))))
         cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
         alive, ages = np.exp(-cumhaz), np.exp(log_ages)
         if not self._marked or self._marked[0] is not parameters:  # some laws' are slow to find
@@ -53,8 +53,10 @@ class AgeReplacement:
 
     def log_corners(self, parameters: Parameters) -> Array:
         """The ages just before and after each change of stress, where the rate may turn sharply."""
-        clock = self.questions.view.clock(parameters)
-        changes: Array = [] if clock is None or clock.breaks is None else np.unique(clock.breaks)
+        exposure = self.questions.view.exposure(parameters)
+        changes: Array = (
+            [] if exposure is None or exposure.breaks is None else np.unique(exposure.breaks)
+        )
         return np.add.outer(changes, [-1e-9, 1e-9]).reshape(-1, 1)
 
     def log_oldest(self, parameters: Parameters) -> Array:
@@ -87,9 +89,9 @@ class Overhaul(AgeReplacement):
         return longest(self.questions.over_points(parameters), self.planned / self.failure)
 
 
-def _time_alive(series: Series, marks: Array, log_age: Array) -> Array:
+def _time_alive(series: SeriesSystem, marks: Array, log_age: Array) -> Array:
     """∫ R from 0 to an age, by Gauss's rule between each draw's own landmarks."""
-    series = replace(series, clock=series.clock and series.clock.smoothed())
+    series = replace(series, exposure=series.exposure and series.exposure.smoothed())
     end, wide = log_age[..., None], series.widened()
     # A flat law's landmarks lie far apart, and most of the integral is then just below its end.
     pieces = [marks, end - np.array([0.0, 3, 9, 18]) + np.zeros_like(marks[..., :1])]

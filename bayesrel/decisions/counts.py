@@ -10,7 +10,7 @@ import xarray as xr
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
-from bayesrel.likelihoods.base import MOST_EVENTS, Likelihood, Outlook
+from bayesrel.likelihoods.base import MOST_EVENTS, ForecastRequest, Likelihood
 
 # More counts than this are kept only as their total. And the most memory that they may ever take.
 _MOST_KEPT, _MOST_BYTES = 25_000_000, 4 * 10**9
@@ -33,12 +33,12 @@ class Counts:
         self,
         likelihood: Likelihood,
         draws: Parameters,
-        outlook: Outlook,
+        request: ForecastRequest,
         seed: np.random.SeedSequence,
         chains: dict[str, Any],
         horizons: Array,
     ) -> None:
-        self._likelihood, self._draws, self._outlook, self._seed = likelihood, draws, outlook, seed
+        self._likelihood, self._draws, self._outlook, self._seed = likelihood, draws, request, seed
         self._chains, self._horizons = chains, horizons
         blocks, self.coords = self._simulate()
         self._shape = draws.size, *map(len, self.coords.values()), horizons.size

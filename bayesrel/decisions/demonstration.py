@@ -32,11 +32,11 @@ class DemonstrationPlan:
     def __repr__(self) -> str:
         run, goal = (f" to the age {plain(x, 5)}" if x else "" for x in (self.test_age, self.age))
         allowed = f"failures number {self.failures:,} at most" if self.failures else "none fails"
-        law = f", if life is Weibull with the shape {plain(self.shape or 1)}"
+        dist = f", if life is Weibull with the shape {plain(self.shape or 1)}"
         return (
             f"Test {self.units:,} unit{'s' * (self.units > 1)}{run}. If {allowed}, that shows "
             f"{plain(100 * self.reliability, 12)}% reliability{goal} at "
-            f"{plain(100 * self.confidence, 12)}% confidence{law * (self.test_age != self.age)}."
+            f"{plain(100 * self.confidence, 12)}% confidence{dist * (self.test_age != self.age)}."
         )
 
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from bayesrel.data.limits import MAX_COUNT
 from bayesrel.decisions.counts import Counts
 from bayesrel.errors import ModelError, whole
-from bayesrel.likelihoods.base import Outlook
+from bayesrel.likelihoods.base import ForecastRequest
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import check_probability
@@ -146,7 +146,7 @@ class _LargeForecast(Forecast):
 
 
 def _shipments(shipments: Any) -> tuple[tuple[float, Any], ...]:
-    """A user's shipments, checked, as `Outlook` holds them."""
+    """A user's shipments, checked, as `ForecastRequest` holds them."""
     if not isinstance(shipments, Mapping | pd.Series):
         raise ModelError(
             "shipments must map each time from now to the units that enter service then, as in "
@@ -191,13 +191,13 @@ def forecast(
             "cumulative, so a coarser grid gives the same numbers at its own times."
         )
     new = () if shipments is None else _shipments(shipments)
-    outlook = Outlook(tuple(np.unique(lengths)), float(warranty), new)
-    evidence = fit._posterior("forecast")
-    posterior = evidence.groups["posterior"]
+    request = ForecastRequest(tuple(np.unique(lengths)), float(warranty), new)
+    result = fit._posterior("forecast")
+    posterior = result.groups["posterior"]
     axes = {dim: posterior[dim].values for dim in ("chain", "draw")}
     stream = np.random.SeedSequence(None if seed is None else whole("seed", seed, 0))
-    counts = Counts(view.spec.likelihood, evidence.sample, outlook, stream, axes, lengths)
-    asked = lengths if lengths.ndim else float(lengths), outlook.warranty
+    counts = Counts(view.spec.likelihood, result.sample, request, stream, axes, lengths)
+    asked = lengths if lengths.ndim else float(lengths), request.warranty
     if counts.kept is None:
         return _LargeForecast(counts, *asked)
     return Forecast(counts.kept, *asked)

@@ -52,33 +52,33 @@ class Replacement:
 
     def __init__(self, fit: Fitted, planned: Costs, failure: Costs) -> None:
         self._fit, self.planned, self.failure = fit, planned, failure
-        questions, evidence = questions_of(fit), outcome_of(fit).evidence
+        questions, result = questions_of(fit), outcome_of(fit).result
         self.is_overhaul = hasattr(questions.spec.likelihood, "log_expected_events")
         costs = (
             _costs(name, value, questions.spec.components)
             for name, value in (("planned", planned), ("failure", failure))
         )
         policy = (Overhaul if self.is_overhaul else AgeReplacement)(questions, *costs)
-        log_age, self._policy = best_log_age(policy, evidence), policy
-        self._log_oldest = policy.log_oldest(evidence.typical)
+        log_age, self._policy = best_log_age(policy, result), policy
+        self._log_oldest = policy.log_oldest(result.typical)
         finite = np.isfinite(log_age)
-        limit = questions.formula("", LOG, policy.log_limit)
+        limit = questions.estimand("", LOG, policy.log_limit)
 
         def log_rate(parameters: Parameters) -> Array:
             at_age = policy.log_rates(parameters, np.where(finite, log_age, self._log_oldest))
             return np.where(finite, at_age, limit(parameters).reshape(at_age.shape))
 
-        rate = questions.formula("cost rate", LOG, log_rate, basis="other")
+        rate = questions.estimand("cost rate", LOG, log_rate, basis="other")
 
         def log_ratio(parameters: Parameters) -> Array:
             return np.where(finite.reshape(-1, 1), limit(parameters) - rate(parameters), 0.0)
 
         self.age: xr.DataArray = rate.labelled(np.exp(log_age)).rename("replacement age")
         self.cost_rate = fit._quantity(rate)
-        self.saving = fit._quantity(questions.formula("saving", _SAVED, log_ratio, basis="other"))
+        self.saving = fit._quantity(questions.estimand("saving", _SAVED, log_ratio, basis="other"))
         self._names = [label[len(rate.name) + 1 : -1] for label in rate.labels]
         dearer = np.broadcast_to(policy.planned >= policy.failure, finite.shape)
-        endless = policy.log_limit(evidence.typical) == -np.inf
+        endless = policy.log_limit(result.typical) == -np.inf
         flat = (np.ravel(x) for x in (self.age, dearer, np.broadcast_to(endless, finite.shape)))
         self.verdicts = list(map(self._verdict, self._names, *flat))
         self.warnings = self._beyond()
@@ -185,10 +185,10 @@ def cost_curves(replacement: Replacement, points: int) -> tuple[Array, Quantity]
     finite = np.isfinite(best)
     end = np.where(finite, np.clip(oldest, 2 * best, 4 * best), oldest).max()
     ages = np.geomspace(np.minimum(best / 6, end / 30), end, points, axis=2)[..., 0, :]
-    formula = policy.questions.formula(
+    estimand = policy.questions.estimand(
         "cost rate",
         LOG,
         lambda parameters: policy.log_rates(parameters, np.log(ages)),
         {"time": np.arange(points)},
     )
-    return ages.reshape(-1, points), replacement._fit._quantity(replace(formula, basis="other"))
+    return ages.reshape(-1, points), replacement._fit._quantity(replace(estimand, basis="other"))

@@ -17,10 +17,10 @@ from bayesrel.likelihoods.predictive import MAX_LEVELS
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.build import describe
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.results import tables
-from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.base import InferenceResult
 
 _ALARM = 0.01
 # Shapes that differ by less than this factor are not worth a warning, however sure.
@@ -91,7 +91,7 @@ def check_common_shape(model: pm.Model) -> ShapeCheck:
     return shape_check(describe(model))
 
 
-def _levels(spec: Spec) -> tuple[Array, list[str]]:
+def _levels(spec: ModelSpec) -> tuple[Array, list[str]]:
     """Each row's level, and their names."""
     if groups := spec.design.groups:
         return groups.codes, [f"in {label}" for label in groups.labels]
@@ -107,7 +107,7 @@ def _levels(spec: Spec) -> tuple[Array, list[str]]:
 
 
 @np.errstate(all="ignore")
-def shape_check(spec: Spec) -> ShapeCheck:
+def shape_check(spec: ModelSpec) -> ShapeCheck:
     """See `check_common_shape`."""
     groups, stresses = spec.design.groups, spec.stresses
     if "shape" not in spec.declared or not (groups or (stresses.links and stresses.constant)):
@@ -129,7 +129,7 @@ def shape_check(spec: Spec) -> ShapeCheck:
     apart = spec.without_priors(spec.likelihood.under(spec.design.regrouped(codes, tuple(own))))
     held, shaped = (
         [] if groups else ["slope"],
-        [j for j, law in enumerate(spec.laws) if law.has("shape")],
+        [j for j, dist in enumerate(spec.distributions) if dist.has("shape")],
     )
     for level in np.flatnonzero(counted):
         sets = [tuple(shaped)] if spec.design.shared_shape else [(j,) for j in shaped]
@@ -162,7 +162,7 @@ class _LevelFits(NamedTuple):
     slots: list[Slot]
 
 
-def _fit_levels(apart: Spec, rows: Likelihood, held: list[str], counted: Array) -> _LevelFits:
+def _fit_levels(apart: ModelSpec, rows: Likelihood, held: list[str], counted: Array) -> _LevelFits:
     start = guesses.first_guess(apart, 1.5)
     start = rough_fits.GroupedClimb(apart, [*held, "shape"], rows).climb(start, counted=counted)[0]
     climb = rough_fits.GroupedClimb(apart, held, rows)
@@ -176,7 +176,7 @@ def _fit_levels(apart: Spec, rows: Likelihood, held: list[str], counted: Array) 
     return _LevelFits(each, together, np.transpose([free, start]), counted, climb.slots)
 
 
-def _label(spec: Spec, slot: Any) -> str:
+def _label(spec: ModelSpec, slot: Any) -> str:
     j = slot.place("component")
     return "shape" if j is None else f"shape[{spec.components[j]}]"
 
@@ -201,7 +201,7 @@ def _table(
     return pd.DataFrame.from_dict(table, orient="index", columns=columns).astype({"failures": int})
 
 
-def applies(spec: Spec) -> bool:
+def applies(spec: ModelSpec) -> bool:
     """Whether the model has one shape for some groups or planned levels, and can be tested."""
     groups, stresses = spec.design.groups, spec.stresses
     if not any(s.parameter == "shape" and s.place("group") is None for s in spec.free):
@@ -215,21 +215,21 @@ def applies(spec: Spec) -> bool:
             < MAX_LEVELS
         ):
             return False
-    size = len(spec.laws) * len(spec.design.declared)
+    size = len(spec.distributions) * len(spec.design.declared)
     return spec.likelihood.smooth and rough_fits.work(spec, size) < rough_fits.AFFORDABLE
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(result: InferenceResult) -> list[str]:
     """The verdict, where the data clearly reject a common shape."""
-    if not applies(evidence.spec):
+    if not applies(result.spec):
         return []
     try:
-        check = shape_check(evidence.spec)
+        check = shape_check(result.spec)
     except EstimateError:
         return []
     tested = check.levels[check.levels["note"] == ""]
     # With few failures a level, the statistic runs high by about Bartlett's factor.
-    factor = np.mean(1 + 2 * len(evidence.spec.laws) / tested["failures"].to_numpy())
+    factor = np.mean(1 + 2 * len(result.spec.distributions) / tested["failures"].to_numpy())
     shapes = tested["estimate"].groupby(tested.index.str.replace(r" (in|at) .*", "", regex=True))
     matters = (shapes.max() / shapes.min()).max() > _MATTERS
     return (

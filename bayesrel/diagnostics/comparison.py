@@ -12,7 +12,7 @@ from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.results.evidence.sampled import PARETO_LIMIT, Sampled
+from bayesrel.results.evidence.sampled import PARETO_LIMIT, PosteriorDraws
 from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.outcome import Outcome
 
@@ -55,7 +55,7 @@ def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
         raise ModelError("compare takes a dict of fits by name, such as {'weibull': fit, ...}.")
     outcomes = {name: outcome_of(fit) for name, fit in fits.items()}
     _require_same_data(outcomes)
-    if all(isinstance(outcome.evidence, Sampled) for outcome in outcomes.values()):
+    if all(isinstance(outcome.result, PosteriorDraws) for outcome in outcomes.values()):
         table = _cross_validation(outcomes)
         scores = table["elpd_loo"]
     elif all(outcome.loglik is not None for outcome in outcomes.values()):
@@ -72,9 +72,7 @@ def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
 
 def _warn_of_approximations(outcomes: dict[str, Outcome], scores: pd.Series) -> None:
     """Where a log-likelihood is off by enough to change its place among these scores."""
-    errors = {
-        name: getattr(o.evidence.spec.likelihood, "error", 0.0) for name, o in outcomes.items()
-    }
+    errors = {name: getattr(o.result.spec.likelihood, "error", 0.0) for name, o in outcomes.items()}
     for name, error in errors.items():
         if close := [x for x in errors if x != name and abs(scores[x] - scores[name]) < error]:
             warn(
@@ -91,7 +89,7 @@ def _in_order(likelihood: Likelihood) -> Array:
 
 
 def _require_same_data(outcomes: dict[str, Outcome]) -> None:
-    (first, one), *others = ((name, o.evidence.spec.likelihood) for name, o in outcomes.items())
+    (first, one), *others = ((name, o.result.spec.likelihood) for name, o in outcomes.items())
     for name, likelihood in [(first, one), *others]:
         if not likelihood.smooth:
             raise ModelError(
@@ -125,7 +123,7 @@ def _tallied(likelihood: Likelihood) -> Array:
 def _information_criteria(outcomes: dict[str, Outcome]) -> pd.DataFrame:
     rows = {}
     for name, outcome in outcomes.items():
-        spec, loglik = outcome.evidence.spec, outcome.loglik
+        spec, loglik = outcome.result.spec, outcome.loglik
         if loglik is None or outcome.record.get("extended"):
             raise ModelError(f"{name!r} has added terms, so its likelihood is of other data too.")
         k, n = len(spec.labels), spec.likelihood.weights.sum()
@@ -136,12 +134,12 @@ def _information_criteria(outcomes: dict[str, Outcome]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").sort_values("aic")
 
 
-def _leave_one_out(evidence: Any) -> Array:
+def _leave_one_out(result: Any) -> Array:
     """By record, for one of its units: the LOO, fitted and harmonic log densities, and Pareto k."""
-    likelihood, sample = evidence.spec.likelihood, evidence.sample
+    likelihood, sample = result.spec.likelihood, result.sample
     records = len(likelihood.weights)
     found, swaying = np.zeros((4, records)), np.arange(records)
-    efficiency = compat.relative_efficiency(evidence.groups["posterior"])
+    efficiency = compat.relative_efficiency(result.groups["posterior"])
     if records > _MANY:
         # Where a unit's log-likelihood hardly varies, its mean and variance say all.
         mean, variance = _moments(
@@ -175,9 +173,9 @@ def _error_of_sum(values: Array, units: Array) -> float:
 def _cross_validation(outcomes: dict[str, Outcome]) -> pd.DataFrame:
     rows, by_unit = {}, {}
     for name, outcome in outcomes.items():
-        likelihood = outcome.evidence.spec.likelihood
+        likelihood = outcome.result.spec.likelihood
         units = likelihood.weights
-        loo, fitted, harmonic, k = _leave_one_out(outcome.evidence)
+        loo, fitted, harmonic, k = _leave_one_out(outcome.result)
         # Units with one outcome may differ in their groups, and only the user's order pairs them.
         records, counts = likelihood.unmerged()
         order = np.lexsort(likelihood.outcomes()[records].T)
@@ -189,7 +187,7 @@ def _cross_validation(outcomes: dict[str, Outcome]) -> pd.DataFrame:
             "lpml": units @ harmonic,
             "pareto_k": k.max(),
         }
-        _warn_of_influential_units(name, k, units, outcome.evidence)
+        _warn_of_influential_units(name, k, units, outcome.result)
     table = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd_loo", ascending=False)
     table.insert(3, "elpd_diff", table["elpd_loo"].iloc[0] - table["elpd_loo"])
     table.insert(
@@ -198,8 +196,8 @@ def _cross_validation(outcomes: dict[str, Outcome]) -> pd.DataFrame:
     return table
 
 
-def _warn_of_influential_units(name: str, k: Array, units: Array, evidence: Any) -> None:
-    draws = evidence.sample.size
+def _warn_of_influential_units(name: str, k: Array, units: Array, result: Any) -> None:
+    draws = result.sample.size
     limit = min(1 - 1 / np.log10(max(draws, 10)), PARETO_LIMIT)
     if k.max() <= limit:
         return

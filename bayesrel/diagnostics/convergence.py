@@ -4,8 +4,8 @@ import numpy as np
 
 from bayesrel import compat
 from bayesrel.distributions.ops import Array
-from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.wording import some
 
 MAX_R_HAT = 1.01
@@ -13,11 +13,11 @@ MIN_ESS = 400
 _BATCHES = 10
 
 
-def _traces(evidence: Sampled) -> dict[str, Array]:
+def _traces(result: PosteriorDraws) -> dict[str, Array]:
     """Chains by draws for each free parameter, and for any variable that the user added."""
-    spec, posterior = evidence.spec, evidence.groups["posterior"]
+    spec, posterior = result.spec, result.groups["posterior"]
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
-    traces = dict(zip(spec.labels, evidence.free_draws.reshape(-1, *sizes), strict=True))
+    traces = dict(zip(spec.labels, result.free_draws.reshape(-1, *sizes), strict=True))
     for name in posterior.attrs.get("added_variables", "").split("\n"):
         if name in posterior:
             columns = np.moveaxis(posterior[name].to_numpy().reshape(*sizes, -1), -1, 0)
@@ -47,12 +47,12 @@ def _plainly_mixed(trace: Array) -> bool:
     return bool(sizes.min() > 2.5 * MIN_ESS and between.max() < MAX_R_HAT - 1)
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(result: InferenceResult) -> list[str]:
     """Divergences, R-hat and effective sample size."""
-    if not isinstance(evidence, Sampled) or "sample_stats" not in evidence.groups:
+    if not isinstance(result, PosteriorDraws) or "sample_stats" not in result.groups:
         return []
-    traces, warnings = _traces(evidence), []
-    stats = evidence.groups["sample_stats"]
+    traces, warnings = _traces(result), []
+    stats = result.groups["sample_stats"]
     if "diverging" in stats and stats["diverging"].any():
         diverged = stats["diverging"].to_numpy()
         shifts = {

@@ -9,16 +9,16 @@ from scipy.special import chdtrc, xlogy
 
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import Law
+from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Competing, Defective, Mixture, Threshold
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.predictive import Check
+from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.arguments import arguments_of
-from bayesrel.models.spec import Spec
-from bayesrel.results.evidence.base import Evidence
+from bayesrel.models.spec import ModelSpec
+from bayesrel.results.evidence.base import InferenceResult
 from bayesrel.wording import plain
 
 _SCREEN = 0.05
@@ -35,27 +35,27 @@ _CLOSE = 0.01
 
 
 class _Fitted(NamedTuple):
-    spec: Spec
+    spec: ModelSpec
     values: Parameters
     loglik: float
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(result: InferenceResult) -> list[str]:
     """A warning of the family that fits clearly better, or else of a failed predictive check."""
-    spec = evidence.spec
+    spec = result.spec
     if spec.likelihood.events < 6:
         return []
-    check = spec.likelihood.predictive(evidence.plausible(400))
+    check = spec.likelihood.predictive(result.plausible(400))
     if not _trips(check):
         return []
     failed: list[str] = []
     with guarded("The comparison with other families", failed.append):
-        if better := _better_law(evidence):
+        if better := _better_law(result):
             return better
     return failed + _failed_prediction(check, spec)
 
 
-def _trips(check: Check) -> bool:
+def _trips(check: PredictiveCheck) -> bool:
     seen, expected = check.observed, np.maximum(check.replicates.mean(axis=1), 1e-3)
     if np.allclose(seen, expected, rtol=_CLOSE):
         return False
@@ -66,7 +66,7 @@ def _trips(check: Check) -> bool:
     )
 
 
-def _failed_prediction(check: Check, spec: Spec) -> list[str]:
+def _failed_prediction(check: PredictiveCheck, spec: ModelSpec) -> list[str]:
     table = check.table(0.95)
     off = np.abs(ops.log(table["observed"].to_numpy() / table["median"].to_numpy())) > _MATTERS
     if not (failing := table[off & (table["p"] * len(table) < ALARM)]).size:
@@ -85,61 +85,74 @@ def _failed_prediction(check: Check, spec: Spec) -> list[str]:
     ]
 
 
-def _about_stress(spec: Spec) -> str:
+def _about_stress(spec: ModelSpec) -> str:
     """A curve in life against stress looks like a wrong family too."""
     if not spec.stresses.links:
         return ""
     return " The life-stress relationship may also be wrong: see br.plots.life_stress."
 
 
-def _rivals(spec: Spec) -> Iterator[tuple[Law, ...]]:
+def _rivals(spec: ModelSpec) -> Iterator[tuple[LifeDistribution, ...]]:
     """Other laws for all the components at once, and richer ones for each in turn."""
-    laws, base = spec.laws, spec.laws[0].parts[0]
-    yield from ((family,) * len(laws) for name, family in FAMILIES.items() if name != "exponential")
-    for j, law in enumerate(laws if spec.likelihood.takes_composed else ()):
-        part = law.parts[0] if law.parts[0].shapes else FAMILIES["weibull"]
-        yield from ((*laws[:j], kind(part), *laws[j + 1 :]) for kind in (Defective, Threshold))  # type: ignore[arg-type]
+    distributions, base = spec.distributions, spec.distributions[0].parts[0]
+    yield from (
+        (family,) * len(distributions) for name, family in FAMILIES.items() if name != "exponential"
+    )
+    for j, dist in enumerate(distributions if spec.likelihood.takes_composites else ()):
+        part = dist.parts[0] if dist.parts[0].shapes else FAMILIES["weibull"]
+        yield from (
+            (*distributions[:j], kind(part), *distributions[j + 1 :])
+            for kind in (Defective, Threshold)
+        )  # type: ignore[arg-type]
     if spec.factory == "lifetime" and not spec.design.groups:
         part = base if base.shapes else FAMILIES["weibull"]
         yield from ((kind(part, part),) for kind in (Competing, Mixture))  # type: ignore[arg-type]
 
 
-def _fitted(spec: Spec, laws: tuple[Law, ...], typical: Parameters) -> _Fitted | None:
+def _fitted(
+    spec: ModelSpec, distributions: tuple[LifeDistribution, ...], typical: Parameters
+) -> _Fitted | None:
     """The proper maximum under these laws, if one is found at a bearable cost."""
-    shared = spec.design.shared_shape and len({law.parts for law in laws}) == 1
-    design = replace(spec.design, laws=laws, shared_shape=shared)
+    shared = spec.design.shared_shape and len({dist.parts for dist in distributions}) == 1
+    design = replace(spec.design, distributions=distributions, shared_shape=shared)
     other = spec.without_priors(spec.likelihood.under(design))
     if not other.likelihood.smooth or not all(
-        part.has_quantiles for law in laws for part in law.parts
+        part.has_quantiles for dist in distributions for part in dist.parts
     ):
         return None
     known = {name: typical[name] for name in ("slope", "masking") if name in typical}
     starts = guesses.further_guesses(other, **known)
-    if laws == spec.laws:
+    if distributions == spec.distributions:
         starts = [other.packing.free(typical)]
     elif "mode" not in other.coords:
         starts.append(guesses.first_guess(other, 1.5, **known))
     work = rough_fits.work(other, len(other.labels), len(starts), fewest=_FEWEST)
-    if work > rough_fits.AFFORDABLE / len(laws):
+    if work > rough_fits.AFFORDABLE / len(distributions):
         return None
     found = rough_fits.from_starts(other, starts, fewest=_FEWEST)
     for i in np.argsort(-np.nan_to_num(found.values, nan=-np.inf)):
         if not np.isfinite(found.values[i]):
             continue
         values = other.parameters(found.points[:, i])
-        spiky = laws != spec.laws and ("mode" in other.coords or "threshold" in values)
+        spiky = distributions != spec.distributions and (
+            "mode" in other.coords or "threshold" in values
+        )
         if not spiky or (found.reached[i] and not other.likelihood.is_spike(values)):
             return _Fitted(other, values, float(found.values[i]))
     return None
 
 
-def _better_law(evidence: Evidence) -> list[str]:
-    spec, typical = evidence.spec, evidence.typical.take(0)
+def _better_law(result: InferenceResult) -> list[str]:
+    spec, typical = result.spec, result.typical.take(0)
     if not spec.likelihood.smooth or spec.likelihood.approximate:
         return []
-    if (own := _fitted(spec, spec.laws, typical)) is None:
+    if (own := _fitted(spec, spec.distributions, typical)) is None:
         return []
-    rivals = [_fitted(spec, laws, typical) for laws in _rivals(spec) if laws != spec.laws]
+    rivals = [
+        _fitted(spec, distributions, typical)
+        for distributions in _rivals(spec)
+        if distributions != spec.distributions
+    ]
 
     def margin(rival: _Fitted) -> float:
         more = max(len(rival.spec.labels) - len(own.spec.labels), 0)
@@ -148,13 +161,16 @@ def _better_law(evidence: Evidence) -> list[str]:
             - own.loglik
             - _CLEAR[min(more, 3)]
             - 1.5 * max(more - 3, 0)
-            - np.log(len(spec.laws))
+            - np.log(len(spec.distributions))
         )
 
     best = max(filter(None, rivals), key=margin, default=None)
     if best is None or not margin(best) > 0 or not _gap(own, best) > _MATTERS:
         return []
-    names = [", ".join(dict.fromkeys(law.name for law in each.spec.laws)) for each in (own, best)]
+    names = [
+        ", ".join(dict.fromkeys(dist.name for dist in each.spec.distributions))
+        for each in (own, best)
+    ]
     family = arguments_of(best.spec.likelihood)["family"]
     given = len(arguments_of(spec.likelihood)) > 1 or not all(s.default for s in spec.slots)
     others = ", ..." * given

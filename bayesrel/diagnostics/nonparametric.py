@@ -22,7 +22,7 @@ _MOST_AGES, _GRID, _GRID_FOR_INTERVALS = 50_000, 300, 40
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepStress:
     """The chance of surviving from `start`, which falls only within the cells [left, right].
 
     Attributes
@@ -44,7 +44,7 @@ class Steps:
     cumhaz: Array = None
 
 
-def product_limit(records: Records, shares: Array | None = None, cause: int = 0) -> Steps:
+def product_limit(records: Records, shares: Array | None = None, cause: int = 0) -> StepStress:
     """The estimate for whole units, or for one cause as if it acted alone.
 
     `shares` is causes by records: the part of each failure that is put down to each cause.
@@ -71,7 +71,7 @@ def product_limit(records: Records, shares: Array | None = None, cause: int = 0)
     start, end = _watched(enter, last, units, failed)
     watched = (left >= start) & (right <= end)
     kept = watched & (deaths[cause] > _NO_FAILURE)
-    return Steps(
+    return StepStress(
         ages[left[kept] // 2],
         ages[(right[kept] + 1) // 2],
         np.cumprod(np.where(watched, factor, 1))[kept],
@@ -82,7 +82,7 @@ def product_limit(records: Records, shares: Array | None = None, cause: int = 0)
     )
 
 
-def reversed_product_limit(records: Records) -> Steps:
+def reversed_product_limit(records: Records) -> StepStress:
     """For failures that all have a cutoff: the estimate given failure by its `end`.
 
     With time reversed, a cutoff is a late entry (Lynden-Bell, 1971).
@@ -103,7 +103,7 @@ def reversed_product_limit(records: Records) -> Steps:
     failed_by = np.append(1, back.survival)[:-1]
     cells = age(back.right), age(back.left), 1 - failed_by, back.failures
     left, right, survival, failures = (x[::-1] for x in cells)
-    return Steps(left, right, survival, failures, 0.0, float(age(back.start)))
+    return StepStress(left, right, survival, failures, 0.0, float(age(back.start)))
 
 
 def _axis(records: Records) -> Array:

@@ -9,17 +9,17 @@ from bayesrel.models import rough_fits
 from bayesrel.models.obstacles import is_informed
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import LOG_CUMHAZ
-from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.evidence.plug_in import PointEstimate
 
 # A fall in log-likelihood of less than this is inside a 95% interval.
 _WITHIN = 1.92
 _MOST_TRIED = 6
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(result: InferenceResult) -> list[str]:
     """A scale with no upper bound under right truncation, or likewise a defective law's share."""
-    spec, typical = evidence.spec, evidence.typical.take(0)
+    spec, typical = result.spec, result.typical.take(0)
     truncated = np.isfinite(getattr(spec.data, "cutoff", np.inf)).any()
     slots = [
         s for s in spec.free if s.parameter == "share" or (truncated and s.parameter == "scale")
@@ -39,7 +39,7 @@ def warnings(evidence: Evidence) -> list[str]:
             and all(slot.place(d) in (None, s.place(d)) for d in ("component", "group"))
         ]
         # What the user has said of it settles what the data can't.
-        ignored, related = isinstance(evidence, PlugIn), (slot, *lives)
+        ignored, related = isinstance(result, PointEstimate), (slot, *lives)
         if any(s.fixed or (not ignored and is_informed(spec, s)) for s in related):
             continue
         remedy = "fit by 'nuts' with an informed prior"

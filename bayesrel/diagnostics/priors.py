@@ -8,14 +8,14 @@ from scipy.special import betaincinv, chdtri, logit, ndtri
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import describe_prior, stated
 from bayesrel.priors.assignment import CUMHAZ, Slot
 from bayesrel.priors.defaults import owners
 from bayesrel.priors.prior import prior_logpdf
-from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.evidence.plug_in import PlugIn
-from bayesrel.results.evidence.sampled import Sampled, quantiles
+from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.evidence.plug_in import PointEstimate
+from bayesrel.results.evidence.sampled import PosteriorDraws, quantiles
 from bayesrel.wording import plain, some
 
 # A posterior repeats its prior if its central 80% is this wide beside the prior's, and has moved
@@ -29,10 +29,10 @@ _ALARM = 0.001
 _MANY = 40
 
 
-def _repeats(evidence: Sampled, slot: Slot, draws: Parameters) -> bool:
+def _repeats(result: PosteriorDraws, slot: Slot, draws: Parameters) -> bool:
     if slot.members:
         return _shares_repeat(slot, draws)
-    prior, posterior = slot.prior_draws(), stated(evidence.spec, slot, draws)[0]
+    prior, posterior = slot.prior_draws(), stated(result.spec, slot, draws)[0]
     if len(prior) < 100:
         return False
     return _alike(*(quantiles(slot.link.forward(x)[None], _DECILES)[0] for x in (prior, posterior)))
@@ -51,7 +51,7 @@ def _alike(before: Array, after: Array) -> bool:
     return bool(np.ptp(after) > _WIDE * width and abs(after[1] - before[1]) < _STILL * width)
 
 
-def _matters(spec: Spec, slot: Slot) -> bool:
+def _matters(spec: ModelSpec, slot: Slot) -> bool:
     """Whether it is worth a warning that the data say little of this parameter."""
     if slot.default and slot.parameter == "threshold":
         # The default runs from 0 to the first failure, which may be as good as 0.
@@ -62,14 +62,14 @@ def _matters(spec: Spec, slot: Slot) -> bool:
     return not (slot.default and slot.declared.blank == 0 and slot.parameter != "slope")
 
 
-def repeated(evidence: Evidence) -> list[str]:
+def repeated(result: InferenceResult) -> list[str]:
     """A warning of what the data leave to the prior."""
-    if not isinstance(evidence, Sampled):
+    if not isinstance(result, PosteriorDraws):
         return []
-    spec = evidence.spec
-    draws = evidence.sample if len(spec.free) < _MANY else evidence.plausible(500)
+    spec = result.spec
+    draws = result.sample if len(spec.free) < _MANY else result.plausible(500)
     slots = [slot for slot in spec.free if slot.prior and _matters(spec, slot)]
-    if repeats := [spec.label(slot) for slot in slots if _repeats(evidence, slot, draws)]:
+    if repeats := [spec.label(slot) for slot in slots if _repeats(result, slot, draws)]:
         return [
             f"The posterior mostly repeats the prior for {some(repeats)}: the data say little of "
             "it. Make sure that the prior is what you believe, and see fit.sensitivity()."
@@ -90,10 +90,10 @@ def _surprise(slot: Slot, value: float) -> tuple[float, float]:
     return float(ndtri(tail) ** 2), abs(float(np.diff(log_masses)[0])) / 2e-3
 
 
-def conflicts(evidence: Evidence, *, extended: bool) -> list[str]:
+def conflicts(result: InferenceResult, *, extended: bool) -> list[str]:
     """A warning of each prior or fixed value, default or not, that the data contradict."""
-    spec, typical = evidence.spec, evidence.typical.take(0)
-    used = [s for s in spec.slots if s.fixed or (s.prior and not isinstance(evidence, PlugIn))]
+    spec, typical = result.spec, result.typical.take(0)
+    used = [s for s in spec.slots if s.fixed or (s.prior and not isinstance(result, PointEstimate))]
     used = [slot for slot in used if not slot.members][:_MANY]
     values = {slot: float(stated(spec, slot, typical)[0]) for slot in used}
     scores: dict[Slot, float] = {}
@@ -101,7 +101,7 @@ def conflicts(evidence: Evidence, *, extended: bool) -> list[str]:
         surprise, pull = _surprise(slot, value)
         if not slot.default:  # the flat end of a vague prior is far out, but is no conflict
             scores[slot] = surprise * (pull > 1.5 or slot.link.low < 0)
-        elif surprise > 5.4 and not _cautious(slot) and pull * _sd(evidence, slot) > 0.9:
+        elif surprise > 5.4 and not _cautious(slot) and pull * _sd(result, slot) > 0.9:
             scores[slot] = np.inf
     own = [slot for slot in used if not slot.default]
     if own and not extended and not spec.pooled and spec.likelihood.smooth:
@@ -130,14 +130,14 @@ def _cautious(slot: Slot) -> bool:
     return slot.variable == CUMHAZ or (slot.is_life and slot.prior.name == "InverseGamma")
 
 
-def _sd(evidence: Evidence, slot: Slot) -> float:
-    spec, typical = evidence.spec, evidence.spec.packing.free(evidence.typical)
-    steps = 1e-3 * np.linalg.cholesky(evidence.covariance_of_free + 1e-14 * np.eye(len(typical)))
+def _sd(result: InferenceResult, slot: Slot) -> float:
+    spec, typical = result.spec, result.spec.packing.free(result.typical)
+    steps = 1e-3 * np.linalg.cholesky(result.covariance_of_free + 1e-14 * np.eye(len(typical)))
     ends = [stated(spec, slot, spec.parameters(typical + way * steps))[0] for way in (1, -1)]
     return float(np.linalg.norm(slot.link.forward(ends[0]) - slot.link.forward(ends[1])) / 2e-3)
 
 
-def _has_spike(spec: Spec, slot: Slot) -> bool:
+def _has_spike(spec: ModelSpec, slot: Slot) -> bool:
     """Whether the likelihood may grow without bound along this parameter, and so is no judge."""
     if slot.parameter != "shape":
         return slot.parameter == "threshold"
@@ -147,7 +147,9 @@ def _has_spike(spec: Spec, slot: Slot) -> bool:
     )
 
 
-def _gains(spec: Spec, own: list[Slot], typical: Parameters, surprise: float) -> dict[Slot, Array]:
+def _gains(
+    spec: ModelSpec, own: list[Slot], typical: Parameters, surprise: float
+) -> dict[Slot, Array]:
     """Twice the log-likelihood that each of the user's slots costs, by being where it is."""
     if rough_fits.work(spec, len(spec.slots)) > rough_fits.AFFORDABLE:
         return {}

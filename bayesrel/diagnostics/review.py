@@ -17,21 +17,21 @@ from bayesrel.diagnostics import (
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.distributions.ops import Array
 from bayesrel.models import obstacles
-from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.evidence.plug_in import PointEstimate
 from bayesrel.results.outcome import Outcome
 
 
 @np.errstate(all="ignore")
 def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
     """All the warnings of a method's outcome; with `assumptions`, those about the model too."""
-    evidence, spec = outcome.evidence, outcome.evidence.spec
+    result, spec = outcome.result, outcome.result.spec
     found, extended = list(spec.data.doubts), outcome.record["extended"]
 
-    def check(subject: str, warnings: Callable[[Evidence], list[str]]) -> bool:
+    def check(subject: str, warnings: Callable[[InferenceResult], list[str]]) -> bool:
         """Add a check's warnings, or else that it failed; and return whether it had any."""
         with guarded(f"The check of {subject}", found.append):
-            found.extend(own := warnings(evidence))
+            found.extend(own := warnings(result))
             return bool(own)
         return False
 
@@ -39,12 +39,12 @@ def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
     with guarded("The check of what the data can determine", found.append):
         misleading = any(obstacle.misleading for obstacle in spec.obstacles)
         # Terms that the user added may have settled what the data alone can't.
-        if not extended or evidence.kind == "draws":
-            found += obstacles.messages(spec, uses_priors=not isinstance(evidence, PlugIn))
+        if not extended or result.kind == "draws":
+            found += obstacles.messages(spec, uses_priors=not isinstance(result, PointEstimate))
     check("whether the posterior repeats the prior", priors.repeated)
     check("convergence", convergence.warnings)
     check("the likelihood's own assumptions", _peculiar)
-    if assumptions and evidence.method != "mcem":
+    if assumptions and result.method != "mcem":
         check("the stress values", stress_values.warnings)
         check("the priors against the data", partial(priors.conflicts, extended=extended))
         if not misleading:
@@ -56,15 +56,15 @@ def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
     return list(dict.fromkeys(found + outcome.warnings))
 
 
-def _peculiar(evidence: Evidence) -> list[str]:
-    packing, typical = evidence.spec.packing, evidence.typical.take(0)
+def _peculiar(result: InferenceResult) -> list[str]:
+    packing, typical = result.spec.packing, result.typical.take(0)
 
     def covariance() -> Array:
         jacobian = packing.jacobian(packing.free(typical))
-        return jacobian @ evidence.covariance_of_free @ jacobian.T
+        return jacobian @ result.covariance_of_free @ jacobian.T
 
-    if evidence.kind == "point":  # Monte Carlo EM is biased, and says so itself
+    if result.kind == "point":  # Monte Carlo EM is biased, and says so itself
         return []
     # Label swapping makes no approximation to be reviewed.
-    swapped = evidence.kind == "draws" and "energy" not in evidence.groups["sample_stats"]
-    return evidence.spec.likelihood.review(typical, None if swapped else covariance)
+    swapped = result.kind == "draws" and "energy" not in result.groups["sample_stats"]
+    return result.spec.likelihood.review(typical, None if swapped else covariance)

@@ -2,16 +2,16 @@
 
 from bayesrel.distributions.ops import Array
 from bayesrel.predictors.stresses import Stresses
-from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.base import InferenceResult
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(result: InferenceResult) -> list[str]:
     """Those about the data's stresses and the use condition."""
-    stresses, data = evidence.spec.stresses, evidence.spec.data
+    stresses, data = result.spec.stresses, result.spec.data
     if not stresses.links:
         return []
     levels, found = stresses.read(data), []
-    slopes = evidence.spec.design.by_component(evidence.typical, "slope")
+    slopes = result.spec.design.by_component(result.typical, "slope")
     for i, (name, tested) in enumerate(stresses.tested(data).items()):
         found += stresses.unit_warnings(name, tested) or _harsher(
             stresses, name, tested, slopes[:, i]

@@ -5,15 +5,15 @@ import pandas as pd
 from scipy.special import chdtrc, xlogy
 
 from bayesrel.distributions.ops import Array
-from bayesrel.models.spec import Spec
-from bayesrel.results.evidence.base import Evidence
+from bayesrel.models.spec import ModelSpec
+from bayesrel.results.evidence.base import InferenceResult
 
 _ALARM, _MOST_LEVELS, _MOST_COLUMNS, _MOST_NAMED = 0.002, 40, 50, 2
 # Failure rates that differ by less than this factor are not worth a warning, however sure.
 _MATTERS = 1.25
 
 
-def _candidates(spec: Spec) -> dict[str, tuple[Array, pd.Index]]:
+def _candidates(spec: ModelSpec) -> dict[str, tuple[Array, pd.Index]]:
     """The unused columns that have a few levels: each row's code, -1 if empty, and the levels."""
     groups, extra = spec.design.groups, spec.data.extra
     used = [*spec.stresses.names, groups and groups.by, *spec.likelihood.settings.values()]
@@ -31,10 +31,10 @@ def _candidates(spec: Spec) -> dict[str, tuple[Array, pd.Index]]:
     return found
 
 
-def warnings(evidence: Evidence) -> list[str]:
+def warnings(result: InferenceResult) -> list[str]:
     """A log-rank kind of test: each level's failures against those that the fit expects."""
-    spec, columns = evidence.spec, _candidates(evidence.spec)
-    residuals = spec.likelihood.residuals(evidence.typical.take(0)) if columns else None
+    spec, columns = result.spec, _candidates(result.spec)
+    residuals = spec.likelihood.residuals(result.typical.take(0)) if columns else None
     if residuals is None:
         return []
     found = {}

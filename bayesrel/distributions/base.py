@@ -44,7 +44,7 @@ def reach(hazards: Callable[[Array], Any], level: Array, low: Array, high: Array
     return x
 
 
-class Law(ABC):
+class LifeDistribution(ABC):
     """A lifetime distribution. It states its log cumulative hazard and its log hazard, which
     neither overflow nor underflow, and all else derives from those.
 
@@ -108,12 +108,12 @@ class Law(ABC):
         return self.name
 
 
-def is_built_in(law: Law | None) -> bool:
+def is_built_in(dist: LifeDistribution | None) -> bool:
     """Whether its class is this package's own, and not a user's."""
-    return type(law).__module__.startswith("bayesrel.")
+    return type(dist).__module__.startswith("bayesrel.")
 
 
-class Family(Law):
+class Family(LifeDistribution):
     """A law of u = log(t / scale). A subclass names itself and its shapes, and gives `hazards`.
 
     Every function of u takes the shapes after it, in their order and in their own units.
@@ -155,7 +155,7 @@ class Family(Law):
         return power, log_cumhaz + 200 * power
 
     def tail_power(self, *shapes: Any, **_: Any) -> Array:
-        """See `Law.decay`."""
+        """See `LifeDistribution.decay`."""
         return np.inf
 
     @property

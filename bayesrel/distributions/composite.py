@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import Family, Law, Values, reach
+from bayesrel.distributions.base import Family, LifeDistribution, Values, reach
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.distributions.ops import LOG_ZERO, Array
 from bayesrel.distributions.parameters import LOGIT, SCALE, SIMPLEX, Parameter
@@ -25,16 +25,16 @@ def _capped(log_cumhaz: Array) -> Array:
     return ops.exp(ops.minimum(log_cumhaz, 600.0))
 
 
-class _Composed(Law):
+class Composite(LifeDistribution):
     def __init__(self, *families: str | Family) -> None:
-        parts = tuple(map(get_law, families))
+        parts = tuple(map(get_distribution, families))
         if not all(isinstance(part, Family) for part in parts):
             raise ModelError(f"{type(self).__name__} takes plain families: {', '.join(FAMILIES)}.")
         self.parts = parts  # type: ignore[assignment]
         self.name = "-".join([type(self).__name__.lower(), *(part.name for part in parts)])
 
 
-class Defective(_Composed):
+class Defective(Composite):
     """Only a `share` of units can ever fail: F = share · F₀.
 
     Parameters
@@ -48,7 +48,7 @@ class Defective(_Composed):
     defective-weibull
     """
 
-    def __init__(self, family: str = "weibull") -> None:
+    def __init__(self, family: str | Family = "weibull") -> None:
         super().__init__(family)
 
     @property
@@ -92,7 +92,7 @@ class Defective(_Composed):
         return np.zeros_like(p["scale"] + p["share"])
 
 
-class Threshold(_Composed):
+class Threshold(Composite):
     """No unit fails before the age `threshold`: F(t) = F₀(t - threshold).
 
     Parameters
@@ -106,7 +106,7 @@ class Threshold(_Composed):
     threshold-lognormal
     """
 
-    def __init__(self, family: str = "weibull") -> None:
+    def __init__(self, family: str | Family = "weibull") -> None:
         super().__init__(family)
 
     @property
@@ -138,10 +138,10 @@ class Threshold(_Composed):
         return self.parts[0].decay(p)
 
 
-class Modes(_Composed):
+class Modes(Composite):
     """A law of several families, whose parameters run along the dim `mode`."""
 
-    def __init__(self, *families: str) -> None:
+    def __init__(self, *families: str | Family) -> None:
         if len(families) < 2:
             kind = type(self).__name__
             raise ModelError(
@@ -155,7 +155,7 @@ class Modes(_Composed):
         return tuple(replace(each, dims=("mode",)) for each in (*shapes.values(), SCALE))
 
     def each(self, p: Values, ask: str, *arguments: Array) -> list[Any]:
-        """What each mode answers to one of `Law`'s questions."""
+        """What each mode answers to one of `LifeDistribution`'s questions."""
         return [
             getattr(part, ask)(*arguments, {x.name: p[x.name][:, m] for x in part.parameters})
             for m, part in enumerate(self.parts)
@@ -249,7 +249,7 @@ class Competing(Modes):
     competing-weibull-weibull
     """
 
-    def __init__(self, *families: str) -> None:
+    def __init__(self, *families: str | Family) -> None:
         super().__init__(*families)
         if sum(not part.shapes for part in self.parts) > 1:
             raise ModelError(
@@ -288,11 +288,11 @@ COMPOSITES: dict[str, Any] = {
 }
 
 
-def get_law(law: str | Law) -> Law:
+def get_distribution(dist: str | LifeDistribution) -> LifeDistribution:
     """A law, from itself or its name."""
-    if isinstance(law, Law):
-        return law
-    text = str(law).strip().lower()
+    if isinstance(dist, LifeDistribution):
+        return dist
+    text = str(dist).strip().lower()
     for name, family in Family.known.items():
         if name.replace("-", "") == text.replace("-", ""):
             return family
@@ -300,7 +300,7 @@ def get_law(law: str | Law) -> Law:
     if kind in COMPOSITES and parts and (len(parts) == 1 or issubclass(COMPOSITES[kind], Modes)):
         return COMPOSITES[kind](*parts)
     raise ModelError(
-        f"There is no family {law!r}. Choose from {', '.join(FAMILIES)}, or compose them, as in "
+        f"There is no family {dist!r}. Choose from {', '.join(FAMILIES)}, or compose them, as in "
         "'defective-weibull', 'threshold-lognormal', 'mixture-weibull-weibull' or "
         "'competing-weibull-weibull'."
     )

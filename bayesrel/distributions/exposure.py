@@ -21,7 +21,7 @@ PAUSED = -LOG_ZERO
 _FOLLOWED = 240
 
 
-class Clock(ABC):
+class Exposure(ABC):
     """An increasing map of log ages."""
 
     @abstractmethod
@@ -42,7 +42,7 @@ class Clock(ABC):
         """Where the last step is a pause, so that a unit which reaches it never fails."""
         return False
 
-    def smoothed(self) -> "Clock":
+    def smoothed(self) -> "Exposure":
         """The same, with no jump beyond the last of its `breaks`."""
         return self
 
@@ -53,7 +53,7 @@ class Clock(ABC):
 
 
 @dataclass(frozen=True)
-class Stretch(Clock):
+class ConstantStress(Exposure):
     """A constant stress, at which every life is exp(`shift`) times that in use."""
 
     shift: Array
@@ -66,7 +66,7 @@ class Stretch(Clock):
 
 
 @dataclass(frozen=True)
-class Steps(Clock):
+class StepStress(Exposure):
     """A stress that is constant on each (start, end]. The step is each array's first axis."""
 
     shift: Array
@@ -104,10 +104,10 @@ class Steps(Clock):
 
 
 @dataclass(frozen=True)
-class Cycles(Clock):
+class DutyCycle(Exposure):
     """Steps that start again every `period`. For NumPy arrays only."""
 
-    steps: Steps
+    steps: StepStress
     period: float
     followed: float = np.inf
 
@@ -155,7 +155,7 @@ class Cycles(Clock):
         cycles = range(int(self.smoothed().followed) + 1)
         return np.log(np.concatenate([starts + n * self.period for n in cycles])[1:])
 
-    def smoothed(self) -> "Cycles":
+    def smoothed(self) -> "DutyCycle":
         return replace(self, followed=max(1, _FOLLOWED // len(self.steps.shift)))
 
     def mapped(self, change: Any) -> Self:

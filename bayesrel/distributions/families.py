@@ -98,14 +98,14 @@ class Lomax(Family):
 class _Special(Family):
     """A family whose hazards need a special function."""
 
-    law: int
+    dist: int
 
     def hazards(self, u: Array, shape: Array) -> tuple[Array, Array]:
-        log_cumhaz, log_hazard = special_op.call("hazards", self.law, u, shape)
+        log_cumhaz, log_hazard = special_op.call("hazards", self.dist, u, shape)
         return log_cumhaz, log_hazard
 
     def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
-        return special_op.call("inverse", self.law, log_cumhaz, shape)[0]
+        return special_op.call("inverse", self.dist, log_cumhaz, shape)[0]
 
 
 class LogNormal(_Special):
@@ -113,7 +113,7 @@ class LogNormal(_Special):
 
     name = "lognormal"
     shapes = _shape(-0.2, 1, ("Gamma", {"alpha": 1, "beta": 0.6}))
-    law = special.LOGNORMAL
+    dist = special.LOGNORMAL
 
     def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
         # The shape only stretches u, so one root serves every draw of it.
@@ -131,7 +131,7 @@ class Gamma(_Special):
 
     name = "gamma"
     shapes = _shape(0.7, 1.5, ("InverseGamma", {"alpha": 0.5, "beta": 0.5}))
-    law = special.GAMMA
+    dist = special.GAMMA
 
     def log_mean(self, shape: Array) -> Array:
         return np.log(shape)

@@ -11,7 +11,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.base import LEVELS
 from bayesrel.distributions.families import Weibull
 from bayesrel.distributions.ops import LOG_ZERO, Array
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 
 _PANEL_NODES, _INTERVAL_NODES = 8, 10
 # An interval is cut where each component's log H is this far from its last there, or has risen to
@@ -27,7 +27,9 @@ def unit_rule(n: int, crowded: bool = False) -> tuple[Array, Array]:
     return (betainc(4, 2, x), weights * 20 * x**3 * (1 - x)) if crowded else (x, weights)
 
 
-def log_causes_within(series: Series, log_lower: Array, log_upper: Array, wanted: Array) -> Array:
+def log_causes_within(
+    series: SeriesSystem, log_lower: Array, log_upper: Array, wanted: Array
+) -> Array:
     """log P(the system fails in (lower, upper] by component j | it works at lower).
 
     `wanted` is 0 for a component whose answer is wanted, and -inf for the others. The quadrature
@@ -64,14 +66,14 @@ def log_causes_within(series: Series, log_lower: Array, log_upper: Array, wanted
 # The rest is for NumPy arrays only.
 
 
-def _edges(series: Series, log_given: Array, only: int | None) -> Array:
+def _edges(series: SeriesSystem, log_given: Array, only: int | None) -> Array:
     """Along a last axis, logs of the time from `log_given` that cut the life into panels."""
     wide, rows = series.widened(), slice(None) if only is None else slice(only, only + 1)
     marks = wide.log_age(np.logaddexp(wide.hazards(log_given[..., None])[0], LEVELS), own=True)[
         rows
     ]
     end, pieces = marks[..., -1:].min(axis=0), list(marks)
-    if any(law.parts != (law,) for law in series.laws):
+    if any(dist.parts != (dist,) for dist in series.distributions):
         pieces += list(series.landmarks()[rows] + np.zeros_like(end))
     if (breaks := wide.breaks) is not None:
         pieces += list(breaks + np.zeros_like(end))
@@ -81,7 +83,7 @@ def _edges(series: Series, log_given: Array, only: int | None) -> Array:
     return np.sort(ops.logsubexp(np.maximum(edges, given + 1e-14), given), axis=-1)
 
 
-def _integrate(series: Series, edges: Array, log_integrand: Callable[..., Array]) -> Array:
+def _integrate(series: SeriesSystem, edges: Array, log_integrand: Callable[..., Array]) -> Array:
     """log ∫ exp(log_integrand(the series, x)) dx over the panels."""
     few_breaks = series.breaks is not None and len(series.breaks) < 30
     nodes, weights = unit_rule(_PANEL_NODES * (3 if few_breaks else 1), few_breaks)
@@ -95,21 +97,23 @@ def _integrate(series: Series, edges: Array, log_integrand: Callable[..., Array]
     return ops.logsumexp(np.array(panels))
 
 
-def _smoothed(series: Series) -> Series:
-    return replace(series, clock=series.clock and series.clock.smoothed())
+def _smoothed(series: SeriesSystem) -> SeriesSystem:
+    return replace(series, exposure=series.exposure and series.exposure.smoothed())
 
 
-def log_relative_risks(series: Series) -> Array:
+def log_relative_risks(series: SeriesSystem) -> Array:
     """log P(component j is the one that fails the system | it fails)."""
     series = _smoothed(series)
     shapes = series.values.get("shape", np.zeros(1))
-    powers = all(isinstance(law, Weibull) for law in series.laws) and series.breaks is None
-    shaped = [law.has("shape") for law in series.laws]
+    powers = (
+        all(isinstance(dist, Weibull) for dist in series.distributions) and series.breaks is None
+    )
+    shaped = [dist.has("shape") for dist in series.distributions]
     if powers and (shapes == shapes[:1] * all(shaped)).all():  # the hazards keep one ratio
         masses = series.hazards(series.log_age(np.zeros(())).min(axis=0))[1]
     else:
 
-        def flow(wide: Series, log_age: Array) -> Array:
+        def flow(wide: SeriesSystem, log_age: Array) -> Array:
             log_cumhaz, log_hazard = wide.hazards(log_age)
             return log_hazard - ops.exp(log_cumhaz).sum(axis=0)
 
@@ -118,13 +122,13 @@ def log_relative_risks(series: Series) -> Array:
 
 
 @np.errstate(all="ignore")
-def log_remaining_life(series: Series, log_given: Array, only: int | None = None) -> Array:
+def log_remaining_life(series: SeriesSystem, log_given: Array, only: int | None = None) -> Array:
     """The log mean life from an age on: the system's, or that of `only` one component."""
     series, rows = _smoothed(series), slice(None) if only is None else slice(only, only + 1)
     given, edges = log_given[..., None], _edges(series, log_given, only)
     before = ops.exp(series.widened().hazards(given)[0][rows])
 
-    def log_alive(wide: Series, log_time: Array) -> Array:
+    def log_alive(wide: SeriesSystem, log_time: Array) -> Array:
         cumhaz = ops.exp(wide.hazards(np.logaddexp(given, log_time))[0][rows])
         return log_time - (cumhaz - before).sum(axis=0)
 

@@ -8,27 +8,27 @@ from typing import Any
 import numpy as np
 
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import Law, Values, reach
-from bayesrel.distributions.exposure import NEVER, PAUSED, Clock
+from bayesrel.distributions.base import LifeDistribution, Values, reach
+from bayesrel.distributions.exposure import NEVER, PAUSED, Exposure
 from bayesrel.distributions.ops import Array
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesSystem:
     """Laws with their values, under a stress. Log ages broadcast against the later axes."""
 
-    laws: tuple[Law, ...]
+    distributions: tuple[LifeDistribution, ...]
     values: Values
-    clock: Clock | None = None
+    exposure: Exposure | None = None
 
-    def _by_law(self, ask: str, *arrays: Array, own: bool = False) -> Any:
-        """Put one of `Law`'s questions to each law's components. `own` arrays have one each."""
-        if len(set(self.laws)) == 1:
-            return getattr(self.laws[0], ask)(*arrays, self.values)
+    def _by_distribution(self, ask: str, *arrays: Array, own: bool = False) -> Any:
+        """Call a method of each component's distribution. `own` arrays have a row a component."""
+        if len(set(self.distributions)) == 1:
+            return getattr(self.distributions[0], ask)(*arrays, self.values)
         # Slices of neighbours that share a law keep the order, and compile sooner than a gather.
-        ends = np.cumsum([0, *(len(list(run)) for _, run in groupby(self.laws))]).tolist()
+        ends = np.cumsum([0, *(len(list(run)) for _, run in groupby(self.distributions))]).tolist()
         rows = [slice(*pair) for pair in pairwise(ends)]
-        kinds = [self.laws[i.start] for i in rows]
+        kinds = [self.distributions[i.start] for i in rows]
         parts = [
             getattr(kind, ask)(
                 *(a[i] if own else a for a in arrays),
@@ -42,43 +42,45 @@ class Series:
             return [ops.concatenate(outputs) for outputs in zip(*parts, strict=True)]
         return ops.concatenate(parts)
 
-    def mapped(self, change: Callable[[Array], Array]) -> "Series":
+    def mapped(self, change: Callable[[Array], Array]) -> "SeriesSystem":
         """The same, with a function applied to each of its arrays."""
         values = {name: change(x) for name, x in self.values.items()}
-        return Series(self.laws, values, self.clock and self.clock.mapped(change))
+        return SeriesSystem(
+            self.distributions, values, self.exposure and self.exposure.mapped(change)
+        )
 
-    def widened(self) -> "Series":
+    def widened(self) -> "SeriesSystem":
         """The same, with one more axis at the end for ages to run along."""
         return self.mapped(lambda x: x[..., None])
 
     def used(self, log_age: Array) -> Array:
         """Each component's log equivalent age in use."""
-        return self.clock.forward(log_age)[0] if self.clock else log_age
+        return self.exposure.forward(log_age)[0] if self.exposure else log_age
 
     def real(self, log_used: Array) -> Array:
         """The inverse of `used`."""
-        return self.clock.backward(log_used) if self.clock else log_used
+        return self.exposure.backward(log_used) if self.exposure else log_used
 
     def hazards(self, log_age: Array) -> tuple[Array, Array]:
         """Each component's log H(t) and log(t h(t))."""
-        used, log_rate = self.clock.forward(log_age) if self.clock else (log_age, None)
-        log_cumhaz, log_hazard = self._by_law("log_hazards", used, own=bool(self.clock))
+        used, log_rate = self.exposure.forward(log_age) if self.exposure else (log_age, None)
+        log_cumhaz, log_hazard = self._by_distribution("log_hazards", used, own=bool(self.exposure))
         return log_cumhaz, log_hazard if log_rate is None else log_hazard + log_rate
 
     def log_gained(self, log_from: Array, log_to: Array) -> Array:
         """Each component's log(H(to) - H(from))."""
         ends = self.used(log_from), self.used(log_to)
-        return self._by_law("log_gained", *ends, own=bool(self.clock))
+        return self._by_distribution("log_gained", *ends, own=bool(self.exposure))
 
     def log_age(self, log_cumhaz: Array, *, own: bool = False) -> Array:
         """When each component reaches a log H: one for all, or with `own`, one each."""
-        return self.real(self._by_law("log_age", log_cumhaz, own=own))
+        return self.real(self._by_distribution("log_age", log_cumhaz, own=own))
 
     @property
     def breaks(self) -> Array | None:
         """The log ages, along the first axis, at which some hazard may jump."""
-        found = [self.clock.breaks] if self.clock and self.clock.breaks is not None else []
-        if rows := [j for j, law in enumerate(self.laws) if law.has("threshold")]:
+        found = [self.exposure.breaks] if self.exposure and self.exposure.breaks is not None else []
+        if rows := [j for j, dist in enumerate(self.distributions) if dist.has("threshold")]:
             ages = self.real(self.values["threshold"])[np.array(rows)]
             found.append(ops.minimum(ages, np.log(NEVER)) if found else ages)
         if len(found) == 2:
@@ -89,24 +91,26 @@ class Series:
 
     def log_mean(self) -> Array | None:
         """Each component's log mean life, if all have a closed form."""
-        means = self._by_law("log_mean_life")
-        smooth = not self.clock or self.clock.breaks is None
+        means = self._by_distribution("log_mean_life")
+        smooth = not self.exposure or self.exposure.breaks is None
         return self.real(means) if smooth and means is not None else None
 
     def log_hazard_when_new(self) -> Array:
         """Each component's log h(0)."""
         log_rate = self.used(np.array(-600.0)) + 600
-        in_use = self._by_law("log_hazard_when_new")
+        in_use = self._by_distribution("log_hazard_when_new")
         return np.where(log_rate < -PAUSED / 2, -np.inf, in_use + log_rate)
 
     def landmarks(self) -> Array:
         """Components first, and last the log ages that cut each one's life into smooth pieces."""
         wide = self.widened()
-        return wide.real(wide._by_law("landmarks"))
+        return wide.real(wide._by_distribution("landmarks"))
 
     def decay(self) -> Array:
         """Each component's power of 1/t, by which its reliability falls in the end."""
-        return np.where(self.clock.stops if self.clock else False, 0.0, self._by_law("decay"))
+        return np.where(
+            self.exposure.stops if self.exposure else False, 0.0, self._by_distribution("decay")
+        )
 
     def system_hazards(self, log_age: Array) -> list[Array]:
         """The system's log H(t) and log(t h(t))."""
@@ -116,9 +120,9 @@ class Series:
     def system_log_age(self, log_cumhaz: Array) -> Array:
         """When the system's log H reaches a value; infinite if it never does."""
         high = self.log_age(log_cumhaz).min(axis=0)
-        if len(self.laws) == 1:
+        if len(self.distributions) == 1:
             return high
-        low = self.log_age(log_cumhaz - np.log(len(self.laws))).min(axis=0)
+        low = self.log_age(log_cumhaz - np.log(len(self.distributions))).min(axis=0)
         never: Array = False
         if np.isinf(high).any():  # defective components may get there only together
             high = np.where(np.isinf(high), self.landmarks().max(axis=(0, -1)), high)

@@ -121,18 +121,18 @@ def _gamma(u: float, a: float) -> _Six:
 
 
 @kernel
-def _hazards(law: int, u: float, shape: float) -> _Six:
+def _hazards(dist: int, u: float, shape: float) -> _Six:
     if math.isnan(u) or not 0.0 < shape < 1e8:
         return math.nan, math.nan, math.nan, math.nan, math.nan, math.nan
-    return _lognormal(u, shape) if law == LOGNORMAL else _gamma(u, shape)
+    return _lognormal(u, shape) if dist == LOGNORMAL else _gamma(u, shape)
 
 
 @kernel
-def hazards(law: int, u: NDArray[np.float64], shape: NDArray[np.float64]) -> NDArray[np.float64]:
+def hazards(dist: int, u: NDArray[np.float64], shape: NDArray[np.float64]) -> NDArray[np.float64]:
     """Six rows: log H with its derivatives by u and shape, then log(t h) with its own."""
     out = np.empty((6, u.size))
     for i in range(u.size):
-        values = _hazards(law, u[i], shape[i])
+        values = _hazards(dist, u[i], shape[i])
         for k in range(6):
             out[k, i] = values[k]
     return out
@@ -140,19 +140,19 @@ def hazards(law: int, u: NDArray[np.float64], shape: NDArray[np.float64]) -> NDA
 
 @kernel
 def inverse(
-    law: int, target: NDArray[np.float64], shape: NDArray[np.float64]
+    dist: int, target: NDArray[np.float64], shape: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Three rows: the u at which log H is `target`, with its derivatives by both arguments."""
     out = np.empty((3, target.size))
     for i in range(target.size):
-        u = 0.0 if law == LOGNORMAL else math.log(shape[i])
+        u = 0.0 if dist == LOGNORMAL else math.log(shape[i])
         rise, by_shape = math.nan, math.nan
         # log H is convex or concave in u throughout, so Newton's method needs no safeguard.
         for _ in range(1000):
             if math.isinf(target[i]):
                 u = target[i]
                 break
-            value, rise, by_shape, _a, _b, _c = _hazards(law, u, shape[i])
+            value, rise, by_shape, _a, _b, _c = _hazards(dist, u, shape[i])
             u += (target[i] - value) / rise
             if not abs(target[i] - value) > 1e-9 * (1.0 + abs(value)):
                 break

@@ -18,14 +18,14 @@ from bayesrel.distributions.ops import Array
 _VALUES = {"hazards": 2, "inverse": 1}
 
 
-def _hazards(law: int, layout: Any, x: Any, shape: Any, table: Any) -> None:
+def _hazards(dist: int, layout: Any, x: Any, shape: Any, table: Any) -> None:
     shapes = _broadcast(shape, layout)
-    _copy(special.hazards(law, carray(x, len(shapes)), shapes), table)
+    _copy(special.hazards(dist, carray(x, len(shapes)), shapes), table)
 
 
-def _inverse(law: int, layout: Any, x: Any, shape: Any, table: Any) -> None:
+def _inverse(dist: int, layout: Any, x: Any, shape: Any, table: Any) -> None:
     shapes = _broadcast(shape, layout)
-    _copy(special.inverse(law, carray(x, len(shapes)), shapes), table)
+    _copy(special.inverse(dist, carray(x, len(shapes)), shapes), table)
 
 
 @jit.kernel
@@ -63,10 +63,10 @@ class KernelOp(DifferentiableOp):
     The shape may be broadcast against x. Doing so here, and not in the graph, saves many nodes.
     """
 
-    __props__ = ("kernel", "law")
+    __props__ = ("kernel", "dist")
 
-    def __init__(self, kernel: str, law: int) -> None:
-        self.kernel, self.law = kernel, law
+    def __init__(self, kernel: str, dist: int) -> None:
+        self.kernel, self.dist = kernel, dist
 
     @property
     def symbols(self) -> list[jit.Symbol]:
@@ -77,7 +77,7 @@ class KernelOp(DifferentiableOp):
         return Apply(self, inputs, [inputs[0].type() for _ in range(3 * _VALUES[self.kernel])])
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        for output, row in zip(outputs, _run(self.kernel, self.law, *inputs), strict=True):
+        for output, row in zip(outputs, _run(self.kernel, self.dist, *inputs), strict=True):
             output[0] = row
 
     def infer_shape(self, *arguments: Any) -> list[Any]:
@@ -93,7 +93,7 @@ class KernelOp(DifferentiableOp):
 
 @register_funcify_default_op_cache_key(KernelOp)
 def _compile(op: KernelOp, **kwargs: Any) -> tuple[Callable[..., Any], int]:
-    (symbol,), law, rows = op.symbols, op.law, 3 * _VALUES[op.kernel]
+    (symbol,), dist, rows = op.symbols, op.dist, 3 * _VALUES[op.kernel]
     fill = symbol.export()
 
     @numba_njit(fastmath=False)
@@ -103,7 +103,7 @@ def _compile(op: KernelOp, **kwargs: Any) -> tuple[Callable[..., Any], int]:
                 raise ValueError("A law's shape can't be broadcast against its ages.")
         layout = np.array((x.size, x.ndim) + x.shape + shape.shape)  # noqa: RUF005
         table = np.empty((rows,) + x.shape)  # noqa: RUF005
-        fill(law, layout.ctypes, x.copy().ctypes, shape.copy().ctypes, table.ctypes)
+        fill(dist, layout.ctypes, x.copy().ctypes, shape.copy().ctypes, table.ctypes)
         if rows == 3:
             return table[0], table[1], table[2]
         return table[0], table[1], table[2], table[3], table[4], table[5]
@@ -111,21 +111,21 @@ def _compile(op: KernelOp, **kwargs: Any) -> tuple[Callable[..., Any], int]:
     return run, symbol.version
 
 
-def _run(kernel: str, law: int, x: Array, shape: Array) -> Array:
+def _run(kernel: str, dist: int, x: Array, shape: Array) -> Array:
     x, shape = np.broadcast_arrays(x, shape)
     # Fresh contiguous copies give every call the one signature that is compiled.
     flat = (np.array(value, dtype=float, order="C").ravel() for value in (x, shape))
-    return getattr(special, kernel)(law, *flat).reshape(3 * _VALUES[kernel], *x.shape)
+    return getattr(special, kernel)(dist, *flat).reshape(3 * _VALUES[kernel], *x.shape)
 
 
-def call(kernel: str, law: int, x: Array, shape: Array) -> list[Array]:
+def call(kernel: str, dist: int, x: Array, shape: Array) -> list[Array]:
     """A kernel's values on arrays or tensors, which are broadcast together."""
     if not ops.is_symbolic(x, shape):
-        return [np.asarray(row) for row in _run(kernel, law, x, shape)[::3]]
+        return [np.asarray(row) for row in _run(kernel, dist, x, shape)[::3]]
     x, shape = pt.as_tensor(x), pt.as_tensor(shape)
     ndim = max(x.ndim, shape.ndim)
     x, shape = (pt.atleast_Nd(value, n=max(ndim, 1)) for value in (x, shape))
     if any(a and not b for a, b in zip(x.broadcastable, shape.broadcastable, strict=True)):
         x = pt.second(shape, x)
-    values = KernelOp(kernel, law)(x, shape)[::3]
+    values = KernelOp(kernel, dist)(x, shape)[::3]
     return values if ndim else [value.squeeze(0) for value in values]

@@ -13,8 +13,8 @@ from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import exchanges, improved
 from bayesrel.inference.request import Request
 from bayesrel.models import guesses
-from bayesrel.models.spec import Spec
-from bayesrel.results.evidence.plug_in import Resampled
+from bayesrel.models.spec import ModelSpec
+from bayesrel.results.evidence.plug_in import Bootstrap
 from bayesrel.results.outcome import Outcome
 
 
@@ -55,7 +55,7 @@ def fit_bootstrap(request: Request) -> Outcome:
             f"{count}, and are left out. They are the extreme ones, so the bootstrap's intervals "
             "and variances are too small, the more so the larger that share. 'nuts' loses none."
         )
-    evidence = Resampled(
+    result = Bootstrap(
         spec,
         request.method,
         maximum.best,
@@ -64,10 +64,10 @@ def fit_bootstrap(request: Request) -> Outcome:
         *_score_moments(spec, maximum),
     )
     notes = [f"Bootstrap: {spec.likelihood.resampling}. {count}."]
-    return Outcome(evidence, warnings, notes, maximum.loglik, {"resamples_without_mle": lost})
+    return Outcome(result, warnings, notes, maximum.loglik, {"resamples_without_mle": lost})
 
 
-def _peak_above(spec: Spec, objective: Objective, basis: Array, start: Array) -> Peak | None:
+def _peak_above(spec: ModelSpec, objective: Objective, basis: Array, start: Array) -> Peak | None:
     summit = ascend(objective, start, basis, exact_curvature=False)
     point = start + basis @ summit.point
     if not summit.reached or spec.likelihood.is_spike(spec.parameters(point)):
@@ -75,7 +75,7 @@ def _peak_above(spec: Spec, objective: Objective, basis: Array, start: Array) ->
     return Peak(point, summit.value, summit.curvature)
 
 
-def _score_moments(spec: Spec, maximum: Maximum) -> tuple[Array, Array]:
+def _score_moments(spec: ModelSpec, maximum: Maximum) -> tuple[Array, Array]:
     """The second and third moments of the units' scores, each about its own stratum's mean."""
     weights, strata = spec.likelihood.weights, spec.likelihood.strata
     scores = []

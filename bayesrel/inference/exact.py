@@ -42,9 +42,9 @@ def fit_exact(request: Request) -> Outcome:
     log_gamma = np.log(rng.gamma(drawn + 1)) - rng.exponential(size=drawn.shape) / drawn
     posterior = posterior_of(spec, spec.parameters((np.log(rates) - log_gamma).T), request.chains)
     groups = {"posterior": posterior, "observed_data": observed_group(spec)}
-    evidence = Mixture(spec, request.method, groups, log_weights, shapes, rates)
+    result = Mixture(spec, request.method, groups, log_weights, shapes, rates)
     notes = [f"The exact posterior is a mixture of {len(shapes):,} terms."]
-    return Outcome(evidence, [], notes)
+    return Outcome(result, [], notes)
 
 
 def _conjugate_records(request: Request) -> Records:
@@ -52,7 +52,7 @@ def _conjugate_records(request: Request) -> Records:
     records = getattr(likelihood, "records", None)
     if records is None:
         obstacle = "is of a fleet"
-    elif any(law.name != "exponential" for law in spec.laws):
+    elif any(dist.name != "exponential" for dist in spec.distributions):
         obstacle = "has a family other than the exponential"
     elif spec.design.groups or "masking" in spec.declared or records.cutoff is not None:
         obstacle = "has groups, cutoffs or masking by cause"

@@ -6,7 +6,7 @@ from bayesrel.errors import EstimateError
 from bayesrel.inference.mle import maximum_of, review
 from bayesrel.inference.request import Request
 from bayesrel.models import statements
-from bayesrel.results.evidence.expansion import Expansion, Stencil
+from bayesrel.results.evidence.expansion import LindleyApproximation, Stencil
 from bayesrel.results.outcome import Outcome
 
 
@@ -30,5 +30,5 @@ def fit_lindley(request: Request) -> Outcome:
             "about it doesn't exist. Fit by 'nuts'."
         )
     drift = stencil.derivatives(log_prior)[0] + stencil.derivatives(along_axes)[1] / 2
-    evidence = Expansion(spec, request.method, maximum.best, maximum.covariance, drift)
-    return Outcome(evidence, review(request, maximum), notes)
+    result = LindleyApproximation(spec, request.method, maximum.best, maximum.covariance, drift)
+    return Outcome(result, review(request, maximum), notes)

@@ -11,7 +11,7 @@ from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.request import Request
 from bayesrel.models import obstacles
 from bayesrel.models.guesses import first_guess
-from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.plug_in import PointEstimate
 from bayesrel.results.outcome import Outcome
 
 _DRAWS = 100  # the paper's L
@@ -53,7 +53,7 @@ def fit_mcem(request: Request) -> Outcome:
     else:
         warnings.append(f"Monte Carlo EM had not settled after {_MAX_STEPS} steps.")
     note = f"Monte Carlo EM draws the sockets its own way: {len(path) - 1} steps of {_DRAWS} draws."
-    return Outcome(PlugIn(spec, request.method, path[-1]), warnings, [note])
+    return Outcome(PointEstimate(spec, request.method, path[-1]), warnings, [note])
 
 
 def _expectation(request: Request, free: Array) -> Objective:

@@ -64,7 +64,7 @@ def estimate(
         outcome = getattr(import_module(f"bayesrel.inference.{method}"), f"fit_{method}")(request)
     groups = spec.design.groups
     outcome.notes[:0] = [*spec.likelihood.notes, *([groups.note] if groups else [])]
-    if method == "nuts" and (note := outcome.evidence.groups["sample_stats"].attrs.pop("note", "")):
+    if method == "nuts" and (note := outcome.result.groups["sample_stats"].attrs.pop("note", "")):
         outcome.notes.append(note)
     if seed is None and method not in ("mle", "lindley"):
         outcome.notes.append(f"Give seed={request.seed} to get this result again.")

@@ -17,11 +17,11 @@ from bayesrel.inference.peaks import CLOSE, explore, why_several
 from bayesrel.inference.profile import profile_of
 from bayesrel.inference.request import Request
 from bayesrel.models import guesses
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import FRACTION, Slot
 from bayesrel.results.evidence import thresholds
-from bayesrel.results.evidence.plug_in import ON_BOUNDARY, Wald
+from bayesrel.results.evidence.plug_in import ON_BOUNDARY, MaximumLikelihood
 from bayesrel.results.outcome import Outcome
 
 # Condensed rows are checked this many standard errors either side of the MLE.
@@ -57,7 +57,7 @@ def require_a_maximum(request: Request) -> None:
         raise refusal(spec)
 
 
-def maximize(spec: Spec, objective: Objective, *, nudged: bool = False) -> Maximum:
+def maximize(spec: ModelSpec, objective: Objective, *, nudged: bool = False) -> Maximum:
     """The highest proper local maximum, or an `EstimateError` that says why there is none."""
     if found := _on_boundary(spec, objective):
         return found
@@ -88,7 +88,7 @@ def maximize(spec: Spec, objective: Objective, *, nudged: bool = False) -> Maxim
     return Maximum(peaks[0].point, covariance, peaks[0].value, peaks[1:])
 
 
-def _nudged(spec: Spec, objective: Objective) -> Objective:
+def _nudged(spec: ModelSpec, objective: Objective) -> Objective:
     possible = spec.likelihood.possible("masking")
     cells = spec.packing.start("masking") + np.arange(np.size(possible))
 
@@ -103,7 +103,7 @@ def _nudged(spec: Spec, objective: Objective) -> Objective:
     return function
 
 
-def _onsets(spec: Spec, threshold: Slot, values: Parameters) -> Array:
+def _onsets(spec: ModelSpec, threshold: Slot, values: Parameters) -> Array:
     """The power of the age by which H begins, for the laws that have this threshold."""
     j = threshold.place("component")
     cells = Cells(
@@ -114,7 +114,7 @@ def _onsets(spec: Spec, threshold: Slot, values: Parameters) -> Array:
     return cells.family.onset(*cells.shapes)[0]
 
 
-def _on_boundary(spec: Spec, objective: Objective) -> Maximum | None:
+def _on_boundary(spec: ModelSpec, objective: Objective) -> Maximum | None:
     """Where the hazard starts level, the likelihood may rise until a threshold meets a failure."""
     free = [slot for slot in spec.free if slot.parameter == "threshold"]
     edge = [slot for slot in free if np.all(_onsets(spec, slot, spec.packing.fixed) == 1)]
@@ -243,5 +243,5 @@ def fit_mle(request: Request) -> Outcome:
             *notes,
             "Where a threshold makes a Wald bound fail, a likelihood-ratio bound replaces it.",
         ]
-    evidence = Wald(spec, request.method, best, covariance, **profile)
-    return Outcome(evidence, review(request, maximum), notes, maximum.loglik)
+    result = MaximumLikelihood(spec, request.method, best, covariance, **profile)
+    return Outcome(result, review(request, maximum), notes, maximum.loglik)

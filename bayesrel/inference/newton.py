@@ -20,7 +20,7 @@ _FLAT = 1e-5
 
 
 @dataclass(frozen=True)
-class Summit:
+class LocalMaximum:
     """Where a climb ended. If `reached` is false, `heading` is the way that it was still going."""
 
     point: Array
@@ -42,7 +42,7 @@ def _curvature(objective: Objective, x: Array, gradient: Array | None, steps: Ar
 
 
 @np.errstate(all="ignore")
-def climb(objective: Objective, start: Array, *, exact_curvature: bool = True) -> Summit:
+def climb(objective: Objective, start: Array, *, exact_curvature: bool = True) -> LocalMaximum:
     """Damped Newton ascent. One unit of each variable should be a sizeable change."""
     x, steps = start.astype(float), np.full(len(start), 1e-6)
     value, gradient = objective(x)
@@ -62,7 +62,7 @@ def climb(objective: Objective, start: Array, *, exact_curvature: bool = True) -
                 sizes, axes = np.linalg.eigh(np.nan_to_num(curvature))
                 reached = bool(sizes[0] > max(_FLAT, 1e-11 * sizes[-1]) and value > IMPOSSIBLY_LOW)
                 heading = axes[:, 0] * np.sign(axes[:, 0] @ (x - start) or 1)
-                return Summit(x, value + gradient @ step / 2, curvature, reached, heading)
+                return LocalMaximum(x, value + gradient @ step / 2, curvature, reached, heading)
             step = axes[:, 0]  # a saddle: leave it along the way that curves upwards
         heading = step = step * min(1.0, _LONGEST_STEP / np.abs(step).max())
         for _ in range(40):
@@ -77,10 +77,10 @@ def climb(objective: Objective, start: Array, *, exact_curvature: bool = True) -
             break
         if abs(sizes[0]) < _FLAT / 100 and np.abs(gradient).max() < _FLAT:
             break
-    return Summit(x, value, curvature, False, heading)
+    return LocalMaximum(x, value, curvature, False, heading)
 
 
-def ascend(objective: Objective, start: Array, basis: Array, **options: bool) -> Summit:
+def ascend(objective: Objective, start: Array, basis: Array, **options: bool) -> LocalMaximum:
     """Climb from a free vector, in units of the basis's columns."""
 
     def along_basis(x: Array) -> tuple[float, Array]:

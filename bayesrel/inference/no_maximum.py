@@ -3,10 +3,10 @@
 import numpy as np
 
 from bayesrel.errors import EstimateError
-from bayesrel.inference.newton import Summit
+from bayesrel.inference.newton import LocalMaximum
 from bayesrel.models import obstacles
-from bayesrel.models.spec import Spec
-from bayesrel.models.statements import law_of
+from bayesrel.models.spec import ModelSpec
+from bayesrel.models.statements import distribution_of
 
 _ADVICE = " The default method, 'nuts', still gives an answer."
 IMPOSSIBLE = (
@@ -15,7 +15,7 @@ IMPOSSIBLE = (
 )
 
 
-def refusal(spec: Spec, failed: Summit | None = None) -> EstimateError:
+def refusal(spec: ModelSpec, failed: LocalMaximum | None = None) -> EstimateError:
     """The error, from what the data were seen to lack, or else from where a climb went."""
     texts = obstacles.messages(spec, uses_priors=False)
     advice = _ADVICE * (not any(obstacle.misleading for obstacle in spec.obstacles))
@@ -23,7 +23,7 @@ def refusal(spec: Spec, failed: Summit | None = None) -> EstimateError:
     return EstimateError(f"The MLE doesn't exist{start}{advice}")
 
 
-def _diagnose(spec: Spec, summit: Summit) -> str:
+def _diagnose(spec: ModelSpec, summit: LocalMaximum) -> str:
     if "mode" in spec.coords:
         return (
             "the likelihood has no proper peak with this many modes, only spikes at a few failures "
@@ -32,7 +32,7 @@ def _diagnose(spec: Spec, summit: Summit) -> str:
     for (slot, _), label, moved in zip(
         spec.packing.coordinates, spec.labels, summit.point, strict=True
     ):
-        family = law_of(spec, slot).parts[0].name
+        family = distribution_of(spec, slot).parts[0].name
         if family == "lomax" and slot.parameter == "shape" and moved > 5:
             return (
                 f"the Lomax {label} runs off to infinity, which is the exponential limit. The "

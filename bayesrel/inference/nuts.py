@@ -22,8 +22,8 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models import guesses, obstacles
 from bayesrel.models.build import variables_at
 from bayesrel.models.observed import observed_in, term_of
-from bayesrel.models.spec import Spec
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.models.spec import ModelSpec
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import observed_group, parameters_in, with_modes_in_order
 
@@ -45,14 +45,14 @@ def fit_nuts(request: Request) -> Outcome:
     outcome, notes, _ = through_fewer_rows(
         spec.likelihood,
         lambda likelihood: _run(request, likelihood),
-        lambda outcome: outcome.evidence.plausible(_CHECKED_DRAWS),
+        lambda outcome: outcome.result.plausible(_CHECKED_DRAWS),
         **({"fewest": 400} if _is_curved(spec) else {}),
     )
     outcome.notes += notes
     return outcome
 
 
-def _is_curved(spec: Spec) -> bool:
+def _is_curved(spec: ModelSpec) -> bool:
     """Whether the posterior may have ridges that bend: they take shorter steps, and more."""
     truncated = np.isfinite(getattr(spec.data, "cutoff", np.inf)).any()
     return bool(
@@ -96,8 +96,8 @@ def _run(request: Request, likelihood: Likelihood) -> Outcome:
         + f" after {tune} of tuning, target "
         f"acceptance {target_accept}; {int(stats['diverging'].sum())} divergences."
     )
-    evidence = evidence_from(request, density.posterior(points, rng=rng), stats)
-    return Outcome(evidence, _peak_warnings(spec, shares, complete), [note])
+    result = result_from(request, density.posterior(points, rng=rng), stats)
+    return Outcome(result, _peak_warnings(spec, shares, complete), [note])
 
 
 def _thinning(draws: Array) -> int:
@@ -108,17 +108,17 @@ def _thinning(draws: Array) -> int:
     return 1 if share > _ENOUGH else int(min(np.ceil(2 * _ENOUGH / share), most))
 
 
-def evidence_from(request: Request, posterior: xr.Dataset, stats: xr.Dataset) -> Sampled:
+def result_from(request: Request, posterior: xr.Dataset, stats: xr.Dataset) -> PosteriorDraws:
     """A Markov chain's draws of a model's variables, as what is known of its parameters."""
     spec = request.spec
     posterior = with_modes_in_order(spec, posterior)
     added = [x.name for x in request.additions if x in request.model.free_RVs]
     posterior.attrs["added_variables"] = "\n".join(x for x in added if x not in spec.declared)
     groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed_group(spec)}
-    return Sampled(spec, request.method, groups)
+    return PosteriorDraws(spec, request.method, groups)
 
 
-def _peak_warnings(spec: Spec, shares: Array, complete: bool) -> list[str]:
+def _peak_warnings(spec: ModelSpec, shares: Array, complete: bool) -> list[str]:
     # A mixture's minor peaks are part of its nature, and matter only if they rival the main one.
     if complete and shares.max() > (0.8 if "mode" in spec.coords else 0.99):
         return []
@@ -141,7 +141,7 @@ def _peak_warnings(spec: Spec, shares: Array, complete: bool) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def _peaks(spec: Spec, density: Density) -> tuple[list[Peak], bool]:
+def _peaks(spec: ModelSpec, density: Density) -> tuple[list[Peak], bool]:
     """The posterior's peaks, or a plausible point; and whether no peak that matters is left out."""
 
     lost: list[Array] = []  # the exchanges from which a climb found no peak

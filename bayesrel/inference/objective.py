@@ -15,13 +15,13 @@ from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.observed import graph_key
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Arrays
 
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
 
 
-def _symbolic(spec: Spec) -> tuple[Array, Parameters]:
+def _symbolic(spec: ModelSpec) -> tuple[Array, Parameters]:
     flat = pt.tensor(dtype="float64", shape=(spec.packing.size,))
     values, sizes = spec.packing.unflatten(flat), spec.packing.sizes
     return flat, Parameters(
@@ -29,7 +29,7 @@ def _symbolic(spec: Spec) -> tuple[Array, Parameters]:
     )
 
 
-def _function(spec: Spec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
+def _function(spec: ModelSpec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
     key = (graph_key(likelihood), *spec.packing.sizes.items(), compiled)
     if key not in _FUNCTIONS:
         flat, parameters = _symbolic(spec)

@@ -12,7 +12,7 @@ from bayesrel.backend.whitening import Peak
 from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods import identifiability
 from bayesrel.models.guesses import exchanged
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 
 #: A pair of components, and the one group in which their lives are exchanged, or None for all.
 Exchange = tuple[tuple[int, int], int | None]
@@ -27,7 +27,7 @@ _NEGLIGIBLE = 12.0
 CLOSE = 4.6
 
 
-def exchanges(spec: Spec) -> list[Exchange]:
+def exchanges(spec: ModelSpec) -> list[Exchange]:
     """The exchanges that may lead to another peak: those in all groups first, the worst first."""
     # Components that differ in nothing but their scales have one peak.
     own = {
@@ -36,7 +36,7 @@ def exchanges(spec: Spec) -> list[Exchange]:
         if not slot.parameter.startswith(("scale", "masking"))
     }
     found: list[Exchange] = [(pair, None) for pair in spec.likelihood.confusable()]
-    if len(spec.laws) > 1 and any(
+    if len(spec.distributions) > 1 and any(
         name != "scale" and {"component", "group"} <= set(declared.dims)
         for name, declared in spec.declared.items()
     ):
@@ -49,7 +49,7 @@ def exchanges(spec: Spec) -> list[Exchange]:
 
 
 def explore(
-    spec: Spec,
+    spec: ModelSpec,
     found: Iterable[Peak | None],
     climb_from: Callable[[Array], Peak | None],
     free_at: Callable[[Array], Array] = lambda point: point,
@@ -93,7 +93,7 @@ def explore(
 
 
 def improved(
-    spec: Spec,
+    spec: ModelSpec,
     moves: list[Exchange],
     peak: Peak,
     climb_from: Callable[[Array], Peak | None],
@@ -109,7 +109,7 @@ def improved(
     return peak
 
 
-def has_rival(spec: Spec, free: Array) -> bool:
+def has_rival(spec: ModelSpec, free: Array) -> bool:
     """Whether some exchange leaves the likelihood nearly as high: a test that needs no climb."""
     here = spec.parameters(free)
     starts = [exchanged(spec, here, *move)[0] for move in exchanges(spec)]
@@ -119,7 +119,7 @@ def has_rival(spec: Spec, free: Array) -> bool:
     return bool((heights[1:] > heights[0] - CLOSE).any())
 
 
-def why_several(spec: Spec) -> str:
+def why_several(spec: ModelSpec) -> str:
     """What leaves room for several peaks, for a message."""
     if members := sorted({j for pair, _ in exchanges(spec) for j in pair}):
         names = ", ".join(repr(spec.components[j]) for j in members)

@@ -8,7 +8,7 @@ from scipy.special import log_expit, logit
 from bayesrel.distributions.ops import Array
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.models import guesses
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import thresholds
 
 # The profile goes out to this signed root of the likelihood ratio, in steps of about this size.
@@ -20,7 +20,7 @@ _MAX_CLIMBS = 60
 
 
 def profile_of(
-    spec: Spec, objective: Objective, best: Array, covariance: Array
+    spec: ModelSpec, objective: Objective, best: Array, covariance: Array
 ) -> dict[str, Array]:
     """The fields of a `Profile`, by their stored names; none if no threshold is estimated."""
     places = thresholds.places(spec)

@@ -9,7 +9,7 @@ import pymc as pm
 from tqdm import tqdm
 
 from bayesrel.errors import ModelError, whole
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 
 T = TypeVar("T")
 
@@ -52,7 +52,7 @@ class Request:
         Whether many fits of this kind of model will follow, so that compiling it pays.
     """
 
-    spec: Spec
+    spec: ModelSpec
     model: pm.Model
     method: str
     seed: int

@@ -14,7 +14,7 @@ from bayesrel.backend.density import Remainder
 from bayesrel.backend.sampler import available_cores, one_blas_thread
 from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
-from bayesrel.inference.nuts import evidence_from
+from bayesrel.inference.nuts import result_from
 from bayesrel.inference.request import Request
 from bayesrel.results.outcome import Outcome
 
@@ -53,13 +53,13 @@ def fit_by_swapping(request: Request) -> Outcome:
         {"acceptance_rate": (dims, acceptance), "diverging": (dims, diverging)},
         {dim: posterior[dim] for dim in dims},
     )
-    evidence = evidence_from(request, posterior, stats)
+    result = result_from(request, posterior, stats)
     note = (
         f"Label swapping took the place of NUTS, with no approximation: {request.chains} chains "
         f"of {request.draws} draws, one kept in {thinning}, after {tuning + _PILOT_STEPS} "
         "steps of tuning."
     )
-    return Outcome(evidence, [], [note])
+    return Outcome(result, [], [note])
 
 
 def _draws(chain: Any, thinning: int) -> Iterator[Any]:

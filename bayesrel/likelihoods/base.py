@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.predictive import Check
+from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays, Design
 
@@ -25,7 +25,7 @@ _MOST_IN_ONE_FUTURE, _MOST_SIMULATED = 20_000_000, 10**10
 
 
 @dataclass(frozen=True)
-class Anchor:
+class ReferencePoint:
     """Where the data say most. Default priors and first guesses are stated there.
 
     Attributes
@@ -52,7 +52,7 @@ class Anchor:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ForecastRequest:
     """What a forecast is asked about.
 
     Attributes
@@ -140,7 +140,7 @@ class Likelihood(ABC):
     structure: Hashable
     events: int
     observes: str
-    takes_composed: bool = False
+    takes_composites: bool = False
     smooth: bool = True
     prefers_swapping: bool = False
     approximate: bool = False
@@ -198,7 +198,7 @@ class Likelihood(ABC):
     @property
     def cost(self) -> float:
         """Roughly how many hazards one call of `pointwise` computes."""
-        return float(len(self.weights) * sum(len(law.parts) for law in self.design.laws))
+        return float(len(self.weights) * sum(len(dist.parts) for dist in self.design.distributions))
 
     def _of_sets(self, sets: Parameters) -> Array:
         return np.transpose([self.pointwise(sets.take(i), self.arrays) for i in range(sets.size)])
@@ -236,8 +236,8 @@ class Likelihood(ABC):
     # What priors and first guesses rest on.
 
     @abstractmethod
-    def anchor(self, group: int | None = None) -> Anchor:
-        """See `Anchor`: of all the data, or of one group."""
+    def anchor(self, group: int | None = None) -> ReferencePoint:
+        """See `ReferencePoint`: of all the data, or of one group."""
 
     @abstractmethod
     def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
@@ -307,7 +307,7 @@ class Likelihood(ABC):
         return []
 
     @abstractmethod
-    def predictive(self, draws: Parameters) -> Check:
+    def predictive(self, draws: Parameters) -> PredictiveCheck:
         """What was seen in some bands of age, beside what these draws would have produced."""
 
     def residuals(self, parameters: Parameters) -> tuple[Array, Array] | None:
@@ -333,7 +333,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def forecast(
-        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
+        self, draws: Parameters, request: ForecastRequest, rng: np.random.Generator
     ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
         """Counts in one simulated future a draw, and the coordinates of all axes but the last two.
 

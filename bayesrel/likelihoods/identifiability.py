@@ -22,10 +22,10 @@ def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obsta
     """See `Likelihood.obstacles`."""
     if not records.failed.any():
         return [NO_FAILURE]
-    plain = len(design.laws) == 1 and not design.groups and not design.stresses.links
+    plain = len(design.distributions) == 1 and not design.groups and not design.stresses.links
     failures = records.take(records.failed.argmax(keepdims=True) if plain else records.failed)
     free = {name: np.isnan(design.by_component(fixed, name)) for name in design.declared}
-    lives = [j for j in range(len(design.laws)) if free["scale"][j].any()]
+    lives = [j for j in range(len(design.distributions)) if free["scale"][j].any()]
     return [
         *_unseen(design, failures, lives, free["scale"]),
         *(list(_inseparable(design, failures, lives)) or _overshadowed(design, failures, lives)),
@@ -47,12 +47,12 @@ def confusable(records: Records) -> list[tuple[int, int]]:
 
 def is_spike(design: Design, records: Records, parameters: Parameters) -> bool:
     """See `Likelihood.is_spike`."""
-    law = design.laws[0]
-    if not isinstance(law, Modes):
+    dist = design.distributions[0]
+    if not isinstance(dist, Modes):
         return False
     values = {name: x[None] for name, x in parameters.items()}
     low, middle, high = (
-        np.ravel(law.each(values, "log_age", log_cumhaz_of(p))) for p in (0.25, 0.5, 0.75)
+        np.ravel(dist.each(values, "log_age", log_cumhaz_of(p))) for p in (0.25, 0.5, 0.75)
     )
     m, spreads = np.argmin(high - low), high - low
     near = (ops.log(records.upper) > middle[m] - 3 * spreads[m]) & records.failed
@@ -97,7 +97,7 @@ def _inseparable(design: Design, failures: Records, lives: list[int]) -> Iterato
 
 
 def _overshadowed(design: Design, failures: Records, lives: list[int]) -> Iterator[Obstacle]:
-    for j in (j for j in lives if len(design.laws) > 1 and not failures.own[j].any()):
+    for j in (j for j in lives if len(design.distributions) > 1 and not failures.own[j].any()):
         if beside := [sum(pair) - j for pair in confusable(failures) if j in pair]:
             name, other = (repr(design.components[i]) for i in (j, beside[0]))
             yield Obstacle(
@@ -163,7 +163,7 @@ def _window(design: Design, records: Records, j: int) -> tuple[Array, Array]:
     """By cell, the oldest age that component j survived, and the earliest that it failed by."""
     own, cells = records.own[j], records.cells
     # Where only a share can fail, a survivor may be one that can't.
-    survived = records.lower * own if design.laws[j].has("share") else records.lower
+    survived = records.lower * own if design.distributions[j].has("share") else records.lower
     if not cells.any():
         return survived.max(keepdims=True), records.upper.min(
             where=own, initial=np.inf, keepdims=True
@@ -198,11 +198,15 @@ def _no_scatter(
     design: Design, records: Records, lives: list[int], fixed: Parameters
 ) -> Iterator[Obstacle]:
     """A shape that the data let grow without limit."""
-    if "shape" not in fixed or isinstance(design.laws[0], Modes):
+    if "shape" not in fixed or isinstance(design.distributions[0], Modes):
         return
-    narrow = [j for j in lives if any(x.yielding for x in design.laws[j].parameters)]
+    narrow = [j for j in lives if any(x.yielding for x in design.distributions[j].parameters)]
     groups, free = design.groups, np.isnan(design.by_component(fixed, "shape"))
-    slopes = design.by_component(fixed, "slope") if "slope" in fixed else [None] * len(design.laws)
+    slopes = (
+        design.by_component(fixed, "slope")
+        if "slope" in fixed
+        else [None] * len(design.distributions)
+    )
     parts = {"": (records, free.reshape(len(free), -1).any(axis=1))}
     if groups and groups.pooling == "none" and "shape" in groups.vary:
         parts = {
@@ -225,7 +229,7 @@ def _describe(design: Design, records: Records, j: int, where: str) -> Obstacle 
     tied = records.candidates[j] & (records.upper == low[cells]) & (records.lower == records.upper)
     counts = np.bincount(cells, records.units * tied)
     cell, own = counts.argmax(), records.own[j].any()
-    family = design.laws[j].parts[0]
+    family = design.distributions[j].parts[0]
     way = (
         "grows" if family.with_spread(0.1)["shape"] > family.with_spread(1)["shape"] else "shrinks"
     )

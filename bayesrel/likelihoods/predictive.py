@@ -22,7 +22,7 @@ _BINS = 4096
 
 
 @dataclass(frozen=True)
-class Check:
+class PredictiveCheck:
     """Some observed numbers of `what`, and their replicates: numbers by replicates."""
 
     places: list[str] | Array
@@ -45,7 +45,7 @@ class Check:
         return pd.DataFrame({**columns, "p": self.p_values}, self.places)
 
 
-def failures_by_age(design: Design, records: Records, draws: Parameters) -> Check:
+def failures_by_age(design: Design, records: Records, draws: Parameters) -> PredictiveCheck:
     """Failures in bands of age, within each stress level.
 
     Under any independent censoring or late entry, a band's count has the mean and variance of a
@@ -79,7 +79,7 @@ def failures_by_age(design: Design, records: Records, draws: Parameters) -> Chec
     means = np.clip(np.nan_to_num(np.vstack(exposed)), 0, 1e15)
     means = np.tile(means, -(-_REPLICATES // means.shape[1]))
     predicted = np.minimum(np.random.default_rng(0).poisson(means), np.array(units, dtype=np.int64))
-    return Check(places, np.concatenate(seen), predicted)
+    return PredictiveCheck(places, np.concatenate(seen), predicted)
 
 
 def _totals(design: Design, records: Records, edges: Array, draws: Parameters) -> Array:

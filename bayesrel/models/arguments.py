@@ -50,8 +50,8 @@ def usual_families(data: Any, options: Mapping[str, Any]) -> list[str]:
 def arguments_of(likelihood: Likelihood) -> dict[str, Any]:
     """All but the data and the priors, as JSON holds them. Defaults are left out."""
     design = likelihood.design
-    names = [law.name for law in design.laws]
-    alike = len(set(design.laws)) == 1
+    names = [dist.name for dist in design.distributions]
+    alike = len(set(design.distributions)) == 1
     arguments: dict[str, Any] = {
         "family": names[0] if alike else dict(zip(design.components, names, strict=True))
     }

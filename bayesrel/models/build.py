@@ -15,8 +15,8 @@ from bayesrel.errors import ModelError
 from bayesrel.models import variables
 from bayesrel.models.observed import attach, observed_in
 from bayesrel.models.pooling import Pooling
-from bayesrel.models.spec import Spec
-from bayesrel.models.statements import Cells, law_of, stated
+from bayesrel.models.spec import ModelSpec
+from bayesrel.models.statements import Cells, distribution_of, stated
 from bayesrel.priors.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Slot
 
 
@@ -32,15 +32,15 @@ def _has_own_limit(slot: Slot) -> bool:
     return slot.variable == "threshold" and not slot.fixed
 
 
-def _kinds(spec: Spec, parameter: str) -> Iterator[_Kind]:
+def _kinds(spec: ModelSpec, parameter: str) -> Iterator[_Kind]:
     found: dict[Hashable, list[Slot]] = {}
     for slot in (slot for slot in spec.slots if slot.parameter == parameter):
         name = {CUMHAZ: LOG_CUMHAZ, POOLED: f"{parameter}_{POOLED}"}.get(
             slot.variable, slot.variable
         )
-        law = law_of(spec, slot) if slot.variable != parameter else None
+        dist = distribution_of(spec, slot) if slot.variable != parameter else None
         kind = slot if _has_own_limit(slot) else variables.kind_of(slot)
-        found.setdefault((FRACTION if _has_own_limit(slot) else name, law, kind), []).append(slot)
+        found.setdefault((FRACTION if _has_own_limit(slot) else name, dist, kind), []).append(slot)
     size = int(np.prod(spec.packing.sizes[parameter]))
     for number, ((name, *_), slots) in enumerate(found.items()):  # type: ignore[misc]
         cells = _cells(spec, slots)
@@ -48,7 +48,7 @@ def _kinds(spec: Spec, parameter: str) -> Iterator[_Kind]:
         yield _Kind(name if len(cells) == size else f"{name}_{suffix}", slots, len(cells) == size)
 
 
-def _cells(spec: Spec, slots: list[Slot]) -> Array:
+def _cells(spec: ModelSpec, slots: list[Slot]) -> Array:
     """Their places in their own parameter, laid flat."""
     start = spec.packing.start(slots[0].parameter)
     return np.array([cell - start for slot in slots for cell in spec.packing.cells(slot)])
@@ -61,7 +61,7 @@ def _stage(name: str) -> tuple[int, bool]:
 
 
 @compat.double_precision()
-def build(spec: Spec) -> pm.Model:
+def build(spec: ModelSpec) -> pm.Model:
     """The PyMC model of a description."""
     pooling = Pooling(spec) if spec.pooled else None
     linked, values = Parameters(), {}
@@ -89,7 +89,7 @@ def build(spec: Spec) -> pm.Model:
     return model
 
 
-def _values(spec: Spec, kind: _Kind, linked: Parameters, pooling: Any) -> Array:
+def _values(spec: ModelSpec, kind: _Kind, linked: Parameters, pooling: Any) -> Array:
     """Add one variable, and return its slots' parameter in its own unit."""
     first, name = kind.slots[0], kind.slots[0].parameter
     if first.variable == POOLED:
@@ -104,7 +104,7 @@ def _values(spec: Spec, kind: _Kind, linked: Parameters, pooling: Any) -> Array:
     return first.declared.link.inverse(Cells(spec, kind.slots, linked).parameter(value))
 
 
-def variables_at(spec: Spec, parameters: Parameters) -> dict[str, Array]:
+def variables_at(spec: ModelSpec, parameters: Parameters) -> dict[str, Array]:
     """By name, the free variables' values at one set of parameters, as far as those say."""
     found = {}
     for kind in (kind for name in spec.declared for kind in _kinds(spec, name)):
@@ -128,7 +128,7 @@ def _variables(model: pm.Model) -> tuple[Any, ...]:
     return (*model.basic_RVs, *model.potentials)
 
 
-def describe(model: Any) -> Spec:
+def describe(model: Any) -> ModelSpec:
     """The description of a model that a factory made."""
     observed = observed_in(model).values()
     specs = [op.spec for op in observed if op.spec is not None]

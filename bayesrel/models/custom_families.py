@@ -10,25 +10,25 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import graph_inputs
 
 from bayesrel.backend import keys
-from bayesrel.distributions.base import Family, Law, is_built_in
-from bayesrel.distributions.composite import COMPOSITES, get_law
+from bayesrel.distributions.base import Family, LifeDistribution, is_built_in
+from bayesrel.distributions.composite import COMPOSITES, get_distribution
 from bayesrel.errors import ModelError
 
 
-def formula_key(law: Law) -> Hashable:
+def formula_key(dist: LifeDistribution) -> Hashable:
     """Equal for two distributions of one class only if their formulas are now the same.
 
     A user's formula may read an attribute, a closure or a global, so its graph is compared.
     """
-    if not isinstance(law, Family):
-        return tuple(map(formula_key, law.parts)) if is_built_in(law) else object()
-    if is_built_in(law):
+    if not isinstance(dist, Family):
+        return tuple(map(formula_key, dist.parts)) if is_built_in(dist) else object()
+    if is_built_in(dist):
         return None
     start, end = pt.dmatrix(), pt.dmatrix()
-    values = {each.name: pt.dmatrix() for each in law.parameters}
-    outputs = [*law.log_hazards(end, values), law.log_gained(start, end, values)]
+    values = {each.name: pt.dmatrix() for each in dist.parameters}
+    outputs = [*dist.log_hazards(end, values), dist.log_gained(start, end, values)]
     with suppress(Exception):  # its quantiles need not be a formula of tensors
-        outputs.append(law.log_age(end, values))
+        outputs.append(dist.log_age(end, values))
     outputs = [pt.as_tensor(x) for x in outputs]
     shared = [x.get_value() for x in graph_inputs(outputs) if hasattr(x, "get_value")]
     return keys.of_graph([start, end, *values.values()], outputs), *map(keys.of_value, shared)
@@ -42,29 +42,29 @@ def _sample_values(family: Family) -> list[float]:
     return np.nan_to_num(np.concatenate([np.ravel(x) for x in hazards])).tolist()
 
 
-def distribution_record(law: Law) -> dict[str, Any]:
+def distribution_record(dist: LifeDistribution) -> dict[str, Any]:
     """A distribution as JSON holds it. A composite holds the records of its parts."""
-    if not isinstance(law, Family):
-        parts = [distribution_record(part) for part in law.parts]
-        return {"composite": type(law).__name__.lower(), "parts": parts}
-    if is_built_in(law):
-        return {"name": law.name}
-    attributes = {name: np.asarray(x, object) for name, x in vars(law).items()}
+    if not isinstance(dist, Family):
+        parts = [distribution_record(part) for part in dist.parts]
+        return {"composite": type(dist).__name__.lower(), "parts": parts}
+    if is_built_in(dist):
+        return {"name": dist.name}
+    attributes = {name: np.asarray(x, object) for name, x in vars(dist).items()}
     plain = {
         name: np.asarray(x.tolist()).tolist()
         for name, x in attributes.items()
         if all(isinstance(item, str | int | float | np.integer | np.floating) for item in x.flat)
     }
-    return {"name": law.name, "attributes": plain, "hazards": _sample_values(law)}
+    return {"name": dist.name, "attributes": plain, "hazards": _sample_values(dist)}
 
 
-def distribution_from(record: dict[str, Any]) -> Law:
+def distribution_from(record: dict[str, Any]) -> LifeDistribution:
     """The inverse of `distribution_record`."""
     if "composite" in record:
         return COMPOSITES[record["composite"]](*map(distribution_from, record["parts"]))
     if "attributes" not in record:
-        return get_law(record["name"])
-    family: Any = copy.copy(get_law(record["name"]))
+        return get_distribution(record["name"])
+    family: Any = copy.copy(get_distribution(record["name"]))
     for name, value in record["attributes"].items():
         is_list = isinstance(value, list) and not isinstance(vars(family).get(name), list | tuple)
         vars(family)[name] = np.array(value) if is_list else value

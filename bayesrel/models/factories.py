@@ -7,14 +7,14 @@ import numpy as np
 import pymc as pm
 
 from bayesrel.data import LifeData
-from bayesrel.distributions.base import Law
-from bayesrel.distributions.composite import Modes, get_law
+from bayesrel.distributions.base import LifeDistribution
+from bayesrel.distributions.composite import Modes, get_distribution
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.life.masking import ReportedLikelihood
 from bayesrel.likelihoods.life.progressive import ProgressiveLikelihood, is_progressive
 from bayesrel.models.build import build
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import Groups
 from bayesrel.predictors.links import StressLink
@@ -25,7 +25,7 @@ _Vary = str | Sequence[str]
 
 def lifetime(
     data: LifeData,
-    family: str | Law = "weibull",
+    family: str | LifeDistribution = "weibull",
     priors: Mapping[str, Any] | None = None,
     *,
     by: str | None = None,
@@ -60,14 +60,16 @@ def lifetime(
     ['life', 'log_cumhaz', 'scale', 'shape']
     """
     options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary}
-    return build(Spec.of("lifetime", life_likelihood("lifetime", data, family, **options), priors))
+    return build(
+        ModelSpec.of("lifetime", life_likelihood("lifetime", data, family, **options), priors)
+    )
 
 
 def accelerated(
     data: LifeData,
     stress: Mapping[str, StressLink | str],
     use: Mapping[str, float],
-    family: str | Law = "weibull",
+    family: str | LifeDistribution = "weibull",
     priors: Mapping[str, Any] | None = None,
     *,
     by: str | None = None,
@@ -107,12 +109,12 @@ def accelerated(
     likelihood = life_likelihood(
         "accelerated", data, family, stress=stress or {}, use=use, **options
     )
-    return build(Spec.of("accelerated", likelihood, priors))
+    return build(ModelSpec.of("accelerated", likelihood, priors))
 
 
 def masked_series(
     data: LifeData,
-    family: str | Law | Mapping[str, str | Law] = "weibull",
+    family: str | LifeDistribution | Mapping[str, str | LifeDistribution] = "weibull",
     priors: Mapping[str, Any] | None = None,
     shared_shape: bool = False,
     stress: Mapping[str, StressLink | str] | None = None,
@@ -152,7 +154,9 @@ def masked_series(
     options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
     options |= {"shared_shape": shared_shape, "stress": stress, "use": use, "masking": masking}
     return build(
-        Spec.of("masked_series", life_likelihood("masked_series", data, family, **options), priors)
+        ModelSpec.of(
+            "masked_series", life_likelihood("masked_series", data, family, **options), priors
+        )
     )
 
 
@@ -179,9 +183,9 @@ def life_likelihood(
             "The data name no components. Give read_life_data the column of causes, as "
             "candidates=..., or fit one distribution to all units with br.models.lifetime."
         )
-    laws = laws_of(family, components)
-    _check_laws(factory, data, laws, shared_shape)
-    groups = Groups.of(data, laws, by, pooling, vary)
+    distributions = distributions_of(family, components)
+    _check_distributions(factory, data, distributions, shared_shape)
+    groups = Groups.of(data, distributions, by, pooling, vary)
     if (
         groups
         and len(groups.labels) > max(3, 0.8 * len(groups.codes))
@@ -191,12 +195,12 @@ def life_likelihood(
             f"The column {by!r} has {len(groups.labels):,} values in {len(groups.codes):,} rows, "
             "so it names or measures units, and makes no groups. For a measurement, give stress=."
         )
-    shared_shape = bool(shared_shape) and sum(law.has("shape") for law in laws) > 1
-    design = Design(laws, components, stresses_of(**stress), groups, shared_shape)
+    shared_shape = bool(shared_shape) and sum(dist.has("shape") for dist in distributions) > 1
+    design = Design(distributions, components, stresses_of(**stress), groups, shared_shape)
     if masking not in ("uninformative", "by_cause"):
         raise ModelError(f"masking must be 'uninformative' or 'by_cause'. Got {masking!r}.")
     if masking == "by_cause":
-        if len(laws) < 2:
+        if len(distributions) < 2:
             raise ModelError("masking='by_cause' needs two components or more.")
         return ReportedLikelihood(data, design)
     # A defective law might never give a simulated test the failures that its plan waits for.
@@ -204,11 +208,11 @@ def life_likelihood(
     return (ProgressiveLikelihood if again else LifeLikelihood)(data, design)
 
 
-def laws_of(family: Any, components: tuple[str, ...]) -> tuple[Law, ...]:
+def distributions_of(family: Any, components: tuple[str, ...]) -> tuple[LifeDistribution, ...]:
     """A law for each component, or the one law where there are none."""
     if not isinstance(family, Mapping) or not components:
-        return (get_law(family),) * (len(components) or 1)
-    named = {str(name): get_law(value) for name, value in family.items()}
+        return (get_distribution(family),) * (len(components) or 1)
+    named = {str(name): get_distribution(value) for name, value in family.items()}
     if set(named) != set(components):
         raise ModelError(
             f"family must name every component and no other: {', '.join(components)}. "
@@ -217,17 +221,21 @@ def laws_of(family: Any, components: tuple[str, ...]) -> tuple[Law, ...]:
     return tuple(named[name] for name in components)
 
 
-def _check_laws(factory: str, data: LifeData, laws: tuple[Law, ...], shared_shape: bool) -> None:
-    if factory != "lifetime" and (modes := [law for law in laws if isinstance(law, Modes)]):
+def _check_distributions(
+    factory: str, data: LifeData, distributions: tuple[LifeDistribution, ...], shared_shape: bool
+) -> None:
+    if factory != "lifetime" and (
+        modes := [dist for dist in distributions if isinstance(dist, Modes)]
+    ):
         raise ModelError(
             f"Only br.models.lifetime takes {modes[0]}. Here a family may be plain, br.Defective "
             "or br.Threshold."
         )
-    if shared_shape and len({law.parts for law in laws if law.has("shape")}) > 1:
+    if shared_shape and len({dist.parts for dist in distributions if dist.has("shape")}) > 1:
         raise ModelError("A shape means something else in each family, so they can't share one.")
-    if len(laws) == 1 and laws[0].has("share") and np.isfinite(data.cutoff).all():
+    if len(distributions) == 1 and distributions[0].has("share") and np.isfinite(data.cutoff).all():
         raise ModelError(
             "Every row has a cutoff, so only units that failed are in the data, and a defective "
-            f"law's share cancels. Use family={laws[0].parts[0].name!r}, which is then the law of "
-            "those that can fail, or add the survivors."
+            f"distribution's share cancels. Use family={distributions[0].parts[0].name!r}, which "
+            "then describes those that can fail, or add the survivors."
         )

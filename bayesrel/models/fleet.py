@@ -8,13 +8,13 @@ import pymc as pm
 
 from bayesrel.data import FleetData
 from bayesrel.distributions.base import Family
-from bayesrel.distributions.composite import get_law
+from bayesrel.distributions.composite import get_distribution
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
 from bayesrel.likelihoods.recurrent.repair import RepairLikelihood
 from bayesrel.likelihoods.recurrent.sums.plan import TOLERATED_SHIFT, expected_shift
 from bayesrel.models.build import build
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import Groups
 from bayesrel.predictors.links import StressLink
@@ -79,7 +79,7 @@ def superposed_renewal(
             "These sockets are renewed often enough for belief propagation to bias the "
             "estimates. marginalize='auto' avoids that."
         )
-    return build(Spec.of("superposed_renewal", likelihood, priors))
+    return build(ModelSpec.of("superposed_renewal", likelihood, priors))
 
 
 def minimal_repair(
@@ -116,7 +116,7 @@ def minimal_repair(
     """
     options: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
     likelihood = fleet_likelihood("minimal_repair", fleet, family, **options)
-    return build(Spec.of("minimal_repair", likelihood, priors))
+    return build(ModelSpec.of("minimal_repair", likelihood, priors))
 
 
 def fleet_likelihood(
@@ -137,12 +137,12 @@ def fleet_likelihood(
         raise ModelError(
             f"This factory takes what br.read_fleet_data returns, not a {type(fleet).__name__}."
         )
-    if not isinstance(law := get_law(family), Family):
+    if not isinstance(dist := get_distribution(family), Family):
         raise ModelError(
-            f"A log takes a plain family, such as 'weibull' or 'lognormal', not {law}."
+            f"A log takes a plain family, such as 'weibull' or 'lognormal', not {dist}."
         )
     design = Design(
-        (law,), (), Stresses.of(stress, use), Groups.of(fleet, (law,), by, pooling, vary)
+        (dist,), (), Stresses.of(stress, use), Groups.of(fleet, (dist,), by, pooling, vary)
     )
     if factory == "minimal_repair":
         return RepairLikelihood(fleet, design)

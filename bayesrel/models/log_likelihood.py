@@ -12,7 +12,7 @@ from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.models.build import describe
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells
 
 
@@ -58,7 +58,7 @@ def log_likelihood(
     return -np.inf if total < IMPOSSIBLY_LOW and {"threshold", "masking"} & set(values) else total
 
 
-def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:
+def _linked(spec: ModelSpec, name: str, value: Any, blank: Array) -> Array:
     """A parameter's values, checked, with its dims and on its link's scale."""
     dims, sizes, link = spec.dims(name), spec.packing.sizes[name], spec.declared[name].link
     used = np.zeros(sizes, dtype=bool)
@@ -67,8 +67,8 @@ def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:
         used[cells] = True
     try:
         table = _table(spec, dims, value)
-        if not dims and name == "shape" and table.size == len(spec.laws):
-            table = table.ravel()[[law.has("shape") for law in spec.laws]]
+        if not dims and name == "shape" and table.size == len(spec.distributions):
+            table = table.ravel()[[dist.has("shape") for dist in spec.distributions]]
         if not dims and table.size > 1 and spec.design.shared_shape and np.ptp(table) > 0:
             raise ModelError(f"The components share one shape. Got {value!r}.")
         if not dims and (table.size == 1 or spec.design.shared_shape):
@@ -94,7 +94,7 @@ def _linked(spec: Spec, name: str, value: Any, blank: Array) -> Array:
     return np.where(used, link.forward(table), blank)
 
 
-def _table(spec: Spec, dims: tuple[str, ...], value: Any) -> Array:
+def _table(spec: ModelSpec, dims: tuple[str, ...], value: Any) -> Array:
     """Labelled values in the order of these dims. A cell that is left out is NaN."""
     if isinstance(value, xr.DataArray):
         known = {dim: spec.coords[dim] for dim in spec.coords if dim in value.indexes}

@@ -78,10 +78,9 @@ def observe(
         )
     design, rows = whole.design, len(data.extra)
     if set(parameters) != set(design.declared):
-        laws = ", ".join(dict.fromkeys(law.name for law in design.laws))
-        raise ModelError(
-            f"The {laws} takes {', '.join(design.declared)}. Got {', '.join(parameters) or 'none'}."
-        )
+        names = ", ".join(dict.fromkeys(dist.name for dist in design.distributions))
+        given = ", ".join(parameters) or "none"
+        raise ModelError(f"The {names} takes {', '.join(design.declared)}. Got {given}.")
     values = {key: _broadcast(design, key, value, rows) for key, value in parameters.items()}
     vary = tuple(key for key, x in values.items() if x.ndim > len(design.declared[key].dims))
     for key in vary if design.components else ():

@@ -97,8 +97,8 @@ def observed_in(model: pm.Model) -> dict[str, ObservedRV]:
 
 def graph_key(likelihood: Likelihood) -> Hashable:
     """Equal for two likelihoods only if they can share a compiled graph."""
-    formulas = tuple(formula_key(law) for law in dict.fromkeys(likelihood.design.laws))
-    return type(likelihood).pointwise, tuple(likelihood.declared), likelihood.structure, formulas
+    estimands = tuple(formula_key(dist) for dist in dict.fromkeys(likelihood.design.distributions))
+    return type(likelihood).pointwise, tuple(likelihood.declared), likelihood.structure, estimands
 
 
 def term_of(likelihood: Likelihood) -> Term:

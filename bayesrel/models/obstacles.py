@@ -7,7 +7,7 @@ import numpy as np
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import NO_FAILURE, Obstacle
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.wording import some
 
@@ -25,7 +25,7 @@ def _deciles(slot: Slot) -> Array:
     return np.quantile(draws, [0.1, 0.5, 0.9]) if len(draws) else np.array([-np.inf, 0, np.inf])
 
 
-def is_informed(spec: Spec, slot: Slot) -> bool:
+def is_informed(spec: ModelSpec, slot: Slot) -> bool:
     """Whether the user gave it a fixed value, or a prior that is much narrower than the default."""
     if slot.fixed or slot.default:
         return slot.fixed
@@ -33,7 +33,7 @@ def is_informed(spec: Spec, slot: Slot) -> bool:
     return bool(unit * np.ptp(_deciles(slot)) < _WIDEST.get(_name(slot), _WIDEST_OTHERWISE))
 
 
-def _if_known(spec: Spec, slots: Sequence[Slot]) -> list[Obstacle]:
+def _if_known(spec: ModelSpec, slots: Sequence[Slot]) -> list[Obstacle]:
     """The obstacles that would be left, were these slots fixed at their priors' medians."""
 
     def left(known: Sequence[Slot]) -> list[Obstacle]:
@@ -51,7 +51,7 @@ def _if_known(spec: Spec, slots: Sequence[Slot]) -> list[Obstacle]:
     return [x for x in left(slots) if not x.misleading] + [x for x in left(shapes) if x.misleading]
 
 
-def messages(spec: Spec, *, uses_priors: bool) -> list[str]:
+def messages(spec: ModelSpec, *, uses_priors: bool) -> list[str]:
     """The text of each obstacle that stands for this kind of method.
 
     An obstacle's last sentence is its remedy. None is left asking for a prior that was given.

@@ -17,7 +17,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import guesses, rough_fits
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import Slot
 
@@ -53,7 +53,7 @@ class Conditioned(Transform):
 class Pooling:
     """Each group's rough estimate, and its information: as `Parameters`, and as a free vector."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: ModelSpec) -> None:
         self.spec, likelihood = spec, spec.likelihood
         free, information = guesses.first_guess(spec), np.zeros(len(spec.labels))
         if likelihood.smooth and not likelihood.prefers_swapping:

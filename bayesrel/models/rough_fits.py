@@ -12,7 +12,7 @@ from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.guesses import standard_basis
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import stated
 from bayesrel.priors.assignment import Slot
 
@@ -31,7 +31,7 @@ def refinements(likelihood: Likelihood, **options: int) -> Iterator[Likelihood]:
     yield likelihood
 
 
-def work(spec: Spec, size: int, starts: int = 1, **options: int) -> float:
+def work(spec: ModelSpec, size: int, starts: int = 1, **options: int) -> float:
     """The cells of likelihood in one iteration over this many variables, after condensing."""
     return _work(spec.likelihood.condensed(**options), size, starts)
 
@@ -40,7 +40,7 @@ def _work(likelihood: Likelihood, size: int, starts: int) -> float:
     return float(size * (size + 1) + 7) * starts * likelihood.cost
 
 
-def from_starts(spec: Spec, starts: Sequence[Array], **options: int) -> Summits:
+def from_starts(spec: ModelSpec, starts: Sequence[Array], **options: int) -> Summits:
     """Climb from several free vectors. The curvatures are in the units of `standard_basis`.
 
     The climbs use condensed rows, and the values are those of all the rows. Condensed rows can have
@@ -73,7 +73,7 @@ def from_starts(spec: Spec, starts: Sequence[Array], **options: int) -> Summits:
     return Summits(points, values, curvatures, reached)
 
 
-def profile(spec: Spec, start: Parameters, held: Collection[Slot] = ()) -> float:
+def profile(spec: ModelSpec, start: Parameters, held: Collection[Slot] = ()) -> float:
     """The highest log-likelihood with some slots' variables as they are at `start`.
 
     Every other parameter is free, whatever its prior or fixed value.
@@ -106,7 +106,7 @@ class GroupedClimb:
     """
 
     def __init__(
-        self, spec: Spec, held: Collection[str] = (), rows: Likelihood | None = None
+        self, spec: ModelSpec, held: Collection[str] = (), rows: Likelihood | None = None
     ) -> None:
         self.spec, self.likelihood = spec, rows or spec.likelihood.condensed()
         count = len(spec.coords["group"])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.distributions.base import Law
+from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameter, Parameters
@@ -22,7 +22,7 @@ from bayesrel.priors.assignment import Slot
 
 
 @dataclass(frozen=True, eq=False)
-class Spec:
+class ModelSpec:
     """A likelihood and its priors. `factory` names the function in `br.models` that made it."""
 
     factory: str
@@ -30,18 +30,18 @@ class Spec:
     slots: tuple[Slot, ...]
 
     @classmethod
-    def of(cls, factory: str, likelihood: Likelihood, given_priors: Any = None) -> "Spec":
+    def of(cls, factory: str, likelihood: Likelihood, given_priors: Any = None) -> "ModelSpec":
         """Describe a model, with default priors wherever `given_priors` has none."""
         return cls(factory, likelihood, defaults.slots_for(likelihood, given_priors))
 
-    def without_priors(self, likelihood: Likelihood | None = None) -> "Spec":
+    def without_priors(self, likelihood: Likelihood | None = None) -> "ModelSpec":
         """A description that leaves every parameter free, for methods that need no prior."""
         likelihood = likelihood or self.likelihood
         slots = [
             replace(s, prior=(1.0,)) if len(s.members) == 1 else s
             for s in defaults.open_slots(likelihood)
         ]
-        return Spec(self.factory, likelihood, tuple(slots))
+        return ModelSpec(self.factory, likelihood, tuple(slots))
 
     @property
     def data(self) -> Any:
@@ -54,8 +54,8 @@ class Spec:
         return self.likelihood.design
 
     @property
-    def laws(self) -> tuple[Law, ...]:
-        return self.design.laws
+    def distributions(self) -> tuple[LifeDistribution, ...]:
+        return self.design.distributions
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -124,7 +124,7 @@ class Spec:
         """The sets of modes that neither family nor fixed value, nor `by_priors`, tells apart."""
         alike: dict[Any, list[int]] = {}
         slots = [s for s in self.slots if s.fixed or (by_priors and s.prior)]
-        for m, part in enumerate(self.laws[0].parts):
+        for m, part in enumerate(self.distributions[0].parts):
             known = [(s.variable, s.prior) for s in slots if s.place("mode") == m]
             shares = [
                 (s.prior if s.fixed else s.prior.arguments["a"])[m] for s in slots if s.members
@@ -137,8 +137,8 @@ class Spec:
 
         Priors that tell like modes apart also name them, and then they stay as they are.
         """
-        law: Any = self.laws[0]
-        ranks = law.rank({name: values[None] for name, values in parameters.items()})[:, 0]
+        dist: Any = self.distributions[0]
+        ranks = dist.rank({name: values[None] for name, values in parameters.items()})[:, 0]
         order = np.zeros(ranks.shape, dtype=np.intp)
         for modes in self.like_modes(by_priors=True):
             order[modes] = np.array(modes)[np.argsort(ranks[modes], axis=0, kind="stable")]
@@ -146,7 +146,7 @@ class Spec:
 
     def ordered(self, free: NDArray[np.float64]) -> NDArray[np.float64]:
         """The same law, with like modes in the places that their priors favour, or in order."""
-        if not isinstance(self.laws[0], Modes):
+        if not isinstance(self.distributions[0], Modes):
             return free
         parameters = self.parameters(free)
 

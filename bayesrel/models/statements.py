@@ -13,19 +13,19 @@ from bayesrel.priors.defaults import owners
 from bayesrel.priors.prior import Prior, exceeds_range, prior_logpdf
 
 if TYPE_CHECKING:
-    from bayesrel.models.spec import Spec
+    from bayesrel.models.spec import ModelSpec
 
 
-def law_of(spec: "Spec", slot: Slot) -> Any:
+def distribution_of(spec: "ModelSpec", slot: Slot) -> Any:
     """The law that has a slot; for a mode, its family."""
     return next(iter(owners(spec.likelihood, slot).values()))
 
 
-def by_law(spec: "Spec", slots: Iterable[Slot]) -> list[list[Slot]]:
+def by_distribution(spec: "ModelSpec", slots: Iterable[Slot]) -> list[list[Slot]]:
     """Slots in lists that each have one parameter and one law."""
     found: dict[Hashable, list[Slot]] = {}
     for slot in slots:
-        found.setdefault((slot.parameter, law_of(spec, slot)), []).append(slot)
+        found.setdefault((slot.parameter, distribution_of(spec, slot)), []).append(slot)
     return list(found.values())
 
 
@@ -35,10 +35,10 @@ class Cells:
     Arrays run along the slots unless there is only one, and then along any draws.
     """
 
-    def __init__(self, spec: "Spec", slots: Sequence[Slot], parameters: Parameters) -> None:
+    def __init__(self, spec: "ModelSpec", slots: Sequence[Slot], parameters: Parameters) -> None:
         self.spec, self.slots, self.parameters = spec, slots, parameters
-        self.law = law_of(spec, slots[0])
-        self.family = self.law.parts[0]
+        self.dist = distribution_of(spec, slots[0])
+        self.family = self.dist.parts[0]
 
     def _pick(self, values: Array, sizes: Sequence[int], index: Array) -> Array:
         if len(sizes) > 1:
@@ -78,14 +78,14 @@ class Cells:
         design, used = self.spec.design, self.log_anchor
         if design.stresses.links:
             anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
-            clock: Any = design.clock(self.parameters, design.conditions(anchors.T[1:]))
+            exposure: Any = design.exposure(self.parameters, design.conditions(anchors.T[1:]))
             last = (..., None) if design.holds_several(self.parameters) else ...
             table, sizes = (
-                clock.forward(np.log(anchors[:, 0])[last])[0],
-                (len(design.laws), len(anchors)),
+                exposure.forward(np.log(anchors[:, 0])[last])[0],
+                (len(design.distributions), len(anchors)),
             )
             used = self._pick(table, sizes, self._components * len(anchors) + which.ravel())
-        if self.law.has("threshold") and self.slots[0].variable != TEST_SCALE:
+        if self.dist.has("threshold") and self.slots[0].variable != TEST_SCALE:
             used = used + ops.log(ops.maximum(-ops.expm1(self["threshold"] - used), 1e-3))
         return used
 
@@ -93,7 +93,7 @@ class Cells:
     def log_limit(self) -> Array:
         """The log age that each one's threshold lies below."""
         limits = self.spec.likelihood.log_threshold_limits(self.parameters)
-        return self._pick(limits, [len(self.spec.design.laws)], self._components)
+        return self._pick(limits, [len(self.spec.design.distributions)], self._components)
 
     @property
     def shapes(self) -> list[Array]:
@@ -122,7 +122,7 @@ class Cells:
         return slot.link.forward(value) if own else ops.log(value) + self.offset()
 
 
-def stated(spec: "Spec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
+def stated(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
     """The value of a slot's variable, or of its first share, and log |d variable / d parameter|.
 
     That is by the parameter itself if it is positive, and otherwise by its link's scale.
@@ -143,7 +143,7 @@ def stated(spec: "Spec", slot: Slot, parameters: Parameters) -> tuple[Array, Arr
     return log_cumhaz, log_hazard - log_cumhaz - linked
 
 
-def log_prior(spec: "Spec", parameters: Parameters, *, as_stated: bool = False) -> Array:
+def log_prior(spec: "ModelSpec", parameters: Parameters, *, as_stated: bool = False) -> Array:
     """The log prior density, up to a constant: see `stated`; or of the variables themselves."""
     total: Array = 0.0
     for slot in (slot for slot in spec.free if isinstance(slot.prior, Prior)):
@@ -157,7 +157,7 @@ def log_prior(spec: "Spec", parameters: Parameters, *, as_stated: bool = False) 
     return total
 
 
-def describe_prior(spec: "Spec", slot: Slot) -> str:
+def describe_prior(spec: "ModelSpec", slot: Slot) -> str:
     """A slot's prior in words."""
     name, link = slot.parameter, slot.link
     if slot.variable == POOLED:
@@ -165,7 +165,7 @@ def describe_prior(spec: "Spec", slot: Slot) -> str:
         return f"{scale} {name} ~ Normal({scale} {name}_centre, {name}_spread)"
     at = " at the reference stress" if spec.stresses.links else ""
     cumhaz = f"cumulative hazard at age {slot.anchor[0]:g}{at}"
-    cumhaz += " among those that can fail" * law_of(spec, slot).has("share")
+    cumhaz += " among those that can fail" * distribution_of(spec, slot).has("share")
     variable = {
         LOG_CUMHAZ: f"log {cumhaz}",
         CUMHAZ: cumhaz,

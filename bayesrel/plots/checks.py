@@ -9,12 +9,12 @@ from scipy.ndimage import gaussian_filter1d
 from bayesrel.distributions import ops
 from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import stated
 from bayesrel.plots import canvas, fit_values, wording
 from bayesrel.plots.logs import mean_cumulative
 from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.quantity import check_probability
 
@@ -32,12 +32,10 @@ def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95)
     >>> br.plots.predictive_check(fit).get_xlabel()
     'Failures'
     """
-    evidence = fit_values.evidence_of(fit)
+    result = fit_values.result_of(fit)
     if fit_values.kind_of(fit).is_log:
         return mean_cumulative(fit, ax, prob=prob)
-    table = evidence.spec.likelihood.predictive(evidence.plausible(400)).table(
-        check_probability(prob)
-    )
+    table = result.spec.likelihood.predictive(result.plausible(400)).table(check_probability(prob))
     ax, rows = canvas.axes(ax, len(table)), np.arange(len(table))
     width = table["upper"] - table["lower"]
     ax.barh(rows, width, 0.5, table["lower"], color=canvas.colour(0), alpha=0.3, label="predicted")
@@ -51,7 +49,7 @@ def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95)
     canvas.plain_ticks(ax.xaxis)
     ax.locator_params(axis="x", integer=True)
     canvas.legend(ax, above=True)
-    source = "posterior" if isinstance(evidence, Sampled) else "point estimate"
+    source = "posterior" if isinstance(result, PosteriorDraws) else "point estimate"
     note = (
         f"Bars: the {100 * prob:g}% range that the {source} predicts, given how long the units ran "
         "in each band of age."
@@ -79,15 +77,15 @@ def prior_posterior(
     >>> br.plots.prior_posterior(fit).get_yticklabels()[0].get_text()
     'scale'
     """
-    evidence = fit_values.evidence_of(fit)
-    if not isinstance(evidence, Sampled):
-        raise evidence.lacks("posterior to draw", "'nuts' or 'exact'")
-    spec = evidence.spec
+    result = fit_values.result_of(fit)
+    if not isinstance(result, PosteriorDraws):
+        raise result.lacks("posterior to draw", "'nuts' or 'exact'")
+    spec = result.spec
     every = _chosen(spec, parameters)
     slots = every[:_MOST_ROWS]
     ax = canvas.axes(ax, round(1.4 * len(slots)))
     for row, slot in enumerate(slots):
-        draws = slot.prior_draws(20_000), stated(spec, slot, evidence.sample)[0]
+        draws = slot.prior_draws(20_000), stated(spec, slot, result.sample)[0]
         prior, posterior = map(slot.link.forward, draws)
         _draw_row(ax, row, prior, posterior, _formatter(slot))
     canvas.name_rows(ax, [_name(spec, slot) for slot in slots])
@@ -104,12 +102,12 @@ def prior_posterior(
     return canvas.finish(ax, "", "", note, grid=None)
 
 
-def with_priors(spec: Spec) -> list[Slot]:
+def with_priors(spec: ModelSpec) -> list[Slot]:
     """The slots that have a prior of their own, as a pooled group's value doesn't."""
     return [slot for slot in spec.free if slot.prior is not None]
 
 
-def _chosen(spec: Spec, parameters: str | Sequence[str] | None) -> list[Slot]:
+def _chosen(spec: ModelSpec, parameters: str | Sequence[str] | None) -> list[Slot]:
     slots = with_priors(spec)
     if parameters is None:
         return slots
@@ -123,7 +121,7 @@ def _chosen(spec: Spec, parameters: str | Sequence[str] | None) -> list[Slot]:
     return [slot for slot in slots if names[slot] & wanted]
 
 
-def _name(spec: Spec, slot: Slot) -> str:
+def _name(spec: ModelSpec, slot: Slot) -> str:
     in_test = " in test" * bool(spec.stresses.names)
     age = wording.plain(slot.anchor[0], 4) if slot.anchor else ""
     names = {

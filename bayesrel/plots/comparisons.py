@@ -122,9 +122,9 @@ def linex(
     curves = {name: [fit_values.trusted(q, loss) for loss in losses] for name, q in named.items()}
     ax, drawn = canvas.axes(ax), 0
     for name, each in named.items():
-        formula = parts(each)[0]
-        for label, line in zip(formula.labels, np.transpose(curves[name]), strict=True):
-            own = label.removeprefix(formula.name)[1:-1] if formula.layout.size > 1 else ""
+        estimand = parts(each)[0]
+        for label, line in zip(estimand.labels, np.transpose(curves[name]), strict=True):
+            own = label.removeprefix(estimand.name)[1:-1] if estimand.layout.size > 1 else ""
             text = canvas.literal(", ".join(filter(None, [str(name), own])), 26)
             ax.plot(grid, line, marker=".", markersize=4, label=text, **canvas.pen(drawn))
             drawn += 1
@@ -135,7 +135,7 @@ def linex(
     note = "At c = 0, the posterior mean. To the right, overestimates cost more."
     if any(np.isnan(curve).any() for curve in curves.values()):
         note += " A line stops where the estimate doesn't exist or can't be trusted."
-    return canvas.finish(ax, "LINEX c", f"Estimate of {formula.name}", note)
+    return canvas.finish(ax, "LINEX c", f"Estimate of {estimand.name}", note)
 
 
 def coverage(

@@ -114,7 +114,7 @@ def returns(
     >>> br.plots.returns(fit, horizons=[30, 60, 90]).get_xlabel()
     'Time from now (days)'
     """
-    past = _past_returns(outcome_of(fit).evidence.spec.data)
+    past = _past_returns(outcome_of(fit).result.spec.data)
     if horizons is None and not len(past):
         raise ModelError("These data aren't a warranty chart, so give horizons, as [30, 60, 90].")
     ends = ages(12 if horizons is None else horizons, "horizons")

@@ -8,15 +8,15 @@ from scipy.special import ndtr
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.errors import ModelError
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import wording
 from bayesrel.results import tables
-from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.evidence.plug_in import PlugIn
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.evidence.plug_in import PointEstimate
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import Fitted, Life, outcome_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts
 
 
@@ -29,20 +29,20 @@ class Band:
     upper: Array
 
 
-def evidence_of(fit: Fitted) -> Evidence:
+def result_of(fit: Fitted) -> InferenceResult:
     """What the fit's method knows of the parameters."""
-    return outcome_of(fit).evidence
+    return outcome_of(fit).result
 
 
-def spec_of(fit: Fitted) -> Spec:
+def spec_of(fit: Fitted) -> ModelSpec:
     """The fitted model's description."""
-    return evidence_of(fit).spec
+    return result_of(fit).spec
 
 
 def trusted(quantity: Quantity, loss: Loss) -> Array:
     """The estimates, flat, with NaN for each that doesn't exist or is in doubt."""
-    formula, evidence = parts(quantity)
-    answer = evidence.estimate(formula, loss)
+    estimand, result = parts(quantity)
+    answer = result.estimate(estimand, loss)
     values = answer.values.astype(float)
     values[[*answer.refusals, *answer.doubts]] = np.nan
     return values
@@ -51,23 +51,23 @@ def trusted(quantity: Quantity, loss: Loss) -> Array:
 @np.errstate(all="ignore")
 def linex_scale(quantity: Quantity) -> Array:
     """For each element, a c that moves its estimate by about half a standard deviation."""
-    formula, evidence = parts(quantity)
-    if isinstance(evidence, Sampled):
+    estimand, result = parts(quantity)
+    if isinstance(result, PosteriorDraws):
         # Quantiles exist where a variance doesn't, and the lower tail is the one that c > 0 weighs.
-        spread = np.diff(evidence.limits(formula, ndtr([-2.0, 0.0]), "equal-tailed"))[:, 0] / 2
+        spread = np.diff(result.limits(estimand, ndtr([-2.0, 0.0]), "equal-tailed"))[:, 0] / 2
     else:
-        spread = evidence.spread(formula).values
+        spread = result.spread(estimand).values
     return 1 / np.where((spread > 1e-300) & (spread < np.inf), spread, 1.0)
 
 
 def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
     """The posterior median, which always exists, or the method's own estimate, and the interval."""
-    formula, evidence = parts(quantity)
+    estimand, result = parts(quantity)
     levels = (1 + check_probability(prob) * np.array([-1, 1])) / 2
-    median = isinstance(evidence, Sampled) and not mean
+    median = isinstance(result, PosteriorDraws) and not mean
     centre = trusted(quantity, AbsoluteError() if median else SquaredError())
     try:
-        limits = evidence.limits(formula, levels, "equal-tailed")
+        limits = result.limits(estimand, levels, "equal-tailed")
     except ModelError:
         limits = np.full((len(centre), 2), np.nan)
     if median:  # most draws may have no such life, and then the median is rightly infinite
@@ -83,10 +83,10 @@ def interval_name(fit: Fitted, prob: float) -> str:
 
 def describe_band(fit: Fitted, prob: float, shape: str = "band", *, mean: bool = False) -> str:
     """What `band` gives, in words."""
-    evidence, interval = evidence_of(fit), interval_name(fit, prob)
-    if isinstance(evidence, Sampled):
+    result, interval = result_of(fit), interval_name(fit, prob)
+    if isinstance(result, PosteriorDraws):
         centre = "posterior mean" if mean else "posterior median"
-    elif isinstance(evidence, PlugIn):
+    elif isinstance(result, PointEstimate):
         centre = (
             "Monte Carlo EM estimate" if fit.method == "mcem" else "maximum likelihood estimate"
         )
@@ -97,12 +97,12 @@ def describe_band(fit: Fitted, prob: float, shape: str = "band", *, mean: bool =
 
 def plausible(fit: Fitted, most: int) -> Parameters:
     """Up to `most` posterior draws, or the one best value of a method that has none."""
-    return evidence_of(fit).plausible(most)
+    return result_of(fit).plausible(most)
 
 
 def is_series(fit: Fitted) -> bool:
     """Whether the model has more than one component."""
-    return len(spec_of(fit).laws) > 1
+    return len(spec_of(fit).distributions) > 1
 
 
 def whole(fit: Fitted) -> Life:
@@ -117,18 +117,18 @@ def kind_of(fit: Fitted) -> wording.Kind:
 
 def is_beyond(quantity: Quantity) -> Array:
     """Which elements are about an age far beyond the data."""
-    formula, evidence = parts(quantity)
-    return np.isin(np.arange(formula.layout.size), list(tables.beyond(formula, evidence)))
+    estimand, result = parts(quantity)
+    return np.isin(np.arange(estimand.layout.size), list(tables.beyond(estimand, result)))
 
 
 def log_ratios(quantity: Quantity) -> Quantity:
     """On its link's scale, how far each group lies from the mean of the other groups."""
-    formula, evidence = parts(quantity)
+    estimand, result = parts(quantity)
 
     def function(parameters: Parameters) -> Array:
-        values = formula(parameters)
+        values = estimand(parameters)
         return values - (values.sum(axis=0) - values) / (len(values) - 1)
 
     return Quantity(
-        Formula("log ratio", IDENTITY, function, formula.layout, "other"), evidence, set()
+        ParameterFunction("log ratio", IDENTITY, function, estimand.layout, "other"), result, set()
     )

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, views, wording
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import Quantity, parts
 
@@ -51,8 +51,8 @@ def forest(
         name, quantity = label or "B10 life", fit_values.whole(fit).quantile(0.1)
         if new is None and views.labels(fit) and fit_values.spec_of(fit).pooled:
             new = fit_values.whole(fit.new_group()).quantile(0.1)
-    formula, evidence = parts(quantity)  # type: ignore[arg-type]
-    layout = formula.layout
+    estimand, result = parts(quantity)  # type: ignore[arg-type]
+    layout = estimand.layout
     if "group" not in layout.dims:
         raise ModelError("forest needs a quantity with the dim group: build the model with by=.")
     count, marks = layout.sizes["group"], layout.size // layout.sizes["group"]
@@ -61,7 +61,7 @@ def forest(
             f"forest draws up to {_MOST_MARKS} values a group, and new= must have as many: choose "
             "some with .sel(...)."
         )
-    places = formula.labelled(np.arange(layout.size)).transpose("group", ...).values
+    places = estimand.labelled(np.arange(layout.size)).transpose("group", ...).values
     places = places.reshape(count, marks)
     values = _values(quantity, prob)[:, places]  # type: ignore[arg-type]
     order = np.argsort(values[0, :, 0], kind="stable")
@@ -71,7 +71,7 @@ def forest(
         values = np.concatenate([values, _values(new, prob)[:, None]], axis=1)
         rows, names = np.append(rows, count + 0.3 + 0.06 * count * many), [*names, "a new one"]
     ax = canvas.axes(ax, 12 if many else round(len(rows) * max(0.7, marks / 3)))
-    low, high, logarithmic = _range(values, formula.link.high)
+    low, high, logarithmic = _range(values, estimand.link.high)
     ax.set_xscale("log" if logarithmic else "linear")
     for i, (centre, lower, upper) in enumerate(values.transpose(2, 0, 1)):
         y, colour = rows + 0.7 * ((i + 0.5) / marks - 0.5), canvas.colour(i)
@@ -96,20 +96,20 @@ def forest(
     ax.set(xlim=(low, high), ylim=(rows[-1] + margin, -margin))
     ax.tick_params(axis="y", length=0)
     canvas.plain_ticks(ax.xaxis)
-    if (formula.link.low, formula.link.high) == (0, 1):
+    if (estimand.link.low, estimand.link.high) == (0, 1):
         canvas.percent_ticks(ax.xaxis)
     canvas.legend(ax, above=True)
-    centre = "posterior medians" if isinstance(evidence, Sampled) else "estimates"
+    centre = "posterior medians" if isinstance(result, PosteriorDraws) else "estimates"
     note = f"Dots: {centre}. Lines: {100 * prob:g}% intervals, where the method has them."
     note += f" Only some of the {count:,} groups are named." * many
     if (values[1] < low).any() or (values[2] > high).any():
         note += " An arrow marks one that runs off the chart."
     if not np.isfinite(values[0]).all():
         note += " A row with no dot has no finite estimate."
-    name = name or wording.capital(formula.name)
-    if formula.is_life:
-        name = wording.axis_label(name, evidence.spec.data.time_label)
-    return canvas.finish(ax, name, evidence.spec.design.groups.by, note, "x")  # type: ignore[union-attr]
+    name = name or wording.capital(estimand.name)
+    if estimand.is_life:
+        name = wording.axis_label(name, result.spec.data.time_label)
+    return canvas.finish(ax, name, result.spec.design.groups.by, note, "x")  # type: ignore[union-attr]
 
 
 def _values(quantity: Quantity, prob: float) -> Array:

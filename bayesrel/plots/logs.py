@@ -9,7 +9,7 @@ from bayesrel.data import FleetData
 from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, wording
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import check_probability
 
@@ -88,9 +88,9 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     >>> br.plots.mean_cumulative(fit).get_ylabel()
     'Replacements per system'
     """
-    evidence, data = fit_values.evidence_of(fit), _fleet(fit, "mean_cumulative")
+    result, data = fit_values.result_of(fit), _fleet(fit, "mean_cumulative")
     grid = np.linspace(0, data.end.max(), 300)
-    check = evidence.spec.likelihood.ask("mean_cumulative")(evidence.plausible(1000), grid)
+    check = result.spec.likelihood.ask("mean_cumulative")(result.plausible(1000), grid)
     table = check.table(check_probability(prob))
     ax, band = canvas.axes(ax), fit_values.Band(*table[["median", "lower", "upper"]].to_numpy().T)
     canvas.draw_band(ax, grid, band, canvas.pen(0), "predicted")
@@ -98,7 +98,7 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     ax.set(xlim=(0, grid[-1]), ylim=(0, None))
     canvas.plain_ticks(ax.xaxis)
     canvas.legend(ax, loc="upper left")
-    source = "posterior" if isinstance(evidence, Sampled) else "point estimate"
+    source = "posterior" if isinstance(result, PosteriorDraws) else "point estimate"
     note = (
         f"Steps: Nelson's mean cumulative function. At each age, the band holds {100 * prob:g}% of "
         f"fleets of this size and these ages, simulated from the {source}."

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayesrel.diagnostics.nonparametric import Steps, product_limit, reversed_product_limit
+from bayesrel.diagnostics.nonparametric import StepStress, product_limit, reversed_product_limit
 from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.records import Records
 from bayesrel.plots import fit_values, views, wording
@@ -34,7 +34,7 @@ class Observed:
         Its name where all ages are exact.
     """
 
-    steps: Steps
+    steps: StepStress
     level: float
     remarks: tuple[str, ...]
     estimator: str = "Kaplan–Meier"
@@ -72,7 +72,7 @@ def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) ->
     With `pool`, units tested at other stresses count at their equivalent ages. Where there is no
     estimate, it gives the reason, if that is worth a reader's time.
     """
-    known = _KNOWN.setdefault(fit_values.evidence_of(fit), {})
+    known = _KNOWN.setdefault(fit_values.result_of(fit), {})
     key = repr(view_of(fit).record), views.group_of(fit), component, pool
     if key not in known:
         known[key] = _estimate(fit, component, pool)
@@ -143,13 +143,13 @@ def _cause_shares(fit: Fitted, records: Records) -> Array:
     shares = records.candidates.astype(float)
     masked = shares.sum(axis=0) > 1
     if masked.any():
-        failures, evidence = records.take(masked), fit_values.evidence_of(fit)
+        failures, result = records.take(masked), fit_values.result_of(fit)
         if failures.bracketed.sum() > _MOST_INTEGRATED:
             middle = (failures.lower + failures.upper) / 2
             failures = replace(failures, lower=middle, upper=middle)
         size = min(20_000 // int(masked.sum()), 400)
-        draws = evidence.plausible(size) if size >= 9 else evidence.typical
-        logs = evidence.spec.likelihood.ask("log_cause_weights")(failures, draws)
+        draws = result.plausible(size) if size >= 9 else result.typical
+        logs = result.spec.likelihood.ask("log_cause_weights")(failures, draws)
         weights = np.exp(logs - logs.max(axis=0))
         shares[:, masked] = np.nanmean(weights / weights.sum(axis=0), axis=-1)
     return shares

@@ -62,7 +62,9 @@ def probability(
     """
     spec = fit_values.spec_of(fit)
     if paper is None:
-        lognormal = all(part.name == "lognormal" for law in spec.laws for part in law.parts)
+        lognormal = all(
+            part.name == "lognormal" for dist in spec.distributions for part in dist.parts
+        )
         paper = "lognormal" if lognormal else "weibull"
     if paper not in _PAPERS:
         raise ModelError(f"paper must be 'weibull' or 'lognormal'. Got {paper!r}.")
@@ -116,19 +118,21 @@ def probability(
 
 def _ceiling(life: selection.Drawn) -> float:
     """The fraction that ever fails."""
-    laws = fit_values.spec_of(life.fit).laws
-    if not all(law.has("share") for j, law in enumerate(laws) if life.component in (None, j)):
+    distributions = fit_values.spec_of(life.fit).distributions
+    if not all(
+        dist.has("share") for j, dist in enumerate(distributions) if life.component in (None, j)
+    ):
         return 1.0
     return float(np.fmin(1 - life.band(lambda x: x.reliability(1e300), 0.5).centre[0], 1))
 
 
 @np.errstate(all="ignore")
 def _draw_modes(ax: Axes, fit: Fitted, ages: Array) -> str:
-    law = fit_values.spec_of(fit).laws[0]
-    if not isinstance(law, Modes):
+    dist = fit_values.spec_of(fit).distributions[0]
+    if not isinstance(dist, Modes):
         return ""
     values = view_of(fit).series(fit_values.plausible(fit, 1000)).values
-    for m, (log_cumhaz, _) in enumerate(law.each(values, "log_hazards", np.log(ages)[:, None])):
+    for m, (log_cumhaz, _) in enumerate(dist.each(values, "log_hazards", np.log(ages)[:, None])):
         logs = ops.log_failed(log_cumhaz) + (values["weight"][:, m] if "weight" in values else 0)
         style: dict[str, Any] = {"color": canvas.colour(m + 1), "linestyle": "--", "linewidth": 1.1}
         ax.plot(ages, np.exp(np.median(logs[0], axis=-1)), label=f"mode {m}", **style)

@@ -10,7 +10,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.records import Records
 from bayesrel.plots import wording
-from bayesrel.plots.fit_values import evidence_of, kind_of, plausible, spec_of, whole
+from bayesrel.plots.fit_values import kind_of, plausible, result_of, spec_of, whole
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.quantity import parts
@@ -54,7 +54,7 @@ def is_new_group(fit: Fitted) -> bool:
 
 def seen_alike(outcome: Outcome, fit: Fitted) -> Fitted:
     """Another outcome for the same data, at this fit's stress and in its group."""
-    view, spec = view_of(fit), outcome.evidence.spec
+    view, spec = view_of(fit), outcome.result.spec
     if not spec.design.groups:
         view = View(spec, view.stress, view.mission, view.repeat)
     return Fitted(outcome)._viewed(replace(view, spec=spec))
@@ -110,23 +110,25 @@ def tested_here(fit: Fitted, records: Records) -> Array:
 @np.errstate(all="ignore")
 def _in_view(fit: Fitted, log_used: Array) -> Array:
     """From equivalent ages in use, components first, to ages at the first stress in view."""
-    clock = view_of(fit.at(**conditions(fit)[0])).clock(evidence_of(fit).typical)
-    return np.exp(clock.backward(log_used[:, None])[:, 0] if clock else log_used)
+    exposure = view_of(fit.at(**conditions(fit)[0])).exposure(result_of(fit).typical)
+    return np.exp(exposure.backward(log_used[:, None])[:, 0] if exposure else log_used)
 
 
 @np.errstate(all="ignore")
 def converted(fit: Fitted, records: Records, ages: Array) -> Array:
     """Components by records: the ages in view that use up as much life as these did in test."""
     design, usable = spec_of(fit).design, (ages > 0) & (ages < np.inf)
-    clock = design.clock(evidence_of(fit).typical.take(0), design.conditions(records.stress))
+    exposure = design.exposure(result_of(fit).typical.take(0), design.conditions(records.stress))
     logs = log_age(np.where(usable, ages, 1.0))
-    used = np.zeros((len(design.laws), 1)) + (clock.forward(logs)[0] if clock else logs)
+    used = np.zeros((len(design.distributions), 1)) + (
+        exposure.forward(logs)[0] if exposure else logs
+    )
     return np.where(usable, _in_view(fit, used), ages)
 
 
 def reached(fit: Fitted) -> float:
     """The greatest age that units are known to have reached, at the stress in view."""
-    logs = spec_of(fit).likelihood.log_reached(evidence_of(fit).typical.take(0))
+    logs = spec_of(fit).likelihood.log_reached(result_of(fit).typical.take(0))
     return float(_in_view(fit, logs[:, None]).min())
 
 
@@ -150,8 +152,8 @@ def typical_life(fit: Fitted, p: float) -> float:
 
 def worst_first(fit: Fitted) -> Array:
     """The groups' places, from the one that has failed most by a round age."""
-    formula = parts(whole(fit.at(**conditions(fit)[0])).reliability(early_age(fit)))[0]
-    return np.argsort(np.median(formula(plausible(fit, 101)), axis=-1), kind="stable")
+    estimand = parts(whole(fit.at(**conditions(fit)[0])).reliability(early_age(fit)))[0]
+    return np.argsort(np.median(estimand(plausible(fit, 101)), axis=-1), kind="stable")
 
 
 def early_age(fit: Fitted) -> float:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.distributions.base import Law
+from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Modes
-from bayesrel.distributions.exposure import Clock, Steps, Stretch
+from bayesrel.distributions.exposure import ConstantStress, Exposure, StepStress
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import IDENTITY, Parameter, Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.predictors.groups import Groups
 from bayesrel.predictors.stresses import Stresses
 
@@ -24,7 +24,7 @@ Arrays = Mapping[str, Array]
 class Design:
     """One law a component. `components` are their names, and empty where no cause is modelled."""
 
-    laws: tuple[Law, ...]
+    distributions: tuple[LifeDistribution, ...]
     components: tuple[str, ...] = ()
     stresses: Stresses = field(default_factory=Stresses)
     groups: Groups | None = None
@@ -33,8 +33,11 @@ class Design:
     @cached_property
     def declared(self) -> dict[str, Parameter]:
         """Each parameter, with all the dims that it has in this model."""
-        shapes = [x for law in self.laws for part in law.parts for x in part.shapes]
-        own = {x.name: x for x in (*shapes, *(x for law in self.laws for x in law.parameters))}
+        shapes = [x for dist in self.distributions for part in dist.parts for x in part.shapes]
+        own = {
+            x.name: x
+            for x in (*shapes, *(x for dist in self.distributions for x in dist.parameters))
+        }
         found = dict(sorted(own.items(), key=lambda item: item[0] in ("share", "threshold")))
         if self.stresses.links:
             found["slope"] = Parameter("slope", IDENTITY, dims=("stress",), blank=0.0)
@@ -51,7 +54,9 @@ class Design:
         coords = {
             "component": self.components,
             "group": self.groups.labels if self.groups else (),
-            "mode": range(len(self.laws[0].parts)) if isinstance(self.laws[0], Modes) else (),
+            "mode": range(len(self.distributions[0].parts))
+            if isinstance(self.distributions[0], Modes)
+            else (),
             "stress": self.stresses.names,
         }
         return {dim: list(labels) for dim, labels in coords.items() if len(labels)}
@@ -59,7 +64,7 @@ class Design:
     @cached_property
     def structure(self) -> tuple[Any, ...]:
         """All that `series` depends on but numbers."""
-        return self.laws, *((name, each.dims) for name, each in self.declared.items())
+        return self.distributions, *((name, each.dims) for name, each in self.declared.items())
 
     def regrouped(self, codes: NDArray[np.intp], vary: tuple[str, ...]) -> "Design":
         """The same, with these groups of the rows in place of its own, and no pooling."""
@@ -79,10 +84,10 @@ class Design:
         values = parameters[name]
         if "component" in self.declared[name].dims:
             return values
-        alike = len(set(self.laws)) == 1
-        return values[None] if alike else values[None][np.zeros(len(self.laws), dtype=int)]
+        alike = len(set(self.distributions)) == 1
+        return values[None] if alike else values[None][np.zeros(len(self.distributions), dtype=int)]
 
-    def clock(self, parameters: Parameters, conditions: Arrays) -> Clock | None:
+    def exposure(self, parameters: Parameters, conditions: Arrays) -> Exposure | None:
         """How fast each unit uses up each component's life. None at the use condition."""
         if "z" not in conditions:
             return None
@@ -92,12 +97,12 @@ class Design:
         if "log_factor" in conditions:
             shift = shift + conditions["log_factor"][last]
         if not stepped:
-            return Stretch(shift)
-        return Steps(
+            return ConstantStress(shift)
+        return StepStress(
             shift.swapaxes(0, 1), *(conditions[x][last][:, None] for x in ("starts", "ends"))
         )
 
-    def series(self, parameters: Parameters, conditions: Arrays) -> Series:
+    def series(self, parameters: Parameters, conditions: Arrays) -> SeriesSystem:
         """The components of some units, which run along the axis before any of draws."""
         values = {}
         for name, each in self.declared.items():
@@ -105,4 +110,4 @@ class Design:
                 x, modes = self.by_component(parameters, name), "mode" in each.dims
                 x = x[:, conditions["group"]] if "group" in each.dims else x[:, None]
                 values[name] = x.swapaxes(1, 2) if modes else x
-        return Series(self.laws, values, self.clock(parameters, conditions))
+        return SeriesSystem(self.distributions, values, self.exposure(parameters, conditions))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.distributions.base import Law
+from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Modes
 from bayesrel.errors import ModelError
 
@@ -27,7 +27,7 @@ class Groups:
 
     @classmethod
     def of(
-        cls, data: Any, laws: Sequence[Law], by: Any, pooling: Any, vary: Any
+        cls, data: Any, distributions: Sequence[LifeDistribution], by: Any, pooling: Any, vary: Any
     ) -> "Groups | None":
         """Check a factory's `by`, `pooling` and `vary` arguments."""
         names = tuple(vary) if isinstance(vary, Iterable) and not isinstance(vary, str) else (vary,)
@@ -44,12 +44,12 @@ class Groups:
                 f"pooling must be 'none' or 'partial'. Got {pooling!r}. To pool the groups "
                 "completely, leave by= out."
             )
-        if isinstance(laws[0], Modes):
+        if isinstance(distributions[0], Modes):
             raise ModelError(
-                f"The modes of {laws[0]} can't be matched across groups. Fit each group on its "
-                "own, or give by= with a plain, defective or threshold family."
+                f"The modes of {distributions[0]} can't be matched across groups. Fit each group "
+                "on its own, or give by= with a plain, defective or threshold family."
             )
-        allowed = {x.name for law in laws for x in law.parameters} - {"threshold"}
+        allowed = {x.name for dist in distributions for x in dist.parameters} - {"threshold"}
         if "scale" not in names or not all(isinstance(x, str) and x in allowed for x in names):
             others = [f"({name!r}, 'scale')" for name in sorted(allowed - {"scale"})]
             raise ModelError(f"vary must be {' or '.join([repr('scale'), *others])}. Got {vary!r}.")

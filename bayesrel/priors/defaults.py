@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.base import Family, Law
+from bayesrel.distributions.base import Family, LifeDistribution
 from bayesrel.distributions.composite import Defective, Mixture, Modes
 from bayesrel.distributions.families import Exponential
 from bayesrel.distributions.parameters import LOG, SIMPLEX, Parameter
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.base import Anchor, Likelihood
+from bayesrel.likelihoods.base import Likelihood, ReferencePoint
 from bayesrel.priors import assignment
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, known_prior
@@ -34,13 +34,21 @@ def declare(likelihood: Likelihood) -> dict[str, Parameter]:
     return declared
 
 
-def owners(likelihood: Likelihood, slot: Slot) -> dict[int, Law]:
+def owners(likelihood: Likelihood, slot: Slot) -> dict[int, LifeDistribution]:
     """By component, the laws that have this slot; for a mode, its family."""
-    j, m, laws = slot.place("component"), slot.place("mode"), likelihood.design.laws
+    j, m, distributions = (
+        slot.place("component"),
+        slot.place("mode"),
+        likelihood.design.distributions,
+    )
     name = slot.parameter.removesuffix("_centre").removesuffix("_spread")
-    found = {i: law if m is None else law.parts[m] for i, law in enumerate(laws) if j in (None, i)}
-    by_law = any(law.has(name) for law in laws)
-    return {i: law for i, law in found.items() if law.has(name) or not by_law}
+    found = {
+        i: dist if m is None else dist.parts[m]
+        for i, dist in enumerate(distributions)
+        if j in (None, i)
+    }
+    by_distribution = any(dist.has(name) for dist in distributions)
+    return {i: dist for i, dist in found.items() if dist.has(name) or not by_distribution}
 
 
 def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
@@ -66,18 +74,18 @@ def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
         slot for slot in slots if slot.parameter in ("shape", "shape_centre") and not slot.default
     ]
     for i, slot in enumerate(slots):
-        law, group = next(iter(owners(likelihood, slot).values())), slot.place("group")
+        dist, group = next(iter(owners(likelihood, slot).values())), slot.place("group")
         if slot.b_level is not None and not isinstance(
-            likelihood.design.laws[slot.place("component") or 0], Family
+            likelihood.design.distributions[slot.place("component") or 0], Family
         ):
             raise ModelError(
                 f"A {slot.variable} life can't stand in for the scale of a composed law. Give the "
                 "prior on 'scale'."
             )
         if slot.is_life and slot.parameter.endswith("_centre"):
-            group = _middle_group(likelihood, slot, law, anchor)
+            group = _middle_group(likelihood, slot, dist, anchor)
         if slot.is_life:
-            slots[i] = slot = replace(slot, anchor=_where(likelihood, slot, law, anchor, group))
+            slots[i] = slot = replace(slot, anchor=_where(likelihood, slot, dist, anchor, group))
         if not slot.default:
             continue
         if f"{slot.parameter}_centre" in declared:
@@ -89,45 +97,51 @@ def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
                 for x in shapes
                 if all(x.place(d) in (None, slot.place(d)) for d in x.declared.dims)
             ]
-            variable, name, arguments = _life(likelihood, slot, law, anchor(group), own)
+            variable, name, arguments = _life(likelihood, slot, dist, anchor(group), own)
         else:
-            variable, name, arguments = _other(likelihood, slot, law)
+            variable, name, arguments = _other(likelihood, slot, dist)
         prior = (1.0,) if len(slot.members) == 1 else known_prior(name, dict(arguments))
         slots[i] = replace(slot, variable=variable, prior=prior)
     return tuple(slots)
 
 
 def _where(
-    likelihood: Any, slot: Slot, law: Law, anchor: Callable[..., Anchor], group: int | None
+    likelihood: Any,
+    slot: Slot,
+    dist: LifeDistribution,
+    anchor: Callable[..., ReferencePoint],
+    group: int | None,
 ) -> tuple[float, ...]:
     at = anchor(group)
-    if isinstance(law, Defective):  # those that can fail may all be gone long before the oldest age
+    if isinstance(
+        dist, Defective
+    ):  # those that can fail may all be gone long before the oldest age
         return float(likelihood.failure_ages(0.9, slot.place("component"), group)), *at.level
     return at.age, *at.level
 
 
 def _middle_group(
-    likelihood: Any, slot: Slot, law: Law, anchor: Callable[..., Anchor]
+    likelihood: Any, slot: Slot, dist: LifeDistribution, anchor: Callable[..., ReferencePoint]
 ) -> int | None:
     """The group whose reference age is the median one, unless that is the age of all the data.
 
     The oldest age is the longest-lived group's, and may lie far out in the centre's tail.
     """
     groups = range(len(likelihood.design.groups.labels))
-    ages = [_where(likelihood, slot, law, anchor, group)[0] for group in groups]
+    ages = [_where(likelihood, slot, dist, anchor, group)[0] for group in groups]
     middle = int(np.argsort(ages)[len(ages) // 2])
-    return None if ages[middle] == _where(likelihood, slot, law, anchor, None)[0] else middle
+    return None if ages[middle] == _where(likelihood, slot, dist, anchor, None)[0] else middle
 
 
-def _other(likelihood: Likelihood, slot: Slot, law: Law) -> tuple[str, str, Any]:
+def _other(likelihood: Likelihood, slot: Slot, dist: LifeDistribution) -> tuple[str, str, Any]:
     if slot.parameter == "slope":
         return "slope", "Normal", {"mu": 0, "sigma": 10 / likelihood.spans[slot.at[-1]]}
     if slot.parameter == "threshold":
         return assignment.FRACTION, "Beta", {"alpha": 1, "beta": 1}
     name = slot.parameter.removesuffix("_centre")
-    each = next((x for x in law.parameters if x.name == name), slot.declared)
+    each = next((x for x in dist.parameters if x.name == name), slot.declared)
     if each.prior is None:
-        raise ModelError(f"The {law} declares no default prior for {name}: give one in priors=.")
+        raise ModelError(f"The {dist} declares no default prior for {name}: give one in priors=.")
     if slot.members:
         return slot.parameter, "Dirichlet", {"a": [each.prior[1]["a"]] * len(slot.members)}
     # A mode can always shrink onto a few failures, so the data never bound its shape.
@@ -138,28 +152,28 @@ def _other(likelihood: Likelihood, slot: Slot, law: Law) -> tuple[str, str, Any]
 
 
 def _life(
-    likelihood: Any, slot: Slot, law: Any, anchor: Anchor, shapes: list[Slot]
+    likelihood: Any, slot: Slot, dist: Any, anchor: ReferencePoint, shapes: list[Slot]
 ) -> tuple[str, str, Any]:
     design, j = likelihood.design, slot.place("component") or 0
     on_scale = assignment.TEST_SCALE if design.stresses.links else slot.parameter
     # Groups whose units all failed may differ by many times a narrow law's own scatter, and then a
     # prior on H would hold their centre far too tightly.
     among_failed = (
-        slot.parameter.endswith("_centre") and anchor.share_failed * len(design.laws) > 0.9
+        slot.parameter.endswith("_centre") and anchor.share_failed * len(design.distributions) > 0.9
     )
-    if not law.parts[0].has_quantiles or (among_failed and not isinstance(law, Defective)):
+    if not dist.parts[0].has_quantiles or (among_failed and not isinstance(dist, Defective)):
         return on_scale, "LogNormal", {"mu": np.log(anchor.age), "sigma": 3}
-    if isinstance(design.laws[0], Mixture):
+    if isinstance(design.distributions[0], Mixture):
         # One mode may make most of the failures while another outlasts the oldest unit.
         early = np.log(likelihood.failure_ages(0.5))
         half = max(np.log(anchor.age) - early, 0.0) / 2
         return assignment.MEDIAN, "LogNormal", {"mu": early + half, "sigma": np.hypot(2, half)}
-    if isinstance(law, Defective):
+    if isinstance(dist, Defective):
         return assignment.LOG_CUMHAZ, "Normal", {"mu": 0, "sigma": 2}
-    watched, several = anchor.watched or anchor.age, len(design.laws) > 1
-    if isinstance(design.laws[j], Exponential):
+    watched, several = anchor.watched or anchor.age, len(design.distributions) > 1
+    if isinstance(design.distributions[j], Exponential):
         return on_scale, "InverseGamma", {"alpha": 1, "beta": watched / 100}
-    modes = isinstance(design.laws[0], Modes)
+    modes = isinstance(design.distributions[0], Modes)
     failures = 1.0 if j in anchor.silent else max(map(_caution, shapes), default=0.0)
     if failures and not modes:
         return (

@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesrel.distributions.ops import Array
 from bayesrel.models import guesses, rough_fits
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import views
-from bayesrel.results.evidence.plug_in import PlugIn, Wald
+from bayesrel.results.evidence.plug_in import MaximumLikelihood, PointEstimate
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.outcome import Outcome
 
@@ -22,14 +22,14 @@ class Refit(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def refit(spec: Spec, starts: list[Array], like: Fitted) -> Refit:
+def refit(spec: ModelSpec, starts: list[Array], like: Fitted) -> Refit:
     """The highest proper peak above these starts, or else the highest point, in `like`'s view."""
     found, basis = rough_fits.from_starts(spec, starts), guesses.standard_basis(spec)
     spiky = [spec.likelihood.is_spike(spec.parameters(point)) for point in found.points.T]
     proper = found.reached & ~np.array(spiky) & np.isfinite(found.values)
     i = np.lexsort((np.nan_to_num(found.values, nan=-np.inf), proper))[-1]
-    evidence = PlugIn(spec, "mle", found.points[:, i])
+    result = PointEstimate(spec, "mle", found.points[:, i])
     if proper[i]:
         covariance = basis @ np.linalg.inv(found.curvatures[i]) @ basis.T
-        evidence = Wald(spec, "mle", found.points[:, i], covariance)
-    return Refit(views.seen_alike(Outcome(evidence), like), float(found.values[i]), bool(proper[i]))
+        result = MaximumLikelihood(spec, "mle", found.points[:, i], covariance)
+    return Refit(views.seen_alike(Outcome(result), like), float(found.values[i]), bool(proper[i]))

@@ -89,7 +89,7 @@ class Subject:
         if "b10" not in self.questions:
             return "events"
         lives = self.questions["b10"].ask(self.fit)
-        values = parts(lives)[0].values(fit_values.evidence_of(self.fit).typical)
+        values = parts(lives)[0].values(fit_values.result_of(self.fit).typical)
         # Groups are compared by ratios, which a draw with no B10 life would leave undefined.
         defective = views.labels(self.fit) and "share" in fit_values.spec_of(self.fit).declared
         unsound = defective or fit_values.is_beyond(lives).any() or np.isinf(values).any()
@@ -125,8 +125,8 @@ class Subject:
 
     def typical(self, key: str) -> Array:
         """That answer at one set of values from the middle of what is known."""
-        formula, evidence = parts(self.questions[key].ask(self.fit))
-        return formula.values(evidence.typical)[:, 0]
+        estimand, result = parts(self.questions[key].ask(self.fit))
+        return estimand.values(result.typical)[:, 0]
 
     def band(self, key: str) -> fit_values.Band:
         """That answer's centre and limits."""
@@ -149,5 +149,5 @@ class Subject:
 
     def labels(self, key: str) -> list[str]:
         """Such as "Shape [pump]", for each element of that answer."""
-        formula, name = parts(self.quantity(key))[0], self.questions[key].name
-        return [f"{name} {label.removeprefix(formula.name)}".strip() for label in formula.labels]
+        estimand, name = parts(self.quantity(key))[0], self.questions[key].name
+        return [f"{name} {label.removeprefix(estimand.name)}".strip() for label in estimand.labels]

@@ -10,7 +10,7 @@ import xarray as xr
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import IDENTITY, LOG, SURVIVAL, Link, Parameters
 from bayesrel.errors import ModelError
-from bayesrel.results.parameter_function import Formula, check_size
+from bayesrel.results.parameter_function import ParameterFunction, check_size
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -20,17 +20,19 @@ _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-def _name(operand: Formula | float) -> str:
-    if not isinstance(operand, Formula):
+def _name(operand: ParameterFunction | float) -> str:
+    if not isinstance(operand, ParameterFunction):
         return f"{operand:g}"
     name = operand.labels[0] if operand.layout.ndim == 0 else operand.name
     return f"({name})" if any(f" {sign} " in name for sign in _OPERATIONS) else name
 
 
-def combine(a: Formula | float, sign: str, b: Formula | float) -> Formula:
+def combine(
+    a: ParameterFunction | float, sign: str, b: ParameterFunction | float
+) -> ParameterFunction:
     """The formula `a sign b`, element by element. Dimensions broadcast by name."""
-    operands = [x for x in (a, b) if isinstance(x, Formula)]
-    numbers = [x for x in (a, b) if not isinstance(x, Formula)]
+    operands = [x for x in (a, b) if isinstance(x, ParameterFunction)]
+    numbers = [x for x in (a, b) if not isinstance(x, ParameterFunction)]
     if not np.isfinite(numbers).all() or (sign == "/" and b == 0):
         raise ModelError(f"{_name(a)} {sign} {_name(b)} has no finite value.")
     name = f"{_name(a)} {sign} {_name(b)}"
@@ -51,22 +53,22 @@ def combine(a: Formula | float, sign: str, b: Formula | float) -> Formula:
 
 def _combined(
     name: str, a: Any, sign: str, b: Any, places: list[Array], layout: xr.DataArray
-) -> Formula:
+) -> ParameterFunction:
     """The same, given the place of each element in each operand that is a formula."""
-    operands = [x for x in (a, b) if isinstance(x, Formula)]
+    operands = [x for x in (a, b) if isinstance(x, ParameterFunction)]
     link, function = _linked(a, sign, b, places)
     sources = tuple(zip(operands, places, strict=True))
 
     def reach(parameters: Parameters) -> Array:
         return np.max([x.reaches(parameters)[at] for x, at in sources], axis=0)
 
-    def subset(chosen: Array) -> Formula:
+    def subset(chosen: Array) -> ParameterFunction:
         taken = (x.take(at[chosen]) for x, at in sources)
-        left, right = (next(taken) if isinstance(x, Formula) else x for x in (a, b))
+        left, right = (next(taken) if isinstance(x, ParameterFunction) else x for x in (a, b))
         flat = np.arange(len(chosen))
         return _combined(name, left, sign, right, [flat] * len(operands), xr.DataArray(0 * flat))
 
-    return Formula(
+    return ParameterFunction(
         name,
         link,
         function,
@@ -77,20 +79,20 @@ def _combined(
         subset=subset,
         cost=max(x.cost for x in operands),
         factor=_factor(a, sign, b),
-        divides=sign == "/" and isinstance(b, Formula),
+        divides=sign == "/" and isinstance(b, ParameterFunction),
     )
 
 
 def _factor(a: Any, sign: str, b: Any) -> float | None:
-    """See `Formula.factor`."""
-    if not isinstance(b, Formula):
+    """See `ParameterFunction.factor`."""
+    if not isinstance(b, ParameterFunction):
         return 1.0 if sign in "+-" else float(_OPERATIONS[sign](1.0, b))
-    return None if isinstance(a, Formula) else {"+": 1.0, "-": -1.0, "*": a}.get(sign)
+    return None if isinstance(a, ParameterFunction) else {"+": 1.0, "-": -1.0, "*": a}.get(sign)
 
 
 def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Callable[..., Array]]:
     """The link that keeps the result in its range, and the result on that link's scale."""
-    operation, own = _OPERATIONS[sign], a if isinstance(a, Formula) else b
+    operation, own = _OPERATIONS[sign], a if isinstance(a, ParameterFunction) else b
     if slope := _factor(a, sign, b):
         at_0 = operation(0.0, b) if own is a else operation(a, 0.0)
         way, ends = np.sign(slope), at_0 + slope * np.array([own.link.low, own.link.high])
@@ -104,7 +106,7 @@ def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Calla
     def each(parameters: Parameters, logs: bool) -> list[Array]:
         found, rest = [], iter(places)
         for x in (a, b):
-            if not isinstance(x, Formula):
+            if not isinstance(x, ParameterFunction):
                 found.append(np.log(x) if logs else x)
             elif logs and x.link is LOG:
                 found.append(x(parameters)[next(rest)])
@@ -115,7 +117,9 @@ def _linked(a: Any, sign: str, b: Any, places: list[Array]) -> tuple[Link, Calla
                 found.append(np.log(values) if logs else values)
         return found
 
-    if sign in "*/" and all(x.link.low >= 0 if isinstance(x, Formula) else x > 0 for x in (a, b)):
+    if sign in "*/" and all(
+        x.link.low >= 0 if isinstance(x, ParameterFunction) else x > 0 for x in (a, b)
+    ):
         return LOG, lambda p: _OPERATIONS["+" if sign == "*" else "-"](*each(p, True))
 
     def function(parameters: Parameters) -> Array:

@@ -16,10 +16,10 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.models.statements import describe_prior
 from bayesrel.results import sensitivity, tables
-from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts
 from bayesrel.results.questions import Questions
 from bayesrel.results.view import View
@@ -31,11 +31,11 @@ _MOST_SHOWN = 200
 class Life:
     """The questions about a life: each component's on a `Fit`, or the whole `Fit.system`'s."""
 
-    def __init__(self, questions: Questions, evidence: Evidence, issued: set[str]) -> None:
-        self._questions, self._evidence, self._issued = questions, evidence, issued
+    def __init__(self, questions: Questions, result: InferenceResult, issued: set[str]) -> None:
+        self._questions, self._result, self._issued = questions, result, issued
 
-    def _quantity(self, formula: Formula) -> Quantity:
-        return Quantity(formula, self._evidence, self._issued)
+    def _quantity(self, estimand: ParameterFunction) -> Quantity:
+        return Quantity(estimand, self._result, self._issued)
 
     def reliability(self, t: ArrayLike, given: float | None = None) -> Quantity:
         """The probability of surviving to age `t`, a number or a sequence.
@@ -68,9 +68,9 @@ class Fitted(Life):
     """The questions that a `Fit` answers by itself. Plots, reports and decisions build on these."""
 
     def __init__(self, outcome: Outcome) -> None:
-        self._outcome, self._spec = outcome, outcome.evidence.spec
-        super().__init__(Questions(View(self._spec)), outcome.evidence, set())
-        self.method: str = outcome.evidence.method
+        self._outcome, self._spec = outcome, outcome.result.spec
+        super().__init__(Questions(View(self._spec)), outcome.result, set())
+        self.method: str = outcome.result.method
         self.data: LifeData | FleetData = self._spec.data
         self.warnings: list[str] = outcome.warnings
         self.notes: list[str] = outcome.notes
@@ -83,7 +83,7 @@ class Fitted(Life):
     def system(self) -> Life:
         """The life of the whole series system, which its first failure ends."""
         self._spec.likelihood.ask("system")
-        return Life(replace(self._questions, system=True), self._evidence, self._issued)
+        return Life(replace(self._questions, system=True), self._result, self._issued)
 
     def relative_risk(self) -> Quantity:
         """The probability that each component is the one that fails the system."""
@@ -143,10 +143,10 @@ class Fitted(Life):
         """How many times longer life is in use than at this stress."""
         return self._quantity(self.at(**stress)._questions.acceleration_factor())
 
-    def _posterior(self, what: str) -> Sampled:
-        if not isinstance(self._evidence, Sampled):
-            raise self._evidence.lacks(what, "'nuts' or 'exact'")
-        return self._evidence
+    def _posterior(self, what: str) -> PosteriorDraws:
+        if not isinstance(self._result, PosteriorDraws):
+            raise self._result.lacks(what, "'nuts' or 'exact'")
+        return self._result
 
     def expected_events(self, t: ArrayLike) -> Quantity:
         """For a log: how many replacements or repairs a system is expected to have by age `t`."""
@@ -154,8 +154,8 @@ class Fitted(Life):
 
     def _weighing_sockets(self) -> Parameters:
         if self.method == "lindley":
-            raise self._evidence.lacks("values to weigh the sockets by", "'nuts' or 'mle'")
-        return self._evidence.plausible(500)
+            raise self._result.lacks("values to weigh the sockets by", "'nuts' or 'mle'")
+        return self._result.plausible(500)
 
     def original_probabilities(self) -> xr.DataArray:
         """For each of a fleet's replacements, the probability that it took out an original part."""
@@ -165,15 +165,15 @@ class Fitted(Life):
         """The ages that a fleet's parts in service may have, and the count expected at each."""
         return self._spec.likelihood.ask("ages_in_service")(self._weighing_sockets())
 
-    def _headline(self) -> list[Formula]:
+    def _headline(self) -> list[ParameterFunction]:
         questions = self._questions
-        formulas = [questions.parameter(name) for name in self._spec.declared]
-        formulas.append(replace(questions.quantile(0.1), name="B10"))
-        if len(self._spec.laws) > 1:
-            formulas.append(
+        estimands = [questions.parameter(name) for name in self._spec.declared]
+        estimands.append(replace(questions.quantile(0.1), name="B10"))
+        if len(self._spec.distributions) > 1:
+            estimands.append(
                 replace(replace(questions, system=True).quantile(0.1), name="system B10")
             )
-        return formulas
+        return estimands
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The parameters and B10 lives, a row each.
@@ -183,7 +183,7 @@ class Fitted(Life):
         can't be trusted, the median is shown, and `note` says why.
         """
         prob = check_probability(prob)
-        return pd.concat(tables.summarize(f, self._evidence, prob) for f in self._headline())
+        return pd.concat(tables.summarize(f, self._result, prob) for f in self._headline())
 
     def sensitivity(self, quantities: Quantity | Sequence[Quantity] | None = None) -> pd.DataFrame:
         """Which conclusions rest on the prior, by power-scaling it and the likelihood.
@@ -201,21 +201,21 @@ class Fitted(Life):
         """
         if isinstance(quantities, Quantity):
             quantities = [quantities]
-        formulas = self._headline() if quantities is None else [parts(q)[0] for q in quantities]
+        estimands = self._headline() if quantities is None else [parts(q)[0] for q in quantities]
         if self._outcome.record.get("extended"):
             warn("sensitivity() scales the factory's priors and likelihood, not what was added.")
-        return sensitivity.power_scale(self._posterior("prior to be sensitive to"), formulas)
+        return sensitivity.power_scale(self._posterior("prior to be sensitive to"), estimands)
 
     @cached_property
     def idata(self) -> Any:
         """The draws in ArviZ's container: `InferenceData`, or from ArviZ 1 on, a `DataTree`."""
-        return compat.make_idata(self._evidence.groups)
+        return compat.make_idata(self._result.groups)
 
     @property
     def loglik(self) -> float:
         """The maximized log-likelihood."""
         if self._outcome.loglik is None:
-            raise self._evidence.lacks("maximized log-likelihood", "'mle'")
+            raise self._result.lacks("maximized log-likelihood", "'mle'")
         return self._outcome.loglik
 
     @property
@@ -225,7 +225,7 @@ class Fitted(Life):
 
     def _heading(self) -> str:
         spec = self._spec
-        families = ", ".join(dict.fromkeys(family.name for family in spec.laws))
+        families = ", ".join(dict.fromkeys(family.name for family in spec.distributions))
         view = self._questions.view
         stress = {**spec.stresses.use, **{k: v.tolist() for k, v in view.stress.items()}}
         at = "".join(f", at {name} = {value}" for name, value in stress.items())
@@ -257,7 +257,7 @@ class Fitted(Life):
     def _shown(self) -> pd.DataFrame:
         """The summary, of only some groups where there are too many to read."""
         return pd.concat(
-            tables.summarize(f.thinned(_MOST_SHOWN), self._evidence, 0.95) for f in self._headline()
+            tables.summarize(f.thinned(_MOST_SHOWN), self._result, 0.95) for f in self._headline()
         )
 
     def __repr__(self) -> str:

@@ -41,8 +41,8 @@ def tabulate(
     rows = {}
     for name, ask in quantities.items():
         asked = {method: ask(fit) for method, fit in done.items()}
-        formula = parts(next(iter(asked.values())))[0]
-        labels = [name + label.removeprefix(formula.name) for label in formula.labels]
+        estimand = parts(next(iter(asked.values())))[0]
+        labels = [name + label.removeprefix(estimand.name) for label in estimand.labels]
         cells = {
             (str(loss), method): list(
                 _cells(asked.get(method, fits[method]), loss, len(labels), far)
@@ -63,17 +63,17 @@ def _cells(quantity: Any, loss: Loss, size: int, far: bool) -> Iterator[dict[str
     try:
         if isinstance(quantity, Exception):
             raise quantity
-        formula, evidence = parts(quantity)
-        answer = evidence.estimate(formula, loss)
+        estimand, result = parts(quantity)
+        answer = result.estimate(estimand, loss)
     except (EstimateError, ModelError) as error:
         yield from [{"estimate": np.nan, "note": str(error)}] * size
         return
     try:
-        limits = evidence.limits(formula, np.array([0.025, 0.975]), "equal-tailed")
+        limits = result.limits(estimand, np.array([0.025, 0.975]), "equal-tailed")
     except ModelError:
         limits = np.full((size, 2), np.nan)
     reasons = answer.doubts | answer.refusals
-    reasons = beyond(formula, evidence) | reasons if far else reasons
+    reasons = beyond(estimand, result) | reasons if far else reasons
     for i in range(size):
         refused, reason = i in answer.refusals, reasons.get(i, "")
         yield {

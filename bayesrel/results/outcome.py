@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.base import InferenceResult
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Outcome:
         "extended" is true if the user added to the model, so that its description isn't all of it.
     """
 
-    evidence: Evidence
+    result: InferenceResult
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     loglik: float | None = None

@@ -22,7 +22,7 @@ _POINT_DIMS = ("stress", "time", "p", "failure")
 MAX_ELEMENTS = 10_000_000
 #: Elements times draws that are held at once, as by `Quantity.draws`: 1 GB.
 MAX_HELD = 125_000_000
-#: Elements times draws times `Formula.cost` in one answer, which then takes minutes.
+#: Elements times draws times `ParameterFunction.cost` in one answer, which then takes minutes.
 MAX_WORK = 4_000_000_000
 # The same product in one block.
 _BLOCK = 250_000
@@ -39,7 +39,7 @@ def check_size(name: str, sizes: Mapping[Any, int]) -> None:
 
 
 def layout_of(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
-    """A `Formula.layout` with these dims, and further coordinates along them."""
+    """A `ParameterFunction.layout` with these dims, and further coordinates along them."""
     if not coords and set(axes) <= {"component"}:  # as a study asks thousands of times
         return _by_component(name, tuple(axes.get("component", ())))
     return _new_layout(name, axes, coords)
@@ -60,7 +60,7 @@ def _new_layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -
 
 
 @dataclass(frozen=True, eq=False)
-class Formula:
+class ParameterFunction:
     """An array of quantities, held flat.
 
     Attributes
@@ -95,8 +95,8 @@ class Formula:
     basis: Literal["component", "system", "share", "other"] = "component"
     is_life: bool = False
     reach: Callable[[Parameters], Array] | None = None
-    sources: tuple[tuple["Formula", Array], ...] = ()
-    subset: Callable[[Array], "Formula"] | None = None
+    sources: tuple[tuple["ParameterFunction", Array], ...] = ()
+    subset: Callable[[Array], "ParameterFunction"] | None = None
     cost: int = 1
     factor: float | None = None
     divides: bool = False
@@ -152,7 +152,7 @@ class Formula:
         texts = map(_distinct_texts, columns)
         return [f"{self.name}[{', '.join(row)}]" for row in zip(*texts, strict=True)] or [self.name]
 
-    def take(self, places: Array, layout: xr.DataArray | None = None) -> "Formula":
+    def take(self, places: Array, layout: xr.DataArray | None = None) -> "ParameterFunction":
         """The elements at these places, along one dimension unless a layout is given."""
         whole, chosen = (self.subset(places), slice(None)) if self.subset else (self, places)
         return replace(
@@ -164,7 +164,9 @@ class Formula:
             subset=self.subset and (lambda inner: self.take(places[inner])),
         )
 
-    def divisible(self, remake: Callable[[dict[str, Array]], "Formula"], cost: int) -> "Formula":
+    def divisible(
+        self, remake: Callable[[dict[str, Array]], "ParameterFunction"], cost: int
+    ) -> "ParameterFunction":
         """The same, with a `subset`.
 
         `remake` gives this quantity at some positions along each of its dimensions of points.
@@ -173,7 +175,7 @@ class Formula:
         if set(dims).isdisjoint(_POINT_DIMS):
             return self
 
-        def subset(places: Array) -> Formula:
+        def subset(places: Array) -> ParameterFunction:
             indices: Any = np.unravel_index(places, self.layout.shape)
             positions = dict(zip(dims, indices, strict=True))
             kept = {}
@@ -184,7 +186,7 @@ class Formula:
 
         return replace(self, subset=subset, cost=cost)
 
-    def blocks(self, draws: int) -> Iterator[tuple[Array, "Formula"]]:
+    def blocks(self, draws: int) -> Iterator[tuple[Array, "ParameterFunction"]]:
         """Parts that are small enough to compute at so many draws, each with its places."""
         layout, work = self.layout, draws * self.cost
         if not self.subset or layout.size * work <= _BLOCK:
@@ -203,15 +205,15 @@ class Formula:
         for places in np.split(order, range(step, layout.size, step)):
             yield places, self.take(places)
 
-    def _part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "Formula":
+    def _part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "ParameterFunction":
         chosen = choose(self.labelled(np.arange(self.layout.size))).to_numpy().ravel()
         return self.take(chosen, choose(self.layout))
 
-    def selected(self, indexers: dict[str, Any]) -> "Formula":
+    def selected(self, indexers: dict[str, Any]) -> "ParameterFunction":
         """Some of the elements, chosen by coordinate."""
         return self._part(lambda array: array.sel(indexers))
 
-    def thinned(self, most: int) -> "Formula":
+    def thinned(self, most: int) -> "ParameterFunction":
         """About `most` of the elements, spread evenly along the longest dimension."""
         if self.layout.size <= most:
             return self

@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 
 
-def parameters_in(spec: Spec, posterior: xr.Dataset) -> Parameters:
+def parameters_in(spec: ModelSpec, posterior: xr.Dataset) -> Parameters:
     """The draws of a posterior group, chain after chain along the last axis."""
     found = Parameters()
     for name, declared in spec.declared.items():
@@ -17,7 +17,7 @@ def parameters_in(spec: Spec, posterior: xr.Dataset) -> Parameters:
     return found
 
 
-def posterior_of(spec: Spec, parameters: Parameters, chains: int) -> xr.Dataset:
+def posterior_of(spec: ModelSpec, parameters: Parameters, chains: int) -> xr.Dataset:
     """The inverse of `parameters_in`."""
     variables = {}
     for name, declared in spec.declared.items():
@@ -28,7 +28,7 @@ def posterior_of(spec: Spec, parameters: Parameters, chains: int) -> xr.Dataset:
     return xr.Dataset(variables, {"chain": range(chains), "draw": range(size), **spec.coords})
 
 
-def with_modes_in_order(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:
+def with_modes_in_order(spec: ModelSpec, posterior: xr.Dataset) -> xr.Dataset:
     """The same draws, with like modes in order in each, so that no label switches."""
     if "mode" not in spec.coords:
         return posterior
@@ -42,7 +42,7 @@ def with_modes_in_order(spec: Spec, posterior: xr.Dataset) -> xr.Dataset:
     return posterior.assign(moved)
 
 
-def observed_group(spec: Spec) -> xr.Dataset:
+def observed_group(spec: ModelSpec) -> xr.Dataset:
     """ArviZ's `observed_data`."""
     likelihood = spec.likelihood
     variables = {likelihood.name: (likelihood.dim, likelihood.observed)}

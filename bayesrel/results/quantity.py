@@ -12,10 +12,10 @@ import xarray as xr
 from bayesrel.distributions.ops import Array
 from bayesrel.errors import EstimateError, ModelError, warn
 from bayesrel.results import arithmetic, tables
-from bayesrel.results.evidence.base import Answer, Evidence, flagged
-from bayesrel.results.evidence.plug_in import Resampled
+from bayesrel.results.evidence.base import Answer, InferenceResult, flagged
+from bayesrel.results.evidence.plug_in import Bootstrap
 from bayesrel.results.losses import Loss, SquaredError
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 
 _MEAN = SquaredError()
 
@@ -52,8 +52,10 @@ class Quantity:
     array([0.713, 1.   ])
     """
 
-    def __init__(self, formula: Formula, evidence: Evidence, issued: set[str]) -> None:
-        self._formula, self._evidence, self._issued = formula, evidence, issued
+    def __init__(
+        self, estimand: ParameterFunction, result: InferenceResult, issued: set[str]
+    ) -> None:
+        self._estimand, self._result, self._issued = estimand, result, issued
 
     def _warn_once(self, key: str, message: str) -> None:
         if key not in self._issued:
@@ -61,39 +63,39 @@ class Quantity:
             warn(message)
 
     def _check_reach(self) -> None:
-        key = f"beyond {self._formula.name}"
-        if key not in self._issued and (far := tables.beyond(self._formula, self._evidence)):
+        key = f"beyond {self._estimand.name}"
+        if key not in self._issued and (far := tables.beyond(self._estimand, self._result)):
             self._warn_once(key, f"Take care with {self._about(far)}")
 
     def _ask(self, question: Callable[..., Any], *arguments: Any, **keywords: Any) -> Answer:
         """Put one of the evidence's questions, which gives an `Answer` or only its values."""
 
-        def ask(block: Formula) -> Answer:
+        def ask(block: ParameterFunction) -> Answer:
             found = question(block, *arguments, **keywords)
             return found if isinstance(found, Answer) else Answer(found)
 
-        return self._evidence.in_blocks(self._formula, ask)
+        return self._result.in_blocks(self._estimand, ask)
 
     def _deliver(self, answer: Answer) -> xr.DataArray:
-        formula = self._formula
+        estimand = self._estimand
         if answer.refusals:
             message = self._about(answer.refusals)
-            if len(answer.refusals) < formula.layout.size:
+            if len(answer.refusals) < estimand.layout.size:
                 message += " The others have an answer: choose them with .sel(...)."
             raise EstimateError(f"No answer for {message}")
         self._check_reach()
         if answer.doubts:
             message = f"Take care with {self._about(answer.doubts)}"
             self._warn_once(message, message)
-        result = formula.labelled(answer.values)
+        result = estimand.labelled(answer.values)
         if answer.mcse is not None:
             result.attrs["mcse"] = answer.mcse.reshape(result.shape)[()]
         return result
 
     def _about(self, reasons: dict[int, str]) -> str:
         first, *others = sorted(reasons)
-        also = [self._formula.labels[i] for i in others[:4]] + ["more"] * (len(others) > 4)
-        return f"{self._formula.labels[first]}: {reasons[first]}" + (
+        also = [self._estimand.labels[i] for i in others[:4]] + ["more"] * (len(others) > 4)
+        return f"{self._estimand.labels[first]}: {reasons[first]}" + (
             f" Likewise {', '.join(also)}." if also else ""
         )
 
@@ -103,11 +105,11 @@ class Quantity:
         A Bayes estimate has its Monte Carlo standard error in ``attrs["mcse"]``. One that doesn't
         exist raises `EstimateError`.
         """
-        return self._deliver(self._ask(self._evidence.estimate, check_loss(loss)))
+        return self._deliver(self._ask(self._result.estimate, check_loss(loss)))
 
     def risk(self, loss: Loss = _MEAN) -> xr.DataArray:
         """The posterior expected loss of that estimate: under squared error, the variance."""
-        return self._deliver(self._ask(self._evidence.risk, check_loss(loss)))
+        return self._deliver(self._ask(self._result.risk, check_loss(loss)))
 
     def interval(self, prob: float = 0.95, kind: str = "equal-tailed") -> xr.DataArray:
         """A credible or confidence interval, along a last dimension `bound`.
@@ -121,23 +123,23 @@ class Quantity:
             the end of the quantity's range as the other. The bootstrap's are "percentile", which
             is its "equal-tailed", and "bca".
         """
-        prob, formula, evidence = check_probability(prob), self._formula, self._evidence
-        kind, ends = str(kind).lower(), np.array([formula.link.low, formula.link.high])
+        prob, estimand, result = check_probability(prob), self._estimand, self._result
+        kind, ends = str(kind).lower(), np.array([estimand.link.low, estimand.link.high])
         if kind not in ("equal-tailed", "hdi", "lower", "upper", "percentile", "bca"):
             raise ModelError(
                 f"kind must be 'equal-tailed', 'hdi', 'lower', 'upper', or for the bootstrap "
                 f"'percentile' or 'bca'. Got {kind!r}."
             )
-        if kind in ("percentile", "bca") and not isinstance(evidence, Resampled):
-            raise evidence.lacks(f"{kind} intervals", "'bootstrap'")
+        if kind in ("percentile", "bca") and not isinstance(result, Bootstrap):
+            raise result.lacks(f"{kind} intervals", "'bootstrap'")
         if kind == "hdi":
-            limits = self._ask(evidence.shortest, prob).values
+            limits = self._ask(result.shortest, prob).values
         elif kind in ("lower", "upper"):
             level = np.array([1 - prob if kind == "lower" else prob])
-            bound = self._ask(evidence.limits, level, kind).values
+            bound = self._ask(result.limits, level, kind).values
             limits = np.where([kind == "lower", kind == "upper"], bound, ends)
         else:
-            limits = self._ask(evidence.limits, np.array([1 - prob, 1 + prob]) / 2, kind).values
+            limits = self._ask(result.limits, np.array([1 - prob, 1 + prob]) / 2, kind).values
         if np.isnan(limits).any():
             reason = (
                 "it is infinite at or beside the fit, or on the edge of its range, so it has no "
@@ -147,10 +149,10 @@ class Quantity:
                 Answer(None, None, {int(i): reason for i in np.isnan(limits).nonzero()[0]})
             )
         self._check_reach()
-        layout = formula.layout
+        layout = estimand.layout
         coords = {**layout.coords, "bound": ["lower", "upper"]}
         return xr.DataArray(
-            limits.reshape(*layout.shape, 2), coords, [*layout.dims, "bound"], formula.name
+            limits.reshape(*layout.shape, 2), coords, [*layout.dims, "bound"], estimand.name
         )
 
     def probability(self, above: float | None = None, below: float | None = None) -> xr.DataArray:
@@ -173,9 +175,9 @@ class Quantity:
                 "probability takes a number as above=, as below=, or as both with above the "
                 f"smaller. Got above={above!r}, below={below!r}."
             )
-        chance = self._evidence.chance_below
+        chance = self._result.chance_below
 
-        def between(block: Formula) -> Array:
+        def between(block: ParameterFunction) -> Array:
             high = 1.0 if below is None else chance(block, float(below), strictly=True)
             low = 0.0 if above is None else chance(block, float(above), strictly=False)
             return np.maximum(high - low, 0)
@@ -185,16 +187,16 @@ class Quantity:
         return self._deliver(Answer(values, None, undefined))
 
     def _combined(self, sign: str, other: Any, *, reverse: bool = False) -> "Quantity":
-        if isinstance(other, Quantity) and other._evidence is not self._evidence:
+        if isinstance(other, Quantity) and other._result is not self._result:
             raise ModelError(
                 "Quantities of two fits can't be combined, since their draws aren't paired. To "
                 "compare groups, fit them in one model with by=."
             )
         if not isinstance(other, Quantity | Real):
             return NotImplemented
-        operands = self._formula, other._formula if isinstance(other, Quantity) else float(other)
+        operands = self._estimand, other._estimand if isinstance(other, Quantity) else float(other)
         a, b = operands[::-1] if reverse else operands
-        return Quantity(arithmetic.combine(a, sign, b), self._evidence, self._issued)
+        return Quantity(arithmetic.combine(a, sign, b), self._result, self._issued)
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to these
     __add__ = partialmethod(_combined, "+")
@@ -210,24 +212,24 @@ class Quantity:
     @property
     def draws(self) -> xr.DataArray:
         """The draws, or the bootstrap's resamples, over `chain` and `draw`: up to 1 GB of them."""
-        sample, layout = self._evidence.sample, self._formula.layout
-        self._formula.check_fits(sample.size)
+        sample, layout = self._result.sample, self._estimand.layout
+        self._estimand.check_fits(sample.size)
         values = np.empty((sample.size, layout.size))
-        for places, block in self._formula.blocks(sample.size):
+        for places, block in self._estimand.blocks(sample.size):
             values[:, places] = block.values(sample).T
-        posterior = self._evidence.groups["posterior"]
+        posterior = self._result.groups["posterior"]
         self._check_reach()
         return xr.DataArray(
             values.reshape(posterior.sizes["chain"], -1, *layout.shape),
             {"chain": posterior["chain"], "draw": posterior["draw"], **layout.coords},
             ["chain", "draw", *layout.dims],
-            self._formula.name,
+            self._estimand.name,
         )
 
     def _bootstrap(self, name: str) -> xr.DataArray:
-        if not isinstance(self._evidence, Resampled):
-            raise self._evidence.lacks(f"sampling {name}", "'bootstrap'")
-        return self._deliver(self._ask(self._evidence.moment, name))
+        if not isinstance(self._result, Bootstrap):
+            raise self._result.lacks(f"sampling {name}", "'bootstrap'")
+        return self._deliver(self._ask(self._result.moment, name))
 
     def bias(self) -> xr.DataArray:
         """The bootstrap's estimate of the MLE's bias."""
@@ -244,15 +246,15 @@ class Quantity:
     def sel(self, **coordinates: Any) -> "Quantity":
         """Some of the elements, as in ``sel(component="pump")``."""
         try:
-            return Quantity(self._formula.selected(coordinates), self._evidence, self._issued)
+            return Quantity(self._estimand.selected(coordinates), self._result, self._issued)
         except KeyError:
-            known = {dim: index.tolist() for dim, index in self._formula.layout.indexes.items()}
+            known = {dim: index.tolist() for dim, index in self._estimand.layout.indexes.items()}
             raise ModelError(f"Nothing is at {coordinates}. The quantity has {known}.") from None
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row an element, with the columns of `Fit.summary`. A missing mean is no error."""
         self._check_reach()
-        return tables.summarize(self._formula, self._evidence, check_probability(prob))
+        return tables.summarize(self._estimand, self._result, check_probability(prob))
 
     def __repr__(self) -> str:
         return f"{self._heading}\n{tables.as_text(self._shown)}"
@@ -262,17 +264,17 @@ class Quantity:
 
     @property
     def _heading(self) -> str:
-        size = self._formula.layout.size
+        size = self._estimand.layout.size
         shown = f" (some of {size} values)" if size > tables.MAX_SHOWN else ""
-        return f"{self._formula.name} by {self._evidence.method}{shown}"
+        return f"{self._estimand.name} by {self._result.method}{shown}"
 
     @property
     def _shown(self) -> pd.DataFrame:
-        return tables.summarize(self._formula.thinned(tables.MAX_SHOWN), self._evidence, 0.95)
+        return tables.summarize(self._estimand.thinned(tables.MAX_SHOWN), self._result, 0.95)
 
 
-def parts(quantity: Quantity) -> tuple[Formula, Evidence]:
+def parts(quantity: Quantity) -> tuple[ParameterFunction, InferenceResult]:
     """A quantity's formula and evidence: for code that wants refusals, and no error."""
     if not isinstance(quantity, Quantity):
         raise ModelError(f"Expected a Quantity, such as fit.mttf(), not {type(quantity).__name__}.")
-    return quantity._formula, quantity._evidence
+    return quantity._estimand, quantity._result

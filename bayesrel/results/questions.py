@@ -12,10 +12,10 @@ from bayesrel.distributions import integrals, ops
 from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.ops import LOG_ZERO, Array, log_age
 from bayesrel.distributions.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
-from bayesrel.models.spec import Spec
-from bayesrel.results.parameter_function import Formula, layout_of
+from bayesrel.models.spec import ModelSpec
+from bayesrel.results.parameter_function import ParameterFunction, layout_of
 from bayesrel.results.view import View
 
 #: Failures times components in one call of `cause_probabilities`: 1 GB with 4,000 draws.
@@ -52,27 +52,29 @@ def _log_odds(log_weights: Array) -> Array:
     return log_weights - np.array([ops.logsumexp(others) for others in rest])
 
 
-def _divisible(cost: int = 1) -> Callable[[Callable[..., Formula]], Callable[..., Formula]]:
+def _divisible(
+    cost: int = 1,
+) -> Callable[[Callable[..., ParameterFunction]], Callable[..., ParameterFunction]]:
     """Let a question be answered a block of points at a time, by asking it again at only those.
 
-    Its first argument, if any, has its ages or probabilities. See `Formula.cost`.
+    Its first argument, if any, has its ages or probabilities. See `ParameterFunction.cost`.
     """
 
-    def decorate(question: Callable[..., Formula]) -> Callable[..., Formula]:
+    def decorate(question: Callable[..., ParameterFunction]) -> Callable[..., ParameterFunction]:
         @wraps(question)
-        def ask(self: "Questions", *arguments: Any, **keywords: Any) -> Formula:
-            formula, view = question(self, *arguments, **keywords), self.view
-            if formula.name == "slope":  # its dim `stress` has the stresses' names, not points
-                return formula
+        def ask(self: "Questions", *arguments: Any, **keywords: Any) -> ParameterFunction:
+            estimand, view = question(self, *arguments, **keywords), self.view
+            if estimand.name == "slope":  # its dim `stress` has the stresses' names, not points
+                return estimand
 
-            def remake(kept: dict[str, Array]) -> Formula:
+            def remake(kept: dict[str, Array]) -> ParameterFunction:
                 rows = kept.get("stress", slice(None))
                 stress = {name: x[rows] if x.ndim else x for name, x in view.stress.items()}
-                points = [formula.layout[d].values[at] for d, at in kept.items() if d != "stress"]
+                points = [estimand.layout[d].values[at] for d, at in kept.items() if d != "stress"]
                 fewer = replace(self, view=replace(view, stress=stress))
                 return question(fewer, *points, *arguments[len(points) :], **keywords)
 
-            return formula.divisible(
+            return estimand.divisible(
                 remake, cost * (view.mission.starts.size if view.mission else 1)
             )
 
@@ -89,15 +91,15 @@ class Questions:
     system: bool = False
 
     @property
-    def spec(self) -> Spec:
+    def spec(self) -> ModelSpec:
         """The model."""
         return self.view.spec
 
-    def over_points(self, parameters: Parameters) -> Series:
+    def over_points(self, parameters: Parameters) -> SeriesSystem:
         """The components, with the axes: component, group and stress, time or probability, draw."""
         return self.view.series(parameters).mapped(lambda x: x[..., None, :])
 
-    def formula(
+    def estimand(
         self,
         name: str,
         link: Link,
@@ -105,7 +107,7 @@ class Questions:
         points: Mapping[str, Array] | None = None,
         at_age: Array = None,
         **traits: Any,
-    ) -> Formula:
+    ) -> ParameterFunction:
         """A quantity whose function gives the axes of `over_points`, or those of them that it has.
 
         `at_age` has the log ages that it is about; a life is about itself.
@@ -127,7 +129,9 @@ class Questions:
 
         about_age = at_age is not None or traits.get("is_life")
         layout = layout_of(name, axes, coords)
-        return Formula(name, link, function, layout, reach=reach if about_age else None, **traits)
+        return ParameterFunction(
+            name, link, function, layout, reach=reach if about_age else None, **traits
+        )
 
     def log_oldest(self, parameters: Parameters) -> Array:
         """The oldest age that the data speak for. A group with its own law has only its own."""
@@ -142,7 +146,7 @@ class Questions:
         return ops.logsumexp(logs) if self.system else logs
 
     @_divisible()
-    def parameter(self, name: str) -> Formula:
+    def parameter(self, name: str) -> ParameterFunction:
         """Any parameter. One that is an age is at the stress in view."""
         spec, view = self.spec, self.view
         if name not in spec.declared:
@@ -166,17 +170,19 @@ class Questions:
                 )
             if not stretched:
                 return values
-            clock: Any = view.clock(parameters)
-            values = values.reshape(len(spec.laws), -1, 1, parameters.size)
-            return clock.mapped(lambda x: x[..., None, :, :]).backward(values)
+            exposure: Any = view.exposure(parameters)
+            values = values.reshape(len(spec.distributions), -1, 1, parameters.size)
+            return exposure.mapped(lambda x: x[..., None, :, :]).backward(values)
 
         is_life = name == "scale"
         basis: Any = "component" if is_life and view.is_plain else "other"
         link = LOGIT if shares else declared.link
-        return Formula(name, link, function, layout_of(name, axes, coords), basis, is_life)
+        return ParameterFunction(
+            name, link, function, layout_of(name, axes, coords), basis, is_life
+        )
 
     @_divisible()
-    def reliability(self, t: ArrayLike, given: Any = None) -> Formula:
+    def reliability(self, t: ArrayLike, given: Any = None) -> ParameterFunction:
         """The probability of surviving to t, for a unit that has reached the age `given`."""
         times, age = ages(t), _given(given)
         if (times < age).any():
@@ -193,10 +199,10 @@ class Questions:
             exposed = series.used(logs) > np.maximum(series.used(log_age(age)), LOG_ZERO / 2)
             return -self._total(np.where(exposed, gained, -np.inf))
 
-        return self.formula("reliability", SURVIVAL, function, {"time": times}, logs)
+        return self.estimand("reliability", SURVIVAL, function, {"time": times}, logs)
 
     @_divisible()
-    def hazard(self, t: ArrayLike) -> Formula:
+    def hazard(self, t: ArrayLike) -> ParameterFunction:
         """The failure rate at t."""
         times = ages(t)
         logs = log_age(times).reshape(-1, 1)
@@ -208,10 +214,10 @@ class Questions:
                 log_hazard[:, :, times.ravel() == 0] = series.log_hazard_when_new()
             return self._total(log_hazard)
 
-        return self.formula("hazard", LOG, function, {"time": times}, logs)
+        return self.estimand("hazard", LOG, function, {"time": times}, logs)
 
     @_divisible()
-    def quantile(self, p: ArrayLike, given: Any = None) -> Formula:
+    def quantile(self, p: ArrayLike, given: Any = None) -> ParameterFunction:
         """The age by which a fraction p has failed, of those that reached the age `given`."""
         fractions = numbers(p, "p", "between 0 and 1 (B10 is 0.1)", lambda x: (x > 0) & (x < 1))
         levels, age = log_cumhaz_of(fractions).reshape(-1, 1), _given(given)
@@ -222,7 +228,7 @@ class Questions:
             if not self.system:
                 found = series.log_age(np.logaddexp(spent, levels), own=bool(age))
             else:  # a few levels at a time stay in the processor's cache, and converge on their own
-                work = levels.size * self.view.size * len(series.laws) * parameters.size
+                work = levels.size * self.view.size * len(series.distributions) * parameters.size
                 parts = np.array_split(levels, min(levels.size, 1 + work // 30_000))
                 found = np.concatenate(
                     [series.system_log_age(np.logaddexp(spent, x)) for x in parts], 1
@@ -230,48 +236,48 @@ class Questions:
             return np.maximum(found, log_age(age))
 
         traits = {"basis": "other"} if age else {}
-        return self.formula("quantile", LOG, function, {"p": fractions}, is_life=True, **traits)
+        return self.estimand("quantile", LOG, function, {"p": fractions}, is_life=True, **traits)
 
-    def _log_remaining(self, series: Series, log_given: Array) -> Array:
+    def _log_remaining(self, series: SeriesSystem, log_given: Array) -> Array:
         if self.system:
             return integrals.log_remaining_life(series, log_given)
-        each = range(len(series.laws))
+        each = range(len(series.distributions))
         return np.array([integrals.log_remaining_life(series, log_given, j) for j in each])
 
     @_divisible()
-    def mttf(self) -> Formula:
+    def mttf(self) -> ParameterFunction:
         """The mean life."""
 
         def function(parameters: Parameters) -> Array:
             series = self.view.series(parameters)
-            if (not self.system or len(series.laws) == 1) and (
+            if (not self.system or len(series.distributions) == 1) and (
                 means := series.log_mean()
             ) is not None:
                 return means[0] if self.system else means
             return self._log_remaining(series, log_age(np.zeros(())))
 
-        return self.formula("mttf", LOG, function, is_life=True)
+        return self.estimand("mttf", LOG, function, is_life=True)
 
     @_divisible(100)
-    def remaining_life(self, age: ArrayLike) -> Formula:
+    def remaining_life(self, age: ArrayLike) -> ParameterFunction:
         """The mean life from an age on, of the units that have reached it."""
         times = ages(age, "age")
 
         def function(parameters: Parameters) -> Array:
             return self._log_remaining(self.over_points(parameters), log_age(times).reshape(-1, 1))
 
-        formula = self.formula("remaining life", LOG, function, {"time": times}, is_life=True)
-        total = self.formula(
+        estimand = self.estimand("remaining life", LOG, function, {"time": times}, is_life=True)
+        total = self.estimand(
             "",
             LOG,
             lambda p: np.logaddexp(function(p), log_age(times).reshape(-1, 1)),
             {"time": times},
             is_life=True,
         )
-        return replace(formula, reach=total.reach)
+        return replace(estimand, reach=total.reach)
 
     @_divisible()
-    def expected_events(self, t: ArrayLike) -> Formula:
+    def expected_events(self, t: ArrayLike) -> ParameterFunction:
         """A system's expected count of events by t."""
         times, count = ages(t), self.spec.likelihood.ask("log_expected_events")
         logs = log_age(times).reshape(-1, 1)
@@ -283,24 +289,24 @@ class Questions:
                 -np.inf,
             )
 
-        return self.formula("expected events", LOG, function, {"time": times}, logs, basis="other")
+        return self.estimand("expected events", LOG, function, {"time": times}, logs, basis="other")
 
     def _require_components(self, question: str) -> None:
         if not self.spec.components:
             raise ModelError(f"{question} needs components: fit br.models.masked_series.")
 
     @_divisible()
-    def relative_risk(self) -> Formula:
+    def relative_risk(self) -> ParameterFunction:
         """The probability that each component is the one that fails the system."""
         self._require_components("relative_risk")
 
         def function(parameters: Parameters) -> Array:
             return _log_odds(integrals.log_relative_risks(self.view.series(parameters)))
 
-        return self.formula("relative risk", LOGIT, function, basis="share")
+        return self.estimand("relative risk", LOGIT, function, basis="share")
 
     @_divisible()
-    def cause_probabilities(self, failures: ArrayLike | None) -> Formula:
+    def cause_probabilities(self, failures: ArrayLike | None) -> ParameterFunction:
         """The same for each failure in the data, given its age, candidates and stress."""
         self._require_components("cause_probabilities")
         likelihood: Any = self.spec.likelihood
@@ -323,10 +329,10 @@ class Questions:
 
         axes = {"failure": chosen, "component": list(self.spec.components)}
         layout = layout_of("cause probability", axes, {"age": ("failure", records.upper)})
-        return Formula("cause probability", LOGIT, function, layout, "other")
+        return ParameterFunction("cause probability", LOGIT, function, layout, "other")
 
     @_divisible()
-    def acceleration_factor(self) -> Formula:
+    def acceleration_factor(self) -> ParameterFunction:
         """Life in use over life at these stresses. It is the same in every group."""
         if not self.view.stress:
             raise ModelError(
@@ -335,7 +341,7 @@ class Questions:
             )
 
         def function(parameters: Parameters) -> Array:
-            return self.view.clock(parameters).forward(0.0)[0]  # type: ignore[union-attr]
+            return self.view.exposure(parameters).forward(0.0)[0]  # type: ignore[union-attr]
 
         anywhere = Questions(replace(self.view, new_group=True))
-        return anywhere.formula("acceleration factor", LOG, function, basis="other")
+        return anywhere.estimand("acceleration factor", LOG, function, basis="other")

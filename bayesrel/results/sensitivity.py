@@ -9,8 +9,8 @@ from scipy.special import xlogy
 from bayesrel import compat
 from bayesrel.distributions.ops import Array
 from bayesrel.models import rough_fits, statements
-from bayesrel.results.evidence.sampled import PARETO_LIMIT, Sampled
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.evidence.sampled import PARETO_LIMIT, PosteriorDraws
+from bayesrel.results.parameter_function import ParameterFunction
 
 THRESHOLD = 0.05
 _NUDGE = 1.01
@@ -46,34 +46,34 @@ def _diagnosis(prior: float, likelihood: float) -> str:
     return "rests on the prior" if likelihood < THRESHOLD else "prior and data both matter"
 
 
-def _log_likelihoods(evidence: Sampled) -> Array:
+def _log_likelihoods(result: PosteriorDraws) -> Array:
     """At each draw and up to a constant, on the fewest rows that agree with all of them."""
-    likelihood, some = evidence.spec.likelihood, evidence.plausible(_CHECKED_DRAWS)
+    likelihood, some = result.spec.likelihood, result.plausible(_CHECKED_DRAWS)
     full = likelihood.totals(some)
     for fewer in rough_fits.refinements(likelihood):
         if np.ptp(fewer.totals(some) - full) <= _TOLERANCE:
             break
-    return fewer.totals(evidence.sample)
+    return fewer.totals(result.sample)
 
 
-def power_scale(evidence: Sampled, formulas: Sequence[Formula]) -> pd.DataFrame:
+def power_scale(result: PosteriorDraws, estimands: Sequence[ParameterFunction]) -> pd.DataFrame:
     """A row an element. Distances are taken on the link's scale, where no tail is heavy."""
-    spec, sample = evidence.spec, evidence.sample
+    spec, sample = result.spec, result.sample
     log_prior = statements.log_prior(spec, sample, as_stated=True)
     by_prior = [_weights(log_prior, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     by_data = None
     if spec.likelihood.smooth:
-        loglik = _log_likelihoods(evidence)
+        loglik = _log_likelihoods(result)
         by_data = [_weights(loglik, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     scaled = {name: _weights(log_prior, power) for name, power in _POWERS.items()}
     rows = {}
-    for formula in formulas:
-        for label, linked in zip(formula.labels, formula(sample), strict=True):
+    for estimand in estimands:
+        for label, linked in zip(estimand.labels, estimand(sample), strict=True):
             finite = linked[np.isfinite(linked)]
             bounded = np.clip(linked, *((finite.min(), finite.max()) if len(finite) else (0, 0)))
             prior = _sensitivity(bounded, by_prior)
             likelihood = _sensitivity(bounded, by_data) if by_data else np.nan
-            values = formula.link.inverse(linked)
+            values = estimand.link.inverse(linked)
             row = {"prior": prior, "likelihood": likelihood, "median": np.median(values)}
             for name, (weights, k) in scaled.items():
                 median = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")

@@ -10,11 +10,11 @@ import pandas as pd
 from bayesrel import compat, wording
 from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
-from bayesrel.results.evidence.base import Answer, Evidence
-from bayesrel.results.evidence.plug_in import Resampled
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.base import Answer, InferenceResult
+from bayesrel.results.evidence.plug_in import Bootstrap
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.losses import AbsoluteError, SquaredError
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 
 #: Rows in the display of a quantity.
 MAX_SHOWN = 30
@@ -35,11 +35,11 @@ def _trusted(ask: Callable[[], Answer]) -> Array:
     return values
 
 
-def beyond(formula: Formula, evidence: Evidence) -> dict[int, str]:
+def beyond(estimand: ParameterFunction, result: InferenceResult) -> dict[int, str]:
     """The elements that are about an age far beyond any in the data, with a sentence on each."""
-    reaches = np.empty(formula.layout.size)
-    for places, block in formula.blocks(1):
-        reaches[places] = block.reaches(evidence.typical)
+    reaches = np.empty(estimand.layout.size)
+    for places, block in estimand.blocks(1):
+        reaches[places] = block.reaches(result.typical)
     far = np.flatnonzero((reaches > np.log(BEYOND)) & (reaches < np.inf))
     return {
         int(i): f"it lies beyond the data, at {wording.plain(np.exp(min(reaches[i], 700)), 2)} "
@@ -49,36 +49,38 @@ def beyond(formula: Formula, evidence: Evidence) -> dict[int, str]:
     }
 
 
-def summarize(formula: Formula, evidence: Evidence, prob: float) -> pd.DataFrame:
+def summarize(estimand: ParameterFunction, result: InferenceResult, prob: float) -> pd.DataFrame:
     """A row an element. Where a posterior mean is missing or unreliable, the median stands in."""
-    size = formula.layout.size
+    size = estimand.layout.size
     diagnosed = np.zeros(size, dtype=bool)
     diagnosed[np.linspace(0, size - 1, min(size, MAX_DIAGNOSED)).round().astype(int)] = True
     places, parts = [], []
-    for at, block in formula.blocks(evidence.width):
+    for at, block in estimand.blocks(result.width):
         places.append(at)
-        parts.append(_columns(block, evidence, prob, diagnosed[at]))
+        parts.append(_columns(block, result, prob, diagnosed[at]))
     order = np.argsort(np.concatenate(places))
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-    return pd.DataFrame(columns | {"note": columns["note"].tolist()}, index=formula.labels)
+    return pd.DataFrame(columns | {"note": columns["note"].tolist()}, index=estimand.labels)
 
 
-def _columns(formula: Formula, evidence: Evidence, prob: float, diagnosed: Array) -> dict[str, Any]:
-    mean = evidence.estimate(formula, SquaredError())
+def _columns(
+    estimand: ParameterFunction, result: InferenceResult, prob: float, diagnosed: Array
+) -> dict[str, Any]:
+    mean = result.estimate(estimand, SquaredError())
     notes = {
         i: f"{reason[0].upper()}{reason[1:]}" for i, reason in (mean.doubts | mean.refusals).items()
     }
     columns: dict[str, Any] = {"estimate": mean.values.astype(float)}
     columns["estimate"][list(mean.refusals)] = np.nan
-    columns["sd"] = _trusted(lambda: evidence.spread(formula))
+    columns["sd"] = _trusted(lambda: result.spread(estimand))
     try:
-        limits = evidence.limits(formula, np.array([1 - prob, 1 + prob]) / 2, "equal-tailed")
+        limits = result.limits(estimand, np.array([1 - prob, 1 + prob]) / 2, "equal-tailed")
     except ModelError:
-        limits = np.full((formula.layout.size, 2), np.nan)
+        limits = np.full((estimand.layout.size, 2), np.nan)
     columns["lower"], columns["upper"] = limits.T
-    if isinstance(evidence, Sampled):
-        median = evidence.estimate(formula, AbsoluteError())
-        replaced = np.isin(np.arange(formula.layout.size), list(notes))
+    if isinstance(result, PosteriorDraws):
+        median = result.estimate(estimand, AbsoluteError())
+        replaced = np.isin(np.arange(estimand.layout.size), list(notes))
         columns["estimate"] = np.where(replaced, median.values, mean.values)
         columns["estimate"][list(median.refusals)] = np.nan
         columns["median"] = median.values
@@ -86,25 +88,27 @@ def _columns(formula: Formula, evidence: Evidence, prob: float, diagnosed: Array
         reasons = {i: note.partition(" Use the median")[0] for i, note in notes.items()}
         shown = "The median is shown. "
         notes = {i: shown * (i not in median.refusals) + reason for i, reason in reasons.items()}
-        if "sample_stats" in evidence.groups:
+        if "sample_stats" in result.groups:
             columns["r_hat"], columns["ess_bulk"], columns["ess_tail"] = _mixing(
-                formula, evidence, diagnosed
+                estimand, result, diagnosed
             ).T
-    if isinstance(evidence, Resampled):
-        columns["bias"] = _trusted(lambda: evidence.moment(formula, "bias"))
+    if isinstance(result, Bootstrap):
+        columns["bias"] = _trusted(lambda: result.moment(estimand, "bias"))
         columns["variance"] = columns["sd"] ** 2
         columns["mse"] = columns["variance"] + columns["bias"] ** 2
-    for i, reason in beyond(formula, evidence).items():
+    for i, reason in beyond(estimand, result).items():
         notes[i] = f"{notes.get(i, '')} I{reason[1:]}".strip()
-    columns["note"] = np.array([notes.get(i, "") for i in range(formula.layout.size)], dtype=object)
-    return {name: np.broadcast_to(column, formula.layout.size) for name, column in columns.items()}
+    columns["note"] = np.array(
+        [notes.get(i, "") for i in range(estimand.layout.size)], dtype=object
+    )
+    return {name: np.broadcast_to(column, estimand.layout.size) for name, column in columns.items()}
 
 
-def _mixing(formula: Formula, evidence: Sampled, wanted: Array) -> Array:
-    chains = evidence.groups["posterior"].sizes["chain"]
-    found = np.full((formula.layout.size, 3), np.nan)
+def _mixing(estimand: ParameterFunction, result: PosteriorDraws, wanted: Array) -> Array:
+    chains = result.groups["posterior"].sizes["chain"]
+    found = np.full((estimand.layout.size, 3), np.nan)
     for i in np.flatnonzero(wanted):
-        row = np.nan_to_num(formula(evidence.sample)[i], posinf=1e300, neginf=-1e300)
+        row = np.nan_to_num(estimand(result.sample)[i], posinf=1e300, neginf=-1e300)
         if np.ptp(row) > 1e-12:
             found[i] = compat.chain_diagnostics(row.reshape(chains, -1))
     return found

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayesrel.distributions.exposure import NEVER, Clock, Cycles, Steps
+from bayesrel.distributions.exposure import NEVER, DutyCycle, Exposure, StepStress
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.schedules import Scheduled
 from bayesrel.predictors.stresses import Stresses
 
@@ -22,7 +22,7 @@ from bayesrel.predictors.stresses import Stresses
 class View:
     """By default, each of the data's groups at the use condition."""
 
-    spec: Spec
+    spec: ModelSpec
     stress: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     mission: Scheduled | None = None
     repeat: float | None = None
@@ -113,12 +113,16 @@ class View:
         values = np.broadcast_arrays(*map(np.atleast_1d, (stresses.use | self.stress).values()))
         return Stresses(stresses.links, stresses.use).conditions(np.array(values))
 
-    def _cycled(self, clock: Clock | None) -> Clock | None:
-        return Cycles(clock, self.repeat) if self.repeat and isinstance(clock, Steps) else clock
+    def _cycled(self, exposure: Exposure | None) -> Exposure | None:
+        return (
+            DutyCycle(exposure, self.repeat)
+            if self.repeat and isinstance(exposure, StepStress)
+            else exposure
+        )
 
-    def clock(self, parameters: Parameters) -> Clock | None:
+    def exposure(self, parameters: Parameters) -> Exposure | None:
         """How fast life is used up at each stress in view."""
-        return self._cycled(self.spec.design.clock(parameters, self._conditions()))
+        return self._cycled(self.spec.design.exposure(parameters, self._conditions()))
 
     def parameters(self, parameters: Parameters) -> Parameters:
         """The same; or for a new group, with one drawn for each set of values as the only group."""
@@ -132,7 +136,7 @@ class View:
             drawn[name] = (centre + spread * noise)[..., None, :]
         return parameters.but(**drawn)
 
-    def series(self, parameters: Parameters) -> Series:
+    def series(self, parameters: Parameters) -> SeriesSystem:
         """The components, with the axes: component; each group at each stress in turn; draw."""
         axes, conditions = self.axes[0], self._conditions()
         groups, points = (len(axes.get(dim, [0])) for dim in ("group", "stress"))
@@ -144,4 +148,4 @@ class View:
         values = {
             name: x if x.shape[-2] == len(whole) else x + whole for name, x in series.values.items()
         }
-        return Series(series.laws, values, self._cycled(series.clock))
+        return SeriesSystem(series.distributions, values, self._cycled(series.exposure))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayesrel.data import LifeData, limits
 from bayesrel.distributions.base import log_cumhaz_of
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import DataError
 from bayesrel.likelihoods.life.progressive import pick, progressive_log_cumhaz
 from bayesrel.simulate import schemes
@@ -27,7 +27,7 @@ class Sample(NamedTuple):
 
 @np.errstate(over="ignore")
 def _timed_test(
-    rng: np.random.Generator, series: Series, n: int, time: Any, quantile: Any
+    rng: np.random.Generator, series: SeriesSystem, n: int, time: Any, quantile: Any
 ) -> Sample:
     """n systems, each run until it fails or the test ends."""
     end = np.inf
@@ -39,15 +39,17 @@ def _timed_test(
         end = np.exp(series.system_log_age(log_cumhaz_of([quantile]))).item()
     if end == np.inf:
         _require_all_to_fail(series)
-    limits.check_shape(n, len(series.laws), "This test")
-    lives = series.log_age(np.log(rng.exponential(size=(len(series.laws), n))), own=True)
+    limits.check_shape(n, len(series.distributions), "This test")
+    lives = series.log_age(np.log(rng.exponential(size=(len(series.distributions), n))), own=True)
     ages = np.exp(lives.min(axis=0))
     causes = np.where(ages <= end, lives.argmin(axis=0), -1)
     return Sample(np.minimum(ages, end), causes, np.zeros(n, dtype=np.int64))
 
 
 @np.errstate(over="ignore")
-def _progressive_test(rng: np.random.Generator, series: Series, removals: list[int]) -> Sample:
+def _progressive_test(
+    rng: np.random.Generator, series: SeriesSystem, removals: list[int]
+) -> Sample:
     """The failures of one test under a removal scheme."""
     _require_all_to_fail(series)
     removed = np.array(removals, dtype=np.int64)
@@ -55,7 +57,7 @@ def _progressive_test(rng: np.random.Generator, series: Series, removals: list[i
     return Sample(np.exp(log_ages), pick(rng, series.hazards(log_ages)[1]), removed)
 
 
-def _require_all_to_fail(series: Series) -> None:
+def _require_all_to_fail(series: SeriesSystem) -> None:
     if not np.any(series.decay()):
         raise DataError(
             "Some units of a defective law never fail, so a test that waits for failures may "
@@ -65,7 +67,7 @@ def _require_all_to_fail(series: Series) -> None:
 
 def _test(
     rng: np.random.Generator,
-    series: Series,
+    series: SeriesSystem,
     n: Any,
     scheme: Any = None,
     censor_time: Any = None,

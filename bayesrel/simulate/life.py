@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayesrel.data import LifeData
-from bayesrel.distributions.base import Law
+from bayesrel.distributions.base import LifeDistribution
 from bayesrel.errors import ModelError
 from bayesrel.predictors.links import StressLink
 from bayesrel.simulate import schemes
@@ -13,7 +13,9 @@ from bayesrel.simulate.draws import life_data
 from bayesrel.simulate.masking import Masking
 from bayesrel.simulate.population import Population
 
-_Families = str | Law | Sequence[str | Law] | Mapping[str, str | Law]
+_Families = (
+    str | LifeDistribution | Sequence[str | LifeDistribution] | Mapping[str, str | LifeDistribution]
+)
 _Scheme = str | Sequence[int]
 
 
@@ -22,7 +24,7 @@ def lifetime(
     *,
     scale: Values,
     shape: Values | None = None,
-    family: str | Law = "weibull",
+    family: str | LifeDistribution = "weibull",
     share: float | None = None,
     threshold: float | None = None,
     weight: Sequence[float] | None = None,
@@ -61,10 +63,16 @@ def lifetime(
     >>> br.simulate.lifetime(5, shape=2, scale=1000, groups=3, spread=0.4).categories("group")[0]
     ('g1', 'g2', 'g3')
     """
-    law = {"family": family, "scale": scale, "shape": shape, "share": share, "threshold": threshold}
+    dist = {
+        "family": family,
+        "scale": scale,
+        "shape": shape,
+        "share": share,
+        "threshold": threshold,
+    }
     plan = {"n": n, "censor_time": censor_time, "censor_quantile": censor_quantile}
     rng = generator(seed)
-    units = Population.of(rng, law | {"weight": weight}, plan, groups, spread, by)
+    units = Population.of(rng, dist | {"weight": weight}, plan, groups, spread, by)
     if units.truth.components:
         raise ModelError(f"This simulator has one kind of part, and one scale. Got {scale!r}.")
     return life_data(rng, units, Masking(), source("life test", **plan))
@@ -111,10 +119,16 @@ def masked_series(
     >>> br.simulate.masked_series(50, scale={"pump": 900, "seal": 700}, shape=2, masked=0.3, seed=1)
     <LifeData: 50 units, 50 failures, 15 masked; components 'pump'...'seal'>
     """
-    law = {"family": family, "scale": scale, "shape": shape, "share": share, "threshold": threshold}
+    dist = {
+        "family": family,
+        "scale": scale,
+        "shape": shape,
+        "share": share,
+        "threshold": threshold,
+    }
     ends = {"censor_time": censor_time, "censor_quantile": censor_quantile}
     rng, masking = generator(seed), Masking(p, masked, confirmed)
-    units = Population.of(rng, law, {"n": n, **ends}, groups, spread, by)
+    units = Population.of(rng, dist, {"n": n, **ends}, groups, spread, by)
     if not units.truth.components:
         raise ModelError(f"scale takes a value for each component. Got {scale!r}.")
     return life_data(rng, units, masking, source("series systems", n=n, **vars(masking), **ends))
@@ -154,11 +168,17 @@ def progressive(
     >>> br.simulate.progressive("0*9,20", n=30, family="exponential", scale=1.8, seed=1)
     <LifeData: 30 units, 10 failures, 0 masked>
     """
-    law = {"family": family, "scale": scale, "shape": shape, "share": share, "threshold": threshold}
+    dist = {
+        "family": family,
+        "scale": scale,
+        "shape": shape,
+        "share": share,
+        "threshold": threshold,
+    }
     removals = schemes.scheme(scheme, n, m)
     rng, masking = generator(seed), Masking(p, masked, confirmed)
     plan = {"scheme": removals, "n": None}
-    units = Population.of(rng, law | {"weight": weight}, plan, groups, spread, by)
+    units = Population.of(rng, dist | {"weight": weight}, plan, groups, spread, by)
     size = {"n": len(removals) + sum(removals), "m": len(removals)}
     return life_data(rng, units, masking, source("progressive test", **size, **vars(masking)))
 
@@ -213,12 +233,18 @@ def accelerated(
     >>> br.simulate.accelerated(schedule=steps, n=25, shape=2, scale=50_000, **heat)
     <LifeData: 25 units, 25 failures, 0 masked>
     """
-    law = {"family": family, "scale": scale, "shape": shape, "share": share, "threshold": threshold}
+    dist = {
+        "family": family,
+        "scale": scale,
+        "shape": shape,
+        "share": share,
+        "threshold": threshold,
+    }
     link = {"stress": stress or {}, "use": use, "slope": slope, "schedule": schedule}
     ends = {"censor_time": censor_time, "censor_quantile": censor_quantile}
     rng, masking = generator(seed), Masking(p, masked, confirmed)
     plan = {"n": n, "scheme": scheme, **ends}
-    units = Population.of(rng, law | link, plan, groups, spread, by, levels)
+    units = Population.of(rng, dist | link, plan, groups, spread, by, levels)
     what = "accelerated test" if schedule is None else "step-stress test"
     about = source(what, levels=len(units.level_names), **vars(masking), **ends)
     return life_data(rng, units, masking, about)

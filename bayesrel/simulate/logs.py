@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from bayesrel.data import FleetData, limits
 from bayesrel.distributions.base import Family
-from bayesrel.distributions.composite import get_law
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.composite import get_distribution
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import DataError, ModelError
 from bayesrel.predictors.links import StressLink
 from bayesrel.simulate import arguments
@@ -72,9 +72,11 @@ def fleet(
     >>> br.simulate.fleet(2, sockets=4, entry=6, end=9, shape=3, scale=5, seed=1).entry
     array([6., 6.])
     """
-    if not isinstance(get_law(family), Family):
-        raise ModelError(f"A log takes one of the six plain families, not {get_law(family)}.")
-    law = {
+    if not isinstance(get_distribution(family), Family):
+        raise ModelError(
+            f"A log takes one of the six plain families, not {get_distribution(family)}."
+        )
+    dist = {
         "family": family,
         "scale": scale,
         "shape": shape,
@@ -91,7 +93,7 @@ def fleet(
         "overhauls": overhauls,
     }
     rng = arguments.generator(seed)
-    units = Population.of(rng, law, plan, groups, spread, by, levels)
+    units = Population.of(rng, dist, plan, groups, spread, by, levels)
     if units.truth.components:
         raise ModelError(f"This simulator has one kind of part, and one scale. Got {scale!r}.")
     cells = list(units.draw(partial(_watch, rng), lists=["entry", "overhauls"]))
@@ -141,7 +143,7 @@ class _Log(NamedTuple):
 
 def _watch(
     rng: np.random.Generator,
-    series: Series,
+    series: SeriesSystem,
     n: Any,
     sockets: Any,
     end: Any,
@@ -181,7 +183,9 @@ def _window(rng: np.random.Generator, n: int, entry: Any, end: Any, sd: Any) -> 
 
 
 @np.errstate(over="ignore")
-def _events(rng: np.random.Generator, series: Series, lengths: Any, sockets: int) -> list[Any]:
+def _events(
+    rng: np.random.Generator, series: SeriesSystem, lengths: Any, sockets: int
+) -> list[Any]:
     """The spell, socket and age of each event, in spells of these lengths that start from new."""
     width, counts = sockets or 1, np.zeros(len(lengths), dtype=np.int64)
     slot = np.arange(len(lengths) * width)

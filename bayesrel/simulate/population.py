@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.predictors.schedules import Scheduled
 from bayesrel.simulate.arguments import is_several, numbered, one_each, whole, within
@@ -38,7 +38,7 @@ class Population:
     def of(
         cls,
         rng: np.random.Generator,
-        law: _Settings,
+        dist: _Settings,
         plan: _Settings,
         groups: Any = None,
         spread: Any = None,
@@ -46,17 +46,19 @@ class Population:
         levels: Any = None,
     ) -> "Population":
         """Check a simulator's arguments: those of the truth, and those of the test or the watch."""
-        truth = Truth.of(**law)
+        truth = Truth.of(**dist)
         table = _level_table(truth, levels)
         if groups is None:
             if spread is not None:
                 raise ModelError("spread is about groups: say how many, as groups=12.")
             return cls(truth, [plan], table)
-        own = _own_settings(groups, [*(name for name in law if name not in _COMMON), *plan])
-        laws = [{k: v for k, v in settings.items() if k in law} for settings in own.values()]
+        own = _own_settings(groups, [*(name for name in dist if name not in _COMMON), *plan])
+        distributions = [
+            {k: v for k, v in settings.items() if k in dist} for settings in own.values()
+        ]
         plans = [{k: settings.get(k, v) for k, v in plan.items()} for settings in own.values()]
         truth = replace(truth, by="group" if by is None else str(by), labels=tuple(own))
-        each = [Truth.of(**law | changes) if changes else truth for changes in laws]
+        each = [Truth.of(**dist | changes) if changes else truth for changes in distributions]
         return cls(_scattered(rng, truth, each, spread), plans, table)
 
     @property
@@ -73,7 +75,7 @@ class Population:
         for g, plan in enumerate(self.plans):
             each = {k: _by_level(k, value, names, k in lists) for k, value in plan.items()}
             for i in range(len(names) or 1):
-                series: Series = truth.series(g, self.levels[:, i] if names else None)
+                series: SeriesSystem = truth.series(g, self.levels[:, i] if names else None)
                 try:
                     yield cell(series, **{name: values[i] for name, values in each.items()})
                 except BayesrelError as error:
@@ -140,8 +142,10 @@ def _own_settings(groups: Any, allowed: list[str]) -> dict[Any, Mapping[str, Any
 
 def _scattered(rng: np.random.Generator, common: Truth, each: list[Truth], spread: Any) -> Truth:
     """The groups' values side by side, each moved by a normal draw where there is a spread."""
-    if isinstance(common.design.laws[0], Modes):
-        raise ModelError(f"The modes of {common.design.laws[0]} can't be matched across groups.")
+    if isinstance(common.design.distributions[0], Modes):
+        raise ModelError(
+            f"The modes of {common.design.distributions[0]} can't be matched across groups."
+        )
     if any(own.components != common.components for own in each):
         raise ModelError("A group's own scale must name the same components, in the same order.")
     given = spread if isinstance(spread, Mapping) else {"scale": 0 if spread is None else spread}
@@ -157,7 +161,7 @@ def _scattered(rng: np.random.Generator, common: Truth, each: list[Truth], sprea
         if sd:
             moves = rng.normal(0, sd, values.shape)
             moves[:, CENTRE] = 0
-            values += moves * [[law.has(name)] for law in common.design.laws]
+            values += moves * [[dist.has(name)] for dist in common.design.distributions]
             spreads.setdefault(name, sd)
         parameters[name] = values
     return replace(common, parameters=parameters, spreads=spreads)

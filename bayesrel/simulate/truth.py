@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
-from bayesrel.distributions.base import Law
-from bayesrel.distributions.composite import Modes, get_law
+from bayesrel.distributions.base import LifeDistribution
+from bayesrel.distributions.composite import Modes, get_distribution
 from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import Groups
@@ -64,17 +64,21 @@ class Truth:
         """Check one group's arguments. `scale` names the components, unless the law has modes."""
         components: tuple[str, ...] = ()
         scale = values.get("scale")
-        if is_several(scale) and (is_several(family) or not isinstance(get_law(family), Modes)):
+        if is_several(scale) and (
+            is_several(family) or not isinstance(get_distribution(family), Modes)
+        ):
             check_limit(len(scale), MAX_COMPONENTS, "components", "scale")  # type: ignore[arg-type]
             numbers = (f"c{j + 1}" for j, _ in enumerate(scale))  # type: ignore[arg-type]
             components = tuple(map(str, scale) if isinstance(scale, Mapping) else numbers)
         keys = components or ("",)
-        laws = tuple(map(get_law, one_each("family", family, keys)))
-        if modes := [law for law in laws if components and isinstance(law, Modes)]:
+        distributions = tuple(map(get_distribution, one_each("family", family, keys)))
+        if modes := [dist for dist in distributions if components and isinstance(dist, Modes)]:
             raise ModelError(f"A component can't be a {modes[0]}: give each mode as a component.")
         stresses = stresses_of(stress, use, schedule)
-        names = tuple(x.name for law in laws for x in law.parameters)
-        design = Design(laws, keys, stresses, Groups("", (), np.zeros(0, np.intp), "none", names))
+        names = tuple(x.name for dist in distributions for x in dist.parameters)
+        design = Design(
+            distributions, keys, stresses, Groups("", (), np.zeros(0, np.intp), "none", names)
+        )
         parameters = Parameters()
         # A law that holds this one, as a Weibull does the exponential, needs the blanks too.
         for name, each in ({"shape": Parameter("shape")} | design.declared).items():
@@ -83,12 +87,13 @@ class Truth:
         for name in (name for name, value in values.items() if value is not None):
             if name != "slope":
                 raise ModelError(
-                    f"A {laws[0]} life has no {name}. It has {', '.join(design.declared)}; "
-                    "br.Defective, br.Threshold and br.Mixture have more."
+                    f"A {distributions[0]} life has no {name}. It has "
+                    f"{', '.join(design.declared)}; br.Defective, br.Threshold and "
+                    "br.Mixture have more."
                 )
         return cls(design, components, parameters)
 
-    def series(self, group: int = 0, level: NDArray[np.float64] | None = None) -> Series:
+    def series(self, group: int = 0, level: NDArray[np.float64] | None = None) -> SeriesSystem:
         """One group's components at a level, as `Stresses.read` gives it; without one, in use."""
         stress = {} if level is None else self.design.stresses.conditions(level[:, None])
         return self.design.series(self.parameters, {**stress, "group": np.array([group])})
@@ -100,13 +105,15 @@ class Truth:
 def _values(design: Design, each: Parameter, given: Any) -> NDArray[np.float64]:
     """One parameter of every component, or of every mode."""
     keys, modes = design.components, "mode" in each.dims
-    owners: Any = design.laws[0].parts if modes else design.laws
+    owners: Any = design.distributions[0].parts if modes else design.distributions
     keys = tuple(map(str, design.coords["mode"])) if modes else keys
-    has = [each.link is SIMPLEX or law.has(each.name) for law in owners]
+    has = [each.link is SIMPLEX or dist.has(each.name) for dist in owners]
     cells = one_each(each.name, given, keys, [k for k, h in zip(keys, has, strict=True) if not h])
-    for i, law in enumerate(owners):
+    for i, dist in enumerate(owners):
         if has[i] and cells[i] is None:
-            raise ModelError(f"A {design.laws[0] if modes else law} life needs {each.name}=...")
+            raise ModelError(
+                f"A {design.distributions[0] if modes else dist} life needs {each.name}=..."
+            )
         # One number for all is for all that have the parameter.
         if (
             not has[i]
@@ -114,7 +121,7 @@ def _values(design: Design, each: Parameter, given: Any) -> NDArray[np.float64]:
             and (is_several(given) or not any(has))
         ):
             raise ModelError(
-                f"{_a(law)} has no {each.name}, but {each.name}={given!r} gives it one."
+                f"{_a(dist)} has no {each.name}, but {each.name}={given!r} gives it one."
             )
     real = np.full(len(owners), each.blank)
     real[has] = _numbers(each, [cell for cell, h in zip(cells, has, strict=True) if h])
@@ -125,8 +132,8 @@ def _values(design: Design, each: Parameter, given: Any) -> NDArray[np.float64]:
     return np.repeat(linked[None, None] if modes else linked[:, None], 3, axis=1)
 
 
-def _a(law: Law) -> str:
-    return f"An {law}" if law.name[0] in "aeiou" else f"A {law}"
+def _a(dist: LifeDistribution) -> str:
+    return f"An {dist}" if dist.name[0] in "aeiou" else f"A {dist}"
 
 
 def _slopes(design: Design, each: Parameter, given: Any) -> NDArray[np.float64]:

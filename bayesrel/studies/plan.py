@@ -18,7 +18,7 @@ from bayesrel.fitting import Fit
 from bayesrel.models.build import additions, describe
 from bayesrel.models.statements import describe_prior
 from bayesrel.results.losses import Loss
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, parts
 from bayesrel.simulate.truth import Truth
 from bayesrel.studies.true_fit import TrueFit
@@ -100,7 +100,7 @@ class Plan:
         )
         return Case(data, self.model(data, **keywords(self.model, settings)), truth, fit_seed)
 
-    def formulas(self, fit: Fit, case: Case) -> dict[str, Formula]:
+    def estimands(self, fit: Fit, case: Case) -> dict[str, ParameterFunction]:
         """The quantities to be estimated, by name."""
         if self.quantities is None:
             return {name: parts(fit.parameter(name))[0] for name in case.parameters}
@@ -113,16 +113,16 @@ class Plan:
                 )
         return {name: parts(quantity)[0] for name, quantity in asked.items()}
 
-    def targets(self, scenario: int, case: Case) -> tuple[list[Formula], np.ndarray]:
+    def targets(self, scenario: int, case: Case) -> tuple[list[ParameterFunction], np.ndarray]:
         """The quantities as the truth has them, and every element's true value."""
-        formulas = list(self.formulas(case.true.fit, case).values())
+        estimands = list(self.estimands(case.true.fit, case).values())
         by_data = self.elements and "candidates" in describe(case.model).coords
-        if by_data and [x for f in formulas for x in f.labels] != self.elements[scenario]:
+        if by_data and [x for f in estimands for x in f.labels] != self.elements[scenario]:
             raise ModelError(
                 "These data have other candidate sets than the first replicate's. Choose one that "
                 "all have, as in fit.parameter('masking').sel(candidates='pump|seal')."
             )
-        return formulas, np.concatenate([case.true.values(f) for f in formulas])
+        return estimands, np.concatenate([case.true.values(f) for f in estimands])
 
     def outline(self, scenario: int) -> Outline:
         """Try a scenario out, so that a mistake in it stops the study before it starts."""
@@ -137,25 +137,25 @@ class Plan:
             if name in case.true.unknown:
                 raise _no_true_value(name)
         try:
-            formulas = self.formulas(case.true.fit, case)
+            estimands = self.estimands(case.true.fit, case)
         except ModelError as error:
             # The truth lacks these, and its own words would deny that the model has them.
             lacking = [x for x in case.true.unknown if f"no parameter {x!r}" in str(error)]
             raise (_no_true_value(lacking[0]) if lacking else error) from None
-        for name, f in formulas.items():
+        for name, f in estimands.items():
             unknown = f.name in (*case.true.unknown, "cause probability")
             if unknown or np.isnan(case.true.values(f)).any():
                 raise _no_true_value(name)
-        labels = [name + x.removeprefix(f.name) for name, f in formulas.items() for x in f.labels]
+        labels = [name + x.removeprefix(f.name) for name, f in estimands.items() for x in f.labels]
         if len(set(labels)) < len(labels):
             raise ModelError(f"The quantities' elements need distinct names. They have {labels}.")
-        links = [f.link for f in formulas.values() for _ in f.labels]
+        links = [f.link for f in estimands.values() for _ in f.labels]
         return {
             "data": f"{case.data.source} {_digest(case.data)}",
             "model": _model_in_words(case),
             "quantities": labels,
             "positive": [(link.low, link.high) == (0, math.inf) for link in links],
-            "formulas": [label for f in formulas.values() for label in f.labels],
+            "formulas": [label for f in estimands.values() for label in f.labels],
             "true values": [f"{value:.7g}" for value in self.targets(scenario, case)[1]],
         }
 
@@ -213,7 +213,7 @@ def _digest(data: LifeData | FleetData) -> str:
 def _model_in_words(case: Case) -> list[str]:
     spec = describe(case.model)
     description = [
-        words([spec.factory, spec.laws, spec.stresses.links, spec.stresses.use]),
+        words([spec.factory, spec.distributions, spec.stresses.links, spec.stresses.use]),
         words(spec.likelihood.settings or {"causes": bool(spec.components)}),
         *(f"{spec.label(slot)}: {describe_prior(spec, slot)}" for slot in spec.slots),
     ]

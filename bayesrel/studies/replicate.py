@@ -10,11 +10,11 @@ from bayesrel import fitting
 from bayesrel.backend.sampler import one_blas_thread
 from bayesrel.distributions.ops import Array
 from bayesrel.errors import BayesrelError, ModelError, ignore_warnings
-from bayesrel.results.evidence.base import Evidence
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import outcome_of
 from bayesrel.results.losses import Loss
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.studies.plan import TRIES, Case, Plan
 
 #: As docs/studies.md describes a line of a study's file.
@@ -34,8 +34,8 @@ def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
             targets, truth = plan.targets(scenario, case)
         except Exception as error:
             return record | {"fits": [{"error": _reason(error)}] * len(plan.methods)}
-        formulas: list[Formula] = []
-        fits = [_fit(plan, case, method, formulas, targets, truth) for method in plan.methods]
+        estimands: list[ParameterFunction] = []
+        fits = [_fit(plan, case, method, estimands, targets, truth) for method in plan.methods]
     return record | {"truth": truth, "fits": fits}
 
 
@@ -61,39 +61,39 @@ def _fit(
     plan: Plan,
     case: Case,
     method: str,
-    formulas: list[Formula],
-    targets: list[Formula],
+    estimands: list[ParameterFunction],
+    targets: list[ParameterFunction],
     truth: Array,
 ) -> Record:
-    """One method's answers. The first fit fills in `formulas`, which depend on the model alone."""
+    """One method's answers. The first fit fills in `estimands`, which depend on the model alone."""
     start = time.process_time()
     try:
         fit = fitting.run(case.model, method, case.fit_seed, plan.draws, plan.chains, repeated=True)
         seconds = time.process_time() - start
-        evidence = outcome_of(fit).evidence
-        formulas[:] = formulas or plan.formulas(fit, case).values()
-        places = _places(formulas, targets)
+        result = outcome_of(fit).result
+        estimands[:] = estimands or plan.estimands(fit, case).values()
+        places = _places(estimands, targets)
         refusals: list[str] = []
-        estimates = [_estimates(evidence, formulas, loss, refusals) for loss in plan.losses]
+        estimates = [_estimates(result, estimands, loss, refusals) for loss in plan.losses]
         record = {
             "seconds": round(seconds, 6),
             "warned": bool(fit.warnings),
             "estimate": [None if x is None else x[places] for x, _ in estimates],
             "doubted": [[i for i, at in enumerate(places) if at in x] for _, x in estimates],
-            **_limits(evidence, formulas, places, plan.prob),
-            **_from_draws(evidence, formulas, places, truth),
+            **_limits(result, estimands, places, plan.prob),
+            **_from_draws(result, estimands, places, truth),
         }
     except Exception as error:
         return {"error": _reason(error)}
     return record | ({"refusal": refusals[0]} if refusals else {})
 
 
-def _places(formulas: list[Formula], targets: list[Formula]) -> list[int]:
+def _places(estimands: list[ParameterFunction], targets: list[ParameterFunction]) -> list[int]:
     """Which of the fit's elements answers for each true one. A pooled one serves every group."""
     places: list[int] = []
     start = 0
-    for formula, target in zip(formulas, targets, strict=True):
-        own, true = formula.layout, target.layout
+    for estimand, target in zip(estimands, targets, strict=True):
+        own, true = estimand.layout, target.layout
         if own.sizes != {
             dim: n for dim, n in true.sizes.items() if dim != "group" or dim in own.dims
         }:
@@ -105,38 +105,40 @@ def _places(formulas: list[Formula], targets: list[Formula]) -> list[int]:
 
 
 def _estimates(
-    evidence: Evidence, formulas: list[Formula], loss: Loss, refusals: list[str]
+    result: InferenceResult, estimands: list[ParameterFunction], loss: Loss, refusals: list[str]
 ) -> tuple[Array, list[int]]:
     """Every element's estimate, NaN where it is refused, and the places of those in doubt."""
     values: list[float] = []
     doubted = []
-    for formula in formulas:
+    for estimand in estimands:
         try:
-            answer = evidence.estimate(formula, loss)
+            answer = result.estimate(estimand, loss)
         except ModelError:
             return None, []  # the method has no estimate under this loss, whatever the data
-        refusals += [f"{formula.labels[i]}: {why}" for i, why in answer.refusals.items()]
+        refusals += [f"{estimand.labels[i]}: {why}" for i, why in answer.refusals.items()]
         doubted += [len(values) + i for i in answer.doubts if i not in answer.refusals]
         values += [np.nan if i in answer.refusals else x for i, x in enumerate(answer.values)]
     return np.array(values), doubted
 
 
-def _limits(evidence: Evidence, formulas: list[Formula], places: list[int], prob: float) -> Record:
+def _limits(
+    result: InferenceResult, estimands: list[ParameterFunction], places: list[int], prob: float
+) -> Record:
     levels = np.array([1 - prob, 1 + prob]) / 2
     try:
-        limits = np.concatenate([evidence.limits(f, levels, "equal-tailed") for f in formulas])
+        limits = np.concatenate([result.limits(f, levels, "equal-tailed") for f in estimands])
     except ModelError:
         return {}  # the method has no intervals
     return {"lower": limits[places, 0], "upper": limits[places, 1]}
 
 
 def _from_draws(
-    evidence: Evidence, formulas: list[Formula], places: list[int], truth: Array
+    result: InferenceResult, estimands: list[ParameterFunction], places: list[int], truth: Array
 ) -> Record:
-    if evidence.kind != Sampled.kind:  # only a Markov chain can diverge, or needs calibrating
+    if result.kind != PosteriorDraws.kind:  # only a Markov chain can diverge, or needs calibrating
         return {}
-    draws = np.concatenate([formula.values(evidence.sample) for formula in formulas])
-    stats = evidence.groups["sample_stats"]
+    draws = np.concatenate([estimand.values(result.sample) for estimand in estimands])
+    stats = result.groups["sample_stats"]
     return {
         "rank": (draws[places] < truth[:, None]).mean(axis=-1),
         "diverged": "diverging" in stats and bool(stats["diverging"].to_numpy().any()),

@@ -10,13 +10,13 @@ from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import SIMPLEX, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.fitting import Fit
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import Groups
 from bayesrel.predictors.stresses import Stresses
-from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.plug_in import PointEstimate
 from bayesrel.results.outcome import Outcome
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.simulate.truth import CENTRE, UNSEEN, Truth
 
 
@@ -40,31 +40,33 @@ class TrueFit:
         The model's parameters that have no one true value.
     """
 
-    def __init__(self, truth: Truth, model: Spec) -> None:
+    def __init__(self, truth: Truth, model: ModelSpec) -> None:
         self._truth, self._model = truth, model
         if truth.factory not in (None, model.factory):
             raise _unlike("the repairs of", truth.factory, f"those of {model.factory}")
         self._order = order = self._components()
         # A Weibull or a gamma holds the exponential.
-        laws = tuple(
+        distributions = tuple(
             fitted if own.name == "exponential" and fitted.name in ("weibull", "gamma") else own
-            for own, fitted in zip((truth.design.laws[j] for j in order), model.laws, strict=True)
+            for own, fitted in zip(
+                (truth.design.distributions[j] for j in order), model.distributions, strict=True
+            )
         )
         stresses, values = self._in_use()
-        self._shaped = [j for j, law in enumerate(laws) if law.has("shape")]
+        self._shaped = [j for j, dist in enumerate(distributions) if dist.has("shape")]
         shared = model.design.shared_shape and not np.any(np.diff(self._shapes(values), axis=0))
         groups, self._places = self._groups()
         likelihood = copy.copy(model.likelihood)
-        likelihood.design = Design(laws, model.components, stresses, groups, shared)
-        self._spec = Spec(model.factory, likelihood, ())
+        likelihood.design = Design(distributions, model.components, stresses, groups, shared)
+        self._spec = ModelSpec(model.factory, likelihood, ())
         self._point, self._unseen = (self._parameters(values, at) for at in (CENTRE, UNSEEN))
-        self.fit = Fit(Outcome(PlugIn(self._spec, "truth", np.zeros(0))))
+        self.fit = Fit(Outcome(PointEstimate(self._spec, "truth", np.zeros(0))))
         self.unknown = {name for name in model.declared if not self._knows(name)}
 
-    def values(self, formula: Formula) -> Array:
+    def values(self, estimand: ParameterFunction) -> Array:
         """A quantity's true elements; NaN for one that has none."""
         # At one set of values, a new group is the centre. So the unseen group stands in for that.
-        return formula.values(self._point if "_centre" in formula.name else self._unseen)[:, 0]
+        return estimand.values(self._point if "_centre" in estimand.name else self._unseen)[:, 0]
 
     def _knows(self, name: str) -> bool:
         true, model = self._spec, self._model
@@ -73,7 +75,11 @@ class TrueFit:
         if name == "masking":
             return not np.isnan(self._point[name]).any()
         same_sharing = name != "shape" or true.design.shared_shape == model.design.shared_shape
-        return true.laws == model.laws and same_sharing and not np.isnan(self._point[name]).any()
+        return (
+            true.distributions == model.distributions
+            and same_sharing
+            and not np.isnan(self._point[name]).any()
+        )
 
     def _shapes(self, values: Parameters) -> Array:
         return values["shape"][self._shaped, :CENTRE]
@@ -94,9 +100,9 @@ class TrueFit:
             raise _unlike("the stresses", list(true.names), list(fitted.names))
         if true.names:
             use = np.array([[fitted.use[name]] for name in true.names])
-            clock: Any = design.clock(values, Stresses(true.links, true.use).conditions(use))
+            exposure: Any = design.exposure(values, Stresses(true.links, true.use).conditions(use))
             for name in (name for name, each in design.declared.items() if each.is_age):
-                values[name] = (values[name].T + clock.shift[:, 0]).T
+                values[name] = (values[name].T + exposure.shift[:, 0]).T
             values["slope"] = values["slope"][:, [true.names.index(x) for x in fitted.names]]
         stresses = replace(fitted, links={name: true.links[name] for name in fitted.names})
         return stresses, Parameters({name: x[self._order] for name, x in values.items()})
@@ -132,15 +138,15 @@ class TrueFit:
             elif name == own:
                 x = values[name][:, self._places if "group" in each.dims else 0]
             elif split and own in truth.spreads:
-                x = np.full(len(spec.laws), np.nan)
+                x = np.full(len(spec.distributions), np.nan)
             elif name.endswith("_centre"):
                 x = values[own][:, centre]
             else:
-                x = np.full(len(spec.laws), np.log(truth.spreads.get(own, 0.0)))
+                x = np.full(len(spec.distributions), np.log(truth.spreads.get(own, 0.0)))
             first = self._shaped[0] if own == "shape" else 0
             found[name] = x if "component" in each.dims else x[first]
         found = found.take(None)
-        if "mode" not in spec.coords or spec.laws != self._model.laws:
+        if "mode" not in spec.coords or spec.distributions != self._model.distributions:
             return found
         order = self._model.in_order(found)
         return Parameters({name: np.take_along_axis(x, order, 0) for name, x in found.items()})

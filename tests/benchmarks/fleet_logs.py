@@ -14,5 +14,5 @@ def scale_of(shape):
 
 def fleet(systems, sockets, shape, end, rng):
     """The ends of observation have a variance of 0.05."""
-    law = {"shape": shape, "scale": scale_of(shape)}
-    return br.simulate.fleet(systems, sockets=sockets, end=end, end_sd=0.05**0.5, seed=rng, **law)
+    dist = {"shape": shape, "scale": scale_of(shape)}
+    return br.simulate.fleet(systems, sockets=sockets, end=end, end_sd=0.05**0.5, seed=rng, **dist)

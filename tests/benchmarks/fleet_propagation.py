@@ -26,8 +26,10 @@ def shifts(sockets, end, shape, rng):
         br.models.superposed_renewal(data, sockets, marginalize="swap")
     ).likelihood
     truth = Parameters(shape=np.log(shape), scale=np.log(scale_of(shape)))
-    laws, histories = likelihood.law(truth).with_neighbours(), likelihood.histories
-    scores = score(np.mean(list(Labels(histories, rng).walk(laws, 220, sweeps=2))[20:], axis=0))
+    distributions, histories = likelihood.dist(truth).with_neighbours(), likelihood.histories
+    scores = score(
+        np.mean(list(Labels(histories, rng).walk(distributions, 220, sweeps=2))[20:], axis=0)
+    )
     measured = likelihood.propagation_shift(truth, np.linalg.inv(scores @ scores.T))
     return measured, expected_shift(histories, np.zeros(200, dtype=bool))
 

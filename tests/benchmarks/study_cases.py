@@ -43,9 +43,9 @@ def case(simulator, factory, truth, plan, told=None, both=None, **rest):
 
 def inspected(seed, shape, scale):
     """24 units that enter at ages up to 6, and are inspected every 2 until 6 later."""
-    rng, law = np.random.default_rng(seed), stats.weibull_min(shape, scale=scale)
+    rng, dist = np.random.default_rng(seed), stats.weibull_min(shape, scale=scale)
     entry = rng.uniform(0, 6, 24)
-    life = scale * (-law.logsf(entry) + rng.exponential(size=24)) ** (1 / shape)
+    life = scale * (-dist.logsf(entry) + rng.exponential(size=24)) ** (1 / shape)
     lower = entry + np.minimum((life - entry) // 2 * 2, 6)
     upper = np.where(life < entry + 6, lower + 2, np.nan)
     data = br.read_life_data({"entry": entry, "lower": lower, "upper": upper})
@@ -54,9 +54,11 @@ def inspected(seed, shape, scale):
 
 def truncated(seed, shape, scale):
     """12 failures, each of which is seen only because it came before its own cutoff."""
-    rng, law = np.random.default_rng(seed), stats.weibull_min(shape, scale=scale)
+    rng, dist = np.random.default_rng(seed), stats.weibull_min(shape, scale=scale)
     cutoff = rng.uniform(8, 24, 12)
-    data = br.read_life_data({"time": law.ppf(rng.random(12) * law.cdf(cutoff)), "cutoff": cutoff})
+    data = br.read_life_data(
+        {"time": dist.ppf(rng.random(12) * dist.cdf(cutoff)), "cutoff": cutoff}
+    )
     return data, {"shape": shape, "scale": scale}
 
 

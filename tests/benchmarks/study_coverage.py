@@ -41,11 +41,11 @@ LIMITS = {30.0}
 
 def run(number, options):
     q, shape = SCENARIOS[number][:2]
-    law = {"shape": shape or SHAPES, "scale": SCALES}
+    dist = {"shape": shape or SHAPES, "scale": SCALES}
     return br.studies.run(
         br.simulate.masked_series,
         br.models.masked_series,
-        {"n": UNITS, "p": 0.215, "censor_quantile": q, **law},
+        {"n": UNITS, "p": 0.215, "censor_quantile": q, **dist},
         methods=["nuts", "mle"],
         losses=br.AbsoluteError(),
         replicates=REPLICATES,

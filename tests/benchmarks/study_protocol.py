@@ -52,19 +52,21 @@ def about(name, value):
 
 def from_priors(case):
     """A simulator that draws its truth, and the priors that it draws from."""
-    laws = {name: about(name, value) for name, value in case.truth.items()}
+    distributions = {name: about(name, value) for name, value in case.truth.items()}
     if getattr(case.model, "keywords", {}).get("pooling") == "none":
         # Each group's scale is its own draw from the prior: the centre's, with the prior's spread.
-        laws["scale"] = laws["scale"][0], lambda g: case.truth["scale"]
-        laws["spread"] = None, lambda g: 0.4
+        distributions["scale"] = distributions["scale"][0], lambda g: case.truth["scale"]
+        distributions["spread"] = None, lambda g: 0.4
 
     def simulate(seed):
         rng = np.random.default_rng(seed)
-        truth = {name: draw(rng) for name, (_, draw) in laws.items()}
+        truth = {name: draw(rng) for name, (_, draw) in distributions.items()}
         return case.simulate(seed=rng, **truth, **case.known)
 
     keys = {"spread": "scale_spread", "masked": "masking"}
-    return simulate, {keys.get(name, name): prior for name, (prior, _) in laws.items() if prior}
+    return simulate, {
+        keys.get(name, name): prior for name, (prior, _) in distributions.items() if prior
+    }
 
 
 def questions(case):

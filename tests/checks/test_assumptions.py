@@ -8,8 +8,8 @@ from scipy import stats
 import bayesrel as br
 
 
-def spaced(law, n):
-    return law.ppf((np.arange(n) + 0.5) / n)
+def spaced(dist, n):
+    return dist.ppf((np.arange(n) + 0.5) / n)
 
 
 @pytest.mark.parametrize(

@@ -64,8 +64,8 @@ def test_the_bands_hold_the_real_failures_and_the_real_exposure(n, by):
     columns = briefly_watched(1, n, days=100)
     columns["entry"][::3] = 0
     fit = mle(columns, **({"by": by, "pooling": "none"} if by else {}))
-    evidence = outcome_of(fit).evidence
-    check = evidence.spec.likelihood.predictive(evidence.typical)
+    result = outcome_of(fit).result
+    check = result.spec.likelihood.predictive(result.typical)
     time, event, entry = columns["time"], columns["event"], columns["entry"]
     edges = [0, *np.sort(time[event])[np.cumsum(check.observed[:-1]).astype(int) - 1], time.max()]
     assert check.observed.sum() == event.sum()
@@ -108,6 +108,6 @@ def test_sensitivity_uses_no_condensing_that_the_fit_rejected(spoilt_condensing,
     fit = run(br.models.lifetime(data), seed=1, draws=200, chains=2)
     assert "strayed" in fit.notes[-1]
     found = fit.sensitivity()["likelihood"].to_numpy()
-    likelihood = type(outcome_of(fit).evidence.spec.likelihood)
+    likelihood = type(outcome_of(fit).result.spec.likelihood)
     monkeypatch.setattr(likelihood, "condensed", lambda self, *args, **options: self)
     assert found == pytest.approx(fit.sensitivity()["likelihood"].to_numpy())

@@ -9,8 +9,8 @@ from bayesrel.results.fitted import outcome_of
 
 
 def known(fit):
-    evidence = outcome_of(fit).evidence
-    return evidence.spec.likelihood, evidence.typical
+    result = outcome_of(fit).result
+    return result.spec.likelihood, result.typical
 
 
 def failures_by_age(fit):
@@ -37,10 +37,10 @@ def test_a_bands_expected_failures_are_its_time_on_test_over_the_mean_life():
 
 def test_a_failure_between_inspections_is_spread_over_the_bands_that_it_spans():
     fit, mean = exponential_fit(lower=[0, 0, 4], upper=[2, 4, None], count=[4000, 3000, 5000])
-    law, check = stats.expon(scale=mean), failures_by_age(fit)
-    late = law.cdf(4) - law.cdf(2)
-    running = integrate.quad(lambda t: (law.cdf(4) - law.cdf(t)) / law.cdf(4), 2, 4)[0]
-    assert check.observed[1] == pytest.approx(3000 * late / law.cdf(4))
+    dist, check = stats.expon(scale=mean), failures_by_age(fit)
+    late = dist.cdf(4) - dist.cdf(2)
+    running = integrate.quad(lambda t: (dist.cdf(4) - dist.cdf(t)) / dist.cdf(4), 2, 4)[0]
+    assert check.observed[1] == pytest.approx(3000 * late / dist.cdf(4))
     assert check.replicates[1].mean() == pytest.approx((3000 * running + 10_000) / mean, rel=2e-3)
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.build import describe
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import posterior_of
 
@@ -47,7 +47,7 @@ LAWS = {
 
 
 @pytest.fixture(params=LAWS)
-def law(request, believing, ages):
+def dist(request, believing, ages):
     """A fit that is sure of its parameters, and SciPy's law of the same."""
     values, reference = LAWS[request.param]
     return believing(br.models.lifetime(ages, request.param), **values), reference
@@ -69,6 +69,6 @@ def believing():
             x = x if np.ndim(x) > len(declared.dims) else np.array(x)[..., None]
             linked[name] = x + np.zeros(draws)
         posterior = posterior_of(spec, Parameters(linked), 1)
-        return br.Fit(Outcome(Sampled(spec, "nuts", {"posterior": posterior})))
+        return br.Fit(Outcome(PosteriorDraws(spec, "nuts", {"posterior": posterior})))
 
     return fit

@@ -53,10 +53,10 @@ def failing(sf, age, horizons, warranty=np.inf):
     return 1 - sf(then) / sf(now)
 
 
-def test_horizons_warranty_and_shipments_follow_the_law(law, believing, life):
-    sure, reference = law
+def test_horizons_warranty_and_shipments_follow_the_law(dist, believing, life):
+    sure, reference = dist
     data = life(time=[30.0, 10, 70, 130], event=[1, 0, 0, 0], count=[1, 500, 300, 900])
-    model = br.models.lifetime(data, sure._spec.laws[0])
+    model = br.models.lifetime(data, sure._spec.distributions[0])
     values = {name: sure.parameter(name).estimate().values for name in sure._spec.declared}
     horizons = [60, 20, 200]
     forecast = believing(model, 500, **values).forecast(
@@ -88,9 +88,13 @@ def test_causes_compete_in_each_group(believing, life, horizons):
     forecast = fit.forecast(horizons, shipments={0: {"y": 150}})
 
     def expected(j, group, age, horizon):
-        laws = stats.weibull_min(shapes, scale=scales[:, group])
-        density = quad(lambda t: laws.pdf(t)[j] * laws.sf(t)[1 - j], age, min(age + horizon, 250))
-        return density[0] / laws.sf(age).prod()
+        distributions = stats.weibull_min(shapes, scale=scales[:, group])
+        density = quad(
+            lambda t: distributions.pdf(t)[j] * distributions.sf(t)[1 - j],
+            age,
+            min(age + horizon, 250),
+        )
+        return density[0] / distributions.sf(age).prod()
 
     cohorts = [[(20, 100)], [(60, 200), (0, 150)]]
     table = [
@@ -115,8 +119,8 @@ def test_pooling_many_ages_and_stresses_keeps_the_mean_and_spread(believing, lif
     fit = believing(model, 1000, shape=2.5, scale=1500, slope=[-1.5])
     power = np.log2(float(fit.acceleration_factor(volts=2).estimate()))
     forecast = fit.forecast([10, 100], warranty=250, shipments={0: 20_000})
-    law = stats.weibull_min(2.5, scale=1500 / volts[1:] ** power)
-    chances = failing(law.sf, age[1:], [10, 100], 250)
+    dist = stats.weibull_min(2.5, scale=1500 / volts[1:] ** power)
+    chances = failing(dist.sf, age[1:], [10, 100], 250)
     new = 20_000 * stats.weibull_min.cdf([10, 100], 2.5, scale=1500)
     assert_mean(forecast, chances.sum(axis=1) + new)
     variance = (chances * (1 - chances)).sum(axis=1) + new

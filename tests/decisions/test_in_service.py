@@ -24,8 +24,8 @@ def values(quantity):
 
 
 @pytest.mark.parametrize("age", [0, 10, 90, 200])
-def test_every_law_matches_scipy(law, age):
-    fit, reference = law
+def test_every_law_matches_scipy(dist, age):
+    fit, reference = dist
     later = age + np.array([0, 1, 40])
     assert values(fit.reliability(later, given=age)) == pytest.approx(
         reference.sf(later) / reference.sf(age), rel=1e-7
@@ -75,16 +75,16 @@ def test_a_system_of_unlike_components(believing, life, age):
     data = life(time=[10.0, 20, 30], cause=list("abc"))
     model = br.models.masked_series(data, {"a": "weibull", "b": "lognormal", "c": "gamma"})
     fit = believing(model, shape=[3, 1.2, 0.6], scale=[100, 150, 400])
-    laws = (
+    distributions = (
         stats.weibull_min(3, scale=100),
         stats.lognorm(1.2, scale=150),
         stats.gamma(0.6, scale=400),
     )
 
     def log_sf(t):
-        return sum(law.logsf(t) for law in laws)
+        return sum(dist.logsf(t) for dist in distributions)
 
-    each = [mean_beyond(law.logsf, age, 100) for law in laws]
+    each = [mean_beyond(dist.logsf, age, 100) for dist in distributions]
     assert values(fit.remaining_life(age)) == pytest.approx(each, rel=1e-5)
     system = fit.system
     assert values(system.remaining_life(age)) == pytest.approx(

@@ -30,8 +30,8 @@ def least(rate, low, high):
 
 
 @pytest.mark.parametrize("planned", [5, 100, 300])
-def test_the_age_is_the_global_optimum_of_every_law(law, planned):
-    fit, reference = law
+def test_the_age_is_the_global_optimum_of_every_law(dist, planned):
+    fit, reference = dist
     policy = fit.replacement_age(planned, 900)
     age, rate = brute_force(reference.sf, planned, 900)
     mean = np.inf if reference.sf(1e5) > 0.1 else quad(reference.sf, 0, np.inf)[0]

@@ -31,22 +31,22 @@ def brute_force():
     replacement's socket or -1, and `first` is the law of the parts in place at the start.
     """
 
-    def total(times, end, sockets, law, known=(), first=None):
-        r, clock = len(times), np.array([0.0, *times])
+    def total(times, end, sockets, dist, known=(), first=None):
+        r, exposure = len(times), np.array([0.0, *times])
         labels = np.array(list(itertools.product(range(sockets), repeat=r)), dtype=int)
         for k, socket in enumerate(known):
             labels = labels[(labels[:, k] == socket) | (socket < 0)]
-        first = first or law
+        first = first or dist
         each = np.arange(len(labels))
         part, logs = np.zeros((len(labels), sockets), dtype=int), np.zeros(len(labels))
         original = np.zeros((len(labels), r))
         for k in range(r):
             out = part[each, labels[:, k]]
-            lives = times[k] - clock
-            later = np.where(lives > 0, law.logpdf(np.where(lives > 0, lives, 1)), -np.inf)[1:]
+            lives = times[k] - exposure
+            later = np.where(lives > 0, dist.logpdf(np.where(lives > 0, lives, 1)), -np.inf)[1:]
             logs += np.append(first.logpdf(times[k]), later)[out]
             original[:, k], part[each, labels[:, k]] = out == 0, k + 1
-        logs += np.append(first.logsf(end), law.logsf(end - clock[1:]))[part].sum(axis=1)
+        logs += np.append(first.logsf(end), dist.logsf(end - exposure[1:]))[part].sum(axis=1)
         chance = np.exp(logs - logsumexp(logs))
         kept = np.bincount(part.ravel(), np.repeat(chance, sockets), r + 1)
         return logsumexp(logs), chance @ original, kept

@@ -173,9 +173,9 @@ def test_a_forecast_of_exponential_parts_is_negative_binomial(fleet):
     model = br.models.superposed_renewal(fleet, SOCKETS, "exponential", priors)
     total = br.fit(model, seed=1, progress=False).forecast(3).total
     exposure, more = 1 + SOCKETS * fleet.end.sum(), SOCKETS * fleet.n_systems * 3
-    law = stats.nbinom(2 + fleet.n_replacements, exposure / (exposure + more))
-    assert float(total.estimate()) == pytest.approx(law.mean(), abs=0.1 * law.std())
-    assert int(total.spares(0.95)) == pytest.approx(law.ppf(0.95), abs=0.2 * law.std())
+    dist = stats.nbinom(2 + fleet.n_replacements, exposure / (exposure + more))
+    assert float(total.estimate()) == pytest.approx(dist.mean(), abs=0.1 * dist.std())
+    assert int(total.spares(0.95)) == pytest.approx(dist.ppf(0.95), abs=0.2 * dist.std())
 
 
 def test_sharp_waves_of_wear_out_are_not_taken_for_early_failures(simulated_log):

@@ -147,6 +147,6 @@ def test_predicted_counts_of_exponential_parts_are_poisson(mean):
     priors = {"shape": 1, "scale": br.Prior("LogNormal", mu=0, sigma=1e-9)}
     model = br.models.superposed_renewal(br.read_fleet_data(log), 2, priors=priors)
     counts = pm.draw(model["replacements"], 10, random_seed=0, mode="FAST_COMPILE")
-    law = stats.poisson(mean)
-    assert counts.mean() == pytest.approx(law.mean(), rel=0.04 if mean == 3 else 0.01)
-    assert counts.std() == pytest.approx(law.std(), rel=0.06)
+    dist = stats.poisson(mean)
+    assert counts.mean() == pytest.approx(dist.mean(), rel=0.04 if mean == 3 else 0.01)
+    assert counts.std() == pytest.approx(dist.std(), rel=0.06)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bayesrel.distributions.families import Weibull
 from bayesrel.likelihoods.recurrent.histories import Histories
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.likelihoods.recurrent.sampling.labels import Labels
 from bayesrel.likelihoods.recurrent.sampling.sequential import sequential_draws
 from bayesrel.likelihoods.recurrent.sums import plan
@@ -28,9 +28,9 @@ def simulated(systems, sockets, shape, end, seed=0):
     return histories_of(*((np.sort(t[t < end]), end, sockets) for t in times))
 
 
-def summed(h, law, exact=True):
+def summed(h, dist, exact=True):
     layout = program(h, np.full(len(h.end), exact))
-    return log_sums(law.logpdf(h.lives), law.logsf(h.ages), *layout)
+    return log_sums(dist.logpdf(h.lives), dist.logsf(h.ages), *layout)
 
 
 @st.composite
@@ -49,9 +49,9 @@ def small_systems(draw):
     scale=st.floats(0.5, 10),
 )
 def test_exact_sum_equals_brute_force(brute_force, scipy_law, family, systems, shape, scale):
-    law, h = scipy_law(family, shape, scale), histories_of(*systems)
-    values, ended, kept = summed(h, law)
-    logs, original, in_service = zip(*(brute_force(*s, law) for s in systems), strict=True)
+    dist, h = scipy_law(family, shape, scale), histories_of(*systems)
+    values, ended, kept = summed(h, dist)
+    logs, original, in_service = zip(*(brute_force(*s, dist) for s in systems), strict=True)
     np.testing.assert_allclose(values, logs, rtol=1e-10, atol=1e-10)
     np.testing.assert_allclose(ended[h.rows[:-1]], np.concatenate(original), atol=1e-9)
     np.testing.assert_allclose(kept, np.concatenate(in_service), atol=1e-9)
@@ -59,19 +59,19 @@ def test_exact_sum_equals_brute_force(brute_force, scipy_law, family, systems, s
 
 @pytest.mark.parametrize(("shape", "scale"), [(30, 0.3), (200, 2), (4, 1e-3), (60, 1e3)])
 def test_extreme_laws_give_the_right_sum_or_none(brute_force, shape, scale):
-    system, law = ([0.5, 1.1, 1.7, 2.9, 3.3], 4, 3), stats.weibull_min(shape, scale=scale)
-    truth = brute_force(*system, law)[0]
-    values, ended, _ = summed(histories_of(system), law)
+    system, dist = ([0.5, 1.1, 1.7, 2.9, 3.3], 4, 3), stats.weibull_min(shape, scale=scale)
+    truth = brute_force(*system, dist)[0]
+    values, ended, _ = summed(histories_of(system), dist)
     assert values[0] == pytest.approx(truth, rel=1e-12)
     assert ended.sum() == pytest.approx(5)
-    bethe = summed(histories_of(system), law, exact=False)[0][0]
+    bethe = summed(histories_of(system), dist, exact=False)[0][0]
     assert np.isnan(bethe) or bethe == pytest.approx(truth, abs=2, rel=1e-12)
 
 
 def test_one_socket_is_a_plain_renewal_process():
-    law, times = stats.weibull_min(1.7), np.cumsum(np.random.default_rng(0).weibull(1.7, 400))
-    value = summed(histories_of((times, times[-1] + 0.3, 1)), law)[0][0]
-    assert value == pytest.approx(law.logpdf(np.diff(times, prepend=0)).sum() + law.logsf(0.3))
+    dist, times = stats.weibull_min(1.7), np.cumsum(np.random.default_rng(0).weibull(1.7, 400))
+    value = summed(histories_of((times, times[-1] + 0.3, 1)), dist)[0][0]
+    assert value == pytest.approx(dist.logpdf(np.diff(times, prepend=0)).sum() + dist.logsf(0.3))
 
 
 def test_exponential_lives_make_a_poisson_process():
@@ -84,9 +84,9 @@ def test_exponential_lives_make_a_poisson_process():
 @pytest.mark.parametrize("exact", [True, False])
 @pytest.mark.parametrize("shape", [0.7, 4])
 def test_gradient_matches_finite_differences(exact, shape):
-    h, law, rng = simulated(40, 6, shape, 1.1), stats.weibull_min(shape), np.random.default_rng(1)
+    h, dist, rng = simulated(40, 6, shape, 1.1), stats.weibull_min(shape), np.random.default_rng(1)
     layout = program(h, np.full(40, exact))
-    log_f, log_r = law.logpdf(h.lives), law.logsf(h.ages)
+    log_f, log_r = dist.logpdf(h.lives), dist.logsf(h.ages)
     df, dr, step = rng.normal(size=len(log_f)), rng.normal(size=len(log_r)), 1e-5
     up, down = (log_sums(log_f + s * df, log_r + s * dr, *layout)[0] for s in (step, -step))
     _, ended, kept = log_sums(log_f, log_r, *layout)
@@ -98,16 +98,16 @@ def test_gradient_matches_finite_differences(exact, shape):
     "system", [([1.0], 2, 3), ([1, 2], 3, 2), ([1, 1, 1], 2, 3), ([1, 2, 2.5], 3, 1)]
 )
 def test_propagation_is_exact_where_one_choice_at_most_is_open(system):
-    h, law = histories_of(system), stats.weibull_min(2, scale=2)
-    for got, expected in zip(summed(h, law, exact=False), summed(h, law), strict=True):
+    h, dist = histories_of(system), stats.weibull_min(2, scale=2)
+    for got, expected in zip(summed(h, dist, exact=False), summed(h, dist), strict=True):
         np.testing.assert_allclose(got, expected, atol=1e-8)
 
 
 def test_propagation_of_a_system_ignores_its_neighbours():
-    law = stats.weibull_min(2, scale=2)
+    dist = stats.weibull_min(2, scale=2)
     systems = [([0.5, 1, 1, 2.2], 3, 5), ([], 1, 2), (np.linspace(0.3, 2, 9), 2.5, 12)]
-    alone = [summed(histories_of(s), law, exact=False)[0][0] for s in systems]
-    np.testing.assert_allclose(summed(histories_of(*systems), law, exact=False)[0], alone)
+    alone = [summed(histories_of(s), dist, exact=False)[0][0] for s in systems]
+    np.testing.assert_allclose(summed(histories_of(*systems), dist, exact=False)[0], alone)
 
 
 def test_propagation_that_does_not_settle_gives_no_number():
@@ -118,12 +118,12 @@ def test_propagation_that_does_not_settle_gives_no_number():
 def test_swapped_labels_follow_the_exact_distribution(shape):
     # At shape 60 the table is poor, so this holds only through the correction.
     system = ([0.5, 0.98, 1.0, 1.0, 1.97, 2.01], 2.01, 3)
-    law, copies = stats.weibull_min(shape), 200
+    dist, copies = stats.weibull_min(shape), 200
     h = histories_of(*[system] * copies)
     labels = Labels(h, np.random.default_rng(0))
-    steps = labels.walk([PartLaw(Weibull(), (np.log([shape]), np.zeros(1)))], 120, 2)
+    steps = labels.walk([PartDistribution(Weibull(), (np.log([shape]), np.zeros(1)))], 120, 2)
     states = [labels.lives for _ in steps][20:]
-    _, ended, kept = summed(h.take(np.array([0])), law)
+    _, ended, kept = summed(h.take(np.array([0])), dist)
     in_service = sum(np.bincount(s.parts % 7, s.number, 7) for s in states) / (100 * copies)
     np.testing.assert_allclose(in_service, kept, atol=0.02)
     lives = np.mean([np.exp(s.log_ended).reshape(copies, 6) for s in states], axis=(0, 1))
@@ -132,10 +132,10 @@ def test_swapped_labels_follow_the_exact_distribution(shape):
 
 
 def test_the_papers_draws_weigh_each_socket_by_density_alone():
-    h, law = histories_of(([1.0, 1.5], 9, 3)), stats.weibull_min(2)
+    h, dist = histories_of(([1.0, 1.5], 9, 3)), stats.weibull_min(2)
     rng = np.random.default_rng(0)
-    ended, kept = sequential_draws(law.logpdf(h.lives), h.offsets, h.rows, h.sockets, 40_000, rng)
-    again = law.pdf(0.5) / (law.pdf(0.5) + 2 * law.pdf(1.5))
+    ended, kept = sequential_draws(dist.logpdf(h.lives), h.offsets, h.rows, h.sockets, 40_000, rng)
+    again = dist.pdf(0.5) / (dist.pdf(0.5) + 2 * dist.pdf(1.5))
     np.testing.assert_allclose(ended, [1, 1 - again, again], atol=0.01)
     np.testing.assert_allclose(kept, [1 + again, 1 - again, 1], atol=0.01)
 

@@ -17,13 +17,13 @@ def one_system(times, end, **options):
     return br.read_fleet_data(log, **options)
 
 
-def first_life(law, entry, steps=2**19):
+def first_life(dist, entry, steps=2**19):
     """The first part's law, from renewals on a fine lattice that keeps each life's mean."""
     grid = np.linspace(0, entry, steps + 1)
     edges = np.append(grid, entry + grid[1])
     nodes, weights = np.polynomial.legendre.leggauss(4)
-    lasting = law.sf(edges[:-1, None] + grid[1] * (1 + nodes) / 2) @ weights / 2
-    lasting[0] = integrate.quad(law.sf, 0, grid[1], epsabs=0)[0] / grid[1]
+    lasting = dist.sf(edges[:-1, None] + grid[1] * (1 + nodes) / 2) @ weights / 2
+    lasting[0] = integrate.quad(dist.sf, 0, grid[1], epsabs=0)[0] / grid[1]
     power = -np.diff(lasting, prepend=1)
     renewals = np.eye(1, steps + 1)[0]
     while power.sum() > 1e-12:  # 1 / (1 - p) = (1 + p)(1 + p²)(1 + p⁴)…
@@ -31,8 +31,8 @@ def first_life(law, entry, steps=2**19):
         power = signal.fftconvolve(power, power)[: steps + 1]
     renewals[-1] /= 2
     return SimpleNamespace(
-        logpdf=cache(lambda t: np.log(renewals @ law.pdf(t - grid))),
-        logsf=cache(lambda t: np.log(renewals @ law.sf(t - grid))),
+        logpdf=cache(lambda t: np.log(renewals @ dist.pdf(t - grid))),
+        logsf=cache(lambda t: np.log(renewals @ dist.sf(t - grid))),
     )
 
 
@@ -43,12 +43,12 @@ def first_life(law, entry, steps=2**19):
 )
 @pytest.mark.parametrize("lives", [0.4, 2.4, 50])
 def test_a_late_system_is_good_to_a_thousandth(brute_force, scipy_law, family, shape, lives):
-    law = scipy_law(family, shape, 2.5)
-    entry, mean = lives * law.mean(), law.mean()
+    dist = scipy_law(family, shape, 2.5)
+    entry, mean = lives * dist.mean(), dist.mean()
     times, end = entry + mean * np.array([0.05, 0.45, 0.7, 1.15]), entry + 1.4 * mean
     model = renewal(one_system(times, end, entry=entry), 3, family)
-    first = first_life(law, entry, 2**19 if shape < 1 and family == "weibull" else 2**16)
-    expected = brute_force(times, end, 3, law, first=first)[0]
+    first = first_life(dist, entry, 2**19 if shape < 1 and family == "weibull" else 2**16)
+    expected = brute_force(times, end, 3, dist, first=first)[0]
     assert br.log_likelihood(model, shape=shape, scale=2.5) == pytest.approx(expected, abs=5e-4)
 
 
@@ -116,24 +116,28 @@ def test_the_parts_in_service_are_as_old_as_simulated_ones():
     quiet = times[~((times > 6) & (times <= 7)).any(axis=1)]
     ages = 7 - np.where(quiet < 6, quiet, 0).max(axis=1)
     likelihood = describe(renewal(one_system([], 7, entry=6), 4)).likelihood
-    draws = br.laws.parameters.Parameters(shape=np.log([3] * 2000), scale=np.log([5] * 2000))
+    draws = br.distributions.parameters.Parameters(
+        shape=np.log([3] * 2000), scale=np.log([5] * 2000)
+    )
     table = likelihood.ages_in_service(draws.thinned(1))
     assert table["expected"].sum() == pytest.approx(4)
     assert table["expected"] @ table["age"] / 4 == pytest.approx(ages.mean(), abs=0.01)
     assert table["expected"][table["installed"] == 0].sum() / 4 == pytest.approx(
         np.mean(ages == 7), abs=0.003
     )
-    blocks = likelihood.forecast(draws, br.likelihoods.interface.Outlook((1.0, 4.0)), rng)[0]
+    blocks = likelihood.forecast(draws, br.likelihoods.interface.ForecastRequest((1.0, 4.0)), rng)[
+        0
+    ]
     counts = np.concatenate(list(blocks), axis=-1)[0]
     expected = [4 * ((quiet > 7) & (quiet <= 7 + h)).sum(axis=1).mean() for h in (1, 4)]
     np.testing.assert_allclose(counts.mean(axis=1), expected, atol=0.08)  # four errors
 
 
 def test_an_original_part_is_one_that_went_in_at_age_0():
-    law = stats.weibull_min(3, scale=5)
+    dist = stats.weibull_min(3, scale=5)
     likelihood = describe(renewal(one_system([6.5], 7, entry=6), 1)).likelihood
-    draws = br.laws.parameters.Parameters(shape=np.log([3]), scale=np.log([5]))
-    expected = law.pdf(6.5) / np.exp(first_life(law, 6, 2**14).logpdf(6.5))
+    draws = br.distributions.parameters.Parameters(shape=np.log([3]), scale=np.log([5]))
+    expected = dist.pdf(6.5) / np.exp(first_life(dist, 6, 2**14).logpdf(6.5))
     assert likelihood.original_probabilities(draws).item() == pytest.approx(expected, abs=1e-4)
 
 
@@ -141,7 +145,7 @@ def test_expected_events_of_gamma_parts_are_a_sum_of_gamma_laws(mle):
     likelihood = describe(renewal(one_system([1], 2), 4, "gamma")).likelihood
     shapes, ages = np.geomspace(0.5, 12, 200), np.array([0.3, 4, 30, 200])
     values = {"shape": np.log(shapes).reshape(1, 1, 1, -1), "scale": np.zeros((1, 1, 1, 200))}
-    series = br.laws.series.Series(likelihood.design.laws, values)
+    series = br.distributions.series.Series(likelihood.design.distributions, values)
     found = likelihood.log_expected_events(series, np.log(ages)[:, None])[0, 0]
     terms = special.gammainc(np.arange(1, 900)[:, None, None] * shapes, ages[:, None])
     np.testing.assert_allclose(found, np.log(4 * terms.sum(axis=0)), atol=1e-3)

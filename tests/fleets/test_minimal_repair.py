@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.base import Outlook
+from bayesrel.likelihoods.base import ForecastRequest
 from bayesrel.models.build import describe
 
 repair, renewal = br.models.minimal_repair, br.models.superposed_renewal
@@ -16,9 +16,9 @@ def test_windows_and_overhauls_give_the_poisson_process_likelihood(scipy_law, fa
     rows = [(1, "Start"), (1, "Repair"), (2, "Repair"), (2, "End"), (3, "Start"), (3, "Repair")]
     rows += [(4, "Repair"), (4, "Overhaul"), (5, "End"), (6, "Start"), (6.5, "Repair"), (7, "End")]
     log = pd.DataFrame(rows, columns=["time", "event"]).assign(system="A")
-    law, ages = scipy_law(family, 1.7, 2.5), np.array([1, 2, 3, 4, 2.5])
-    expected = np.sum(law.logpdf(ages) - law.logsf(ages))
-    expected += np.sum(law.logsf([2, 4, 1, 3]) - law.logsf([1, 3, 0, 2]))
+    dist, ages = scipy_law(family, 1.7, 2.5), np.array([1, 2, 3, 4, 2.5])
+    expected = np.sum(dist.logpdf(ages) - dist.logsf(ages))
+    expected += np.sum(dist.logsf([2, 4, 1, 3]) - dist.logsf([1, 3, 0, 2]))
     model = repair(br.read_fleet_data(log), family)
     assert br.log_likelihood(model, shape=1.7, scale=2.5) == pytest.approx(expected)
 
@@ -58,8 +58,8 @@ def test_simulated_fleets_and_futures_of_exponential_parts_are_poisson(sockets):
     replicates = likelihood.mean_cumulative(draws, [7, 10]).replicates
     assert replicates.mean(axis=1) == pytest.approx([1, 1.6], rel=0.02)
     assert replicates.var(axis=1) == pytest.approx(np.array([1, 1.6]) / 30, rel=0.15)
-    outlook = Outlook((0.0, 2.0, 20.0), 15.0, ((1.0, 10),))
-    blocks, coords = likelihood.forecast(draws, outlook, np.random.default_rng(0))
+    request = ForecastRequest((0.0, 2.0, 20.0), 15.0, ((1.0, 10),))
+    blocks, coords = likelihood.forecast(draws, request, np.random.default_rng(0))
     counts = np.concatenate(list(blocks), axis=-1)
     assert coords["system"][-1] == "shipments"
     assert (np.diff(counts, axis=1) >= 0).all()
@@ -109,6 +109,6 @@ def test_a_constant_rate_has_its_gamma_posterior():
     fleet = br.simulate.fleet(5, entry=2, end=10, family="exponential", scale=2, seed=0)
     model = repair(fleet, "exponential", {"scale": br.Prior("InverseGamma", alpha=2, beta=1)})
     fit = br.fit(model, seed=1, progress=False)
-    law, draws = stats.gamma(2 + fleet.n_replacements, scale=1 / 41), fit.expected_events(1).draws
-    assert float(draws.mean()) == pytest.approx(law.mean(), abs=0.12 * law.std())
-    assert float(draws.std()) == pytest.approx(law.std(), rel=0.1)
+    dist, draws = stats.gamma(2 + fleet.n_replacements, scale=1 / 41), fit.expected_events(1).draws
+    assert float(draws.mean()) == pytest.approx(dist.mean(), abs=0.12 * dist.std())
+    assert float(draws.std()) == pytest.approx(dist.std(), rel=0.1)

@@ -9,7 +9,7 @@ import bayesrel as br
 from bayesrel.distributions.families import Weibull
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.likelihoods.recurrent.sampling.labels import Labels
 from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
 
@@ -58,13 +58,13 @@ def test_swapped_labels_follow_the_sum(brute_force, known, entry):
         np.array([entry + 0.0]),
         np.array(known),
     )
-    law = PartLaw(Weibull(), (np.log([2.0]), np.log([1.3])))
-    _, ended, kept = log_sums(*log_factors(law, factor_arrays(h)), *program(h, np.array([True])))
+    dist = PartDistribution(Weibull(), (np.log([2.0]), np.log([1.3])))
+    _, ended, kept = log_sums(*log_factors(dist, factor_arrays(h)), *program(h, np.array([True])))
     if not entry:
         _, original, left = brute_force(times, 2.3, 3, stats.weibull_min(2, scale=1.3), known)
         np.testing.assert_allclose([*ended[h.rows[:-1]], *kept], [*original, *left], atol=1e-9)
     labels = Labels(h.take(np.zeros(copies, dtype=int)), np.random.default_rng(0))
-    removed = np.reshape([labels.lives.removed for _ in labels.walk([law], 120, 2)][20:], (-1, 6))
+    removed = np.reshape([labels.lives.removed for _ in labels.walk([dist], 120, 2)][20:], (-1, 6))
     shares = np.bincount((removed + h.rows[:-1]).ravel(), minlength=len(ended)) / len(removed)
     np.testing.assert_allclose(shares, ended, atol=0.02)
 
@@ -76,8 +76,8 @@ def test_with_every_position_known_it_is_a_plain_renewal_fit_at_any_size():
         for a, b in zip(fleet.offsets, fleet.offsets[1:], strict=False)
         for s in range(30)
     ]
-    law = stats.weibull_min(1.8, scale=1.1)
-    expected = sum(law.logpdf(x[:-1]).sum() + law.logsf(x[-1]) for x in lives)
+    dist = stats.weibull_min(1.8, scale=1.1)
+    expected = sum(dist.logpdf(x[:-1]).sum() + dist.logsf(x[-1]) for x in lives)
     assert br.log_likelihood(renewal(fleet, 30), shape=1.8, scale=1.1) == pytest.approx(expected)
 
 
@@ -89,8 +89,8 @@ def test_more_positions_than_sockets_names_them():
 def test_an_overhaul_starts_afresh_after_any_replacement_at_its_age(brute_force, quietly):
     events = ["Replacement"] * 2 + ["Overhaul"] + ["Replacement"] * 2 + ["End"]
     log = pd.DataFrame({"system": "A", "time": [1, 2, 2, 2.5, 4, 5], "event": events})
-    model, law = renewal(br.read_fleet_data(log), 2), stats.weibull_min(2, scale=2)
-    expected = brute_force([1, 2], 2, 2, law)[0] + brute_force([0.5, 2], 3, 2, law)[0]
+    model, dist = renewal(br.read_fleet_data(log), 2), stats.weibull_min(2, scale=2)
+    expected = brute_force([1, 2], 2, 2, dist)[0] + brute_force([0.5, 2], 3, 2, dist)[0]
     assert br.log_likelihood(model, shape=2, scale=2) == pytest.approx(expected)
     fit = quietly(model, "mle")
     assert list(fit.ages_in_service()["installed"]) == [2, 2.5, 4]

@@ -33,8 +33,8 @@ def test_intervals_are_scipys(life, quietly):
 def test_a_progressive_test_keeps_its_number_of_failures(life, quietly):
     data = life(time=[1.0, 1.1, 1.2, 1.3, 1.4], removed=[0, 0, 0, 0, 20])
     fit = quietly(br.models.lifetime(data, "exponential"), "bootstrap")
-    law = stats.gamma(5, scale=float(fit.mttf().estimate()) / 5)
-    assert stats.kstest(fit.mttf().draws.values.ravel(), law.cdf).pvalue > 0.001
+    dist = stats.gamma(5, scale=float(fit.mttf().estimate()) / 5)
+    assert stats.kstest(fit.mttf().draws.values.ravel(), dist.cdf).pvalue > 0.001
 
 
 def test_resamples_without_an_mle_are_counted(life):

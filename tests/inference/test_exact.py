@@ -22,12 +22,12 @@ def test_one_component_is_an_inverse_gamma(life, unit):
     )
     model = br.models.lifetime(data, "exponential", {"scale": inverse_gamma(1.5, 4 * unit)})
     fit, a, b = br.fit(model, "exact", seed=1), 4.5, 24 * unit
-    scale, law = fit.parameter("scale"), stats.invgamma(a, scale=b)
-    assert float(scale.estimate()) == pytest.approx(law.mean(), rel=1e-9)
-    assert float(scale.risk()) == pytest.approx(law.var(), rel=1e-8)
-    assert scale.interval().values == pytest.approx(law.interval(0.95), rel=1e-7)
-    assert law.pdf(scale.interval(kind="hdi")[0]) == pytest.approx(
-        law.pdf(scale.interval(kind="hdi")[1]), rel=1e-3
+    scale, dist = fit.parameter("scale"), stats.invgamma(a, scale=b)
+    assert float(scale.estimate()) == pytest.approx(dist.mean(), rel=1e-9)
+    assert float(scale.risk()) == pytest.approx(dist.var(), rel=1e-8)
+    assert scale.interval().values == pytest.approx(dist.interval(0.95), rel=1e-7)
+    assert dist.pdf(scale.interval(kind="hdi")[0]) == pytest.approx(
+        dist.pdf(scale.interval(kind="hdi")[1]), rel=1e-3
     )
     assert float(fit.reliability(7 * unit).estimate()) == pytest.approx((24 / 31) ** a, rel=1e-9)
     assert float(fit.hazard(0).estimate(br.Linex(-unit))) == pytest.approx(
@@ -37,9 +37,9 @@ def test_one_component_is_an_inverse_gamma(life, unit):
     log_transform = (
         np.log(2 * special.kve(a, root)) - root + a * np.log(root / 2) - special.gammaln(a)
     )
-    wanted = -log_transform / 3 if unit >= 1 else law.mean() - 1.5 * law.var()
+    wanted = -log_transform / 3 if unit >= 1 else dist.mean() - 1.5 * dist.var()
     assert float(scale.estimate(br.Linex(3))) == pytest.approx(wanted, rel=1e-7)
-    assert stats.kstest(scale.draws.values.ravel(), law.cdf).pvalue > 0.001
+    assert stats.kstest(scale.draws.values.ravel(), dist.cdf).pvalue > 0.001
 
 
 @settings(max_examples=10)

@@ -9,7 +9,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.backend import compiler
 from bayesrel.diagnostics import convergence
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import outcome_of
 
 TIMES, FAILED = np.array([3.1, 4.4, 5.0, 6.2, 7.0, 7.0, 7.0]), np.array([1, 1, 1, 1, 0, 0, 0])
@@ -18,8 +18,8 @@ SHAPE, LOG_SCALE = np.meshgrid(np.linspace(0.02, 14, 700), np.linspace(0.5, 9, 1
 
 def assert_matches_the_grid(fit, log_prior):
     """`log_prior` is a density over shape and log scale."""
-    law = stats.weibull_min(SHAPE[..., None], scale=np.exp(LOG_SCALE)[..., None])
-    log_density = np.where(FAILED, law.logpdf(TIMES), law.logsf(TIMES)).sum(axis=-1) + log_prior
+    dist = stats.weibull_min(SHAPE[..., None], scale=np.exp(LOG_SCALE)[..., None])
+    log_density = np.where(FAILED, dist.logpdf(TIMES), dist.logsf(TIMES)).sum(axis=-1) + log_prior
     weights = np.exp(log_density - log_density.max())
     reliability = np.exp(-((5 / np.exp(LOG_SCALE)) ** SHAPE))
     for quantity, values in [(fit.parameter("shape"), SHAPE), (fit.reliability(5), reliability)]:
@@ -130,11 +130,11 @@ def test_too_few_draws_are_reported(life, quietly):
 
 def test_chains_that_disagree_are_reported(life, quietly):
     outcome = outcome_of(quietly(br.models.lifetime(life(time=TIMES))))
-    groups = dict(outcome.evidence.groups)
-    assert not convergence.warnings(outcome.evidence)
+    groups = dict(outcome.result.groups)
+    assert not convergence.warnings(outcome.result)
     posterior = groups["posterior"]
     groups["posterior"] = posterior.assign(shape=posterior["shape"] * (1 + posterior["chain"]))
-    (text, *_) = convergence.warnings(Sampled(outcome.evidence.spec, "nuts", groups))
+    (text, *_) = convergence.warnings(PosteriorDraws(outcome.result.spec, "nuts", groups))
     assert "R-hat is above 1.01 for shape" in text
 
 

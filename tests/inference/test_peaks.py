@@ -25,9 +25,9 @@ def masked(seed, n, share):
 def loglik(data, logs):
     """By SciPy, for rows of two log shapes and two log scales."""
     shape, scale = np.exp(logs[..., None, :2]), np.exp(logs[..., None, 2:])
-    law, t = stats.weibull_min(shape, scale=scale), data.upper[:, None]
-    hazards = np.where(data.candidates, law.logpdf(t) - law.logsf(t), -np.inf)
-    return (special.logsumexp(hazards, axis=-1) + law.logsf(t).sum(axis=-1)).sum(axis=-1)
+    dist, t = stats.weibull_min(shape, scale=scale), data.upper[:, None]
+    hazards = np.where(data.candidates, dist.logpdf(t) - dist.logsf(t), -np.inf)
+    return (special.logsumexp(hazards, axis=-1) + dist.logsf(t).sum(axis=-1)).sum(axis=-1)
 
 
 def both_peaks(function):
@@ -61,10 +61,10 @@ def test_nuts_gives_each_peak_its_weight(seed):
         bend = optimize.approx_fprime(x, lambda y: optimize.approx_fprime(y, density, 1e-4), 1e-4)
         return stats.multivariate_t(x, np.linalg.inv(-(bend + bend.T) / 3), df=4)
 
-    laws = [around(peak.x) for peak in both_peaks(density)]
-    x = np.concatenate([law.rvs(5000, random_state=rng) for law in laws])
+    distributions = [around(peak.x) for peak in both_peaks(density)]
+    x = np.concatenate([dist.rvs(5000, random_state=rng) for dist in distributions])
     with np.errstate(all="ignore"):
-        logs = density(x) - np.logaddexp(*(law.logpdf(x) for law in laws))
+        logs = density(x) - np.logaddexp(*(dist.logpdf(x) for dist in distributions))
     weights = special.softmax(np.nan_to_num(logs, nan=-np.inf))
     expected = weights @ (x[:, 0] < x[:, 1])
 

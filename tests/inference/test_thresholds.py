@@ -11,8 +11,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 AGES = np.array([31, 44, 52, 58, 63, 69, 74, 80, 87, 95, 104, 118.0])
 
 
-def evenly(law, n):
-    return law.ppf((np.arange(n) + 0.5) / n)
+def evenly(dist, n):
+    return dist.ppf((np.arange(n) + 0.5) / n)
 
 
 def warns_of_wald(fit):
@@ -29,13 +29,13 @@ def test_twelve_ages_get_likelihood_ratio_bounds(life, quietly, tmp_path):
     shape, scale, threshold = (x.ravel() for x in np.meshgrid(*axes))
     loglik = stats.weibull_min.logpdf(AGES[:, None], shape, threshold, scale).sum(axis=0)
     inside = 2 * (fit.loglik - loglik) < stats.chi2.ppf(0.95, 1)
-    laws = stats.weibull_min(shape[inside], threshold[inside], scale[inside])
+    distributions = stats.weibull_min(shape[inside], threshold[inside], scale[inside])
     fit.save(tmp_path / "fit.nc")
     for each in (fit, br.load(tmp_path / "fit.nc")):
         for age in (10, 25, 60):
-            wanted = laws.sf(age).min(), laws.sf(age).max()
+            wanted = distributions.sf(age).min(), distributions.sf(age).max()
             assert each.reliability(age).interval().values == pytest.approx(wanted, abs=0.025)
-    wanted = laws.ppf(0.1).min(), laws.ppf(0.1).max()
+    wanted = distributions.ppf(0.1).min(), distributions.ppf(0.1).max()
     assert fit.quantile(0.1).interval().values == pytest.approx(wanted, rel=0.06)
 
 

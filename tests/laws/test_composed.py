@@ -9,12 +9,12 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
-from bayesrel.distributions.composite import get_law
+from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe
-from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.plug_in import PointEstimate
 from bayesrel.results.outcome import Outcome
 
 SCIPY = {
@@ -86,7 +86,7 @@ def free_vector(spec, values):
 def at(model, values):
     """A fit that has found these values."""
     spec = describe(model)
-    return br.Fit(Outcome(PlugIn(spec, "mle", free_vector(spec, values))))
+    return br.Fit(Outcome(PointEstimate(spec, "mle", free_vector(spec, values))))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -314,7 +314,7 @@ def test_a_share_that_cant_be_told_from_a_long_scale_warns(life, quietly):
         (lambda d: br.Competing("exponential", "exponential"), "one exponential"),
         (lambda d: br.Mixture("weibull"), "two families"),
         (lambda d: br.Defective(br.Threshold("weibull")), "plain families"),
-        (lambda d: get_law("defective-weibull-gamma"), "no family"),
+        (lambda d: get_distribution("defective-weibull-gamma"), "no family"),
         (lambda d: br.models.lifetime(d, "defective-weibull"), "share cancels"),
         (
             lambda d: br.models.masked_series(d, "mixture-weibull-weibull"),

@@ -40,14 +40,14 @@ def precise(name, u, k):
 @pytest.mark.parametrize("name", SCIPY)
 @given(shape=st.floats(0.3, 12), p=st.floats(1e-6, 1 - 1e-6))
 def test_families_are_scipys(name, shape, p):
-    family, law, k = FAMILIES[name], SCIPY[name](shape), np.array(shape)
+    family, dist, k = FAMILIES[name], SCIPY[name](shape), np.array(shape)
     u = family.log_time(log_cumhaz_of(p), k)
-    assert np.exp(u) == pytest.approx(law.ppf(p), rel=1e-7)
+    assert np.exp(u) == pytest.approx(dist.ppf(p), rel=1e-7)
     log_cumhaz, log_hazard = family.hazards(u, k)
     assert -np.exp(log_cumhaz) == pytest.approx(np.log1p(-p), rel=1e-8)
-    assert log_hazard - np.exp(log_cumhaz) - u == pytest.approx(law.logpdf(np.exp(u)), abs=1e-8)
+    assert log_hazard - np.exp(log_cumhaz) - u == pytest.approx(dist.logpdf(np.exp(u)), abs=1e-8)
     finite = shape > 1 or name not in ("lomax", "loglogistic")
-    assert np.exp(family.log_mean(k)) == pytest.approx(law.mean() if finite else np.inf)
+    assert np.exp(family.log_mean(k)) == pytest.approx(dist.mean() if finite else np.inf)
 
 
 @pytest.mark.parametrize("name", SCIPY)

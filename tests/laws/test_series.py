@@ -13,7 +13,7 @@ from bayesrel.distributions.integrals import (
     log_remaining_life,
 )
 from bayesrel.distributions.ops import LOG_ZERO
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 
 SCIPY = {
     "weibull": stats.weibull_min,
@@ -32,23 +32,24 @@ systems = st.lists(
 def build(parts):
     names, shape, log_scale = zip(*parts, strict=True)
     families = tuple(FAMILIES[name] for name in names)
-    series = Series(
+    series = SeriesSystem(
         families, {"shape": np.log(shape)[:, None], "scale": np.array(log_scale)[:, None]}
     )
     return series, [SCIPY[n](k, scale=np.exp(s)) for n, k, s in parts]
 
 
-def reliability(laws, t):
+def reliability(distributions, t):
     with np.errstate(all="ignore"):
-        return np.prod([law.sf(t) for law in laws], axis=0)
+        return np.prod([dist.sf(t) for dist in distributions], axis=0)
 
 
-def causes(laws, low, high):
+def causes(distributions, low, high):
     x = np.linspace(low, high, 40_001)
     t = np.exp(x)
     with np.errstate(all="ignore"):
         flows = [
-            t * law.pdf(t) * reliability(laws[:j] + laws[j + 1 :], t) for j, law in enumerate(laws)
+            t * dist.pdf(t) * reliability(distributions[:j] + distributions[j + 1 :], t)
+            for j, dist in enumerate(distributions)
         ]
     return simpson(np.nan_to_num(flows), x=x)
 
@@ -56,18 +57,18 @@ def causes(laws, low, high):
 @settings(max_examples=20)
 @given(systems)
 def test_relative_risks_match_brute_force(parts):
-    series, laws = build(parts)
+    series, distributions = build(parts)
     assert np.exp(log_relative_risks(series)[:, 0]) == pytest.approx(
-        causes(laws, -70, 50), abs=1e-6
+        causes(distributions, -70, 50), abs=1e-6
     )
 
 
 @settings(max_examples=20)
 @given(systems)
 def test_system_mean_matches_brute_force(parts):
-    series, laws = build([*parts, ("weibull", 0.5, 3.0)])
+    series, distributions = build([*parts, ("weibull", 0.5, 3.0)])
     x = np.linspace(-50, 20, 40_001)
-    wanted = simpson(np.exp(x) * reliability(laws, np.exp(x)), x=x)
+    wanted = simpson(np.exp(x) * reliability(distributions, np.exp(x)), x=x)
     assert np.exp(log_remaining_life(series, np.array(LOG_ZERO))[0]) == pytest.approx(
         wanted, rel=1e-6
     )
@@ -83,18 +84,20 @@ def test_two_lomax_components_of_one_scale_add_their_shapes(shape, mean):
 
 @given(systems, st.floats(1e-6, 0.9999))
 def test_system_quantile_inverts_reliability(parts, p):
-    series, laws = build(parts)
+    series, distributions = build(parts)
     t = np.exp(series.system_log_age(log_cumhaz_of(p)))
-    assert 1 - reliability(laws, t)[0] == pytest.approx(p, rel=1e-7)
+    assert 1 - reliability(distributions, t)[0] == pytest.approx(p, rel=1e-7)
 
 
 @settings(max_examples=25)
 @given(systems, st.sampled_from([(None, -1), (None, 6), (-3, -2.9), (-4, 5), (-1, 0.5)]))
 def test_causes_within_an_interval_match_brute_force(parts, bounds):
-    series, laws = build(parts)
+    series, distributions = build(parts)
     low, high = bounds
     log_lower = np.array([LOG_ZERO if low is None else low], dtype=float)
-    got = log_causes_within(series, log_lower, np.array([float(high)]), np.zeros((len(laws), 1)))
+    got = log_causes_within(
+        series, log_lower, np.array([float(high)]), np.zeros((len(distributions), 1))
+    )
     start = -70 if low is None else low
-    wanted = causes(laws, start, high) / reliability(laws, np.exp(start))
+    wanted = causes(distributions, start, high) / reliability(distributions, np.exp(start))
     assert np.exp(got[:, 0]) == pytest.approx(wanted, rel=1e-5, abs=1e-9)

@@ -47,7 +47,7 @@ def test_the_mle_of_condensed_rows_is_that_of_them_all(quietly, kind):
     fit, spec = quietly(model, "mle"), describe(model)
     assert "condensed" in fit.notes[-1]
     assert len(spec.likelihood.condensed().weights) < len(spec.likelihood.weights) / 10
-    best, root = fit._evidence.best, fit._evidence.root
+    best, root = fit._result.best, fit._result.root
     top, *around = spec.likelihood.totals(
         spec.parameters(best[:, None] + np.hstack([0 * root[:, :1], root, -root]) / 10)
     )

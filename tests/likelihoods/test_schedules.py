@@ -22,7 +22,7 @@ SLOPE = np.array([0.6, 0.9])
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 
 
-def clock(steps, slope=SLOPE, repeat=None):
+def exposure(steps, slope=SLOPE, repeat=None):
     """The life used by an age, and the rate at which it goes there."""
     starts = steps["start"].to_numpy(float)
     rates = np.exp(
@@ -51,22 +51,24 @@ def test_every_kind_of_row_matches_integration():
         ],
         columns=["lower", "upper", "cause", "entry", "schedule"],
     )
-    laws, slopes = (
+    distributions, slopes = (
         [stats.weibull_min(1.8, scale=12), stats.lognorm(0.8, scale=9)],
         [SLOPE, SLOPE / 3],
     )
     wanted = 0.0
     for row in rows.itertuples():
-        clocks = [clock(STEPS[STEPS["schedule"] == row.schedule], slope) for slope in slopes]
+        clocks = [exposure(STEPS[STEPS["schedule"] == row.schedule], slope) for slope in slopes]
 
         def alive(t, clocks=clocks):
-            return np.prod([law.sf(used(t)) for law, (used, _) in zip(laws, clocks, strict=True)])
+            return np.prod(
+                [dist.sf(used(t)) for dist, (used, _) in zip(distributions, clocks, strict=True)]
+            )
 
         def density(t, clocks=clocks, row=row, alive=alive):
-            parts = zip("ab", laws, clocks, strict=True)
+            parts = zip("ab", distributions, clocks, strict=True)
             own = (
-                law.pdf(used(t)) / law.sf(used(t)) * rate(t)
-                for n, law, (used, rate) in parts
+                dist.pdf(used(t)) / dist.sf(used(t)) * rate(t)
+                for n, dist, (used, rate) in parts
                 if n in row.cause
             )
             return alive(t) * sum(own)
@@ -125,11 +127,14 @@ def test_a_missions_quantities_match_integration(life, repeat):
     steps = (
         STEPS[:3].drop(columns="schedule").assign(start=lambda x: x["start"] * (repeat or 4) / 4)
     )
-    clocks = [clock(steps, np.array(list(x.values())), repeat) for x in slopes.values()]
-    laws = [stats.weibull_min(k, scale=s) for k, s in zip([2.5, 0.9], scale, strict=True)]
+    clocks = [exposure(steps, np.array(list(x.values())), repeat) for x in slopes.values()]
+    distributions = [stats.weibull_min(k, scale=s) for k, s in zip([2.5, 0.9], scale, strict=True)]
     mission, t = fit.under(steps, repeat), np.linspace(0, 40, 40_001)
     alive = np.array(
-        [law.sf([used(x) for x in t]) for law, (used, _) in zip(laws, clocks, strict=True)]
+        [
+            dist.sf([used(x) for x in t])
+            for dist, (used, _) in zip(distributions, clocks, strict=True)
+        ]
     )
     assert mission.reliability(t[::5001]).estimate().values == pytest.approx(alive[:, ::5001])
     assert float(mission.mttf().estimate()[0]) == pytest.approx(np.trapezoid(alive[0], t), rel=1e-4)
@@ -138,15 +143,15 @@ def test_a_missions_quantities_match_integration(life, repeat):
     )
     share = np.sum(-np.diff(alive[0]) * (alive[1, 1:] + alive[1, :-1]) / 2)
     assert float(mission.relative_risk().estimate()[0]) == pytest.approx(share, rel=1e-3)
-    for (used, rate), law, age, hazard in zip(
+    for (used, rate), dist, age, hazard in zip(
         clocks,
-        laws,
+        distributions,
         mission.quantile(0.6).estimate().values,
         mission.hazard(6.503).estimate().values,
         strict=True,
     ):
-        assert law.cdf(used(age)) == pytest.approx(0.6)
-        assert hazard == pytest.approx(law.pdf(used(6.503)) / law.sf(used(6.503)) * rate(6.503))
+        assert dist.cdf(used(age)) == pytest.approx(0.6)
+        assert hazard == pytest.approx(dist.pdf(used(6.503)) / dist.sf(used(6.503)) * rate(6.503))
 
 
 @pytest.mark.parametrize(

@@ -70,14 +70,14 @@ def medians_on_a_grid(family, ages, survivors):
         }
     )
     model = br.models.lifetime(data, family)
-    spec, evidence = describe(model), br.fit(model, "mle")._evidence
-    log_shape = evidence.best[0] + np.sqrt(evidence.covariance[0, 0]) * np.linspace(-6, 5, 221)
-    law, level = spec.laws[0], np.linspace(-8, 4.5, 251)
+    spec, result = describe(model), br.fit(model, "mle")._result
+    log_shape = result.best[0] + np.sqrt(result.covariance[0, 0]) * np.linspace(-6, 5, 221)
+    dist, level = spec.distributions[0], np.linspace(-8, 4.5, 251)
     # The second axis is log H at the oldest age, in which the posterior keeps one width.
     shapes, levels = (x.ravel() for x in np.meshgrid(log_shape, level))
-    u = law.log_time(levels, np.exp(shapes))
+    u = dist.log_time(levels, np.exp(shapes))
     values = spec.parameters(np.array([shapes, np.log(max(ages)) - u]))
-    log_flat = spec.likelihood.totals(values) + levels - law.hazards(u, np.exp(shapes))[1]
+    log_flat = spec.likelihood.totals(values) + levels - dist.hazards(u, np.exp(shapes))[1]
     medians = []
     for logs in (log_flat + log_prior(spec, values) + shapes + values["scale"], log_flat):
         mass = np.exp(logs - logs.max()).reshape(len(level), -1).sum(axis=0)
@@ -88,19 +88,19 @@ def medians_on_a_grid(family, ages, survivors):
 @pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 @pytest.mark.parametrize("survivors", [0, 40])
 @pytest.mark.parametrize(
-    "law",
+    "dist",
     [
         *(stats.weibull_min(k) for k in (10, 40, 200)),
         *(stats.lognorm(s) for s in (0.1, 0.005)),
         *(stats.fisk(k) for k in (15, 200)),
         *(stats.gamma(k) for k in (100, 5000)),
     ],
-    ids=lambda law: f"{law.dist.name}{law.args}",
+    ids=lambda dist: f"{dist.dist.name}{dist.args}",
 )
-def test_eight_failures_overrule_the_default_prior_on_a_narrow_law(law, survivors):
+def test_eight_failures_overrule_the_default_prior_on_a_narrow_law(dist, survivors):
     family = {"weibull_min": "weibull", "lognorm": "lognormal", "fisk": "loglogistic"}
-    ages = law.ppf((np.arange(8) + 0.5) / (8 + survivors))
-    ours, flat = medians_on_a_grid(family.get(law.dist.name, "gamma"), ages, survivors)
+    ages = dist.ppf((np.arange(8) + 0.5) / (8 + survivors))
+    ours, flat = medians_on_a_grid(family.get(dist.dist.name, "gamma"), ages, survivors)
     assert ours == pytest.approx(flat, rel=0.1)
 
 

@@ -87,7 +87,9 @@ def test_two_components_keep_their_own_constants(two_components, quietly):
 
 
 def through_a_file(model):
-    return json.loads(json.dumps([distribution_record(law) for law in describe(model).laws]))
+    return json.loads(
+        json.dumps([distribution_record(dist) for dist in describe(model).distributions])
+    )
 
 
 def test_constants_are_restored_from_their_record(life, two_components):

@@ -52,8 +52,8 @@ def test_components_under_stress_have_their_own_value_in_each_group(life):
     )
     scale, wanted = np.array([[2.0, 3], [4, 5]]), 0.0
     for t, cause, g, load in [(1, [1, 0], 1, 0), (2, [1, 1], 0, 1), (3, [0, 1], 1, 1)]:
-        law = stats.weibull_min([1.5, 2], scale=scale[:, g] * np.exp(-0.3 * load))
-        wanted += law.logsf(t).sum() + np.log(law.pdf(t) / law.sf(t) @ cause)
+        dist = stats.weibull_min([1.5, 2], scale=scale[:, g] * np.exp(-0.3 * load))
+        wanted += dist.logsf(t).sum() + np.log(dist.pdf(t) / dist.sf(t) @ cause)
     named = {"a": {"x": 2, "y": 3}, "b": {"x": 4, "y": 5}}
     assert br.log_likelihood(model, [1.5, 2], named, 0.3) == pytest.approx(wanted)
 

@@ -45,16 +45,18 @@ def by_scipy(families, shapes, scales, slopes):
         factors = (
             np.exp(np.array(slopes) / 8.617333262e-5 * (1 / kelvin - 1 / 303.15)) * 303.15 / kelvin
         )
-        laws = [
+        distributions = [
             LAWS[f](k, scale=s) for f, k, s in zip(families, shapes, scales * factors, strict=True)
         ]
 
-        def alive(t, laws=laws):
-            return np.prod([law.sf(t) for law in laws])
+        def alive(t, distributions=distributions):
+            return np.prod([dist.sf(t) for dist in distributions])
 
-        def density(t, laws=laws, row=row):
-            own = [law for law, n in zip(laws, "abc", strict=True) if n in row.candidates]
-            return alive(t) * sum(np.exp(law.logpdf(t) - law.logsf(t)) for law in own)
+        def density(t, distributions=distributions, row=row):
+            own = [
+                dist for dist, n in zip(distributions, "abc", strict=True) if n in row.candidates
+            ]
+            return alive(t) * sum(np.exp(dist.logpdf(t) - dist.logsf(t)) for dist in own)
 
         if np.isnan(row.upper):
             chance = alive(row.lower)

@@ -121,10 +121,10 @@ def test_a_log_that_needs_label_swapping_is_sent_to_the_factory():
 
 
 def test_a_mixtures_weights_are_shares_of_their_sum(life):
-    data, law = life(time=[4.0, 25]), {"shape": [1, 2], "scale": [10, 30]}
+    data, dist = life(time=[4.0, 25]), {"shape": [1, 2], "scale": [10, 30]}
     with pm.Model() as model:
-        br.observe("life", data, "mixture-weibull-weibull", weight=[3, 7], **law)
-    each = stats.weibull_min(law["shape"], scale=law["scale"]).pdf([[4], [25]])
+        br.observe("life", data, "mixture-weibull-weibull", weight=[3, 7], **dist)
+    each = stats.weibull_min(dist["shape"], scale=dist["scale"]).pdf([[4], [25]])
     assert by_value(model) == pytest.approx(np.log(each @ [0.3, 0.7]))
     with pm.Model(), pytest.raises(br.ModelError, match="a share for each mode"):
-        br.observe("life", data, "mixture-weibull-weibull", weight=0.3, **law)
+        br.observe("life", data, "mixture-weibull-weibull", weight=0.3, **dist)

@@ -33,8 +33,8 @@ def by_scipy():
 
     best = optimize.minimize(misfit, np.log([4, 0.5, 100]), method="Nelder-Mead", tol=1e-9)
     shape, power, scale = np.exp(best.x)
-    law = stats.burr12(shape, power, scale=scale)
-    return {"shape": shape, "power": power, "scale": scale, "B10": law.ppf(0.1)}, law.mean()
+    dist = stats.burr12(shape, power, scale=scale)
+    return {"shape": shape, "power": power, "scale": scale, "B10": dist.ppf(0.1)}, dist.mean()
 
 
 @pytest.mark.parametrize("method", ["nuts", "mle", "lindley", "bootstrap"])

@@ -13,12 +13,12 @@ def data(life):
 
 def test_between_holds_its_probability():
     arguments = br.Prior.between(1.5, 3, prob=0.8).arguments
-    law = stats.lognorm(arguments["sigma"], scale=np.exp(arguments["mu"]))
-    assert law.cdf([1.5, 3]) == pytest.approx([0.1, 0.9])
+    dist = stats.lognorm(arguments["sigma"], scale=np.exp(arguments["mu"]))
+    assert dist.cdf([1.5, 3]) == pytest.approx([0.1, 0.9])
 
 
 @pytest.mark.parametrize(
-    ("family", "law"),
+    ("family", "dist"),
     [
         ("weibull", stats.weibull_min),
         ("lognormal", stats.lognorm),
@@ -27,12 +27,12 @@ def test_between_holds_its_probability():
         ("lomax", stats.lomax),
     ],
 )
-def test_a_b_life_prior_is_on_that_quantile(data, family, law):
+def test_a_b_life_prior_is_on_that_quantile(data, family, dist):
     model = br.models.lifetime(data, family, {"B10": br.Prior.between(1, 2)})
     (scale,) = evaluate(
         [model["scale"]], {model["B10"]: np.array(1.3), model["shape"]: np.array(2.2)}
     )
-    assert law(2.2, scale=scale).ppf(0.1) == pytest.approx(1.3)
+    assert dist(2.2, scale=scale).ppf(0.1) == pytest.approx(1.3)
 
 
 def test_priors_of_different_kinds_reach_their_own_components(data):

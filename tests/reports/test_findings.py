@@ -35,14 +35,14 @@ def test_a_mission_far_beyond_the_data_comes_after_an_age_that_they_cover(fits, 
 def test_the_other_families_answers_are_scipys(write):
     data = br.simulate.lifetime(15, shape=2, scale=100, seed=1)
     page = write(run(br.models.lifetime(data), "mle"), baselines=[])
-    laws = {
+    distributions = {
         "Weibull (this report)": stats.weibull_min,
         "Gamma": stats.gamma,
         "Lognormal": stats.lognorm,
     }
-    fitted = {name: law(*law.fit(data.lower, floc=0)) for name, law in laws.items()}
-    rows = {name: page.row("other-families", name) for name in laws}
-    aic = {name: -2 * law.logpdf(data.lower).sum() for name, law in fitted.items()}
+    fitted = {name: dist(*dist.fit(data.lower, floc=0)) for name, dist in distributions.items()}
+    rows = {name: page.row("other-families", name) for name in distributions}
+    aic = {name: -2 * dist.logpdf(data.lower).sum() for name, dist in fitted.items()}
     for name, (b10, *_, behind) in rows.items():
         assert b10 == pytest.approx(fitted[name].ppf(0.1), rel=0.01)
         assert behind - rows["Gamma"][-1] == pytest.approx(aic[name] - aic["Gamma"], abs=0.11)

@@ -93,7 +93,7 @@ def test_late_entry_is_joined_to_the_fit_and_says_so():
 
 @pytest.mark.parametrize("inspected", [False, True])
 def test_a_components_estimate_is_unbiased_by_masking(inspected):
-    laws = {"a": stats.weibull_min(1, scale=900), "b": stats.weibull_min(3, scale=700)}
+    distributions = {"a": stats.weibull_min(1, scale=900), "b": stats.weibull_min(3, scale=700)}
     data = br.simulate.masked_series(
         20_000, scale={"a": 900, "b": 700}, shape=[1, 3], masked=0.5, seed=1
     )
@@ -101,9 +101,9 @@ def test_a_components_estimate_is_unbiased_by_masking(inspected):
         lower = data.lower // 50 * 50
         data = data_of(lower=lower, upper=lower + 50, candidates=data.to_frame()["candidates"])
     fit = run(br.models.masked_series(data), "mle")
-    for j, law in enumerate(laws.values()):
+    for j, dist in enumerate(distributions.values()):
         # Counting only the known causes, or every candidate, would miss by more than 0.1.
-        assert largest_gap(observed(fit, j), law.sf, 700) < 0.025
+        assert largest_gap(observed(fit, j), dist.sf, 700) < 0.025
     assert "masked" in observed(fit, 0).remarks[0]
     assert not observed(fit).remarks
 

@@ -30,12 +30,14 @@ def small_print(ax):
 
 
 def test_the_curves_are_the_fitted_laws(fits, ax):
-    laws = {name: weibull(fits["mle"], component=name) for name in fits["mle"].data.components}
+    distributions = {
+        name: weibull(fits["mle"], component=name) for name in fits["mle"].data.components
+    }
     assert br.plots.reliability(fits["mle"], ax) is ax
     t, system = line(ax, "system")
-    assert system == pytest.approx(np.prod([law.sf(t) for law in laws.values()], axis=0))
+    assert system == pytest.approx(np.prod([dist.sf(t) for dist in distributions.values()], axis=0))
     t, hazard = line(br.plots.hazard(fits["mle"], Figure().subplots()), "seal")
-    assert hazard == pytest.approx(laws["seal"].pdf(t) / laws["seal"].sf(t))
+    assert hazard == pytest.approx(distributions["seal"].pdf(t) / distributions["seal"].sf(t))
 
 
 def test_a_posteriors_line_and_band_are_quantiles_of_its_draws(fits, ax):
@@ -93,8 +95,10 @@ def test_the_bars_are_the_relative_risks_largest_first(fits, ax):
 def test_a_failures_bar_is_split_by_its_candidates_hazards(fits, ax):
     fit, data = fits["mle"], fits["mle"].data
     order = np.argsort(data.upper, kind="stable")[: data.failed.sum()]
-    laws = [weibull(fit, component=name) for name in data.components]
-    rates = np.array([law.pdf(data.upper[order]) / law.sf(data.upper[order]) for law in laws])
+    distributions = [weibull(fit, component=name) for name in data.components]
+    rates = np.array(
+        [dist.pdf(data.upper[order]) / dist.sf(data.upper[order]) for dist in distributions]
+    )
     rates *= data.candidates[order].T
     br.plots.cause_probabilities(fit, ax)
     for bars, shares in zip(ax.containers, rates / rates.sum(axis=0), strict=True):
@@ -115,10 +119,10 @@ def test_the_prior_and_posterior_are_the_conjugate_densities(ax):
     priors = {"scale": br.Prior("InverseGamma", alpha=3, beta=200)}
     fit = run(br.models.lifetime(data, "exponential", priors), "exact", seed=1, draws=20_000)
     prior, posterior = (0.3 - each.get_ydata() for each in br.plots.prior_posterior(fit, ax).lines)
-    laws = stats.invgamma(3, scale=200), stats.invgamma(9, scale=200 + data.lower.sum())
-    low, high = np.log(laws[1].interval(0.95))
+    distributions = stats.invgamma(3, scale=200), stats.invgamma(9, scale=200 + data.lower.sum())
+    low, high = np.log(distributions[1].interval(0.95))
     x = np.exp(np.linspace(low - 1.2 * (high - low), high + 1.2 * (high - low), len(prior)))
-    expected = np.array([x * law.pdf(x) for law in laws])
+    expected = np.array([x * dist.pdf(x) for dist in distributions])
     assert [prior, posterior] == pytest.approx(0.7 * expected / expected.max(), abs=0.03)
 
 

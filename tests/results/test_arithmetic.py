@@ -20,14 +20,14 @@ def ratio_of(fit):
 
 
 def test_a_ratio_of_exponential_lives_has_its_f_law(model, quietly):
-    ratio, law = (
+    ratio, dist = (
         ratio_of(quietly(model, draws=4000)),
         stats.f(42, 22, scale=120.12 / 100.05 * 21 / 11),
     )
-    assert ratio.interval(0.8).values == pytest.approx(law.interval(0.8), rel=0.03)
-    assert float(ratio.probability(above=2)) == pytest.approx(law.sf(2), abs=0.02)
+    assert ratio.interval(0.8).values == pytest.approx(dist.interval(0.8), rel=0.03)
+    assert float(ratio.probability(above=2)) == pytest.approx(dist.sf(2), abs=0.02)
     assert float(ratio.probability(above=2, below=3)) == pytest.approx(
-        law.sf(2) - law.sf(3), abs=0.02
+        dist.sf(2) - dist.sf(3), abs=0.02
     )
 
 

@@ -82,5 +82,5 @@ def test_a_dimension_with_a_slash_in_its_name_is_saved(life, quietly, tmp_path):
         pm.Normal("added", dims="km/h")
     fit = quietly(model, draws=50)
     fit.save(tmp_path / "fit.nc")
-    before, after = (outcome_of(x).evidence.groups for x in (fit, br.load(tmp_path / "fit.nc")))
+    before, after = (outcome_of(x).result.groups for x in (fit, br.load(tmp_path / "fit.nc")))
     assert after["posterior"].equals(before["posterior"])

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.build import describe
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import posterior_of
 
@@ -17,7 +17,9 @@ def with_draws(model, shape, scale):
     """A fit of one component whose posterior is these draws."""
     spec = describe(model)
     parameters = Parameters(shape=np.log(shape), scale=np.log(scale))
-    return br.Fit(Outcome(Sampled(spec, "nuts", {"posterior": posterior_of(spec, parameters, 4)})))
+    return br.Fit(
+        Outcome(PosteriorDraws(spec, "nuts", {"posterior": posterior_of(spec, parameters, 4)}))
+    )
 
 
 @pytest.fixture(scope="module")
@@ -39,35 +41,38 @@ def mixed(weibull_systems):
 
 @pytest.mark.filterwarnings("ignore:divide by zero")
 def test_component_quantities_are_scipys(mixed):
-    fit, laws = mixed
+    fit, distributions = mixed
     t = np.array([0.0, 2.0, 30.0])
-    assert fit.reliability(t).estimate().values == pytest.approx(np.array([x.sf(t) for x in laws]))
-    assert fit.hazard(t).estimate().values == pytest.approx(
-        np.array([x.pdf(t) / x.sf(t) for x in laws])
+    assert fit.reliability(t).estimate().values == pytest.approx(
+        np.array([x.sf(t) for x in distributions])
     )
-    assert fit.quantile(0.1).estimate().values == pytest.approx([x.ppf(0.1) for x in laws])
-    assert fit.mttf().estimate().values == pytest.approx([x.mean() for x in laws])
+    assert fit.hazard(t).estimate().values == pytest.approx(
+        np.array([x.pdf(t) / x.sf(t) for x in distributions])
+    )
+    assert fit.quantile(0.1).estimate().values == pytest.approx([x.ppf(0.1) for x in distributions])
+    assert fit.mttf().estimate().values == pytest.approx([x.mean() for x in distributions])
 
 
 def test_system_quantities_are_scipys(mixed):
-    fit, laws = mixed
+    fit, distributions = mixed
 
     def alive(t):
-        return np.prod([law.sf(t) for law in laws])
+        return np.prod([dist.sf(t) for dist in distributions])
 
     assert float(fit.system.reliability(3).estimate()) == pytest.approx(alive(3))
     assert float(fit.system.hazard(3).estimate()) == pytest.approx(
-        sum(x.pdf(3) / x.sf(3) for x in laws)
+        sum(x.pdf(3) / x.sf(3) for x in distributions)
     )
     assert alive(float(fit.system.quantile(0.1).estimate())) == pytest.approx(0.9)
     assert float(fit.system.mttf().estimate()) == pytest.approx(quad(alive, 0, 200)[0])
 
 
 def test_cause_probabilities_share_the_hazard_among_the_candidates(mixed):
-    fit, laws = mixed
+    fit, distributions = mixed
     t = fit.data.lower[fit.data.failed]
     hazards = (
-        np.transpose([x.pdf(t) / x.sf(t) for x in laws]) * fit.data.candidates[fit.data.failed]
+        np.transpose([x.pdf(t) / x.sf(t) for x in distributions])
+        * fit.data.candidates[fit.data.failed]
     )
     got = fit.cause_probabilities().estimate()
     assert got.dims == ("failure", "component")
@@ -94,7 +99,7 @@ def test_every_method_answers_in_the_same_shapes(two_exponentials, quietly, meth
     ]:
         estimate = quantity.estimate()
         assert estimate.dims == dims
-        assert quantity._formula.name in repr(quantity)
+        assert quantity._estimand.name in repr(quantity)
         if method != "lindley":
             limits = quantity.interval()
             assert limits.dims == (*dims, "bound")

@@ -18,7 +18,7 @@ def lifetimes(scenarios, **options):
 def test_the_table_matches_the_exponential_mles_known_law():
     n, count = 5, 400
     study = lifetimes({"n": n, **EXPONENTIAL}, replicates=count).squeeze()
-    law, reach = stats.gamma(n, scale=100 / n), np.exp(stats.norm.ppf(0.975) / n**0.5)
+    dist, reach = stats.gamma(n, scale=100 / n), np.exp(stats.norm.ppf(0.975) / n**0.5)
     mse = 100**2 / n
 
     def score(x):
@@ -30,11 +30,11 @@ def test_the_table_matches_the_exponential_mles_known_law():
         "variance": mse,
         "mse": mse,
         "rmse": mse**0.5,
-        "mae": law.expect(lambda x: abs(x - 100)),
-        "rab": law.expect(lambda x: abs(x / 100 - 1)),
-        "coverage": law.cdf(100 * reach) - law.cdf(100 / reach),
+        "mae": dist.expect(lambda x: abs(x - 100)),
+        "rab": dist.expect(lambda x: abs(x / 100 - 1)),
+        "coverage": dist.cdf(100 * reach) - dist.cdf(100 / reach),
         "width": 100 * (reach - 1 / reach),
-        "score": law.expect(score),
+        "score": dist.expect(score),
     }
     for name, value in known.items():
         assert abs(study[name] - value) < 3.5 * study[f"{name}_mcse"], name

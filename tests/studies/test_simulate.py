@@ -48,7 +48,7 @@ def test_a_fit_of_simulated_data_can_be_saved(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("family", "law"),
+    ("family", "dist"),
     [
         ("weibull", stats.weibull_min),
         ("lognormal", stats.lognorm),
@@ -57,9 +57,9 @@ def test_a_fit_of_simulated_data_can_be_saved(name, tmp_path):
         ("lomax", stats.lomax),
     ],
 )
-def test_lives_have_scipys_distribution(family, law):
+def test_lives_have_scipys_distribution(family, dist):
     data = br.simulate.lifetime(5000, family=family, shape=1.7, scale=30, seed=0)
-    assert stats.kstest(data.lower, law(1.7, scale=30).cdf).pvalue > ALARM
+    assert stats.kstest(data.lower, dist(1.7, scale=30).cdf).pvalue > ALARM
 
 
 @pytest.mark.parametrize("progressive", [False, True])

@@ -19,7 +19,7 @@ def is_likely(hits, chance):
 
 
 @pytest.mark.parametrize(
-    ("law", "cdf"),
+    ("dist", "cdf"),
     [
         (
             {"family": "threshold-weibull", "shape": 0.8, "scale": 2, "threshold": 3},
@@ -39,21 +39,21 @@ def is_likely(hits, chance):
         ),
     ],
 )
-def test_composed_lives_have_their_distribution(law, cdf):
-    assert stats.kstest(br.simulate.lifetime(5000, **law, seed=0).lower, cdf).pvalue > ALARM
+def test_composed_lives_have_their_distribution(dist, cdf):
+    assert stats.kstest(br.simulate.lifetime(5000, **dist, seed=0).lower, cdf).pvalue > ALARM
     assert (
-        stats.kstest(br.simulate.progressive([0] * 5000, **law, seed=0).lower, cdf).pvalue > ALARM
+        stats.kstest(br.simulate.progressive([0] * 5000, **dist, seed=0).lower, cdf).pvalue > ALARM
     )
 
 
 def test_only_a_defectives_share_fails():
-    law = {"family": br.Defective("weibull"), "shape": 0.8, "scale": 2, "share": 0.2}
-    data = br.simulate.lifetime(9000, **law, censor_time=1e4, seed=0)
+    dist = {"family": br.Defective("weibull"), "shape": 0.8, "scale": 2, "share": 0.2}
+    data = br.simulate.lifetime(9000, **dist, censor_time=1e4, seed=0)
     assert is_likely(data.failed, 0.2)
     assert stats.kstest(data.lower[data.failed], EARLY.cdf).pvalue > ALARM
     for end in {}, {"censor_quantile": 0.5}:
         with pytest.raises(br.DataError, match=r"never fail.*censor_time"):
-            br.simulate.lifetime(9, **law, **end)
+            br.simulate.lifetime(9, **dist, **end)
 
 
 def test_a_system_with_one_defective_component_still_fails():
@@ -75,8 +75,8 @@ def test_a_group_has_its_own_arguments():
 
 
 def test_groups_scatter_about_the_centre_by_the_spread():
-    law = {"family": "lognormal", "shape": 1e-6, "scale": 7}  # a life is then its group's scale
-    data = br.simulate.lifetime(1, **law, groups=1000, spread=0.4, seed=0)
+    dist = {"family": "lognormal", "shape": 1e-6, "scale": 7}  # a life is then its group's scale
+    data = br.simulate.lifetime(1, **dist, groups=1000, spread=0.4, seed=0)
     assert stats.kstest(data.lower, stats.lognorm(0.4, scale=7).cdf).pvalue > ALARM
 
 

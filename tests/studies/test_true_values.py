@@ -28,7 +28,7 @@ def check(result, expected):
 
 
 @pytest.mark.parametrize(
-    ("law", "expected"),
+    ("dist", "expected"),
     [
         (
             {"family": "defective-weibull", "shape": 2, "scale": 9, "share": 0.3},
@@ -50,8 +50,8 @@ def check(result, expected):
         ),
     ],
 )
-def test_a_composed_laws_parameters(law, expected):
-    check(study({"n": 1500, "censor_time": 40, **law}), expected)
+def test_a_composed_laws_parameters(dist, expected):
+    check(study({"n": 1500, "censor_time": 40, **dist}), expected)
 
 
 def test_each_group_has_its_value_and_a_pooled_model_answers_for_all():

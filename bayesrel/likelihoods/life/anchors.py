@@ -12,7 +12,7 @@ from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOGIT
 from bayesrel.errors import DataError
-from bayesrel.likelihoods.base import Anchor
+from bayesrel.likelihoods.base import ReferencePoint
 from bayesrel.likelihoods.records import Records, examples
 from bayesrel.predictors.design import Design
 
@@ -46,8 +46,8 @@ def _busiest(records: Records) -> Records:
     return records.take(levels == (failures * (np.bincount(levels, ages) > 0)).argmax())
 
 
-def anchor(records: Records) -> Anchor:
-    """See `Anchor`."""
+def anchor(records: Records) -> ReferencePoint:
+    """See `ReferencePoint`."""
     silent = tuple(np.flatnonzero(~records.candidates.any(axis=1)).tolist())
     records = _busiest(records)
     ages = reached(records)
@@ -60,7 +60,9 @@ def anchor(records: Records) -> Anchor:
     share = (records.units @ by_then + 0.5) / units / count
     watched = float((ages - records.entry).max())
     level = tuple(records.stress[:, 0].tolist())
-    return Anchor(age, float(share), level, tuple(own), watched if watched > 0 else None, silent)
+    return ReferencePoint(
+        age, float(share), level, tuple(own), watched if watched > 0 else None, silent
+    )
 
 
 def failure_ages(records: Records, fractions: Any, component: int | None = None) -> Array:
@@ -91,17 +93,17 @@ def earliest_failures(records: Records) -> tuple[Array, Array]:
     return np.log(ages[:, used]), records.stress[:, examples(levels)[used]]
 
 
-def guesses(design: Design, records: Records, at: Anchor) -> list[dict[str, Array]]:
+def guesses(design: Design, records: Records, at: ReferencePoint) -> list[dict[str, Array]]:
     """Values near which a composed law may have a peak, on their links' scales."""
-    law = design.laws[0]
-    if isinstance(law, Modes):
+    dist = design.distributions[0]
+    if isinstance(dist, Modes):
         return [
-            _split(law, records, at, cut, list(order))
+            _split(dist, records, at, cut, list(order))
             for cut in (0.1, 0.3, 0.55, 0.85)
-            for order in list(permutations(range(len(law.parts))))[
-                : 1 if len(set(law.parts)) == 1 else 6
+            for order in list(permutations(range(len(dist.parts))))[
+                : 1 if len(set(dist.parts)) == 1 else 6
             ]
-        ] + [_nested(law, records, at, narrow) for narrow in range(len(set(law.parts)))]
+        ] + [_nested(dist, records, at, narrow) for narrow in range(len(set(dist.parts)))]
     found: list[dict[str, Array]] = []
     if "share" in design.declared:
         failed = np.minimum(at.own_shares or at.share_failed, 0.9)
@@ -143,19 +145,19 @@ def _rough_slopes(design: Design, records: Records) -> Array:
     return np.broadcast_to(slopes, sizes)
 
 
-def _modes(law: Modes, medians: Array, spreads: Array, weights: Array) -> dict[str, Array]:
+def _modes(dist: Modes, medians: Array, spreads: Array, weights: Array) -> dict[str, Array]:
     """The values at which each mode has this log median, range of log life, and weight."""
-    values = {each.name: np.zeros(len(law.parts)) for each in law.parameters}
-    for m, part in enumerate(law.parts):
+    values = {each.name: np.zeros(len(dist.parts)) for each in dist.parameters}
+    for m, part in enumerate(dist.parts):
         shapes = part.with_spread(max(spreads[m], 0.02))
         values["scale"][m] = medians[m] - part.log_time(_MEDIAN, *part.shapes_in(shapes))
         for name, value in shapes.items():
             values[name][m] = value
-    return values | ({"weight": ops.log(weights / weights.sum())} if law.has("weight") else {})
+    return values | ({"weight": ops.log(weights / weights.sum())} if dist.has("weight") else {})
 
 
 def _split(
-    law: Modes, records: Records, at: Anchor, cut: float, order: list[int]
+    dist: Modes, records: Records, at: ReferencePoint, cut: float, order: list[int]
 ) -> dict[str, Array]:
     """One mode takes the earliest failures, and the others share the rest."""
     edges = np.append(0, np.linspace(cut, 1, len(order)))
@@ -165,15 +167,15 @@ def _split(
     weights, spreads = np.diff(edges) * failed, high - low
     weights[-1] += 1 - failed
     # A mode that has failed only a few of the units that have it has its median further out.
-    reach = np.diff(edges) * failed / (weights if law.has("weight") else 1 - edges[:-1] * failed)
+    reach = np.diff(edges) * failed / (weights if dist.has("weight") else 1 - edges[:-1] * failed)
     medians = medians - spreads * np.log(reach) / 1.5
-    return _modes(law, medians[order], spreads[order], weights[order])
+    return _modes(dist, medians[order], spreads[order], weights[order])
 
 
-def _nested(law: Modes, records: Records, at: Anchor, narrow: int) -> dict[str, Array]:
+def _nested(dist: Modes, records: Records, at: ReferencePoint, narrow: int) -> dict[str, Array]:
     """One mode is a narrow wave among the others' failures."""
     low, median, high = np.log(failure_ages(records, [0.25, 0.6, 0.75]))
-    is_narrow = np.arange(len(law.parts)) == narrow
-    spreads = (high - low) * np.where(is_narrow, 0.4, 2.0 + np.arange(len(law.parts)))
+    is_narrow = np.arange(len(dist.parts)) == narrow
+    spreads = (high - low) * np.where(is_narrow, 0.4, 2.0 + np.arange(len(dist.parts)))
     medians = median - spreads * np.log(min(at.share_failed, 1.0)) / 1.5
-    return _modes(law, medians, spreads, np.ones(len(law.parts)))
+    return _modes(dist, medians, spreads, np.ones(len(dist.parts)))

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from bayesrel.distributions.ops import Array, log_age
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
-from bayesrel.likelihoods.base import Outlook
+from bayesrel.distributions.series import SeriesSystem
+from bayesrel.likelihoods.base import ForecastRequest
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.predictors.design import Design
 
@@ -28,7 +28,7 @@ def summing(labels: Array, size: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones_like(places), (labels, places)), (size, len(labels)))
 
 
-def cumulative_hazards(series: Series, ages: Array) -> Array:
+def cumulative_hazards(series: SeriesSystem, ages: Array) -> Array:
     """Components by cohorts by draws, at an age for each cohort."""
     return np.exp(np.minimum(series.hazards(log_age(ages)[:, None])[0], 600))
 
@@ -53,7 +53,7 @@ class Cohorts:
     stress: Array
     group: Array
 
-    def series(self, design: Design, parameters: Parameters) -> Series:
+    def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
         """Their components, with the axes: component, cohort, draw."""
         stress = {} if self.stress is None else design.conditions(self.stress)
         return design.series(parameters, stress | {"group": self.group})
@@ -88,13 +88,15 @@ class Cohorts:
         return np.moveaxis(moments, 3, 0).reshape(len(self.units), -1)
 
 
-def pooled(cohorts: Cohorts, design: Design, draws: Parameters, outlook: Outlook) -> Cohorts:
+def pooled(
+    cohorts: Cohorts, design: Design, draws: Parameters, request: ForecastRequest
+) -> Cohorts:
     """Fewer cohorts, whose failures have nearly the same mean and variance.
 
     Pools begin wide, in log age and in stress. Those with the largest errors are then halved,
     until every group and component is within the tolerances at each horizon, in several draws.
     """
-    constant, horizons = design.stresses.constant, np.array(outlook.horizons)
+    constant, horizons = design.stresses.constant, np.array(request.horizons)
     alike = [cohorts.age, cohorts.last_seen, *cohorts.stress, cohorts.group]
     pool = group_numbers(alike, len(cohorts.units))
     if pool.max() < _FEW:
@@ -113,10 +115,10 @@ def pooled(cohorts: Cohorts, design: Design, draws: Parameters, outlook: Outlook
     members, one = cohorts.merged(cell, constant), examples(cell)
     apart, cells = [x[one] for x in apart], [x[one] for x in cells]
 
-    values = len(one) * len(horizons) * len(design.laws)
+    values = len(one) * len(horizons) * len(design.distributions)
     few = draws.thinned(int(np.clip(_CHECKED_VALUES // (2 * values), 2, _CHECKED_DRAWS)))
     groups = members.group.max() + 1
-    exact = members.moments(design, few, horizons, outlook.warranty)
+    exact = members.moments(design, few, horizons, request.warranty)
     totals = (summing(members.group, groups) @ exact).reshape(groups, 2, -1)
     allowed = _MEAN_ERROR * totals[:, :1] + totals * [[0], [_VARIANCE_ERROR]] + _NEGLIGIBLE / groups
 
@@ -129,7 +131,7 @@ def pooled(cohorts: Cohorts, design: Design, draws: Parameters, outlook: Outlook
     while True:
         pool = group_numbers([*apart, width, *(x >> width for x in cells)], len(one))
         pools = members.merged(pool, constant)
-        errors = pools.moments(design, few, horizons, outlook.warranty)
+        errors = pools.moments(design, few, horizons, request.warranty)
         errors -= summing(pool, len(pools.units)) @ exact
         by_group, own = summing(pools.group, groups), worst(errors, pools.group)
         too_coarse = worst(by_group @ errors, np.arange(groups)) > 1

@@ -9,9 +9,9 @@ import numpy as np
 
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.base import Outlook
+from bayesrel.likelihoods.base import ForecastRequest
 from bayesrel.likelihoods.life.cohorts import Cohorts, cumulative_hazards, pooled, summing
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Design
@@ -31,31 +31,31 @@ def first_failures(
     rows: Records,
     data: Any,
     draws: Parameters,
-    outlook: Outlook,
+    request: ForecastRequest,
     rng: np.random.Generator,
 ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
     """Failures among the suspended units, each at its own age and stress: see `Likelihood`."""
-    if rows.failed.all() and not outlook.shipments:
+    if rows.failed.all() and not request.shipments:
         raise ModelError(
             "No unit is still running: the data have no suspensions to forecast for. For new "
             "units, give shipments=, as in shipments={0: 500}."
         )
     present = np.fmax(rows.lower, data.shipped)
-    covered = ~rows.failed & (present < outlook.warranty) & (rows.units > 0)
-    sets = [_shipped(design, outlook)] if outlook.shipments else []
+    covered = ~rows.failed & (present < request.warranty) & (rows.units > 0)
+    sets = [_shipped(design, request)] if request.shipments else []
     if covered.any():
         own = rows.take(covered)
         group = np.zeros(len(own.units), dtype=np.intp) if own.group is None else own.group
         running = Cohorts(own.units, own.lower, present[covered], own.stress, group)
-        sets.append(pooled(running, design, draws, outlook))
-    width = len(design.laws) * sum(len(cohorts.units) for cohorts in sets)
-    outlook.check_size(width, "components in sets of like units", draws.size)
+        sets.append(pooled(running, design, draws, request))
+    width = len(design.distributions) * sum(len(cohorts.units) for cohorts in sets)
+    request.check_size(width, "components in sets of like units", draws.size)
 
     coords = {dim: x for dim, x in design.coords.items() if dim in ("component", "group")}
-    shape = len(design.laws), len(coords.get("group", [0])), len(outlook.horizons)
+    shape = len(design.distributions), len(coords.get("group", [0])), len(request.horizons)
     typical = Parameters({name: np.median(x, axis=-1, keepdims=True) for name, x in draws.items()})
     steps = [
-        _steps(x.ages(outlook.horizons, outlook.warranty), x.series(design, typical)) for x in sets
+        _steps(x.ages(request.horizons, request.warranty), x.series(design, typical)) for x in sets
     ]
 
     @np.errstate(all="ignore")
@@ -72,10 +72,10 @@ def first_failures(
     return (block(draws.take(part)) for part in parts), coords
 
 
-def _shipped(design: Design, outlook: Outlook) -> Cohorts:
+def _shipped(design: Design, request: ForecastRequest) -> Cohorts:
     """The new units. They serve at the use condition."""
     labels, found = design.coords.get("group"), []
-    for time, units in outlook.shipments:
+    for time, units in request.shipments:
         by_group: Any = units
         if not labels and isinstance(units, Mapping):
             raise ModelError("The model has no groups, so shipments takes one count at each time.")
@@ -90,12 +90,12 @@ def _shipped(design: Design, outlook: Outlook) -> Cohorts:
     return Cohorts(counts, -times, -times, None, group.astype(np.intp))
 
 
-def _steps(ages: Array, typical: Series) -> list[list[Array]]:
+def _steps(ages: Array, typical: SeriesSystem) -> list[list[Array]]:
     """For each window from one row of ages to the next: its start, and the ends of its steps."""
     steps = []
     for start, end in pairwise(ages):
         inner = []
-        if len(typical.laws) > 1:
+        if len(typical.distributions) > 1:
             before, after = (cumulative_hazards(typical, x).sum(axis=0) for x in (start, end))
             gained = np.clip(np.nan_to_num(after - before), 0, _LAST_CUT)
             count = (
@@ -121,7 +121,7 @@ def _chances(cumhaz: list[Array]) -> tuple[Array, Array]:
 
 
 def _simulated(
-    cohorts: Cohorts, series: Series, steps: list[list[Array]], rng: np.random.Generator
+    cohorts: Cohorts, series: SeriesSystem, steps: list[list[Array]], rng: np.random.Generator
 ) -> Iterator[tuple[int, int, Array]]:
     """Each component and horizon, with its failures since the last horizon: cohorts by draws."""
     before = cumulative_hazards(series, steps[0][0])

@@ -14,9 +14,9 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.integrals import log_causes_within
 from bayesrel.distributions.ops import Array, log_age
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods import identifiability, predictive
-from bayesrel.likelihoods.base import Anchor, Likelihood, Obstacle, Outlook
+from bayesrel.likelihoods.base import ForecastRequest, Likelihood, Obstacle, ReferencePoint
 from bayesrel.likelihoods.life import anchors, condensing, forecast, screens
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays, Design
@@ -37,7 +37,7 @@ class LifeLikelihood(Likelihood):
     name, dim = "life", "record"
     #: A unit ends at its first failure, so the whole has a life too.
     system = True
-    takes_composed = True
+    takes_composites = True
 
     def __init__(self, data: LifeData, design: Design) -> None:
         super().__init__(data, design)
@@ -85,7 +85,7 @@ class LifeLikelihood(Likelihood):
             arrays["failed"] = part.failed.astype(float)
         else:
             arrays["upper"] = log_age(part.upper)
-        if len(self.design.laws) > 1 and name != "interval":
+        if len(self.design.distributions) > 1 and name != "interval":
             arrays["candidates"] = np.where(part.candidates | ~part.failed, 0.0, -np.inf)
         if truncated or part.cutoff is not None:
             arrays["entry"] = log_age(part.entry)
@@ -101,12 +101,12 @@ class LifeLikelihood(Likelihood):
         for name in self._blocks:
             block = {k.split(".")[1]: v for k, v in arrays.items() if k.startswith(f"{name}.")}
             series = self.design.series(parameters, block)
-            blame = self._log_blame(parameters, block)
+            log_masking = self._log_masking_probability(parameters, block)
             if self.design.holds_several(parameters):
                 block = {key: array[..., None] for key, array in block.items()}
             log_cumhaz, log_hazard = series.hazards(block["lower"])
             if name == "point":
-                log_hazard = log_hazard if blame is None else log_hazard + blame
+                log_hazard = log_hazard if log_masking is None else log_hazard + log_masking
                 value = block["failed"] * (self._log_total(log_hazard) - block["lower"])
             elif name == "interval":
                 value = self._log_failing(series, block["lower"], block["upper"])
@@ -114,7 +114,7 @@ class LifeLikelihood(Likelihood):
                 causes = log_causes_within(
                     series, block["lower"], block["upper"], block["candidates"]
                 )
-                value = ops.logsumexp(causes + blame)
+                value = ops.logsumexp(causes + log_masking)
             value = value - self._total(ops.exp(log_cumhaz))
             if "entry" in block:
                 value = value + self._total(ops.exp(series.hazards(block["entry"])[0]))
@@ -127,7 +127,7 @@ class LifeLikelihood(Likelihood):
 
     @property
     def cost(self) -> float:
-        nodes = 10 + 40 * len(self.design.laws)  # of the quadrature over a masked interval
+        nodes = 10 + 40 * len(self.design.distributions)  # of the quadrature over a masked interval
         return super().cost + nodes * np.size(self.arrays.get("masked_interval.candidates", ()))
 
     def _of_sets(self, sets: Parameters) -> Array:
@@ -136,19 +136,19 @@ class LifeLikelihood(Likelihood):
     def rows_of_table(self, sets: Parameters, records: NDArray[np.intp]) -> Array:
         return self.holding(self.records.take(records)).table(sets) if len(records) else []
 
-    def _log_blame(self, parameters: Parameters, block: Arrays) -> Array:
+    def _log_masking_probability(self, parameters: Parameters, block: Arrays) -> Array:
         """Components by records: the log chance of the report, were each the cause; or None."""
         if "candidates" not in block:
             return None
         return block["candidates"][(..., None) if self.design.holds_several(parameters) else ...]
 
     def _total(self, values: Array) -> Array:
-        return values.sum(axis=0) if len(self.design.laws) > 1 else values.squeeze(0)
+        return values.sum(axis=0) if len(self.design.distributions) > 1 else values.squeeze(0)
 
     def _log_total(self, values: Array) -> Array:
-        return ops.logsumexp(values) if len(self.design.laws) > 1 else values.squeeze(0)
+        return ops.logsumexp(values) if len(self.design.distributions) > 1 else values.squeeze(0)
 
-    def _log_failing(self, series: Series, log_from: Array, log_to: Array) -> Array:
+    def _log_failing(self, series: SeriesSystem, log_from: Array, log_to: Array) -> Array:
         """The log probability that a unit which has reached one age fails by another."""
         return ops.log_failed(self._log_total(series.log_gained(log_from, log_to)))
 
@@ -183,7 +183,7 @@ class LifeLikelihood(Likelihood):
         rows = self.rows.with_withdrawn(self.data.removed)
         return self.records.places_of(rows), rows.units
 
-    def series_of(self, records: Records, parameters: Parameters) -> Series:
+    def series_of(self, records: Records, parameters: Parameters) -> SeriesSystem:
         """The components of each record, with the records along the second axis."""
         return self.design.series(parameters, self.design.conditions(records.stress, records.group))
 
@@ -201,15 +201,17 @@ class LifeLikelihood(Likelihood):
             weights[:, [i]] = log_causes_within(
                 self.series_of(one, draws), *ends, mask[:, [i], None]
             )
-        return weights + self._log_blame(draws, {"candidates": mask, "report": failures.report})
+        return weights + self._log_masking_probability(
+            draws, {"candidates": mask, "report": failures.report}
+        )
 
     # What priors and first guesses rest on.
 
     @cached_property
-    def _anchor(self) -> Anchor:
+    def _anchor(self) -> ReferencePoint:
         return anchors.anchor(self.records)
 
-    def anchor(self, group: int | None = None) -> Anchor:
+    def anchor(self, group: int | None = None) -> ReferencePoint:
         own = self._of_group(group)
         return self._anchor if own is self.records else anchors.anchor(own)
 
@@ -258,8 +260,8 @@ class LifeLikelihood(Likelihood):
     def log_threshold_limits(self, parameters: Parameters) -> Array:
         log_ages, conditions = self._limits
         log_ages = log_ages[..., None] if self.design.holds_several(parameters) else log_ages
-        clock = self.design.clock(parameters, conditions)
-        return (clock.forward(log_ages)[0] if clock else log_ages).min(axis=1)
+        exposure = self.design.exposure(parameters, conditions)
+        return (exposure.forward(log_ages)[0] if exposure else log_ages).min(axis=1)
 
     # Other data like these.
 
@@ -312,7 +314,7 @@ class LifeLikelihood(Likelihood):
     def restates(self, codes: NDArray[np.intp]) -> bool:
         return screens.restates_outcome(self.rows, self.data.candidates, codes)
 
-    def predictive(self, draws: Parameters) -> predictive.Check:
+    def predictive(self, draws: Parameters) -> predictive.PredictiveCheck:
         return predictive.failures_by_age(self.design, self.records, draws)
 
     def residuals(self, parameters: Parameters) -> tuple[Array, Array]:
@@ -330,7 +332,7 @@ class LifeLikelihood(Likelihood):
             self._oldest[group] = anchors.oldest(self._of_group(group))
         oldest = self._oldest[group]
         used = self.series_of(oldest, parameters).used(log_age(oldest.lower))
-        return np.zeros(len(self.design.laws)) + used.max(axis=-1)
+        return np.zeros(len(self.design.distributions)) + used.max(axis=-1)
 
     @cached_property
     def _oldest(self) -> dict[int | None, Records]:
@@ -341,9 +343,9 @@ class LifeLikelihood(Likelihood):
         return self.records
 
     def forecast(
-        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
+        self, draws: Parameters, request: ForecastRequest, rng: np.random.Generator
     ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
-        return forecast.first_failures(self.design, self.rows, self.data, draws, outlook, rng)
+        return forecast.first_failures(self.design, self.rows, self.data, draws, request, rng)
 
 
 class _ByRow(LifeLikelihood):

@@ -56,8 +56,11 @@ class ReportedLikelihood(LifeLikelihood):
     def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, NDArray[Any]]:
         return super()._block_arrays(name, part, truncated) | {"report": part.report}
 
-    def _log_blame(self, parameters: Parameters, block: Arrays) -> Array:
-        return super()._log_blame(parameters, block) + parameters["masking"][:, block["report"]]
+    def _log_masking_probability(self, parameters: Parameters, block: Arrays) -> Array:
+        return (
+            super()._log_masking_probability(parameters, block)
+            + parameters["masking"][:, block["report"]]
+        )
 
     def review(self, parameters: Parameters, covariance: Any) -> list[str]:
         return []

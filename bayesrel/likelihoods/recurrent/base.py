@@ -12,15 +12,21 @@ from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import DataError, ModelError
 from bayesrel.likelihoods import identifiability
-from bayesrel.likelihoods.base import MOST_EVENTS, Anchor, Likelihood, Obstacle, Outlook
-from bayesrel.likelihoods.predictive import Check
+from bayesrel.likelihoods.base import (
+    MOST_EVENTS,
+    ForecastRequest,
+    Likelihood,
+    Obstacle,
+    ReferencePoint,
+)
+from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import predictive, screens
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.likelihoods.recurrent.spells import spells_of
 from bayesrel.predictors.design import Arrays, Design
 
@@ -41,7 +47,7 @@ class EventLikelihood(Likelihood):
 
     def __init__(self, data: FleetData, design: Design) -> None:
         super().__init__(data, design)
-        self.family, self.events = design.laws[0].parts[0], data.n_replacements
+        self.family, self.events = design.distributions[0].parts[0], data.n_replacements
         self.labels, self.observed = list(data.systems), np.diff(data.offsets).astype(float)
         self.weights, self.spells = np.ones(data.n_systems), spells_of(data)
         self.groups = design.groups.codes if design.groups else None
@@ -49,21 +55,21 @@ class EventLikelihood(Likelihood):
         self._group = None if self.groups is None else self.groups[self.spells.system]
         self.conditions = design.conditions(self.stress, self._group)
 
-    def law(self, parameters: Parameters, arrays: Arrays | None = None) -> PartLaw:
+    def dist(self, parameters: Parameters, arrays: Arrays | None = None) -> PartDistribution:
         """The law in each spell."""
-        return PartLaw.of(self.design.series(parameters, arrays or self.conditions))
+        return PartDistribution.of(self.design.series(parameters, arrays or self.conditions))
 
     @abstractmethod
-    def log_per_part(self, law: PartLaw, log_ages: Floats) -> Floats:
+    def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
         """The log of the events expected of one new part's place, by these ages."""
 
     @abstractmethod
-    def log_longest_overhaul(self, series: Series, cost_ratio: Floats) -> Floats:
+    def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
         """The longest interval worth trying, given an overhaul's cost over a failure's."""
 
     @abstractmethod
     def draw_events(
-        self, law: PartLaw, rng: np.random.Generator, copies: int
+        self, dist: PartDistribution, rng: np.random.Generator, copies: int
     ) -> tuple[Ints, Floats]:
         """The events of some fleets like this: spells, numbered on through the copies, and ages."""
 
@@ -77,12 +83,12 @@ class EventLikelihood(Likelihood):
         """
 
     def log_expected_events(
-        self, series: Series, log_times: Floats, grouped: bool | None = None
+        self, series: SeriesSystem, log_times: Floats, grouped: bool | None = None
     ) -> Floats:
         """Of a new system with the mean number of parts; if `grouped`, that of its own group."""
         # Every part of a system shares its clock, so events come as in use, at the equivalent age.
-        log_used = series.used(log_times)[0] if series.clock else log_times
-        logs = self.log_per_part(PartLaw.of(replace(series, clock=None)), log_used)
+        log_used = series.used(log_times)[0] if series.exposure else log_times
+        logs = self.log_per_part(PartDistribution.of(replace(series, exposure=None)), log_used)
         parts: Array = self.parts.mean()
         if self.groups is not None and grouped is not False:
             means = np.bincount(self.groups, self.parts) / np.bincount(self.groups)
@@ -92,9 +98,9 @@ class EventLikelihood(Likelihood):
 
     def expected_by(self, draws: Parameters, ages: Floats) -> Floats:
         """Spells by ages of the system by draws: the events expected there while it was watched."""
-        s, law = self.spells, self.law(draws).widened(1)
+        s, dist = self.spells, self.dist(draws).widened(1)
         limits = np.clip(np.append(0, ages) - s.origin[:, None], s.entry[:, None], s.end[:, None])
-        counts = ops.exp(np.minimum(self.log_per_part(law, ops.log_age(limits)[..., None]), 35))
+        counts = ops.exp(np.minimum(self.log_per_part(dist, ops.log_age(limits)[..., None]), 35))
         return np.maximum(counts[:, 1:] - counts[:, :1], 0) * self.parts[s.system, None, None]
 
     def outcomes(self) -> NDArray[np.float64]:
@@ -144,7 +150,7 @@ class EventLikelihood(Likelihood):
         )
         return lives.take(units > 0)
 
-    def anchor(self, group: int | None = None) -> Anchor:
+    def anchor(self, group: int | None = None) -> ReferencePoint:
         s = self.spells
         exposure = self.parts[s.system] * (s.end - s.entry)
         if not exposure.any():
@@ -161,7 +167,7 @@ class EventLikelihood(Likelihood):
         age = self._anchor_age(float(s.end[own].max()), between)
         watched = min(float((s.end - s.entry)[own].max()), between)
         level = tuple(self.stress[:, own.argmax()].tolist())
-        return Anchor(age, age / between, level, (), watched, () if self.events else (0,))
+        return ReferencePoint(age, age / between, level, (), watched, () if self.events else (0,))
 
     def _anchor_age(self, oldest: float, between: float) -> float:
         """From the oldest age, and the mean time between one part's events."""
@@ -205,10 +211,10 @@ class EventLikelihood(Likelihood):
         ages = self.spells.end * (group is None or self._group == group)
         return np.zeros(1) + series.used(ops.log_age(ages)).max(axis=-1)
 
-    def predictive(self, draws: Parameters) -> Check:
+    def predictive(self, draws: Parameters) -> PredictiveCheck:
         return predictive.events_by_age(self, draws)
 
-    def mean_cumulative(self, draws: Parameters, ages: Floats) -> Check:
+    def mean_cumulative(self, draws: Parameters, ages: Floats) -> PredictiveCheck:
         """Nelson's mean cumulative function at these ages, and that of fleets watched likewise."""
         return predictive.mean_cumulative_check(self, draws, np.asarray(ages, dtype=float))
 
@@ -216,19 +222,19 @@ class EventLikelihood(Likelihood):
         return screens.silent_start(self, parameters)
 
     def forecast(
-        self, draws: Parameters, outlook: Outlook, rng: np.random.Generator
+        self, draws: Parameters, request: ForecastRequest, rng: np.random.Generator
     ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
-        by_group = any(isinstance(count, Mapping) for _, count in outlook.shipments)
-        if outlook.shipments and (by_group or self.conditions or np.ptp(self.parts)):
+        by_group = any(isinstance(count, Mapping) for _, count in request.shipments)
+        if request.shipments and (by_group or self.conditions or np.ptp(self.parts)):
             raise ModelError(
                 "For a log, shipments= takes plain numbers of new systems, and needs a fleet with "
                 "no groups, no stress and one number of sockets. Forecast without it, and add "
                 "fit.expected_events(t) for each new system."
             )
-        times, shipped = np.array(outlook.horizons), np.reshape(outlook.shipments, (-1, 2))
-        outlook.check_size(*self._followed(shipped[:, 1]), draws.size)
-        horizons = np.clip(outlook.warranty - self.data.end[:, None], 0, times)
-        new = np.column_stack([np.clip(times - shipped[:, :1], 0, outlook.warranty), shipped[:, 1]])
+        times, shipped = np.array(request.horizons), np.reshape(request.shipments, (-1, 2))
+        request.check_size(*self._followed(shipped[:, 1]), draws.size)
+        horizons = np.clip(request.warranty - self.data.end[:, None], 0, times)
+        new = np.column_stack([np.clip(times - shipped[:, :1], 0, request.warranty), shipped[:, 1]])
         systems = self.labels + ["shipments"] * bool(len(shipped))
         coords = {"system": systems} if self.groups is None else {"group": self.coords["group"]}
 

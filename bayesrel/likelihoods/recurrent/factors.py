@@ -6,7 +6,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.recurrent.histories import Histories, Ints
 from bayesrel.likelihoods.recurrent.late.first_lives import FirstLives, first_terms
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.predictors.design import Arrays
 
 
@@ -45,17 +45,17 @@ def factor_arrays(h: Histories, history: tuple[Ints, Ints] | None = None) -> dic
     return arrays | more
 
 
-def log_factors(law: PartLaw, arrays: Arrays) -> tuple[Array, Array]:
+def log_factors(dist: PartDistribution, arrays: Arrays) -> tuple[Array, Array]:
     """The two, from NumPy arrays or tensors."""
-    log_f = law.take(arrays.get("lives_spell", arrays["life_system"])).log_density(
+    log_f = dist.take(arrays.get("lives_spell", arrays["life_system"])).log_density(
         arrays["log_lives"]
     )
-    log_r = law.take(arrays.get("ages_spell", arrays["part_system"])).log_reliability(
+    log_r = dist.take(arrays.get("ages_spell", arrays["part_system"])).log_reliability(
         arrays["log_ages"]
     )
     if "lives_order" not in arrays:
         return log_f, log_r
-    first = ops.logsumexp(first_terms(law, arrays)[0], 1)
+    first = ops.logsumexp(first_terms(dist, arrays)[0], 1)
     return (
         ops.concatenate([first, log_f])[arrays["lives_order"]],
         ops.concatenate([first, log_r])[arrays["ages_order"]],

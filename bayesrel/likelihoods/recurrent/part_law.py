@@ -8,7 +8,7 @@ import numpy as np
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import Family, log_cumhaz_of
 from bayesrel.distributions.ops import Array
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 from bayesrel.likelihoods.recurrent.late.renewal_density import GRID, STEP
@@ -23,7 +23,7 @@ def _shared(values: Array) -> bool:
 
 
 @dataclass(frozen=True)
-class PartLaw:
+class PartDistribution:
     """A family at given values: its shapes on their links' scales, and last its log scale.
 
     They are arrays or tensors. The first axis is the spell, and has length 1 where all are alike.
@@ -33,10 +33,12 @@ class PartLaw:
     values: tuple[Array, ...]
 
     @classmethod
-    def of(cls, series: Series) -> "PartLaw":
+    def of(cls, series: SeriesSystem) -> "PartDistribution":
         """The one component's law, with a constant stress taken into its scale."""
-        assert not series.clock or series.clock.breaks is None, "no scale stands for a schedule"
-        family = series.laws[0].parts[0]
+        assert not series.exposure or series.exposure.breaks is None, (
+            "no scale stands for a schedule"
+        )
+        family = series.distributions[0].parts[0]
         shapes = [series.values[shape.name] for shape in family.shapes]
         return cls(family, tuple(x[0] for x in (*shapes, series.real(series.values["scale"]))))
 
@@ -49,19 +51,21 @@ class PartLaw:
         """In their own units."""
         return [x.link.inverse(v) for x, v in zip(self.family.shapes, self.values, strict=False)]
 
-    def take(self, spells: Array) -> "PartLaw":
+    def take(self, spells: Array) -> "PartDistribution":
         """The law of each of these spells."""
-        return PartLaw(self.family, tuple(x if _shared(x) else x[spells] for x in self.values))
+        return PartDistribution(
+            self.family, tuple(x if _shared(x) else x[spells] for x in self.values)
+        )
 
-    def widened(self, axis: int = -1) -> "PartLaw":
+    def widened(self, axis: int = -1) -> "PartDistribution":
         """The same, with one more axis for ages to run along."""
         index = (..., None) if axis < 0 else (slice(None),) * axis + (None,)
-        return PartLaw(self.family, tuple(x[index] for x in self.values))
+        return PartDistribution(self.family, tuple(x[index] for x in self.values))
 
-    def with_neighbours(self, step: float = STEP) -> list["PartLaw"]:
+    def with_neighbours(self, step: float = STEP) -> list["PartDistribution"]:
         """This law, and then one that is a small step away in each of its values."""
         return [
-            PartLaw(
+            PartDistribution(
                 self.family, tuple(x + step if i == j else x for j, x in enumerate(self.values))
             )
             for i in range(-1, len(self.values))
@@ -102,24 +106,24 @@ class PartLaw:
         active = np.flatnonzero(
             (horizon > 0) & (spent <= self.hazards(ops.log_age(ages + horizon))[0])
         )
-        clock = np.clip(
+        exposure = np.clip(
             self.take(active).life(spent[active]) - ages[active], 1e-300, horizon[active]
         )
         while len(active):
-            yield active, clock
-            clock = clock + self.take(active).life(np.log(rng.exponential(size=len(active))))
-            due = clock <= horizon[active]
-            active, clock = active[due], clock[due]
+            yield active, exposure
+            exposure = exposure + self.take(active).life(np.log(rng.exponential(size=len(active))))
+            due = exposure <= horizon[active]
+            active, exposure = active[due], exposure[due]
 
     @np.errstate(all="ignore")
     def counts(self, rng: np.random.Generator, ages: Floats, horizons: Floats) -> Floats:
         """Sockets by rising horizons: how often each is renewed by then, in one future."""
         counts = np.zeros(horizons.shape)
-        for done, (active, clock) in enumerate(self.renewals(rng, ages, horizons[:, -1]), 1):
-            counts[active] += clock[:, None] <= horizons[active]
+        for done, (active, exposure) in enumerate(self.renewals(rng, ages, horizons[:, -1]), 1):
+            counts[active] += exposure[:, None] <= horizons[active]
             if done == _MAX_RENEWALS:
                 mean, sd = self.take(active).moments()
-                due = np.diff(np.maximum(horizons[active] - clock[:, None], 0), prepend=0) / mean
+                due = np.diff(np.maximum(horizons[active] - exposure[:, None], 0), prepend=0) / mean
                 noise = np.nan_to_num(rng.normal(size=due.shape) * np.sqrt(due) * sd / mean)
                 counts[active] += np.maximum(np.round(np.nan_to_num(due) + noise), 0).cumsum(axis=1)
                 break
@@ -129,7 +133,7 @@ class PartLaw:
         """Columns with the mean and the standard deviation of 2,000 evenly spread lives."""
         values = np.broadcast_arrays(*self.values)
         alike = group_numbers(values[:-1], len(values[-1]))
-        standard = PartLaw(self.family, (*values[:-1], np.zeros(1))).take(examples(alike))
+        standard = PartDistribution(self.family, (*values[:-1], np.zeros(1))).take(examples(alike))
         lives = standard.widened().life(log_cumhaz_of(np.arange(0.5, 2000) / 2000))
         scale = np.exp(values[-1])[:, None]
         return lives.mean(axis=1)[alike, None] * scale, lives.std(axis=1)[alike, None] * scale

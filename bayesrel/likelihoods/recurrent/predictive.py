@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.predictive import Check
+from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 from bayesrel.likelihoods.recurrent.spells import Spells
 from bayesrel.wording import plain
@@ -37,16 +37,18 @@ def _size(likelihood: "EventLikelihood") -> int:
     return int(likelihood.parts[likelihood.spells.system].sum()) + likelihood.events
 
 
-def mean_cumulative_check(likelihood: "EventLikelihood", draws: Parameters, ages: Floats) -> Check:
+def mean_cumulative_check(
+    likelihood: "EventLikelihood", draws: Parameters, ages: Floats
+) -> PredictiveCheck:
     """The mean cumulative function, and that of a fleet simulated from each of some draws."""
     s, rng = likelihood.spells, np.random.default_rng(0)
     size = int(np.clip(_PLOTTED // _size(likelihood), 100, 1000))
     draws, curves = draws.thinned(size), []
     for i in range(size):
-        spell, times = likelihood.draw_events(likelihood.law(draws.take(i % draws.size)), rng, 1)
+        spell, times = likelihood.draw_events(likelihood.dist(draws.take(i % draws.size)), rng, 1)
         curves.append(mean_cumulative(s, s.origin[spell] + times, ages))
     seen = mean_cumulative(s, likelihood.data.times, ages)
-    return Check(ages, seen, np.transpose(curves), f"{likelihood.name} per system")
+    return PredictiveCheck(ages, seen, np.transpose(curves), f"{likelihood.name} per system")
 
 
 def simulated_counts(likelihood: "EventLikelihood", parameters: Parameters, edges: Floats) -> Ints:
@@ -54,14 +56,14 @@ def simulated_counts(likelihood: "EventLikelihood", parameters: Parameters, edge
     s, copies = likelihood.spells, int(np.clip(_CHECKED // _size(likelihood), 2, 400))
     # The seed is fixed so that one fit always gets one verdict.
     spell, times = likelihood.draw_events(
-        likelihood.law(parameters), np.random.default_rng(0), copies
+        likelihood.dist(parameters), np.random.default_rng(0), copies
     )
     band = np.searchsorted(edges[:-1], s.origin[spell % len(s.end)] + times)
     shape = copies, len(s.end), len(edges)
     return np.bincount(spell * len(edges) + band, minlength=np.prod(shape)).reshape(shape)
 
 
-def events_by_age(likelihood: "EventLikelihood", draws: Parameters) -> Check:
+def events_by_age(likelihood: "EventLikelihood", draws: Parameters) -> PredictiveCheck:
     """The events in bands of the systems' age, and counts with the fit's mean and variance."""
     times, oldest = np.sort(likelihood.data.times), likelihood.data.end.max()
     bands = int(np.clip(len(times) // _EVENTS_A_BAND, 1, _BANDS))
@@ -79,4 +81,6 @@ def events_by_age(likelihood: "EventLikelihood", draws: Parameters) -> Check:
         for a, b in pairwise([likelihood.data.entry.min(), *edges])
     ]
     seen = np.diff(np.searchsorted(times, edges, "right"), prepend=0).astype(float)
-    return Check(places, seen, rng.poisson(rng.gamma(means / excess, excess)), likelihood.name)
+    return PredictiveCheck(
+        places, seen, rng.poisson(rng.gamma(means / excess, excess)), likelihood.name
+    )

@@ -14,7 +14,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import in_service, screens
@@ -23,7 +23,7 @@ from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 from bayesrel.likelihoods.recurrent.late.expected import log_renewals
 from bayesrel.likelihoods.recurrent.late.first_lives import draw_ages
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.likelihoods.recurrent.predictive import simulated_counts
 from bayesrel.likelihoods.recurrent.sampling.chain import SwapChain
 from bayesrel.likelihoods.recurrent.sampling.labels import complete
@@ -115,14 +115,14 @@ class RenewalLikelihood(EventLikelihood):
                 "This model has no likelihood that can be computed: its sockets are sampled, not "
                 "summed out. Only br.fit(model), with the default method, can fit it."
             )
-        law = self.law(parameters, arrays)
-        log_f, log_r = log_factors(law, arrays)
+        dist = self.dist(parameters, arrays)
+        log_f, log_r = log_factors(dist, arrays)
         owners = arrays["life_system"], arrays["part_system"]
         if self.plan.alike:
             total = ops.add_at(arrays["log_ways"], owners[0], log_f)
             total = ops.add_at(total, owners[1], arrays["number"] * log_r)
             if "held" in arrays:
-                total = total - arrays["held"] * law.log_reliability(arrays["log_entry"])
+                total = total - arrays["held"] * dist.log_reliability(arrays["log_entry"])
         elif ops.is_symbolic(log_f):
             total = HistorySum()(log_f, log_r, *(arrays[x] for x in Program._fields), *owners)[0]
         else:
@@ -161,7 +161,7 @@ class RenewalLikelihood(EventLikelihood):
             )
         if too_many_lives(h):
             raise ModelError("This log is too long for 'mcem'. The default method, 'nuts', serves.")
-        return expectation(h, self.law(parameters), draws, rng)
+        return expectation(h, self.dist(parameters), draws, rng)
 
     # What priors and first guesses rest on.
 
@@ -204,38 +204,38 @@ class RenewalLikelihood(EventLikelihood):
 
     # Other data like these.
 
-    def log_per_part(self, law: PartLaw, log_ages: Floats) -> Floats:
-        return log_renewals(law, log_ages)
+    def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
+        return log_renewals(dist, log_ages)
 
-    def log_longest_overhaul(self, series: Series, cost_ratio: Floats) -> Floats:
+    def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
         # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
         # though, an overhaul also starts the schedule again.
-        log_median = replace(series, clock=None).log_age(log_cumhaz_of(0.5))
+        log_median = replace(series, exposure=None).log_age(log_cumhaz_of(0.5))
         log_longest, changes = series.real(log_median + np.log(50)), series.breaks
         return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
 
     def _new_parts(
-        self, law: PartLaw, rng: np.random.Generator, copies: int
+        self, dist: PartDistribution, rng: np.random.Generator, copies: int
     ) -> tuple[Ints, Floats]:
         """Each socket's spell, numbered on through the copies, and its part's age at entry."""
         h = self.histories
         numbers = np.repeat(np.arange(copies * len(h.end)), np.tile(h.sockets, copies))
         spell = numbers % len(h.end)
-        return numbers, draw_ages(law, h, spell, h.entry[spell], rng)
+        return numbers, draw_ages(dist, h, spell, h.entry[spell], rng)
 
     def simulate(self, rng: np.random.Generator, parameters: Parameters) -> NDArray[np.float64]:
         """The replacements in a system like each one, watched over the same ages."""
-        h, law = self.histories, self.law(parameters)
-        spell, ages = self._new_parts(law, rng, 1)
-        counts = law.take(spell).counts(rng, ages, (h.end - h.entry)[spell, None])
+        h, dist = self.histories, self.dist(parameters)
+        spell, ages = self._new_parts(dist, rng, 1)
+        counts = dist.take(spell).counts(rng, ages, (h.end - h.entry)[spell, None])
         return np.bincount(self.spells.system[spell], counts[:, 0])
 
     def draw_events(
-        self, law: PartLaw, rng: np.random.Generator, copies: int
+        self, dist: PartDistribution, rng: np.random.Generator, copies: int
     ) -> tuple[Ints, Floats]:
-        h, (numbers, ages) = self.histories, self._new_parts(law, rng, copies)
+        h, (numbers, ages) = self.histories, self._new_parts(dist, rng, copies)
         spell = numbers % len(h.end)
-        rounds = law.take(spell).renewals(rng, ages, (h.end - h.entry)[spell])
+        rounds = dist.take(spell).renewals(rng, ages, (h.end - h.entry)[spell])
         # A vague posterior can imagine endless renewals. Past this many, a curve is off the chart.
         found = [
             (spell[:0], ages[:0]),
@@ -260,25 +260,28 @@ class RenewalLikelihood(EventLikelihood):
     def futures(
         self, draws: Parameters, horizons: Floats, new: Floats, rng: np.random.Generator
     ) -> Iterator[Floats]:
-        h, law = self.histories.take(self.spells.last), self.law(draws).take(self.spells.last)
-        return in_service.futures(h, law, horizons, new, rng)
+        h, dist = self.histories.take(self.spells.last), self.dist(draws).take(self.spells.last)
+        return in_service.futures(h, dist, horizons, new, rng)
 
     def _followed(self, shipped: Floats) -> tuple[float, str]:
         return self.parts.sum() + shipped.sum() * self.parts[0], "sockets"
 
     def original_probabilities(self, draws: Parameters) -> Any:
         """See `Fit`."""
-        laws, names = [self.law(draws.take(i)) for i in range(draws.size)], np.array(self.labels)
+        distributions, names = (
+            [self.dist(draws.take(i)) for i in range(draws.size)],
+            np.array(self.labels),
+        )
         return in_service.original_probabilities(
-            self.histories, self.spells, names, self.data.times, laws
+            self.histories, self.spells, names, self.data.times, distributions
         )
 
     def ages_in_service(self, draws: Parameters) -> Any:
         """See `Fit`."""
         last = self.spells.last
         h, origin = self.histories.take(last), self.spells.origin[last]
-        laws = [self.law(draws.take(i)).take(last) for i in range(draws.size)]
-        return in_service.ages_in_service(h, origin, np.array(self.labels), laws)
+        distributions = [self.dist(draws.take(i)).take(last) for i in range(draws.size)]
+        return in_service.ages_in_service(h, origin, np.array(self.labels), distributions)
 
     def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
         found = super().review(parameters, covariance) or screens.restarted_clock(self, parameters)
@@ -292,7 +295,7 @@ class RenewalLikelihood(EventLikelihood):
         wave = self._sharp_wave
         if (
             not wave
-            or np.median(self.family.spread(*self.law(parameters).shapes)) < 4 * wave.spread
+            or np.median(self.family.spread(*self.dist(parameters).shapes)) < 4 * wave.spread
         ):
             return []
         return [
@@ -308,8 +311,8 @@ class RenewalLikelihood(EventLikelihood):
         """
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         units = zip(self.declared, np.split(np.eye(ends[-1] + 1)[1:], ends), shapes, strict=False)
-        law = self.law(Parameters({name: x.reshape(*shape, -1) for name, x, shape in units}))
-        return [(x[:, 0], x[:, 1:] - x[:, :1]) for x in law.values]
+        dist = self.dist(Parameters({name: x.reshape(*shape, -1) for name, x, shape in units}))
+        return [(x[:, 0], x[:, 1:] - x[:, :1]) for x in dist.values]
 
     def propagation_shift(self, parameters: Parameters, covariance: Floats) -> float:
         """How far belief propagation has moved a fit, in its standard errors.
@@ -318,7 +321,7 @@ class RenewalLikelihood(EventLikelihood):
         measured in the direction where it is the most standard errors. NaN if there is no score.
         """
         own = np.flatnonzero(~self.plan.exact)
-        errors = score_errors(self.histories.take(own), self.law(parameters).take(own))
+        errors = score_errors(self.histories.take(own), self.dist(parameters).take(own))
         maps = self.linear_maps([np.shape(parameters[name]) for name in self.declared])
         error: Any = sum(each @ x[own % len(x)] for each, (_, x) in zip(errors, maps, strict=True))
         return float(np.sqrt(abs(error @ covariance[: len(error), : len(error)] @ error)))

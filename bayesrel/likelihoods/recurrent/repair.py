@@ -10,11 +10,11 @@ from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.ops import Array, log_age
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import Series
+from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.predictors.design import Arrays, Design
 
 _AT_ONCE = 200_000
@@ -22,8 +22,8 @@ _AT_ONCE = 200_000
 _FEWEST_RESAMPLED = 5
 
 
-def _gained(law: PartLaw, log_from: Array, log_to: Array) -> Array:
-    return law.log_reliability(log_from) - law.log_reliability(log_to)
+def _gained(dist: PartDistribution, log_from: Array, log_to: Array) -> Array:
+    return dist.log_reliability(log_from) - dist.log_reliability(log_to)
 
 
 def _poisson(rng: np.random.Generator, means: Floats) -> Floats:
@@ -53,13 +53,13 @@ class RepairLikelihood(EventLikelihood):
             self.notes = ("Minimal repair models each system whole, so positions play no part.",)
 
     def pointwise(self, parameters: Parameters, arrays: Arrays) -> Array:
-        law, system, owner = self.law(parameters, arrays), arrays["system"], arrays["owner"]
+        dist, system, owner = self.dist(parameters, arrays), arrays["system"], arrays["owner"]
         last = (..., None) if self.design.holds_several(parameters) else ...
         log_times, log_entry, log_end, zeros = (
             arrays[name][last] for name in ("log_times", "log_entry", "log_end", "zeros")
         )
-        total = ops.add_at(zeros, system, -_gained(law, log_entry, log_end))
-        return ops.add_at(total, system[owner], law.take(owner).hazards(log_times)[1] - log_times)
+        total = ops.add_at(zeros, system, -_gained(dist, log_entry, log_end))
+        return ops.add_at(total, system[owner], dist.take(owner).hazards(log_times)[1] - log_times)
 
     def _of_sets(self, sets: Parameters) -> Array:
         return self.pointwise(sets, self.arrays)
@@ -81,10 +81,10 @@ class RepairLikelihood(EventLikelihood):
             spell, stop, failed, failed | (stop > np.nextafter(start, np.inf)), start
         )
 
-    def log_per_part(self, law: PartLaw, log_ages: Floats) -> Floats:
-        return law.hazards(log_ages)[0]
+    def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
+        return dist.hazards(log_ages)[0]
 
-    def log_longest_overhaul(self, series: Series, cost_ratio: Floats) -> Floats:
+    def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
         # A power law's best interval holds cost_ratio / (shape - 1) events.
         return series.log_age(np.log(1e4 * np.maximum(cost_ratio, 1)))
 
@@ -95,15 +95,15 @@ class RepairLikelihood(EventLikelihood):
 
     @np.errstate(all="ignore")
     def draw_events(
-        self, law: PartLaw, rng: np.random.Generator, copies: int
+        self, dist: PartDistribution, rng: np.random.Generator, copies: int
     ) -> tuple[Ints, Floats]:
         s, ends = self.spells, (self.arrays["log_entry"], self.arrays["log_end"])
-        before, gained = -law.log_reliability(ends[0]), _gained(law, *ends)
+        before, gained = -dist.log_reliability(ends[0]), _gained(dist, *ends)
         # A vague posterior can imagine endless events. Past this many, a curve is off the chart.
         counts = np.minimum(_poisson(rng, np.tile(gained, copies)), 50 + 10 * self.observed.max())
         numbers = np.repeat(np.arange(len(counts)), counts.astype(int))
         spell = numbers % len(s.end)
-        ages = law.take(spell).life(np.log(before[spell] + gained[spell] * rng.random(len(spell))))
+        ages = dist.take(spell).life(np.log(before[spell] + gained[spell] * rng.random(len(spell))))
         return numbers, np.clip(ages, s.entry[spell], s.end[spell])
 
     @property
@@ -117,7 +117,7 @@ class RepairLikelihood(EventLikelihood):
     ) -> tuple[NDArray[np.float64], Arrays]:
         if self._fewest_systems >= _FEWEST_RESAMPLED:
             return super().resample(rng, parameters)
-        owner, times = self.draw_events(self.law(parameters), rng, 1)
+        owner, times = self.draw_events(self.dist(parameters), rng, 1)
         return self.weights, self.arrays | {"log_times": np.log(times), "owner": owner}
 
     def futures(
@@ -130,9 +130,9 @@ class RepairLikelihood(EventLikelihood):
         )
         blocks = min(draws.size, 1 + draws.size * horizons.size // _AT_ONCE)
         for block in np.array_split(np.arange(draws.size), blocks):
-            law = self.law(draws.take(block)).take(last).widened(1)
+            dist = self.dist(draws.take(block)).take(last).widened(1)
             with np.errstate(all="ignore"):
-                shipped = np.tensordot(new[:, -1], -law.take([0]).log_reliability(log_new), 1)
-                means = np.vstack([_gained(law, log_now, log_later), shipped[None]])
+                shipped = np.tensordot(new[:, -1], -dist.take([0]).log_reliability(log_new), 1)
+                means = np.vstack([_gained(dist, log_now, log_later), shipped[None]])
                 counts = _poisson(rng, np.diff(means, axis=1, prepend=0)).cumsum(axis=1)
             yield counts

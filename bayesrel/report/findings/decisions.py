@@ -20,8 +20,8 @@ _MOST_TOLD, _MOST_ROWS = 4, 60
 def replacement(subject: Subject, policy: Replacement) -> tuple[Answer, Section]:
     """The decision, and the costs behind it."""
     fit, prob, ages = subject.fit, subject.prob, policy.age.values.ravel()
-    formula = parts(policy.cost_rate)[0]
-    names = [label.removeprefix(formula.name)[1:-1] for label in formula.labels]
+    estimand = parts(policy.cost_rate)[0]
+    names = [label.removeprefix(estimand.name)[1:-1] for label in estimand.labels]
     rate, saving = (fit_values.band(x, prob, mean=True) for x in (policy.cost_rate, policy.saving))
     act = "Overhaul every" if policy.is_overhaul else "Replace at"
     interval = fit_values.interval_name(fit, prob)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.base import Law
-from bayesrel.distributions.composite import get_law
+from bayesrel.distributions.base import LifeDistribution
+from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.errors import ModelError
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.arguments import arguments_of, usual_families
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Section, Table
 from bayesrel.report.refits import Refit, refit
@@ -35,25 +35,40 @@ def add(subject: Subject, answer: Answer) -> Section:
     usual = usual_families(spec.data, options)
     plain = len(spec.labels) > _MOST_FOR_COMPOSED
     usual = [name for name in usual if name in FAMILIES or not plain]
-    candidates = dict.fromkeys([spec.laws, *((get_law(x),) * len(spec.laws) for x in usual)])
-    found = {laws: each for laws in candidates if (each := _fitted(subject, laws))}
-    if not set(found) - {spec.laws}:
+    candidates = dict.fromkeys(
+        [spec.distributions, *((get_distribution(x),) * len(spec.distributions) for x in usual)]
+    )
+    found = {
+        distributions: each
+        for distributions in candidates
+        if (each := _fitted(subject, distributions))
+    }
+    if not set(found) - {spec.distributions}:
         text = "No other family has a maximum that is quick to find. br.compare_families fits them."
         return Section(_TITLE, [text])
     aic = {k: 2 * (len(fit_values.spec_of(x.fit).labels) - x.loglik) for k, x in found.items()}
-    behind = {laws: aic[laws] - min(aic.values()) for laws in sorted(aic, key=aic.__getitem__)}
+    behind = {
+        distributions: aic[distributions] - min(aic.values())
+        for distributions in sorted(aic, key=aic.__getitem__)
+    }
     key, level = subject.leading, f"{100 * subject.prob:g}%"
     question, write = subject.questions[key], subject.writers(key)[0]
     table = Table(["Family", question.name, f"{level} interval", "AIC behind"])
-    centres: dict[tuple[Law, ...], float] = {}
-    for laws in (laws for laws, gap in behind.items() if gap <= _AS_WELL or laws == spec.laws):
-        band = fit_values.band(question.ask(found[laws].fit), subject.prob)
+    centres: dict[tuple[LifeDistribution, ...], float] = {}
+    for distributions in (
+        distributions
+        for distributions, gap in behind.items()
+        if gap <= _AS_WELL or distributions == spec.distributions
+    ):
+        band = fit_values.band(question.ask(found[distributions].fit), subject.prob)
         centre = float(np.nan_to_num(band.centre[0], nan=np.inf, posinf=np.inf))
         cells = [write(centre), write.span(band.lower[0], band.upper[0])]
         cells = cells if centre < np.inf else ["never reached", ""]
-        own = " (this report)" * (laws == spec.laws)
-        table.rows.append([wording.capital(_name(laws)) + own, *cells, f"{behind[laws]:.1f}"])
-        centres |= {laws: centre} if behind[laws] <= _AS_WELL else {}
+        own = " (this report)" * (distributions == spec.distributions)
+        table.rows.append(
+            [wording.capital(_name(distributions)) + own, *cells, f"{behind[distributions]:.1f}"]
+        )
+        centres |= {distributions: centre} if behind[distributions] <= _AS_WELL else {}
     how = "By maximum likelihood" + " with no pooling" * spec.pooled
     alike = fit.method in ("mle", "bootstrap") and spec.free == spec.slots
     sentence = _sentence(subject, centres)
@@ -65,7 +80,9 @@ def add(subject: Subject, answer: Answer) -> Section:
         f"no priors or fixed values{', and no pooling' * spec.pooled}."
     )
     others = {
-        "Clearly worse": [_name(laws) for laws, gap in behind.items() if gap > _AS_WELL],
+        "Clearly worse": [
+            _name(distributions) for distributions, gap in behind.items() if gap > _AS_WELL
+        ],
         "With no proper maximum that is quick to find": [
             _name(x) for x in candidates if x not in found
         ],
@@ -86,30 +103,32 @@ def _obstacle(subject: Subject) -> str:
     return next((reason for reason, holds in reasons.items() if holds), "")
 
 
-def _name(laws: tuple[Law, ...]) -> str:
-    return wording.joined(list(dict.fromkeys(wording.family_name(law.name) for law in laws)))
+def _name(distributions: tuple[LifeDistribution, ...]) -> str:
+    return wording.joined(
+        list(dict.fromkeys(wording.family_name(dist.name) for dist in distributions))
+    )
 
 
 @np.errstate(all="ignore")
-def _fitted(subject: Subject, laws: tuple[Law, ...]) -> Refit | None:
-    spec, typical = fit_values.spec_of(subject.fit), fit_values.evidence_of(subject.fit).typical
+def _fitted(subject: Subject, distributions: tuple[LifeDistribution, ...]) -> Refit | None:
+    spec, typical = fit_values.spec_of(subject.fit), fit_values.result_of(subject.fit).typical
     groups: Any = spec.design.groups
     if groups:
-        vary = tuple(name for name in groups.vary if laws[0].has(name))
+        vary = tuple(name for name in groups.vary if distributions[0].has(name))
         groups = replace(groups, pooling="none", vary=vary) if spec.pooled else groups
         if not set(groups.vary) <= set(vary):
             return None
-    shared = spec.design.shared_shape and laws[0].has("shape")
-    design = replace(spec.design, laws=laws, shared_shape=shared, groups=groups)
+    shared = spec.design.shared_shape and distributions[0].has("shape")
+    design = replace(spec.design, distributions=distributions, shared_shape=shared, groups=groups)
     if rough_fits.work(spec, len(spec.labels)) > _AFFORDABLE:
         return None
     try:
-        other: Spec = spec.without_priors(spec.likelihood.under(design))
+        other: ModelSpec = spec.without_priors(spec.likelihood.under(design))
     except ModelError:
         return None
     if not other.likelihood.smooth or any(obstacle.fatal for obstacle in other.obstacles):
         return None
-    if laws == spec.laws:
+    if distributions == spec.distributions:
         starts = [other.packing.free(typical.take(0))]
     else:
         known = {name: typical[name][..., 0] for name in ("slope", "masking") if name in typical}
@@ -121,14 +140,19 @@ def _fitted(subject: Subject, laws: tuple[Law, ...]) -> Refit | None:
     return found if found.proper else None
 
 
-def _sentence(subject: Subject, centres: dict[tuple[Law, ...], float]) -> str:
-    key, own = subject.leading, fit_values.spec_of(subject.fit).laws
+def _sentence(subject: Subject, centres: dict[tuple[LifeDistribution, ...], float]) -> str:
+    key, own = subject.leading, fit_values.spec_of(subject.fit).distributions
     name, write = subject.questions[key].phrase, subject.writers(key)[0]
     ends = [choose(centres, key=centres.__getitem__) for choose in (min, max)]
 
-    def figure(laws: tuple[Law, ...]) -> str:
-        text = subject.age(write(centres[laws])) if key == "b10" else write(centres[laws])
-        return f"{text if centres[laws] < np.inf else 'never reached'} ({_name(laws)})"
+    def figure(distributions: tuple[LifeDistribution, ...]) -> str:
+        text = (
+            subject.age(write(centres[distributions]))
+            if key == "b10"
+            else write(centres[distributions])
+        )
+        text = text if centres[distributions] < np.inf else "never reached"
+        return f"{text} ({_name(distributions)})"
 
     if list(centres) == [own]:
         return "no other family that was tried fits about as well."

@@ -11,7 +11,7 @@ from bayesrel.plots import fit_values, views, wording
 from bayesrel.plots.groups import MOST_NAMED
 from bayesrel.report.blocks import Answer, Section, Table, picture
 from bayesrel.report.subject import Subject
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.quantity import parts
 
 _MOST_ROWS, _MOST_TOLD = 30, 3
@@ -34,9 +34,9 @@ def add(subject: Subject, answer: Answer) -> tuple[Section, Array]:
     better = -1 if key == "events" else 1
     side = better * ((sure.lower > 0) * 1 - (sure.upper < 0))
     order = np.argsort(better * np.nan_to_num(logs.centre), kind="stable")
-    evidence, chances = fit_values.evidence_of(fit), None
-    if isinstance(evidence, Sampled):
-        chances = np.mean(better * parts(contrast)[0](evidence.sample) < 0, axis=-1)
+    result, chances = fit_values.result_of(fit), None
+    if isinstance(result, PosteriorDraws):
+        chances = np.mean(better * parts(contrast)[0](result.sample) < 0, axis=-1)
     measure = question.phrase.removeprefix("the ")
     measure = measure.replace("reliability at", "cumulative hazard by") if sign < 0 else measure
     others = "that of the others" if count > 2 else f"that of {views.group_name(fit, order[1])}"

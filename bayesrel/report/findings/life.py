@@ -7,7 +7,7 @@ from bayesrel.report.blocks import Answer, Card
 from bayesrel.report.findings import trend
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import view_of
 from bayesrel.results.quantity import parts
 
@@ -41,11 +41,11 @@ def answer(subject: Subject, remark: str = "") -> Answer:
 
 def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
     """An element's estimate, its interval, and a card's small print on both."""
-    formula, evidence = parts(subject.quantity(key))
+    estimand, result = parts(subject.quantity(key))
     band, write = subject.band(key), subject.writers(key)[i]
-    value, name = band.centre[i], "Posterior median" * isinstance(evidence, Sampled)
+    value, name = band.centre[i], "Posterior median" * isinstance(result, PosteriorDraws)
     # Whether a mean exists is known only for the fit's own groups, seen all together.
-    if name and not (view_of(subject.fit).new_group and formula.link.high == np.inf):
+    if name and not (view_of(subject.fit).new_group and estimand.link.high == np.inf):
         mean = fit_values.band(subject.quantity(key), subject.prob, mean=True).centre[i]
         # A long tail can carry a mean beyond its own interval, which no reader would expect.
         if band.lower[i] <= mean <= band.upper[i]:
@@ -58,13 +58,13 @@ def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
 
 
 def _lower_bound(subject: Subject, key: str) -> str:
-    formula, evidence = parts(subject.quantity(key))
-    bound = evidence.limits(formula, np.array([1 - subject.prob]), "lower")[0, 0]
+    estimand, result = parts(subject.quantity(key))
+    bound = result.limits(estimand, np.array([1 - subject.prob]), "lower")[0, 0]
     return subject.writers(key)[0].at_least(bound)
 
 
 def _sure(subject: Subject) -> str:
-    bayesian = isinstance(fit_values.evidence_of(subject.fit), Sampled)
+    bayesian = isinstance(fit_values.result_of(subject.fit), PosteriorDraws)
     return f"{100 * subject.prob:g}% {'probability' if bayesian else 'confidence'}"
 
 
@@ -150,14 +150,14 @@ def _bounds_only(subject: Subject, result: Answer) -> None:
 
 def _weakest(subject: Subject, result: Answer) -> None:
     names, quantity = fit_values.spec_of(subject.fit).components, subject.quantity("risk")
-    band, (formula, evidence) = fit_values.band(quantity, subject.prob, mean=True), parts(quantity)
+    band, (estimand, found) = fit_values.band(quantity, subject.prob, mean=True), parts(quantity)
     if np.isnan(band.centre).any():
         result.sentences.append("This method can't be trusted to say which component is weakest.")
         return
     first, second = np.argsort(-band.centre)[:2]
     share, _, detail = _figures(subject, "risk", first)
-    if isinstance(evidence, Sampled):
-        chance = np.mean(formula(evidence.sample).argmax(axis=0) == first)
+    if isinstance(found, PosteriorDraws):
+        chance = np.mean(estimand(found.sample).argmax(axis=0) == first)
         odds = wording.odds(chance)
         clear, why = chance >= _CLEAR, f" The probability that it is the weakest is {odds}."
     else:

@@ -97,7 +97,7 @@ def _ranking(rivals: list[str]) -> str:
 @np.errstate(all="ignore")
 def _extremes(fit: Fitted, suspects: Array, weakest: int) -> dict[str, Fitted]:
     """The maximum with masking taken as unbiased, and with each suspect taking all that it can."""
-    spec, typical = fit_values.spec_of(fit), fit_values.evidence_of(fit).typical.take(0)
+    spec, typical = fit_values.spec_of(fit), fit_values.result_of(fit).typical.take(0)
     plain: Any = spec.likelihood
     if spec.design.groups or "masking" in spec.declared:
         plain = LifeLikelihood(spec.data, replace(spec.design, groups=None))
@@ -106,8 +106,8 @@ def _extremes(fit: Fitted, suspects: Array, weakest: int) -> dict[str, Fitted]:
         return {}
     start = guesses.first_guess(base) if spec.design.groups else base.packing.free(typical)
     fits = {"Taken as unbiased": refit(base, [start], fit)}
-    start = fit_values.evidence_of(fits["Taken as unbiased"].fit).stored["best"]
-    own, reported = np.eye(len(spec.laws), dtype=bool)[..., None], records.candidates
+    start = fit_values.result_of(fits["Taken as unbiased"].fit).stored["best"]
+    own, reported = np.eye(len(spec.distributions), dtype=bool)[..., None], records.candidates
     cases = {
         f"Given to {spec.components[j]}": np.where(reported[j], own[j], reported) for j in suspects
     }

@@ -7,8 +7,8 @@ from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Card
 from bayesrel.report.subject import Subject
-from bayesrel.results.evidence.sampled import Sampled
-from bayesrel.results.parameter_function import Formula, layout_of
+from bayesrel.results.evidence.sampled import PosteriorDraws
+from bayesrel.results.parameter_function import ParameterFunction, layout_of
 from bayesrel.results.quantity import Quantity, parts
 
 
@@ -20,22 +20,22 @@ def add(subject: Subject, answer: Answer) -> None:
     # An overhaul starts the ages again, and a stress converts them.
     first = 0.0 if len(spec.data.overhauls) or spec.stresses.names else spec.data.entry.min()
     ages = np.linspace(first, views.reached(fit), 3)
-    counts, evidence = parts(fit.expected_events(ages))
+    counts, result = parts(fit.expected_events(ages))
 
     def function(parameters: Parameters) -> Array:
         return np.diff(np.log(np.diff(counts.values(parameters), axis=0)), axis=0)
 
-    formula = Formula("ratio", LOG, function, layout_of("ratio", {}, {}), "other")
+    estimand = ParameterFunction("ratio", LOG, function, layout_of("ratio", {}, {}), "other")
     seen = (
         f"over the ages seen, {wording.plain(first, 3)} to {subject.age(wording.plain(ages[2], 3))}"
     )
-    if not spec.laws[0].parts[0].shapes:
+    if not spec.distributions[0].parts[0].shapes:
         answer.sentences.append(
             f"The exponential takes the rate of {events} to be constant. To ask whether it is "
             "rising, fit a Weibull."
         )
         return
-    band = fit_values.band(Quantity(formula, evidence, set()), prob)
+    band = fit_values.band(Quantity(estimand, result, set()), prob)
     centre, lower, upper = band.centre[0], band.lower[0], band.upper[0]
     if not np.isfinite(centre):
         return
@@ -57,8 +57,8 @@ def add(subject: Subject, answer: Answer) -> None:
     else:
         limits = " to ".join(wording.number(x, 2 + (0.9 < x < 1.1)) for x in (lower, upper))
         detail += f" ({fit_values.interval_name(fit, prob)} interval {limits})"
-        if isinstance(evidence, Sampled):
-            chance = wording.odds(float(np.mean(formula(evidence.sample) > 0)))
+        if isinstance(result, PosteriorDraws):
+            chance = wording.odds(float(np.mean(estimand(result.sample) > 0)))
             text += f" The probability that it is rising is {chance}."
     answer.sentences.append(f"{text} {detail}.")
     answer.cards.append(

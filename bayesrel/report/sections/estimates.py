@@ -6,8 +6,8 @@ from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Section, Table
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
-from bayesrel.results.evidence.plug_in import PlugIn
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.plug_in import PointEstimate
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.losses import Linex, Loss, SquaredError
 from bayesrel.results.quantity import Quantity, parts
 
@@ -19,16 +19,16 @@ _FAR = (
 
 def _estimate(quantity: Quantity, loss: Loss, i: int) -> tuple[float, str]:
     """One element's estimate, or why it isn't shown."""
-    formula, evidence = parts(quantity)
-    answer = evidence.estimate(formula, loss)
+    estimand, result = parts(quantity)
+    answer = result.estimate(estimand, loss)
     reason = (answer.doubts | answer.refusals).get(i, "").partition(" Use the median")[0]
     return (np.nan, f"Not shown: {reason}") if reason else (answer.values[i], "")
 
 
 def estimates(subject: Subject) -> Section:
     """Every quantity under squared-error and LINEX loss."""
-    fit, evidence = subject.fit, fit_values.evidence_of(subject.fit)
-    bayesian, sampled = not isinstance(evidence, PlugIn), isinstance(evidence, Sampled)
+    fit, result = subject.fit, fit_values.result_of(subject.fit)
+    bayesian, sampled = not isinstance(result, PointEstimate), isinstance(result, PosteriorDraws)
     interval = fit_values.interval_name(fit, subject.prob)
     head = ["Mean (squared error)", "Cautious (LINEX)", "LINEX c"] if bayesian else ["Estimate"]
     head[1:1] = [f"{interval} interval"] * bool(interval)  # where a phone shows it unscrolled

@@ -36,7 +36,7 @@ def overview(subject: Subject) -> list[Picture]:
         add("System reliability", plots.reliability, show="system", prob=prob)
         if by_component:
             add(f"Reliability{whose or ' by component'}", plots.reliability, show=show, prob=prob)
-        rows = 0.7 * (min(len(groups), 12) or len(spec.laws))
+        rows = 0.7 * (min(len(groups), 12) or len(spec.distributions))
         add("Which component fails the system", plots.relative_risk, rows, prob=prob)
         if spec.likelihood.events:
             add("What caused each failure", plots.cause_probabilities)

@@ -12,7 +12,7 @@ from bayesrel.models.build import build
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
-from bayesrel.results.evidence.plug_in import PlugIn
+from bayesrel.results.evidence.plug_in import PointEstimate
 from bayesrel.results.fitted import Fitted, outcome_of
 from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity
@@ -97,7 +97,7 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
         rows = len(frame) / 2.5
         section.pictures.append(picture("By method", lambda ax: plots.methods(frame, ax), rows))
     if "reliability" in subject.questions and not isinstance(
-        fit_values.evidence_of(subject.fit), PlugIn
+        fit_values.result_of(subject.fit), PointEstimate
     ):
         name, quantity = subject.questions["reliability"].name, subject.quantity("reliability")
         section.pictures.append(picture(f"{name}, by loss", lambda ax: plots.linex(quantity, ax)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrel.models.arguments import arguments_of
 from bayesrel.models.custom_families import distribution_record
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import fit_values, wording
 from bayesrel.priors.prior import Prior
 from bayesrel.report.blocks import Section, Table
@@ -37,9 +37,9 @@ def _literal(value: Any) -> str:
     return repr(value)
 
 
-def describe_model(spec: Spec) -> str:
+def describe_model(spec: ModelSpec) -> str:
     """Such as "Weibull components in series"."""
-    families = dict.fromkeys(wording.family_name(family.name) for family in spec.laws)
+    families = dict.fromkeys(wording.family_name(family.name) for family in spec.distributions)
     text = f"{wording.joined(list(families))} {wording.KINDS[spec.factory].model}"
     links = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
     links += ["in steps"] * (not spec.stresses.constant)
@@ -50,7 +50,7 @@ def describe_model(spec: Spec) -> str:
     return wording.capital(text)
 
 
-def _given_priors(spec: Spec) -> dict[str, Any]:
+def _given_priors(spec: ModelSpec) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for slot in (slot for slot in spec.slots if not slot.default):
         value: Any = slot.prior
@@ -67,10 +67,10 @@ def _given_priors(spec: Spec) -> dict[str, Any]:
     return given
 
 
-def _own_families(spec: Spec) -> list[str]:
+def _own_families(spec: ModelSpec) -> list[str]:
     """A comment on each family of the user's own, since its name doesn't give its constants."""
     comments = []
-    records = (distribution_record(part) for law in spec.laws for part in law.parts)
+    records = (distribution_record(part) for dist in spec.distributions for part in dist.parts)
     for record in (x for x in records if "attributes" in x):
         comment = f"# Define your family {record['name']!r} first."
         if constants := record["attributes"]:
@@ -108,7 +108,7 @@ def script(fit: Fitted) -> str:
     )
 
 
-def _fingerprint(spec: Spec) -> str:
+def _fingerprint(spec: ModelSpec) -> str:
     """A digest of the numbers that were fitted, by which two reports show that they share data."""
     likelihood = spec.likelihood
     arrays: list[Any] = [

@@ -12,8 +12,8 @@ from bayesrel.plots.checks import with_priors
 from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
-from bayesrel.results.evidence.plug_in import PlugIn
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.plug_in import PointEstimate
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import outcome_of
 from bayesrel.results.quantity import parts
 
@@ -61,11 +61,11 @@ def _count(value: float) -> str:
 
 def diagnostics(subject: Subject) -> Section:
     """How the result was computed, and whether the chains converged."""
-    fit, evidence = subject.fit, fit_values.evidence_of(subject.fit)
+    fit, result = subject.fit, fit_values.result_of(subject.fit)
     section, loglik = Section("Diagnostics", list(fit.notes)), outcome_of(fit).loglik
     if loglik is not None:
         section.paragraphs.append(f"The maximized log-likelihood is {loglik:,.4f}.")
-    if not isinstance(evidence, Sampled) or "sample_stats" not in evidence.groups:
+    if not isinstance(result, PosteriorDraws) or "sample_stats" not in result.groups:
         section.paragraphs.append("This method has no Markov chains whose convergence to check.")
         return section
     section.paragraphs.append(
@@ -74,7 +74,7 @@ def diagnostics(subject: Subject) -> Section:
         "another run might move the estimate."
     )
     table = Table(["", "R-hat", "Bulk ESS", "Tail ESS", "Monte Carlo error"])
-    for key in (subject.leading, *evidence.spec.declared):
+    for key in (subject.leading, *result.spec.declared):
         if key in subject.questions and key != "masking":
             summary = tables.summarize(*parts(subject.quantity(key)), 0.95)
             for label, row in zip(subject.labels(key), summary.itertuples(), strict=True):
@@ -91,10 +91,10 @@ def diagnostics(subject: Subject) -> Section:
 
 def priors(subject: Subject) -> Section:
     """What was assumed beforehand, and what rests on it."""
-    fit, evidence = subject.fit, fit_values.evidence_of(subject.fit)
-    spec, section = evidence.spec, Section("Priors")
-    slots = [slot for slot in spec.slots if slot.fixed or not isinstance(evidence, PlugIn)]
-    if isinstance(evidence, PlugIn):
+    fit, result = subject.fit, fit_values.result_of(subject.fit)
+    spec, section = result.spec, Section("Priors")
+    slots = [slot for slot in spec.slots if slot.fixed or not isinstance(result, PointEstimate)]
+    if isinstance(result, PointEstimate):
         section.paragraphs.append("This method uses no priors.")
     elif any(slot.default for slot in slots):
         section.paragraphs.append("A default prior is weak, and is scaled to the data's time unit.")
@@ -108,8 +108,8 @@ def priors(subject: Subject) -> Section:
         more = f"The table has the first {len(rows)} priors, and fit.priors has all."
         section.paragraphs += [more] * (len(rows) < len(owners))
         section.tables.append(Table(["Parameter", "Prior"], rows, numeric=False))
-    if isinstance(evidence, Sampled):
-        section.paragraphs += _sensitivity(subject, evidence)
+    if isinstance(result, PosteriorDraws):
+        section.paragraphs += _sensitivity(subject, result)
         foremost = {spec.components.index(name) for name in subject.foremost} or {0}
         free = with_priors(spec)
         near = [slot for slot in free if slot.place("component") in {None, *foremost}] or free
@@ -124,8 +124,8 @@ def priors(subject: Subject) -> Section:
     return section
 
 
-def _sensitivity(subject: Subject, evidence: Sampled) -> list[str]:
-    work = len(evidence.spec.likelihood.weights) * evidence.sample.size
+def _sensitivity(subject: Subject, result: PosteriorDraws) -> list[str]:
+    work = len(result.spec.likelihood.weights) * result.sample.size
     extended = outcome_of(subject.fit).record.get("extended")
     key = subject.leading
     if (

@@ -11,9 +11,9 @@ import xarray as xr
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.losses import Loss
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 
 
 @dataclass
@@ -39,7 +39,7 @@ def flagged(mask: Array, reason: str) -> dict[int, str]:
     return dict.fromkeys(np.flatnonzero(mask).tolist(), reason)
 
 
-class Evidence:
+class InferenceResult:
     """The base of every method's result. What a subclass leaves out, it has no answer to.
 
     A subclass is rebuilt from a saved fit as ``cls(spec, method, **stored)``.
@@ -48,7 +48,7 @@ class Evidence:
     #: Its name in saved fits.
     kind: ClassVar[str]
 
-    def __init__(self, spec: Spec, method: str) -> None:
+    def __init__(self, spec: ModelSpec, method: str) -> None:
         self.spec, self.method = spec, method
 
     def lacks(self, what: str, others: str) -> ModelError:
@@ -60,12 +60,14 @@ class Evidence:
         """About how many sets of parameters an answer is computed from."""
         return 4 * len(self.spec.labels) + 1
 
-    def in_blocks(self, formula: Formula, ask: Callable[[Formula], Answer]) -> Answer:
+    def in_blocks(
+        self, estimand: ParameterFunction, ask: Callable[[ParameterFunction], Answer]
+    ) -> Answer:
         """An answer for any number of elements, computed a few at a time to bound the memory."""
-        size, whole = formula.layout.size, None
-        for places, block in formula.blocks(self.width):
+        size, whole = estimand.layout.size, None
+        for places, block in estimand.blocks(self.width):
             part = ask(block)
-            if block is formula:
+            if block is estimand:
                 return part
             whole = whole or Answer(np.empty((size, *part.values.shape[1:])))
             whole.values[places] = part.values
@@ -76,33 +78,33 @@ class Evidence:
             whole.doubts |= {int(places[i]): text for i, text in part.doubts.items()}
         return whole  # type: ignore[return-value]
 
-    def why_infinite(self, formula: Formula) -> str:
+    def why_infinite(self, estimand: ParameterFunction) -> str:
         """A clause on why a life can be infinite under these laws, if they have a reason."""
-        if formula.is_life and formula.name != "scale" and "share" in self.spec.declared:
+        if estimand.is_life and estimand.name != "scale" and "share" in self.spec.declared:
             return ", as a defective law has no mean life, and no quantile above its share"
         return ""
 
-    def estimate(self, formula: Formula, loss: Loss) -> Answer:
+    def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
         """The estimate under a loss."""
         raise NotImplementedError
 
-    def risk(self, formula: Formula, loss: Loss) -> Answer:
+    def risk(self, estimand: ParameterFunction, loss: Loss) -> Answer:
         """That estimate's posterior expected loss."""
         raise self.lacks("posterior risk", "'nuts', 'exact' or 'lindley'")
 
-    def spread(self, formula: Formula) -> Answer:
+    def spread(self, estimand: ParameterFunction) -> Answer:
         """The posterior standard deviation, or the standard error."""
         raise self.lacks("standard error", "'nuts', 'mle' or 'bootstrap'")
 
-    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
+    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
         """Elements by levels: the limit that has each level of probability below it."""
         raise self.lacks("intervals", "'nuts', 'exact', 'mle' or 'bootstrap'")
 
-    def shortest(self, formula: Formula, prob: float) -> Array:
+    def shortest(self, estimand: ParameterFunction, prob: float) -> Array:
         """Elements by 2: the highest-density interval."""
         raise self.lacks("highest-density intervals", "'nuts' or 'exact'")
 
-    def chance_below(self, formula: Formula, value: float, *, strictly: bool) -> Array:
+    def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Array:
         """The posterior probability that each element is below a value."""
         raise self.lacks("posterior probabilities", "'nuts' or 'exact'")
 

@@ -14,17 +14,17 @@ import numpy as np
 
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOG
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import tails, thresholds
-from bayesrel.results.evidence.base import Answer, Evidence, flagged
+from bayesrel.results.evidence.base import Answer, InferenceResult, flagged
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 
 
 class Stencil:
     """Five points along each such axis, straight in the positive parameters themselves."""
 
-    def __init__(self, spec: Spec, best: Array, covariance: Array) -> None:
+    def __init__(self, spec: ModelSpec, best: Array, covariance: Array) -> None:
         self.in_logs = np.array([[s.declared.link is LOG] for s, _ in spec.packing.coordinates])
         #: The axes as columns; for a shape or scale, relative to its MLE.
         self.axes = np.linalg.cholesky(covariance)
@@ -45,13 +45,13 @@ class Stencil:
         return gradient, ((16 * (b + c) - (a + d)) / (12 * self.step**2)).sum(axis=-1)
 
 
-class Expansion(Evidence):
+class LindleyApproximation(InferenceResult):
     """The MLE, its covariance, and the `drift` ∇ρ + Δ∇l / 2."""
 
     kind = "lindley"
 
     def __init__(
-        self, spec: Spec, method: str, best: Array, covariance: Array, drift: Array
+        self, spec: ModelSpec, method: str, best: Array, covariance: Array, drift: Array
     ) -> None:
         super().__init__(spec, method)
         self._stored = {"best": best, "covariance": covariance, "drift": drift}
@@ -62,22 +62,22 @@ class Expansion(Evidence):
     def stored(self) -> dict[str, Any]:
         return self._stored
 
-    def _expand(self, formula: Formula) -> tuple[Array, Array, Array]:
+    def _expand(self, estimand: ParameterFunction) -> tuple[Array, Array, Array]:
         """θ at the MLE, then the expansions of E[θ - that] and of E[(θ - that)²]."""
-        values = formula.values(self._points)
+        values = estimand.values(self._points)
         gradient, laplacian = self._stencil.derivatives(values)
         return values[:, 0], laplacian / 2 + gradient @ self._drift, (gradient**2).sum(axis=-1)
 
     def _answer(
         self,
-        formula: Formula,
+        estimand: ParameterFunction,
         loss: Loss,
         result: Callable[[Array, Array, Array], Array],
         order: int = 1,
     ) -> Answer:
         if isinstance(loss, AbsoluteError):
             raise self.lacks("posterior median", "'nuts' or 'exact'")
-        at_mle, shift, square = self._expand(formula)
+        at_mle, shift, square = self._expand(estimand)
         estimate = at_mle + shift
         doubts = flagged(
             shift**2 > square,
@@ -92,41 +92,41 @@ class Expansion(Evidence):
                 f"c = {c:g} is too large against its standard error for Lindley's expansion to be "
                 "trusted. Fit by 'nuts'.",
             )
-            absent = tails.infinite_linex(self, formula, c, self._points)
+            absent = tails.infinite_linex(self, estimand, c, self._points)
         else:
-            absent = tails.infinite_moments(self, formula, order)
+            absent = tails.infinite_moments(self, estimand, order)
         for i, reason in absent.items():
             doubts[i] = (
                 f"the expansion gives a number, but the true estimate doesn't exist: {reason}"
             )
-        ceiling = thresholds.ceiling(self.spec, formula, self._stored["best"])[:, 0]
-        high = np.minimum(formula.link.high, ceiling)
-        possible = np.isfinite(estimate) & (estimate >= formula.link.low) & (estimate <= high)
+        ceiling = thresholds.ceiling(self.spec, estimand, self._stored["best"])[:, 0]
+        high = np.minimum(estimand.link.high, ceiling)
+        possible = np.isfinite(estimate) & (estimate >= estimand.link.low) & (estimate <= high)
         refusals = flagged(
             ~possible, f"Lindley's expansion gives an impossible value under {loss}. Fit by 'nuts'."
         )
         refusals |= flagged(
             np.isinf(at_mle),
-            f"it is infinite at the fitted parameters{self.why_infinite(formula)}.",
+            f"it is infinite at the fitted parameters{self.why_infinite(estimand)}.",
         )
         return Answer(result(estimate, at_mle + shift, square - shift**2), None, refusals, doubts)
 
     @np.errstate(all="ignore")
-    def estimate(self, formula: Formula, loss: Loss) -> Answer:
-        return self._answer(formula, loss, lambda estimate, mean, variance: estimate)
+    def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
+        return self._answer(estimand, loss, lambda estimate, mean, variance: estimate)
 
     @np.errstate(all="ignore")
-    def risk(self, formula: Formula, loss: Loss) -> Answer:
+    def risk(self, estimand: ParameterFunction, loss: Loss) -> Answer:
         def result(estimate: Array, mean: Array, variance: Array) -> Array:
             return loss.c * (mean - estimate) if isinstance(loss, Linex) else variance
 
-        answer = self._answer(formula, loss, result, 2)
+        answer = self._answer(estimand, loss, result, 2)
         answer.refusals |= flagged(
             answer.values < 0, "Lindley's expansion gives it a negative risk. Fit by 'nuts'."
         )
         return answer
 
     @np.errstate(all="ignore")
-    def spread(self, formula: Formula) -> Answer:
-        variance = self.risk(formula, SquaredError())
+    def spread(self, estimand: ParameterFunction) -> Answer:
+        variance = self.risk(estimand, SquaredError())
         return Answer(np.sqrt(variance.values), None, variance.refusals, variance.doubts)

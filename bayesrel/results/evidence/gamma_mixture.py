@@ -15,13 +15,17 @@ from scipy.optimize import minimize_scalar
 from bayesrel.distributions import ops
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOG
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import tails
 from bayesrel.results.evidence.base import Answer
-from bayesrel.results.evidence.mixture_laws import MixtureLaw, log_gamma_mixture, logit_beta_mixture
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.mixture_laws import (
+    MixtureDistribution,
+    log_gamma_mixture,
+    logit_beta_mixture,
+)
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 
 # Terms times frequencies in the transform that gives the total rate's law.
 _MAX_TRANSFORM = 200_000_000
@@ -30,8 +34,10 @@ _MAX_TRANSFORM = 200_000_000
 class _Element:
     """One quantity: link.inverse(offset + sign · y), where y has a known law."""
 
-    def __init__(self, formula: Formula, law: MixtureLaw, offset: float, sign: float) -> None:
-        self.law, self.link, self.offset, self.sign = law, formula.link, offset, sign
+    def __init__(
+        self, estimand: ParameterFunction, dist: MixtureDistribution, offset: float, sign: float
+    ) -> None:
+        self.dist, self.link, self.offset, self.sign = dist, estimand.link, offset, sign
 
     def value(self, y: Array) -> Array:
         return self.link.inverse(self.offset + self.sign * y)
@@ -42,18 +48,18 @@ class _Element:
 
     def expect(self, log_integrand: Callable[[Array], Array]) -> float:
         """E exp(log_integrand(y))."""
-        narrow = self.law.log_mean_exp(log_integrand)
-        on_grid = ops.logsumexp(self.law.log_weights + log_integrand(self.law.points))
+        narrow = self.dist.log_mean_exp(log_integrand)
+        on_grid = ops.logsumexp(self.dist.log_weights + log_integrand(self.dist.points))
         return float(np.exp(on_grid if narrow is None else narrow))
 
     def quantile(self, levels: Array) -> Array:
         levels = np.asarray(levels)
-        return self.value(self.law.quantile(levels if self.sign > 0 else 1 - levels))
+        return self.value(self.dist.quantile(levels if self.sign > 0 else 1 - levels))
 
     def chance_below(self, value: float, strictly: bool) -> float:
         if np.isinf(self.offset) or not self.link.low < value < self.link.high:
             return float(self.value(0.0) < value if strictly else self.value(0.0) <= value)
-        below = self.law.cdf(self.sign * (self.link.forward(np.array(value)) - self.offset))
+        below = self.dist.cdf(self.sign * (self.link.forward(np.array(value)) - self.offset))
         return below if self.sign > 0 else 1 - below
 
     def estimate(self, loss: Loss) -> float:
@@ -61,11 +67,11 @@ class _Element:
             return self.expect(self.log_value)
         if isinstance(loss, AbsoluteError):
             return float(self.quantile(0.5))
-        narrow = self.law.log_mean_exp(lambda y: -loss.c * self.value(y))
+        narrow = self.dist.log_mean_exp(lambda y: -loss.c * self.value(y))
         if narrow is not None:
             return -narrow / loss.c
-        values = np.minimum(self.value(self.law.points), 1e290)
-        return float(linex_estimate(values, self.law.log_weights, loss.c))
+        values = np.minimum(self.value(self.dist.points), 1e290)
+        return float(linex_estimate(values, self.dist.log_weights, loss.c))
 
     def risk(self, loss: Loss) -> float:
         estimate = self.estimate(loss)
@@ -90,7 +96,7 @@ class _Element:
         return self.quantile([below, below + prob])
 
 
-class Mixture(Sampled):
+class Mixture(PosteriorDraws):
     """Term i has weight exp(log_weights[i]), and rate j is Gamma(shapes[i, j], rates[j]) in it.
 
     A quantity with no law of one dimension is answered from the independent draws.
@@ -100,7 +106,7 @@ class Mixture(Sampled):
 
     def __init__(
         self,
-        spec: Spec,
+        spec: ModelSpec,
         method: str,
         groups: dict[str, xr.Dataset],
         log_weights: Array,
@@ -109,19 +115,19 @@ class Mixture(Sampled):
     ) -> None:
         super().__init__(spec, method, groups)
         self.log_weights, self.shapes, self.rates = log_weights, shapes, rates
-        self._laws: dict[tuple[str, int], MixtureLaw | None] = {}
+        self._laws: dict[tuple[str, int], MixtureDistribution | None] = {}
 
     @property
     def stored(self) -> dict[str, Any]:
         own = {"log_weights": self.log_weights, "shapes": self.shapes, "rates": self.rates}
         return super().stored | own
 
-    def _law(self, basis: str, j: int) -> MixtureLaw | None:
+    def _law(self, basis: str, j: int) -> MixtureDistribution | None:
         if (basis, j) not in self._laws:
             self._laws[basis, j] = self._total_rate() if basis == "system" else self._own(basis, j)
         return self._laws[basis, j]
 
-    def _own(self, basis: str, j: int) -> MixtureLaw | None:
+    def _own(self, basis: str, j: int) -> MixtureDistribution | None:
         shapes, term = np.unique(self.shapes[:, j], return_inverse=True)
         log_weights = np.full(len(shapes), -np.inf)
         np.logaddexp.at(log_weights, term, self.log_weights)
@@ -133,7 +139,7 @@ class Mixture(Sampled):
         rest = self.shapes[0].sum() - shapes
         return logit_beta_mixture(log_weights, shapes, rest, np.log(others[0] / self.rates[j]))
 
-    def _total_rate(self) -> MixtureLaw | None:
+    def _total_rate(self) -> MixtureDistribution | None:
         """A gamma is a negative-binomial mixture of gammas of any higher rate, and those add."""
         total, p = self.shapes[0].sum(), self.rates / self.rates.max()
         if p.min() == 1:
@@ -151,67 +157,71 @@ class Mixture(Sampled):
         extra = np.flatnonzero(pmf > 1e-13 * pmf.max())
         return log_gamma_mixture(np.log(pmf[extra]), total + extra, self.rates.max())
 
-    def _elements(self, formula: Formula) -> list[_Element] | None:
-        laws = [self._law(formula.basis, int(j)) for j in formula.owners]
-        if any(law is None for law in laws):
+    def _elements(self, estimand: ParameterFunction) -> list[_Element] | None:
+        distributions = [self._law(estimand.basis, int(j)) for j in estimand.owners]
+        if any(dist is None for dist in distributions):
             return None
-        return list(self._each(formula, laws))
+        return list(self._each(estimand, distributions))
 
-    def _each(self, formula: Formula, laws: list[Any]) -> Iterator[_Element]:
-        if formula.basis == "share":
-            yield from (_Element(formula, law, 0.0, 1.0) for law in laws)
+    def _each(self, estimand: ParameterFunction, distributions: list[Any]) -> Iterator[_Element]:
+        if estimand.basis == "share":
+            yield from (_Element(estimand, dist, 0.0, 1.0) for dist in distributions)
             return
         # On its link's scale, a quantity is a constant plus or minus the log rate: two points
         # tell which, so no quantity needs a formula of its own here.
         count = len(self.rates)
-        log_scale = np.log(count) * (formula.basis == "system") - np.array([[0.0, 1.0]] * count)
-        for law, (at_0, at_1) in zip(laws, formula(self.spec.parameters(log_scale)), strict=True):
-            yield _Element(formula, law, at_0, 1.0 if at_1 > at_0 else -1.0)
+        log_scale = np.log(count) * (estimand.basis == "system") - np.array([[0.0, 1.0]] * count)
+        for dist, (at_0, at_1) in zip(
+            distributions, estimand(self.spec.parameters(log_scale)), strict=True
+        ):
+            yield _Element(estimand, dist, at_0, 1.0 if at_1 > at_0 else -1.0)
 
-    def _refusals(self, formula: Formula, loss: Loss, order: int) -> dict[int, str]:
-        refusals = tails.infinite_moments(self, formula, order) if order else {}
+    def _refusals(self, estimand: ParameterFunction, loss: Loss, order: int) -> dict[int, str]:
+        refusals = tails.infinite_moments(self, estimand, order) if order else {}
         if isinstance(loss, Linex):
-            refusals |= tails.infinite_linex(self, formula, loss.c, self.sample)
-            if formula.link.high == np.inf and not formula.is_life:
+            refusals |= tails.infinite_linex(self, estimand, loss.c, self.sample)
+            if estimand.link.high == np.inf and not estimand.is_life:
                 rates = (
-                    self.rates[formula.owners] if formula.basis == "component" else self.rates.min()
+                    self.rates[estimand.owners]
+                    if estimand.basis == "component"
+                    else self.rates.min()
                 )
-                for i in np.flatnonzero(np.broadcast_to(-loss.c >= rates, formula.layout.size)):
+                for i in np.flatnonzero(np.broadcast_to(-loss.c >= rates, estimand.layout.size)):
                     refusals[int(i)] = f"its gamma tail is too heavy for LINEX with c = {loss.c:g}."
         return refusals
 
     @np.errstate(all="ignore")
-    def estimate(self, formula: Formula, loss: Loss) -> Answer:
-        elements = self._elements(formula)
+    def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
+        elements = self._elements(estimand)
         if elements is None:
-            return super().estimate(formula, loss)
-        refusals = self._refusals(formula, loss, int(isinstance(loss, SquaredError)))
+            return super().estimate(estimand, loss)
+        refusals = self._refusals(estimand, loss, int(isinstance(loss, SquaredError)))
         values = [np.nan if i in refusals else x.estimate(loss) for i, x in enumerate(elements)]
         return Answer(np.array(values), np.zeros(len(values)), refusals)
 
     @np.errstate(all="ignore")
-    def risk(self, formula: Formula, loss: Loss) -> Answer:
-        elements = self._elements(formula)
+    def risk(self, estimand: ParameterFunction, loss: Loss) -> Answer:
+        elements = self._elements(estimand)
         if elements is None:
-            return super().risk(formula, loss)
+            return super().risk(estimand, loss)
         values = np.array([element.risk(loss) for element in elements])
-        refusals = self._refusals(formula, loss, 2 if isinstance(loss, SquaredError) else 1)
+        refusals = self._refusals(estimand, loss, 2 if isinstance(loss, SquaredError) else 1)
         return Answer(values, np.zeros_like(values), refusals)
 
-    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
-        elements = self._elements(formula)
+    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
+        elements = self._elements(estimand)
         if elements is None:
-            return super().limits(formula, levels, kind)
+            return super().limits(estimand, levels, kind)
         return np.array([element.quantile(levels) for element in elements])
 
-    def chance_below(self, formula: Formula, value: float, *, strictly: bool) -> Array:
-        elements = self._elements(formula)
+    def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Array:
+        elements = self._elements(estimand)
         if elements is None:
-            return super().chance_below(formula, value, strictly=strictly)
+            return super().chance_below(estimand, value, strictly=strictly)
         return np.array([element.chance_below(value, strictly) for element in elements])
 
-    def shortest(self, formula: Formula, prob: float) -> Array:
-        elements = self._elements(formula)
+    def shortest(self, estimand: ParameterFunction, prob: float) -> Array:
+        elements = self._elements(estimand)
         if elements is None:
-            return super().shortest(formula, prob)
+            return super().shortest(estimand, prob)
         return np.array([element.shortest(prob) for element in elements])

@@ -14,7 +14,7 @@ from bayesrel.distributions.ops import Array
 _REACH, _POINTS = 650.0, 2001
 
 
-class MixtureLaw:
+class MixtureDistribution:
     """A law on the real line whose log density is that of a mixture of known kernels.
 
     Its grid is even in v, with y = mean + width · sinh(v), so the trapezoid rule converges
@@ -89,12 +89,12 @@ class MixtureLaw:
         return self._at(v)
 
 
-def log_gamma_mixture(log_weights: Array, shapes: Array, rate: float) -> MixtureLaw:
+def log_gamma_mixture(log_weights: Array, shapes: Array, rate: float) -> MixtureDistribution:
     """The law of log X, where X is a mixture of gammas with one rate."""
     log_rate, bulk = np.log(rate), np.maximum(shapes, 1)
     # A life's mean and variance take 1 and 2 from the shape.
     margins = shapes.min() - np.arange(3)
-    return MixtureLaw(
+    return MixtureDistribution(
         log_weights,
         gammaln(shapes),
         lambda y: shapes * (y + log_rate) - np.exp(y + log_rate),
@@ -104,10 +104,10 @@ def log_gamma_mixture(log_weights: Array, shapes: Array, rate: float) -> Mixture
     )
 
 
-def logit_beta_mixture(log_weights: Array, a: Array, b: Array, shift: float) -> MixtureLaw:
+def logit_beta_mixture(log_weights: Array, a: Array, b: Array, shift: float) -> MixtureDistribution:
     """The law of logit X + shift, where X is a mixture of betas."""
     bulk = np.maximum([a, b], 1)
-    return MixtureLaw(
+    return MixtureDistribution(
         log_weights,
         betaln(a, b),
         lambda y: -a * ops.softplus(shift - y) - b * ops.softplus(y - shift),

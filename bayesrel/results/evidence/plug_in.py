@@ -9,12 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import thresholds
-from bayesrel.results.evidence.base import Answer, Evidence, flagged
+from bayesrel.results.evidence.base import Answer, InferenceResult, flagged
 from bayesrel.results.evidence.sampled import quantiles
 from bayesrel.results.losses import Linex, Loss
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import posterior_of
 
 # The step of a central difference, in standard errors.
@@ -25,12 +25,12 @@ ON_BOUNDARY = 1e-10
 _AGREES = 0.25
 
 
-class PlugIn(Evidence):
+class PointEstimate(InferenceResult):
     """A point estimate of the free vector, and nothing of its uncertainty."""
 
     kind = "point"
 
-    def __init__(self, spec: Spec, method: str, best: Array) -> None:
+    def __init__(self, spec: ModelSpec, method: str, best: Array) -> None:
         super().__init__(spec, method)
         self.best = best
         self.point = spec.parameters(best[:, None])
@@ -39,27 +39,27 @@ class PlugIn(Evidence):
     def stored(self) -> dict[str, Any]:
         return {"best": self.best}
 
-    def estimate(self, formula: Formula, loss: Loss) -> Answer:
+    def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
         if isinstance(loss, Linex):
             raise self.lacks(
                 "posterior to take a LINEX estimate from", "'nuts', 'exact' or 'lindley'"
             )
-        values = formula.values(self.point)[:, 0]
+        values = estimand.values(self.point)[:, 0]
         # A hazard may rightly be infinite at age 0, but an infinite life is no estimate.
         infinite = np.isnan(values) | (
-            np.isinf(values) & (formula.is_life or bool(formula.sources))
+            np.isinf(values) & (estimand.is_life or bool(estimand.sources))
         )
-        reason = f"it is infinite at the fitted parameters{self.why_infinite(formula)}."
+        reason = f"it is infinite at the fitted parameters{self.why_infinite(estimand)}."
         return Answer(values, None, flagged(infinite, reason))
 
 
-class Wald(PlugIn):
+class MaximumLikelihood(PointEstimate):
     """The MLE with the inverse of the observed information, and any thresholds' `Profile`."""
 
     kind = "wald"
 
     def __init__(
-        self, spec: Spec, method: str, best: Array, covariance: Array, **profile: Array
+        self, spec: ModelSpec, method: str, best: Array, covariance: Array, **profile: Array
     ) -> None:
         super().__init__(spec, method, best)
         self.covariance, self._profile = covariance, profile
@@ -75,53 +75,53 @@ class Wald(PlugIn):
         return super().width * (thresholds.POINTS if self._profile else 1)
 
     @np.errstate(invalid="ignore")
-    def _linear(self, formula: Formula) -> tuple[Array, Array]:
+    def _linear(self, estimand: ParameterFunction) -> tuple[Array, Array]:
         """The elements on their link's scale, and their slopes along `root`'s columns."""
         steps = _STEP * np.hstack([self.root, -self.root])
-        up, down = np.hsplit(formula(self.spec.parameters(self.best[:, None] + steps)), 2)
-        centre, slopes = formula(self.point), np.where(up == down, 0.0, (up - down) / (2 * _STEP))
+        up, down = np.hsplit(estimand(self.spec.parameters(self.best[:, None] + steps)), 2)
+        centre, slopes = estimand(self.point), np.where(up == down, 0.0, (up - down) / (2 * _STEP))
         if "threshold" in self.spec.declared:
             # Before the fitted threshold an answer is flat, though the true one may be earlier.
-            near = formula(self.spec.parameters(self.best[:, None] + 2 * steps / _STEP))
+            near = estimand(self.spec.parameters(self.best[:, None] + 2 * steps / _STEP))
             slopes[(np.abs(centre[:, 0]) > 1e20) & (np.abs(near) < 1e20).any(axis=-1)] = np.nan
         return centre, slopes
 
     @np.errstate(invalid="ignore")
-    def spread(self, formula: Formula) -> Answer:
-        centre, slopes = self._linear(formula)
+    def spread(self, estimand: ParameterFunction) -> Answer:
+        centre, slopes = self._linear(estimand)
         step = _STEP * np.linalg.norm(slopes, axis=-1, keepdims=True)
-        change = formula.link.inverse(centre + step) - formula.link.inverse(centre - step)
+        change = estimand.link.inverse(centre + step) - estimand.link.inverse(centre - step)
         return Answer(change[:, 0] / (2 * _STEP))
 
-    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
-        centre, slopes = self._linear(formula)
+    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
+        centre, slopes = self._linear(estimand)
         error = np.linalg.norm(slopes, axis=-1, keepdims=True)
-        if "threshold" in formula.name and np.diag(self.root).min() <= ON_BOUNDARY:
+        if "threshold" in estimand.name and np.diag(self.root).min() <= ON_BOUNDARY:
             error = np.where(error > 1e3 * ON_BOUNDARY, error, np.nan)
-        limits = formula.link.inverse(centre + error * ndtri(levels))
+        limits = estimand.link.inverse(centre + error * ndtri(levels))
         if self._profile:
-            limits = self._by_likelihood_ratio(formula, levels, centre, limits)
-        return np.minimum(limits, thresholds.ceiling(self.spec, formula, self.best))
+            limits = self._by_likelihood_ratio(estimand, levels, centre, limits)
+        return np.minimum(limits, thresholds.ceiling(self.spec, estimand, self.best))
 
     @np.errstate(all="ignore")
     def _by_likelihood_ratio(
-        self, formula: Formula, levels: Array, centre: Array, wald: Array
+        self, estimand: ParameterFunction, levels: Array, centre: Array, wald: Array
     ) -> Array:
         """Likelihood-ratio bounds in place of the Wald bounds that a threshold makes fail."""
         fields = {name.removeprefix("profile_"): x for name, x in self._profile.items()}
         profile = thresholds.Profile(**fields)
-        bounds = np.transpose([profile.bound(self.spec, formula, z) for z in ndtri(levels)])
+        bounds = np.transpose([profile.bound(self.spec, estimand, z) for z in ndtri(levels)])
         bounds[np.abs(bounds) < 1e-280] = 0  # the profile's far end stands for a threshold of 0
         if thresholds.overshooting(self.spec, self.best, self.covariance):
             return bounds
-        linked = formula.link.forward(bounds)
-        agrees = np.abs(formula.link.forward(wald) - linked) < _AGREES * np.abs(linked - centre)
-        if "threshold" in formula.name:  # any more, and it might be past the first failure
-            agrees &= wald <= profile.bound(self.spec, formula, 3.5)[:, None]
+        linked = estimand.link.forward(bounds)
+        agrees = np.abs(estimand.link.forward(wald) - linked) < _AGREES * np.abs(linked - centre)
+        if "threshold" in estimand.name:  # any more, and it might be past the first failure
+            agrees &= wald <= profile.bound(self.spec, estimand, 3.5)[:, None]
         return np.where(agrees & (np.abs(centre) < thresholds.HUGE), wald, bounds)
 
 
-class Resampled(Wald):
+class Bootstrap(MaximumLikelihood):
     """The MLE with those of bootstrap resamples, which are the columns of `resamples`.
 
     `skewness` is the third moment of the units' scores along `root`'s columns, from which BCa's
@@ -133,7 +133,7 @@ class Resampled(Wald):
 
     def __init__(
         self,
-        spec: Spec,
+        spec: ModelSpec,
         method: str,
         best: Array,
         covariance: Array,
@@ -162,32 +162,32 @@ class Resampled(Wald):
         return {"posterior": posterior_of(self.spec, self.sample, 1)}
 
     @np.errstate(all="ignore")
-    def moment(self, formula: Formula, name: str) -> Answer:
+    def moment(self, estimand: ParameterFunction, name: str) -> Answer:
         """The estimator's "bias", "variance" or "mse" over the resamples."""
-        errors = formula.values(self.sample) - formula.values(self.point)
+        errors = estimand.values(self.sample) - estimand.values(self.point)
         bias, variance = errors.mean(axis=-1), errors.var(axis=-1, ddof=1)
         values = {"bias": bias, "variance": variance, "mse": variance + bias**2}[name]
         return Answer(
             values, None, flagged(~np.isfinite(values), "it is infinite in some resamples.")
         )
 
-    def spread(self, formula: Formula) -> Answer:
-        variance = self.moment(formula, "variance")
+    def spread(self, estimand: ParameterFunction) -> Answer:
+        variance = self.moment(estimand, "variance")
         return Answer(np.sqrt(variance.values), None, variance.refusals)
 
-    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
+    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
         if kind == "bca":
-            levels = self._corrected(formula, levels)
+            levels = self._corrected(estimand, levels)
         sample = self.sample
-        if "threshold" in formula.name and thresholds.places(self.spec):
+        if "threshold" in estimand.name and thresholds.places(self.spec):
             # A resample that lacks the first failure may put its threshold after it.
             sample = self.spec.parameters(thresholds.within_limits(self.spec, self.resamples))
-        return quantiles(formula.values(sample), levels)
+        return quantiles(estimand.values(sample), levels)
 
     @np.errstate(all="ignore")
-    def _corrected(self, formula: Formula, levels: Array) -> Array:
-        centre, slopes = self._linear(formula)
-        resampled = formula(self.sample)
+    def _corrected(self, estimand: ParameterFunction, levels: Array) -> Array:
+        centre, slopes = self._linear(estimand)
+        resampled = estimand(self.sample)
         below = ((resampled < centre).sum(-1) + (resampled <= centre).sum(-1) + 1) / 2
         shift = ndtri(below / (resampled.shape[-1] + 1))[:, None]
         second = np.einsum("ij,ei,ej->e", self.scatter, slopes, slopes)

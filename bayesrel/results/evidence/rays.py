@@ -13,10 +13,10 @@ import numpy as np
 from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.models import guesses, statements
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import POOLED
 from bayesrel.priors.prior import prior_logpdf
-from bayesrel.results.evidence.base import Evidence
+from bayesrel.results.evidence.base import InferenceResult
 
 # Distances along a ray, in logs. They begin close together, since a value may soon overflow.
 _DISTANCES = np.concatenate([np.arange(0, 8, 0.5), [8, 10, 12, 16, 24, 32, 64, 128, 256]])
@@ -27,7 +27,7 @@ _FAR, _GROWN = 16, 50
 _LEVEL = 1e-3
 
 
-def _directions(spec: Spec, only_scales: bool) -> Iterator[Array]:
+def _directions(spec: ModelSpec, only_scales: bool) -> Iterator[Array]:
     """Changes of the free vector: those that lengthen lives, and for life data the others too."""
     slots = [slot for slot, _ in spec.packing.coordinates]
     is_scale = np.array([slot.parameter in ("scale", "scale_centre") for slot in slots])
@@ -53,17 +53,17 @@ def _directions(spec: Spec, only_scales: bool) -> Iterator[Array]:
             yield from (column, -column)
 
 
-def _has_life_data(spec: Spec) -> bool:
+def _has_life_data(spec: ModelSpec) -> bool:
     """Whether the likelihood can be computed at any values, which that of a log can't."""
     return spec.likelihood.own_failures() is not None
 
 
-def _along(evidence: Evidence, direction: Array) -> Parameters:
-    spec = evidence.spec
-    return spec.parameters(spec.packing.free(evidence.typical) + np.outer(direction, _DISTANCES))
+def _along(result: InferenceResult, direction: Array) -> Parameters:
+    spec = result.spec
+    return spec.parameters(spec.packing.free(result.typical) + np.outer(direction, _DISTANCES))
 
 
-def _log_posterior(spec: Spec, points: Parameters) -> Array:
+def _log_posterior(spec: ModelSpec, points: Parameters) -> Array:
     """The log density of the free vector along a ray, up to a constant. NaN where it's unknown."""
     if _has_life_data(spec):
         fewer = spec.likelihood.condensed()
@@ -84,7 +84,7 @@ def _log_posterior(spec: Spec, points: Parameters) -> Array:
     return total
 
 
-def _allowed(spec: Spec, points: Parameters) -> Array:
+def _allowed(spec: ModelSpec, points: Parameters) -> Array:
     """Which points the user's priors allow. The default priors allow all."""
     allowed = np.ones(points.size, dtype=bool)
     for slot in spec.free:
@@ -97,12 +97,12 @@ def _allowed(spec: Spec, points: Parameters) -> Array:
 
 @np.errstate(all="ignore")
 def diverges(
-    evidence: Evidence, log_term: Callable[[Parameters], Array], *, only_scales: bool
+    result: InferenceResult, log_term: Callable[[Parameters], Array], *, only_scales: bool
 ) -> Array:
     """For each element, whether the posterior mean of exp(log_term) is seen to be infinite."""
-    spec, found = evidence.spec, np.array(False)
+    spec, found = result.spec, np.array(False)
     for direction in _directions(spec, only_scales):
-        points = _along(evidence, direction)
+        points = _along(result, direction)
         terms = log_term(points)
         if not (terms > terms[:, :1] + 1).any():
             continue

@@ -9,11 +9,11 @@ import xarray as xr
 from bayesrel import compat
 from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import tails
-from bayesrel.results.evidence.base import Answer, Evidence, flagged
+from bayesrel.results.evidence.base import Answer, InferenceResult, flagged
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
-from bayesrel.results.parameter_function import Formula
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import parameters_in
 
 #: Above this Pareto k, an average converges too slowly to be of use (Vehtari et al., 2024).
@@ -56,12 +56,12 @@ def _heavy_tails(terms: Array, share: float = _SHARE) -> dict[int, float]:
     return found
 
 
-class Sampled(Evidence):
+class PosteriorDraws(InferenceResult):
     """A posterior that is known through its draws."""
 
     kind = "draws"
 
-    def __init__(self, spec: Spec, method: str, groups: dict[str, xr.Dataset]) -> None:
+    def __init__(self, spec: ModelSpec, method: str, groups: dict[str, xr.Dataset]) -> None:
         super().__init__(spec, method)
         self._groups = groups
 
@@ -93,8 +93,8 @@ class Sampled(Evidence):
     def covariance_of_free(self) -> Array:
         return np.atleast_2d(np.cov(self.free_draws))
 
-    def chance_below(self, formula: Formula, value: float, *, strictly: bool) -> Array:
-        values = formula.values(self.sample)
+    def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Array:
+        values = estimand.values(self.sample)
         below = np.mean(values < value if strictly else values <= value, axis=-1)
         return np.where(np.isnan(values).any(axis=-1), np.nan, below)
 
@@ -103,34 +103,34 @@ class Sampled(Evidence):
         return {"groups": self._groups}
 
     @np.errstate(all="ignore")
-    def estimate(self, formula: Formula, loss: Loss) -> Answer:
-        values = formula.values(self.sample)
+    def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
+        values = estimand.values(self.sample)
         if isinstance(loss, Linex):
-            return self._linex(formula, values, loss.c)
+            return self._linex(estimand, values, loss.c)
         if isinstance(loss, SquaredError):
-            return self._mean(formula, values, 1)
+            return self._mean(estimand, values, 1)
         median = quantiles(values, [0.5])
         error = np.minimum(_error_of_mean(values <= median), 0.5)[:, None]
         mcse = np.diff(quantiles(values, 0.5 + error * [-1, 1]))[:, 0] / 2
         none = ~np.isfinite(median[:, 0])
-        reason = f"it is infinite in most draws{self.why_infinite(formula)}."
-        return Answer(median[:, 0], mcse, flagged(none & bool(self.why_infinite(formula)), reason))
+        reason = f"it is infinite in most draws{self.why_infinite(estimand)}."
+        return Answer(median[:, 0], mcse, flagged(none & bool(self.why_infinite(estimand)), reason))
 
-    def _mean(self, formula: Formula, terms: Array, order: int) -> Answer:
+    def _mean(self, estimand: ParameterFunction, terms: Array, order: int) -> Answer:
         """The average of terms that grow as this power of the quantity."""
         answer = Answer(terms.mean(axis=-1), _error_of_mean(terms))
-        if formula.link.high - formula.link.low < np.inf:
+        if estimand.link.high - estimand.link.low < np.inf:
             return answer
         moment = "mean" if order == 1 else "variance"
-        answer.refusals = tails.infinite_moments(self, formula, order)
+        answer.refusals = tails.infinite_moments(self, estimand, order)
         for i in np.flatnonzero(~np.isfinite(answer.values)).tolist():
-            share = np.isinf(formula.link.inverse(formula(self.sample)[i])).mean()
+            share = np.isinf(estimand.link.inverse(estimand(self.sample)[i])).mean()
             cause = (
                 f"it is infinite in {100 * share:.3g}% of the draws" if share else "it overflows"
-            ) + self.why_infinite(formula)
+            ) + self.why_infinite(estimand)
             answer.refusals[i] = f"{cause}, so it has no posterior {moment}."
             answer.refusals[i] += f" {_MEDIAN}" * bool(
-                share < 0.5 or not self.why_infinite(formula)
+                share < 0.5 or not self.why_infinite(estimand)
             )
         for i, k in _heavy_tails(np.abs(terms), _SHARE if order == 1 else _VARIANCE_SHARE).items():
             answer.doubts[i] = (
@@ -139,11 +139,11 @@ class Sampled(Evidence):
             )
         return answer
 
-    def _linex(self, formula: Formula, values: Array, c: float) -> Answer:
+    def _linex(self, estimand: ParameterFunction, values: Array, c: float) -> Answer:
         estimate = linex_estimate(values, -np.log(values.shape[-1]), c)
         terms = np.exp(-c * (values - estimate[:, None]))
         answer = Answer(estimate, _error_of_mean(terms) / abs(c))
-        base, _, factor = tails.as_multiple(formula)
+        base, _, factor = tails.as_multiple(estimand)
         # A sum or ratio may be bounded though its link isn't, so there the draws only raise doubt.
         unbounded = c * factor < 0 and base.link.high == np.inf and not base.sources
         side = "upper" if c < 0 else "lower"
@@ -157,34 +157,34 @@ class Sampled(Evidence):
                 f"a few extreme draws decide its LINEX estimate (Pareto k = {k:.2f}). c is in the "
                 f"reciprocal of the quantity's unit, and {c:g} is large for this one."
             )
-        answer.refusals |= tails.infinite_linex(self, formula, c, self.sample)
+        answer.refusals |= tails.infinite_linex(self, estimand, c, self.sample)
         infinite = ~np.isfinite(estimate)
         answer.refusals |= flagged(infinite, f"it is infinite in some draws. {_MEDIAN}")
         return answer
 
     @np.errstate(all="ignore")
-    def risk(self, formula: Formula, loss: Loss) -> Answer:
-        values, estimate = formula.values(self.sample), self.estimate(formula, loss)
+    def risk(self, estimand: ParameterFunction, loss: Loss) -> Answer:
+        values, estimate = estimand.values(self.sample), self.estimate(estimand, loss)
         errors = values - estimate.values[:, None]
         if isinstance(loss, SquaredError):
-            return self._mean(formula, errors**2, 2)
+            return self._mean(estimand, errors**2, 2)
         if isinstance(loss, AbsoluteError):
-            return self._mean(formula, np.abs(errors), 1)
-        answer = self._mean(formula, loss.c * errors + np.expm1(-loss.c * errors), 1)
+            return self._mean(estimand, np.abs(errors), 1)
+        answer = self._mean(estimand, loss.c * errors + np.expm1(-loss.c * errors), 1)
         answer.refusals |= estimate.refusals
         answer.doubts |= estimate.doubts
         return answer
 
-    def spread(self, formula: Formula) -> Answer:
-        variance = self.risk(formula, SquaredError())
+    def spread(self, estimand: ParameterFunction) -> Answer:
+        variance = self.risk(estimand, SquaredError())
         return Answer(np.sqrt(variance.values), None, variance.refusals, variance.doubts)
 
-    def limits(self, formula: Formula, levels: Array, kind: str) -> Array:
-        return quantiles(formula.values(self.sample), levels)
+    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
+        return quantiles(estimand.values(self.sample), levels)
 
-    def shortest(self, formula: Formula, prob: float) -> Array:
+    def shortest(self, estimand: ParameterFunction, prob: float) -> Array:
         largest = np.finfo(float).max
-        rows = np.minimum(formula.values(self.sample), largest)
+        rows = np.minimum(estimand.values(self.sample), largest)
         limits = np.array([compat.hdi(row, prob) for row in rows])
         # A window that lies wholly among infinite draws has no width, and would win.
         for i in np.flatnonzero((rows == largest).mean(axis=-1) > 1 - prob):

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesrel.distributions.ops import Array
-from bayesrel.models.spec import Spec
-from bayesrel.results.parameter_function import Formula
+from bayesrel.models.spec import ModelSpec
+from bayesrel.results.parameter_function import ParameterFunction
 
 # Wald bounds fail if the 95% upper bound is past the first failure. With many failures, which bring
 # that very near the threshold, it must be this many times as far from the estimate.
@@ -22,42 +22,42 @@ POINTS = 33
 HUGE = 1e20
 
 
-def places(spec: Spec) -> list[int]:
+def places(spec: ModelSpec) -> list[int]:
     """Where the free vector has thresholds."""
     return [i for i, (s, _) in enumerate(spec.packing.coordinates) if s.parameter == "threshold"]
 
 
-def log_fractions(spec: Spec, free: Array) -> Array:
+def log_fractions(spec: ModelSpec, free: Array) -> Array:
     """Thresholds by free vectors: the log of each threshold over its limit, the first failure."""
     components = [spec.packing.coordinates[i][0].place("component") or 0 for i in places(spec)]
     limits = spec.likelihood.log_threshold_limits(spec.parameters(free))
     return free[places(spec)] - limits[components]
 
 
-def fraction_gradients(spec: Spec, best: Array) -> Array:
+def fraction_gradients(spec: ModelSpec, best: Array) -> Array:
     """The derivatives of `log_fractions` at one free vector."""
     moved = log_fractions(spec, best[:, None] + 1e-6 * np.eye(len(best)))
     return (moved - log_fractions(spec, best[:, None])) / 1e-6
 
 
-def within_limits(spec: Spec, free: Array) -> Array:
+def within_limits(spec: ModelSpec, free: Array) -> Array:
     """These free vectors, with any threshold past its limit moved back to just inside."""
     moved = free.copy()
     moved[places(spec)] -= np.maximum(log_fractions(spec, free) + 1e-14, 0)
     return moved
 
 
-def ceiling(spec: Spec, formula: Formula, best: Array) -> Array:
+def ceiling(spec: ModelSpec, estimand: ParameterFunction, best: Array) -> Array:
     """A column with the most that each element can be, where it is a threshold under no stress."""
-    if formula.name != "threshold" or spec.stresses.links or not places(spec):
-        return np.full((formula.layout.size, 1), np.inf)
+    if estimand.name != "threshold" or spec.stresses.links or not places(spec):
+        return np.full((estimand.layout.size, 1), np.inf)
     free = best[:, None].copy()
     free[places(spec)] -= log_fractions(spec, free) + 1e-14
-    return formula.values(spec.parameters(free))
+    return estimand.values(spec.parameters(free))
 
 
 @np.errstate(over="ignore")
-def overshooting(spec: Spec, best: Array, covariance: Array) -> list[int]:
+def overshooting(spec: ModelSpec, best: Array, covariance: Array) -> list[int]:
     """The places of the thresholds whose Wald interval reaches past the first failure."""
     if not places(spec):
         return []
@@ -89,25 +89,27 @@ class Profile:
     root: Array
 
     @np.errstate(all="ignore")
-    def bound(self, spec: Spec, formula: Formula, z: float) -> Array:
+    def bound(self, spec: ModelSpec, estimand: ParameterFunction, z: float) -> Array:
         """Each element's likelihood-ratio bound at this normal quantile, in its own units."""
         each = [np.flatnonzero(self.threshold == i) for i in np.unique(self.threshold)]
-        bounds = np.array([self._furthest(spec, formula, z, rows) for rows in each])
+        bounds = np.array([self._furthest(spec, estimand, z, rows) for rows in each])
         if len(each) == 1:
             return bounds[0]
         # Each of several thresholds adds its own variance to that of the other parameters.
         at_mle = np.flatnonzero(self.distance == 0)[:1]
-        centre = formula.values(spec.parameters(self.point[at_mle].T))[:, 0]
-        shared = (self._furthest(spec, formula, z, at_mle) - centre) ** 2
+        centre = estimand.values(spec.parameters(self.point[at_mle].T))[:, 0]
+        shared = (self._furthest(spec, estimand, z, at_mle) - centre) ** 2
         total = shared + np.maximum((bounds - centre) ** 2 - shared, 0).sum(axis=0)
         combined, furthest = (
             centre + np.sign(z) * np.sqrt(total),
             np.sign(z) * (np.sign(z) * bounds).max(axis=0),
         )
-        inside = (combined > formula.link.low) & (combined < formula.link.high)
+        inside = (combined > estimand.link.low) & (combined < estimand.link.high)
         return np.where(inside, combined, furthest)
 
-    def _furthest(self, spec: Spec, formula: Formula, z: float, rows: Array) -> Array:
+    def _furthest(
+        self, spec: ModelSpec, estimand: ParameterFunction, z: float, rows: Array
+    ) -> Array:
         """The extreme over the thresholds that are within |z|, with what each leaves of |z|."""
         steps, distances = np.arange(len(rows)), self.distance[rows]
         first, last = np.interp([-abs(z), abs(z)], distances, steps)
@@ -118,10 +120,10 @@ class Profile:
         free = points[..., None] + np.concatenate([0 * points[..., None], moves], axis=-1)
         free = within_limits(spec, free.swapaxes(0, 1).reshape(points.shape[1], -1))
         way = np.sign(z) or 1.0
-        values = way * formula(spec.parameters(free)).reshape(formula.layout.size, POINTS, -1)
+        values = way * estimand(spec.parameters(free)).reshape(estimand.layout.size, POINTS, -1)
         # Whole steps, and no derivatives, since a step may cross the age that is asked about.
         centres, furthest = values[..., 0], values.max(axis=-1)
         gains = np.maximum(np.maximum(*np.split(values[..., 1:], 2, axis=-1)) - values[..., :1], 0)
         combined = centres + np.linalg.norm(gains, axis=-1)
         usual = (np.abs(values) < HUGE).all(axis=-1)
-        return formula.link.inverse(way * np.where(usual, combined, furthest).max(axis=-1))
+        return estimand.link.inverse(way * np.where(usual, combined, furthest).max(axis=-1))

@@ -10,19 +10,27 @@ from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.arguments import FACTORIES, arguments_of
 from bayesrel.models.custom_families import distribution_from, distribution_record
-from bayesrel.models.spec import Spec
+from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.defaults import declare
 from bayesrel.priors.prior import Prior, known_prior, to_record
-from bayesrel.results.evidence.expansion import Expansion
+from bayesrel.results.evidence.expansion import LindleyApproximation
 from bayesrel.results.evidence.gamma_mixture import Mixture
-from bayesrel.results.evidence.plug_in import PlugIn, Resampled, Wald
-from bayesrel.results.evidence.sampled import Sampled
+from bayesrel.results.evidence.plug_in import Bootstrap, MaximumLikelihood, PointEstimate
+from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.outcome import Outcome
 from bayesrel.results.storage.schema import DATA_FIELDS, RESULT_ARRAYS
 
 _EVIDENCE: dict[str, Any] = {
-    kind.kind: kind for kind in (Sampled, Mixture, PlugIn, Wald, Resampled, Expansion)
+    kind.kind: kind
+    for kind in (
+        PosteriorDraws,
+        Mixture,
+        PointEstimate,
+        MaximumLikelihood,
+        Bootstrap,
+        LindleyApproximation,
+    )
 }
 
 Arrays = dict[str, Array]
@@ -31,18 +39,18 @@ Groups = dict[str, xr.Dataset]
 
 def encode(outcome: Outcome) -> tuple[dict[str, Any], Arrays, Groups]:
     """Everything in an outcome. Priors are stored as resolved, so new defaults can't alter it."""
-    evidence, spec = outcome.evidence, outcome.evidence.spec
-    stored, groups = evidence.stored, evidence.stored.get("groups", {})
-    names = (name for name in RESULT_ARRAYS[evidence.kind].split() if name in stored)
+    result, spec = outcome.result, outcome.result.spec
+    stored, groups = result.stored, result.stored.get("groups", {})
+    names = (name for name in RESULT_ARRAYS[result.kind].split() if name in stored)
     arrays = {f"result_{name}": np.asarray(stored[name]) for name in names}
     description = {
         "factory": spec.factory,
         "arguments": {k: v for k, v in arguments_of(spec.likelihood).items() if k != "family"},
-        "distributions": [distribution_record(law) for law in spec.laws],
+        "distributions": [distribution_record(dist) for dist in spec.distributions],
         "slots": [_encode_slot(slot) for slot in spec.slots],
         "data": _encode_data(spec.data, arrays),
-        "method": evidence.method,
-        "result": evidence.kind,
+        "method": result.method,
+        "result": result.kind,
         "warnings": outcome.warnings,
         "notes": outcome.notes,
         "loglik": outcome.loglik,
@@ -58,10 +66,10 @@ def decode(description: dict[str, Any], arrays: Arrays, groups: Groups) -> Outco
     slots = tuple(
         _decode_slot(record, declared[record["parameter"]]) for record in description["slots"]
     )
-    spec = Spec(description["factory"], likelihood, slots)
+    spec = ModelSpec(description["factory"], likelihood, slots)
     stored = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
-    evidence = _EVIDENCE[description["result"]](spec, description["method"], **stored)
-    return Outcome(evidence, *(description[k] for k in ("warnings", "notes", "loglik", "record")))
+    result = _EVIDENCE[description["result"]](spec, description["method"], **stored)
+    return Outcome(result, *(description[k] for k in ("warnings", "notes", "loglik", "record")))
 
 
 def _prefixed(arrays: Arrays, prefix: str) -> Arrays:

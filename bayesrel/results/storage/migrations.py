@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.composite import get_law
+from bayesrel.distributions.composite import get_distribution
 from bayesrel.models.custom_families import distribution_record
 from bayesrel.results.storage.encoding import Arrays, likelihood_in
 
@@ -21,7 +21,7 @@ def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
     arguments = dict(old["arguments"])
     family = arguments.pop("family")
     names = [family] if isinstance(family, str) else family.values()
-    records = [distribution_record(get_law(name)) for name in names]
+    records = [distribution_record(get_distribution(name)) for name in names]
     for record, own in zip(records, old.get("own_families") or [], strict=False):
         for part, saved in zip(record.get("parts", [record]), own, strict=True):
             part |= saved or {}

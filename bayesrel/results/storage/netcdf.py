@@ -43,7 +43,7 @@ def write(outcome: Outcome, view: Mapping[str, Any], path: Path) -> None:
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     own = xr.Dataset({k: ([f"{k}_{i}" for i in range(v.ndim)], v) for k, v in arrays.items()})
     own.attrs.update(format_version=FORMAT_VERSION, sha256=_checksum({**groups, _OWN: own}))
-    everything = {"observed_data": observed_group(outcome.evidence.spec), **groups, _OWN: own}
+    everything = {"observed_data": observed_group(outcome.result.spec), **groups, _OWN: own}
     # HDF5 can crash the process after a failed write, so it only ever writes to memory.
     content = io.BytesIO()
     try:

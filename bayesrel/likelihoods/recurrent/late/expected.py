@@ -8,7 +8,7 @@ from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats
 from bayesrel.likelihoods.recurrent.late.renewal_density import later_renewals
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 
 # The lattice of log shapes that many draws are interpolated on.
 _SPACING = 0.04
@@ -18,13 +18,13 @@ _LONG_RUN = 200
 
 
 @np.errstate(all="ignore")
-def log_renewals(law: PartLaw, log_ages: Floats) -> Floats:
+def log_renewals(dist: PartDistribution, log_ages: Floats) -> Floats:
     """log M. The ages broadcast against the law's values."""
-    log_cumhaz = law.hazards(log_ages)[0]
-    if not law.family.shapes and law.family.name == "exponential":
+    log_cumhaz = dist.hazards(log_ages)[0]
+    if not dist.family.shapes and dist.family.name == "exponential":
         return log_cumhaz
-    u = np.broadcast_to(np.maximum(log_ages - law.log_scale, -1e3), log_cumhaz.shape)
-    shapes = np.broadcast_arrays(*law.values[:-1], np.zeros(()))
+    u = np.broadcast_to(np.maximum(log_ages - dist.log_scale, -1e3), log_cumhaz.shape)
+    shapes = np.broadcast_arrays(*dist.values[:-1], np.zeros(()))
     columns = [x.ravel() for x in shapes]
     which: Any = group_numbers(columns, shapes[0].size)
     weights = np.ones((len(which), 1))
@@ -36,7 +36,7 @@ def log_renewals(law: PartLaw, log_ages: Floats) -> Floats:
         which, nodes = np.searchsorted(lattice, below), [lattice * _SPACING, 0 * lattice]
         inner, outer = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
         weights = np.column_stack([inner * (2 - t), outer * (t - 1), -outer * t, inner * (t + 1)])
-    tables = PartLaw(law.family, tuple(nodes)).table()
+    tables = PartDistribution(dist.family, tuple(nodes)).table()
     # Sorted by shape, the ages that need any one solution lie together.
     owner = np.broadcast_to(np.arange(len(which)).reshape(shapes[0].shape), u.shape).ravel()
     order = np.argsort(which.astype(np.int32)[owner], kind="stable")
@@ -48,5 +48,5 @@ def log_renewals(law: PartLaw, log_ages: Floats) -> Floats:
         weight = weights[owner[part], node - own[part] - offsets[0]]
         later[order[part]] += weight * later_renewals(tables[node], flat[part])
     counts = np.logaddexp(ops.log_failed(log_cumhaz), np.log(np.maximum(later.reshape(u.shape), 0)))
-    log_mean = law.family.log_mean(*law.shapes)
+    log_mean = dist.family.log_mean(*dist.shapes)
     return counts if log_mean is None else np.where(u > _LONG_RUN, u - log_mean, counts)

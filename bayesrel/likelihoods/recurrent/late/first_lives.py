@@ -15,7 +15,7 @@ from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
 from bayesrel.likelihoods.recurrent.late.op import Entries, entries
 from bayesrel.likelihoods.recurrent.late.renewal_density import STEP
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.predictors.design import Arrays
 
 
@@ -31,10 +31,10 @@ def cohorts(h: Histories) -> tuple[Ints, dict[str, Array]]:
     }
 
 
-def at_entry(law: PartLaw, arrays: Arrays) -> tuple[Array, Array]:
+def at_entry(dist: PartDistribution, arrays: Arrays) -> tuple[Array, Array]:
     """Cohorts by nodes: ages a and log weights w, such that Σ w R(a + d) is the chance above."""
-    own, entry = law.take(arrays["cohort_spell"]), arrays["cohort_entry"]
-    log_entries, shaped = ops.log(entry) - own.log_scale, law.take(arrays["shape_spell"])
+    own, entry = dist.take(arrays["cohort_spell"]), arrays["cohort_entry"]
+    log_entries, shaped = ops.log(entry) - own.log_scale, dist.take(arrays["shape_spell"])
     if not ops.is_symbolic(log_entries):
         shares, weights = entries(shaped.table()[None], arrays["cohort_which"], log_entries)
         return shares * entry[:, None], weights[0]
@@ -45,7 +45,7 @@ def at_entry(law: PartLaw, arrays: Arrays) -> tuple[Array, Array]:
 
 
 def log_terms(
-    law: PartLaw,
+    dist: PartDistribution,
     arrays: Arrays,
     rule: tuple[Array, Array],
     cohort: Array,
@@ -54,7 +54,7 @@ def log_terms(
 ) -> Array:
     """By node, its term in the density of a first life that `ended` after `wait`, or the chance
     that it lasted so long."""
-    own = law.take(arrays["cohort_spell"][cohort]).widened()
+    own = dist.take(arrays["cohort_spell"][cohort]).widened()
     log_ages = ops.log(rule[0][cohort] + wait[:, None])
     log_cumhaz, log_hazard = own.hazards(log_ages)
     # The cap keeps a gradient finite where an original part is out of the question.
@@ -81,20 +81,20 @@ class FirstLives(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def first_terms(law: PartLaw, arrays: Arrays) -> tuple[Array, Array]:
+def first_terms(dist: PartDistribution, arrays: Arrays) -> tuple[Array, Array]:
     """`log_terms` of some `FirstLives`, and each cohort's ages at entry."""
-    rule, names = at_entry(law, arrays), ("first_cohort", "first_wait", "first_ended")
-    return log_terms(law, arrays, rule, *(arrays[name] for name in names)), rule[0]
+    rule, names = at_entry(dist, arrays), ("first_cohort", "first_wait", "first_ended")
+    return log_terms(dist, arrays, rule, *(arrays[name] for name in names)), rule[0]
 
 
 def draw_ages(
-    law: PartLaw, h: Histories, spells: Ints, until: Floats, rng: np.random.Generator
+    dist: PartDistribution, h: Histories, spells: Ints, until: Floats, rng: np.random.Generator
 ) -> Floats:
     """The age of the first part seen in a socket of each spell, given that it lasts `until`."""
     ages, late = until.copy(), np.flatnonzero(h.entry[spells] > 0)
     if len(late):
         arrays, place = FirstLives.of(h, spells[late], until[late], False)
-        terms, at_start = first_terms(law, arrays)
+        terms, at_start = first_terms(dist, arrays)
         chances = np.exp(terms - ops.logsumexp(terms, 1)[:, None]).cumsum(axis=1)[:, :-1]
         node = (chances[place] < rng.random((len(late), 1))).sum(axis=1)
         ages[late] = at_start[arrays["first_cohort"][place], node] + arrays["first_wait"][place]

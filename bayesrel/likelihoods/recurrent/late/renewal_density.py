@@ -176,18 +176,18 @@ def fill_entries(
     for each variant, all on the first one's ages, and one more for an entry that is `STEP` later.
     """
     rule = np.empty((3, AGES - 1))
-    for law in range(tables.shape[1]):
-        mesh, until = _mesh(tables[0, law]), -np.inf
+    for dist in range(tables.shape[1]):
+        mesh, until = _mesh(tables[0, dist]), -np.inf
         if not np.isfinite(mesh[0] + mesh[2] + mesh[3] + mesh[4]):
             continue
         graded = _graded(mesh[4])
         for i in range(len(which)):
-            until = max(until, log_entries[i]) if which[i] == law else until
+            until = max(until, log_entries[i]) if which[i] == dist else until
         for variant in range(len(tables)):
-            table = tables[variant, law]
+            table = tables[variant, dist]
             rates = _solve(table, mesh, graded, until)
             for i in range(len(which)):
-                if which[i] != law:
+                if which[i] != dist:
                     continue
                 u = log_entries[i]
                 rounded = np.floor(16 * u) / 16

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrel.backend.density import Remainder
 from bayesrel.likelihoods.recurrent.histories import Floats
-from bayesrel.likelihoods.recurrent.part_law import PartLaw, score
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution, score
 from bayesrel.likelihoods.recurrent.sampling.labels import Labels, Laws
 
 _SWEEPS = 2
@@ -27,7 +27,7 @@ _DIVERGENT = 1000.0
 
 class _Point(NamedTuple):
     position: Floats
-    laws: Laws
+    distributions: Laws
     by_system: Floats
     log_density: float
     gradient: Floats
@@ -55,18 +55,20 @@ class SwapChain:
 
     def _at(self, position: Floats) -> _Point:
         flat = np.concatenate([x.ravel() for x in self._rest.parameters(position)])
-        law = PartLaw(self._family, tuple(base + slopes @ flat for base, slopes in self._maps))
-        laws = Laws(self._labels, law.with_neighbours())
-        return self._point(position, laws, self._labels.by_system(laws))
+        dist = PartDistribution(
+            self._family, tuple(base + slopes @ flat for base, slopes in self._maps)
+        )
+        distributions = Laws(self._labels, dist.with_neighbours())
+        return self._point(position, distributions, self._labels.by_system(distributions))
 
-    def _point(self, position: Floats, laws: Laws, by_system: Floats) -> _Point:
+    def _point(self, position: Floats, distributions: Laws, by_system: Floats) -> _Point:
         # Differences serve: an error in the gradient costs acceptance, and never accuracy.
         slopes = sum(
             each.sum() * linear[0] if len(linear) == 1 else each @ linear
             for each, (_, linear) in zip(score(by_system), self._maps, strict=True)
         )
         value, gradient = self._rest(position, slopes)
-        return _Point(position, laws, by_system, value + by_system[0].sum(), gradient)
+        return _Point(position, distributions, by_system, value + by_system[0].sum(), gradient)
 
     def advance(self, steps: int) -> tuple[Floats, float, bool]:
         """The position after this many steps, their mean acceptance, and whether any diverged."""
@@ -75,8 +77,10 @@ class SwapChain:
 
     def _step(self, persistence: float = _PERSISTENCE) -> tuple[float, bool]:
         """Move the sockets and then the variables."""
-        position, laws, by_system, *_ = self.point
-        self.point = self._point(position, laws, self._labels.update(laws, by_system, _SWEEPS))
+        position, distributions, by_system, *_ = self.point
+        self.point = self._point(
+            position, distributions, self._labels.update(distributions, by_system, _SWEEPS)
+        )
         return self._leap(persistence)
 
     def _leap(self, persistence: float) -> tuple[float, bool]:

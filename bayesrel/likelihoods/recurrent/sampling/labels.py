@@ -17,7 +17,7 @@ from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
 from bayesrel.likelihoods.recurrent.late.first_lives import FirstLives, first_terms
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.likelihoods.recurrent.sampling.sweeps import DROPPED, sweep
 
 _MAX_NODES = 64 * 40
@@ -42,16 +42,16 @@ class Laws:
     """One or more laws, with what a chain often needs of them. Labels follow the first."""
 
     labels: "Labels"
-    each: list[PartLaw]
+    each: list[PartDistribution]
 
     @cached_property
     def _stacked(self) -> list[Floats]:
-        return [np.array(x) for x in zip(*(law.values for law in self.each), strict=True)]
+        return [np.array(x) for x in zip(*(dist.values for dist in self.each), strict=True)]
 
-    def of(self, systems: Ints) -> PartLaw:
+    def of(self, systems: Ints) -> PartDistribution:
         """All as one, whose results are laws by these systems."""
         values = (x if x.shape[1] == 1 else x[:, systems] for x in self._stacked)
-        return PartLaw(self.each[0].family, tuple(values))
+        return PartDistribution(self.each[0].family, tuple(values))
 
     @cached_property
     def openings(self) -> Floats:
@@ -59,21 +59,21 @@ class Laws:
         goes in; and in the originals' place, of one that lasts."""
         found, first = np.zeros((len(self.each), len(self.labels.late))), self.labels.first
         if first:
-            terms = np.array([first_terms(law, first.arrays)[0] for law in self.each])
+            terms = np.array([first_terms(dist, first.arrays)[0] for dist in self.each])
             found[:, self.labels.late] = ops.logsumexp(terms, 2)[:, first.place]
         return found
 
     @cached_property
     def tabled(self) -> tuple[Floats, int, Floats]:
         """The first law as `sweep` reads it: its tables, their first cell, and each log scale."""
-        law, h = self.each[0], self.labels.histories
-        log_scale = np.zeros(len(h.end)) + np.clip(np.nan_to_num(law.log_scale), -300, 300)
+        dist, h = self.each[0], self.labels.histories
+        log_scale = np.zeros(len(h.end)) + np.clip(np.nan_to_num(dist.log_scale), -300, 300)
         spans = self.labels.spans / np.exp([log_scale.max(), log_scale.min()])
         low, high = spans.view(np.int64) >> DROPPED
         first = max(low, high - _MAX_NODES)
         log_nodes = np.log((np.arange(first, high + 3) << DROPPED).view(np.float64))[None]
-        unit = PartLaw(
-            law.family, (*law.take(self.labels.shaped).values[:-1], np.zeros(1))
+        unit = PartDistribution(
+            dist.family, (*dist.take(self.labels.shaped).values[:-1], np.zeros(1))
         ).widened()
         tables = np.hstack([unit.log_density(log_nodes), unit.log_reliability(log_nodes)])
         # Interpolation needs finite values. The correction answers for any change.
@@ -96,31 +96,31 @@ class Labels:
             self.first = FirstLives.of(h, h.part_system[self.late], until, ~h.unseen[self.late])
         self.lives = complete(h, h.rotation)
 
-    def by_system(self, laws: Laws, lives: Lives | None = None) -> Floats:
+    def by_system(self, dists: Laws, lives: Lives | None = None) -> Floats:
         """The log-likelihood given the sockets: laws by systems."""
         h, n, lives = self.histories, len(self.histories.end), lives or self.lives
         owner = h.part_system[lives.parts]
-        log_f = laws.of(h.system).log_density(lives.log_ended)
-        log_r = laws.of(owner).log_reliability(h.log_ages[lives.parts])
+        log_f = dists.of(h.system).log_density(lives.log_ended)
+        log_r = dists.of(owner).log_reliability(h.log_ages[lives.parts])
         if self.first:
             opens = (lives.removed == 0) & (h.entry > 0)[h.system]
-            log_f = np.where(opens, np.delete(laws.openings, h.first_part[:-1], axis=1), log_f)
-            log_r = np.where(h.unseen[lives.parts], laws.openings[:, lives.parts], log_r)
+            log_f = np.where(opens, np.delete(dists.openings, h.first_part[:-1], axis=1), log_f)
+            log_r = np.where(h.unseen[lives.parts], dists.openings[:, lives.parts], log_r)
         # Every system has a part in service, so no run of them is empty.
         totals = np.add.reduceat(lives.number * log_r, owner.searchsorted(np.arange(n)), axis=1)
         totals[:, h.counts > 0] += np.add.reduceat(log_f, h.offsets[:-1][h.counts > 0], axis=1)
         return totals
 
-    def update(self, laws: Laws, current: Floats, sweeps: int) -> Floats:
+    def update(self, dists: Laws, current: Floats, sweeps: int) -> Floats:
         """Move the labels. Takes the laws' `by_system`, and returns it anew."""
         h, removed = self.histories, self.lives.removed.copy()
         gain = sweep(
             h.installed, h.offsets, h.end, h.sockets, h.entry, h.position,
-            np.fmax(laws.openings[0], -1e6), self._table_of, *laws.tabled, removed, sweeps,
+            np.fmax(dists.openings[0], -1e6), self._table_of, *dists.tabled, removed, sweeps,
             self.rng,
         )  # fmt: skip
         lives = complete(h, removed)
-        proposed = self.by_system(laws, lives)
+        proposed = self.by_system(dists, lives)
         with np.errstate(invalid="ignore"):
             refused = proposed[0] - current[0] - gain < -self.rng.standard_exponential(len(gain))
         if refused.any():
@@ -128,12 +128,12 @@ class Labels:
         self.lives = lives
         return np.where(refused, current, proposed)
 
-    def walk(self, each: list[PartLaw], steps: int, sweeps: int) -> Iterator[Floats]:
+    def walk(self, each: list[PartDistribution], steps: int, sweeps: int) -> Iterator[Floats]:
         """Update under the first law again and again, and yield `by_system` each time."""
-        laws = Laws(self, each)
-        current = self.by_system(laws)
+        dists = Laws(self, each)
+        current = self.by_system(dists)
         for _ in range(steps):
-            current = self.update(laws, current, sweeps)
+            current = self.update(dists, current, sweeps)
             yield current
 
 

@@ -16,28 +16,28 @@ from bayesrel.backend import lifting
 from bayesrel.backend.jit import kernel
 from bayesrel.distributions.base import Family
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
-from bayesrel.likelihoods.recurrent.part_law import PartLaw
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 
 
 def expectation(
-    h: Histories, law: PartLaw, draws: int, rng: np.random.Generator
+    h: Histories, dist: PartDistribution, draws: int, rng: np.random.Generator
 ) -> Callable[..., Any]:
     """The mean log-likelihood given sockets drawn under one law, as a function of another."""
     log_lives = np.log(h.lives)
     ended, kept = sequential_draws(
-        law.log_density(log_lives), h.offsets, h.rows, h.sockets, draws, rng
+        dist.log_density(log_lives), h.offsets, h.rows, h.sockets, draws, rng
     )
     data = log_lives[ended > 0], ended[ended > 0], h.log_ages[kept > 0], kept[kept > 0]
-    return partial(_completed(law.family), *data)
+    return partial(_completed(dist.family), *data)
 
 
 @cache
 def _completed(family: Family) -> Callable[..., Any]:
     """The weighted log-likelihood of known lives, with its gradient."""
     log_lives, ended, log_ages, kept, flat = inputs = [pt.dvector() for _ in range(5)]
-    law = PartLaw(family, tuple(flat[i] for i in range(len(family.parameters))))
-    total = (ended * law.log_density(log_lives)).sum() + (
-        kept * law.log_reliability(log_ages)
+    dist = PartDistribution(family, tuple(flat[i] for i in range(len(family.parameters))))
+    total = (ended * dist.log_density(log_lives)).sum() + (
+        kept * dist.log_reliability(log_ages)
     ).sum()
     return lifting.function(inputs, [total, pt.grad(total, flat)], compiled=False)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories
-from bayesrel.likelihoods.recurrent.part_law import PartLaw, score
+from bayesrel.likelihoods.recurrent.part_law import PartDistribution, score
 from bayesrel.likelihoods.recurrent.sampling.labels import Labels
 from bayesrel.likelihoods.recurrent.sums.plan import exact_costs
 from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
@@ -16,19 +16,19 @@ _BURN_IN = 40
 _QUICK = 3e5  # transitions: up to this, the exact sum takes about as long as those draws
 
 
-def score_errors(h: Histories, law: PartLaw) -> Floats:
+def score_errors(h: Histories, dist: PartDistribution) -> Floats:
     """Values by systems: belief propagation's error in the score. NaN if it has no score."""
-    errors, exact = _summed_scores(h, law, exact=False), exact_costs(h) <= _QUICK
+    errors, exact = _summed_scores(h, dist, exact=False), exact_costs(h) <= _QUICK
     if len(own := np.flatnonzero(exact)):
-        errors[:, own] -= _summed_scores(h.take(own), law.take(own), exact=True)
+        errors[:, own] -= _summed_scores(h.take(own), dist.take(own), exact=True)
     if len(own := np.flatnonzero(~exact)):
-        errors[:, own] -= sampled_scores(h.take(own), law.take(own))
+        errors[:, own] -= sampled_scores(h.take(own), dist.take(own))
     return errors
 
 
-def _summed_scores(h: Histories, law: PartLaw, *, exact: bool) -> Floats:
+def _summed_scores(h: Histories, dist: PartDistribution, *, exact: bool) -> Floats:
     arrays, n = factor_arrays(h), len(h.end)
-    factors = [log_factors(each, arrays) for each in law.with_neighbours()]
+    factors = [log_factors(each, arrays) for each in dist.with_neighbours()]
     values, ended, kept = log_sums(*factors[0], *program(h, np.full(n, exact)))
     totals = [
         np.bincount(h.life_system, ended * (log_f - factors[0][0]), n)
@@ -38,8 +38,8 @@ def _summed_scores(h: Histories, law: PartLaw, *, exact: bool) -> Floats:
     return score(np.array(totals)) + 0 * values
 
 
-def sampled_scores(h: Histories, law: PartLaw) -> Floats:
+def sampled_scores(h: Histories, dist: PartDistribution) -> Floats:
     """The scores, as the mean of those given the sockets (Fisher's identity)."""
     # The seed is fixed so that one fit always gets one verdict.
-    steps = Labels(h, np.random.default_rng(0)).walk(law.with_neighbours(), _BURN_IN + _DRAWS, 2)
+    steps = Labels(h, np.random.default_rng(0)).walk(dist.with_neighbours(), _BURN_IN + _DRAWS, 2)
     return score(np.mean(list(steps)[_BURN_IN:], axis=0))
