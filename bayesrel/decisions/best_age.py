@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from bayesrel.arrays import Array
 from bayesrel.decisions.cost_rates import AgeReplacement
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.results.evidence.base import InferenceResult
 from bayesrel.results.losses import SquaredError

@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.exposure import ConstantStress
 from bayesrel.distributions.integrals import unit_rule
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.results.questions import Questions

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.errors import ModelError, whole
 from bayesrel.results.fitted import Fitted, questions_of

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrel.arrays import Array
 from bayesrel.decisions.best_age import best_log_age
 from bayesrel.decisions.cost_rates import AgeReplacement, Overhaul
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOG, Link, Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.results import tables

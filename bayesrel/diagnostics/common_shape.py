@@ -8,8 +8,8 @@ import pandas as pd
 import pymc as pm
 from scipy.special import chdtrc, ndtri
 
+from bayesrel.arrays import Array
 from bayesrel.backend.batch_climb import Summits
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.likelihoods.base import Likelihood

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesrel import compat
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.base import Likelihood

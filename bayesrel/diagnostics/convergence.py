@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesrel import compat
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.results.evidence.base import InferenceResult
 from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.wording import some

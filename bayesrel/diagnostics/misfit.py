@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
+from bayesrel.arrays import Array
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Competing, Defective, Mixture, Threshold
 from bayesrel.distributions.families import FAMILIES
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.models import guesses, rough_fits

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.likelihoods.records import Records
 
 # Late entry can leave so few units at the earliest ages that one failure takes the curve to 0.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, chdtri, logit, ndtri
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
 from bayesrel.models.spec import ModelSpec

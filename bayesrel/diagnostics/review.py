@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.diagnostics import (
     common_shape,
     convergence,
@@ -15,7 +16,6 @@ from bayesrel.diagnostics import (
     unused_columns,
 )
 from bayesrel.diagnostics.guard import guarded
-from bayesrel.distributions.ops import Array
 from bayesrel.models import obstacles
 from bayesrel.results.evidence.base import InferenceResult
 from bayesrel.results.evidence.plug_in import PointEstimate

@@ -1,6 +1,6 @@
 """Stresses that were probably typed in the wrong unit or the wrong place."""
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.predictors.stresses import Stresses
 from bayesrel.results.evidence.base import InferenceResult
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence.base import InferenceResult
 

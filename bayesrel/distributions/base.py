@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import SCALE, Parameter
 from bayesrel.errors import ModelError
 

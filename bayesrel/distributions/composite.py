@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import Family, LifeDistribution, Values, reach
 from bayesrel.distributions.families import FAMILIES
-from bayesrel.distributions.ops import LOG_ZERO, Array
+from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.parameters import LOGIT, SCALE, SIMPLEX, Parameter
 from bayesrel.errors import ModelError
 

@@ -10,8 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import LOG_ZERO, Array
+from bayesrel.distributions.ops import LOG_ZERO
 
 #: The age at which a last step ends, and at which the steps that pad a short schedule start.
 NEVER = 1e300

@@ -6,9 +6,9 @@ docs/priors.md gives the reasons for the shapes' default priors.
 import numpy as np
 from scipy.special import gammaln
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops, special, special_op
 from bayesrel.distributions.base import Family
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOG, Default, Parameter
 
 

@@ -7,10 +7,11 @@ from functools import cache
 import numpy as np
 from scipy.special import betainc, roots_legendre
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import LEVELS
 from bayesrel.distributions.families import Weibull
-from bayesrel.distributions.ops import LOG_ZERO, Array
+from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.series import SeriesSystem
 
 _PANEL_NODES, _INTERVAL_NODES = 8, 10

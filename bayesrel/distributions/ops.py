@@ -5,7 +5,7 @@ as plain NumPy for the questions put to a finished fit, which then wait for no c
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,7 +13,7 @@ from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
 from scipy import special
 
-Array: TypeAlias = Any  # a NumPy array or a PyTensor tensor
+from bayesrel.arrays import Array
 
 # Below this, exp(x) is lost when added to 1.
 NEGLIGIBLE = -36.0

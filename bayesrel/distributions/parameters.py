@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import LifeDistribution, Values, reach
 from bayesrel.distributions.exposure import NEVER, PAUSED, Exposure
-from bayesrel.distributions.ops import Array
 
 
 @dataclass(frozen=True)

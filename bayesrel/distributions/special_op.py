@@ -10,10 +10,10 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
+from bayesrel.arrays import Array
 from bayesrel.backend import jit
 from bayesrel.compat import DifferentiableOp
 from bayesrel.distributions import ops, special
-from bayesrel.distributions.ops import Array
 
 _VALUES = {"hazards": 2, "inverse": 1}
 

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.backend.whitening import Peak
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import EstimateError
 from bayesrel.inference.mle import Maximum, maximize, require_a_maximum, review
 from bayesrel.inference.newton import Objective, ascend

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import Likelihood
 

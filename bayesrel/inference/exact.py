@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from bayesrel.arrays import Array
 from bayesrel.backend.interpreter import evaluate
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.records import Records

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.mle import maximize
 from bayesrel.inference.newton import Objective, ascend

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.backend.whitening import Peak
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.condensed import through_fewer_rows

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.arrays import Array
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW
 
 Objective = Callable[[Array], tuple[float, Array]]
 

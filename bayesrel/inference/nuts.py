@@ -8,10 +8,11 @@ import xarray as xr
 from scipy.optimize import minimize
 
 from bayesrel import compat
+from bayesrel.arrays import Array
 from bayesrel.backend.density import Density
 from bayesrel.backend.sampler import sample
 from bayesrel.backend.whitening import Peak, Whitening
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW
 from bayesrel.errors import ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb

@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
+from bayesrel.arrays import Array
 from bayesrel.backend import lifting
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.inference.newton import Objective

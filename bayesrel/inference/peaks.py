@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.backend.whitening import Peak
-from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods import identifiability
 from bayesrel.models.guesses import exchanged
 from bayesrel.models.spec import ModelSpec

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import log_expit, logit
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.models import guesses
 from bayesrel.models.spec import ModelSpec

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from bayesrel import compat
+from bayesrel.arrays import Array
 from bayesrel.backend.density import Remainder
 from bayesrel.backend.sampler import available_cores, one_blas_thread
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.inference.nuts import result_from
 from bayesrel.inference.request import Request

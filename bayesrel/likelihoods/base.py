@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.predictive import PredictiveCheck

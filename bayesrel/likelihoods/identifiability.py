@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linprog
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.composite import Modes
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import NO_FAILURE, Obstacle
 from bayesrel.likelihoods.records import Records, examples

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.composite import Modes
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells, by_distribution

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from pymc.pytensorf import constant_fold
 
 from bayesrel import compat
+from bayesrel.arrays import Array
 from bayesrel.data import FleetData, LifeData
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import ModelError
 from bayesrel.models.factories import life_likelihood

@@ -14,9 +14,9 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesrel import compat
+from bayesrel.arrays import Array
 from bayesrel.backend.density import Term
 from bayesrel.backend.interpreter import evaluate
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Likelihood

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import NO_FAILURE, Obstacle
 from bayesrel.models.spec import ModelSpec

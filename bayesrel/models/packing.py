@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import LOG_ZERO, Array
+from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
 from bayesrel.priors.assignment import Slot
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
+from bayesrel.arrays import Array
 from bayesrel.backend.batch_climb import Summits, climb_together
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.guesses import standard_basis

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesrel.arrays import Array
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Modes
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.likelihoods.base import Likelihood, Obstacle
 from bayesrel.models.packing import Packing

@@ -13,7 +13,7 @@ from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 from scipy.special import gammaln
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
 from bayesrel.priors.assignment import CUMHAZ, Slot
 from bayesrel.priors.prior import Prior, exceeds_range, pymc_distribution, scipy_distribution

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.text import Text
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import wording
 from bayesrel.plots.fit_values import Band

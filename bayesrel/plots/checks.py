@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import stated

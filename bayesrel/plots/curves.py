@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, selection, views, wording
 from bayesrel.plots.observed import Observed, describe, observed

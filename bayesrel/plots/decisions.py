@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from bayesrel.arrays import Array
 from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Replacement, cost_curves
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, wording
 from bayesrel.results.fitted import Fitted, outcome_of

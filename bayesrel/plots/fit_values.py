@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.models.spec import ModelSpec

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, views, wording
 from bayesrel.results.evidence.sampled import PosteriorDraws

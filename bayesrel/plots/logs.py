@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesrel.arrays import Array
 from bayesrel.data import FleetData
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, wording
 from bayesrel.results.evidence.sampled import PosteriorDraws

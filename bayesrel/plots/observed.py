@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.diagnostics.nonparametric import StepStress, product_limit, reversed_product_limit
-from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.records import Records
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.results.fitted import Fitted, view_of

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtr, ndtri
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.composite import Modes
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.predictive import MAX_LEVELS
 from bayesrel.likelihoods.records import examples, group_numbers

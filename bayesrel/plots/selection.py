@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, views, wording
 from bayesrel.results.fitted import Fitted, Life

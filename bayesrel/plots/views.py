@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array, log_age
+from bayesrel.arrays import Array
+from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.records import Records

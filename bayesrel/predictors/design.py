@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesrel.arrays import Array
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.exposure import ConstantStress, Exposure, StepStress
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import IDENTITY, Parameter, Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.predictors.groups import Groups

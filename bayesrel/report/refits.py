@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import views

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import Quantity, parts

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import IDENTITY, LOG, SURVIVAL, Link, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.results.parameter_function import ParameterFunction, check_size

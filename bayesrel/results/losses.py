@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import ModelError
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import EstimateError, ModelError, warn
 from bayesrel.results import arithmetic, tables
 from bayesrel.results.evidence.base import Answer, InferenceResult, flagged

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import integrals, ops
 from bayesrel.distributions.base import log_cumhaz_of
-from bayesrel.distributions.ops import LOG_ZERO, Array, log_age
+from bayesrel.distributions.ops import LOG_ZERO, log_age
 from bayesrel.distributions.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError

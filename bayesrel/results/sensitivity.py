@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from bayesrel import compat
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.models import rough_fits, statements
 from bayesrel.results.evidence.sampled import PARETO_LIMIT, PosteriorDraws
 from bayesrel.results.parameter_function import ParameterFunction

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel import compat, wording
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
 from bayesrel.results.evidence.base import Answer, InferenceResult
 from bayesrel.results.evidence.plug_in import Bootstrap

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesrel import fitting
+from bayesrel.arrays import Array
 from bayesrel.backend.sampler import one_blas_thread
-from bayesrel.distributions.ops import Array
 from bayesrel.errors import BayesrelError, ModelError, ignore_warnings
 from bayesrel.results.evidence.base import InferenceResult
 from bayesrel.results.evidence.sampled import PosteriorDraws

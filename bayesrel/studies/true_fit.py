@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import SIMPLEX, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.fitting import Fit

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.composite import Modes
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOGIT
 from bayesrel.errors import DataError
 from bayesrel.likelihoods.base import ReferencePoint

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.records import Records, examples, group_numbers
 from bayesrel.predictors.design import Design
 

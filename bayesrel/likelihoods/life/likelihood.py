@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesrel.arrays import Array
 from bayesrel.data import LifeData
 from bayesrel.distributions import ops
 from bayesrel.distributions.integrals import log_causes_within
-from bayesrel.distributions.ops import Array, log_age
+from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods import identifiability, predictive

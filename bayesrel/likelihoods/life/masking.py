@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
 from bayesrel.likelihoods.base import Obstacle
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.predictors.design import Design
 

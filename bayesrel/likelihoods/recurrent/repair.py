@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesrel.arrays import Array
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array, log_age
+from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.records import Records

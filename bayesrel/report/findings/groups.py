@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bayesrel import plots
+from bayesrel.arrays import Array
 from bayesrel.data import counted
-from bayesrel.distributions.ops import Array
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.plots.groups import MOST_NAMED
 from bayesrel.report.blocks import Answer, Section, Table, picture

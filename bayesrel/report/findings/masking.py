@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.models import guesses, rough_fits
 from bayesrel.plots import fit_values, wording

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Card

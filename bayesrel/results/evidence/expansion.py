@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import LOG
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import tails, thresholds

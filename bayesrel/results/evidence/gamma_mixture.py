@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import minimize_scalar
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.distributions.parameters import LOG
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import tails

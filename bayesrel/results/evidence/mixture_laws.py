@@ -7,8 +7,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import betaln, digamma, gammaln, polygamma
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 
 # The grid reaches at least this far on a log scale, with this many points.
 _REACH, _POINTS = 650.0, 2001

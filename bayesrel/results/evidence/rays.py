@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW, Array
+from bayesrel.arrays import Array
+from bayesrel.distributions.ops import IMPOSSIBLY_LOW
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.models import guesses, statements
 from bayesrel.models.spec import ModelSpec

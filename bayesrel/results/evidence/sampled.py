@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayesrel import compat
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.evidence import tails

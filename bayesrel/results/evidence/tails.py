@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells, distribution_of, stated

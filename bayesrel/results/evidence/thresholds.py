@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from bayesrel.distributions.ops import Array
+from bayesrel.arrays import Array
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.parameter_function import ParameterFunction
 

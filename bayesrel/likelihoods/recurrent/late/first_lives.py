@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
 from bayesrel.likelihoods.recurrent.late.op import Entries, entries

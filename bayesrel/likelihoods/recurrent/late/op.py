@@ -10,9 +10,9 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
+from bayesrel.arrays import Array
 from bayesrel.backend.jit import Symbol
 from bayesrel.compat import DifferentiableOp
-from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 from bayesrel.likelihoods.recurrent.late.renewal_density import AGES, STEP, fill_entries
 

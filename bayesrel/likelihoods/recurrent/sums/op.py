@@ -10,9 +10,9 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undef
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
+from bayesrel.arrays import Array
 from bayesrel.backend.jit import Symbol
 from bayesrel.compat import DifferentiableOp
-from bayesrel.distributions.ops import Array
 from bayesrel.likelihoods.recurrent.sums.program import fill_sums, log_sums
 
 
