@@ -33,6 +33,15 @@ class Column:
     where: Callable[[int], str]
     dated: bool = False  # its numbers may be dates, whatever its header
 
+    def __str__(self) -> str:
+        """The column's name, quoted for a message."""
+        return quote(self.name)
+
+    @cached_property
+    def header(self) -> str:
+        """The column's name in the form in which it is looked up (see `word`)."""
+        return word(self.name)
+
     @cached_property
     def _factors(self) -> tuple[NDArray[np.intp], list[Any]]:
         try:
@@ -61,6 +70,11 @@ class Column:
         return [spell(cell) for cell in self.distinct]
 
     @cached_property
+    def words(self) -> list[str]:
+        """The different cells in the form in which labels are looked up (see `word`)."""
+        return [word(text) for text in self.texts]
+
+    @cached_property
     def sample(self) -> set[str]:
         """The first cells as text: enough to rule most things out, however long the column."""
         return set(Column(self.name, self.cells.iloc[: 4 * _FEW], self.where).texts)
@@ -69,7 +83,7 @@ class Column:
     def labels(self) -> set[str]:
         """The different cells as words; none if there are too many for a column of labels."""
         few = len(self.sample) <= _FEW and len(self.distinct) <= _FEW
-        return set(map(word, self.texts)) if few else set()
+        return set(self.words) if few else set()
 
     @property
     def is_unique(self) -> bool:
@@ -81,14 +95,16 @@ class Column:
     def refuse_error_values(self, among: NDArray[np.bool_] | bool = True) -> None:
         """Keep #REF! and its like from being taken for names."""
         if self.cells.dtype.kind == "O":
-            self.refuse(
-                self.spread([bool(_ERROR_VALUE.search(text)) for text in self.texts]) & among,
-                "{cell} is a spreadsheet's error value. Mend the formula, or clear the cell.",
-            )
+            problem = "{cell} is a spreadsheet's error value. Fix the formula, or clear the cell."
+            self.refuse(self.rows_where(_ERROR_VALUE.search) & among, problem)
 
     def spread(self, values: Sequence[Any] | NDArray[Any], dtype: type = bool) -> NDArray[Any]:
         """One value a row, from one a distinct cell."""
         return np.asarray(values, dtype=dtype)[self.codes]
+
+    def rows_where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        """Which rows have a cell whose text passes the test."""
+        return self.spread([bool(test(text)) for text in self.texts])
 
     def refuse(self, bad: NDArray[np.bool_], problem: str) -> None:
         """Raise at the first bad row, if there is one. "{cell}" in `problem` quotes its cell."""
@@ -101,7 +117,7 @@ class Column:
 
     def place(self, i: int) -> str:
         """Such as "row 7, column 'hours'"."""
-        return f"{self.where(i)}, column {quote(self.name)}" if self.name else self.where(i)
+        return f"{self.where(i)}, column {self}" if self.name else self.where(i)
 
 
 def _hashable(cell: object) -> object:
