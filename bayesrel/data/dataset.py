@@ -11,10 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data.roles.vocabulary import INDICATOR, role_of
-from bayesrel.data.tables.cells.labels import Label, read_labels
 from bayesrel.data.tables.cells.numbers import finite_numbers
 from bayesrel.data.tables.cells.text import listing
-from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.column import Column, Label, read_labels
 from bayesrel.data.tables.files.writing import write_csv
 from bayesrel.data.tables.table import EXTRA, match_name
 from bayesrel.errors import DataError

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from bayesrel.data.dataset import UNSET, Dataset
 from bayesrel.data.roles.logs.sockets import one_each
-from bayesrel.data.tables.cells.labels import Label, read_labels, whole_or_text
 from bayesrel.data.tables.cells.text import counted, fold, quote
-from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.column import Column, Label, read_labels, whole_or_text
 from bayesrel.data.tables.table import match_name
 from bayesrel.errors import DataError
 

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesrel.data.roles.ages import Floats
-from bayesrel.data.tables.cells.durations import holds_durations
-from bayesrel.data.tables.cells.labels import Label, read_labels
 from bayesrel.data.tables.cells.numbers import check_ages, finite_numbers
 from bayesrel.data.tables.cells.text import fold, listing, quote
-from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.cells.units import holds_durations
+from bayesrel.data.tables.column import Column, Label, read_labels
 from bayesrel.data.tables.header import Glossary, header_key
 from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.data.tables.table import Table, match_name

@@ -9,10 +9,14 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles.vocabulary import role_of
 from bayesrel.data.tables.cells.dates import holds_dates
-from bayesrel.data.tables.cells.durations import holds_durations, read_durations
 from bayesrel.data.tables.cells.numbers import MISSING, is_number
 from bayesrel.data.tables.cells.text import fold, quote, spell
-from bayesrel.data.tables.cells.units import age_unit, check_one_unit
+from bayesrel.data.tables.cells.units import (
+    age_unit,
+    check_one_unit,
+    holds_durations,
+    read_durations,
+)
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError

@@ -11,7 +11,7 @@ from bayesrel.data.roles.ages import Floats
 from bayesrel.data.roles.unused import is_open, suspects, values_of
 from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.frames import plain, to_pandas
+from bayesrel.data.tables.sources import plain, to_pandas
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
 

@@ -10,10 +10,9 @@ from bayesrel.data.roles.ages import Floats
 from bayesrel.data.roles.candidates import is_indicator
 from bayesrel.data.roles.logs.systems import Systems
 from bayesrel.data.tables.cells.dates import holds_dates
-from bayesrel.data.tables.cells.durations import holds_durations, read_durations
 from bayesrel.data.tables.cells.numbers import is_number, read_numbers
 from bayesrel.data.tables.cells.text import listing, quote, word
-from bayesrel.data.tables.cells.units import age_unit
+from bayesrel.data.tables.cells.units import age_unit, holds_durations, read_durations
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.header import header_key, holds_remarks
 from bayesrel.data.tables.table import EXTRA, Table

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.data.tables.cells.durations import read_durations
 from bayesrel.data.tables.cells.numbers import is_number, proven_mark, read_numbers
 from bayesrel.data.tables.cells.text import fold, listing, quote, spell
-from bayesrel.data.tables.cells.units import SECONDS, age_unit
+from bayesrel.data.tables.cells.units import SECONDS, age_unit, read_durations
 from bayesrel.data.tables.column import FRAME, Column, row_phrase
 from bayesrel.data.tables.header import Glossary, header_key, holds_remarks
 from bayesrel.errors import DataError, warn

@@ -10,9 +10,9 @@ from bayesrel.data.roles.labels import Event
 from bayesrel.data.roles.logs.systems import Systems
 from bayesrel.data.roles.vocabulary import role_of
 from bayesrel.data.tables.cells.dates import days_since, holds_dates, names_dates, read_dates
-from bayesrel.data.tables.cells.durations import holds_durations
 from bayesrel.data.tables.cells.numbers import check_ages
 from bayesrel.data.tables.cells.text import fold, quote
+from bayesrel.data.tables.cells.units import holds_durations
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
