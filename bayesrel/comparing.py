@@ -16,7 +16,7 @@ from bayesrel.inference.methods import METHODS
 from bayesrel.inference.request import checked_size
 from bayesrel.models.arguments import factory_for, usual_families
 from bayesrel.models.build import describe
-from bayesrel.results.fitted import outcome_of
+from bayesrel.results.fitted import result_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
 from bayesrel.results.method_table import Questions, checked, tabulate
 
@@ -168,7 +168,7 @@ def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) ->
         raise next(error for error in fits.values() if isinstance(error, Exception))
     if quantities is None:
         quantities = {
-            "B10": lambda f: (f.system if outcome_of(f).result.spec.components else f).quantile(0.1)
+            "B10": lambda f: (f.system if result_of(f).spec.components else f).quantile(0.1)
         }
     rows: dict[str, dict[str, Any]] = {}
     notes = {n: " ".join(x.warnings) if isinstance(x, Fit) else str(x) for n, x in fits.items()}

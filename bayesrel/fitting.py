@@ -16,7 +16,7 @@ from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Costs, Replacement, replacement_age
 from bayesrel.diagnostics.review import review
 from bayesrel.errors import warn
-from bayesrel.inference.methods import estimate
+from bayesrel.inference.methods import METHODS, estimate
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.storage import netcdf
 
@@ -126,7 +126,7 @@ class Fit(Fitted):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file, which `load` and ArviZ both open."""
-        netcdf.write(self._outcome, view_of(self).record, Path(path))
+        netcdf.write(self._result, view_of(self).record, Path(path))
 
     def report(self, path: str | PathLike[str], **options: Any) -> Path:
         """Write one HTML file, and return its path. docs/reports.md has the options."""
@@ -190,9 +190,9 @@ def run(model: pm.Model, *settings: Any, repeated: bool = False, **named: Any) -
     """
     # BLAS's threads go on spinning after a product, and would take a core from the chains.
     with one_blas_thread(), RESTORE_WARNING_FILTERS:
-        outcome = estimate(model, *settings, repeated=repeated, **named)
-        outcome.warnings = review(outcome, assumptions=not repeated)
-    return Fit(outcome)
+        result = estimate(model, *settings, repeated=repeated, **named)
+        result.warnings = review(result, assumptions=not repeated)
+    return Fit(result)
 
 
 def load(path: str | PathLike[str]) -> Fit:
@@ -207,6 +207,6 @@ def load(path: str | PathLike[str]) -> Fit:
     >>> br.load(path).method
     'mle'
     """
-    outcome, view = netcdf.read(Path(path).expanduser())
-    loaded = Fit(outcome)
+    result, view = netcdf.read(Path(path).expanduser(), METHODS)
+    loaded = Fit(result)
     return loaded._viewed(view_of(loaded).restored(**view))

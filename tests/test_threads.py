@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayesrel as br
 from bayesrel.errors import ignore_warnings
-from bayesrel.inference import mle
+from bayesrel.inference.mle import MaximumLikelihood
 
 
 def settings():
@@ -35,7 +35,7 @@ def model(life):
 
 def test_the_first_fit_to_start_ends_first(model, monkeypatch):
     first_in, second_in, first_out = (threading.Event() for _ in range(3))
-    fit_mle, during = mle.fit_mle, []
+    fit_mle, during = MaximumLikelihood.fit, []
 
     def paused(request):
         with warnings.catch_warnings():  # as ArviZ does
@@ -46,7 +46,7 @@ def test_the_first_fit_to_start_ends_first(model, monkeypatch):
         return fit_mle(request)
 
     br.fit(model, "mle")
-    monkeypatch.setattr(mle, "fit_mle", paused)
+    monkeypatch.setattr(MaximumLikelihood, "fit", paused)
     with pytensor.config.change_flags(floatX="float32"):
         before = settings()
         with ThreadPoolExecutor(2) as pool:

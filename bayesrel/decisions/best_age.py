@@ -8,9 +8,9 @@ import xarray as xr
 from bayesrel.arrays import Array
 from bayesrel.decisions.cost_rates import AgeReplacement
 from bayesrel.distributions.parameters import LOG, Parameters
-from bayesrel.results.evidence.base import InferenceResult
 from bayesrel.results.losses import SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.result import InferenceResult
 
 # A smaller share saved is within the error of the integrals, and counts as none.
 _LEAST_SAVING = 1e-6

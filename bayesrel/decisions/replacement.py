@@ -16,7 +16,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import LOG, Link, Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.results import tables
-from bayesrel.results.fitted import Fitted, outcome_of, questions_of
+from bayesrel.results.fitted import Fitted, questions_of, result_of
 from bayesrel.results.quantity import Quantity, check_probability, parts
 from bayesrel.wording import number, plain, some
 
@@ -52,7 +52,7 @@ class Replacement:
 
     def __init__(self, fit: Fitted, planned: Costs, failure: Costs) -> None:
         self._fit, self.planned, self.failure = fit, planned, failure
-        questions, result = questions_of(fit), outcome_of(fit).result
+        questions, result = questions_of(fit), result_of(fit)
         self.is_overhaul = hasattr(questions.spec.likelihood, "log_expected_events")
         costs = (
             _costs(name, value, questions.spec.components)

@@ -20,7 +20,7 @@ from bayesrel.models.build import describe
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.results import tables
-from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.result import InferenceResult
 
 _ALARM = 0.01
 # Shapes that differ by less than this factor are not worth a warning, however sure.

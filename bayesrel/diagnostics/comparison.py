@@ -12,9 +12,9 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.results.evidence.sampled import PARETO_LIMIT, PosteriorDraws
-from bayesrel.results.fitted import Fitted, outcome_of
-from bayesrel.results.outcome import Outcome
+from bayesrel.results.fitted import Fitted, result_of
+from bayesrel.results.posterior import PARETO_LIMIT
+from bayesrel.results.result import InferenceResult
 
 # With more records than this, most have too little sway for their weights to need smoothing.
 _MANY, _LITTLE_SWAY = 2000, 0.01
@@ -53,26 +53,26 @@ def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
     """
     if not isinstance(fits, Mapping) or not fits:
         raise ModelError("compare takes a dict of fits by name, such as {'weibull': fit, ...}.")
-    outcomes = {name: outcome_of(fit) for name, fit in fits.items()}
-    _require_same_data(outcomes)
-    if all(isinstance(outcome.result, PosteriorDraws) for outcome in outcomes.values()):
-        table = _cross_validation(outcomes)
+    results = {name: result_of(fit) for name, fit in fits.items()}
+    _require_same_data(results)
+    if all(result.has_posterior for result in results.values()):
+        table = _cross_validation(results)
         scores = table["elpd_loo"]
-    elif all(outcome.loglik is not None for outcome in outcomes.values()):
-        table = _information_criteria(outcomes)
+    elif all(result.loglik is not None for result in results.values()):
+        table = _information_criteria(results)
         scores = -table["aic"] / 2
     else:
         raise ModelError(
             "compare needs every fit by 'nuts' or 'exact', or every fit by 'mle'. These are by "
             f"{', '.join(repr(fit.method) for fit in fits.values())}."
         )
-    _warn_of_approximations(outcomes, scores)
+    _warn_of_approximations(results, scores)
     return table
 
 
-def _warn_of_approximations(outcomes: dict[str, Outcome], scores: pd.Series) -> None:
+def _warn_of_approximations(results: dict[str, InferenceResult], scores: pd.Series) -> None:
     """Where a log-likelihood is off by enough to change its place among these scores."""
-    errors = {name: getattr(o.result.spec.likelihood, "error", 0.0) for name, o in outcomes.items()}
+    errors = {name: getattr(o.spec.likelihood, "error", 0.0) for name, o in results.items()}
     for name, error in errors.items():
         if close := [x for x in errors if x != name and abs(scores[x] - scores[name]) < error]:
             warn(
@@ -88,8 +88,8 @@ def _in_order(likelihood: Likelihood) -> Array:
     return np.lexsort(likelihood.outcomes().T)
 
 
-def _require_same_data(outcomes: dict[str, Outcome]) -> None:
-    (first, one), *others = ((name, o.result.spec.likelihood) for name, o in outcomes.items())
+def _require_same_data(results: dict[str, InferenceResult]) -> None:
+    (first, one), *others = ((name, o.spec.likelihood) for name, o in results.items())
     for name, likelihood in [(first, one), *others]:
         if not likelihood.smooth:
             raise ModelError(
@@ -120,11 +120,11 @@ def _tallied(likelihood: Likelihood) -> Array:
     return np.column_stack([rows[last], np.cumsum(likelihood.weights[order])[last]])
 
 
-def _information_criteria(outcomes: dict[str, Outcome]) -> pd.DataFrame:
+def _information_criteria(results: dict[str, InferenceResult]) -> pd.DataFrame:
     rows = {}
-    for name, outcome in outcomes.items():
-        spec, loglik = outcome.result.spec, outcome.loglik
-        if loglik is None or outcome.record.get("extended"):
+    for name, result in results.items():
+        spec, loglik = result.spec, result.loglik
+        if loglik is None or result.record.get("extended"):
             raise ModelError(f"{name!r} has added terms, so its likelihood is of other data too.")
         k, n = len(spec.labels), spec.likelihood.weights.sum()
         aic = 2 * k - 2 * loglik
@@ -170,12 +170,12 @@ def _error_of_sum(values: Array, units: Array) -> float:
     return float(np.sqrt(units @ (values - np.average(values, weights=units)) ** 2))
 
 
-def _cross_validation(outcomes: dict[str, Outcome]) -> pd.DataFrame:
+def _cross_validation(results: dict[str, InferenceResult]) -> pd.DataFrame:
     rows, by_unit = {}, {}
-    for name, outcome in outcomes.items():
-        likelihood = outcome.result.spec.likelihood
+    for name, result in results.items():
+        likelihood = result.spec.likelihood
         units = likelihood.weights
-        loo, fitted, harmonic, k = _leave_one_out(outcome.result)
+        loo, fitted, harmonic, k = _leave_one_out(result)
         # Units with one outcome may differ in their groups, and only the user's order pairs them.
         records, counts = likelihood.unmerged()
         order = np.lexsort(likelihood.outcomes()[records].T)
@@ -187,7 +187,7 @@ def _cross_validation(outcomes: dict[str, Outcome]) -> pd.DataFrame:
             "lpml": units @ harmonic,
             "pareto_k": k.max(),
         }
-        _warn_of_influential_units(name, k, units, outcome.result)
+        _warn_of_influential_units(name, k, units, result)
     table = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd_loo", ascending=False)
     table.insert(3, "elpd_diff", table["elpd_loo"].iloc[0] - table["elpd_loo"])
     table.insert(

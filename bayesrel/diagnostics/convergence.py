@@ -4,8 +4,7 @@ import numpy as np
 
 from bayesrel import compat
 from bayesrel.arrays import Array
-from bayesrel.results.evidence.base import InferenceResult
-from bayesrel.results.evidence.sampled import PosteriorDraws
+from bayesrel.results.result import InferenceResult
 from bayesrel.wording import some
 
 MAX_R_HAT = 1.01
@@ -13,7 +12,7 @@ MIN_ESS = 400
 _BATCHES = 10
 
 
-def _traces(result: PosteriorDraws) -> dict[str, Array]:
+def _traces(result: InferenceResult) -> dict[str, Array]:
     """Chains by draws for each free parameter, and for any variable that the user added."""
     spec, posterior = result.spec, result.groups["posterior"]
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
@@ -49,7 +48,7 @@ def _plainly_mixed(trace: Array) -> bool:
 
 def warnings(result: InferenceResult) -> list[str]:
     """Divergences, R-hat and effective sample size."""
-    if not isinstance(result, PosteriorDraws) or "sample_stats" not in result.groups:
+    if not result.has_posterior or "sample_stats" not in result.groups:
         return []
     traces, warnings = _traces(result), []
     stats = result.groups["sample_stats"]

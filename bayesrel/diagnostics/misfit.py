@@ -18,7 +18,7 @@ from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.arguments import arguments_of
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.result import InferenceResult
 from bayesrel.wording import plain
 
 _SCREEN = 0.05

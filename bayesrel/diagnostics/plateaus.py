@@ -9,8 +9,7 @@ from bayesrel.models import rough_fits
 from bayesrel.models.obstacles import is_informed
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import LOG_CUMHAZ
-from bayesrel.results.evidence.base import InferenceResult
-from bayesrel.results.evidence.plug_in import PointEstimate
+from bayesrel.results.result import InferenceResult
 
 # A fall in log-likelihood of less than this is inside a 95% interval.
 _WITHIN = 1.92
@@ -39,7 +38,7 @@ def warnings(result: InferenceResult) -> list[str]:
             and all(slot.place(d) in (None, s.place(d)) for d in ("component", "group"))
         ]
         # What the user has said of it settles what the data can't.
-        ignored, related = isinstance(result, PointEstimate), (slot, *lives)
+        ignored, related = not result.uses_priors, (slot, *lives)
         if any(s.fixed or (not ignored and is_informed(spec, s)) for s in related):
             continue
         remedy = "fit by 'nuts' with an informed prior"

@@ -13,9 +13,8 @@ from bayesrel.models.statements import describe_prior, stated
 from bayesrel.priors.assignment import CUMHAZ, Slot
 from bayesrel.priors.defaults import owners
 from bayesrel.priors.prior import prior_logpdf
-from bayesrel.results.evidence.base import InferenceResult
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.evidence.sampled import PosteriorDraws, quantiles
+from bayesrel.results.posterior import quantiles
+from bayesrel.results.result import InferenceResult
 from bayesrel.wording import plain, some
 
 # A posterior repeats its prior if its central 80% is this wide beside the prior's, and has moved
@@ -29,7 +28,7 @@ _ALARM = 0.001
 _MANY = 40
 
 
-def _repeats(result: PosteriorDraws, slot: Slot, draws: Parameters) -> bool:
+def _repeats(result: InferenceResult, slot: Slot, draws: Parameters) -> bool:
     if slot.members:
         return _shares_repeat(slot, draws)
     prior, posterior = slot.prior_draws(), stated(result.spec, slot, draws)[0]
@@ -64,7 +63,7 @@ def _matters(spec: ModelSpec, slot: Slot) -> bool:
 
 def repeated(result: InferenceResult) -> list[str]:
     """A warning of what the data leave to the prior."""
-    if not isinstance(result, PosteriorDraws):
+    if not result.has_posterior:
         return []
     spec = result.spec
     draws = result.sample if len(spec.free) < _MANY else result.plausible(500)
@@ -93,7 +92,7 @@ def _surprise(slot: Slot, value: float) -> tuple[float, float]:
 def conflicts(result: InferenceResult, *, extended: bool) -> list[str]:
     """A warning of each prior or fixed value, default or not, that the data contradict."""
     spec, typical = result.spec, result.typical.take(0)
-    used = [s for s in spec.slots if s.fixed or (s.prior and not isinstance(result, PointEstimate))]
+    used = [s for s in spec.slots if s.fixed or (s.prior and result.uses_priors)]
     used = [slot for slot in used if not slot.members][:_MANY]
     values = {slot: float(stated(spec, slot, typical)[0]) for slot in used}
     scores: dict[Slot, float] = {}

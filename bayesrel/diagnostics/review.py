@@ -17,16 +17,14 @@ from bayesrel.diagnostics import (
 )
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.models import obstacles
-from bayesrel.results.evidence.base import InferenceResult
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.outcome import Outcome
+from bayesrel.results.result import InferenceResult
 
 
 @np.errstate(all="ignore")
-def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
-    """All the warnings of a method's outcome; with `assumptions`, those about the model too."""
-    result, spec = outcome.result, outcome.result.spec
-    found, extended = list(spec.data.doubts), outcome.record["extended"]
+def review(result: InferenceResult, *, assumptions: bool = True) -> list[str]:
+    """All the warnings of a method's result; with `assumptions`, those about the model too."""
+    spec = result.spec
+    found, extended = list(spec.data.doubts), result.record["extended"]
 
     def check(subject: str, warnings: Callable[[InferenceResult], list[str]]) -> bool:
         """Add a check's warnings, or else that it failed; and return whether it had any."""
@@ -39,12 +37,12 @@ def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
     with guarded("The check of what the data can determine", found.append):
         misleading = any(obstacle.misleading for obstacle in spec.obstacles)
         # Terms that the user added may have settled what the data alone can't.
-        if not extended or result.kind == "draws":
-            found += obstacles.messages(spec, uses_priors=not isinstance(result, PointEstimate))
+        if not extended or result.is_mcmc:
+            found += obstacles.messages(spec, uses_priors=result.uses_priors)
     check("whether the posterior repeats the prior", priors.repeated)
     check("convergence", convergence.warnings)
     check("the likelihood's own assumptions", _peculiar)
-    if assumptions and result.method != "mcem":
+    if assumptions and not result.is_baseline:
         check("the stress values", stress_values.warnings)
         check("the priors against the data", partial(priors.conflicts, extended=extended))
         if not misleading:
@@ -53,7 +51,7 @@ def review(outcome: Outcome, *, assumptions: bool = True) -> list[str]:
             split |= check("the common shape", common_shape.warnings)
             if not split:  # lives that differ by a known column would also bend any one family
                 check("the family", misfit.warnings)
-    return list(dict.fromkeys(found + outcome.warnings))
+    return list(dict.fromkeys(found + result.warnings))
 
 
 def _peculiar(result: InferenceResult) -> list[str]:
@@ -63,8 +61,8 @@ def _peculiar(result: InferenceResult) -> list[str]:
         jacobian = packing.jacobian(packing.free(typical))
         return jacobian @ result.covariance_of_free @ jacobian.T
 
-    if result.kind == "point":  # Monte Carlo EM is biased, and says so itself
+    if result.is_baseline:  # Monte Carlo EM is biased, and says so itself
         return []
     # Label swapping makes no approximation to be reviewed.
-    swapped = result.kind == "draws" and "energy" not in result.groups["sample_stats"]
+    swapped = result.is_mcmc and "energy" not in result.groups["sample_stats"]
     return result.spec.likelihood.review(typical, None if swapped else covariance)

@@ -2,7 +2,7 @@
 
 from bayesrel.arrays import Array
 from bayesrel.predictors.stresses import Stresses
-from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.result import InferenceResult
 
 
 def warnings(result: InferenceResult) -> list[str]:

@@ -6,7 +6,7 @@ from scipy.special import chdtrc, xlogy
 
 from bayesrel.arrays import Array
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.result import InferenceResult
 
 _ALARM, _MOST_LEVELS, _MOST_COLUMNS, _MOST_NAMED = 0.002, 40, 50, 2
 # Failure rates that differ by less than this factor are not worth a warning, however sure.

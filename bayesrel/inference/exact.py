@@ -10,21 +10,31 @@ from bayesrel.arrays import Array
 from bayesrel.backend.interpreter import evaluate
 from bayesrel.distributions import ops
 from bayesrel.errors import ModelError
+from bayesrel.inference.exact_posterior import Mixture
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.records import Records
 from bayesrel.models.statements import describe_prior
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, pymc_distribution
-from bayesrel.results.evidence.gamma_mixture import Mixture
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import observed_group, posterior_of
+from bayesrel.results.result import InferenceResult
 
 MAX_TERMS = 250_000
 
 _Terms = tuple[Array, Array]  # failures by term and component, and each term's log multiplicity
 
 
-def fit_exact(request: Request) -> Outcome:
+class Exact(Mixture):
+    """The exact posterior."""
+
+    method, label, is_exact = "exact", "Exact posterior", True
+
+    @classmethod
+    def fit(cls, request: Request) -> InferenceResult:
+        return fit_exact(request)
+
+
+def fit_exact(request: Request) -> InferenceResult:
     """The mixture, and independent draws from it."""
     request.refuse_additions()
     spec, rng = request.spec, request.rng()
@@ -42,9 +52,9 @@ def fit_exact(request: Request) -> Outcome:
     log_gamma = np.log(rng.gamma(drawn + 1)) - rng.exponential(size=drawn.shape) / drawn
     posterior = posterior_of(spec, spec.parameters((np.log(rates) - log_gamma).T), request.chains)
     groups = {"posterior": posterior, "observed_data": observed_group(spec)}
-    result = Mixture(spec, request.method, groups, log_weights, shapes, rates)
+    result = Exact(spec, groups, log_weights, shapes, rates)
     notes = [f"The exact posterior is a mixture of {len(shapes):,} terms."]
-    return Outcome(result, [], notes)
+    return result.but([], notes)
 
 
 def _conjugate_records(request: Request) -> Records:

@@ -8,11 +8,11 @@ from bayesrel.arrays import Array
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.mle import maximize
 from bayesrel.inference.newton import Objective, ascend
+from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.models import obstacles
 from bayesrel.models.guesses import first_guess
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.outcome import Outcome
+from bayesrel.results.result import InferenceResult
 
 _DRAWS = 100  # the paper's L
 _MAX_STEPS = 300
@@ -27,7 +27,18 @@ _BIASED = (
 )
 
 
-def fit_mcem(request: Request) -> Outcome:
+class MonteCarloEM(PointEstimate):
+    """The estimate by Monte Carlo EM."""
+
+    method, label, estimate_name = "mcem", "Monte Carlo EM", "Monte Carlo EM estimate"
+    is_baseline = True
+
+    @classmethod
+    def fit(cls, request: Request) -> InferenceResult:
+        return fit_mcem(request)
+
+
+def fit_mcem(request: Request) -> InferenceResult:
     """Draw the sockets by the paper's weights, maximize, and repeat until the estimate settles."""
     spec = request.spec
     if not hasattr(spec.likelihood, "expectation"):
@@ -53,7 +64,7 @@ def fit_mcem(request: Request) -> Outcome:
     else:
         warnings.append(f"Monte Carlo EM had not settled after {_MAX_STEPS} steps.")
     note = f"Monte Carlo EM draws the sockets its own way: {len(path) - 1} steps of {_DRAWS} draws."
-    return Outcome(PointEstimate(spec, request.method, path[-1]), warnings, [note])
+    return MonteCarloEM(spec, path[-1]).but(warnings, [note])
 
 
 def _expectation(request: Request, free: Array) -> Objective:

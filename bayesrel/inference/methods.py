@@ -1,8 +1,7 @@
-"""From a model to an outcome, by any method."""
+"""From a model to a result, by any method."""
 
 import platform
 from functools import cache
-from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
@@ -11,12 +10,27 @@ import pymc as pm
 
 from bayesrel import compat
 from bayesrel.errors import ModelError, whole
+from bayesrel.inference.bootstrap import Bootstrap
+from bayesrel.inference.exact import Exact
+from bayesrel.inference.lindley import LindleyApproximation
+from bayesrel.inference.mcem import MonteCarloEM
+from bayesrel.inference.mle import MaximumLikelihood
+from bayesrel.inference.nuts import Nuts
 from bayesrel.inference.request import Request, checked_size
 from bayesrel.models.build import additions, describe
-from bayesrel.results.outcome import Outcome
+from bayesrel.results.result import InferenceResult
 
-#: Each method is the function fit_<name> in the module <name>, loaded when it is first used.
-METHODS = ("nuts", "mle", "bootstrap", "lindley", "exact", "mcem")
+#: The methods of `br.fit`, by name.
+METHODS: dict[str, type[InferenceResult]] = {
+    each.method: each
+    for each in (Nuts, MaximumLikelihood, Bootstrap, LindleyApproximation, Exact, MonteCarloEM)
+}
+
+
+def register(method: type[InferenceResult]) -> type[InferenceResult]:
+    """Add a method to those of `br.fit` and `br.load`. Use it as a class decorator."""
+    METHODS[method.method] = method
+    return method
 
 
 @cache
@@ -35,7 +49,7 @@ def estimate(
     progress: bool = False,
     *,
     repeated: bool = False,
-) -> Outcome:
+) -> InferenceResult:
     """What a method finds, with only its own warnings. See `br.fit`, and `Request`."""
     spec = describe(model)
     if method not in METHODS:
@@ -52,21 +66,18 @@ def estimate(
     request = Request(
         spec, model, method, progress=progress, additions=added, repeated=repeated, **settings
     )
-    if method != "nuts" and any(getattr(x.owner and x.owner.op, "spec", None) for x in added):
+    if not METHODS[method].is_mcmc and any(
+        getattr(x.owner and x.owner.op, "spec", None) for x in added
+    ):
         raise ModelError(
             f"{method!r} can't take account of a model that was copied from the factory's, as by "
             "model.copy(), pm.do or pm.observe. Fit it by 'nuts'. To hold a parameter at a value, "
             "give that value in the factory's priors=."
         )
-    if method == "nuts" and (spec.likelihood.prefers_swapping or not spec.likelihood.smooth):
-        outcome = import_module("bayesrel.inference.swap").fit_by_swapping(request)
-    else:
-        outcome = getattr(import_module(f"bayesrel.inference.{method}"), f"fit_{method}")(request)
+    result = METHODS[method].fit(request)
     groups = spec.design.groups
-    outcome.notes[:0] = [*spec.likelihood.notes, *([groups.note] if groups else [])]
-    if method == "nuts" and (note := outcome.result.groups["sample_stats"].attrs.pop("note", "")):
-        outcome.notes.append(note)
-    if seed is None and method not in ("mle", "lindley"):
-        outcome.notes.append(f"Give seed={request.seed} to get this result again.")
-    outcome.record |= {**settings, "extended": bool(added), "versions": _versions()}
-    return outcome
+    result.notes[:0] = [*spec.likelihood.notes, *([groups.note] if groups else [])]
+    if seed is None and result.is_random:
+        result.notes.append(f"Give seed={request.seed} to get this result again.")
+    result.record |= {**settings, "extended": bool(added), "versions": _versions()}
+    return result

@@ -4,31 +4,113 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayesrel.arrays import Array
 from bayesrel.backend.whitening import Peak
 from bayesrel.distributions.ops import IMPOSSIBLY_LOW
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError, ModelError
+from bayesrel.inference import thresholds
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import CLOSE, explore, why_several
+from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.profile import profile_of
 from bayesrel.inference.request import Request
 from bayesrel.models import guesses
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import FRACTION, Slot
-from bayesrel.results.evidence import thresholds
-from bayesrel.results.evidence.plug_in import ON_BOUNDARY, MaximumLikelihood
-from bayesrel.results.outcome import Outcome
+from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.result import Answer, InferenceResult
 
 # Condensed rows are checked this many standard errors either side of the MLE.
 _REACH = 2.0
 # This many made-up reports of each set bring a masking probability of 0 within a climb's reach.
 _NUDGE = 1e-4
+
+
+# The step of a central difference, in standard errors.
+_STEP = 1e-4
+#: Stands for the standard error of an estimate on the edge of its range, which has none.
+ON_BOUNDARY = 1e-10
+# A Wald bound stands if it misses the likelihood-ratio bound by less than this share of its reach.
+_AGREES = 0.25
+
+
+class MaximumLikelihood(PointEstimate):
+    """The MLE with the inverse of the observed information, and any thresholds' `Profile`."""
+
+    method, label, kind = "mle", "MLE", "wald"
+    estimate_name, interval_name = "maximum likelihood estimate", "confidence"
+    is_mle, is_random, profiles_thresholds = True, False, True
+
+    @classmethod
+    def fit(cls, request: Request) -> InferenceResult:
+        return fit_mle(request)
+
+    def __init__(self, spec: ModelSpec, best: Array, covariance: Array, **profile: Array) -> None:
+        super().__init__(spec, best)
+        self.covariance, self._profile = covariance, profile
+        #: Its columns are independent directions, each one standard error long.
+        self.root = np.linalg.cholesky(covariance)
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        return {"best": self.best, "covariance": self.covariance, **self._profile}
+
+    @property
+    def width(self) -> int:
+        return super().width * (thresholds.POINTS if self._profile else 1)
+
+    @np.errstate(invalid="ignore")
+    def _linear(self, estimand: ParameterFunction) -> tuple[Array, Array]:
+        """The elements on their link's scale, and their slopes along `root`'s columns."""
+        steps = _STEP * np.hstack([self.root, -self.root])
+        up, down = np.hsplit(estimand(self.spec.parameters(self.best[:, None] + steps)), 2)
+        centre, slopes = estimand(self.point), np.where(up == down, 0.0, (up - down) / (2 * _STEP))
+        if "threshold" in self.spec.declared:
+            # Before the fitted threshold an answer is flat, though the true one may be earlier.
+            near = estimand(self.spec.parameters(self.best[:, None] + 2 * steps / _STEP))
+            slopes[(np.abs(centre[:, 0]) > 1e20) & (np.abs(near) < 1e20).any(axis=-1)] = np.nan
+        return centre, slopes
+
+    @np.errstate(invalid="ignore")
+    def spread(self, estimand: ParameterFunction) -> Answer:
+        centre, slopes = self._linear(estimand)
+        step = _STEP * np.linalg.norm(slopes, axis=-1, keepdims=True)
+        change = estimand.link.inverse(centre + step) - estimand.link.inverse(centre - step)
+        return Answer(change[:, 0] / (2 * _STEP))
+
+    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
+        centre, slopes = self._linear(estimand)
+        error = np.linalg.norm(slopes, axis=-1, keepdims=True)
+        if "threshold" in estimand.name and np.diag(self.root).min() <= ON_BOUNDARY:
+            error = np.where(error > 1e3 * ON_BOUNDARY, error, np.nan)
+        limits = estimand.link.inverse(centre + error * ndtri(levels))
+        if self._profile:
+            limits = self._by_likelihood_ratio(estimand, levels, centre, limits)
+        return np.minimum(limits, thresholds.ceiling(self.spec, estimand, self.best))
+
+    @np.errstate(all="ignore")
+    def _by_likelihood_ratio(
+        self, estimand: ParameterFunction, levels: Array, centre: Array, wald: Array
+    ) -> Array:
+        """Likelihood-ratio bounds in place of the Wald bounds that a threshold makes fail."""
+        fields = {name.removeprefix("profile_"): x for name, x in self._profile.items()}
+        profile = thresholds.Profile(**fields)
+        bounds = np.transpose([profile.bound(self.spec, estimand, z) for z in ndtri(levels)])
+        bounds[np.abs(bounds) < 1e-280] = 0  # the profile's far end stands for a threshold of 0
+        if thresholds.overshooting(self.spec, self.best, self.covariance):
+            return bounds
+        linked = estimand.link.forward(bounds)
+        agrees = np.abs(estimand.link.forward(wald) - linked) < _AGREES * np.abs(linked - centre)
+        if "threshold" in estimand.name:  # any more, and it might be past the first failure
+            agrees &= wald <= profile.bound(self.spec, estimand, 3.5)[:, None]
+        return np.where(agrees & (np.abs(centre) < thresholds.HUGE), wald, bounds)
 
 
 @dataclass(frozen=True)
@@ -234,7 +316,7 @@ def maximum_of(request: Request) -> tuple[Maximum, LogLikelihood, list[str]]:
     return maximum, objective, notes
 
 
-def fit_mle(request: Request) -> Outcome:
+def fit_mle(request: Request) -> InferenceResult:
     """The MLE with Wald intervals."""
     maximum, objective, notes = maximum_of(request)
     spec, best, covariance = request.spec, maximum.best, maximum.covariance
@@ -244,5 +326,5 @@ def fit_mle(request: Request) -> Outcome:
             *notes,
             "Where a threshold makes a Wald bound fail, a likelihood-ratio bound replaces it.",
         ]
-    result = MaximumLikelihood(spec, request.method, best, covariance, **profile)
-    return Outcome(result, review(request, maximum), notes, maximum.loglik)
+    result = MaximumLikelihood(spec, best, covariance, **profile)
+    return result.but(review(request, maximum), notes, maximum.loglik)

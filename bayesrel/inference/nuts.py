@@ -18,15 +18,15 @@ from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb
 from bayesrel.inference.no_maximum import IMPOSSIBLE
 from bayesrel.inference.peaks import exchanges, explore, has_rival, why_several
+from bayesrel.inference.posterior_draws import PosteriorDraws
 from bayesrel.inference.request import MAX_DRAWS, Request
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models import guesses, obstacles
 from bayesrel.models.build import variables_at
 from bayesrel.models.observed import observed_in, term_of
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import observed_group, parameters_in, with_modes_in_order
+from bayesrel.results.result import InferenceResult
 
 # Acceptance rates to aim at, with tuning steps. A run that diverges is redone with the next.
 _ATTEMPTS = ((0.85, 250), (0.95, 500), (0.995, 1000))
@@ -37,7 +37,24 @@ _WEIGHTLESS = 8.0
 _ENOUGH, _MOST_THINNING = 0.18, 10
 
 
-def fit_nuts(request: Request) -> Outcome:
+class Nuts(PosteriorDraws):
+    """Draws by NUTS."""
+
+    method, label, is_mcmc = "nuts", "NUTS", True
+
+    @classmethod
+    def fit(cls, request: Request) -> InferenceResult:
+        from bayesrel.inference.swap import fit_by_swapping
+
+        likelihood = request.spec.likelihood
+        swaps = likelihood.prefers_swapping or not likelihood.smooth
+        result = fit_by_swapping(request) if swaps else fit_nuts(request)
+        if note := result.groups["sample_stats"].attrs.pop("note", ""):
+            result.notes.append(note)
+        return result
+
+
+def fit_nuts(request: Request) -> InferenceResult:
     """Sample the model as it stands, with whatever the user added."""
     spec, model = request.spec, request.model
     sampled = {x.name for x in (*model.free_RVs, *model.deterministics)}
@@ -46,7 +63,7 @@ def fit_nuts(request: Request) -> Outcome:
     outcome, notes, _ = through_fewer_rows(
         spec.likelihood,
         lambda likelihood: _run(request, likelihood),
-        lambda outcome: outcome.result.plausible(_CHECKED_DRAWS),
+        lambda outcome: outcome.plausible(_CHECKED_DRAWS),
         **({"fewest": 400} if _is_curved(spec) else {}),
     )
     outcome.notes += notes
@@ -61,7 +78,7 @@ def _is_curved(spec: ModelSpec) -> bool:
     )
 
 
-def _run(request: Request, likelihood: Likelihood) -> Outcome:
+def _run(request: Request, likelihood: Likelihood) -> InferenceResult:
     spec, rng = request.spec, request.rng()
     own = {name: op.likelihood for name, op in observed_in(request.model).items() if op.spec}
     density = Density(request.model, dict.fromkeys(own, term_of(likelihood)))
@@ -98,7 +115,7 @@ def _run(request: Request, likelihood: Likelihood) -> Outcome:
         f"acceptance {target_accept}; {int(stats['diverging'].sum())} divergences."
     )
     result = result_from(request, density.posterior(points, rng=rng), stats)
-    return Outcome(result, _peak_warnings(spec, shares, complete), [note])
+    return result.but(_peak_warnings(spec, shares, complete), [note])
 
 
 def _thinning(draws: Array) -> int:
@@ -116,7 +133,7 @@ def result_from(request: Request, posterior: xr.Dataset, stats: xr.Dataset) -> P
     added = [x.name for x in request.additions if x in request.model.free_RVs]
     posterior.attrs["added_variables"] = "\n".join(x for x in added if x not in spec.declared)
     groups = {"posterior": posterior, "sample_stats": stats, "observed_data": observed_group(spec)}
-    return PosteriorDraws(spec, request.method, groups)
+    return Nuts(spec, groups)
 
 
 def _peak_warnings(spec: ModelSpec, shares: Array, complete: bool) -> list[str]:

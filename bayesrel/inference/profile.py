@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import log_expit, logit
 
 from bayesrel.arrays import Array
+from bayesrel.inference import thresholds
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.models import guesses
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.evidence import thresholds
 
 # The profile goes out to this signed root of the likelihood ratio, in steps of about this size.
 _FURTHEST, _STEP = 4.0, 0.3

@@ -16,7 +16,7 @@ from bayesrel.backend.sampler import available_cores, one_blas_thread
 from bayesrel.errors import ModelError
 from bayesrel.inference.nuts import result_from
 from bayesrel.inference.request import Request
-from bayesrel.results.outcome import Outcome
+from bayesrel.results.result import InferenceResult
 
 _PILOT_STEPS = 400
 # Steps are thinned until about this share of the draws are effective, within reason.
@@ -30,7 +30,7 @@ _THREADED = 3500
 
 
 @np.errstate(all="ignore")
-def fit_by_swapping(request: Request) -> Outcome:
+def fit_by_swapping(request: Request) -> InferenceResult:
     """The posterior of the model as it stands, with whatever the user added."""
     spec, likelihood = request.spec, request.spec.likelihood
     rest = Remainder(request.model, likelihood.name, len(likelihood.declared))
@@ -59,7 +59,7 @@ def fit_by_swapping(request: Request) -> Outcome:
         f"of {request.draws} draws, one kept in {thinning}, after {tuning + _PILOT_STEPS} "
         "steps of tuning."
     )
-    return Outcome(result, [], [note])
+    return result.but([], [note])
 
 
 def _draws(chain: Any, thinning: int) -> Iterator[Any]:

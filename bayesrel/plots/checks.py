@@ -14,8 +14,7 @@ from bayesrel.models.statements import stated
 from bayesrel.plots import canvas, fit_values, wording
 from bayesrel.plots.logs import mean_cumulative
 from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.fitted import Fitted, outcome_of
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
 
 _BINS, _MOST_ROWS = 200, 30
@@ -49,7 +48,7 @@ def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95)
     canvas.plain_ticks(ax.xaxis)
     ax.locator_params(axis="x", integer=True)
     canvas.legend(ax, above=True)
-    source = "posterior" if isinstance(result, PosteriorDraws) else "point estimate"
+    source = "posterior" if result.has_posterior else "point estimate"
     note = (
         f"Bars: the {100 * prob:g}% range that the {source} predicts, given how long the units ran "
         "in each band of age."
@@ -78,7 +77,7 @@ def prior_posterior(
     'scale'
     """
     result = fit_values.result_of(fit)
-    if not isinstance(result, PosteriorDraws):
+    if not result.has_posterior:
         raise result.lacks("posterior to draw", "'nuts' or 'exact'")
     spec = result.spec
     every = _chosen(spec, parameters)
@@ -97,7 +96,7 @@ def prior_posterior(
         "interval. Where the prior is low and flat beneath it, the data decide."
     )
     note += f" These are the first {len(slots)} of {len(every):,}." * (len(slots) < len(every))
-    if outcome_of(fit).record.get("extended"):
+    if result_of(fit).record.get("extended"):
         note += " The prior is the factory's, without what was added to the model."
     return canvas.finish(ax, "", "", note, grid=None)
 

@@ -13,7 +13,7 @@ from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Replacement, cost_curves
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, wording
-from bayesrel.results.fitted import Fitted, outcome_of
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.questions import ages
 
 _POINTS, _MOST_CURVES = 100, 10
@@ -114,7 +114,7 @@ def returns(
     >>> br.plots.returns(fit, horizons=[30, 60, 90]).get_xlabel()
     'Time from now (days)'
     """
-    past = _past_returns(outcome_of(fit).result.spec.data)
+    past = _past_returns(result_of(fit).spec.data)
     if horizons is None and not len(past):
         raise ModelError("These data aren't a warranty chart, so give horizons, as [30, 60, 90].")
     ends = ages(12 if horizons is None else horizons, "horizons")

@@ -11,10 +11,8 @@ from bayesrel.errors import ModelError
 from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import wording
 from bayesrel.results import tables
-from bayesrel.results.evidence.base import InferenceResult
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.fitted import Fitted, Life, outcome_of
+from bayesrel.results.fitted import Fitted, Life
+from bayesrel.results.fitted import result_of as result_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts
@@ -27,11 +25,6 @@ class Band:
     centre: Array
     lower: Array
     upper: Array
-
-
-def result_of(fit: Fitted) -> InferenceResult:
-    """What the fit's method knows of the parameters."""
-    return outcome_of(fit).result
 
 
 def spec_of(fit: Fitted) -> ModelSpec:
@@ -52,7 +45,7 @@ def trusted(quantity: Quantity, loss: Loss) -> Array:
 def linex_scale(quantity: Quantity) -> Array:
     """For each element, a c that moves its estimate by about half a standard deviation."""
     estimand, result = parts(quantity)
-    if isinstance(result, PosteriorDraws):
+    if result.has_posterior:
         # Quantiles exist where a variance doesn't, and the lower tail is the one that c > 0 weighs.
         spread = np.diff(result.limits(estimand, ndtr([-2.0, 0.0]), "equal-tailed"))[:, 0] / 2
     else:
@@ -64,7 +57,7 @@ def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
     """The posterior median, which always exists, or the method's own estimate, and the interval."""
     estimand, result = parts(quantity)
     levels = (1 + check_probability(prob) * np.array([-1, 1])) / 2
-    median = isinstance(result, PosteriorDraws) and not mean
+    median = result.has_posterior and not mean
     centre = trusted(quantity, AbsoluteError() if median else SquaredError())
     try:
         limits = result.limits(estimand, levels, "equal-tailed")
@@ -77,21 +70,14 @@ def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
 
 def interval_name(fit: Fitted, prob: float) -> str:
     """Such as "95% credible"; empty for a method that has no intervals."""
-    kinds = {"nuts": "credible", "exact": "credible", "mle": "confidence", "bootstrap": "bootstrap"}
-    return f"{100 * prob:g}% {kinds[fit.method]}" if fit.method in kinds else ""
+    name = result_of(fit).interval_name
+    return f"{100 * prob:g}% {name}" if name else ""
 
 
 def describe_band(fit: Fitted, prob: float, shape: str = "band", *, mean: bool = False) -> str:
     """What `band` gives, in words."""
     result, interval = result_of(fit), interval_name(fit, prob)
-    if isinstance(result, PosteriorDraws):
-        centre = "posterior mean" if mean else "posterior median"
-    elif isinstance(result, PointEstimate):
-        centre = (
-            "Monte Carlo EM estimate" if fit.method == "mcem" else "maximum likelihood estimate"
-        )
-    else:
-        centre = "Lindley's estimate, wherever it can be trusted"
+    centre = "posterior median" if result.has_posterior and not mean else result.estimate_name
     return f"{centre} with its {interval} {shape}" if interval else centre
 
 

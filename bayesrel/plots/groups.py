@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, views, wording
-from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import Quantity, parts
 
@@ -99,7 +98,7 @@ def forest(
     if (estimand.link.low, estimand.link.high) == (0, 1):
         canvas.percent_ticks(ax.xaxis)
     canvas.legend(ax, above=True)
-    centre = "posterior medians" if isinstance(result, PosteriorDraws) else "estimates"
+    centre = "posterior medians" if result.has_posterior else "estimates"
     note = f"Dots: {centre}. Lines: {100 * prob:g}% intervals, where the method has them."
     note += f" Only some of the {count:,} groups are named." * many
     if (values[1] < low).any() or (values[2] > high).any():

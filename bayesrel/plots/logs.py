@@ -9,7 +9,6 @@ from bayesrel.arrays import Array
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
 from bayesrel.plots import canvas, fit_values, wording
-from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import check_probability
 
@@ -98,7 +97,7 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     ax.set(xlim=(0, grid[-1]), ylim=(0, None))
     canvas.plain_ticks(ax.xaxis)
     canvas.legend(ax, loc="upper left")
-    source = "posterior" if isinstance(result, PosteriorDraws) else "point estimate"
+    source = "posterior" if result.has_posterior else "point estimate"
     note = (
         f"Steps: Nelson's mean cumulative function. At each age, the band holds {100 * prob:g}% of "
         f"fleets of this size and these ages, simulated from the {source}."

@@ -13,8 +13,8 @@ from bayesrel.likelihoods.records import Records
 from bayesrel.plots import wording
 from bayesrel.plots.fit_values import kind_of, plausible, result_of, spec_of, whole
 from bayesrel.results.fitted import Fitted, view_of
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.quantity import parts
+from bayesrel.results.result import InferenceResult
 from bayesrel.results.view import View
 
 
@@ -53,12 +53,12 @@ def is_new_group(fit: Fitted) -> bool:
     return view_of(fit).new_group and group_of(fit) is None
 
 
-def seen_alike(outcome: Outcome, fit: Fitted) -> Fitted:
-    """Another outcome for the same data, at this fit's stress and in its group."""
-    view, spec = view_of(fit), outcome.result.spec
+def seen_alike(result: InferenceResult, fit: Fitted) -> Fitted:
+    """Another result for the same data, at this fit's stress and in its group."""
+    view, spec = view_of(fit), result.spec
     if not spec.design.groups:
         view = View(spec, view.stress, view.mission, view.repeat)
-    return Fitted(outcome)._viewed(replace(view, spec=spec))
+    return Fitted(result)._viewed(replace(view, spec=spec))
 
 
 def conditions(fit: Fitted) -> list[dict[str, float]]:

@@ -26,7 +26,7 @@ from bayesrel.report.blocks import Answer, Section
 from bayesrel.report.findings import decisions, families, groups, life, masking
 from bayesrel.report.sections import estimates, gallery, methods, reproduce, trust
 from bayesrel.report.subject import Subject
-from bayesrel.results.fitted import Fitted, outcome_of
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
 
@@ -123,7 +123,7 @@ def render(
             page.sections.append(section)
     if horizon is not None:
         with page.section("Forecast", refusals):
-            forecast = forecasts.forecast(Fitted(outcome_of(fit)), horizon, 0, warranty, shipments)
+            forecast = forecasts.forecast(Fitted(result_of(fit)), horizon, 0, warranty, shipments)
             told = Answer("The units in service")
             page.sections.append(decisions.add_forecast(subject, forecast, shipments, told))
             ahead = told

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.arrays import Array
+from bayesrel.inference.mle import MaximumLikelihood
+from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import views
-from bayesrel.results.evidence.plug_in import MaximumLikelihood, PointEstimate
 from bayesrel.results.fitted import Fitted
-from bayesrel.results.outcome import Outcome
 
 
 class Refit(NamedTuple):
@@ -28,8 +28,8 @@ def refit(spec: ModelSpec, starts: list[Array], like: Fitted) -> Refit:
     spiky = [spec.likelihood.is_spike(spec.parameters(point)) for point in found.points.T]
     proper = found.reached & ~np.array(spiky) & np.isfinite(found.values)
     i = np.lexsort((np.nan_to_num(found.values, nan=-np.inf), proper))[-1]
-    result = PointEstimate(spec, "mle", found.points[:, i])
+    result = PointEstimate(spec, found.points[:, i])
     if proper[i]:
         covariance = basis @ np.linalg.inv(found.curvatures[i]) @ basis.T
-        result = MaximumLikelihood(spec, "mle", found.points[:, i], covariance)
-    return Refit(views.seen_alike(Outcome(result), like), float(found.values[i]), bool(proper[i]))
+        result = MaximumLikelihood(spec, found.points[:, i], covariance)
+    return Refit(views.seen_alike(result, like), float(found.values[i]), bool(proper[i]))

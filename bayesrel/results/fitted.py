@@ -16,12 +16,10 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.models.statements import describe_prior
 from bayesrel.results import sensitivity, tables
-from bayesrel.results.evidence.base import InferenceResult
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts
 from bayesrel.results.questions import Questions
+from bayesrel.results.result import InferenceResult
 from bayesrel.results.view import View
 from bayesrel.wording import some
 
@@ -67,13 +65,13 @@ class Life:
 class Fitted(Life):
     """The questions that a `Fit` answers by itself. Plots, reports and decisions build on these."""
 
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome, self._spec = outcome, outcome.result.spec
-        super().__init__(Questions(View(self._spec)), outcome.result, set())
-        self.method: str = outcome.result.method
+    def __init__(self, result: InferenceResult) -> None:
+        self._spec = result.spec
+        super().__init__(Questions(View(self._spec)), result, set())
+        self.method: str = result.method
         self.data: LifeData | FleetData = self._spec.data
-        self.warnings: list[str] = outcome.warnings
-        self.notes: list[str] = outcome.notes
+        self.warnings: list[str] = result.warnings
+        self.notes: list[str] = result.notes
 
     def parameter(self, name: str) -> Quantity:
         """Such as "shape", "scale" or "slope". An exponential among other families has shape 1."""
@@ -143,8 +141,8 @@ class Fitted(Life):
         """How many times longer life is in use than at this stress."""
         return self._quantity(self.at(**stress)._questions.acceleration_factor())
 
-    def _posterior(self, what: str) -> PosteriorDraws:
-        if not isinstance(self._result, PosteriorDraws):
+    def _posterior(self, what: str) -> InferenceResult:
+        if not self._result.has_posterior:
             raise self._result.lacks(what, "'nuts' or 'exact'")
         return self._result
 
@@ -153,7 +151,7 @@ class Fitted(Life):
         return self._quantity(self._questions.expected_events(t))
 
     def _weighing_sockets(self) -> Parameters:
-        if self.method == "lindley":
+        if self._result.uses_priors and not self._result.has_posterior:
             raise self._result.lacks("values to weigh the sockets by", "'nuts' or 'mle'")
         return self._result.plausible(500)
 
@@ -202,7 +200,7 @@ class Fitted(Life):
         if isinstance(quantities, Quantity):
             quantities = [quantities]
         estimands = self._headline() if quantities is None else [parts(q)[0] for q in quantities]
-        if self._outcome.record.get("extended"):
+        if self._result.record.get("extended"):
             warn("sensitivity() scales the factory's priors and likelihood, not what was added.")
         return sensitivity.power_scale(self._posterior("prior to be sensitive to"), estimands)
 
@@ -214,9 +212,9 @@ class Fitted(Life):
     @property
     def loglik(self) -> float:
         """The maximized log-likelihood."""
-        if self._outcome.loglik is None:
+        if self._result.loglik is None:
             raise self._result.lacks("maximized log-likelihood", "'mle'")
-        return self._outcome.loglik
+        return self._result.loglik
 
     @property
     def priors(self) -> dict[str, str]:
@@ -235,7 +233,7 @@ class Fitted(Life):
 
     def _remarks(self) -> list[str]:
         spec = self._spec
-        bayesian = self.method in ("nuts", "exact", "lindley")
+        bayesian = self._result.uses_priors
         owners: dict[str, list[str]] = {}
         for slot in spec.slots:
             if bayesian or slot.fixed:
@@ -248,7 +246,7 @@ class Fitted(Life):
             *(note for note in self.data.notes if note not in self.warnings),
             *slopes,
             *(f"Prior for {some(names, 12)}: {prior}" for prior, names in owners.items()),
-            *([] if self._outcome.loglik is None else [f"Log-likelihood: {self.loglik:.5f}"]),
+            *([] if self._result.loglik is None else [f"Log-likelihood: {self.loglik:.5f}"]),
             *self.notes,
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
@@ -267,11 +265,11 @@ class Fitted(Life):
         return tables.as_html(self._heading(), self._shown, self._remarks())
 
 
-def outcome_of(fit: Fitted) -> Outcome:
+def result_of(fit: Fitted) -> InferenceResult:
     """A fit's inner parts, for the layers that build on results."""
     if not isinstance(fit, Fitted):
         raise ModelError(f"Expected what br.fit returns, not a {type(fit).__name__}.")
-    return fit._outcome
+    return fit._result
 
 
 def questions_of(fit: Fitted) -> Questions:

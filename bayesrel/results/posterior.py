@@ -4,8 +4,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import ModelSpec
+
+#: Above this Pareto k, an average converges too slowly to be of use (Vehtari et al., 2024).
+PARETO_LIMIT = 0.7
+
+
+def quantiles(values: Array, levels: Array) -> Array:
+    """Quantiles along the last axis, which may hold infinities. Levels may differ by row."""
+    ordered = np.sort(values, axis=-1)
+    place = np.broadcast_to(levels, (len(values), np.shape(levels)[-1])) * (values.shape[-1] - 1)
+    low, high = (np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        return np.where(low == high, low, low + (high - low) * (place % 1))
 
 
 def parameters_in(spec: ModelSpec, posterior: xr.Dataset) -> Parameters:

@@ -12,10 +12,9 @@ import xarray as xr
 from bayesrel.arrays import Array
 from bayesrel.errors import EstimateError, ModelError, warn
 from bayesrel.results import arithmetic, tables
-from bayesrel.results.evidence.base import Answer, InferenceResult, flagged
-from bayesrel.results.evidence.plug_in import Bootstrap
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.result import Answer, InferenceResult, flagged
 
 _MEAN = SquaredError()
 
@@ -130,7 +129,7 @@ class Quantity:
                 f"kind must be 'equal-tailed', 'hdi', 'lower', 'upper', or for the bootstrap "
                 f"'percentile' or 'bca'. Got {kind!r}."
             )
-        if kind in ("percentile", "bca") and not isinstance(result, Bootstrap):
+        if kind in ("percentile", "bca") and result.interval_name != "bootstrap":
             raise result.lacks(f"{kind} intervals", "'bootstrap'")
         if kind == "hdi":
             limits = self._ask(result.shortest, prob).values
@@ -227,8 +226,6 @@ class Quantity:
         )
 
     def _bootstrap(self, name: str) -> xr.DataArray:
-        if not isinstance(self._result, Bootstrap):
-            raise self._result.lacks(f"sampling {name}", "'bootstrap'")
         return self._deliver(self._ask(self._result.moment, name))
 
     def bias(self) -> xr.DataArray:

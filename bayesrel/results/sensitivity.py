@@ -9,8 +9,9 @@ from scipy.special import xlogy
 from bayesrel import compat
 from bayesrel.arrays import Array
 from bayesrel.models import rough_fits, statements
-from bayesrel.results.evidence.sampled import PARETO_LIMIT, PosteriorDraws
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.posterior import PARETO_LIMIT
+from bayesrel.results.result import InferenceResult
 
 THRESHOLD = 0.05
 _NUDGE = 1.01
@@ -46,7 +47,7 @@ def _diagnosis(prior: float, likelihood: float) -> str:
     return "rests on the prior" if likelihood < THRESHOLD else "prior and data both matter"
 
 
-def _log_likelihoods(result: PosteriorDraws) -> Array:
+def _log_likelihoods(result: InferenceResult) -> Array:
     """At each draw and up to a constant, on the fewest rows that agree with all of them."""
     likelihood, some = result.spec.likelihood, result.plausible(_CHECKED_DRAWS)
     full = likelihood.totals(some)
@@ -56,7 +57,7 @@ def _log_likelihoods(result: PosteriorDraws) -> Array:
     return fewer.totals(result.sample)
 
 
-def power_scale(result: PosteriorDraws, estimands: Sequence[ParameterFunction]) -> pd.DataFrame:
+def power_scale(result: InferenceResult, estimands: Sequence[ParameterFunction]) -> pd.DataFrame:
     """A row an element. Distances are taken on the link's scale, where no tail is heavy."""
     spec, sample = result.spec, result.sample
     log_prior = statements.log_prior(spec, sample, as_stated=True)

@@ -10,11 +10,9 @@ import pandas as pd
 from bayesrel import compat, wording
 from bayesrel.arrays import Array
 from bayesrel.errors import ModelError
-from bayesrel.results.evidence.base import Answer, InferenceResult
-from bayesrel.results.evidence.plug_in import Bootstrap
-from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.losses import AbsoluteError, SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.result import Answer, InferenceResult
 
 #: Rows in the display of a quantity.
 MAX_SHOWN = 30
@@ -78,7 +76,7 @@ def _columns(
     except ModelError:
         limits = np.full((estimand.layout.size, 2), np.nan)
     columns["lower"], columns["upper"] = limits.T
-    if isinstance(result, PosteriorDraws):
+    if result.has_posterior:
         median = result.estimate(estimand, AbsoluteError())
         replaced = np.isin(np.arange(estimand.layout.size), list(notes))
         columns["estimate"] = np.where(replaced, median.values, mean.values)
@@ -92,7 +90,7 @@ def _columns(
             columns["r_hat"], columns["ess_bulk"], columns["ess_tail"] = _mixing(
                 estimand, result, diagnosed
             ).T
-    if isinstance(result, Bootstrap):
+    if result.interval_name == "bootstrap":
         columns["bias"] = _trusted(lambda: result.moment(estimand, "bias"))
         columns["variance"] = columns["sd"] ** 2
         columns["mse"] = columns["variance"] + columns["bias"] ** 2
@@ -104,7 +102,7 @@ def _columns(
     return {name: np.broadcast_to(column, estimand.layout.size) for name, column in columns.items()}
 
 
-def _mixing(estimand: ParameterFunction, result: PosteriorDraws, wanted: Array) -> Array:
+def _mixing(estimand: ParameterFunction, result: InferenceResult, wanted: Array) -> Array:
     chains = result.groups["posterior"].sizes["chain"]
     found = np.full((estimand.layout.size, 3), np.nan)
     for i in np.flatnonzero(wanted):

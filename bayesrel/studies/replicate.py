@@ -10,11 +10,10 @@ from bayesrel import fitting
 from bayesrel.arrays import Array
 from bayesrel.backend.sampler import one_blas_thread
 from bayesrel.errors import BayesrelError, ModelError, ignore_warnings
-from bayesrel.results.evidence.base import InferenceResult
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.fitted import outcome_of
+from bayesrel.results.fitted import result_of
 from bayesrel.results.losses import Loss
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.result import InferenceResult
 from bayesrel.studies.plan import TRIES, Case, Plan
 
 #: As docs/studies.md describes a line of a study's file.
@@ -70,7 +69,7 @@ def _fit(
     try:
         fit = fitting.run(case.model, method, case.fit_seed, plan.draws, plan.chains, repeated=True)
         seconds = time.process_time() - start
-        result = outcome_of(fit).result
+        result = result_of(fit)
         estimands[:] = estimands or plan.estimands(fit, case).values()
         places = _places(estimands, targets)
         refusals: list[str] = []
@@ -135,7 +134,7 @@ def _limits(
 def _from_draws(
     result: InferenceResult, estimands: list[ParameterFunction], places: list[int], truth: Array
 ) -> Record:
-    if result.kind != PosteriorDraws.kind:  # only a Markov chain can diverge, or needs calibrating
+    if not result.is_mcmc:  # only a Markov chain can diverge, or needs calibrating
         return {}
     draws = np.concatenate([estimand.values(result.sample) for estimand in estimands])
     stats = result.groups["sample_stats"]

@@ -10,12 +10,11 @@ from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import SIMPLEX, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.fitting import Fit
+from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import Groups
 from bayesrel.predictors.stresses import Stresses
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.simulate.truth import CENTRE, UNSEEN, Truth
 
@@ -25,6 +24,10 @@ def _unlike(what: str, true: Any, fitted: Any) -> ModelError:
         f"The data were simulated with {what} {true}, but the model has {fitted}, so its "
         "quantities have no true values."
     )
+
+
+class _Truth(PointEstimate):
+    method = "truth"
 
 
 class TrueFit:
@@ -60,7 +63,7 @@ class TrueFit:
         likelihood.design = Design(distributions, model.components, stresses, groups, shared)
         self._spec = ModelSpec(model.factory, likelihood, ())
         self._point, self._unseen = (self._parameters(values, at) for at in (CENTRE, UNSEEN))
-        self.fit = Fit(Outcome(PointEstimate(self._spec, "truth", np.zeros(0))))
+        self.fit = Fit(_Truth(self._spec, np.zeros(0)))
         self.unknown = {name for name in model.declared if not self._knows(name)}
 
     def values(self, estimand: ParameterFunction) -> Array:

@@ -12,7 +12,7 @@ from bayesrel.likelihoods.life import condensing
 from bayesrel.report.blocks import Answer
 from bayesrel.report.findings import families
 from bayesrel.report.subject import Subject
-from bayesrel.results.fitted import outcome_of
+from bayesrel.results.fitted import result_of
 
 
 def briefly_watched(seed, n=20_000, days=10):
@@ -64,7 +64,7 @@ def test_the_bands_hold_the_real_failures_and_the_real_exposure(n, by):
     columns = briefly_watched(1, n, days=100)
     columns["entry"][::3] = 0
     fit = mle(columns, **({"by": by, "pooling": "none"} if by else {}))
-    result = outcome_of(fit).result
+    result = result_of(fit)
     check = result.spec.likelihood.predictive(result.typical)
     time, event, entry = columns["time"], columns["event"], columns["entry"]
     edges = [0, *np.sort(time[event])[np.cumsum(check.observed[:-1]).astype(int) - 1], time.max()]
@@ -108,6 +108,6 @@ def test_sensitivity_uses_no_condensing_that_the_fit_rejected(spoilt_condensing,
     fit = run(br.models.lifetime(data), seed=1, draws=200, chains=2)
     assert "strayed" in fit.notes[-1]
     found = fit.sensitivity()["likelihood"].to_numpy()
-    likelihood = type(outcome_of(fit).result.spec.likelihood)
+    likelihood = type(result_of(fit).spec.likelihood)
     monkeypatch.setattr(likelihood, "condensed", lambda self, *args, **options: self)
     assert found == pytest.approx(fit.sensitivity()["likelihood"].to_numpy())

@@ -5,11 +5,11 @@ from scipy import integrate, stats
 
 import bayesrel as br
 from bayesrel.fitting import run
-from bayesrel.results.fitted import outcome_of
+from bayesrel.results.fitted import result_of
 
 
 def known(fit):
-    result = outcome_of(fit).result
+    result = result_of(fit)
     return result.spec.likelihood, result.typical
 
 

@@ -4,9 +4,8 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
+from bayesrel.inference.nuts import Nuts
 from bayesrel.models.build import describe
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import posterior_of
 
 
@@ -69,6 +68,6 @@ def believing():
             x = x if np.ndim(x) > len(declared.dims) else np.array(x)[..., None]
             linked[name] = x + np.zeros(draws)
         posterior = posterior_of(spec, Parameters(linked), 1)
-        return br.Fit(Outcome(PosteriorDraws(spec, "nuts", {"posterior": posterior})))
+        return br.Fit(Nuts(spec, {"posterior": posterior}))
 
     return fit

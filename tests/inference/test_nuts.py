@@ -9,8 +9,8 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.backend import compiler
 from bayesrel.diagnostics import convergence
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.fitted import outcome_of
+from bayesrel.inference.nuts import Nuts
+from bayesrel.results.fitted import result_of
 
 TIMES, FAILED = np.array([3.1, 4.4, 5.0, 6.2, 7.0, 7.0, 7.0]), np.array([1, 1, 1, 1, 0, 0, 0])
 SHAPE, LOG_SCALE = np.meshgrid(np.linspace(0.02, 14, 700), np.linspace(0.5, 9, 1200))
@@ -129,12 +129,12 @@ def test_too_few_draws_are_reported(life, quietly):
 
 
 def test_chains_that_disagree_are_reported(life, quietly):
-    outcome = outcome_of(quietly(br.models.lifetime(life(time=TIMES))))
-    groups = dict(outcome.result.groups)
-    assert not convergence.warnings(outcome.result)
+    outcome = result_of(quietly(br.models.lifetime(life(time=TIMES))))
+    groups = dict(outcome.groups)
+    assert not convergence.warnings(outcome)
     posterior = groups["posterior"]
     groups["posterior"] = posterior.assign(shape=posterior["shape"] * (1 + posterior["chain"]))
-    (text, *_) = convergence.warnings(PosteriorDraws(outcome.result.spec, "nuts", groups))
+    (text, *_) = convergence.warnings(Nuts(outcome.spec, groups))
     assert "R-hat is above 1.01 for shape" in text
 
 

@@ -12,10 +12,9 @@ import bayesrel as br
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.inference.objective import LogLikelihood
+from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.outcome import Outcome
 
 SCIPY = {
     "exponential": lambda k, scale: stats.expon(scale=scale),
@@ -86,7 +85,7 @@ def free_vector(spec, values):
 def at(model, values):
     """A fit that has found these values."""
     spec = describe(model)
-    return br.Fit(Outcome(PointEstimate(spec, "mle", free_vector(spec, values))))
+    return br.Fit(PointEstimate(spec, free_vector(spec, values)))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 
 import bayesrel as br
-from bayesrel.results.fitted import outcome_of
+from bayesrel.results.fitted import result_of
 
 Lot = enum.Enum("Lot", ["old", "new"])
 LABELS = {
@@ -82,5 +82,5 @@ def test_a_dimension_with_a_slash_in_its_name_is_saved(life, quietly, tmp_path):
         pm.Normal("added", dims="km/h")
     fit = quietly(model, draws=50)
     fit.save(tmp_path / "fit.nc")
-    before, after = (outcome_of(x).result.groups for x in (fit, br.load(tmp_path / "fit.nc")))
+    before, after = (result_of(x).groups for x in (fit, br.load(tmp_path / "fit.nc")))
     assert after["posterior"].equals(before["posterior"])

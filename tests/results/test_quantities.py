@@ -7,9 +7,8 @@ from scipy.integrate import quad
 
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
+from bayesrel.inference.nuts import Nuts
 from bayesrel.models.build import describe
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import posterior_of
 
 
@@ -17,9 +16,7 @@ def with_draws(model, shape, scale):
     """A fit of one component whose posterior is these draws."""
     spec = describe(model)
     parameters = Parameters(shape=np.log(shape), scale=np.log(scale))
-    return br.Fit(
-        Outcome(PosteriorDraws(spec, "nuts", {"posterior": posterior_of(spec, parameters, 4)}))
-    )
+    return br.Fit(Nuts(spec, {"posterior": posterior_of(spec, parameters, 4)}))
 
 
 @pytest.fixture(scope="module")

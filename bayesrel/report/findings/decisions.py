@@ -11,7 +11,7 @@ from bayesrel.decisions.replacement import Replacement
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Card, Section, Table, picture
 from bayesrel.report.subject import Subject
-from bayesrel.results.fitted import Fitted, outcome_of
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import parts
 
 _MOST_TOLD, _MOST_ROWS = 4, 60
@@ -79,7 +79,7 @@ def _costs(costs: Any) -> str:
 
 def add_forecast(subject: Subject, forecast: Forecast, shipments: Any, answer: Answer) -> Section:
     """Add what to expect among the units in service."""
-    fit, prob, level = Fitted(outcome_of(subject.fit)), subject.prob, f"{100 * subject.prob:g}%"
+    fit, prob, level = Fitted(result_of(subject.fit)), subject.prob, f"{100 * subject.prob:g}%"
     horizons, what = np.ravel(forecast.horizon), f"{fit_values.kind_of(fit).event}s"
     last = int(horizons.argmax())
     expected, low, high, stock = forecast.total.summary(prob).iloc[last]

@@ -16,7 +16,7 @@ from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Section, Table
 from bayesrel.report.refits import Refit, refit
 from bayesrel.report.subject import Subject
-from bayesrel.results.fitted import outcome_of
+from bayesrel.results.fitted import result_of
 
 # A family within this much AIC of the best has real support (Burnham and Anderson's rule).
 _AS_WELL = 4.0
@@ -94,7 +94,7 @@ def add(subject: Subject, answer: Answer) -> Section:
 def _obstacle(subject: Subject) -> str:
     likelihood = fit_values.spec_of(subject.fit).likelihood
     reasons = {
-        "the model was extended in PyMC.": outcome_of(subject.fit).record.get("extended"),
+        "the model was extended in PyMC.": result_of(subject.fit).record.get("extended"),
         "too few have failed to tell families apart.": likelihood.events < _FEWEST_EVENTS,
         "a new group has no maximum likelihood fit.": views.is_new_group(subject.fit),
         "this log's likelihood is too costly.": likelihood.prefers_swapping

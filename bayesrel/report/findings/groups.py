@@ -11,7 +11,6 @@ from bayesrel.plots import fit_values, views, wording
 from bayesrel.plots.groups import MOST_NAMED
 from bayesrel.report.blocks import Answer, Section, Table, picture
 from bayesrel.report.subject import Subject
-from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.quantity import parts
 
 _MOST_ROWS, _MOST_TOLD = 30, 3
@@ -35,7 +34,7 @@ def add(subject: Subject, answer: Answer) -> tuple[Section, Array]:
     side = better * ((sure.lower > 0) * 1 - (sure.upper < 0))
     order = np.argsort(better * np.nan_to_num(logs.centre), kind="stable")
     result, chances = fit_values.result_of(fit), None
-    if isinstance(result, PosteriorDraws):
+    if result.has_posterior:
         chances = np.mean(better * parts(contrast)[0](result.sample) < 0, axis=-1)
     measure = question.phrase.removeprefix("the ")
     measure = measure.replace("reliability at", "cumulative hazard by") if sign < 0 else measure

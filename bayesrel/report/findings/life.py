@@ -7,7 +7,6 @@ from bayesrel.report.blocks import Answer, Card
 from bayesrel.report.findings import trend
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
-from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.fitted import view_of
 from bayesrel.results.quantity import parts
 
@@ -43,7 +42,7 @@ def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
     """An element's estimate, its interval, and a card's small print on both."""
     estimand, result = parts(subject.quantity(key))
     band, write = subject.band(key), subject.writers(key)[i]
-    value, name = band.centre[i], "Posterior median" * isinstance(result, PosteriorDraws)
+    value, name = band.centre[i], "Posterior median" * result.has_posterior
     # Whether a mean exists is known only for the fit's own groups, seen all together.
     if name and not (view_of(subject.fit).new_group and estimand.link.high == np.inf):
         mean = fit_values.band(subject.quantity(key), subject.prob, mean=True).centre[i]
@@ -64,7 +63,7 @@ def _lower_bound(subject: Subject, key: str) -> str:
 
 
 def _sure(subject: Subject) -> str:
-    bayesian = isinstance(fit_values.result_of(subject.fit), PosteriorDraws)
+    bayesian = fit_values.result_of(subject.fit).has_posterior
     return f"{100 * subject.prob:g}% {'probability' if bayesian else 'confidence'}"
 
 
@@ -156,7 +155,7 @@ def _weakest(subject: Subject, result: Answer) -> None:
         return
     first, second = np.argsort(-band.centre)[:2]
     share, _, detail = _figures(subject, "risk", first)
-    if isinstance(found, PosteriorDraws):
+    if found.has_posterior:
         chance = np.mean(estimand(found.sample).argmax(axis=0) == first)
         odds = wording.odds(chance)
         clear, why = chance >= _CLEAR, f" The probability that it is the weakest is {odds}."

@@ -7,7 +7,6 @@ from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Card
 from bayesrel.report.subject import Subject
-from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.parameter_function import ParameterFunction, layout_of
 from bayesrel.results.quantity import Quantity, parts
 
@@ -57,7 +56,7 @@ def add(subject: Subject, answer: Answer) -> None:
     else:
         limits = " to ".join(wording.number(x, 2 + (0.9 < x < 1.1)) for x in (lower, upper))
         detail += f" ({fit_values.interval_name(fit, prob)} interval {limits})"
-        if isinstance(result, PosteriorDraws):
+        if result.has_posterior:
             chance = wording.odds(float(np.mean(estimand(result.sample) > 0)))
             text += f" The probability that it is rising is {chance}."
     answer.sentences.append(f"{text} {detail}.")

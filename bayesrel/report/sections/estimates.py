@@ -6,8 +6,6 @@ from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Section, Table
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.evidence.sampled import PosteriorDraws
 from bayesrel.results.losses import Linex, Loss, SquaredError
 from bayesrel.results.quantity import Quantity, parts
 
@@ -28,7 +26,7 @@ def _estimate(quantity: Quantity, loss: Loss, i: int) -> tuple[float, str]:
 def estimates(subject: Subject) -> Section:
     """Every quantity under squared-error and LINEX loss."""
     fit, result = subject.fit, fit_values.result_of(subject.fit)
-    bayesian, sampled = not isinstance(result, PointEstimate), isinstance(result, PosteriorDraws)
+    bayesian, sampled = result.uses_priors, result.has_posterior
     interval = fit_values.interval_name(fit, subject.prob)
     head = ["Mean (squared error)", "Cautious (LINEX)", "LINEX c"] if bayesian else ["Estimate"]
     head[1:1] = [f"{interval} interval"] * bool(interval)  # where a phone shows it unscrolled

@@ -12,8 +12,7 @@ from bayesrel.models.build import build
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.fitted import Fitted, outcome_of
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity
 
@@ -23,7 +22,7 @@ _MOST_PLOTTED = 16
 
 
 def _refit(fit: Fitted, methods: Sequence[str], optional: bool) -> dict[str, Fitted | Exception]:
-    model, record = build(fit_values.spec_of(fit)), outcome_of(fit).record
+    model, record = build(fit_values.spec_of(fit)), result_of(fit).record
     settings = {key: record[key] for key in ("seed", "draws", "chains")}
     fits: dict[str, Fitted | Exception] = {fit.method: fit}
     for method in (method for method in methods if method != fit.method):
@@ -38,7 +37,7 @@ def _refit(fit: Fitted, methods: Sequence[str], optional: bool) -> dict[str, Fit
 def baselines(subject: Subject, methods: Sequence[str] | None) -> Section:
     """The same model by other methods."""
     fit, section = subject.fit, Section("Other methods")
-    if outcome_of(fit).record.get("extended"):
+    if result_of(fit).record.get("extended"):
         section.paragraphs.append("The model was extended in PyMC, so it isn't fitted again here.")
         return section
     spec = fit_values.spec_of(fit)
@@ -96,8 +95,6 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
     if frame["estimate"].notna().any():
         rows = len(frame) / 2.5
         section.pictures.append(picture("By method", lambda ax: plots.methods(frame, ax), rows))
-    if "reliability" in subject.questions and not isinstance(
-        fit_values.result_of(subject.fit), PointEstimate
-    ):
+    if "reliability" in subject.questions and result_of(subject.fit).uses_priors:
         name, quantity = subject.questions["reliability"].name, subject.quantity("reliability")
         section.pictures.append(picture(f"{name}, by loss", lambda ax: plots.linex(quantity, ax)))

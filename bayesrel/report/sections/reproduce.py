@@ -11,7 +11,7 @@ from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import fit_values, wording
 from bayesrel.priors.prior import Prior
 from bayesrel.report.blocks import Section, Table
-from bayesrel.results.fitted import Fitted, outcome_of, view_of
+from bayesrel.results.fitted import Fitted, result_of, view_of
 
 
 class _Code(str):
@@ -81,13 +81,13 @@ def _own_families(spec: ModelSpec) -> list[str]:
 
 def script(fit: Fitted) -> str:
     """The calls that lead from `data` to this fit."""
-    spec, record = fit_values.spec_of(fit), outcome_of(fit).record
+    spec, record = fit_values.spec_of(fit), result_of(fit).record
     arguments = arguments_of(spec.likelihood) | {
         "stress": {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()},
         "priors": _given_priors(spec),
     }
     lines = [f"    {key}={_literal(value)}," for key, value in arguments.items() if value]
-    used = () if fit.method in ("mle", "lindley") else ("seed", "draws", "chains")
+    used = ("seed", "draws", "chains") if result_of(fit).is_random else ()
     options = "".join(f", {key}={record[key]}" for key in used)
     view = view_of(fit).record
     calls = {
@@ -123,7 +123,7 @@ def _fingerprint(spec: ModelSpec) -> str:
 
 def reproduce(fit: Fitted) -> Section:
     """The data, the calls and the versions."""
-    data, record = fit.data, outcome_of(fit).record
+    data, record = fit.data, result_of(fit).record
     rows = [
         ["Data", data.source],
         ["Columns", ", ".join(f"“{name}” as {role}" for name, role in data.roles.items())],

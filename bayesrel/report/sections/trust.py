@@ -12,10 +12,9 @@ from bayesrel.plots.checks import with_priors
 from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
-from bayesrel.results.evidence.plug_in import PointEstimate
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.fitted import outcome_of
+from bayesrel.results.fitted import result_of
 from bayesrel.results.quantity import parts
+from bayesrel.results.result import InferenceResult
 
 # Records times draws up to which power-scaling takes about a second.
 _SENSITIVITY_WORK = 4_000_000
@@ -62,10 +61,10 @@ def _count(value: float) -> str:
 def diagnostics(subject: Subject) -> Section:
     """How the result was computed, and whether the chains converged."""
     fit, result = subject.fit, fit_values.result_of(subject.fit)
-    section, loglik = Section("Diagnostics", list(fit.notes)), outcome_of(fit).loglik
+    section, loglik = Section("Diagnostics", list(fit.notes)), result_of(fit).loglik
     if loglik is not None:
         section.paragraphs.append(f"The maximized log-likelihood is {loglik:,.4f}.")
-    if not isinstance(result, PosteriorDraws) or "sample_stats" not in result.groups:
+    if not result.has_posterior or "sample_stats" not in result.groups:
         section.paragraphs.append("This method has no Markov chains whose convergence to check.")
         return section
     section.paragraphs.append(
@@ -93,12 +92,12 @@ def priors(subject: Subject) -> Section:
     """What was assumed beforehand, and what rests on it."""
     fit, result = subject.fit, fit_values.result_of(subject.fit)
     spec, section = result.spec, Section("Priors")
-    slots = [slot for slot in spec.slots if slot.fixed or not isinstance(result, PointEstimate)]
-    if isinstance(result, PointEstimate):
+    slots = [slot for slot in spec.slots if slot.fixed or result.uses_priors]
+    if not result.uses_priors:
         section.paragraphs.append("This method uses no priors.")
     elif any(slot.default for slot in slots):
         section.paragraphs.append("A default prior is weak, and is scaled to the data's time unit.")
-    if outcome_of(fit).record.get("extended"):
+    if result_of(fit).record.get("extended"):
         section.paragraphs.append("Terms were added to the model in PyMC, and are not listed here.")
     if slots:
         owners: dict[str, list[str]] = {}
@@ -108,7 +107,7 @@ def priors(subject: Subject) -> Section:
         more = f"The table has the first {len(rows)} priors, and fit.priors has all."
         section.paragraphs += [more] * (len(rows) < len(owners))
         section.tables.append(Table(["Parameter", "Prior"], rows, numeric=False))
-    if isinstance(result, PosteriorDraws):
+    if result.has_posterior:
         section.paragraphs += _sensitivity(subject, result)
         foremost = {spec.components.index(name) for name in subject.foremost} or {0}
         free = with_priors(spec)
@@ -124,9 +123,9 @@ def priors(subject: Subject) -> Section:
     return section
 
 
-def _sensitivity(subject: Subject, result: PosteriorDraws) -> list[str]:
+def _sensitivity(subject: Subject, result: InferenceResult) -> list[str]:
     work = len(result.spec.likelihood.weights) * result.sample.size
-    extended = outcome_of(subject.fit).record.get("extended")
+    extended = result_of(subject.fit).record.get("extended")
     key = subject.leading
     if (
         work > _SENSITIVITY_WORK

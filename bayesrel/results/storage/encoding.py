@@ -1,4 +1,4 @@
-"""An outcome as a JSON description, numeric arrays and ArviZ's groups; and back."""
+"""An result as a JSON description, numeric arrays and ArviZ's groups; and back."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesrel.arrays import Array
+from bayesrel.errors import DataError
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.arguments import FACTORIES, arguments_of
 from bayesrel.models.custom_families import distribution_from, distribution_record
@@ -14,35 +15,19 @@ from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.defaults import declare
 from bayesrel.priors.prior import Prior, known_prior, to_record
-from bayesrel.results.evidence.expansion import LindleyApproximation
-from bayesrel.results.evidence.gamma_mixture import Mixture
-from bayesrel.results.evidence.plug_in import Bootstrap, MaximumLikelihood, PointEstimate
-from bayesrel.results.evidence.sampled import PosteriorDraws
-from bayesrel.results.outcome import Outcome
-from bayesrel.results.storage.schema import DATA_FIELDS, RESULT_ARRAYS
-
-_EVIDENCE: dict[str, Any] = {
-    kind.kind: kind
-    for kind in (
-        PosteriorDraws,
-        Mixture,
-        PointEstimate,
-        MaximumLikelihood,
-        Bootstrap,
-        LindleyApproximation,
-    )
-}
+from bayesrel.results.result import InferenceResult
+from bayesrel.results.storage.schema import DATA_FIELDS
 
 Arrays = dict[str, Array]
 Groups = dict[str, xr.Dataset]
+Methods = dict[str, type[InferenceResult]]
 
 
-def encode(outcome: Outcome) -> tuple[dict[str, Any], Arrays, Groups]:
-    """Everything in an outcome. Priors are stored as resolved, so new defaults can't alter it."""
-    result, spec = outcome.result, outcome.result.spec
+def encode(result: InferenceResult) -> tuple[dict[str, Any], Arrays, Groups]:
+    """Everything in a result. Priors are stored as resolved, so new defaults can't alter it."""
+    spec = result.spec
     stored, groups = result.stored, result.stored.get("groups", {})
-    names = (name for name in RESULT_ARRAYS[result.kind].split() if name in stored)
-    arrays = {f"result_{name}": np.asarray(stored[name]) for name in names}
+    arrays = {f"result_{name}": np.asarray(x) for name, x in stored.items() if name != "groups"}
     description = {
         "factory": spec.factory,
         "arguments": {k: v for k, v in arguments_of(spec.likelihood).items() if k != "family"},
@@ -51,15 +36,17 @@ def encode(outcome: Outcome) -> tuple[dict[str, Any], Arrays, Groups]:
         "data": _encode_data(spec.data, arrays),
         "method": result.method,
         "result": result.kind,
-        "warnings": outcome.warnings,
-        "notes": outcome.notes,
-        "loglik": outcome.loglik,
-        "record": outcome.record,
+        "warnings": result.warnings,
+        "notes": result.notes,
+        "loglik": result.loglik,
+        "record": result.record,
     }
     return description, arrays, groups
 
 
-def decode(description: dict[str, Any], arrays: Arrays, groups: Groups) -> Outcome:
+def decode(
+    description: dict[str, Any], arrays: Arrays, groups: Groups, methods: Methods
+) -> InferenceResult:
     """The inverse of `encode`."""
     likelihood = likelihood_in(description, arrays)
     declared = declare(likelihood)
@@ -68,8 +55,15 @@ def decode(description: dict[str, Any], arrays: Arrays, groups: Groups) -> Outco
     )
     spec = ModelSpec(description["factory"], likelihood, slots)
     stored = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
-    result = _EVIDENCE[description["result"]](spec, description["method"], **stored)
-    return Outcome(result, *(description[k] for k in ("warnings", "notes", "loglik", "record")))
+    if description["method"] not in methods:
+        raise DataError(
+            f"This fit is by {description['method']!r}. Import the module that registers that "
+            "method, and then load it."
+        )
+    result = methods[description["method"]](spec, **stored)
+    result.warnings, result.notes = description["warnings"], description["notes"]
+    result.loglik, result.record = description["loglik"], description["record"]
+    return result
 
 
 def _prefixed(arrays: Arrays, prefix: str) -> Arrays:

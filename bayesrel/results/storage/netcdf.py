@@ -12,8 +12,8 @@ import xarray as xr
 
 from bayesrel.data.tables.files.writing import write_file
 from bayesrel.errors import DataError
-from bayesrel.results.outcome import Outcome
 from bayesrel.results.posterior import observed_group
+from bayesrel.results.result import InferenceResult
 from bayesrel.results.storage import coordinates, encoding, integrity, migrations
 from bayesrel.results.storage.schema import FORMAT_VERSION
 
@@ -34,16 +34,16 @@ def _checksum(groups: Mapping[str, xr.Dataset]) -> str:
     return digest.hexdigest()
 
 
-def write(outcome: Outcome, view: Mapping[str, Any], path: Path) -> None:
-    """Save an outcome, and the record of how its fit is viewed."""
-    description, arrays, groups = encoding.encode(outcome)
+def write(result: InferenceResult, view: Mapping[str, Any], path: Path) -> None:
+    """Save a result, and the record of how its fit is viewed."""
+    description, arrays, groups = encoding.encode(result)
     description["view"] = view
     description["groups"] = list(groups)
     groups, description["coordinates"] = coordinates.encode(groups)
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), np.uint8)
     own = xr.Dataset({k: ([f"{k}_{i}" for i in range(v.ndim)], v) for k, v in arrays.items()})
     own.attrs.update(format_version=FORMAT_VERSION, sha256=_checksum({**groups, _OWN: own}))
-    everything = {"observed_data": observed_group(outcome.result.spec), **groups, _OWN: own}
+    everything = {"observed_data": observed_group(result.spec), **groups, _OWN: own}
     # HDF5 can crash the process after a failed write, so it only ever writes to memory.
     content = io.BytesIO()
     try:
@@ -53,8 +53,8 @@ def write(outcome: Outcome, view: Mapping[str, Any], path: Path) -> None:
     write_file(path, integrity.with_checksum(content.getvalue()))
 
 
-def read(path: Path) -> tuple[Outcome, dict[str, Any]]:
-    """The outcome, and the record of how the saved fit was viewed."""
+def read(path: Path, methods: encoding.Methods) -> tuple[InferenceResult, dict[str, Any]]:
+    """The result, and the record of how the saved fit was viewed."""
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
     content = io.BytesIO(integrity.read_checked(path))
@@ -83,4 +83,4 @@ def read(path: Path) -> tuple[Outcome, dict[str, Any]]:
     arrays = {str(name): array.to_numpy() for name, array in own.items()}
     description = migrations.migrated(description, arrays, version)
     kept = coordinates.decode(kept, description.get("coordinates", {}))
-    return encoding.decode(description, arrays, kept), description["view"]
+    return encoding.decode(description, arrays, kept, methods), description["view"]

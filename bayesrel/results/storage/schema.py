@@ -1,6 +1,7 @@
 """The names in a saved fit. docs/saving.md says what each holds.
 
 The file's names are written out here, so that no change of a name in the code changes the format.
+Each method states its own, in `InferenceResult.kind` and `InferenceResult.stored`.
 To change one of them, raise `FORMAT_VERSION` and add a step to `migrations`.
 """
 
@@ -19,14 +20,4 @@ DATA_FIELDS: dict[type, tuple[str, str]] = {
         "end times offsets entry overhauls overhaul_offsets gaps gap_offsets socket",
         f"systems varying positions {_COMMON}",
     ),
-}
-#: For each kind of result, the arrays that it may have. Posterior draws are stored apart from
-#: these, as ArviZ's groups.
-RESULT_ARRAYS = {
-    "draws": "",
-    "mixture": "log_weights shapes rates",
-    "point": "best",
-    "wald": "best covariance profile_threshold profile_distance profile_point profile_root",
-    "resamples": "best covariance resamples scatter skewness",
-    "lindley": "best covariance drift",
 }

@@ -15,17 +15,17 @@ from scipy.optimize import minimize_scalar
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import LOG
-from bayesrel.models.spec import ModelSpec
-from bayesrel.results.evidence import tails
-from bayesrel.results.evidence.base import Answer
-from bayesrel.results.evidence.mixture_laws import (
+from bayesrel.inference import tails
+from bayesrel.inference.mixture_quadrature import (
     MixtureDistribution,
     log_gamma_mixture,
     logit_beta_mixture,
 )
-from bayesrel.results.evidence.sampled import PosteriorDraws
+from bayesrel.inference.posterior_draws import PosteriorDraws
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.result import Answer
 
 # Terms times frequencies in the transform that gives the total rate's law.
 _MAX_TRANSFORM = 200_000_000
@@ -107,13 +107,12 @@ class Mixture(PosteriorDraws):
     def __init__(
         self,
         spec: ModelSpec,
-        method: str,
         groups: dict[str, xr.Dataset],
         log_weights: Array,
         shapes: Array,
         rates: Array,
     ) -> None:
-        super().__init__(spec, method, groups)
+        super().__init__(spec, groups)
         self.log_weights, self.shapes, self.rates = log_weights, shapes, rates
         self._laws: dict[tuple[str, int], MixtureDistribution | None] = {}
 

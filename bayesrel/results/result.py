@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,9 @@ from bayesrel.errors import ModelError
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.losses import Loss
 from bayesrel.results.parameter_function import ParameterFunction
+
+if TYPE_CHECKING:
+    from bayesrel.inference.request import Request
 
 
 @dataclass
@@ -40,16 +43,69 @@ def flagged(mask: Array, reason: str) -> dict[int, str]:
 
 
 class InferenceResult:
-    """The base of every method's result. What a subclass leaves out, it has no answer to.
+    """What one method found. Each method is a subclass, which answers the questions that it can.
 
-    A subclass is rebuilt from a saved fit as ``cls(spec, method, **stored)``.
+    The class attributes say what the method offers and what it is called, so no other code has to
+    know which method it has. `bayesrel.inference.methods.register` adds a subclass to the methods
+    of `br.fit`. A saved fit is rebuilt as ``cls(spec, **stored)``.
+
+    Attributes
+    ----------
+    warnings, notes
+        See `Fit`.
+    loglik
+        The maximized log-likelihood, where the method finds it.
+    record
+        What is needed to run it again, as JSON holds it: the settings, seed and library versions.
+        "extended" is true if the user added to the model, so that `spec` isn't all of it.
     """
 
-    #: Its name in saved fits.
+    #: Its name in `br.fit`, and its name in plots and reports.
+    method: ClassVar[str]
+    label: ClassVar[str]
+    #: What its estimate is called; and its intervals, such as "credible", if it has any.
+    estimate_name: ClassVar[str] = "estimate"
+    interval_name: ClassVar[str] = ""
+    #: The name of its layout in saved fits. Changing it changes the file format.
     kind: ClassVar[str]
+    #: Whether it is Bayesian.
+    uses_priors: ClassVar[bool] = False
+    #: Whether `sample` has posterior draws; and whether a Markov chain made them.
+    has_posterior: ClassVar[bool] = False
+    is_mcmc: ClassVar[bool] = False
+    #: Whether it is exact where it applies, which is to few models. A default choice of methods
+    #: leaves it out elsewhere, and a comparison measures the others against it.
+    is_exact: ClassVar[bool] = False
+    #: Whether its estimate is the MLE, so that it has `loglik`.
+    is_mle: ClassVar[bool] = False
+    #: Whether it is known to be biased, and is offered only for comparison.
+    is_baseline: ClassVar[bool] = False
+    #: Whether the seed and the number of draws affect it.
+    is_random: ClassVar[bool] = True
+    #: Whether it replaces Wald bounds by likelihood-ratio bounds under a threshold, which is slow.
+    profiles_thresholds: ClassVar[bool] = False
 
-    def __init__(self, spec: ModelSpec, method: str) -> None:
-        self.spec, self.method = spec, method
+    def __init__(self, spec: ModelSpec) -> None:
+        self.spec = spec
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.loglik: float | None = None
+        self.record: dict[str, Any] = {}
+
+    @classmethod
+    def fit(cls, request: "Request") -> "InferenceResult":
+        """Run the method."""
+        raise NotImplementedError
+
+    def but(
+        self, warnings: list[str], notes: list[str], loglik: Any = None, record: Any = None
+    ) -> Self:
+        self.warnings, self.notes, self.loglik, self.record = warnings, notes, loglik, record or {}
+        return self
+
+    def moment(self, estimand: ParameterFunction, name: str) -> Answer:
+        """The estimator's "bias", "variance" or "mse" in repeated samples."""
+        raise self.lacks(f"sampling {name}", "'bootstrap'")
 
     def lacks(self, what: str, others: str) -> ModelError:
         """The error for a question that this method can't answer."""
@@ -126,6 +182,11 @@ class InferenceResult:
     def sample(self) -> Parameters:
         """The draws, chain after chain."""
         raise self.lacks("draws", "'nuts', 'exact' or 'bootstrap'")
+
+    @cached_property
+    def free_draws(self) -> Array:
+        """The draws as free vectors."""
+        return np.nan_to_num(self.spec.packing.free(self.sample), posinf=1e300, neginf=-1e300)
 
     @property
     def groups(self) -> dict[str, xr.Dataset]:

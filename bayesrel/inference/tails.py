@@ -11,13 +11,13 @@ import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import LOG, Parameters
+from bayesrel.inference import rays
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells, distribution_of, stated
 from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, Slot
 from bayesrel.priors.prior import Prior, prior_logpdf
-from bayesrel.results.evidence import rays
-from bayesrel.results.evidence.base import InferenceResult, flagged
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.result import InferenceResult, flagged
 
 # Further out than any life in any unit.
 _FAR = 1e100

@@ -9,29 +9,18 @@ import xarray as xr
 from bayesrel import compat
 from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
+from bayesrel.inference import tails
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.evidence import tails
-from bayesrel.results.evidence.base import Answer, InferenceResult, flagged
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
 from bayesrel.results.parameter_function import ParameterFunction
-from bayesrel.results.posterior import parameters_in
+from bayesrel.results.posterior import PARETO_LIMIT, parameters_in, quantiles
+from bayesrel.results.result import Answer, InferenceResult, flagged
 
-#: Above this Pareto k, an average converges too slowly to be of use (Vehtari et al., 2024).
-PARETO_LIMIT = 0.7
 # A tail matters if this many of the largest terms carry this share of an average.
 _FEW, _SHARE, _VARIANCE_SHARE = 5, 0.02, 0.25
 _BATCHES = 50
 
 _MEDIAN = "Use the median, loss=br.AbsoluteError()."
-
-
-def quantiles(values: Array, levels: Array) -> Array:
-    """Quantiles along the last axis, which may hold infinities. Levels may differ by row."""
-    ordered = np.sort(values, axis=-1)
-    place = np.broadcast_to(levels, (len(values), np.shape(levels)[-1])) * (values.shape[-1] - 1)
-    low, high = (np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil))
-    with np.errstate(invalid="ignore"):
-        return np.where(low == high, low, low + (high - low) * (place % 1))
 
 
 def _error_of_mean(values: Array) -> Array:
@@ -59,10 +48,11 @@ def _heavy_tails(terms: Array, share: float = _SHARE) -> dict[int, float]:
 class PosteriorDraws(InferenceResult):
     """A posterior that is known through its draws."""
 
-    kind = "draws"
+    kind, estimate_name, interval_name = "draws", "posterior mean", "credible"
+    uses_priors = has_posterior = True
 
-    def __init__(self, spec: ModelSpec, method: str, groups: dict[str, xr.Dataset]) -> None:
-        super().__init__(spec, method)
+    def __init__(self, spec: ModelSpec, groups: dict[str, xr.Dataset]) -> None:
+        super().__init__(spec)
         self._groups = groups
 
     @property
@@ -79,11 +69,6 @@ class PosteriorDraws(InferenceResult):
 
     def plausible(self, most: int) -> Parameters:
         return self.sample.thinned(most)
-
-    @cached_property
-    def free_draws(self) -> Array:
-        """The draws as free vectors."""
-        return np.nan_to_num(self.spec.packing.free(self.sample), posinf=1e300, neginf=-1e300)
 
     @cached_property
     def typical(self) -> Parameters:

@@ -17,7 +17,7 @@ from bayesrel.models import guesses, statements
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import POOLED
 from bayesrel.priors.prior import prior_logpdf
-from bayesrel.results.evidence.base import InferenceResult
+from bayesrel.results.result import InferenceResult
 
 # Distances along a ray, in logs. They begin close together, since a value may soon overflow.
 _DISTANCES = np.concatenate([np.arange(0, 8, 0.5), [8, 10, 12, 16, 24, 32, 64, 128, 256]])

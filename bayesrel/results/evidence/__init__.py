@@ -1,1 +1,0 @@
-"""What each method knows of the parameters, and so how it answers for any formula."""
