@@ -4,11 +4,10 @@ loss function": two exponentials in series, with 30% of the causes masked.
     python models/exponential_series.py [--full]
 """
 
-import argparse
-
 import pymc as pm
 
 import bayesrel as br
+from bayesrel.cli.study_script import StudyScript
 
 MEAN_LIVES = {"1": 1.8, "2": 2.0}
 MU, NU, T0 = 2.0, 2.5, 1.2
@@ -36,7 +35,7 @@ def scenario(n: int, m: int, scheme: str) -> dict:
 
 
 QUICK = [scenario(30, 10, "0*9,20"), scenario(30, 10, "2*10"), scenario(50, 50, "0*50")]
-# The estimators' law depends on m alone, so one scheme serves for most m.
+# The estimators' distribution depends on m alone, so one scheme serves for most m.
 FULL = [
     *QUICK,
     scenario(30, 20, "(0,1)*10"),
@@ -56,31 +55,20 @@ n = 30, m = 10, 2*10       λ[1] MLE 1.406 (0.503)"""
 
 def main() -> None:
     """Print the paper's MLE and Lindley estimates, and the exact ones."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="the paper's grid, 2,000 replicates")
-    parser.add_argument("--replicates", type=int)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--path", help="a file to resume from")
-    parser.add_argument("--csv", help="a file to write the table to")
-    options = parser.parse_args()
+    script = StudyScript(__doc__, full="the paper's grid, 2,000 replicates", replicates=(400, 2000))
     study = br.studies.run(
         br.simulate.progressive,
         model,
-        FULL if options.full else QUICK,
-        replicates=options.replicates or (2000 if options.full else 400),
+        FULL if script.full else QUICK,
         methods=["mle", "lindley", "exact"],
         quantities=QUANTITIES,
         losses=LOSSES,
-        workers=options.workers,
-        path=options.path,
+        **script.options,
     )
     print(f"Simulated data, {study.replicates} replicates. No LINEX(-2.5) estimate of λ exists:")
     print("'exact' refuses it, and Lindley's expansion gives a number that is counted as doubted.")
     measures = ["truth", "average", "average_mcse", "mse", "mse_mcse", "coverage", "doubted"]
-    table = br.studies.table(study, measures)
-    print(table.to_string(float_format="{:.3f}".format))
-    if options.csv:
-        table.assign(replicates=study.replicates).to_csv(options.csv, float_format="%.4g")
+    script.show(br.studies.table(study, measures), study, ".3f")
     print(f"\nThe paper's figures:{PRINTED}")
 
 

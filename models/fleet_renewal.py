@@ -3,11 +3,9 @@ reliability from superposed renewal processes by means of latent variables".
 
     python models/fleet_renewal.py [--full]
 
-The paper's supplement doesn't give the true law. This is a Weibull of mean 7 and variance 4, with
-ends of observation τ of variance 0.05, and R(t) is compared at t = 0.5, 1, ..., 12.
+The paper's supplement doesn't give the true distribution. This is a Weibull of mean 7 and variance
+4, with ends of observation τ of variance 0.05, and R(t) is compared at t = 0.5, 1, ..., 12.
 """
-
-import argparse
 
 import numpy as np
 import pandas as pd
@@ -17,6 +15,7 @@ from scipy.optimize import brentq
 from scipy.special import gamma
 
 import bayesrel as br
+from bayesrel.cli.study_script import StudyScript
 
 SHAPE = brentq(lambda k: gamma(1 + 2 / k) / gamma(1 + 1 / k) ** 2 - 1 - 4 / 7**2, 1, 10)
 SCALE = 7 / gamma(1 + 1 / SHAPE)
@@ -68,31 +67,20 @@ def errors(study: xr.Dataset) -> pd.DataFrame:
 
 def main() -> None:
     """Print the paper's Monte Carlo EM beside the maximum of the marginal likelihood."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="the paper's grid, and the posterior")
-    parser.add_argument("--replicates", type=int)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--path", help="a file to resume from")
-    parser.add_argument("--csv", help="a file to write the table to")
-    options = parser.parse_args()
+    script = StudyScript(__doc__, full="the paper's grid, and the posterior", replicates=(10, 100))
     study = br.studies.run(
         br.simulate.fleet,
         model,
-        FULL if options.full else QUICK,
-        replicates=options.replicates or (100 if options.full else 10),
-        methods=["mcem", "mle", "nuts"] if options.full else ["mcem", "mle"],
+        FULL if script.full else QUICK,
+        methods=["mcem", "mle", "nuts"] if script.full else ["mcem", "mle"],
         quantities=QUANTITIES,
         draws=500,
         chains=2,
-        workers=options.workers,
-        path=options.path,
         raw=True,
+        **script.options,
     )
     print(f"Simulated data, {study.replicates} replicates. The true shape is {SHAPE:.3f}.")
-    table = errors(study)
-    print(table.to_string(float_format="{:.4f}".format, na_rep=""))
-    if options.csv:
-        table.assign(replicates=study.replicates).to_csv(options.csv, float_format="%.4g")
+    script.show(errors(study), study, ".4f", empty="")
 
 
 if __name__ == "__main__":

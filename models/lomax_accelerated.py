@@ -3,16 +3,15 @@ levels of constant stress": R(t) = (1 + ψt)^-φ, with ψ = ψ0 ϑ^Ω at each le
 
     python models/lomax_accelerated.py [--full]
 
-The paper doesn't name its link, and its schemes don't add up as printed. This is the exponential
-law, with every withdrawal at the first failure (1), or one at each and the rest at the last (2).
+The paper doesn't name its link, and its schemes don't add up as printed. This is the log-linear
+link, with every withdrawal at the first failure (1), or one at each and the rest at the last (2).
 """
-
-import argparse
 
 import numpy as np
 import pymc as pm
 
 import bayesrel as br
+from bayesrel.cli.study_script import StudyScript
 
 Q0, LEVELS = 110, [150, 220, 250]
 LINK = {"stress": {"Q": br.LogLinear()}, "use": {"Q": Q0}}
@@ -53,9 +52,9 @@ def simulate(
 ) -> br.LifeData:
     """One test, with n units and m failures at each level."""
     psi0, theta, phi = psi0_theta_phi
-    law = {"shape": phi, "scale": 1 / psi0, "slope": np.log(theta) / (LEVELS[0] - Q0)}
+    truth = {"shape": phi, "scale": 1 / psi0, "slope": np.log(theta) / (LEVELS[0] - Q0)}
     return br.simulate.accelerated(
-        {"Q": LEVELS}, n, scheme=removals(n, m, plan), family="lomax", seed=seed, **law, **LINK
+        {"Q": LEVELS}, n, scheme=removals(n, m, plan), family="lomax", seed=seed, **truth, **LINK
     )
 
 
@@ -71,32 +70,21 @@ QUICK = [FULL[26], FULL[27], FULL[28]]  # (60, 45) under the first truth, (20, 1
 
 def main() -> None:
     """Print the paper's MLE and Wald intervals, and the posterior median with its interval."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="the paper's grid")
-    parser.add_argument("--replicates", type=int)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--path", help="a file to resume from")
-    parser.add_argument("--csv", help="a file to write the table to")
-    options = parser.parse_args()
+    script = StudyScript(__doc__, full="the paper's grid", replicates=(60, 1000))
     study = br.studies.run(
         simulate,
         model,
-        FULL if options.full else QUICK,
-        replicates=options.replicates or (1000 if options.full else 60),
+        FULL if script.full else QUICK,
         methods=["mle", "nuts"],
         quantities=QUANTITIES,
         losses=br.AbsoluteError(),
         draws=500,
         chains=2,
-        workers=options.workers,
-        path=options.path,
+        **script.options,
     )
     print(f"Simulated data, {study.replicates} replicates.")
     measures = ["truth", "average", "average_mcse", "rmse", "rab", "width", "coverage"]
-    table = br.studies.table(study, measures)
-    print(table.to_string(float_format="{:.3f}".format))
-    if options.csv:
-        table.assign(replicates=study.replicates).to_csv(options.csv, float_format="%.4g")
+    script.show(br.studies.table(study, measures), study, ".3f")
     print(f"\nThe paper's figures at {PRINTED}")
 
 

@@ -4,11 +4,10 @@ systems from masked failure data": five Weibulls in series, with Bernoulli candi
     python models/weibull_series.py [--full]
 """
 
-import argparse
-
 import pymc as pm
 
 import bayesrel as br
+from bayesrel.cli.study_script import StudyScript
 
 SHAPES = [1.2576, 1.1635, 1.1308, 1.1802, 1.3311]
 SCALES = [994.3661, 908.9458, 840.1141, 940.1141, 836.1123]
@@ -39,32 +38,21 @@ FULL = [
 
 def main() -> None:
     """Print the MLE with Wald and bootstrap intervals, and the posterior median with its own."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="the paper's grid and 1,000 resamples")
-    parser.add_argument("--replicates", type=int)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--path", help="a file to resume from")
-    parser.add_argument("--csv", help="a file to write the table to")
-    options = parser.parse_args()
+    script = StudyScript(__doc__, full="the paper's grid, 1,000 resamples", replicates=(50, 1000))
     study = br.studies.run(
         br.simulate.masked_series,
         model,
-        FULL if options.full else QUICK,
-        replicates=options.replicates or (1000 if options.full else 50),
+        FULL if script.full else QUICK,
         methods=["mle", "bootstrap", "nuts"],
         quantities=QUANTITIES,
         losses=br.AbsoluteError(),
-        draws=1000 if options.full else 300,
+        draws=1000 if script.full else 300,
         chains=2,
-        workers=options.workers,
-        path=options.path,
+        **script.options,
     )
     print(f"Simulated data, {study.replicates} replicates. The intervals of 'mle' are Wald's.")
     measures = ["truth", "bias", "variance", "mse", "coverage", "width"]
-    table = br.studies.table(study, measures)
-    print(table.to_string(float_format="{:.4g}".format))
-    if options.csv:
-        table.assign(replicates=study.replicates).to_csv(options.csv, float_format="%.4g")
+    script.show(br.studies.table(study, measures), study, ".4g")
 
 
 if __name__ == "__main__":
