@@ -1,4 +1,4 @@
-"""The command line. Heavy imports wait inside the commands, so that help and checks are quick."""
+"""The command line. Only a command that fits imports PyMC, so `--help` and `check` are quick."""
 
 import argparse
 import gc
@@ -13,7 +13,7 @@ from bayesrel.errors import ignore_warnings
 
 __all__ = ["console", "main"]
 
-# Keywords that the library's messages name, as they are written here.
+# Keywords that the library's messages name, and the flag for each.
 _FLAGS = {
     "labels=": "--label LABEL=MEANING",
     "shipments=": "--shipments TIME=UNITS",
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with ignore_warnings(br.BayesrelWarning):  # they are printed with the results
             _run(args)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except BrokenPipeError:  # the reader, such as `head`, has closed the pipe
         return 141
     except (br.BayesrelError, OSError) as error:
         print(f"bayesrel: {_with_flags(str(error))}", file=sys.stderr)
@@ -59,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def console() -> int:
-    """`main` in a process of its own, which needn't comb PyMC's million objects for garbage."""
+    """Run `main` as a program, with few garbage collections, since PyMC makes each one slow."""
     gc.set_threshold(200_000)
     status = main()
     gc.freeze()  # or the collection at exit takes a second

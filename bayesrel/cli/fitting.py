@@ -1,9 +1,11 @@
 """The commands that fit: choose the model, fit it, and print and write what was asked for."""
 
-import argparse
 import json
 import sys
 import warnings
+from argparse import Namespace
+from contextlib import suppress
+from math import inf, isfinite
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +18,11 @@ _MINIMAL_REPAIR = (
 )
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    """Refuse a bad path before the fit, not after it."""
-    if args.mission is not None and not (args.report and 0 < args.mission < float("inf")):
+def _check_outputs(args: Namespace) -> None:
+    """Refuse a path that can't be written before the fit starts, so that no fit is wasted."""
+    if args.mission is not None and not (args.report and 0 < args.mission < inf):
         raise br.ModelError("--mission is an age above 0, for the report: add --report FILE.html.")
-    taken = [Path(x).resolve() for x in (getattr(args, "file", None), args.schedule) if x]
+    taken = [Path(x).resolve() for x in (args.file, args.schedule) if x]
     for path in filter(None, (args.save, args.report)):
         if not path.parent.is_dir() or path.is_dir():
             raise br.DataError(f"Can't write {path}: give a file in a folder that exists.")
@@ -29,10 +31,10 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.append(path.resolve())
 
 
-def _fitted(data: Any, args: argparse.Namespace) -> tuple[Any, Any]:
-    """The fit; and under `--family best`, the table of families that it heads."""
+def _fitted(data: Any, args: Namespace) -> tuple["br.Fit", Any]:
+    """The fit, and with `--family best` the table that ranks the families."""
     options, ranking = inputs.model_options(data, args), None
-    fit_by = br.fit  # asked for first, so that the package loads PyMC in its own quiet way
+    fit_by = br.fit  # asked for first, so that the package prepares for PyMC's import
     from bayesrel.comparing import fit_families, ranked
     from bayesrel.models.arguments import factory_for
 
@@ -48,21 +50,18 @@ def _fitted(data: Any, args: argparse.Namespace) -> tuple[Any, Any]:
     else:
         model = factory(data, family=args.family, **options)
         fit = fit_by(model, args.method, args.seed, args.draws, progress=sys.stderr.isatty())
-    fit.notes += [_MINIMAL_REPAIR] * (factory.__name__ == "minimal_repair")
+    if factory is br.models.minimal_repair:
+        fit.notes.append(_MINIMAL_REPAIR)
     return fit, ranking
 
 
 def _rows(table: Any) -> dict[str, Any]:
-    """A table as JSON holds it, which has no NaN or infinity."""
-    return {
-        label: {
-            k: v if isinstance(v, str) or abs(v) < float("inf") else None for k, v in row.items()
-        }
-        for label, row in table.to_dict("index").items()
-    }
+    """A DataFrame's rows by label, with None for NaN and infinity, which JSON lacks."""
+    valid = table.map(lambda value: isinstance(value, str) or isfinite(value))
+    return table.astype(object).where(valid, None).to_dict("index")
 
 
-def _as_json(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
+def _as_json(fit: "br.Fit", ranking: Any, policy: Any, forecast: Any) -> str:
     result: dict[str, Any] = {}
     if policy is not None:
         result["replacement"] = _rows(policy.summary().assign(advice=policy.verdicts))
@@ -74,7 +73,7 @@ def _as_json(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
         "notes": [*fit.data.notes, *fit.notes],
         "warnings": [*fit.warnings, *(policy.warnings if policy else [])],
     }
-    if fit.method in ("mle", "bootstrap"):
+    with suppress(br.ModelError):  # only the methods that maximize the likelihood have it
         result["loglik"] = fit.loglik
     if ranking is not None:
         result["families"] = _rows(ranking)
@@ -83,7 +82,7 @@ def _as_json(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
     return json.dumps(result, indent=2)
 
 
-def _as_text(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
+def _as_text(fit: "br.Fit", ranking: Any, policy: Any, forecast: Any) -> str:
     from bayesrel.results.tables import as_text
 
     if ranking is not None:
@@ -93,10 +92,10 @@ def _as_text(fit: Any, ranking: Any, policy: Any, forecast: Any) -> str:
     return "\n\n".join(str(x) for x in (policy, ranking, fit, forecast) if x is not None)
 
 
-def fit_and_print(data: Any, args: argparse.Namespace) -> None:
+def fit_and_print(data: Any, args: Namespace) -> None:
     """Fit the data as the flags say. A decision comes first, since it is what was asked for."""
     _check_outputs(args)
-    costs, request = inputs.costs(args), inputs.request(args)
+    costs, request = inputs.costs(args), inputs.forecast_options(args)
     fit, ranking = _fitted(data, args)
     if args.save:  # first, so that a bad cost or horizon doesn't lose the fit
         fit.save(args.save)

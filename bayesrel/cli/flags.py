@@ -1,6 +1,7 @@
-"""The commands and their flags."""
+"""The commands and their flags, as an `argparse` parser."""
 
-import argparse
+from argparse import ArgumentParser, BooleanOptionalAction
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -24,148 +25,114 @@ ROLES = {
     "end": "date of failure, or when last seen (a column, a date; in a fleet, also an age)",
 }
 FORMAT = ("sheet", "header_row", "encoding", "decimal", "dayfirst")
+#: For each bundled example, the flags that `bayesrel demo` fits it with.
 DEMOS: dict[str, dict[str, Any]] = {
     "pumps": {},
     "capacitors": {"stress": ["celsius=arrhenius-c"], "use": ["celsius=40"]},
     "engines": {"sockets": "12"},
 }
+_LABEL = """what an event label means: failure, suspension, left, interval; replacement, start,
+    end, overhaul; or ignore. Repeatable"""
+_FAMILY = """exponential, weibull (default), lognormal, gamma, loglogistic or lomax; a composite
+    distribution, as defective-weibull, threshold-lognormal, mixture-weibull-weibull or
+    competing-weibull-weibull; or best, which ranks them and fits the first"""
+_PRIOR = """shape=2 fixes a parameter; shape=1.5..3 or B10=2000..9000 puts 95%% of its prior
+    between two values. Repeatable"""
+_COST = "a number, or COMPONENT=COST for each"
+_LINKS = "arrhenius-c, -k or -f; eyring-c, -k or -f; inverse-power; log-linear. Repeatable"
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _section(parser: ArgumentParser, title: str) -> Callable[..., None]:
+    """Start a section of the help, and return a function that adds a flag to it.
+
+    The flag is written as the help shows it, with the name of its value: "--by COLUMN". A trailing
+    "..." marks a flag that may be repeated.
+    """
+    group = parser.add_argument_group(title)
+
+    def add(usage: str, meaning: str, **options: Any) -> None:
+        flag, _, value = usage.removesuffix(" ...").partition(" ")
+        if value:
+            options.update(metavar=value, action="append" if usage.endswith("...") else "store")
+        group.add_argument(flag, help=meaning, **options)
+
+    return add
+
+
+def _reading_flags() -> ArgumentParser:
+    parser = ArgumentParser(add_help=False)
     parser.add_argument("file", help="a CSV, TSV, xlsx or xls file")
-    roles = parser.add_argument_group(
-        "columns (found by name where not given; 'none' for no column)"
-    )
+    add = _section(parser, "columns (found by name where not given; 'none' for no column)")
     for role, meaning in ROLES.items():
-        roles.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
-    roles.add_argument(
-        "--label",
-        action="append",
-        metavar="LABEL=MEANING",
-        help="what an event label means: failure, suspension, left, interval; replacement, start, "
-        "end, overhaul; or ignore. Repeatable",
-    )
-    chart = parser.add_argument_group("warranty charts")
-    chart.add_argument(
-        "--warranty-chart", action="store_true", help="the file has shipments and their returns"
-    )
-    chart.add_argument(
-        "--shipping",
-        choices=["end", "middle", "start"],
-        help="when in its period a shipment leaves (default: end)",
-    )
-    chart.add_argument(
-        "--warranty",
-        type=float,
-        metavar="AGE",
-        help="returns are seen, and forecast, up to this age",
-    )
-    form = parser.add_argument_group("file format (detected where not given)")
-    form.add_argument("--sheet", help="a workbook's sheet, by name")
-    form.add_argument("--header-row", type=int, metavar="N", help="the row that names the columns")
-    form.add_argument("--encoding", help="such as cp1252")
-    form.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
-    form.add_argument("--dayfirst", action=argparse.BooleanOptionalAction, help="03/04 is 3 April")
+        add(f"--{role} COLUMN", meaning)
+    add("--label LABEL=MEANING ...", _LABEL)
+
+    add = _section(parser, "warranty charts")
+    add("--warranty-chart", "the file has shipments and their returns", action="store_true")
+    when = ["end", "middle", "start"]
+    add("--shipping", "when in its period a shipment leaves (default: end)", choices=when)
+    add("--warranty AGE", "returns are seen, and forecast, up to this age", type=float)
+
+    add = _section(parser, "file format (detected where not given)")
+    add("--sheet", "a workbook's sheet, by name")
+    add("--header-row N", "the row that names the columns", type=int)
+    add("--encoding", "such as cp1252")
+    add("--decimal MARK", "'.' or ','", choices=[".", ","])
+    add("--dayfirst", "03/04 is 3 April", action=BooleanOptionalAction)
+    return parser
 
 
-def _add_fitting(parser: argparse.ArgumentParser) -> None:
-    model = parser.add_argument_group("model and method")
-    model.add_argument(
-        "--family",
-        default="weibull",
-        help="exponential, weibull (default), lognormal, gamma, loglogistic or lomax; a law made "
-        "of those, as defective-weibull, threshold-lognormal, mixture-weibull-weibull or "
-        "competing-weibull-weibull; or best, which ranks them and fits the first",
-    )
-    model.add_argument(
-        "--method", default="nuts", help="nuts (default), mle, bootstrap, lindley, exact or mcem"
-    )
-    model.add_argument(
-        "--prior",
-        action="append",
-        metavar="NAME=VALUE",
-        help="shape=2 fixes a parameter; shape=1.5..3 or B10=2000..9000 puts 95%% of its prior "
-        "between two values. Repeatable",
-    )
-    model.add_argument("--seed", type=int, help="the same seed gives the same result")
-    model.add_argument("--draws", type=int, default=1000, help="draws a chain, or resamples")
-    decide = parser.add_argument_group("decisions")
-    for flag, what in ("planned", "a planned replacement or overhaul"), ("failure", "a failure"):
-        text = f"the cost of {what}: a number, or COMPONENT=COST for each"
-        decide.add_argument(f"--{flag}", action="append", metavar="COST", help=text)
-    decide.add_argument(
-        "--horizon",
-        action="append",
-        metavar="TIME",
-        help="forecast this far ahead; several as 30,60,90",
-    )
-    decide.add_argument(
-        "--shipments",
-        action="append",
-        metavar="TIME=UNITS",
-        help="new units that enter service within the forecast. Repeatable",
-    )
-    output = parser.add_argument_group("output")
-    output.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    output.add_argument("--save", type=Path, metavar="FILE.nc", help="save the fit")
-    output.add_argument("--report", type=Path, metavar="FILE.html", help="write the HTML report")
-    output.add_argument("--mission", type=float, metavar="AGE", help="the report's reliability age")
+def _fitting_flags() -> ArgumentParser:
+    parser = ArgumentParser(add_help=False)
+    add = _section(parser, "model and method")
+    add("--family", _FAMILY, default="weibull")
+    add("--method", "nuts (default), mle, bootstrap, lindley, exact or mcem", default="nuts")
+    add("--prior NAME=VALUE ...", _PRIOR)
+    add("--seed", "the same seed gives the same result", type=int)
+    add("--draws", "draws a chain, or resamples", type=int, default=1000)
+
+    add = _section(parser, "decisions")
+    add("--planned COST ...", f"the cost of a planned replacement or overhaul: {_COST}")
+    add("--failure COST ...", f"the cost of a failure: {_COST}")
+    add("--horizon TIME ...", "forecast this far ahead; several as 30,60,90")
+    add("--shipments TIME=UNITS ...", "new units that enter service in the forecast. Repeatable")
+
+    add = _section(parser, "output")
+    add("--json", "print JSON in place of the table", action="store_true")
+    add("--save FILE.nc", "save the fit", type=Path)
+    add("--report FILE.html", "write the HTML report", type=Path)
+    add("--mission AGE", "the report's reliability age", type=float)
+    return parser
 
 
-def make_parser() -> argparse.ArgumentParser:
+def _design_flags() -> ArgumentParser:
+    parser = ArgumentParser(add_help=False)
+    add = _section(parser, "groups, stress, masking and logs")
+    add("--by COLUMN", "compare groups, such as sites or designs")
+    add("--pooling", "default: partial from 4 groups up", choices=["none", "partial"])
+    add("--vary NAMES ...", "what differs between groups: scale (default) or shape,scale")
+    add("--stress COLUMN=LINK ...", _LINKS)
+    add("--use COLUMN=VALUE ...", "the use condition")
+    add("--schedule FILE", "step stress: the ages start, and a column for each stress")
+    add("--masking KIND", "uninformative (default), or by_cause to estimate it")
+    add("--sockets N", "parts a system: a number or a column. Without it, logs get minimal repair")
+    return parser
+
+
+def make_parser() -> ArgumentParser:
     """The parser of all the commands."""
-    parser = argparse.ArgumentParser(prog="bayesrel", description=br.__doc__.splitlines()[0])
+    parser = ArgumentParser(prog="bayesrel", description=br.__doc__.splitlines()[0])
     parser.add_argument("--version", action="version", version=f"bayesrel {br.__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    fit = commands.add_parser("fit", help="fit a file, and print the summary", allow_abbrev=False)
-    _add_reading(fit)
-    _add_fitting(fit)
-    design = fit.add_argument_group("groups, stress, masking and logs")
-    design.add_argument("--by", metavar="COLUMN", help="compare groups, such as sites or designs")
-    design.add_argument(
-        "--pooling", choices=["none", "partial"], help="default: partial from 4 groups up"
-    )
-    design.add_argument(
-        "--vary",
-        action="append",
-        metavar="NAMES",
-        help="what differs between groups: scale (default) or shape,scale",
-    )
-    design.add_argument(
-        "--stress",
-        action="append",
-        metavar="COLUMN=LINK",
-        help="arrhenius-c, -k or -f; eyring-c, -k or -f; inverse-power; log-linear. Repeatable",
-    )
-    design.add_argument("--use", action="append", metavar="COLUMN=VALUE", help="the use condition")
-    design.add_argument(
-        "--schedule",
-        metavar="FILE",
-        help="step stress: the ages start, and a column for each stress",
-    )
-    design.add_argument(
-        "--masking", metavar="KIND", help="uninformative (default), or by_cause to estimate it"
-    )
-    design.add_argument(
-        "--sockets",
-        metavar="N",
-        help="parts a system: a number or a column. Without it, a log gets minimal repair",
-    )
-    check = commands.add_parser("check", help="show how a file is understood", allow_abbrev=False)
-    _add_reading(check)
-    demo = commands.add_parser("demo", help="fit a bundled, simulated example", allow_abbrev=False)
+    commands, design = parser.add_subparsers(dest="command", required=True), _design_flags()
+
+    def command(name: str, meaning: str, *flags: ArgumentParser) -> ArgumentParser:
+        return commands.add_parser(name, help=meaning, parents=flags, allow_abbrev=False)
+
+    command("fit", "fit a file, and print the summary", _reading_flags(), _fitting_flags(), design)
+    command("check", "show how a file is understood", _reading_flags())
+    demo = command("demo", "fit a bundled, simulated example", _fitting_flags())
     demo.add_argument("name", nargs="?", default="pumps", choices=list(DEMOS))
-    _add_fitting(demo)
-    absent = (
-        "stress",
-        "use",
-        "schedule",
-        "sockets",
-        "by",
-        "pooling",
-        "vary",
-        "masking",
-        "warranty",
-    )
-    demo.set_defaults(seed=1, **dict.fromkeys(absent))
+    demo.set_defaults(seed=1)
+    # A flag that a command doesn't have counts as not given.
+    parser.set_defaults(file=None, warranty=None, horizon=None, **vars(design.parse_args([])))
     return parser

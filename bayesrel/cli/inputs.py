@@ -1,12 +1,15 @@
-"""From the flags' text to data, and to the library's arguments."""
+"""Turn the text of the flags into data, and into the arguments of the library's functions."""
 
-import argparse
 import re
+from argparse import Namespace
+from contextlib import suppress
+from math import inf
 from typing import Any
 
 import bayesrel as br
 from bayesrel.cli.flags import FORMAT, ROLES
 
+# For each flag that takes NAME=VALUE: what the name is, and an example for the error message.
 _PAIRS = {
     "stress": ("column", "celsius=arrhenius-c"),
     "use": ("column", "celsius=25"),
@@ -18,46 +21,44 @@ _PAIRS = {
 }
 
 
-def _number_or_text(text: str) -> Any:
+def _number_or_text(text: str) -> float | str:
     for kind in (int, float):
-        try:
+        with suppress(ValueError):
             return kind(text)
-        except ValueError:
-            continue
     return text
 
 
-def read(args: argparse.Namespace) -> Any:
-    """The file's data."""
+def read(args: Namespace) -> "br.LifeData | br.FleetData":
+    """Read the file as the flags say."""
     from bayesrel.data import read_data, read_warranty_data
 
-    keywords = {name: getattr(args, name) for name in (*ROLES, *FORMAT)}
+    flags = vars(args)
+    form = {name: flags[name] for name in FORMAT}
     if args.warranty_chart:
         for name in (*ROLES, "label", "sockets"):
-            if getattr(args, name, None) is not None:
+            if flags[name] is not None:
                 raise br.DataError(f"--{name} doesn't apply to a warranty chart.")
-        form = {name: keywords[name] for name in FORMAT}
         return read_warranty_data(args.file, args.shipping or "end", args.warranty, **form)
     if args.shipping:
         raise br.DataError("--shipping is for a chart: add --warranty-chart.")
-    if args.warranty is not None and not getattr(args, "horizon", None):
-        raise br.DataError(
-            "--warranty is for a chart or a forecast: add --warranty-chart or --horizon."
-        )
-    keywords["labels"] = _pairs("label", args.label) or None
-    keywords |= {role: False for role in ROLES if keywords[role] in ("none", "False")}
+    if args.warranty is not None and not args.horizon:
+        raise br.DataError("--warranty needs --warranty-chart, or --horizon for a forecast.")
+    keywords = {role: False if flags[role] in ("none", "False") else flags[role] for role in ROLES}
+    keywords["labels"] = _pairs(args, "label") or None
     if args.candidates and "," in args.candidates:
-        keywords["candidates"] = [name.strip() for name in args.candidates.split(",")]
+        keywords["candidates"] = _listed([args.candidates])
     if args.removed and re.fullmatch(r"[\d\s]+(?:,[\d\s]+)+", args.removed):
         keywords["removed"] = _listed([args.removed])
     if keywords["end"]:
         keywords["end"] = _number_or_text(args.end)
-    return read_data(args.file, fleet=getattr(args, "sockets", None) is not None, **keywords)
+    return read_data(args.file, fleet=args.sockets is not None, **form, **keywords)
 
 
-def _pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
+def _pairs(args: Namespace, flag: str) -> dict[str, str]:
+    """The NAME=VALUE pairs of a flag, which may be repeated or hold several with commas between."""
     # In a lone pair, a comma belongs to the column's name, as in "Temp, C".
-    split = (item.split(",") if item.count("=") > 1 else [item] for item in items or ())
+    items = vars(args)[flag] or []
+    split = (item.split(",") if item.count("=") > 1 else [item] for item in items)
     pairs = [part.rpartition("=") for parts in split for part in parts]
     found = {name.strip(): value.strip() for name, _, value in pairs}
     unnamed = any(not sign or (not name.strip() and flag != "label") for name, sign, _ in pairs)
@@ -67,17 +68,13 @@ def _pairs(flag: str, items: list[str] | None) -> dict[str, Any]:
     return found
 
 
-def _priors(items: list[str] | None) -> dict[str, Any] | None:
-    priors = {}
-    for name, text in _pairs("prior", items).items():
-        try:
-            ends = [float(end) for end in text.split("..", 1)]
-        except ValueError:
-            raise br.ModelError(
-                f"--prior {name}={text} needs a number or a range, as in {name}=2 or {name}=1.5..3."
-            ) from None
-        priors[name] = br.Prior.between(*ends) if ends[1:] else ends[0]
-    return priors or None
+def _prior(name: str, text: str) -> "br.Prior | float":
+    try:
+        ends = [float(end) for end in text.split("..", 1)]
+    except ValueError:
+        wanted = f"a number or a range, as in {name}=2 or {name}=1.5..3"
+        raise br.ModelError(f"--prior {name}={text} needs {wanted}.") from None
+    return br.Prior.between(*ends) if len(ends) == 2 else ends[0]
 
 
 def _listed(items: list[str] | None) -> list[str]:
@@ -91,24 +88,19 @@ def _number(flag: str, text: str) -> float:
         raise br.ModelError(f"--{flag} needs a number, not {text!r}.") from None
 
 
-def model_options(data: Any, args: argparse.Namespace) -> dict[str, Any]:
-    """The factory's arguments but the family. Those that weren't given are left out."""
-    stress, use = _pairs("stress", args.stress), _pairs("use", args.use)
+def model_options(data: "br.LifeData | br.FleetData", args: Namespace) -> dict[str, Any]:
+    """The factory's arguments other than the family. Those that weren't given are left out."""
+    stress, use = _pairs(args, "stress"), _pairs(args, "use")
     if bool(stress) != bool(use) or (args.schedule and not stress):
-        raise br.ModelError(
-            "--stress and --use go together, and --schedule needs both: --stress "
-            "celsius=arrhenius-c --use celsius=25."
-        )
+        fix = "--stress celsius=arrhenius-c --use celsius=25"
+        raise br.ModelError(f"--stress and --use go together, and --schedule needs both: {fix}.")
     if (args.pooling or args.vary) and not args.by:
-        raise br.ModelError(
-            "--pooling and --vary are about groups: name their column, as --by site."
-        )
-    if args.masking and not getattr(data, "components", ()):
-        raise br.ModelError(
-            "--masking needs the failures' causes: name their column with --candidates."
-        )
+        raise br.ModelError("--pooling and --vary are for groups: name their column, as --by site.")
+    if args.masking and not (isinstance(data, br.LifeData) and data.components):
+        raise br.ModelError("--masking needs failures' causes: name the column with --candidates.")
     options = {
-        "priors": _priors(args.prior),
+        "priors": {name: _prior(name, text) for name, text in _pairs(args, "prior").items()}
+        or None,
         "stress": stress or None,
         "use": use or None,
         "schedule": args.schedule,
@@ -121,36 +113,37 @@ def model_options(data: Any, args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def costs(args: argparse.Namespace) -> dict[str, Any]:
+def _cost(flag: str, text: str) -> float:
+    if not 0 < (cost := _number(flag, text)) < inf:
+        raise br.ModelError(f"--{flag} must be a cost above 0.")
+    return cost
+
+
+def costs(args: Namespace) -> dict[str, Any]:
     """The arguments of `Fit.replacement_age`, if they were given."""
     if bool(args.planned) != bool(args.failure):
         raise br.ModelError("--planned and --failure go together: --planned 100 --failure 900.")
     found: dict[str, Any] = {}
-    for flag in ("planned", "failure") if args.planned else ():
-        items = getattr(args, flag)
-        alone = len(items) == 1 and "=" not in items[0]
-        each = {
-            k: _number(flag, x)
-            for k, x in ({"": items[0]} if alone else _pairs(flag, items)).items()
-        }
-        if not all(0 < cost < float("inf") for cost in each.values()):
-            raise br.ModelError(f"--{flag} must be a cost above 0.")
-        found[flag] = each[""] if alone else each
+    for flag, items in ("planned", args.planned), ("failure", args.failure):
+        if items and len(items) == 1 and "=" not in items[0]:
+            found[flag] = _cost(flag, items[0])
+        elif items:
+            found[flag] = {part: _cost(flag, text) for part, text in _pairs(args, flag).items()}
     return found
 
 
-def request(args: argparse.Namespace) -> dict[str, Any]:
+def forecast_options(args: Namespace) -> dict[str, Any]:
     """The arguments of `Fit.forecast`, if they were given."""
     horizons = [_number("horizon", text) for text in _listed(args.horizon)]
-    pairs = _pairs("shipments", args.shipments).items()
+    pairs = _pairs(args, "shipments").items()
     shipments = {_number("shipments", time): _number("shipments", units) for time, units in pairs}
+    if shipments and not horizons:
+        raise br.ModelError("--shipments is for a forecast: add --horizon.")
     if not horizons:
-        if shipments:
-            raise br.ModelError("--shipments is for a forecast: add --horizon.")
         return {}
-    if not all(0 < horizon < float("inf") for horizon in horizons):
+    if not all(0 < horizon < inf for horizon in horizons):
         raise br.ModelError("--horizon must be above 0.")
     if args.method not in ("nuts", "exact"):
         raise br.ModelError("--horizon needs a posterior: use --method nuts or exact.")
-    horizon = horizons if horizons[1:] else horizons[0]
+    horizon = horizons if len(horizons) > 1 else horizons[0]
     return {"horizon": horizon, "warranty": args.warranty, "shipments": shipments or None}
