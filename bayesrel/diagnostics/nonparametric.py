@@ -1,20 +1,21 @@
-"""The product-limit estimate, under truncation, interval censoring and competing causes.
+"""The product-limit estimate of reliability, under truncation, censoring and competing causes.
 
-With exact times it is Kaplan and Meier's, and with intervals Turnbull's, found by EM on the
-hazards. SciPy's `ecdf` takes neither counts, late entry nor intervals.
+With exact failure times it is the Kaplan-Meier estimate. With interval censoring it is Turnbull's,
+found by EM on the hazards. SciPy's `ecdf` takes neither counts, late entry nor intervals.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Bools, Floats, Ints
+from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import Records
 
 # Late entry can leave so few units at the earliest ages that one failure takes the curve to 0.
 _ENOUGH_AT_RISK = 10
 _TOLERANCE = 1e-8
-# EM only creeps towards 0 in a cell that the maximum leaves empty.
+# EM converges slowly where the MLE has no mass, so fewer failures than this count as none.
 _NO_FAILURE = 1e-4
 _MAX_ITERATIONS, _MAX_WORK = 20_000, 50_000_000
 # Past this many distinct ages, they are rounded up to a grid that is finer than a plot can show.
@@ -22,32 +23,35 @@ _MOST_AGES, _GRID, _GRID_FOR_INTERVALS = 50_000, 300, 40
 
 
 @dataclass(frozen=True)
-class StepStress:
-    """The chance of surviving from `start`, which falls only within the cells [left, right].
+class ProductLimit:
+    """The probability of surviving from `start`, which falls only in the intervals [left, right].
 
     Attributes
     ----------
     survival, failures
-        Its value after each cell, and the number of failures there.
+        Its value after each interval, and the number of failures there.
     start, end
         The ages between which some unit was always under observation.
     cumhaz
-        Nelson and Aalen's cumulative hazard after each cell.
+        The Nelson-Aalen cumulative hazard after each interval.
     """
 
-    left: Array
-    right: Array
-    survival: Array
-    failures: Array
+    left: Floats
+    right: Floats
+    survival: Floats
+    failures: Floats
     start: float
     end: float
-    cumhaz: Array = None
+    cumhaz: Floats
 
 
-def product_limit(records: Records, shares: Array | None = None, cause: int = 0) -> StepStress:
+StepStress = ProductLimit
+
+
+def product_limit(records: Records, shares: Floats | None = None, cause: int = 0) -> ProductLimit:
     """The estimate for whole units, or for one cause as if it acted alone.
 
-    `shares` is causes by records: the part of each failure that is put down to each cause.
+    `shares` is causes by records: the fraction of each failure that is attributed to each cause.
     """
     failed, units = records.failed, records.units
     weights = ((np.ones((1, len(units))) if shares is None else shares) * units)[:, failed]
@@ -57,73 +61,67 @@ def product_limit(records: Records, shares: Array | None = None, cause: int = 0)
     last = 2 * np.searchsorted(ages, records.last_seen)
     first = np.where(failed, np.minimum(first, last), first)
     enter = np.minimum(2 * np.searchsorted(ages, records.entry) + 1, first)
-    left, right = _cells(first, np.concatenate([last[failed], enter - 1]))
+    left, right = _innermost_intervals(first, np.concatenate([last[failed], enter - 1]))
 
-    def passed(places: Array, number: Array) -> Array:
+    def passed(places: Ints, number: Floats) -> Floats:
         return np.bincount(np.searchsorted(left, places), number, len(left) + 1).cumsum()[:-1]
 
     present = passed(enter, units) - passed(first[~failed], units[~failed])
     low, high = np.searchsorted(left, first[failed]), np.searchsorted(right, last[failed], "right")
-    deaths, hazard = _self_consistent(present, low, high, weights)
+    deaths, hazard = _turnbull_em(present, low, high, weights)
     own, total = hazard[cause], np.minimum(hazard.sum(axis=0), 1)
     # Within an interval the causes compete, and are taken to keep their proportions (Chiang).
     factor = np.where(left == right, 1 - own, (1 - total) ** (own / np.maximum(total, 1e-300)))
     start, end = _watched(enter, last, units, failed)
     watched = (left >= start) & (right <= end)
     kept = watched & (deaths[cause] > _NO_FAILURE)
-    return StepStress(
-        ages[left[kept] // 2],
-        ages[(right[kept] + 1) // 2],
-        np.cumprod(np.where(watched, factor, 1))[kept],
-        deaths[cause, kept],
-        float(ages[start // 2]),
-        float(ages[end // 2]),
-        np.cumsum(own * watched)[kept],
-    )
+    intervals = ages[left[kept] // 2], ages[(right[kept] + 1) // 2]
+    survival, cumhaz = np.cumprod(np.where(watched, factor, 1)), np.cumsum(own * watched)
+    span = float(ages[start // 2]), float(ages[end // 2])
+    return ProductLimit(*intervals, survival[kept], deaths[cause, kept], *span, cumhaz[kept])
 
 
-def reversed_product_limit(records: Records) -> StepStress:
-    """For failures that all have a cutoff: the estimate given failure by its `end`.
+def reversed_product_limit(records: Records) -> ProductLimit:
+    """The estimate from right-truncated failures, conditional on failure by its `end`.
 
     With time reversed, a cutoff is a late entry (Lynden-Bell, 1971).
     """
     ages = np.unique(np.concatenate([records.lower, records.upper, records.cutoff]))
 
-    def mirrored(values: Array) -> Array:
+    def mirrored(values: Floats) -> Floats:
         return 2.0 * (len(ages) - np.searchsorted(ages, values))
 
-    def age(places: Array) -> Array:
+    def age(places: Floats | float) -> Floats:
         return ages[np.clip(len(ages) - (np.asarray(places, int) + 1) // 2, 0, len(ages) - 1)]
 
     # The odd places make (lower, upper] closed at the right end, and include the cutoff itself.
     lower, upper = (mirrored(x) - records.bracketed for x in (records.upper, records.lower))
-    back = product_limit(
-        replace(records, lower=lower, upper=upper, entry=mirrored(records.cutoff) - 1)
-    )
-    failed_by = np.append(1, back.survival)[:-1]
-    cells = age(back.right), age(back.left), 1 - failed_by, back.failures
-    left, right, survival, failures = (x[::-1] for x in cells)
-    return StepStress(left, right, survival, failures, 0.0, float(age(back.start)))
+    entry = mirrored(records.cutoff) - 1
+    back = product_limit(replace(records, lower=lower, upper=upper, entry=entry))
+    columns = age(back.right), age(back.left), 1 - np.append(1, back.survival)[:-1], back.failures
+    left, right, survival, failures = (x[::-1] for x in columns)
+    end = float(age(back.start))
+    return ProductLimit(left, right, survival, failures, 0.0, end, -ops.log(survival))
 
 
-def _axis(records: Records) -> Array:
+def _axis(records: Records) -> Floats:
+    """The distinct ages in the data, or a grid of some of them if there are very many."""
     ages = np.unique(np.concatenate([records.entry, records.lower, records.last_seen]))
     if len(ages) <= _MOST_AGES:
         return ages
     size = _GRID_FOR_INTERVALS if records.bracketed.any() else _GRID
     failures = np.sort(np.append(records.upper[records.failed], ages[-1]))
 
-    def spread(values: Array) -> Array:
-        """Closer at either end, where a few units move the curve most."""
+    def spread(values: Floats) -> Floats:
+        """Some of the values, closer together at either end, where few units move the curve."""
         count, near = len(values), np.geomspace(1, len(values), size)
-        return values[
-            np.round([np.linspace(1, count, size), near, count + 1 - near]).astype(int) - 1
-        ]
+        ranks = np.round([np.linspace(1, count, size), near, count + 1 - near])
+        return values[ranks.astype(int) - 1]
 
     return np.union1d(spread(ages), spread(failures))
 
 
-def _cells(starts: Array, ends: Array) -> tuple[Array, Array]:
+def _innermost_intervals(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
     """Turnbull's innermost intervals, with Frydman's (1994) further ends at the entry ages."""
     starts, ends = np.unique(np.append(starts, -2)), np.unique(ends)
     nearest = starts[np.searchsorted(starts, ends, "right") - 1]
@@ -131,12 +129,11 @@ def _cells(starts: Array, ends: Array) -> tuple[Array, Array]:
     return nearest[innermost], ends[innermost]
 
 
-def _self_consistent(
-    present: Array, low: Array, high: Array, weights: Array
-) -> tuple[Array, Array]:
-    """Failures and hazards, causes by cells, when each failure lies in the cells low to high - 1.
+def _turnbull_em(present: Floats, low: Ints, high: Ints, weights: Floats) -> tuple[Floats, Floats]:
+    """The self-consistent failures and hazards, as causes by innermost intervals.
 
-    `present` counts the units that have entered by each cell and are not yet suspended.
+    Each failure lies in the intervals from `low` to ``high - 1``. `present` counts the units that
+    have entered by each interval and are not yet suspended.
     """
     size = len(present)
     hazard = np.full((len(weights), size), 1 / (size + 1) / len(weights))
@@ -164,7 +161,7 @@ def _self_consistent(
     return deaths, hazard
 
 
-def _watched(enter: Array, last: Array, units: Array, failed: Array) -> tuple[int, int]:
+def _watched(enter: Ints, last: Ints, units: Floats, failed: Bools) -> tuple[int, int]:
     """The unbroken stretch of observation with the most failures, from where enough are at risk."""
     size = last.max() + 2
     at_risk = (np.bincount(enter, units, size) - np.bincount(last + 1, units, size)).cumsum()

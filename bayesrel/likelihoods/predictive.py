@@ -1,4 +1,4 @@
-"""Predictive checks: what was seen, beside what the fitted model would have produced."""
+"""Observed numbers of failures, against the numbers that a fitted model predicts."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.records import Records, examples
 from bayesrel.predictors.design import Design
 from bayesrel.wording import plain
 
-#: More stress levels than this were observed, not planned, and are not shown one by one.
+#: With more stress levels than this, stress is treated as continuous, and not level by level.
 MAX_LEVELS = 8
 _BANDS, _FAILURES_A_BAND = 6, 3
 _REPLICATES, _WORK = 4000, 100_000
@@ -23,16 +23,16 @@ _BINS = 4096
 
 @dataclass(frozen=True)
 class PredictiveCheck:
-    """Some observed numbers of `what`, and their replicates: numbers by replicates."""
+    """Observed numbers of `what` at some `places`, and a row of predictive draws for each."""
 
-    places: list[str] | Array
-    observed: Array
+    places: list[str] | Floats
+    observed: Floats
     replicates: Array
     what: str = "failures"
 
     @property
-    def p_values(self) -> Array:
-        """For each number, the two-sided chance of one as far out."""
+    def p_values(self) -> Floats:
+        """The two-sided predictive p-value of each observed number."""
         seen = self.observed[:, None]
         tails = (self.replicates <= seen + 1e-9), (self.replicates >= seen - 1e-9)
         return np.minimum(2 * np.mean(tails, axis=-1).min(axis=0), 1)
@@ -54,13 +54,9 @@ def failures_by_age(design: Design, records: Records, draws: Parameters) -> Pred
     """
     parts = {"": records}
     if 0 < records.levels.max() < MAX_LEVELS:
-        first = sorted(examples(records.levels), key=lambda i: tuple(records.stress[:, i]))
-        parts = {
-            design.stresses.describe(records.stress[:, i]): records.take(
-                records.levels == records.levels[i]
-            )
-            for i in first
-        }
+        levels = [records.take(records.levels == i) for i in range(records.levels.max() + 1)]
+        levels.sort(key=lambda part: tuple(part.stress[:, 0]))
+        parts = {design.stresses.describe(part.stress[:, 0]): part for part in levels}
     binned = {name: _binned(part) for name, part in parts.items()}
     size = sum((binned[name] or part).candidates.size for name, part in parts.items())
     draws = draws.thinned(int(np.clip(_WORK // size, 5, 100)))
@@ -71,9 +67,7 @@ def failures_by_age(design: Design, records: Records, draws: Parameters) -> Pred
         units += [[part.units.sum()]] * (len(edges) - 1)
         failures, exposure = _totals(design, binned[name] or part, edges[1:], draws)
         if binned[name]:
-            failed = np.flatnonzero(part.failed)
-            ages, counts = part.upper[failed], part.units[failed]
-            failures = np.array([[np.einsum("i,i", counts, ages <= edge)] for edge in edges[1:]])
+            failures = np.einsum("i,ji", part.units, part.upper <= edges[1:, None])[:, None]
         seen.append(np.diff(failures, axis=0, prepend=0).mean(axis=1))
         exposed.append(np.diff(exposure, axis=0, prepend=0))
     means = np.clip(np.nan_to_num(np.vstack(exposed)), 0, 1e15)
@@ -82,17 +76,19 @@ def failures_by_age(design: Design, records: Records, draws: Parameters) -> Pred
     return PredictiveCheck(places, np.concatenate(seen), predicted)
 
 
-def _totals(design: Design, records: Records, edges: Array, draws: Parameters) -> Array:
-    """`accumulated` for all the units together, a block of records at a time."""
+def _totals(design: Design, records: Records, edges: Floats, draws: Parameters) -> Array:
+    """`accumulated`, summed over all the units. Blocks of records bound the memory."""
     step = max(_WORK // (draws.size * len(records.candidates)), 1)
     blocks = (records.take(slice(i, i + step)) for i in range(0, len(records.units), step))
     return sum(np.tensordot(accumulated(design, x, edges, draws), x.units, (2, 0)) for x in blocks)
 
 
 def _binned(records: Records) -> Records | None:
-    """Far fewer suspensions with the same exposure in any band of age; or None.
+    """Many records as a histogram of suspensions with the same exposure; None if there are few.
 
     Each stands at the mean age of a narrow bin. Late entries are binned too, with negative units.
+    `Likelihood.condensed` doesn't serve here: it is accurate only for functions that are smooth in
+    age, which a band's exposure is not, and it takes several times as long.
     """
     if len(records.units) < 10 * _BINS or records.cutoff is not None or records.bracketed.any():
         return None
@@ -114,16 +110,16 @@ def _binned(records: Records) -> Records | None:
     return parts[0].joined(*parts[1:])
 
 
-def _edges(records: Records, most: int) -> Array:
-    """From 0 to the oldest age, cut at failures so that the bands hold about as many each."""
+def _edges(records: Records, most: int) -> Floats:
+    """The edges of bands from 0 to the oldest age, which hold about equal numbers of failures."""
     failed = np.flatnonzero(records.failed)
     ages, units, oldest = records.upper[failed], records.units[failed], records.last_seen.max()
     bands = int(np.clip(round(units.sum()) // _FAILURES_A_BAND, 1, most))
     levels = np.arange(1, bands) / bands
     some = slice(None, None, 1 + len(ages) // (4 * _BINS))  # enough to place a few cuts
-    cuts: Array = []
-    if bands > 1:
-        cuts = np.quantile(ages[some], levels, weights=units[some], method="inverted_cdf")
+    if bands == 1:
+        return np.array([0, oldest])
+    cuts = np.quantile(ages[some], levels, weights=units[some], method="inverted_cdf")
     # Failures that are tied were rounded to that age, and so stand for some time after it too.
     exact, later = records.lower[failed] == ages, np.append(ages, oldest)
     for i, cut in enumerate(cuts):
@@ -133,34 +129,38 @@ def _edges(records: Records, most: int) -> Array:
 
 
 @np.errstate(all="ignore")
-def accumulated(design: Design, records: Records, edges: Array, draws: Parameters) -> Array:
-    """One unit's failures, and then its exposure, up to each edge: edges by records by draws."""
+def accumulated(design: Design, records: Records, edges: Floats, draws: Parameters) -> Floats:
+    """One unit's observed failures, and its cumulative hazard while at risk, up to each edge.
+
+    The axes are those two quantities, edges, records and draws. Their difference is the martingale
+    residual. For an interval-censored failure, both are expectations given the interval.
+    """
     series = design.series(draws, design.conditions(records.stress, records.group))
 
-    def cumhaz(ages: Array) -> Array:
+    def cumhaz(ages: Floats) -> Floats:
         return ops.exp(series.hazards(ops.log_age(ages)[:, None])[0]).sum(axis=0)
 
     entry, last = cumhaz(records.entry), cumhaz(records.last_seen)
     cut = None
-    if records.cutoff is not None:  # a unit with no cutoff may never fail, as a defective shows
+    if records.cutoff is not None:  # under a defective distribution, H stays finite
         cut = cumhaz(np.minimum(records.cutoff, 1e300))
         cut = np.where(np.isinf(records.cutoff)[:, None], np.inf, cut)
 
-    def own(total: Array) -> Array:
-        """A unit that is sure to fail by its cutoff has a hazard that grows without limit there."""
+    def truncated(total: Floats) -> Floats:
+        """The cumulative hazard given failure by the cutoff, where it grows without limit."""
         if cut is None:
             return total
         left = np.expm1(total - cut) / np.expm1(entry - cut)
         return total - np.log(np.maximum(np.nan_to_num(left, nan=1.0), 1e-5))
 
-    lower = own(cumhaz(records.lower) if records.bracketed.any() else last)
+    lower = truncated(cumhaz(records.lower) if records.bracketed.any() else last)
     # On the scale of H, a failure within an interval is an exponential cut off at its width.
-    width, failures, exposure = own(last) - lower, [], []
+    width, failures, exposure = truncated(last) - lower, [], []
     for edge in edges:
-        reached = own(np.clip(cumhaz(np.array([edge])), entry, last))
+        reached = truncated(np.clip(cumhaz(np.array([edge])), entry, last))
         into = np.maximum(reached - lower, 0)
         share = np.broadcast_to((records.upper <= edge)[:, None], width.shape)
-        within: Array = 0.0
+        within: Floats | float = 0.0
         if width.any():
             share = np.where(width > 0, np.expm1(-into) / np.expm1(-width), share)
             within = np.where(width > 0, share - np.nan_to_num(into / np.expm1(width)), 0)
