@@ -14,6 +14,7 @@ from bayesrel.distributions.exposure import ConstantStress
 from bayesrel.distributions.integrals import unit_rule
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
+from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.results.questions import Questions
 
 
@@ -70,7 +71,9 @@ class Overhaul(AgeReplacement):
     is_overhaul = True
 
     def _log_events(self, parameters: Parameters, log_ages: Array) -> Array:
-        count = self.questions.spec.likelihood.ask("log_expected_events")
+        count = EventLikelihood.of(
+            self.questions.spec.likelihood, "An overhaul"
+        ).log_expected_events
         grouped = "group" in self.questions.view.axes[0]
         return count(self.questions.over_points(parameters), log_ages[0], grouped=grouped)
 
@@ -85,7 +88,9 @@ class Overhaul(AgeReplacement):
         return np.log(self.failure) + np.where(level, end, np.where(end > near, np.inf, -np.inf))
 
     def log_latest(self, parameters: Parameters) -> Array:
-        longest = self.questions.spec.likelihood.ask("log_longest_overhaul")
+        longest = EventLikelihood.of(
+            self.questions.spec.likelihood, "An overhaul"
+        ).log_longest_overhaul
         return longest(self.questions.over_points(parameters), self.planned / self.failure)
 
 

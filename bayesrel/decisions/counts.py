@@ -10,7 +10,7 @@ import xarray as xr
 from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
-from bayesrel.likelihoods.base import MOST_EVENTS, ForecastRequest, Likelihood
+from bayesrel.likelihoods.capabilities import MOST_EVENTS, ForecastRequest, SupportsForecast
 
 # More counts than this are kept only as their total. And the most memory that they may ever take.
 _MOST_KEPT, _MOST_BYTES = 25_000_000, 4 * 10**9
@@ -31,7 +31,7 @@ class Counts:
 
     def __init__(
         self,
-        likelihood: Likelihood,
+        likelihood: SupportsForecast,
         draws: Parameters,
         request: ForecastRequest,
         seed: np.random.SeedSequence,

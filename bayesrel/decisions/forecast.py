@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from bayesrel.data.limits import MAX_COUNT
 from bayesrel.decisions.counts import Counts
 from bayesrel.errors import ModelError, whole
-from bayesrel.likelihoods.base import ForecastRequest
+from bayesrel.likelihoods.capabilities import ForecastRequest, SupportsForecast
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import check_probability
@@ -196,7 +196,8 @@ def forecast(
     posterior = result.groups["posterior"]
     axes = {dim: posterior[dim].values for dim in ("chain", "draw")}
     stream = np.random.SeedSequence(None if seed is None else whole("seed", seed, 0))
-    counts = Counts(view.spec.likelihood, result.sample, request, stream, axes, lengths)
+    likelihood = SupportsForecast.of(view.spec.likelihood, "forecasts")
+    counts = Counts(likelihood, result.sample, request, stream, axes, lengths)
     asked = lengths if lengths.ndim else float(lengths), request.warranty
     if counts.kept is None:
         return _LargeForecast(counts, *asked)

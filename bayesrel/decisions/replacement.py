@@ -15,6 +15,7 @@ from bayesrel.decisions.cost_rates import AgeReplacement, Overhaul
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import LOG, Link, Parameters
 from bayesrel.errors import ModelError, warn
+from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, questions_of, result_of
 from bayesrel.results.quantity import Quantity, check_probability, parts
@@ -53,7 +54,7 @@ class Replacement:
     def __init__(self, fit: Fitted, planned: Costs, failure: Costs) -> None:
         self._fit, self.planned, self.failure = fit, planned, failure
         questions, result = questions_of(fit), result_of(fit)
-        self.is_overhaul = hasattr(questions.spec.likelihood, "log_expected_events")
+        self.is_overhaul = isinstance(questions.spec.likelihood, EventLikelihood)
         costs = (
             _costs(name, value, questions.spec.components)
             for name, value in (("planned", planned), ("failure", failure))

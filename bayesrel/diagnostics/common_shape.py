@@ -13,6 +13,7 @@ from bayesrel.backend.batch_climb import Summits
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.likelihoods.base import Likelihood
+from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import MAX_LEVELS
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.models import guesses, rough_fits
@@ -117,7 +118,7 @@ def shape_check(spec: ModelSpec) -> ShapeCheck:
     codes, names = _levels(spec)
     kind = "groups" if groups else "stress levels"
     too_few = EstimateError(f"Fewer than two {kind} have enough failures for a fit of their own.")
-    failures, units = spec.likelihood.counts_by(codes)
+    failures, units = SupportsGoodnessOfFit.of(spec.likelihood, "this check").counts_by(codes)
     if np.count_nonzero(counted := (failures > 0) & (units > 1)) < 2:
         raise too_few
     # A level's own values take up its stress, and a group's leave the slopes in common.
@@ -133,7 +134,9 @@ def shape_check(spec: ModelSpec) -> ShapeCheck:
     )
     for level in np.flatnonzero(counted):
         sets = [tuple(shaped)] if spec.design.shared_shape else [(j,) for j in shaped]
-        counted[level] = all(apart.likelihood.bounds_shape(each, int(level)) for each in sets)
+        counted[level] = all(
+            apart.likelihood.summary.bounds_shape(each, int(level)) for each in sets
+        )
     fits = through_fewer_rows(
         apart.likelihood,
         lambda rows: _fit_levels(apart, rows, held, counted),

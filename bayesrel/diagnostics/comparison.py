@@ -11,7 +11,7 @@ from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
-from bayesrel.likelihoods.base import Likelihood
+from bayesrel.likelihoods.capabilities import SupportsComparison
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.posterior import PARETO_LIMIT
 from bayesrel.results.result import InferenceResult
@@ -72,7 +72,7 @@ def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
 
 def _warn_of_approximations(results: dict[str, InferenceResult], scores: pd.Series) -> None:
     """Where a log-likelihood is off by enough to change its place among these scores."""
-    errors = {name: getattr(o.spec.likelihood, "error", 0.0) for name, o in results.items()}
+    errors = {name: _likelihood(o).error for name, o in results.items()}
     for name, error in errors.items():
         if close := [x for x in errors if x != name and abs(scores[x] - scores[name]) < error]:
             warn(
@@ -84,12 +84,16 @@ def _warn_of_approximations(results: dict[str, InferenceResult], scores: pd.Seri
             return
 
 
-def _in_order(likelihood: Likelihood) -> Array:
+def _likelihood(result: InferenceResult) -> SupportsComparison:
+    return SupportsComparison.of(result.spec.likelihood, "compare")
+
+
+def _in_order(likelihood: SupportsComparison) -> Array:
     return np.lexsort(likelihood.outcomes().T)
 
 
 def _require_same_data(results: dict[str, InferenceResult]) -> None:
-    (first, one), *others = ((name, o.spec.likelihood) for name, o in results.items())
+    (first, one), *others = ((name, _likelihood(o)) for name, o in results.items())
     for name, likelihood in [(first, one), *others]:
         if not likelihood.smooth:
             raise ModelError(
@@ -113,7 +117,7 @@ def _require_same_data(results: dict[str, InferenceResult]) -> None:
             )
 
 
-def _tallied(likelihood: Likelihood) -> Array:
+def _tallied(likelihood: SupportsComparison) -> Array:
     order = _in_order(likelihood)
     rows = likelihood.outcomes()[order]
     last = np.append((rows[1:] != rows[:-1]).any(axis=1), True)
@@ -157,7 +161,7 @@ def _leave_one_out(result: Any) -> Array:
     return found
 
 
-def _moments(likelihood: Likelihood, draws: Parameters) -> tuple[Array, Array]:
+def _moments(likelihood: SupportsComparison, draws: Parameters) -> tuple[Array, Array]:
     first, sums, squares = likelihood.table(draws.take([0])), 0.0, 0.0
     parts = min(draws.size, 1 + draws.size * len(first) // 2_000_000)
     for part in np.array_split(np.arange(draws.size), parts):
@@ -173,7 +177,7 @@ def _error_of_sum(values: Array, units: Array) -> float:
 def _cross_validation(results: dict[str, InferenceResult]) -> pd.DataFrame:
     rows, by_unit = {}, {}
     for name, result in results.items():
-        likelihood = result.spec.likelihood
+        likelihood = _likelihood(result)
         units = likelihood.weights
         loo, fitted, harmonic, k = _leave_one_out(result)
         # Units with one outcome may differ in their groups, and only the user's order pairs them.

@@ -14,6 +14,7 @@ from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Competing, Defective, Mixture, Threshold
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.arguments import arguments_of
@@ -43,7 +44,7 @@ class _Fitted(NamedTuple):
 def warnings(result: InferenceResult) -> list[str]:
     """A warning of the family that fits clearly better, or else of a failed predictive check."""
     spec = result.spec
-    if spec.likelihood.events < 6:
+    if not isinstance(spec.likelihood, SupportsGoodnessOfFit) or spec.likelihood.events < 6:
         return []
     check = spec.likelihood.predictive(result.plausible(400))
     if not _trips(check):
@@ -137,7 +138,7 @@ def _fitted(
         spiky = distributions != spec.distributions and (
             "mode" in other.coords or "threshold" in values
         )
-        if not spiky or (found.reached[i] and not other.likelihood.is_spike(values)):
+        if not spiky or (found.reached[i] and not other.likelihood.summary.is_spike(values)):
             return _Fitted(other, values, float(found.values[i]))
     return None
 

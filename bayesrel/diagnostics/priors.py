@@ -55,7 +55,7 @@ def _matters(spec: ModelSpec, slot: Slot) -> bool:
     if slot.default and slot.parameter == "threshold":
         # The default runs from 0 to the first failure, which may be as good as 0.
         likelihood: Any = spec.likelihood
-        first, median = likelihood.failure_ages([0, 0.5], slot.place("component"))
+        first, median = likelihood.summary.failure_ages([0, 0.5], slot.place("component"))
         return bool(first > _SIZEABLE * median)
     # That groups may differ little, or that masking may be unbiased, is a finding and no fault.
     return not (slot.default and slot.declared.blank == 0 and slot.parameter != "slope")
@@ -141,7 +141,7 @@ def _has_spike(spec: ModelSpec, slot: Slot) -> bool:
     if slot.parameter != "shape":
         return slot.parameter == "threshold"
     components = tuple(owners(spec.likelihood, slot))
-    return "mode" in spec.coords or not spec.likelihood.bounds_shape(
+    return "mode" in spec.coords or not spec.likelihood.summary.bounds_shape(
         components, slot.place("group")
     )
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import chdtrc, xlogy
 
 from bayesrel.arrays import Array
+from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.result import InferenceResult
 
@@ -34,9 +35,9 @@ def _candidates(spec: ModelSpec) -> dict[str, tuple[Array, pd.Index]]:
 def warnings(result: InferenceResult) -> list[str]:
     """A log-rank kind of test: each level's failures against those that the fit expects."""
     spec, columns = result.spec, _candidates(result.spec)
-    residuals = spec.likelihood.residuals(result.typical.take(0)) if columns else None
-    if residuals is None:
+    if not columns or not isinstance(spec.likelihood, SupportsGoodnessOfFit):
         return []
+    residuals = spec.likelihood.residuals(result.typical.take(0))
     found = {}
     for name, (codes, levels) in columns.items():
         seen, expected = (np.bincount(codes + 1, x, len(levels) + 1)[1:] for x in residuals)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import SCALE, Parameter
 from bayesrel.errors import ModelError
+
+if TYPE_CHECKING:
+    from bayesrel.likelihoods.records import Records
+    from bayesrel.likelihoods.summary import DataSummary
 
 #: A law's parameters on their links' scales. The first axis is the component, and in a law that
 #: has modes the second is the mode. Ages broadcast against the rest.
@@ -54,6 +58,12 @@ class LifeDistribution(ABC):
     name: str
     #: The families that it is made of; several make the dim `mode`.
     parts: tuple["Family", ...]
+    #: Whether no unit fails before some age, so that a failure can be impossible.
+    has_threshold: ClassVar[bool] = False
+    #: Whether some units never fail, so that the mean and the upper quantiles are infinite.
+    is_defective: ClassVar[bool] = False
+    #: Whether it has several failure modes or subpopulations, along the dim `mode`.
+    has_modes: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -87,6 +97,14 @@ class LifeDistribution(ABC):
     def landmarks(self, p: Values) -> Array:
         """Log ages that cut the life into smooth pieces, along the values' last axis."""
         return self.log_age(LEVELS, p)
+
+    def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
+        """Values on their links' scales, near which the likelihood may have further maxima."""
+        return []
+
+    def is_spike(self, p: Values, lives: "Records") -> bool:
+        """Whether a maximum at these values only fits a few failures that lie close together."""
+        return False
 
     def has(self, name: str) -> bool:
         """Whether it takes this parameter."""

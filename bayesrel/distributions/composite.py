@@ -1,17 +1,22 @@
 """Laws made of families, for lives that no one family fits."""
 
 from dataclasses import replace
-from typing import Any
+from itertools import permutations
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import Family, LifeDistribution, Values, reach
+from bayesrel.distributions.base import Family, LifeDistribution, Values, log_cumhaz_of, reach
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.parameters import LOGIT, SCALE, SIMPLEX, Parameter
 from bayesrel.errors import ModelError
+
+if TYPE_CHECKING:
+    from bayesrel.likelihoods.records import Records
+    from bayesrel.likelihoods.summary import DataSummary
 
 
 def _from_chances(log_failed: Array, log_alive: Array, log_density: Array) -> tuple[Array, Array]:
@@ -49,12 +54,14 @@ class Defective(Composite):
     defective-weibull
     """
 
+    is_defective = True
+
     def __init__(self, family: str | Family = "weibull") -> None:
         super().__init__(family)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        share = Parameter("share", LOGIT, ("Beta", {"alpha": 0.5, "beta": 1}))
+        share = Parameter("share", LOGIT, ("Beta", {"alpha": 0.5, "beta": 1}), is_share=True)
         return (*self.parts[0].parameters, share)
 
     def _log_alive(self, cumhaz: Array, p: Values) -> Array:
@@ -92,6 +99,10 @@ class Defective(Composite):
     def decay(self, p: Values) -> Array:
         return np.zeros_like(p["scale"] + p["share"])
 
+    def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
+        failed = np.minimum(data.reference().own_shares or data.reference().share_failed, 0.9)
+        return [{"share": LOGIT.forward(failed**power)} for power in (0.95, 0.3)]
+
 
 class Threshold(Composite):
     """No unit fails before the age `threshold`: F(t) = F₀(t - threshold).
@@ -107,12 +118,15 @@ class Threshold(Composite):
     threshold-lognormal
     """
 
+    has_threshold = True
+
     def __init__(self, family: str | Family = "weibull") -> None:
         super().__init__(family)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (*self.parts[0].parameters, Parameter("threshold", blank=0.0, is_age=True))
+        threshold = Parameter("threshold", blank=0.0, is_age=True, is_threshold=True)
+        return (*self.parts[0].parameters, threshold)
 
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
         begun = log_age > p["threshold"]
@@ -138,9 +152,29 @@ class Threshold(Composite):
     def decay(self, p: Values) -> Array:
         return self.parts[0].decay(p)
 
+    def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
+        """Thresholds as fractions of each component's earliest failure of its own.
+
+        A masked failure before all of those needs one candidate's threshold to be earlier still,
+        and each choice of that candidate gives a maximum.
+        """
+        fractions, lives = [np.array(0.2), np.array(0.9)], data.lives
+        own = np.exp(data.earliest_failures[0].max(axis=1))
+        ratios = np.where(lives.candidates & lives.failed, lives.upper / own[:, None], np.nan)
+        too_early = (ratios < 1).any(axis=0) & ~(ratios >= 1).any(axis=0) & ~lives.own.any(axis=0)
+        if too_early.any():
+            low = np.nanmin(ratios[:, too_early], axis=1, initial=1.0) / 2
+            alone = np.eye(len(own), dtype=bool)[low < 0.5]
+            fractions += [low, *np.where(np.unique(np.vstack([alone, ~alone]), axis=0), low, 0.9)]
+        # With no slope, a threshold in use could be no later than the hottest level's failures.
+        slopes = data.rough_slopes()
+        return [{"threshold_fraction": LOGIT.forward(x), **slopes} for x in fractions]
+
 
 class Modes(Composite):
     """A law of several families, whose parameters run along the dim `mode`."""
+
+    has_modes = True
 
     def __init__(self, *families: str | Family) -> None:
         if len(families) < 2:
@@ -173,6 +207,52 @@ class Modes(Composite):
 
     def landmarks(self, p: Values) -> Array:
         return np.concatenate(self.each(p, "landmarks"), axis=-1)
+
+    def is_spike(self, p: Values, lives: "Records") -> bool:
+        values = {name: x[None] for name, x in p.items()}
+        levels = log_cumhaz_of([0.25, 0.5, 0.75])
+        low, middle, high = (np.ravel(self.each(values, "log_age", x)) for x in levels)
+        m, spreads = np.argmin(high - low), high - low
+        near = (ops.log(lives.upper) > middle[m] - 3 * spreads[m]) & lives.failed
+        near &= ops.log(lives.lower) < middle[m] + 3 * spreads[m]
+        return bool(spreads[m] < 0.1 * spreads.max() and lives.units @ near < 6)
+
+    def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
+        kinds = len(set(self.parts))
+        orders = list(permutations(range(len(self.parts))))[: 1 if kinds == 1 else 6]
+        split = [self._split(data, cut, list(x)) for cut in (0.1, 0.3, 0.55, 0.85) for x in orders]
+        return split + [self._nested(data, narrow) for narrow in range(kinds)]
+
+    def _matching(self, medians: Array, spreads: Array, weights: Array) -> dict[str, Array]:
+        """The values at which each mode has this log median, range of log life, and weight."""
+        values = {each.name: np.zeros(len(self.parts)) for each in self.parameters}
+        for m, part in enumerate(self.parts):
+            shapes = part.with_spread(max(spreads[m], 0.02))
+            offset = part.log_time(log_cumhaz_of(0.5), *part.shapes_in(shapes))
+            for name, value in {**shapes, "scale": medians[m] - offset}.items():
+                values[name][m] = value
+        return values | ({"weight": ops.log(weights / weights.sum())} if self.has("weight") else {})
+
+    def _split(self, data: "DataSummary", cut: float, order: list[int]) -> dict[str, Array]:
+        """Starting values at which one mode has the earliest failures, and the others the rest."""
+        edges = np.append(0, np.linspace(cut, 1, len(order)))
+        fractions = edges[:-1] + np.diff(edges) * np.array([[0.25], [0.5], [0.75]])
+        low, medians, high = np.log(data.failure_ages(fractions))
+        failed = min(data.reference().share_failed, 1.0)
+        weights, spreads = np.diff(edges) * failed, high - low
+        weights[-1] += 1 - failed
+        # A mode that has failed only a few of the units that have it has its median further out.
+        at_risk = weights if self.has("weight") else 1 - edges[:-1] * failed
+        medians = medians - spreads * np.log(np.diff(edges) * failed / at_risk) / 1.5
+        return self._matching(medians[order], spreads[order], weights[order])
+
+    def _nested(self, data: "DataSummary", narrow: int) -> dict[str, Array]:
+        """Starting values at which one mode is a narrow cluster among the others' failures."""
+        low, median, high = np.log(data.failure_ages([0.25, 0.6, 0.75]))
+        modes = np.arange(len(self.parts))
+        spreads = (high - low) * np.where(modes == narrow, 0.4, 2.0 + modes)
+        medians = median - spreads * np.log(min(data.reference().share_failed, 1.0)) / 1.5
+        return self._matching(medians, spreads, np.ones(len(modes)))
 
 
 class Mixture(Modes):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -47,6 +47,13 @@ class Parameter:
         Its value for a component or mode that lacks it.
     is_age
         Whether it is a time, which stress stretches.
+    is_threshold
+        Whether it is an age before which no unit fails, so that the first failure bounds it.
+    is_share
+        Whether it is the proportion of the units that can ever fail.
+    role, of
+        Under partial pooling, "centre" or "spread" for a hyperparameter, with the name of the
+        parameter that it describes; and "pooled" for that parameter itself.
     """
 
     name: str
@@ -56,6 +63,20 @@ class Parameter:
     dims: tuple[str, ...] = ()
     blank: float = 1.0
     is_age: bool = False
+    is_threshold: bool = False
+    is_share: bool = False
+    role: Literal["plain", "pooled", "centre", "spread"] = "plain"
+    of: str | None = None
+
+    @property
+    def base(self) -> str:
+        """Its own name, or for a hyperparameter the name of the parameter that it describes."""
+        return self.of or self.name
+
+    @property
+    def hyperparameters(self) -> tuple[str, str]:
+        """The names of the centre and the spread of its groups, under partial pooling."""
+        return f"{self.base}_centre", f"{self.base}_spread"
 
 
 SCALE = Parameter("scale", is_age=True)

@@ -17,6 +17,7 @@ from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.objective import LogLikelihood
 from bayesrel.inference.peaks import exchanges, improved
 from bayesrel.inference.request import Request
+from bayesrel.likelihoods.capabilities import SupportsBootstrap
 from bayesrel.models import guesses
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.parameter_function import ParameterFunction
@@ -109,6 +110,7 @@ def fit_bootstrap(request: Request) -> InferenceResult:
     request.refuse_additions()
     spec, rng = request.spec, request.rng()
     require_a_maximum(request)
+    likelihood = SupportsBootstrap.of(spec.likelihood, "the bootstrap")
     loglik = LogLikelihood(request, compiled=True)
     maximum = maximize(spec, loglik.of())
     basis, at_mle = guesses.standard_basis(spec), spec.parameters(maximum.best)
@@ -123,7 +125,7 @@ def fit_bootstrap(request: Request) -> InferenceResult:
             "the bootstrap doesn't hold. Fit by 'nuts'."
         )
     for _ in request.track(range(request.draws), "Resampling"):
-        objective = loglik.of(*spec.likelihood.resample(rng, at_mle))
+        objective = loglik.of(*likelihood.resample(rng, at_mle))
         climb_from = partial(_peak_above, spec, objective, basis)
         # A resample that lacks a summit near the data's own may yet have one elsewhere.
         for starts in (near, elsewhere):
@@ -146,23 +148,23 @@ def fit_bootstrap(request: Request) -> InferenceResult:
         maximum.best,
         maximum.covariance,
         np.transpose(found),
-        *_score_moments(spec, maximum),
+        *_score_moments(spec, likelihood.strata, maximum),
     )
-    notes = [f"Bootstrap: {spec.likelihood.resampling}. {count}."]
+    notes = [f"Bootstrap: {likelihood.resampling}. {count}."]
     return result.but(warnings, notes, maximum.loglik, {"resamples_without_mle": lost})
 
 
 def _peak_above(spec: ModelSpec, objective: Objective, basis: Array, start: Array) -> Peak | None:
     summit = ascend(objective, start, basis, exact_curvature=False)
     point = start + basis @ summit.point
-    if not summit.reached or spec.likelihood.is_spike(spec.parameters(point)):
+    if not summit.reached or spec.likelihood.summary.is_spike(spec.parameters(point)):
         return None
     return Peak(point, summit.value, summit.curvature)
 
 
-def _score_moments(spec: ModelSpec, maximum: Maximum) -> tuple[Array, Array]:
+def _score_moments(spec: ModelSpec, strata: Array, maximum: Maximum) -> tuple[Array, Array]:
     """The second and third moments of the units' scores, each about its own stratum's mean."""
-    weights, strata = spec.likelihood.weights, spec.likelihood.strata
+    weights = spec.likelihood.weights
     scores = []
     for step in 1e-4 * np.linalg.cholesky(maximum.covariance).T:
         ends = spec.parameters(maximum.best[:, None] + np.outer(step, [1, -1]))

@@ -150,7 +150,7 @@ def maximize(spec: ModelSpec, objective: Objective, *, nudged: bool = False) -> 
     def peak_above(start: Array) -> Peak | None:
         summit = ascend(objective, start, basis)
         point = start + basis @ summit.point
-        if not summit.reached or spec.likelihood.is_spike(spec.parameters(point)):
+        if not summit.reached or spec.likelihood.summary.is_spike(spec.parameters(point)):
             failed.append(summit)
             return None
         if not np.allclose(ordered := spec.ordered(point), point):

@@ -10,7 +10,6 @@ import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.backend.whitening import Peak
-from bayesrel.likelihoods import identifiability
 from bayesrel.models.guesses import exchanged
 from bayesrel.models.spec import ModelSpec
 
@@ -35,7 +34,7 @@ def exchanges(spec: ModelSpec) -> list[Exchange]:
         for slot in spec.free
         if not slot.parameter.startswith(("scale", "masking"))
     }
-    found: list[Exchange] = [(pair, None) for pair in spec.likelihood.confusable()]
+    found: list[Exchange] = [(pair, None) for pair in spec.likelihood.summary.lives.confusable()]
     if len(spec.distributions) > 1 and any(
         name != "scale" and {"component", "group"} <= set(declared.dims)
         for name, declared in spec.declared.items()
@@ -43,7 +42,7 @@ def exchanges(spec: ModelSpec) -> list[Exchange]:
         records = spec.likelihood.lives
         for group in range(len(spec.coords["group"])):
             part = records.take(records.group == group)
-            pairs = identifiability.confusable(part) if part.failed.any() else []
+            pairs = part.confusable()
             found += [(pair, group) for pair in pairs]
     return [exchange for exchange in found if own & set(exchange[0])]
 

@@ -56,7 +56,7 @@ def _directions(spec: ModelSpec, only_scales: bool) -> Iterator[Array]:
 
 def _has_life_data(spec: ModelSpec) -> bool:
     """Whether the likelihood can be computed at any values, which that of a log can't."""
-    return spec.likelihood.own_failures() is not None
+    return spec.likelihood.summary.own_failures() is not None
 
 
 def _along(result: InferenceResult, direction: Array) -> Parameters:

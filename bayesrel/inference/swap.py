@@ -16,6 +16,7 @@ from bayesrel.backend.sampler import available_cores, one_blas_thread
 from bayesrel.errors import ModelError
 from bayesrel.inference.nuts import result_from
 from bayesrel.inference.request import Request
+from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
 from bayesrel.results.result import InferenceResult
 
 _PILOT_STEPS = 400
@@ -93,7 +94,7 @@ def _start(request: Request, rest: Remainder, rng: np.random.Generator) -> Any:
     """A chain that starts at random near the centre of the priors."""
     for reach in np.linspace(1, 0, _START_TRIES):
         start = rest.start + reach * rng.uniform(-1, 1, len(rest.start))
-        chain = request.spec.likelihood.ask("chain")(rest, start, rng)
+        chain = RenewalLikelihood.of(request.spec.likelihood, "Swapping").chain(rest, start, rng)
         if np.isfinite(chain.point.log_density) and np.isfinite(chain.point.gradient).all():
             return chain
     raise ModelError(

@@ -52,7 +52,7 @@ def _posterior_powers(spec: ModelSpec, estimand: ParameterFunction) -> Array:
     unknown, counts = np.full(estimand.layout.size, np.inf), None
     plain = all(dist.parts == (dist,) for dist in spec.distributions) and not spec.pooled
     if estimand.is_life and plain and not any(slot.parameter == "slope" for slot in spec.free):
-        counts = spec.likelihood.own_failures()
+        counts = spec.likelihood.summary.own_failures()
     if counts is None:
         return unknown
     slots, fixed = _scale_slots(spec), spec.packing.fixed

@@ -30,7 +30,7 @@ def places(spec: ModelSpec) -> list[int]:
 def log_fractions(spec: ModelSpec, free: Array) -> Array:
     """Thresholds by free vectors: the log of each threshold over its limit, the first failure."""
     components = [spec.packing.coordinates[i][0].place("component") or 0 for i in places(spec)]
-    limits = spec.likelihood.log_threshold_limits(spec.parameters(free))
+    limits = spec.likelihood.summary.log_threshold_limits(spec.parameters(free))
     return free[places(spec)] - limits[components]
 
 

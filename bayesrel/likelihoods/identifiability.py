@@ -1,21 +1,36 @@
 """What life data can't tell, seen before fitting: an error for an MLE, a warning otherwise."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.base import NO_FAILURE, Obstacle
 from bayesrel.likelihoods.records import Records, examples
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.schedules import Scheduled
 from bayesrel.wording import some
+
+
+class Obstacle(NamedTuple):
+    """A reason that the data leave a parameter undetermined, with what would mend it.
+
+    It is `fatal` if there can be no MLE, and `misleading` if the posterior is no way out.
+    """
+
+    text: str
+    fatal: bool = True
+    misleading: bool = False
+
+
+NO_FAILURE = Obstacle(
+    "No unit has failed, so the data only put a lower bound on life. Quote a one-sided bound, "
+    "with a prior or a fixed value for any shape."
+)
 
 
 def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obstacle]:
@@ -32,32 +47,6 @@ def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obsta
         *(list(_one_level(design, failures, lives, free)) or _one_step(design, failures, free)),
         *_no_scatter(design, records, lives, fixed),
     ]
-
-
-def confusable(records: Records) -> list[tuple[int, int]]:
-    """The pairs of components that are candidates together more often than apart, worst first."""
-    if len(records.candidates) < 2:
-        return []
-    sets, units = records.candidate_sets()
-    together = (sets.T * units) @ sets
-    lead = 3 * together - np.add.outer(np.diag(together), np.diag(together))
-    pairs = [pair for pair in combinations(range(len(lead)), 2) if lead[pair] > 0]
-    return sorted(pairs, key=lambda pair: -lead[pair])
-
-
-def is_spike(design: Design, records: Records, parameters: Parameters) -> bool:
-    """See `Likelihood.is_spike`."""
-    dist = design.distributions[0]
-    if not isinstance(dist, Modes):
-        return False
-    values = {name: x[None] for name, x in parameters.items()}
-    low, middle, high = (
-        np.ravel(dist.each(values, "log_age", log_cumhaz_of(p))) for p in (0.25, 0.5, 0.75)
-    )
-    m, spreads = np.argmin(high - low), high - low
-    near = (ops.log(records.upper) > middle[m] - 3 * spreads[m]) & records.failed
-    near &= ops.log(records.lower) < middle[m] + 3 * spreads[m]
-    return bool(spreads[m] < 0.1 * spreads.max() and records.units @ near < 6)
 
 
 def _unseen(design: Design, failures: Records, lives: list[int], free: Array) -> Iterator[Obstacle]:
@@ -98,7 +87,7 @@ def _inseparable(design: Design, failures: Records, lives: list[int]) -> Iterato
 
 def _overshadowed(design: Design, failures: Records, lives: list[int]) -> Iterator[Obstacle]:
     for j in (j for j in lives if len(design.distributions) > 1 and not failures.own[j].any()):
-        if beside := [sum(pair) - j for pair in confusable(failures) if j in pair]:
+        if beside := [sum(pair) - j for pair in failures.confusable() if j in pair]:
             name, other = (repr(design.components[i]) for i in (j, beside[0]))
             yield Obstacle(
                 f"No failure is known to be that of {name}, and {other} is a candidate with it "

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesrel.data import LifeData
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions.series import SeriesSystem
+from bayesrel.predictors.design import Design
 
 
 def group_numbers(columns: Iterable[NDArray[Any]], length: int) -> NDArray[np.intp]:
@@ -121,12 +125,33 @@ class Records:
         """Some of the records."""
         return Records(*(None if x is None else x[..., index] for x in self._arrays))  # type: ignore[arg-type]
 
+    def in_group(self, group: int | None) -> "Records":
+        """The records of one group; with None, all of them."""
+        return self if group is None else self.take(self.group == group)
+
+    def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
+        """The components of each record's units, with the records along the second axis."""
+        return design.series(parameters, design.conditions(self.stress, self.group))
+
     def candidate_sets(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         """The failures' distinct candidate sets, as rows, and the units that have each."""
         failures = self.take(self.failed)
         which = group_numbers(failures.packed, len(failures.units))
         first = np.unique(which, return_index=True)[1]
         return failures.candidates.T[first], np.bincount(which, failures.units)
+
+    def confusable(self) -> list[tuple[int, int]]:
+        """The pairs of components that are more often candidates together than apart.
+
+        The data may not tell the lives of such a pair apart. The worst pair comes first.
+        """
+        if len(self.candidates) < 2 or not self.failed.any():
+            return []
+        sets, units = self.candidate_sets()
+        together = (sets.T * units) @ sets
+        lead = 3 * together - np.add.outer(np.diag(together), np.diag(together))
+        pairs = [pair for pair in combinations(range(len(lead)), 2) if lead[pair] > 0]
+        return sorted(pairs, key=lambda pair: -lead[pair])
 
     def failures_by_cause(self) -> NDArray[np.float64]:
         """A rough count for each component: masked failures shared as by constant hazards."""

@@ -28,7 +28,7 @@ def first_guess(spec: ModelSpec, shape: Array = 1.0, /, **known: Array) -> Array
             values = np.transpose(known.get(base, -1.0))
             guess[name] = np.broadcast_to(values if sizes else np.mean(values), sizes[::-1]).T
     guess = spec.parameters(packing.free(guess))
-    flat, level = packing.flatten(guess), np.log(spec.likelihood.anchor().share_failed)
+    flat, level = packing.flatten(guess), np.log(spec.likelihood.summary.reference().share_failed)
     for slots in by_distribution(spec, (s for s in spec.free if s.parameter == "threshold")):
         cells = Cells(spec, [replace(slot, variable=FRACTION) for slot in slots], guess)
         fraction = np.broadcast_to(ops.expit(known.get(FRACTION, 0.0)), len(spec.distributions))
@@ -84,7 +84,7 @@ def standard_basis(spec: ModelSpec) -> Array:
     slots = [slot for slot, _ in spec.packing.coordinates]
     basis = np.eye(len(slots))
     if "slope" in spec.declared:
-        anchor, stresses = spec.likelihood.anchor(), spec.stresses
+        anchor, stresses = spec.likelihood.summary.reference(), spec.stresses
         met = stresses.experienced(np.array(anchor.level)[:, None], anchor.age)
         z = stresses.offsets(met)[0].mean(axis=1)
         for i, slot in enumerate(slots):

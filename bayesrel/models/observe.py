@@ -13,6 +13,7 @@ from bayesrel.arrays import Array
 from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.life.likelihood import RowLikelihood
 from bayesrel.models.factories import life_likelihood
 from bayesrel.models.fleet import fleet_likelihood
 from bayesrel.models.observed import attach
@@ -85,7 +86,8 @@ def observe(
     vary = tuple(key for key, x in values.items() if x.ndim > len(design.declared[key].dims))
     for key in vary if design.components else ():
         values[key] = values[key].T
-    by_row = whole.by_row(design.regrouped(np.arange(rows), vary))
+    design = design.regrouped(np.arange(rows), vary)
+    by_row = whole.under(design) if isinstance(data, FleetData) else RowLikelihood(data, design)
     by_row.dim = f"{name}_{by_row.dim}"
     return attach(name, by_row, values)
 

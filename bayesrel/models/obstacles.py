@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.base import NO_FAILURE, Obstacle
+from bayesrel.likelihoods.identifiability import NO_FAILURE, Obstacle
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.wording import some

@@ -12,7 +12,8 @@ from bayesrel.arrays import Array
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.parameters import Parameter, Parameters
-from bayesrel.likelihoods.base import Likelihood, Obstacle
+from bayesrel.likelihoods.base import Likelihood
+from bayesrel.likelihoods.identifiability import Obstacle
 from bayesrel.models.packing import Packing
 from bayesrel.models.statements import Cells, log_prior
 from bayesrel.predictors.design import Design

@@ -92,7 +92,7 @@ class Cells:
     @property
     def log_limit(self) -> Array:
         """The log age that each one's threshold lies below."""
-        limits = self.spec.likelihood.log_threshold_limits(self.parameters)
+        limits = self.spec.likelihood.summary.log_threshold_limits(self.parameters)
         return self._pick(limits, [len(self.spec.design.distributions)], self._components)
 
     @property

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import stated
 from bayesrel.plots import canvas, fit_values, wording
@@ -34,7 +35,8 @@ def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95)
     result = fit_values.result_of(fit)
     if fit_values.kind_of(fit).is_log:
         return mean_cumulative(fit, ax, prob=prob)
-    table = result.spec.likelihood.predictive(result.plausible(400)).table(check_probability(prob))
+    likelihood = SupportsGoodnessOfFit.of(result.spec.likelihood, "a predictive check")
+    table = likelihood.predictive(result.plausible(400)).table(check_probability(prob))
     ax, rows = canvas.axes(ax, len(table)), np.arange(len(table))
     width = table["upper"] - table["lower"]
     ax.barh(rows, width, 0.5, table["lower"], color=canvas.colour(0), alpha=0.3, label="predicted")

@@ -8,8 +8,8 @@ from scipy.special import ndtr
 from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.base import Terms
 from bayesrel.models.spec import ModelSpec
-from bayesrel.plots import wording
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, Life
 from bayesrel.results.fitted import result_of as result_of
@@ -96,9 +96,9 @@ def whole(fit: Fitted) -> Life:
     return fit.system if spec_of(fit).components else fit
 
 
-def kind_of(fit: Fitted) -> wording.Kind:
+def kind_of(fit: Fitted) -> Terms:
     """The words for what the fit's factory models."""
-    return wording.KINDS[spec_of(fit).factory]
+    return spec_of(fit).likelihood.terms
 
 
 def is_beyond(quantity: Quantity) -> Array:

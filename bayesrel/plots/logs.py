@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from bayesrel.arrays import Array
 from bayesrel.data import FleetData
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.plots import canvas, fit_values, wording
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import check_probability
@@ -89,7 +90,8 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     """
     result, data = fit_values.result_of(fit), _fleet(fit, "mean_cumulative")
     grid = np.linspace(0, data.end.max(), 300)
-    check = result.spec.likelihood.ask("mean_cumulative")(result.plausible(1000), grid)
+    log = EventLikelihood.of(result.spec.likelihood, "The mean cumulative function")
+    check = log.mean_cumulative(result.plausible(1000), grid)
     table = check.table(check_probability(prob))
     ax, band = canvas.axes(ax), fit_values.Band(*table[["median", "lower", "upper"]].to_numpy().T)
     canvas.draw_band(ax, grid, band, canvas.pen(0), "predicted")

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.diagnostics.nonparametric import StepStress, product_limit, reversed_product_limit
+from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.results.fitted import Fitted, view_of
@@ -149,7 +150,9 @@ def _cause_shares(fit: Fitted, records: Records) -> Array:
             failures = replace(failures, lower=middle, upper=middle)
         size = min(20_000 // int(masked.sum()), 400)
         draws = result.plausible(size) if size >= 9 else result.typical
-        logs = result.spec.likelihood.ask("log_cause_weights")(failures, draws)
+        logs = LifeLikelihood.of(result.spec.likelihood, "causes").log_cause_weights(
+            failures, draws
+        )
         weights = np.exp(logs - logs.max(axis=0))
         shares[:, masked] = np.nanmean(weights / weights.sum(axis=0), axis=-1)
     return shares

@@ -129,7 +129,7 @@ def converted(fit: Fitted, records: Records, ages: Array) -> Array:
 
 def reached(fit: Fitted) -> float:
     """The greatest age that units are known to have reached, at the stress in view."""
-    logs = spec_of(fit).likelihood.log_reached(result_of(fit).typical.take(0))
+    logs = spec_of(fit).likelihood.summary.log_reached(result_of(fit).typical.take(0))
     return float(_in_view(fit, logs[:, None]).min())
 
 

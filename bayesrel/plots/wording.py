@@ -30,36 +30,6 @@ METHODS = {
 }
 
 
-@dataclass(frozen=True)
-class Kind:
-    """How to speak of what a factory models.
-
-    Attributes
-    ----------
-    model, unit, event
-        The model after its family's name; what has the fitted life; and what the data count.
-    is_log
-        Whether systems go on after an event.
-    renews
-        Whether each life ends at its event, so that a B10 life is worth quoting.
-    """
-
-    model: str
-    unit: str = "unit"
-    event: str = "failure"
-    is_log: bool = False
-    renews: bool = True
-
-
-KINDS = {
-    "lifetime": Kind("life"),
-    "accelerated": Kind("life under stress"),
-    "masked_series": Kind("components in series", "system"),
-    "superposed_renewal": Kind("parts, renewed as they fail", "part", "replacement", True),
-    "minimal_repair": Kind("rate of events, with minimal repair", "system", "event", True, False),
-}
-
-
 def odds(chance: float) -> str:
     """A posterior probability, which draws can't show to be a certainty."""
     return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{100 * chance:.0f}%"

@@ -66,6 +66,21 @@ class Design:
         """All that `series` depends on but numbers."""
         return self.distributions, *((name, each.dims) for name, each in self.declared.items())
 
+    @property
+    def has_threshold(self) -> bool:
+        """Whether some component can't fail before a threshold."""
+        return any(dist.has_threshold for dist in self.distributions)
+
+    @property
+    def is_defective(self) -> bool:
+        """Whether some component never fails in some of the units."""
+        return any(dist.is_defective for dist in self.distributions)
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether the distribution is a mixture, or has competing failure modes."""
+        return self.distributions[0].has_modes
+
     def regrouped(self, codes: NDArray[np.intp], vary: tuple[str, ...]) -> "Design":
         """The same, with these groups of the rows in place of its own, and no pooling."""
         return replace(self, groups=Groups("", tuple(range(codes.max() + 1)), codes, "none", vary))

@@ -12,7 +12,8 @@ from bayesrel.distributions.composite import Defective, Mixture, Modes
 from bayesrel.distributions.families import Exponential
 from bayesrel.distributions.parameters import LOG, SIMPLEX, Parameter
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.base import Likelihood, ReferencePoint
+from bayesrel.likelihoods.base import Likelihood
+from bayesrel.likelihoods.summary import ReferencePoint
 from bayesrel.priors import assignment
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, known_prior
@@ -29,8 +30,10 @@ def declare(likelihood: Likelihood) -> dict[str, Parameter]:
     for name in (name for name in pooled if name in declared):
         dims = tuple(dim for dim in declared[name].dims if dim != "group")
         prior = ("HalfNormal", {"sigma": _SPREADS.get(name, 1)})
-        declared[f"{name}_centre"] = replace(declared[name], name=f"{name}_centre", dims=dims)
-        declared[f"{name}_spread"] = Parameter(f"{name}_spread", LOG, prior, dims=dims, blank=0.0)
+        centre, spread = declared[name].hyperparameters
+        declared[centre] = replace(declared[name], name=centre, dims=dims, role="centre", of=name)
+        declared[spread] = Parameter(spread, LOG, prior, None, dims, 0.0, role="spread", of=name)
+        declared[name] = replace(declared[name], role="pooled")
     return declared
 
 
@@ -53,7 +56,7 @@ def owners(likelihood: Likelihood, slot: Slot) -> dict[int, LifeDistribution]:
 
 def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
     """Every number that the model has, with no prior yet."""
-    coords, overall = likelihood.coords, likelihood.anchor()
+    coords, overall = likelihood.coords, likelihood.summary.reference()
     for each in declare(likelihood).values():
         sizes = [len(coords[dim]) for dim in each.dims]
         possible = np.broadcast_to(
@@ -69,7 +72,7 @@ def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
 def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
     """Every slot, with a default wherever the user's priors have none."""
     slots = assignment.apply_priors(list(open_slots(likelihood)), given, likelihood.coords)
-    declared, anchor = declare(likelihood), cache(likelihood.anchor)
+    declared, anchor = declare(likelihood), cache(likelihood.summary.reference)
     shapes = [
         slot for slot in slots if slot.parameter in ("shape", "shape_centre") and not slot.default
     ]
@@ -116,7 +119,9 @@ def _where(
     if isinstance(
         dist, Defective
     ):  # those that can fail may all be gone long before the oldest age
-        return float(likelihood.failure_ages(0.9, slot.place("component"), group)), *at.level
+        return float(
+            likelihood.summary.failure_ages(0.9, slot.place("component"), group)
+        ), *at.level
     return at.age, *at.level
 
 
@@ -146,7 +151,9 @@ def _other(likelihood: Likelihood, slot: Slot, dist: LifeDistribution) -> tuple[
         return slot.parameter, "Dirichlet", {"a": [each.prior[1]["a"]] * len(slot.members)}
     # A mode can always shrink onto a few failures, so the data never bound its shape.
     heavy = each.yielding if slot.place("mode") is None else None
-    if heavy and likelihood.bounds_shape(tuple(owners(likelihood, slot)), slot.place("group")):
+    if heavy and likelihood.summary.bounds_shape(
+        tuple(owners(likelihood, slot)), slot.place("group")
+    ):
         return slot.parameter, *heavy
     return slot.parameter, *each.prior
 
@@ -165,7 +172,7 @@ def _life(
         return on_scale, "LogNormal", {"mu": np.log(anchor.age), "sigma": 3}
     if isinstance(design.distributions[0], Mixture):
         # One mode may make most of the failures while another outlasts the oldest unit.
-        early = np.log(likelihood.failure_ages(0.5))
+        early = np.log(likelihood.summary.failure_ages(0.5))
         half = max(np.log(anchor.age) - early, 0.0) / 2
         return assignment.MEDIAN, "LogNormal", {"mu": early + half, "sigma": np.hypot(2, half)}
     if isinstance(dist, Defective):

@@ -213,7 +213,7 @@ def _mission(fit: Fitted, mission: float | None, page: _Page) -> float:
     if mission is None:
         with guarded("The choice of an age to quote reliability at", page.failures.append):
             return views.early_age(fit)
-        return wording.round_down(fit_values.spec_of(fit).likelihood.anchor().age)
+        return wording.round_down(fit_values.spec_of(fit).likelihood.summary.reference().age)
     age = ages(mission, "mission")
     if age.ndim or not age:
         raise ModelError(f"mission must be one age above 0. Got {mission!r}.")

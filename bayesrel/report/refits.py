@@ -25,7 +25,7 @@ class Refit(NamedTuple):
 def refit(spec: ModelSpec, starts: list[Array], like: Fitted) -> Refit:
     """The highest proper peak above these starts, or else the highest point, in `like`'s view."""
     found, basis = rough_fits.from_starts(spec, starts), guesses.standard_basis(spec)
-    spiky = [spec.likelihood.is_spike(spec.parameters(point)) for point in found.points.T]
+    spiky = [spec.likelihood.summary.is_spike(spec.parameters(point)) for point in found.points.T]
     proper = found.reached & ~np.array(spiky) & np.isfinite(found.values)
     i = np.lexsort((np.nan_to_num(found.values, nan=-np.inf), proper))[-1]
     result = PointEstimate(spec, found.points[:, i])

@@ -14,6 +14,8 @@ from bayesrel import compat
 from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
+from bayesrel.likelihoods.life.likelihood import LifeLikelihood
+from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
 from bayesrel.models.statements import describe_prior
 from bayesrel.results import sensitivity, tables
 from bayesrel.results.parameter_function import ParameterFunction
@@ -80,7 +82,7 @@ class Fitted(Life):
     @property
     def system(self) -> Life:
         """The life of the whole series system, which its first failure ends."""
-        self._spec.likelihood.ask("system")
+        LifeLikelihood.of(self._spec.likelihood, "system")
         return Life(replace(self._questions, system=True), self._result, self._issued)
 
     def relative_risk(self) -> Quantity:
@@ -157,11 +159,13 @@ class Fitted(Life):
 
     def original_probabilities(self) -> xr.DataArray:
         """For each of a fleet's replacements, the probability that it took out an original part."""
-        return self._spec.likelihood.ask("original_probabilities")(self._weighing_sockets())
+        log = RenewalLikelihood.of(self._spec.likelihood, "original_probabilities")
+        return log.original_probabilities(self._weighing_sockets())
 
     def ages_in_service(self) -> pd.DataFrame:
         """The ages that a fleet's parts in service may have, and the count expected at each."""
-        return self._spec.likelihood.ask("ages_in_service")(self._weighing_sockets())
+        log = RenewalLikelihood.of(self._spec.likelihood, "ages_in_service")
+        return log.ages_in_service(self._weighing_sockets())
 
     def _headline(self) -> list[ParameterFunction]:
         questions = self._questions

@@ -15,6 +15,7 @@ from bayesrel.distributions.ops import LOG_ZERO, log_age
 from bayesrel.distributions.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.parameter_function import ParameterFunction, layout_of
 from bayesrel.results.view import View
@@ -139,7 +140,9 @@ class Questions:
         likelihood, groups = self.spec.likelihood, self.spec.design.groups
         apart = groups and groups.pooling == "none" and "shape" in groups.vary
         each = self.view.groups if apart else [None]
-        reached = np.stack([likelihood.log_reached(parameters.take(0), g) for g in each], axis=1)
+        reached = np.stack(
+            [likelihood.summary.log_reached(parameters.take(0), g) for g in each], axis=1
+        )
         reached = np.repeat(reached, self.view.size // len(each), axis=1)
         return self.over_points(parameters).real(reached[:, :, None, None])
 
@@ -280,7 +283,8 @@ class Questions:
     @_divisible()
     def expected_events(self, t: ArrayLike) -> ParameterFunction:
         """A system's expected count of events by t."""
-        times, count = ages(t), self.spec.likelihood.ask("log_expected_events")
+        times = ages(t)
+        count = EventLikelihood.of(self.spec.likelihood, "expected_events").log_expected_events
         logs = log_age(times).reshape(-1, 1)
 
         def function(parameters: Parameters) -> Array:

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.base import ForecastRequest
+from bayesrel.likelihoods.capabilities import ForecastRequest
 from bayesrel.models.build import describe
 
 repair, renewal = br.models.minimal_repair, br.models.superposed_renewal

@@ -9,7 +9,7 @@ from bayesrel.arrays import Array
 from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
-from bayesrel.likelihoods.base import ForecastRequest
+from bayesrel.likelihoods.capabilities import ForecastRequest
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.predictors.design import Design
 

@@ -11,7 +11,7 @@ from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.base import ForecastRequest
+from bayesrel.likelihoods.capabilities import ForecastRequest
 from bayesrel.likelihoods.life.cohorts import Cohorts, cumulative_hazards, pooled, summing
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Design

@@ -1,7 +1,7 @@
 """The likelihood of life data: a series system of one or more components, perhaps under stress."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,9 +16,16 @@ from bayesrel.distributions.integrals import log_causes_within
 from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
-from bayesrel.likelihoods import identifiability, predictive
-from bayesrel.likelihoods.base import ForecastRequest, Likelihood, Obstacle, ReferencePoint
-from bayesrel.likelihoods.life import anchors, condensing, forecast, screens
+from bayesrel.likelihoods import predictive
+from bayesrel.likelihoods.base import Likelihood, Terms
+from bayesrel.likelihoods.capabilities import (
+    ForecastRequest,
+    SupportsBootstrap,
+    SupportsComparison,
+    SupportsForecast,
+    SupportsGoodnessOfFit,
+)
+from bayesrel.likelihoods.life import condensing, forecast, screens
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays, Design
 
@@ -26,7 +33,9 @@ from bayesrel.predictors.design import Arrays, Design
 _BLOCKS = ("point", "interval", "masked_interval")
 
 
-class LifeLikelihood(Likelihood):
+class LifeLikelihood(
+    SupportsBootstrap, SupportsComparison, SupportsForecast, SupportsGoodnessOfFit
+):
     """Each record's probability or density, given that it came to be in the data.
 
     Attributes
@@ -35,14 +44,19 @@ class LifeLikelihood(Likelihood):
         The data's rows as they are; and all their units, with identical ones as one record.
     """
 
-    name, dim = "life", "record"
-    #: A unit ends at its first failure, so the whole has a life too.
-    system = True
+    refusal = (
+        "A fleet's systems are repaired, so they have no one life. Ask fit.reliability(t) for a "
+        "part's, or fit.forecast(horizon) for the systems' replacements."
+    )
     takes_composites = True
 
     def __init__(self, data: LifeData, design: Design) -> None:
         super().__init__(data, design)
         self.observes = "ages and causes" if design.components else "ages"
+        if design.components:
+            self.terms = Terms("components in series", "system")
+        elif design.stresses.links:
+            self.terms = Terms("life under stress")
         self.rows, self.events = self._rows(), data.n_failures
         self._hold(self.rows.with_withdrawn(data.removed).merged())
 
@@ -61,20 +75,22 @@ class LifeLikelihood(Likelihood):
             block = block * (1 + self._needs_cause(records))
             records, block = records.take(np.argsort(block, kind="stable")), np.sort(block)
         self.records, self.weights, self.observed = records, records.units, records.last_seen
-        self.labels, self.groups, self.arrays = range(len(block)), records.group, {}
+        self.groups, self.arrays = records.group, {}
         self._blocks = tuple(name for i, name in enumerate(_BLOCKS) if (block == i).any())
         for name in self._blocks:
             part = records.take(block == _BLOCKS.index(name)) if block.any() else records
             for key, array in self._block_arrays(name, part, records.entry.any()).items():
                 self.arrays[f"{name}.{key}"] = np.ascontiguousarray(array)
-        steps = len(self.arrays.get(f"{self._blocks[0]}.starts", ()))
-        self.structure = (self.design.structure, tuple(self.arrays), steps)
         self._condensed: dict[int, Self] = {}
+
+    @property
+    def structure(self) -> Hashable:
+        return super().structure, len(self.arrays.get(f"{self._blocks[0]}.starts", ()))
 
     def holding(self, records: Records, design: Design | None = None) -> Self:
         """The same likelihood of other records, perhaps under other laws."""
         other = copy.copy(self)
-        for name in ("strata", "_anchor", "_limits", "_oldest"):
+        for name in ("strata", "summary"):
             vars(other).pop(name, None)
         other.design = design or self.design
         other._hold(records)
@@ -172,9 +188,6 @@ class LifeLikelihood(Likelihood):
             )  # one copy serves every family
         return other
 
-    def by_row(self, design: Design) -> Likelihood:
-        return _ByRow(self.data, design)
-
     def outcomes(self) -> NDArray[np.float64]:
         records = self.records
         more = [x for x in (records.cutoff, records.report) if x is not None]
@@ -184,85 +197,23 @@ class LifeLikelihood(Likelihood):
         rows = self.rows.with_withdrawn(self.data.removed)
         return self.records.places_of(rows), rows.units
 
-    def series_of(self, records: Records, parameters: Parameters) -> SeriesSystem:
-        """The components of each record, with the records along the second axis."""
-        return self.design.series(parameters, self.design.conditions(records.stress, records.group))
-
     def log_cause_weights(self, failures: Records, draws: Parameters) -> Array:
         """log P(cause) up to a constant: components by failures by draws."""
         weights = np.zeros((*failures.candidates.shape, draws.size))
         mask = np.where(failures.candidates, 0.0, -np.inf)
         masked = failures.candidates.sum(axis=0) > 1
         exact = np.flatnonzero(masked & ~failures.bracketed)
-        series = self.series_of(failures.take(exact), draws)
+        series = failures.take(exact).series(self.design, draws)
         weights[:, exact] = series.hazards(log_age(failures.lower[exact, None]))[1]
         for i in np.flatnonzero(masked & failures.bracketed):
             one = failures.take([i])
             ends = log_age(one.lower[:, None]), log_age(one.upper[:, None])
             weights[:, [i]] = log_causes_within(
-                self.series_of(one, draws), *ends, mask[:, [i], None]
+                one.series(self.design, draws), *ends, mask[:, [i], None]
             )
         return weights + self._log_masking_probability(
             draws, {"candidates": mask, "report": failures.report}
         )
-
-    # What priors and first guesses rest on.
-
-    @cached_property
-    def _anchor(self) -> ReferencePoint:
-        return anchors.anchor(self.records)
-
-    def anchor(self, group: int | None = None) -> ReferencePoint:
-        own = self._of_group(group)
-        return self._anchor if own is self.records else anchors.anchor(own)
-
-    def _of_group(self, group: int | None) -> Records:
-        """A group's records, or all of them where it reached no age."""
-        own = self.records if group is None else self.records.take(self.records.group == group)
-        return own if group is None or own.last_seen.any() else self.records
-
-    def failure_ages(
-        self, fractions: Any, component: int | None = None, group: int | None = None
-    ) -> Array:
-        """Roughly when these fractions of the failures had come, at the anchor's stress."""
-        return anchors.failure_ages(self._of_group(group), fractions, component)
-
-    def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
-        records = self.records if group is None else self.records.take(self.groups == group)
-        return not all(identifiability.may_be_certain(self.design, records, j) for j in components)
-
-    def obstacles(self, fixed: Parameters) -> list[Obstacle]:
-        return identifiability.obstacles(self.design, self.records, fixed)
-
-    def guesses(self) -> list[dict[str, Array]]:
-        return anchors.guesses(self.design, self.records, self.anchor())
-
-    def is_spike(self, parameters: Parameters) -> bool:
-        return identifiability.is_spike(self.design, self.records, parameters)
-
-    def confusable(self) -> list[tuple[int, int]]:
-        return identifiability.confusable(self.records)
-
-    def own_failures(self) -> tuple[Array, Array]:
-        records = self.records
-        # As a life grows, the likelihood of a row with a cutoff doesn't fall at all.
-        units = records.units * (1 if records.cutoff is None else np.isinf(records.cutoff))
-        if records.group is None:
-            return (records.own @ units)[:, None], units @ records.failed[:, None]
-        tables = np.vstack([records.own, records.failed]) * units
-        counts = np.array([np.bincount(records.group, row) for row in tables])
-        return counts[:-1], counts[-1]
-
-    @cached_property
-    def _limits(self) -> tuple[Array, Arrays]:
-        log_ages, stress = anchors.earliest_failures(self.records)
-        return log_ages, self.design.conditions(stress)
-
-    def log_threshold_limits(self, parameters: Parameters) -> Array:
-        log_ages, conditions = self._limits
-        log_ages = log_ages[..., None] if self.design.holds_several(parameters) else log_ages
-        exposure = self.design.exposure(parameters, conditions)
-        return (exposure.forward(log_ages)[0] if exposure else log_ages).min(axis=1)
 
     # Other data like these.
 
@@ -272,7 +223,7 @@ class LifeLikelihood(Likelihood):
     @np.errstate(all="ignore")
     def _lives(self, rng: np.random.Generator, parameters: Parameters, records: Records) -> Array:
         """The whole life of one new unit like each record's, and as sure to be in the data."""
-        series, entry = self.series_of(records, parameters), log_age(records.entry)
+        series, entry = records.series(self.design, parameters), log_age(records.entry)
         spent = np.log(rng.exponential(size=len(entry)))
         if records.cutoff is not None:
             seen = self._log_failing(series, entry, np.log(np.minimum(records.cutoff, 1e300)))
@@ -328,17 +279,6 @@ class LifeLikelihood(Likelihood):
             expected = expected + one[1, 0, :, 0] * removed
         return seen, expected
 
-    def log_reached(self, parameters: Parameters, group: int | None = None) -> Array:
-        if group not in self._oldest:
-            self._oldest[group] = anchors.oldest(self._of_group(group))
-        oldest = self._oldest[group]
-        used = self.series_of(oldest, parameters).used(log_age(oldest.lower))
-        return np.zeros(len(self.design.distributions)) + used.max(axis=-1)
-
-    @cached_property
-    def _oldest(self) -> dict[int | None, Records]:
-        return {}
-
     @property
     def lives(self) -> Records:
         return self.records
@@ -349,14 +289,14 @@ class LifeLikelihood(Likelihood):
         return forecast.first_failures(self.design, self.rows, self.data, draws, request, rng)
 
 
-class _ByRow(LifeLikelihood):
+class RowLikelihood(LifeLikelihood):
     """A row's value is the log-likelihood of all its units, the withdrawn ones too."""
 
     dim = "row"
 
     def __init__(self, data: LifeData, design: Design) -> None:
         super().__init__(data, design)
-        self.observed, self.labels = self.rows.last_seen, range(len(data.lower))
+        self.observed = self.rows.last_seen
 
     def logp(self, parameters: Parameters, weights: Array, arrays: Arrays) -> Array:
         by_record = super().logp(parameters, weights, arrays)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
-from bayesrel.likelihoods.base import Obstacle
+from bayesrel.likelihoods.identifiability import Obstacle
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays

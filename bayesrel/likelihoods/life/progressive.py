@@ -57,7 +57,7 @@ class ProgressiveLikelihood(LifeLikelihood):
         log_cumhaz, levels = np.empty(len(removed)), failures.cells
         for level in range(levels.max() + 1):
             log_cumhaz[levels == level] = progressive_log_cumhaz(rng, removed[levels == level])
-        series = self.series_of(failures, parameters)
+        series = failures.series(self.design, parameters)
         log_ages = series.system_log_age(log_cumhaz)
         causes = pick(rng, series.hazards(log_ages)[1])
         # A failure borrows the candidates of a real one, as likely as that one had its cause.

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,24 +15,63 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import DataError, ModelError
-from bayesrel.likelihoods import identifiability
-from bayesrel.likelihoods.base import (
+from bayesrel.likelihoods.capabilities import (
     MOST_EVENTS,
     ForecastRequest,
-    Likelihood,
-    Obstacle,
-    ReferencePoint,
+    SupportsBootstrap,
+    SupportsComparison,
+    SupportsForecast,
+    SupportsGoodnessOfFit,
 )
+from bayesrel.likelihoods.identifiability import Obstacle
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import predictive, screens
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.likelihoods.recurrent.spells import spells_of
+from bayesrel.likelihoods.summary import DataSummary, ReferencePoint
 from bayesrel.predictors.design import Arrays, Design
 
 
-class EventLikelihood(Likelihood):
+class LogSummary(DataSummary):
+    """The summary of a log, whose `lives` are those of the account in which lives differ least."""
+
+    def __init__(self, log: "EventLikelihood") -> None:
+        super().__init__(log.design, log._regular_lives)
+        self.log = log
+
+    def _reference(self, group: int | None) -> ReferencePoint:
+        log, s = self.log, self.log.spells
+        exposure = log.parts[s.system] * (s.end - s.entry)
+        if not exposure.any():
+            raise DataError("No system was watched for any time, so the log says nothing of life.")
+        own = exposure > 0
+        if group is not None and (own & (log._group == group)).any():
+            own &= log._group == group
+        events, levels = (
+            np.bincount(s.owner, minlength=len(own)),
+            group_numbers(log.stress, len(own)),
+        )
+        own &= levels == np.bincount(levels, own * (events + 1e-9)).argmax()
+        between = float(exposure[own].sum() / (events[own].sum() + 0.5))
+        age = log._anchor_age(float(s.end[own].max()), between)
+        watched = min(float((s.end - s.entry)[own].max()), between)
+        level = tuple(log.stress[:, own.argmax()].tolist())
+        return ReferencePoint(age, age / between, level, (), watched, () if log.events else (0,))
+
+    def log_reached(self, parameters: Parameters, group: int | None = None) -> Floats:
+        series = self.design.series(parameters, self.log.conditions)
+        ages = self.log.spells.end * (group is None or self.log._group == group)
+        return np.zeros(1) + series.used(ops.log_age(ages)).max(axis=-1)
+
+    def own_failures(self) -> None:
+        return None
+
+
+class EventLikelihood(
+    SupportsBootstrap, SupportsComparison, SupportsForecast, SupportsGoodnessOfFit
+):
     """The density of each system's events, over the ages at which it was watched.
 
     Attributes
@@ -43,17 +83,29 @@ class EventLikelihood(Likelihood):
     """
 
     dim, observes = "system", "the ages at replacement"
+    refusal = (
+        "{question} is for logs of repaired systems: fit br.models.superposed_renewal or "
+        "br.models.minimal_repair."
+    )
     parts: Ints
 
     def __init__(self, data: FleetData, design: Design) -> None:
         super().__init__(data, design)
         self.family, self.events = design.distributions[0].parts[0], data.n_replacements
-        self.labels, self.observed = list(data.systems), np.diff(data.offsets).astype(float)
+        self.observed = np.diff(data.offsets).astype(float)
         self.weights, self.spells = np.ones(data.n_systems), spells_of(data)
         self.groups = design.groups.codes if design.groups else None
         self.stress = design.stresses.read(data)[:, self.spells.system]
         self._group = None if self.groups is None else self.groups[self.spells.system]
         self.conditions = design.conditions(self.stress, self._group)
+
+    @property
+    def labels(self) -> list[str]:
+        return list(self.data.systems)
+
+    @cached_property
+    def summary(self) -> LogSummary:
+        return LogSummary(self)
 
     def dist(self, parameters: Parameters, arrays: Arrays | None = None) -> PartDistribution:
         """The law in each spell."""
@@ -150,25 +202,6 @@ class EventLikelihood(Likelihood):
         )
         return lives.take(units > 0)
 
-    def anchor(self, group: int | None = None) -> ReferencePoint:
-        s = self.spells
-        exposure = self.parts[s.system] * (s.end - s.entry)
-        if not exposure.any():
-            raise DataError("No system was watched for any time, so the log says nothing of life.")
-        own = exposure > 0
-        if group is not None and (own & (self._group == group)).any():
-            own &= self._group == group
-        events, levels = (
-            np.bincount(s.owner, minlength=len(own)),
-            group_numbers(self.stress, len(own)),
-        )
-        own &= levels == np.bincount(levels, own * (events + 1e-9)).argmax()
-        between = float(exposure[own].sum() / (events[own].sum() + 0.5))
-        age = self._anchor_age(float(s.end[own].max()), between)
-        watched = min(float((s.end - s.entry)[own].max()), between)
-        level = tuple(self.stress[:, own.argmax()].tolist())
-        return ReferencePoint(age, age / between, level, (), watched, () if self.events else (0,))
-
     def _anchor_age(self, oldest: float, between: float) -> float:
         """From the oldest age, and the mean time between one part's events."""
         return oldest
@@ -178,15 +211,8 @@ class EventLikelihood(Likelihood):
         """The account of the log in which lives differ least."""
         return self.lives
 
-    def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
-        lives = self._regular_lives
-        lives = lives if group is None else lives.take(lives.group == group)
-        return bool(lives.failed.any()) and not identifiability.may_be_certain(
-            self.design, lives, 0
-        )
-
     def obstacles(self, fixed: Parameters) -> list[Obstacle]:
-        found = identifiability.obstacles(self.design, self._regular_lives, fixed)
+        found = super().obstacles(fixed)
         # The advice for life data, to give ties as intervals, can't be followed in a log.
         return [x._replace(text=_NO_SCATTER) if x.misleading else x for x in found]
 
@@ -205,11 +231,6 @@ class EventLikelihood(Likelihood):
 
     def restates(self, codes: NDArray[np.intp]) -> bool:
         return screens.restates_counts(self.observed, codes)
-
-    def log_reached(self, parameters: Parameters, group: int | None = None) -> Array:
-        series = self.design.series(parameters, self.conditions)
-        ages = self.spells.end * (group is None or self._group == group)
-        return np.zeros(1) + series.used(ops.log_age(ages)).max(axis=-1)
 
     def predictive(self, draws: Parameters) -> PredictiveCheck:
         return predictive.events_by_age(self, draws)

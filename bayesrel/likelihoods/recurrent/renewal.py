@@ -16,6 +16,7 @@ from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import in_service, screens
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
@@ -56,6 +57,8 @@ class RenewalLikelihood(EventLikelihood):
     """
 
     name = "replacements"
+    terms = Terms("parts, renewed as they fail", "part", "replacement", is_log=True)
+    refusal = "{question} is for fleets: fit br.models.superposed_renewal."
     about_lives = (
         "It uses each system only from new up to its first replacement, while all ages are known.",
     )
@@ -86,7 +89,6 @@ class RenewalLikelihood(EventLikelihood):
         if np.ptp(self.parts):
             self.notes += ("expected_events is for a system with the mean number of sockets.",)
         self.arrays = self._arrays() if self.smooth else {}
-        self.structure = (design.structure, tuple(self.arrays))
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         h, arrays = self.histories, dict(self.conditions)
@@ -175,7 +177,9 @@ class RenewalLikelihood(EventLikelihood):
         if not self.histories.entry.any() or not self.family.has_quantiles:
             return []
         # After a late start, one wave of renewals looks like another, and each may have a peak.
-        waves = (Wave(np.log([self.anchor().age * ratio]), 0.4) for ratio in (0.6, 1, 1.6))
+        waves = (
+            Wave(np.log([self.summary.reference().age * ratio]), 0.4) for ratio in (0.6, 1, 1.6)
+        )
         return [wave.matching(self.family, None) for wave in waves]
 
     @cached_property

@@ -12,6 +12,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
+from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
@@ -35,6 +36,7 @@ class RepairLikelihood(EventLikelihood):
     """The product of the hazard at each event, times exp(-H) over the spells that were watched."""
 
     name = "repairs"
+    terms = Terms("rate of events, with minimal repair", "system", "event", True, renews=False)
     about_lives = ("Each repair leaves its system at risk, so it is of the time to a first event.",)
 
     def __init__(self, data: FleetData, design: Design) -> None:
@@ -49,7 +51,6 @@ class RepairLikelihood(EventLikelihood):
             "zeros": np.zeros(data.n_systems),
             **self.conditions,
         }
-        self.structure = (design.structure, tuple(self.arrays))
         if data.positions:
             self.notes = ("Minimal repair models each system whole, so positions play no part.",)
 

@@ -7,6 +7,7 @@ import numpy as np
 from bayesrel import plots
 from bayesrel.arrays import Array
 from bayesrel.data import counted
+from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.plots import fit_values, views, wording
 from bayesrel.plots.groups import MOST_NAMED
 from bayesrel.report.blocks import Answer, Section, Table, picture
@@ -58,7 +59,7 @@ def add(subject: Subject, answer: Answer) -> tuple[Section, Array]:
     answer.sentences.append(_verdict(subject, side, order, tested=not np.isnan(sure.lower).all()))
     told = [order[0], *[order[-1]] * bool(count > 2 and side[order[-1]] > 0)]
     answer.sentences += [compared(g) for g in told if np.isfinite(ratio[0, g])]
-    events = spec.likelihood.counts_by(groups.codes)[0]
+    events = SupportsGoodnessOfFit.of(spec.likelihood, "counts by group").counts_by(groups.codes)[0]
     event = fit_values.kind_of(fit).event
     table = Table(
         [groups.by, question.name, "Ratio to the others", f"{event.capitalize()}s", "Stands out"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel.likelihoods.capabilities import SupportsComparison
 from bayesrel.models.arguments import arguments_of
 from bayesrel.models.custom_families import distribution_record
 from bayesrel.models.spec import ModelSpec
@@ -40,7 +41,7 @@ def _literal(value: Any) -> str:
 def describe_model(spec: ModelSpec) -> str:
     """Such as "Weibull components in series"."""
     families = dict.fromkeys(wording.family_name(family.name) for family in spec.distributions)
-    text = f"{wording.joined(list(families))} {wording.KINDS[spec.factory].model}"
+    text = f"{wording.joined(list(families))} {spec.likelihood.terms.model}"
     links = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
     links += ["in steps"] * (not spec.stresses.constant)
     links += ["masking by cause"] * ("masking" in spec.declared)
@@ -112,7 +113,9 @@ def _fingerprint(spec: ModelSpec) -> str:
     """A digest of the numbers that were fitted, by which two reports show that they share data."""
     likelihood = spec.likelihood
     arrays: list[Any] = [
-        likelihood.outcomes(),
+        likelihood.outcomes()
+        if isinstance(likelihood, SupportsComparison)
+        else likelihood.observed,
         likelihood.weights,
         spec.stresses.read(spec.data) if spec.stresses.names else [],
         spec.design.groups.codes if spec.design.groups else [],

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from bayesrel import plots
 from bayesrel.data import counted
 from bayesrel.diagnostics.convergence import MAX_R_HAT, MIN_ESS
+from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.models.statements import describe_prior
 from bayesrel.plots import fit_values, wording
 from bayesrel.plots.checks import with_priors
@@ -24,7 +25,8 @@ _MOST_PRIORS, _MOST_DRAWN = 30, 12
 def predictive_check(subject: Subject) -> Section:
     """Observed against predicted failures. Judging a misfit is left to `fit.warnings`."""
     fit, level = subject.fit, f"{100 * subject.prob:g}%"
-    check = fit_values.spec_of(fit).likelihood.predictive(fit_values.plausible(fit, 400))
+    likelihood = SupportsGoodnessOfFit.of(fit_values.spec_of(fit).likelihood, "a predictive check")
+    check = likelihood.predictive(fit_values.plausible(fit, 400))
     table = check.table(subject.prob)
     what, places = check.what, [place.replace("\n", ": ") for place in table.index]
     rows = [
