@@ -89,7 +89,7 @@ def reversed_product_limit(records: Records) -> ProductLimit:
     ages = np.unique(np.concatenate([records.lower, records.upper, records.cutoff]))
 
     def mirrored(values: Floats) -> Floats:
-        return 2.0 * (len(ages) - np.searchsorted(ages, values))
+        return np.asarray(2 * (len(ages) - np.searchsorted(ages, values)), float)
 
     def age(places: Floats | float) -> Floats:
         return ages[np.clip(len(ages) - (np.asarray(places, int) + 1) // 2, 0, len(ages) - 1)]
