@@ -1,7 +1,6 @@
-"""Monte Carlo studies: how well each method does on data whose truth is known."""
+"""Monte Carlo studies: how well each method does on data whose true distribution is known."""
 
 from bayesrel import compat  # noqa: F401  (it must load before PyMC does)
-from bayesrel.studies.paper_table import table
-from bayesrel.studies.runner import load, run
+from bayesrel.studies.runner import load, run, table
 
 __all__ = ["load", "run", "table"]

@@ -1,85 +1,174 @@
-"""How well each method did, and how well the study knows it.
+"""A study's performance measures, such as bias and coverage, with their Monte Carlo errors.
 
-The Monte Carlo errors are those of a mean of independent replicates, with the delta method for
-the RMSE.
+A Monte Carlo error is the standard error of a mean of independent replicates. The RMSE's comes
+from the MSE's by the delta method.
 """
 
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import chain
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from bayesrel.studies.tally import Tally
+from bayesrel.studies.definition import Definition
+from bayesrel.studies.replicate import Record
+from bayesrel.studies.storage import LATER_DEFAULTS
 
-_MEASURES = (
-    "average",
-    "bias",
-    "variance",
-    "mse",
-    "rmse",
-    "mae",
-    "rab",
-    "coverage",
-    "width",
-    "score",
-)
-_COUNTS = ("used", "failed", "doubted", "interval_failed", "warned", "diverged", "reason")
-_RAW = ("true", "estimate", "lower", "upper", "rank", "seconds")
-#: A scenario's settings become coordinates, so they can't have these names.
+# The methods lie along "estimator", because xarray takes sel(method=...) for an option of its own.
+_FIT = ("scenario", "estimator", "replicate")
+_ELEMENT = ("scenario", "estimator", "quantity", "replicate")
+_ESTIMATE = ("scenario", "estimator", "quantity", "loss", "replicate")
+# The answers that `raw=True` shows, which are NaN where there is none.
+_RAW = {"true": ("scenario", "quantity", "replicate"), "estimate": _ESTIMATE}
+_RAW |= {"lower": _ELEMENT, "upper": _ELEMENT, "rank": _ELEMENT, "seconds": _FIT}
+_FLAGS = {"doubted": _ESTIMATE, "warned": _FIT, "diverged": _FIT, "done": ("replicate", "scenario")}
+# Where a method has no such answer on any data, as an MLE has no LINEX estimate.
+_FLAGS |= {"no_estimate": _ESTIMATE[:-1], "no_interval": _ELEMENT[:-1]}
+
+_OF_ESTIMATES = ("average", "bias", "variance", "mse", "rmse", "mae", "rab")
+_OF_INTERVALS = ("coverage", "width", "score")
+#: A scenario's settings become coordinates of the results, so they can't have these names.
 RESERVED = {
-    *("scenario", "estimator", "quantity", "loss", "replicate", "seed"),
-    *("truth", "doubt", "warning", "divergence", *_COUNTS, *_RAW),
-    *(name + suffix for name in _MEASURES for suffix in ("", "_mcse")),
+    *(*_ESTIMATE, *_RAW, "seed", "truth", "reason", "doubt", "warning", "divergence"),
+    *("used", "failed", "doubted", "interval_failed", "warned", "diverged"),
+    *(name + suffix for name in _OF_ESTIMATES + _OF_INTERVALS for suffix in ("", "_mcse")),
 }
+#: What reading a damaged definition or record can raise.
+DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 
 
-def _mean(terms: xr.DataArray, valid: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+class Answers:
+    """Every replicate's answers so far, in arrays whose order doesn't depend on the workers.
+
+    Attributes
+    ----------
+    done, later_defaults
+        Replicates by scenarios: which are finished, and which of those ran under later default
+        priors than the study began with.
+    """
+
+    def __init__(self, definition: Definition, replicates: int) -> None:
+        self._definition, labels = definition, definition["quantities"]
+        self._positive = dict(zip(chain(*labels), chain(*definition["positive"]), strict=True))
+        self._coords = {
+            "scenario": range(len(labels)),
+            "estimator": definition["methods"],
+            "quantity": list(self._positive),
+            "loss": definition["losses"],
+            "replicate": range(replicates),
+        }
+        self._arrays = {name: np.full(self._shape(dims), np.nan) for name, dims in _RAW.items()}
+        self._arrays |= {name: np.full(self._shape(dims), False) for name, dims in _FLAGS.items()}
+        self._reasons = np.full(self._shape(_FIT), None)
+        self.done, self.later_defaults = self._arrays["done"], self._arrays["done"].copy()
+        quantities = pd.Index(self._coords["quantity"])
+        self._places = [quantities.get_indexer(names) for names in labels]
+        for s, names in enumerate(labels):
+            for flag in "no_estimate", "no_interval":
+                self._arrays[flag][s, :, ~quantities.isin(names)] = True
+
+    def _shape(self, dims: tuple[str, ...]) -> list[int]:
+        return [len(self._coords[dim]) for dim in dims]
+
+    def add(self, record: Record) -> None:
+        """Enter a replicate. An incomplete record raises an error, and isn't marked as done."""
+        s, r = record["scenario"], record["replicate"]
+        if min(s, r) < 0 or len(record["fits"]) != len(self._coords["estimator"]):
+            raise ValueError("The record isn't one of this study's.")
+        if "truth" in record:
+            self._arrays["true"][s, self._places[s], r] = np.array(record["truth"], dtype=float)
+        for m, fit in enumerate(record["fits"]):
+            self._reasons[s, m, r] = fit.get("error", fit.get("refusal"))
+            if "error" not in fit:
+                self._add_fit(fit, s, m, r)
+        self.done[r, s], self.later_defaults[r, s] = True, LATER_DEFAULTS in record
+
+    def _add_fit(self, fit: Record, s: int, m: int, r: int) -> None:
+        """Enter the answers of method m for replicate r of scenario s."""
+        arrays, places = self._arrays, self._places[s]
+        arrays["seconds"][s, m, r], arrays["warned"][s, m, r] = fit["seconds"], fit["warned"]
+        arrays["diverged"][s, m, r] = fit.get("diverged", False)
+        for k, (values, doubted) in enumerate(zip(fit["estimate"], fit["doubted"], strict=True)):
+            if values is None:
+                arrays["no_estimate"][s, m, :, k] = True
+            else:
+                arrays["estimate"][s, m, places, k, r] = np.array(values, dtype=float)
+                arrays["doubted"][s, m, places[doubted], k, r] = True
+        arrays["no_interval"][s, m] |= "lower" not in fit
+        for name in {"lower", "upper", "rank"} & set(fit):
+            arrays[name][s, m, places, r] = np.array(fit[name], dtype=float)
+
+    def add_stored(self, records: Iterable[Record]) -> None:
+        """Enter a file's replicates, except damaged ones and those beyond the number wanted."""
+        for record in records:
+            with suppress(*DAMAGE):
+                self.add(record)
+
+    @np.errstate(all="ignore")
+    def summarize(self, raw: bool) -> xr.Dataset:
+        """The measures and counts that docs/studies.md describes, and with `raw` the answers."""
+        variables = {name: (dims, self._arrays[name]) for name, dims in (_RAW | _FLAGS).items()}
+        answers, definition = xr.Dataset(variables, self._coords), self._definition
+        estimate, true, lower, upper = (answers[x] for x in ("estimate", "true", "lower", "upper"))
+        has_estimate, has_interval = estimate.notnull(), lower.notnull() & upper.notnull()
+        error, used = estimate - true, has_estimate.sum("replicate")
+        positive = xr.DataArray(list(self._positive.values()), dims="quantity")
+        low, high, target = (x.where(~positive, np.log(x)) for x in (lower, upper, true))
+
+        table = {"truth": _mean("truth", true, true.notnull())["truth"]}
+        table |= _mean("average", estimate, has_estimate) | _mean("bias", error, has_estimate)
+        table |= _mean("variance", (error - table["bias"]) ** 2 * used / (used - 1), has_estimate)
+        table |= _mean("mse", error**2, has_estimate)
+        table["rmse"], mse_error = table["mse"] ** 0.5, table["mse_mcse"]
+        table["rmse_mcse"] = (mse_error / (2 * table["rmse"])).where(mse_error != 0, 0.0)
+        table |= _mean("mae", abs(error), has_estimate)
+        table |= _mean("rab", abs(error / true), has_estimate)
+        table |= _mean("coverage", 1.0 * ((lower <= true) & (true <= upper)), has_interval)
+        table |= _mean("width", upper - lower, has_interval)
+        table |= _mean("score", interval_score(low, high, target, definition["prob"]), has_interval)
+
+        answers["used"] = has_estimate
+        answers["failed"] = ~(has_estimate | answers["no_estimate"]) & answers["done"]
+        answers["interval_failed"] = ~(has_interval | answers["no_interval"]) & answers["done"]
+        for name in "used", "failed", "doubted", "interval_failed", "warned", "diverged":
+            table[name] = answers[name].sum("replicate")
+        reasons = [list(map(_commonest, by_method)) for by_method in self._reasons]
+        table["reason"] = xr.DataArray(reasons, dims=_FIT[:-1])
+        settings = {name: _coordinate(**x) for name, x in definition["settings"].items()}
+        attrs = {name: definition[name] for name in ("prob", "draws", "chains", "seed")}
+        result = xr.Dataset(table | {name: answers[name] for name in _RAW if raw})
+        return result.assign_coords(settings).assign_attrs(replicates=len(self.done), **attrs)
+
+
+def _mean(name: str, terms: xr.DataArray, valid: xr.DataArray) -> dict[str, xr.DataArray]:
     """The mean over the valid replicates, and its standard error. No other NaN is skipped."""
     count = valid.sum("replicate")
     mean = terms.where(valid, 0.0).sum("replicate", skipna=False) / count
     squares = ((terms - mean) ** 2).where(valid, 0.0).sum("replicate", skipna=False)
-    return mean, (squares / (count * (count - 1))) ** 0.5
+    return {name: mean, f"{name}_mcse": (squares / (count * (count - 1))) ** 0.5}
 
 
 def interval_score(
     lower: xr.DataArray, upper: xr.DataArray, true: xr.DataArray, prob: float
 ) -> xr.DataArray:
-    """The width, plus 2 / (1 - prob) times any miss. No bluff in either direction lowers it."""
+    """The interval score: the width, plus 2 / (1 - prob) times the distance of any miss.
+
+    It is a proper scoring rule, so an interval can't gain by being too wide or too narrow.
+    """
     miss = (lower - true).clip(min=0) + (true - upper).clip(min=0)
     return upper - lower + 2 / (1 - prob) * miss
 
 
-@np.errstate(all="ignore")
-def summarize(tally: Tally, raw: bool) -> xr.Dataset:
-    """The study's table."""
-    answers, prob = tally.answers(), tally.definition["prob"]
-    estimate, true, lower, upper = (answers[x] for x in ("estimate", "true", "lower", "upper"))
-    has_estimate, has_interval = estimate.notnull(), lower.notnull() & upper.notnull()
-    error, used = estimate - true, has_estimate.sum("replicate")
-    low, high, target = (x.where(~tally.positive, np.log(x)) for x in (lower, upper, true))
-    measures = {"average": _mean(estimate, has_estimate), "bias": _mean(error, has_estimate)}
-    measures |= {
-        "variance": _mean((error - measures["bias"][0]) ** 2 * used / (used - 1), has_estimate),
-        "mse": _mean(error**2, has_estimate),
-        "mae": _mean(abs(error), has_estimate),
-        "rab": _mean(abs(error / true), has_estimate),
-        "coverage": _mean(1.0 * ((lower <= true) & (true <= upper)), has_interval),
-        "width": _mean(upper - lower, has_interval),
-        "score": _mean(interval_score(low, high, target, prob), has_interval),
-    }
-    mse, mse_error = measures["mse"]
-    measures["rmse"] = mse**0.5, (mse_error / (2 * mse**0.5)).where(mse_error != 0, 0.0)
-    estimate_due, interval_due = tally.expected()
-    table = {"truth": _mean(true, true.notnull())[0]}
-    for name in _MEASURES:
-        table[name], table[f"{name}_mcse"] = measures[name]
-    table |= {
-        "used": used,
-        "failed": (~has_estimate & estimate_due).sum("replicate"),
-        "doubted": answers["doubt"].count("replicate"),
-        "interval_failed": (~has_interval & interval_due).sum("replicate"),
-        "warned": (answers["warning"] == 1).sum("replicate"),
-        "diverged": (answers["divergence"] == 1).sum("replicate"),
-        "reason": tally.reasons(),
-    }
-    result = xr.Dataset(table | {name: answers[name] for name in _RAW if raw})
-    settings = {name: tally.definition[name] for name in ("prob", "draws", "chains", "seed")}
-    return result.assign_attrs(replicates=answers.sizes["replicate"], **settings)
+def _commonest(reasons: Iterable[str | None]) -> str:
+    counts = Counter(str(reason) for reason in reasons if reason)
+    return max(counts, key=counts.__getitem__, default="")
+
+
+def _coordinate(text: list[str] | None = None, numbers: list[float] | None = None) -> xr.Variable:
+    """One setting of the scenarios as a coordinate. JSON's null and "inf" become floats."""
+    values = np.array(text or numbers)
+    has_gaps = numbers and values.dtype.kind in "OU"
+    return xr.Variable("scenario", np.array(numbers, float) if has_gaps else values)

@@ -1,144 +1,209 @@
-"""One replicate: simulate, fit by every method, and note every answer."""
+"""One replicate of a study: simulate a data set, fit it by each method, and record the answers."""
 
+import inspect
 import threading
 import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayesrel import fitting
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.backend.sampler import one_blas_thread
+from bayesrel.data import FleetData, LifeData
 from bayesrel.errors import BayesrelError, ModelError, ignore_warnings
+from bayesrel.models.build import describe
 from bayesrel.results.fitted import result_of
 from bayesrel.results.losses import Loss
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.quantity import Quantity, parts
 from bayesrel.results.result import InferenceResult
-from bayesrel.studies.plan import TRIES, Case, Plan
+from bayesrel.simulate.truth import Truth
+from bayesrel.studies.true_fit import TrueFit
 
-#: As docs/studies.md describes a line of a study's file.
+#: A line of a study's file. docs/studies.md lists its keys.
 Record = dict[str, Any]
+#: A scenario is refused if no model can be built for any of its first this many replicates.
+TRIES = 20
+#: Held while a replicate runs. PyTensor's functions keep their storage between calls, and a Dask
+#: worker may have many threads.
+ONE_AT_A_TIME = threading.Lock()
 
-# PyTensor's functions keep their storage between calls, and a Dask worker may have many threads.
-_ONE_AT_A_TIME = threading.Lock()
+
+@dataclass
+class Study:
+    """The arguments of `run` that decide a replicate's result. It is all that a worker needs."""
+
+    simulate: Callable[..., Any]
+    model: Callable[..., Any]
+    scenarios: list[dict[str, Any]]
+    methods: list[str]
+    quantities: Mapping[str, Callable[[fitting.Fit], Quantity]] | None
+    losses: list[Loss]
+    prob: float
+    seed: int
+    draws: int
+    chains: int
+    #: The labels of the quantities' elements in each scenario's first replicate, once known.
+    labels: Sequence[list[str]] = ()
 
 
-def run_replicate(plan: Plan, scenario: int, replicate: int) -> Record:
-    """A replicate's record. What goes wrong with it is part of the record."""
-    record: Record = {"scenario": scenario, "replicate": replicate}
+def keywords(function: Callable[..., Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a function accepts as keyword arguments."""
+    parameters = inspect.signature(function).parameters
+    takes_all = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    return {name: value for name, value in settings.items() if takes_all or name in parameters}
+
+
+def run_replicate(study: Study, scenario: int, number: int) -> Record:
+    """Run a replicate and return its record. An error in it is recorded, and not raised."""
+    record: Record = {"scenario": scenario, "replicate": number}
     # One BLAS thread keeps the workers off each other's cores, and every sum in one order.
-    with _ONE_AT_A_TIME, one_blas_thread(), ignore_warnings():
+    with ONE_AT_A_TIME, one_blas_thread(), ignore_warnings():
         try:
-            case = plan.case(scenario, replicate)
-            targets, truth = plan.targets(scenario, case)
+            replicate = Replicate(study, scenario, number)
+            record["truth"] = replicate.true_values
         except Exception as error:
-            return record | {"fits": [{"error": _reason(error)}] * len(plan.methods)}
-        estimands: list[ParameterFunction] = []
-        fits = [_fit(plan, case, method, estimands, targets, truth) for method in plan.methods]
-    return record | {"truth": truth, "fits": fits}
+            return record | {"fits": [_failure(error)] * len(study.methods)}
+        return record | {"fits": [replicate.fit(method) for method in study.methods]}
 
 
-def why_no_model(plan: Plan, scenario: int) -> str:
-    """The error, if none of a scenario's first replicates gets as far as being fitted."""
-    with _ONE_AT_A_TIME, ignore_warnings():
-        for replicate in range(TRIES):
-            try:
-                plan.targets(scenario, plan.case(scenario, replicate))
-                return ""
-            except Exception as error:
-                reason = str(error) or repr(error)
-    return reason
-
-
-def _reason(error: Exception) -> str:
+def _failure(error: Exception) -> Record:
+    """The record of a failed fit. A fault of the machine is raised: another run may not meet it."""
     if isinstance(error, MemoryError | OSError | ImportError):
-        raise error  # a fault of the machine, which another run may not meet
-    return str(error) if isinstance(error, BayesrelError) else f"{type(error).__name__}: {error}"
+        raise error
+    ours = isinstance(error, BayesrelError)
+    return {"error": str(error) if ours else f"{type(error).__name__}: {error}"}
 
 
-def _fit(
-    plan: Plan,
-    case: Case,
-    method: str,
-    estimands: list[ParameterFunction],
-    targets: list[ParameterFunction],
-    truth: Array,
-) -> Record:
-    """One method's answers. The first fit fills in `estimands`, which depend on the model alone."""
-    start = time.process_time()
-    try:
-        fit = fitting.run(case.model, method, case.fit_seed, plan.draws, plan.chains, repeated=True)
-        seconds = time.process_time() - start
-        result = result_of(fit)
-        estimands[:] = estimands or plan.estimands(fit, case).values()
-        places = _places(estimands, targets)
-        refusals: list[str] = []
-        estimates = [_estimates(result, estimands, loss, refusals) for loss in plan.losses]
-        record = {
-            "seconds": round(seconds, 6),
-            "warned": bool(fit.warnings),
-            "estimate": [None if x is None else x[places] for x, _ in estimates],
-            "doubted": [[i for i, at in enumerate(places) if at in x] for _, x in estimates],
-            **_limits(result, estimands, places, plan.prob),
-            **_from_draws(result, estimands, places, truth),
-        }
-    except Exception as error:
-        return {"error": _reason(error)}
-    return record | ({"refusal": refusals[0]} if refusals else {})
+class Replicate:
+    """One simulated data set, its model, and its true distribution.
 
+    Its seeds come from its scenario and number, so they don't depend on where or when it runs.
+    """
 
-def _places(estimands: list[ParameterFunction], targets: list[ParameterFunction]) -> list[int]:
-    """Which of the fit's elements answers for each true one. A pooled one serves every group."""
-    places: list[int] = []
-    start = 0
-    for estimand, target in zip(estimands, targets, strict=True):
-        own, true = estimand.layout, target.layout
-        if own.sizes != {
-            dim: n for dim, n in true.sizes.items() if dim != "group" or dim in own.dims
-        }:
-            raise ModelError("The fit's quantities don't have the elements that the truth's have.")
-        index = start + np.arange(own.size).reshape([own.sizes.get(dim, 1) for dim in true.dims])
-        places += np.broadcast_to(index, true.shape).ravel().tolist()
-        start += own.size
-    return places
+    def __init__(self, study: Study, scenario: int, number: int) -> None:
+        self._study, self._scenario, settings = study, scenario, study.scenarios[scenario]
+        sequence = np.random.SeedSequence(study.seed, spawn_key=(scenario, number))
+        data_seed, self._seed = sequence.generate_state(2, np.uint64).tolist()
+        simulated = study.simulate(**keywords(study.simulate, settings), seed=data_seed)
+        self.data, self._life = _data_and_truth(simulated)
+        self.model = study.model(self.data, **keywords(study.model, settings))
+        self._estimands: list[ParameterFunction] = []
 
+    @cached_property
+    def truth(self) -> TrueFit:
+        """The true distribution, in the form of a fit of this model."""
+        return TrueFit(self._life, describe(self.model))
 
-def _estimates(
-    result: InferenceResult, estimands: list[ParameterFunction], loss: Loss, refusals: list[str]
-) -> tuple[Array, list[int]]:
-    """Every element's estimate, NaN where it is refused, and the places of those in doubt."""
-    values: list[float] = []
-    doubted = []
-    for estimand in estimands:
+    def _ask(self, fit: fitting.Fit) -> dict[str, ParameterFunction]:
+        """The study's quantities, by name, from a fit or from the truth."""
+        if self._study.quantities is None:
+            return {name: parts(fit.parameter(name))[0] for name in self.truth.studied}
+        asked = {name: question(fit) for name, question in self._study.quantities.items()}
+        for name, quantity in asked.items():
+            if not isinstance(quantity, Quantity):
+                raise ModelError(
+                    f"quantities[{name!r}] must give a Quantity, as lambda fit: fit.mttf() does, "
+                    f"not a {type(quantity).__name__}."
+                )
+        return {name: parts(quantity)[0] for name, quantity in asked.items()}
+
+    @cached_property
+    def targets(self) -> dict[str, ParameterFunction]:
+        """The study's quantities under the true distribution, by name."""
+        return self._ask(self.truth.fit)
+
+    @cached_property
+    def true_values(self) -> Floats:
+        """The true value of every element of the `targets`."""
+        targets, labels = self.targets.values(), self._study.labels
+        depends_on_data = labels and "candidates" in describe(self.model).coords
+        if depends_on_data and [x for f in targets for x in f.labels] != labels[self._scenario]:
+            raise ModelError(
+                "These data have other candidate sets than the first replicate's. Choose one that "
+                "all have, as in fit.parameter('masking').sel(candidates='pump|seal')."
+            )
+        return np.concatenate([self.truth.values(target) for target in targets])
+
+    def fit(self, method: str) -> Record:
+        """Fit the model by one method, and record its answer for each of the `true_values`."""
+        study, start = self._study, time.process_time()
         try:
-            answer = result.estimate(estimand, loss)
-        except ModelError:
-            return None, []  # the method has no estimate under this loss, whatever the data
-        refusals += [f"{estimand.labels[i]}: {why}" for i, why in answer.refusals.items()]
-        doubted += [len(values) + i for i in answer.doubts if i not in answer.refusals]
-        values += [np.nan if i in answer.refusals else x for i, x in enumerate(answer.values)]
-    return np.array(values), doubted
+            fit = fitting.run(
+                self.model, method, self._seed, study.draws, study.chains, repeated=True
+            )
+            record = {
+                "seconds": round(time.process_time() - start, 6),
+                "warned": bool(fit.warnings),
+            }
+            # The quantities depend on the model alone, so the first fit's serve every method.
+            self._estimands = self._estimands or list(self._ask(fit).values())
+            result = result_of(fit)
+            return record | self._estimates(result) | self._intervals(result)
+        except Exception as error:
+            return _failure(error)
+
+    @cached_property
+    def _places(self) -> list[int]:
+        """Which of a fit's elements estimates each true one. A pooled one serves every group."""
+        places: list[int] = []
+        start = 0
+        for estimand, target in zip(self._estimands, self.targets.values(), strict=True):
+            own, true = estimand.layout.sizes, target.layout.sizes
+            if own != {dim: n for dim, n in true.items() if dim != "group" or dim in own}:
+                raise ModelError("The fit's quantities have other elements than the true ones.")
+            index = np.arange(estimand.layout.size).reshape([own.get(dim, 1) for dim in true])
+            places += np.broadcast_to(start + index, target.layout.shape).ravel().tolist()
+            start += index.size
+        return places
+
+    def _estimates(self, result: InferenceResult) -> Record:
+        """By loss: the estimates, with NaN for a refused one, and the places of doubted ones."""
+        record: Record = {"estimate": [], "doubted": []}
+        for loss in self._study.losses:
+            values, doubted = [], []
+            try:
+                for estimand in self._estimands:
+                    answer = result.estimate(estimand, loss)
+                    for i, reason in answer.refusals.items():
+                        record.setdefault("refusal", f"{estimand.labels[i]}: {reason}")
+                    for i, value in enumerate(answer.values):
+                        values.append(np.nan if i in answer.refusals else value)
+                        doubted.append(i in answer.doubts and i not in answer.refusals)
+            except ModelError:  # the method has no estimate under this loss, whatever the data
+                values = []
+            places = self._places
+            record["estimate"].append(np.take(values, places) if values else None)
+            record["doubted"].append(np.flatnonzero(np.take(doubted, places)) if values else [])
+        return record
+
+    def _intervals(self, result: InferenceResult) -> Record:
+        """The equal-tailed intervals, and for a Markov chain the ranks of the true values."""
+        levels = np.array([1 - self._study.prob, 1 + self._study.prob]) / 2
+        try:
+            limits = [result.limits(f, levels, "equal-tailed") for f in self._estimands]
+        except ModelError:  # the method has no intervals
+            return {}
+        lower, upper = np.concatenate(limits)[self._places].T
+        record: Record = {"lower": lower, "upper": upper}
+        if result.is_mcmc:
+            draws = np.concatenate([f.values(result.sample) for f in self._estimands])
+            record["rank"] = (draws[self._places] < self.true_values[:, None]).mean(axis=-1)
+            record["diverged"] = bool(np.any(result.groups["sample_stats"].get("diverging")))
+        return record
 
 
-def _limits(
-    result: InferenceResult, estimands: list[ParameterFunction], places: list[int], prob: float
-) -> Record:
-    levels = np.array([1 - prob, 1 + prob]) / 2
-    try:
-        limits = np.concatenate([result.limits(f, levels, "equal-tailed") for f in estimands])
-    except ModelError:
-        return {}  # the method has no intervals
-    return {"lower": limits[places, 0], "upper": limits[places, 1]}
-
-
-def _from_draws(
-    result: InferenceResult, estimands: list[ParameterFunction], places: list[int], truth: Array
-) -> Record:
-    if not result.is_mcmc:  # only a Markov chain can diverge, or needs calibrating
-        return {}
-    draws = np.concatenate([estimand.values(result.sample) for estimand in estimands])
-    stats = result.groups["sample_stats"]
-    return {
-        "rank": (draws[places] < truth[:, None]).mean(axis=-1),
-        "diverged": "diverging" in stats and bool(stats["diverging"].to_numpy().any()),
-    }
+def _data_and_truth(simulated: Any) -> tuple[LifeData | FleetData, Truth]:
+    """Split what a simulator returned into the data and their true distribution."""
+    if isinstance(simulated, LifeData | FleetData) and "truth" in simulated.extra.attrs:
+        return simulated, simulated.extra.attrs["truth"]
+    if isinstance(simulated, tuple) and len(simulated) == 2 and isinstance(simulated[1], Mapping):
+        return simulated[0], Truth.of(**simulated[1])
+    raise ModelError(
+        "simulate must return data from br.simulate, or other data with their truth, as in "
+        "(data, {'family': 'weibull', 'shape': 2, 'scale': 900})."
+    )

@@ -1,13 +1,13 @@
-"""`run` and `load`: a Monte Carlo study of any model, by any methods."""
+"""The public functions of Monte Carlo studies: `run`, `load` and `table`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from inspect import signature
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
@@ -18,14 +18,15 @@ from bayesrel.inference.request import checked_size
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.simulate.arguments import whole
-from bayesrel.studies import measures, pools
-from bayesrel.studies.plan import Plan, keywords
-from bayesrel.studies.store import LATER_DEFAULTS, Store
-from bayesrel.studies.tally import Tally
+from bayesrel.studies.definition import define
+from bayesrel.studies.measures import DAMAGE, RESERVED, Answers
+from bayesrel.studies.replicate import Record, Study, keywords
+from bayesrel.studies.storage import StudyFile
+from bayesrel.studies.workers import run_all
 
 _Settings = Mapping[str, Any]
+_T = TypeVar("_T")
 _MEAN = SquaredError()
-_NEED_NO_PRIOR = ("mle", "bootstrap", "mcem")
 
 
 def run(
@@ -101,45 +102,38 @@ def run(
     >>> study["coverage"].dims
     ('scenario', 'estimator', 'quantity')
     """
-    methods = _distinct("methods", methods, _method)
-    size = checked_size(methods, draws, chains)
-    plan = Plan(
-        simulate,
-        model,
-        _scenarios(scenarios, simulate, model),
-        methods,
-        _quantities(quantities),
+    methods, losses = (
+        _distinct("methods", methods, _method),
         _distinct("losses", losses, check_loss),
-        check_probability(prob),
-        size["draws"],
-        size["chains"],
-        whole("seed", seed, 0, 2**63 - 1),
     )
+    draws, chains = checked_size(methods, draws, chains).values()
+    settings, quantities = _scenarios(scenarios, simulate, model), _quantities(quantities)
+    prob, seed = check_probability(prob), whole("seed", seed, 0, 2**63 - 1)
     replicates = whole("replicates", replicates)
     if client is not None and (workers is not None or not hasattr(client, "nthreads")):
         raise ModelError("client takes a dask.distributed.Client, which has its own workers.")
     workers = None if workers is None else whole("workers", workers)
-    definition = plan.definition([plan.outline(i) for i in range(len(plan.scenarios))])
-    plan = replace(plan, elements=definition["formulas"])
-    tally = Tally(definition, replicates)
-    store = None if path is None else Store(path)
-    if store:
-        store.start(definition)
-        tally.add_stored(x for x in store.records() if not _lacked_its_family(x))
-    tasks = [(scenario, replicate) for replicate, scenario in np.argwhere(~tally.done).tolist()]
-    if store and store.has_earlier_defaults:
-        _warn_of_mixed_priors(store, tally, len(tasks))
-    total = tally.done.size
+
+    study = Study(simulate, model, settings, methods, quantities, losses, prob, seed, draws, chains)
+    definition = define(study)
+    study.labels = definition["formulas"]
+    answers = Answers(definition, replicates)
+    file = None if path is None else StudyFile(path)
+    if file:
+        file.start(definition)
+        answers.add_stored(x for x in file.records() if not _lacked_its_family(x))
+    tasks = [(scenario, number) for number, scenario in np.argwhere(~answers.done).tolist()]
+    if file and file.defaults_changed:
+        _warn_of_mixed_priors(file, methods, answers, len(tasks))
+    total = answers.done.size
     bar = tqdm(total=total, initial=total - len(tasks), unit=" replicates", disable=not progress)
-    with bar, closing(pools.finished(plan, tasks, workers, client)) as records:
+    with bar, closing(run_all(study, tasks, workers, client)) as records:
         for record in records:
-            tally.add(record)
-            if store:
-                store.add(record)
+            answers.add(record)
+            if file:
+                file.append(record)
             bar.update()
-    result = measures.summarize(tally, raw)
-    _warn_of_failures(result)
-    return result
+    return _warn_of_failures(answers.summarize(raw))
 
 
 def load(path: str | PathLike[str], *, raw: bool = False) -> xr.Dataset:
@@ -156,41 +150,85 @@ def load(path: str | PathLike[str], *, raw: bool = False) -> xr.Dataset:
     >>> br.studies.load("study.jsonl").replicates
     5
     """
-    store = Store(path)
-    definition = store.definition()
-    numbers = [n for record in store.records() if isinstance(n := record.get("replicate"), int)]
+    file = StudyFile(path)
+    definition = file.definition()
+    numbers = [n for record in file.records() if isinstance(n := record.get("replicate"), int)]
     if not numbers:
-        raise DataError(f"{store.path} holds no finished replicate.")
+        raise DataError(f"{file.path} holds no finished replicate.")
     try:
-        tally = Tally(definition, whole("A replicate's number", max(numbers) + 1))
-        tally.add_stored(store.records())
-        result = measures.summarize(tally, raw)
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise DataError(f"{store.path} is damaged: {error}") from None
-    _warn_of_mixed_priors(store, tally)
-    if missing := int((~tally.done).sum()):
+        answers = Answers(definition, whole("A replicate's number", max(numbers) + 1))
+        answers.add_stored(file.records())
+        result = answers.summarize(raw)
+    except DAMAGE as error:
+        raise DataError(f"{file.path} is damaged: {error}") from None
+    _warn_of_mixed_priors(file, definition["methods"], answers)
+    if missing := int((~answers.done).sum()):
         warn(
-            f"{store.path} lacks {missing} of its {tally.done.size} replicates. The figures are "
+            f"{file.path} lacks {missing} of its {answers.done.size} replicates. The figures are "
             "over the others. Run the study again with this path to finish it."
         )
-    _warn_of_failures(result)
-    return result
+    return _warn_of_failures(result)
 
 
-def _scenarios(scenarios: Any, simulate: Any, model: Any) -> tuple[dict[str, Any], ...]:
+def table(
+    study: xr.Dataset, measures: Sequence[str] = ("bias", "rmse", "coverage")
+) -> pd.DataFrame:
+    """A study's results as a flat table, with a row for each scenario, quantity, method and loss.
+
+    The last column counts the failed replicates. The scenarios are named by the settings that
+    differ between them. A row is left out only where the method has no such estimate, as an MLE
+    has none under LINEX loss.
+
+    Parameters
+    ----------
+    study
+        From `run`.
+    measures
+        The names of its variables to show.
+
+    Examples
+    --------
+    >>> study = br.studies.run(
+    ...     br.simulate.lifetime,
+    ...     br.models.lifetime,
+    ...     [{"n": n, "family": "exponential", "scale": 100} for n in (5, 20)],
+    ...     methods="mle", replicates=20, workers=1, progress=False,
+    ... )
+    >>> br.studies.table(study, ["truth"])
+                        truth  failed
+    n  quantity estimator
+    5  scale    mle     100.0       0
+    20 scale    mle     100.0       0
+    """
+    names = list(dict.fromkeys([*_as_list(measures), "failed"]))
+    known = [str(name) for name, values in study.items() if "replicate" not in values.dims]
+    if unknown := [name for name in names if name not in known]:
+        raise ModelError(f"The study has no measure {unknown[0]!r}. It has {', '.join(known)}.")
+    dims = ["scenario", "quantity", "estimator", "loss"]
+    whole = study[[*names, "used"]].expand_dims([dim for dim in dims if dim not in study.dims])
+    frame = whole.to_dataframe(dim_order=dims).reset_index()
+    frame = frame[frame["used"] + frame["failed"] > 0]
+    settings = [str(name) for name in whole.coords if name not in dims]
+    varied = [name for name in settings if frame[name].nunique(dropna=False) > 1]
+    if frame["scenario"].nunique() > (len(frame[varied].drop_duplicates()) if varied else 1):
+        varied.insert(0, "scenario")
+    losses = ["loss"] if whole.sizes["loss"] > 1 else []
+    return frame.set_index([*varied, "quantity", "estimator", *losses])[names]
+
+
+def _scenarios(scenarios: Any, simulate: Any, model: Any) -> list[dict[str, Any]]:
+    """Check that the two functions can be called with each scenario's settings."""
     if not callable(simulate) or not callable(model) or not keywords(simulate, {"seed": 0}):
         raise ModelError(
             "simulate must be a function that takes seed=, and model a function of the data, such "
             "as br.simulate.lifetime and br.models.lifetime."
         )
-    scenarios = {} if scenarios is None else scenarios
-    listed = list(scenarios) if np.iterable(scenarios) else []
-    listed = [scenarios] if isinstance(scenarios, Mapping) else listed
+    listed = _as_list({} if scenarios is None else scenarios, Mapping)
     if not listed or not all(isinstance(settings, Mapping) for settings in listed):
         raise ModelError("scenarios must be dicts of settings, as in [{'n': 30}, {'n': 100}].")
     for i, settings in enumerate(listed):
         for name in settings:
-            if name in measures.RESERVED:
+            if name in RESERVED:
                 raise ModelError(f"Scenario {i} sets {name!r}, a name that the study itself uses.")
             if name not in keywords(simulate, settings) | keywords(model, settings):
                 raise ModelError(f"Scenario {i} sets {name!r}, which neither function takes.")
@@ -199,7 +237,7 @@ def _scenarios(scenarios: Any, simulate: Any, model: Any) -> tuple[dict[str, Any
             signature(model).bind(None, **keywords(model, settings))
         except TypeError as error:
             raise ModelError(f"Scenario {i} doesn't suit its functions: {error}.") from None
-    return tuple(dict(settings) for settings in listed)
+    return [dict(settings) for settings in listed]
 
 
 def _method(method: Any) -> str:
@@ -208,9 +246,14 @@ def _method(method: Any) -> str:
     return str(method)
 
 
-def _distinct(name: str, given: Any, check: Callable[[Any], Any]) -> tuple[Any, ...]:
-    several = np.iterable(given) and not isinstance(given, str)
-    values = tuple(map(check, given if several else [given]))
+def _as_list(given: Any, single: type = str) -> list[Any]:
+    """An argument that is one value or several, as a list. An instance of `single` is one value."""
+    return list(given) if np.iterable(given) and not isinstance(given, single) else [given]
+
+
+def _distinct(name: str, given: object, check: Callable[[Any], _T]) -> list[_T]:
+    """Check an argument that takes one value, or several different ones."""
+    values = [check(value) for value in _as_list(given)]
     if not values or len(set(map(str, values))) < len(values):
         raise ModelError(f"{name} takes one or more, all different. Got {given!r}.")
     return values
@@ -227,34 +270,39 @@ def _quantities(given: Any) -> dict[str, Callable[[Fit], Quantity]] | None:
     return {str(name): question for name, question in given.items()}
 
 
-def _lacked_its_family(record: Mapping[str, Any]) -> bool:
-    """Earlier releases stored a replicate as finished when its worker lacked a user's family."""
+def _lacked_its_family(record: Record) -> bool:
+    """Whether a replicate failed because its worker lacked a user's family, and must be run again.
+
+    Earlier releases stored such replicates as finished.
+    """
     return "truth" not in record and "There is no family" in str(record.get("fits"))
 
 
-def _warn_of_mixed_priors(store: Store, tally: Tally, to_run: int = 0) -> None:
-    """A file may have been begun by a release with other default priors."""
-    bayesian = [method for method in tally.coords["estimator"] if method not in _NEED_NO_PRIOR]
-    marked = (x.get("replicate") for x in store.records() if LATER_DEFAULTS in x)
-    stored = sum(number in tally.coords["replicate"] for number in marked) if bayesian else 0
-    earlier, later = int(tally.done.sum()) - stored, stored + to_run
+def _warn_of_mixed_priors(
+    file: StudyFile, methods: list[str], answers: Answers, to_run: int = 0
+) -> None:
+    """Warn if the Bayesian replicates were, or will be, run under two releases' default priors."""
+    bayesian = [x for x in methods if x not in METHODS or METHODS[x].uses_priors]
+    earlier = (answers.done & ~answers.later_defaults).sum()
+    later = answers.later_defaults.sum() + to_run
     if bayesian and earlier and later:
         warn(
-            f"The default priors have changed since {store.path} was begun. The figures for "
+            f"The default priors have changed since {file.path} was begun. The figures for "
             f"{', '.join(map(repr, bayesian))} mix {earlier} replicates under the earlier defaults "
             f"with {later} under the later ones. For figures under one set of priors, give a new "
             "path."
         )
 
 
-def _warn_of_failures(result: xr.Dataset) -> None:
-    worst = np.maximum(result["failed"].max("loss"), result["interval_failed"])
-    for method, counts in zip(result["estimator"].values, worst.max("quantity").T, strict=True):  # type: ignore[call-overload]
+def _warn_of_failures(result: xr.Dataset) -> xr.Dataset:
+    """Warn of each method that gave no answer in some replicates, and return the result."""
+    failed = result["failed"].max("loss").clip(min=result["interval_failed"]).max("quantity")
+    for method, counts in zip(result["estimator"].values, failed.values.T, strict=True):
         if counts.any():
-            scenario = int(counts.values.argmax())
-            reason = result["reason"].loc[scenario, method].item()
+            reason = result["reason"].loc[counts.argmax(), method].item()
             warn(
-                f"By '{method}', up to {int(counts.max())} of {result.attrs['replicates']} "
-                f"replicates gave no answer (scenario {scenario}). The figures are over the "
+                f"By '{method}', up to {counts.max()} of {result.attrs['replicates']} "
+                f"replicates gave no answer (scenario {counts.argmax()}). The figures are over the "
                 f"others, and `failed` has the counts. {reason}".rstrip()
             )
+    return result

@@ -65,6 +65,10 @@ class TrueFit:
         self._point, self._unseen = (self._parameters(values, at) for at in (CENTRE, UNSEEN))
         self.fit = Fit(_Truth(self._spec, np.zeros(0)))
         self.unknown = {name for name in model.declared if not self._knows(name)}
+        unsettled = self.unknown - set(model.design.declared)
+        if truth.masking and not truth.masking.has_few_sets(truth.components):
+            unsettled.add("masking")
+        self.studied = [name for name in model.declared if name not in unsettled]
 
     def values(self, estimand: ParameterFunction) -> Array:
         """A quantity's true elements; NaN for one that has none."""
