@@ -197,8 +197,7 @@ def _gap(own: _Fitted, rival: _Fitted) -> float:
     chosen = chosen.joined(lives.take(order[np.searchsorted(ranks, [0.99])]))
 
     def log_cumhaz(each: _Fitted) -> Array:
-        design = each.spec.design
-        series = design.series(each.values, design.conditions(chosen.stress, chosen.group))
+        series = chosen.series(each.spec.design, each.values)
         return series.system_hazards(ops.log_age(chosen.last_seen))[0]
 
     return float(np.nanmax(np.abs(log_cumhaz(own) - log_cumhaz(rival))))

@@ -135,7 +135,7 @@ def accumulated(design: Design, records: Records, edges: Floats, draws: Paramete
     The axes are those two quantities, edges, records and draws. Their difference is the martingale
     residual. For an interval-censored failure, both are expectations given the interval.
     """
-    series = design.series(draws, design.conditions(records.stress, records.group))
+    series = records.series(design, draws)
 
     def cumhaz(ages: Floats) -> Floats:
         return ops.exp(series.hazards(ops.log_age(ages)[:, None])[0]).sum(axis=0)

@@ -1,6 +1,6 @@
-"""Life data as a likelihood wants it: withdrawals as suspensions, and identical rows once."""
+"""Life data in the form that a likelihood uses: withdrawals as suspensions, identical rows once."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import combinations
@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.data import LifeData
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
-from bayesrel.predictors.design import Design
+from bayesrel.predictors.design import Arrays, Design
 
 
-def group_numbers(columns: Iterable[NDArray[Any]], length: int) -> NDArray[np.intp]:
+def group_numbers(columns: Iterable[Array], length: int) -> Ints:
     """Number the distinct rows of these columns, in the order of their first appearance."""
     groups = np.zeros(length, dtype=np.intp)
     for column in columns:
@@ -31,7 +31,7 @@ def group_numbers(columns: Iterable[NDArray[Any]], length: int) -> NDArray[np.in
     return groups
 
 
-def examples(groups: NDArray[np.intp]) -> NDArray[np.intp]:
+def examples(groups: Ints) -> Ints:
     """The place of one member of each group."""
     places = np.empty(groups.max() + 1, dtype=np.intp)
     places[groups] = np.arange(len(groups))
@@ -43,23 +43,21 @@ class Records:
     """Distinct observations, along every array's last axis. Most fields are `LifeData`'s.
 
     `candidates` holds only the confirmed cause where there is one, and `report` numbers the set
-    that was first reported. The last three fields are None where the model has no use for them.
+    that was first reported. `covariates` are as `Design.read` gives them. The last two fields
+    are None where the model has no use for them.
     """
 
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    entry: NDArray[np.float64]
-    candidates: NDArray[np.bool_]
-    stress: NDArray[np.float64]
-    units: NDArray[np.float64]
+    lower: Floats
+    upper: Floats
+    entry: Floats
+    candidates: Bools
+    covariates: Arrays
+    units: Floats
     cutoff: Any = None
-    group: Any = None
     report: Any = None
 
     @classmethod
-    def by_row(
-        cls, data: LifeData, causes: bool, stress: NDArray[np.float64], group: Any = None
-    ) -> "Records":
+    def by_row(cls, data: LifeData, causes: bool, covariates: Arrays) -> "Records":
         """One record a row of the data, without the units withdrawn there."""
         candidates = data.candidates.T if causes else data.failed[None]
         if causes and (known := data.confirmed >= 0).any():
@@ -68,9 +66,9 @@ class Records:
         # A unit that was first seen working at its entry can't have failed before it.
         lower, units = np.maximum(data.lower, data.entry), data.count.astype(float)
         cutoff = data.cutoff if np.isfinite(data.cutoff).any() else None
-        return cls(lower, data.upper, data.entry, candidates, stress, units, cutoff, group)
+        return cls(lower, data.upper, data.entry, candidates, covariates, units, cutoff)
 
-    def with_withdrawn(self, removed: NDArray[np.int64]) -> "Records":
+    def with_withdrawn(self, removed: Ints) -> "Records":
         """These rows, and then the survivors withdrawn at each."""
         rows = self
         if removed.any():
@@ -78,33 +76,43 @@ class Records:
             rows = self.joined(at.surviving(at.last_seen, removed[removed > 0].astype(float)))
         return rows if rows.units.all() else rows.take(rows.units > 0)
 
-    def surviving(self, age: NDArray[np.float64], units: NDArray[np.float64]) -> "Records":
+    def surviving(self, age: Floats, units: Floats) -> "Records":
         """Units like these, but suspended at these ages."""
         never, nobody = age + np.inf, self.candidates & False
         cutoff = None if self.cutoff is None else never
         report = None if self.report is None else 0 * self.report
-        return Records(
-            age, never, self.entry, nobody, self.stress, units, cutoff, self.group, report
-        )
-
-    @property
-    def _arrays(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return Records(age, never, self.entry, nobody, self.covariates, units, cutoff, report)
 
     def joined(self, *others: "Records") -> "Records":
         """These, and then the others."""
-        if not others:
-            return self
-        columns = zip(*(each._arrays for each in (self, *others)), strict=True)
-        return Records(*(None if x[0] is None else np.hstack(x) for x in columns))  # type: ignore[arg-type]
+        return _combined([self, *others], np.hstack) if others else self
 
-    def _kinds(self) -> NDArray[np.intp]:
+    def take(self, index: Any) -> "Records":
+        """Some of the records."""
+        return _combined([self], lambda arrays: arrays[0][..., index])
+
+    @property
+    def stress(self) -> Floats:
+        """Stresses by records; under schedules, one row with each record's schedule."""
+        return self.covariates["stress"]
+
+    @property
+    def group(self) -> Array:
+        """Each record's group, or None if the model has no groups."""
+        return self.covariates.get("group")
+
+    @property
+    def covariate_rows(self) -> list[Array]:
+        """All the covariates, one array for each."""
+        return [row for x in self.covariates.values() for row in np.atleast_2d(x)]
+
+    def _kinds(self) -> Ints:
         width = np.where(self.upper == self.lower, 0.0, self.upper)
-        columns = [self.lower, width, self.entry, *self.packed, *self.stress]
-        columns += [x for x in (self.cutoff, self.group, self.report) if x is not None]
+        columns = [self.lower, width, self.entry, *self.packed, *self.covariate_rows]
+        columns += [x for x in (self.cutoff, self.report) if x is not None]
         return group_numbers(columns, len(self.lower))
 
-    def places_of(self, rows: "Records") -> NDArray[np.intp]:
+    def places_of(self, rows: "Records") -> Ints:
         """For each of the rows that these were merged from, the record that is identical to it."""
         own, theirs = np.split(self.joined(rows)._kinds(), [len(self.units)])
         return examples(own)[theirs]
@@ -121,19 +129,15 @@ class Records:
         merged = self.take(examples(groups))
         return replace(merged, units=np.bincount(groups, self.units).astype(float))
 
-    def take(self, index: Any) -> "Records":
-        """Some of the records."""
-        return Records(*(None if x is None else x[..., index] for x in self._arrays))  # type: ignore[arg-type]
-
     def in_group(self, group: int | None) -> "Records":
         """The records of one group; with None, all of them."""
         return self if group is None else self.take(self.group == group)
 
     def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
         """The components of each record's units, with the records along the second axis."""
-        return design.series(parameters, design.conditions(self.stress, self.group))
+        return design.series(parameters, design.conditions(self.covariates))
 
-    def candidate_sets(self) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
+    def candidate_sets(self) -> tuple[Bools, Floats]:
         """The failures' distinct candidate sets, as rows, and the units that have each."""
         failures = self.take(self.failed)
         which = group_numbers(failures.packed, len(failures.units))
@@ -153,7 +157,7 @@ class Records:
         pairs = [pair for pair in combinations(range(len(lead)), 2) if lead[pair] > 0]
         return sorted(pairs, key=lambda pair: -lead[pair])
 
-    def failures_by_cause(self) -> NDArray[np.float64]:
+    def failures_by_cause(self) -> Floats:
         """A rough count for each component: masked failures shared as by constant hazards."""
         sets, units = self.candidate_sets()
         counts = np.ones(len(self.candidates))
@@ -162,38 +166,48 @@ class Records:
         return counts
 
     @cached_property
-    def failed(self) -> NDArray[np.bool_]:
+    def failed(self) -> Bools:
         """Which records are failures."""
         return np.isfinite(self.upper)
 
     @property
-    def bracketed(self) -> NDArray[np.bool_]:
+    def bracketed(self) -> Bools:
         """Which records are failures known only to an interval."""
         return self.failed & (self.lower < self.upper)
 
     @property
-    def last_seen(self) -> NDArray[np.float64]:
+    def last_seen(self) -> Floats:
         """The age at the failure, the inspection that found it, or the suspension."""
         return np.where(self.failed, self.upper, self.lower)
 
     @property
-    def packed(self) -> NDArray[Any]:
+    def packed(self) -> Array:
         """`candidates` in as few rows as will hold them."""
         return np.packbits(self.candidates, 0) if len(self.candidates) > 1 else self.candidates
 
     @cached_property
-    def own(self) -> NDArray[np.bool_]:
+    def own(self) -> Bools:
         """Components by records: the failures that no other component can have caused."""
         alone = len(self.candidates) == 1 or self.candidates.sum(axis=0) == 1
         return self.candidates & alone
 
     @cached_property
-    def cells(self) -> NDArray[np.intp]:
-        """Each record's pair of group and stress level, numbered from 0."""
-        columns = [*self.stress, *([] if self.group is None else [self.group])]
-        return group_numbers(columns, len(self.lower))
+    def cells(self) -> Ints:
+        """Each record's combination of covariates, numbered from 0."""
+        return group_numbers(self.covariate_rows, len(self.lower))
 
     @cached_property
-    def levels(self) -> NDArray[np.intp]:
+    def levels(self) -> Ints:
         """Each record's stress level, numbered from 0."""
         return group_numbers(self.stress, len(self.lower))
+
+
+def _combined(parts: list[Records], combine: Callable[[list[Array]], Array]) -> Records:
+    """The records whose every array is a function of the same array in each of these."""
+
+    def each(values: list[Any]) -> Any:
+        if isinstance(values[0], dict):
+            return {key: combine([x[key] for x in values]) for key in values[0]}
+        return None if values[0] is None else combine(values)
+
+    return Records(*(each([getattr(x, field.name) for x in parts]) for field in fields(Records)))

@@ -160,12 +160,12 @@ class DataSummary:
                 row[levels[there][0]] = self.reference().age
         used = (ages < 1e290).any(axis=0)
         stress = lives.stress[:, examples(levels)[used]]
-        return np.log(ages[:, used]), self.design.conditions(stress)
+        return np.log(ages[:, used]), self.design.stresses.conditions(stress)
 
     def log_threshold_limits(self, parameters: Parameters) -> Array:
         """For each component, the log age in use that its threshold must lie below."""
         log_ages, conditions = self.earliest_failures
-        log_ages = log_ages[..., None] if self.design.holds_several(parameters) else log_ages
+        log_ages = self.design.over_draws(log_ages, parameters)
         exposure = self.design.exposure(parameters, conditions)
         return (exposure.forward(log_ages)[0] if exposure else log_ages).min(axis=1)
 

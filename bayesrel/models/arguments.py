@@ -57,6 +57,6 @@ def arguments_of(likelihood: Likelihood) -> dict[str, Any]:
     }
     arguments |= {"shared_shape": True} if design.shared_shape else {}
     arguments |= {"masking": "by_cause"} if "masking" in likelihood.declared else {}
-    if groups := design.groups:
-        arguments |= {"by": groups.by, "pooling": groups.pooling, "vary": list(groups.vary)}
-    return arguments | design.stresses.record | likelihood.settings
+    for term in reversed(design.terms):
+        arguments |= term.record
+    return arguments | likelihood.settings

@@ -17,6 +17,7 @@ from bayesrel.likelihoods.identifiability import Obstacle
 from bayesrel.models.packing import Packing
 from bayesrel.models.statements import Cells, log_prior
 from bayesrel.predictors.design import Design
+from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.predictors.stresses import Stresses
 from bayesrel.priors import defaults
 from bayesrel.priors.assignment import Slot
@@ -69,7 +70,7 @@ class ModelSpec:
     @cached_property
     def declared(self) -> dict[str, Parameter]:
         """Every parameter, by name."""
-        return defaults.declare(self.likelihood)
+        return with_hyperparameters(self.likelihood.declared)
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:

@@ -78,7 +78,9 @@ class Cells:
         design, used = self.spec.design, self.log_anchor
         if design.stresses.links:
             anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
-            exposure: Any = design.exposure(self.parameters, design.conditions(anchors.T[1:]))
+            exposure: Any = design.exposure(
+                self.parameters, design.stresses.conditions(anchors.T[1:])
+            )
             last = (..., None) if design.holds_several(self.parameters) else ...
             table, sizes = (
                 exposure.forward(np.log(anchors[:, 0])[last])[0],

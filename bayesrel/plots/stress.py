@@ -105,7 +105,7 @@ def _test_ages(
         return np.where(here, records.last_seen, np.nan), f"{at} Only units tested there are shown."
     one = np.ones(len(records.units))
     factor = views.converted(fit, records, one)
-    factor = factor / views.converted(fit, replace(records, stress=moved), one)
+    factor = factor / views.converted(fit, replace(records, covariates={"stress": moved}), one)
     return records.last_seen * factor[0], f"{at} Test ages are converted to that by the fit."
 
 

@@ -119,7 +119,9 @@ def _in_view(fit: Fitted, log_used: Array) -> Array:
 def converted(fit: Fitted, records: Records, ages: Array) -> Array:
     """Components by records: the ages in view that use up as much life as these did in test."""
     design, usable = spec_of(fit).design, (ages > 0) & (ages < np.inf)
-    exposure = design.exposure(result_of(fit).typical.take(0), design.conditions(records.stress))
+    exposure = design.exposure(
+        result_of(fit).typical.take(0), design.conditions(records.covariates)
+    )
     logs = log_age(np.where(usable, ages, 1.0))
     used = np.zeros((len(design.distributions), 1)) + (
         exposure.forward(logs)[0] if exposure else logs

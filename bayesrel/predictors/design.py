@@ -1,4 +1,12 @@
-"""A model's structure: its laws, stresses and groups, and the parameters that they declare."""
+"""A model's structure: each component's distribution, and the linear predictor of its parameters.
+
+On its link's scale, a parameter of a unit is
+
+    intercept[group] + slope · z + offset,
+
+where only the ages, such as the scale and a threshold, have the last two terms. Those terms set
+the rate of cumulative exposure, so they may change with age under a schedule.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -6,23 +14,30 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Ints
+from bayesrel.data.dataset import Dataset
 from bayesrel.distributions.base import LifeDistribution
-from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.exposure import ConstantStress, Exposure, StepStress
-from bayesrel.distributions.parameters import IDENTITY, Parameter, Parameters
+from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.predictors.groups import Groups
 from bayesrel.predictors.stresses import Stresses
+from bayesrel.predictors.term import Term
 
 Arrays = Mapping[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """One law a component. `components` are their names, and empty where no cause is modelled."""
+    """One distribution for each component, and the terms of the linear predictor.
+
+    `components` are the components' names, and are empty where no cause is modelled.
+
+    A design matrix is a mapping of arrays, with the units along each one's last axis: "group" has
+    the groups' numbers, "z" the transformed stresses and "log_factor" the offset. Under a schedule,
+    the last two have a value for each step, and "starts" and "ends" have the steps' log ages.
+    """
 
     distributions: tuple[LifeDistribution, ...]
     components: tuple[str, ...] = ()
@@ -30,35 +45,30 @@ class Design:
     groups: Groups | None = None
     shared_shape: bool = False
 
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The terms of the linear predictor."""
+        return (self.stresses, self.groups) if self.groups else (self.stresses,)
+
     @cached_property
     def declared(self) -> dict[str, Parameter]:
         """Each parameter, with all the dims that it has in this model."""
-        shapes = [x for dist in self.distributions for part in dist.parts for x in part.shapes]
-        own = {
-            x.name: x
-            for x in (*shapes, *(x for dist in self.distributions for x in dist.parameters))
-        }
-        found = dict(sorted(own.items(), key=lambda item: item[0] in ("share", "threshold")))
-        if self.stresses.links:
-            found["slope"] = Parameter("slope", IDENTITY, dims=("stress",), blank=0.0)
+        own = [x for dist in self.distributions for part in dist.parts for x in part.shapes]
+        own += [x for dist in self.distributions for x in dist.parameters]
+        found = {x.name: x for x in sorted(own, key=lambda x: x.is_share or x.is_threshold)}
+        for term in self.terms:
+            found = term.declare(found)
         for name, each in found.items():
-            component = self.components and not (name == "shape" and self.shared_shape)
-            group = self.groups and name in self.groups.vary
-            dims = ("component",) * bool(component) + ("group",) * bool(group) + each.dims
-            found[name] = replace(each, dims=dims)
+            if self.components and not (name == "shape" and self.shared_shape):
+                found[name] = replace(each, dims=("component", *each.dims))
         return found
 
     @cached_property
     def coords(self) -> dict[str, list[Any]]:
         """The coordinates of those dims."""
-        coords = {
-            "component": self.components,
-            "group": self.groups.labels if self.groups else (),
-            "mode": range(len(self.distributions[0].parts))
-            if isinstance(self.distributions[0], Modes)
-            else (),
-            "stress": self.stresses.names,
-        }
+        modes = range(len(self.distributions[0].parts) if self.has_modes else 0)
+        coords = {"component": self.components, "mode": modes}
+        coords |= {term.dim: term.coordinates for term in reversed(self.terms)}
         return {dim: list(labels) for dim, labels in coords.items() if len(labels)}
 
     @cached_property
@@ -81,18 +91,27 @@ class Design:
         """Whether the distribution is a mixture, or has competing failure modes."""
         return self.distributions[0].has_modes
 
-    def regrouped(self, codes: NDArray[np.intp], vary: tuple[str, ...]) -> "Design":
+    def regrouped(self, codes: Ints, vary: tuple[str, ...]) -> "Design":
         """The same, with these groups of the rows in place of its own, and no pooling."""
         return replace(self, groups=Groups("", tuple(range(codes.max() + 1)), codes, "none", vary))
 
-    def conditions(self, stress: Array, group: Array | None = None) -> dict[str, Array]:
-        """What `series` needs to know of some units, which run along each array's last axis."""
-        return self.stresses.conditions(stress) | ({} if group is None else {"group": group})
+    def read(self, data: Dataset) -> dict[str, Array]:
+        """By term, the covariates of every row of life data, or of every system in a log."""
+        return {term.dim: term.read(data) for term in self.terms}
+
+    def conditions(self, covariates: Arrays) -> dict[str, Array]:
+        """The design matrix of some units. Where the stresses are left out, they are as in use."""
+        columns = (x.conditions(covariates[x.dim]) for x in self.terms if x.dim in covariates)
+        return {name: values for each in columns for name, values in each.items()}
 
     def holds_several(self, parameters: Parameters) -> bool:
         """Whether these have an axis of draws."""
         given = (x for x in self.declared.values() if x.name in parameters)
         return any(parameters[x.name].ndim > len(x.dims) for x in given)
+
+    def over_draws(self, array: Array, parameters: Parameters) -> Array:
+        """An array with one more axis at its end, if the parameters have an axis of draws."""
+        return array[..., None] if self.holds_several(parameters) else array
 
     def by_component(self, parameters: Parameters, name: str) -> Array:
         """One parameter, with the component as its first axis even if it lacks that dim."""
@@ -100,29 +119,27 @@ class Design:
         if "component" in self.declared[name].dims:
             return values
         alike = len(set(self.distributions)) == 1
-        return values[None] if alike else values[None][np.zeros(len(self.distributions), dtype=int)]
+        return values[None] if alike else values[None][np.zeros(len(self.distributions), int)]
 
-    def exposure(self, parameters: Parameters, conditions: Arrays) -> Exposure | None:
-        """How fast each unit uses up each component's life. None at the use condition."""
-        if "z" not in conditions:
+    def exposure(self, parameters: Parameters, matrix: Arrays) -> Exposure | None:
+        """The cumulative exposure of each component in some units. None at the use condition."""
+        if "z" not in matrix:
             return None
-        last = (..., None) if self.holds_several(parameters) else ...
-        slope, stepped = self.by_component(parameters, "slope")[:, :, None], "starts" in conditions
-        shift = ((slope[:, :, None] if stepped else slope) * conditions["z"][last]).sum(axis=1)
-        if "log_factor" in conditions:
-            shift = shift + conditions["log_factor"][last]
+        matrix = {name: self.over_draws(x, parameters) for name, x in matrix.items()}
+        slope, stepped = self.by_component(parameters, "slope")[:, :, None], "starts" in matrix
+        shift = ((slope[:, :, None] if stepped else slope) * matrix["z"]).sum(axis=1)
+        if "log_factor" in matrix:
+            shift = shift + matrix["log_factor"]
         if not stepped:
             return ConstantStress(shift)
-        return StepStress(
-            shift.swapaxes(0, 1), *(conditions[x][last][:, None] for x in ("starts", "ends"))
-        )
+        return StepStress(shift.swapaxes(0, 1), matrix["starts"][:, None], matrix["ends"][:, None])
 
-    def series(self, parameters: Parameters, conditions: Arrays) -> SeriesSystem:
+    def series(self, parameters: Parameters, matrix: Arrays) -> SeriesSystem:
         """The components of some units, which run along the axis before any of draws."""
-        values = {}
+        intercepts = {}
         for name, each in self.declared.items():
-            if name != "slope":
-                x, modes = self.by_component(parameters, name), "mode" in each.dims
-                x = x[:, conditions["group"]] if "group" in each.dims else x[:, None]
-                values[name] = x.swapaxes(1, 2) if modes else x
-        return SeriesSystem(self.distributions, values, self.exposure(parameters, conditions))
+            if Stresses.dim not in each.dims:
+                x = self.by_component(parameters, name)
+                x = x[:, matrix["group"]] if Groups.dim in each.dims else x[:, None]
+                intercepts[name] = x.swapaxes(1, 2) if "mode" in each.dims else x
+        return SeriesSystem(self.distributions, intercepts, self.exposure(parameters, matrix))

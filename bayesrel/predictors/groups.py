@@ -1,33 +1,41 @@
 """The groups that a column puts the data in, and what differs between them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from bayesrel.arrays import Ints
+from bayesrel.data.dataset import Dataset
 from bayesrel.distributions.base import LifeDistribution
-from bayesrel.distributions.composite import Modes
+from bayesrel.distributions.parameters import LOG, Parameter
 from bayesrel.errors import ModelError
+from bayesrel.predictors.term import Term
 
 #: From this many groups up, they say enough of their spread for partial pooling to be the default.
 FEWEST_POOLED = 4
+# The scale of the half-normal default prior on a spread between groups, where it isn't 1.
+_SPREADS = {"shape": 0.5}
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
+class Groups(Term):
     """`codes` gives each row's place among the `labels`; in a log, each system's."""
 
     by: str
     labels: tuple[Any, ...]
-    codes: NDArray[np.intp]
+    codes: Ints
     pooling: str
     vary: tuple[str, ...]
+    dim = "group"
 
     @classmethod
     def of(
-        cls, data: Any, distributions: Sequence[LifeDistribution], by: Any, pooling: Any, vary: Any
+        cls,
+        data: Dataset,
+        distributions: Sequence[LifeDistribution],
+        by: Any,
+        pooling: Any,
+        vary: Any,
     ) -> "Groups | None":
         """Check a factory's `by`, `pooling` and `vary` arguments."""
         names = tuple(vary) if isinstance(vary, Iterable) and not isinstance(vary, str) else (vary,)
@@ -44,12 +52,12 @@ class Groups:
                 f"pooling must be 'none' or 'partial'. Got {pooling!r}. To pool the groups "
                 "completely, leave by= out."
             )
-        if isinstance(distributions[0], Modes):
+        if distributions[0].has_modes:
             raise ModelError(
                 f"The modes of {distributions[0]} can't be matched across groups. Fit each group "
                 "on its own, or give by= with a plain, defective or threshold family."
             )
-        allowed = {x.name for dist in distributions for x in dist.parameters} - {"threshold"}
+        allowed = {x.name for dist in distributions for x in dist.parameters if not x.is_threshold}
         if "scale" not in names or not all(isinstance(x, str) and x in allowed for x in names):
             others = [f"({name!r}, 'scale')" for name in sorted(allowed - {"scale"})]
             raise ModelError(f"vary must be {' or '.join([repr('scale'), *others])}. Got {vary!r}.")
@@ -58,6 +66,27 @@ class Groups:
         if pooling == "partial" and len(labels) < 2:
             raise ModelError(f"The column {by!r} has one group, so there is nothing to pool.")
         return cls(by, tuple(labels), codes, pooling, tuple(sorted(set(names))))
+
+    @property
+    def coordinates(self) -> tuple[Any, ...]:
+        return self.labels
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {"by": self.by, "pooling": self.pooling, "vary": list(self.vary)}
+
+    def read(self, data: Dataset) -> Ints:
+        return self.codes
+
+    def conditions(self, covariates: Ints) -> dict[str, Ints]:
+        return {"group": covariates}
+
+    def declare(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+        role: Any = "pooled" if self.pooling == "partial" else "plain"
+        return {
+            name: replace(x, dims=(self.dim, *x.dims), role=role) if name in self.vary else x
+            for name, x in parameters.items()
+        }
 
     @property
     def note(self) -> str:
@@ -69,3 +98,15 @@ class Groups:
                 "about a common centre. pooling='none' would keep them apart."
             )
         return f"No pooling: each of the {count} groups in {self.by!r} has its own {what}."
+
+
+def with_hyperparameters(parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+    """The parameters, and the centre and the spread of the groups for each that is pooled."""
+    found = dict(parameters)
+    for name, each in sorted(item for item in parameters.items() if item[1].role == "pooled"):
+        dims = tuple(dim for dim in each.dims if dim != Groups.dim)
+        prior = ("HalfNormal", {"sigma": _SPREADS.get(name, 1)})
+        centre, spread = each.hyperparameters
+        found[centre] = replace(each, name=centre, dims=dims, role="centre", of=name)
+        found[spread] = Parameter(spread, LOG, prior, dims=dims, blank=0.0, role="spread", of=name)
+    return found

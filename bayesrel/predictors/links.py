@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Floats
 from bayesrel.errors import ModelError
 
 BOLTZMANN = 8.617333262e-5  # eV/K, exact in the SI to these digits
-
-Values = NDArray[np.float64]
 
 
 class StressLink(ABC):
@@ -21,20 +19,22 @@ class StressLink(ABC):
     slope_name: ClassVar[str] = "slope"
     #: What every stress value must be.
     requirement: ClassVar[str] = "a finite number"
+    #: "C", "K" or "F" for a link that takes temperatures.
+    temperature_unit: str | None = None
 
     @abstractmethod
-    def z(self, stress: Values) -> Values:
+    def z(self, stress: Floats) -> Floats:
         """The transformed stress."""
 
-    def log_factor(self, stress: Values) -> Values:
+    def log_factor(self, stress: Floats) -> Floats:
         """Any part of log scale that has no slope."""
         return np.zeros_like(stress)
 
-    def allows(self, stress: Values) -> NDArray[np.bool_]:
+    def allows(self, stress: Floats) -> Bools:
         """Which values meet the `requirement`."""
         return np.isfinite(stress)
 
-    def switches_off(self, stress: Values) -> NDArray[np.bool_]:
+    def switches_off(self, stress: Floats) -> Bools:
         """Which values use up no life at all. They may be steps of a schedule."""
         return np.zeros(np.shape(stress), dtype=bool)
 
@@ -67,16 +67,16 @@ class Arrhenius(StressLink):
         unit = str(self.unit).strip().lstrip("°").upper()
         if unit not in ("C", "K", "F"):
             raise ModelError(f"A temperature's unit is 'C', 'K' or 'F', not {self.unit!r}.")
-        object.__setattr__(self, "unit", unit)
+        vars(self).update(unit=unit, temperature_unit=unit)
 
-    def _kelvin(self, stress: Values) -> Values:
+    def _kelvin(self, stress: Floats) -> Floats:
         zero, degree = {"K": (0.0, 1.0), "C": (273.15, 1.0), "F": (459.67, 5 / 9)}[self.unit]
         return (stress + zero) * degree
 
-    def z(self, stress: Values) -> Values:
+    def z(self, stress: Floats) -> Floats:
         return 1 / (BOLTZMANN * self._kelvin(stress))
 
-    def allows(self, stress: Values) -> NDArray[np.bool_]:
+    def allows(self, stress: Floats) -> Bools:
         return np.isfinite(stress) & (self._kelvin(stress) > 0)
 
 
@@ -95,7 +95,7 @@ class Eyring(Arrhenius):
     Eyring(unit='K')
     """
 
-    def log_factor(self, stress: Values) -> Values:
+    def log_factor(self, stress: Floats) -> Floats:
         return -np.log(self._kelvin(stress))
 
 
@@ -112,13 +112,13 @@ class InversePower(StressLink):
     slope_name = "power-law exponent"
     requirement = "positive under the inverse power law"
 
-    def z(self, stress: Values) -> Values:
+    def z(self, stress: Floats) -> Floats:
         return -np.log(stress)
 
-    def allows(self, stress: Values) -> NDArray[np.bool_]:
+    def allows(self, stress: Floats) -> Bools:
         return np.isfinite(stress) & (stress > 0)
 
-    def switches_off(self, stress: Values) -> NDArray[np.bool_]:
+    def switches_off(self, stress: Floats) -> Bools:
         return stress == 0
 
 
@@ -132,7 +132,7 @@ class LogLinear(StressLink):
     LogLinear()
     """
 
-    def z(self, stress: Values) -> Values:
+    def z(self, stress: Floats) -> Floats:
         return -stress
 
 

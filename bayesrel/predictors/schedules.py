@@ -1,26 +1,24 @@
 """Stresses that change in steps, by one schedule or several."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data import read_schedule
 from bayesrel.distributions import ops
 from bayesrel.distributions.exposure import NEVER, PAUSED
 from bayesrel.errors import DataError, ModelError
 from bayesrel.predictors.stresses import Stresses
 
-Floats = NDArray[np.float64]
-
 
 def _named(label: Any) -> str:
     return "the schedule" if label is None else f"the schedule {label!r}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scheduled(Stresses):
     """A unit's level is the number of its schedule.
 
@@ -35,10 +33,10 @@ class Scheduled(Stresses):
         Where the table says that each schedule ends, or else infinity. The last step goes on.
     """
 
-    labels: tuple[Any, ...] = ()
-    starts: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    values: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
-    last_ends: Floats = field(default_factory=lambda: np.zeros(0))
+    labels: tuple[Any, ...]
+    starts: Floats
+    values: Floats
+    last_ends: Floats
 
     constant: ClassVar[bool] = False
 
@@ -64,7 +62,8 @@ class Scheduled(Stresses):
                         f"the stress is {own[k]:g}, and must be {link.requirement}."
                     )
         real = (starts < NEVER).any(axis=1)
-        made = cls(stresses.links, stresses.use, tuple(found), starts[real], values[:, real], ends)
+        table = {"starts": starts[real], "values": values[:, real], "last_ends": ends}
+        made = cls(stresses.links, stresses.use, labels=tuple(found), **table)
         for i in np.flatnonzero(made.paused.all(axis=0))[:1]:
             raise DataError(
                 f"In {_named(made.labels[i])}, every step has a stress of 0 under the inverse "
@@ -73,7 +72,7 @@ class Scheduled(Stresses):
         return made
 
     @property
-    def paused(self) -> NDArray[np.bool_]:
+    def paused(self) -> Bools:
         """Steps by schedules: where no life is used up, in a gap or with a stress switched off."""
         allowed = [link.allows(x) for link, x in zip(self.links.values(), self.values, strict=True)]
         return ~np.all(allowed, axis=0)
@@ -101,7 +100,7 @@ class Scheduled(Stresses):
             self._check_failures(data, levels[0].astype(int))
         return levels
 
-    def _check_failures(self, data: Any, which: NDArray[np.intp]) -> None:
+    def _check_failures(self, data: Any, which: Ints) -> None:
         """Refuse a failure at an age when no life was being used up."""
         lower, upper = np.maximum(data.lower, data.entry), data.upper
         possible = ~np.isfinite(upper)
@@ -164,7 +163,7 @@ class Scheduled(Stresses):
             met[step, which[units]] = True
         return self.values[:, met & ~self.paused]
 
-    def _met(self, which: NDArray[np.intp], lower: Floats, upper: Floats) -> Iterator[Any]:
+    def _met(self, which: Ints, lower: Floats, upper: Floats) -> Iterator[Any]:
         """Step by step, which of the units on these schedules were in it between these ages."""
         for start, end in zip(self.starts, self._ends, strict=True):
             inside = (start[which] < np.minimum(upper, NEVER)) & (end[which] >= lower)

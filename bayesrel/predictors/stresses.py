@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Floats
 from bayesrel.data import match_name, temperature_unit
+from bayesrel.data.dataset import Dataset
+from bayesrel.distributions.parameters import IDENTITY, Parameter
 from bayesrel.errors import DataError, ModelError
 from bayesrel.predictors.links import StressLink, get_link
+from bayesrel.predictors.term import Term
 from bayesrel.wording import condition
 
 # The coldest usual test, at -65 °C, is above this. Nearly every test's value in °C is below it.
@@ -19,7 +22,7 @@ _HUMIDITY = re.compile(r"humid|moist|percent|%|(?<![a-z])r\.?h(?![a-z])", re.IGN
 
 
 @dataclass(frozen=True)
-class Stresses:
+class Stresses(Term):
     """Links and use values by stress name. Arrays of stress values have the stress first."""
 
     links: dict[str, StressLink] = field(default_factory=dict)
@@ -27,6 +30,7 @@ class Stresses:
 
     #: Whether each unit's stress stays as it began.
     constant: ClassVar[bool] = True
+    dim = "stress"
 
     @classmethod
     def of(
@@ -56,7 +60,13 @@ class Stresses:
         """The stresses, in order."""
         return tuple(self.links)
 
-    def checked(self, name: str, value: Any) -> NDArray[np.float64]:
+    coordinates = names
+
+    def declare(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+        slope = Parameter("slope", IDENTITY, dims=(self.dim,), blank=0.0)
+        return parameters | {"slope": slope} if self.links else parameters
+
+    def checked(self, name: str, value: Any) -> Floats:
         """A user's value or values of one stress, as an array."""
         if name not in self.links:
             known = ", ".join(map(repr, self.links)) or "none"
@@ -72,13 +82,13 @@ class Stresses:
             raise ModelError(f"The stress {name!r} must be {requirement}. Got {value!r}.")
         return values
 
-    def read(self, data: Any) -> NDArray[np.float64]:
+    def read(self, data: Dataset) -> Floats:
         """The level of every row, or of every system in a log: its stresses."""
         values = np.empty((len(self.links), len(data.extra)))
         for row, (name, link) in zip(values, self.links.items(), strict=True):
             row[:] = data.numeric(name)
             header = match_name(name, data.extra.columns, data.source)
-            stated, unit = temperature_unit(header), getattr(link, "unit", None)
+            stated, unit = temperature_unit(header), link.temperature_unit
             if stated and unit and stated != unit:
                 raise ModelError(
                     f"The column {header!r} is in {stated}, but its link takes {unit}. Give the "
@@ -91,9 +101,7 @@ class Stresses:
                 )
         return values
 
-    def offsets(
-        self, values: NDArray[np.float64]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def offsets(self, values: Floats) -> tuple[Floats, Floats]:
         """z(s) - z(use) of each stress, and the part of log scale that has no slope."""
         z, log_factor = np.empty_like(values), np.zeros(values.shape[1:])
         for i, (name, link) in enumerate(self.links.items()):
@@ -102,35 +110,34 @@ class Stresses:
             log_factor += link.log_factor(values[i]) - link.log_factor(use)
         return z, log_factor
 
-    def conditions(self, levels: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-        """Levels as `Design.clock` takes them."""
+    def conditions(self, levels: Floats) -> dict[str, Floats]:
         if not self.links:
             return {}
         z, log_factor = self.offsets(levels)
         plain = all(type(link).log_factor is StressLink.log_factor for link in self.links.values())
         return {"z": z} if plain else {"z": z, "log_factor": log_factor}
 
-    def experienced(self, levels: NDArray[np.float64], ages: Any) -> NDArray[np.float64]:
+    def experienced(self, levels: Floats, ages: Any) -> Floats:
         """Stress values that units at these levels had met by these ages, as columns."""
         return levels
 
-    def tested(self, data: Any) -> dict[str, NDArray[np.float64]]:
+    def tested(self, data: Dataset) -> dict[str, Floats]:
         """The distinct values of each stress in the data."""
         values = self.experienced(self.read(data), np.inf)
         return dict(zip(self.names, map(np.unique, values), strict=True))
 
-    def unit_warnings(self, name: str, tested: NDArray[np.float64], asked: Any = ()) -> list[str]:
+    def unit_warnings(self, name: str, tested: Floats, asked: Any = ()) -> list[str]:
         """Whether the tested values of a stress, its use value and any `asked` mix up units."""
         given = np.append(asked, self.use[name])
         values = np.append(tested, given)
-        if getattr(self.links[name], "unit", None) == "K" and values.min() < _COLDEST_KELVIN:
+        if self.links[name].temperature_unit == "K" and values.min() < _COLDEST_KELVIN:
             return [
                 f"The stress {name!r} is in kelvin, so {values.min():g} is "
                 f"{values.min() - 273.15:.0f} °C. If that is meant as Celsius, give the data and "
                 f"use= in Celsius, with br.{type(self.links[name]).__name__}('C'). Do the same for "
                 "a test that really is so cold, and this warning stops."
             ]
-        if hasattr(self.links[name], "unit") or not 1 < values.max() <= 100:
+        if self.links[name].temperature_unit or not 1 < values.max() <= 100:
             return []
         if _HUMIDITY.search(name):
             fractions, percentages = values[(values > 0) & (values <= 1)], values[values > 1]
@@ -145,15 +152,15 @@ class Stresses:
             "and fit.at(...) must have one unit."
         ]
 
-    def age_warnings(self, levels: NDArray[np.float64], data: Any) -> list[str]:
+    def age_warnings(self, levels: Floats, data: Any) -> list[str]:
         """Whether some unit's stress is unknown for part of its life."""
         return []
 
-    def describe(self, level: NDArray[np.float64]) -> str:
+    def describe(self, level: Floats) -> str:
         """One level in words."""
         return condition(dict(zip(self.names, level, strict=True)))
 
-    def spans(self, levels: NDArray[np.float64]) -> NDArray[np.float64]:
+    def spans(self, levels: Floats) -> Floats:
         """The range of each z at these levels; for a constant stress, its distance from use."""
         if not self.links:
             return np.zeros(0)
@@ -163,6 +170,5 @@ class Stresses:
 
     @property
     def record(self) -> dict[str, Any]:
-        """The factory's arguments that make these again, as JSON holds them."""
         codes = {name: link.code for name, link in self.links.items()}
         return {"stress": codes, "use": self.use} if codes else {}

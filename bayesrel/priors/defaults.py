@@ -10,31 +10,17 @@ import numpy as np
 from bayesrel.distributions.base import Family, LifeDistribution
 from bayesrel.distributions.composite import Defective, Mixture, Modes
 from bayesrel.distributions.families import Exponential
-from bayesrel.distributions.parameters import LOG, SIMPLEX, Parameter
+from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.summary import ReferencePoint
+from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.priors import assignment
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, known_prior
 
-_SPREADS = {"shape": 0.5}
 # The cautious prior on H is worth this share of one unit's time on test.
 _EXPOSURE = 0.01
-
-
-def declare(likelihood: Likelihood) -> dict[str, Parameter]:
-    """The likelihood's parameters, and the centre and spread of each that is pooled."""
-    declared, groups = dict(likelihood.declared), likelihood.design.groups
-    pooled = groups.vary if groups and groups.pooling == "partial" else ()
-    for name in (name for name in pooled if name in declared):
-        dims = tuple(dim for dim in declared[name].dims if dim != "group")
-        prior = ("HalfNormal", {"sigma": _SPREADS.get(name, 1)})
-        centre, spread = declared[name].hyperparameters
-        declared[centre] = replace(declared[name], name=centre, dims=dims, role="centre", of=name)
-        declared[spread] = Parameter(spread, LOG, prior, None, dims, 0.0, role="spread", of=name)
-        declared[name] = replace(declared[name], role="pooled")
-    return declared
 
 
 def owners(likelihood: Likelihood, slot: Slot) -> dict[int, LifeDistribution]:
@@ -57,7 +43,7 @@ def owners(likelihood: Likelihood, slot: Slot) -> dict[int, LifeDistribution]:
 def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
     """Every number that the model has, with no prior yet."""
     coords, overall = likelihood.coords, likelihood.summary.reference()
-    for each in declare(likelihood).values():
+    for each in with_hyperparameters(likelihood.declared).values():
         sizes = [len(coords[dim]) for dim in each.dims]
         possible = np.broadcast_to(
             likelihood.possible(each.name) if each.link is SIMPLEX else 1, sizes
@@ -72,7 +58,10 @@ def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
 def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
     """Every slot, with a default wherever the user's priors have none."""
     slots = assignment.apply_priors(list(open_slots(likelihood)), given, likelihood.coords)
-    declared, anchor = declare(likelihood), cache(likelihood.summary.reference)
+    declared, anchor = (
+        with_hyperparameters(likelihood.declared),
+        cache(likelihood.summary.reference),
+    )
     shapes = [
         slot for slot in slots if slot.parameter in ("shape", "shape_centre") and not slot.default
     ]

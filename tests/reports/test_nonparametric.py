@@ -19,7 +19,9 @@ def data_of(**columns):
 def estimate(**columns):
     data = data_of(**columns)
     return product_limit(
-        Records.by_row(data, False, np.zeros((0, len(data.lower)))).with_withdrawn(data.removed)
+        Records.by_row(data, False, {"stress": np.zeros((0, len(data.lower)))}).with_withdrawn(
+            data.removed
+        )
     )
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Ints
 from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.capabilities import ForecastRequest
 from bayesrel.likelihoods.records import examples, group_numbers
-from bayesrel.predictors.design import Design
+from bayesrel.predictors.design import Arrays, Design
 
 # Up to this many cohorts are simulated as they are.
 _FEW = 24
@@ -42,22 +42,23 @@ class Cohorts:
     ----------
     last_seen, age
         The age when last known to work, and the age now. Both are negative before shipment.
-    stress
-        None for the use condition.
-    group
-        0 where the model has no groups.
+    covariates
+        As `Design.conditions` takes them.
     """
 
     units: Array
     last_seen: Array
     age: Array
-    stress: Array
-    group: Array
+    covariates: Arrays
+
+    @property
+    def group(self) -> Ints:
+        """Each one's group, which is 0 where the model has none."""
+        return self.covariates.get("group", np.zeros(len(self.units), dtype=np.intp))
 
     def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
         """Their components, with the axes: component, cohort, draw."""
-        stress = {} if self.stress is None else design.conditions(self.stress)
-        return design.series(parameters, stress | {"group": self.group})
+        return design.series(parameters, design.conditions(self.covariates))
 
     def ages(self, horizons: Array, warranty: float) -> Array:
         """Rows: when last known to work, now, and at each horizon. All stop at the warranty."""
@@ -73,10 +74,11 @@ class Cohorts:
             apart = values - values[one][pool]
             return values[one] + np.bincount(pool, self.units * apart) / units
 
-        stress = self.stress[:, one]
+        covariates = {name: x[..., one] for name, x in self.covariates.items()}
         if constant_stress:
-            stress = np.reshape([mean(row) for row in self.stress], stress.shape)
-        return Cohorts(units, mean(self.last_seen), mean(self.age), stress, self.group[one])
+            for i, row in enumerate(self.covariates["stress"]):
+                covariates["stress"][i] = mean(row)
+        return Cohorts(units, mean(self.last_seen), mean(self.age), covariates)
 
     def moments(self, design: Design, draws: Parameters, horizons: Array, warranty: float) -> Array:
         """A row a cohort: the mean and variance of its failures, by horizon, component and draw."""
@@ -98,7 +100,8 @@ def pooled(
     until every group and component is within the tolerances at each horizon, in several draws.
     """
     constant, horizons = design.stresses.constant, np.array(request.horizons)
-    alike = [cohorts.age, cohorts.last_seen, *cohorts.stress, cohorts.group]
+    stress = cohorts.covariates["stress"]
+    alike = [cohorts.age, cohorts.last_seen, *stress, cohorts.group]
     pool = group_numbers(alike, len(cohorts.units))
     if pool.max() < _FEW:
         return cohorts.merged(pool, constant)
@@ -107,7 +110,7 @@ def pooled(
 
     apart = [cohorts.age > cohorts.last_seen, cohorts.group]
     axes = [np.log(cohorts.age + min(horizons[horizons > 0], default=1))]
-    for row in design.stresses.offsets(cohorts.stress)[0] if constant else cohorts.stress:
+    for row in design.stresses.offsets(stress)[0] if constant else stress:
         (axes if constant and len(np.unique(row)) > 8 else apart).append(row)
     # The finest cells are too narrow to have any error. They stand in for the units themselves.
     finest = max(6, 16 - 4 * len(axes))

@@ -45,8 +45,7 @@ def first_failures(
     sets = [_shipped(design, request)] if request.shipments else []
     if covered.any():
         own = rows.take(covered)
-        group = np.zeros(len(own.units), dtype=np.intp) if own.group is None else own.group
-        running = Cohorts(own.units, own.lower, present[covered], own.stress, group)
+        running = Cohorts(own.units, own.lower, present[covered], own.covariates)
         sets.append(pooled(running, design, draws, request))
     width = len(design.distributions) * sum(len(cohorts.units) for cohorts in sets)
     request.check_size(width, "components in sets of like units", draws.size)
@@ -87,7 +86,7 @@ def _shipped(design: Design, request: ForecastRequest) -> Cohorts:
         pairs = [(labels.index(k), n) for k, n in by_group.items()] if labels else [(0, units)]
         found += [(time, *pair) for pair in pairs]
     times, group, counts = np.reshape(found, (-1, 3)).T
-    return Cohorts(counts, -times, -times, None, group.astype(np.intp))
+    return Cohorts(counts, -times, -times, {"group": group.astype(np.intp)})
 
 
 def _steps(ages: Array, typical: SeriesSystem) -> list[list[Array]]:

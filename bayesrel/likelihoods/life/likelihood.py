@@ -61,9 +61,7 @@ class LifeLikelihood(
         self._hold(self.rows.with_withdrawn(data.removed).merged())
 
     def _rows(self) -> Records:
-        design = self.design
-        stress, group = design.stresses.read(self.data), design.groups and design.groups.codes
-        return Records.by_row(self.data, bool(design.components), stress, group)
+        return Records.by_row(self.data, bool(self.design.components), self.design.read(self.data))
 
     def _needs_cause(self, records: Records) -> NDArray[np.bool_]:
         """Where a failure's probability isn't simply the system's."""
@@ -97,7 +95,7 @@ class LifeLikelihood(
         return other
 
     def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, NDArray[Any]]:
-        arrays = {"lower": log_age(part.lower), **self.design.conditions(part.stress, part.group)}
+        arrays = {"lower": log_age(part.lower), **self.design.conditions(part.covariates)}
         if name == "point":
             arrays["failed"] = part.failed.astype(float)
         else:
@@ -119,8 +117,7 @@ class LifeLikelihood(
             block = {k.split(".")[1]: v for k, v in arrays.items() if k.startswith(f"{name}.")}
             series = self.design.series(parameters, block)
             log_masking = self._log_masking_probability(parameters, block)
-            if self.design.holds_several(parameters):
-                block = {key: array[..., None] for key, array in block.items()}
+            block = {key: self.design.over_draws(x, parameters) for key, x in block.items()}
             log_cumhaz, log_hazard = series.hazards(block["lower"])
             if name == "point":
                 log_hazard = log_hazard if log_masking is None else log_hazard + log_masking
@@ -157,7 +154,7 @@ class LifeLikelihood(
         """Components by records: the log chance of the report, were each the cause; or None."""
         if "candidates" not in block:
             return None
-        return block["candidates"][(..., None) if self.design.holds_several(parameters) else ...]
+        return self.design.over_draws(block["candidates"], parameters)
 
     def _total(self, values: Array) -> Array:
         return values.sum(axis=0) if len(self.design.distributions) > 1 else values.squeeze(0)
@@ -241,10 +238,10 @@ class LifeLikelihood(
 
     @property
     def resampling(self) -> str:
-        kinds = ["group"] * bool(self.design.groups) + ["stress level"] * bool(
-            self.design.stresses.links
-        )
-        return super().resampling + f" within each {' and '.join(kinds)}" * bool(self.strata.any())
+        if not self.strata.any():
+            return super().resampling
+        kinds = {"group": self.design.groups, "stress level": self.design.stresses.links}
+        return f"{super().resampling} within each {' and '.join(x for x in kinds if kinds[x])}"
 
     # What checks, forecasts and plots ask.
 

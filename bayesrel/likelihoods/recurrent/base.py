@@ -95,9 +95,9 @@ class EventLikelihood(
         self.observed = np.diff(data.offsets).astype(float)
         self.weights, self.spells = np.ones(data.n_systems), spells_of(data)
         self.groups = design.groups.codes if design.groups else None
-        self.stress = design.stresses.read(data)[:, self.spells.system]
-        self._group = None if self.groups is None else self.groups[self.spells.system]
-        self.conditions = design.conditions(self.stress, self._group)
+        self.covariates = {k: x[..., self.spells.system] for k, x in design.read(data).items()}
+        self.stress, self._group = self.covariates["stress"], self.covariates.get("group")
+        self.conditions = design.conditions(self.covariates)
 
     @property
     def labels(self) -> list[str]:
@@ -188,18 +188,10 @@ class EventLikelihood(
         self, spell: Ints, lower: Floats, failed: Array, units: Array, entry: Array = 0.0
     ) -> Records:
         """Lives within these spells, which `failed` at the ages `lower` or else outlived them."""
-        zeros, group = np.zeros(len(spell)), None if self._group is None else self._group[spell]
-        upper, units = np.where(failed, lower, np.inf), zeros + units
-        lives = Records(
-            lower,
-            upper,
-            zeros + entry,
-            np.isfinite(upper)[None],
-            self.stress[:, spell],
-            units,
-            None,
-            group,
-        )
+        covariates = {name: x[..., spell] for name, x in self.covariates.items()}
+        upper, zeros = np.where(failed, lower, np.inf), np.zeros(len(spell))
+        units = zeros + units
+        lives = Records(lower, upper, zeros + entry, np.isfinite(upper)[None], covariates, units)
         return lives.take(units > 0)
 
     def _anchor_age(self, oldest: float, between: float) -> float:

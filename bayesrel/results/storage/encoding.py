@@ -12,8 +12,8 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.arguments import FACTORIES, arguments_of
 from bayesrel.models.custom_families import distribution_from, distribution_record
 from bayesrel.models.spec import ModelSpec
+from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.priors.assignment import Slot
-from bayesrel.priors.defaults import declare
 from bayesrel.priors.prior import Prior, known_prior, to_record
 from bayesrel.results.result import InferenceResult
 from bayesrel.results.storage.schema import DATA_FIELDS
@@ -49,7 +49,7 @@ def decode(
 ) -> InferenceResult:
     """The inverse of `encode`."""
     likelihood = likelihood_in(description, arrays)
-    declared = declare(likelihood)
+    declared = with_hyperparameters(likelihood.declared)
     slots = tuple(
         _decode_slot(record, declared[record["parameter"]]) for record in description["slots"]
     )
