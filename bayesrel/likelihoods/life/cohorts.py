@@ -121,7 +121,7 @@ def pooled(
 
     values = len(one) * len(horizons) * len(design.distributions)
     few = draws.thinned(int(np.clip(_CHECKED_VALUES // (2 * values), 2, _CHECKED_DRAWS)))
-    groups = members.group.max() + 1
+    groups = int(members.group.max()) + 1
     exact = members.moments(design, few, horizons, request.warranty)
     totals = (summing(members.group, groups) @ exact).reshape(groups, 2, -1)
     allowed = _MEAN_ERROR * totals[:, :1] + totals * [[0], [_VARIANCE_ERROR]] + _NEGLIGIBLE / groups
