@@ -1,4 +1,7 @@
-"""What life data can't tell, seen before fitting: an error for an MLE, a warning otherwise."""
+"""Parameters that life data can't identify, found before any fit.
+
+Each problem is an error for a method that rests on the MLE, and a warning for the others.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Bools, Floats
 from bayesrel.distributions import ops
-from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.records import Records, examples
 from bayesrel.predictors.design import Design
@@ -17,9 +19,16 @@ from bayesrel.wording import some
 
 
 class Obstacle(NamedTuple):
-    """A reason that the data leave a parameter undetermined, with what would mend it.
+    """A reason that the data don't identify a parameter.
 
-    It is `fatal` if there can be no MLE, and `misleading` if the posterior is no way out.
+    Attributes
+    ----------
+    text
+        The message. Its last sentence is the remedy.
+    fatal
+        Whether it means that no MLE exists.
+    misleading
+        Whether the shape is unbounded, so that the posterior can't be trusted either.
     """
 
     text: str
@@ -34,22 +43,30 @@ NO_FAILURE = Obstacle(
 
 
 def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obstacle]:
-    """See `Likelihood.obstacles`."""
+    """All that these records can't identify. `fixed` has NaN for each value that is estimated."""
     if not records.failed.any():
         return [NO_FAILURE]
     plain = len(design.distributions) == 1 and not design.groups and not design.stresses.links
     failures = records.take(records.failed.argmax(keepdims=True) if plain else records.failed)
     free = {name: np.isnan(design.by_component(fixed, name)) for name in design.declared}
+    # The components whose scales are estimated.
     lives = [j for j in range(len(design.distributions)) if free["scale"][j].any()]
     return [
-        *_unseen(design, failures, lives, free["scale"]),
-        *(list(_inseparable(design, failures, lives)) or _overshadowed(design, failures, lives)),
-        *(list(_one_level(design, failures, lives, free)) or _one_step(design, failures, free)),
-        *_no_scatter(design, records, lives, fixed),
+        *_without_failures(design, failures, lives, free["scale"]),
+        *_confounded_components(design, failures, lives),
+        *_unidentified_slopes(design, failures, lives, free.get("slope", [])),
+        *_unbounded_shapes(design, records, lives, fixed),
     ]
 
 
-def _unseen(design: Design, failures: Records, lives: list[int], free: Array) -> Iterator[Obstacle]:
+def _caused_by(design: Design, j: int) -> str:
+    return f" that {design.components[j]!r} may have caused" if design.components else ""
+
+
+def _without_failures(
+    design: Design, failures: Records, lives: list[int], free: Bools
+) -> Iterator[Obstacle]:
+    """The components and the unpooled groups that have no failure."""
     groups = design.groups
     for j in lives:
         if not failures.candidates[j].any():
@@ -61,114 +78,96 @@ def _unseen(design: Design, failures: Records, lives: list[int], free: Array) ->
         elif groups and groups.pooling == "none":
             seen = np.bincount(failures.group, failures.candidates[j], len(groups.labels))
             if none := [repr(groups.labels[g]) for g in np.flatnonzero((seen == 0) & free[j])]:
-                whose = (
-                    f" that {design.components[j]!r} may have caused" if design.components else ""
-                )
                 yield Obstacle(
-                    f"There is no failure{whose} in the group {some(none)}, so the data only put a "
-                    "lower bound on life there. Quote a one-sided bound, or let it borrow from "
-                    "the others with pooling='partial'."
+                    f"There is no failure{_caused_by(design, j)} in the group {some(none)}, so the "
+                    "data only put a lower bound on life there. Quote a one-sided bound, or let it "
+                    "borrow from the others with pooling='partial'."
                 )
 
 
-def _inseparable(design: Design, failures: Records, lives: list[int]) -> Iterator[Obstacle]:
-    alike: dict[bytes, list[int]] = {}
+def _confounded_components(design: Design, failures: Records, lives: list[int]) -> list[Obstacle]:
+    """The components that are always masked together, or failing that, mostly so."""
+    alike: dict[bytes, list[str]] = {}
+    names = [repr(name) for name in design.components]
+    lives = [j for j in lives if len(names) > 1 and failures.candidates[j].any()]
     for j in lives:
-        if failures.candidates[j].any():
-            alike.setdefault(failures.candidates[j].tobytes(), []).append(j)
-    for members in alike.values():
-        if len(members) > 1:
-            yield Obstacle(
-                f"Components {', '.join(repr(design.components[j]) for j in members)} only ever "
-                "appear together as candidates, so the data can't tell them apart. Treat them as "
-                "one component, find the cause of some failures, or give them informed priors."
+        alike.setdefault(failures.candidates[j].tobytes(), []).append(names[j])
+    always = (
+        "Components {} only ever appear together as candidates, so the data can't tell them "
+        "apart. Treat them as one component, find the cause of some failures, or give them "
+        "informed priors."
+    )
+    if found := [Obstacle(always.format(", ".join(x))) for x in alike.values() if len(x) > 1]:
+        return found
+    for j in (j for j in lives if not failures.own[j].any()):
+        if others := [names[sum(pair) - j] for pair in failures.confusable() if j in pair]:
+            text = (
+                f"No failure is known to be that of {names[j]}, and {others[0]} is a candidate "
+                f"with it more often than not. So the blame may fall on {others[0]} alone, and "
+                "both lives' intervals may miss. Find the cause of some failures, or give informed "
+                "priors."
             )
+            found.append(Obstacle(text, fatal=False))
+    return found
 
 
-def _overshadowed(design: Design, failures: Records, lives: list[int]) -> Iterator[Obstacle]:
-    for j in (j for j in lives if len(design.distributions) > 1 and not failures.own[j].any()):
-        if beside := [sum(pair) - j for pair in failures.confusable() if j in pair]:
-            name, other = (repr(design.components[i]) for i in (j, beside[0]))
-            yield Obstacle(
-                f"No failure is known to be that of {name}, and {other} is a candidate with it "
-                f"more often than not. So the blame may fall on {other} alone, and both lives' "
-                "intervals may miss. Find the cause of some failures, or give informed priors.",
-                fatal=False,
-            )
-
-
-def _one_level(
-    design: Design, failures: Records, lives: list[int], free: dict[str, Array]
-) -> Iterator[Obstacle]:
-    stresses = design.stresses
-    for j, slopes in enumerate(free.get("slope", [])):
+def _unidentified_slopes(
+    design: Design, failures: Records, lives: list[int], free: Array
+) -> list[Obstacle]:
+    """The slopes whose failures are at too few stress levels, or failing that, on too few steps."""
+    stresses, levels, steps = design.stresses, [], []
+    apart = design.groups and design.groups.pooling == "none" and stresses.constant
+    for j, slopes in enumerate(free):
         own = failures.take(failures.candidates[j])
         if not slopes.any() or not len(own.units):
             continue
+        names = np.array([repr(name) for name in stresses.names])[slopes]
         z = stresses.offsets(stresses.experienced(own.stress, own.upper))[0][slopes]
-        # Each scale that is estimated takes up one level.
-        apart = design.groups and design.groups.pooling == "none" and stresses.constant
-        first = z[:, examples(own.group)[own.group]] if apart else z[:, :1]
-        z = z - first * (j in lives)
+        if j in lives:  # each scale that is estimated takes up one level
+            z = z - (z[:, examples(own.group)[own.group]] if apart else z[:, :1])
         z = z / np.maximum(np.abs(z).max(axis=1, keepdims=True), 1e-300)
-        if np.linalg.matrix_rank(z, tol=1e-9) == slopes.sum():
-            continue
-        names = np.array(stresses.names)[slopes].tolist()
-        flat = [name for name, row in zip(names, z, strict=True) if not row.any()]
-        whose = f" that {design.components[j]!r} may have caused" if design.components else ""
-        where = (
-            f"at only one stress level of {', '.join(map(repr, flat))}"
-            if flat
-            else f"at too few combinations of {', '.join(map(repr, names))}"
-        )
-        yield Obstacle(
-            f"The failures{whose} are {where}{' in each group' * bool(apart)}, which leaves the "
-            "slope, and so the life in use, to the prior: even its lower limit may be too long. "
-            "Test at another level, or give the slope an informed prior or a fixed value."
-        )
-
-
-def _one_step(design: Design, failures: Records, free: dict[str, Array]) -> Iterator[Obstacle]:
-    """Under schedules, a stress that had one value whenever a unit failed."""
-    stresses = design.stresses
-    if not isinstance(stresses, Scheduled):
-        return
-    for j, slopes in enumerate(free["slope"]):
-        own = failures.take(failures.candidates[j])
-        met = stresses.during(own.stress, own.lower, own.upper)
-        flat = [x for x, row in zip(stresses.names, met, strict=True) if len(set(row)) == 1]
-        if flat := [name for name in flat if slopes[stresses.names.index(name)]]:
-            whose = f" that {design.components[j]!r} may have caused" if design.components else ""
-            yield Obstacle(
-                f"The failures{whose} all came on steps at one stress level of "
-                f"{', '.join(map(repr, flat))}, so the data bound the slope on one side at most, "
-                "and the life in use rests on the prior. Test for longer at another level, or give "
-                "the slope an informed prior or a fixed value.",
-                fatal=False,
+        if np.linalg.matrix_rank(z, tol=1e-9) < len(names):
+            flat = ", ".join(names[~z.any(axis=1)])
+            where = f"too few combinations of {', '.join(names)}"
+            where = f"only one stress level of {flat}" if flat else where
+            where += " in each group" if apart else ""
+            text = (
+                f"The failures{_caused_by(design, j)} are at {where}, which leaves the slope, and "
+                "so the life in use, to the prior: even its lower limit may be too long. Test at "
+                "another level, or give the slope an informed prior or a fixed value."
             )
+            levels.append(Obstacle(text))
+        elif isinstance(stresses, Scheduled):
+            met = stresses.during(own.stress, own.lower, own.upper)[slopes]
+            if flat := ", ".join(names[[len(set(row)) == 1 for row in met]]):
+                text = (
+                    f"The failures{_caused_by(design, j)} all came on steps at one stress level of "
+                    f"{flat}, so the data bound the slope on one side at most, and the life in use "
+                    "rests on the prior. Test for longer at another level, or give the slope an "
+                    "informed prior or a fixed value."
+                )
+                steps.append(Obstacle(text, fatal=False))
+    return levels or steps
 
 
-def _window(design: Design, records: Records, j: int) -> tuple[Array, Array]:
-    """By cell, the oldest age that component j survived, and the earliest that it failed by."""
+def _life_bounds(design: Design, records: Records, j: int) -> tuple[Floats, Floats]:
+    """By group and stress, the oldest age that component j survived and the first it failed by."""
     own, cells = records.own[j], records.cells
-    # Where only a share can fail, a survivor may be one that can't.
-    survived = records.lower * own if design.distributions[j].has("share") else records.lower
-    if not cells.any():
-        return survived.max(keepdims=True), records.upper.min(
-            where=own, initial=np.inf, keepdims=True
-        )
+    # Under a defective distribution, a survivor may be a unit that can never fail.
+    survived = records.lower * own if design.distributions[j].is_defective else records.lower
     low, high = np.zeros(cells.max() + 1), np.full(cells.max() + 1, np.inf)
     np.maximum.at(low, cells, survived)
-    np.minimum.at(high, cells[own], records.upper[own])
+    np.minimum.at(high, cells, np.where(own, records.upper, np.inf))
     return low, high
 
 
-def may_be_certain(design: Design, records: Records, j: int, slopes: Array = None) -> bool:
-    """Whether the data allow that component j always fails at one age, at each stress.
+def may_be_certain(design: Design, records: Records, j: int, slopes: Floats | None = None) -> bool:
+    """Whether the data allow that component j's life has no scatter, at any one stress.
 
-    `slopes` has the values that are fixed, and NaN for the others.
+    Under stress, that takes a life-stress line that passes between every level's survivals and its
+    failures, which is a linear program. `slopes` has the fixed values, and NaN for the others.
     """
-    low, high = _window(design, records, j)
+    low, high = _life_bounds(design, records, j)
     if (low > high).any() or not design.stresses.links or not design.stresses.constant:
         return not (low > high).any()
     cells = records.take(examples(records.cells))
@@ -183,65 +182,53 @@ def may_be_certain(design: Design, records: Records, j: int, slopes: Array = Non
     return bool(line.success)
 
 
-def _no_scatter(
+def _unbounded_shapes(
     design: Design, records: Records, lives: list[int], fixed: Parameters
 ) -> Iterator[Obstacle]:
-    """A shape that the data let grow without limit."""
-    if "shape" not in fixed or isinstance(design.distributions[0], Modes):
+    """The shapes that can make a distribution ever narrower, at no cost in likelihood."""
+    if "shape" not in fixed or design.has_modes:
         return
     narrow = [j for j in lives if any(x.yielding for x in design.distributions[j].parameters)]
     groups, free = design.groups, np.isnan(design.by_component(fixed, "shape"))
-    slopes = (
-        design.by_component(fixed, "slope")
-        if "slope" in fixed
-        else [None] * len(design.distributions)
-    )
+    slopes = dict(enumerate(design.by_component(fixed, "slope"))) if "slope" in fixed else {}
     parts = {"": (records, free.reshape(len(free), -1).any(axis=1))}
     if groups and groups.pooling == "none" and "shape" in groups.vary:
-        parts = {
-            f" in the group {label!r}": (records.take(records.group == g), free[:, g])
-            for g, label in enumerate(groups.labels)
-        }
+        labels = enumerate(groups.labels)
+        parts = {f" in the group {x!r}": (records.in_group(g), free[:, g]) for g, x in labels}
     for where, (part, is_free) in parts.items():
-        loose = [
-            j
-            for j in narrow
-            if is_free[j % len(is_free)] and may_be_certain(design, part, j, slopes[j])
-        ]
+        estimated = [j for j in narrow if is_free[j % len(is_free)]]
+        loose = [j for j in estimated if may_be_certain(design, part, j, slopes.get(j))]
         if not design.shared_shape or loose == narrow:
-            yield from filter(None, (_describe(design, part, j, where) for j in loose))
+            yield from (x for j in loose for x in _no_scatter(design, part, j, where))
 
 
-def _describe(design: Design, records: Records, j: int, where: str) -> Obstacle | None:
-    low = _window(design, records, j)[0]
+def _no_scatter(design: Design, records: Records, j: int, where: str) -> Iterator[Obstacle]:
+    """Why component j's shape is unbounded: failures tied at the oldest age, or no scatter seen."""
+    low = _life_bounds(design, records, j)[0]
     cells, whose = records.cells, f" of {design.components[j]!r}" if design.components else ""
     tied = records.candidates[j] & (records.upper == low[cells]) & (records.lower == records.upper)
     counts = np.bincount(cells, records.units * tied)
-    cell, own = counts.argmax(), records.own[j].any()
-    family = design.distributions[j].parts[0]
-    way = (
-        "grows" if family.with_spread(0.1)["shape"] > family.with_spread(1)["shape"] else "shrinks"
-    )
+    cell, own = counts.argmax(), bool(records.own[j].any())
+    narrow, wide = (design.distributions[j].parts[0].with_spread(x)["shape"] for x in (0.1, 1))
+    way = "grows" if narrow > wide else "shrinks"
     verdict = f"no MLE exists, and only the prior bounds the shape{whose}{where}"
     if counts[cell] > 1:
         age = low[cell]
         before = records.last_seen[(cells == cell) & (records.last_seen < age)].max(initial=0)
         earlier = f"no earlier one is surely that{whose}" if whose else "none came earlier"
-        return Obstacle(
+        text = (
             f"{counts[cell]:.0f} failures are tied at {age:g}, the oldest age reached, and "
             f"{earlier}. As the shape {way}, the likelihood has a spike at that tie, so "
             f"{verdict}: don't trust any answer near that age. If they were found at an "
             f"inspection, give them as an interval from the one before, such as ({before:g}, "
-            f"{age:g}], in the columns lower and upper. Otherwise fix the shape in priors=.",
-            fatal=own,
+            f"{age:g}], in the columns lower and upper. Otherwise fix the shape in priors=."
+        )
+        yield Obstacle(text, fatal=own, misleading=True)
+    elif own:
+        yield Obstacle(
+            f"All the failures{whose}{where} may have come at one age, which no unit is known to "
+            f"have outlived. The likelihood is flat or keeps rising as the shape {way}, so "
+            f"{verdict}. Inspect more often, or give the shape an informed prior or a fixed value, "
+            "as in priors={'shape': 2}.",
             misleading=True,
         )
-    if not own:
-        return None
-    return Obstacle(
-        f"All the failures{whose}{where} may have come at one age, which no unit is known to have "
-        f"outlived. The likelihood is flat or keeps rising as the shape {way}, so {verdict}. "
-        "Inspect more often, or give the shape an informed prior or a fixed value, as in "
-        "priors={'shape': 2}.",
-        misleading=True,
-    )

@@ -1,10 +1,10 @@
-"""What the data can't determine, once the user's own priors are taken into account."""
+"""What the data can't identify, once the user's own priors are taken into account."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.identifiability import NO_FAILURE, Obstacle
 from bayesrel.models.spec import ModelSpec
@@ -17,10 +17,12 @@ _WIDEST, _WIDEST_OTHERWISE = {"shape": 2.0, "slope": 12.0}, 4.0
 
 
 def _name(slot: Slot) -> str:
-    return slot.parameter.removesuffix("_centre")
+    """Its parameter. A prior on the centre of pooled groups counts as one on their own values."""
+    return slot.declared.base if slot.declared.role == "centre" else slot.parameter
 
 
-def _deciles(slot: Slot) -> Array:
+def _deciles(slot: Slot) -> Floats:
+    """The prior's 0.1, 0.5 and 0.9 quantiles, on the link's scale."""
     draws = slot.link.forward(slot.prior_draws())
     return np.quantile(draws, [0.1, 0.5, 0.9]) if len(draws) else np.array([-np.inf, 0, np.inf])
 
@@ -34,7 +36,7 @@ def is_informed(spec: ModelSpec, slot: Slot) -> bool:
 
 
 def _if_known(spec: ModelSpec, slots: Sequence[Slot]) -> list[Obstacle]:
-    """The obstacles that would be left, were these slots fixed at their priors' medians."""
+    """The problems that would remain if these slots were fixed at their prior medians."""
 
     def left(known: Sequence[Slot]) -> list[Obstacle]:
         if not known:
@@ -52,26 +54,20 @@ def _if_known(spec: ModelSpec, slots: Sequence[Slot]) -> list[Obstacle]:
 
 
 def messages(spec: ModelSpec, *, uses_priors: bool) -> list[str]:
-    """The text of each obstacle that stands for this kind of method.
+    """A message for each identifiability problem that the user's priors don't solve.
 
-    An obstacle's last sentence is its remedy. None is left asking for a prior that was given.
+    Where a prior was given, but is too wide or is ignored by the method, the remedy says so.
     """
     if not spec.obstacles:
         return []
     given = [slot for slot in spec.free if not slot.default and not slot.members]
     informed = [slot for slot in given if uses_priors and is_informed(spec, slot)]
     names = some([spec.label(slot) for slot in given if slot not in informed])
-    remedy = (
-        f"Your prior for {names} is too wide to settle that: narrow it, or fix the value."
-        if uses_priors
-        else f"This method ignores your prior for {names}: fit by 'nuts', or fix the value."
-    )
+    remedy = f"This method ignores your prior for {names}: fit by 'nuts', or fix the value."
+    if uses_priors:
+        remedy = f"Your prior for {names} is too wide to settle that: narrow it, or fix the value."
     unanswered = _if_known(spec, given)
-    found = [
-        f"{x.text.rpartition('. ')[0]}. {remedy}"
-        for x in _if_known(spec, informed)
-        if x not in unanswered
-    ]
     if NO_FAILURE in unanswered and not any(s.default and _name(s) == "shape" for s in spec.free):
         return [f"{NO_FAILURE.text.rpartition('. ')[0]}. Quote a one-sided bound."]
-    return found + [x.text for x in unanswered]
+    weak = [x.text.rpartition(". ")[0] for x in _if_known(spec, informed) if x not in unanswered]
+    return [f"{problem}. {remedy}" for problem in weak] + [x.text for x in unanswered]
