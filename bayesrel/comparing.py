@@ -1,6 +1,7 @@
-"""Methods side by side, and families side by side."""
+"""`compare_methods` and `compare_families`, which make several fits and tabulate them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from bayesrel.models.build import describe
 from bayesrel.results.fitted import result_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
 from bayesrel.results.method_table import Questions, checked, tabulate
+from bayesrel.results.quantity import Quantity
 
 _MEAN = (SquaredError(),)
 
@@ -81,7 +83,7 @@ def compare_methods(
     for message in dict.fromkeys(message for fit in done for message in fit.warnings):
         warn(message)
     if quantities is None:
-        quantities = {name: lambda fit, n=name: fit.parameter(n) for name in spec.declared}  # type: ignore[misc]
+        quantities = {name: methodcaller("parameter", name) for name in spec.declared}
     return tabulate(fits, quantities, losses, far=True)
 
 
@@ -100,7 +102,7 @@ def compare_families(
     data
         Life data or a log. The factory is the one that they and `factory_options` call for.
     families
-        Names or laws. By default the six plain ones, and the usual composed ones that apply.
+        Names or distributions. By default the six families, and the usual composites that apply.
     method, seed
         As in `fit`: "nuts" or "mle".
     quantities
@@ -134,12 +136,9 @@ def fit_families(
     factory = factory_for(data, options)
     if isinstance(families, str | LifeDistribution) or (families is not None and not len(families)):
         raise ModelError("families takes a list, such as ['weibull', 'defective-weibull'].")
-    distributions = [
-        get_distribution(x)
-        for x in (usual_families(data, options) if families is None else families)
-    ]
+    families = usual_families(data, options) if families is None else families
+    distinct = list(dict.fromkeys(map(get_distribution, families)))
     fits: dict[str, Fit | Exception] = {}
-    distinct = list(dict.fromkeys(distributions))
     for i, dist in enumerate(distinct):
         # Instances of a user's family that hold different constants have the same name.
         namesakes = sum(other.name == dist.name for other in distinct[:i])
@@ -151,39 +150,39 @@ def fit_families(
     return fits
 
 
-def _answers(fit: Fit, quantities: Questions) -> Iterator[tuple[Any, pd.Series]]:
+def _b10(fit: Fit) -> Quantity:
+    return (fit.system if result_of(fit).spec.components else fit).quantile(0.1)
+
+
+def _answers(fit: Fit, quantities: Questions) -> tuple[dict[str, float], list[str]]:
+    """One family's estimates and limits by column, and the notes on them."""
+    cells: dict[str, float] = {}
+    notes = []
     for name, ask in checked(quantities).items():
         try:
-            table = tabulate({"": fit}, {name: ask}, [AbsoluteError()], far=True)
-            yield from table.droplevel([1, 2]).iterrows()
+            table = tabulate({"": fit}, {name: ask}, [AbsoluteError()], far=True).droplevel([1, 2])
         except ModelError as error:  # this family may have no such parameter
-            blank = dict.fromkeys(("estimate", "lower", "upper"), np.nan)
-            yield name, pd.Series({**blank, "note": str(error)})
+            table = pd.DataFrame(np.nan, [name], ["estimate", "lower", "upper"])
+            table["note"] = str(error)
+        for label, row in table.iterrows():
+            cells |= {label: row.estimate, f"{label} lower": row.lower, f"{label} upper": row.upper}
+            notes += [f"{label}: {row.note}"] if row.note else []
+    return cells, notes
 
 
 def ranked(fits: Mapping[str, Fit | Exception], quantities: Questions | None) -> pd.DataFrame:
     """The table of `compare_families`."""
     done = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
+    failed = {name: error for name, error in fits.items() if isinstance(error, Exception)}
     if not done:
-        raise next(error for error in fits.values() if isinstance(error, Exception))
-    if quantities is None:
-        quantities = {
-            "B10": lambda f: (f.system if result_of(f).spec.components else f).quantile(0.1)
-        }
-    rows: dict[str, dict[str, Any]] = {}
-    notes = {n: " ".join(x.warnings) if isinstance(x, Fit) else str(x) for n, x in fits.items()}
-    # A poor family's doubts about its own ranking are no news.
+        raise next(iter(failed.values()))
+    # A family that fits badly has high Pareto k as a matter of course.
     with ignore_warnings(BayesrelWarning, "In '.*Pareto k"):
         table = compare(done)
+    rows, notes = {}, {name: str(error) for name, error in failed.items()}
     for name, fit in done.items():
-        rows[name] = {}
-        for label, row in _answers(fit, quantities):
-            notes[name] += f" {label}: {row.note}" * bool(row.note)
-            rows[name] |= {
-                label: row.estimate,
-                f"{label} lower": row.lower,
-                f"{label} upper": row.upper,
-            }
+        rows[name], remarks = _answers(fit, {"B10": _b10} if quantities is None else quantities)
+        notes[name] = " ".join(fit.warnings + remarks)
     table = table.join(pd.DataFrame.from_dict(rows, orient="index"))
-    table = table.reindex([*table.index, *(name for name in fits if name not in done)])
-    return table.assign(note=pd.Series(notes).str.strip()).rename_axis("family")
+    table = table.reindex([*table.index, *failed]).rename_axis("family")
+    return table.assign(note=pd.Series(notes))
