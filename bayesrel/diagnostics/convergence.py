@@ -1,9 +1,9 @@
-"""Whether a Markov chain found the posterior."""
+"""Convergence diagnostics for Markov chains: divergences, R-hat and effective sample size."""
 
 import numpy as np
 
 from bayesrel import compat
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.results.result import InferenceResult
 from bayesrel.wording import some
 
@@ -12,7 +12,7 @@ MIN_ESS = 400
 _BATCHES = 10
 
 
-def _traces(result: InferenceResult) -> dict[str, Array]:
+def _traces(result: InferenceResult) -> dict[str, Floats]:
     """Chains by draws for each free parameter, and for any variable that the user added."""
     spec, posterior = result.spec, result.groups["posterior"]
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
@@ -20,16 +20,16 @@ def _traces(result: InferenceResult) -> dict[str, Array]:
     for name in posterior.attrs.get("added_variables", "").split("\n"):
         if name in posterior:
             columns = np.moveaxis(posterior[name].to_numpy().reshape(*sizes, -1), -1, 0)
-            traces |= {
-                f"{name}[{i}]" if len(columns) > 1 else name: x for i, x in enumerate(columns)
-            }
+            for i, column in enumerate(columns):
+                traces[f"{name}[{i}]" if len(columns) > 1 else name] = column
     return {name: trace for name, trace in traces.items() if np.ptp(trace) > 0 or len(traces) == 1}
 
 
-def _plainly_mixed(trace: Array) -> bool:
-    """Whether batch means show such a margin that ArviZ's slower diagnostics can be spared.
+def _clearly_converged(trace: Floats) -> bool:
+    """Whether batch means pass by so wide a margin that ArviZ's diagnostics can be skipped.
 
-    They are of the draws, their distances from the median, and their being in either tail.
+    Those take about ten times as long, which counts with many groups and in studies. The batch
+    means are of the draws, their distances from the median, and their being in either tail.
     """
     chains, length = len(trace), trace.shape[1] // _BATCHES
     if length < 50 or chains < 2:
@@ -37,45 +37,37 @@ def _plainly_mixed(trace: Array) -> bool:
     low, median, high = np.quantile(trace, [0.05, 0.5, 0.95])
     x = np.clip(trace, low, high)
     series = np.array([x, np.abs(x - median), trace < low, trace > high])[..., : length * _BATCHES]
-    means, variances = (
-        series.reshape(4, chains, 2, -1, length).mean(axis=-1),
-        series.var(axis=(1, 2)),
-    )
+    means = series.reshape(4, chains, 2, -1, length).mean(axis=-1)
+    variances = series.var(axis=(1, 2))
     sizes = chains * _BATCHES * variances / means.reshape(4, -1).var(axis=1, ddof=1)
     between = means.mean(axis=-1).reshape(4, -1).var(axis=1, ddof=1) / variances
     return bool(sizes.min() > 2.5 * MIN_ESS and between.max() < MAX_R_HAT - 1)
 
 
 def warnings(result: InferenceResult) -> list[str]:
-    """Divergences, R-hat and effective sample size."""
+    """Warnings of divergent transitions, a high R-hat and a low effective sample size."""
     if not result.has_posterior or "sample_stats" not in result.groups:
         return []
-    traces, warnings = _traces(result), []
-    stats = result.groups["sample_stats"]
-    if "diverging" in stats and stats["diverging"].any():
-        diverged = stats["diverging"].to_numpy()
-        shifts = {
-            k: abs(np.median(x[diverged]) - np.median(x)) / (x.std() or 1)
-            for k, x in traces.items()
-        }
-        warnings.append(
+    traces, stats, found = _traces(result), result.groups["sample_stats"], []
+    if "diverging" in stats and (diverged := stats["diverging"].to_numpy()).any():
+        shifts = {}
+        for name, x in traces.items():
+            shifts[name] = abs(np.median(x[diverged]) - np.median(x)) / (x.std() or 1)
+        found.append(
             f"{diverged.sum()} of {diverged.size} draws diverged, most of all at unusual values of "
             f"{max(shifts, key=shifts.__getitem__, default='the parameters')}, so the posterior's "
             "tails may be wrong. Give that parameter a more informative prior, or fix it."
         )
-    found = {k: compat.chain_diagnostics(x) for k, x in traces.items() if not _plainly_mixed(x)}
-    if apart := [
-        f"{k} ({r_hat:.3f})" for k, (r_hat, *_) in found.items() if not r_hat <= MAX_R_HAT
-    ]:
-        warnings.append(
+    doubtful = [name for name, trace in traces.items() if not _clearly_converged(trace)]
+    rows = [(name, *compat.chain_diagnostics(traces[name])) for name in doubtful]
+    if apart := [f"{name} ({r_hat:.3f})" for name, r_hat, *_ in rows if not r_hat <= MAX_R_HAT]:
+        found.append(
             f"R-hat is above {MAX_R_HAT} for {some(apart)}: the chains disagree. Fit again with "
-            "more draws, and if that doesn't mend it, with more informative priors."
+            "more draws, and if that doesn't fix it, with more informative priors."
         )
-    if few := [
-        f"{k} ({min(ess):.0f})" for k, (_, *ess) in found.items() if not min(ess) >= MIN_ESS
-    ]:
-        warnings.append(
+    if few := [f"{name} ({min(ess):.0f})" for name, _, *ess in rows if not min(ess) >= MIN_ESS]:
+        found.append(
             f"The effective sample size (ESS) is below {MIN_ESS} for {some(few)}, so the "
             "intervals are imprecise. Fit again with more draws."
         )
-    return warnings
+    return found

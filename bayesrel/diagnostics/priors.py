@@ -1,11 +1,8 @@
-"""Whether a prior has said more than the data, or something else."""
-
-from typing import Any
+"""Checks of the priors: a posterior that only repeats its prior, and prior-data conflict."""
 
 import numpy as np
 from scipy.special import betaincinv, chdtri, logit, ndtri
 
-from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
 from bayesrel.models.spec import ModelSpec
@@ -28,47 +25,39 @@ _ALARM = 0.001
 _MANY = 40
 
 
-def _repeats(result: InferenceResult, slot: Slot, draws: Parameters) -> bool:
-    if slot.members:
-        return _shares_repeat(slot, draws)
-    prior, posterior = slot.prior_draws(), stated(result.spec, slot, draws)[0]
-    if len(prior) < 100:
+def _repeats(spec: ModelSpec, slot: Slot, draws: Parameters) -> bool:
+    """Whether the posterior of a variable, or of any one of a set of weights, is like its prior."""
+    if slot.members:  # under a Dirichlet prior, each weight has a beta distribution
+        a = np.array(slot.prior.arguments["a"], float)[:, None]
+        weights = np.exp(draws[slot.parameter][slot.at][list(slot.members)])
+        before, after = logit([betaincinv(a, a.sum() - a, _DECILES), quantiles(weights, _DECILES)])
+    elif len(prior := slot.prior_draws()) >= 100:
+        samples = prior, stated(spec, slot, draws)[0]
+        before, after = (quantiles(slot.link.forward(x)[None], _DECILES) for x in samples)
+    else:
         return False
-    return _alike(*(quantiles(slot.link.forward(x)[None], _DECILES)[0] for x in (prior, posterior)))
-
-
-def _shares_repeat(slot: Slot, draws: Parameters) -> bool:
-    """Whether any one of the shares does. Under a Dirichlet prior, each has a beta distribution."""
-    a = np.array(slot.prior.arguments["a"], float)[:, None]
-    shares = np.exp(draws[slot.parameter][slot.at][list(slot.members)])
-    before, after = betaincinv(a, a.sum() - a, _DECILES), quantiles(shares, _DECILES)
-    return any(map(_alike, logit(before), logit(after)))
-
-
-def _alike(before: Array, after: Array) -> bool:
-    width = np.ptp(before)
-    return bool(np.ptp(after) > _WIDE * width and abs(after[1] - before[1]) < _STILL * width)
+    width, shift = np.ptp(before, axis=1), np.abs(after[:, 1] - before[:, 1])
+    return bool(np.any((np.ptp(after, axis=1) > _WIDE * width) & (shift < _STILL * width)))
 
 
 def _matters(spec: ModelSpec, slot: Slot) -> bool:
     """Whether it is worth a warning that the data say little of this parameter."""
-    if slot.default and slot.parameter == "threshold":
+    if slot.default and slot.declared.is_threshold:
         # The default runs from 0 to the first failure, which may be as good as 0.
-        likelihood: Any = spec.likelihood
-        first, median = likelihood.summary.failure_ages([0, 0.5], slot.place("component"))
+        first, median = spec.likelihood.summary.failure_ages([0, 0.5], slot.place("component"))
         return bool(first > _SIZEABLE * median)
     # That groups may differ little, or that masking may be unbiased, is a finding and no fault.
     return not (slot.default and slot.declared.blank == 0 and slot.parameter != "slope")
 
 
 def repeated(result: InferenceResult) -> list[str]:
-    """A warning of what the data leave to the prior."""
+    """A warning of the parameters whose posteriors are about the same as their priors."""
     if not result.has_posterior:
         return []
     spec = result.spec
     draws = result.sample if len(spec.free) < _MANY else result.plausible(500)
     slots = [slot for slot in spec.free if slot.prior and _matters(spec, slot)]
-    if repeats := [spec.label(slot) for slot in slots if _repeats(result, slot, draws)]:
+    if repeats := [spec.label(slot) for slot in slots if _repeats(spec, slot, draws)]:
         return [
             f"The posterior mostly repeats the prior for {some(repeats)}: the data say little of "
             "it. Make sure that the prior is what you believe, and see fit.sensitivity()."
@@ -76,10 +65,10 @@ def repeated(result: InferenceResult) -> list[str]:
     return []
 
 
-def _surprise(slot: Slot, value: float) -> tuple[float, float]:
-    """How far out in its prior a value is, as a squared normal deviate; and the prior's pull.
+def _position_in_prior(slot: Slot, value: float) -> tuple[float, float]:
+    """A value's squared z-score under its prior, and the size of the log prior's gradient there.
 
-    That is the slope of its log density on the variable's link's scale.
+    The z-score is the one with the same tail probability, and the gradient is on the link's scale.
     """
     if slot.fixed or len(draws := slot.prior_draws()) < 100:
         return 0.0, 0.0
@@ -89,80 +78,84 @@ def _surprise(slot: Slot, value: float) -> tuple[float, float]:
     return float(ndtri(tail) ** 2), abs(float(np.diff(log_masses)[0])) / 2e-3
 
 
-def conflicts(result: InferenceResult, *, extended: bool) -> list[str]:
-    """A warning of each prior or fixed value, default or not, that the data contradict."""
+def conflicts(result: InferenceResult) -> list[str]:
+    """A warning of each prior or fixed value that the data contradict.
+
+    For a user's own, the chi-square statistic is the estimate's squared z-score under the prior,
+    plus the likelihood-ratio statistic for the estimate. A default prior is in conflict if the
+    estimate lies in its outer 1%, and it has moved that by about a standard deviation.
+    """
     spec, typical = result.spec, result.typical.take(0)
     used = [s for s in spec.slots if s.fixed or (s.prior and result.uses_priors)]
     used = [slot for slot in used if not slot.members][:_MANY]
     values = {slot: float(stated(spec, slot, typical)[0]) for slot in used}
     scores: dict[Slot, float] = {}
     for slot, value in values.items():
-        surprise, pull = _surprise(slot, value)
+        z_squared, gradient = _position_in_prior(slot, value)
         if not slot.default:  # the flat end of a vague prior is far out, but is no conflict
-            scores[slot] = surprise * (pull > 1.5 or slot.link.low < 0)
-        elif surprise > 5.4 and not _cautious(slot) and pull * _sd(result, slot) > 0.9:
+            scores[slot] = z_squared if gradient > 1.5 or slot.link.low < 0 else 0.0
+        elif z_squared > 5.4 and not _cautious(slot) and gradient * _sd(result, slot) > 0.9:
             scores[slot] = np.inf
     own = [slot for slot in used if not slot.default]
-    if own and not extended and not spec.pooled and spec.likelihood.smooth:
-        for slot, gain in _gains(spec, own, typical, max(scores[slot] for slot in own)).items():
-            scores[slot] += gain
-    return [
-        f"The {'fixed value' if slot.fixed else 'prior'} for {spec.label(slot)} conflicts with the "
-        f"data ({describe_prior(spec, slot)}"
-        + ("" if slot.fixed else f", and the estimate is {plain(values[slot], 3)}")
-        + "), so the result is one that neither supports. "
-        + (
-            "Give your own in priors="
-            if slot.default
-            else "Check its value and unit, or leave it out of priors="
-        )
-        + ", and compare with method='mle'."
-        for slot, score in scores.items()
-        if score > chdtri(1, _ALARM)
-    ]
+    if own and not result.record["extended"] and not spec.pooled and spec.likelihood.smooth:
+        needed = chdtri(1, _ALARM) - max(scores[slot] for slot in own)
+        for slot, statistic in _likelihood_ratios(spec, own, typical, needed).items():
+            scores[slot] += statistic
+    return [_conflict(spec, x, values[x]) for x in scores if scores[x] > chdtri(1, _ALARM)]
+
+
+def _conflict(spec: ModelSpec, slot: Slot, value: float) -> str:
+    what, estimate = "prior", f", and the estimate is {plain(value, 3)}"
+    if slot.fixed:
+        what, estimate = "fixed value", ""
+    remedy = "Give your own in" if slot.default else "Check its value and unit, or leave it out of"
+    return (
+        f"The {what} for {spec.label(slot)} conflicts with the data ({describe_prior(spec, slot)}"
+        f"{estimate}), so the result is one that neither supports. {remedy} priors=, and compare "
+        "with method='mle'."
+    )
 
 
 def _cautious(slot: Slot) -> bool:
     """Whether this default is far out by design: it adds a failure, or is flat down to 0."""
-    if slot.declared.blank == 0 and slot.link.low == 0:
-        return True
-    return slot.variable == CUMHAZ or (slot.is_life and slot.prior.name == "InverseGamma")
+    flat = slot.declared.blank == 0 and slot.link.low == 0
+    return flat or slot.variable == CUMHAZ or (slot.is_life and slot.prior.name == "InverseGamma")
 
 
 def _sd(result: InferenceResult, slot: Slot) -> float:
+    """The posterior standard deviation of a prior's variable on its link, by the delta method."""
     spec, typical = result.spec, result.spec.packing.free(result.typical)
     steps = 1e-3 * np.linalg.cholesky(result.covariance_of_free + 1e-14 * np.eye(len(typical)))
     ends = [stated(spec, slot, spec.parameters(typical + way * steps))[0] for way in (1, -1)]
     return float(np.linalg.norm(slot.link.forward(ends[0]) - slot.link.forward(ends[1])) / 2e-3)
 
 
-def _has_spike(spec: ModelSpec, slot: Slot) -> bool:
-    """Whether the likelihood may grow without bound along this parameter, and so is no judge."""
+def _is_unbounded(spec: ModelSpec, slot: Slot) -> bool:
+    """Whether the likelihood may grow without bound along this parameter."""
     if slot.parameter != "shape":
-        return slot.parameter == "threshold"
-    components = tuple(owners(spec.likelihood, slot))
-    return "mode" in spec.coords or not spec.likelihood.summary.bounds_shape(
-        components, slot.place("group")
-    )
+        return slot.declared.is_threshold
+    components, summary = tuple(owners(spec.likelihood, slot)), spec.likelihood.summary
+    return spec.design.has_modes or not summary.bounds_shape(components, slot.place("group"))
 
 
-def _gains(
-    spec: ModelSpec, own: list[Slot], typical: Parameters, surprise: float
-) -> dict[Slot, Array]:
-    """Twice the log-likelihood that each of the user's slots costs, by being where it is."""
+def _likelihood_ratios(
+    spec: ModelSpec, own: list[Slot], typical: Parameters, needed: float
+) -> dict[Slot, float]:
+    """The likelihood-ratio statistic for holding each of the user's slots at its estimate.
+
+    It is empty if the fits would be slow, or none can reach `needed`. Where the slots are rejected
+    only jointly, each has an infinite statistic.
+    """
     if rough_fits.work(spec, len(spec.slots)) > rough_fits.AFFORDABLE:
         return {}
-    spiked = [slot for slot in spec.slots if _has_spike(spec, slot)]
+    held = [slot for slot in spec.slots if _is_unbounded(spec, slot)]
     # A likelihood ratio on few failures runs high, by about Bartlett's factor.
     factor = 2 / (1 + 2 / max(spec.likelihood.events, 2))
-    top = rough_fits.profile(spec, typical, spiked)
-    gain = factor * (top - spec.likelihood.totals(typical.take(None))[0])
-    if not gain + surprise > chdtri(1, _ALARM):
+    top = rough_fits.profile(spec, typical, held)
+    if not factor * (top - spec.likelihood.totals(typical.take(None))[0]) > needed:
         return {}
-    each = {
-        slot: factor * (top - rough_fits.profile(spec, typical, [*spiked, slot])) for slot in own
-    }
-    if max(each.values()) + surprise < chdtri(1, _ALARM) and len(own) > 1:
-        together = factor * (top - rough_fits.profile(spec, typical, spiked + own))
+    each = {x: factor * (top - rough_fits.profile(spec, typical, [*held, x])) for x in own}
+    if max(each.values()) < needed and len(own) > 1:
+        together = factor * (top - rough_fits.profile(spec, typical, held + own))
         return dict.fromkeys(own, np.inf) if together > chdtri(len(own), _ALARM) else {}
     return each

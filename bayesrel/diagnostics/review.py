@@ -1,7 +1,6 @@
 """Every check, in the order that a reader should meet their warnings."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -44,7 +43,7 @@ def review(result: InferenceResult, *, assumptions: bool = True) -> list[str]:
     check("the likelihood's own assumptions", _peculiar)
     if assumptions and not result.is_baseline:
         check("the stress values", stress_values.warnings)
-        check("the priors against the data", partial(priors.conflicts, extended=extended))
+        check("the priors against the data", priors.conflicts)
         if not misleading:
             check("whether the likelihood levels off", plateaus.warnings)
             split = check("the unused columns", unused_columns.warnings)
