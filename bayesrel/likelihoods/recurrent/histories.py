@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bayesrel.distributions import ops
 from bayesrel.distributions.ops import LOG_ZERO
+from bayesrel.likelihoods.recurrent.sums.trellis import Trellis, with_positions
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -151,6 +152,16 @@ class Histories:
     def unseen(self) -> NDArray[np.bool_]:
         """The parts that went in before a late entry, so that `installed` isn't their true age."""
         return np.insert(np.zeros(len(self.times), dtype=bool), self.offsets[:-1], self.entry > 0)
+
+    def trellis(self, i: int, most: float = np.inf) -> Trellis | None:
+        """Return history i's trellis, unless building it passes `most` transitions."""
+        own = slice(self.offsets[i], self.offsets[i + 1])
+        position, earlier = tuple(self.position[own].tolist()), tuple(self.earlier[own].tolist())
+        key = position, earlier, int(self.sockets[i])
+        found, tried = self.trellises.get(key, (None, -1))
+        if found is None and tried < most:
+            found, _ = self.trellises[key] = with_positions(*key, most), most
+        return found
 
     def take(self, systems: Ints) -> "Histories":
         """The histories of the given systems alone."""

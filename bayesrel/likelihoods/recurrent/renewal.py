@@ -36,7 +36,6 @@ from bayesrel.likelihoods.recurrent.sockets import (
     sockets_of,
 )
 from bayesrel.likelihoods.recurrent.sums.accuracy import score_errors
-from bayesrel.likelihoods.recurrent.sums.op import HistorySum
 from bayesrel.likelihoods.recurrent.sums.plan import TOLERATED_SHIFT, too_many_lives
 from bayesrel.likelihoods.recurrent.sums.program import Program, log_sums, program
 from bayesrel.likelihoods.recurrent.waves import Wave, first_wave
@@ -125,8 +124,6 @@ class RenewalLikelihood(EventLikelihood):
             total = ops.add_at(total, owners[1], arrays["number"] * log_r)
             if "held" in arrays:
                 total = total - arrays["held"] * dist.log_reliability(arrays["log_entry"])
-        elif ops.is_symbolic(log_f):
-            total = HistorySum()(log_f, log_r, *(arrays[x] for x in Program._fields), *owners)[0]
         else:
             total = log_sums(log_f, log_r, *(arrays[x] for x in Program._fields))[0]
         return ops.add_at(arrays["zeros"], arrays["system"], total) if "zeros" in arrays else total
@@ -135,7 +132,7 @@ class RenewalLikelihood(EventLikelihood):
     def cost(self) -> float:
         sizes = {name: len(array) for name, array in self.arrays.items()}
         late = 40 * sizes.get("first_wait", 0) + 5000 * sizes.get("shape_spell", 0)
-        sums = (sizes.get("tables", 0) + 9 * sizes.get("life_system", 0)) * (not self.plan.alike)
+        sums = (2 * sizes.get("edges", 0) + 9 * sizes.get("life_system", 0)) * (not self.plan.alike)
         return 2000.0 + sizes.get("life_system", 0) + late + sums
 
     @property

@@ -13,7 +13,7 @@ from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
-from bayesrel.likelihoods.recurrent.late.op import Entries, entries
+from bayesrel.likelihoods.recurrent.late.op import Entries
 from bayesrel.likelihoods.recurrent.late.renewal_density import STEP
 from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.predictors.design import Arrays
@@ -36,8 +36,9 @@ def at_entry(dist: PartDistribution, arrays: Arrays) -> tuple[Array, Array]:
     own, entry = dist.take(arrays["cohort_spell"]), arrays["cohort_entry"]
     log_entries, shaped = ops.log(entry) - own.log_scale, dist.take(arrays["shape_spell"])
     if not ops.is_symbolic(log_entries):
-        shares, weights = entries(shaped.table()[None], arrays["cohort_which"], log_entries)
-        return shares * entry[:, None], weights[0]
+        inputs = log_entries[None], shaped.table()[None], arrays["cohort_which"]
+        shares, weights, _ = Entries.evaluate(*inputs)
+        return shares * entry[:, None], weights
     tables = pt.stack([each.table() for each in shaped.with_neighbours(STEP)[:-1]])
     values = pt.stack([*(x + pt.zeros_like(log_entries) for x in own.values[:-1]), log_entries])
     shares, weights, _ = Entries()(values, tables, arrays["cohort_which"])

@@ -166,37 +166,29 @@ def _log_weights(
 
 
 @kernel
-def fill_entries(
-    tables: Floats, which: Ints, log_entries: Floats, shares: Floats, weights: Floats
-) -> None:
-    """The part in a socket at each entry: its possible ages a, and the log weights w of those.
+def fill_entries(log_entries: Floats, tables: Floats, which: Ints, outputs: Any) -> None:
+    """Fill the outputs of `Entries`: ages a and log weights w of the part in service at entry.
 
-    Σ w R(a + d) is then the chance that it lasts for d more. `tables` are variants by laws, and
-    `which` gives each entry's law. `shares` gets the ages, over the entry. `weights` gets a layer
-    for each variant, all on the first one's ages, and one more for an entry that is `STEP` later.
+    Σ w R(a + d) is then the probability that it lasts for d more.
     """
-    rule = np.empty((3, AGES - 1))
+    (shares, weights, stepped), rule = outputs, np.empty((3, AGES - 1))
     for dist in range(tables.shape[1]):
-        mesh, until = _mesh(tables[0, dist]), -np.inf
+        mesh, own = _mesh(tables[0, dist]), np.flatnonzero(which == dist)
         if not np.isfinite(mesh[0] + mesh[2] + mesh[3] + mesh[4]):
             continue
         graded = _graded(mesh[4])
-        for i in range(len(which)):
-            until = max(until, log_entries[i]) if which[i] == dist else until
         for variant in range(len(tables)):
             table = tables[variant, dist]
-            rates = _solve(table, mesh, graded, until)
-            for i in range(len(which)):
-                if which[i] != dist:
-                    continue
-                u = log_entries[i]
+            rates = _solve(table, mesh, graded, log_entries[own].max())
+            for i in own:
+                u, out = log_entries[i], stepped[variant - 1, i] if variant else weights[i]
                 rounded = np.floor(16 * u) / 16
                 _split(graded, mesh[2] - rounded, mesh[3] - rounded, rule)
-                for q in range(AGES):
-                    shares[i, q] = rule[0, q] if q < AGES - 1 else 1.0
-                _log_weights(table, mesh, rates, rule, u, weights[variant, i])
+                _log_weights(table, mesh, rates, rule, u, out)
                 if variant == 0:
-                    _log_weights(table, mesh, rates, rule, u + STEP, weights[len(tables), i])
+                    _log_weights(table, mesh, rates, rule, u + STEP, stepped[-1, i])
+                    for q in range(AGES):
+                        shares[i, q] = rule[0, q] if q < AGES - 1 else 1.0
 
 
 @kernel

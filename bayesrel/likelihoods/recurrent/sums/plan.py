@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories
-from bayesrel.likelihoods.recurrent.sums.exact import transitions
-from bayesrel.likelihoods.recurrent.sums.trellis import edges_in, trellis_of
+from bayesrel.likelihoods.recurrent.sums.trellis import transitions
 from bayesrel.likelihoods.recurrent.waves import first_wave
 
 #: The shift of the estimates, in standard errors, beyond which an approximation matters.
@@ -72,7 +71,8 @@ def exact_costs(histories: Histories, edges: int = _EDGES) -> Floats:
     for i in np.flatnonzero(histories.placed).tolist():
         # The few edges that any replacement needs are no burden, however many the systems.
         plain = 3 * int(histories.counts[i])
-        size = edges_in(trellis_of(histories, i, plain + min(edges, max(left, 0))))
+        trellis = histories.trellis(i, plain + min(edges, max(left, 0)))
+        size = trellis.transitions if trellis else np.inf
         found[i], left = _PER_EDGE * size, left - int(min(size - plain, edges))
     return found
 

@@ -1,100 +1,139 @@
-"""The sum over socket histories for a whole fleet, each system by its own method."""
+"""The sum over socket assignments for a whole fleet, each history by its own method."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented, grad_undefined
 
+from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.backend.jit import kernel
-from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
-from bayesrel.likelihoods.recurrent.sums.exact import exact_sum, state_table
+from bayesrel.backend.kernel_op import KernelOp
+from bayesrel.distributions import ops
+from bayesrel.likelihoods.recurrent.histories import Histories
 from bayesrel.likelihoods.recurrent.sums.propagation import bethe_sums
-from bayesrel.likelihoods.recurrent.sums.trellis import MARK, trellis_of, trellis_sum
+from bayesrel.likelihoods.recurrent.sums.trellis import exact_sum, row_start, without_positions
 
-# Systems that belief propagation runs side by side.
+# Belief propagation runs on this many histories side by side.
 _BLOCK = 32
 
 
 class Program(NamedTuple):
     """The integer arrays that `log_sums` runs on.
 
-    `offsets`, `rows` and `sockets` are those of `Histories`. System i's table of transitions, or
-    its trellis, starts at ``tables[table_at[i]]``; it is negative for the systems in
-    `approximate`, which go to belief propagation, longest first.
+    Attributes
+    ----------
+    life_system, part_system, offsets, rows, sockets
+        As in `Histories`.
+    named
+        The number of distinct positions that are known in each history.
+    first_step, steps, edges
+        History i's `Trellis` has the steps from ``first_step[i]`` to ``first_step[i + 1]``.
+    approximate
+        The histories that have no trellis and go to belief propagation, longest first.
     """
 
+    life_system: Ints
+    part_system: Ints
     offsets: Ints
     rows: Ints
     sockets: Ints
-    table_at: Ints
-    tables: Ints
+    named: Ints
+    first_step: Ints
     approximate: Ints
+    steps: Ints
+    edges: Ints
 
 
-def program(histories: Histories, exact: NDArray[np.bool_]) -> Program:
-    """Sum exactly the systems marked in `exact`, and the rest by belief propagation."""
-    table_at = np.full(len(exact), -1)
-    tables = [np.zeros(0, dtype=np.int64)]
-    blind = exact & ~histories.placed
-    for sockets in np.unique(histories.sockets[blind]):
-        alike = blind & (histories.sockets == sockets)
-        table_at[alike] = sum(map(len, tables))
-        tables.append(state_table(int(histories.counts[alike].max()), int(sockets)))
-    placed = np.flatnonzero(histories.placed)
-    trellises: Any = [trellis_of(histories, i) for i in placed.tolist()]
-    table_at[placed] = np.cumsum([sum(map(len, tables)), *map(len, trellises)])[:-1]
-    tables += trellises
-    order = np.argsort(-histories.counts, kind="stable")
-    approximate = order[~exact[order] & (histories.counts[order] > 0)]
-    h = histories
-    return Program(h.offsets, h.rows, h.sockets, table_at, np.concatenate(tables), approximate)
+def program(h: Histories, exact: Bools) -> Program:
+    """Prepare to sum exactly the histories marked in `exact`, and the rest approximately."""
+    steps, edges = [np.zeros((0, 5), dtype=np.int64)] * len(exact), [np.zeros((0, 4), np.int64)]
+    first_edge, named, stored = np.zeros_like(h.counts), np.zeros_like(h.counts), 0
+    unnamed = exact & ~h.placed & (h.counts > 0)
+    alike = [np.flatnonzero(unnamed & (h.sockets == m)) for m in np.unique(h.sockets[unnamed])]
+    for own in [*alike, *np.flatnonzero(h.placed)[:, None]]:
+        if h.placed[own[0]] and (trellis := h.trellis(own[0])):
+            shared, each = trellis.edges, [trellis.steps]
+            named[own] = len(set(h.position[h.offsets[own[0]] : h.offsets[own[0] + 1]]) - {-1})
+        else:
+            shared, each = without_positions(h.counts[own].tolist(), int(h.sockets[own[0]]))
+        for i, own_steps in zip(own, each, strict=True):
+            steps[i] = own_steps
+        edges.append(shared)
+        first_edge[own], stored = stored, stored + len(shared)
+    lengths, all_steps = list(map(len, steps)), np.vstack(steps)
+    all_steps[:, :2] += np.repeat(first_edge, lengths)[:, None]
+    order = np.argsort(-h.counts, kind="stable")
+    approximate = order[~exact[order] & (h.counts[order] > 0)]
+    log = h.life_system, h.part_system, h.offsets, h.rows, h.sockets, named
+    return Program(*log, np.cumsum([0, *lengths]), approximate, all_steps, np.vstack(edges))
 
 
-def log_sums(log_f: Floats, log_r: Floats, *layout: Ints) -> tuple[Floats, Floats, Floats]:
-    """Each system's log-likelihood, and its gradient with respect to the two inputs.
+def log_sums(log_f: Array, log_r: Array, *layout: Array) -> Sequence[Array]:
+    """Return each history's log-likelihood, and its gradient with respect to the first two inputs.
 
     `log_f` is the log density of `Histories.lives`, `log_r` the log reliability of
     `Histories.ages`, and the rest is a `Program`. So the gradient is the probability of each
-    life, and the expected number of each part still in service.
+    life, and the expected number of each part still in service. They may be arrays or tensors.
     """
-    # Writable and contiguous is the one signature that is compiled.
-    inputs: Any = [np.require(array, requirements=["C", "W"]) for array in (log_f, log_r, *layout)]
-    outputs = np.empty(len(Program(*layout).sockets)), np.empty(len(log_f)), np.empty(len(log_r))
-    fill_sums(*inputs, *outputs)
-    return outputs
+    function = HistorySum() if ops.is_symbolic(log_f) else HistorySum.evaluate
+    return function(log_f, log_r, *layout)
 
 
 @kernel
-def fill_sums(
-    log_f: Floats,
-    log_r: Floats,
-    offsets: Ints,
-    rows: Ints,
-    sockets: Ints,
-    table_at: Ints,
-    tables: Ints,
-    approximate: Ints,
-    values: Floats,
-    ended: Floats,
-    kept: Floats,
-) -> None:
-    """`log_sums`, into the last three arrays."""
+def _fill_sums(inputs: Any, outputs: tuple[Floats, Floats, Floats]) -> None:
+    log_f, log_r, _, _, offsets, rows, sockets, named, first_step, approximate, steps, edges = (
+        inputs
+    )
+    values, ended, kept = outputs
     for i in range(len(sockets)):
-        a, b, m = offsets[i], offsets[i + 1], sockets[i]
-        if a == b:
-            values[i], kept[a + i] = m * log_r[a + i], m
-        elif table_at[i] >= 0:
-            parts, table = slice(a + i, b + i + 1), tables[table_at[i] :]
-            if table[0] == MARK:
-                lives = slice(rows[a], rows[b])
-                values[i] = trellis_sum(
-                    log_f[lives], log_r[parts], table, ended[lives], kept[parts]
-                )
-            else:
-                values[i] = exact_sum(
-                    log_f, log_r[parts], rows[a : b + 1], m, table, ended, kept[parts]
-                )
-    # From the longest down, so that the block left incomplete is the cheapest.
+        first, r, m = offsets[i], offsets[i + 1] - offsets[i], sockets[i]
+        parts, own_steps = (
+            slice(first + i, first + i + r + 1),
+            steps[first_step[i] : first_step[i + 1]],
+        )
+        if r == 0:
+            values[i], kept[first + i] = m * log_r[first + i], m
+        elif len(own_steps):
+            own_rows = rows[first : first + r + 1]
+            values[i], used = exact_sum(log_f, log_r[parts], own_rows, m, own_steps, edges)
+            for k in range(r + 1):
+                out = ended[own_rows[k] : own_rows[k + 1]] if k < r else kept[parts]
+                for part in range(len(out)):
+                    out[part] = used[row_start(k + 1) - part if part else row_start(k)]
+            kept[first + i] = 0.0
+            for gone in range(r + 1):
+                kept[first + i] += used[row_start(r + 1) + gone] * (m - gone)
+            # The paths count every choice of sockets, but the named ones are no choice.
+            for j in range(named[i]):
+                values[i] -= np.log(m - j)
+    # The longest come first, so that the block left incomplete is the cheapest.
     for first in range(0, len(approximate), _BLOCK):
         block = approximate[first : first + _BLOCK]
-        bethe_sums(log_f, log_r, offsets, rows, sockets, block, values, ended, kept)
+        bethe_sums(log_f, log_r, (offsets, rows, sockets), block, outputs)
+
+
+class HistorySum(KernelOp):
+    """`log_sums` in a graph. The data are inputs, so that one compiled graph serves every fleet."""
+
+    itypes = (pt.dvector,) * 2 + (pt.lvector,) * 8 + (pt.lmatrix,) * 2
+    otypes = (pt.dvector,) * 3
+
+    @staticmethod
+    def allocate(inputs: Any) -> tuple[Floats, Floats, Floats]:
+        histories, lives, parts = len(inputs[6]), len(inputs[0]), len(inputs[1])
+        return np.full(histories, np.nan), np.full(lives, np.nan), np.full(parts, np.nan)
+
+    @staticmethod
+    def fill(inputs: Any, outputs: Any) -> None:
+        _fill_sums(inputs, outputs)
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        return [arguments[-1][i] for i in (6, 0, 1)]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], grads: Sequence[Any]) -> Any:
+        if not all(isinstance(grad.type, DisconnectedType) for grad in grads[1:]):
+            return [grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
+        weights = [grads[0][inputs[2]] * outputs[1], grads[0][inputs[3]] * outputs[2]]
+        return weights + [grad_undefined(self, i, x) for i, x in enumerate(inputs)][2:]

@@ -1,17 +1,18 @@
-"""The Bethe approximation to each system's sum, by belief propagation.
+"""The Bethe approximation to each history's sum over sockets, by belief propagation.
 
 Each replacement takes out exactly one part, and each part that a replacement put in comes out
 at most once. The originals are one exact factor: taking out j of m weighs m(m-1)…(m-j+1).
 The Bethe value is stationary in the messages, so at a fixed point the beliefs are its gradient.
 
-One system's rows are too short for vector instructions, so systems run side by side: the last
-axis of every array here, `s`, is the system. Shorter histories are padded with idle rows.
+One history's rows are too short for vector instructions, so histories run side by side: the last
+axis of every array here, `s`, is the history. Shorter histories are padded with idle rows.
 """
 
 import numpy as np
 
+from bayesrel.arrays import Floats, Ints
 from bayesrel.backend.jit import kernel
-from bayesrel.likelihoods.recurrent.histories import Floats, Ints
+from bayesrel.likelihoods.recurrent.sums.trellis import row_start
 
 # On the change in a row's beliefs. It is tight because higher derivatives come from differences
 # of the gradient.
@@ -24,25 +25,17 @@ _TINY = 1e-250
 
 @kernel
 def bethe_sums(
-    log_f: Floats,
-    log_r: Floats,
-    offsets: Ints,
-    rows: Ints,
-    sockets: Ints,
-    block: Ints,
-    values: Floats,
-    ended: Floats,
-    kept: Floats,
+    log_f: Floats, log_r: Floats, log: tuple[Ints, ...], block: Ints, outputs: tuple[Floats, ...]
 ) -> None:
-    """Fill the outputs of `log_sums` for the systems in `block`.
+    """Fill the outputs of `log_sums` for the histories in `block`, of which the first is longest.
 
-    A value is NaN where the messages don't settle, or leave the range of a float.
+    `log` holds the `offsets`, `rows` and `sockets` of `Histories`. A value is NaN where the
+    messages don't converge, or leave the range of a float.
     """
-    longest = 0
-    for i in block:
-        longest = max(longest, offsets[i + 1] - offsets[i])
+    (offsets, rows, sockets), (values, ended, kept) = log, outputs
+    longest = offsets[block[0] + 1] - offsets[block[0]]
     # Weights are relative to a history in which nothing comes out, and at most 1 in each row.
-    weights = np.zeros((_row(longest), len(block)))
+    weights = np.zeros((row_start(longest), len(block)))
     idle = np.ones((longest, len(block)))
     shifts, underflowed = np.empty(len(block)), np.zeros(len(block), np.bool_)
     for s, i in enumerate(block):
@@ -52,7 +45,7 @@ def bethe_sums(
             shifts[s] = np.nan
         for k in range(len(survival) - 1):
             density = log_f[rows[offsets[i] + k] : rows[offsets[i] + k + 1]]
-            top, bottom, row = -np.inf, np.inf, weights[_row(k) :, s]
+            top, bottom, row = -np.inf, np.inf, weights[row_start(k) :, s]
             for part in range(len(density)):
                 top = max(top, density[part] - survival[part])
                 bottom = min(bottom, density[part] - survival[part])
@@ -70,23 +63,20 @@ def bethe_sums(
         in_service[:] = 1.0
         in_service[0] = sockets[i]
         for k in range(len(in_service) - 1):
-            out, row = ended[rows[offsets[i] + k] : rows[offsets[i] + k + 1]], beliefs[_row(k) :, s]
+            out, row = (
+                ended[rows[offsets[i] + k] : rows[offsets[i] + k + 1]],
+                beliefs[row_start(k) :, s],
+            )
             for part in range(len(out)):
                 out[part] = row[part]
                 in_service[part] -= row[part]
 
 
 @kernel
-def _row(k: int) -> int:
-    """Where replacement k's row starts: it has an entry for each of parts 0 to k."""
-    return k * (k + 1) // 2
-
-
-@kernel
 def _propagate(weights: Floats, idle: Floats, sockets: Ints) -> tuple[Floats, Floats]:
-    """Update the replacements in turn until the beliefs settle. Returns the values and beliefs.
+    """Update the replacements in turn until the beliefs converge. Return the values and beliefs.
 
-    What a factor hears is built from the terms before it and the terms after it, never by
+    The message to a factor is built from the terms before it and after it, never by
     subtracting its own from a total, which would cancel where its own dominates.
     """
     r, n = idle.shape
@@ -104,16 +94,28 @@ def _propagate(weights: Floats, idle: Floats, sockets: Ints) -> tuple[Floats, Fl
     past = np.empty((most + 1, n))  # the weight of earlier rows, by the same
     factors = np.empty((r, n))  # each row's factor in the Bethe value
     terms, tails = np.empty((r + 1, n)), np.empty((r + 1, n))
-    without, with_one, mass = np.empty(n), np.empty(n), np.empty(n)
-    head, scale, change = np.empty(n), np.empty(n), np.empty(n)
-    x, y = np.empty(n), np.empty(n)
+    without, with_one, mass, head = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    scale, change, x, y = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
 
     for _ in range(_MAX_SWEEPS):
-        _look_ahead(claims, original, other, left, later, taken, future, x, y)
+        # The backward pass fills `later` and `future` from the last sweep's messages.
+        taken[:] = 0.0
+        for k in range(r - 1, 0, -1):
+            a, ahead, behind = row_start(k), future[k], future[k - 1]
+            for part in range(1, k + 1):
+                for s in range(n):
+                    later[a + part, s] = taken[part, s]
+                    taken[part, s] += claims[a + part, s]
+            for s in range(n):
+                x[s], y[s] = original[k, s] / ahead[0, s], other[k, s] / ahead[0, s]
+            for j in range(min(k, most) + 1):
+                for s in range(n):
+                    behind[j, s] = ahead[j, s] * y[s] + ahead[j + 1, s] * left[j, s] * x[s]
+        # The forward pass updates each replacement's messages in turn.
         taken[:], past[:], change[:] = 1.0, 0.0, 0.0
         past[0] = 1.0
         for k in range(r):
-            a = _row(k)
+            a = row_start(k)
             for s in range(n):
                 without[s], with_one[s], mass[s], head[s] = 0.0, 0.0, 0.0, idle[k, s]
             for j in range(min(k, most) + 1):
@@ -165,32 +167,3 @@ def _propagate(weights: Floats, idle: Floats, sockets: Ints) -> tuple[Floats, Fl
             for k in range(r):
                 values[s] += np.log(factors[k, s] * taken[k + 1, s])
     return values, beliefs
-
-
-@kernel
-def _look_ahead(
-    claims: Floats,
-    original: Floats,
-    other: Floats,
-    left: Floats,
-    later: Floats,
-    taken: Floats,
-    future: Floats,
-    x: Floats,
-    y: Floats,
-) -> None:
-    """Fill `later` and `future` from the last sweep's messages. `taken`, `x`, `y` are scratch."""
-    (r, n), most = original.shape, len(left) - 1
-    taken[:] = 0.0
-    for k in range(r - 1, 0, -1):
-        a = _row(k)
-        for part in range(1, k + 1):
-            for s in range(n):
-                later[a + part, s] = taken[part, s]
-                taken[part, s] += claims[a + part, s]
-        for s in range(n):
-            x[s], y[s] = original[k, s] / future[k, 0, s], other[k, s] / future[k, 0, s]
-        ahead, behind = future[k], future[k - 1]
-        for j in range(min(k, most) + 1):
-            for s in range(n):
-                behind[j, s] = ahead[j, s] * y[s] + ahead[j + 1, s] * left[j, s] * x[s]

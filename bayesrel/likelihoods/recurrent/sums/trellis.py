@@ -1,55 +1,114 @@
-"""The exact sum over one system's histories, where some positions are known.
+"""The exact sum over one system's socket assignments, by the forward-backward algorithm.
 
-As each part goes in, a history says whether it will last. The state is the number of originals
-gone, and the parts that are still to come out, each with what is known of its socket. So known
-positions leave few states, and one where all are known.
+Each assignment is a path through a trellis, and its likelihood is the product of the weights of
+the path's edges. For a system with r replacements, the weights form a triangle of r + 2 rows:
+
+- Row k < r holds the density of each life that replacement k could have ended. Column 0 is for an
+  original part, and column j for the part that went in j replacements earlier.
+- Row r holds the reliability of each later part at the end of observation, with columns counted
+  back in the same way. Its column 0 is 1.
+- In row r + 1, column j is the probability that the other originals survive, if j have gone.
 """
+
+from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
+from bayesrel.arrays import Floats, Ints
 from bayesrel.backend.jit import kernel
-from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
 
-#: A trellis holds this, its numbers of states and edges, the sockets and the positions named. Then
-#: come the edges: from, to, the life that ends or -1, a part, how many of it last, and the ways.
-MARK, _HEAD, _EDGE = -1, 5, 6
-# A socket that no position has named so far, and one whose position won't be named again.
+# A socket whose position hasn't been named so far, and one whose position won't be named again.
 _UNNAMED, _DONE = -1, -2
+# Scaled weights are at most 1, so what underflows is below 1e-308 and can't matter to a sum
+# above this. Smaller sums are done again in logarithms.
+_SAFE = 1e-250
 
 _State = tuple[int, tuple[tuple[int, int], ...]]
 
 
-def trellis_of(h: Histories, i: int, most: float = np.inf) -> Ints | None:
-    """System i's trellis, unless it would have more than `most` edges."""
-    own = slice(h.offsets[i], h.offsets[i + 1])
-    key = tuple(h.position[own].tolist()), tuple(h.earlier[own].tolist()), int(h.sockets[i])
-    found, tried = h.trellises.get(key, (None, -1))
-    if found is None and tried < most:
-        found, _ = h.trellises[key] = _build(*key, most), most
-    return found
+class Trellis(NamedTuple):
+    """A layered graph, whose paths run from its first node to its last.
+
+    Attributes
+    ----------
+    edges
+        A row for each edge: its source, its target, the column of its weight, and the number of
+        equivalent sockets that it stands for.
+    steps
+        A row for each step, in order: the start and stop of its range of edges, the row of their
+        weights, and the numbers to add to their sources and targets. So steps can share edges.
+    transitions
+        The number of transitions between states, which measures the cost of the sum.
+    """
+
+    edges: Ints
+    steps: Ints
+    transitions: float
 
 
-def edges_in(trellis: Ints | None) -> float:
-    """Infinite for one that was too large to build."""
-    return np.inf if trellis is None else float(trellis[2])
+def transitions(replacements: int, sockets: int) -> int:
+    """Return the number of transitions for a system with no known position."""
+    sizes = range(1, min(replacements, sockets) + 1)
+    return sum(comb(replacements, size) * (size + 1) for size in sizes)
 
 
-def _build(
+def without_positions(counts: list[int], sockets: int) -> tuple[Ints, list[Ints]]:
+    """Return the edges that all systems with this many sockets share, and each system's steps.
+
+    `counts` has each system's number of replacements. A state is the set of later parts still in
+    service, each named by its column. With states sorted by their oldest part, one step's states
+    and edges are a prefix of the next step's, so one table of edges serves every step.
+    """
+    states: list[tuple[int, ...]] = [(), (1,)]
+    sizes, edges, stops = [1, 2], [], []
+    for oldest in range(2, max(counts) + 1):
+        states += [(*state, oldest) for state in states[1:] if len(state) < sockets]
+        sizes.append(len(states))
+    number = {state: i for i, state in enumerate(states)}
+    for source, state in enumerate(states[: sizes[-2]]):
+        older = (1, *[column + 1 for column in state])
+        if len(state) < sockets:
+            edges += [source, number[older], 0, sockets - len(state)]
+        for i, column in enumerate(state, 1):
+            edges += [source, number[older[:i] + older[i + 1 :]], column, 1]
+        stops.append(len(edges) // 4)
+    # At the end the originals survive, and then the other parts do, from the oldest to the newest.
+    for source, state in enumerate(states):
+        edges += [source, source, len(state), 1]
+    for state in reversed(states):
+        edges += [number[state], number[state[:-1]], max(state, default=0), 1]
+    end, layers, steps = len(edges) // 4, np.cumsum([0, *sizes]).tolist(), {}
+    for r in set(counts):
+        own = [(0, stops[sizes[k] - 1], k, layers[k], layers[k + 1]) for k in range(r)]
+        own.append((stops[-1], stops[-1] + sizes[r], r + 1, layers[r], layers[r + 1]))
+        own.append((end - sizes[r], end - 1, r, layers[r + 1], layers[r + 1]))
+        steps[r] = np.array([*own, (end - 1, end, r, layers[r + 1], layers[r + 1] + sizes[r])])
+    return np.array(edges).reshape(-1, 4), [steps[r] for r in counts]
+
+
+def with_positions(
     position: tuple[int, ...], earlier: tuple[int, ...], sockets: int, most: float
-) -> Ints | None:
+) -> Trellis | None:
+    """Return the trellis of a system with known positions, unless it has over `most` transitions.
+
+    As each part goes in, a path decides whether it will survive to the end. A state is the number
+    of originals gone, and the parts that are still to come out, each with what is known of its
+    socket. So known positions leave few states, and only one if all are known.
+    """
     last = {name: k for k, name in enumerate(position) if name >= 0}
     first = {name: position.index(name) for name in last}
-    unbound, last_new = position.count(-1) + len(first), max(first.values())
+    choices_left, last_new = position.count(-1) + len(first), max(first.values())
     states: dict[_State, int] = {(0, ()): 0}
-    edges, count, row = [], 1, 0
+    edges: list[tuple[int, int, int, int]] = []
+    r, steps, nodes, cost = len(position), [], 1, 0
     for k, name in enumerate(position):
         # Only a replacement that is unnamed, or the first of its name, has a choice of parts.
-        chooses = name < 0 or first[name] == k
-        unbound -= chooses
+        chooses, start, survivals = name < 0 or first[name] == k, len(edges), {}
+        choices_left -= chooses
         after: dict[_State, int] = {}
         for (gone, waiting), source in states.items():
-            choices = [(0, _UNNAMED)] * (chooses and gone < sockets)
-            for part, tag in choices + list(waiting):
+            for part, tag in ((0, _UNNAMED), *waiting) if chooses and gone < sockets else waiting:
                 if part > earlier[k] or (name >= 0 and tag != (_UNNAMED if chooses else name)):
                     continue
                 if name >= 0:
@@ -57,52 +116,110 @@ def _build(
                 parts = (*(x for x in waiting if x[0] != part), (k + 1, tag))
                 if k >= last_new:
                     parts = tuple((p, max(t, _UNNAMED)) for p, t in parts)
-                loose = sum(t < 0 for _, t in parts)
-                for lasts in range(1 + (tag < 0)):
-                    if loose - lasts <= unbound:
-                        state = gone + (part == 0), parts[: len(parts) - lasts]
-                        target = after.setdefault(state, count + len(after))
-                        edges.append(
-                            (
-                                source,
-                                target,
-                                row + part,
-                                k + 1,
-                                lasts,
-                                1 if part else sockets - gone,
-                            )
-                        )
-            if len(edges) > most:
+                # Each part that waits without a name needs a later replacement with a choice.
+                spare, taken = choices_left - sum(t < 0 for _, t in parts), gone + (part == 0)
+                may_fail, may_survive = spare >= 0, tag < 0 and spare >= -1
+                if may_fail or may_survive:
+                    target = after.setdefault((taken, parts), nodes + len(after))
+                    column, ways = (k + 1 - part, 1) if part else (0, sockets - gone)
+                    edges.append((source, target, column, ways))
+                if may_survive:
+                    survivals[target] = after.setdefault((taken, parts[:-1]), nodes + len(after))
+                cost += may_fail + may_survive
+            if cost > most:
                 return None
-        states, count, row = after, count + len(after), row + earlier[k] + 1
-    edges += [(source, count, -1, 0, sockets - gone, 1) for (gone, _), source in states.items()]
-    return np.append([MARK, count + 1, len(edges), sockets, len(first)], edges)
+        steps += [(start, len(edges), k, 0, 0), (len(edges), len(edges) + len(survivals), r, 0, 0)]
+        edges += [(source, target, r - k, 1) for source, target in survivals.items()]
+        states = {s: i for s, i in after.items() if sum(t < 0 for _, t in s[1]) <= choices_left}
+        nodes += len(after)
+    steps.append((len(edges), len(edges) + len(states), r + 1, 0, nodes))
+    edges += [(source, 0, gone, 1) for (gone, _), source in states.items()]
+    return Trellis(np.array(edges), np.array(steps), cost + len(states))
 
 
 @kernel
-def trellis_sum(log_f: Floats, log_r: Floats, trellis: Ints, ended: Floats, kept: Floats) -> float:
-    """The log of the sum over paths. Fills `ended` and `kept`. All arrays are one system's."""
-    forward, terms = np.full(trellis[1], -np.inf), np.empty(trellis[2])
-    forward[0] = 0.0
-    for e in range(len(terms)):
-        at = _HEAD + _EDGE * e
-        term = forward[trellis[at]] + (log_f[trellis[at + 2]] if trellis[at + 2] >= 0 else 0.0)
-        if trellis[at + 4]:
-            term += trellis[at + 4] * log_r[trellis[at + 3]]
-        terms[e] = term + np.log(trellis[at + 5]) if trellis[at + 5] > 1 else term
-        forward[trellis[at + 1]] = np.logaddexp(forward[trellis[at + 1]], terms[e])
-    chance = np.zeros(len(forward))
-    chance[-1], ended[:], kept[:] = 1.0, 0.0, 0.0
-    for e in range(len(terms) - 1, -1, -1):
-        at = _HEAD + _EDGE * e
-        if chance[trellis[at + 1]] > 0:
-            flow = chance[trellis[at + 1]] * np.exp(terms[e] - forward[trellis[at + 1]])
-            chance[trellis[at]] += flow
-            kept[trellis[at + 3]] += flow * trellis[at + 4]
-            if trellis[at + 2] >= 0:
-                ended[trellis[at + 2]] += flow
-    value = forward[-1]
-    # The paths count every choice of sockets, and the named ones are no choice.
-    for named in range(trellis[4]):
-        value -= np.log(trellis[3] - named)
-    return value
+def row_start(k: int) -> int:
+    """Return where row k starts in a flattened triangle, in which it has k + 1 entries."""
+    return k * (k + 1) // 2
+
+
+@kernel
+def exact_sum(
+    log_f: Floats, log_r: Floats, rows: Ints, sockets: int, steps: Ints, edges: Ints
+) -> tuple[float, Floats]:
+    """Return the log of one system's sum, and the probability that its path uses each weight.
+
+    `rows` and `log_r` are this system's alone, and `rows` index the whole fleet's `log_f`.
+    """
+    r, most = len(rows) - 1, min(len(rows) - 1, sockets)
+    logs = np.full(row_start(r + 2), -np.inf)
+    for k in range(r + 1):
+        row = log_f[rows[k] : rows[k + 1]] if k < r else log_r
+        logs[row_start(k)] = row[0] if k < r else 0.0
+        for part in range(1, len(row)):
+            logs[row_start(k + 1) - part] = row[part]
+    # The sockets beyond the r-th keep their originals on every path, so they stay in logarithms.
+    shared = (sockets - most) * log_r[0] if sockets > most else 0.0
+    for gone in range(most + 1):
+        logs[row_start(r + 1) + gone] = (most - gone) * log_r[0] if gone < most else 0.0
+    # Where known positions leave few edges, scaling all the weights would cost more than it saves.
+    if steps[-1, 1] - steps[0, 0] > len(logs) // 8:
+        value, used = _sum_paths(logs, r, sockets, steps, edges)
+        if np.isfinite(value):
+            return shared + value, used
+    value, used = _sum_paths_in_logs(logs, steps, edges)
+    return shared + value, used
+
+
+@kernel
+def _sum_paths(logs: Floats, r: int, m: int, steps: Ints, edges: Ints) -> tuple[float, Floats]:
+    """Return the log of the sum over paths, and the share of that sum which uses each weight.
+
+    The arithmetic is plain, on scaled weights. The value is NaN if the sum is too small to trust.
+    """
+    weights, shift = np.empty(len(logs)), 0.0
+    for k in range(r + 2):
+        first, stop = row_start(k), row_start(k + 1)
+        top, total = logs[first:stop].max() if k < r else 0.0, 0.0
+        for i in range(first, stop):
+            weights[i] = np.exp(logs[i] - top)
+            total += weights[i] * (m if i == first else 1)
+        if k < r:
+            for i in range(first, stop):
+                weights[i] /= total
+            shift += top + np.log(total)
+    forward, backward = np.zeros((2, steps[-1, 4] + 1))
+    forward[0], used = 1.0, np.zeros(len(weights))
+    for start, stop, row, sources, targets in steps:
+        before, after, w = forward[sources:], forward[targets:], weights[row_start(row) :]
+        for e in range(start, stop):
+            after[edges[e, 1]] += before[edges[e, 0]] * w[edges[e, 2]] * edges[e, 3]
+    backward[-1] = 1 / forward[-1]
+    for start, stop, row, sources, targets in steps[::-1]:
+        mass, before, after = forward[sources:], backward[sources:], backward[targets:]
+        w, share = weights[row_start(row) :], used[row_start(row) :]
+        for e in range(stop - 1, start - 1, -1):
+            source, column = edges[e, 0], edges[e, 2]
+            term = after[edges[e, 1]] * w[column] * edges[e, 3]
+            before[source] += term
+            share[column] += term * mass[source]
+    return shift + np.log(forward[-1]) if forward[-1] > _SAFE else np.nan, used
+
+
+@kernel
+def _sum_paths_in_logs(logs: Floats, steps: Ints, edges: Ints) -> tuple[float, Floats]:
+    """Do the same in logarithms, which is slower. The backward pass carries each node's probability."""
+    forward, chance = np.full(steps[-1, 4] + 1, -np.inf), np.zeros(steps[-1, 4] + 1)
+    forward[0], chance[-1], used = 0.0, 1.0, np.zeros(len(logs))
+    for start, stop, row, sources, targets in steps:
+        for source, target, column, ways in edges[start:stop]:
+            term = forward[sources + source] + logs[row_start(row) + column] + np.log(ways)
+            forward[targets + target] = np.logaddexp(forward[targets + target], term)
+    for start, stop, row, sources, targets in steps[::-1]:
+        for source, target, column, ways in edges[start:stop][::-1]:
+            if chance[targets + target] > 0:
+                term = forward[sources + source] + logs[row_start(row) + column] + np.log(ways)
+                flow = chance[targets + target] * np.exp(term - forward[targets + target])
+                chance[sources + source] += flow
+                used[row_start(row) + column] += flow
+    return forward[-1], used
