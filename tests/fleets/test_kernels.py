@@ -1,10 +1,16 @@
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 from bayesrel.distributions.families import Weibull
+from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories
 from bayesrel.likelihoods.recurrent.part_law import PartDistribution
 from bayesrel.likelihoods.recurrent.sampling.labels import Labels
@@ -13,6 +19,8 @@ from bayesrel.likelihoods.recurrent.sums import plan
 from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
 
 FAMILIES = ["exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax"]
+# A kernel says NaN when it has no answer, and by default NumPy takes two NaNs to be close.
+assert_close = partial(np.testing.assert_allclose, equal_nan=False)
 
 
 def histories_of(*systems):
@@ -52,20 +60,34 @@ def test_exact_sum_equals_brute_force(brute_force, scipy_law, family, systems, s
     dist, h = scipy_law(family, shape, scale), histories_of(*systems)
     values, ended, kept = summed(h, dist)
     logs, original, in_service = zip(*(brute_force(*s, dist) for s in systems), strict=True)
-    np.testing.assert_allclose(values, logs, rtol=1e-10, atol=1e-10)
-    np.testing.assert_allclose(ended[h.rows[:-1]], np.concatenate(original), atol=1e-9)
-    np.testing.assert_allclose(kept, np.concatenate(in_service), atol=1e-9)
+    assert_close(values, logs, rtol=1e-10, atol=1e-10)
+    assert_close(ended[h.rows[:-1]], np.concatenate(original), atol=1e-9)
+    assert_close(kept, np.concatenate(in_service), atol=1e-9)
+
+
+EXTREME_SYSTEM = ([0.5, 1.1, 1.7, 2.9, 3.3], 4, 3)
 
 
 @pytest.mark.parametrize(("shape", "scale"), [(30, 0.3), (200, 2), (4, 1e-3), (60, 1e3)])
-def test_extreme_laws_give_the_right_sum_or_none(brute_force, shape, scale):
-    system, dist = ([0.5, 1.1, 1.7, 2.9, 3.3], 4, 3), stats.weibull_min(shape, scale=scale)
-    truth = brute_force(*system, dist)[0]
-    values, ended, _ = summed(histories_of(system), dist)
-    assert values[0] == pytest.approx(truth, rel=1e-12)
+def test_the_exact_sum_holds_under_extreme_distributions(brute_force, shape, scale):
+    dist = stats.weibull_min(shape, scale=scale)
+    values, ended, _ = summed(histories_of(EXTREME_SYSTEM), dist)
+    assert values[0] == pytest.approx(brute_force(*EXTREME_SYSTEM, dist)[0], rel=1e-12)
     assert ended.sum() == pytest.approx(5)
-    bethe = summed(histories_of(system), dist, exact=False)[0][0]
-    assert np.isnan(bethe) or bethe == pytest.approx(truth, abs=2, rel=1e-12)
+
+
+@pytest.mark.parametrize(("shape", "scale"), [(60, 1e3), (0.2, 1e-6)])
+def test_propagation_is_near_the_sum_under_extreme_distributions(brute_force, shape, scale):
+    dist = stats.weibull_min(shape, scale=scale)
+    value = summed(histories_of(EXTREME_SYSTEM), dist, exact=False)[0][0]
+    assert value == pytest.approx(brute_force(*EXTREME_SYSTEM, dist)[0], abs=2)
+
+
+@pytest.mark.parametrize(("shape", "scale"), [(30, 0.3), (200, 2), (4, 1e-3)])
+def test_propagation_gives_no_number_where_survival_has_lost_its_digits(shape, scale):
+    dist = stats.weibull_min(shape, scale=scale)
+    assert dist.logsf(4) < -1e13
+    assert np.isnan(summed(histories_of(EXTREME_SYSTEM), dist, exact=False)[0][0])
 
 
 def test_one_socket_is_a_plain_renewal_process():
@@ -78,7 +100,7 @@ def test_exponential_lives_make_a_poisson_process():
     h = simulated(5, 4, 1.0, 4.0)
     rate = 4 / 1.3
     expected = h.counts * np.log(rate) - rate * 4.0
-    np.testing.assert_allclose(summed(h, stats.expon(scale=1.3))[0], expected)
+    assert_close(summed(h, stats.expon(scale=1.3))[0], expected)
 
 
 @pytest.mark.parametrize("exact", [True, False])
@@ -91,7 +113,7 @@ def test_gradient_matches_finite_differences(exact, shape):
     up, down = (log_sums(log_f + s * df, log_r + s * dr, *layout)[0] for s in (step, -step))
     _, ended, kept = log_sums(log_f, log_r, *layout)
     slope = np.bincount(h.life_system, ended * df, 40) + np.bincount(h.part_system, kept * dr)
-    np.testing.assert_allclose(slope, (up - down) / (2 * step), atol=1e-7)
+    assert_close(slope, (up - down) / (2 * step), atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -100,14 +122,14 @@ def test_gradient_matches_finite_differences(exact, shape):
 def test_propagation_is_exact_where_one_choice_at_most_is_open(system):
     h, dist = histories_of(system), stats.weibull_min(2, scale=2)
     for got, expected in zip(summed(h, dist, exact=False), summed(h, dist), strict=True):
-        np.testing.assert_allclose(got, expected, atol=1e-8)
+        assert_close(got, expected, atol=1e-8)
 
 
 def test_propagation_of_a_system_ignores_its_neighbours():
     dist = stats.weibull_min(2, scale=2)
     systems = [([0.5, 1, 1, 2.2], 3, 5), ([], 1, 2), (np.linspace(0.3, 2, 9), 2.5, 12)]
     alone = [summed(histories_of(s), dist, exact=False)[0][0] for s in systems]
-    np.testing.assert_allclose(summed(histories_of(*systems), dist, exact=False)[0], alone)
+    assert_close(summed(histories_of(*systems), dist, exact=False)[0], alone)
 
 
 def test_propagation_that_does_not_settle_gives_no_number():
@@ -125,10 +147,10 @@ def test_swapped_labels_follow_the_exact_distribution(shape):
     states = [labels.lives for _ in steps][20:]
     _, ended, kept = summed(h.take(np.array([0])), dist)
     in_service = sum(np.bincount(s.parts % 7, s.number, 7) for s in states) / (100 * copies)
-    np.testing.assert_allclose(in_service, kept, atol=0.02)
+    assert_close(in_service, kept, atol=0.02)
     lives = np.mean([np.exp(s.log_ended).reshape(copies, 6) for s in states], axis=(0, 1))
     expected = np.add.reduceat(ended * h.lives[: len(ended)], h.rows[:6])
-    np.testing.assert_allclose(lives, expected, atol=0.02)
+    assert_close(lives, expected, atol=0.02)
 
 
 def test_the_papers_draws_weigh_each_socket_by_density_alone():
@@ -136,8 +158,8 @@ def test_the_papers_draws_weigh_each_socket_by_density_alone():
     rng = np.random.default_rng(0)
     ended, kept = sequential_draws(dist.logpdf(h.lives), h.offsets, h.rows, h.sockets, 40_000, rng)
     again = dist.pdf(0.5) / (dist.pdf(0.5) + 2 * dist.pdf(1.5))
-    np.testing.assert_allclose(ended, [1, 1 - again, again], atol=0.01)
-    np.testing.assert_allclose(kept, [1 + again, 1 - again, 1], atol=0.01)
+    assert_close(ended, [1, 1 - again, again], atol=0.01)
+    assert_close(kept, [1 + again, 1 - again, 1], atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -159,3 +181,21 @@ def test_planner_approximates_only_where_sockets_are_seldom_renewed(
 ):
     chosen = plan.choose(simulated(systems, sockets, shape, end))
     assert method == ("swap" if not chosen.smooth else "exact" if chosen.exact.all() else "bp")
+
+
+def test_compiled_graphs_agree_with_numpy_on_strided_arrays():
+    h = replace(simulated(3, 3, 2, 2.0), entry=np.array([0, 0.01, 0.02]))
+    arrays, layout = factor_arrays(h), program(h, np.array([True, False, True]))
+
+    def total(values):
+        factors = log_factors(PartDistribution(Weibull(), (values[:1], values[1:])), arrays)
+        return log_sums(*(x.repeat(2)[::2] for x in factors), *layout)[0].sum()
+
+    point, values = np.log([2.0, 1.1]), pt.dvector()
+    graph = total(pt.specify_shape(values, 2))
+    value, gradient = pytensor.function([values], [graph, pt.grad(graph, values)], mode="NUMBA")(
+        point
+    )
+    assert_close(value, total(point))
+    slopes = [(total(point + step) - total(point - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
+    assert_close(gradient, slopes, rtol=1e-4)

@@ -7,6 +7,9 @@ import pytest
 from scipy import integrate, signal, special, stats
 
 import bayesrel as br
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions.series import SeriesSystem
+from bayesrel.likelihoods.capabilities import ForecastRequest
 from bayesrel.models.build import describe
 
 renewal = br.models.superposed_renewal
@@ -116,18 +119,14 @@ def test_the_parts_in_service_are_as_old_as_simulated_ones():
     quiet = times[~((times > 6) & (times <= 7)).any(axis=1)]
     ages = 7 - np.where(quiet < 6, quiet, 0).max(axis=1)
     likelihood = describe(renewal(one_system([], 7, entry=6), 4)).likelihood
-    draws = br.distributions.parameters.Parameters(
-        shape=np.log([3] * 2000), scale=np.log([5] * 2000)
-    )
+    draws = Parameters(shape=np.log([3] * 2000), scale=np.log([5] * 2000))
     table = likelihood.ages_in_service(draws.thinned(1))
     assert table["expected"].sum() == pytest.approx(4)
     assert table["expected"] @ table["age"] / 4 == pytest.approx(ages.mean(), abs=0.01)
     assert table["expected"][table["installed"] == 0].sum() / 4 == pytest.approx(
         np.mean(ages == 7), abs=0.003
     )
-    blocks = likelihood.forecast(draws, br.likelihoods.interface.ForecastRequest((1.0, 4.0)), rng)[
-        0
-    ]
+    blocks = likelihood.forecast(draws, ForecastRequest((1.0, 4.0)), rng)[0]
     counts = np.concatenate(list(blocks), axis=-1)[0]
     expected = [4 * ((quiet > 7) & (quiet <= 7 + h)).sum(axis=1).mean() for h in (1, 4)]
     np.testing.assert_allclose(counts.mean(axis=1), expected, atol=0.08)  # four errors
@@ -136,7 +135,7 @@ def test_the_parts_in_service_are_as_old_as_simulated_ones():
 def test_an_original_part_is_one_that_went_in_at_age_0():
     dist = stats.weibull_min(3, scale=5)
     likelihood = describe(renewal(one_system([6.5], 7, entry=6), 1)).likelihood
-    draws = br.distributions.parameters.Parameters(shape=np.log([3]), scale=np.log([5]))
+    draws = Parameters(shape=np.log([3]), scale=np.log([5]))
     expected = dist.pdf(6.5) / np.exp(first_life(dist, 6, 2**14).logpdf(6.5))
     assert likelihood.original_probabilities(draws).item() == pytest.approx(expected, abs=1e-4)
 
@@ -145,7 +144,7 @@ def test_expected_events_of_gamma_parts_are_a_sum_of_gamma_laws(mle):
     likelihood = describe(renewal(one_system([1], 2), 4, "gamma")).likelihood
     shapes, ages = np.geomspace(0.5, 12, 200), np.array([0.3, 4, 30, 200])
     values = {"shape": np.log(shapes).reshape(1, 1, 1, -1), "scale": np.zeros((1, 1, 1, 200))}
-    series = br.distributions.series.Series(likelihood.design.distributions, values)
+    series = SeriesSystem(likelihood.design.distributions, values)
     found = likelihood.log_expected_events(series, np.log(ages)[:, None])[0, 0]
     terms = special.gammainc(np.arange(1, 900)[:, None, None] * shapes, ages[:, None])
     np.testing.assert_allclose(found, np.log(4 * terms.sum(axis=0)), atol=1e-3)
