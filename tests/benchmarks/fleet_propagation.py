@@ -13,8 +13,8 @@ from fleet_logs import fleet, scale_of
 
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.recurrent.part_law import score
-from bayesrel.likelihoods.recurrent.sampling.labels import Labels
+from bayesrel.likelihoods.recurrent.part_distribution import score
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels
 from bayesrel.likelihoods.recurrent.sums.plan import expected_shift
 from bayesrel.models.build import describe
 

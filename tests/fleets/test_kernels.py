@@ -12,11 +12,11 @@ from scipy import stats
 from bayesrel.distributions.families import Weibull
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
-from bayesrel.likelihoods.recurrent.sampling.labels import Labels
-from bayesrel.likelihoods.recurrent.sampling.sequential import sequential_draws
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels
+from bayesrel.likelihoods.recurrent.sampling.mcem import sequential_draws
 from bayesrel.likelihoods.recurrent.sums import plan
-from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
+from bayesrel.likelihoods.recurrent.sums.fleet_sum import log_sums, program
 
 FAMILIES = ["exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax"]
 # A kernel says NaN when it has no answer, and by default NumPy takes two NaNs to be close.

@@ -9,9 +9,9 @@ import bayesrel as br
 from bayesrel.distributions.families import Weibull
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
-from bayesrel.likelihoods.recurrent.sampling.labels import Labels
-from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels
+from bayesrel.likelihoods.recurrent.sums.fleet_sum import log_sums, program
 
 renewal = br.models.superposed_renewal
 

@@ -26,10 +26,10 @@ from bayesrel.likelihoods.capabilities import (
 from bayesrel.likelihoods.identifiability import Obstacle
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records, group_numbers
-from bayesrel.likelihoods.recurrent import predictive, screens
+from bayesrel.likelihoods.recurrent import goodness_of_fit, screens
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
-from bayesrel.likelihoods.recurrent.spells import spells_of
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.windows import spells_of
 from bayesrel.likelihoods.summary import DataSummary, ReferencePoint
 from bayesrel.predictors.design import Arrays, Design
 
@@ -225,11 +225,11 @@ class EventLikelihood(
         return screens.restates_counts(self.observed, codes)
 
     def predictive(self, draws: Parameters) -> PredictiveCheck:
-        return predictive.events_by_age(self, draws)
+        return goodness_of_fit.events_by_age(self, draws)
 
     def mean_cumulative(self, draws: Parameters, ages: Floats) -> PredictiveCheck:
         """Nelson's mean cumulative function at these ages, and that of fleets watched likewise."""
-        return predictive.mean_cumulative_check(self, draws, np.asarray(ages, dtype=float))
+        return goodness_of_fit.mean_cumulative_check(self, draws, np.asarray(ages, dtype=float))
 
     def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
         return screens.silent_start(self, parameters)

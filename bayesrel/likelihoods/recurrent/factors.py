@@ -5,8 +5,8 @@ import numpy as np
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.likelihoods.recurrent.histories import Histories, Ints
-from bayesrel.likelihoods.recurrent.late.first_lives import FirstLives, first_terms
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
+from bayesrel.likelihoods.recurrent.late_entry import FirstLives, first_terms
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.predictors.design import Arrays
 
 

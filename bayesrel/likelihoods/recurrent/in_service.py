@@ -11,13 +11,13 @@ import xarray as xr
 from bayesrel.distributions import ops
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories
-from bayesrel.likelihoods.recurrent.late.first_lives import FirstLives, draw_ages, first_terms
-from bayesrel.likelihoods.recurrent.late.renewal_density import AGES
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
-from bayesrel.likelihoods.recurrent.sampling.labels import Labels, Lives
-from bayesrel.likelihoods.recurrent.spells import Spells
+from bayesrel.likelihoods.recurrent.late_entry import FirstLives, draw_ages, first_terms
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.renewal_equation import AGES
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels, Lives
+from bayesrel.likelihoods.recurrent.sums.fleet_sum import log_sums, program
 from bayesrel.likelihoods.recurrent.sums.plan import exact_costs
-from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
+from bayesrel.likelihoods.recurrent.windows import Spells
 
 _STATES = 2500  # draws of the sockets, which give a probability to about 0.01
 _BURN_IN = 50  # updates

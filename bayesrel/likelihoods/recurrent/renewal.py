@@ -21,24 +21,24 @@ from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import in_service, screens
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
+from bayesrel.likelihoods.recurrent.goodness_of_fit import simulated_counts
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 from bayesrel.likelihoods.recurrent.late.expected import log_renewals
-from bayesrel.likelihoods.recurrent.late.first_lives import draw_ages
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
-from bayesrel.likelihoods.recurrent.predictive import simulated_counts
+from bayesrel.likelihoods.recurrent.late_entry import draw_ages
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.sampling.chain import SwapChain
-from bayesrel.likelihoods.recurrent.sampling.labels import complete
-from bayesrel.likelihoods.recurrent.sampling.sequential import expectation
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import complete
+from bayesrel.likelihoods.recurrent.sampling.mcem import expectation
 from bayesrel.likelihoods.recurrent.sockets import (
     describe_plan,
     histories_of,
     make_plan,
     sockets_of,
 )
-from bayesrel.likelihoods.recurrent.sums.accuracy import score_errors
+from bayesrel.likelihoods.recurrent.sums.fleet_sum import Program, log_sums, program
 from bayesrel.likelihoods.recurrent.sums.plan import TOLERATED_SHIFT, too_many_lives
-from bayesrel.likelihoods.recurrent.sums.program import Program, log_sums, program
-from bayesrel.likelihoods.recurrent.waves import Wave, first_wave
+from bayesrel.likelihoods.recurrent.sums.propagation_error import score_errors
+from bayesrel.likelihoods.recurrent.wear_out import Wave, first_wave
 from bayesrel.predictors.design import Arrays, Design
 
 _ERROR = 0.1  # a system, at a Weibull shape of 1; it is less under wear-out
@@ -151,7 +151,7 @@ class RenewalLikelihood(EventLikelihood):
         return SwapChain(self, rest, start, rng)
 
     def expectation(self, parameters: Parameters, draws: int, rng: np.random.Generator) -> Any:
-        """Monte Carlo EM's E step: see `sampling.sequential`."""
+        """Monte Carlo EM's E step: see `sampling.mcem`."""
         h = self.histories
         if self.conditions or h.entry.any() or h.placed.any():
             raise ModelError(

@@ -16,7 +16,7 @@ from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.predictors.design import Arrays, Design
 
 _AT_ONCE = 200_000

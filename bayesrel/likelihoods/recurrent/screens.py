@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy.special import gammainc
 
 from bayesrel.distributions.parameters import Parameters
+from bayesrel.likelihoods.recurrent.goodness_of_fit import simulated_counts
 from bayesrel.likelihoods.recurrent.histories import Floats
-from bayesrel.likelihoods.recurrent.predictive import simulated_counts
 from bayesrel.wording import plain
 
 if TYPE_CHECKING:

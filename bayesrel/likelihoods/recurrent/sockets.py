@@ -11,9 +11,9 @@ from bayesrel.distributions.base import Family
 from bayesrel.errors import DataError, ModelError
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
-from bayesrel.likelihoods.recurrent.spells import Spells
 from bayesrel.likelihoods.recurrent.sums import plan
 from bayesrel.likelihoods.recurrent.sums.plan import Plan
+from bayesrel.likelihoods.recurrent.windows import Spells
 from bayesrel.wording import some
 
 _METHODS = ("auto", "exact", "bp", "swap")

@@ -7,8 +7,8 @@ import numpy as np
 from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats
-from bayesrel.likelihoods.recurrent.late.renewal_density import later_renewals
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.renewal_equation import later_renewals
 
 # The lattice of log shapes that many draws are interpolated on.
 _SPACING = 0.04

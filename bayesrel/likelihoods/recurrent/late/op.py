@@ -9,7 +9,7 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 
 from bayesrel.arrays import Floats
 from bayesrel.backend.kernel_op import KernelOp
-from bayesrel.likelihoods.recurrent.late.renewal_density import AGES, STEP, fill_entries
+from bayesrel.likelihoods.recurrent.renewal_equation import AGES, STEP, fill_entries
 
 
 class Entries(KernelOp):

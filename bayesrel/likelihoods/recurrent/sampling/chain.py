@@ -12,8 +12,8 @@ import numpy as np
 
 from bayesrel.backend.density import Remainder
 from bayesrel.likelihoods.recurrent.histories import Floats
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution, score
-from bayesrel.likelihoods.recurrent.sampling.labels import Labels, Laws
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels, Laws
 
 _SWEEPS = 2
 # More would speed the means up, and leave the spread wandering slowly where no diagnostic sees it.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories
 from bayesrel.likelihoods.recurrent.sums.trellis import transitions
-from bayesrel.likelihoods.recurrent.waves import first_wave
+from bayesrel.likelihoods.recurrent.wear_out import first_wave
 
 #: The shift of the estimates, in standard errors, beyond which an approximation matters.
 TOLERATED_SHIFT = 0.3

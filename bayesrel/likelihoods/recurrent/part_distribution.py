@@ -11,7 +11,7 @@ from bayesrel.distributions.base import Family, log_cumhaz_of
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
-from bayesrel.likelihoods.recurrent.late.renewal_density import GRID, STEP
+from bayesrel.likelihoods.recurrent.renewal_equation import GRID, STEP
 
 # After this many renewals of one socket, the rest of its count comes from the central limit
 # theorem. A weak prior allows lives so short that drawing each one would never end.

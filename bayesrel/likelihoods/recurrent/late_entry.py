@@ -14,8 +14,8 @@ from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
 from bayesrel.likelihoods.recurrent.late.op import Entries
-from bayesrel.likelihoods.recurrent.late.renewal_density import STEP
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.renewal_equation import STEP
 from bayesrel.predictors.design import Arrays
 
 

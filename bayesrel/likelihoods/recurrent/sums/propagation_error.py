@@ -4,10 +4,10 @@ import numpy as np
 
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution, score
-from bayesrel.likelihoods.recurrent.sampling.labels import Labels
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels
+from bayesrel.likelihoods.recurrent.sums.fleet_sum import log_sums, program
 from bayesrel.likelihoods.recurrent.sums.plan import exact_costs
-from bayesrel.likelihoods.recurrent.sums.program import log_sums, program
 
 # Unknown sockets about halve the information where belief propagation is used, so this many
 # nearly independent draws give the shift to about 0.05 standard errors.

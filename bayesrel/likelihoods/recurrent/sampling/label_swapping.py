@@ -16,9 +16,9 @@ from bayesrel.backend.jit import kernel
 from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
-from bayesrel.likelihoods.recurrent.late.first_lives import FirstLives, first_terms
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
-from bayesrel.likelihoods.recurrent.sampling.sweeps import DROPPED, sweep
+from bayesrel.likelihoods.recurrent.late_entry import FirstLives, first_terms
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.sampling.swap_moves import DROPPED, sweep
 
 _MAX_NODES = 64 * 40
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.recurrent.histories import Floats, Ints
-from bayesrel.likelihoods.recurrent.spells import Spells
+from bayesrel.likelihoods.recurrent.windows import Spells
 from bayesrel.wording import plain
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from bayesrel.backend.jit import kernel
 from bayesrel.backend.kernel_op import KernelOp
 from bayesrel.distributions import ops
 from bayesrel.likelihoods.recurrent.histories import Histories
-from bayesrel.likelihoods.recurrent.sums.propagation import bethe_sums
+from bayesrel.likelihoods.recurrent.sums.belief_propagation import bethe_sums
 from bayesrel.likelihoods.recurrent.sums.trellis import exact_sum, row_start, without_positions
 
 # Belief propagation runs on this many histories side by side.

@@ -16,7 +16,7 @@ from bayesrel.backend import lifting
 from bayesrel.backend.jit import kernel
 from bayesrel.distributions.base import Family
 from bayesrel.likelihoods.recurrent.histories import Floats, Histories, Ints
-from bayesrel.likelihoods.recurrent.part_law import PartDistribution
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 
 
 def expectation(
