@@ -162,7 +162,7 @@ def exact_sum(
     shared = (sockets - most) * log_r[0] if sockets > most else 0.0
     for gone in range(most + 1):
         logs[row_start(r + 1) + gone] = (most - gone) * log_r[0] if gone < most else 0.0
-    # Where known positions leave few edges, scaling all the weights would cost more than it saves.
+    # Where known positions leave few edges, scaling all the weights costs more than it saves.
     if steps[-1, 1] - steps[0, 0] > len(logs) // 8:
         value, used = _sum_paths(logs, r, sockets, steps, edges)
         if np.isfinite(value):
@@ -208,7 +208,7 @@ def _sum_paths(logs: Floats, r: int, m: int, steps: Ints, edges: Ints) -> tuple[
 
 @kernel
 def _sum_paths_in_logs(logs: Floats, steps: Ints, edges: Ints) -> tuple[float, Floats]:
-    """Do the same in logarithms, which is slower. The backward pass carries each node's probability."""
+    """Do the same in logarithms. The backward pass carries each node's probability."""
     forward, chance = np.full(steps[-1, 4] + 1, -np.inf), np.zeros(steps[-1, 4] + 1)
     forward[0], chance[-1], used = 0.0, 1.0, np.zeros(len(logs))
     for start, stop, row, sources, targets in steps:
