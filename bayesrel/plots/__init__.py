@@ -1,15 +1,13 @@
 """Plots on Matplotlib. Each draws on `ax`, or on a new figure, and returns the axes.
 
-A line of small print under each says what is drawn.
+A caption under each plot says what is drawn.
 """
 
 from bayesrel.plots.causes import cause_probabilities, relative_risk
-from bayesrel.plots.checks import predictive_check, prior_posterior
-from bayesrel.plots.comparisons import coverage, linex, methods
+from bayesrel.plots.checks import events, mean_cumulative, predictive_check, prior_posterior
 from bayesrel.plots.curves import hazard, reliability
 from bayesrel.plots.decisions import cost_rate, returns
-from bayesrel.plots.groups import forest
-from bayesrel.plots.logs import events, mean_cumulative
+from bayesrel.plots.intervals import coverage, forest, linex, methods
 from bayesrel.plots.probability_paper import probability
 from bayesrel.plots.stress import life_stress
 

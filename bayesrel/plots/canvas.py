@@ -1,6 +1,7 @@
-"""The look that all plots share, and the care that users' text needs."""
+"""The colours, ticks, legends and captions that all the plots share."""
 
 import textwrap
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -10,97 +11,91 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.text import Text
 
-from bayesrel.arrays import Array
+from bayesrel import wording
+from bayesrel.arrays import Floats, Ints
 from bayesrel.errors import ModelError
-from bayesrel.plots import wording
-from bayesrel.plots.fit_values import Band
+from bayesrel.results.bands import Band
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and then four darker ones.
-_COLOURS = (
-    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
-    *("#882255", "#999933", "#332288", "#8c510a"),
-)
+_OKABE_ITO = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_COLOURS = (*_OKABE_ITO, "#882255", "#999933", "#332288", "#8c510a")
 GREY = "#7a828c"
-#: The `gid` of the small print, which the report lifts out as a caption.
-NOTE = "bayesrel-note"
+#: The `gid` of the caption under a plot. The report takes it out, and sets it as HTML.
+CAPTION = "bayesrel-note"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def colour(i: int) -> str:
-    """The i-th component's or level's colour. Each round of the palette is paler."""
-    rounds, place = divmod(i, len(_COLOURS))
-    red, green, blue = 1 - (1 - np.array(colors.to_rgb(_COLOURS[place]))) / (1 + rounds)
-    return colors.to_hex((red, green, blue))
+def colour(i: int | None) -> str:
+    """The i-th line's colour, which is paler on each pass through the palette.
+
+    None gives the text's colour, which is for a whole system and for the data.
+    """
+    if i is None:
+        return rcParams["text.color"]
+    passes, index = divmod(i, len(_COLOURS))
+    return colors.to_hex(1 - (1 - colors.to_rgba_array(_COLOURS[index])[0]) / (1 + passes))
 
 
-def pen(i: int | None) -> dict[str, Any]:
-    """The i-th line's style; for None, that of the whole system."""
-    return {"color": rcParams["text.color"] if i is None else colour(i), "linestyle": "-"}
-
-
-def axes(ax: Axes | None, rows: int = 0) -> Axes:
-    """The user's axes, or new ones with room for this many rows."""
+def axes(ax: Axes | None, rows: float = 0) -> Axes:
+    """The user's axes, or else new ones that are tall enough for this many rows."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        height = 1.9 + 0.4 * rows if rows else 4.6
+        height = 1.9 + 0.4 * round(rows) if rows else 4.6
         return plt.subplots(figsize=(6.8, height), layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise ModelError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}.")
     return ax
 
 
-def literal(text: object, width: int = 0) -> str:
-    """Text that Matplotlib will neither read as mathematics nor drop from a legend."""
-    lines = [textwrap.fill(line, width) if width else line for line in str(text).split("\n")]
+def literal(text: object, width: int = 26) -> str:
+    """Wrap a user's text, and keep Matplotlib from reading "$" as mathematics or "_" as hidden."""
+    lines = [textwrap.fill(line, width) for line in str(text).split("\n")]
     escaped = "\n".join(lines).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
 
 
-def draw_band(
-    ax: Axes, x: Array, band: Band, style: dict[str, Any], label: str, *, sideways: bool = False
-) -> None:
-    """A line within its shaded limits."""
-    ax.plot(
-        *((band.centre, x) if sideways else (x, band.centre)), label=literal(label, 26), **style
-    )
+def draw_band(ax: Axes, x: Floats, band: Band, color: str, label: str) -> None:
+    """Draw the estimates as a line, and shade their intervals if there are any."""
+    ax.plot(x, band.centre, "-", color=color, label=literal(label))
     if np.isfinite(band.lower).any():
-        fill = ax.fill_betweenx if sideways else ax.fill_between
-        limits = np.clip([band.lower, band.upper], 1e-100, 1e100)
-        fill(x, *limits, color=style["color"], alpha=0.13, linewidth=0)
+        ax.fill_between(x, *np.clip(band[1:], 1e-100, 1e100), color=color, alpha=0.13, linewidth=0)
 
 
-def thinned(size: int, most: int = 400) -> Array:
-    """Indices of about `most` points, the first few all among them: early failures matter most."""
+def evenly_spaced(size: int, most: int) -> Ints:
+    """Up to `most` evenly spaced indices into `size` items, including the first and the last."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
+def thinned(size: int, most: int) -> Ints:
+    """The indices of about `most` points. The first few are all kept, as early failures matter."""
     if size <= most:
         return np.arange(size)
     spread = [np.linspace(1, size, most // 2), np.geomspace(1, size, most // 2)]
     return np.unique(np.round(spread).astype(int)) - 1
 
 
-def plain_ticks(axis: Axis) -> None:
-    """Ticks such as 20,000, on a linear or a log axis whose limits are set."""
-    axis.set_major_formatter(lambda value, _: wording.plain(value))
+def _plain_ticks(axis: Axis) -> None:
+    """Write ticks such as 20,000, or powers of ten on a log axis that reaches extreme values."""
     low, high = sorted(axis.get_view_interval())
-    if axis.get_scale() != "log" or high < 4 * low:
-        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    else:
-        subs = (1, 2, 5) if high < 100 * low else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=7))
+    is_log, is_wide = axis.get_scale() == "log" and high >= 4 * low, high >= 100 * low
     axis.set_minor_formatter(ticker.NullFormatter())
-    if axis.get_scale() == "log" and (high >= 1e7 or low < 1e-4) and high >= 100 * low:
-        axis.set_major_formatter(lambda value, _: _power_of_ten(value))
-
-
-def _power_of_ten(value: float) -> str:
-    return "10" + f"{np.log10(value):.0f}".translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    if is_log and is_wide and (high >= 1e7 or low < 1e-4):
+        axis.set_major_formatter(lambda x, _: "10" + f"{np.log10(x):.0f}".translate(_SUPERSCRIPTS))
+    else:
+        axis.set_major_formatter(lambda x, _: wording.plain(x))
+    if axis.isDefault_majloc and is_log:
+        axis.set_major_locator(ticker.LogLocator(subs=(1,) if is_wide else (1, 2, 5), numticks=7))
+    elif axis.isDefault_majloc:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
 
 
 def percent_ticks(axis: Axis) -> None:
-    """Ticks such as 90%, for fractions."""
+    """Write the ticks of an axis of fractions as percentages."""
     axis.set_major_formatter(lambda value, _: f"{wording.plain(100 * value)}%")
 
 
-def name_rows(ax: Axes, names: list[str]) -> None:
+def name_rows(ax: Axes, names: Sequence[object]) -> None:
     """Label rows 0, 1, ... from the top down."""
     ax.set_yticks(range(len(names)), [literal(name, 28) for name in names])
     margin = 0.6 + max(0, 3 - len(names)) / 2
@@ -108,13 +103,13 @@ def name_rows(ax: Axes, names: list[str]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def legend(ax: Axes, *, above: bool = False, loc: str = "best", title: str = "") -> None:
-    """The labelled artists' legend, outside the plot if it is long."""
+def legend(ax: Axes, loc: str = "above", title: str = "", fewest: int = 1) -> None:
+    """Add a legend if it has at least `fewest` entries. A long one always goes above the axes."""
     labels = ax.get_legend_handles_labels()[1]
-    if not labels:
+    if len(labels) < fewest:
         return
     place: dict[str, Any] = {"loc": loc, "framealpha": 0.85, "edgecolor": "none"}
-    if above or len(labels) > 6:
+    if loc == "above" or len(labels) > 6:
         longest = max(len(line) for label in labels for line in label.split("\n"))
         columns = max(1, min(len(labels), _characters(ax) // (longest + 5)))
         place |= {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns, "borderpad": 0}
@@ -123,44 +118,39 @@ def legend(ax: Axes, *, above: bool = False, loc: str = "best", title: str = "")
 
 
 def _characters(ax: Axes) -> int:
-    """About how many characters of small print fit across the axes."""
+    """About how many characters of a caption fit across the axes."""
     return max(30, int(ax.bbox.width / ax.figure.dpi * 72 / (0.47 * rcParams["font.size"])))
 
 
-def finish(ax: Axes, x: str, y: str, note: str, grid: Any = "both") -> Axes:
-    """Label the axes, say what is drawn, and find fonts for every script."""
-    ax.set_xlabel(literal(x, 60))
-    ax.set_ylabel(literal(y, 40))
+def finish(ax: Axes, x: str, y: str, caption: str, grid: Any = "both") -> Axes:
+    """Label the axes, format the ticks that have no format yet, and add the grid and the caption.
+
+    `grid` is "x", "y", "both" or None. Call this last, when the axes' limits are set.
+    """
+    ax.set(xlabel=literal(x, 60), ylabel=literal(y, 40), axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.set_axisbelow(True)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.isDefault_majfmt:
+            _plain_ticks(axis)
     if grid:
         ax.grid(axis=grid, color=GREY, alpha=0.22, linewidth=0.6)
-    for earlier in [text for text in ax.texts if text.get_gid() == NOTE]:
+    for earlier in [text for text in ax.texts if text.get_gid() == CAPTION]:
         earlier.remove()
-    ax.annotate(
-        literal(textwrap.fill(note, _characters(ax), break_on_hyphens=False)),
-        (1, 0),
-        (0, -6),
-        xycoords=("axes fraction", ax.xaxis.label),
-        textcoords="offset points",
-        horizontalalignment="right",
-        verticalalignment="top",
-        multialignment="left",
-        fontsize="x-small",
-        color=GREY,
-        gid=NOTE,
-        label=f"_{note}",  # unwrapped, for the report; the underscore keeps it out of a legend
-    )
+    wrapped = textwrap.fill(caption, _characters(ax), break_on_hyphens=False).replace("$", r"\$")
+    note = ax.annotate(wrapped, (1, 0), (0, -6), ("axes fraction", ax.xaxis.label), "offset points")
+    note.set(ha="right", va="top", ma="left", size="x-small", color=GREY, gid=CAPTION)
+    # The report reads the unwrapped text from the label. The underscore keeps it out of a legend.
+    note.set_label(f"_{caption}")
     for text in ax.findobj(Text):
-        _cover(text)
+        _add_fallback_fonts(text)
     return ax
 
 
 @cache
-def _alphabet(path: str) -> frozenset[int]:
+def _characters_in(font_path: str) -> frozenset[int]:
     try:
-        return frozenset(font_manager.get_font(path).get_charmap())
-    except (OSError, RuntimeError):  # Matplotlib's list of fonts may be stale
+        return frozenset(font_manager.get_font(font_path).get_charmap())
+    except (OSError, RuntimeError):  # Matplotlib's list of fonts may be stale.
         return frozenset()
 
 
@@ -168,13 +158,13 @@ def _alphabet(path: str) -> frozenset[int]:
 def _family_with(character: str) -> str | None:
     fonts = sorted(font_manager.fontManager.ttflist, key=lambda f: ("Sans" not in f.name, f.name))
     usable = (f for f in fonts if f.weight == 400 and "Last Resort" not in f.name)
-    return next((f.name for f in usable if ord(character) in _alphabet(f.fname)), None)
+    return next((f.name for f in usable if ord(character) in _characters_in(f.fname)), None)
 
 
-def _cover(text: Text) -> None:
+def _add_fallback_fonts(text: Text) -> None:
     """Fall back on installed fonts for any character that the text's own font lacks."""
     if not text.get_text().isascii():
-        own = _alphabet(font_manager.findfont(text.get_fontproperties()))
+        own = _characters_in(font_manager.findfont(text.get_fontproperties()))
         missing = [c for c in text.get_text() if c.isprintable() and ord(c) not in own]
         families = [*text.get_fontfamily(), *filter(None, map(_family_with, missing))]
         text.set_fontfamily(list(dict.fromkeys(families)))

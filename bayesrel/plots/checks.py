@@ -1,30 +1,34 @@
-"""Whether to believe a fit: predictions against the data, and posterior against prior."""
+"""Plots that check a fit: the data against its predictions, and the posterior against the prior."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
-from bayesrel.arrays import Array
+from bayesrel import wording
+from bayesrel.arrays import Floats
+from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
+from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import stated
-from bayesrel.plots import canvas, fit_values, wording
-from bayesrel.plots.logs import mean_cumulative
+from bayesrel.plots import canvas
 from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot
+from bayesrel.results.bands import Band
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
 
 _BINS, _MOST_ROWS = 200, 30
+_MOST_SYSTEMS, _MOST_NAMED = 150, 20
 
 
 def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
-    """Failures seen in bands of age and stress, against the range that the fit predicts.
+    """Plot the failures seen in bands of age and stress, against the range that the fit predicts.
 
-    For a log, this is `mean_cumulative`.
+    For a log of recurrent events, this is `mean_cumulative`.
 
     Examples
     --------
@@ -32,41 +36,111 @@ def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95)
     >>> br.plots.predictive_check(fit).get_xlabel()
     'Failures'
     """
-    result = fit_values.result_of(fit)
-    if fit_values.kind_of(fit).is_log:
+    result = result_of(fit)
+    if result.spec.likelihood.terms.is_log:
         return mean_cumulative(fit, ax, prob=prob)
     likelihood = SupportsGoodnessOfFit.of(result.spec.likelihood, "a predictive check")
     table = likelihood.predictive(result.plausible(400)).table(check_probability(prob))
+    seen, lower, upper = counts = table[["observed", "lower", "upper"]].to_numpy().T
     ax, rows = canvas.axes(ax, len(table)), np.arange(len(table))
-    width = table["upper"] - table["lower"]
-    ax.barh(rows, width, 0.5, table["lower"], color=canvas.colour(0), alpha=0.3, label="predicted")
+    ax.barh(rows, upper - lower, 0.5, lower, color=canvas.colour(0), alpha=0.3, label="predicted")
     ax.vlines(table["median"], rows - 0.25, rows + 0.25, color=canvas.colour(0))
-    seen = {"color": canvas.pen(None)["color"], "label": "observed", "clip_on": False}
-    ax.plot(table["observed"], rows, "o", **seen)
+    ax.plot(seen, rows, "o", color=canvas.colour(None), label="observed", clip_on=False)
     canvas.name_rows(ax, list(table.index))
-    shown = table[["observed", "lower", "upper"]].to_numpy()
-    reach = max(np.ptp(shown), 4)
-    ax.set_xlim(max(0, shown.min() - reach / 3), shown.min() + 1.05 * reach)
-    canvas.plain_ticks(ax.xaxis)
-    ax.locator_params(axis="x", integer=True)
-    canvas.legend(ax, above=True)
+    reach = max(np.ptp(counts), 4)
+    ax.set_xlim(max(0, counts.min() - reach / 3), counts.min() + 1.05 * reach)
+    canvas.legend(ax)
     source = "posterior" if result.has_posterior else "point estimate"
-    note = (
-        f"Bars: the {100 * prob:g}% range that the {source} predicts, given how long the units ran "
-        "in each band of age."
+    caption = f"Bars: the {100 * prob:g}% range that the {source} predicts, given how long the "
+    caption += "units ran in each band of age."
+    canvas.finish(ax, "Failures", wording.axis_label("Age", fit.data.time_label), caption, "x")
+    ax.locator_params(axis="x", integer=True)
+    return ax
+
+
+def _log_of(source: FleetData | Fitted, plot: str) -> FleetData:
+    data = source.data if isinstance(source, Fitted) else source
+    if not isinstance(data, FleetData):
+        raise ModelError(f"{plot} is for the logs of fleets: see br.read_fleet_data.")
+    return data
+
+
+def events(fleet: FleetData | Fitted, ax: Axes | None = None) -> Axes:
+    """Plot a line for each system while it was observed, and a dot for each of its events.
+
+    Examples
+    --------
+    >>> br.plots.events(br.example("engines")).get_xlabel()
+    'System age (days)'
+    """
+    data = _log_of(fleet, "events")
+    shown = np.argsort(-data.end, kind="stable")[canvas.evenly_spaced(len(data.end), _MOST_SYSTEMS)]
+    windows, dots, overhauls = [], [], []
+    for row, i in enumerate(shown):
+        gaps = data.gaps[slice(*data.gap_offsets[i : i + 2])].ravel()
+        windows += [(row, *x) for x in np.reshape([data.entry[i], *gaps, data.end[i]], (-1, 2))]
+        dots += [(age, row) for age in data.times[slice(*data.offsets[i : i + 2])]]
+        overhauls += [
+            (age, row) for age in data.overhauls[slice(*data.overhaul_offsets[i : i + 2])]
+        ]
+    ax, size = canvas.axes(ax), len(shown)
+    ax.hlines(*np.transpose(windows), color=canvas.GREY, linewidth=0.6, alpha=0.6)
+    points, counts = np.unique(np.reshape(dots, (-1, 2)), axis=0, return_counts=True)
+    area = np.clip(600 / size, 6, 24) * counts
+    ax.scatter(points[:, 0], points[:, 1], area, canvas.colour(1), alpha=0.8, lw=0, zorder=3)
+    caption = "A line for each system while it was watched. A dot's area is the number of events."
+    if overhauls:
+        (ages, rows), area = np.transpose(overhauls), np.clip(2400 / size, 16, 120)
+        ax.scatter(ages, rows, area, canvas.colour(0), marker="|", zorder=4, gid="overhauls")
+        caption += " A blue bar is an overhaul."
+    canvas.name_rows(ax, [data.systems[i] for i in shown])
+    if size > _MOST_NAMED:
+        ax.set(yticks=[], ylim=(1.02 * size, -0.03 * size))
+    ax.set_xlim(0, 1.02 * data.end.max() or 1)
+    if size < data.n_systems:
+        caption += f" {size} of the {data.n_systems:,} systems are shown, evenly spread."
+    x_label = wording.axis_label("System age", data.time_label)
+    return canvas.finish(ax, x_label, "Systems, oldest first", caption, grid="x")
+
+
+def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
+    """Plot the mean cumulative function (MCF), against those of fleets simulated from the fit.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.superposed_renewal(br.example("engines"), sockets=12), "mle")
+    >>> br.plots.mean_cumulative(fit).get_ylabel()
+    'Replacements per system'
+    """
+    result, data = result_of(fit), _log_of(fit, "mean_cumulative")
+    log = EventLikelihood.of(result.spec.likelihood, "The mean cumulative function")
+    grid = np.linspace(0, data.end.max(), 300)
+    table = log.mean_cumulative(result.plausible(1000), grid).table(check_probability(prob))
+    ax, band = canvas.axes(ax), Band(*table[["median", "lower", "upper"]].to_numpy().T)
+    canvas.draw_band(ax, grid, band, canvas.colour(0), "predicted")
+    ax.step(grid, table["observed"], "-", color=canvas.colour(None), where="post", label="observed")
+    ax.set(xlim=(0, grid[-1]), ylim=(0, None))
+    canvas.legend(ax, "upper left")
+    source = "posterior" if result.has_posterior else "point estimate"
+    caption = (
+        f"Steps: Nelson's mean cumulative function. At each age, the band holds {100 * prob:g}% "
     )
-    return canvas.finish(ax, "Failures", wording.axis_label("Age", fit.data.time_label), note, "x")
+    caption += f"of fleets of this size and these ages, simulated from the {source}."
+    if data.entry.min() > 0 or len(data.gaps):
+        caption += " Both stay level at ages when no system was watched."
+    x_label = wording.axis_label("System age", data.time_label)
+    return canvas.finish(ax, x_label, f"{log.terms.event.capitalize()}s per system", caption)
 
 
 def prior_posterior(
     fit: Fitted, ax: Axes | None = None, *, parameters: str | Sequence[str] | None = None
 ) -> Axes:
-    """Each parameter's posterior over its prior, on the variable that the prior was stated on.
+    """Plot each parameter's posterior over its prior, on the variable that the prior was given for.
 
     Parameters
     ----------
     fit
-        By "nuts" or "exact".
+        A fit by "nuts" or "exact".
     ax
         The axes to draw on; by default, new ones.
     parameters
@@ -78,89 +152,76 @@ def prior_posterior(
     >>> br.plots.prior_posterior(fit).get_yticklabels()[0].get_text()
     'scale'
     """
-    result = fit_values.result_of(fit)
+    result = result_of(fit)
     if not result.has_posterior:
         raise result.lacks("posterior to draw", "'nuts' or 'exact'")
-    spec = result.spec
-    every = _chosen(spec, parameters)
-    slots = every[:_MOST_ROWS]
-    ax = canvas.axes(ax, round(1.4 * len(slots)))
+    spec, chosen = result.spec, with_priors(result.spec, parameters)
+    slots = chosen[:_MOST_ROWS]
+    ax = canvas.axes(ax, 1.4 * len(slots))
     for row, slot in enumerate(slots):
-        draws = slot.prior_draws(20_000), stated(spec, slot, result.sample)[0]
-        prior, posterior = map(slot.link.forward, draws)
-        _draw_row(ax, row, prior, posterior, _formatter(slot))
-    canvas.name_rows(ax, [_name(spec, slot) for slot in slots])
+        _draw_densities(ax, row, slot, stated(spec, slot, result.sample)[0])
+    canvas.name_rows(ax, [_row_name(spec, slot) for slot in slots])
     ax.set(xlim=(0, 1), xticks=[], ylim=(len(slots) - 0.35, -0.55))
     ax.spines[["left", "bottom"]].set_visible(False)
-    canvas.legend(ax, above=True)
-    note = (
+    canvas.legend(ax)
+    caption = (
         "Each row has its own axis, stretched to suit its range, and marks the posterior's 95% "
-        "interval. Where the prior is low and flat beneath it, the data decide."
     )
-    note += f" These are the first {len(slots)} of {len(every):,}." * (len(slots) < len(every))
-    if result_of(fit).record.get("extended"):
-        note += " The prior is the factory's, without what was added to the model."
-    return canvas.finish(ax, "", "", note, grid=None)
+    caption += "interval. Where the prior is low and flat beneath it, the data decide."
+    if len(slots) < len(chosen):
+        caption += f" These are the first {len(slots)} of {len(chosen):,}."
+    if result.record.get("extended"):
+        caption += " The prior is the factory's, without what was added to the model."
+    return canvas.finish(ax, "", "", caption, grid=None)
 
 
-def with_priors(spec: ModelSpec) -> list[Slot]:
-    """The slots that have a prior of their own, as a pooled group's value doesn't."""
-    return [slot for slot in spec.free if slot.prior is not None]
-
-
-def _chosen(spec: ModelSpec, parameters: str | Sequence[str] | None) -> list[Slot]:
-    slots = with_priors(spec)
+def with_priors(spec: ModelSpec, parameters: str | Sequence[str] | None = None) -> list[Slot]:
+    """The named parameters, or all, that have a prior of their own. A pooled group's has none."""
+    names = {x: {x.parameter, spec.label(x)} for x in spec.free if x.prior is not None}
     if parameters is None:
-        return slots
+        return list(names)
     wanted = {parameters} if isinstance(parameters, str) else set(parameters)
-    names = {slot: {slot.parameter, spec.label(slot)} for slot in slots}
     if not wanted or not wanted <= set().union(*names.values()):
-        known = wording.some([spec.label(slot) for slot in slots], _MOST_ROWS)
+        known = wording.some([spec.label(slot) for slot in names], _MOST_ROWS)
         raise ModelError(
             f"parameters must be among those with a prior: {known}. Got {parameters!r}."
         )
-    return [slot for slot in slots if names[slot] & wanted]
+    return [slot for slot in names if names[slot] & wanted]
 
 
-def _name(spec: ModelSpec, slot: Slot) -> str:
-    in_test = " in test" * bool(spec.stresses.names)
-    age = wording.plain(slot.anchor[0], 4) if slot.anchor else ""
-    names = {
-        **dict.fromkeys((CUMHAZ, LOG_CUMHAZ), f"failed by {age}{in_test} "),
-        TEST_SCALE: "scale in test ",
-    }
-    first = slot.members[0] if slot.members else None
-    return spec.label(slot, names.get(slot.variable, slot.variable), first).strip()
-
-
-def _formatter(slot: Slot) -> Callable[[float], str]:
+def _row_name(spec: ModelSpec, slot: Slot) -> str:
+    name = "scale in test " if slot.variable == TEST_SCALE else slot.variable
     if slot.variable in (CUMHAZ, LOG_CUMHAZ):
-        return lambda x: wording.percent(-np.expm1(-ops.exp(x)))
-    return lambda x: wording.number(slot.link.inverse(x))
+        name = f"failed by {wording.plain(slot.anchor[0], 4) if slot.anchor else ''} "
+        name += "in test " if spec.stresses.names else ""
+    return spec.label(slot, name, slot.members[0] if slot.members else None).strip()
 
 
-def _draw_row(
-    ax: Axes, row: int, prior: Array, posterior: Array, write: Callable[[float], str]
-) -> None:
+def _draw_densities(ax: Axes, row: int, slot: Slot, draws: Floats) -> None:
+    """Draw one parameter's prior and posterior on its link's scale, and mark its 95% interval."""
+    prior, posterior = slot.link.forward(slot.prior_draws(20_000)), slot.link.forward(draws)
     posterior = posterior[np.isfinite(posterior)]
     low, high = np.quantile(posterior, [0.025, 0.975])
     edges = np.linspace(low - 1.2 * (high - low), high + 1.2 * (high - low), _BINS + 1)
-    curves = {"posterior": _density(posterior, edges)}
-    if len(prior):  # an improper prior has no draws
-        curves = {"prior": _density(prior, edges), **curves}
+    # An improper prior has no draws.
+    curves = {
+        k: _density(x, edges) for k, x in (("prior", prior), ("posterior", posterior)) if len(x)
+    }
     x, base, top = np.linspace(0, 1, _BINS), row + 0.3, max(map(np.max, curves.values()))
     for name, density in curves.items():
         colour, y = canvas.GREY if name == "prior" else canvas.colour(0), base - 0.7 * density / top
         ax.fill_between(x, base, y, color=colour, alpha=0.3, lw=0, label=None if row else name)
         ax.plot(x, y, color=colour, linewidth=1)
     for value, side in ((low, "right"), (high, "left")):
-        place = (value - edges[0]) / np.ptp(edges)
+        text, place = wording.number(slot.link.inverse(value)), (value - edges[0]) / np.ptp(edges)
+        if slot.variable in (CUMHAZ, LOG_CUMHAZ):
+            text = wording.percent(-np.expm1(-ops.exp(value)))
         ax.vlines(place, base - 0.06, base + 0.1, color=canvas.colour(0), linewidth=1)
-        ax.text(place, base + 0.06, f"\u00a0{write(value)}\u00a0", ha=side, va="top", size="small")
+        ax.text(place, base + 0.06, f"\u00a0{text}\u00a0", ha=side, va="top", size="small")
 
 
-def _density(draws: Array, edges: Array) -> Array:
-    """A kernel estimate between the edges, with a bandwidth that heavy tails don't widen."""
+def _density(draws: Floats, edges: Floats) -> Floats:
+    """A binned kernel density estimate, with a bandwidth that heavy tails don't widen."""
     step, spread = edges[1] - edges[0], np.ptp(np.nanquantile(draws.clip(-1e9, 1e9), [0.25, 0.75]))
     width = float(np.clip(0.8 * spread * len(draws) ** -0.2 / step, 0.5, 2 * _BINS))
     pad = int(4 * width) + 1

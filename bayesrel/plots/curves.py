@@ -1,28 +1,146 @@
-"""Reliability and hazard against age."""
+"""Reliability and hazard against age, and the choice of the curves that a plot of lives draws."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from bayesrel.arrays import Array
+from bayesrel import wording
+from bayesrel.arrays import Floats
+from bayesrel.diagnostics.empirical import Observed, observed
 from bayesrel.errors import ModelError
-from bayesrel.plots import canvas, fit_values, selection, views, wording
-from bayesrel.plots.observed import Observed, describe, observed
-from bayesrel.results.fitted import Fitted
+from bayesrel.plots import canvas
+from bayesrel.results import bands, conditions
+from bayesrel.results.conditions import group_labels, is_series, spec_of, terms_of
+from bayesrel.results.fitted import Fitted, Life, result_of
 from bayesrel.results.questions import ages
 
-_POINTS = 80
-_FAILURES_A_SPAN = 7
+Show = str | Sequence[str]
+_POINTS, _MOST_GROUPS, _MOST_BANDED = 80, 6, 3
 
 
-def _grid(fit: Fitted, times: ArrayLike | None, of_a_life: bool = True) -> Array:
+@dataclass(frozen=True)
+class Curve:
+    """One life to draw, at one stress and in one group: a component's, or the whole unit's."""
+
+    label: str
+    colour: str
+    fit: Fitted
+    component: int | None = None
+    banded: bool = True
+
+    def band(self, question: Any, x: ArrayLike, prob: float) -> bands.Band:
+        """The values of `question`, a method of `Life`, at some rising ages or fractions `x`."""
+        if self.component is None:
+            quantity = question(conditions.whole(self.fit), x)
+        else:
+            quantity = question(self.fit, x).sel(
+                component=spec_of(self.fit).components[self.component]
+            )
+        band = bands.band(quantity, prob)
+        hidden = np.full(len(band.centre), not self.banded)
+        if self.banded and question is not Life.quantile and _has_wald_threshold(self.fit):
+            # A Wald band widens towards a threshold, so it starts where it is narrowest.
+            r = band if question is Life.reliability else self.band(Life.reliability, x, prob)
+            hidden[: np.argmax(np.nan_to_num(r.lower) * (r.centre < 1 - 1e-6))] = True
+        return bands.Band(band.centre, *np.where(hidden, np.nan, band[1:]))
+
+
+def _has_wald_threshold(fit: Fitted) -> bool:
+    return spec_of(fit).design.has_threshold and result_of(fit).profiles_thresholds
+
+
+def chosen_groups(fit: Fitted, groups: Any, most: int = _MOST_GROUPS) -> list[int]:
+    """The indices of the named groups. By default: all, or `most` spread from worst to best."""
+    labels = [str(label) for label in group_labels(fit)]
+    if groups is None and len(labels) <= most:
+        return list(range(len(labels)))
+    if groups is None:
+        return conditions.worst_first(fit)[canvas.evenly_spaced(len(labels), most)].tolist()
+    if not labels:
+        raise ModelError("groups is for a fit that has the dim group: build the model with by=.")
+    wanted = [str(label) for label in np.ravel(np.array(groups, dtype=object))]
+    if not wanted or not set(wanted) <= set(labels):
+        raise ModelError(f"groups must be among {wording.some(labels, 20)}. Got {groups!r}.")
+    return [labels.index(label) for label in wanted]
+
+
+def _chosen_components(fit: Fitted, show: Show, several_groups: bool) -> Sequence[int | None]:
+    """The indices of the components that `show` names, with None for the whole unit."""
+    names = spec_of(fit).components
+    each = range(len(names))
+    sets = {
+        "all": [None] if several_groups else [*each, None],
+        "components": each,
+        "system": [None],
+    }
+    if isinstance(show, str) and show in sets:
+        return sets[show] if is_series(fit) else [None]
+    wanted = list(show) if isinstance(show, list | tuple) else [show]
+    if not wanted or not all(name in names for name in wanted):
+        known = ", ".join(map(repr, [*sets, *names]))
+        raise ModelError(f"show must be one of {known}, or a list of components. Got {show!r}.")
+    return [names.index(name) for name in wanted]
+
+
+def chosen_curves(fit: Fitted, show: Show, groups: Any) -> list[Curve]:
+    """A curve for each life that `show` names, in each chosen group and at each stress."""
+    indices, stresses = chosen_groups(fit, groups), conditions.stress_points(fit)
+    components, labels = _chosen_components(fit, show, len(indices) > 1), group_labels(fit)
+    names, system = spec_of(fit).components, "system" if is_series(fit) else ""
+    unnamed = "one part" if terms_of(fit).unit == "part" else "fitted"
+    in_groups = [(str(labels[g]), conditions.in_group(fit, g)) for g in indices] or [("", fit)]
+    by_component = is_series(fit) and len(in_groups) == len(stresses) == 1
+    curves = []
+    for i, ((group, view), stress, j) in enumerate(product(in_groups, stresses, components)):
+        component = system if j is None else names[j]
+        component = component if len(components) > 1 or len(indices) < 2 else ""
+        at = wording.condition(stress) if len(stresses) > 1 else ""
+        label = ", ".join(filter(None, [component, group, at])) or unnamed
+        colour = canvas.colour(j if by_component else i)
+        curves.append(Curve(label, colour, view.at(**stress), j, len(indices) <= _MOST_BANDED))
+    return curves
+
+
+def legend_title(fit: Fitted) -> str:
+    """The name of the groups' column, if the curves are by group."""
+    return conditions.group_column(fit) if group_labels(fit) else ""
+
+
+def describe_groups(fit: Fitted, shown: int) -> str:
+    """A sentence for the caption if only `shown` of the groups are drawn, or else ""."""
+    count = len(group_labels(fit))
+    return f" {shown} of the {count:,} groups are drawn." if shown < count else ""
+
+
+def describe_curves(fit: Fitted, curves: Sequence[Curve], prob: float) -> str:
+    """The caption's sentences on the fitted lines."""
+    lines = bands.describe_band(fit, prob, "band" if any(x.banded for x in curves) else "")
+    shown = len({conditions.group_of(curve.fit) for curve in curves})
+    text = f"Lines: {lines}{conditions.where(fit)}.{describe_groups(fit, shown)}"
+    if _has_wald_threshold(fit):
+        text += " Near the threshold, this method has no band."
+    return text
+
+
+def describe_estimates(found: Sequence[Observed | str], drawn_as: str) -> str:
+    """The caption's sentences on the nonparametric estimates, and on any that are left out."""
+    estimates = [each for each in found if isinstance(each, Observed)]
+    names = wording.joined(dict.fromkeys(x.estimator if x.exact else "Turnbull" for x in estimates))
+    remarks = [f"{drawn_as}: the data's {names} estimate."] if estimates else []
+    remarks += [remark for each in estimates for remark in each.remarks]
+    return " ".join(dict.fromkeys(remarks + [x for x in found if x and isinstance(x, str)]))
+
+
+def _age_grid(fit: Fitted, times: ArrayLike | None, within_life: bool = True) -> Floats:
     if times is None:
-        end = 1.05 * views.oldest_age(fit)
-        end = min(end, views.typical_life(fit, 0.995)) if of_a_life else end
-        # Crowded near 0, where a shape below 1 bends the curves most.
+        end = 1.05 * conditions.oldest_age(fit)
+        end = min(end, conditions.typical_life(fit, 0.995)) if within_life else end
+        # The points are closer near 0, where a shape below 1 bends the curves most.
         return end * np.linspace(0, 1, _POINTS) ** 1.5
     grid = np.unique(ages(times, "times"))
     if not grid[-1]:
@@ -34,26 +152,28 @@ def reliability(
     fit: Fitted,
     ax: Axes | None = None,
     *,
-    show: selection.Show = "all",
+    show: Show = "all",
     times: ArrayLike | None = None,
     prob: float = 0.95,
     groups: Any = None,
 ) -> Axes:
-    """Reliability against age, with its band, over the data's nonparametric estimate.
+    """Plot reliability against age, with its band, over the data's nonparametric estimate.
+
+    That estimate is Kaplan-Meier's, or Turnbull's for interval-censored data.
 
     Parameters
     ----------
     fit
-        By any method. ``fit.at(...)`` draws it at other stresses.
+        A fit by any method. ``fit.at(...)`` draws it at other stresses.
     ax
         The axes to draw on; by default, new ones.
     show
         "all", "system", "components", or the names of some components. With several groups,
-        "all" is each one's system.
+        "all" is each group's system.
     times
-        The ages to draw, or just the last. By default, those that the data speak for.
+        The ages to draw, or just the last. By default, the ages that the data cover.
     prob
-        The band's probability, age by age.
+        The probability of the pointwise band.
     groups
         The labels of the groups to draw. By default all, or six spread from the worst to the best.
 
@@ -63,33 +183,30 @@ def reliability(
     >>> br.plots.reliability(fit, show="system").get_xlabel()
     'Age (hours)'
     """
-    drawn, grid = selection.chosen(fit, show, groups), _grid(fit, times)
-    bands = [each.curve("reliability", grid, prob) for each in drawn]
-    ax, estimates, lowest = canvas.axes(ax), [], [1 - 1e-6]
-    for each, band in zip(drawn, bands, strict=True):
-        canvas.draw_band(ax, grid, band, each.style, each.label)
-        lowest += [np.nanmin(np.append([band.lower, band.centre], 1))]
-        estimates.append(estimate := observed(each.fit, each.component))
+    curves, grid = chosen_curves(fit, show, groups), _age_grid(fit, times)
+    fitted = [curve.band(Life.reliability, grid, prob) for curve in curves]
+    estimates = [observed(curve.fit, curve.component) for curve in curves]
+    ax, lowest = canvas.axes(ax), np.nanmin(fitted, initial=1 - 1e-6)
+    for curve, band, estimate in zip(curves, fitted, estimates, strict=True):
+        canvas.draw_band(ax, grid, band, curve.colour, curve.label)
         if isinstance(estimate, Observed):
-            _draw_steps(ax, estimate, each.style["color"])
-            lowest.append(estimate.reliability[np.sum(estimate.steps.right <= grid[-1])])
-    depth = min(1.0, 1.1 * (1 - min(lowest)))
+            _draw_steps(ax, estimate, curve.colour)
+            lowest = min(lowest, estimate.reliability[np.sum(estimate.steps.right <= grid[-1])])
+    depth = min(1.0, 1.1 * (1 - lowest))
     ax.set(xlim=(grid[0], grid[-1]), ylim=(1 - depth, 1 + 0.02 * depth))
-    canvas.plain_ticks(ax.xaxis)
     canvas.percent_ticks(ax.yaxis)
-    if len(drawn) > 1:
-        canvas.legend(ax, title=selection.title(fit))
+    canvas.legend(ax, "best", legend_title(fit), fewest=2)
+    caption = describe_curves(fit, curves, prob)
+    if not terms_of(fit).renews:
+        caption += " It is the chance of no event yet."
     marks = "Steps" if all(x.exact for x in estimates if isinstance(x, Observed)) else "Marks"
-    note = selection.describe(fit, drawn, prob)
-    note += " It is the chance of no event yet." * (not fit_values.kind_of(fit).renews)
-    age = wording.axis_label("Age", fit.data.time_label)
-    return canvas.finish(ax, age, "Reliability", f"{note} {describe(estimates, marks)}")
+    caption += f" {describe_estimates(estimates, marks)}"
+    return canvas.finish(ax, wording.axis_label("Age", fit.data.time_label), "Reliability", caption)
 
 
 def _draw_steps(ax: Axes, estimate: Observed, colour: str) -> None:
     steps, values = estimate.steps, estimate.reliability
-    x = np.append(steps.start, steps.right)
-    kept = canvas.thinned(len(x), 1000)
+    x, kept = np.append(steps.start, steps.right), canvas.thinned(len(values), 1000)
     if estimate.exact:
         x, values = np.append(x[kept], steps.end), np.append(values[kept], values[-1])
         ax.step(x, values, where="post", color=colour, linewidth=0.8, gid="observed")
@@ -102,12 +219,12 @@ def hazard(
     fit: Fitted,
     ax: Axes | None = None,
     *,
-    show: selection.Show = "all",
+    show: Show = "all",
     times: ArrayLike | None = None,
     prob: float = 0.95,
     groups: Any = None,
 ) -> Axes:
-    """The failure rate against age, with its band, over the data's average rate in spans of age.
+    """Plot the failure rate against age, with its band, over the data's average rates.
 
     The parameters are those of `reliability`. The data's rate is drawn for the last life shown,
     which is the system's by default.
@@ -118,46 +235,24 @@ def hazard(
     >>> br.plots.hazard(fit).get_ylabel()
     'Failure rate (per hour)'
     """
-    drawn, kind = selection.chosen(fit, show, groups), fit_values.kind_of(fit)
-    grid = _grid(fit, times, kind.renews)
-    grid = grid[grid > 0]
-    bands = [each.curve("hazard", grid, prob) for each in drawn]
-    ax, heights = canvas.axes(ax), [1e-300]
-    # A falling hazard is infinite at 0, and would flatten all the rest.
-    later = grid >= grid[-1] / 20
-    for each, band in zip(drawn, bands, strict=True):
-        canvas.draw_band(ax, grid, band, each.style, each.label)
-        tops = np.minimum(band.upper, 2.5 * np.nanmax(np.append(band.centre[later], 0)))
-        tops = np.fmax(tops, band.centre)[later]
-        heights += list(tops[np.isfinite(tops)])
-    note, last = selection.describe(fit, drawn, prob), drawn[-1]
+    curves, renews = chosen_curves(fit, show, groups), terms_of(fit).renews
+    grid = np.trim_zeros(_age_grid(fit, times, renews))
+    fitted = [curve.band(Life.hazard, grid, prob) for curve in curves]
+    # A falling hazard is infinite at age 0, so the earliest ages don't set the axis's height.
+    ax, heights, later = canvas.axes(ax), [1e-300], grid >= grid[-1] / 20
+    for curve, band in zip(curves, fitted, strict=True):
+        canvas.draw_band(ax, grid, band, curve.colour, curve.label)
+        tops = np.minimum(band.upper, 2.5 * np.nanmax(band.centre[later], initial=0))
+        heights.extend(filter(np.isfinite, np.fmax(tops, band.centre)[later]))
+    caption, last = describe_curves(fit, curves, prob), curves[-1]
     estimate = observed(last.fit, last.component)
-    if isinstance(estimate, Observed) and len((rates := _average_rates(estimate, kind.renews))[0]):
-        ax.hlines(*rates, color=last.style["color"], linewidth=1.3, linestyle="--", gid="observed")
-        heights += list(rates[0][(rates[2] >= grid[-1] / 20) & (rates[1] < grid[-1])])
-        whose = f" for {last.label}" * (len(drawn) > 1)
-        estimate = estimate if kind.renews else replace(estimate, remarks=())
-        note += " " + describe([estimate], f"Dashed, average rates{whose}")
+    if isinstance(estimate, Observed) and (rates := estimate.average_rates(renews)) is not None:
+        ax.hlines(*rates, color=last.colour, linewidth=1.3, linestyle="--", gid="observed")
+        heights.extend(rates[0][(rates[2] >= grid[-1] / 20) & (rates[1] < grid[-1])])
+        whose = f" for {last.label}" if len(curves) > 1 else ""
+        estimate = estimate if renews else replace(estimate, remarks=())
+        caption += " " + describe_estimates([estimate], f"Dashed, average rates{whose}")
     ax.set(xlim=(0, grid[-1]), ylim=(0, 1.08 * max(heights)))
-    canvas.plain_ticks(ax.xaxis)
-    canvas.plain_ticks(ax.yaxis)
-    if len(drawn) > 1:
-        canvas.legend(ax, title=selection.title(fit))
-    label, unit = fit.data.time_label, wording.unit(fit.data.time_label).removesuffix("s")
-    rate = f"{'Failure rate' if kind.renews else 'Events a system'} (per {unit or 'unit of age'})"
-    return canvas.finish(ax, wording.axis_label("Age", label), rate, note)
-
-
-def _average_rates(estimate: Observed, renews: bool) -> tuple[Array, Array, Array]:
-    """The fall in log reliability over each span's length, and the spans' ends."""
-    steps = estimate.steps
-    usable = ((steps.survival > 1e-6) | (not renews)) & (steps.right > steps.start)
-    so_far = np.cumsum(steps.failures[usable])
-    if not len(so_far) or so_far[-1] < 2 * _FAILURES_A_SPAN:
-        return np.empty(0), np.empty(0), np.empty(0)
-    spans = int(min(so_far[-1] // _FAILURES_A_SPAN, 8))
-    cuts = np.unique(np.searchsorted(so_far, so_far[-1] * np.arange(1, spans + 1) / spans - 1e-6))
-    edges = np.append(steps.start, steps.right[usable][cuts])
-    cumhaz = -np.log(steps.survival[usable]) if renews else steps.cumhaz[usable]
-    cumhaz = np.append(0, cumhaz[cuts])
-    return np.diff(cumhaz) / np.diff(edges), edges[:-1], edges[1:]
+    canvas.legend(ax, "best", legend_title(fit), fewest=2)
+    rate = f"{'Failure rate' if renews else 'Events a system'} ({wording.per(fit.data.time_label)})"
+    return canvas.finish(ax, wording.axis_label("Age", fit.data.time_label), rate, caption)

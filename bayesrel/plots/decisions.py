@@ -1,4 +1,4 @@
-"""What a replacement policy costs, and the returns that are still to come."""
+"""Plots of what a replacement policy costs, and of the warranty returns that are still to come."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,11 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bayesrel.arrays import Array
+from bayesrel import wording
+from bayesrel.arrays import Floats
+from bayesrel.data import LifeData
 from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Replacement, cost_curves
 from bayesrel.errors import ModelError
-from bayesrel.plots import canvas, fit_values, wording
+from bayesrel.plots import canvas
+from bayesrel.results import bands
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.questions import ages
 
@@ -20,16 +23,16 @@ _POINTS, _MOST_CURVES = 100, 10
 
 
 def cost_rate(replacement: Replacement, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
-    """The long-run cost rate against the age of replacement, with its band and its least.
+    """Plot the long-run cost rate against the age of replacement, with its band and its minimum.
 
     Parameters
     ----------
     replacement
-        From `Fit.replacement_age`.
+        The result of `Fit.replacement_age`.
     ax
         The axes to draw on; by default, new ones.
     prob
-        The band's probability, age by age.
+        The probability of the pointwise band.
 
     Examples
     --------
@@ -38,44 +41,38 @@ def cost_rate(replacement: Replacement, ax: Axes | None = None, *, prob: float =
     'Age at planned replacement (hours)'
     """
     if not isinstance(replacement, Replacement):
-        raise ModelError(
-            f"cost_rate draws what fit.replacement_age returns, not a {type(replacement).__name__}."
-        )
+        given = type(replacement).__name__
+        raise ModelError(f"cost_rate draws what fit.replacement_age returns, not a {given}.")
     fit, best = replacement._fit, replacement.age.values.ravel()
-    grids, curves = cost_curves(replacement, _POINTS)
-    band = fit_values.band(curves, prob, mean=True)
-    rows = np.reshape([band.centre, band.lower, band.upper], (3, -1, _POINTS))
-    least = fit_values.band(replacement.cost_rate, prob, mean=True).centre
+    grids, rates = cost_curves(replacement, _POINTS)
+    rows = np.reshape(bands.band(rates, prob, mean=True), (3, -1, _POINTS))
+    least = bands.band(replacement.cost_rate, prob, mean=True).centre
     ax, heights = canvas.axes(ax), [1e-300]
     for i, name in enumerate(replacement._names[:_MOST_CURVES]):
-        style, planned = canvas.pen(i), best[i] < np.inf
-        label = ": ".join(
-            filter(None, [name, wording.number(best[i]) if planned else "run to failure"])
-        )
-        canvas.draw_band(ax, grids[i], fit_values.Band(*rows[:, i]), style, label)
-        if planned:
-            ax.plot(best[i], least[i], "o", color=style["color"], gid="best")
-        # Every curve rises without limit towards age 0, which would flatten all the rest.
-        lowest, last = np.nanmin(np.append(rows[0, i], np.inf)), np.fmax(*rows[::2, i, -1])
-        heights.append(np.clip(np.nan_to_num(last), 2 * lowest, 3.5 * lowest))
+        band, colour = bands.Band(*rows[:, i]), canvas.colour(i)
+        age = wording.number(best[i]) if best[i] < np.inf else "run to failure"
+        canvas.draw_band(ax, grids[i], band, colour, f"{name}: {age}" if name else age)
+        if best[i] < np.inf:
+            ax.plot(best[i], least[i], "o", color=colour, gid="best")
+        # Every curve rises without limit towards age 0, so its minimum sets the axis's height.
+        lowest = np.nanmin(band.centre, initial=np.inf)
+        last = np.nan_to_num(np.fmax(band.centre[-1], band.upper[-1]))
+        heights.append(np.clip(last, 2 * lowest, 3.5 * lowest))
     ax.set(xlim=(0, grids.max()), ylim=(0, 1.05 * max(filter(np.isfinite, heights))))
-    canvas.plain_ticks(ax.xaxis)
-    canvas.plain_ticks(ax.yaxis)
-    canvas.legend(ax, title="Best interval" if replacement.is_overhaul else "Best age")
-    note = f"Lines: {fit_values.describe_band(fit, prob, mean=True)}."
-    note += " A dot marks the least cost." * bool(np.isfinite(best).any())
-    note += f" The first {_MOST_CURVES} of {len(best)} are shown." * (len(best) > _MOST_CURVES)
+    canvas.legend(ax, "best", "Best interval" if replacement.is_overhaul else "Best age")
+    caption = f"Lines: {bands.describe_band(fit, prob, mean=True)}."
+    if np.isfinite(best).any():
+        caption += " A dot marks the least cost."
+    if len(best) > _MOST_CURVES:
+        caption += f" The first {_MOST_CURVES} of {len(best)} are shown."
     what = "Interval between overhauls" if replacement.is_overhaul else "Age at planned replacement"
-    unit = wording.unit(fit.data.time_label).removesuffix("s")
-    unit = unit or ("period" if fit.data.time_label == "periods" else "unit of age")
-    return canvas.finish(
-        ax, wording.axis_label(what, fit.data.time_label), f"Cost per {unit}", note
-    )
+    label = fit.data.time_label
+    return canvas.finish(ax, wording.axis_label(what, label), f"Cost {wording.per(label)}", caption)
 
 
-def _past_returns(data: Any) -> Array:
-    """A chart's returns in each calendar period, the latest first; none for other data."""
-    if np.isnan(getattr(data, "shipped", np.nan)).all():
+def _past_returns(data: object) -> Floats:
+    """A warranty chart's returns in each calendar period, latest first. Other data have none."""
+    if not isinstance(data, LifeData) or np.isnan(data.shipped).all():
         return np.zeros(0)
     ago = np.floor((data.shipped - data.upper)[data.failed] + 1e-9).astype(int)
     return np.bincount(ago, data.count[data.failed], int(np.ceil(np.nanmax(data.shipped))))
@@ -91,12 +88,12 @@ def returns(
     prob: float = 0.95,
     seed: int | None = 0,
 ) -> Axes:
-    """A warranty chart's returns period by period, and those predicted, with their intervals.
+    """Plot a warranty chart's returns in each period, and those predicted, with their intervals.
 
     Parameters
     ----------
     fit
-        With posterior draws. For data that aren't a chart, only the future is drawn.
+        A fit with posterior draws. For data that aren't a chart, only the future is drawn.
     ax
         The axes to draw on; by default, new ones.
     horizons
@@ -119,32 +116,26 @@ def returns(
         raise ModelError("These data aren't a warranty chart, so give horizons, as [30, 60, 90].")
     ends = ages(12 if horizons is None else horizons, "horizons")
     ends = np.arange(1, np.ceil(ends) + 1) if len(past) and not ends.ndim else ends
-    edges = np.union1d(ends, 0.0)
-    if len(edges) < 2:
+    if len(edges := np.union1d(ends, 0.0)) < 2:
         raise ModelError("horizons must reach beyond 0.")
     total = forecast(fit, edges, seed, warranty, shipments).total
     each, widths = Forecast(total.draws.diff("horizon"), edges[1:]), np.diff(edges)
-    # Beside a chart's own periods, a longer span shows its returns a period.
+    # Beside a chart's own periods, a longer span shows its returns per period.
     per = widths if len(past) else 1.0
     mean, limits = each.estimate().values / per, each.interval(prob).values.T / per
     ax, middles = canvas.axes(ax), edges[1:] - widths / 2
     if len(past):
         ax.bar(-0.5 - np.arange(len(past)), past, 0.8, color=canvas.GREY, label="returned")
-        ax.axvline(0, linewidth=0.8, **canvas.pen(None))
+        ax.axvline(0, color=canvas.colour(None), linewidth=0.8)
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 3, 6, 10]))
     ax.bar(middles, mean, 0.8 * widths, color=canvas.colour(0), alpha=0.45, label="predicted")
     ax.vlines(middles, *limits, color=canvas.colour(0), linewidth=1.3, gid="interval")
     ax.set_ylim(0, 1.08 * max(1, limits.max(), mean.max(), *past))
-    canvas.plain_ticks(ax.xaxis)
-    canvas.plain_ticks(ax.yaxis)
-    if len(past):
-        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 3, 6, 10]))
-        canvas.legend(ax, above=True)
-    note = f"Predicted: the mean, with a {100 * prob:g}% prediction interval for each period"
-    note += f", of failures up to the age {wording.plain(total.warranty)}" * (
-        total.warranty < np.inf
-    )
-    note += ". New shipments are included." if shipments else ". No new shipments are included."
+    canvas.legend(ax, fewest=2)
+    caption = f"Predicted: the mean, with a {100 * prob:g}% prediction interval for each period"
+    if total.warranty < np.inf:
+        caption += f", of failures up to the age {wording.plain(total.warranty)}"
+    caption += ". New shipments are included." if shipments else ". No new shipments are included."
     x_label = wording.axis_label("Time from now", fit.data.time_label)
-    return canvas.finish(
-        ax, x_label, "Returns in the period" if len(past) else "Failures", note, "y"
-    )
+    y_label = "Returns in the period" if len(past) else "Failures"
+    return canvas.finish(ax, x_label, y_label, caption, "y")

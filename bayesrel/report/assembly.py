@@ -14,6 +14,7 @@ import jinja2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesrel import wording
 from bayesrel.data import counted
 from bayesrel.data.tables.files.writing import write_file
 from bayesrel.decisions import forecast as forecasts
@@ -21,11 +22,12 @@ from bayesrel.decisions.replacement import Costs, replacement_age
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.errors import BayesrelError, ModelError, warn
 from bayesrel.inference.methods import METHODS
-from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Section
 from bayesrel.report.findings import decisions, families, groups, life, masking
 from bayesrel.report.sections import estimates, gallery, methods, reproduce, trust
 from bayesrel.report.subject import Subject
+from bayesrel.results import conditions
+from bayesrel.results.conditions import is_series, spec_of, terms_of
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
@@ -103,8 +105,8 @@ def render(
     planned, failure
         With both costs, the report leads with `Fit.replacement_age`.
     """
-    conditions, others, page = views.conditions(fit), _methods(baselines), _Page()
-    first = fit.at(**conditions[0])
+    stresses, others, page = conditions.stress_points(fit), _methods(baselines), _Page()
+    first = fit.at(**stresses[0])
     subject = Subject(first, _mission(first, mission, page), check_probability(prob))
     if (planned is None) != (failure is None):
         raise ModelError("planned and failure go together: the costs of the two replacements.")
@@ -127,7 +129,7 @@ def render(
             told = Answer("The units in service")
             page.sections.append(decisions.add_forecast(subject, forecast, shipments, told))
             ahead = told
-    answers = _findings(subject, [fit.at(**each) for each in conditions[1:]], page)
+    answers = _findings(subject, [fit.at(**each) for each in stresses[1:]], page)
     if ahead and answers[-1].condition:
         answers.append(ahead)
     elif ahead:
@@ -135,7 +137,7 @@ def render(
         answers[-1].cards += ahead.cards
     if decided:
         answers[0].condition = answers[0].condition or "The estimates behind it"
-    rest = [f"From here on, all is at {wording.condition(conditions[0])}."] * (len(conditions) > 1)
+    rest = [f"From here on, all is at {wording.condition(stresses[0])}."] * (len(stresses) > 1)
     page.add("Plots", lambda: Section("Plots", rest, pictures=gallery.overview(subject)))
     page.add("Estimates", lambda: estimates.estimates(subject))
     if others != []:
@@ -147,7 +149,7 @@ def render(
     facts, remarks = {}, []
     with guarded("The description of the data and the model", page.failures.append):
         facts["Data"] = f"{fit.data.source}: {_counts(fit)}"
-        facts["Model"] = reproduce.describe_model(fit_values.spec_of(fit))
+        facts["Model"] = reproduce.describe_model(spec_of(fit))
     with guarded("The check for answers beyond the data", page.failures.append):
         remarks += life.extrapolation(subject)
     page.failures += [x.caption for each in page.sections for x in each.pictures if not x.svg]
@@ -155,7 +157,7 @@ def render(
         warn(message)
     return _template().render(
         title=title,
-        facts={**facts, "Method": wording.METHODS[fit.method], "Date": date.today().isoformat()},
+        facts={**facts, "Method": result_of(fit).label, "Date": date.today().isoformat()},
         answers=decided + answers,
         warnings=[*fit.warnings, *page.failures],
         remarks=[
@@ -171,7 +173,7 @@ def _findings(subject: Subject, elsewhere: list[Fitted], page: _Page) -> list[An
     """The answers for the subject and for other stresses. Their sections go on the page."""
     fit, answers, leading = subject.fit, [], []
     shown: list[tuple[Callable[[Fitted], Fitted], str]] = [(lambda view: view, "")]
-    if count := len(views.labels(fit)):
+    if count := len(conditions.group_labels(fit)):
         leading.append(Answer(""))
         places = dict.fromkeys(range(min(count, _MOST_ANSWERED)), "")
         with page.section("Groups"):
@@ -179,12 +181,14 @@ def _findings(subject: Subject, elsewhere: list[Fitted], page: _Page) -> list[An
             page.sections.append(section)
             ends = {order[0]: ", the worst", order[-1]: ", the best"}
             places = ends if count > _MOST_ANSWERED else dict.fromkeys(order, "")
-        shown = [(partial(views.in_group, group=int(g)), remark) for g, remark in places.items()]
-        shown += [(Fitted.new_group, ", with no data yet")] * fit_values.spec_of(fit).pooled
+        shown = [
+            (partial(conditions.in_group, group=int(g)), remark) for g, remark in places.items()
+        ]
+        shown += [(Fitted.new_group, ", with no data yet")] * spec_of(fit).pooled
     for view in [fit, *elsewhere]:
         for narrow, remark in shown:
-            answers.append(Answer(wording.capital(views.where(narrow(view)).strip())))
-            with guarded(f"The answer{views.where(narrow(view))}", page.failures.append):
+            answers.append(Answer(wording.capital(conditions.where(narrow(view)).strip())))
+            with guarded(f"The answer{conditions.where(narrow(view))}", page.failures.append):
                 answers[-1] = life.answer(subject.of(narrow(view)), remark)
     foremost = subject.of(shown[0][0](fit)) if count else subject
     with page.section("Biased masking"):
@@ -195,9 +199,9 @@ def _findings(subject: Subject, elsewhere: list[Fitted], page: _Page) -> list[An
 
 def _counts(fit: Fitted) -> str:
     data: Any = fit.data
-    kind, events = fit_values.kind_of(fit), fit_values.spec_of(fit).likelihood.events
+    kind, events = terms_of(fit), spec_of(fit).likelihood.events
     units = counted(data.n_systems, "system") if kind.is_log else counted(data.n_units, "unit")
-    masked = data.n_masked if fit_values.is_series(fit) else 0
+    masked = data.n_masked if is_series(fit) else 0
     return f"{units}, {counted(events, kind.event)}" + f", {masked:,} of them masked" * bool(masked)
 
 
@@ -212,8 +216,8 @@ def _methods(baselines: Any) -> list[str] | None:
 def _mission(fit: Fitted, mission: float | None, page: _Page) -> float:
     if mission is None:
         with guarded("The choice of an age to quote reliability at", page.failures.append):
-            return views.early_age(fit)
-        return wording.round_down(fit_values.spec_of(fit).likelihood.summary.reference().age)
+            return conditions.early_age(fit)
+        return wording.round_down(spec_of(fit).likelihood.summary.reference().age)
     age = ages(mission, "mission")
     if age.ndim or not age:
         raise ModelError(f"mission must be one age above 0. Got {mission!r}.")

@@ -56,7 +56,7 @@ def _drawn(title: str, draw: Callable[[Axes], Any], rows: float) -> Picture:
         ax, text = figure.subplots(), io.StringIO()
         with ignore_warnings(message="Glyph .* missing|Matplotlib currently does not"):
             draw(ax)
-            (note,) = (artist for artist in ax.texts if artist.get_gid() == canvas.NOTE)
+            (note,) = (artist for artist in ax.texts if artist.get_gid() == canvas.CAPTION)
             note.remove()
             blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
             figure.savefig(text, format="svg", metadata=blank)

@@ -8,9 +8,11 @@ from typing import Literal
 
 import numpy as np
 
+from bayesrel import wording
 from bayesrel.arrays import Array
-from bayesrel.plots import fit_values, views, wording
-from bayesrel.results.fitted import Fitted
+from bayesrel.results import bands, conditions
+from bayesrel.results.conditions import is_series, spec_of, terms_of, whole
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import Quantity, parts
 
 _MAX_PLOTTED, _MAX_GROUPS = 5, 4
@@ -54,8 +56,8 @@ class Subject:
     @cached_property
     def questions(self) -> dict[str, Question]:
         """In the order of the report's tables. "b10" and "reliability" are the whole unit's."""
-        t, spec, series = self.mission, fit_values.spec_of(self.fit), fit_values.is_series(self.fit)
-        kind, whole = fit_values.kind_of(self.fit), fit_values.whole
+        t, spec, series = self.mission, spec_of(self.fit), is_series(self.fit)
+        kind = terms_of(self.fit)
         reliability = f"reliability at {wording.plain(t)}"
         questions = {}
         if kind.renews:
@@ -68,7 +70,7 @@ class Subject:
         if kind.renews or not spec.likelihood.events:
             name = ("system " * series + reliability).capitalize()
             questions["reliability"] = Question(name, lambda f: whole(f).reliability(t), "chance")
-        if series and len(views.labels(self.fit)) <= _MAX_INTEGRATED:
+        if series and len(conditions.group_labels(self.fit)) <= _MAX_INTEGRATED:
             questions["risk"] = Question("Share of failures", Fitted.relative_risk, "share")
         if series:
             questions |= {
@@ -89,30 +91,30 @@ class Subject:
         if "b10" not in self.questions:
             return "events"
         lives = self.questions["b10"].ask(self.fit)
-        values = parts(lives)[0].values(fit_values.result_of(self.fit).typical)
+        values = parts(lives)[0].values(result_of(self.fit).typical)
         # Groups are compared by ratios, which a draw with no B10 life would leave undefined.
-        defective = views.labels(self.fit) and "share" in fit_values.spec_of(self.fit).declared
-        unsound = defective or fit_values.is_beyond(lives).any() or np.isinf(values).any()
+        defective = conditions.group_labels(self.fit) and "share" in spec_of(self.fit).declared
+        unsound = defective or bands.is_beyond(lives).any() or np.isinf(values).any()
         return "reliability" if unsound else "b10"
 
     @cached_property
     def supported(self) -> "Subject":
         """Itself; or if the mission is far beyond the data, the same at an age that they cover."""
-        far = fit_values.is_beyond(fit_values.whole(self.fit).reliability(self.mission)).any()
-        return replace(self, mission=views.early_age(self.fit)) if far else self
+        far = bands.is_beyond(whole(self.fit).reliability(self.mission)).any()
+        return replace(self, mission=conditions.early_age(self.fit)) if far else self
 
     @cached_property
     def groups(self) -> list[int]:
         """The places of the groups that tables show: all, or the worst and the best."""
-        count, half = len(views.labels(self.fit)), _MAX_GROUPS // 2
+        count, half = len(conditions.group_labels(self.fit)), _MAX_GROUPS // 2
         if count <= _MAX_GROUPS:
             return list(range(count))
-        order = views.worst_first(self.fit).tolist()
+        order = conditions.worst_first(self.fit).tolist()
         return order[:half] + order[-half:]
 
     def ask(self, key: str, fit: Fitted) -> Quantity:
         """One of the questions, put to a fit of the same model, for the `groups`."""
-        quantity, labels = self.questions[key].ask(fit), views.labels(fit)
+        quantity, labels = self.questions[key].ask(fit), conditions.group_labels(fit)
         if "group" in parts(quantity)[0].layout.dims and len(self.groups) < len(labels):
             return quantity.sel(group=[labels[g] for g in self.groups])
         return quantity
@@ -128,9 +130,9 @@ class Subject:
         estimand, result = parts(self.questions[key].ask(self.fit))
         return estimand.values(result.typical)[:, 0]
 
-    def band(self, key: str) -> fit_values.Band:
+    def band(self, key: str) -> bands.Band:
         """That answer's centre and limits."""
-        return fit_values.band(self.quantity(key), self.prob)
+        return bands.band(self.quantity(key), self.prob)
 
     def writers(self, key: str) -> list[wording.Precision]:
         """How to write each element of that answer."""
@@ -141,10 +143,10 @@ class Subject:
     @property
     def foremost(self) -> list[str]:
         """The components with the largest shares of failures, as many as a plot can show."""
-        names = fit_values.spec_of(self.fit).components
+        names = spec_of(self.fit).components
         if len(names) <= _MAX_PLOTTED:
             return list(names)
-        one = self.of(views.in_group(self.fit, self.groups[0])) if self.groups else self
+        one = self.of(conditions.in_group(self.fit, self.groups[0])) if self.groups else self
         return [names[j] for j in sorted(np.argsort(-one.band("risk").centre)[:_MAX_PLOTTED])]
 
     def labels(self, key: str) -> list[str]:

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bayesrel as br
+from bayesrel.diagnostics.empirical import observed
 from bayesrel.diagnostics.nonparametric import product_limit
 from bayesrel.fitting import run
 from bayesrel.likelihoods.records import Records
-from bayesrel.plots.observed import observed
 
 
 def data_of(**columns):

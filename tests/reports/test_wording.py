@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesrel.plots import wording
+from bayesrel import wording
 
 
 def value(text):

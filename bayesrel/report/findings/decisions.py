@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel import plots
+from bayesrel import plots, wording
 from bayesrel.decisions.forecast import Forecast
 from bayesrel.decisions.replacement import Replacement
-from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Card, Section, Table, picture
 from bayesrel.report.subject import Subject
+from bayesrel.results import bands, conditions
+from bayesrel.results.conditions import spec_of, terms_of
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import parts
 
@@ -22,14 +23,14 @@ def replacement(subject: Subject, policy: Replacement) -> tuple[Answer, Section]
     fit, prob, ages = subject.fit, subject.prob, policy.age.values.ravel()
     estimand = parts(policy.cost_rate)[0]
     names = [label.removeprefix(estimand.name)[1:-1] for label in estimand.labels]
-    rate, saving = (fit_values.band(x, prob, mean=True) for x in (policy.cost_rate, policy.saving))
+    rate, saving = (bands.band(x, prob, mean=True) for x in (policy.cost_rate, policy.saving))
     act = "Overhaul every" if policy.is_overhaul else "Replace at"
-    interval = fit_values.interval_name(fit, prob)
+    interval = bands.interval_name(fit, prob)
     costs = (
         f"A planned {'overhaul' if policy.is_overhaul else 'replacement'} costs "
         f"{_costs(policy.planned)}, and a failure {_costs(policy.failure)}."
     )
-    answer = Answer(f"The decision{views.where(fit)}")
+    answer = Answer(f"The decision{conditions.where(fit)}")
     table = Table(["", act, "Cost rate", "Saved against running to failure"])
     for i in np.argsort(ages, kind="stable")[:_MOST_ROWS]:
         planned, age = ages[i] < np.inf, subject.age(wording.number(ages[i]))
@@ -80,12 +81,12 @@ def _costs(costs: Any) -> str:
 def add_forecast(subject: Subject, forecast: Forecast, shipments: Any, answer: Answer) -> Section:
     """Add what to expect among the units in service."""
     fit, prob, level = Fitted(result_of(subject.fit)), subject.prob, f"{100 * subject.prob:g}%"
-    horizons, what = np.ravel(forecast.horizon), f"{fit_values.kind_of(fit).event}s"
+    horizons, what = np.ravel(forecast.horizon), f"{terms_of(fit).event}s"
     last = int(horizons.argmax())
     expected, low, high, stock = forecast.total.summary(prob).iloc[last]
     horizon = subject.age(wording.plain(horizons[last]))
     who = "the units now in service" + ", and those to be shipped," * bool(shipments)
-    own = ", each at its own stress," * bool(fit_values.spec_of(fit).stresses.names)
+    own = ", each at its own stress," * bool(spec_of(fit).stresses.names)
     covered = forecast.warranty < np.inf
     limit = f" within the warranty of {subject.age(wording.plain(forecast.warranty))}" * covered
     answer.sentences.append(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel import wording
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.families import FAMILIES
@@ -12,10 +13,11 @@ from bayesrel.errors import ModelError
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.arguments import arguments_of, usual_families
 from bayesrel.models.spec import ModelSpec
-from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Section, Table
 from bayesrel.report.refits import Refit, refit
 from bayesrel.report.subject import Subject
+from bayesrel.results import bands, conditions
+from bayesrel.results.conditions import spec_of
 from bayesrel.results.fitted import result_of
 
 # A family within this much AIC of the best has real support (Burnham and Anderson's rule).
@@ -28,7 +30,7 @@ _TITLE = "Other families"
 
 def add(subject: Subject, answer: Answer) -> Section:
     """Say how far the answer depends on the family, and give the table behind that."""
-    fit, spec = subject.fit, fit_values.spec_of(subject.fit)
+    fit, spec = subject.fit, spec_of(subject.fit)
     if reason := _obstacle(subject):
         return Section(_TITLE, [f"No other family is fitted here: {reason}"])
     options = {key: x for key, x in arguments_of(spec.likelihood).items() if key != "family"}
@@ -46,7 +48,7 @@ def add(subject: Subject, answer: Answer) -> Section:
     if not set(found) - {spec.distributions}:
         text = "No other family has a maximum that is quick to find. br.compare_families fits them."
         return Section(_TITLE, [text])
-    aic = {k: 2 * (len(fit_values.spec_of(x.fit).labels) - x.loglik) for k, x in found.items()}
+    aic = {k: 2 * (len(spec_of(x.fit).labels) - x.loglik) for k, x in found.items()}
     behind = {
         distributions: aic[distributions] - min(aic.values())
         for distributions in sorted(aic, key=aic.__getitem__)
@@ -60,7 +62,7 @@ def add(subject: Subject, answer: Answer) -> Section:
         for distributions, gap in behind.items()
         if gap <= _AS_WELL or distributions == spec.distributions
     ):
-        band = fit_values.band(question.ask(found[distributions].fit), subject.prob)
+        band = bands.band(question.ask(found[distributions].fit), subject.prob)
         centre = float(np.nan_to_num(band.centre[0], nan=np.inf, posinf=np.inf))
         cells = [write(centre), write.span(band.lower[0], band.upper[0])]
         cells = cells if centre < np.inf else ["never reached", ""]
@@ -74,8 +76,8 @@ def add(subject: Subject, answer: Answer) -> Section:
     sentence = _sentence(subject, centres)
     answer.sentences.append(wording.capital(sentence) if alike else f"{how}, {sentence}")
     text = (
-        f"The leading answer{views.where(fit)} under each family that fits about as well as the "
-        f"best: within {_AS_WELL:g} of its AIC. The data can't choose between these, so their "
+        f"The leading answer{conditions.where(fit)} under each family that fits about as well as "
+        f"the best: within {_AS_WELL:g} of its AIC. The data can't choose between these, so their "
         "spread is uncertainty that no one interval shows. Each is a maximum likelihood fit, with "
         f"no priors or fixed values{', and no pooling' * spec.pooled}."
     )
@@ -92,11 +94,11 @@ def add(subject: Subject, answer: Answer) -> Section:
 
 
 def _obstacle(subject: Subject) -> str:
-    likelihood = fit_values.spec_of(subject.fit).likelihood
+    likelihood = spec_of(subject.fit).likelihood
     reasons = {
         "the model was extended in PyMC.": result_of(subject.fit).record.get("extended"),
         "too few have failed to tell families apart.": likelihood.events < _FEWEST_EVENTS,
-        "a new group has no maximum likelihood fit.": views.is_new_group(subject.fit),
+        "a new group has no maximum likelihood fit.": conditions.is_new_group(subject.fit),
         "this log's likelihood is too costly.": likelihood.prefers_swapping
         or not likelihood.smooth,
     }
@@ -111,7 +113,7 @@ def _name(distributions: tuple[LifeDistribution, ...]) -> str:
 
 @np.errstate(all="ignore")
 def _fitted(subject: Subject, distributions: tuple[LifeDistribution, ...]) -> Refit | None:
-    spec, typical = fit_values.spec_of(subject.fit), fit_values.result_of(subject.fit).typical
+    spec, typical = spec_of(subject.fit), result_of(subject.fit).typical
     groups: Any = spec.design.groups
     if groups:
         vary = tuple(name for name in groups.vary if distributions[0].has(name))
@@ -141,7 +143,7 @@ def _fitted(subject: Subject, distributions: tuple[LifeDistribution, ...]) -> Re
 
 
 def _sentence(subject: Subject, centres: dict[tuple[LifeDistribution, ...], float]) -> str:
-    key, own = subject.leading, fit_values.spec_of(subject.fit).distributions
+    key, own = subject.leading, spec_of(subject.fit).distributions
     name, write = subject.questions[key].phrase, subject.writers(key)[0]
     ends = [choose(centres, key=centres.__getitem__) for choose in (min, max)]
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from bayesrel.plots import fit_values, views, wording
+from bayesrel import wording
 from bayesrel.report.blocks import Answer, Card
 from bayesrel.report.findings import trend
 from bayesrel.report.subject import Subject
-from bayesrel.results import tables
-from bayesrel.results.fitted import view_of
+from bayesrel.results import bands, conditions, tables
+from bayesrel.results.conditions import is_series, spec_of, terms_of, whole
+from bayesrel.results.fitted import result_of, view_of
 from bayesrel.results.quantity import parts
 
 # Below this probability that it is the weakest, a component is not named as such outright.
@@ -16,15 +17,15 @@ _CLEAR = 0.8
 
 def answer(subject: Subject, remark: str = "") -> Answer:
     """The answer at one stress, in one group. `remark` follows its heading."""
-    fit, spec, kind = subject.fit, fit_values.spec_of(subject.fit), fit_values.kind_of(subject.fit)
-    in_use = bool(spec.stresses.names) and views.conditions(fit) == [spec.stresses.use]
+    fit, spec, kind = subject.fit, spec_of(subject.fit), terms_of(subject.fit)
+    in_use = bool(spec.stresses.names) and conditions.stress_points(fit) == [spec.stresses.use]
     result = Answer(
-        wording.capital(views.where(fit).strip()) + " (the use condition)" * in_use + remark
+        wording.capital(conditions.where(fit).strip()) + " (the use condition)" * in_use + remark
     )
-    if not spec.likelihood.events and fit_values.interval_name(fit, subject.prob):
+    if not spec.likelihood.events and bands.interval_name(fit, subject.prob):
         _bounds_only(subject, result)
         return result
-    if fit_values.is_series(fit):
+    if is_series(fit):
         _weakest(subject, result)
     if not kind.renews:
         trend.add(subject, result)
@@ -45,12 +46,12 @@ def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
     value, name = band.centre[i], "Posterior median" * result.has_posterior
     # Whether a mean exists is known only for the fit's own groups, seen all together.
     if name and not (view_of(subject.fit).new_group and estimand.link.high == np.inf):
-        mean = fit_values.band(subject.quantity(key), subject.prob, mean=True).centre[i]
+        mean = bands.band(subject.quantity(key), subject.prob, mean=True).centre[i]
         # A long tail can carry a mean beyond its own interval, which no reader would expect.
         if band.lower[i] <= mean <= band.upper[i]:
             value, name = mean, "Posterior mean"
     limits = write.span(band.lower[i], band.upper[i])
-    interval = fit_values.interval_name(subject.fit, subject.prob)
+    interval = bands.interval_name(subject.fit, subject.prob)
     details = [f"{interval} interval {limits}" if limits else "No interval by this method", name]
     details += ["Its estimate can't be trusted"] * bool(np.isnan(value))
     return "" if np.isnan(value) else write(value), limits, ". ".join(filter(None, details)) + "."
@@ -63,12 +64,12 @@ def _lower_bound(subject: Subject, key: str) -> str:
 
 
 def _sure(subject: Subject) -> str:
-    bayesian = fit_values.result_of(subject.fit).has_posterior
+    bayesian = result_of(subject.fit).has_posterior
     return f"{100 * subject.prob:g}% {'probability' if bayesian else 'confidence'}"
 
 
 def _units(subject: Subject) -> str:
-    return f"{fit_values.kind_of(subject.fit).unit}s"
+    return f"{terms_of(subject.fit).unit}s"
 
 
 def _b10(subject: Subject, result: Answer) -> None:
@@ -90,18 +91,18 @@ def _b10(subject: Subject, result: Answer) -> None:
 
 def _no_b10(subject: Subject, result: Answer) -> None:
     name, fit = subject.questions["b10"].name, subject.fit
-    if subject.typical("b10")[0] == np.inf and "share" in fit_values.spec_of(fit).declared:
-        ever = fit_values.band(1 - fit_values.whole(fit).reliability(1e300), subject.prob)
+    if subject.typical("b10")[0] == np.inf and "share" in spec_of(fit).declared:
+        ever = bands.band(1 - whole(fit).reliability(1e300), subject.prob)
         write = wording.Precision.of(True, ever.centre[0], ever.lower[0], ever.upper[0])
         share, limits = write(ever.centre[0]), write.span(ever.lower[0], ever.upper[0])
-        interval = f"{fit_values.interval_name(fit, subject.prob)} interval {limits}" * bool(limits)
+        interval = f"{bands.interval_name(fit, subject.prob)} interval {limits}" * bool(limits)
         result.sentences.append(
             f"By this law only about {share} of {_units(subject)} can ever fail"
             f"{f' ({interval})' * bool(limits)}, so there is no B10 life."
         )
         result.cards.append(Card("Share that can ever fail", share, interval))
         return
-    reach = subject.age(wording.plain(views.reached(fit), 4))
+    reach = subject.age(wording.plain(conditions.reached(fit), 4))
     result.sentences.append(
         f"The B10 life is not quoted: it lies far beyond the data, which end at {reach}, "
         "so any figure for it would rest on the family's form alone."
@@ -148,8 +149,8 @@ def _bounds_only(subject: Subject, result: Answer) -> None:
 
 
 def _weakest(subject: Subject, result: Answer) -> None:
-    names, quantity = fit_values.spec_of(subject.fit).components, subject.quantity("risk")
-    band, (estimand, found) = fit_values.band(quantity, subject.prob, mean=True), parts(quantity)
+    names, quantity = spec_of(subject.fit).components, subject.quantity("risk")
+    band, (estimand, found) = bands.band(quantity, subject.prob, mean=True), parts(quantity)
     if np.isnan(band.centre).any():
         result.sentences.append("This method can't be trusted to say which component is weakest.")
         return
@@ -179,8 +180,12 @@ def _weakest(subject: Subject, result: Answer) -> None:
 
 def extrapolation(subject: Subject) -> list[str]:
     """Where the answer reaches past the data, and so leans on the model's form."""
-    fit, spec, remarks = subject.fit, fit_values.spec_of(subject.fit), []
-    stresses, records, (stress,) = spec.stresses, spec.likelihood.lives, views.conditions(fit)
+    fit, spec, remarks = subject.fit, spec_of(subject.fit), []
+    stresses, records, (stress,) = (
+        spec.stresses,
+        spec.likelihood.lives,
+        conditions.stress_points(fit),
+    )
     if stress and records.failed.any():
         met = stresses.experienced(records.stress[:, records.failed], records.upper[records.failed])
         for (name, value), seen in zip(stress.items(), met, strict=True):
@@ -192,9 +197,9 @@ def extrapolation(subject: Subject) -> list[str]:
                     f"{wording.plain(value)} assumes the same failure mechanism there, which these "
                     "data can't confirm."
                 )
-    oldest, reaches = views.reached(fit), {"the mission's age": subject.mission}
+    oldest, reaches = conditions.reached(fit), {"the mission's age": subject.mission}
     if subject.leading == "b10":
-        reaches = {"the B10 life": views.typical_life(fit, 0.1), **reaches}
+        reaches = {"the B10 life": conditions.typical_life(fit, 0.1), **reaches}
     if beyond := [name for name, age in reaches.items() if age > oldest * (1 + 1e-9)]:
         remarks.append(
             f"The data reach an age of {subject.age(wording.plain(oldest, 4))}"

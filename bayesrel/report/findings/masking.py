@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel import wording
 from bayesrel.arrays import Array
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.models import guesses, rough_fits
-from bayesrel.plots import fit_values, wording
 from bayesrel.report.blocks import Answer, Section, Table
 from bayesrel.report.refits import refit
 from bayesrel.report.subject import Subject
-from bayesrel.results.fitted import Fitted
+from bayesrel.results import bands
+from bayesrel.results.conditions import is_series, spec_of
+from bayesrel.results.fitted import Fitted, result_of
 
 _MUCH = 0.2
 _TEARDOWNS = "Teardowns of some masked failures would narrow that."
@@ -20,8 +22,8 @@ _TEARDOWNS = "Teardowns of some masked failures would narrow that."
 
 def add(subject: Subject, answer: Answer) -> list[Section]:
     """Where a fifth or more of the failures are masked and unconfirmed, bound the answer."""
-    fit, spec = subject.fit, fit_values.spec_of(subject.fit)
-    if not fit_values.is_series(fit):
+    fit, spec = subject.fit, spec_of(subject.fit)
+    if not is_series(fit):
         return []
     sets, units = spec.likelihood.lives.candidate_sets()
     masked = sets.sum(axis=1) > 1
@@ -43,7 +45,7 @@ def add(subject: Subject, answer: Answer) -> list[Section]:
     first = int(np.argmax(_shares(subject)))
     fits = _extremes(fit, np.flatnonzero(most > fewest), first)
     if fits:
-        shares = np.array([fit_values.band(x.relative_risk(), 0.5).centre for x in fits.values()])
+        shares = np.array([bands.band(x.relative_risk(), 0.5).centre for x in fits.values()])
     if not fits or np.isnan(shares).any():
         low, high = (wording.percent(x[first] / units.sum(), 0) for x in (fewest, most))
         rivals = [x for j, x in enumerate(names) if j != first and most[j] >= fewest[first]]
@@ -53,9 +55,7 @@ def add(subject: Subject, answer: Answer) -> list[Section]:
             "These are counts: the model is too large to refit for each case."
         )
         return [section]
-    lives = np.array(
-        [fit_values.band(x.system.quantile(0.1), 0.5).centre[0] for x in fits.values()]
-    )
+    lives = np.array([bands.band(x.system.quantile(0.1), 0.5).centre[0] for x in fits.values()])
     low, high = (wording.percent(x, 0) for x in (shares[:, first].min(), shares[:, first].max()))
     rivals = [names[j] for j in np.unique(shares.argmax(axis=1)) if j != first]
     text = f"{start} the share of {names[first]} could be anything from {low} to {high}"
@@ -82,8 +82,8 @@ def add(subject: Subject, answer: Answer) -> list[Section]:
 
 def _shares(subject: Subject) -> Array:
     """As the report gives them; or for groups taken together, roughly."""
-    spec = fit_values.spec_of(subject.fit)
-    shares = fit_values.band(subject.quantity("risk"), subject.prob, mean=True).centre
+    spec = spec_of(subject.fit)
+    shares = bands.band(subject.quantity("risk"), subject.prob, mean=True).centre
     rough = spec.design.groups or np.isnan(shares).any()
     return spec.likelihood.lives.failures_by_cause() if rough else shares
 
@@ -97,7 +97,7 @@ def _ranking(rivals: list[str]) -> str:
 @np.errstate(all="ignore")
 def _extremes(fit: Fitted, suspects: Array, weakest: int) -> dict[str, Fitted]:
     """The maximum with masking taken as unbiased, and with each suspect taking all that it can."""
-    spec, typical = fit_values.spec_of(fit), fit_values.result_of(fit).typical.take(0)
+    spec, typical = spec_of(fit), result_of(fit).typical.take(0)
     plain: Any = spec.likelihood
     if spec.design.groups or "masking" in spec.declared:
         plain = LifeLikelihood(spec.data, replace(spec.design, groups=None))
@@ -106,7 +106,7 @@ def _extremes(fit: Fitted, suspects: Array, weakest: int) -> dict[str, Fitted]:
         return {}
     start = guesses.first_guess(base) if spec.design.groups else base.packing.free(typical)
     fits = {"Taken as unbiased": refit(base, [start], fit)}
-    start = fit_values.result_of(fits["Taken as unbiased"].fit).stored["best"]
+    start = result_of(fits["Taken as unbiased"].fit).stored["best"]
     own, reported = np.eye(len(spec.distributions), dtype=bool)[..., None], records.candidates
     cases = {
         f"Given to {spec.components[j]}": np.where(reported[j], own[j], reported) for j in suspects

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from bayesrel import wording
 from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import LOG, Parameters
-from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Answer, Card
 from bayesrel.report.subject import Subject
+from bayesrel.results import bands, conditions
+from bayesrel.results.conditions import spec_of, terms_of
 from bayesrel.results.parameter_function import ParameterFunction, layout_of
 from bayesrel.results.quantity import Quantity, parts
 
@@ -14,11 +16,11 @@ from bayesrel.results.quantity import Quantity, parts
 def add(subject: Subject, answer: Answer) -> None:
     """Compare the later half of the ages seen with the earlier. Under a Weibull with minimal
     repair, the later has more events exactly where the shape is above 1."""
-    fit, prob, spec = subject.fit, subject.prob, fit_values.spec_of(subject.fit)
-    events = f"{fit_values.kind_of(fit).event}s"
+    fit, prob, spec = subject.fit, subject.prob, spec_of(subject.fit)
+    events = f"{terms_of(fit).event}s"
     # An overhaul starts the ages again, and a stress converts them.
     first = 0.0 if len(spec.data.overhauls) or spec.stresses.names else spec.data.entry.min()
-    ages = np.linspace(first, views.reached(fit), 3)
+    ages = np.linspace(first, conditions.reached(fit), 3)
     counts, result = parts(fit.expected_events(ages))
 
     def function(parameters: Parameters) -> Array:
@@ -34,7 +36,7 @@ def add(subject: Subject, answer: Answer) -> None:
             "rising, fit a Weibull."
         )
         return
-    band = fit_values.band(Quantity(estimand, result, set()), prob)
+    band = bands.band(Quantity(estimand, result, set()), prob)
     centre, lower, upper = band.centre[0], band.lower[0], band.upper[0]
     if not np.isfinite(centre):
         return
@@ -55,7 +57,7 @@ def add(subject: Subject, answer: Answer) -> None:
         )
     else:
         limits = " to ".join(wording.number(x, 2 + (0.9 < x < 1.1)) for x in (lower, upper))
-        detail += f" ({fit_values.interval_name(fit, prob)} interval {limits})"
+        detail += f" ({bands.interval_name(fit, prob)} interval {limits})"
         if result.has_posterior:
             chance = wording.odds(float(np.mean(estimand(result.sample) > 0)))
             text += f" The probability that it is rising is {chance}."

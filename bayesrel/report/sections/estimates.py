@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from bayesrel.plots import fit_values, views, wording
+from bayesrel import wording
 from bayesrel.report.blocks import Section, Table
 from bayesrel.report.subject import Subject
-from bayesrel.results import tables
+from bayesrel.results import bands, conditions, tables
+from bayesrel.results.conditions import is_series, spec_of
+from bayesrel.results.fitted import result_of
 from bayesrel.results.losses import Linex, Loss, SquaredError
 from bayesrel.results.quantity import Quantity, parts
 
@@ -25,16 +27,16 @@ def _estimate(quantity: Quantity, loss: Loss, i: int) -> tuple[float, str]:
 
 def estimates(subject: Subject) -> Section:
     """Every quantity under squared-error and LINEX loss."""
-    fit, result = subject.fit, fit_values.result_of(subject.fit)
+    fit, result = subject.fit, result_of(subject.fit)
     bayesian, sampled = result.uses_priors, result.has_posterior
-    interval = fit_values.interval_name(fit, subject.prob)
+    interval = bands.interval_name(fit, subject.prob)
     head = ["Mean (squared error)", "Cautious (LINEX)", "LINEX c"] if bayesian else ["Estimate"]
     head[1:1] = [f"{interval} interval"] * bool(interval)  # where a phone shows it unscrolled
     table = Table(["", *head, *["Median"] * sampled])
     for key, question in subject.questions.items():
         quantity, band, writers = subject.quantity(key), subject.band(key), subject.writers(key)
-        scales = fit_values.linex_scale(quantity) if bayesian else []
-        far = fit_values.is_beyond(quantity)
+        scales = bands.linex_scale(quantity) if bayesian else np.empty(0)
+        far = bands.is_beyond(quantity)
         for i, (label, write) in enumerate(zip(subject.labels(key), writers, strict=True)):
             if key == "masking" and not band.centre[i]:  # a set that doesn't hold the component
                 continue
@@ -55,7 +57,7 @@ def estimates(subject: Subject) -> Section:
         "depends on the unit, so each row has its own: a round number near 1 over its standard "
         "deviation, with percentages counted as fractions."
         + " For a share of failures it is negative, since there the underestimate is costly."
-        * fit_values.is_series(fit)
+        * is_series(fit)
         if bayesian
         else "This method has no posterior, so it gives one estimate whatever the loss. A LINEX "
         "estimate, for when errors one way cost more, needs a fit by NUTS."
@@ -64,10 +66,10 @@ def estimates(subject: Subject) -> Section:
 
 
 def _units(subject: Subject) -> str:
-    label, stresses = subject.fit.data.time_label, fit_values.spec_of(subject.fit).stresses
+    label, stresses = subject.fit.data.time_label, spec_of(subject.fit).stresses
     unit = wording.unit(label) or "the data's own unit"
     named = {name: k.slope_name for name, k in stresses.links.items() if k.slope_name != "slope"}
     slopes = [f" The slope for {name} is the {meaning}." for name, meaning in named.items()]
-    text = f"Ages, lives and scales are in {unit}{views.where(subject.fit)}.{''.join(slopes)}"
-    some = len(subject.groups) < len(views.labels(subject.fit))
+    text = f"Ages, lives and scales are in {unit}{conditions.where(subject.fit)}.{''.join(slopes)}"
+    some = len(subject.groups) < len(conditions.group_labels(subject.fit))
     return text + f" Only the {len(subject.groups) // 2} worst and best groups are shown." * some

@@ -6,16 +6,17 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from bayesrel import plots
-from bayesrel.plots import fit_values, views
 from bayesrel.report.blocks import Picture, picture
 from bayesrel.report.subject import Subject
+from bayesrel.results import conditions
+from bayesrel.results.conditions import is_series, spec_of, terms_of
 from bayesrel.results.fitted import view_of
 
 
 def overview(subject: Subject) -> list[Picture]:
     """Those that suit the model."""
-    fit, spec, kind = subject.fit, fit_values.spec_of(subject.fit), fit_values.kind_of(subject.fit)
-    series, groups, prob = fit_values.is_series(fit), views.labels(fit), subject.prob
+    fit, spec, kind = subject.fit, spec_of(subject.fit), terms_of(subject.fit)
+    series, groups, prob = is_series(fit), conditions.group_labels(fit), subject.prob
     whose, pictures = " of one part" * kind.is_log, []
     by_component = series and len(groups) < 2
     show = subject.foremost if by_component else "all"

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesrel import plots
+from bayesrel import plots, wording
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.inference.methods import estimate
+from bayesrel.inference.methods import METHODS, estimate
 from bayesrel.models.build import build
-from bayesrel.plots import fit_values, views, wording
 from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
+from bayesrel.results import conditions
+from bayesrel.results.conditions import is_series, spec_of
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity
@@ -22,12 +23,12 @@ _MOST_PLOTTED = 16
 
 
 def _refit(fit: Fitted, methods: Sequence[str], optional: bool) -> dict[str, Fitted | Exception]:
-    model, record = build(fit_values.spec_of(fit)), result_of(fit).record
+    model, record = build(spec_of(fit)), result_of(fit).record
     settings = {key: record[key] for key in ("seed", "draws", "chains")}
     fits: dict[str, Fitted | Exception] = {fit.method: fit}
     for method in (method for method in methods if method != fit.method):
         try:
-            fits[method] = views.seen_alike(estimate(model, method, **settings), fit)
+            fits[method] = conditions.seen_alike(estimate(model, method, **settings), fit)
         except (EstimateError, ModelError) as error:
             if not (optional and method == "exact"):
                 fits[method] = error
@@ -40,7 +41,7 @@ def baselines(subject: Subject, methods: Sequence[str] | None) -> Section:
     if result_of(fit).record.get("extended"):
         section.paragraphs.append("The model was extended in PyMC, so it isn't fitted again here.")
         return section
-    spec = fit_values.spec_of(fit)
+    spec = spec_of(fit)
     costly = spec.likelihood.prefers_swapping or not spec.likelihood.smooth
     reasons = {
         "Partial pooling has no maximum for the other methods to start from.": spec.pooled,
@@ -59,13 +60,13 @@ def baselines(subject: Subject, methods: Sequence[str] | None) -> Section:
     for method, each in fits.items():
         for reason in each.warnings if isinstance(each, Fitted) else [str(each)]:
             if reason not in fit.warnings:
-                whose.setdefault(reason, []).append(wording.METHODS[method])
+                whose.setdefault(reason, []).append(METHODS[method].label)
     section.paragraphs += [f"{wording.joined(names)}: {why}" for why, names in whose.items()]
     return section
 
 
 def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> None:
-    table, frames = Table(["", *(wording.METHODS[method] for method in fits)]), []
+    table, frames = Table(["", *(METHODS[method].label for method in fits)]), []
     for key, question in subject.questions.items():
         if key.startswith("own") or key == "masking":
             continue
@@ -82,7 +83,7 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
                 note = row.note.partition(" Use the median")[0]
                 cells.append(f"{table.noted(value, note)}\n{write.span(row.lower, row.upper)}")
             table.rows.append([label.strip(), *cells])
-    frame = pd.concat(frames[:3] if fit_values.is_series(subject.fit) else frames)
+    frame = pd.concat(frames[:3] if is_series(subject.fit) else frames)
     first = frame.index.unique("quantity")[:_MOST_PLOTTED]
     frame = frame[frame.index.isin(first, "quantity")].replace([np.inf, -np.inf], np.nan)
     frame = frame.assign(estimate=frame["estimate"].where(frame["note"] == ""))

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from bayesrel import wording
 from bayesrel.likelihoods.capabilities import SupportsComparison
 from bayesrel.models.arguments import arguments_of
 from bayesrel.models.custom_families import distribution_record
 from bayesrel.models.spec import ModelSpec
-from bayesrel.plots import fit_values, wording
 from bayesrel.priors.prior import Prior
 from bayesrel.report.blocks import Section, Table
+from bayesrel.results.conditions import spec_of
 from bayesrel.results.fitted import Fitted, result_of, view_of
 
 
@@ -82,7 +83,7 @@ def _own_families(spec: ModelSpec) -> list[str]:
 
 def script(fit: Fitted) -> str:
     """The calls that lead from `data` to this fit."""
-    spec, record = fit_values.spec_of(fit), result_of(fit).record
+    spec, record = spec_of(fit), result_of(fit).record
     arguments = arguments_of(spec.likelihood) | {
         "stress": {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()},
         "priors": _given_priors(spec),
@@ -131,7 +132,7 @@ def reproduce(fit: Fitted) -> Section:
         ["Data", data.source],
         ["Columns", ", ".join(f"“{name}” as {role}" for name, role in data.roles.items())],
         *(["Note", note] for note in data.notes),
-        ["Data fingerprint", _fingerprint(fit_values.spec_of(fit))],
+        ["Data fingerprint", _fingerprint(spec_of(fit))],
         ["Software", ", ".join(f"{name} {number}" for name, number in record["versions"].items())],
     ]
     table = Table([], [row for row in rows if row[1]], numeric=False)

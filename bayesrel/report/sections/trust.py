@@ -3,16 +3,16 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesrel import plots
+from bayesrel import plots, wording
 from bayesrel.data import counted
 from bayesrel.diagnostics.convergence import MAX_R_HAT, MIN_ESS
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.models.statements import describe_prior
-from bayesrel.plots import fit_values, wording
 from bayesrel.plots.checks import with_priors
 from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
+from bayesrel.results.conditions import spec_of, terms_of
 from bayesrel.results.fitted import result_of
 from bayesrel.results.quantity import parts
 from bayesrel.results.result import InferenceResult
@@ -25,8 +25,8 @@ _MOST_PRIORS, _MOST_DRAWN = 30, 12
 def predictive_check(subject: Subject) -> Section:
     """Observed against predicted failures. Judging a misfit is left to `fit.warnings`."""
     fit, level = subject.fit, f"{100 * subject.prob:g}%"
-    likelihood = SupportsGoodnessOfFit.of(fit_values.spec_of(fit).likelihood, "a predictive check")
-    check = likelihood.predictive(fit_values.plausible(fit, 400))
+    likelihood = SupportsGoodnessOfFit.of(spec_of(fit).likelihood, "a predictive check")
+    check = likelihood.predictive(result_of(fit).plausible(400))
     table = check.table(subject.prob)
     what, places = check.what, [place.replace("\n", ": ") for place in table.index]
     rows = [
@@ -45,7 +45,7 @@ def predictive_check(subject: Subject) -> Section:
         )
         text += "can't vouch for ages beyond the data."
     section.paragraphs.append(text)
-    is_log = fit_values.kind_of(fit).is_log
+    is_log = terms_of(fit).is_log
     section.pictures.append(
         picture(
             "Mean cumulative function" if is_log else "Observed and predicted",
@@ -62,7 +62,7 @@ def _count(value: float) -> str:
 
 def diagnostics(subject: Subject) -> Section:
     """How the result was computed, and whether the chains converged."""
-    fit, result = subject.fit, fit_values.result_of(subject.fit)
+    fit, result = subject.fit, result_of(subject.fit)
     section, loglik = Section("Diagnostics", list(fit.notes)), result_of(fit).loglik
     if loglik is not None:
         section.paragraphs.append(f"The maximized log-likelihood is {loglik:,.4f}.")
@@ -92,7 +92,7 @@ def diagnostics(subject: Subject) -> Section:
 
 def priors(subject: Subject) -> Section:
     """What was assumed beforehand, and what rests on it."""
-    fit, result = subject.fit, fit_values.result_of(subject.fit)
+    fit, result = subject.fit, result_of(subject.fit)
     spec, section = result.spec, Section("Priors")
     slots = [slot for slot in spec.slots if slot.fixed or result.uses_priors]
     if not result.uses_priors:
@@ -129,12 +129,7 @@ def _sensitivity(subject: Subject, result: InferenceResult) -> list[str]:
     work = len(result.spec.likelihood.weights) * result.sample.size
     extended = result_of(subject.fit).record.get("extended")
     key = subject.leading
-    if (
-        work > _SENSITIVITY_WORK
-        or extended
-        or fit_values.kind_of(subject.fit).is_log
-        or subject.groups
-    ):
+    if work > _SENSITIVITY_WORK or extended or terms_of(subject.fit).is_log or subject.groups:
         return []
     row, name = (
         subject.fit.sensitivity([subject.quantity(key)]).iloc[0],

@@ -1,0 +1,176 @@
+"""The nonparametric estimate of a fitted life, at the fit's stress and in its group.
+
+`nonparametric` has the estimators. This module chooses among them, and prepares the records.
+"""
+
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from bayesrel import wording
+from bayesrel.arrays import Floats
+from bayesrel.diagnostics.nonparametric import ProductLimit, product_limit, reversed_product_limit
+from bayesrel.likelihoods.life.likelihood import LifeLikelihood
+from bayesrel.likelihoods.records import Records
+from bayesrel.results import conditions
+from bayesrel.results.conditions import is_series, spec_of, terms_of
+from bayesrel.results.fitted import Fitted, result_of, view_of
+from bayesrel.results.result import InferenceResult
+
+# With more masked intervals than this, the hazards at each one's midpoint replace an integral.
+_MOST_INTEGRATED = 500
+_FAILURES_A_SPAN, _MOST_SPANS = 7, 8
+# Several plots draw the same estimate, which is slow for large interval-censored data.
+_CACHE: WeakKeyDictionary[InferenceResult, dict[tuple, "Observed | str"]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A nonparametric estimate of reliability, to compare with the fitted one.
+
+    Attributes
+    ----------
+    level
+        The reliability at ``steps.start``. It is 1, except that under late entry it is the fit's.
+    remarks
+        A sentence for each way in which it depends on the fit, or uses only some of the data.
+    estimator
+        Its name if all the failure times are exact.
+    """
+
+    steps: ProductLimit
+    level: float
+    remarks: tuple[str, ...]
+    estimator: str
+
+    @property
+    def exact(self) -> bool:
+        """Whether every step is at a known age, and none lies somewhere between inspections."""
+        return bool((self.steps.left == self.steps.right).all())
+
+    @property
+    def reliability(self) -> Floats:
+        """The reliability at the start, and after each step."""
+        return self.level * np.append(1, self.steps.survival)
+
+    def plotting_positions(self) -> Floats:
+        """Three rows for a probability plot: ages, fractions failed, and the failures at each.
+
+        An exact failure is plotted halfway up its step, and an interval at its end, as in Meeker
+        and Escobar (1998), chapter 6.
+        """
+        steps, r = self.steps, self.reliability
+        fraction = 1 - np.where(steps.left == steps.right, (r[:-1] + r[1:]) / 2, r[1:])
+        shown = (steps.failures > 0.05) & (fraction > 0) & (fraction < 1 - 1e-6) & (steps.right > 0)
+        return np.array([steps.right, fraction, steps.failures])[:, shown]
+
+    def average_rates(self, renews: bool) -> Floats | None:
+        """Three rows: the average hazard in some spans of age, and the spans' starts and ends.
+
+        The spans hold about equal numbers of failures, and with too few for two there are none.
+        `renews` is false for a repaired system, whose rate comes from the Nelson-Aalen estimate.
+        """
+        steps = self.steps
+        usable = ((steps.survival > 1e-6) | (not renews)) & (steps.right > steps.start)
+        so_far = np.cumsum(steps.failures[usable])
+        spans = int(min(so_far.max(initial=0) // _FAILURES_A_SPAN, _MOST_SPANS))
+        if spans < 2:
+            return None
+        cuts = np.unique(
+            np.searchsorted(so_far, so_far[-1] * np.arange(1, spans + 1) / spans - 1e-6)
+        )
+        edges = np.append(steps.start, steps.right[usable][cuts])
+        cumhaz = -np.log(steps.survival[usable]) if renews else steps.cumhaz[usable]
+        return np.array([np.diff(cumhaz[cuts], prepend=0) / np.diff(edges), edges[:-1], edges[1:]])
+
+
+def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) -> Observed | str:
+    """The estimate for one component or for whole units, at the fit's one stress and group.
+
+    With `pool`, units tested at other stresses count at their equivalent ages. Where there is no
+    estimate, the result is a sentence that says why, or "" if that is obvious from the plot.
+    """
+    known = _CACHE.setdefault(result_of(fit), {})
+    key = repr(view_of(fit).record), conditions.group_of(fit), component, pool
+    if key not in known:
+        known[key] = _estimate(fit, component if is_series(fit) else None, pool)
+    return known[key]
+
+
+def _estimate(fit: Fitted, component: int | None, pool: bool) -> Observed | str:
+    if conditions.is_new_group(fit):
+        return "A new group has no data to draw."
+    spec, terms = spec_of(fit), terms_of(fit)
+    records, remarks = conditions.lives(fit), list(spec.likelihood.about_lives)
+    # These records were at the fit's stress all their lives.
+    here = np.zeros(len(records.units), bool)
+    if spec.stresses.constant and not view_of(fit).mission:
+        here = np.equal(records.stress.T, list(conditions.stress_points(fit)[0].values())).all(
+            axis=1
+        )
+    # Each component has its own acceleration, so a system has no one equivalent age.
+    if not here.all() and (not pool or (component is None and is_series(fit))):
+        records, here = records.take(here), here[here]
+        if pool:
+            remarks.append("For the system, it uses only the units tested at this stress.")
+    if not (records.last_seen > records.entry).any():
+        return "No part's age is known, so there are no data to draw." if terms.is_log else ""
+    cut = records.cutoff is not None and np.isfinite(records.cutoff).any()
+    if cut and (component is not None or records.entry.any() or np.isinf(records.cutoff).any()):
+        return (
+            "The data's own estimate is left out: with cutoffs, it is drawn only for whole units "
+            "that all have one, and were seen from new."
+        )
+    shares = None if component is None else _cause_shares(fit, records)
+    if component is not None and (records.candidates.sum(axis=0) > 1).any():
+        remarks.append("For components, each masked failure is shared out by its fitted chances.")
+    if not here.all():
+        names = ["lower", "upper", "entry", "cutoff"] if cut else ["lower", "upper", "entry"]
+        ages = {x: conditions.equivalent_ages(fit, records, getattr(records, x)) for x in names}
+        records = replace(records, **{name: ages[name][component or 0] for name in names})
+        remarks.append("Test ages are converted to equivalent ages by the fitted acceleration.")
+    if cut:
+        steps = reversed_product_limit(records)
+        failed = 1 - _fitted_reliability(fit, None, steps.end)
+        remarks.append(
+            "Only failures before their cutoffs were seen, so it is scaled to meet the fitted "
+            f"curve at {wording.number(steps.end)}, and checks its shape alone."
+        )
+        steps = replace(steps, survival=1 - failed * (1 - steps.survival))
+        return Observed(steps, 1.0, tuple(remarks), "Lynden-Bell")
+    steps, level = product_limit(records, shares, component or 0), 1.0
+    if steps.start > 0:
+        level = _fitted_reliability(fit, component, steps.start)
+        remarks.append("Units entered late, so it starts on the fitted curve, once enough had.")
+    if steps.end < records.last_seen[records.last_seen > records.entry].max():
+        remarks.append(f"It stops at {wording.number(steps.end)}, after which no unit was watched.")
+    if not terms.renews:  # A repaired system stays at risk, so even one gives the whole curve.
+        steps = replace(steps, survival=np.exp(-steps.cumhaz))
+    return Observed(
+        steps, level, tuple(remarks), "Kaplan–Meier" if terms.renews else "Nelson–Aalen"
+    )
+
+
+def _fitted_reliability(fit: Fitted, component: int | None, age: float) -> float:
+    life = conditions.whole(fit) if component is None else fit
+    return float(conditions.rough_median(life.reliability(age), 4000)[component or 0])
+
+
+def _cause_shares(fit: Fitted, records: Records) -> Floats:
+    """The probability that each component (row) caused each failure, and 0 for a suspension."""
+    shares = records.candidates.astype(float)
+    masked = shares.sum(axis=0) > 1
+    if masked.any():
+        failures, result = records.take(masked), result_of(fit)
+        if failures.bracketed.sum() > _MOST_INTEGRATED:
+            middle = (failures.lower + failures.upper) / 2
+            failures = replace(failures, lower=middle, upper=middle)
+        size = min(20_000 // int(masked.sum()), 400)
+        draws = result.plausible(size) if size >= 9 else result.typical
+        logs = LifeLikelihood.of(spec_of(fit).likelihood, "causes").log_cause_weights(
+            failures, draws
+        )
+        weights = np.exp(logs - logs.max(axis=0))
+        shares[:, masked] = np.nanmean(weights / weights.sum(axis=0), axis=-1)
+    return shares

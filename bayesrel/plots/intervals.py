@@ -1,0 +1,328 @@
+"""Estimates side by side: by group, by method, by LINEX loss, and over a simulation study."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from bayesrel import wording
+from bayesrel.arrays import Floats
+from bayesrel.errors import ModelError
+from bayesrel.inference.methods import METHODS
+from bayesrel.plots import canvas
+from bayesrel.results import bands, conditions
+from bayesrel.results.fitted import Fitted
+from bayesrel.results.losses import Linex, SquaredError
+from bayesrel.results.quantity import Quantity, parts
+
+#: With more groups than this, a forest plot names only some of them.
+MOST_NAMED = 30
+_MOST_MARKS, _MOST_LINES = 6, 20
+_MARKERS = "os^Dv<>p"
+
+
+def _dodge(i: int, count: int) -> float:
+    """How far from the middle of its row to draw the i-th of `count` intervals."""
+    return 0.7 * ((i + 0.5) / count - 0.5)
+
+
+def forest(
+    quantity: Quantity | Fitted,
+    ax: Axes | None = None,
+    *,
+    new: Quantity | None = None,
+    label: str | None = None,
+    prob: float = 0.95,
+) -> Axes:
+    """Plot a quantity's estimate and interval in each group, smallest first.
+
+    Parameters
+    ----------
+    quantity
+        Any quantity that has the dim `group`. A fit stands for its B10 life, with that of a new
+        group under partial pooling.
+    ax
+        The axes to draw on; by default, new ones.
+    new
+        The same quantity from ``fit.new_group()``, for a last row.
+    label
+        The quantity's name on the axis.
+    prob
+        The intervals' probability.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"hours": [90, 140, 260, 500, 700, 980], "site": list("AAABBB")})
+    >>> fit = br.fit(br.models.lifetime(br.read_life_data(frame), by="site"), "mle")
+    >>> br.plots.forest(fit).get_xlabel()
+    'B10 life (hours)'
+    """
+    if isinstance(quantity, Fitted):
+        if (
+            new is None
+            and conditions.group_labels(quantity)
+            and conditions.spec_of(quantity).pooled
+        ):
+            new = conditions.whole(quantity.new_group()).quantile(0.1)
+        label, quantity = label or "B10 life", conditions.whole(quantity).quantile(0.1)
+    estimand, result = parts(quantity)
+    layout, groups = estimand.layout, result.spec.design.groups
+    if not groups or "group" not in layout.dims:
+        raise ModelError("forest needs a quantity with the dim group: build the model with by=.")
+    count, marks = layout.sizes["group"], layout.size // layout.sizes["group"]
+    if marks > _MOST_MARKS or (new is not None and parts(new)[0].layout.size != marks):
+        raise ModelError(
+            f"forest draws up to {_MOST_MARKS} values a group, and new= must have as many: choose "
+            "some with .sel(...)."
+        )
+    elements = estimand.labelled(np.arange(layout.size)).transpose("group", ...).values
+    # The axes are: estimate, lower or upper; group; and the group's values.
+    values = np.array(bands.band(quantity, prob))[:, elements.reshape(count, marks)]
+    order, many = np.argsort(values[0, :, 0], kind="stable"), count > MOST_NAMED
+    values, rows = values[:, order], np.arange(count, dtype=float)
+    named = canvas.evenly_spaced(count, 10 if many else count)
+    names = dict(zip(rows[named], layout["group"].values[order][named], strict=True))
+    if new is not None:
+        values = np.hstack([values, np.array(bands.band(new, prob))[:, None]])
+        rows = np.append(rows, count + 0.3 + (0.06 * count if many else 0))
+        names[rows[-1]] = "a new one"
+    low, high, scale = _axis_range(values, estimand.link.high)
+    ax = canvas.axes(ax, 12 if many else len(rows) * max(0.7, marks / 3))
+    for i, (centre, lower, upper) in enumerate(values.transpose(2, 0, 1)):
+        y, colour = rows + _dodge(i, marks), canvas.colour(i)
+        start, end = np.clip([lower, upper], low, high)
+        ax.hlines(y, start, end, colour, linewidth=0.5 if many else 1.4, alpha=0.7)
+        mark = _mark_label(layout.isel(group=0, drop=True), i) if marks > 1 else "_estimate"
+        ax.plot(centre, y, "o", color=colour, markersize=1.5 if many else 5, label=mark)
+        for end, arrow, past in ((low, "<", y[lower < low]), (high, ">", y[upper > high])):
+            ax.plot([end] * len(past), past, arrow, c=colour, ms=4, clip_on=False, in_layout=False)
+    margin = 0.6 + max(0, 3 - len(rows)) / 2 + 0.02 * count
+    ax.set_yticks(list(names), [canvas.literal(name, 28) for name in names.values()])
+    ax.set(xscale=scale, xlim=(low, high), ylim=(rows[-1] + margin, -margin))
+    ax.tick_params(axis="y", length=0)
+    if (estimand.link.low, estimand.link.high) == (0, 1):
+        ax.locator_params(axis="x", nbins=5)
+        canvas.percent_ticks(ax.xaxis)
+    canvas.legend(ax)
+    dots = "posterior medians" if result.has_posterior else "estimates"
+    caption = f"Dots: {dots}. Lines: {100 * prob:g}% intervals, where the method has them."
+    if many:
+        caption += f" Only some of the {count:,} groups are named."
+    if (values[1] < low).any() or (values[2] > high).any():
+        caption += " An arrow marks one that runs off the chart."
+    if not np.isfinite(values[0]).all():
+        caption += " A row with no dot has no finite estimate."
+    label = label or wording.capital(estimand.name)
+    label = wording.axis_label(label, result.spec.data.time_label) if estimand.is_life else label
+    return canvas.finish(ax, label, groups.by, caption, "x")
+
+
+def _mark_label(layout: xr.DataArray, i: int) -> str:
+    """The coordinates of the i-th of a group's values, for the legend."""
+    indices = zip(layout.dims, np.unravel_index(i, layout.shape), strict=True)
+    words = (f"{dim} {layout[dim].values[k]}".removeprefix("component ") for dim, k in indices)
+    return canvas.literal(", ".join(words))
+
+
+def _axis_range(values: Floats, greatest: float) -> tuple[float, float, str]:
+    """The limits and scale of an axis that one unbounded interval doesn't stretch."""
+    finite, centres = values[np.isfinite(values)], values[0][np.isfinite(values[0])]
+    if not len(finite):
+        raise ModelError("No group has a finite value of that. Draw fit.reliability(t) instead.")
+    centres = centres if len(centres) else finite
+    if centres.min() > 0 and greatest == np.inf and finite.max() > 4 * finite.min() >= 0:
+        low, high = max(finite.min(), centres.min() / 30), min(finite.max(), centres.max() * 30)
+        return low / 1.15, high * 1.15, "log"
+    margin = 0.05 * (np.ptp(finite) or abs(finite[0]) or 1)
+    return finite.min() - margin, min(finite.max() + margin, greatest), "linear"
+
+
+def _selected(known: Sequence[str], wanted: str | Sequence[str] | None) -> list[str]:
+    """The quantities asked for. "shape" also selects "shape[pump]" and the like."""
+    if wanted is None:
+        return list(known)
+    names = [wanted] if isinstance(wanted, str) else list(wanted)
+    found = [[k for k in known if k == name or k.startswith(f"{name}[")] for name in names]
+    if not found or not all(found):
+        raise ModelError(f"quantity must be among {', '.join(known)}. Got {wanted!r}.")
+    return [name for group in found for name in group]
+
+
+def _method_label(method: str) -> str:
+    return METHODS[method].label if method in METHODS else method
+
+
+def methods(
+    table: pd.DataFrame, ax: Axes | None = None, *, quantity: str | Sequence[str] | None = None
+) -> Axes:
+    """Plot each method's estimates and 95% intervals.
+
+    Parameters
+    ----------
+    table
+        The result of `br.compare_methods`.
+    ax
+        The axes to draw on; by default, new ones.
+    quantity
+        Which of its quantities to draw; by default, all. A single one is drawn in its own unit.
+
+    Examples
+    --------
+    >>> model = br.models.lifetime(br.example("pumps"), "exponential")
+    >>> br.plots.methods(br.compare_methods(model, methods=["exact", "mle"])).get_xlabel()
+    'scale'
+    """
+    if not isinstance(table, pd.DataFrame) or table.index.names != ["quantity", "loss", "method"]:
+        raise ModelError("methods takes the table that br.compare_methods returns.")
+    names = _selected(list(table.index.unique("quantity")), quantity)
+    table = table[table.index.isin(names, "quantity") & table["estimate"].notna()]
+    if table.empty:
+        raise ModelError("No method has an estimate of that. The table's notes say why.")
+    (rows, keys), used = table.index.droplevel("method").factorize(), table.index.unique("method")
+    values = table[["estimate", "lower", "upper"]].to_numpy(float, copy=True)
+    x_label, caption = names[0], "Marks: estimates. Lines: 95% intervals, where a method has them."
+    if len(names) > 1:
+        for row in range(len(keys)):
+            values[rows == row] = _standardized(values[rows == row])
+        x_label = "Distance, in half intervals"
+        caption += (
+            " Each row is centred on its first method, and scaled by half its first interval."
+        )
+    ax = canvas.axes(ax, len(keys) * max(1, len(used) / 2.5))
+    for i, method in enumerate(used):
+        own, label = table.index.isin([method], "method"), canvas.literal(_method_label(method))
+        y, marker = rows[own] + _dodge(i, len(used)), _MARKERS[i % len(_MARKERS)]
+        ax.plot(values[own, 1:].T, [y, y], color=canvas.colour(i), linewidth=1.2)
+        ax.plot(values[own, 0], y, marker, color=canvas.colour(i), markersize=4.5, label=label)
+    several_losses = len(table.index.unique("loss")) > 1
+    canvas.name_rows(ax, [f"{name}\n{loss}" if several_losses else name for name, loss in keys])
+    canvas.legend(ax)
+    return canvas.finish(ax, x_label, "", caption, "x")
+
+
+def _standardized(values: Floats) -> Floats:
+    """Each value's distance from the first estimate, in halves of the first interval."""
+    sizes = [*(values[:, 2] - values[:, 1]) / 2, np.ptp(values[:, 0]), 1.0]
+    return (values - values[0, 0]) / next(size for size in sizes if 0 < size < np.inf)
+
+
+def linex(
+    quantity: Quantity | Mapping[str, Quantity],
+    ax: Axes | None = None,
+    *,
+    c: ArrayLike | None = None,
+) -> Axes:
+    """Plot the LINEX estimate against c, to show how far an asymmetric loss moves it from the mean.
+
+    Parameters
+    ----------
+    quantity
+        One quantity, or several by name, such as the same question put to two methods.
+    ax
+        The axes to draw on; by default, new ones.
+    c
+        The values to draw. By default, a range that suits the quantity's spread.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.lifetime(br.example("pumps"), "exponential"), "exact", seed=1)
+    >>> br.plots.linex(fit.reliability(1000)).get_ylabel()
+    'Estimate of reliability'
+    """
+    named = dict(quantity) if isinstance(quantity, Mapping) else {"": quantity}
+    if not named or not all(isinstance(each, Quantity) for each in named.values()):
+        raise ModelError("linex takes a quantity, such as fit.reliability(500), or a dict of them.")
+    if sum(parts(each)[0].layout.size for each in named.values()) > _MOST_LINES:
+        raise ModelError(f"linex draws up to {_MOST_LINES} lines: choose some with .sel(...).")
+    if c is None:
+        reach = 1.5 * np.median(np.concatenate([bands.linex_scale(q) for q in named.values()]))
+        c = reach * np.arange(-12, 13) / 12
+    grid, lines = np.sort(np.ravel(c)), []
+    losses = [Linex(x) if x else SquaredError() for x in grid.tolist()]
+    for name, each in named.items():
+        estimand, values = parts(each)[0], np.transpose([bands.trusted(each, x) for x in losses])
+        for label, line in zip(estimand.labels, values, strict=True):
+            own = label.removeprefix(estimand.name)[1:-1] if len(values) > 1 else ""
+            lines.append((", ".join(filter(None, [str(name), own])), line))
+    ax = canvas.axes(ax)
+    for i, (label, line) in enumerate(lines):
+        ax.plot(grid, line, ".-", color=canvas.colour(i), markersize=4, label=canvas.literal(label))
+    ax.axvline(0, color=canvas.GREY, linewidth=0.8)
+    canvas.legend(ax, "best")
+    caption = "At c = 0, the posterior mean. To the right, overestimates cost more."
+    if any(np.isnan(line).any() for _, line in lines):
+        caption += " A line stops where the estimate doesn't exist or can't be trusted."
+    return canvas.finish(ax, "LINEX c", f"Estimate of {estimand.name}", caption)
+
+
+def coverage(
+    study: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    quantity: str | Sequence[str] | None = None,
+    x: str = "n",
+) -> Axes:
+    """Plot how often each method's intervals held the true value, against the sample size.
+
+    Parameters
+    ----------
+    study
+        The result of `br.studies.run`.
+    ax
+        The axes to draw on; by default, new ones.
+    quantity
+        Which of its quantities to draw; by default, all.
+    x
+        The scenarios' setting to draw against. Any other setting that varies gets its own lines.
+
+    Examples
+    --------
+    >>> study = br.studies.run(
+    ...     br.simulate.lifetime, br.models.lifetime,
+    ...     [{"n": n, "family": "exponential", "scale": 100} for n in (5, 20)],
+    ...     methods="mle", replicates=20, workers=1, progress=False,
+    ... )
+    >>> br.plots.coverage(study).get_xlabel()
+    'n'
+    """
+    if not isinstance(study, xr.Dataset) or "coverage" not in study:
+        raise ModelError("coverage takes the Dataset that br.studies.run returns.")
+    study = study.expand_dims([dim for dim in ("estimator", "quantity") if dim not in study.dims])
+    settings = [str(k) for k, v in study.coords.items() if v.dims == ("scenario",)]
+    if x not in settings or study[x].dtype.kind not in "iuf":
+        raise ModelError(f"x must be a numeric setting of the scenarios: {', '.join(settings)}.")
+    study = study.sel(quantity=_selected(study["quantity"].values.tolist(), quantity)).sortby(x)
+    if study["coverage"].isnull().all():
+        raise ModelError("No method in this study gave intervals.")
+    frame = pd.DataFrame({name: study[name].values for name in settings})
+    # A setting that merely follows x, as a censoring scheme follows n, doesn't start a new line.
+    counts = frame.groupby(x).nunique(dropna=False).max()
+    varied = [k for k in counts.index if counts[k] > 1 and k != "scenario"]
+    keys = [", ".join(f"{k} = {row[k]}" for k in varied) for row in frame.to_dict("records")]
+    ax, nominal = canvas.axes(ax), study.attrs.get("prob", 0.95)
+    for i, method in enumerate(study["estimator"].values):
+        for k, (name, key) in enumerate(product(study["quantity"].values, dict.fromkeys(keys))):
+            part = study.sel(estimator=method, quantity=name).isel(scenario=np.equal(keys, key))
+            label = canvas.literal(", ".join(filter(None, [_method_label(method), name, key])), 32)
+            colour = canvas.colour(i if study.sizes["estimator"] > 1 else k)
+            style: dict[str, Any] = {"c": colour, "marker": _MARKERS[k % len(_MARKERS)], "ms": 4}
+            if (y := part["coverage"]).notnull().any():
+                error = 2 * part["coverage_mcse"]
+                ax.errorbar(part[x], y, error, elinewidth=0.7, label=label, **style)
+    ax.axhline(nominal, color=canvas.GREY, linestyle="--", linewidth=1)
+    values = np.unique(study[x].dropna("scenario"))
+    ax.set_xscale("log" if 0 < 5 * values[0] < values[-1] else "linear")
+    if len(values) <= 8:
+        ax.set_xticks(values)
+    ax.set_ylim(top=min(ax.get_ylim()[1], 1.005))
+    canvas.percent_ticks(ax.yaxis)
+    canvas.legend(ax)
+    caption = f"Dashed: the nominal {100 * nominal:g}%. Bars: two Monte Carlo standard errors."
+    if "interval_failed" in study and study["interval_failed"].any():
+        caption += " Replicates in which a method gave no interval are left out."
+    return canvas.finish(ax, x, "Coverage", caption)
