@@ -10,3 +10,6 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 #: A NumPy array or a PyTensor tensor, in a formula that serves both. PyTensor has no annotations.
 Array: TypeAlias = Any
+
+#: A log-likelihood below this has a term that stands for log 0, whatever its weight.
+IMPOSSIBLY_LOW = -1e19

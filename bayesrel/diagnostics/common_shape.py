@@ -1,6 +1,7 @@
 """Test the assumption that stress, or the group, leaves the shape alone."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,15 +10,15 @@ import pymc as pm
 from scipy.special import chdtrc, ndtri
 
 from bayesrel.arrays import Array
-from bayesrel.backend.batch_climb import Summits
+from bayesrel.backend.optimizer import LocalMaximum
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import MAX_LEVELS
 from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.build import describe
+from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.results import tables
@@ -146,7 +147,7 @@ def shape_check(spec: ModelSpec) -> ShapeCheck:
     if np.count_nonzero(counted) < 2:
         raise too_few
     rows = [i for i, slot in enumerate(fits.slots) if slot.parameter == "shape"]
-    statistic = max(2 * float(np.sum(each.values - together.values)), 0.0)
+    statistic = max(2 * sum(a.value - b.value for a, b in zip(each, together, strict=True)), 0.0)
     df = len(rows) * (int(counted.sum()) - 1)
     labels = [_label(spec, fits.slots[i]) for i in rows]
     table = _table(each, rows, labels, names, failures, counted)
@@ -158,8 +159,8 @@ def shape_check(spec: ModelSpec) -> ShapeCheck:
 class _LevelFits(NamedTuple):
     """The maxima with a shape for each level and with one for all; `points` has both as columns."""
 
-    each: Summits
-    together: Summits
+    each: list[LocalMaximum]
+    together: list[LocalMaximum]
     points: Array
     counted: Array
     slots: list[Slot]
@@ -167,15 +168,19 @@ class _LevelFits(NamedTuple):
 
 def _fit_levels(apart: ModelSpec, rows: Likelihood, held: list[str], counted: Array) -> _LevelFits:
     start = guesses.first_guess(apart, 1.5)
-    start = rough_fits.GroupedClimb(apart, [*held, "shape"], rows).climb(start, counted=counted)[0]
-    climb = rough_fits.GroupedClimb(apart, held, rows)
-    free, each = climb.climb(start, counted=counted)
+    start = rough_fits.GroupedLikelihood(apart, [*held, "shape"], rows).maximize(
+        start, counted=counted
+    )[0]
+    climb = rough_fits.GroupedLikelihood(apart, held, rows)
+    free, each = climb.maximize(start, counted=counted)
     together = each
-    if np.count_nonzero(counted := counted & each.reached) > 1:
-        free, each = climb.climb(free, counted=counted)
+    if np.count_nonzero(counted := counted & [x.reached for x in each]) > 1:
+        free, each = climb.maximize(free, counted=counted)
         shapes = [slot.parameter == "shape" for slot in climb.slots]
-        start[climb.columns[shapes]] = np.median(each.points[shapes][:, counted], 1, keepdims=True)
-        start, together = climb.climb(start, tied=["shape"], counted=counted)
+        start[climb.columns[shapes]] = np.median(
+            [x.point[shapes] for x in compress(each, counted)], 0
+        )[:, None]
+        start, together = climb.maximize(start, tied=["shape"], counted=counted)
     return _LevelFits(each, together, np.transpose([free, start]), counted, climb.slots)
 
 
@@ -196,9 +201,9 @@ def _table(
                 "Too few failures for an MLE.",
             ]
             continue
-        errors = np.sqrt(np.diag(np.linalg.pinv(each.curvatures[level], hermitian=True)))
+        errors = np.sqrt(np.diag(np.linalg.pinv(each[level].curvature, hermitian=True)))
         for i, label in zip(rows, labels, strict=True):
-            limits = np.exp(each.points[i, level] + ndtri([0.5, 0.025, 0.975]) * errors[i])
+            limits = np.exp(each[level].point[i] + ndtri([0.5, 0.025, 0.975]) * errors[i])
             table[f"{label} {name}"] = [failures[level], *limits, ""]
     columns = ["failures", "estimate", "lower", "upper", "note"]
     return pd.DataFrame.from_dict(table, orient="index", columns=columns).astype({"failures": int})

@@ -131,15 +131,13 @@ def _fitted(
     if work > rough_fits.AFFORDABLE / len(distributions):
         return None
     found = rough_fits.from_starts(other, starts, fewest=_FEWEST)
-    for i in np.argsort(-np.nan_to_num(found.values, nan=-np.inf)):
-        if not np.isfinite(found.values[i]):
-            continue
-        values = other.parameters(found.points[:, i])
+    for each in sorted((x for x in found if np.isfinite(x.value)), key=lambda x: -x.value):
+        values = other.parameters(each.point)
         spiky = distributions != spec.distributions and (
             "mode" in other.coords or "threshold" in values
         )
-        if not spiky or (found.reached[i] and not other.likelihood.summary.is_spike(values)):
-            return _Fitted(other, values, float(found.values[i]))
+        if not spiky or (each.reached and not other.likelihood.summary.is_spike(values)):
+            return _Fitted(other, values, each.value)
     return None
 
 

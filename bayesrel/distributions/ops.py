@@ -19,8 +19,6 @@ from bayesrel.arrays import Array
 NEGLIGIBLE = -36.0
 #: Stands for log 0: it vanishes in any sum, and unlike -inf it leaves gradients finite.
 LOG_ZERO = -1e30
-#: A log-likelihood below this has such a term in it, whatever its weight.
-IMPOSSIBLY_LOW = -1e19
 
 
 def is_symbolic(*values: Array) -> bool:

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import IMPOSSIBLY_LOW, Array
 from bayesrel.backend.whitening import Peak
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference import thresholds
-from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import Objective, ascend
 from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
 from bayesrel.inference.objective import LogLikelihood
@@ -21,6 +19,7 @@ from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.profile import profile_of
 from bayesrel.inference.request import Request
 from bayesrel.models import guesses
+from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import FRACTION, Slot

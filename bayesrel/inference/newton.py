@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.arrays import Array
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW
+from bayesrel.arrays import IMPOSSIBLY_LOW, Array
 
 Objective = Callable[[Array], tuple[float, Array]]
 

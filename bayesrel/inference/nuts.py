@@ -8,13 +8,11 @@ import xarray as xr
 from scipy.optimize import minimize
 
 from bayesrel import compat
-from bayesrel.arrays import Array
+from bayesrel.arrays import IMPOSSIBLY_LOW, Array
 from bayesrel.backend.density import Density
 from bayesrel.backend.sampler import sample
 from bayesrel.backend.whitening import Peak, Whitening
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW
 from bayesrel.errors import ModelError
-from bayesrel.inference.condensed import through_fewer_rows
 from bayesrel.inference.newton import climb
 from bayesrel.inference.no_maximum import IMPOSSIBLE
 from bayesrel.inference.peaks import exchanges, explore, has_rival, why_several
@@ -23,6 +21,7 @@ from bayesrel.inference.request import MAX_DRAWS, Request
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models import guesses, obstacles
 from bayesrel.models.build import variables_at
+from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.observed import observed_in, term_of
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.posterior import observed_group, parameters_in, with_modes_in_order

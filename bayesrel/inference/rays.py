@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bayesrel.arrays import Array
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW
+from bayesrel.arrays import IMPOSSIBLY_LOW, Array
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.models import guesses, statements
 from bayesrel.models.spec import ModelSpec

@@ -8,8 +8,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayesrel.arrays import Array
-from bayesrel.distributions.ops import IMPOSSIBLY_LOW
+from bayesrel.arrays import IMPOSSIBLY_LOW, Array
 from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.models.build import describe

@@ -8,7 +8,6 @@ group with no failures is then non-centred, one with thousands is centred, and t
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
@@ -16,13 +15,10 @@ from pymc.logprob.transforms import Transform
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.models import guesses, rough_fits
+from bayesrel.models.rough_fits import group_estimates
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import Slot
-
-# The precision of the penalty that gives a group with no failure an estimate.
-_PULL = 0.3
 
 
 class Conditioned(Transform):
@@ -54,19 +50,8 @@ class Pooling:
     """Each group's rough estimate, and its information: as `Parameters`, and as a free vector."""
 
     def __init__(self, spec: ModelSpec) -> None:
-        self.spec, likelihood = spec, spec.likelihood
-        free, information = guesses.first_guess(spec), np.zeros(len(spec.labels))
-        if likelihood.smooth and not likelihood.prefers_swapping:
-            climb = rough_fits.GroupedClimb(spec)
-            # A first climb with the groups as one gives the penalty a fair place to pull to.
-            free = climb.climb(free, tied=spec.declared)[0]
-            if likelihood.obstacles(spec.packing.fixed) or not np.abs(free).max() < 60:
-                free = guesses.first_guess(spec)
-                climb = rough_fits.GroupedClimb(spec, held=set(spec.declared) - {"scale"})
-            free, summits = climb.climb(free, pull=_PULL)
-            information[climb.columns] = np.diagonal(summits.curvatures, 0, 1, 2).T - _PULL
-        self.free, self.estimates = free, spec.parameters(free)
-        self.information = np.maximum(np.nan_to_num(information), 0)
+        self.spec, (self.free, self.information) = spec, group_estimates(spec)
+        self.estimates = spec.parameters(self.free)
         self._places = {slot: i for i, (slot, _) in enumerate(spec.packing.coordinates)}
 
     def variable(self, name: str, slots: list[Slot], parameters: Parameters) -> Array:

@@ -1,38 +1,36 @@
-"""Maximum likelihood by NumPy alone, for checks and for tuning a sampler. Nothing compiles."""
+"""Approximate maximum likelihood by NumPy alone, for checks and for tuning a sampler.
 
-from collections.abc import Collection, Iterator, Sequence
+A check may try a dozen models. Building the graph of one model's gradient takes 0.1 to 0.6 s, many
+times longer than the fit itself, so these fits take their derivatives by central differences.
+"""
+
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from bayesrel.arrays import Array
-from bayesrel.backend.batch_climb import Summits, climb_together
+from bayesrel.arrays import Bools, Floats
+from bayesrel.backend.optimizer import LocalMaximum, maximize_roughly
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.models.guesses import standard_basis
+from bayesrel.models.condensed import refinements
+from bayesrel.models.guesses import first_guess, standard_basis
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import stated
 from bayesrel.priors.assignment import Slot
 
-#: Cells of likelihood in one iteration, beyond which a check that nobody asked for is left out.
+#: Hazards computed in one iteration, beyond which a check that nobody asked for is left out.
 AFFORDABLE = 3e6
-# How far condensed rows may miss the full log-likelihood at the end of a climb.
+# How far condensed rows may miss the full log-likelihood at the end of an optimization.
 _MISS = 0.25
-
-
-def refinements(likelihood: Likelihood, **options: int) -> Iterator[Likelihood]:
-    """The likelihood on condensed rows, ever more of them, and last of all on every row."""
-    for fineness in range(3):
-        if (fewer := likelihood.condensed(fineness, **options)) is likelihood:
-            break
-        yield fewer
-    yield likelihood
+# The precision of the normal penalty that gives an estimate to a group with no failure.
+_PENALTY = 0.3
 
 
 def work(spec: ModelSpec, size: int, starts: int = 1, **options: int) -> float:
-    """The cells of likelihood in one iteration over this many variables, after condensing."""
+    """How many hazards one iteration over `size` variables computes, on condensed rows."""
     return _work(spec.likelihood.condensed(**options), size, starts)
 
 
@@ -40,67 +38,65 @@ def _work(likelihood: Likelihood, size: int, starts: int) -> float:
     return float(size * (size + 1) + 7) * starts * likelihood.cost
 
 
-def from_starts(spec: ModelSpec, starts: Sequence[Array], **options: int) -> Summits:
-    """Climb from several free vectors. The curvatures are in the units of `standard_basis`.
+def from_starts(spec: ModelSpec, starts: Sequence[Floats], **options: int) -> list[LocalMaximum]:
+    """Maximize the likelihood from each of several free vectors.
 
-    The climbs use condensed rows, and the values are those of all the rows. Condensed rows can have
-    false peaks, so a climb that ends where the two disagree is made again on more rows. If those
-    are too many, its value is NaN.
+    The search uses condensed rows, and the values are those of all the rows. Condensed rows can
+    have false maxima, so a search that ends where the two disagree is made again on more rows. If
+    those would take too long, its value is NaN.
     """
-    basis, count = standard_basis(spec), len(starts)
-    first, size, left = np.linalg.solve(basis, np.transpose(starts)), len(basis), np.arange(count)
-    points, values = basis @ first, np.full(count, np.nan)
-    curvatures, reached = np.zeros((count, size, size)), np.zeros(count, bool)
+    basis, left = standard_basis(spec), list(range(len(starts)))
+    found = [LocalMaximum(start, np.nan, 0 * basis, reached=False) for start in starts]
+    first = np.linalg.solve(basis, np.transpose(starts)).T
 
-    def totals(likelihood: Likelihood, x: Array) -> Array:
+    def totals(likelihood: Likelihood, x: Floats) -> Floats:
         sets = spec.parameters(basis @ x.reshape(len(x), -1))
         return likelihood.totals(sets).reshape(x.shape[1:])
 
-    for attempt, fewer in enumerate(refinements(spec.likelihood, **options)):
-        if attempt and _work(fewer, size, len(left)) > AFFORDABLE:
+    for attempt, rows in enumerate(refinements(spec.likelihood, **options)):
+        if attempt and _work(rows, len(basis), len(left)) > AFFORDABLE:
             break
-        found = climb_together(partial(totals, fewer), first[:, left], None, 25, 1e-3)
-        full: Array = found.values
-        sound: Array = np.ones(len(left), bool)
-        if fewer is not spec.likelihood:
-            full = totals(spec.likelihood, found.points)
-            sound = np.isclose(full, found.values, rtol=1e-7, atol=_MISS)
-        done, left = left[sound], left[~sound]
-        points[:, done], values[done] = basis @ found.points[:, sound], full[sound]
-        curvatures[done], reached[done] = found.curvatures[sound], found.reached[sound]
-        if not len(left):
+        maxima = maximize_roughly(partial(totals, rows), first[left], None, 25, 1e-3)
+        exact = totals(spec.likelihood, np.transpose([each.point for each in maxima]))
+        for i, each, full in zip(list(left), maxima, exact, strict=True):
+            if rows is spec.likelihood or np.isclose(full, each.value, rtol=1e-7, atol=_MISS):
+                found[i] = replace(each, point=basis @ each.point, value=float(full), basis=basis)
+                left.remove(i)
+        if not left:
             break
-    return Summits(points, values, curvatures, reached)
+    return found
 
 
 def profile(spec: ModelSpec, start: Parameters, held: Collection[Slot] = ()) -> float:
-    """The highest log-likelihood with some slots' variables as they are at `start`.
+    """The profile log-likelihood, with the variables of the `held` slots as they are at `start`.
 
     Every other parameter is free, whatever its prior or fixed value.
     """
-    slots = [
-        replace(slot, prior=float(stated(spec, slot, start)[0]))
-        if slot in held
-        else (
-            slot if len(slot.members) == 1 else replace(slot, variable=slot.parameter, prior=None)
-        )
-        for slot in spec.slots
-    ]
+    slots = []
+    for slot in spec.slots:
+        if slot in held:
+            slots.append(replace(slot, prior=float(stated(spec, slot, start)[0])))
+        elif len(slot.members) == 1:  # a lone share is always 1
+            slots.append(slot)
+        else:
+            slots.append(replace(slot, variable=slot.parameter, prior=None))
     rest = replace(spec, slots=tuple(slots))
     if not rest.free:
         return float(spec.likelihood.totals(start.take(None))[0])
-    return float(from_starts(rest, [rest.packing.free(start)]).values[0])
+    return from_starts(rest, [rest.packing.free(start)])[0].value
 
 
-class GroupedClimb:
-    """A model whose groups each have their own values, and share only a few.
+class GroupedLikelihood:
+    """The likelihood of groups that each have their own values, and share only a few.
 
-    It climbs on `rows`: by default the condensed ones, unchecked, which is enough for tuning.
+    All the groups are optimized side by side, so the work grows only in proportion to the data.
+    `rows` is by default the condensed likelihood, unchecked, which is enough for tuning. The
+    parameters named in `held` stay at their starting values.
 
     Attributes
     ----------
     columns
-        Variables by groups: places in the free vector. A shared variable has one throughout.
+        Variables by groups: their places in the free vector. A shared variable has only one.
     slots
         Each variable's first slot.
     """
@@ -108,45 +104,58 @@ class GroupedClimb:
     def __init__(
         self, spec: ModelSpec, held: Collection[str] = (), rows: Likelihood | None = None
     ) -> None:
-        self.spec, self.likelihood = spec, rows or spec.likelihood.condensed()
-        count = len(spec.coords["group"])
+        self.spec, self.rows = spec, rows or spec.likelihood.condensed()
+        count, weights = len(spec.coords["group"]), self.rows.weights
         places: dict[tuple[object, ...], list[int]] = {}
         for i, (slot, member) in enumerate(spec.packing.coordinates):
-            if slot.parameter in self.likelihood.declared and slot.parameter not in held:
+            if slot.parameter in self.rows.declared and slot.parameter not in held:
                 at = [slot.place(dim) for dim in slot.declared.dims if dim != "group"]
                 places.setdefault((slot.parameter, member, *at), []).append(i)
         self.columns = np.array([np.broadcast_to(row, count) for row in places.values()])
         self.slots = [spec.packing.coordinates[row[0]][0] for row in places.values()]
-        self.units = np.array(
-            [
-                1 / self.likelihood.spans[s.at[-1]] if s.parameter == "slope" else 1
-                for s in self.slots
-            ]
-        )
-        records = np.arange(len(self.likelihood.weights))
-        cells = self.likelihood.weights, (self.likelihood.groups, records)
-        self._summed = csr_array(cells, shape=(count, len(records)))
+        spans = [self.rows.spans[s.at[-1]] if s.parameter == "slope" else 1 for s in self.slots]
+        self._units = 1 / np.array(spans)[:, None]
+        cells = self.rows.groups, np.arange(len(weights))
+        self._by_group = csr_array((weights, cells), shape=(count, len(weights)))
 
-    def climb(
-        self, start: Array, tied: Collection[str] = (), pull: float = 0.0, counted: Array = True
-    ) -> tuple[Array, Summits]:
-        """The free vector at the top, and each group's own summit.
+    def maximize(
+        self,
+        start: Floats,
+        tied: Collection[str] = (),
+        penalty: float = 0.0,
+        counted: Bools | bool = True,
+    ) -> tuple[Floats, list[LocalMaximum]]:
+        """The free vector at the maximum, and each group's own part of that maximum.
 
-        The parameters in `tied` keep one value in all groups. `pull` is the precision of a penalty
-        that holds each group's own values near their start. Only `counted` groups have a say.
+        The parameters in `tied` keep one value in all groups. `penalty` is the precision of a
+        normal penalty that holds each group's own values near their start. Only the `counted`
+        groups enter the likelihood.
         """
-        own = np.array(
-            [s.place("group") is not None and s.parameter not in tied for s in self.slots]
-        )
-        first = start[self.columns] / self.units[:, None]
+        shared = np.array([s.place("group") is None or s.parameter in tied for s in self.slots])
+        first = start[self.columns] / self._units
 
-        def function(x: Array) -> Array:
+        def function(x: Floats) -> Floats:
             free = np.tile(start[:, None], x.shape[-1])
-            free[self.columns] = x * self.units[:, None, None]
-            values = self.likelihood.table(self.spec.parameters(free), self._summed)
-            values = values - pull / 2 * ((x - first[..., None])[own] ** 2).sum(axis=0)
+            free[self.columns] = x * self._units[..., None]
+            values = self.rows.table(self.spec.parameters(free), self._by_group)
+            values = values - penalty / 2 * ((x - first[..., None])[~shared] ** 2).sum(axis=0)
             return np.where(np.reshape(counted, (-1, 1)), values, 0.0)
 
-        found, free = climb_together(function, first, ~own), start.copy()
-        free[self.columns] = found.points * self.units[:, None]
+        found, free = maximize_roughly(function, first.T, shared), start.copy()
+        free[self.columns] = np.transpose([each.point for each in found]) * self._units
         return free, found
+
+
+def group_estimates(spec: ModelSpec) -> tuple[Floats, Floats]:
+    """A free vector with each group's own penalized estimates, and each entry's information."""
+    likelihood, free, information = spec.likelihood, first_guess(spec), np.zeros(len(spec.labels))
+    if likelihood.prefers_swapping or not likelihood.smooth:
+        return free, information
+    # The penalty pulls towards the estimate for all the groups as one, where that exists.
+    groups = GroupedLikelihood(spec)
+    common = groups.maximize(free, tied=spec.declared)[0]
+    if likelihood.obstacles(spec.packing.fixed) or not np.abs(common).max() < 60:
+        groups, common = GroupedLikelihood(spec, held=set(spec.declared) - {"scale"}), free
+    free, maxima = groups.maximize(common, penalty=_PENALTY)
+    information[groups.columns.T] = [np.diag(each.curvature) - _PENALTY for each in maxima]
+    return free, np.maximum(information, 0)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrel.arrays import Array
 from bayesrel.inference.mle import MaximumLikelihood
 from bayesrel.inference.point_estimate import PointEstimate
-from bayesrel.models import guesses, rough_fits
+from bayesrel.models import rough_fits
 from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import views
 from bayesrel.results.fitted import Fitted
@@ -24,12 +24,11 @@ class Refit(NamedTuple):
 @np.errstate(all="ignore")
 def refit(spec: ModelSpec, starts: list[Array], like: Fitted) -> Refit:
     """The highest proper peak above these starts, or else the highest point, in `like`'s view."""
-    found, basis = rough_fits.from_starts(spec, starts), guesses.standard_basis(spec)
-    spiky = [spec.likelihood.summary.is_spike(spec.parameters(point)) for point in found.points.T]
-    proper = found.reached & ~np.array(spiky) & np.isfinite(found.values)
-    i = np.lexsort((np.nan_to_num(found.values, nan=-np.inf), proper))[-1]
-    result = PointEstimate(spec, found.points[:, i])
+    found = rough_fits.from_starts(spec, starts)
+    is_spike = spec.likelihood.summary.is_spike
+    proper = [x.reached and not is_spike(spec.parameters(x.point)) for x in found]
+    i = np.lexsort([np.nan_to_num([x.value for x in found], nan=-np.inf), proper])[-1]
+    result = PointEstimate(spec, found[i].point)
     if proper[i]:
-        covariance = basis @ np.linalg.inv(found.curvatures[i]) @ basis.T
-        result = MaximumLikelihood(spec, found.points[:, i], covariance)
-    return Refit(views.seen_alike(result, like), float(found.values[i]), bool(proper[i]))
+        result = MaximumLikelihood(spec, found[i].point, found[i].covariance)
+    return Refit(views.seen_alike(result, like), found[i].value, proper[i])

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel import plots
-from bayesrel.backend.batch_climb import climb_together
+from bayesrel.backend.optimizer import maximize_roughly
 from bayesrel.diagnostics import common_shape, convergence, misfit, plateaus, priors, unused_columns
 from bayesrel.diagnostics.guard import STRICT, StrictFailure
 from bayesrel.fitting import run
@@ -40,11 +40,11 @@ def test_a_climb_at_a_wall_leaves_the_other_climbs_their_maxima(beyond, common):
     def function(x):
         return np.where(x[0] + x[1] < 3, -((x - 1) ** 2).sum(axis=0), beyond)
 
-    starts = np.array([[0, 0, 1], [1.5, 1.5 - 5e-5, 1]]).T
-    found = climb_together(function, starts, common)
-    assert found.reached[0]
-    assert found.points[:, 0] == pytest.approx(1, abs=1e-3)
-    assert not found.reached[1] or found.points[:, 1] == pytest.approx(1, abs=1e-3)
+    starts = np.array([[0, 0, 1], [1.5, 1.5 - 5e-5, 1]])
+    first, second = maximize_roughly(function, starts, common)
+    assert first.reached
+    assert first.point == pytest.approx(1, abs=1e-3)
+    assert not second.reached or second.point == pytest.approx(1, abs=1e-3)
 
 
 def test_a_rival_family_at_its_threshold_doesnt_stop_the_check():

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.inference import condensed
+from bayesrel.models import condensed
 from bayesrel.models.build import describe
 from bayesrel.models.guesses import first_guess
 
