@@ -27,7 +27,7 @@ def refit(spec: ModelSpec, starts: list[Array], like: Fitted) -> Refit:
     found = rough_fits.from_starts(spec, starts)
     is_spike = spec.likelihood.summary.is_spike
     proper = [x.reached and not is_spike(spec.parameters(x.point)) for x in found]
-    i = np.lexsort([np.nan_to_num([x.value for x in found], nan=-np.inf), proper])[-1]
+    i = np.lexsort((np.nan_to_num([x.value for x in found], nan=-np.inf), np.array(proper)))[-1]
     result = PointEstimate(spec, found[i].point)
     if proper[i]:
         result = MaximumLikelihood(spec, found[i].point, found[i].covariance)
