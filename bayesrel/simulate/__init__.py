@@ -1,7 +1,7 @@
 """Seeded generators of life tests and fleet logs.
 
-A law's parameters, and `stress`, `use`, `slope` and `schedule`, mean what they do in `br.models`.
-The data remember them, so `br.studies.run` knows the true value of whatever is estimated.
+A distribution's parameters, and `stress`, `use`, `slope` and `schedule`, mean what they do in
+`br.models`. The data keep them, so `br.studies.run` knows the true value of whatever is estimated.
 """
 
 from bayesrel import compat  # noqa: F401  (it must load before PyMC does)

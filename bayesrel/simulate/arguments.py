@@ -1,6 +1,6 @@
-"""Checks of the simulators' arguments, and the words that record them."""
+"""Checks of the simulators' arguments, and the text that records them in the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -17,13 +17,13 @@ Grouping = int | Sequence[Any] | Mapping[Any, Mapping[str, Any]] | None
 Spread = float | Mapping[str, float] | None
 
 
-def whole(name: str, value: Any, least: int = 1, most: int = MAX_ROWS) -> int:
-    """A count among a simulator's or a study's settings, checked."""
+def whole(name: str, value: object, least: int = 1, most: int = MAX_ROWS) -> int:
+    """Check a count among a simulator's or a study's settings."""
     return errors.whole(name, value, least, most, DataError)
 
 
-def within(name: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
-    """A user's number, checked. With `above`, `low` itself is refused."""
+def within(name: str, value: object, low: float, high: float, *, above: bool = False) -> float:
+    """Check that a user's number is in a range. With `above`, `low` itself is refused."""
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
     if not low <= number <= high or (above and number == low):
         ends = f"above {low:g} and at most {high:g}" if above else f"from {low:g} to {high:g}"
@@ -31,21 +31,16 @@ def within(name: str, value: Any, low: float, high: float, *, above: bool = Fals
     return number
 
 
-def generator(seed: Any) -> np.random.Generator:
-    """A generator from a user's seed, which may be one already."""
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise DataError(f"seed must be a whole number of 0 or more. Got {seed!r}.") from None
-
-
-def is_several(value: Any) -> bool:
-    """Whether this is a dict or a sequence of values, and not one."""
+def is_several(value: object) -> bool:
+    """Whether an argument is a dict or a sequence of values, and not a single value."""
     return isinstance(value, Mapping | list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def one_each(name: str, value: Any, keys: Sequence[str], optional: Any = ()) -> list[Any]:
-    """An argument's value for each key: from one for all, a sequence in order, or a dict."""
+def one_each(name: str, value: Any, keys: Sequence[str], optional: Iterable[str] = ()) -> list[Any]:
+    """An argument's value for each key: from one for all, a sequence in order, or a dict.
+
+    A dict may leave out the `optional` keys, whose value is then None.
+    """
     if isinstance(value, Mapping):
         named = dict.fromkeys(optional) | {str(key): inner for key, inner in value.items()}
         if set(named) == set(keys):
@@ -60,11 +55,14 @@ def one_each(name: str, value: Any, keys: Sequence[str], optional: Any = ()) -> 
 
 
 def numbered(prefix: str, count: int) -> list[str]:
-    """Names that sort in the order of their numbers."""
+    """Names such as "g01" to "g12", padded so that they sort in the order of their numbers."""
     return [f"{prefix}{i + 1:0{len(str(count))}}" for i in range(count)]
 
 
 def source(what: str, **settings: Any) -> str:
-    """What simulated data call their source: the words, with the settings that were used."""
+    """The `source` of simulated data, with the settings that were used.
+
+    A study's file stores this text, so changing it would stop old studies from resuming.
+    """
     used = {name: np.asarray(value).tolist() for name, value in settings.items()}
     return f"simulated {what} ({', '.join(f'{k}={v}' for k, v in used.items() if v)})"

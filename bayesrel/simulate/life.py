@@ -1,21 +1,24 @@
-"""The simulators of life tests."""
+"""The simulators of life tests: complete, censored, progressive, masked and accelerated."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayesrel.data import LifeData
-from bayesrel.distributions.base import LifeDistribution
-from bayesrel.errors import ModelError
+import numpy as np
+
+from bayesrel.arrays import Floats, Ints
+from bayesrel.data import LifeData, limits
+from bayesrel.distributions.base import LifeDistribution, log_cumhaz_of
+from bayesrel.distributions.series import SeriesSystem
+from bayesrel.errors import DataError, ModelError
+from bayesrel.likelihoods.life.progressive import pick, progressive_log_cumhaz
 from bayesrel.predictors.links import StressLink
 from bayesrel.simulate import schemes
-from bayesrel.simulate.arguments import Grouping, Seed, Spread, Values, generator, source
-from bayesrel.simulate.draws import life_data
+from bayesrel.simulate.arguments import Grouping, Seed, Spread, Values, source, whole, within
+from bayesrel.simulate.experiment import Experiment
 from bayesrel.simulate.masking import Masking
-from bayesrel.simulate.population import Population
 
-_Families = (
-    str | LifeDistribution | Sequence[str | LifeDistribution] | Mapping[str, str | LifeDistribution]
-)
+_Family = str | LifeDistribution
+_Families = _Family | Sequence[_Family] | Mapping[str, _Family]
 _Scheme = str | Sequence[int]
 
 
@@ -24,7 +27,7 @@ def lifetime(
     *,
     scale: Values,
     shape: Values | None = None,
-    family: str | LifeDistribution = "weibull",
+    family: _Family = "weibull",
     share: float | None = None,
     threshold: float | None = None,
     weight: Sequence[float] | None = None,
@@ -35,14 +38,14 @@ def lifetime(
     by: str | None = None,
     seed: Seed = None,
 ) -> LifeData:
-    """A life test of n like units.
+    """A life test of n identical units.
 
     Parameters
     ----------
     n
         The number of units; with groups, in each.
     family, scale, shape, share, threshold, weight
-        The law and its parameters. A mixture or a competing law takes one value a mode.
+        The distribution and its parameters. A mixture or competing modes take one value a mode.
     censor_time, censor_quantile
         Survivors are suspended at this age, or at this quantile of their true life.
     groups
@@ -63,19 +66,10 @@ def lifetime(
     >>> br.simulate.lifetime(5, shape=2, scale=1000, groups=3, spread=0.4).categories("group")[0]
     ('g1', 'g2', 'g3')
     """
-    dist = {
-        "family": family,
-        "scale": scale,
-        "shape": shape,
-        "share": share,
-        "threshold": threshold,
-    }
     plan = {"n": n, "censor_time": censor_time, "censor_quantile": censor_quantile}
-    rng = generator(seed)
-    units = Population.of(rng, dist | {"weight": weight}, plan, groups, spread, by)
-    if units.truth.components:
-        raise ModelError(f"This simulator has one kind of part, and one scale. Got {scale!r}.")
-    return life_data(rng, units, Masking(), source("life test", **plan))
+    experiment = Experiment(locals(), plan)
+    experiment.require_one_scale(scale)
+    return _life_data(experiment, Masking(), source("life test", **plan))
 
 
 def masked_series(
@@ -119,19 +113,11 @@ def masked_series(
     >>> br.simulate.masked_series(50, scale={"pump": 900, "seal": 700}, shape=2, masked=0.3, seed=1)
     <LifeData: 50 units, 50 failures, 15 masked; components 'pump'...'seal'>
     """
-    dist = {
-        "family": family,
-        "scale": scale,
-        "shape": shape,
-        "share": share,
-        "threshold": threshold,
-    }
     ends = {"censor_time": censor_time, "censor_quantile": censor_quantile}
-    rng, masking = generator(seed), Masking(p, masked, confirmed)
-    units = Population.of(rng, dist, {"n": n, **ends}, groups, spread, by)
-    if not units.truth.components:
+    experiment, masking = Experiment(locals(), {"n": n, **ends}), Masking(p, masked, confirmed)
+    if not experiment.life.components:
         raise ModelError(f"scale takes a value for each component. Got {scale!r}.")
-    return life_data(rng, units, masking, source("series systems", n=n, **vars(masking), **ends))
+    return _life_data(experiment, masking, source("series systems", n=n, **vars(masking), **ends))
 
 
 def progressive(
@@ -168,19 +154,10 @@ def progressive(
     >>> br.simulate.progressive("0*9,20", n=30, family="exponential", scale=1.8, seed=1)
     <LifeData: 30 units, 10 failures, 0 masked>
     """
-    dist = {
-        "family": family,
-        "scale": scale,
-        "shape": shape,
-        "share": share,
-        "threshold": threshold,
-    }
-    removals = schemes.scheme(scheme, n, m)
-    rng, masking = generator(seed), Masking(p, masked, confirmed)
-    plan = {"scheme": removals, "n": None}
-    units = Population.of(rng, dist | {"weight": weight}, plan, groups, spread, by)
+    removals, masking = schemes.scheme(scheme, n, m), Masking(p, masked, confirmed)
+    experiment = Experiment(locals(), {"scheme": removals, "n": None})
     size = {"n": len(removals) + sum(removals), "m": len(removals)}
-    return life_data(rng, units, masking, source("progressive test", **size, **vars(masking)))
+    return _life_data(experiment, masking, source("progressive test", **size, **vars(masking)))
 
 
 def accelerated(
@@ -233,18 +210,65 @@ def accelerated(
     >>> br.simulate.accelerated(schedule=steps, n=25, shape=2, scale=50_000, **heat)
     <LifeData: 25 units, 25 failures, 0 masked>
     """
-    dist = {
-        "family": family,
-        "scale": scale,
-        "shape": shape,
-        "share": share,
-        "threshold": threshold,
-    }
-    link = {"stress": stress or {}, "use": use, "slope": slope, "schedule": schedule}
     ends = {"censor_time": censor_time, "censor_quantile": censor_quantile}
-    rng, masking = generator(seed), Masking(p, masked, confirmed)
-    plan = {"n": n, "scheme": scheme, **ends}
-    units = Population.of(rng, dist | link, plan, groups, spread, by, levels)
+    stress, masking = stress or {}, Masking(p, masked, confirmed)  # None would mean no stresses
+    experiment = Experiment(locals(), {"n": n, "scheme": scheme, **ends})
     what = "accelerated test" if schedule is None else "step-stress test"
-    about = source(what, levels=len(units.level_names), **vars(masking), **ends)
-    return life_data(rng, units, masking, about)
+    about = source(what, levels=len(experiment.levels), **vars(masking), **ends)
+    return _life_data(experiment, masking, about)
+
+
+def _life_data(experiment: Experiment, masking: Masking, about: str) -> LifeData:
+    """Run the life tests, and mask the causes of their failures."""
+    (ages, causes, removed), extra = experiment.run(_life_test, ["scheme"], masking=masking)
+    if not (np.isfinite(ages) & (ages > 0)).all():
+        raise DataError("These parameters give lives too long or too short for a float to hold.")
+    components, upper = experiment.life.components, np.where(causes >= 0, ages, np.inf)
+    sets, found = masking.report(experiment.rng, causes, components)
+    count, entry = np.ones_like(removed), np.zeros_like(ages)
+    return LifeData(
+        ages, upper, count, removed, entry, components, sets, extra, source=about, confirmed=found
+    )
+
+
+@np.errstate(over="ignore")
+def _life_test(
+    rng: np.random.Generator, series: SeriesSystem, n: Any, scheme: Any = None, **ends: Any
+) -> tuple[Floats, Ints, Ints]:
+    """One test's ages, causes and withdrawals, with a row for each failure or suspension.
+
+    A suspension's cause is -1. Without a scheme, each of n systems runs until its first component
+    fails or the test ends. With one, the test is progressive.
+    """
+    if scheme is not None:
+        if any(end is not None for end in ends.values()):
+            raise DataError("A scheme says when the test ends, so it takes no other censoring.")
+        removed = np.array(schemes.scheme(scheme, n), dtype=np.int64)
+        _require_all_to_fail(series)
+        log_ages = series.system_log_age(progressive_log_cumhaz(rng, removed))
+        return np.exp(log_ages), pick(rng, series.hazards(log_ages)[1]), removed
+    n, end = whole("n", n), _censoring_time(series, ends["censor_time"], ends["censor_quantile"])
+    if end == np.inf:
+        _require_all_to_fail(series)
+    limits.check_shape(n, len(series.distributions), "This test")
+    lives = series.log_age(np.log(rng.exponential(size=(len(series.distributions), n))), own=True)
+    ages = np.exp(lives.min(axis=0))
+    causes = np.where(ages <= end, lives.argmin(axis=0), -1)
+    return np.minimum(ages, end), causes, np.zeros(n, dtype=np.int64)
+
+
+def _censoring_time(series: SeriesSystem, time: float | None, quantile: float | None) -> float:
+    """The age at which survivors are suspended, which is infinite if they never are."""
+    if time is not None and quantile is not None:
+        raise DataError("Give censor_time or censor_quantile, not both.")
+    if quantile is not None and within("censor_quantile", quantile, 0, 1, above=True) < 1:
+        return np.exp(series.system_log_age(log_cumhaz_of([quantile]))).item()
+    return np.inf if time is None else within("censor_time", time, 0, np.inf, above=True)
+
+
+def _require_all_to_fail(series: SeriesSystem) -> None:
+    if not np.any(series.decay()):
+        raise DataError(
+            "Some units of a defective distribution never fail, so a test that waits for failures "
+            "may never end. Give censor_time=..., and no scheme."
+        )

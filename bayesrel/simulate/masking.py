@@ -1,17 +1,16 @@
-"""What a technician reports of a failure's cause, and what a teardown then finds."""
+"""Simulated masking: the candidate set reported for each failure, and what a teardown finds."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.errors import DataError
-from bayesrel.simulate.arguments import is_several, one_each, within
+from bayesrel.simulate.arguments import Values, is_several, one_each, within
 
 
-def some(rng: np.random.Generator, rows: NDArray[np.intp], share: float) -> NDArray[np.intp]:
-    """This share of the rows, chosen at random."""
+def random_share(rng: np.random.Generator, rows: Ints, share: float) -> Ints:
+    """Choose this share of the rows at random."""
     # Rounding at random keeps the share right on average when it isn't a whole number.
     count = int(round(share * len(rows), 9) + rng.random())
     return rng.permutation(rows)[:count]
@@ -19,26 +18,27 @@ def some(rng: np.random.Generator, rows: NDArray[np.intp], share: float) -> NDAr
 
 @dataclass(frozen=True)
 class Masking:
-    """Each innocent component is a candidate with probability `p`, and a share `masked` names all.
+    """How the causes of failure are masked.
 
-    Either may have a value for each true cause. A masked failure's cause is then found with the
-    probability `confirmed`.
+    Each component other than the true cause is a candidate with probability `p`, and in a share
+    `masked` of the failures all are. Either may have a value for each true cause. A teardown then
+    finds a masked failure's cause with probability `confirmed`.
     """
 
-    p: Any = 0.0
-    masked: Any = 0.0
-    confirmed: Any = 0.0
+    p: Values = 0.0
+    masked: Values = 0.0
+    confirmed: float = 0.0
 
-    def _by_cause(self, components: tuple[str, ...]) -> list[NDArray[np.float64]]:
+    def _by_cause(self, components: tuple[str, ...]) -> list[Floats]:
         return [
             np.array([within(name, x, 0, 1) for x in one_each(name, given, components or ("",))])
             for name, given in (("p", self.p), ("masked", self.masked))
         ]
 
-    def record(
-        self, rng: np.random.Generator, causes: NDArray[np.intp], components: tuple[str, ...]
-    ) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-        """The candidates, as rows by components, and the confirmed causes. -1 is no cause."""
+    def report(
+        self, rng: np.random.Generator, causes: Ints, components: tuple[str, ...]
+    ) -> tuple[Bools, Ints]:
+        """Draw the candidates, as rows by components, and the confirmed causes. -1 is no cause."""
         (p, share), count = self._by_cause(components), len(components)
         torn_down = within("confirmed", self.confirmed, 0, 1)
         if not count and (p.any() or share.any() or torn_down):
@@ -48,16 +48,16 @@ class Masking:
         apart = is_several(self.masked)
         for j in range(count if apart else 1):
             failures = np.flatnonzero(causes == j if apart else causes >= 0)
-            sets[some(rng, failures, share[j])] = True
+            sets[random_share(rng, failures, share[j])] = True
         sets &= (causes >= 0)[:, None]
         found = torn_down > 0 and (rng.random(len(causes)) < torn_down) & (sets.sum(axis=1) > 1)
         return sets, np.where(found, causes, -1)
 
-    def has_few_sets(self, components: tuple[str, ...]) -> bool:
-        """Whether the only set of several members is that of all, whatever the sample."""
+    def has_fixed_sets(self, components: tuple[str, ...]) -> bool:
+        """Whether every sample has the same possible sets: one component, or all of them."""
         return len(components) < 3 or not self._by_cause(components)[0].any()
 
-    def chances(self, components: tuple[str, ...], sets: NDArray[np.bool_]) -> NDArray[np.float64]:
+    def probabilities(self, components: tuple[str, ...], sets: Bools) -> Floats:
         """The probability of each set given each cause. Both arrays are components by sets."""
         p, share = (x[:, None] for x in self._by_cause(components))
         size = sets.sum(axis=0)

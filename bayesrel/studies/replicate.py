@@ -21,8 +21,7 @@ from bayesrel.results.losses import Loss
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, parts
 from bayesrel.results.result import InferenceResult
-from bayesrel.simulate.truth import Truth
-from bayesrel.studies.true_fit import TrueFit
+from bayesrel.simulate.known_life import KnownLife, TrueValues
 
 #: A line of a study's file. docs/studies.md lists its keys.
 Record = dict[str, Any]
@@ -95,9 +94,9 @@ class Replicate:
         self._estimands: list[ParameterFunction] = []
 
     @cached_property
-    def truth(self) -> TrueFit:
+    def truth(self) -> TrueValues:
         """The true distribution, in the form of a fit of this model."""
-        return TrueFit(self._life, describe(self.model))
+        return TrueValues(self._life, describe(self.model))
 
     def _ask(self, fit: fitting.Fit) -> dict[str, ParameterFunction]:
         """The study's quantities, by name, from a fit or from the truth."""
@@ -115,7 +114,7 @@ class Replicate:
     @cached_property
     def targets(self) -> dict[str, ParameterFunction]:
         """The study's quantities under the true distribution, by name."""
-        return self._ask(self.truth.fit)
+        return self._ask(fitting.Fit(self.truth))
 
     @cached_property
     def true_values(self) -> Floats:
@@ -197,12 +196,12 @@ class Replicate:
         return record
 
 
-def _data_and_truth(simulated: Any) -> tuple[LifeData | FleetData, Truth]:
+def _data_and_truth(simulated: Any) -> tuple[LifeData | FleetData, KnownLife]:
     """Split what a simulator returned into the data and their true distribution."""
     if isinstance(simulated, LifeData | FleetData) and "truth" in simulated.extra.attrs:
         return simulated, simulated.extra.attrs["truth"]
     if isinstance(simulated, tuple) and len(simulated) == 2 and isinstance(simulated[1], Mapping):
-        return simulated[0], Truth.of(**simulated[1])
+        return simulated[0], KnownLife.of(**simulated[1])
     raise ModelError(
         "simulate must return data from br.simulate, or other data with their truth, as in "
         "(data, {'family': 'weibull', 'shape': 2, 'scale': 900})."

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import integrate, optimize, stats
 
 import bayesrel as br
 
@@ -50,7 +51,7 @@ def check(result, expected):
         ),
     ],
 )
-def test_a_composed_laws_parameters(dist, expected):
+def test_a_composite_distributions_parameters(dist, expected):
     check(study({"n": 1500, "censor_time": 40, **dist}), expected)
 
 
@@ -68,6 +69,18 @@ def test_arithmetic_between_groups():
         return fit.mttf().sel(group="new") / fit.mttf().sel(group="old")
 
     check(study({**DESIGNS, "by": "design"}, quantities={"ratio": ratio}), {"ratio": 20 / 9})
+
+
+def test_a_quantity_that_rests_on_an_estimate_uses_the_true_parameters():
+    life = stats.weibull_min(3, scale=90)
+
+    def cost_rate(age):
+        return (life.sf(age) + 9 * life.cdf(age)) / integrate.quad(life.sf, 0, age)[0]
+
+    lowest = optimize.minimize_scalar(cost_rate, bounds=(1, 200)).fun
+    quantities = {"cost": lambda fit: fit.replacement_age(1, 9).cost_rate}
+    result = study({"n": 50, "shape": 3, "scale": 90}, quantities=quantities)
+    assert result["truth"].item() == pytest.approx(lowest, rel=1e-4)
 
 
 def test_drawn_groups_are_those_that_made_the_data():
@@ -117,7 +130,7 @@ def test_a_step_stress_test_at_another_use_condition():
     check(result, {"shape": 3, "scale": 160, "threshold": 32, "slope[volts]": 2})
 
 
-def test_a_model_that_isnt_the_simulated_law_has_no_true_parameters():
+def test_a_model_that_isnt_the_simulated_distribution_has_no_true_parameters():
     with pytest.raises(br.ModelError, match="'shape' has no one true value"):
         study(
             {"n": 30, "shape": 2, "scale": 9},
