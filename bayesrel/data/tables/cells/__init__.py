@@ -1,1 +1,1 @@
-"""Cells as people write them: text, numbers, dates, durations and labels."""
+"""Parsing cells as people write them: text, numbers, units, dates and calendar periods."""

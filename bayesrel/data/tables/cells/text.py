@@ -1,10 +1,9 @@
-"""Cells as text: tidied for keeping, folded for comparing, and quoted for messages."""
+"""Converting cells to text, normalizing that text for comparison, and quoting it in messages."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 _ESCAPE = re.compile(r"_x(00(?:[01][0-9A-Fa-f]|20|[Aa]0))_")
 
 
-def unescape(cell: Any) -> Any:
+def unescape(cell: object) -> object:
     """Undo a workbook's escapes in text: "seal_x000D_" is "seal" and a carriage return."""
     if isinstance(cell, str) and "_x00" in cell:
         return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), cell)
@@ -30,7 +29,7 @@ def tidy(text: str) -> str:
 
 
 def spell(cell: object) -> str:
-    """A cell as its owner would write it: 1.0 is "1", and an empty cell is ""."""
+    """Convert a cell to tidy text: 1.0 is "1", a missing value is "", and a list is "A|B"."""
     if isinstance(cell, str):
         return tidy(cell)
     if isinstance(cell, float | np.floating):
@@ -43,12 +42,12 @@ def spell(cell: object) -> str:
 
 
 def fold(text: str) -> str:
-    """The form in which two spellings of a name are equal."""
+    """Normalize a name, so that it compares equal whatever its letter case and spacing."""
     return tidy(text).casefold()
 
 
 def word(text: str) -> str:
-    """The form in which a label is looked up: "Right-censored." is "right censored"."""
+    """Normalize a label for looking it up: "Right-censored." is "right censored"."""
     plain = unicodedata.normalize("NFKC", text).casefold()
     return " ".join(re.sub(r"(?<=[a-z])[-_.]|_", " ", plain).split())
 
@@ -63,18 +62,18 @@ def usual_spellings(names: Iterable[str], uses: Iterable[int]) -> dict[str, str]
 
 
 def quote(cell: object) -> str:
-    """A cell, short enough for a message."""
+    """Quote a cell for a message, cut to 60 characters."""
     text = spell(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def listing(cells: Iterable[object], most: int = 20) -> str:
-    """Several cells, short enough for a message."""
+    """Quote the first `most` cells for a message, and say how many more there are."""
     items = list(cells)
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(quote, items[:most])) + rest
 
 
 def counted(n: int, noun: str) -> str:
-    """Such as "1 unit" or "1,703 units"."""
+    """Write a count with its noun, such as "1 unit" or "1,703 units"."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"

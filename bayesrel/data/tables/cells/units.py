@@ -1,13 +1,13 @@
-"""The units that headers and cells state, so that two of them are never taken for one."""
+"""The units of age and temperature that headers state, and durations converted to those units."""
 
 import re
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Floats
 from bayesrel.data.tables.cells.numbers import parse_number, proven_mark
-from bayesrel.data.tables.cells.text import quote, word
+from bayesrel.data.tables.cells.text import word
 from bayesrel.data.tables.column import Column
 from bayesrel.errors import DataError
 
@@ -32,95 +32,83 @@ SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "w
 SECONDS |= {"months": 2629800.0, "years": 31557600.0, "kilohours": 3.6e6, "megahours": 3.6e9}
 _MULTIPLES = {"k": "kilo", "kilo": "kilo", "thousand": "kilo", "mega": "mega", "million": "mega"}
 _MULTIPLE = re.compile(rf"({'|'.join(_MULTIPLES)})({'|'.join(u for u in AGE_UNITS if u[1:])})")
-#: These name a column of ages by themselves, as "year" and "h" don't.
+#: The spellings that name a column of ages by themselves, as "year" and "h" don't.
 PLURAL_UNITS = frozenset(name for name in AGE_UNITS if name[1:].endswith("s") or name == "km")
 _DEGREES = re.compile(
     r"(?:° ?|\bdeg ?)([ckf])\b|[(\[] ?(?:deg ?)?([ckf]) ?[)\]]"
-    r"|\b(?:(c)elsius|(k)elvin|(f)ahrenheit)"
-    r"|^temp(?:erature)?,? ([ckf])$"
+    r"|\b(?:(c)elsius|(k)elvin|(f)ahrenheit)|^temp(?:erature)?,? ([ckf])$"
 )
+_CLOCK = r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"  # hours, minutes and seconds
+_DURATION = re.compile(r"(?:(-?\d{1,9}) days?,? \+?)?" + _CLOCK, re.ASCII)
 
 
 def unit_named(name: str) -> str | None:
-    """The unit that one word names, with any prefix: "khrs" is "kilohours"."""
+    """Return the unit of age that one word names, with any prefix: "khrs" is "kilohours"."""
     if name not in AGE_UNITS and (found := _MULTIPLE.fullmatch(name)):
         return _MULTIPLES[found[1]] + AGE_UNITS[found[2]]
     return AGE_UNITS.get(name)
 
 
 def age_unit(header: str) -> str | None:
-    """The unit that a header states, as "Time (h)", "end_days" and "hours to failure" do."""
-    text = re.sub(
-        r"\[?\bh+\]?:mm(?::ss)?", "hours", word(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))
-    )
+    """Return the unit of age that a header states, as "Time (h)" and "hours to failure" do."""
+    text = word(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))
+    text = re.sub(r"\[?\bh+\]?:mm(?::ss)?", "hours", text)
     parts = re.findall(r"[a-z]+", re.sub(r"\b(thousand|million)s? (?:of )?", r"\1", text))
-    # A lone letter is a unit only in brackets, or h: "time s" may be a time of suspension.
-    last = parts[-1:] if header.endswith((")", "]")) or parts[-1:] == ["h"] else []
-    last = last or [part for part in parts[-1:] if part[1:]]
+    # A single letter other than h is a unit only in brackets: "time s" may be a suspension time.
+    last = [part for part in parts[-1:] if part[1:] or part == "h" or header.endswith((")", "]"))]
     plurals = [part for part in parts if len(part) > 2 and part.endswith("s")]
     return next(filter(None, map(unit_named, last + plurals)), None)
 
 
 def temperature_unit(header: str) -> str | None:
-    """The scale that a header states: "C", "K" or "F"."""
+    """Return the temperature scale that a header states: "C", "K", "F" or None."""
     found = _DEGREES.search(word(header))
     return found[found.lastindex or 0].upper() if found else None
 
 
-def check_one_unit(ages: Iterable[Column], others: Iterable[Column]) -> None:
-    """Refuse ages in different units, by their headers or by a column of units beside them."""
-    stated = {unit: column.name for column in ages if (unit := age_unit(column.name))}
-    if len(stated) > 1:
-        each = " and ".join(f"{quote(name)} is in {unit}" for unit, name in stated.items())
-        raise DataError(f"The column {each}. Give all ages in one unit.")
-    for column in others:
-        if "unit" in word(column.name) and len(column.distinct) < 20:
-            units = [AGE_UNITS.get(word(text)) for text in column.texts]
-            if all(units):
-                column.refuse(
-                    column.spread([unit != units[0] for unit in units]),
-                    f"this row is in {{cell}}, and the first in {units[0]}. Give all ages in one "
-                    "unit.",
-                )
-
-
 def is_unit(text: str) -> bool:
-    """Whether a cell only states a unit, as "(kV)" and "hours" do, or none, as "-" does."""
-    return bool(re.fullmatch(r"[(\[]\D*[)\]]|-+", text)) or word(text) in PLURAL_UNITS | {
-        "h",
-        "°c",
-        "°f",
-    }
+    """Return whether a cell belongs in a row of units, as "(kV)", "hours" and "-" do."""
+    is_named = word(text) in PLURAL_UNITS | {"h", "°c", "°f"}
+    return is_named or bool(re.fullmatch(r"[(\[]\D*[)\]]|-+", text))
 
 
-_DURATION = re.compile(
-    r"(?:(-?\d{1,9}) days?,? \+?)?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?", re.ASCII
-)
+def check_one_unit(ages: Iterable[Column], others: Iterable[Column]) -> None:
+    """Refuse ages in different units, as their headers or a column of units in `others` show."""
+    advice = "Give all ages in one unit."
+    stated = {unit: column for column in ages if (unit := age_unit(column.name))}
+    if len(stated) > 1:
+        each = " and ".join(f"{column} is in {unit}" for unit, column in stated.items())
+        raise DataError(f"The column {each}. {advice}")
+    for column in others:
+        if "unit" in column.header and len(column.distinct) < 20:
+            units = list(map(AGE_UNITS.get, column.words))
+            if all(units):
+                problem = f"this row is in {{cell}}, and the first in {units[0]}. {advice}"
+                column.refuse(column.spread([unit != units[0] for unit in units]), problem)
 
 
 def holds_durations(column: Column) -> bool:
-    """Whether any cell is a duration."""
+    """Return whether any cell is a timedelta, or text such as 1250:30 or "52 days 02:30:00"."""
     if column.cells.dtype.kind != "O":
-        return bool(column.cells.dtype.kind == "m")
+        return column.cells.dtype.kind == "m"
     return ":" in "".join(column.texts) and any(map(_DURATION.fullmatch, column.texts))
 
 
-def read_durations(column: Column, unit: str, decimal: str | None) -> NDArray[np.float64]:
-    """The durations in `unit`, NaN where empty. A plain number among them has its header's unit."""
+def read_durations(column: Column, unit: str, decimal: str | None) -> Floats:
+    """Return the durations in `unit`, with NaN for a missing one.
+
+    A plain number among them is in the unit that the column's header states.
+    """
     own = age_unit(column.name)
     if unit not in SECONDS or (own and own not in SECONDS):
-        raise DataError(
-            f"The column {quote(column.name)} holds lengths of time, which can't be given in "
-            f"{own or unit}. Give all ages in one unit."
-        )
+        problem = f"holds lengths of time, which can't be given in {own or unit}"
+        raise DataError(f"The column {column} {problem}. Give all ages in one unit.")
     if column.cells.dtype.kind == "m":
         return column.cells.dt.total_seconds().to_numpy(dtype=float) / SECONDS[unit]
-    matches = [_DURATION.fullmatch(text) for text in column.texts]
+    matches = list(map(_DURATION.fullmatch, column.texts))
     if own in ("minutes", "seconds"):
-        column.refuse(
-            column.spread([bool(m and not m[4]) for m in matches]),
-            "{cell} may be hours and minutes, or minutes and seconds. Write it as h:mm:ss.",
-        )
+        problem = "{cell} may be hours and minutes, or minutes and seconds. Write it as h:mm:ss."
+        column.refuse(column.spread([bool(m and not m[4]) for m in matches]), problem)
     mark = decimal or proven_mark(column) or "."
     seconds: list[float | None] = []
     for match, text in zip(matches, column.texts, strict=True):
