@@ -1,1 +1,1 @@
-"""Files and cells to a clean table. Nothing here knows of reliability."""
+"""Reading files and in-memory data into a table of named columns, whatever they are about."""

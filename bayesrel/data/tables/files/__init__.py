@@ -1,1 +1,1 @@
-"""File formats: bytes to rows of cells, and back."""
+"""The file formats: reading text files and workbooks as rows of cells, and writing files."""

@@ -1,4 +1,4 @@
-"""Writing files: whole or not at all, and CSV that a spreadsheet can't take for formulas."""
+"""Writing files atomically, and writing CSV whose text a spreadsheet can't take for formulas."""
 
 import errno
 import os
@@ -45,14 +45,9 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """
     if frame.index.name is not None or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
-    safe = pd.DataFrame(
-        {
-            i: cells.array
-            if cells.dtype.kind in "iufbM"
-            else cells.astype(object).map(_guard).array
-            for i, (_, cells) in enumerate(frame.items())
-        }
-    )
+    columns = [cells for _, cells in frame.items()]
+    guarded = [c if c.dtype.kind in "iufbM" else c.astype(object).map(_guard) for c in columns]
+    safe = pd.DataFrame({i: cells.array for i, cells in enumerate(guarded)})
     names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else n for n in frame.columns]
     text = safe.to_csv(index=False, header=list(map(_guard, names)), lineterminator="\r\n")
     # Excel takes UTF-8 for the local code page unless it has a byte-order mark.
@@ -60,13 +55,12 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def _guard(cell: object) -> object:
-    if pd.api.types.is_number(cell) or not _FORMULA.match(str(cell)):
-        return cell
-    return f"'{cell}"
+    """Put an apostrophe before a cell that a spreadsheet would take for a formula."""
+    return f"'{cell}" if not pd.api.types.is_number(cell) and _FORMULA.match(str(cell)) else cell
 
 
 def unguard(cell: str) -> str:
-    """Undo the guard that `write_csv` put on a cell."""
+    """Take off the apostrophe that `write_csv` put before a cell."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -85,11 +79,10 @@ def write_file(path: str | os.PathLike[str], content: bytes) -> None:
         target = Path(os.path.realpath(path))
         if not target.parent.is_dir():
             raise DataError(f"Can't write {path}: there is no folder {target.parent}.")
-        try:
+        old = None
+        with suppress(FileNotFoundError):
             os.close(os.open(target, os.O_WRONLY))  # fails if the file is read-only
             old = target.stat()
-        except FileNotFoundError:
-            old = None
         try:
             _replace(target, content, old)
         except OSError as error:
