@@ -1,20 +1,22 @@
-"""The reader of warranty charts."""
+"""Reading a warranty (Nevada) chart as interval-censored life data."""
 
 from numbers import Real
 
 import numpy as np
 
+from bayesrel.arrays import Floats
 from bayesrel.data.life import LifeData
 from bayesrel.data.readers.chart import Chart, read_chart
-from bayesrel.data.roles.ages import Floats
-from bayesrel.data.tables.cells.text import counted, quote
+from bayesrel.data.tables.cells.text import counted
 from bayesrel.data.tables.sources import Format, Source
 from bayesrel.errors import DataError
 
 # The age that a shipment has at the end of its own period.
 _HEAD_START = {"end": 0.0, "middle": 0.5, "start": 1.0}
 _INTERVALS = {"end": "k - 1 to k", "middle": "k - ½ to k + ½", "start": "k to k + 1"}
-_BY_CHANCE = 0.005  # below this, returns did not stop by chance
+_BY_CHANCE = 0.005  # the p-value below which returns did not stop at one age by chance
+# With this many returns in its last period, a chart is unlikely to hide a later one that had none.
+_SURELY_LAST = 5
 
 
 def read_warranty_data(
@@ -68,38 +70,46 @@ def read_warranty_data(
     """
     if not isinstance(shipping, str) or shipping not in _HEAD_START:
         raise DataError(f"shipping= must be 'end', 'middle' or 'start', not {shipping!r}.")
-    if warranty is not None and (
-        isinstance(warranty, bool) or not (isinstance(warranty, Real) and float(warranty) > 0)
-    ):
+    is_number = isinstance(warranty, Real) and not isinstance(warranty, bool)
+    if warranty is not None and not (is_number and warranty > 0):
         raise DataError(f"warranty= must be a number of periods above 0, not {warranty!r}.")
     limit = np.inf if warranty is None else float(warranty)
     chart = read_chart(source, Format(sheet, header_row, encoding, decimal, dayfirst))
     table = chart.table
-    reached = chart.lags.astype(float) + _HEAD_START[shipping]
-    present = chart.elapsed.astype(float) + _HEAD_START[shipping]
-    _check_returns(chart, reached, shipping, limit)
+    if chart.by_age:
+        table.notes.append("The returns are by time in service, and each cell counts one period's.")
+    last = _last_period_by_age(chart) if chart.by_age else _last_calendar_period(chart)
+    # Each shipment's age at the end of each column's period, and at the end of the chart.
+    reached = chart.lags + _HEAD_START[shipping]
+    present = (last - chart.shipped_in).astype(float) + _HEAD_START[shipping]
+    _check_returns(chart, reached, limit)
     table.notes.append(
         f"Ages are in periods. Each shipment left at the {shipping} of its period (shipping="
         f"{shipping!r}), so a return k periods later failed at an age from {_INTERVALS[shipping]}."
     )
     if warranty is not None:
         table.notes.append(f"Returns are seen only up to the age {limit:g}.")
-    if chart.by_age and shipping != "end" and chart.lags[0, 0] > 0:
+    if chart.by_age and shipping != "end" and chart.periods[0] > 0:
         table.doubt(
             f"With shipping={shipping!r}, the returns of a shipment's own period belong in a "
             "column 0, so none were counted there. If column 1 holds the first period in service, "
             "pass shipping='end'."
         )
-    _review_last_returns(chart, reached, present, shipping, limit)
+    if age := _age_where_returns_stop(chart, reached, present, limit):
+        age -= 0.5 if shipping == "middle" and age > 1 else 0
+        table.doubt(
+            f"Returns stop dead at the age {age:g}, though older units are in the chart. If the "
+            f"warranty ends there, pass warranty={age:g}: otherwise those units count as still "
+            "working, and the shape comes out too low."
+        )
+    _warn_of_future_shipments(chart, last, present)
 
     # One more column holds each shipment's survivors.
     watched = np.minimum(present, np.minimum(reached[:, -1], limit))
     count = np.column_stack([chart.returns, chart.units - chart.returns.sum(axis=1)])
     lower = np.column_stack([np.maximum(reached - 1, 0), watched])
     upper = np.column_stack([np.minimum(reached, limit), np.full(len(present), np.inf)])
-    has_left = chart.elapsed >= 0
-    _review_future_sales(chart, present)
-    kept = (count > 0) & has_left[:, None]
+    kept = (count > 0) & (chart.shipped_in <= last)[:, None]
     rows = np.nonzero(kept)[0]
     if not len(rows):
         raise DataError(f"{table.source} has no units shipped by its last period.")
@@ -122,76 +132,84 @@ def read_warranty_data(
     )
 
 
-def _check_returns(chart: Chart, reached: Floats, shipping: str, limit: float) -> None:
-    """`reached` is each shipment's age at the end of each column's period."""
+def _last_calendar_period(chart: Chart) -> int:
+    """Return the period with which a chart ends: that of its last column that isn't empty."""
+    if empty := int(np.isnan(chart.cells).all(axis=0)[::-1].argmin()):
+        chart.table.doubt(
+            f"Took the chart to end with {chart.columns[-1 - empty]}, and the "
+            f"{counted(empty, 'empty column')} after it for periods yet to come. If they passed "
+            "with no return, write 0 in them."
+        )
+    return chart.periods[-1 - empty]
+
+
+def _last_period_by_age(chart: Chart) -> int:
+    """Return the calendar period with which a chart by time in service ends."""
+    calendar, filled = chart.shipped_in[:, None] + chart.periods, ~np.isnan(chart.cells)
+    # Where no cell is empty, a 0 stands for the periods yet to come as well.
+    shown = chart.returns > 0 if filled.all() else filled
+    last = int(calendar[shown].max(initial=chart.shipped_in.min()))
+    is_triangle = not filled.all() and (filled == (calendar <= last))[:, chart.periods > 0].all()
+    has_many = chart.returns[calendar == last].sum() >= _SURELY_LAST
+    if not (is_triangle or has_many or last == calendar.max()):
+        age = counted(last - int(chart.shipped_in.min()), "period")
+        chart.table.doubt(
+            f"Took the oldest shipment to have been in service for {age}, since no later cell "
+            "shows a return. To settle it, write 0 where a period passed with none, and leave "
+            "empty the periods yet to come."
+        )
+    return last
+
+
+def _check_returns(chart: Chart, reached: Floats, limit: float) -> None:
+    """Refuse returns that are unknown, too early, too many, or after the warranty's `limit`."""
+    some = chart.returns > 0
     chart.shipments.refuse(
         (chart.lags[:, 0] > 1) & (chart.units > 0),
-        f"the returns in {quote(chart.columns[0].name)} begin later than this shipment, so its "
-        "earlier ones are unknown. Add their columns, or take out the row.",
+        f"the returns in {chart.columns[0]} begin later than this shipment, so its earlier ones "
+        "are unknown. Add their columns, or take out the row.",
     )
-    so_far = chart.returns.cumsum(axis=1)
-    later = reached - _HEAD_START[shipping]
-    for j, column in enumerate(chart.columns):
-        column.refuse(
-            (chart.returns[:, j] > 0) & (later[:, j] < 0),
-            "{cell} returned before the shipment left. If the columns are ages and not calendar "
-            "periods, head them as 'MIS 1' or 'age 1'.",
-        )
-    for j, column in enumerate(chart.columns):
-        some = chart.returns[:, j] > 0
-        column.refuse(
-            some & (reached[:, j] <= 0),
-            "{cell} returned before the shipment left, at the end of that period. If shipments "
-            "leave earlier, pass shipping='middle' or shipping='start'.",
-        )
-        column.refuse(
-            so_far[:, j] > chart.units,
-            f"with {{cell}}, the row has more returns than were shipped in "
-            f"{quote(chart.shipments.name)}.",
-        )
-        column.refuse(
-            some & (reached[:, j] - 1 >= limit),
-            f"{{cell}} returned after the age warranty={limit:g}, up to which returns are seen. "
-            "Raise warranty=, check shipping=, or clear the cell.",
-        )
+    early = "{cell} returned before the shipment left"
+    advice = "If the columns are ages and not calendar periods, head them as 'MIS 1' or 'age 1'."
+    chart.refuse(some & (chart.lags < 0), f"{early}. {advice}")
+    advice = "If shipments leave earlier, pass shipping='middle' or shipping='start'."
+    chart.refuse(some & (reached <= 0), f"{early}, at the end of that period. {advice}")
+    excess = f"with {{cell}}, the row has more returns than were shipped in {chart.shipments}."
+    chart.refuse(chart.returns.cumsum(axis=1) > chart.units[:, None], excess)
+    late = f"{{cell}} returned after the age warranty={limit:g}, up to which returns are seen"
+    advice = "Raise warranty=, check shipping=, or clear the cell."
+    chart.refuse(some & (reached - 1 >= limit), f"{late}. {advice}")
 
 
-def _review_future_sales(chart: Chart, present: Floats) -> None:
-    """Warn of the shipments after the chart's last period, which only a forecast can count."""
-    later = (chart.elapsed < 0) & (chart.units > 0)
-    if not later.any():
-        return
+def _warn_of_future_shipments(chart: Chart, last: int, present: Floats) -> None:
+    """Warn of the shipments after the chart's `last` period, which only a forecast can count."""
+    later = np.flatnonzero((chart.shipped_in > last) & (chart.units > 0))
     times, each = np.unique(np.abs(present[later]), return_inverse=True)
     totals = np.bincount(each, chart.units[later])
     pairs = ", ".join(f"{time:g}: {units:.0f}" for time, units in zip(times, totals, strict=True))
-    chart.table.doubt(
-        f"Left out {counted(int(later.sum()), 'shipment')} after the chart's last period, starting "
-        f"at {chart.table.where(int(later.argmax()))}. To count those units in a forecast, pass it "
-        f"shipments={{{pairs}}}. The shipments up to and in the last period are counted already."
-    )
+    if len(later):
+        where = chart.table.where(later[0])
+        chart.table.doubt(
+            f"Left out {counted(len(later), 'shipment')} after the chart's last period, starting "
+            f"at {where}. To count those units in a forecast, pass it shipments={{{pairs}}}. The "
+            "shipments up to and in the last period are counted already."
+        )
 
 
-def _review_last_returns(
-    chart: Chart, reached: Floats, present: Floats, shipping: str, limit: float
-) -> None:
-    """Warn where returns stop dead at one age, though many units have passed it.
+def _age_where_returns_stop(chart: Chart, reached: Floats, present: Floats, limit: float) -> float:
+    """Return the age at which returns stop abruptly though many units have passed it, or else 0.
 
-    At a steady rate, returns fall before and after that age in proportion to the units at risk.
-    Only ages near it are compared, so that a hazard that falls slowly is no alarm.
+    This is a binomial test. At a steady rate, returns fall before and after the last age with a
+    return in proportion to the units at risk. Only ages near it are compared, so that a hazard that
+    falls slowly raises no alarm.
     """
     if not chart.returns.any():
-        return
+        return 0
     last = reached[chart.returns > 0].max()
     at_risk = chart.units[:, None] - chart.returns.cumsum(axis=1) + chart.returns
     at_risk = np.where(reached <= present[:, None], at_risk, 0)
     span = np.ceil(last / 2)
     before = (reached > last - span) & (reached <= last)
     after = (reached > last) & (reached <= min(last + span, limit))
-    share = at_risk[before].sum() / at_risk[before | after].sum()
-    if share ** chart.returns[before].sum() < _BY_CHANCE:
-        age = last - 0.5 if shipping == "middle" and last > 1 else last
-        chart.table.doubt(
-            f"Returns stop dead at the age {age:g}, though older units are in the chart. If the "
-            f"warranty ends there, pass warranty={age:g}: otherwise those units count as still "
-            "working, and the shape comes out too low."
-        )
+    fraction = at_risk[before].sum() / at_risk[before | after].sum()
+    return last if fraction ** chart.returns[before].sum() < _BY_CHANCE else 0
