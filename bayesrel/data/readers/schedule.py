@@ -1,10 +1,11 @@
-"""The reader of stress schedules."""
+"""Reading the schedules of a step-stress test."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from bayesrel.data.roles.ages import Floats
+from bayesrel.arrays import Floats
 from bayesrel.data.tables.cells.numbers import check_ages, finite_numbers
 from bayesrel.data.tables.cells.text import fold, listing, quote
 from bayesrel.data.tables.cells.units import holds_durations
@@ -14,19 +15,14 @@ from bayesrel.data.tables.sources import Format, Source, open_table
 from bayesrel.data.tables.table import Table, match_name
 from bayesrel.errors import DataError
 
-_ROLES = {
-    **{role: role for role in ("start", "schedule", "duration")},
-    **dict.fromkeys(("end", "stop", "finish", "until", "end time", "stop time", "end age"), "end"),
-}
+_ENDS = ("end", "stop", "finish", "until", "end time", "stop time", "end age")
+_ROLES = dict.fromkeys(_ENDS, "end") | {role: role for role in ("start", "schedule", "duration")}
+
+# The age at which each step starts, and each stress's value in each step.
+Steps = tuple[Floats, dict[str, Floats]]
 
 
-def _role_of(name: str) -> str | None:
-    return _ROLES.get(header_key(name))
-
-
-def read_schedule(
-    source: Source, stresses: Sequence[str]
-) -> dict[Label | None, tuple[Floats, dict[str, Floats]]]:
+def read_schedule(source: Source, stresses: Sequence[str]) -> dict[Label | None, Steps]:
     """Read the steps of one or more stress schedules.
 
     Parameters
@@ -56,7 +52,9 @@ def read_schedule(
     >>> read_schedule({"start": [0, 500], "volts": [30, 40]}, ["volts"])
     {None: (array([  0., 500.]), {'volts': array([30., 40.])})}
     """
-    table = open_table(source, Format(), Glossary(_role_of, wanted=frozenset(map(fold, stresses))))
+    wanted = frozenset(map(fold, stresses))
+    glossary = Glossary(lambda name: _ROLES.get(header_key(name)), wanted=wanted)
+    table = open_table(source, Format(), glossary)
     start = table.find("start")
     if start is None:
         raise table.lacks("start", "A schedule needs the age at which each step starts.")
@@ -74,52 +72,39 @@ def read_schedule(
             ) from None
         values[stress] = finite_numbers(Column(name, others[name], table.where))
     labels: Sequence[Label | None] = [None]
-    codes = np.zeros(len(starts), dtype=np.intp)
+    codes = np.zeros(len(starts), dtype=np.int64)
     if named := table.find("schedule"):
         labels, codes = read_labels(Column(named.name, others[named.name], table.where))
-    order = np.argsort(codes, kind="stable")
-    first, step = np.empty(len(order), dtype=bool), np.empty(len(order))
-    first[order], step[order] = (
-        np.diff(codes[order], prepend=-1) > 0,
-        np.diff(starts[order], prepend=0),
-    )
-    start.refuse(first & (starts != 0), "a schedule must start at 0, not at {cell}.")
-    start.refuse(
-        ~first & (step <= 0),
-        "{cell} is not after the start of the step before it. A schedule's steps must be in "
-        "rising order.",
-    )
-    following = np.empty(len(order))
-    following[order] = np.roll(np.where(first, np.inf, starts)[order], -1)
-    ends, found = _early_ends(table, starts, following, stresses), {}
-    for label, rows in zip(labels, np.split(order, np.flatnonzero(first[order])[1:]), strict=True):
+    steps = pd.Series(starts).groupby(codes)
+    previous, following = steps.shift(1).to_numpy(), steps.shift(-1, fill_value=np.inf).to_numpy()
+    start.refuse(np.isnan(previous) & (starts != 0), "a schedule must start at 0, not at {cell}.")
+    problem = "{cell} is not after the start of the step before it."
+    start.refuse(starts <= previous, f"{problem} A schedule's steps must be in rising order.")
+    ends, schedules = _early_ends(table, starts, following), {}
+    for code, label in enumerate(labels):
+        rows = steps.indices[code]
         gaps = np.flatnonzero(np.isfinite(ends[rows]))
-        found[label] = (
-            np.insert(starts[rows], gaps + 1, ends[rows][gaps]),
-            {stress: np.insert(v[rows], gaps + 1, np.nan) for stress, v in values.items()},
-        )
-    return found
+        levels = {stress: np.insert(v[rows], gaps + 1, np.nan) for stress, v in values.items()}
+        schedules[label] = np.insert(starts[rows], gaps + 1, ends[rows][gaps]), levels
+    return schedules
 
 
 def _plain_numbers(table: Table, column: Column) -> Floats:
+    """Read a column of ages. Durations are refused, since the life data's unit isn't known here."""
     if holds_durations(column):
-        raise DataError(
-            f"A schedule's column {quote(column.name)} must hold plain numbers, in the unit of "
-            "the ages."
-        )
+        problem = "must hold plain numbers, in the unit of the ages"
+        raise DataError(f"A schedule's column {column} {problem}.")
     return table.numbers(column)
 
 
-def _early_ends(table: Table, starts: Floats, following: Floats, stresses: Sequence[str]) -> Floats:
-    """Each step's end if that is before the `following` step's start, and otherwise NaN."""
+def _early_ends(table: Table, starts: Floats, following: Floats) -> Floats:
+    """Return each step's end if that is before the `following` step's start, and otherwise NaN."""
     for role, origin in (("end", 0.0), ("duration", starts)):
         for column in table.suggested(role):
-            if fold(column.name) not in map(fold, stresses):
+            if fold(column.name) not in table.glossary.wanted:  # it is not a stress
                 ends = origin + _plain_numbers(table, column)
                 column.refuse(ends <= starts, "with {cell}, the step ends at or before its start.")
-                column.refuse(
-                    ends > following * (1 + 1e-9),
-                    "with {cell}, the step ends after the next one starts. Steps can't overlap.",
-                )
+                late = "with {cell}, the step ends after the next one starts. Steps can't overlap."
+                column.refuse(ends > following * (1 + 1e-9), late)
                 return np.where(ends < following * (1 - 1e-9), ends, np.nan)
     return np.full(len(starts), np.nan)
