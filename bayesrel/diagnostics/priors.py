@@ -8,7 +8,6 @@ from bayesrel.models import rough_fits
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import describe_prior, stated
 from bayesrel.priors.assignment import CUMHAZ, Slot
-from bayesrel.priors.defaults import owners
 from bayesrel.priors.prior import prior_logpdf
 from bayesrel.results.posterior import quantiles
 from bayesrel.results.result import InferenceResult
@@ -134,7 +133,7 @@ def _is_unbounded(spec: ModelSpec, slot: Slot) -> bool:
     """Whether the likelihood may grow without bound along this parameter."""
     if slot.parameter != "shape":
         return slot.declared.is_threshold
-    components, summary = tuple(owners(spec.likelihood, slot)), spec.likelihood.summary
+    components, summary = tuple(slot.owners), spec.likelihood.summary
     return spec.design.has_modes or not summary.bounds_shape(components, slot.place("group"))
 
 

@@ -189,7 +189,7 @@ class Family(LifeDistribution):
         """Whether `log_time` is a formula, and so can be part of a graph."""
         return type(self).log_time is not Family.log_time
 
-    def shapes_in(self, p: Values) -> list[Array]:
+    def shapes_in(self, p: Any) -> list[Array]:
         """Its shapes, in their own units."""
         return [shape.link.inverse(p[shape.name]) for shape in self.shapes]
 

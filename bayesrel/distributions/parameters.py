@@ -74,6 +74,13 @@ class Parameter:
         return self.of or self.name
 
     @property
+    def requirement(self) -> str:
+        """The values at which the likelihood exists, in words."""
+        if self.is_share or self.is_threshold:
+            return "above 0 and at most 1" if self.is_share else "0 or more"
+        return {SIMPLEX: "shares that add up to 1", IDENTITY: "finite"}.get(self.link, "positive")
+
+    @property
     def hyperparameters(self) -> tuple[str, str]:
         """The names of the centre and the spread of its groups, under partial pooling."""
         return f"{self.base}_centre", f"{self.base}_spread"

@@ -6,7 +6,6 @@ from bayesrel.errors import EstimateError
 from bayesrel.inference.newton import LocalMaximum
 from bayesrel.models import obstacles
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import distribution_of
 
 _ADVICE = " The default method, 'nuts', still gives an answer."
 IMPOSSIBLE = (
@@ -32,7 +31,7 @@ def _diagnose(spec: ModelSpec, summit: LocalMaximum) -> str:
     for (slot, _), label, moved in zip(
         spec.packing.coordinates, spec.labels, summit.point, strict=True
     ):
-        family = distribution_of(spec, slot).parts[0].name
+        family = slot.dist.parts[0].name
         if family == "lomax" and slot.parameter == "shape" and moved > 5:
             return (
                 f"the Lomax {label} runs off to infinity, which is the exponential limit. The "

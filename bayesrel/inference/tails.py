@@ -13,7 +13,7 @@ from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.inference import rays
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells, distribution_of, stated
+from bayesrel.models.statements import Cells, stated
 from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, Slot
 from bayesrel.priors.prior import Prior, prior_logpdf
 from bayesrel.results.parameter_function import ParameterFunction
@@ -150,7 +150,7 @@ def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Array:
     shapes = [slot for slot in spec.free if slot.parameter == "shape"]
     for slot in (slot for slot in spec.free if isinstance(slot.prior, Prior)):
         if estimand.name == slot.parameter == "shape" and "mode" not in slot.declared.dims:
-            if distribution_of(spec, slot).parts[0].name in ("lognormal", "lomax"):
+            if slot.dist.parts[0].name in ("lognormal", "lomax"):
                 own = estimand.owners == spec.packing.cells(slot)[0] - spec.packing.start("shape")
                 heavy |= own & (_far_out(slot.prior) - c * _FAR >= -1e6)
         elif (estimand.name, slot.parameter) == ("acceleration factor", "slope"):

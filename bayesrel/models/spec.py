@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from bayesrel.arrays import Array
 from bayesrel.distributions.base import LifeDistribution
-from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.identifiability import Obstacle
@@ -84,7 +83,7 @@ class ModelSpec:
     @property
     def pooled(self) -> bool:
         """Whether groups borrow from one another, so that the likelihood alone has no say."""
-        return "scale_centre" in self.declared
+        return self.declared["scale"].role == "pooled"
 
     @cached_property
     def free(self) -> tuple[Slot, ...]:
@@ -148,7 +147,7 @@ class ModelSpec:
 
     def ordered(self, free: NDArray[np.float64]) -> NDArray[np.float64]:
         """The same law, with like modes in the places that their priors favour, or in order."""
-        if not isinstance(self.distributions[0], Modes):
+        if not self.design.has_modes:
             return free
         parameters = self.parameters(free)
 

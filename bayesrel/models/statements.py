@@ -9,23 +9,17 @@ from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import LOG, LOGIT, Parameters
 from bayesrel.priors.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, TEST_SCALE, Slot
-from bayesrel.priors.defaults import owners
 from bayesrel.priors.prior import Prior, exceeds_range, prior_logpdf
 
 if TYPE_CHECKING:
     from bayesrel.models.spec import ModelSpec
 
 
-def distribution_of(spec: "ModelSpec", slot: Slot) -> Any:
-    """The law that has a slot; for a mode, its family."""
-    return next(iter(owners(spec.likelihood, slot).values()))
-
-
 def by_distribution(spec: "ModelSpec", slots: Iterable[Slot]) -> list[list[Slot]]:
-    """Slots in lists that each have one parameter and one law."""
+    """Slots in lists that each have one parameter and one distribution."""
     found: dict[Hashable, list[Slot]] = {}
     for slot in slots:
-        found.setdefault((slot.parameter, distribution_of(spec, slot)), []).append(slot)
+        found.setdefault((slot.parameter, slot.dist), []).append(slot)
     return list(found.values())
 
 
@@ -37,40 +31,32 @@ class Cells:
 
     def __init__(self, spec: "ModelSpec", slots: Sequence[Slot], parameters: Parameters) -> None:
         self.spec, self.slots, self.parameters = spec, slots, parameters
-        self.dist = distribution_of(spec, slots[0])
-        self.family = self.dist.parts[0]
+        self.dist, self.family = slots[0].dist, slots[0].dist.parts[0]
+        self._components = np.array([slot.component for slot in slots])
 
     def _pick(self, values: Array, sizes: Sequence[int], index: Array) -> Array:
         if len(sizes) > 1:
-            values = values.reshape(
-                (-1, *values.shape[len(sizes) :]) if values.ndim > len(sizes) else (-1,)
-            )
+            draws = values.shape[len(sizes) :] if values.ndim > len(sizes) else ()
+            values = values.reshape((-1, *draws))
         if len(index) == 1:
             return values[int(index[0])]
         return values if np.array_equal(index, np.arange(np.prod(sizes))) else values[index]
 
     def __getitem__(self, name: str) -> Array:
-        if "group" in self.spec.dims(name) and self.slots[0].place("group") is None:
-            name = f"{name}_centre"
+        if self.spec.declared[name].role == "pooled" and self.slots[0].place("group") is None:
+            name = self.spec.declared[name].hyperparameters[0]
         places = [[slot.place(dim) or 0 for slot in self.slots] for dim in self.spec.dims(name)]
         sizes, values = self.spec.packing.sizes[name], self.parameters[name]
         return self._pick(values, sizes, np.ravel_multi_index(places, sizes)) if sizes else values
 
-    def each(self, numbers: Any) -> Array:
-        """One number a slot, as an array that broadcasts with the others."""
-        # As an array, it stays a float64 in a graph, and so is data, not structure.
-        array = np.array(numbers, dtype=float)
-        several = self.spec.design.holds_several(self.parameters)
-        return array.reshape(() if len(array) == 1 else (-1, 1) if several else -1)
-
-    @property
-    def _components(self) -> Array:
-        return np.array([slot.place("component") or 0 for slot in self.slots])
-
     @property
     def log_anchor(self) -> Array:
         """The log of each one's reference age."""
-        return np.log(self.each([slot.anchor[0] for slot in self.slots]))
+        logs = np.log([slot.anchor[0] for slot in self.slots])
+        # As an array, it stays a float64 in a graph, and so is data, not structure.
+        if len(logs) == 1:
+            return logs.reshape(())
+        return self.spec.design.over_draws(logs, self.parameters)
 
     @property
     def log_used(self) -> Array:
@@ -81,13 +67,10 @@ class Cells:
             exposure: Any = design.exposure(
                 self.parameters, design.stresses.conditions(anchors.T[1:])
             )
-            last = (..., None) if design.holds_several(self.parameters) else ...
-            table, sizes = (
-                exposure.forward(np.log(anchors[:, 0])[last])[0],
-                (len(design.distributions), len(anchors)),
-            )
-            used = self._pick(table, sizes, self._components * len(anchors) + which.ravel())
-        if self.dist.has("threshold") and self.slots[0].variable != TEST_SCALE:
+            table = exposure.forward(design.over_draws(np.log(anchors[:, 0]), self.parameters))[0]
+            index = self._components * len(anchors) + which.ravel()
+            used = self._pick(table, (len(design.distributions), len(anchors)), index)
+        if self.dist.has_threshold and self.slots[0].variable != TEST_SCALE:
             used = used + ops.log(ops.maximum(-ops.expm1(self["threshold"] - used), 1e-3))
         return used
 
@@ -167,7 +150,8 @@ def describe_prior(spec: "ModelSpec", slot: Slot) -> str:
         return f"{scale} {name} ~ Normal({scale} {name}_centre, {name}_spread)"
     at = " at the reference stress" if spec.stresses.links else ""
     cumhaz = f"cumulative hazard at age {slot.anchor[0]:g}{at}"
-    cumhaz += " among those that can fail" * distribution_of(spec, slot).has("share")
+    if slot.dist.is_defective:
+        cumhaz += " among those that can fail"
     variable = {
         LOG_CUMHAZ: f"log {cumhaz}",
         CUMHAZ: cumhaz,
@@ -176,5 +160,7 @@ def describe_prior(spec: "ModelSpec", slot: Slot) -> str:
     }.get(slot.variable, slot.variable)
     if slot.fixed:
         return f"{variable} fixed at {', '.join(f'{x:g}' for x in np.ravel(slot.prior))}"
-    cut = f", cut at 0{' and 1' * (link.high == 1)}" * exceeds_range(slot.prior, link)
-    return f"{variable} ~ {slot.prior}{cut}{' (default)' if slot.default else ''}"
+    text = f"{variable} ~ {slot.prior}"
+    if exceeds_range(slot.prior, link):
+        text += ", cut at 0 and 1" if link.high == 1 else ", cut at 0"
+    return f"{text} (default)" if slot.default else text

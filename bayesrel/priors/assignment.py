@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.arrays import Floats
+from bayesrel.distributions.base import LifeDistribution, log_cumhaz_of
 from bayesrel.distributions.parameters import IDENTITY, LOG, LOGIT, SIMPLEX, Link, Parameter
 from bayesrel.errors import ModelError
+from bayesrel.predictors.design import Design
 from bayesrel.priors.prior import (
     Prior,
     draw_prior,
@@ -36,6 +37,9 @@ POOLED = "offset"
 _LINKS = {LOG_CUMHAZ: IDENTITY, FRACTION: LOGIT}
 _B_LIFE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
 
+Names = tuple[str, ...]
+Coords = Mapping[str, list[Any]]
+
 
 @dataclass(frozen=True)
 class Slot:
@@ -52,7 +56,9 @@ class Slot:
     anchor
         The age and then the stress level at which such a variable is measured.
     members
-        The cells along that last dim which hold a share.
+        For a simplex, the cells along that last dim which can be above 0.
+    owners
+        By component, the distributions that have it; for a mode, that mode's family.
     """
 
     declared: Parameter
@@ -62,6 +68,28 @@ class Slot:
     default: bool = True
     anchor: tuple[float, ...] = ()
     members: tuple[int, ...] = ()
+    owners: Mapping[int, LifeDistribution] = field(default_factory=dict, compare=False)
+
+    @classmethod
+    def of(cls, design: Design, declared: Parameter, at: tuple[int, ...]) -> "Slot":
+        """The element of a parameter at this place, with no prior yet."""
+        slot, name, owners = cls(declared, at, declared.name, None), declared.base, {}
+        in_every_component = not any(dist.has(name) for dist in design.distributions)
+        for j, dist in enumerate(design.distributions):
+            own = dist if (mode := slot.place("mode")) is None else dist.parts[mode]
+            if slot.place("component") in (None, j) and (in_every_component or own.has(name)):
+                owners[j] = own
+        return replace(slot, owners=owners)
+
+    @property
+    def dist(self) -> LifeDistribution:
+        """The distribution that has it; for a mode, that mode's family."""
+        return next(iter(self.owners.values()))
+
+    @property
+    def component(self) -> int:
+        """The number of its component, which is 0 if all share it."""
+        return self.place("component") or 0
 
     @property
     def parameter(self) -> str:
@@ -71,7 +99,7 @@ class Slot:
     @property
     def is_life(self) -> bool:
         """Whether it is a scale, or the centre of the groups' scales."""
-        return self.parameter in ("scale", "scale_centre")
+        return self.declared.base == "scale" and self.declared.role != "spread"
 
     @property
     def fixed(self) -> bool:
@@ -94,7 +122,7 @@ class Slot:
         """Where it lies along a dim, if it has that one."""
         return dict(zip(self.declared.dims, self.at, strict=False)).get(dim)
 
-    def prior_draws(self, size: int = 4000) -> NDArray[np.float64]:
+    def prior_draws(self, size: int = 4000) -> Floats:
         """Up to `size` draws of the variable, or of the first share; the same on every call."""
         prior = self.prior
         if self.members:
@@ -104,7 +132,7 @@ class Slot:
         return draws[(draws > self.link.low) & (draws < self.link.high)]
 
 
-def apply_priors(slots: list[Slot], given: Any, coords: Mapping[str, list[Any]]) -> list[Slot]:
+def apply_priors(slots: list[Slot], given: Any, coords: Coords) -> list[Slot]:
     """Put the user's priors in place of the defaults."""
     if given is None:
         return slots
@@ -113,11 +141,10 @@ def apply_priors(slots: list[Slot], given: Any, coords: Mapping[str, list[Any]])
     slots = list(slots)
     for key, entry in given.items():
         declared, variable = _meaning(key, slots)
-        labels = {dim: [str(label) for label in coords[dim]] for dim in declared.dims}
-        shares = labels.pop(declared.dims[-1]) if declared.link is SIMPLEX else []
+        shares = list(map(str, coords[declared.dims[-1]])) if declared.link is SIMPLEX else []
         for names, prior in _leaves(entry, (), shares):
             where = "priors" + "".join(f"[{name!r}]" for name in (key, *names))
-            for i in _matches(slots, declared.name, names, labels, where):
+            for i in _matches(slots, declared, names, coords, where):
                 if not slots[i].default:
                     raise ModelError(
                         f"{where} gives a second prior for a {declared.name} that already has one, "
@@ -134,22 +161,22 @@ def _meaning(key: Any, slots: list[Slot]) -> tuple[Parameter, str]:
     match = _B_LIFE.fullmatch(str(key))
     b_life = match and 0 < float(match[1]) < 100 and f"B{float(match[1]):g}"
     if (name := "scale" if b_life else key) in present:
-        declared = present.get(f"{name}_centre", present[name])
+        declared = present[name]
+        if declared.role == "pooled":
+            declared = present[declared.hyperparameters[0]]
         return declared, b_life or declared.name
     why = {
         "shape": " An exponential has no shape.",
         "slope": " A slope needs a stress.",
         "masking": " That needs masking='by_cause'.",
-    }.get(key, " A spread needs pooling='partial'." * str(key).endswith("_spread"))
+    }.get(key, " A spread needs pooling='partial'." if str(key).endswith("_spread") else "")
     raise ModelError(
         f"There is a prior for {key!r}, but the model has no such parameter.{why} "
         f"It takes {', '.join(map(repr, present))}, or a B-life such as 'B10' in place of 'scale'."
     )
 
 
-def _leaves(
-    entry: Any, names: tuple[str, ...], shares: list[str]
-) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _leaves(entry: Any, names: Names, shares: list[str]) -> Iterator[tuple[Names, Any]]:
     is_shares = isinstance(entry, Mapping) and shares and all(map(np.isscalar, entry.values()))
     if isinstance(entry, Mapping) and not is_shares:
         for name, inner in entry.items():
@@ -159,28 +186,27 @@ def _leaves(
 
 
 def _matches(
-    slots: list[Slot],
-    parameter: str,
-    names: tuple[str, ...],
-    labels: dict[str, list[str]],
-    where: str,
+    slots: list[Slot], declared: Parameter, names: Names, coords: Coords, where: str
 ) -> list[int]:
-    found = [i for i, slot in enumerate(slots) if slot.parameter == parameter]
+    found = [i for i, slot in enumerate(slots) if slot.declared is declared]
+    labels = {dim: [str(label) for label in coords[dim]] for dim in declared.dims}
+    if declared.link is SIMPLEX:
+        del labels[declared.dims[-1]]
     unused = sorted(labels, key=lambda dim: dim != "stress")
     for name in names:
         dim = next((dim for dim in unused if name in labels[dim]), None)
         if dim is None:
             known = [label for dim in unused for label in labels[dim]]
             hint = f"Choose from {', '.join(known[:20])}." if known else "Give the prior itself."
-            hint += " Pooled groups have one prior, on their centre." * parameter.endswith(
-                "_centre"
-            )
-            hint += " A shared shape takes one prior." * (parameter == "shape" and not known)
-            raise ModelError(f"{where}: the model has no {parameter} for {name!r}. {hint}")
+            if declared.role == "centre":
+                hint += " Pooled groups have one prior, on their centre."
+            elif declared.name == "shape" and not known:
+                hint += " A shared shape takes one prior."
+            raise ModelError(f"{where}: the model has no {declared.name} for {name!r}. {hint}")
         unused.remove(dim)
         found = [i for i in found if slots[i].place(dim) == labels[dim].index(name)]
     if not found:
-        raise ModelError(f"{where}: the family of {names[-1]!r} has no {parameter}.")
+        raise ModelError(f"{where}: the family of {names[-1]!r} has no {declared.name}.")
     return found
 
 
@@ -202,8 +228,10 @@ def _checked(slot: Slot, where: str) -> Slot:
     if isinstance(prior, bool) or not isinstance(prior, Real):
         raise ModelError(f"{where} must be a br.Prior, or a number to fix it. Got {prior!r}.")
     if not link.low < float(prior) < link.high:
-        plain = " That value leaves the plain family: use it." * (prior == slot.declared.blank)
-        raise ModelError(f"{where}: a fixed {slot.variable} must be {kind}, not {prior!r}.{plain}")
+        message = f"{where}: a fixed {slot.variable} must be {kind}, not {prior!r}."
+        if prior == slot.declared.blank:
+            message += " That value leaves the plain family: use it."
+        raise ModelError(message)
     return replace(slot, prior=float(prior))
 
 

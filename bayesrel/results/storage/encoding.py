@@ -1,5 +1,6 @@
 """An result as a JSON description, numeric arrays and ArviZ's groups; and back."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from bayesrel.arrays import Array
+from bayesrel.distributions.parameters import Parameter
 from bayesrel.errors import DataError
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.arguments import FACTORIES, arguments_of
 from bayesrel.models.custom_families import distribution_from, distribution_record
 from bayesrel.models.spec import ModelSpec
+from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, known_prior, to_record
@@ -50,9 +53,8 @@ def decode(
     """The inverse of `encode`."""
     likelihood = likelihood_in(description, arrays)
     declared = with_hyperparameters(likelihood.declared)
-    slots = tuple(
-        _decode_slot(record, declared[record["parameter"]]) for record in description["slots"]
-    )
+    design, records = likelihood.design, description["slots"]
+    slots = tuple(_decode_slot(x, design, declared[x["parameter"]]) for x in records)
     spec = ModelSpec(description["factory"], likelihood, slots)
     stored = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
     if description["method"] not in methods:
@@ -92,13 +94,14 @@ def _encode_slot(slot: Slot) -> dict[str, Any]:
     }
 
 
-def _decode_slot(record: dict[str, Any], declared: Any) -> Slot:
+def _decode_slot(record: dict[str, Any], design: Design, declared: Parameter) -> Slot:
     at = tuple(record["at"][dim] for dim in declared.dims if dim in record["at"])
     prior = record["prior"]
     prior = known_prior(**prior) if isinstance(prior, dict) else prior
     prior = tuple(prior) if isinstance(prior, list) else prior
-    more = tuple(record["anchor"]), tuple(record["members"])
-    return Slot(declared, at, record["variable"], prior, record["default"], *more)
+    slot = replace(Slot.of(design, declared, at), variable=record["variable"], prior=prior)
+    anchor, members = tuple(record["anchor"]), tuple(record["members"])
+    return replace(slot, default=record["default"], anchor=anchor, members=members)
 
 
 def _encode_data(data: Any, arrays: Arrays) -> dict[str, Any]:
