@@ -1,4 +1,7 @@
-"""Prior sensitivity by power-scaling (Kallioinen, Paananen, Bürkner and Vehtari, 2024)."""
+"""Prior sensitivity by power-scaling (Kallioinen, Paananen, Bürkner and Vehtari, 2024).
+
+The prior or the likelihood is raised to a power near 1, by reweighting the posterior draws.
+"""
 
 from collections.abc import Sequence
 
@@ -7,8 +10,9 @@ import pandas as pd
 from scipy.special import xlogy
 
 from bayesrel import compat
-from bayesrel.arrays import Array
-from bayesrel.models import rough_fits, statements
+from bayesrel.arrays import Floats
+from bayesrel.models import statements
+from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import PARETO_LIMIT
 from bayesrel.results.result import InferenceResult
@@ -16,16 +20,17 @@ from bayesrel.results.result import InferenceResult
 THRESHOLD = 0.05
 _NUDGE = 1.01
 _POWERS = {"weaker": 0.8, "stronger": 1.25}
-# Condensed rows serve if their error varies by no more than this, over this many draws.
-_TOLERANCE, _CHECKED_DRAWS = 0.05, 16
+# Condensed rows are checked against all the rows at this many draws.
+_CHECKED_DRAWS = 16
 
 
-def _weights(log_density: Array, power: float) -> tuple[Array, float]:
+def _weights(log_density: Floats, power: float) -> tuple[Floats, float]:
+    """The importance weights that raise a density to a power, and their Pareto k."""
     log_weights, k = compat.smooth_weights((power - 1) * log_density)
     return np.exp(log_weights), k
 
 
-def _distance(values: Array, weights: Array) -> float:
+def _distance(values: Floats, weights: Floats) -> float:
     """The cumulative Jensen-Shannon distance between the draws and their reweighting."""
     order = np.argsort(values)
     widths = np.diff(values[order])
@@ -34,7 +39,8 @@ def _distance(values: Array, weights: Array) -> float:
     return float(np.sqrt(max(divergence, 0) / ((p + q) @ widths)))
 
 
-def _sensitivity(values: Array, nudged: Sequence[Array]) -> float:
+def _sensitivity(values: Floats, nudged: Sequence[Floats]) -> float:
+    """The distance per doubling of the power, from the weights for a power on each side of 1."""
     if not np.ptp(values) > 1e-12:
         return 0.0
     total = sum(max(_distance(values, w), _distance(-values, w)) for w in nudged)
@@ -47,24 +53,16 @@ def _diagnosis(prior: float, likelihood: float) -> str:
     return "rests on the prior" if likelihood < THRESHOLD else "prior and data both matter"
 
 
-def _log_likelihoods(result: InferenceResult) -> Array:
-    """At each draw and up to a constant, on the fewest rows that agree with all of them."""
-    likelihood, some = result.spec.likelihood, result.plausible(_CHECKED_DRAWS)
-    full = likelihood.totals(some)
-    for fewer in rough_fits.refinements(likelihood):
-        if np.ptp(fewer.totals(some) - full) <= _TOLERANCE:
-            break
-    return fewer.totals(result.sample)
-
-
 def power_scale(result: InferenceResult, estimands: Sequence[ParameterFunction]) -> pd.DataFrame:
-    """A row an element. Distances are taken on the link's scale, where no tail is heavy."""
+    """The table of `Fit.sensitivity`. Distances are on the link's scale, where no tail is heavy."""
     spec, sample = result.spec, result.sample
     log_prior = statements.log_prior(spec, sample, as_stated=True)
     by_prior = [_weights(log_prior, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     by_data = None
     if spec.likelihood.smooth:
-        loglik = _log_likelihoods(result)
+        some = result.plausible(_CHECKED_DRAWS)
+        fewest = through_fewer_rows(spec.likelihood, lambda rows: rows, lambda _: some)[0]
+        loglik = fewest.totals(sample)
         by_data = [_weights(loglik, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     scaled = {name: _weights(log_prior, power) for name, power in _POWERS.items()}
     rows = {}
