@@ -1,21 +1,22 @@
-"""Test the assumption that stress, or the group, leaves the shape alone."""
+"""The likelihood-ratio test of a common shape across groups or stress levels."""
 
 from dataclasses import dataclass, field
-from itertools import compress
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 from scipy.special import chdtrc, ndtri
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.backend.optimizer import LocalMaximum
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import MAX_LEVELS
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import examples
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.build import describe
 from bayesrel.models.condensed import through_fewer_rows
@@ -52,12 +53,9 @@ class ShapeCheck:
     @property
     def verdict(self) -> str:
         """The result in words."""
-        chance = (
-            f"= {self.p_value:.{3 + (self.p_value < 0.01)}f}"
-            if self.p_value >= 1e-4
-            else "< 0.0001"
-        )
-        test = f"chi-square {self.statistic:.2f} on {self.df} df, p {chance}"
+        decimals = 4 if self.p_value < 0.01 else 3
+        p = f"= {self.p_value:.{decimals}f}" if self.p_value >= 1e-4 else "< 0.0001"
+        test = f"chi-square {self.statistic:.2f} on {self.df} df, p {p}"
         if self.p_value >= 0.05:
             return f"The data are consistent with a common shape ({test})."
         if self._by is not None:
@@ -93,153 +91,127 @@ def check_common_shape(model: pm.Model) -> ShapeCheck:
     return shape_check(describe(model))
 
 
-def _levels(spec: ModelSpec) -> tuple[Array, list[str]]:
-    """Each row's level, and their names."""
-    if groups := spec.design.groups:
-        return groups.codes, [f"in {label}" for label in groups.labels]
-    stress = spec.stresses.read(spec.data)
-    codes = group_numbers(stress, stress.shape[1])
-    levels = stress[:, examples(codes)]
-    order = np.lexsort(levels[::-1])
-    names = [
-        "at " + ", ".join(f"{n} = {x:g}" for n, x in zip(spec.stresses.names, level, strict=True))
-        for level in levels.T[order]
-    ]
-    return np.argsort(order)[codes], names
+def _has_levels(spec: ModelSpec) -> bool:
+    return bool(spec.design.groups or (spec.stresses.links and spec.stresses.constant))
+
+
+def _levels(spec: ModelSpec) -> Ints:
+    """Each row's group, or else its stress level, numbered from the lowest."""
+    if spec.design.groups:
+        return spec.design.groups.codes
+    stress = pd.DataFrame(spec.stresses.read(spec.data).T)
+    return stress.groupby(list(stress)).ngroup().to_numpy()
+
+
+def _names(spec: ModelSpec, codes: Ints) -> list[str]:
+    """Each level's name in the table, such as "in A" or "at celsius = 85"."""
+    if spec.design.groups:
+        return [f"in {label}" for label in spec.design.groups.labels]
+    levels = spec.stresses.read(spec.data)[:, examples(codes)].T
+    return ["at " + ", ".join(map("{} = {:g}".format, spec.stresses.names, x)) for x in levels]
+
+
+class _LevelFits(NamedTuple):
+    """The fits with a shape for each level, and with one shape for all.
+
+    Attributes
+    ----------
+    gain
+        The difference of their log-likelihoods.
+    each
+        The maximum of each level that has one, by its number.
+    shapes
+        The slots of the shapes, by their places among the variables of such a maximum.
+    maxima
+        The parameters of both fits.
+    """
+
+    gain: float
+    each: dict[int, LocalMaximum]
+    shapes: dict[int, Slot]
+    maxima: Parameters
+
+
+def _fit_levels(spec: ModelSpec, held: list[str], counted: Bools, rows: Likelihood) -> _LevelFits:
+    scales = rough_fits.GroupedLikelihood(spec, [*held, "shape"], rows)
+    common = scales.maximize(guesses.first_guess(spec, 1.5), counted=counted)[0]
+    levels, gain = rough_fits.GroupedLikelihood(spec, held, rows), 0.0
+    shapes = {i: slot for i, slot in enumerate(levels.slots) if slot.parameter == "shape"}
+    free, each = levels.maximize(common, counted=counted)
+    if np.count_nonzero(counted := counted & [x.reached for x in each]) > 1:
+        free, each = levels.maximize(free, counted=counted)
+        columns = levels.columns[list(shapes)]
+        common[columns] = np.median(free[columns][:, counted], axis=1, keepdims=True)
+        common, together = levels.maximize(common, tied=["shape"], counted=counted)
+        gain = max(sum(a.value - b.value for a, b in zip(each, together, strict=True)), 0.0)
+    reached = {level: x for level, x in enumerate(each) if counted[level]}
+    return _LevelFits(gain, reached, shapes, spec.parameters(np.transpose([free, common])))
 
 
 @np.errstate(all="ignore")
 def shape_check(spec: ModelSpec) -> ShapeCheck:
-    """See `check_common_shape`."""
-    groups, stresses = spec.design.groups, spec.stresses
-    if "shape" not in spec.declared or not (groups or (stresses.links and stresses.constant)):
+    """`check_common_shape`, for a model's specification."""
+    if "shape" not in spec.declared or not _has_levels(spec):
         raise ModelError("check_common_shape needs a shape, and groups or constant stresses.")
     if not spec.likelihood.smooth:
         raise ModelError("check_common_shape needs the likelihood, which this log doesn't allow.")
-    codes, names = _levels(spec)
+    codes, groups = _levels(spec), spec.design.groups
     kind = "groups" if groups else "stress levels"
     too_few = EstimateError(f"Fewer than two {kind} have enough failures for a fit of their own.")
     failures, units = SupportsGoodnessOfFit.of(spec.likelihood, "this check").counts_by(codes)
     if np.count_nonzero(counted := (failures > 0) & (units > 1)) < 2:
         raise too_few
-    # A level's own values take up its stress, and a group's leave the slopes in common.
-    own = [
-        x
-        for x in spec.design.declared
-        if x != "slope" and (not groups or x in ("shape", *groups.vary))
-    ]
-    apart = spec.without_priors(spec.likelihood.under(spec.design.regrouped(codes, tuple(own))))
-    held, shaped = (
-        [] if groups else ["slope"],
-        [j for j, dist in enumerate(spec.distributions) if dist.has("shape")],
-    )
-    for level in np.flatnonzero(counted):
-        sets = [tuple(shaped)] if spec.design.shared_shape else [(j,) for j in shaped]
-        counted[level] = all(
-            apart.likelihood.summary.bounds_shape(each, int(level)) for each in sets
-        )
-    fits = through_fewer_rows(
-        apart.likelihood,
-        lambda rows: _fit_levels(apart, rows, held, counted),
-        lambda fits: apart.parameters(fits.points),
-    )[0]
-    each, together, counted = fits.each, fits.together, fits.counted
-    if np.count_nonzero(counted) < 2:
+    # A stress level's own scale absorbs the slopes, while groups keep theirs in common.
+    held, free = ([], {"shape", *groups.vary}) if groups else (["slope"], set(spec.declared))
+    own = tuple(name for name in spec.design.declared if name != "slope" and name in free)
+    apart = spec.without_priors(spec.likelihood.under(spec.design.regrouped(codes, own)))
+    shaped = [j for j, dist in enumerate(spec.distributions) if dist.has("shape")]
+    sets = [tuple(shaped)] if spec.design.shared_shape else [(j,) for j in shaped]
+    for level in np.flatnonzero(counted).tolist():
+        counted[level] = all(apart.likelihood.summary.bounds_shape(each, level) for each in sets)
+    attempt = partial(_fit_levels, apart, held, counted)
+    fits = through_fewer_rows(apart.likelihood, attempt, lambda fits: fits.maxima)[0]
+    if len(fits.each) < 2:
         raise too_few
-    rows = [i for i, slot in enumerate(fits.slots) if slot.parameter == "shape"]
-    statistic = max(2 * sum(a.value - b.value for a, b in zip(each, together, strict=True)), 0.0)
-    df = len(rows) * (int(counted.sum()) - 1)
-    labels = [_label(spec, fits.slots[i]) for i in rows]
-    table = _table(each, rows, labels, names, failures, counted)
-    return ShapeCheck(
-        table, statistic, df, float(chdtrc(df, statistic)), _by=groups.by if groups else None
-    )
+    statistic, df = 2 * fits.gain, len(fits.shapes) * (len(fits.each) - 1)
+    table, by = _table(spec, fits, _names(spec, codes), failures), groups.by if groups else None
+    return ShapeCheck(table, statistic, df, float(chdtrc(df, statistic)), _by=by)
 
 
-class _LevelFits(NamedTuple):
-    """The maxima with a shape for each level and with one for all; `points` has both as columns."""
-
-    each: list[LocalMaximum]
-    together: list[LocalMaximum]
-    points: Array
-    counted: Array
-    slots: list[Slot]
-
-
-def _fit_levels(apart: ModelSpec, rows: Likelihood, held: list[str], counted: Array) -> _LevelFits:
-    start = guesses.first_guess(apart, 1.5)
-    start = rough_fits.GroupedLikelihood(apart, [*held, "shape"], rows).maximize(
-        start, counted=counted
-    )[0]
-    climb = rough_fits.GroupedLikelihood(apart, held, rows)
-    free, each = climb.maximize(start, counted=counted)
-    together = each
-    if np.count_nonzero(counted := counted & [x.reached for x in each]) > 1:
-        free, each = climb.maximize(free, counted=counted)
-        shapes = [slot.parameter == "shape" for slot in climb.slots]
-        start[climb.columns[shapes]] = np.median(
-            [x.point[shapes] for x in compress(each, counted)], 0
-        )[:, None]
-        start, together = climb.maximize(start, tied=["shape"], counted=counted)
-    return _LevelFits(each, together, np.transpose([free, start]), counted, climb.slots)
-
-
-def _label(spec: ModelSpec, slot: Any) -> str:
-    j = slot.place("component")
-    return "shape" if j is None else f"shape[{spec.components[j]}]"
-
-
-def _table(
-    each: Any, rows: list[int], labels: list[str], names: list[str], failures: Array, counted: Array
-) -> pd.DataFrame:
+def _table(spec: ModelSpec, fits: _LevelFits, names: list[str], failures: Floats) -> pd.DataFrame:
+    """Each level's shapes, with 95% Wald intervals on the log scale."""
     table = {}
-    for level, name in enumerate(names):
-        if not counted[level]:
-            table[f"shape {name}"] = [
-                failures[level],
-                *[np.nan] * 3,
-                "Too few failures for an MLE.",
-            ]
+    for level, (name, count) in enumerate(zip(names, failures, strict=True)):
+        if (maximum := fits.each.get(level)) is None:
+            table[f"shape {name}"] = [count, np.nan, np.nan, np.nan, "Too few failures for an MLE."]
             continue
-        errors = np.sqrt(np.diag(np.linalg.pinv(each[level].curvature, hermitian=True)))
-        for i, label in zip(rows, labels, strict=True):
-            limits = np.exp(each[level].point[i] + ndtri([0.5, 0.025, 0.975]) * errors[i])
-            table[f"{label} {name}"] = [failures[level], *limits, ""]
+        errors = np.sqrt(np.diag(np.linalg.pinv(maximum.curvature, hermitian=True)))
+        for i, slot in fits.shapes.items():
+            j = slot.place("component")
+            label = "shape" if j is None else f"shape[{spec.components[j]}]"
+            limits = np.exp(maximum.point[i] + ndtri([0.5, 0.025, 0.975]) * errors[i])
+            table[f"{label} {name}"] = [count, *limits, ""]
     columns = ["failures", "estimate", "lower", "upper", "note"]
     return pd.DataFrame.from_dict(table, orient="index", columns=columns).astype({"failures": int})
 
 
-def applies(spec: ModelSpec) -> bool:
-    """Whether the model has one shape for some groups or planned levels, and can be tested."""
-    groups, stresses = spec.design.groups, spec.stresses
-    if not any(s.parameter == "shape" and s.place("group") is None for s in spec.free):
-        return False
-    if not groups:
-        planned = stresses.links and stresses.constant
-        if (
-            not planned
-            or not 0
-            < group_numbers(stresses.read(spec.data), len(spec.data.extra)).max()
-            < MAX_LEVELS
-        ):
-            return False
-    size = len(spec.distributions) * len(spec.design.declared)
-    return spec.likelihood.smooth and rough_fits.work(spec, size) < rough_fits.AFFORDABLE
-
-
 def warnings(result: InferenceResult) -> list[str]:
-    """The verdict, where the data clearly reject a common shape."""
-    if not applies(result.spec):
+    """The test's verdict, if the model has a common shape that the data clearly reject."""
+    spec, components = result.spec, len(result.spec.distributions)
+    is_common = any(x.parameter == "shape" and x.place("group") is None for x in spec.free)
+    if not is_common or not _has_levels(spec) or not spec.likelihood.smooth:
+        return []
+    if not spec.design.groups and not 0 < _levels(spec).max() < MAX_LEVELS:
+        return []
+    if rough_fits.work(spec, components * len(spec.design.declared)) >= rough_fits.AFFORDABLE:
         return []
     try:
-        check = shape_check(result.spec)
+        check = shape_check(spec)
     except EstimateError:
         return []
     tested = check.levels[check.levels["note"] == ""]
     # With few failures a level, the statistic runs high by about Bartlett's factor.
-    factor = np.mean(1 + 2 * len(result.spec.distributions) / tested["failures"].to_numpy())
+    factor = np.mean(1 + 2 * components / tested["failures"].to_numpy())
     shapes = tested["estimate"].groupby(tested.index.str.replace(r" (in|at) .*", "", regex=True))
-    matters = (shapes.max() / shapes.min()).max() > _MATTERS
-    return (
-        [check.verdict] if matters and chdtrc(check.df, check.statistic / factor) < _ALARM else []
-    )
+    rejected = chdtrc(check.df, check.statistic / factor) < _ALARM
+    return [check.verdict] if rejected and (shapes.max() / shapes.min()).max() > _MATTERS else []

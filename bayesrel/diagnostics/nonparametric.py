@@ -45,9 +45,6 @@ class ProductLimit:
     cumhaz: Floats
 
 
-StepStress = ProductLimit
-
-
 def product_limit(records: Records, shares: Floats | None = None, cause: int = 0) -> ProductLimit:
     """The estimate for whole units, or for one cause as if it acted alone.
 
