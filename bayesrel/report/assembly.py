@@ -1,11 +1,10 @@
-"""The findings and the sections, put in order and written out."""
+"""The report's findings and sections, put in order and written as one HTML file."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from datetime import date
-from functools import cache, partial
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -22,43 +21,49 @@ from bayesrel.decisions.replacement import Costs, replacement_age
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.errors import BayesrelError, ModelError, warn
 from bayesrel.inference.methods import METHODS
+from bayesrel.models.spec import ModelSpec
 from bayesrel.report.blocks import Answer, Section
 from bayesrel.report.findings import decisions, families, groups, life, masking
-from bayesrel.report.sections import estimates, gallery, methods, reproduce, trust
+from bayesrel.report.sections import checks, estimates, gallery, reproduce
 from bayesrel.report.subject import Subject
 from bayesrel.results import conditions
-from bayesrel.results.conditions import is_series, spec_of, terms_of
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
 
 _MOST_ANSWERED, _A_YEAR = 3, 12
-_NO_UNIT = "Ages and lives are in the same unit as the data."
-_REFUSALS = (BayesrelError,)
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("bayesrel.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
-@dataclass
 class _Page:
     """The sections so far, and a message for each part that couldn't be made."""
 
-    sections: list[Section] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.sections: list[Section] = []
+        self.failures: list[str] = []
 
     @contextmanager
-    def section(self, title: str, passed: tuple[type[Exception], ...] = ()) -> Iterator[None]:
-        """Guard a block that adds a section. If it fails, a message takes that section's place."""
+    def section(self, title: str, *passed: type[Exception]) -> Iterator[None]:
+        """Guard a block that adds a section. If it fails, a message takes that section's place.
 
-        def tell(message: str) -> None:
-            self.failures.append(message)
-            self.sections.append(Section(title, [message]))
-
-        with guarded(f"The section {title!r}", tell, passed):
+        Errors of the `passed` classes are raised.
+        """
+        messages: list[str] = []
+        with guarded(f"The section {title!r}", messages.append, passed):
             yield
+        self.failures += messages
+        self.sections += [Section(title, [message]) for message in messages]
 
-    def add(self, title: str, make: Callable[[], Section]) -> None:
-        """Add what `make` returns, or else the message."""
+    def add(self, title: str, make: Callable[..., Section], *arguments: Any) -> None:
+        """Add the section that `make` returns, or the message if it fails."""
         with self.section(title):
-            self.sections.append(make())
+            self.sections.append(make(*arguments))
 
 
 def write_report(fit: Fitted, path: str | os.PathLike[str], **options: Any) -> Path:
@@ -66,12 +71,11 @@ def write_report(fit: Fitted, path: str | os.PathLike[str], **options: Any) -> P
     known = list(signature(render).parameters)[1:]
     if unknown := [name for name in options if name not in known]:
         raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(known)}.")
-    with np.errstate(all="ignore"):
-        text = render(fit, **options)
-    write_file(path, text.encode(errors="replace"))
+    write_file(path, render(fit, **options).encode(errors="replace"))
     return Path(path).expanduser()
 
 
+@np.errstate(all="ignore")
 def render(
     fit: Fitted,
     title: str = "Reliability report",
@@ -84,12 +88,12 @@ def render(
     warranty: float | None = None,
     shipments: Mapping[float, Any] | None = None,
 ) -> str:
-    """The report as text.
+    """The report's HTML.
 
     Parameters
     ----------
     fit
-        By any method. If it is viewed at several stresses, each gets its own answer, and the rest
+        A fit by any method. If it is at several stresses, each gets its own answer, and the rest
         of the report is for the first.
     title
         The heading.
@@ -105,132 +109,128 @@ def render(
     planned, failure
         With both costs, the report leads with `Fit.replacement_age`.
     """
-    stresses, others, page = conditions.stress_points(fit), _methods(baselines), _Page()
-    first = fit.at(**stresses[0])
+    is_list = isinstance(baselines, list | tuple) and all(name in METHODS for name in baselines)
+    if baselines is not None and not is_list:
+        raise ModelError(f"baselines must be a list from {', '.join(METHODS)}. Got {baselines!r}.")
+    result, stresses, page = result_of(fit), conditions.stress_points(fit), _Page()
+    first, *elsewhere = (fit.at(**stress) for stress in stresses)
     subject = Subject(first, _mission(first, mission, page), check_probability(prob))
     if (planned is None) != (failure is None):
         raise ModelError("planned and failure go together: the costs of the two replacements.")
-    # What the user asked for may be refused, and then the request is theirs to correct.
-    refusals = () if horizon is None and warranty is None and shipments is None else _REFUSALS
-    if horizon is None and decisions.is_chart(fit) and fit.method in ("nuts", "exact"):
+    # A forecast that the user asked for may be refused, and then they must correct the request.
+    refusals = [] if horizon is None and warranty is None and shipments is None else [BayesrelError]
+    if horizon is None and decisions.is_chart(fit) and result.has_posterior:
         horizon = _A_YEAR
-    if horizon is None and (warranty is not None or shipments is not None):
+    if horizon is None and refusals:
         raise ModelError("warranty and shipments are for the forecast: give horizon= too.")
-    decided, ahead = [], None
+    decided, ahead = [], Answer("The units in service")
     if planned is not None and failure is not None:
-        with page.section("Replacement", _REFUSALS):
+        with page.section("Replacement", BayesrelError):
             policy = replacement_age(first, planned, failure, quiet=True)
             decision, section = decisions.replacement(subject, policy)
             decided.append(decision)
             page.sections.append(section)
     if horizon is not None:
-        with page.section("Forecast", refusals):
-            forecast = forecasts.forecast(Fitted(result_of(fit)), horizon, 0, warranty, shipments)
-            told = Answer("The units in service")
-            page.sections.append(decisions.add_forecast(subject, forecast, shipments, told))
-            ahead = told
-    answers = _findings(subject, [fit.at(**each) for each in stresses[1:]], page)
-    if ahead and answers[-1].condition:
+        with page.section("Forecast", *refusals):
+            forecast = forecasts.forecast(Fitted(result), horizon, 0, warranty, shipments)
+            page.sections.append(decisions.add_forecast(subject, forecast, shipments, ahead))
+    answers = _findings(subject, elsewhere, page)
+    if ahead.sentences and answers[-1].condition:
         answers.append(ahead)
-    elif ahead:
+    else:
         answers[-1].sentences += ahead.sentences
         answers[-1].cards += ahead.cards
     if decided:
         answers[0].condition = answers[0].condition or "The estimates behind it"
-    rest = [f"From here on, all is at {wording.condition(stresses[0])}."] * (len(stresses) > 1)
+    rest = [f"From here on, all is at {wording.condition(stresses[0])}."] if elsewhere else []
     page.add("Plots", lambda: Section("Plots", rest, pictures=gallery.overview(subject)))
-    page.add("Estimates", lambda: estimates.estimates(subject))
-    if others != []:
-        page.add("Other methods", lambda: methods.baselines(subject, others))
-    page.add("Predictive check", lambda: trust.predictive_check(subject))
-    page.add("Diagnostics", lambda: trust.diagnostics(subject))
-    page.add("Priors", lambda: trust.priors(subject))
-    page.add("To reproduce this", lambda: reproduce.reproduce(fit))
-    facts, remarks = {}, []
-    with guarded("The description of the data and the model", page.failures.append):
-        facts["Data"] = f"{fit.data.source}: {_counts(fit)}"
-        facts["Model"] = reproduce.describe_model(spec_of(fit))
-    with guarded("The check for answers beyond the data", page.failures.append):
-        remarks += life.extrapolation(subject)
-    page.failures += [x.caption for each in page.sections for x in each.pictures if not x.svg]
-    for message in page.failures:
-        warn(message)
-    return _template().render(
-        title=title,
-        facts={**facts, "Method": result_of(fit).label, "Date": date.today().isoformat()},
-        answers=decided + answers,
-        warnings=[*fit.warnings, *page.failures],
-        remarks=[
-            *remarks,
-            *[_NO_UNIT] * (not wording.unit(fit.data.time_label)),
-            *(note for note in fit.data.notes if note not in fit.warnings),
-        ],
-        sections=page.sections,
-    )
+    page.add("Estimates", estimates.estimates, subject)
+    if baselines is None or baselines:
+        page.add("Other methods", estimates.other_methods, subject, baselines)
+    page.add("Predictive check", checks.predictive_check, subject)
+    page.add("Diagnostics", checks.diagnostics, subject)
+    page.add("Priors", checks.priors, subject)
+    page.add("To reproduce this", reproduce.reproduce, fit)
+    return _fill_template(subject, page, title=title, answers=decided + answers)
 
 
 def _findings(subject: Subject, elsewhere: list[Fitted], page: _Page) -> list[Answer]:
-    """The answers for the subject and for other stresses. Their sections go on the page."""
-    fit, answers, leading = subject.fit, [], []
+    """The answers at the subject's stress and `elsewhere`. Their sections go on the page."""
+    fit, answers, comparison = subject.fit, [], []
+    # Each function takes a fit to one group. Its remark follows that group's name in the heading.
     shown: list[tuple[Callable[[Fitted], Fitted], str]] = [(lambda view: view, "")]
     if count := len(conditions.group_labels(fit)):
-        leading.append(Answer(""))
-        places = dict.fromkeys(range(min(count, _MOST_ANSWERED)), "")
+        comparison.append(Answer(""))
+        remarks = dict.fromkeys(range(min(count, _MOST_ANSWERED)), "")
         with page.section("Groups"):
-            section, order = groups.add(subject.supported, leading[0])
+            section, order = groups.add(subject.supported, comparison[0])
             page.sections.append(section)
             ends = {order[0]: ", the worst", order[-1]: ", the best"}
-            places = ends if count > _MOST_ANSWERED else dict.fromkeys(order, "")
-        shown = [
-            (partial(conditions.in_group, group=int(g)), remark) for g, remark in places.items()
-        ]
-        shown += [(Fitted.new_group, ", with no data yet")] * spec_of(fit).pooled
-    for view in [fit, *elsewhere]:
-        for narrow, remark in shown:
-            answers.append(Answer(wording.capital(conditions.where(narrow(view)).strip())))
-            with guarded(f"The answer{conditions.where(narrow(view))}", page.failures.append):
-                answers[-1] = life.answer(subject.of(narrow(view)), remark)
-    foremost = subject.of(shown[0][0](fit)) if count else subject
+            remarks = ends if count > _MOST_ANSWERED else dict.fromkeys(order, "")
+        shown = [(partial(conditions.in_group, group=int(g)), text) for g, text in remarks.items()]
+        if conditions.spec_of(fit).pooled:
+            shown.append((Fitted.new_group, ", with no data yet"))
+    views = [(narrow(each), remark) for each in [fit, *elsewhere] for narrow, remark in shown]
+    for view, remark in views:
+        answers.append(Answer(wording.capital(conditions.where(view).strip())))
+        with guarded(f"The answer{conditions.where(view)}", page.failures.append):
+            answers[-1] = life.answer(subject.of(view), remark)
+    foremost = subject.of(views[0][0]) if count else subject
     with page.section("Biased masking"):
-        page.sections += masking.add(foremost, [*leading, *answers][0])
+        page.sections += masking.add(foremost, [*comparison, *answers][0])
     page.add("Other families", lambda: families.add(foremost.supported, answers[0]))
-    return leading + answers
+    return comparison + answers
 
 
-def _counts(fit: Fitted) -> str:
+def _fill_template(subject: Subject, page: _Page, **content: Any) -> str:
+    """Add the header, the warnings and the remarks, and warn of each part that failed."""
+    fit, facts, remarks = subject.fit, {}, []
+    with guarded("The description of the data and the model", page.failures.append):
+        facts["Data"] = _describe_data(fit)
+        facts["Model"] = describe_model(conditions.spec_of(fit))
+    facts |= {"Method": result_of(fit).label, "Date": date.today().isoformat()}
+    with guarded("The check for answers beyond the data", page.failures.append):
+        remarks += life.extrapolation(subject)
+    if not wording.unit(fit.data.time_label):
+        remarks.append("Ages and lives are in the same unit as the data.")
+    remarks += [note for note in fit.data.notes if note not in fit.warnings]
+    page.failures += [x.caption for each in page.sections for x in each.pictures if not x.svg]
+    for message in page.failures:
+        warn(message)
+    content |= {"facts": facts, "warnings": [*fit.warnings, *page.failures], "remarks": remarks}
+    return _TEMPLATES.get_template("report.html").render(content, sections=page.sections)
+
+
+def _describe_data(fit: Fitted) -> str:
     data: Any = fit.data
-    kind, events = terms_of(fit), spec_of(fit).likelihood.events
-    units = counted(data.n_systems, "system") if kind.is_log else counted(data.n_units, "unit")
-    masked = data.n_masked if is_series(fit) else 0
-    return f"{units}, {counted(events, kind.event)}" + f", {masked:,} of them masked" * bool(masked)
+    terms, events = conditions.terms_of(fit), conditions.spec_of(fit).likelihood.events
+    units = counted(data.n_systems, "system") if terms.is_log else counted(data.n_units, "unit")
+    text = f"{data.source}: {units}, {counted(events, terms.event)}"
+    masked = conditions.is_series(fit) and data.n_masked
+    return f"{text}, {masked:,} of them masked" if masked else text
 
 
-def _methods(baselines: Any) -> list[str] | None:
-    if baselines is None:
-        return None
-    if not isinstance(baselines, list | tuple) or not all(name in METHODS for name in baselines):
-        raise ModelError(f"baselines must be a list from {', '.join(METHODS)}. Got {baselines!r}.")
-    return list(baselines)
+def describe_model(spec: ModelSpec) -> str:
+    """The model in a few words, such as "Weibull components in series"."""
+    names = dict.fromkeys(wording.family_name(each.name) for each in spec.distributions)
+    text = wording.capital(f"{wording.joined(names)} {spec.likelihood.terms.model}")
+    details = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
+    if not spec.stresses.constant:
+        details.append("in steps")
+    if "masking" in spec.declared:
+        details.append("masking by cause")
+    text += f" ({', '.join(details)})" if details else ""
+    text += f", by {spec.design.groups.by}" if spec.design.groups else ""
+    return f"{text}, partially pooled" if spec.pooled else text
 
 
 def _mission(fit: Fitted, mission: float | None, page: _Page) -> float:
+    """The age to quote reliability at: the user's, checked, or else a round early one."""
     if mission is None:
         with guarded("The choice of an age to quote reliability at", page.failures.append):
             return conditions.early_age(fit)
-        return wording.round_down(spec_of(fit).likelihood.summary.reference().age)
+        return wording.round_down(conditions.spec_of(fit).likelihood.summary.reference().age)
     age = ages(mission, "mission")
     if age.ndim or not age:
         raise ModelError(f"mission must be one age above 0. Got {mission!r}.")
     return float(age)
-
-
-@cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesrel.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html")

@@ -1,4 +1,4 @@
-"""What a page is made of: answers, tables, and plots as inline SVG."""
+"""The parts of a report's page: answers, sections, tables, and plots as inline SVG."""
 
 import io
 import re
@@ -16,16 +16,15 @@ from bayesrel.plots import canvas
 
 # Narrow enough for its type to be legible on a phone, and to sit two abreast on paper.
 _WIDTH, _HEIGHT = 4.9, 3.5
-_INK = "#1d2733"
 _STYLE = {
+    **dict.fromkeys(["text.color", "axes.labelcolor"], "#1d2733"),
+    **dict.fromkeys(["xtick.labelcolor", "ytick.labelcolor"], "#1d2733"),
+    **dict.fromkeys(["axes.edgecolor", "xtick.color", "ytick.color"], canvas.GREY),
+    "font.size": 9.5,
     # Text stays text, which the browser sets in its own fonts, in any script.
     "svg.fonttype": "none",
-    "font.size": 9.5,
-    **dict.fromkeys(
-        ["text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"], _INK
-    ),
-    **dict.fromkeys(["axes.edgecolor", "xtick.color", "ytick.color"], canvas.GREY),
 }
+_NO_METADATA = dict.fromkeys(["Creator", "Date", "Format", "Type"])
 
 
 @dataclass(frozen=True)
@@ -50,26 +49,23 @@ def picture(title: str, draw: Callable[[Axes], Any], rows: float = 0) -> Picture
 
 def _drawn(title: str, draw: Callable[[Axes], Any], rows: float) -> Picture:
     style: Any = ["default", {**_STYLE, "svg.hashsalt": title}]
+    quiet = ignore_warnings(message="Glyph .* missing|Matplotlib currently does not")
     # Matplotlib's settings are the whole process's, so only one thread at a time may swap them.
-    with WARNING_FILTERS_LOCK, matplotlib.style.context(style):
+    with WARNING_FILTERS_LOCK, matplotlib.style.context(style), quiet:
         figure = Figure((_WIDTH, max(_HEIGHT, 1 + 0.36 * rows)), layout="constrained")
-        ax, text = figure.subplots(), io.StringIO()
-        with ignore_warnings(message="Glyph .* missing|Matplotlib currently does not"):
-            draw(ax)
-            (note,) = (artist for artist in ax.texts if artist.get_gid() == canvas.CAPTION)
-            note.remove()
-            blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
-            figure.savefig(text, format="svg", metadata=blank)
-    svg = text.getvalue()
+        draw(ax := figure.subplots())
+        (note,) = (artist for artist in ax.texts if artist.get_gid() == canvas.CAPTION)
+        note.remove()
+        figure.savefig(file := io.StringIO(), format="svg", metadata=_NO_METADATA)
+    svg = file.getvalue()
     # Inline SVG needs no prologue or namespaces, and the groups' ids would repeat across plots.
     svg = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r"<svg \1>", svg[svg.index("<svg") :])
-    svg = re.sub(r'<g id="[^"]*"', "<g", svg)
-    return Picture(title, svg, str(note.get_label())[1:])
+    return Picture(title, re.sub(r'<g id="[^"]*"', "<g", svg), str(note.get_label())[1:])
 
 
 @dataclass(frozen=True)
 class Card:
-    """One figure in large type."""
+    """One number in large type, between its label and a line of detail."""
 
     label: str
     value: str
@@ -78,7 +74,7 @@ class Card:
 
 @dataclass
 class Answer:
-    """Some leading sentences and figures, under a heading if they need one."""
+    """Sentences and cards for the top of the page, under the heading `condition` if it is set."""
 
     condition: str
     sentences: list[str] = field(default_factory=list)
@@ -87,7 +83,7 @@ class Answer:
 
 @dataclass
 class Table:
-    """Cells as text, the first of each row its heading, with footnotes."""
+    """A table of text with footnotes. Each row's first cell is its heading."""
 
     head: list[str]
     rows: list[list[str]] = field(default_factory=list)
@@ -95,7 +91,7 @@ class Table:
     numeric: bool = True
 
     def noted(self, cell: str, note: str) -> str:
-        """A cell with the number of its footnote, if it has one."""
+        """Add a footnote, unless `note` is empty, and return the cell's text with its number."""
         if note and note not in self.notes:
             self.notes.append(note)
         return f"{cell}\u00a0[{self.notes.index(note) + 1}]" if note else cell
@@ -103,7 +99,7 @@ class Table:
 
 @dataclass
 class Section:
-    """A part of the report."""
+    """A part of the report under its own heading."""
 
     title: str
     paragraphs: list[str] = field(default_factory=list)

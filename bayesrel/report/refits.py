@@ -9,7 +9,7 @@ from bayesrel.inference.mle import MaximumLikelihood
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.models import rough_fits
 from bayesrel.models.spec import ModelSpec
-from bayesrel.plots import views
+from bayesrel.results import conditions
 from bayesrel.results.fitted import Fitted
 
 
@@ -31,4 +31,4 @@ def refit(spec: ModelSpec, starts: list[Array], like: Fitted) -> Refit:
     result = PointEstimate(spec, found[i].point)
     if proper[i]:
         result = MaximumLikelihood(spec, found[i].point, found[i].covariance)
-    return Refit(views.seen_alike(result, like), found[i].value, proper[i])
+    return Refit(conditions.seen_alike(result, like), found[i].value, proper[i])

@@ -1,4 +1,4 @@
-"""What a report is about: a fit, and the few quantities that its reader came for."""
+"""The fit that a report is about, and the quantities that the report quotes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,20 +9,23 @@ from typing import Literal
 import numpy as np
 
 from bayesrel import wording
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.results import bands, conditions
-from bayesrel.results.conditions import is_series, spec_of, terms_of, whole
-from bayesrel.results.fitted import Fitted, result_of
+from bayesrel.results.conditions import group_labels, spec_of, whole
+from bayesrel.results.fitted import Fitted
 from bayesrel.results.quantity import Quantity, parts
 
-_MAX_PLOTTED, _MAX_GROUPS = 5, 4
-# Past this many groups, an integral in each at every draw takes too long.
-_MAX_INTEGRATED = 12
+_MOST_PLOTTED, _MOST_GROUPS = 5, 4
+# With more groups than this, the shares of failures take too long: each is an integral a draw.
+_MOST_INTEGRATED = 12
 
 
 @dataclass(frozen=True)
 class Question:
-    """A quantity to report, which can be asked of the fit by any method."""
+    """A quantity to report: its name, and the function that gets it from a fit by any method.
+
+    A "chance" and a "share" are written as percentages. For a share, a high value is the bad one.
+    """
 
     name: str
     ask: Callable[[Fitted], Quantity]
@@ -30,126 +33,117 @@ class Question:
 
     @property
     def phrase(self) -> str:
-        """Its name within a sentence."""
+        """Its name within a sentence, such as "the system B10 life"."""
         first = self.name[0] if self.name.startswith("B10") else self.name[0].lower()
         return f"the {first}{self.name[1:]}"
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A fit at one stress, the age to quote reliability at, and the intervals' probability."""
+    """A fit at one stress, the age to quote reliability at, and the intervals' probability.
+
+    The methods that take a `key` are about that entry of `questions`.
+    """
 
     fit: Fitted
     mission: float
     prob: float
-    _asked: dict[str, Quantity] = field(default_factory=dict, init=False)
+    _asked: dict[tuple[str, Fitted], Quantity] = field(default_factory=dict, init=False)
 
     def of(self, fit: Fitted) -> "Subject":
-        """The same for another view of the fit."""
+        """This subject for the same fit at another stress, or in one group."""
         return replace(self, fit=fit)
 
     def age(self, text: str) -> str:
-        """An age with its unit, where the data name one."""
+        """An age with its unit, if the data name one."""
         unit = wording.unit(self.fit.data.time_label)
         return f"{text} {unit.removesuffix('s') if text == '1' else unit}".strip()
 
     @cached_property
     def questions(self) -> dict[str, Question]:
-        """In the order of the report's tables. "b10" and "reliability" are the whole unit's."""
-        t, spec, series = self.mission, spec_of(self.fit), is_series(self.fit)
-        kind = terms_of(self.fit)
-        reliability = f"reliability at {wording.plain(t)}"
-        questions = {}
-        if kind.renews:
-            questions["b10"] = Question(
-                "System " * series + "B10 life", lambda f: whole(f).quantile(0.1)
-            )
+        """The quantities, in the tables' order. "b10" and "reliability" are a whole unit's."""
+        t, spec, series = self.mission, spec_of(self.fit), conditions.is_series(self.fit)
+        system, reliability = "system " if series else "", f"reliability at {wording.plain(t)}"
+        asked, capital = {}, wording.capital
+        if renews := spec.likelihood.terms.renews:
+            asked["b10"] = Question(capital(f"{system}B10 life"), lambda f: whole(f).quantile(0.1))
         else:
             name = f"Count of events by {wording.plain(t)}"
-            questions["events"] = Question(name, methodcaller("expected_events", t))
-        if kind.renews or not spec.likelihood.events:
-            name = ("system " * series + reliability).capitalize()
-            questions["reliability"] = Question(name, lambda f: whole(f).reliability(t), "chance")
-        if series and len(conditions.group_labels(self.fit)) <= _MAX_INTEGRATED:
-            questions["risk"] = Question("Share of failures", Fitted.relative_risk, "share")
+            asked["events"] = Question(name, lambda f: f.expected_events(t))
+        if renews or not spec.likelihood.events:
+            name = capital(system + reliability)
+            asked["reliability"] = Question(name, lambda f: whole(f).reliability(t), "chance")
+        if series and len(group_labels(self.fit)) <= _MOST_INTEGRATED:
+            asked["risk"] = Question("Share of failures", Fitted.relative_risk, "share")
         if series:
-            questions |= {
-                "own b10": Question("B10 life", lambda f: f.quantile(0.1)),
-                "own": Question(reliability.capitalize(), lambda f: f.reliability(t), "chance"),
-            }
+            asked["own b10"] = Question("B10 life", lambda f: f.quantile(0.1))
+            asked["own"] = Question(capital(reliability), lambda f: f.reliability(t), "chance")
         for name in dict.fromkeys(slot.parameter for slot in spec.free):
-            questions[name] = Question(
-                name.replace("_", " ").capitalize(),
-                methodcaller("parameter", name),
-                "chance" if spec.declared[name].link.high == 1 else "number",
-            )
-        return questions
+            title, ask = name.replace("_", " ").capitalize(), methodcaller("parameter", name)
+            is_chance = spec.declared[name].link.high == 1
+            asked[name] = Question(title, ask, "chance" if is_chance else "number")
+        return asked
 
     @cached_property
     def leading(self) -> str:
-        """The question to lead with: the B10 life, unless the data or the law have none to give."""
+        """The key to lead with: the B10 life, unless it is infinite or far beyond the data."""
         if "b10" not in self.questions:
             return "events"
-        lives = self.questions["b10"].ask(self.fit)
-        values = parts(lives)[0].values(result_of(self.fit).typical)
         # Groups are compared by ratios, which a draw with no B10 life would leave undefined.
-        defective = conditions.group_labels(self.fit) and "share" in spec_of(self.fit).declared
-        unsound = defective or bands.is_beyond(lives).any() or np.isinf(values).any()
-        return "reliability" if unsound else "b10"
+        defective = group_labels(self.fit) and spec_of(self.fit).design.is_defective
+        beyond = bands.is_beyond(self.questions["b10"].ask(self.fit)).any()
+        return "reliability" if defective or beyond or np.inf in self.typical("b10") else "b10"
 
     @cached_property
     def supported(self) -> "Subject":
-        """Itself; or if the mission is far beyond the data, the same at an age that they cover."""
+        """This subject, with an earlier mission age if its own is far beyond the data."""
         far = bands.is_beyond(whole(self.fit).reliability(self.mission)).any()
         return replace(self, mission=conditions.early_age(self.fit)) if far else self
 
     @cached_property
     def groups(self) -> list[int]:
-        """The places of the groups that tables show: all, or the worst and the best."""
-        count, half = len(conditions.group_labels(self.fit)), _MAX_GROUPS // 2
-        if count <= _MAX_GROUPS:
+        """The indices of the groups that tables show: all, or if many the worst and the best."""
+        count, half = len(group_labels(self.fit)), _MOST_GROUPS // 2
+        if count <= _MOST_GROUPS:
             return list(range(count))
-        order = conditions.worst_first(self.fit).tolist()
-        return order[:half] + order[-half:]
+        return np.delete(conditions.worst_first(self.fit), slice(half, -half)).tolist()
 
-    def ask(self, key: str, fit: Fitted) -> Quantity:
-        """One of the questions, put to a fit of the same model, for the `groups`."""
-        quantity, labels = self.questions[key].ask(fit), conditions.group_labels(fit)
-        if "group" in parts(quantity)[0].layout.dims and len(self.groups) < len(labels):
-            return quantity.sel(group=[labels[g] for g in self.groups])
-        return quantity
+    def quantity(self, key: str, fit: Fitted | None = None) -> Quantity:
+        """The quantity in only the `groups`, from this fit or from another of the same model.
 
-    def quantity(self, key: str) -> Quantity:
-        """The fit's answer to one of the questions. It is kept, since it keeps its draws."""
-        if key not in self._asked:
-            self._asked[key] = self.ask(key, self.fit)
-        return self._asked[key]
+        It is cached, so that its draws are computed once.
+        """
+        if (key, fit := fit or self.fit) not in self._asked:
+            quantity, labels = self.questions[key].ask(fit), group_labels(fit)
+            if "group" in parts(quantity)[0].layout.dims and len(self.groups) < len(labels):
+                quantity = quantity.sel(group=[labels[g] for g in self.groups])
+            self._asked[key, fit] = quantity
+        return self._asked[key, fit]
 
-    def typical(self, key: str) -> Array:
-        """That answer at one set of values from the middle of what is known."""
+    def typical(self, key: str) -> Floats:
+        """The quantity in every group, at one central set of parameter values."""
         estimand, result = parts(self.questions[key].ask(self.fit))
         return estimand.values(result.typical)[:, 0]
 
     def band(self, key: str) -> bands.Band:
-        """That answer's centre and limits."""
+        """The quantity's estimates and intervals."""
         return bands.band(self.quantity(key), self.prob)
 
     def writers(self, key: str) -> list[wording.Precision]:
-        """How to write each element of that answer."""
-        band, is_chance = self.band(key), self.questions[key].kind in ("chance", "share")
-        rows = zip(band.centre, band.lower, band.upper, strict=True)
-        return [wording.Precision.of(is_chance, *row) for row in rows]
+        """The number format for each element of the quantity."""
+        is_chance = self.questions[key].kind != "number"
+        return [wording.Precision.of(is_chance, *row) for row in np.transpose(self.band(key))]
 
-    @property
+    def labels(self, key: str) -> list[str]:
+        """The name of each element of the quantity, such as "Shape [pump]"."""
+        estimand, name = parts(self.quantity(key))[0], self.questions[key].name
+        return [f"{name} {label.removeprefix(estimand.name)}".strip() for label in estimand.labels]
+
+    @cached_property
     def foremost(self) -> list[str]:
         """The components with the largest shares of failures, as many as a plot can show."""
         names = spec_of(self.fit).components
-        if len(names) <= _MAX_PLOTTED:
+        if len(names) <= _MOST_PLOTTED:
             return list(names)
         one = self.of(conditions.in_group(self.fit, self.groups[0])) if self.groups else self
-        return [names[j] for j in sorted(np.argsort(-one.band("risk").centre)[:_MAX_PLOTTED])]
-
-    def labels(self, key: str) -> list[str]:
-        """Such as "Shape [pump]", for each element of that answer."""
-        estimand, name = parts(self.quantity(key))[0], self.questions[key].name
-        return [f"{name} {label.removeprefix(estimand.name)}".strip() for label in estimand.labels]
+        return [names[j] for j in sorted(np.argsort(-one.band("risk").centre)[:_MOST_PLOTTED])]

@@ -12,10 +12,10 @@ from bayesrel.backend.optimizer import maximize_roughly
 from bayesrel.diagnostics import common_shape, convergence, misfit, plateaus, priors, unused_columns
 from bayesrel.diagnostics.guard import STRICT, StrictFailure
 from bayesrel.fitting import run
-from bayesrel.plots import views
 from bayesrel.report import assembly
 from bayesrel.report.findings import families, groups, life, masking
-from bayesrel.report.sections import estimates, gallery, methods, reproduce, trust
+from bayesrel.report.sections import checks, estimates, gallery, reproduce
+from bayesrel.results import conditions
 
 HOURS = [410, 480, 530, 560, 620, 700]
 
@@ -84,13 +84,14 @@ def test_every_part_of_a_report_may_fail(as_for_users, monkeypatch, tmp_path):
     fit = run(br.models.masked_series(data, by="group"), "mle")
     parts = [
         *((x, "add") for x in (families, groups, masking)),
-        *((trust, x) for x in ("predictive_check", "diagnostics", "priors")),
-        *((reproduce, x) for x in ("reproduce", "describe_model")),
+        *((checks, x) for x in ("predictive_check", "diagnostics", "priors")),
+        (reproduce, "reproduce"),
+        (assembly, "describe_model"),
         *((life, x) for x in ("answer", "extrapolation")),
         (estimates, "estimates"),
         (gallery, "overview"),
-        (methods, "baselines"),
-        (views, "early_age"),
+        (estimates, "other_methods"),
+        (conditions, "early_age"),
         (assembly, "replacement_age"),
         (assembly.forecasts, "forecast"),
     ]

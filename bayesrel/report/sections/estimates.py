@@ -1,75 +1,161 @@
-"""The table of every quantity, under each loss."""
+"""The report's tables of estimates: under each loss, and by other methods."""
+
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from bayesrel import wording
-from bayesrel.report.blocks import Section, Table
+from bayesrel import plots, wording
+from bayesrel.errors import EstimateError, ModelError
+from bayesrel.inference.methods import METHODS, estimate
+from bayesrel.models.build import build
+from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
 from bayesrel.results import bands, conditions, tables
-from bayesrel.results.conditions import is_series, spec_of
-from bayesrel.results.fitted import result_of
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.losses import Linex, Loss, SquaredError
+from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity, parts
 
 _FAR = (
     f"It lies beyond the data, at over {tables.BEYOND} times the oldest age reached, so it rests "
     "on the family's form alone."
 )
-
-
-def _estimate(quantity: Quantity, loss: Loss, i: int) -> tuple[float, str]:
-    """One element's estimate, or why it isn't shown."""
-    estimand, result = parts(quantity)
-    answer = result.estimate(estimand, loss)
-    reason = (answer.doubts | answer.refusals).get(i, "").partition(" Use the median")[0]
-    return (np.nan, f"Not shown: {reason}") if reason else (answer.values[i], "")
+# Lindley's approximation takes third derivatives, whose number grows as the cube of this.
+_MOST_PARAMETERS = 30
+_MOST_PLOTTED = 16
 
 
 def estimates(subject: Subject) -> Section:
-    """Every quantity under squared-error and LINEX loss."""
-    fit, result = subject.fit, result_of(subject.fit)
-    bayesian, sampled = result.uses_priors, result.has_posterior
+    """The section with every quantity's estimate under squared-error and LINEX loss."""
+    fit, result, table = subject.fit, result_of(subject.fit), Table([])
     interval = bands.interval_name(fit, subject.prob)
-    head = ["Mean (squared error)", "Cautious (LINEX)", "LINEX c"] if bayesian else ["Estimate"]
-    head[1:1] = [f"{interval} interval"] * bool(interval)  # where a phone shows it unscrolled
-    table = Table(["", *head, *["Median"] * sampled])
+    mean = "Mean (squared error)" if result.uses_priors else "Estimate"
     for key, question in subject.questions.items():
         quantity, band, writers = subject.quantity(key), subject.band(key), subject.writers(key)
-        scales = bands.linex_scale(quantity) if bayesian else np.empty(0)
+        scales = bands.linex_scale(quantity) if result.uses_priors else np.empty(0)
         far = bands.is_beyond(quantity)
         for i, (label, write) in enumerate(zip(subject.labels(key), writers, strict=True)):
-            if key == "masking" and not band.centre[i]:  # a set that doesn't hold the component
+            if key == "masking" and not band.centre[i]:  # This set doesn't hold the component.
                 continue
-            losses: list[Loss] = [SquaredError()]
-            if bayesian:
-                # Caution means a shorter life, but a larger share of the blame.
+            row = {mean: table.noted(*_cell(quantity, i, SquaredError(), write))}
+            if interval:  # It comes second, so that a phone shows it without scrolling.
+                row[f"{interval} interval"] = write.span(band.lower[i], band.upper[i])
+            if result.uses_priors:
+                # A cautious estimate is a shorter life, but a larger share of the failures.
                 c = wording.round_down(scales[i]) * (-1 if question.kind == "share" else 1)
-                losses.append(Linex(c))
-            found = [_estimate(quantity, loss, i) for loss in losses]
-            cells = [table.noted(write(value), note) for value, note in found]
-            cells += [wording.plain(c)] if bayesian else []
-            cells += [write(band.centre[i])] * sampled
-            cells[1:1] = [write.span(band.lower[i], band.upper[i])] * bool(interval)
-            table.rows.append([table.noted(label, _FAR * bool(far[i])), *cells])
+                row["Cautious (LINEX)"] = table.noted(*_cell(quantity, i, Linex(c), write))
+                row["LINEX c"] = wording.plain(c)
+            if result.has_posterior:
+                row["Median"] = write(band.centre[i])
+            table.head = ["", *row]
+            table.rows.append([table.noted(label, _FAR if far[i] else ""), *row.values()])
+    return Section("Estimates", [_explain_losses(fit), _explain_units(subject)], [table])
+
+
+def _cell(quantity: Quantity, i: int, loss: Loss, write: wording.Precision) -> tuple[str, str]:
+    """One element's estimate as text, and a footnote on why it isn't shown, if it isn't."""
+    estimand, result = parts(quantity)
+    answer = result.estimate(estimand, loss)
+    reason = (answer.doubts | answer.refusals).get(i, "").partition(" Use the median")[0]
+    return ("–", f"Not shown: {reason}") if reason else (write(answer.values[i]), "")
+
+
+def _explain_losses(fit: Fitted) -> str:
+    if not result_of(fit).uses_priors:
+        return (
+            "This method has no posterior, so it gives one estimate whatever the loss. A LINEX "
+            "estimate, for when errors one way cost more, needs a fit by NUTS."
+        )
     text = (
         "The mean is the best estimate when errors either way cost the same. LINEX loss is for "
         "when they don't: with c above 0 an overestimate costs more, so the estimate is lower. c "
         "depends on the unit, so each row has its own: a round number near 1 over its standard "
         "deviation, with percentages counted as fractions."
-        + " For a share of failures it is negative, since there the underestimate is costly."
-        * is_series(fit)
-        if bayesian
-        else "This method has no posterior, so it gives one estimate whatever the loss. A LINEX "
-        "estimate, for when errors one way cost more, needs a fit by NUTS."
     )
-    return Section("Estimates", [text, _units(subject)], [table])
+    if conditions.is_series(fit):
+        text += " For a share of failures it is negative, since there the underestimate is costly."
+    return text
 
 
-def _units(subject: Subject) -> str:
-    label, stresses = subject.fit.data.time_label, spec_of(subject.fit).stresses
-    unit = wording.unit(label) or "the data's own unit"
-    named = {name: k.slope_name for name, k in stresses.links.items() if k.slope_name != "slope"}
-    slopes = [f" The slope for {name} is the {meaning}." for name, meaning in named.items()]
-    text = f"Ages, lives and scales are in {unit}{conditions.where(subject.fit)}.{''.join(slopes)}"
-    some = len(subject.groups) < len(conditions.group_labels(subject.fit))
-    return text + f" Only the {len(subject.groups) // 2} worst and best groups are shown." * some
+def _explain_units(subject: Subject) -> str:
+    unit = wording.unit(subject.fit.data.time_label) or "the data's own unit"
+    text = f"Ages, lives and scales are in {unit}{conditions.where(subject.fit)}."
+    for name, link in conditions.spec_of(subject.fit).stresses.links.items():
+        if link.slope_name != "slope":
+            text += f" The slope for {name} is the {link.slope_name}."
+    if len(subject.groups) < len(conditions.group_labels(subject.fit)):
+        text += f" Only the {len(subject.groups) // 2} worst and best groups are shown."
+    return text
+
+
+def other_methods(subject: Subject, methods: Sequence[str] | None) -> Section:
+    """The section that fits the model by these methods, or by default by those that are quick."""
+    fit, result, section = subject.fit, result_of(subject.fit), Section("Other methods")
+    if reason := _why_not_refitted(fit, by_default=methods is None):
+        return Section(section.title, [reason])
+    model = build(result.spec)
+    settings = {key: result.record[key] for key in ("seed", "draws", "chains")}
+    fits, remarks = {fit.method: fit}, {}
+    for method in ("exact", "lindley", "mle") if methods is None else methods:
+        try:
+            if method not in fits:
+                fits[method] = conditions.seen_alike(estimate(model, method, **settings), fit)
+            remarks[METHODS[method].label] = fits[method].warnings
+        except (EstimateError, ModelError) as error:
+            if methods is not None or not METHODS[method].is_exact:
+                remarks[METHODS[method].label] = [str(error)]
+    if len(fits) > 1:
+        _compare(subject, fits, section)
+    for text in dict.fromkeys(
+        x for each in remarks.values() for x in each if x not in fit.warnings
+    ):
+        names = wording.joined(label for label in remarks if text in remarks[label])
+        section.paragraphs.append(f"{names}: {text}")
+    return section
+
+
+def _why_not_refitted(fit: Fitted, by_default: bool) -> str:
+    spec = conditions.spec_of(fit)
+    if result_of(fit).record.get("extended"):
+        return "The model was extended in PyMC, so it isn't fitted again here."
+    if by_default and spec.pooled:
+        return "Partial pooling has no maximum for the other methods to start from."
+    if by_default and (spec.likelihood.prefers_swapping or not spec.likelihood.smooth):
+        return "This fleet's likelihood is too costly for the other methods."
+    if by_default and len(spec.labels) > _MOST_PARAMETERS:
+        return "With so many parameters, they are fitted only if baselines= names them."
+    return ""
+
+
+def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> None:
+    """Add the table and the plots of each method's estimates to the section."""
+    table, frames = Table(["", *(result_of(fit).label for fit in fits.values())]), []
+    for key in (key for key in subject.questions if key not in ("own", "own b10", "masking")):
+        name = subject.questions[key].name
+        frames.append(tabulate(fits, {f"{name} ": partial(subject.quantity, key)}))
+        elements = frames[-1].groupby(level="quantity", sort=False)
+        for (label, part), write in zip(elements, subject.writers(key), strict=True):
+            table.rows.append([label.strip()])
+            for row in part.itertuples():
+                note = row.note.partition(" Use the median")[0]
+                value = table.noted("–" if row.note else write(row.estimate), note)
+                table.rows[-1].append(f"{value}\n{write.span(row.lower, row.upper)}")
+    frame = pd.concat(frames[:3] if conditions.is_series(subject.fit) else frames)
+    first = frame.index.unique("quantity")[:_MOST_PLOTTED]
+    frame = frame[frame.index.isin(first, "quantity")].replace([np.inf, -np.inf], np.nan)
+    frame = frame.assign(estimate=frame["estimate"].where(frame["note"] == ""))
+    section.paragraphs.append(
+        "The same model and data by each method, with 95% intervals. Bayesian methods show the "
+        "posterior mean. With many failures they all agree; with few, Lindley's expansion and the "
+        "MLE's intervals are the less accurate."
+    )
+    section.tables.append(table)
+    if frame["estimate"].notna().any():
+        section.pictures.append(
+            picture("By method", partial(plots.methods, frame), len(frame) / 2.5)
+        )
+    if "reliability" in subject.questions and result_of(subject.fit).uses_priors:
+        name, quantity = subject.questions["reliability"].name, subject.quantity("reliability")
+        section.pictures.append(picture(f"{name}, by loss", partial(plots.linex, quantity)))

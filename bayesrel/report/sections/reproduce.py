@@ -1,139 +1,107 @@
-"""What is needed to get a report's numbers again."""
+"""The report's last section: the data's source, the code and the versions that gave the fit."""
 
 import hashlib
 from typing import Any
 
 import numpy as np
 
-from bayesrel import wording
 from bayesrel.likelihoods.capabilities import SupportsComparison
 from bayesrel.models.arguments import arguments_of
 from bayesrel.models.custom_families import distribution_record
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import Prior
 from bayesrel.report.blocks import Section, Table
-from bayesrel.results.conditions import spec_of
 from bayesrel.results.fitted import Fitted, result_of, view_of
 
 
 class _Code(str):
-    """Text that stands in a literal as it is."""
+    """Python code, which `repr` writes without quotes."""
 
     def __repr__(self) -> str:
         return str(self)
 
 
-def _literal(value: Any) -> str:
-    """Code that gives this value without an import. `repr` writes inf and np.float64(1.0)."""
+def _plain(value: Any) -> Any:
+    """The value in a form whose `repr` runs with only `br` imported, as inf's and NumPy's don't."""
     if isinstance(value, np.ndarray | np.generic):
-        return _literal(value.tolist())
+        return _plain(value.tolist())
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_literal(k)}: {_literal(x)}" for k, x in value.items()) + "}"
+        return {_plain(key): _plain(x) for key, x in value.items()}
     if isinstance(value, list | tuple):
-        items = ", ".join(map(_literal, value))
-        if isinstance(value, list):
-            return f"[{items}]"
-        return f"({items},)" if len(value) == 1 else f"({items})"
+        return (list if isinstance(value, list) else tuple)(map(_plain, value))
+    if isinstance(value, Prior):
+        arguments = "".join(f", {key}={x!r}" for key, x in _plain(dict(value.arguments)).items())
+        return _Code(f"br.Prior({value.name!r}{arguments})")
     if isinstance(value, float) and not np.isfinite(value):
-        return f"float('{value}')"
-    return repr(value)
-
-
-def describe_model(spec: ModelSpec) -> str:
-    """Such as "Weibull components in series"."""
-    families = dict.fromkeys(wording.family_name(family.name) for family in spec.distributions)
-    text = f"{wording.joined(list(families))} {spec.likelihood.terms.model}"
-    links = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
-    links += ["in steps"] * (not spec.stresses.constant)
-    links += ["masking by cause"] * ("masking" in spec.declared)
-    text += f" ({', '.join(links)})" * bool(links)
-    if groups := spec.design.groups:
-        text += f", by {groups.by}{', partially pooled' * spec.pooled}"
-    return wording.capital(text)
+        return _Code(f"float('{value}')")
+    return value
 
 
 def _given_priors(spec: ModelSpec) -> dict[str, Any]:
+    """The factory's argument `priors`, nested by each parameter's dims."""
     given: dict[str, Any] = {}
     for slot in (slot for slot in spec.slots if not slot.default):
-        value: Any = slot.prior
-        if isinstance(value, Prior):
-            arguments = "".join(f", {key}={_literal(x)}" for key, x in value.arguments.items())
-            value = _Code(f"br.Prior({value.name!r}{arguments})")
-        places = zip(slot.declared.dims, slot.at, strict=False)
-        path = [slot.variable.removesuffix("_centre"), *(spec.coords[dim][i] for dim, i in places)]
-        path = [str(name) for name in path]
-        level = given
-        for name in path[:-1]:
-            level = level.setdefault(name, {})
-        level[path[-1]] = value
+        level, name = given, slot.variable.removesuffix("_centre")
+        for dim, i in zip(slot.declared.dims, slot.at, strict=False):
+            level, name = level.setdefault(name, {}), str(spec.coords[dim][i])
+        level[name] = slot.prior
     return given
 
 
 def _own_families(spec: ModelSpec) -> list[str]:
-    """A comment on each family of the user's own, since its name doesn't give its constants."""
+    """A comment for each family that the user defined, as its name doesn't give its constants."""
     comments = []
-    records = (distribution_record(part) for dist in spec.distributions for part in dist.parts)
+    records = (distribution_record(part) for each in spec.distributions for part in each.parts)
     for record in (x for x in records if "attributes" in x):
         comment = f"# Define your family {record['name']!r} first."
         if constants := record["attributes"]:
-            comment += f" In place of its name, pass an instance with {_literal(constants)}."
+            comment += f" In place of its name, pass an instance with {_plain(constants)!r}."
         comments.append(comment)
     return list(dict.fromkeys(comments))
 
 
 def script(fit: Fitted) -> str:
-    """The calls that lead from `data` to this fit."""
-    spec, record = spec_of(fit), result_of(fit).record
-    arguments = arguments_of(spec.likelihood) | {
-        "stress": {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()},
-        "priors": _given_priors(spec),
-    }
-    lines = [f"    {key}={_literal(value)}," for key, value in arguments.items() if value]
-    used = ("seed", "draws", "chains") if result_of(fit).is_random else ()
-    options = "".join(f", {key}={record[key]}" for key in used)
-    view = view_of(fit).record
-    calls = {
-        f"at(**{_literal(view['stress'])})": view["stress"],
-        f"under({_literal(view['schedule'])}, repeat={view['repeat']})": view["schedule"],
-        "new_group()": view["new_group"],
-    }
-    return "\n".join(
-        [
-            *_own_families(spec),
-            f"model = br.models.{spec.factory}(\n    data,",
-            *lines,
-            ")",
-            *["# Terms were added to the model here, in PyMC."] * bool(record.get("extended")),
-            f"fit = br.fit(model, {fit.method!r}{options})",
-            *(f"fit = fit.{call}" for call, made in calls.items() if made),
-        ]
-    )
+    """The Python code that makes this fit again from `data`."""
+    result, view = result_of(fit), _plain(view_of(fit).record)
+    spec, record = result.spec, result.record
+    stress = {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()}
+    arguments = arguments_of(spec.likelihood) | {"stress": stress, "priors": _given_priors(spec)}
+    lines = [*_own_families(spec), f"model = br.models.{spec.factory}(", "    data,"]
+    lines += [*(f"    {key}={_plain(value)!r}," for key, value in arguments.items() if value), ")"]
+    if record.get("extended"):
+        lines.append("# Terms were added to the model here, in PyMC.")
+    options = "".join(f", {key}={record[key]}" for key in ("seed", "draws", "chains"))
+    lines.append(f"fit = br.fit(model, {fit.method!r}{options if result.is_random else ''})")
+    if view["stress"]:
+        lines.append(f"fit = fit.at(**{view['stress']!r})")
+    if view["schedule"]:
+        lines.append(f"fit = fit.under({view['schedule']!r}, repeat={view['repeat']})")
+    if view["new_group"]:
+        lines.append("fit = fit.new_group()")
+    return "\n".join(lines)
 
 
 def _fingerprint(spec: ModelSpec) -> str:
-    """A digest of the numbers that were fitted, by which two reports show that they share data."""
-    likelihood = spec.likelihood
-    arrays: list[Any] = [
-        likelihood.outcomes()
-        if isinstance(likelihood, SupportsComparison)
-        else likelihood.observed,
-        likelihood.weights,
-        spec.stresses.read(spec.data) if spec.stresses.names else [],
-        spec.design.groups.codes if spec.design.groups else [],
-    ]
+    """A digest of the numbers that were fitted. Two reports on the same data have the same one."""
+    likelihood, groups = spec.likelihood, spec.design.groups
+    arrays = [likelihood.observed, likelihood.weights]
+    if isinstance(likelihood, SupportsComparison):
+        arrays[0] = likelihood.outcomes()
+    arrays += [spec.stresses.read(spec.data)] if spec.stresses.names else []
+    arrays += [groups.codes.astype(float)] if groups else []
     digest = hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays))
     return digest.hexdigest()[:16]
 
 
 def reproduce(fit: Fitted) -> Section:
-    """The data, the calls and the versions."""
-    data, record = fit.data, result_of(fit).record
+    """The section with the data's source, the software's versions and the code."""
+    data, versions = fit.data, result_of(fit).record["versions"]
     rows = [
         ["Data", data.source],
         ["Columns", ", ".join(f"“{name}” as {role}" for name, role in data.roles.items())],
         *(["Note", note] for note in data.notes),
-        ["Data fingerprint", _fingerprint(spec_of(fit))],
-        ["Software", ", ".join(f"{name} {number}" for name, number in record["versions"].items())],
+        ["Data fingerprint", _fingerprint(result_of(fit).spec)],
+        ["Software", ", ".join(f"{name} {number}" for name, number in versions.items())],
     ]
     table = Table([], [row for row in rows if row[1]], numeric=False)
     return Section("To reproduce this", [], [table], code=script(fit))
