@@ -2,7 +2,7 @@
 
 from bayesrel.data.fleet import FleetData
 from bayesrel.data.life import LifeData
-from bayesrel.data.readers.either import read_data
+from bayesrel.data.readers.any_kind import read_data
 from bayesrel.data.readers.fleet import read_fleet_data
 from bayesrel.data.readers.life import read_life_data
 from bayesrel.data.readers.schedule import read_schedule

@@ -4,7 +4,7 @@ from dataclasses import replace
 from importlib.resources import as_file, files
 from typing import Any
 
-from bayesrel.data.readers.either import read_data
+from bayesrel.data.readers.any_kind import read_data
 from bayesrel.errors import DataError
 
 TRUTHS = {

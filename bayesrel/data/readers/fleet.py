@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from bayesrel.data import limits
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.roles import misread_rows, unused
+from bayesrel.data.roles import misread_rows, unused_columns
 from bayesrel.data.roles.ages import is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, read_events
 from bayesrel.data.roles.labels import FLEET, Event, Labels
 from bayesrel.data.roles.logs import sockets
-from bayesrel.data.roles.logs.systems import Systems
 from bayesrel.data.roles.logs.timeline import given, log_ages
-from bayesrel.data.roles.logs.windows import check_watched, complete, read_windows
+from bayesrel.data.roles.systems import Systems
 from bayesrel.data.roles.unnamed_events import check_no_stray_events
 from bayesrel.data.roles.vocabulary import glossary
+from bayesrel.data.roles.windows import check_watched, complete, read_windows
 from bayesrel.data.tables.cells.numbers import whole_numbers
 from bayesrel.data.tables.cells.text import listing, quote, spell
 from bayesrel.data.tables.column import Column
@@ -153,7 +153,7 @@ def fleet_from_table(
     first = np.fmin(systems.least(np.where(happened, age, np.nan)), windows.end)
     if windows.entry.any():
         table.declined.add("entry")  # Start rows have settled it
-    unused.review_fleet(table, systems, first, ages.unit or time.name)
+    unused_columns.review_fleet(table, systems, first, ages.unit or time.name)
     misread_rows.review_end_counts(
         table, systems, (events == Event.SUSPENSION) | listing_only, totals
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bayesrel.data.life import LifeData
-from bayesrel.data.roles import bounds, clock, misread_rows, removals, unused
+from bayesrel.data.roles import bounds, clock, misread_rows, removals, unused_columns
 from bayesrel.data.roles import candidates as causes
 from bayesrel.data.roles.ages import Floats, is_value, pass_over_words
 from bayesrel.data.roles.events import apply_labels, is_fleet_log, read_events
@@ -189,7 +189,7 @@ def life_from_table(
     if counts:
         count = whole_numbers(counts, table.numbers(counts))
         if roles.get("count") is None:
-            unused.review_guessed_count(table, counts, count)
+            unused_columns.review_guessed_count(table, counts, count)
     if withdrawn:
         removed = whole_numbers(
             withdrawn, _empty_is_zero(table, withdrawn, table.numbers(withdrawn))
@@ -220,7 +220,7 @@ def life_from_table(
         shipped = check_ages(shipments, table.numbers(shipments))
     removals.review(table, upper)
     misread_rows.review_start_stop(table, entry, lower, upper)
-    unused.review_life(table, lower, upper, timing.label(ages))
+    unused_columns.review_life(table, lower, upper, timing.label(ages))
     return LifeData(
         lower=lower[keep],
         upper=upper[keep],

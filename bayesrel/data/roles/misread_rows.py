@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.ages import Floats
-from bayesrel.data.roles.logs.systems import Systems
-from bayesrel.data.roles.unused import suspects, values_of
+from bayesrel.data.roles.systems import Systems
+from bayesrel.data.roles.unused_columns import suspects, values_of
 from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.ages import Floats
-from bayesrel.data.roles.unused import is_open, suspects, values_of
+from bayesrel.data.roles.unused_columns import is_open, suspects, values_of
 from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.sources import plain, to_pandas

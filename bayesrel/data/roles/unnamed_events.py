@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.candidates import is_indicator
 from bayesrel.data.roles.labels import FLEET, LIFE, Labels, label_key
-from bayesrel.data.roles.unused import is_open, suspects
+from bayesrel.data.roles.unused_columns import is_open, suspects
 from bayesrel.data.tables.cells.text import quote, word
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table

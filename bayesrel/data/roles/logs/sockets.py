@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.ages import Floats
-from bayesrel.data.roles.logs.systems import Systems
+from bayesrel.data.roles.systems import Systems
 from bayesrel.data.tables.cells.numbers import MISSING
 from bayesrel.data.tables.cells.text import quote, usual_spellings, word
 from bayesrel.data.tables.column import Column, Label, whole_or_text

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles.ages import Ages, expect_dates, undated_ages
 from bayesrel.data.roles.labels import Event
-from bayesrel.data.roles.logs.systems import Systems
+from bayesrel.data.roles.systems import Systems
 from bayesrel.data.roles.vocabulary import role_of
 from bayesrel.data.tables.cells.dates import days_since, holds_dates, names_dates, read_dates
 from bayesrel.data.tables.cells.numbers import check_ages

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.ages import Floats
 from bayesrel.data.roles.candidates import is_indicator
-from bayesrel.data.roles.logs.systems import Systems
+from bayesrel.data.roles.systems import Systems
 from bayesrel.data.tables.cells.dates import holds_dates
 from bayesrel.data.tables.cells.numbers import is_number, read_numbers
 from bayesrel.data.tables.cells.text import listing, quote, word

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from bayesrel.data.roles.ages import Ages, Floats
 from bayesrel.data.roles.labels import FLEET, Event
-from bayesrel.data.roles.logs.systems import Systems
 from bayesrel.data.roles.logs.timeline import Given
+from bayesrel.data.roles.systems import Systems
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 
