@@ -2,7 +2,6 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from html import escape
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.arrays import Floats, Ints
 from bayesrel.data.roles.vocabulary import INDICATOR, role_of
 from bayesrel.data.tables.cells.numbers import finite_numbers
 from bayesrel.data.tables.cells.text import listing
@@ -38,12 +38,13 @@ class Dataset(ABC):
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
-        """Show what was understood."""
+        """The data as a table, which reads back as the same data."""
 
     @abstractmethod
-    def _counts(self) -> str: ...
+    def _counts(self) -> str:
+        """The size of the data in words, such as "3 units, 2 failures"."""
 
-    def numeric(self, column: str) -> NDArray[np.float64]:
+    def numeric(self, column: str) -> Floats:
         """One of the other columns as numbers, whatever the case and spaces in its name.
 
         Raises
@@ -59,7 +60,7 @@ class Dataset(ABC):
         """
         return finite_numbers(self._other(column))
 
-    def categories(self, column: str) -> tuple[tuple[Label, ...], NDArray[np.intp]]:
+    def categories(self, column: str) -> tuple[tuple[Label, ...], Ints]:
         """One of the other columns as its sorted labels, and each row's index into them.
 
         A log has one index a system, and `column` may also be its system column.
@@ -78,6 +79,7 @@ class Dataset(ABC):
         return read_labels(self._other(column))
 
     def _other(self, column: str) -> Column:
+        """The column of `extra` that the user means by this name."""
         if column in self.roles and column not in self.extra:
             raise DataError(f"The column {column!r} already plays the role {self.roles[column]}.")
         name = match_name(column, self.extra.columns, self.source)
@@ -140,35 +142,26 @@ class Dataset(ABC):
     def _title(self) -> str:
         return f"{type(self).__name__} from {self.source}: {self._counts()}"
 
-    def _freeze(self, **dtypes: type) -> None:
+    def _freeze(self, dtype: type, *names: str) -> None:
         """Keep read-only copies, so that a model can't drift from the data it was built on."""
-        for name, dtype in dtypes.items():
+        for name in names:
             given = getattr(self, name)
-            if getattr(given, "strides", None) == (0,) and len(given):  # one value throughout
-                object.__setattr__(
-                    self, name, np.broadcast_to(np.array(given[0], dtype), given.shape)
-                )
-                continue
-            array: NDArray[Any] = np.array(given, dtype=dtype, order="C")
+            repeats = getattr(given, "strides", None) == (0,)  # one value, which is stored once
+            array: NDArray[Any] = np.array(given[:1] if repeats else given, dtype, order="C")
             array.flags.writeable = False
-            object.__setattr__(self, name, array)
+            object.__setattr__(self, name, np.broadcast_to(array, len(given)) if repeats else array)
 
-    def _default(self, name: str, shape: int, blank: float) -> None:
-        """Fill a field that wasn't given, or that is blank and was sized for other rows."""
-        given = getattr(self, name)
-        filled = np.broadcast_to(blank, shape)
-        if given is None or (
-            np.shape(given) != filled.shape
-            and np.array_equal(given, np.full(np.shape(given), blank), equal_nan=True)
-        ):
-            object.__setattr__(self, name, filled)
+    def _default(self, size: int, **blanks: float) -> None:
+        """Fill the fields that weren't given, or that are blank and sized for other rows."""
+        for name, blank in blanks.items():
+            given = getattr(self, name)
+            resized = np.shape(given) != (size,)
+            if given is None or (resized and np.allclose(given, blank, 0, 0, equal_nan=True)):
+                object.__setattr__(self, name, np.broadcast_to(blank, size))
 
-    def _with_extra(
-        self, columns: Mapping[str, NDArray[Any]], rows: slice | NDArray[np.intp]
-    ) -> pd.DataFrame:
-        """Add the other columns, marking any that a reader would otherwise give a role."""
-        others = {}
+    def _with_extra(self, columns: dict[str, NDArray[Any]], rows: slice | Ints) -> pd.DataFrame:
+        """The frame of these columns and the other ones, marking any that would be given a role."""
         for name, cells in self.extra.items():
             clashes = role_of(name) or name.startswith((EXTRA, INDICATOR))
-            others[EXTRA + name if clashes else name] = cells.to_numpy()[rows]
-        return pd.DataFrame({**columns, **others})
+            columns[EXTRA + name if clashes else name] = cells.to_numpy()[rows]
+        return pd.DataFrame(columns)

@@ -1,13 +1,13 @@
-"""Fleet data: when each system had a part replaced, and how long it was watched."""
+"""Fleet data: when each system had a part replaced, and how long it was observed."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Floats, Ints
 from bayesrel.data.dataset import UNSET, Dataset
-from bayesrel.data.roles.logs.sockets import one_each
+from bayesrel.data.roles.systems import one_each
 from bayesrel.data.tables.cells.text import counted, fold, quote
 from bayesrel.data.tables.column import Column, Label, read_labels, whole_or_text
 from bayesrel.data.tables.table import match_name
@@ -43,11 +43,11 @@ class FleetData(Dataset):
     doubts
         The notes that were warned of. A fit's `warnings` repeat them.
     entry
-        Each system's age when its records begin; 0 if it was watched from new.
+        Each system's age when its records begin; 0 if it was observed from new.
     overhauls, overhaul_offsets
         Ages at which every socket was renewed without a failure, laid out like `times`.
     gaps, gap_offsets
-        The unwatched spells between `entry` and `end`, as rows (from, to), laid out like `times`.
+        The unobserved spells between `entry` and `end`, as rows (from, to), laid out like `times`.
     socket, positions
         For each entry of `times`, the index of its position among the labels `positions`; -1
         where it is unknown.
@@ -61,35 +61,32 @@ class FleetData(Dataset):
     """
 
     systems: tuple[str, ...]
-    end: NDArray[np.float64]
-    times: NDArray[np.float64]
-    offsets: NDArray[np.int64]
+    end: Floats
+    times: Floats
+    offsets: Ints
     extra: pd.DataFrame
     time_label: str = "time"
     source: str = "DataFrame"
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
     roles: dict[str, str] = field(default_factory=dict)
     varying: dict[str, str] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
-    entry: NDArray[np.float64] = UNSET
-    overhauls: NDArray[np.float64] = UNSET
-    overhaul_offsets: NDArray[np.int64] = UNSET
-    gaps: NDArray[np.float64] = UNSET
-    gap_offsets: NDArray[np.int64] = UNSET
-    socket: NDArray[np.int64] = UNSET
+    entry: Floats = UNSET
+    overhauls: Floats = UNSET
+    overhaul_offsets: Ints = UNSET
+    gaps: Floats = UNSET
+    gap_offsets: Ints = UNSET
+    socket: Ints = UNSET
     positions: tuple[Label, ...] = ()
 
     def __post_init__(self) -> None:
-        self._default("entry", len(self.end), 0)
-        self._default("socket", len(self.times), -1)
-        for name, offsets in ("overhauls", "overhaul_offsets"), ("gaps", "gap_offsets"):
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, ())
-            self._default(offsets, len(self.end) + 1, 0)
+        self._default(len(self.end), entry=0)
+        self._default(len(self.end) + 1, overhaul_offsets=0, gap_offsets=0)
+        self._default(len(self.times), socket=-1)
+        self._default(0, overhauls=np.nan, gaps=np.nan)
         object.__setattr__(self, "gaps", np.reshape(self.gaps, (-1, 2)))
-        self._freeze(end=float, times=float, entry=float, overhauls=float, gaps=float)
-        self._freeze(offsets=np.int64, overhaul_offsets=np.int64, gap_offsets=np.int64)
-        self._freeze(socket=np.int64)
+        self._freeze(float, "end", "times", "entry", "overhauls", "gaps")
+        self._freeze(np.int64, "offsets", "overhaul_offsets", "gap_offsets", "socket")
 
     @property
     def n_systems(self) -> int:
@@ -111,7 +108,7 @@ class FleetData(Dataset):
         """
         return f"system {quote(self.systems[i])}"
 
-    def numeric(self, column: str) -> NDArray[np.float64]:
+    def numeric(self, column: str) -> Floats:
         """One of the other columns as numbers, one a system.
 
         Raises
@@ -127,7 +124,7 @@ class FleetData(Dataset):
         """
         return super().numeric(column)
 
-    def categories(self, column: str) -> tuple[tuple[Label, ...], NDArray[np.intp]]:
+    def categories(self, column: str) -> tuple[tuple[Label, ...], Ints]:
         """A column's sorted labels, and each system's index into them.
 
         `column` is one that has one value a system, or the system column itself.
@@ -148,14 +145,12 @@ class FleetData(Dataset):
     def _other(self, column: str) -> Column:
         name = match_name(column, [*self.extra.columns, *self.varying], self.source)
         if name in self.varying:
-            raise DataError(
-                f"The column {quote(name)} must hold one value a system, but has different "
-                f"values for system {quote(self.varying[name])}."
-            )
+            found = f"has different values for system {quote(self.varying[name])}"
+            raise DataError(f"The column {quote(name)} must hold one value a system, but {found}.")
         return super()._other(name)
 
     def to_frame(self) -> pd.DataFrame:
-        """Show what was understood. Reading this frame gives the same data.
+        """The log as a table, as the reader understood it. Reading it gives the same data.
 
         Examples
         --------
@@ -182,28 +177,18 @@ class FleetData(Dataset):
         event = np.repeat(labels, list(map(len, owners)))
         order = np.lexsort((event != "Start", time, system))
         others = (0, len(system) - len(first))
-        columns = {
-            "system": np.array(self.systems, dtype=object)[system],
-            "time": time,
-            "event": event,
-            "count": np.pad(np.diff(first, append=len(owner)), others),
-        }
+        columns = {"system": np.array(self.systems, dtype=object)[system], "time": time}
+        columns |= {"event": event, "count": np.pad(np.diff(first, append=len(owner)), others)}
         if (known := self.socket >= 0).any():
             # Under the plain name, one number a system would be read as its number of sockets.
-            name = (
-                "socket id"
-                if one_each(owner[known], self.socket[known], len(everyone))
-                else "socket"
-            )
+            ambiguous = one_each(owner[known], self.socket[known], len(everyone))
             places = np.pad(self.socket[first], others, constant_values=-1)
+            name = "socket id" if ambiguous else "socket"
             columns[name] = np.array([*self.positions, ""], dtype=object)[places]
         return self._with_extra({name: v[order] for name, v in columns.items()}, system[order])
 
     def _counts(self) -> str:
         text = f"{counted(self.n_systems, 'system')}, {counted(self.n_replacements, 'replacement')}"
-        rarer = {
-            "overhaul": len(self.overhauls),
-            "late start": int((self.entry > 0).sum()),
-            "gap": len(self.gaps),
-        }
+        late = int((self.entry > 0).sum())
+        rarer = {"overhaul": len(self.overhauls), "late start": late, "gap": len(self.gaps)}
         return ", ".join([text, *(counted(n, noun) for noun, n in rarer.items() if n)])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.dataset import UNSET, Dataset
 from bayesrel.data.roles.candidates import is_component_name
 from bayesrel.data.roles.vocabulary import INDICATOR, SHIPPED, WARRANTY
@@ -64,32 +65,32 @@ class LifeData(Dataset):
     array([120.,  inf])
     """
 
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    count: NDArray[np.int64]
-    removed: NDArray[np.int64]
-    entry: NDArray[np.float64]
+    lower: Floats
+    upper: Floats
+    count: Ints
+    removed: Ints
+    entry: Floats
     components: tuple[str, ...]
-    candidates: NDArray[np.bool_]
+    candidates: Bools
     extra: pd.DataFrame
     time_label: str = "time"
     source: str = "DataFrame"
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
     roles: dict[str, str] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
-    cutoff: NDArray[np.float64] = UNSET
-    confirmed: NDArray[np.int64] = UNSET
-    shipped: NDArray[np.float64] = UNSET
+    cutoff: Floats = UNSET
+    confirmed: Ints = UNSET
+    shipped: Floats = UNSET
     warranty: float = np.inf
 
     def __post_init__(self) -> None:
-        for name, blank in ("cutoff", np.inf), ("confirmed", -1), ("shipped", np.nan):
-            self._default(name, len(self.lower), blank)
-        self._freeze(lower=float, upper=float, entry=float, count=np.int64, removed=np.int64)
-        self._freeze(candidates=bool, cutoff=float, confirmed=np.int64, shipped=float)
+        self._default(len(self.lower), cutoff=np.inf, confirmed=-1, shipped=np.nan)
+        self._freeze(float, "lower", "upper", "entry", "cutoff", "shipped")
+        self._freeze(np.int64, "count", "removed", "confirmed")
+        self._freeze(bool, "candidates")
 
     @property
-    def failed(self) -> NDArray[np.bool_]:
+    def failed(self) -> Bools:
         """Which rows are failures."""
         return np.isfinite(self.upper)
 
@@ -122,7 +123,7 @@ class LifeData(Dataset):
         return row_phrase(self.source, self.extra.index[i])
 
     def to_frame(self) -> pd.DataFrame:
-        """Show what was understood. Reading this frame gives the same data.
+        """The data as a table, as the reader understood it. Reading it gives the same data.
 
         Examples
         --------
@@ -151,16 +152,13 @@ class LifeData(Dataset):
         return self._with_extra(columns, slice(None))
 
     def _candidate_columns(self) -> dict[str, NDArray[np.generic]]:
-        names = list(self.components)
-        if not names:
+        """The candidates as one column of names, or as indicators where that loses something."""
+        if not (names := list(self.components)):
             return {}
         # A column of names can't hold an order, or a component that is never a candidate.
-        if (
-            names != sorted(names)
-            or not self.candidates.any(axis=0).all()
-            or not all(map(is_component_name, names))
-            or len({name.casefold() for name in names}) < len(names)
-        ):
+        in_order = names == sorted(names) and self.candidates.any(axis=0).all()
+        distinct = len({name.casefold() for name in names}) == len(names)
+        if not (in_order and distinct and all(map(is_component_name, names))):
             return {INDICATOR + n: self.candidates[:, j].astype(int) for j, n in enumerate(names)}
         packed = np.ascontiguousarray(np.packbits(self.candidates, axis=1))
         keys = packed.view(f"V{packed.shape[1]}").ravel()

@@ -1,7 +1,6 @@
 """Reading a source without knowing which kind of data it holds."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from inspect import signature
 from typing import Any
 
@@ -10,9 +9,9 @@ from bayesrel.data.life import LifeData
 from bayesrel.data.readers.fleet import fleet_from_table, read_fleet_data
 from bayesrel.data.readers.life import life_from_table, read_life_data
 from bayesrel.data.roles.events import is_fleet_log
+from bayesrel.data.roles.keywords import open_source
 from bayesrel.data.roles.labels import FLEET
-from bayesrel.data.roles.vocabulary import glossary
-from bayesrel.data.tables.sources import Format, Source, open_table
+from bayesrel.data.tables.sources import Source
 from bayesrel.errors import DataError
 
 
@@ -37,21 +36,17 @@ def read_data(source: Source, *, fleet: bool = False, **keywords: Any) -> LifeDa
     >>> read_data(pd.DataFrame({"engine": ["A"], "days": [400], "event": ["End"]}))
     <FleetData: 1 system, 0 replacements>
     """
-    roles = {name: value for name, value in keywords.items() if value is not None}
-    form = Format(**{field.name: roles.pop(field.name, None) for field in fields(Format)})
-    labels = roles.pop("labels", None)
-    table = open_table(source, form, glossary(roles.values()))
-    if roles.get("system") is False:
-        table.assign("system", roles.pop("system"))
-    is_fleet = fleet or "system" in roles or type(roles.get("end")) in (int, float)
-    is_fleet = is_fleet or bool(roles.get("socket"))
-    if isinstance(labels, Mapping):
-        is_fleet = is_fleet or any(
-            v in FLEET.meanings.keys() - {"ignore"} for v in map(str, labels.values())
-        )
-    is_fleet = is_fleet or is_fleet_log(table, roles.get("event"), labels)
-    reader, kind = (read_fleet_data, "a fleet log") if is_fleet else (read_life_data, "life data")
-    for name in roles:
+    table, given = open_source(source, **keywords)
+    if given.get("system") is False:
+        table.assign("system", given.pop("system"))
+    labels = given.get("labels")
+    meanings = set(map(str, labels.values())) if isinstance(labels, Mapping) else set()
+    fleet = fleet or "system" in given or bool(given.get("socket"))
+    fleet = fleet or type(given.get("end")) in (int, float)
+    fleet = fleet or bool(meanings & (FLEET.meanings.keys() - {"ignore"}))
+    fleet = fleet or is_fleet_log(table, given.get("event"), labels)
+    reader, kind = (read_fleet_data, "a fleet log") if fleet else (read_life_data, "life data")
+    for name in given:
         if name not in signature(reader).parameters:
             raise DataError(f"{name}= doesn't apply to {table.source}, which is read as {kind}.")
-    return (fleet_from_table if is_fleet else life_from_table)(table, roles, labels)
+    return (fleet_from_table if fleet else life_from_table)(table, given)

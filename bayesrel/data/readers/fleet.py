@@ -6,24 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Ints
 from bayesrel.data import limits
 from bayesrel.data.fleet import FleetData
-from bayesrel.data.roles import misread_rows, unused_columns
-from bayesrel.data.roles.ages import is_value, pass_over_words
-from bayesrel.data.roles.events import apply_labels, read_events
-from bayesrel.data.roles.labels import FLEET, Event, Labels
-from bayesrel.data.roles.logs import sockets
-from bayesrel.data.roles.logs.timeline import given, log_ages
-from bayesrel.data.roles.systems import Systems
-from bayesrel.data.roles.unnamed_events import check_no_stray_events
-from bayesrel.data.roles.vocabulary import glossary
-from bayesrel.data.roles.windows import check_watched, complete, read_windows
+from bayesrel.data.roles import keywords, unused_columns
+from bayesrel.data.roles.ages import decline_if_text, log_ages
+from bayesrel.data.roles.events import check_no_missed_events, read_events
+from bayesrel.data.roles.labels import FLEET, Event, Events, Labels, apply_labels
+from bayesrel.data.roles.systems import Systems, find_sockets, read_positions
+from bayesrel.data.roles.windows import Windows
 from bayesrel.data.tables.cells.numbers import whole_numbers
-from bayesrel.data.tables.cells.text import listing, quote, spell
+from bayesrel.data.tables.cells.text import listing, quote
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.sources import Format, Source, open_table
+from bayesrel.data.tables.sources import Source
 from bayesrel.data.tables.table import Role, Table
 
 
@@ -97,42 +93,30 @@ def read_fleet_data(
     >>> br.read_fleet_data(log, end={"A": 400, "B": 380})
     <FleetData: 2 systems, 3 replacements>
     """
-    roles = {
-        "system": system,
-        "time": time,
-        "event": event,
-        "censored": censored,
-        "count": count,
-        "start": start,
-        "end": end,
-        "entry": entry,
-        "socket": socket,
-    }
-    form = Format(sheet, header_row, encoding, decimal, dayfirst)
-    return fleet_from_table(open_table(source, form, glossary(roles.values())), roles, labels)
+    return fleet_from_table(*keywords.open_source(**locals()))
 
 
-def fleet_from_table(
-    table: Table, roles: Mapping[str, Any], own_labels: Mapping[Any, str] | None
-) -> FleetData:
-    """Give the columns their roles, and read them."""
-    labels = Labels(FLEET, own_labels)
-    _assign(table, roles)
+def fleet_from_table(table: Table, given: dict[str, Any]) -> FleetData:
+    """Give the columns their roles, and read them. `given` holds the user's keywords."""
+    labels = Labels(FLEET, given.pop("labels", None))
+    for role, value in given.items():
+        may_be_value = role in ("start", "entry", "end") and value is not False
+        if may_be_value and (not isinstance(value, str) or keywords.is_value(table, value)):
+            table.values[role] = value.to_dict() if isinstance(value, pd.Series) else value
+        else:
+            table.assign(role, value)
     systems = _systems(table, labels)
-    time = table.find("time", "date")
-    if time is None:
+    if (time := table.find("time", "date")) is None:
         raise table.lacks("time", "Name the column of ages or dates with time=.")
-    counts = table.find("count")
-    labelled = read_events(table, labels)
-    events = labelled[1] if labelled else np.full(len(table.rows), Event.FAILURE, dtype=np.int8)
-    pass_over_words(table, "entry")
-    entry, end = (given(table, systems, role) for role in ("entry", "end"))
-    ages = log_ages(table, systems, time, events, entry, end)
-    age = ages.of[time]
+    counts, stated = table.find("count"), read_events(table, labels)
+    events = np.full(len(table.rows), Event.FAILURE, np.int8) if stated is None else stated
+    decline_if_text(table, "entry")
+    entry, end = systems.find_column("entry"), systems.find_column("end")
+    ages, unit = log_ages(systems, time, events == Event.START, entry, end)
+    age, time_label, is_end = ages[time], unit or time.name, events == Event.SUSPENSION
 
     # Where the ends have their own column, a row with no time just lists its system.
-    stated = (events != Event.SUSPENSION) & bool(labelled)
-    listing_only = np.isnan(age) & (end is not None) & ~stated
+    listing_only = np.isnan(age) & (end is not None) & (is_end | (stated is None))
     count = _parts_replaced(table, counts, events, listing_only)
     untimed = listing_only | ((events == Event.START) & (end is not None))
     time.refuse(np.isnan(age) & (~untimed | (count > 0)), "the time is missing.")
@@ -141,110 +125,77 @@ def fleet_from_table(
         "a replacement at time 0 has no place in a life distribution. If the part was dead on "
         "arrival, take the row out; otherwise enter the age that it reached, however small.",
     )
-    totals = _totals(table, systems, count)
-    places = sockets.find_sockets(table, systems, count)
-    if not labelled:
-        check_no_stray_events(table, labels)
-    windows = complete(table, systems, read_windows(systems, time, age, events), ages, entry, end)
-    happened = (count > 0) | (events == Event.OVERHAUL)
-    check_watched(systems, time, age, happened, windows)
-    positions, socket = sockets.read_positions(places, systems, age, count)
-
-    first = np.fmin(systems.least(np.where(happened, age, np.nan)), windows.end)
-    if windows.entry.any():
-        table.declined.add("entry")  # Start rows have settled it
-    unused_columns.review_fleet(table, systems, first, ages.unit or time.name)
-    misread_rows.review_end_counts(
-        table, systems, (events == Event.SUSPENSION) | listing_only, totals
-    )
-    order = np.lexsort((socket, age, systems.owner))
-    overhauled = (events == Event.OVERHAUL) & (age > 0)
-    overhauls = np.unique(np.column_stack([systems.owner, age])[overhauled], axis=0)
-    gaps = [(i, *gap) for i in sorted(windows.gaps) for gap in windows.gaps[i]]
-    spells, edges = np.reshape(gaps, (-1, 3)), np.arange(len(systems.names) + 1)
-    extra, varying = systems.condense(table.extra())
-    if varying:
-        table.notes.append(f"Left out what varies within a system: {listing(varying)}.")
-    return FleetData(
-        systems=tuple(systems.names),
-        end=windows.end,
-        times=np.repeat(age[order], count[order]),
-        offsets=np.concatenate([[0], np.cumsum(totals)]),
-        extra=extra,
-        time_label=ages.unit or time.name,
-        source=table.source,
-        roles=table.roles,
-        varying=varying,
-        notes=table.close(),
-        doubts=tuple(table.doubts),
-        entry=windows.entry,
-        overhauls=overhauls[:, 1],
-        overhaul_offsets=np.searchsorted(overhauls[:, 0], edges),
-        gaps=spells[:, 1:],
-        gap_offsets=np.searchsorted(spells[:, 0], edges),
-        socket=np.repeat(socket[order], count[order]),
-        positions=positions,
-    )
-
-
-def _assign(table: Table, roles: Mapping[str, Any]) -> None:
-    """Assign the columns that the user named, and keep the ages and dates that they gave."""
-    for role, value in roles.items():
-        may_be = role in ("start", "entry", "end") and value is not None and value is not False
-        if may_be and (not isinstance(value, str) or is_value(table, value)):
-            table.values[role] = value.to_dict() if isinstance(value, pd.Series) else value
-        else:
-            table.assign(role, value)
-
-
-def _systems(table: Table, labels: Labels) -> Systems:
-    """The systems, once the rows to ignore are gone."""
-    before = table.find("system")
-    if before is None and "system" not in table.declined:
-        raise table.lacks(
-            "system",
-            f"A fleet log needs one: name it with system=, or pass system=False if the log is of "
-            f"one system. {FLEET.advice}",
-        )
-    apply_labels(table, labels)
-    names = table.find("system") or Column("", pd.Series("1", range(len(table.rows))), table.where)
-    ends = table.values.get("end")
-    systems = Systems(table, names, list(map(spell, ends)) if isinstance(ends, Mapping) else [])
-    if before and before is not names:
-        kept = {"", *map(str.casefold, systems.names)}
-        if lost := [name for name in before.texts if name.casefold() not in kept]:
-            table.doubt(
-                f"Left out the systems {listing(lost)}, whose rows are all ignored. If they ran "
-                "with no replacement, give each an End row, or lives will come out too short."
-            )
-    return systems
-
-
-def _parts_replaced(
-    table: Table, column: Column | None, events: NDArray[np.int8], listing_only: NDArray[np.bool_]
-) -> NDArray[np.int64]:
-    replaced = events == Event.FAILURE
-    if column is None:
-        return (replaced & ~listing_only).astype(np.int64)
-    values = table.numbers(column)
-    count = whole_numbers(
-        column, np.where(np.isnan(values) & (~replaced | listing_only), 0, values)
-    )
-    # Some logs count every row as 1, their End rows too.
-    marks = ~replaced & (events != Event.OVERHAUL)
-    if not (count[marks] == 1).all():
-        column.refuse(
-            marks & (count > 0),
-            "this row is not a replacement, but has the count {cell}. Give each system its own "
-            "End row, and parts replaced at that time a Replacement row.",
-        )
-    return np.where(replaced, count, 0)
-
-
-def _totals(table: Table, systems: Systems, count: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Each system's replacements, if they are within the limits."""
     totals = np.bincount(systems.owner, count, minlength=len(systems.names))
     busiest = f"System {quote(systems.names[totals.argmax()])}"
     limits.check_limit(totals.max(), limits.MAX_REPLACEMENTS, "replacements", busiest)
     limits.check_limit(totals.sum(), limits.MAX_FLEET_REPLACEMENTS, "replacements", table.source)
-    return totals.astype(np.int64)
+    sockets = find_sockets(table, systems, count)
+    if stated is None:
+        check_no_missed_events(table, labels)
+    windows = Windows(systems, time, age, events)
+    windows.complete(ages, entry, end)
+    happened = (count > 0) | (events == Event.OVERHAUL)
+    windows.check(happened)
+    positions, socket = read_positions(sockets, systems, age, count)
+
+    first = np.fmin(systems.least(np.where(happened, age, np.nan)), windows.end)
+    if windows.entry.any():
+        table.declined.add("entry")  # Start rows have settled it
+    unused_columns.check_log(table, systems, first, time_label)
+    end_rows = is_end | listing_only
+    unused_columns.check_end_rows(table, end_rows, end_rows & (totals == 0)[systems.owner])
+    order, edges = np.lexsort((socket, age, systems.owner)), np.arange(len(systems.names) + 1)
+    overhauled = (events == Event.OVERHAUL) & (age > 0)
+    overhauls = np.unique(np.column_stack([systems.owner, age])[overhauled], axis=0)
+    extra, varying = systems.constant_columns()
+    return FleetData(
+        systems=tuple(systems.names),
+        end=windows.end,
+        times=np.repeat(age[order], count[order]),
+        offsets=np.append(0, np.cumsum(totals, dtype=np.int64)),
+        extra=extra,
+        time_label=time_label,
+        varying=varying,
+        entry=windows.entry,
+        overhauls=overhauls[:, 1],
+        overhaul_offsets=np.searchsorted(overhauls[:, 0], edges),
+        gaps=windows.gaps,
+        gap_offsets=np.searchsorted(windows.gap_owner, edges),
+        socket=np.repeat(socket[order], count[order]),
+        positions=positions,
+        **keywords.provenance(table),
+    )
+
+
+def _systems(table: Table, labels: Labels) -> Systems:
+    """Drop the rows that ``labels=`` ignores, and return the systems of the rest."""
+    before = table.find("system")
+    if before is None and "system" not in table.declined:
+        advice = "name it with system=, or pass system=False if the log is of one system."
+        raise table.lacks("system", f"A fleet log needs one: {advice} {FLEET.advice}")
+    apply_labels(table, labels)
+    names = table.find("system") or Column("", pd.Series("1", range(len(table.rows))), table.where)
+    systems = Systems(table, names)
+    if before and before is not names:
+        kept = {"", *map(str.casefold, systems.names)}
+        if lost := [name for name in before.texts if name.casefold() not in kept]:
+            problem = f"Left out the systems {listing(lost)}, whose rows are all ignored."
+            advice = "If they ran with no replacement, give each an End row"
+            table.doubt(f"{problem} {advice}, or lives will come out too short.")
+    return systems
+
+
+def _parts_replaced(table: Table, column: Column | None, events: Events, no_event: Bools) -> Ints:
+    """The parts replaced in each row. `no_event` marks the rows that only list a system."""
+    replaced = events == Event.FAILURE
+    if column is None:
+        return (replaced & ~no_event).astype(np.int64)
+    values = table.numbers(column)
+    count = whole_numbers(column, np.where(np.isnan(values) & (~replaced | no_event), 0, values))
+    # Some logs count every row as 1, their End rows too.
+    marks = ~replaced & (events != Event.OVERHAUL)
+    if not (count[marks] == 1).all():
+        problem = "this row is not a replacement, but has the count {cell}."
+        advice = "Give each system its own End row, and any parts replaced then a Replacement row."
+        column.refuse(marks & (count > 0), f"{problem} {advice}")
+    return np.where(replaced, count, 0)

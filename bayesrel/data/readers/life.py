@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.life import LifeData
-from bayesrel.data.roles import bounds, clock, misread_rows, removals, unused_columns
+from bayesrel.data.roles import bounds, events, keywords, unused_columns
 from bayesrel.data.roles import candidates as causes
-from bayesrel.data.roles.ages import Floats, is_value, pass_over_words
-from bayesrel.data.roles.events import apply_labels, is_fleet_log, read_events
-from bayesrel.data.roles.labels import LIFE, Event, Labels
-from bayesrel.data.roles.unnamed_events import check_no_stray_events, events_by_header
-from bayesrel.data.roles.vocabulary import INDICATOR, glossary
+from bayesrel.data.roles.ages import decline_if_text, find_time_columns, life_ages
+from bayesrel.data.roles.labels import LIFE, Event, Events, Labels, apply_labels
+from bayesrel.data.roles.vocabulary import INDICATOR
 from bayesrel.data.tables.cells.numbers import check_ages, is_number, whole_numbers
-from bayesrel.data.tables.cells.text import counted, quote, spell
+from bayesrel.data.tables.cells.text import counted, spell
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.sources import Format, Source, open_table
+from bayesrel.data.tables.header import header_key
+from bayesrel.data.tables.sources import Source, plain, to_pandas
 from bayesrel.data.tables.table import Role, Table
 from bayesrel.errors import DataError
 
@@ -113,157 +113,128 @@ def read_life_data(
     >>> br.read_life_data(log)
     <LifeData: 3 units, 2 failures, 1 masked; components 'pump', 'seal'>
     """
-    roles = {
-        "time": time,
-        "event": event,
-        "censored": censored,
-        "lower": lower,
-        "upper": upper,
-        "candidates": candidates,
-        "count": count,
-        "removed": removed,
-        "entry": entry,
-        "start": start,
-        "end": end,
-        "cutoff": cutoff,
-        "confirmed": confirmed,
-    }
-    form = Format(sheet, header_row, encoding, decimal, dayfirst)
-    return life_from_table(open_table(source, form, glossary(roles.values())), roles, labels)
+    return life_from_table(*keywords.open_source(**locals()))
 
 
-def life_from_table(
-    table: Table, roles: Mapping[str, Any], own_labels: Mapping[Any, str] | None
-) -> LifeData:
-    """Give the columns their roles, and read them."""
-    labels = Labels(LIFE, own_labels)
-    _assign(table, roles)
-    if is_fleet_log(table, roles.get("event") if table.assigned("event") else None, own_labels):
+def life_from_table(table: Table, given: dict[str, Any]) -> LifeData:
+    """Give the columns their roles, and read them. `given` holds the user's keywords."""
+    labels = Labels(LIFE, given.pop("labels", None))
+    _assign(table, given)
+    event = given["event"] if table.assigned("event") else None
+    if events.is_fleet_log(table, event, labels.given):
         raise DataError(
             f"{table.source} is a fleet log, with systems and their replacements. Read it with "
             "read_fleet_data; or, if each row is a unit, say what its events mean with labels=."
         )
     apply_labels(table, labels)
-    pass_over_words(table, "cutoff")
-    timing = clock.find_clock(table)
-    indicators = _indicator_columns(table, roles.get("candidates"))
+    decline_if_text(table, "cutoff")
+    times = find_time_columns(table)
+    indicators = _indicator_columns(table, given.get("candidates"))
     names = None if indicators else table.find("candidates")
-    counts, withdrawn, shipments, limits, entries, cutoffs = (
-        clock.find_column(table, role)
-        for role in ("count", "removed", "shipped", "warranty", "entry", "cutoff")
-    )
-    has_bounds = len(timing.columns) == 2 or bool(timing.last_seen)
-    events, stated = _events(table, labels, names, indicators, has_bounds)
+    counts, removals = table.find("count"), table.find("removed")
+    shipments, limits = table.find("shipped"), table.find("warranty")
+    entries, cutoffs = keywords.find_column(table, "entry"), keywords.find_column(table, "cutoff")
+    has_bounds = len(times.columns) == 2 or bool(times.last_seen)
+    kinds, stated = _events(table, labels, names, indicators, has_bounds)
 
-    ages = clock.read_ages(table, timing, entries, cutoffs)
-    if len(timing.columns) == 1:
-        time, events = clock.still_running(table, timing, ages, events, stated)
-        lower, upper = bounds.from_time(timing.columns[0], time, events)
+    ages, unit = life_ages(table, times, entries, cutoffs)
+    if len(times.columns) == 1:
+        lower, upper = bounds.from_time(table, times, ages, kinds, stated)
     else:
-        low, high = (ages.of[column] for column in timing.columns)
-        lower, upper = bounds.from_pair(timing.columns, low, high, events, stated)
+        lower, upper = bounds.from_pair(times, ages, kinds, stated)
     all_failed = not stated.any() and np.isfinite(upper).all()
     if names:
-        source = next(iter(table.assigned("event") + table.assigned("censored")), None)
-        working = causes.found_working(table, names, source, np.isfinite(upper), labels)
-        lower, upper = np.where(working, upper, lower), np.where(working, np.inf, upper)
-    timing.columns[-1].refuse(
+        working = causes.no_fault_found(table, names, np.isfinite(upper), labels)
+        lower, upper = _suspend(working, lower, upper)
+    times.columns[-1].refuse(
         upper == 0,
         "a failure at time 0 has no place in a life distribution. If the unit was dead on "
         "arrival, take the row out and report such units apart. If it failed before the first "
         "reading, enter that reading's age and label the row Left.",
     )
     if all_failed:
-        if not (withdrawn or cutoffs):
-            withdrawn = removals.find_scheme(table, upper)
-        check_no_stray_events(table, labels)
+        if not (removals or cutoffs):
+            removals = unused_columns.find_removal_scheme(table, upper)
+        events.check_no_missed_events(table, labels)
         if names and not has_bounds and "event" not in table.declined:
-            causes.review_empty_causes(table, names, labels)
+            causes.warn_of_empty_causes(table, names, labels)
     entry = np.zeros(len(lower))
     if entries:
-        entry = _empty_is_zero(table, entries, ages.of[entries])
-        lower = bounds.truncate(entries, entry, lower, upper)
+        entry = _empty_is_zero(table, entries, ages[entries])
+        lower = bounds.truncate_left(entries, entry, lower, upper)
 
-    size, failed = len(lower), np.isfinite(upper)
-    count, removed = np.ones(size, np.int64), np.zeros(size, np.int64)
-    if counts:
-        count = whole_numbers(counts, table.numbers(counts))
-        if roles.get("count") is None:
-            unused_columns.review_guessed_count(table, counts, count)
-    if withdrawn:
-        removed = whole_numbers(
-            withdrawn, _empty_is_zero(table, withdrawn, table.numbers(withdrawn))
-        )
-    if (withdrawal := (count == 0) & (removed > 0)).any():  # no failure, so just suspensions
-        lower = np.where(withdrawal & failed, upper, lower)
-        upper = np.where(withdrawal, np.inf, upper)
+    count, removed = _counts(table, counts, "count" in given), np.zeros(len(lower), np.int64)
+    if removals:
+        removed = whole_numbers(removals, _empty_is_zero(table, removals, table.numbers(removals)))
+        withdrawal = (count == 0) & (removed > 0)  # a row with no failure is just suspensions
+        lower, upper = _suspend(withdrawal & np.isfinite(upper), lower, upper)
         count, removed = np.where(withdrawal, removed, count), np.where(withdrawal, 0, removed)
-    keep = _rows_with_units(table, count, lower, upper, stated)
+    keep = slice(None) if count.all() else _kept_rows(table, count, lower, upper, stated)
     failed = np.isfinite(upper) & (count > 0)
 
-    found: causes.Candidates = ((), np.zeros((size, 0), dtype=bool))
+    found: causes.Candidates = ((), np.zeros((len(lower), 0), dtype=bool))
     if indicators:
-        found = causes.from_indicators(indicators, failed)
-        causes.review_indicators(table, indicators)
+        found = causes.from_indicators(table, indicators, failed)
     elif names:
         found = causes.from_names(table, names, failed)
-    confirmed = causes.read_confirmed(table, found, count > 0)
-    cutoff, shipped = np.broadcast_to(np.inf, size), np.broadcast_to(np.nan, size)
+    rows: dict[str, Any] = {"lower": lower, "upper": upper, "entry": entry, "candidates": found[1]}
+    rows |= {"count": count, "removed": removed}
+    rows["confirmed"] = causes.read_confirmed(table, found, count > 0)
     if cutoffs:
-        cutoff = bounds.read_cutoff(cutoffs, ages.of[cutoffs], upper, count > 0)
-        if withdrawn:
-            withdrawn.refuse(
-                (removed > 0) & np.isfinite(cutoff),
-                "a row with a cutoff can't have survivors: they would not be in the data.",
-            )
+        rows["cutoff"] = bounds.read_cutoff(cutoffs, ages[cutoffs], upper, count > 0)
+        if removals:
+            problem = "a row with a cutoff can't have survivors: they would not be in the data."
+            removals.refuse((removed > 0) & np.isfinite(rows["cutoff"]), problem)
     if shipments:
-        shipped = check_ages(shipments, table.numbers(shipments))
-    removals.review(table, upper)
-    misread_rows.review_start_stop(table, entry, lower, upper)
-    unused_columns.review_life(table, lower, upper, timing.label(ages))
+        rows["shipped"] = check_ages(shipments, table.numbers(shipments))
+    time_label = unit or (times.columns[0].name if len(times.columns) == 1 else "time")
+    unused_columns.check_life(table, entry, lower, upper, time_label)
     return LifeData(
-        lower=lower[keep],
-        upper=upper[keep],
-        count=count[keep],
-        removed=removed[keep],
-        entry=entry[keep],
         components=found[0],
-        candidates=found[1][keep],
         extra=table.extra().iloc[keep],
-        time_label=timing.label(ages),
-        source=table.source,
-        roles=table.roles,
-        notes=table.close(),
-        doubts=tuple(table.doubts),
-        confirmed=confirmed[keep],
-        cutoff=cutoff[keep],
-        shipped=shipped[keep],
+        time_label=time_label,
         warranty=_warranty(table, limits) if limits else np.inf,
+        **{name: values[keep] for name, values in rows.items()},
+        **keywords.provenance(table),
     )
 
 
-def _assign(table: Table, roles: Mapping[str, Any]) -> None:
+def _assign(table: Table, given: Mapping[str, Any]) -> None:
     """Assign the columns that the user named, and keep the ages and dates that they gave."""
-    modes = roles.get("candidates")
-    for role, given in roles.items():
-        if role == "candidates" and pd.api.types.is_list_like(given):
-            for name in sorted(given) if isinstance(given, set | frozenset) else given:
+    modes = given.get("candidates")
+    for role, value in given.items():
+        # A number as start= or end= names a column, since those roles take only dates.
+        may_be_date = role in ("start", "end") and not is_number(spell(value))
+        if role == "candidates" and pd.api.types.is_list_like(value):
+            for name in sorted(value) if isinstance(value, set | frozenset) else value:
                 table.assign(role, name)
-        elif role == "removed" and pd.api.types.is_list_like(given):
-            removals.assign_array(table, given)
-        elif (role in ("entry", "cutoff") and is_value(table, given)) or (
-            role in ("start", "end") and is_value(table, given) and not is_number(spell(given))
-        ):
-            table.values[role] = given
-        elif not (role == "event" and isinstance(modes, str) and given == modes):
-            table.assign(role, given)  # a column of modes marks its own suspensions
+        elif role == "removed" and pd.api.types.is_list_like(value):
+            _add_removals(table, value)
+        elif (role in ("entry", "cutoff") or may_be_date) and keywords.is_value(table, value):
+            table.values[role] = value
+        elif not (role == "event" and isinstance(modes, str) and value == modes):
+            table.assign(role, value)  # a column of modes marks its own suspensions
+
+
+def _add_removals(table: Table, given: ArrayLike) -> None:
+    """Add the numbers that ``removed=`` gave, one a row, as that role's column."""
+    try:
+        cells = to_pandas(given)
+    except DataError:
+        cells = None
+    if not isinstance(cells, pd.Series) or len(cells) != len(table.rows):
+        got = f"has {len(cells):,}" if isinstance(cells, pd.Series) else "is neither"
+        wanted = f"one number for each of the {len(table.rows):,} rows of {table.source}"
+        raise DataError(f"removed= must name a column, or list {wanted}, but it {got}.")
+    table.columns["removed="] = Column("removed=", plain(cells), table.where)
+    table.roles["removed="] = "removed"
 
 
 def _indicator_columns(table: Table, given: object) -> list[Column]:
+    """The yes-or-no columns of the components: those `given`, or those that `to_frame` writes."""
     if given is None:
-        for column in table.unused():
-            if column.name.startswith(INDICATOR):
-                table.assign("candidates", column.name)
+        marked = [column.name for column in table.unused() if column.name.startswith(INDICATOR)]
+        table.roles |= dict.fromkeys(marked, "candidates")
     elif not pd.api.types.is_list_like(given):
         return []
     columns = table.assigned("candidates")
@@ -272,60 +243,68 @@ def _indicator_columns(table: Table, given: object) -> list[Column]:
 
 def _events(
     table: Table, labels: Labels, names: Column | None, indicators: list[Column], has_bounds: bool
-) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
-    """Each row's event, and whether the source states it."""
-    labelled = read_events(table, labels)
-    if not (labelled or names or has_bounds):
-        labelled = events_by_header(table)
+) -> tuple[Events, Bools]:
+    """Each row's event, and whether the source states it, in an event column or as a cause."""
+    kinds = events.read_events(table, labels)
+    if kinds is None and not (names or has_bounds):
+        kinds = events.events_by_header(table)
     suspended = np.zeros(len(table.rows), dtype=bool)
-    settled = bool(labelled) or has_bounds or "event" in table.declined
+    settled = kinds is not None or has_bounds or "event" in table.declined
     if names:
         suspended = causes.says_suspended(names, settled, labels)
     elif indicators and not settled:
         suspended = causes.unmarked_survivors(table, indicators, labels)
-    if labelled is None:
+    if kinds is None:
         return np.where(suspended, Event.SUSPENSION, Event.FAILURE).astype(np.int8), suspended
-    column, events = labelled
     if names:
-        names.refuse(
-            suspended & (events != Event.SUSPENSION),
-            f"{{cell}} marks a suspension, but {quote(column.name)} says that the unit failed. "
-            "Mend the row, or say what that column's labels mean with labels=.",
-        )
-    return events, np.ones(len(events), dtype=bool)
+        column = keywords.event_columns(table)[0]
+        problem = f"{{cell}} marks a suspension, but {column} says that the unit failed."
+        advice = "Fix the row, or say what that column's labels mean with labels=."
+        names.refuse(suspended & (kinds != Event.SUSPENSION), f"{problem} {advice}")
+    return kinds, np.ones(len(kinds), dtype=bool)
+
+
+def _suspend(rows: Bools, lower: Floats, upper: Floats) -> bounds.Bounds:
+    """Make these failures suspensions at their upper bounds."""
+    return np.where(rows, upper, lower), np.where(rows, np.inf, upper)
+
+
+def _counts(table: Table, column: Column | None, chosen: bool) -> Ints:
+    """The units in each row. A column called N that the user didn't name may number the rows."""
+    if column is None:
+        return np.ones(len(table.rows), np.int64)
+    count = whole_numbers(column, table.numbers(column))
+    may_number = not chosen and header_key(column.name) == "n" and len(count) > 3 and count[0] < 2
+    if may_number and (np.diff(count) == 1).all():
+        advice = f"Pass count=False if it numbers the rows, or count={column.name!r} if it doesn't."
+        table.doubt(f"Took {column} for counts of units, though it runs 1, 2, 3. {advice}")
+    return count
 
 
 def _warranty(table: Table, column: Column) -> float:
+    """The one warranty limit in the column that `to_frame` writes for a warranty chart."""
     limits = table.numbers(column)
-    column.refuse(
-        ~(limits > 0) | (limits != limits[0]),
-        "the warranty must be one number of periods, above 0 and the same on every row.",
-    )
+    problem = "the warranty must be one number of periods, above 0 and the same on every row."
+    column.refuse(~(limits > 0) | (limits != limits[0]), problem)
     return float(limits[0])
 
 
 def _empty_is_zero(table: Table, column: Column, values: Floats) -> Floats:
-    empty = np.isnan(values)
-    if empty.any():
-        cells = counted(int(empty.sum()), "empty cell")
-        table.notes.append(f"Read {cells} in {quote(column.name)} as 0.")
+    if (empty := np.isnan(values)).any():
+        table.notes.append(f"Read {counted(int(empty.sum()), 'empty cell')} in {column} as 0.")
     return np.where(empty, 0.0, values)
 
 
-def _rows_with_units(
-    table: Table, count: NDArray[np.int64], lower: Floats, upper: Floats, stated: NDArray[np.bool_]
-) -> slice | NDArray[np.intp]:
-    empty = np.flatnonzero(count == 0)
-    if not len(empty):
-        return slice(None)
-    if len(empty) == len(count):
+def _kept_rows(table: Table, count: Ints, lower: Floats, upper: Floats, stated: Bools) -> Ints:
+    """The rows that have units, with a note or a warning of those that have a count of 0."""
+    if not count.any():
         raise DataError(f"{table.source} has no units: every count is 0.")
-    rows = counted(len(empty), "row")
     # An empty bin of a frequency table loses nothing. But where the column counts only failures,
     # a 0 stands for a survivor.
-    failed = np.isfinite(upper)
+    empty, failed = np.flatnonzero(count == 0), np.isfinite(upper)
     is_binned = (failed & (lower < upper))[empty].any()
     harmless = np.where(failed, stated | (lower < upper), is_binned or count[~failed].any())
     tell = table.notes.append if harmless[empty].all() else table.doubt
+    rows = counted(len(empty), "row")
     tell(f"Left out {rows} with a count of 0, starting at {table.where(empty[0])}.")
     return np.flatnonzero(count)

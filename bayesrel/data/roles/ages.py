@@ -1,88 +1,242 @@
-"""Ages from numbers, durations and dates, all in one unit."""
+"""Ages in one unit, from numbers, durations and dates, for life data and for fleet logs."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from bayesrel.data.roles.vocabulary import role_of
-from bayesrel.data.tables.cells.dates import holds_dates
-from bayesrel.data.tables.cells.numbers import MISSING, is_number
-from bayesrel.data.tables.cells.text import fold, quote, spell
-from bayesrel.data.tables.cells.units import (
-    age_unit,
-    check_one_unit,
-    holds_durations,
-    read_durations,
-)
+from bayesrel.arrays import Bools, Floats
+from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.roles.keywords import event_columns, find_column, is_given
+from bayesrel.data.roles.systems import Systems
+from bayesrel.data.tables.cells import units
+from bayesrel.data.tables.cells.dates import days_since, holds_dates, names_dates, read_dates
+from bayesrel.data.tables.cells.numbers import MISSING, check_ages, is_number
+from bayesrel.data.tables.cells.text import fold, listing
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
 
-Floats = NDArray[np.float64]
+#: The ages in each of several columns, NaN where a cell is empty.
+Ages = dict[Column, Floats]
 
 
-class Ages(NamedTuple):
-    """Ages by column, NaN where empty; and their unit, if they had to be converted to it."""
+class TimeColumns(NamedTuple):
+    """The columns that give the ages of life data."""
 
-    of: dict[Column, Floats]
-    unit: str | None
-
-
-def is_value(table: Table, given: Any) -> bool:
-    """Whether a keyword gives an age or a date for all rows, rather than a column's name."""
-    if given is None or isinstance(given, bool) or not spell(given):
-        return False
-    cell = Column("", pd.Series([spell(given)], dtype=object), str)
-    is_name = fold(cell.texts[0]) in map(fold, table.columns)
-    return not is_name and (is_number(cell.texts[0]) or holds_dates(cell) or holds_durations(cell))
+    columns: list[Column]  # one of times, or two of lower and upper bounds
+    start: Column | None  # the start dates, if `columns` hold dates
+    last_seen: Column | None = None  # the date for the rows that have no failure date
 
 
-def pass_over_words(table: Table, role: str) -> None:
-    """A column of words holds no ages, whatever its header: a log's "entry" may be its remarks."""
+def decline_if_text(table: Table, role: str) -> None:
+    """Keep a column of words from a role that takes ages. A log's "entry" may be its remarks."""
     for column in [] if table.assigned(role) else table.suggested(role):
         cells = [text for text in column.sample if text.lower() not in MISSING]
-        if (
-            cells
-            and not any(text[0].isdigit() or is_number(text) for text in cells)
-            and not holds_dates(column)
-        ):
+        has_numbers = any(text[0].isdigit() or is_number(text) for text in cells)
+        if cells and not has_numbers and not holds_dates(column):
             table.declined.add(role)
 
 
-def expect_dates(columns: Sequence[Column]) -> None:
-    """Beside a date, 45100 is a date too, unless its header speaks of ages."""
-    if any(map(holds_dates, columns)):
-        for column in columns:
-            role = role_of(column.name) if column.name else "end"
-            if role in ("start", "end", "entry", "cutoff") and not age_unit(column.name):
-                column.dated = True
+def _expect_dates(columns: list[Column]) -> None:
+    """Beside a date, read a spreadsheet's 45100 as a date too, unless its header has a unit."""
+    for column in columns if any(map(holds_dates, columns)) else []:
+        role = words.role_of(column.name) if column.name else "end"
+        if role in ("start", "end", "entry", "cutoff") and not units.age_unit(column.name):
+            column.dated = True
 
 
-def undated_ages(table: Table, columns: Sequence[Column], beside_dates: bool) -> Ages:
-    """Read columns of numbers and of durations. Dates beside them give ages in days."""
-    durations = [column for column in columns if holds_durations(column)]
+def _undated_ages(table: Table, columns: list[Column], has_dates: bool) -> tuple[Ages, str | None]:
+    """Read columns of numbers and of durations. Beside dates, they must be in days.
+
+    The second result is the unit to which durations or dates are converted, if there are any.
+    """
+    durations = list(filter(units.holds_durations, columns))
     numbers = [column for column in columns if column not in durations]
-    check_one_unit(numbers, table.unused())
+    units.check_one_unit(numbers, table.unused())
     ages = {column: table.numbers(column) for column in numbers}
-    if not durations and not beside_dates:
-        return Ages(ages, None)
-    stated = (age_unit(column.name) for column in durations)
-    unit = "days" if beside_dates else next(filter(None, stated), "days")
+    if not durations and not has_dates:
+        return ages, None
+    stated = (units.age_unit(column.name) for column in durations)
+    unit = "days" if has_dates else next(filter(None, stated), "days")
+    implied = unit if has_dates else units.age_unit(columns[0].name)
     for column in numbers:
-        own = age_unit(column.name) or (unit if beside_dates else age_unit(columns[0].name))
+        own = units.age_unit(column.name) or implied
         if own != unit and ((ages[column] > 0) & np.isfinite(ages[column])).any():
-            these = f"The column {quote(column.name)} holds" if column.name else "A keyword gives"
-            others = "dates" if beside_dates else "durations"
+            these = f"The column {column} holds" if column.name else "A keyword gives"
+            others = "dates" if has_dates else "durations"
             raise DataError(
                 f"{these} plain numbers in {own or 'no stated unit'}, beside {others} that are "
                 f"read in {unit}. Give all ages in one unit: all as numbers, all as {others}, or "
                 "under headers that state it, such as 'time (h)'."
             )
     for column in durations:
-        ages[column] = read_durations(column, unit, table.decimal)
+        ages[column] = units.read_durations(column, unit, table.decimal)
         if column.name:
-            table.notes.append(f"The durations in {quote(column.name)} were read in {unit}.")
-    return Ages(ages, unit)
+            table.notes.append(f"The durations in {column} were read in {unit}.")
+    return ages, unit
+
+
+def find_time_columns(table: Table) -> TimeColumns:
+    """Choose among failure dates, a time column, two bounds and an end date."""
+    if failures := _failure_dates(table):
+        table.roles[failures.name] = "time"
+        return TimeColumns([failures], _start_dates(table), find_column(table, "end"))
+    columns = []
+    for role in _time_roles(table):
+        column = table.find(role, *(["date", "failure_date"] if role == "end" else []))
+        if column is None:
+            raise table.lacks(role, "Bounds need both lower= and upper=.")
+        columns.append(column)
+    dated = is_given(table, "start") or table.assigned("end") or any(map(holds_dates, columns))
+    return TimeColumns(columns, _start_dates(table) if dated else None)
+
+
+def _time_roles(table: Table) -> tuple[str, ...]:
+    """The roles that give the ages: those that the user named, or else that headers suggest."""
+    layouts = [("time",), ("lower", "upper"), ("end",)]
+    named = [roles for roles in layouts if any(map(table.assigned, roles))]
+    if len(named) > 1:
+        raise DataError("Give only one of time=, lower= with upper=, and end=.")
+    if named:
+        return named[0]
+    has_start, ends = is_given(table, "start"), table.suggested("end", "date", "failure_date")
+    if has_start and any(words.role_of(column.name) for column in ends):
+        return ("end",)
+    best = table.suggested("time", "lower", "upper")
+    found = [roles for roles in layouts[:2] if set(table.suggested(*roles)) & set(best)]
+    if len(found) > 1:
+        problem = f"The columns {listing(column.name for column in best)} could each give the ages."
+        raise DataError(f"{problem} Choose time=, or lower= and upper=.")
+    if found:
+        return found[0]
+    if table.lone in table.columns and "time" not in table.declined:
+        table.assign("time", table.lone)
+        return ("time",)
+    if ends and (has_start or table.suggested("start")):
+        return ("end",)
+    raise table.lacks("time", "Name it with time=, or give lower= and upper=, or start= and end=.")
+
+
+def _start_dates(table: Table) -> Column:
+    if start := find_column(table, "start"):
+        return start
+    raise table.lacks("start", "To get ages from dates, give a column or a date as start=.")
+
+
+def _failure_dates(table: Table) -> Column | None:
+    """The column of dates that only failed units have, if `end` gives a date for the others."""
+    named = table.assigned("time")
+    failures = named or [c for c in table.unused() if words.hint_of(c.name) == "failure_date"]
+    if "end" in table.values:
+        failures = failures or table.suggested("end", "date")
+        failures = failures or list(filter(holds_dates, table.suggested("event")))  # "failed"
+        if len(failures) != 1:
+            raise table.lacks("failure date", "With a date as end=, name that column with time=.")
+        return failures[0]
+    ends = table.assigned("end") or [c for c in table.suggested("end") if c not in failures]
+    if len(failures) != 1 or len(ends) != 1:
+        return None
+    both_named = table.assigned("end") and holds_dates(failures[0])
+    if not (both_named if named else _may_use_failure_dates(table, failures[0])):
+        return None
+    table.roles[ends[0].name] = "end"
+    return failures[0]
+
+
+def _may_use_failure_dates(table: Table, column: Column) -> bool:
+    """Whether to use a column of failure dates that the user didn't name, beside one of ends."""
+    if table.assigned("lower") or table.assigned("upper") or "event" in table.declined:
+        return False
+    if not table.assigned("end"):
+        if not is_given(table, "start") and table.suggested("time", "lower"):
+            return False
+        if words.role_of(column.name):
+            return True
+    if event_columns(table) or table.suggested("event", "censored") or "" not in column.texts:
+        return False
+    taken = f"Took the rows with no {column} as still running, and the rest as failed on that date."
+    advice = f"Pass time={column.name!r} and end= if so, or event=False if each failed at its end."
+    table.doubt(f"{taken} {advice}")
+    return True
+
+
+def life_ages(
+    table: Table, times: TimeColumns, entry: Column | None, cutoff: Column | None
+) -> tuple[Ages, str | None]:
+    """The ages in the time columns and in those of truncation, and their unit if converted."""
+    others = [column for column in (entry, cutoff) if column]
+    if times.start is None:
+        for column in filter(holds_dates, others):
+            role = "entry" if column is entry else "cutoff"
+            problem = "{cell} is a date, but the rows' times are ages. Give it as an age too"
+            column.refuse(column.rows_where(bool), f"{problem}, or pass {role}=False.")
+        return _undated_ages(table, times.columns + others, has_dates=False)
+    dated = [column for column in (times.start, *times.columns, times.last_seen) if column]
+    _expect_dates(dated + others)
+    for column in dated:
+        if words.role_of(column.name) in ("start", "end") and not holds_dates(column):
+            numbers = column.rows_where(lambda t: t.replace(".", "").isdigit() and len(t) < 8)
+            problem = "{cell} is not a date. Format the cells as dates."
+            advice = "If they are ages, name them with time= and entry=, or with lower= and upper=."
+            column.refuse(numbers, f"{problem} {advice}")
+    dated += filter(holds_dates, others)
+    start, *moments = read_dates(dated, table.dayfirst, table.doubt)
+    times.start.refuse(np.isnan(start), "the start date is missing.")
+    table.notes.append("Ages are in days since the start date.")
+    ages, unit = _undated_ages(table, [c for c in others if c not in dated], has_dates=True)
+    for column, moment in zip(dated[1:], moments, strict=True):
+        ages[column] = _age_in_days(column, start, moment, column is entry)
+    return ages, unit
+
+
+def _age_in_days(column: Column, start: Floats, moment: Floats, is_entry: bool) -> Floats:
+    """The age at each moment. Records that began before the start date have an entry age of 0."""
+    return days_since(start, np.maximum(moment, start) if is_entry else moment, column)
+
+
+def log_ages(
+    systems: Systems, time: Column, is_start: Bools, entry: Column | None, end: Column | None
+) -> tuple[Ages, str | None]:
+    """The ages in a log's `time`, `entry` and `end`, and their unit if converted.
+
+    `is_start` marks the Start rows. With no other start date, a system is new at its first one.
+    """
+    table, columns = systems.table, [column for column in (time, entry, end) if column]
+    if holds_dates(time):
+        _expect_dates(columns)
+    elif names_dates(time.name) and any(time.texts):
+        advice = "If they are dates, write them as 2024-01-31; if they aren't, rename the column."
+        table.doubt(f"Took the numbers in {time} for ages. {advice}")
+    dated = list(filter(holds_dates, columns))
+    if not dated and is_given(table, "start"):
+        advice = "For the age at which records begin, use entry=."
+        raise DataError(f"start= applies to dates, but the column {time} holds none. {advice}")
+    if dated and not (time in dated or units.holds_durations(time) or "day" in fold(time.name)):
+        role = "end" if dated[-1] is end else "entry"
+        problem = f"The {role} is a date, but the ages in {time} may not be in days."
+        raise DataError(f"{problem} Give {role}= as an age in their unit.")
+    undated = [column for column in columns if column not in dated]
+    ages, unit = _undated_ages(table, undated, has_dates=bool(dated))
+    for column in undated:
+        check_ages(column, ages[column])
+    if not dated:
+        return ages, unit
+
+    # Start rows count for more than a header that only hints at the role, such as "ship date".
+    named = is_given(table, "start") or any(words.role_of(c.name) for c in table.suggested("start"))
+    start = systems.find_column("start") if named or not is_start.any() else None
+    columns = [*dated, start] if start else dated
+    _expect_dates(columns)
+    moments = dict(zip(columns, read_dates(columns, table.dayfirst, table.doubt), strict=True))
+    origin = np.full(len(systems.names), np.nan)
+    if start:
+        origin = systems.merge(origin, start, moments[start], "start")
+    if time in dated:
+        first = systems.least(np.where(is_start, moments[time], np.nan))
+        origin = np.where(np.isnan(origin), first, origin)
+    systems.refuse(np.isnan(origin), "no start date. Pass start= as a column, a date or a mapping.")
+    for column in dated:
+        starts = origin[systems.owners(column)]
+        ages[column] = _age_in_days(column, starts, moments[column], column is entry)
+    table.notes.append("Ages are in days since each system's start date.")
+    return ages, unit

@@ -1,14 +1,18 @@
-"""Candidate sets: which components may have caused each failure."""
+"""Candidate sets: which components may have caused each failure.
+
+They are given as one column of names, such as "pump|seal", or as a yes-or-no column (an indicator)
+for each component.
+"""
 
 import re
-from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Ints
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
 from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.roles.keywords import event_columns
 from bayesrel.data.roles.labels import Event, Labels
 from bayesrel.data.tables.cells.numbers import MISSING
 from bayesrel.data.tables.cells.text import counted, listing, quote, spell, usual_spellings, word
@@ -16,18 +20,20 @@ from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
 
-Candidates = tuple[tuple[str, ...], NDArray[np.bool_]]
+#: The components' names, and a matrix of rows by components that marks each row's candidates.
+Candidates = tuple[tuple[str, ...], Bools]
+# The names in some of a column's distinct cells, by the cell's index.
+_Sets = dict[int, list[str]]
 
 # A separator inside parentheses is part of the name, as in "seal (inner, left)".
 _NAME = re.compile(r"(?:\([^()]*\)|[^|,;，；、｜])+")
 _WRAPPED = re.compile(r"\{(.*)\}|\[(.*)\]|c?\(([^()]*)\)")
-_JOINED = re.compile(r" ?[/+&?] ?| (?:or|and) ")
-_QUOTED = re.compile(r"""(['"])(.*)\1""")
 _MARKED = words.TRUE | {"x", "✓", "✔"}
 _UNMARKED = words.FALSE | {"f"}
 _EMPTY = MISSING - {"*"}  # a star may be a mark
-# In some logs these are suspensions, and in others components.
-_PERHAPS_SUSPENDED = (words.SUSPENSION - {"c", "right"}) | {"0", "0.0", "none"}
+_RESERVED = words.UNKNOWN | words.SUSPENDED
+# In some tables these are suspensions, and in others components.
+_PERHAPS_SUSPENDED = (words.SUSPENSION - words.SUSPENDED - {"c", "right"}) | {"0", "0.0", "none"}
 
 
 def split_names(cell: object) -> list[str]:
@@ -37,50 +43,53 @@ def split_names(cell: object) -> list[str]:
     text = spell(cell)
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped[wrapped.lastindex or 0]
-    names = (name.strip() for name in _NAME.findall(text))
-    names = (quoted[2].strip() if (quoted := _QUOTED.fullmatch(n)) else n for n in names)
+    names = (re.sub(r"""^(['"])(.*)\1$""", r"\2", n.strip()).strip() for n in _NAME.findall(text))
     return [name for name in names if name]
 
 
 def is_component_name(name: str) -> bool:
-    """Whether a cell of names can hold this one."""
-    reserved = word(name) in words.UNKNOWN | words.SUSPENDED or words.says_no_fault(name)
+    """Whether the name would be read back as that component from a column of names."""
+    reserved = word(name) in _RESERVED or words.says_no_fault(name)
     return not reserved and split_names(name) == [name] and not re.search(r"[{}]", name)
 
 
-def says_suspended(column: Column, has_events: bool, labels: Labels) -> NDArray[np.bool_]:
-    """Which cells of a names column mark a suspension."""
+def is_indicator(column: Column) -> bool:
+    """Whether a column holds only yes and no."""
+    return bool(column.labels) and column.labels <= _MARKED | _UNMARKED | _EMPTY
+
+
+def _rows_among(column: Column, labels: frozenset[str]) -> Bools:
+    return column.spread([cell in labels for cell in column.words])
+
+
+def says_suspended(column: Column, has_events: bool, labels: Labels) -> Bools:
+    """Which rows of a column of names mark a suspension.
+
+    Unless something else gives the events, the user's labels apply here, and a cell such as "OK"
+    is refused as ambiguous.
+    """
     sets = [[word(name) for name in split_names(cell)] for cell in column.distinct]
-    own = labels.of(column) if not has_events else [None] * len(sets)
-    if not has_events:
-        doubtful = _PERHAPS_SUSPENDED - words.SUSPENDED - {n for s in sets if s[1:] for n in s}
-        unclear = [
-            len(s) == 1 and s[0] in doubtful and e is None for s, e in zip(sets, own, strict=True)
-        ]
-        example = labels.example(next(compress(column.texts, unclear), ""), Event.SUSPENSION)
-        column.refuse(
-            column.spread(unclear),
-            f"{{cell}} may be a component or a suspension. Pass {example} for a suspension, "
-            "name an event column with event=, or pass event=False if it is a component.",
-        )
-    usual = [len(s) == 1 and s[0] in words.SUSPENDED for s in sets]
-    return column.spread(
-        [u if e is None else e == Event.SUSPENSION for u, e in zip(usual, own, strict=True)]
-    )
+    own = [None] * len(sets) if has_events else labels.of(column)
+    alone = [s[0] if len(s) == 1 and e is None else None for s, e in zip(sets, own, strict=True)]
+    doubtful = _PERHAPS_SUSPENDED - {name for names in sets if names[1:] for name in names}
+    if not has_events and any(unclear := [name in doubtful for name in alone]):
+        example = labels.example(next(compress(column.texts, unclear)), Event.SUSPENSION)
+        problem = f"{{cell}} may be a component or a suspension. Pass {example} for a suspension,"
+        others = "name an event column with event=, or pass event=False if it is a component."
+        column.refuse(column.spread(unclear), f"{problem} {others}")
+    labelled = column.spread([event == Event.SUSPENSION for event in own])
+    return labelled | column.spread([name in words.SUSPENDED for name in alone])
 
 
-def review_empty_causes(table: Table, column: Column, labels: Labels) -> None:
-    """Where nothing marks a suspension, the rows with no cause may be the survivors."""
-    meanings = zip(column.texts, labels.of(column), strict=True)
-    empty = [text.lower() in MISSING | {"[]", "{}"} and event is None for text, event in meanings]
-    if any(empty):
-        rows, text = column.spread(empty), next(compress(column.texts, empty))
-        _warn_of_empty(table, rows, f"no cause in {quote(column.name)}", labels, text)
+def warn_of_empty_causes(table: Table, column: Column, labels: Labels) -> None:
+    """Where nothing marks a suspension, warn that the rows with no cause may be the survivors."""
+    blanks = MISSING | {"[]", "{}"}
+    if empty := [t for t in column.texts if t.lower() in blanks and labels.meaning(t) is None]:
+        rows = column.rows_where(lambda text: text in empty)
+        _warn_of_empty(table, rows, f"no cause in {column}", labels, empty[0])
 
 
-def _warn_of_empty(
-    table: Table, rows: NDArray[np.bool_], what: str, labels: Labels, text: str
-) -> None:
+def _warn_of_empty(table: Table, rows: Bools, what: str, labels: Labels, text: str) -> None:
     table.doubt(
         f"Found no event column, and took {counted(int(rows.sum()), 'row')} with {what} for "
         f"failures, starting at {table.where(int(rows.argmax()))}. If those units were still "
@@ -89,178 +98,122 @@ def _warn_of_empty(
     )
 
 
-def unmarked_survivors(
-    table: Table, columns: Sequence[Column], labels: Labels
-) -> NDArray[np.bool_]:
+def unmarked_survivors(table: Table, columns: list[Column], labels: Labels) -> Bools:
     """Where there is no event column, the rows whose indicators name no cause."""
-    cells = [(column, list(map(word, column.texts))) for column in columns]
-    none, empty = (
-        np.all([column.spread([t in known for t in texts]) for column, texts in cells], axis=0)
-        for known in (_UNMARKED, _EMPTY)
-    )
+    none = np.all([_rows_among(column, _UNMARKED) for column in columns], axis=0)
+    empty = np.all([_rows_among(column, _EMPTY) for column in columns], axis=0)
     if none.any():
         rows = counted(int(none.sum()), "row")
         table.notes.append(f"Took {rows} whose indicators are all 0 for suspensions.")
-    meaning = labels.meaning("")
-    if empty.any() and meaning is None and not none.any():
+    elif empty.any() and labels.meaning("") is None:
         _warn_of_empty(table, empty, "only empty indicators", labels, "")
-    return np.asarray(none | (empty & (meaning == Event.SUSPENSION)))
+    return none | (empty & (labels.meaning("") == Event.SUSPENSION))
 
 
-def found_working(
-    table: Table, column: Column, events: Column | None, failed: NDArray[np.bool_], labels: Labels
-) -> NDArray[np.bool_]:
-    """The reported failures whose cause says that the unit worked, as "no fault found" does."""
-    own = labels.of_causes(column, events)
+def no_fault_found(table: Table, column: Column, failed: Bools, labels: Labels) -> Bools:
+    """The reported failures whose cause says that the unit worked, such as "NFF"."""
+    own = labels.of(column, *event_columns(table))
     usual = [e is None and words.says_no_fault(t) for t, e in zip(column.texts, own, strict=True)]
-    rows = column.spread(usual) & failed
-    if rows.any():
+    if len(rows := np.flatnonzero(column.spread(usual) & failed)):
         texts = [column.texts[i] for i in np.unique(column.codes[rows])]
         table.doubt(
-            f"Took {counted(int(rows.sum()), 'row')} with {listing(texts)} in {quote(column.name)} "
-            f"for suspensions, since no fault was found. Pass "
-            f"{labels.example(texts[0], Event.SUSPENSION)} if so, or "
-            f"{labels.example(texts[0], Event.FAILURE)} to count it as a failure mode of its own."
+            f"Took {counted(len(rows), 'row')} with {listing(texts)} in {column} for suspensions, "
+            f"since no fault was found. Pass {labels.example(texts[0], Event.SUSPENSION)} if so, "
+            f"or {labels.example(texts[0], Event.FAILURE)} to count it as its own failure mode."
         )
-    return rows | (column.spread([event == Event.SUSPENSION for event in own]) & failed)
+    return failed & (column.spread(usual) | column.spread([e == Event.SUSPENSION for e in own]))
 
 
-def from_names(table: Table, column: Column, failed: NDArray[np.bool_]) -> Candidates:
-    """Read one column of names. Only a failure's cell names components."""
+def from_names(table: Table, column: Column, failed: Bools) -> Candidates:
+    """Read one column of names. Only a failure's cell counts, and an unknown cause means any."""
     column.refuse_error_values(failed)
     uses = np.bincount(column.codes[failed], minlength=len(column.distinct))
     sets = {int(i): split_names(column.distinct[i]) for i in np.flatnonzero(uses)}
     sets = {i: [] if len(s) == 1 and word(s[0]) in words.UNKNOWN else s for i, s in sets.items()}
-    spelling = usual_spellings(
-        [name for s in sets.values() for name in s], [uses[i] for i, s in sets.items() for _ in s]
-    )
+    mentions = [name for names in sets.values() for name in names]
+    spelling = usual_spellings(mentions, [uses[i] for i, names in sets.items() for _ in names])
     components = sorted(set(spelling.values()))
-    check_limit(len(components), MAX_COMPONENTS, "components", f"The column {quote(column.name)}")
-    _check_names(table, column, sets, spelling, failed)
-    place = {name: j for j, name in enumerate(components)}
+    check_limit(len(components), MAX_COMPONENTS, "components", f"The column {column}")
+    for name, usual in spelling.items():
+        if word(name) in _RESERVED or re.search("[{}]", name) or name.count("[") != name.count("]"):
+            rows = failed & np.isin(column.codes, [i for i, names in sets.items() if name in names])
+            problem = f"{{cell}} is not a set of candidates: {quote(name)} can't name a component."
+            column.refuse(rows, f"{problem} Write names such as A|B, or just 'unknown'.")
+        if name != usual:
+            table.notes.append(f"Took {quote(name)} for the component {quote(usual)}.")
+    _warn_of_odd_names(table, column, sets, components)
+    place = {name: components.index(usual) for name, usual in spelling.items()}
     matrix = np.zeros((len(uses), len(components)), dtype=bool)
     for i, names in sets.items():
-        matrix[i, [place[spelling[name]] for name in names] or slice(None)] = True
+        matrix[i, [place[name] for name in names] or slice(None)] = True
     return tuple(components), matrix[column.codes] & failed[:, None]
 
 
-def _check_names(
-    table: Table,
-    column: Column,
-    sets: dict[int, list[str]],
-    spelling: dict[str, str],
-    failed: NDArray[np.bool_],
-) -> None:
-    for name, usual in spelling.items():
-        reserved = word(name) in words.UNKNOWN | words.SUSPENDED
-        if reserved or re.search("[{}]", name) or name.count("[") != name.count("]"):
-            column.refuse(
-                failed & np.isin(column.codes, [i for i, names in sets.items() if name in names]),
-                f"{{cell}} is not a set of candidates: {quote(name)} can't name a component. "
-                "Write names such as A|B, or just 'unknown'.",
-            )
-        if name != usual:
-            table.notes.append(f"Took {quote(name)} for the component {quote(usual)}.")
+def _warn_of_odd_names(table: Table, column: Column, sets: _Sets, components: list[str]) -> None:
+    """Warn of components that are more likely "no fault found", a list of suspects or a blank."""
     listed = (name for names in sets.values() if names[1:] for name in names)
     if working := next(filter(words.says_no_fault, listed), None):
-        table.doubt(
-            f"Took {quote(working)} in {quote(column.name)} for a component, since it is listed "
-            "with others. If those units worked, give their cells the meaning 'suspension' with "
-            "labels=."
-        )
-    known = {name.casefold() for name in spelling}
-    for name in dict.fromkeys(spelling.values()):
-        parts = [part for part in _JOINED.split(name.casefold()) if part]
+        taken = f"Took {quote(working)} in {column} for a component, since it is listed with others"
+        advice = "If those units worked, give their cells the meaning 'suspension' with labels=."
+        table.doubt(f"{taken}. {advice}")
+    known = {name.casefold() for name in components}
+    for name in components:
+        parts = [part for part in re.split(r" ?[/+&?] ?| (?:or|and) ", name.casefold()) if part]
         if parts and parts != [name.casefold()] and known.issuperset(parts):
-            table.doubt(
-                f"Took {quote(name)} in {quote(column.name)} for a component of its own. If it "
-                "lists suspects, write them as A|B."
-            )
-    if lines := [i for i in sets if "\n" in str(column.distinct[i]).strip() and len(sets[i]) == 1]:
-        table.doubt(
-            f"Took the lines of {quote(column.distinct[lines[0]])} in {quote(column.name)} for one "
-            "name. If they list suspects, write them as A|B."
-        )
-    if odd := sorted({name for name in spelling.values() if name.lower() in MISSING}):
-        table.doubt(
-            f"Took {listing(odd)} in {quote(column.name)} for the name of a component. "
-            "For a cause that isn't known, leave the cell empty or write 'unknown'."
-        )
+            advice = "If it lists suspects, write them as A|B."
+            table.doubt(f"Took {quote(name)} in {column} for a component of its own. {advice}")
+    single = [column.distinct[i] for i, names in sets.items() if len(names) == 1]
+    if lines := [cell for cell in single if "\n" in str(cell).strip()]:
+        advice = "If they list suspects, write them as A|B."
+        table.doubt(f"Took the lines of {quote(lines[0])} in {column} for one name. {advice}")
+    if blank := [name for name in components if name.lower() in MISSING]:
+        advice = "For a cause that isn't known, leave the cell empty or write 'unknown'."
+        table.doubt(f"Took {listing(blank)} in {column} for the name of a component. {advice}")
 
 
-def is_indicator(column: Column) -> bool:
-    """Whether a column holds only yes and no."""
-    return bool(column.labels) and column.labels <= _MARKED | _UNMARKED | _EMPTY
-
-
-def from_indicators(columns: Sequence[Column], failed: NDArray[np.bool_]) -> Candidates:
-    """Read one yes-or-no column a component."""
+def from_indicators(table: Table, columns: list[Column], failed: Bools) -> Candidates:
+    """Read one yes-or-no column a component. A failure with all of them empty may be any."""
     check_limit(len(columns), MAX_COMPONENTS, "components", "candidates=")
-    marked, unmarked = (np.zeros((len(failed), len(columns)), bool, order="F") for _ in range(2))
-    for j, column in enumerate(columns):
-        labels = [word(text) for text in column.texts]
-        marked[:, j] = failed & column.spread([label in _MARKED for label in labels])
-        unmarked[:, j] = failed & column.spread([label in _UNMARKED for label in labels])
-        column.refuse(
-            failed
-            & ~marked[:, j]
-            & ~unmarked[:, j]
-            & ~column.spread([s in _EMPTY for s in labels]),
-            "{cell} is not an indicator. Use 1/0, true/false, yes/no, or x and an empty cell.",
-        )
-    answered = marked | unmarked
-    unknown = failed & ~answered.any(axis=1)
-    if unmarked.any():  # otherwise an empty cell is how this table says no
-        for j, column in enumerate(columns):
-            column.refuse(failed & ~unknown & ~answered[:, j], "the indicator is missing.")
-    marked[unknown] = True
-    columns[0].refuse(
-        failed & ~marked.any(axis=1),
-        f"this failure has no candidate among {listing(c.name for c in columns)}. Mark them all "
-        "if its cause is unknown; if the unit didn't fail, say so in an event column.",
-    )
-    return tuple(column.name.removeprefix(words.INDICATOR) for column in columns), marked
-
-
-def review_indicators(table: Table, columns: Sequence[Column]) -> None:
-    """Warn of an indicator such as NFF, which marks no component."""
+    problem = "{cell} is not an indicator. Use 1/0, true/false, yes/no, or x and an empty cell."
     for column in columns:
+        column.refuse(failed & ~_rows_among(column, _MARKED | _UNMARKED | _EMPTY), problem)
         if words.says_no_fault(column.name) and not column.name.startswith(words.INDICATOR):
-            table.doubt(
-                f"Took {quote(column.name)} for a failure mode. If it marks units that worked, "
-                "leave it out of candidates=, and make its rows suspensions."
-            )
+            fix = "leave it out of candidates=, and make its rows suspensions"
+            table.doubt(f"Took {column} for a failure mode. If it marks units that worked, {fix}.")
+    marked = np.array([failed & _rows_among(column, _MARKED) for column in columns])
+    empty = np.array([failed & _rows_among(column, _EMPTY) for column in columns])
+    unknown = empty.all(axis=0)
+    if (failed & ~marked & ~empty).any():  # otherwise an empty cell is how this table says no
+        for column, rows in zip(columns, empty, strict=True):
+            column.refuse(rows & ~unknown, "the indicator is missing.")
+    marked |= unknown
+    problem = f"this failure has no candidate among {listing(c.name for c in columns)}."
+    advice = "Mark them all if its cause is unknown. If it didn't fail, say so in an event column."
+    columns[0].refuse(failed & ~marked.any(axis=0), f"{problem} {advice}")
+    return tuple(column.name.removeprefix(words.INDICATOR) for column in columns), marked.T
 
 
-def read_confirmed(
-    table: Table, found: Candidates, counted: NDArray[np.bool_]
-) -> NDArray[np.int64]:
-    """The index of the cause that a teardown found, or -1, on the rows that are `counted`."""
+def read_confirmed(table: Table, found: Candidates, has_units: Bools) -> Ints:
+    """Each row's index into the components of the cause that a teardown found; -1 for none."""
     components, candidates = found
     place = {name.casefold(): j for j, name in enumerate(components)}
     place |= {name: j for j, name in enumerate(components)}
-    columns = table.assigned("confirmed") or [
-        column  # a yes or no under that header says only that the failure was real
-        for column in table.suggested("confirmed")
-        if components and not (is_indicator(column) and not column.labels - {""} <= place.keys())
-    ]
-    column = table.find("confirmed") if columns else None
+    # A yes or no under that header says only that the failure was real.
+    suggested = table.suggested("confirmed") if components else []
+    naming = [c for c in suggested if not is_indicator(c) or c.labels - {""} <= place.keys()]
+    column = table.find("confirmed") if naming or table.assigned("confirmed") else None
     if column is None:
-        return np.broadcast_to(-1, len(counted))
+        return np.broadcast_to(-1, len(has_units))
     if not components:
         raise DataError("confirmed= picks among each failure's candidates: give candidates= too.")
-    column.refuse_error_values(counted)
-    blank = words.UNKNOWN | words.SUSPENDED | MISSING
-    texts = [re.sub(r"^(\d+)\.0$", r"\1", t) if t not in place else t for t in column.texts]
+    column.refuse_error_values(has_units)
+    texts = [t if t in place else re.sub(r"^(\d+)\.0$", r"\1", t) for t in column.texts]
     index = column.spread([place.get(t, place.get(t.casefold(), -1)) for t in texts], np.int64)
-    given = counted & ((index >= 0) | column.spread([word(t) not in blank for t in texts]))
-    given &= candidates.any(axis=1) | ~column.spread(list(map(words.says_no_fault, texts)))
-    column.refuse(
-        given & ~candidates.any(axis=1), "a suspension can't have the confirmed cause {cell}."
-    )
-    column.refuse(
-        given & ((index < 0) | ~candidates[np.arange(len(index)), index]),
-        "the confirmed cause {cell} is not one of this row's candidates. Name one of them, or add "
-        "it to them.",
-    )
+    failed = candidates.any(axis=1)
+    given = has_units & ((index >= 0) | ~_rows_among(column, _RESERVED | MISSING))
+    given &= failed | ~column.rows_where(words.says_no_fault)
+    column.refuse(given & ~failed, "a suspension can't have the confirmed cause {cell}.")
+    is_candidate = (index >= 0) & candidates[np.arange(len(index)), index]
+    problem = "the confirmed cause {cell} is not one of this row's candidates."
+    column.refuse(given & ~is_candidate, f"{problem} Name one of them, or add it to them.")
     return np.where(given, index, -1)

@@ -1,242 +1,194 @@
-"""Event labels: failure or suspension, replacement or end."""
+"""Finding and reading the event column: failure or suspension, replacement or end."""
 
 import re
 from collections.abc import Iterable, Mapping
-from itertools import compress
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.labels import FLEET, LIFE, Event, Labels, label_key
-from bayesrel.data.tables.cells.text import counted, listing, quote, spell, word
+from bayesrel.data.roles.candidates import is_indicator
+from bayesrel.data.roles.keywords import event_columns, is_open
+from bayesrel.data.roles.labels import FLEET, LIFE, Event, Events, Labels, label_key
+from bayesrel.data.roles.unused_columns import unused_columns
+from bayesrel.data.tables.cells.text import listing, spell, word
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.table import EXTRA, Role, Table, match_name
+from bayesrel.data.tables.table import Role, Table, match_name
 from bayesrel.errors import DataError
 
 # The censoring codes of brms and SurPyval.
 _CODES = {"0": Event.FAILURE, "1": Event.SUSPENSION, "-1": Event.LEFT, "2": Event.INTERVAL}
+# The header of a column of those codes.
+_OF_CENSORING = re.compile(r"(?:c|cen|cens|censor|censored|censoring)(?: ?\d| code| flag| type)?")
+_OF_FAILURES = re.compile(r"(?:has |is )?(?:dead|died|death|broke|broken)\??")
+_OF_EVENTS = re.compile(
+    r"stat(?:us|e)\b|fail|event|result|outcome|flag|indicator|cens|susp|surviv|running|broke|dead"
+    r"|alive|repair|replace|\bok\b"
+)
+_FAILED = frozenset({"failure", "failed", "fail", "broken", "dead"})
+_MARKS = words.FLAGS | {"x", ""}
+# These labels name a side, a grade or a size as often as an event.
+_VAGUE = frozenset({"s", "c", "left", "right", "good", "exact", "event", "observed", "interval"})
 
 
-def apply_labels(table: Table, labels: Labels) -> None:
-    """Find the column that the user's labels are for, and drop the rows that they ignore."""
-    if not labels.given:
-        return
-    columns = table.assigned("event") or table.assigned("censored")
-    columns = columns or table.suggested("event", "censored")
-    causes = table.assigned("candidates") or table.suggested("candidates")
-    causes = causes if labels.scheme is LIFE else []
-    if not columns:
-        if len(causes) > 1 and list(labels.given) == [""] and labels.given[""] != "ignore":
-            return  # it is for the rows whose indicators are all empty
-        free = [] if "event" in table.declined else [c for c in table.unused() if c.labels]
-        uses = {c: sum(e is not None for e in labels.of(c)) for c in [*free, *causes]}
-        columns = [column for column, n in uses.items() if n == max(uses.values()) > 0]
-        if len(causes) == 1 and causes[0] in columns:
-            columns = causes
-        if len(columns) != 1:
-            raise DataError(
-                f"Can't tell which column of {table.source} the labels {listing(labels.given)} are "
-                "for. Name it with event=."
-            )
-        if columns[0] not in causes:
-            table.assign("event", columns[0].name)
-    meanings = {columns[0]: labels.of(columns[0])}
-    if len(causes) == 1 and causes[0] is not columns[0]:
-        meanings[causes[0]] = labels.of_causes(causes[0], columns[0])
-    ignored = {column: [e == Event.IGNORE for e in events] for column, events in meanings.items()}
-    rows = np.any([column.spread(drop) for column, drop in ignored.items()], axis=0)
-    if rows.all():
-        raise DataError(f"{table.source} has no rows left: labels= ignores them all.")
-    if rows.any():
-        names = listing(text for c, drop in ignored.items() for text in compress(c.texts, drop))
-        table.notes.append(f"Ignored {counted(int(rows.sum()), 'row')} labelled {names}.")
-        table.keep(~rows)
-
-
-def read_events(table: Table, labels: Labels) -> tuple[Column, NDArray[np.int8]] | None:
-    """The event column, if there is one, and each row's `Event`."""
-    named = table.assigned("event") + table.assigned("censored")
+def read_events(table: Table, labels: Labels) -> Events | None:
+    """Each row's `Event`, or None if there is no event column."""
+    named = event_columns(table)
     if len(named) > 1:
         raise DataError("Give event= or censored=, not both: they say the same thing.")
     column = named[0] if named else table.find("event", "censored")
-    if column is None and labels.scheme is FLEET and len(found := _log_events(table)) == 1:
-        column = found[0]
-        table.roles[column.name] = "event"
-    if column is None and labels.scheme is LIFE and len(found := _censoring_columns(table)) == 1:
-        column = found[0]
-        table.roles[column.name] = "censored"
     if column is None:
-        return None
-    own, cells = labels.of(column), [word(text) for text in column.texts]
-    rest = [cell for cell, event in zip(cells, own, strict=True) if event is None]
-    reverse = table.roles[column.name] == "censored"
-    codes = _censoring_codes(table, column, rest, bool(named)) if labels.scheme is LIFE else {}
-    if codes:
-        table.roles[column.name] = "censored"
-    elif set(rest) & (words.FLAGS - {"f"}) or rest == cells == ["f"]:
-        reverse = _one_is_suspended(table, column, labels, reverse, chosen=bool(named))
-    yes, no = (Event.SUSPENSION, Event.FAILURE) if reverse else (Event.FAILURE, Event.SUSPENSION)
-    known = labels.scheme.known | dict.fromkeys(words.TRUE, yes) | dict.fromkeys(words.FALSE, no)
-    known |= codes
-    if labels.scheme is LIFE and (reverse or "right" in rest):
-        known["none"] = Event.FAILURE  # no censoring, as brms writes it
-    if "f" in rest:
-        known["f"] = no if reverse or _f_is_false(table, column, labels, rest) else Event.FAILURE
-    meant = [known.get(c, -1) if e is None else e for c, e in zip(cells, own, strict=True)]
+        found = _censoring_columns(table) if labels.is_life else _log_event_columns(table)
+        if len(found) != 1:
+            return None
+        column = found[0]
+        table.roles[column.name] = "censored" if labels.is_life else "event"
+    cells = list(zip(column.words, labels.of(column), strict=True))
+    rest = [cell for cell, own in cells if own is None]
+    known = _usual_meanings(table, column, labels, rest, chosen=bool(named))
+    meant = [known.get(cell, -1) if own is None else own for cell, own in cells]
     if -1 in meant:
         _refuse_unknown(column, labels, meant)
-    coded = any(e is not None and c.isdigit() for c, e in zip(cells, own, strict=True))
-    if coded and len(set(meant)) == 1 and set(rest) & words.FLAGS:
+    recoded = any(own is not None and cell.isdigit() for cell, own in cells)
+    if recoded and len(set(meant)) == 1 and set(rest) & words.FLAGS:
+        problem = f"Every code in {column} has one meaning, since {rest[0]} kept its usual one."
         other = labels.example(rest[0], Event(meant[0] != Event.FAILURE))
-        table.doubt(
-            f"Every code in {quote(column.name)} has one meaning, since {rest[0]} kept its usual "
-            f"one. Give that a meaning too, such as {other}."
-        )
-    return column, column.spread(meant, np.int8)
+        table.doubt(f"{problem} Give that a meaning too, such as {other}.")
+    return column.spread(meant, np.int8)
+
+
+def _usual_meanings(
+    table: Table, column: Column, labels: Labels, cells: list[str], chosen: bool
+) -> dict[str, Event]:
+    """The meanings of the `cells` that ``labels=`` doesn't cover.
+
+    `chosen` says that the user named the column, and so said whether 1 is a failure.
+    """
+    reverse = table.roles[column.name] == "censored"
+    may_be_coded = reverse or (not chosen and _OF_CENSORING.fullmatch(column.header))
+    if labels.is_life and may_be_coded and _are_censoring_codes(cells):
+        table.roles[column.name] = "censored"
+        _warn_of_codes(table, column, "1" in map(label_key, cells), chosen)
+        return {cell: _CODES[label_key(cell)] for cell in cells}
+    if set(cells) & (words.FLAGS - {"f"}) or cells == column.words == ["f"]:
+        reverse = _one_is_suspended(table, column, labels, chosen)
+    yes, no = (Event.SUSPENSION, Event.FAILURE) if reverse else (Event.FAILURE, Event.SUSPENSION)
+    known = labels.scheme.known | dict.fromkeys(words.TRUE, yes) | dict.fromkeys(words.FALSE, no)
+    if labels.is_life and (reverse or "right" in cells):
+        known["none"] = Event.FAILURE  # no censoring, as brms writes it
+    if "f" in cells:
+        known["f"] = no if reverse or _f_is_false(table, column, labels, cells) else Event.FAILURE
+    return known
 
 
 def _refuse_unknown(column: Column, labels: Labels, meant: list[int]) -> None:
-    column.refuse_error_values(column.spread([event < 0 for event in meant]))
+    """Raise for the cells whose meaning is -1, with a ``labels=`` for the user to complete."""
+    rows = column.spread([event < 0 for event in meant])
+    column.refuse_error_values(rows)
     unknown = [text for text, event in zip(column.texts, meant, strict=True) if event < 0]
     numbered = all(label_key(text).lstrip("-").isdigit() for text in column.texts)
     if numbered and Event.SUSPENSION not in meant:  # 1 is a suspension in R's coding of 1 and 2
         unknown = sorted({*unknown, *({"1"} & {*column.texts})})
-    advice = (
-        f"Say what each label means, with {labels.template(unknown)}; the meanings are "
-        f"{listing(labels.scheme.meanings)}."
-    )
-    column.refuse(
-        column.spread([e < 0 and not t for t, e in zip(column.texts, meant, strict=True)]),
-        f"the event is missing. Fill it in. Or, if an empty cell is a label: {advice}",
-    )
-    if labels.scheme is LIFE and numbered:
+    template, meanings = labels.template(unknown), listing(labels.scheme.meanings)
+    advice = f"Say what each label means, with {template}; the meanings are {meanings}."
+    problem = f"the event is missing. Fill it in. Or, if an empty cell is a label: {advice}"
+    column.refuse(rows & ~column.rows_where(bool), problem)
+    if labels.is_life and numbered:
         advice += " Programs number events differently, so look up the source's own codes."
-    if labels.scheme is LIFE:
+    if labels.is_life:
         advice += f" If the column names failure modes, pass candidates={column.name!r}."
-    column.refuse(
-        column.spread([event < 0 for event in meant]),
-        f"{{cell}} is not a known event label. {advice} {labels.scheme.advice}",
-    )
+    column.refuse(rows, f"{{cell}} is not a known event label. {advice} {labels.scheme.advice}")
 
 
 def _are_censoring_codes(cells: Iterable[str]) -> bool:
+    """Whether the cells are the codes of brms or SurPyval, with -1 for a left-censored unit."""
     return {"0", "-1"} <= {*map(label_key, cells)} <= _CODES.keys()
 
 
+def _are_censoring_words(labels: set[str]) -> bool:
+    """Whether the labels are those of brms: none beside left, right or interval."""
+    return {"none"} < labels <= {"none", "left", "right", "interval"}
+
+
 def _censoring_columns(table: Table) -> list[Column]:
-    """The columns that hold censoring as brms or SurPyval writes it, under their headers for it."""
+    """The columns whose headers and cells record censoring as brms or SurPyval does."""
     columns = [] if {"event", "censored"} & table.declined else table.unused()
     coded = [column for column in columns if _are_censoring_codes(column.labels)]
-    return [
-        column
-        for column in columns
-        if words.OF_CENSORING.fullmatch(word(column.name))
-        # A designed experiment codes its factors A, B and C as -1, 0 and 1 too.
-        and (coded == [column] or words.are_censoring_words(column.labels))
-    ]
+    named = [column for column in columns if _OF_CENSORING.fullmatch(column.header)]
+    # A designed experiment codes its factors A, B and C as -1, 0 and 1 too.
+    return [column for column in named if coded == [column] or _are_censoring_words(column.labels)]
 
 
-def _censoring_codes(
-    table: Table, column: Column, cells: list[str], chosen: bool
-) -> dict[str, Event]:
-    """The meanings of the cells, if they are censoring codes with -1 for a left-censored unit."""
-    if table.roles[column.name] != "censored" and not words.OF_CENSORING.fullmatch(
-        word(column.name)
-    ):
-        return {}
-    if not _are_censoring_codes(cells) or (chosen and table.roles[column.name] == "event"):
-        return {}
-    if "1" not in map(label_key, cells):  # some databases write true as -1
-        table.doubt(
-            f"Read 0 in {quote(column.name)} as a failure and -1 as left-censored. Pass "
-            "labels={0: 'failure', -1: 'left'} if so, or give the codes their own meanings."
-        )
+def _warn_of_codes(table: Table, column: Column, has_1: bool, chosen: bool) -> None:
+    """Warn that a column was read as censoring codes, unless that is beyond doubt."""
+    if not has_1:  # some databases write true as -1
+        advice = "Pass labels={0: 'failure', -1: 'left'} if so, or give the codes other meanings."
+        table.doubt(f"Read 0 in {column} as a failure and -1 as left-censored. {advice}")
     elif not chosen:
         table.doubt(
-            f"Read {quote(column.name)} as censoring codes: 0 is a failure, 1 a suspension and -1 "
+            f"Read {column} as censoring codes: 0 is a failure, 1 a suspension and -1 "
             f"left-censored. Pass censored={column.name!r} if so, labels= for other meanings, or "
             "event=False if every row is a failure."
         )
-    return {cell: _CODES[label_key(cell)] for cell in cells}
 
 
-def _coding(header: str) -> bool | None:
-    """Whether 1 is a suspension, where a header says so, as "Status (0=failed)" does."""
-    for digit, meaning in re.findall(r"\b([01]) ?[=:] ?([a-z][a-z ]*)", header):
+def _one_is_suspended(table: Table, column: Column, labels: Labels, chosen: bool) -> bool:
+    """Whether 1 or true marks a suspension.
+
+    A header such as "Status (0=failed)" settles it. Under a header that mentions censoring, 1
+    most often means the reverse of an event, so the user has to say which.
+    """
+    name, role = column.name, table.roles[column.name]
+    for digit, meaning in re.findall(r"\b([01]) ?[=:] ?([a-z][a-z ]*)", column.header):
         if (event := LIFE.known.get(meaning.strip())) in (Event.FAILURE, Event.SUSPENSION):
-            return (digit == "1") == (event == Event.SUSPENSION)
-    return None
-
-
-def _one_is_suspended(
-    table: Table, column: Column, labels: Labels, asked: bool, chosen: bool
-) -> bool:
-    """Under a header that speaks of censoring, 1 most often means the reverse of an event."""
-    header, name = word(column.name), column.name
-    if (stated := _coding(header)) is not None:
-        if chosen and stated != asked:
-            role = "censored" if stated else "event"
-            raise DataError(f"The header {quote(name)} states the reverse. Pass it as {role}=.")
-        table.roles[name] = "censored" if stated else "event"
-        return stated
-    if asked or not words.OF_SURVIVORS.search(header):
-        return asked
-    if not chosen:
-        raise DataError(
-            f"The column {quote(name)} is ambiguous: under that name, 1 or true may mean a "
-            f"suspension, the reverse of an event column. Pass censored={name!r} if 1 means "
-            f"suspended, or event={name!r} if 1 means failed. Or state both, with "
-            f"{labels.template(sorted(column.texts)[:2])}."
-        )
-    table.doubt(
-        f"Read 1 in {quote(name)} as a failure, as event= asks. "
-        f"If 1 means suspended, pass censored={name!r} instead."
-    )
-    return False
+            stated = "censored" if (digit == "1") == (event == Event.SUSPENSION) else "event"
+            if chosen and stated != role:
+                raise DataError(f"The header {column} states the reverse. Pass it as {stated}=.")
+            table.roles[name] = stated
+            return stated == "censored"
+    if role == "event" and words.OF_SURVIVORS.search(column.header):
+        if not chosen:
+            raise DataError(
+                f"The column {column} is ambiguous: under that name, 1 or true may mean a "
+                f"suspension, the reverse of an event column. Pass censored={name!r} if 1 means "
+                f"suspended, or event={name!r} if 1 means failed. Or state both, with "
+                f"{labels.template(sorted(column.texts)[:2])}."
+            )
+        advice = f"If 1 means suspended, pass censored={name!r} instead."
+        table.doubt(f"Read 1 in {column} as a failure, as event= asks. {advice}")
+    return role == "censored"
 
 
 def _f_is_false(table: Table, column: Column, labels: Labels, cells: list[str]) -> bool:
-    """F is false beside T, and a failure beside S."""
+    """Whether F means false, as it does beside T, rather than failed, as it does beside S."""
     others = set(cells) - {"f", ""}
     if not others and not labels.given:
-        table.doubt(
-            f"Read F in {quote(column.name)} as failed. If it means false, pass "
-            f"{labels.example('F', Event.SUSPENSION)}."
-        )
+        example = labels.example("F", Event.SUSPENSION)
+        table.doubt(f"Read F in {column} as failed. If it means false, pass {example}.")
     if not others & words.FLAGS:
         return False
-    column.refuse(
-        column.spread([word(text) == "f" for text in column.texts])
-        & (bool(others & words.SUSPENSION) or not others & {"t", "true", "false"}),
-        "{cell} may mean failed or false among this column's other labels. "
-        f"Use one pair throughout, such as F/S, T/F or 1/0, or pass {labels.template(['F'])}.",
-    )
+    if others & words.SUSPENSION or not others & {"t", "true", "false"}:
+        problem = "{cell} may mean failed or false among this column's other labels."
+        advice = f"Use one pair throughout (F/S, T/F or 1/0), or pass {labels.template(['F'])}."
+        column.refuse(column.spread([cell == "f" for cell in column.words]), f"{problem} {advice}")
     return True
 
 
-def _log_events(table: Table) -> list[Column]:
-    """The columns that hold a log's labels and nothing else, whatever their headers."""
-    columns = [] if "event" in table.declined else table.unused()
-    return [
-        column
-        for column in columns
-        if column.cells.dtype.kind == "O"
-        and not column.name.startswith(EXTRA)
-        and column.labels & words.END
-        and column.labels & words.REPLACEMENT
-        and column.labels <= FLEET.known.keys()
-    ]
+def _log_event_columns(table: Table) -> list[Column]:
+    """The columns that hold a fleet log's labels and nothing else, whatever their headers."""
+    columns = [] if "event" in table.declined else unused_columns(table)
+    known = [c for c in columns if c.cells.dtype.kind == "O" and c.labels <= FLEET.known.keys()]
+    return [c for c in known if c.labels & words.END and c.labels & words.REPLACEMENT]
 
 
-def is_fleet_log(table: Table, event: Role, given: Mapping[Any, str] | None) -> bool:
-    """Whether there is a system column, and events that are labelled replacement or end."""
-    events = table.suggested("event") or _log_events(table)
+def is_fleet_log(table: Table, event: Role, given: object) -> bool:
+    """Whether there is a system column, and events that are labelled replacement or end.
+
+    `event` and `given` are the user's ``event=`` and ``labels=``.
+    """
+    events = table.suggested("event") or _log_event_columns(table)
     if event:
         events = [table.columns[match_name(event, table.columns, table.source)]]
-    systems = table.suggested("system")
-    if not systems:
+    if not (systems := table.suggested("system")):
         return False
     own = {word(spell(k)): v for k, v in given.items()} if isinstance(given, Mapping) else {}
     labels = {word(spell(own.get(label, label))) for column in events for label in column.labels}
@@ -246,3 +198,85 @@ def is_fleet_log(table: Table, event: Role, given: Mapping[Any, str] | None) -> 
     each_once = all(column.is_unique for column in systems)
     each_once = each_once or not any(words.role_of(column.name) for column in systems)
     return not (each_once and labels & words.FAILURE and labels <= {*LIFE.known, "ignore"})
+
+
+def events_by_header(table: Table) -> Events | None:
+    """The events in a yes-or-no column whose header leaves little doubt, such as "Runout"."""
+    for column in [] if "event" in table.declined else table.unused():
+        fails = bool(_OF_FAILURES.fullmatch(column.header))
+        named = fails or re.fullmatch(r"run ?out\??", column.header)
+        if named and len(column.labels) > 1 and column.labels <= _MARKS - {"f"}:
+            role, what = ("event", "failures") if fails else ("censored", "suspensions")
+            table.roles[column.name] = role
+            advice = f"Pass {role}={column.name!r} if so, or event=False if every row is a failure."
+            table.doubt(f"Took {column} to mark the {what}. {advice}")
+            marked = column.spread([cell in words.TRUE | {"x"} for cell in column.words])
+            return (marked == fails).astype(np.int8)
+    return None
+
+
+def _names_a_factor(column: Column) -> bool:
+    """Whether the header names a covariate or a confirmed cause, and so no event."""
+    plain = words.is_covariate(column.name) and column.header not in ("x", "z")
+    plain = plain and not _OF_EVENTS.search(column.header)
+    return plain or words.role_of(column.name) == "confirmed"
+
+
+def _may_be_censoring(column: Column) -> bool:
+    """Whether a column has the labels of brms, or several labels under a header such as "cen1"."""
+    named = _OF_CENSORING.fullmatch(column.header) and len(column.labels) > 1
+    if column.header == "c":  # it may as well be a factor or a temperature
+        named = named and column.name == "c" and {*map(label_key, column.labels)} <= _CODES.keys()
+    return bool(named) or _are_censoring_words(column.labels)
+
+
+def check_no_missed_events(table: Table, labels: Labels) -> None:
+    """Before every row is taken for a failure, look for an event column with an unusual name.
+
+    A column that is likely to hold events is refused, and one that may hold them gets a warning.
+    """
+    if "event" in table.declined:
+        return
+    is_life, columns = labels.is_life, unused_columns(table)
+    happened = _FAILED if is_life else words.REPLACEMENT | _FAILED
+    ended = words.SUSPENDED if is_life else words.END | words.SUSPENDED | words.OVERHAUL
+    kind, other = ("failure", "suspensions") if is_life else ("replacement", "ends of observation")
+    of_causes = [c for c in columns if words.names_causes(c.name) and is_indicator(c)]
+    if len(of_causes) > 1 and is_life and is_open(table, "candidates"):
+        columns = [c for c in columns if c not in of_causes]  # they get a warning of their own
+    others = [c for c in columns if not _names_a_factor(c)]
+    causes = table.assigned("candidates")
+    may_survive = is_life and (len(causes) != 1 or words.UNKNOWN & set(causes[0].words))
+    flags = [c for c in others if len(c.labels) > 1 and c.labels <= _MARKS]
+    flags = [c for c in flags if _OF_EVENTS.search(c.header)] or flags
+    known = {*labels.scheme.known, *words.FLAGS}
+    signed = [c for c in columns if {"-1"} < {*map(label_key, c.labels)} <= _CODES.keys()]
+    for column in columns:
+        found, name, filled = column.labels, column.name, column.labels - {""}
+        plain = (found & happened and found - happened) or found & ended
+        lettered = "f" in found and len(found) < 5 and found & words.SUSPENSION
+        worded = len(found) == 2 and found & (words.SUSPENSION - _VAGUE | words.END)
+        # Several yes-or-no columns are more likely causes, and x a stress. A log has end=.
+        lone = flags == [column] and may_survive and column.header not in ("x", "z")
+        advice = f"Pass event={name!r} to use it, or event=False if every row is a {kind}."
+        reverse = f"If it marks the {other}, pass censored={name!r}."
+        if plain or lettered or filled == {"s"} or lone or (worded and column in others):
+            if lone:
+                advice += f" {reverse}"
+            if unknown := [text for text in column.texts if word(text) not in known]:
+                advice += f" Say what its labels mean, with {labels.template(unknown)}."
+            raise DataError(f"The column {column} seems to mark {other}. {advice}")
+        if column in others and len(found) > 1 and filled <= _MARKS | LIFE.known.keys():
+            table.doubt(f"Found no event column, but {column} may be one. {advice} {reverse}")
+        # Several columns of -1, 0 and 1 are the factors of a designed experiment.
+        elif is_life and column in others and (signed == [column] or _may_be_censoring(column)):
+            table.doubt(
+                f"Found no event column, but {column} may say how each row is censored. "
+                f"Pass censored={name!r} if none or 0 is a failure, right or 1 a suspension, and "
+                "left or -1 left-censored. Pass event=False if every row is a failure."
+            )
+        elif is_life and words.hint_of(name) == "failure_date" and "" in column.texts:
+            advice = "Add an event column, or pass event=False if they all failed."
+            table.doubt(f"Took every row for a failure, though some have no {column}. {advice}")
+    if table.unused() and is_life:
+        table.notes.append("There is no event column, so every row is a failure.")

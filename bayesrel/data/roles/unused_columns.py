@@ -1,44 +1,52 @@
-"""A look at the columns with no role, for any that would change the answer if it had one."""
+"""Warnings of columns that have no role, but would change the answer if they had one.
+
+Each check goes by a column's header and by its values: whether it may hold ages of truncation,
+counts, removals or causes, or show that the rows aren't the units that they were taken for.
+"""
 
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.ages import Floats
 from bayesrel.data.roles.candidates import is_indicator
+from bayesrel.data.roles.keywords import advise, is_open
 from bayesrel.data.roles.systems import Systems
 from bayesrel.data.tables.cells.dates import holds_dates
 from bayesrel.data.tables.cells.numbers import is_number, read_numbers
-from bayesrel.data.tables.cells.text import listing, quote, word
+from bayesrel.data.tables.cells.text import listing, quote
 from bayesrel.data.tables.cells.units import age_unit, holds_durations, read_durations
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.header import header_key, holds_remarks
 from bayesrel.data.tables.table import EXTRA, Table
 from bayesrel.errors import DataError
 
-_COUNTING = re.compile(r"^(?:#|(?:no|number|num|n) of\b|no fail)|replace[dm]|\bqty\b|\bcount\b")
+_OF_COUNTS = re.compile(r"^(?:#|(?:no|number|num|n) of\b|no fail)|replace[dm]|\bqty\b|\bcount\b")
+# These may be counts, but as well a stress or a serial number.
+_PERHAPS_COUNTS = {"frequency", "weight", "weights", "units", "number", "num", "failures"}
+_OF_SYSTEM_COUNTS = re.compile(
+    r"count(?!r|y|er)|qty|quantity|freq|weight|^n$|^#|^(?:n|no|num|number) |fleet size"
+    r"|\b(?:units|systems|vehicles|engines|machines|cars|trucks)\b"
+)
 _OF_ENTRY = re.compile(
     r"entry|enter|\bstart|\bbeg[aiu]n|\bfrom\b|\bsince\b|first (?:seen|obs)|delay|enrol|burn ?in"
     r"|^(?:t ?[l0]|lt|t0|time ?0|age ?0)$|(?:initial|prior|previous) (?:age|time|hours)"
 )
 _OF_TRUNCATION = re.compile(r"trun[ct]|\btrun\b|^[lr]trun|cut ?off|^(?:t ?[lr]|[lr]t)$")
 _OF_A_LIMIT = re.compile(r"\b(?:end|until|window|limit|max|horizon|tau)\b|\bobs")
+# The literature's names for the removals. An R may be a resistance too, and a scheme a group.
+_SCHEME = re.compile(r"r(?: ?[(\[{]?[ijk][)\]}]?)?|(?:(?:censoring|removal|progressive) )?scheme")
+_OF_REMOVALS = re.compile(r"remov|withdr|pulled|taken o|drop ?out|dropped|\blost\b|progressive")
 
 
-def is_open(table: Table, role: str) -> bool:
-    """Whether the role has no column or value, and the user didn't say that it has none."""
-    return not table.assigned(role) and role not in table.declined and role not in table.values
-
-
-def suspects(table: Table) -> list[Column]:
-    """The unused columns, but for those marked as having no role."""
+def unused_columns(table: Table) -> list[Column]:
+    """The columns with no role, except those whose headers mark them as having none."""
     return [column for column in table.unused() if not column.name.startswith(EXTRA)]
 
 
-def values_of(column: Column, unit: str | None = None) -> Floats | None:
-    """The column's numbers, if it holds some and nothing else."""
+def _numbers(column: Column, unit: str | None = None) -> Floats | None:
+    """The column's numbers, or its durations in `unit`, if it holds some and nothing else."""
     try:
         if holds_durations(column):
             return read_durations(column, unit or "days", None)
@@ -50,154 +58,180 @@ def values_of(column: Column, unit: str | None = None) -> Floats | None:
     return values if np.isfinite(values).any() else None
 
 
+def _are_counts(values: Floats) -> bool:
+    return bool(((values >= 0) & (values == np.floor(values)) & (values < np.inf)).all())
+
+
 def _are_codes(values: Floats) -> bool:
-    """Row numbers, serial numbers and the codes of groups fill a range of whole numbers."""
-    if (values != np.floor(values)).any():
-        return False
-    return bool(np.ptp(values) < 1.25 * len(np.unique(values)))
+    """Whether the values nearly fill a range of whole numbers, as serials and group codes do."""
+    is_whole = (values == np.floor(values)).all()
+    return bool(is_whole and np.ptp(values) < 1.25 * len(np.unique(values)))
 
 
-def _hugs(low: Floats, high: Floats) -> bool:
+def _is_tight_bound(low: Floats, high: Floats) -> bool:
     """Whether `low` stays under `high` in a way that an unrelated column would not.
 
     Either rows paired at random would often cross, or many different values come close.
     """
-    share, n = low / high, len(low)
-    if n < 4 or share.mean() < 0.1 or np.ptp(share) < 0.05:  # the last is one age in two units
+    ratio, n = low / high, len(low)
+    if n < 4 or ratio.mean() < 0.1 or np.ptp(ratio) < 0.05:  # the last is one age in two units
         return False
     taken = np.arange(n)
     room = n - np.searchsorted(np.sort(high), np.sort(low)[::-1]) - taken
-    if np.log(room / (n - taken)).sum() < np.log(0.6):
-        return True
-    return bool(len(np.unique(low)) > max(3, n / 2) and np.median(share) > 0.3)
+    would_cross = np.log(room / (n - taken)).sum() < np.log(0.6)
+    return bool(would_cross or (len(np.unique(low)) > max(3, n / 2) and np.median(ratio) > 0.3))
 
 
-def _may_be_entry(name: str, values: Floats, age: Floats) -> bool:
-    if words.is_ordinary(name) or ((values < 0) | (values > age)).any() or not (values > 0).any():
-        return False
-    if _OF_ENTRY.search(word(name)) or _OF_TRUNCATION.search(word(name)):
-        return True
+def _may_be_entry(column: Column, values: Floats, age: Floats) -> bool:
+    """Whether the values may be ages of left truncation, which can't be above `age`."""
     late = values > 0
+    if words.is_covariate(column.name) or ((values < 0) | (values > age)).any() or not late.any():
+        return False
+    if _OF_ENTRY.search(column.header) or _OF_TRUNCATION.search(column.header):
+        return True
     values = np.where(late, values, 0)
     if _are_codes(values) or (values[late] == age[late]).mean() > 0.5:
         return False
-    some_new = (
-        not late.all() and np.ptp(values[late]) > 0 and np.median(values[late] / age[late]) > 0.2
-    )
-    return bool(some_new) or _hugs(values[age > 0], age[age > 0])
+    if not late.all() and np.ptp(values[late]) > 0 and np.median(values[late] / age[late]) > 0.2:
+        return True  # some units were seen from new, and the others from well into their lives
+    return _is_tight_bound(values[age > 0], age[age > 0])
 
 
-def _may_be_cutoff(name: str, values: Floats, upper: Floats) -> bool:
+def _may_be_cutoff(column: Column, values: Floats, upper: Floats) -> bool:
+    """Whether the values may be ages of right truncation, which can't be below `upper`."""
     given, failed = np.isfinite(values), np.isfinite(upper)
-    if words.is_ordinary(name) or (upper > values).any():
+    if words.is_covariate(column.name) or (upper > values).any():
         return False
     values, upper = values[given], upper[given]
     if (upper == values).mean() > 0.5:
         return False
-    if _OF_TRUNCATION.search(word(name)):
+    if _OF_TRUNCATION.search(column.header):
         return True
     if not failed.all() and given[failed].all():  # the survivors show that no cutoff hid them
         return False
     if np.ptp(values) == 0:
-        return bool(_OF_A_LIMIT.search(word(name)) and upper.max() > values[0] / 2)
-    return bool(upper.max() > values.min()) and not _are_codes(values) and _hugs(upper, values)
+        return bool(_OF_A_LIMIT.search(column.header) and upper.max() > values[0] / 2)
+    overlap = bool(upper.max() > values.min())
+    return overlap and not _are_codes(values) and _is_tight_bound(upper, values)
 
 
-def _review_truncation(
+def _check_truncation(
     table: Table, column: Column, values: Floats | None, lower: Floats, upper: Floats, each: str
 ) -> None:
-    """`lower` is the age that an entry can't pass, and `upper` the age that a cutoff must."""
-    name = column.name
-    named = bool(_OF_TRUNCATION.search(word(name)))
-    if named and word(name).endswith(("code", "type")):  # the ages are in another column
+    """Warn if the column may hold entries, which can't pass `lower`, or cutoffs past `upper`."""
+    named = bool(_OF_TRUNCATION.search(column.header))
+    if named and column.header.endswith(("code", "type")):  # the ages are in another column
         return
     if values is None:
-        late = named or bool(re.search(r"entry|\bfrom\b|first (?:seen|obs)|records", word(name)))
+        late = named or bool(re.search(r"entry|\bfrom\b|first (?:seen|obs)|records", column.header))
         late, early = late and holds_dates(column) and bool(table.assigned("start")), False
     else:
-        starts = words.role_of(name) == "start" and bool((values > 0).any())
-        late = starts or _may_be_entry(name, values, lower)
-        early = _may_be_cutoff(name, values, upper)
-        if named and not (late or early or words.is_ordinary(name)):
+        starts = words.role_of(column.name) == "start" and bool((values > 0).any())
+        late = starts or _may_be_entry(column, values, lower)
+        early = _may_be_cutoff(column, values, upper)
+        if named and not (late or early or words.is_covariate(column.name)):
             late = early = bool((np.isfinite(values) & (values > 1)).any())
     if late and is_open(table, "entry"):
-        table.doubt(
-            f"Ignored {quote(name)}, and took each {each} as watched from new. Pass entry={name!r} "
-            "if that is its age when observation began, or entry=False if it isn't."
-        )
+        advice = advise("entry", column, "that is its age when observation began")
+        table.doubt(f"Ignored {column}, and took each {each} as watched from new. {advice}")
     if early and each == "unit" and is_open(table, "cutoff"):
-        table.doubt(
-            f"Ignored {quote(name)}. Pass cutoff={name!r} if a unit is in the data only because "
-            "it failed by that age, or cutoff=False if not."
-        )
+        condition = "a unit is in the data only because it failed by that age"
+        table.doubt(f"Ignored {column}. {advise('cutoff', column, condition)}")
 
 
-def _review_counts(
-    table: Table, column: Column, values: Floats, counted: Floats, each: str
-) -> None:
-    """`counted` are the values on the rows of failures, of which most hold one unit."""
+def _has_unit(column: Column, unit: str | None) -> bool:
+    """Whether the column's values may be ages in that unit."""
+    return not unit or age_unit(column.name) in (None, unit) or holds_durations(column)
+
+
+def _check_counts(table: Table, column: Column, values: Floats, mostly_1: bool, each: str) -> None:
+    """Warn if the column may count units or parts. `mostly_1` says that most failures have a 1."""
     key = header_key(column.name)
     # What holds for a whole system, such as its number of sockets, counts no row.
-    named = (
-        key in words.PERHAPS_COUNTS or _COUNTING.search(word(column.name))
-    ) and "socket" not in key
-    if not is_open(table, "count") or not (named or (counted == 1).sum() > len(counted) / 2):
+    named = (key in _PERHAPS_COUNTS or _OF_COUNTS.search(column.header)) and "socket" not in key
+    if not (is_open(table, "count") and (named or mostly_1) and _are_counts(values)):
         return
-    if not ((values >= 0) & (values == np.floor(values)) & (values < np.inf)).all():
-        return
-    if named or (values.min() == 1 and not words.is_ordinary(key) and not _are_codes(values)):
-        table.doubt(
-            f"Took each row for one {each}. Pass count={column.name!r} if that column "
-            f"counts {each}s, or count=False if it doesn't."
-        )
+    if named or (values.min() == 1 and not words.is_covariate(key) and not _are_codes(values)):
+        advice = advise("count", column, f"that column counts {each}s")
+        table.doubt(f"Took each row for one {each}. {advice}")
 
 
-def review_guessed_count(table: Table, column: Column, count: NDArray[np.int64]) -> None:
-    """A column called N may number the rows."""
-    may_number = header_key(column.name) == "n" and len(count) > 3 and count[0] < 2
-    if may_number and (np.diff(count) == 1).all():
-        table.doubt(
-            f"Took {quote(column.name)} for counts of units, though it runs 1, 2, 3. Pass "
-            f"count=False if it numbers the rows, or count={column.name!r} if it doesn't."
-        )
+def _removals(column: Column) -> Floats | None:
+    """The column's numbers, with 0 where it is empty, if they could count withdrawn units."""
+    if (values := _numbers(column)) is None:
+        return None
+    values = np.where(np.isnan(values), 0, values)
+    return values if _are_counts(values) and values.any() else None
 
 
-def review_life(table: Table, lower: Floats, upper: Floats, label: str) -> None:
-    """The unused columns of life data, whose ages have the name `label`."""
-    failed, unit = np.isfinite(upper), age_unit(label)
-    latest = np.where(failed & (lower == 0), upper, lower)
-    for column in suspects(table):
-        values = values_of(column, unit)
-        if not unit or age_unit(column.name) in (None, unit) or holds_durations(column):
-            _review_truncation(table, column, values, latest, upper, "unit")
+def find_removal_scheme(table: Table, ages: Floats) -> Column | None:
+    """The removals of a progressively censored test, under a header such as R.
+
+    The failures' `ages` must be in rising order, and some of them must have no removal.
+    """
+    if not is_open(table, "removed") or (np.diff(ages) < 0).any():
+        return None
+    named = [column for column in unused_columns(table) if _SCHEME.fullmatch(column.header)]
+    if len(named) != 1 or (counts := _removals(named[0])) is None or counts.all():
+        return None
+    table.roles[named[0].name] = "removed"
+    taken = f"Took {named[0]} for the survivors withdrawn at each failure"
+    table.doubt(f"{taken}, {counts.sum():,.0f} in all. {advise('removed', named[0], 'it is')}")
+    return named[0]
+
+
+def _may_be_removals(column: Column, upper: Floats) -> bool:
+    """Whether the header suggests removals, or failures in rising order have mostly 0 in it."""
+    all_failed, is_scheme = bool(np.isfinite(upper).all()), _SCHEME.fullmatch(column.header)
+    named = is_scheme or _OF_REMOVALS.search(column.header)
+    in_order = all_failed and len(upper) > 3 and not (np.diff(upper) < 0).any()
+    if not (named or in_order) or (counts := _removals(column)) is None:
+        return False
+    if named:  # beside suspensions, an R with no 0 in it is more likely a stress
+        of_ages = re.search(r"date|time|\bage\b|hours|days|cycles", column.header)
+        return not of_ages and (all_failed or not counts.all() or not is_scheme)
+    if words.is_covariate(column.name) or words.OF_SURVIVORS.search(column.header):
+        return False
+    return bool(1 < counts.max() <= 10 * len(counts) and np.mean(counts == 0) >= 0.5 and counts[-1])
+
+
+def check_life(table: Table, entry: Floats, lower: Floats, upper: Floats, time_label: str) -> None:
+    """Check the unused columns of life data."""
+    withdrawn = "it counts the survivors withdrawn at each row's time"
+    for column in unused_columns(table):
+        if is_open(table, "removed") and _may_be_removals(column, upper):
+            table.doubt(f"Ignored {column}. {advise('removed', column, withdrawn)}")
+    _check_stress_steps(table, entry, lower, upper)
+    failed, unit = np.isfinite(upper), age_unit(time_label)
+    latest_entry = np.where(failed & (lower == 0), upper, lower)
+    for column in unused_columns(table):
+        values = _numbers(column, unit)
+        if _has_unit(column, unit):
+            _check_truncation(table, column, values, latest_entry, upper, "unit")
         if values is None:
             continue
-        _review_counts(table, column, values, values[failed], "unit")
-        survivors = words.OF_SURVIVORS.search(word(column.name))
+        _check_counts(table, column, values, (values[failed] == 1).sum() > failed.sum() / 2, "unit")
+        survivors = words.OF_SURVIVORS.search(column.header)
         if survivors and is_open(table, "removed") and failed.all() and not is_indicator(column):
-            table.doubt(
-                f"Found no suspensions, and ignored {quote(column.name)}. Pass "
-                f"removed={column.name!r} if it counts the survivors withdrawn at each row's "
-                "time. If it holds their ages, give each a row of its own."
-            )
+            advice = f"Pass removed={column.name!r} if {withdrawn}."
+            advice += " If it holds their ages, give each a row of its own."
+            table.doubt(f"Found no suspensions, and ignored {column}. {advice}")
     if is_open(table, "candidates"):
-        _review_causes(table, failed)
+        _check_causes(table, failed)
     for column in table.suggested("system"):
-        if _is_a_log(table, column, lower, failed):
-            table.doubt(
-                f"Took each row for a separate unit. If the rows are replacements in each "
-                f"{quote(column.name)}, use read_fleet_data, with system={column.name!r}."
-            )
+        if _may_be_a_log(table, column, lower, failed):
+            taken = f"Took each row for a separate unit. If they are replacements in each {column}"
+            table.doubt(f"{taken}, use read_fleet_data, with system={column.name!r}.")
 
 
-def _review_causes(table: Table, failed: NDArray[np.bool_]) -> None:
+def _check_causes(table: Table, failed: Bools) -> None:
     """Warn of columns that seem to name the failures' causes."""
     flags = [column.name for column in table.unused() if is_indicator(column)]
     named = [name for name in flags if words.names_causes(name) and not name.startswith(EXTRA)]
     found: list[object] = [named] if len(named) > 1 else []
     if len(flags) > 1 and not found:
         table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
-    found += [column.name for column in suspects(table) if _may_be_causes(column, failed)]
+    found += [column.name for column in unused_columns(table) if _may_be_causes(column, failed)]
     assumed = "every row for a failure of" if failed.all() else "all failures to have"
     for given in found:
         table.doubt(
@@ -206,26 +240,25 @@ def _review_causes(table: Table, failed: NDArray[np.bool_]) -> None:
         )
 
 
-def _may_be_causes(column: Column, failed: NDArray[np.bool_]) -> bool:
-    """Whether the header speaks of causes, or a few names repeat on the failures' rows alone."""
+def _may_be_causes(column: Column, failed: Bools) -> bool:
+    """Whether the header suggests causes, or a few names repeat on the failures' rows alone."""
     named = words.names_causes(column.name)
     if not (named or column.labels) or is_indicator(column) or holds_remarks(column.name):
         return False
-    uses = np.bincount(column.codes[failed], minlength=len(column.texts))
-    causes = {word(text) for text, n in zip(column.texts, uses, strict=True) if n} - words.UNKNOWN
+    causes = {column.words[i] for i in np.unique(column.codes[failed])} - words.UNKNOWN
     if len(causes) > 1 and any(map(words.says_no_fault, causes)):
         return True
     if named:  # the one cause that a few rows have may stand beside survivors with none
         return len(causes) > 1 or bool(causes and failed.all() and len(column.texts) > 1)
-    if not 1 < len(causes) <= uses.sum() / 2 or any(text[0].isdigit() for text in causes):
+    if not 1 < len(causes) <= failed.sum() / 2 or any(text[0].isdigit() for text in causes):
         return False
-    filled = column.spread([word(text) not in words.UNKNOWN for text in column.texts])
+    filled = column.spread([cell not in words.UNKNOWN for cell in column.words])
     only_failures = not failed.all() and not filled[~failed].any() and filled[failed].mean() > 0.5
     has_sets = any(causes & set(text.split("|")) for text in causes if "|" in text)
-    return has_sets or (bool(only_failures) and not words.is_ordinary(column.name))
+    return has_sets or (only_failures and not words.is_covariate(column.name))
 
 
-def _is_a_log(table: Table, systems: Column, age: Floats, failed: NDArray[np.bool_]) -> bool:
+def _may_be_a_log(table: Table, systems: Column, age: Floats, failed: Bools) -> bool:
     """Whether systems repeat, either with no events stated or each closed by one suspension."""
     if systems.is_unique:
         return False
@@ -233,30 +266,94 @@ def _is_a_log(table: Table, systems: Column, age: Floats, failed: NDArray[np.boo
     if failed.all():  # a station or a site repeats in any life test
         plain = words.role_of(systems.name) == "system" or header_key(systems.name) == "vin"
         return plain and size > 1 and is_open(table, "event") and not table.assigned("censored")
-    if (np.bincount(codes[~failed], minlength=size) != 1).any():
-        return False
-    return bool((age <= np.bincount(codes[~failed], age[~failed])[codes]).all())
+    one_end_each = (np.bincount(codes[~failed], minlength=size) == 1).all()
+    return bool(one_end_each and (age <= np.bincount(codes[~failed], age[~failed])[codes]).all())
 
 
-def review_fleet(table: Table, systems: Systems, first: Floats, label: str) -> None:
-    """The unused columns of a log. `first` is the age of each system's first event, or its end."""
-    unit, never = age_unit(label), np.full(len(first), np.inf)
-    for column in suspects(table):
-        values = values_of(column, unit)
-        if values is None:
-            _review_truncation(table, column, None, first, never, "system")
+def _check_stress_steps(table: Table, entry: Floats, lower: Floats, upper: Floats) -> None:
+    """Warn where a unit continues in a later row at another stress, as in start-stop data."""
+    columns = table.unused()
+    for ids in columns if entry.any() else filter(_names_units, columns):
+        before, after = _continued_rows(ids, entry, lower, upper)
+        for column in columns if len(before) else ():
+            values = None if column is ids else _numbers(column)
+            is_covariate = words.is_covariate(column.name)
+            if values is None or (column.is_unique and not is_covariate):
+                continue
+            change = np.nan_to_num(values[after] - values[before])
+            may_number_rows = not is_covariate or column.header in ("row", "index", "order")
+            if change.any() and not (may_number_rows and (change == 1).all()):
+                row = after[(change != 0).argmax()]
+                table.doubt(
+                    f"Took each row for a separate unit, but in {table.where(row)}, {ids} "
+                    f"{quote(ids.texts[ids.codes[row]])} goes on from an earlier row at another "
+                    f"{column}. If that is a stress, a fit would take the unit to have been at it "
+                    "from new. Give each unit one row, with its last age, and pass the steps to "
+                    "accelerated() as schedule=."
+                )
+                return
+
+
+def _names_units(column: Column) -> bool:
+    return "system" in (words.role_of(column.name), words.hint_of(column.name))
+
+
+def _continued_rows(ids: Column, entry: Floats, lower: Floats, upper: Floats) -> tuple[Ints, Ints]:
+    """Each row that a unit survives, and its next; none unless `ids` seems to identify units."""
+    order, failed = np.lexsort((entry, ids.codes)), np.isfinite(upper)
+    same = np.diff(ids.codes[order]) == 0
+    before, after = order[:-1][same], order[1:][same]
+    follows = ~failed[before] & (lower[before] <= entry[after])
+    if not entry.any():
+        # With dates, or with only each row's last age, the sign is that only a last row fails.
+        keep = np.full(len(before), failed[after].sum() > 1 and not failed[before].any())
+    elif _names_units(ids):
+        keep = follows & (2 * follows.sum() >= len(follows))
+    else:
+        keep = follows & (follows & np.isclose(lower[before], entry[after])).all()
+    return before[keep], after[keep]
+
+
+def check_log(table: Table, systems: Systems, first: Floats, time_label: str) -> None:
+    """Check the unused columns of a log. `first` is each system's age at its first event or end."""
+    unit, never = age_unit(time_label), np.full(len(first), np.inf)
+    for column in unused_columns(table):
+        if (values := _numbers(column, unit)) is None:
+            _check_truncation(table, column, None, first, never, "system")
             continue
-        _review_counts(table, column, values, values[:0], "part")
+        _check_counts(table, column, values, False, "part")
         low, high = systems.least(values), -systems.least(-values)
-        in_unit = not unit or age_unit(column.name) in (None, unit) or holds_durations(column)
-        if in_unit and (not (low < high).any() or words.role_of(column.name) == "start"):
-            _review_truncation(table, column, high, first, never, "system")
+        one_a_system = not (low < high).any() or words.role_of(column.name) == "start"
+        if one_a_system and _has_unit(column, unit):
+            _check_truncation(table, column, high, first, never, "system")
     for column in table.suggested("candidates"):
         if len(kinds := sorted(column.labels - words.UNKNOWN)) > 1:
-            table.doubt(
-                f"Took every replacement for one kind of part, though {quote(column.name)} has "
-                f"{listing(kinds)}. Different parts need a log each."
-            )
+            taken = f"Took every replacement for one kind of part, though {column}"
+            table.doubt(f"{taken} has {listing(kinds)}. Different parts need a log each.")
     for column in table.unused():
         if header_key(column.name) in ("position", "slot") and is_open(table, "socket"):
-            table.notes.append(f"If {quote(column.name)} holds sockets, pass it as socket=.")
+            table.notes.append(f"If {column} holds sockets, pass it as socket=.")
+
+
+def check_end_rows(table: Table, ends: Bools, idle: Bools) -> None:
+    """Warn where one End row seems to stand for many systems that had no replacement.
+
+    `ends` marks the End rows, and `idle` those of the systems with no replacement.
+    """
+    for column in unused_columns(table) if idle.any() and "count" not in table.declined else ():
+        of_parts = re.search(r"socket|cylinder|part|seat|position|slot", column.header)
+        if of_parts or (values := _numbers(column)) is None:
+            continue
+        counts, others = np.nan_to_num(values[idle]), np.nan_to_num(values[ends & ~idle])
+        # A system with a replacement is just one, so a property of every system is no count.
+        fits = _are_counts(counts) and counts.max() > 1 and np.isin(others, (0, 1)).all()
+        unnamed = len(others) > 2 and not words.is_covariate(column.name)
+        if fits and (unnamed or _OF_SYSTEM_COUNTS.search(column.header)):
+            row = np.flatnonzero(idle)[counts.argmax()]
+            table.doubt(
+                f"Took each End row for one system, though {column.place(row)} holds "
+                f"{counts.max():,.0f}. If that column counts systems with no replacement, there "
+                f"are {np.maximum(counts, 1).sum():,.0f} of them, not {len(counts):,}, and lives "
+                "will come out too short: give each its own End row, or an entry in the mapping "
+                "end=. Pass count=False if it doesn't."
+            )

@@ -1,9 +1,11 @@
-"""The headers and labels that the readers know."""
+"""The headers and cell labels that the readers recognize.
+
+All are in the form that `word` and `header_key` give: lower case, and without punctuation.
+"""
 
 import re
-from collections.abc import Iterable
 
-from bayesrel.data.tables.cells.text import fold, word
+from bayesrel.data.tables.cells.text import word
 from bayesrel.data.tables.cells.units import AGE_UNITS, PLURAL_UNITS, temperature_unit, unit_named
 from bayesrel.data.tables.header import Glossary, header_key
 from bayesrel.data.tables.table import EXTRA
@@ -13,6 +15,17 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(item.strip() for item in text.split(","))
 
 
+def _roles(**headers: str) -> dict[str, str]:
+    """The role of each header, from a list of headers for each role."""
+    return {header: role for role, text in headers.items() for header in _words(text)}
+
+
+def _systems(nouns: str) -> dict[str, str]:
+    """The headers that identify systems of these kinds, such as "engine" and "engine no"."""
+    tails = ("", " id", " no", " number", " name")
+    return {noun + tail: "system" for noun in _words(nouns) for tail in tails}
+
+
 def _censored(*sides: str) -> frozenset[str]:
     """The ways to write a kind of censoring, such as "L-censored" and "Censored (left)"."""
     forms = ("{0} {1}", "{0}{1}", "{1} {0}", "{1} ({0})", "{1}, {0}")
@@ -20,118 +33,82 @@ def _censored(*sides: str) -> frozenset[str]:
     return frozenset(form.format(side, stem) for form in forms for side in sides for stem in stems)
 
 
-# The prefix of an indicator column in `to_frame`.
+#: The prefix of an indicator column in `to_frame`.
 INDICATOR = "candidate:"
-# The headers of a warranty chart's present ages there, and of its limit.
+#: The headers that `to_frame` gives a warranty chart's present ages, and its warranty limit.
 SHIPPED, WARRANTY = "periods since shipment", "periods under warranty"
 
-_SYSTEMS = _words("system, engine, unit, machine, vehicle, asset, equipment, aircraft, serial")
-
-HEADERS = {
-    "time": PLURAL_UNITS
-    | _words(
-        "time, times, t, age, life, lifetime, duration, ttf, mileage, distance, runtime, "
-        "run time, time to failure, failure time, failure age, age at failure, event time, "
-        "survival time, operating time, operating hours, running hours, run hours, flight hours, "
-        "service hours, time in service, hours to failure, cycles to failure, state end time"
-    ),
-    "lower": _words("lower, left, lower bound, lower time, time lower, interval start"),
-    "upper": _words("upper, right, upper bound, upper time, time upper, interval end"),
-    "event": _words(
-        "event, status, delta, state, failed, failure, fail, observed, outcome, event type, "
-        "event observed, is failure, is failed, f/s, f or s, state f or s"
-    ),
-    "censored": _words(
-        "censored, censor, cens, censoring, is censored, right censored, censoring indicator, "
-        "censoring type, censor type, suspended, suspension, is suspended, survived"
-    ),
-    "candidates": _words(
-        "candidates, candidate, candidate set, mode, modes, failure mode, failure modes, cause, "
-        "causes, failure cause, cause of failure, component, components, failed component"
-    ),
-    "count": _words(
-        "count, counts, n, qty, quantity, freq, number of units, n units, number in state, "
-        "no of units, number of items, no of items"
-    ),
-    "removed": _words("removed, removals, withdrawn, withdrawals, n removed, number removed"),
-    "entry": _words(
-        "entry, entry time, entry age, age at entry, age entry, observed from, "
-        "truncation, left truncation"
-    ),
-    "cutoff": _words("cutoff, cut off, cutoff time, cutoff age, right truncation"),
-    "confirmed": _words("confirmed, confirmed cause"),
-    "socket": _words("socket, socket id"),
-    "shipped": frozenset({SHIPPED}),
-    "warranty": frozenset({WARRANTY}),
-    "start": _words(
-        "start, start date, started, installed, install date, installation date, date installed, "
-        "in service, in service date, date in service, commissioned, commissioning date"
-    ),
-    "end": _words(
-        "end, end date, ended, end time, end age, end of observation, observed until, "
-        "last seen, failure date, removal date"
-    ),
-    "date": _words("date, event date, replacement date"),
-    "system": _words("id, serial number")
-    | {system + tail for system in _SYSTEMS for tail in ("", " id", " no", " number", " name")},
-}
-_CARRIERS = "vin, station, computer, server, truck, car, bus, locomotive, turbine, device, tail"
-#: Headers that play a role only where none of the above does.
-HINTS = {
-    "system": {n + t for n in _words(_CARRIERS) for t in ("", " id", " no", " number", " name")},
-    "start": _words(
-        "ship date, shipping date, shipment date, date shipped, shipped, sale date, sales date, "
-        "date sold, sold, purchase date, delivery date, installed on"
-    ),
-    "failure date": _words(
-        "failure date, fail date, failed date, date failed, date of failure, failed on, "
-        "return date, date returned, returned, claim date"
-    ),
-}
-# These may be counts, but as well a stress or a serial number.
-PERHAPS_COUNTS = _words("frequency, weight, weights, units, number, num, failures")
+# The role that each header names.
+_ROLES = _roles(
+    time="time, times, t, age, life, lifetime, duration, ttf, mileage, distance, runtime, "
+    "run time, time to failure, failure time, failure age, age at failure, event time, "
+    "survival time, operating time, operating hours, running hours, run hours, flight hours, "
+    "service hours, time in service, hours to failure, cycles to failure, state end time",
+    lower="lower, left, lower bound, lower time, time lower, interval start",
+    upper="upper, right, upper bound, upper time, time upper, interval end",
+    event="event, status, delta, state, failed, failure, fail, observed, outcome, event type, "
+    "event observed, is failure, is failed, f/s, f or s, state f or s",
+    censored="censored, censor, cens, censoring, is censored, right censored, censoring indicator, "
+    "censoring type, censor type, suspended, suspension, is suspended, survived",
+    candidates="candidates, candidate, candidate set, mode, modes, failure mode, failure modes, "
+    "cause, causes, failure cause, cause of failure, component, components, failed component",
+    count="count, counts, n, qty, quantity, freq, number of units, n units, number in state, "
+    "no of units, number of items, no of items",
+    removed="removed, removals, withdrawn, withdrawals, n removed, number removed",
+    entry="entry, entry time, entry age, age at entry, age entry, observed from, truncation, "
+    "left truncation",
+    cutoff="cutoff, cut off, cutoff time, cutoff age, right truncation",
+    confirmed="confirmed, confirmed cause",
+    socket="socket, socket id",
+    start="start, start date, started, installed, install date, installation date, date installed, "
+    "in service, in service date, date in service, commissioned, commissioning date",
+    end="end, end date, ended, end time, end age, end of observation, observed until, last seen, "
+    "failure date, removal date",
+    date="date, event date, replacement date",
+    system="id, serial number",
+)
+_ROLES |= dict.fromkeys(PLURAL_UNITS, "time") | {SHIPPED: "shipped", WARRANTY: "warranty"}
+_ROLES |= _systems("system, engine, unit, machine, vehicle, asset, equipment, aircraft, serial")
+# The role that each of these headers plays only where no header names that role.
+_HINTS = _roles(
+    start="ship date, shipping date, shipment date, date shipped, shipped, sale date, sales date, "
+    "date sold, sold, purchase date, delivery date, installed on",
+    failure_date="failure date, fail date, failed date, date failed, date of failure, failed on, "
+    "return date, date returned, returned, claim date",
+)
+_HINTS |= _systems("vin, station, computer, server, truck, car, bus, locomotive, turbine")
+_HINTS |= _systems("device, tail")
 
 TRUE = _words("1, 1.0, 1.00, true, t, yes, y") | {"1,0", "1,00"}
 FALSE = _words("0, 0.0, 0.00, false, no, n") | {"0,0", "0,00"}
 FLAGS = TRUE | FALSE | {"f"}
-FAILURE = _words(
-    "failure, failed, fail, exact, event, observed, uncensored, not censored, non censored, "
-    "noncensored, dead, broken"
-)
+FAILURE = _words("failure, failed, fail, exact, event, observed, dead, broken")
+FAILURE |= _words("uncensored, not censored, non censored, noncensored")
 # No component has such a name, so these mark a suspension in a candidates cell too.
-SUSPENDED = _censored("right", "r") | _words(
-    "censored, suspended, suspension, survived, survivor, running, "
-    "still running, unfailed, not failed, no failure, in service, runout"
-)
-SUSPENSION = SUSPENDED | _words(
-    "s, c, right, susp, cens, censor, suspend, alive, ok, working, removed, withdrawn, pass, "
-    "passed, good, operating, run out, end of study, end of test, end of observation"
-)
+SUSPENDED = _censored("right", "r") | _words("censored, suspended, suspension, survived, survivor")
+SUSPENDED |= _words("running, still running, unfailed, not failed, no failure, in service, runout")
+SUSPENSION = SUSPENDED | _words("s, c, right, susp, cens, censor, suspend, removed, withdrawn")
+SUSPENSION |= _words("alive, ok, working, pass, passed, good, operating, run out")
+SUSPENSION |= _words("end of study, end of test, end of observation")
 LEFT = _censored("left", "l") | {"left"}
 INTERVAL = _censored("interval", "int", "i") | {"interval"}
-REPLACEMENT = _words(
-    "replacement, replaced, replace, renewal, renewed, repair, repaired, action, report, "
-    "reported, recurrence"
-)
+REPLACEMENT = _words("replacement, replaced, replace, renewal, renewed, repair, repaired")
+REPLACEMENT |= _words("action, report, reported, recurrence")
 OVERHAUL = _words("overhaul, overhauled")
 END = _words("end, ended, end of observation, end of study, eoo")
 START = _words("start, started, installed, commissioned")
-#: A header that speaks of the units that didn't fail.
+#: A header that mentions the units that didn't fail.
 OF_SURVIVORS = re.compile(r"cens|susp|surviv|running$|run ?out|not fail|unfail|alive")
-#: The header of a column of censoring codes, as brms and SurPyval name it.
-OF_CENSORING = re.compile(r"(?:c|cen|cens|censor|censored|censoring)(?: ?\d| code| flag| type)?")
 #: The causes of a returned unit that turned out to work.
 NO_FAULT = _words(
     "nff, ntf, ndf, npf, cnd, rtok, neof, retest ok, retested ok, tested ok, could not duplicate, "
     "cannot duplicate, could not reproduce, cannot reproduce, no evidence of failure, "
     "trouble not found, fault not found, no fault, no defect"
 ) | {f"no {what} found" for what in ("fault", "faults", "trouble", "defect", "problem", "failure")}
-UNKNOWN = _words(
-    "unknown, unknown cause, cause unknown, unk, not known, undetermined, not determined, "
-    "unidentified, unclear, tbd, masked, any, ?, -, –, —"
-) | {""}
-# A stress, a group, a name or an outlay: never an age or an event.
-_ORDINARY = re.compile(
+UNKNOWN = _words("unknown, unknown cause, cause unknown, unk, not known, masked, any, ?, -, –, —")
+UNKNOWN |= _words("undetermined, not determined, unidentified, unclear, tbd") | {""}
+# The header of a stress, a group, an identifier or a cost, which is never an age or an event.
+_OF_COVARIATES = re.compile(
     r"temp|celsius|kelvin|volt|current|stress|load|pressure|humid|speed|torque|strain|vibrat"
     r"|power|force|thick|length|width|diameter|weight|mass|size|cost|price|down ?time|repair"
     r"|group|batch|site|plant|design|vendor|supplier|treat|coat|material|socket|cylinders|serial"
@@ -148,12 +125,10 @@ _OF_CAUSES = re.compile(
     r"|\b(?:mode|mechanism|reason|type) (?:of|for) (?:fail|return)|^(?:fault|defect|mechanism)s?$"
 )
 _BOUND = re.compile(r"(.+?) ?(?:(l|lo|low|lower)|(u|hi|high|up|upper))|(?:(lower)|(upper)) (.+)")
-_HINTS = {name: role for role, names in HINTS.items() for name in names}
-_ROLES = {name: role for role, names in HEADERS.items() for name in names}
 
 
 def role_of(name: str) -> str | None:
-    """The role that a header suggests."""
+    """The role that a header names, with or without a unit, as in "Entry age (h)"."""
     if name.startswith(EXTRA) or "°" in name or temperature_unit(name):
         return None
     key = header_key(name)
@@ -165,7 +140,7 @@ def role_of(name: str) -> str | None:
 
 
 def hint_of(name: str) -> str | None:
-    """The role that a header may play, where no header names it."""
+    """The role that a column may play if no header names that role, as "ship date" may."""
     if name.startswith(EXTRA):
         return None
     key = header_key(name)
@@ -177,15 +152,10 @@ def hint_of(name: str) -> str | None:
 
 
 def _names_ages(key: str) -> bool:
-    """Such as "age", "kcycles", "thousands of miles" and "megacycles to failure"."""
+    """Whether a header names ages, as "kcycles" and "thousands of miles to failure" do."""
     unit = re.sub(r"s? of | ", "", re.sub(r"^(?:time|age|life) (?:in )?| to failure$", "", key))
     is_plural = len(unit) > 2 and unit.endswith("s")
     return (_ROLES.get(key) == "time" and key != "t") or (is_plural and bool(unit_named(unit)))
-
-
-def are_censoring_words(labels: set[str]) -> bool:
-    """Whether the labels are those of brms: none beside left, right or interval."""
-    return {"none"} < labels <= {"none", "left", "right", "interval"}
 
 
 def says_no_fault(text: str) -> bool:
@@ -195,30 +165,22 @@ def says_no_fault(text: str) -> bool:
 
 
 def names_causes(name: str) -> bool:
-    """Whether a header speaks of what failed, as "Root Cause" and "Suspected Parts" do."""
+    """Whether a header names what failed, as "Root Cause" and "Suspected Parts" do."""
     key = word(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))
     return bool(_OF_CAUSES.search(key)) and not re.search(r"cost|price|date|serial|count|qty", key)
 
 
-def is_failure_date(name: str) -> bool:
-    """Whether a header names dates that only the failed units have."""
-    return hint_of(name) == "failure date"
-
-
-def is_ordinary(name: str) -> bool:
+def is_covariate(name: str) -> bool:
     """Whether a header names a stress, a group or an identifier."""
     spaced = word(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name))
     of_ages = re.search(r"entry|trunc|\bage\b", spaced)
-    return bool(temperature_unit(name) or (_ORDINARY.search(spaced) and not of_ages))
+    return bool(temperature_unit(name) or (_OF_COVARIATES.search(spaced) and not of_ages))
 
 
-def glossary(given: Iterable[object]) -> Glossary:
-    """These words, and the column names among the keywords that the user has `given`."""
-    names = [name for role in given for name in (role if isinstance(role, list) else [role])]
-    return Glossary(
-        role_of,
-        hint_of,
-        wanted=frozenset(fold(name) for name in names if isinstance(name, str)),
-        labels=FAILURE | SUSPENSION | LEFT | END | START | REPLACEMENT,
-        naming=frozenset({"candidates", "confirmed", "system", "socket"}),
-    )
+#: What helps to find a file's header row, and to give its columns their roles.
+GLOSSARY = Glossary(
+    role_of,
+    hint_of,
+    labels=FAILURE | SUSPENSION | LEFT | END | START | REPLACEMENT,
+    naming=frozenset({"candidates", "confirmed", "system", "socket"}),
+)

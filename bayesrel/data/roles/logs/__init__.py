@@ -1,1 +1,0 @@
-"""The roles that only a fleet log has."""
