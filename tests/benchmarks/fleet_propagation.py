@@ -14,7 +14,7 @@ from fleet_logs import fleet, scale_of
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.recurrent.part_distribution import score
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
 from bayesrel.likelihoods.recurrent.sums.plan import expected_shift
 from bayesrel.models.build import describe
 
@@ -28,7 +28,7 @@ def shifts(sockets, end, shape, rng):
     truth = Parameters(shape=np.log(shape), scale=np.log(scale_of(shape)))
     distributions, histories = likelihood.dist(truth).with_neighbours(), likelihood.histories
     scores = score(
-        np.mean(list(Labels(histories, rng).walk(distributions, 220, sweeps=2))[20:], axis=0)
+        np.mean(list(SocketChain(histories, rng).walk(distributions, 220, sweeps=2))[20:], axis=0)
     )
     measured = likelihood.propagation_shift(truth, np.linalg.inv(scores @ scores.T))
     return measured, expected_shift(histories, np.zeros(200, dtype=bool))

@@ -13,10 +13,10 @@ from bayesrel.distributions.families import Weibull
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
 from bayesrel.likelihoods.recurrent.sampling.mcem import sequential_draws
 from bayesrel.likelihoods.recurrent.sums import plan
-from bayesrel.likelihoods.recurrent.sums.fleet_sum import log_sums, program
+from bayesrel.likelihoods.recurrent.sums.fleet_sum import layout_of, log_sums
 
 FAMILIES = ["exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax"]
 # A kernel says NaN when it has no answer, and by default NumPy takes two NaNs to be close.
@@ -27,7 +27,14 @@ def histories_of(*systems):
     times, ends, sockets = zip(*systems, strict=True)
     offsets = np.cumsum([0, *map(len, times)])
     flat = np.concatenate(times).astype(float)
-    return Histories(flat, offsets, np.array(ends, dtype=float), np.array(sockets))
+    unknown, zeros = np.full(len(flat), -1), np.zeros(len(ends), dtype=int)
+    ends, sockets = np.array(ends, dtype=float), np.array(sockets)
+    return Histories(flat, offsets, unknown, 0 * ends, ends, sockets, zeros, zeros)
+
+
+def lives_of(h):
+    replacement, part = h.candidates()
+    return h.times[replacement] - h.installed[part]
 
 
 def simulated(systems, sockets, shape, end, seed=0):
@@ -37,8 +44,8 @@ def simulated(systems, sockets, shape, end, seed=0):
 
 
 def summed(h, dist, exact=True):
-    layout = program(h, np.full(len(h.end), exact))
-    return log_sums(dist.logpdf(h.lives), dist.logsf(h.ages), *layout)
+    layout = layout_of(h, np.full(len(h.end), exact))
+    return log_sums(dist.logpdf(lives_of(h)), dist.logsf(h.ages), *layout)
 
 
 @st.composite
@@ -107,12 +114,12 @@ def test_exponential_lives_make_a_poisson_process():
 @pytest.mark.parametrize("shape", [0.7, 4])
 def test_gradient_matches_finite_differences(exact, shape):
     h, dist, rng = simulated(40, 6, shape, 1.1), stats.weibull_min(shape), np.random.default_rng(1)
-    layout = program(h, np.full(40, exact))
-    log_f, log_r = dist.logpdf(h.lives), dist.logsf(h.ages)
+    layout = layout_of(h, np.full(40, exact))
+    log_f, log_r = dist.logpdf(lives_of(h)), dist.logsf(h.ages)
     df, dr, step = rng.normal(size=len(log_f)), rng.normal(size=len(log_r)), 1e-5
     up, down = (log_sums(log_f + s * df, log_r + s * dr, *layout)[0] for s in (step, -step))
     _, ended, kept = log_sums(log_f, log_r, *layout)
-    slope = np.bincount(h.life_system, ended * df, 40) + np.bincount(h.part_system, kept * dr)
+    slope = np.bincount(layout.life_owner, ended * df, 40) + np.bincount(h.part_owner, kept * dr)
     assert_close(slope, (up - down) / (2 * step), atol=1e-7)
 
 
@@ -142,21 +149,21 @@ def test_swapped_labels_follow_the_exact_distribution(shape):
     system = ([0.5, 0.98, 1.0, 1.0, 1.97, 2.01], 2.01, 3)
     dist, copies = stats.weibull_min(shape), 200
     h = histories_of(*[system] * copies)
-    labels = Labels(h, np.random.default_rng(0))
+    labels = SocketChain(h, np.random.default_rng(0))
     steps = labels.walk([PartDistribution(Weibull(), (np.log([shape]), np.zeros(1)))], 120, 2)
     states = [labels.lives for _ in steps][20:]
     _, ended, kept = summed(h.take(np.array([0])), dist)
     in_service = sum(np.bincount(s.parts % 7, s.number, 7) for s in states) / (100 * copies)
     assert_close(in_service, kept, atol=0.02)
     lives = np.mean([np.exp(s.log_ended).reshape(copies, 6) for s in states], axis=(0, 1))
-    expected = np.add.reduceat(ended * h.lives[: len(ended)], h.rows[:6])
+    expected = np.add.reduceat(ended * lives_of(h)[: len(ended)], h.rows[:6])
     assert_close(lives, expected, atol=0.02)
 
 
 def test_the_papers_draws_weigh_each_socket_by_density_alone():
     h, dist = histories_of(([1.0, 1.5], 9, 3)), stats.weibull_min(2)
     rng = np.random.default_rng(0)
-    ended, kept = sequential_draws(dist.logpdf(h.lives), h.offsets, h.rows, h.sockets, 40_000, rng)
+    ended, kept = sequential_draws(dist.pdf(lives_of(h)), h.offsets, h.rows, h.sockets, 40_000, rng)
     again = dist.pdf(0.5) / (dist.pdf(0.5) + 2 * dist.pdf(1.5))
     assert_close(ended, [1, 1 - again, again], atol=0.01)
     assert_close(kept, [1 + again, 1 - again, 1], atol=0.01)
@@ -185,7 +192,7 @@ def test_planner_approximates_only_where_sockets_are_seldom_renewed(
 
 def test_compiled_graphs_agree_with_numpy_on_strided_arrays():
     h = replace(simulated(3, 3, 2, 2.0), entry=np.array([0, 0.01, 0.02]))
-    arrays, layout = factor_arrays(h), program(h, np.array([True, False, True]))
+    arrays, layout = factor_arrays(h), layout_of(h, np.array([True, False, True]))
 
     def total(values):
         factors = log_factors(PartDistribution(Weibull(), (values[:1], values[1:])), arrays)

@@ -10,8 +10,8 @@ from bayesrel.distributions.families import Weibull
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import Labels
-from bayesrel.likelihoods.recurrent.sums.fleet_sum import log_sums, program
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
+from bayesrel.likelihoods.recurrent.sums.fleet_sum import layout_of, log_sums
 
 renewal = br.models.superposed_renewal
 
@@ -50,20 +50,14 @@ def test_the_reference_system_with_positions(reference):
 @pytest.mark.parametrize("known", [[-1] * 6, [0, -1, 1, -1, -1, 0], [-1, -1, -1, -1, 0, 1]])
 def test_swapped_labels_follow_the_sum(brute_force, known, entry):
     times, copies = np.array([0.5, 0.9, 1.0, 1.0, 1.8, 2.1]), 200
-    h = Histories(
-        times,
-        np.array([0, 6]),
-        np.array([2.3]),
-        np.array([3]),
-        np.array([entry + 0.0]),
-        np.array(known),
-    )
+    one = [np.array([x]) for x in (entry + 0.0, 2.3, 3, 0, 0)]
+    h = Histories(times, np.array([0, 6]), np.array(known), *one)
     dist = PartDistribution(Weibull(), (np.log([2.0]), np.log([1.3])))
-    _, ended, kept = log_sums(*log_factors(dist, factor_arrays(h)), *program(h, np.array([True])))
+    _, ended, kept = log_sums(*log_factors(dist, factor_arrays(h)), *layout_of(h, np.array([True])))
     if not entry:
         _, original, left = brute_force(times, 2.3, 3, stats.weibull_min(2, scale=1.3), known)
         np.testing.assert_allclose([*ended[h.rows[:-1]], *kept], [*original, *left], atol=1e-9)
-    labels = Labels(h.take(np.zeros(copies, dtype=int)), np.random.default_rng(0))
+    labels = SocketChain(h.take(np.zeros(copies, dtype=int)), np.random.default_rng(0))
     removed = np.reshape([labels.lives.removed for _ in labels.walk([dist], 120, 2)][20:], (-1, 6))
     shares = np.bincount((removed + h.rows[:-1]).ravel(), minlength=len(ended)) / len(removed)
     np.testing.assert_allclose(shares, ended, atol=0.02)

@@ -1,97 +1,106 @@
-"""Replacement histories as flat arrays, and every life and age that they allow."""
+"""Replacement histories as flat arrays, with every life and age that they allow."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Bools, Floats, Ints
+from bayesrel.data import FleetData, counted
+from bayesrel.data.limits import MAX_SOCKETS
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import LOG_ZERO
+from bayesrel.errors import DataError, ModelError
+from bayesrel.likelihoods.records import examples, group_numbers
 from bayesrel.likelihoods.recurrent.sums.trellis import Trellis, with_positions
+from bayesrel.likelihoods.recurrent.windows import Windows
+from bayesrel.wording import some
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+
+class Lives(NamedTuple):
+    """The complete data that follow from one assignment of replacements to sockets.
+
+    Attributes
+    ----------
+    removed, log_ended
+        For each replacement, the part of its history that it took out, and that part's log life.
+    parts, number
+        The parts still in service, as indices into `Histories.ages`, and how many there are of
+        each. Only the originals can number more than 1.
+    """
+
+    removed: Ints
+    log_ended: Floats
+    parts: Ints
+    number: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """The replacement times of several systems. Here each of a log's spells is a system.
+    """The replacement times in each observation window of a log.
 
-    A *part* is either a system's originals, taken together, or what one replacement put in.
-    Within a system, part 0 is the originals and part k + 1 went in at replacement k.
-    After a late entry, the parts that were in place then stand for the originals.
+    Within a history, part 0 stands for all the original parts, and part k + 1 is the one that
+    replacement k put in. After a late entry, the parts in place at entry count as the originals.
 
     Attributes
     ----------
     times, offsets
-        System i's replacements are ``times[offsets[i]:offsets[i + 1]]``, in order.
-    end, sockets
-        Each system's age at the end of observation, and its number of sockets.
-    entry
-        Its age when observation began.
+        History i's replacements are ``times[offsets[i]:offsets[i + 1]]``, in order.
     position
-        Each replacement's socket, numbered within its system; -1 where it is unknown.
-    cell, shaped
-        Numbers that are equal for systems with one law, and for those with the same shapes.
+        Each replacement's socket, numbered within its system, or -1 where it is unknown.
+    entry, end, sockets
+        Each history's age at the start and the end of observation, and its number of sockets.
+    cell, shape_group
+        Numbers that are equal for histories with the same distribution, and with the same shapes.
     trellises
-        Those that have been built, which any part of the fleet shares.
+        A cache for `trellis`, which subsets of the fleet share.
     """
 
     times: Floats
     offsets: Ints
+    position: Ints
+    entry: Floats
     end: Floats
     sockets: Ints
-    entry: Any = None
-    position: Any = None
-    cell: Any = None
-    shaped: Any = None
-    trellises: dict[Any, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        zeros, unknown = np.zeros(len(self.end), dtype=np.int64), np.full(len(self.times), -1)
-        blanks = {"entry": zeros + 0.0, "position": unknown, "cell": zeros, "shaped": zeros}
-        for name, blank in blanks.items():
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, blank)
-
-    @cached_property
-    def placed(self) -> NDArray[np.bool_]:
-        """The systems in which some position is known."""
-        return np.bincount(self.system, self.position >= 0, len(self.end)) > 0
+    cell: Ints
+    shape_group: Ints
+    trellises: dict[object, tuple[Trellis | None, float]] = field(default_factory=dict)
 
     @cached_property
     def counts(self) -> Ints:
-        """The number of replacements in each system."""
+        """The number of replacements in each history."""
         return np.diff(self.offsets)
 
     @cached_property
-    def system(self) -> Ints:
-        """The system of each replacement."""
+    def owner(self) -> Ints:
+        """The history of each replacement."""
         return np.repeat(np.arange(len(self.end)), self.counts)
 
     @cached_property
+    def has_positions(self) -> Bools:
+        """Whether any position is known in each history."""
+        return np.bincount(self.owner, self.position >= 0, len(self.end)) > 0
+
+    @cached_property
+    def rank(self) -> Ints:
+        """Each replacement's number within its history."""
+        return np.arange(len(self.times)) - self.offsets[self.owner]
+
+    @cached_property
     def earlier(self) -> Ints:
-        """For each replacement, how many in its system came strictly before it."""
-        index = np.arange(len(self.times))
-        new = np.ones(len(index), dtype=bool)
-        new[1:] = (np.diff(self.times) > 0) | (np.diff(self.system) > 0)
-        return np.maximum.accumulate(np.where(new, index, 0)) - self.offsets[self.system]
+        """For each replacement, how many in its history came strictly before it."""
+        untied = (np.diff(self.times, prepend=0) > 0) | (self.rank == 0)
+        return self.rank[np.maximum.accumulate(np.arange(len(untied)) * untied)]
 
     @cached_property
-    def tied(self) -> Ints:
-        """For each replacement, how many at the same time are listed before it."""
-        return np.arange(len(self.times)) - self.offsets[self.system] - self.earlier
+    def originals(self) -> Ints:
+        """For each replacement, the index of its history's part 0 among all parts."""
+        return self.offsets[self.owner] + self.owner
 
     @cached_property
-    def first_part(self) -> Ints:
-        """Where each system's parts start in `installed`; one more entry closes the last."""
-        return self.offsets + np.arange(len(self.offsets))
-
-    @cached_property
-    def part_system(self) -> Ints:
-        """The system of each part."""
+    def part_owner(self) -> Ints:
+        """The history of each part."""
         return np.repeat(np.arange(len(self.end)), self.counts + 1)
 
     @cached_property
@@ -100,22 +109,40 @@ class Histories:
         return np.insert(self.times, self.offsets[:-1], 0.0)
 
     @cached_property
+    def supplied(self) -> Ints:
+        """How many of each part went in."""
+        return np.insert(np.ones_like(self.owner), self.offsets[:-1], self.sockets)
+
+    @cached_property
+    def unseen(self) -> Bools:
+        """Whether each part went in before a late entry, so that its true age is unknown."""
+        return np.insert(np.zeros(len(self.times), dtype=bool), self.offsets[:-1], self.entry > 0)
+
+    @cached_property
     def ages(self) -> Floats:
-        """Each part's age at the end of observation, if it lasted."""
-        return self.end[self.part_system] - self.installed
+        """Each part's age at the end of observation, if it survived."""
+        return self.end[self.part_owner] - self.installed
 
     @cached_property
     def log_ages(self) -> Floats:
-        """log(`ages`), with `LOG_ZERO` for a part put in at the very end."""
-        return np.maximum(ops.log(self.ages), LOG_ZERO)
+        """The logarithm of `ages`, with `LOG_ZERO` for a part put in at the very end."""
+        return ops.log_age(self.ages)
 
     @cached_property
-    def rotation(self) -> Ints:
-        """The part that each replacement takes out if sockets take turns, as far as known
-        positions let them. Any log allows that."""
-        rank = np.arange(len(self.times)) - self.offsets[self.system]
-        removed = np.maximum(rank + 1 - self.sockets[self.system], 0)
-        for i in np.flatnonzero(self.placed):
+    def rows(self) -> Ints:
+        """Replacement k could have ended the lives from ``rows[k]`` up to ``rows[k + 1]``."""
+        return np.concatenate([[0], np.cumsum(self.earlier + 1)])
+
+    def candidates(self) -> tuple[Ints, Ints]:
+        """Return every life that the log allows: the replacement that ends it, and its part."""
+        row = np.repeat(np.arange(len(self.times)), self.earlier + 1)
+        return row, self.originals[row] + np.arange(len(row)) - self.rows[row]
+
+    @cached_property
+    def rotation(self) -> Lives:
+        """The lives if sockets take turns, as far as known positions allow. Any log allows this."""
+        removed = np.maximum(self.rank + 1 - self.sockets[self.owner], 0)
+        for i in np.flatnonzero(self.has_positions):
             own = slice(self.offsets[i], self.offsets[i + 1])
             times, known, out = self.times[own], self.position[own], removed[own]
             parts = np.zeros(self.sockets[i], dtype=np.int64)
@@ -125,33 +152,14 @@ class Histories:
                     turn[known[(times == times[k]) & (known >= 0)]] = len(times) + 1
                     socket = turn.argmin()
                 out[k], parts[socket] = parts[socket], k + 1
-        return removed
+        return self.complete(removed)
 
-    @cached_property
-    def rows(self) -> Ints:
-        """Replacement k's candidates are ``lives[rows[k]:rows[k + 1]]``, one a part, in order."""
-        return np.concatenate([[0], np.cumsum(self.earlier + 1)])
-
-    @cached_property
-    def life_system(self) -> Ints:
-        """The system of each entry of `lives`."""
-        return np.repeat(self.system, self.earlier + 1)
-
-    @cached_property
-    def candidates(self) -> tuple[Ints, Ints]:
-        """For each entry of `lives`, its replacement, and its part's place in `installed`."""
-        row = np.repeat(np.arange(len(self.times)), self.earlier + 1)
-        return row, self.first_part[self.life_system] + np.arange(len(row)) - self.rows[row]
-
-    @cached_property
-    def lives(self) -> Floats:
-        """For each replacement, the life of each part that it could have taken out."""
-        return self.times[self.candidates[0]] - self.installed[self.candidates[1]]
-
-    @cached_property
-    def unseen(self) -> NDArray[np.bool_]:
-        """The parts that went in before a late entry, so that `installed` isn't their true age."""
-        return np.insert(np.zeros(len(self.times), dtype=bool), self.offsets[:-1], self.entry > 0)
+    def complete(self, removed: Ints) -> Lives:
+        """Return the lives that follow from the part that each replacement took out."""
+        ended = self.originals + removed
+        number = self.supplied - np.bincount(ended, minlength=len(self.ages))
+        parts = np.flatnonzero(number > 0)
+        return Lives(removed, np.log(self.times - self.installed[ended]), parts, number[parts])
 
     def trellis(self, i: int, most: float = np.inf) -> Trellis | None:
         """Return history i's trellis, unless building it passes `most` transitions."""
@@ -163,13 +171,68 @@ class Histories:
             found, _ = self.trellises[key] = with_positions(*key, most), most
         return found
 
-    def take(self, systems: Ints) -> "Histories":
-        """The histories of the given systems alone."""
-        counts = self.counts[systems]
-        offsets = np.concatenate([[0], np.cumsum(counts)])
-        index = np.arange(offsets[-1]) + np.repeat(self.offsets[systems] - offsets[:-1], counts)
-        return Histories(
-            self.times[index], offsets, self.end[systems], self.sockets[systems],
-            self.entry[systems], self.position[index], self.cell[systems], self.shaped[systems],
-            self.trellises,
-        )  # fmt: skip
+    def take(self, own: Ints) -> "Histories":
+        """Return some of the histories."""
+        offsets = np.concatenate([[0], np.cumsum(self.counts[own])])
+        at = np.arange(offsets[-1]) + np.repeat(self.offsets[own] - offsets[:-1], self.counts[own])
+        each = {x: vars(self)[x][own] for x in ("entry", "end", "sockets", "cell", "shape_group")}
+        times, position = self.times[at], self.position[at]
+        return replace(self, times=times, offsets=offsets, position=position, **each)
+
+
+def sockets_of(data: FleetData, sockets: object) -> Ints:
+    """Return each system's number of sockets, from a number or the name of a column."""
+    wanted, each = f"a whole number from 1 to {MAX_SOCKETS:,}", np.zeros(1)
+    if isinstance(sockets, str):
+        each = data.numeric(sockets)
+    elif isinstance(sockets, Real) and not isinstance(sockets, bool):
+        each = np.full(data.n_systems, sockets)
+    if ((each >= 1) & (each <= MAX_SOCKETS)).all() and (each == np.floor(each)).all():
+        return each.astype(np.int64)
+    if not isinstance(sockets, str):
+        raise ModelError(f"sockets must be {wanted}, or the name of a column. Got {sockets!r}.")
+    i = int(np.argmax(each != np.clip(np.floor(each), 1, MAX_SOCKETS)))
+    raise DataError(
+        f"In the column {sockets!r}, {data.where(i)} has {each[i]:g} sockets. "
+        f"That must be {wanted}."
+    )
+
+
+def histories_of(data: FleetData, w: Windows, sockets: Ints, cell: Ints, shapes: Ints) -> Histories:
+    """Return a log's histories, after checking that it suits this many sockets in each system."""
+    if len(data.gaps):
+        i = int(np.flatnonzero(np.diff(data.gap_offsets))[0])
+        raise ModelError(
+            f"The records of {data.where(i)} have a gap from {data.gaps[0, 0]:g} to "
+            f"{data.gaps[0, 1]:g}, and superposed_renewal needs each system observed without a "
+            "break. br.models.minimal_repair takes several windows a system."
+        )
+    system, offsets = w.system[w.owner], np.searchsorted(w.owner, np.arange(len(w.end) + 1))
+    position = _positions(data, system, sockets)
+    h = Histories(w.times, offsets, position, w.entry, w.end, sockets[w.system], cell, shapes)
+    for k in np.flatnonzero(h.rank - h.earlier >= sockets[system]):
+        i = int(system[k])
+        together = np.sum((system == i) & (data.times == data.times[k]))
+        raise DataError(
+            f"In {data.where(i)}, {together} parts were replaced at time {data.times[k]:g}, but it "
+            f"has only {counted(int(sockets[i]), 'socket')}. Check sockets=, and look for "
+            "repeated rows."
+        )
+    return h
+
+
+def _positions(data: FleetData, system: Ints, sockets: Ints) -> Ints:
+    """Number the known positions within each system, given each replacement's system."""
+    position, known = np.full(len(system), -1), np.flatnonzero(data.socket >= 0)
+    if len(known):
+        pair = group_numbers([system[known], data.socket[known]], len(known))
+        distinct = np.bincount(system[known[examples(pair)]], minlength=len(sockets))
+        for i in np.flatnonzero(distinct > sockets).tolist():
+            names = [str(data.positions[j]) for j in np.unique(data.socket[system == i]) if j >= 0]
+            raise DataError(
+                f"The log names {distinct[i]} positions in {data.where(i)} ({some(names)}), but it "
+                f"has only {counted(int(sockets[i]), 'socket')}. Check sockets=, and the "
+                "positions' spelling."
+            )
+        position[known] = pair - (np.cumsum(distinct) - distinct)[system[known]]
+    return position

@@ -1,20 +1,26 @@
-"""The renewal density m = f + m * f of any family, solved on a mesh that is even in log age.
+"""The renewal equation m = f + m * f for any family, solved on a mesh that is even in log age.
 
-The kernels know no family. They read a *table*: log H and then log(t h) at the log ages `GRID`, in
-units of the scale. So one solution serves every scale and every stress.
+Its solution, the renewal density m, gives the renewal function and the age of the part in a socket
+when records begin. The kernels know no family. They read a `hazard_table`, which is in units of
+the scale, so one solution serves every scale and every stress.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
 
+from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.backend.jit import kernel
-from bayesrel.likelihoods.recurrent.histories import Floats, Ints
+from bayesrel.backend.kernel_op import KernelOp
+from bayesrel.distributions import ops
+from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.recurrent.part_distribution import STEP, PartDistribution
 
 _FIRST, _PER_UNIT, _NODES = -14, 16, 417
-GRID = _FIRST + np.arange(_NODES) / _PER_UNIT
-#: The step of the differences that give derivatives.
-STEP = 1e-6
+_GRID = _FIRST + np.arange(_NODES) / _PER_UNIT
 
 # A Gauss-Legendre rule for each half of an integral over the age of the part in service.
 _YOUNG, _OLD = 24, 16
@@ -23,11 +29,31 @@ _ROOTS, _WEIGHTS = (1 + _ROOTS) / 2, _WEIGHTS / 2
 #: The ages that stand for a part in service. The last is the system's own: an original part.
 AGES = _YOUNG + _OLD + 1
 _FINEST, _MOST_STEPS = 0.002, 6000
+# The spacing of the lattice of log shapes.
+_SPACING = 0.04
+# Past this log age, over the scale, the count is age / mean life. The mesh's own last rate can be
+# off by 0.1%, which is enough to make an overhaul look cheaper than running to failure.
+_LONG_RUN = 200
+
+_Mesh = tuple[float, float, float, float, float]
+
+
+@np.errstate(all="ignore")
+def hazard_table(dist: PartDistribution) -> Array:
+    """Return a row for each set of shapes: log H and then log(t h), on a grid of log(t / scale)."""
+    return ops.concatenate(dist.family.hazards(_GRID[None], *dist.widened().shapes), axis=1)
+
+
+@kernel
+def _cubic_weights(t: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the Lagrange weights at t of the nodes -1, 0, 1 and 2."""
+    inner, outer = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    return inner * (2 - t), outer * (t - 1), -outer * t, inner * (t + 1)
 
 
 @kernel
 def _read(table: Floats, u: float) -> tuple[float, float]:
-    """log H and log(t h): cubic between the nodes, and straight beyond them."""
+    """Return log H and log(t h), which are cubic between the nodes and straight beyond them."""
     at = (u - _FIRST) * _PER_UNIT
     i = int(min(at, _NODES - 3.0)) if at > 1 else 1
     t = at - i
@@ -36,24 +62,22 @@ def _read(table: Floats, u: float) -> tuple[float, float]:
     elif t > 2:
         a, b, c, d = 0.0, 0.0, 2 - t, t - 1
     else:
-        inner, outer = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
-        a, b, c, d = inner * (2 - t), outer * (t - 1), -outer * t, inner * (t + 1)
+        a, b, c, d = _cubic_weights(t)
     j = i + _NODES
-    return (
-        a * table[i - 1] + b * table[i] + c * table[i + 1] + d * table[i + 2],
-        a * table[j - 1] + b * table[j] + c * table[j + 1] + d * table[j + 2],
-    )
+    log_cumhaz = a * table[i - 1] + b * table[i] + c * table[i + 1] + d * table[i + 2]
+    return log_cumhaz, a * table[j - 1] + b * table[j] + c * table[j + 1] + d * table[j + 2]
 
 
 @kernel
 def _density(table: Floats, u: float) -> float:
-    """t f(t)."""
+    """Return t f(t)."""
     log_cumhaz, log_hazard = _read(table, u)
     return np.exp(log_hazard - np.exp(log_cumhaz))
 
 
 @kernel
 def _reaching(table: Floats, log_cumhaz: float) -> float:
+    """Return the log age at which log H has this value."""
     i = 1
     while i < _NODES - 1 and table[i] < log_cumhaz:
         i += 1
@@ -61,10 +85,10 @@ def _reaching(table: Floats, log_cumhaz: float) -> float:
 
 
 @kernel
-def _mesh(table: Floats) -> Any:
-    """The first log age and the step; the log median and oldest age; and the rule's grading.
+def _mesh(table: Floats) -> _Mesh:
+    """Return the first log age, the step, the log median and oldest life, and the grading power.
 
-    Each is rounded, so that the mesh stands still under a small change of the law.
+    Each is rounded, so that the mesh stands still under a small change of the distribution.
     """
     spread = _reaching(table, 0.327) - _reaching(table, -1.246)
     # Waves of renewals last for a number of lives that goes as 1 / spread².
@@ -77,7 +101,7 @@ def _mesh(table: Floats) -> Any:
 
 @kernel
 def _graded(power: float) -> Floats:
-    """Nodes on (0, 1) and their weights, crowded towards 0, where a density may be infinite."""
+    """Return nodes on (0, 1) and weights, crowded towards 0, where a density may be infinite."""
     rule = np.empty((2, AGES - 1))
     for q in range(AGES - 1):
         p = min(max(power, 2.0 if q < _YOUNG else 1.0), 12.0)
@@ -103,7 +127,7 @@ def _split(graded: Floats, median: float, oldest: float, rule: Floats) -> None:
 
 @kernel
 def _between(values: Floats, at: float, last: int) -> tuple[float, float]:
-    """The quintic through six of the values up to `last`, and the weight that it gives that one."""
+    """Interpolate by a quintic through values up to `last`. Also return the weight of that one."""
     i = min(max(int(at) - 2, 0), last - 5)
     t = at - i
     a, b, c = t * (t - 1), (t - 2) * (t - 3), (t - 4) * (t - 5)
@@ -115,8 +139,8 @@ def _between(values: Floats, at: float, last: int) -> tuple[float, float]:
 
 
 @kernel
-def _solve(table: Floats, mesh: Any, graded: Floats, until: float) -> Floats:
-    """t m(t) on the mesh, up to the log age `until` or until m has long been level."""
+def _solve(table: Floats, mesh: _Mesh, graded: Floats, until: float) -> Floats:
+    """Return t m(t) on the mesh, up to the log age `until` or until m has long been level."""
     first, step, median, oldest, _ = mesh
     steps = (min(until, oldest + 6) - first) / step + 5
     rates = np.zeros(int(min(steps, _MOST_STEPS)) if steps > 8 else 8)
@@ -139,26 +163,25 @@ def _solve(table: Floats, mesh: Any, graded: Floats, until: float) -> Floats:
             known += chance * rate / rule[1, q]
             own += chance * weight / rule[1, q]
         # An error in the rule's total would compound with every renewal.
-        mend = -np.expm1(-np.exp(_read(table, u)[0])) / (mass + 1e-300)
+        correction = -np.expm1(-np.exp(_read(table, u)[0])) / (mass + 1e-300)
         least = _density(table, u)
-        rates[i] = max((least + mend * known) / (1 - mend * own), least)
+        rates[i] = max((least + correction * known) / (1 - correction * own), least)
     return rates
 
 
 @kernel
-def _log_weights(
-    table: Floats, mesh: Any, rates: Floats, rule: Floats, log_entry: float, out: Floats
-) -> None:
-    last, total = len(rates) - 1, np.exp(-np.exp(_read(table, log_entry)[0]))
+def _weigh(table: Floats, mesh: _Mesh, rates: Floats, rule: Floats, u: float, out: Floats) -> None:
+    """Fill `out` with the log weights of a rule's ages, for an entry at the log age u."""
+    last, total = len(rates) - 1, np.exp(-np.exp(_read(table, u)[0]))
     for q in range(AGES - 1):
-        before = log_entry + np.log(rule[1, q])
+        before = u + np.log(rule[1, q])
         at, rate = (before - mesh[0]) / mesh[1], _density(table, before)
         if at > last:
             rate = rates[last] * np.exp((at - last) * mesh[1])
         elif at > 0:
             rate = max(rate, _between(rates, at, last)[0])
         out[q] = rule[2, q] * rate / rule[1, q] + 1e-300
-        total += out[q] * np.exp(-np.exp(_read(table, log_entry + np.log(rule[0, q]))[0]))
+        total += out[q] * np.exp(-np.exp(_read(table, u + np.log(rule[0, q]))[0]))
     out[AGES - 1] = 1.0
     # A socket surely holds some part, and dividing by that chance cancels most of the error.
     for q in range(AGES):
@@ -166,15 +189,15 @@ def _log_weights(
 
 
 @kernel
-def fill_entries(log_entries: Floats, tables: Floats, which: Ints, outputs: Any) -> None:
-    """Fill the outputs of `Entries`: ages a and log weights w of the part in service at entry.
+def _fill_entries(log_entries: Floats, tables: Floats, which: Ints, outputs: Any) -> None:
+    """Fill the outputs of `AgeAtEntry`: ages a and log weights w of the part in service at entry.
 
     Σ w R(a + d) is then the probability that it lasts for d more.
     """
     (shares, weights, stepped), rule = outputs, np.empty((3, AGES - 1))
     for dist in range(tables.shape[1]):
         mesh, own = _mesh(tables[0, dist]), np.flatnonzero(which == dist)
-        if not np.isfinite(mesh[0] + mesh[2] + mesh[3] + mesh[4]):
+        if not np.isfinite(sum(mesh)):
             continue
         graded = _graded(mesh[4])
         for variant in range(len(tables)):
@@ -184,22 +207,53 @@ def fill_entries(log_entries: Floats, tables: Floats, which: Ints, outputs: Any)
                 u, out = log_entries[i], stepped[variant - 1, i] if variant else weights[i]
                 rounded = np.floor(16 * u) / 16
                 _split(graded, mesh[2] - rounded, mesh[3] - rounded, rule)
-                _log_weights(table, mesh, rates, rule, u, out)
+                _weigh(table, mesh, rates, rule, u, out)
                 if variant == 0:
-                    _log_weights(table, mesh, rates, rule, u + STEP, stepped[-1, i])
+                    _weigh(table, mesh, rates, rule, u + STEP, stepped[-1, i])
                     for q in range(AGES):
                         shares[i, q] = rule[0, q] if q < AGES - 1 else 1.0
 
 
+class AgeAtEntry(KernelOp):
+    """The age distribution of the part in a socket at each entry, as a quadrature rule.
+
+    The inputs are a matrix with a row for each shape and a last row of log entry ages over the
+    scale; hazard tables, at those shapes and then `STEP` further in each; and each entry's table.
+    The outputs are the possible ages over the entry age, their log weights, and those weights after
+    a step in each row of the matrix. The ages are held fixed in the gradient, as a mesh is. All are
+    NaN for a distribution whose table can't be read.
+    """
+
+    itypes = pt.dmatrix, pt.dtensor3, pt.lvector
+    otypes = pt.dmatrix, pt.dmatrix, pt.dtensor3
+
+    @staticmethod
+    def allocate(inputs: Any) -> tuple[Floats, Floats, Floats]:
+        stepped = np.full((len(inputs[1]), len(inputs[2]), AGES), np.nan)
+        return stepped[0].copy(), stepped[0].copy(), stepped
+
+    @staticmethod
+    def fill(inputs: Any, outputs: Any) -> None:
+        _fill_entries(inputs[0][-1], inputs[1], inputs[2], outputs)
+
+    def connection_pattern(self, node: object) -> list[list[bool]]:
+        return [[False, True, True], [False] * 3, [False] * 3]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], grads: Sequence[Any]) -> Any:
+        none = [DisconnectedType()(), DisconnectedType()()]
+        if not isinstance(grads[2].type, DisconnectedType):
+            return [grad_not_implemented(self, 0, inputs[0]), *none]
+        return [((outputs[2] - outputs[1]) * grads[1]).sum(axis=-1) / STEP, *none]
+
+
 @kernel
-def later_renewals(table: Floats, log_ages: Floats) -> Floats:
-    """The renewals expected of one socket by each age, besides its first: M - F."""
+def _later_renewals(table: Floats, log_ages: Floats) -> Floats:
+    """Return M - F, the expected renewals of one socket after its first, by each age."""
     mesh, found = _mesh(table), np.full(len(log_ages), np.nan)
-    first, step = mesh[0], mesh[1]
-    if not np.isfinite(first + mesh[2] + mesh[3] + mesh[4]):
+    if not np.isfinite(sum(mesh)):
         return found
     rates = _solve(table, mesh, _graded(mesh[4]), log_ages.max())
-    last = len(rates) - 1
+    first, step, last = mesh[0], mesh[1], len(rates) - 1
     for i in range(last + 1):
         rates[i] -= _density(table, first + i * step)
     counts, off = np.zeros(last + 1), 0.5 / np.sqrt(3)
@@ -213,3 +267,35 @@ def later_renewals(table: Floats, log_ages: Floats) -> Floats:
         else:
             found[k] = max(_between(counts, at, last)[0], 0.0) if at > 0 else 0.0
     return found
+
+
+@np.errstate(all="ignore")
+def log_renewal_function(dist: PartDistribution, log_ages: Floats) -> Floats:
+    """Return log M(t), the log of the expected number of renewals of a new socket by each age.
+
+    The ages broadcast against the distribution's values. With many values of a single shape, the
+    equation is solved on a lattice of shapes, and the solutions are interpolated by cubics.
+    """
+    log_cumhaz = dist.hazards(log_ages)[0]
+    u = np.broadcast_to(np.maximum(log_ages - dist.values[-1], -1e3), log_cumhaz.shape)
+    shapes = np.broadcast_arrays(*dist.values[:-1], np.zeros(()))
+    columns = [x.ravel() for x in shapes]
+    which = group_numbers(columns, shapes[0].size)
+    nodes, weights, before = [x[examples(which)] for x in columns], np.ones((1, len(which))), 0
+    if len(columns) == 2 and which.max() >= 8 and np.isfinite(columns[0]).all():
+        below, t = np.divmod(columns[0] / _SPACING, 1)
+        lattice = np.unique(below[:, None] + np.arange(-1, 3))
+        which[:], nodes = lattice.searchsorted(below), [lattice * _SPACING, 0 * lattice]
+        weights, before = np.array(_cubic_weights.py_func(t)), 1
+    # Sorted by shape, the ages that need any one solution lie together.
+    owner = np.broadcast_to(np.arange(len(which)).reshape(shapes[0].shape), u.shape).ravel()
+    order = np.argsort(which.astype(np.int32)[owner], kind="stable")
+    owner, flat, later = owner[order], u.ravel()[order], np.zeros(u.size)
+    first = which[owner] - before
+    for node, table in enumerate(hazard_table(PartDistribution(dist.family, tuple(nodes)))):
+        part = slice(*first.searchsorted([node + 1 - len(weights), node + 1]))
+        weight = weights[node - first[part], owner[part]]
+        later[order[part]] += weight * _later_renewals(table, flat[part])
+    counts = np.logaddexp(ops.log_failed(log_cumhaz), np.log(np.maximum(later.reshape(u.shape), 0)))
+    log_mean = dist.family.log_mean(*dist.shapes)
+    return counts if log_mean is None else np.where(u > _LONG_RUN, u - log_mean, counts)

@@ -1,21 +1,19 @@
-"""The likelihood of a log under minimal repair: a Poisson process at the law's hazard rate."""
+"""The likelihood of a log under minimal repair: a nonhomogeneous Poisson process (NHPP)."""
 
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
-from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
-from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.predictors.design import Arrays, Design
 
@@ -24,16 +22,17 @@ _AT_ONCE = 200_000
 _FEWEST_RESAMPLED = 5
 
 
-def _gained(dist: PartDistribution, log_from: Array, log_to: Array) -> Array:
+def _expected(dist: PartDistribution, log_from: Array, log_to: Array) -> Array:
+    """Return H(to) - H(from), the expected number of events between two ages."""
     return dist.log_reliability(log_from) - dist.log_reliability(log_to)
 
 
-def _poisson(rng: np.random.Generator, means: Floats) -> Floats:
+def _poisson(rng: Generator, means: Floats) -> Floats:
     return rng.poisson(np.clip(np.nan_to_num(means, nan=1e15), 0, 1e15)).astype(float)
 
 
 class RepairLikelihood(EventLikelihood):
-    """The product of the hazard at each event, times exp(-H) over the spells that were watched."""
+    """The product of the hazard at each event, times exp(-H) over the observation windows."""
 
     name = "repairs"
     terms = Terms("rate of events, with minimal repair", "system", "event", True, renews=False)
@@ -41,26 +40,19 @@ class RepairLikelihood(EventLikelihood):
 
     def __init__(self, data: FleetData, design: Design) -> None:
         super().__init__(data, design)
-        s, self.parts = self.spells, np.ones(data.n_systems, dtype=np.int64)
-        self.arrays = {
-            "log_times": np.log(s.times),
-            "owner": s.owner,
-            "log_entry": log_age(s.entry),
-            "log_end": log_age(s.end),
-            "system": s.system,
-            "zeros": np.zeros(data.n_systems),
-            **self.conditions,
-        }
+        w = self.windows
+        self.arrays = {"log_times": np.log(w.times), "owner": w.owner, **self.conditions}
+        self.arrays |= {"log_entry": ops.log_age(w.entry), "log_end": ops.log_age(w.end)}
+        self.arrays |= {"system": w.system, "zeros": np.zeros(data.n_systems)}
+        self._parametric_bootstrap = np.bincount(self.strata).min() < _FEWEST_RESAMPLED
         if data.positions:
             self.notes = ("Minimal repair models each system whole, so positions play no part.",)
 
     def pointwise(self, parameters: Parameters, arrays: Arrays) -> Array:
         dist, system, owner = self.dist(parameters, arrays), arrays["system"], arrays["owner"]
         last = (..., None) if self.design.holds_several(parameters) else ...
-        log_times, log_entry, log_end, zeros = (
-            arrays[name][last] for name in ("log_times", "log_entry", "log_end", "zeros")
-        )
-        total = ops.add_at(zeros, system, -_gained(dist, log_entry, log_end))
+        log_times, entry, end = (arrays[x][last] for x in ("log_times", "log_entry", "log_end"))
+        total = ops.add_at(arrays["zeros"][last], system, -_expected(dist, entry, end))
         return ops.add_at(total, system[owner], dist.take(owner).hazards(log_times)[1] - log_times)
 
     def _of_sets(self, sets: Parameters) -> Array:
@@ -68,20 +60,19 @@ class RepairLikelihood(EventLikelihood):
 
     @property
     def cost(self) -> float:
-        return float(self.events + 2 * len(self.spells.end))
+        return float(self.events + 2 * len(self.windows.end))
 
     @cached_property
-    def lives(self) -> Records:  # type: ignore[override]
-        """From each event or entry to the next event or end, as a life with late entry."""
-        s = self.spells
-        spell, stop = np.append(s.owner, np.arange(len(s.end))), np.append(s.times, s.end)
-        order = np.argsort(spell, kind="stable")
-        spell, stop, failed = spell[order], stop[order], order < len(s.times)
-        start = np.where(np.diff(spell, prepend=-1) > 0, s.entry[spell], np.roll(stop, 1))
+    def lives(self) -> Records:
+        """The time from each event or entry to the next event or end, as a left-truncated life."""
+        w = self.windows
+        window, stop = np.append(w.owner, np.arange(len(w.end))), np.append(w.times, w.end)
+        order = np.argsort(window, kind="stable")
+        window, stop, failed = window[order], stop[order], order < len(w.times)
+        start = np.where(np.diff(window, prepend=-1) > 0, w.entry[window], np.roll(stop, 1))
         start = np.minimum(start, np.nextafter(stop, 0))
-        return self._as_records(
-            spell, stop, failed, failed | (stop > np.nextafter(start, np.inf)), start
-        )
+        counted = failed | (stop > np.nextafter(start, np.inf))
+        return self._as_records(window, stop, failed, counted, start)
 
     def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
         return dist.hazards(log_ages)[0]
@@ -91,50 +82,48 @@ class RepairLikelihood(EventLikelihood):
         return series.log_age(np.log(1e4 * np.maximum(cost_ratio, 1)))
 
     @np.errstate(all="ignore")
-    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> NDArray[np.float64]:
-        """The events of a system like each one, watched over the same ages."""
+    def simulate(self, rng: Generator, parameters: Parameters) -> Floats:
         return _poisson(rng, self.residuals(parameters)[1])
 
     @np.errstate(all="ignore")
     def draw_events(
-        self, dist: PartDistribution, rng: np.random.Generator, copies: int
+        self, dist: PartDistribution, rng: Generator, copies: int
     ) -> tuple[Ints, Floats]:
-        s, ends = self.spells, (self.arrays["log_entry"], self.arrays["log_end"])
-        before, gained = -dist.log_reliability(ends[0]), _gained(dist, *ends)
-        # A vague posterior can imagine endless events. Past this many, a curve is off the chart.
-        counts = np.minimum(_poisson(rng, np.tile(gained, copies)), 50 + 10 * self.observed.max())
+        # Drawing the counts first takes one pass, where `event_rounds` would take one an event.
+        w, ends = self.windows, (self.arrays["log_entry"], self.arrays["log_end"])
+        before, within = -dist.log_reliability(ends[0]), _expected(dist, *ends)
+        # A vague posterior can give endless events. Past this many, a curve is off the chart.
+        counts = np.minimum(_poisson(rng, np.tile(within, copies)), 50 + 10 * self.observed.max())
         numbers = np.repeat(np.arange(len(counts)), counts.astype(int))
-        spell = numbers % len(s.end)
-        ages = dist.take(spell).life(np.log(before[spell] + gained[spell] * rng.random(len(spell))))
-        return numbers, np.clip(ages, s.entry[spell], s.end[spell])
+        own = numbers % len(w.end)
+        ages = dist.take(own).age(np.log(before[own] + within[own] * rng.random(len(own))))
+        return numbers, np.clip(ages, w.entry[own], w.end[own])
 
     @property
     def resampling(self) -> str:
-        if self._fewest_systems >= _FEWEST_RESAMPLED:
+        if not self._parametric_bootstrap:
             return super().resampling
         return "there are too few systems to draw from, so their events are simulated from the MLE"
 
-    def resample(
-        self, rng: np.random.Generator, parameters: Parameters
-    ) -> tuple[NDArray[np.float64], Arrays]:
-        if self._fewest_systems >= _FEWEST_RESAMPLED:
+    def resample(self, rng: Generator, parameters: Parameters) -> tuple[Floats, Arrays]:
+        if not self._parametric_bootstrap:
             return super().resample(rng, parameters)
         owner, times = self.draw_events(self.dist(parameters), rng, 1)
         return self.weights, self.arrays | {"log_times": np.log(times), "owner": owner}
 
     def futures(
-        self, draws: Parameters, horizons: Floats, new: Floats, rng: np.random.Generator
+        self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator
     ) -> Iterator[Floats]:
-        last = self.spells.last
-        now = self.spells.end[last, None]
-        log_now, log_later, log_new = (
-            log_age(ages)[..., None] for ages in (now, now + horizons, new[:, :-1])
+        last = self.windows.last
+        now = self.windows.end[last, None]
+        start, stop, new_age = (
+            ops.log_age(x)[..., None] for x in (now, now + horizons, new[:, :-1])
         )
         blocks = min(draws.size, 1 + draws.size * horizons.size // _AT_ONCE)
         for block in np.array_split(np.arange(draws.size), blocks):
-            dist = self.dist(draws.take(block)).take(last).widened(1)
+            dist = self.dist(draws.take(block)).take(last).widened()
             with np.errstate(all="ignore"):
-                shipped = np.tensordot(new[:, -1], -dist.take([0]).log_reliability(log_new), 1)
-                means = np.vstack([_gained(dist, log_now, log_later), shipped[None]])
+                shipped = np.tensordot(new[:, -1], -dist.take([0]).log_reliability(new_age), 1)
+                means = np.vstack([_expected(dist, start, stop), shipped[None]])
                 counts = _poisson(rng, np.diff(means, axis=1, prepend=0)).cumsum(axis=1)
             yield counts

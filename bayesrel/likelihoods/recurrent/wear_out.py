@@ -1,7 +1,7 @@
-"""The first wave of wear-out, which a log shows with no sum over sockets.
+"""The first wave of wear-out failures, which a log shows without any sum over sockets.
 
-Where the waves are sharp, the likelihood has a second, false peak at a shape below 1, which takes
-each wave for a burst of early failures. And once the originals are surely gone, belief
+Where the waves are sharp, the likelihood has a false local maximum at a shape below 1, which takes
+each wave for a burst of early failures. And once the original parts are surely gone, belief
 propagation stops converging.
 """
 
@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.distributions.base import Family, log_cumhaz_of
-from bayesrel.likelihoods.recurrent.histories import Floats, Histories
+from bayesrel.likelihoods.recurrent.histories import Histories
 
 _WEIBULL_SPREAD = np.log(np.log(4) / np.log(4 / 3))  # at shape 1
-_SHARP_SHAPE = 6  # in simulations the false peak appeared from about 8
-_FEWEST = 8
+_SHARP_SHAPE = 6  # in simulations, the false maximum appeared from about 8
+_FEWEST_FAILURES = 8
 
 
-class Wave(NamedTuple):
-    """The median and interquartile range of the log ages of each system's first m replacements.
+class WearOutWave(NamedTuple):
+    """The median and interquartile range of the log ages at the first replacement in each socket.
 
-    Where laws differ between systems, each has its own median.
+    Where distributions differ between histories, each history has its own median.
     """
 
     medians: Floats
@@ -30,34 +30,31 @@ class Wave(NamedTuple):
 
     @property
     def sharp(self) -> bool:
-        """Whether the likelihood may have a false peak."""
+        """Whether the wave is narrow enough for the likelihood to have a false maximum."""
         return bool(self.spread < _WEIBULL_SPREAD / _SHARP_SHAPE)
 
-    def long_past(self, ages: Floats) -> NDArray[np.bool_]:
-        """Whether a Weibull that matches the wave has H over 20 at each system's age."""
+    def long_past(self, ages: Floats) -> Bools:
+        """Return whether a Weibull that matches the wave has H over 20 at each history's age."""
         return ages > np.exp(self.medians + self.spread / _WEIBULL_SPREAD * np.log(20 / np.log(2)))
 
-    def matching(self, family: Family, groups: NDArray[np.intp] | None) -> dict[str, Floats]:
-        """The member of a family that comes nearest to it, with a scale for each group."""
+    def matching(self, family: Family, groups: Ints | None) -> dict[str, Array]:
+        """Return the family's values that come nearest to the wave, with a scale for each group."""
         shapes, medians = family.with_spread(self.spread), pd.Series(self.medians)
         median = medians.median() if groups is None else medians.groupby(groups).median().to_numpy()
-        return shapes | {
-            "scale": median - family.log_time(log_cumhaz_of(0.5), *family.shapes_in(shapes))
-        }
+        standard_median = family.log_time(log_cumhaz_of(0.5), *family.shapes_in(shapes))
+        return shapes | {"scale": median - standard_median}
 
 
-def first_wave(histories: Histories) -> Wave | None:
-    """The first wave, if most replacements are in systems that have seen it out."""
-    h = histories
-    seen_out = ((h.counts >= h.sockets) & (h.entry == 0))[h.system]
-    chosen = seen_out & (h.rotation == 0)
-    first, cells = pd.Series(np.log(h.times[chosen])), h.cell[h.system[chosen]]
-    if len(first) < _FEWEST or seen_out.mean() < 0.5:
+def first_wave(h: Histories) -> WearOutWave | None:
+    """Return the first wave, if most replacements are in histories that cover all of it."""
+    covered = ((h.counts >= h.sockets) & (h.entry == 0))[h.owner]
+    chosen = covered & (h.rotation.removed == 0)
+    first, owner = pd.Series(np.log(h.times[chosen])), h.owner[chosen]
+    if len(first) < _FEWEST_FAILURES or covered.mean() < 0.5:
         return None
-    if len(first) < 3 * len(np.unique(cells)):
-        return Wave(
-            np.full(len(h.end), first.median()), float(np.ptp(first.quantile([0.25, 0.75])))
-        )
-    medians = first.groupby(cells).median()
-    low, high = np.quantile(first - medians[cells].to_numpy(), [0.25, 0.75])
-    return Wave(medians.reindex(h.cell, fill_value=first.median()).to_numpy(), high - low)
+    cell = h.cell if len(first) >= 3 * len(np.unique(h.cell[owner])) else np.zeros_like(h.cell)
+    medians = (
+        first.groupby(cell[owner]).median().reindex(cell, fill_value=first.median()).to_numpy()
+    )
+    low, high = np.quantile(first - medians[owner], [0.25, 0.75])
+    return WearOutWave(medians, high - low)

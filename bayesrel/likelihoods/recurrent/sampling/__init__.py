@@ -1,1 +1,1 @@
-"""Draws of the sockets, where their sum is out of reach or is not what is wanted."""
+"""Sampling of the sockets, where their sum is too costly or is not what is wanted."""

@@ -1,47 +1,46 @@
 """The Metropolis moves that trade replacements between two sockets.
 
-Within a system, events are numbered as parts are, and one more stands for the end of observation.
+Within a history, events are numbered as parts are, and one more stands for the end of observation.
 `before` has the event at which each replacement's part went in.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.random import Generator as Rng
 
+from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.backend.jit import kernel
-from bayesrel.likelihoods.recurrent.histories import Floats, Ints
 
 # A positive float's bits rise with its value, so dropping the low ones gives a cell of a grid
 # that has 64 evenly spaced nodes in each doubling of age, without taking a logarithm.
-DROPPED = 46
+DROPPED_BITS = 46
+
+# The table's first cell, the number of the end, whether the history entered late, and its sockets.
+_Facts = tuple[int, int, bool, int]
 
 
 @kernel
-def _term(times: Floats, start: int, stop: int, table: Floats, facts: Any) -> float:
-    """The log factor of a part that went in at `times[start]` and was last seen at `stop`.
+def _term(times: Floats, start: int, stop: int, table: Floats, facts: _Facts) -> float:
+    """Return the log factor of a part that went in at `times[start]` and was last seen at `stop`.
 
-    `facts` are the table's first cell, the end's number, and whether the system entered late. If
-    it did, the factors of its first lives follow the times.
+    If the history entered late, the factors of its first lives follow the times.
     """
-    first_cell, end, late = facts
+    first_cell, end, late, _ = facts
     if late and start == 0:
         return times[end + stop]
     age = times[stop] - times[start]
     if age <= 0:
         return 0.0 if stop == end else -np.inf
-    bits: Any = max(np.float64(age).view(np.int64) - (first_cell << DROPPED), 0)
-    cell = (bits >> DROPPED) + (stop == end) * (len(table) // 2)
-    within = (bits & ((1 << DROPPED) - 1)) * 2.0**-DROPPED
+    bits = max(int(np.float64(age).view(np.int64)) - (first_cell << DROPPED_BITS), 0)
+    cell = (bits >> DROPPED_BITS) + (stop == end) * (len(table) // 2)
+    within = (bits & ((1 << DROPPED_BITS) - 1)) * 2.0**-DROPPED_BITS
     return table[cell] + within * (table[cell + 1] - table[cell])
 
 
 @kernel
-def sweep(
-    installed: Floats, offsets: Ints, end: Floats, sockets: Ints, entry: Floats, position: Ints,
-    openings: Floats, table_of: Ints, tables: Floats, first_cell: int, log_scale: Floats,
-    removed: Ints, sweeps: int, rng: np.random.Generator,
-) -> Floats:  # fmt: skip
-    """Update `removed` in place. Returns each system's gain in tabulated log-likelihood."""
+def sweep(log: Array, tabulated: Array, removed: Ints, sweeps: int, rng: Rng) -> Floats:
+    """Update `removed` in place, and return each history's gain in tabulated log-likelihood."""
+    installed, offsets, end, sockets, entry, position, table_of = log
+    first_lives, tables, first_cell, log_scale = tabulated
     gain, times = np.zeros(len(end)), np.empty(2 * len(removed) + 3)
     for i in range(len(end)):
         r, m, first = offsets[i + 1] - offsets[i], sockets[i], offsets[i] + i
@@ -49,30 +48,29 @@ def sweep(
             continue
         # The tables are in units of the scale.
         rate, placed = np.exp(-log_scale[i]), False
-        times[0], times[r + 1], times[2 * r + 2] = 0.0, end[i] * rate, openings[first]
+        times[0], times[r + 1], times[2 * r + 2] = 0.0, end[i] * rate, first_lives[first]
         for event in range(1, r + 1):
             times[event] = installed[first + event] * rate
-            times[r + 1 + event] = openings[first + event] + log_scale[i]
+            times[r + 1 + event] = first_lives[first + event] + log_scale[i]
             placed |= position[offsets[i] + event - 1] >= 0
-        own, facts = slice(offsets[i], offsets[i + 1]), (first_cell, r + 1, entry[i] > 0)
+        own, facts = slice(offsets[i], offsets[i + 1]), (first_cell, r + 1, entry[i] > 0, m)
         table, before = tables[table_of[i]], removed[own]
         if placed:
-            gain[i] = _trade_stretches(times, table, facts, m, before, position[own], sweeps, rng)
+            gain[i] = _trade_stretches(times, table, facts, before, position[own], sweeps, rng)
         else:
-            gain[i] = _trade_futures(times, table, facts, m, before, sweeps, rng)
+            gain[i] = _trade_futures(times, table, facts, before, sweeps, rng)
     return gain
 
 
 @kernel
 def _trade_futures(
-    times: Floats, table: Floats, facts: Any, m: int, before: Ints, sweeps: int,
-    rng: np.random.Generator,
-) -> float:  # fmt: skip
+    times: Floats, table: Floats, facts: _Facts, before: Ints, sweeps: int, rng: Rng
+) -> float:
     """At each replacement in turn, propose that its socket and another trade all from there on.
 
     Only four factors change. A sweep runs forward and then back, which makes it reversible.
     """
-    r, gain, used = len(before), 0.0, 0
+    r, m, gain, used = len(before), facts[3], 0.0, 0
     after, socket = np.full(r + 2, r + 1), np.full(r + 2, 0)
     # For each socket: the events on either side of the cut, and the log factor between them.
     last, upcoming, factor = np.full(m, 0), np.full(m, r + 1), np.empty(m)
@@ -120,9 +118,9 @@ def _trade_futures(
 
 @kernel
 def _joined(
-    times: Floats, table: Floats, facts: Any, socket: Ints, s: int, low: int, high: int
+    times: Floats, table: Floats, facts: _Facts, socket: Ints, s: int, low: int, high: int
 ) -> float:
-    """The log factors of socket s's lives that touch the events from `low` to `high`."""
+    """Return the log factors of socket s's lives that touch the events from `low` to `high`."""
     start, total = low - 1, 0.0
     while start > 0 and socket[start] != s:
         start -= 1
@@ -137,12 +135,14 @@ def _joined(
 
 @kernel
 def _trade_stretches(
-    times: Floats, table: Floats, facts: Any, m: int, before: Ints, position: Ints, sweeps: int,
-    rng: np.random.Generator,
-) -> float:  # fmt: skip
-    """From a random replacement, forward or back, propose that its socket and another trade all as
-    far as the next whose position is known."""
-    r, gain, used = len(before), 0.0, 0
+    times: Floats, table: Floats, facts: _Facts, before: Ints, known: Ints, sweeps: int, rng: Rng
+) -> float:
+    """Propose that two sockets trade their replacements over a stretch with no known position.
+
+    The stretch runs forward or back from a random replacement, up to the next one in either socket
+    whose position is `known`.
+    """
+    r, m, gain, used = len(before), facts[3], 0.0, 0
     socket = np.full(r + 2, 0)
     for event in range(1, r + 1):
         socket[event] = socket[before[event - 1]] if before[event - 1] else used
@@ -151,10 +151,10 @@ def _trade_stretches(
         pick, u = int(rng.random() * 2 * r), rng.random() * m
         event, way, b = 1 + pick // 2, 2 * (pick % 2) - 1, int(u)
         a, far = socket[event], event
-        if a == b or position[event - 1] >= 0:
+        if a == b or known[event - 1] >= 0:
             continue
         while 1 <= far + way <= r and (
-            position[far + way - 1] < 0 or (socket[far + way] != a and socket[far + way] != b)
+            known[far + way - 1] < 0 or (socket[far + way] != a and socket[far + way] != b)
         ):
             far += way
         low, high, change = min(event, far), max(event, far), 0.0

@@ -1,5 +1,5 @@
-"""The sum over socket histories: compiled kernels and their PyTensor Op.
+"""The sum of a history's likelihood over all assignments of its replacements to sockets.
 
-Nothing here knows a family. The kernels take log densities of the lives that a log allows, and
-log reliabilities of the ages that it allows at the end, laid out as `Histories` says.
+The kernels know no family. They take the log density of each life that a log allows, and the log
+reliability of each age that it allows at the end, in the order that `Histories` gives.
 """

@@ -19,12 +19,14 @@ from bayesrel.likelihoods.recurrent.sums.trellis import exact_sum, row_start, wi
 _BLOCK = 32
 
 
-class Program(NamedTuple):
+class Layout(NamedTuple):
     """The integer arrays that `log_sums` runs on.
 
     Attributes
     ----------
-    life_system, part_system, offsets, rows, sockets
+    life_owner, part_owner
+        The history of each candidate life, and of each part.
+    offsets, rows, sockets
         As in `Histories`.
     named
         The number of distinct positions that are known in each history.
@@ -34,8 +36,8 @@ class Program(NamedTuple):
         The histories that have no trellis and go to belief propagation, longest first.
     """
 
-    life_system: Ints
-    part_system: Ints
+    life_owner: Ints
+    part_owner: Ints
     offsets: Ints
     rows: Ints
     sockets: Ints
@@ -46,14 +48,14 @@ class Program(NamedTuple):
     edges: Ints
 
 
-def program(h: Histories, exact: Bools) -> Program:
+def layout_of(h: Histories, exact: Bools) -> Layout:
     """Prepare to sum exactly the histories marked in `exact`, and the rest approximately."""
     steps, edges = [np.zeros((0, 5), dtype=np.int64)] * len(exact), [np.zeros((0, 4), np.int64)]
     first_edge, named, stored = np.zeros_like(h.counts), np.zeros_like(h.counts), 0
-    unnamed = exact & ~h.placed & (h.counts > 0)
+    unnamed = exact & ~h.has_positions & (h.counts > 0)
     alike = [np.flatnonzero(unnamed & (h.sockets == m)) for m in np.unique(h.sockets[unnamed])]
-    for own in [*alike, *np.flatnonzero(h.placed)[:, None]]:
-        if h.placed[own[0]] and (trellis := h.trellis(own[0])):
+    for own in [*alike, *np.flatnonzero(h.has_positions)[:, None]]:
+        if h.has_positions[own[0]] and (trellis := h.trellis(own[0])):
             shared, each = trellis.edges, [trellis.steps]
             named[own] = len(set(h.position[h.offsets[own[0]] : h.offsets[own[0] + 1]]) - {-1})
         else:
@@ -66,15 +68,15 @@ def program(h: Histories, exact: Bools) -> Program:
     all_steps[:, :2] += np.repeat(first_edge, lengths)[:, None]
     order = np.argsort(-h.counts, kind="stable")
     approximate = order[~exact[order] & (h.counts[order] > 0)]
-    log = h.life_system, h.part_system, h.offsets, h.rows, h.sockets, named
-    return Program(*log, np.cumsum([0, *lengths]), approximate, all_steps, np.vstack(edges))
+    log = np.repeat(h.owner, h.earlier + 1), h.part_owner, h.offsets, h.rows, h.sockets, named
+    return Layout(*log, np.cumsum([0, *lengths]), approximate, all_steps, np.vstack(edges))
 
 
 def log_sums(log_f: Array, log_r: Array, *layout: Array) -> Sequence[Array]:
     """Return each history's log-likelihood, and its gradient with respect to the first two inputs.
 
-    `log_f` is the log density of `Histories.lives`, `log_r` the log reliability of
-    `Histories.ages`, and the rest is a `Program`. So the gradient is the probability of each
+    `log_f` is the log density of `Histories.candidates`, `log_r` the log reliability of
+    `Histories.ages`, and the rest is a `Layout`. So the gradient is the probability of each
     life, and the expected number of each part still in service. They may be arrays or tensors.
     """
     function = HistorySum() if ops.is_symbolic(log_f) else HistorySum.evaluate

@@ -1,1 +1,0 @@
-"""Renewals that nobody saw: the renewal function, and the part in a socket when records begin."""
