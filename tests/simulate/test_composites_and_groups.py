@@ -1,4 +1,4 @@
-"""Composed laws, groups, masking by cause and step stress, each against SciPy or a closed form."""
+"""Composite distributions, groups, masking by cause and step stress, each against SciPy or a closed form."""
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ def is_likely(hits, chance):
         ),
     ],
 )
-def test_composed_lives_have_their_distribution(dist, cdf):
+def test_composite_lives_have_their_distribution(dist, cdf):
     assert stats.kstest(br.simulate.lifetime(5000, **dist, seed=0).lower, cdf).pvalue > ALARM
     assert (
         stats.kstest(br.simulate.progressive([0] * 5000, **dist, seed=0).lower, cdf).pvalue > ALARM

@@ -53,7 +53,7 @@ def test_known_positions_show_each_sockets_lives():
     assert abs((some >= 0).sum() - 0.3 * len(some)) < 1
 
 
-def test_minimal_repair_is_a_poisson_process_at_the_laws_hazard():
+def test_minimal_repair_is_a_poisson_process_at_the_distributions_hazard():
     log = br.simulate.fleet(4000, entry=2, end=9, shape=2.5, scale=5, seed=0)
     counts, (before, after) = np.diff(log.offsets), (np.array([2, 9]) / 5) ** 2.5
     assert has_mean(counts, after - before)

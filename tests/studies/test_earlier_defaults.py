@@ -14,7 +14,7 @@ pytestmark = [
     pytest.mark.usefixtures("uncompiled"),
     pytest.mark.filterwarnings("error::bayesrel.BayesrelWarning"),
 ]
-LAW = {"n": 40, "shape": 2, "scale": 9}
+TRUTH = {"n": 40, "shape": 2, "scale": 9}
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def stored(tmp_path):
 
 
 def study(method, path, replicates=2):
-    scenarios = [LAW, {**LAW, "priors": {"shape": 2}}]
+    scenarios = [TRUTH, {**TRUTH, "priors": {"shape": 2}}]
     options = {"replicates": replicates, "path": path, "workers": 1, "progress": False, "raw": True}
     return br.studies.run(
         br.simulate.lifetime, br.models.lifetime, scenarios, methods=method, **options
@@ -61,7 +61,7 @@ def test_a_prior_of_ones_own_in_a_defaults_place_is_another_study(stored, priors
     def model(data, priors=priors):
         return br.models.lifetime(data, priors=priors)
 
-    scenarios = [LAW, {**LAW, "priors": {"shape": 2}}]
+    scenarios = [TRUTH, {**TRUTH, "priors": {"shape": 2}}]
     with pytest.raises(br.ModelError, match="differs in: model"):
         br.studies.run(
             br.simulate.lifetime, model, scenarios, methods="mle", replicates=2, path=stored("mle")

@@ -58,7 +58,7 @@ def test_total_time_on_test_is_gamma_under_every_scheme(tomer, scheme):
     ("m", "mean", "mse", "missing"), [(10, 2.15, 2.05, 0.017), (50, 1.85, 0.178, 0)]
 )
 def test_the_exponential_mles_moments_are_not_the_printed_ones(tomer, m, mean, mse, missing):
-    """Our MLE is the paper's formula, whose law is a binomial mixture of gammas."""
+    """Our MLE is the paper's formula, whose distribution is a binomial mixture of gammas."""
     data = br.simulate.progressive(**tomer["scenario"](m, m, f"0*{m}"), seed=0)
     known, m1 = m - data.n_masked, (data.candidates == [True, False]).all(axis=1).sum()
     estimate = br.fit(tomer["model"](data), "mle").parameter("scale").estimate()[0]
@@ -80,7 +80,7 @@ def test_the_linex_estimate_of_a_mean_life_does_not_exist_for_negative_c(tomer):
         br.fit(model, "exact", seed=0).parameter("scale").estimate(br.Linex(-2.5))
 
 
-def test_the_fleets_true_law_has_mean_7_and_variance_4(script):
+def test_the_fleets_true_distribution_has_mean_7_and_variance_4(script):
     paper = script("models/fleet_renewal.py")
     assert stats.weibull_min(paper["SHAPE"], scale=paper["SCALE"]).stats() == pytest.approx((7, 4))
 

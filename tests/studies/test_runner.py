@@ -15,7 +15,7 @@ def lifetimes(scenarios, **options):
     return br.studies.run(br.simulate.lifetime, br.models.lifetime, scenarios, **options)
 
 
-def test_the_table_matches_the_exponential_mles_known_law():
+def test_the_table_matches_the_exponential_mles_known_distribution():
     n, count = 5, 400
     study = lifetimes({"n": n, **EXPONENTIAL}, replicates=count).squeeze()
     dist, reach = stats.gamma(n, scale=100 / n), np.exp(stats.norm.ppf(0.975) / n**0.5)
@@ -105,7 +105,7 @@ def test_scenarios_may_differ_in_their_components():
     assert len(br.studies.table(study)) == 5
 
 
-def test_the_truth_is_the_simulated_law_whatever_the_model():
+def test_the_truth_is_the_simulated_distribution_whatever_the_model():
     def study(quantities):
         return br.studies.run(
             lambda seed: br.simulate.lifetime(

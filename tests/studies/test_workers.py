@@ -82,7 +82,7 @@ def test_a_module_that_a_worker_lacks_is_named(client, monkeypatch, tmp_path, ne
     source = (
         "import bayesrel as br\n"
         "def model(data): return br.models.lifetime(data)\n"
-        "class Own(br.laws.families.Weibull): name = 'own'\n"
+        "class Own(br.distributions.families.Weibull): name = 'own'\n"
     )
     exec(source, vars(module))
     model = {
