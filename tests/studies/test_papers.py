@@ -1,38 +1,72 @@
 """The papers' files, and the corrections that docs/validation.md repeats."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayesrel as br
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
+HERE = {"workers": 1, "progress": False, "raw": True}
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"),
+    ("name", "expected", "methods"),
     [
-        ("weibull_series", "λ[c5]"),
-        ("exponential_series", "π[1]"),
-        ("fleet_renewal", "0.0576"),
-        ("lomax_accelerated", "ψ0"),
+        ("weibull_series", "λ[c5]", {"mle", "bootstrap", "nuts"}),
+        ("exponential_series", "π[1]", {"mle", "lindley", "exact"}),
+        ("fleet_renewal", "0.0576", {"mcem", "mle"}),
+        ("lomax_accelerated", "ψ0", {"mle", "nuts"}),
     ],
 )
-def test_each_file_prints_its_table(
-    name, expected, script, uncompiled, monkeypatch, capsys, tmp_path
+def test_each_file_prints_a_table_with_every_methods_answers(
+    name, expected, methods, script, monkeypatch, capsys, tmp_path
 ):
-    run = br.studies.run
-
-    def without_the_compiler(*arguments, methods, **options):
-        return run(*arguments, methods=[m for m in methods if m in ("mle", "mcem")], **options)
-
-    monkeypatch.setattr(br.studies, "run", without_the_compiler)
-    table = tmp_path / "table.csv"
-    monkeypatch.setattr("sys.argv", [name, "--replicates=1", "--workers=1", f"--csv={table}"])
+    path = tmp_path / "table.csv"
+    monkeypatch.setattr("sys.argv", [name, "--replicates=1", "--workers=1", f"--csv={path}"])
     script(f"models/{name}.py")["main"]()
     assert expected in capsys.readouterr().out
-    assert expected in table.read_text(encoding="utf-8")
+    assert expected in path.read_text(encoding="utf-8")
+    table = pd.read_csv(path)
+    if "loss" in table:
+        # Some LINEX estimates don't exist. With 10 failures, the MLE and Lindley's may not either.
+        table = table.query("loss == 'squared error' and (m == 50 or estimator == 'exact')")
+    assert set(table["estimator"]) == methods
+    assert not table["failed"].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "simulate", "scenario"),
+    [
+        ("weibull_series", br.simulate.masked_series, lambda paper: paper["scenario"](800)),
+        ("fleet_renewal", br.simulate.fleet, lambda paper: paper["scenario"](200, 4, 8)),
+        ("lomax_accelerated", None, lambda paper: paper["QUICK"][0] | {"n": 2000, "m": 1500}),
+    ],
+)
+def test_in_a_large_sample_the_posterior_agrees_with_the_mle(name, simulate, scenario, script):
+    """The posterior tends to a normal about the MLE, with the same variance (Bernstein-von Mises).
+
+    The limits allow for the Monte Carlo error, which is about 0.07 standard errors in a median and
+    5% in a width, and for the skew that remains.
+    """
+    paper = script(f"models/{name}.py")
+    study = br.studies.run(
+        simulate or paper["simulate"],
+        paper["model"],
+        scenario(paper),
+        methods=["mle", "nuts"],
+        quantities=paper["QUANTITIES"],
+        losses=br.AbsoluteError(),
+        replicates=1,
+        **HERE,
+    )
+    mle, nuts = (study.sel(estimator=method, drop=True) for method in ("mle", "nuts"))
+    standard_error = mle["width"] / (2 * stats.norm.ppf(0.975))
+    assert (abs(nuts["average"] - mle["average"]) < 0.5 * standard_error).all()
+    np.testing.assert_allclose(nuts["width"], mle["width"], rtol=0.25)
+    assert not nuts["diverged"].any()
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +102,35 @@ def test_the_exponential_mles_moments_are_not_the_printed_ones(tomer, m, mean, m
     first, second = (np.average(factors**k, weights=chances) * total.moment(k) for k in (1, 2))
     assert (first, second - 3.6 * first + 1.8**2) == pytest.approx((mean, mse), rel=0.05)
     assert 1 - chances.sum() == pytest.approx(missing, abs=0.001)
+
+
+def test_the_exponential_bayes_estimates_are_the_posterior_means(tomer):
+    """The reference integrates the paper's likelihood and priors on a grid of log mean lives."""
+    samples = []
+
+    def model(data):
+        samples.append(data)
+        return tomer["model"](data)
+
+    study = br.studies.run(
+        br.simulate.progressive,
+        model,
+        tomer["scenario"](50, 50, "0*50"),
+        methods=["exact", "lindley", "mle"],
+        quantities=tomer["QUANTITIES"],
+        replicates=1,
+        **HERE,
+    )
+    data, lives = samples[-1], np.array(np.meshgrid(*[np.geomspace(0.2, 40, 500)] * 2))
+    rates, total_time = 1 / lives, (data.removed + 1) @ data.lower
+    log_density = sum(np.log(rates[candidates].sum(axis=0)) for candidates in data.candidates)
+    log_density -= ((total_time + tomer["MU"]) * rates + tomer["NU"] * np.log(lives)).sum(axis=0)
+    values = np.concatenate([lives, np.exp(-tomer["T0"] * rates), rates / rates.sum(axis=0)])
+    means = (values * special.softmax(log_density)).sum(axis=(1, 2))
+    exact, lindley, mle = study["average"].squeeze().values
+    np.testing.assert_allclose(exact, means, rtol=2e-3)
+    # Lindley's error is of order 1 / m², where the MLE's is of order 1 / m.
+    assert np.linalg.norm(lindley / means - 1) < np.linalg.norm(mle / means - 1) / 4
 
 
 def test_the_linex_estimate_of_a_mean_life_does_not_exist_for_negative_c(tomer):
