@@ -1,4 +1,4 @@
-"""Composite distributions, groups, masking by cause and step stress, each against SciPy or a closed form."""
+"""Composite distributions, groups, masking by cause and step stress, against SciPy or a formula."""
 
 import numpy as np
 import pandas as pd
