@@ -103,15 +103,12 @@ class KnownLife:
         if self.design.has_modes:
             raise ModelError(f"The modes of {dists[0]} can't be matched across groups.")
         if any(own.components != self.components for own in groups.values()):
-            raise ModelError(
-                "A group's own scale must name the same components, in the same order."
-            )
+            raise ModelError("A group's scale must name the same components, in the same order.")
         sds = spread if isinstance(spread, Mapping) else {"scale": 0 if spread is None else spread}
         names = [name for name, each in self.design.declared.items() if "group" in each.dims]
         if not set(sds) <= set(names):
-            raise ModelError(
-                f"spread is a number, or a dict by {', '.join(names)}. Got {spread!r}."
-            )
+            listed = ", ".join(names)
+            raise ModelError(f"spread is a number, or a dict by {listed}. Got {spread!r}.")
         parameters, spreads = Parameters(self.parameters), {}
         for name in names:
             values = np.hstack([x.parameters[name][:, :1] for x in (*groups.values(), self, self)])

@@ -17,7 +17,7 @@ import pymc as pm
 from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.models.build import additions, describe
 from bayesrel.models.statements import describe_prior
-from bayesrel.studies.replicate import TRIES, Replicate, Study
+from bayesrel.studies.replicate import Replicate, Study, first_replicate
 
 Definition = dict[str, Any]
 
@@ -41,16 +41,13 @@ def define(study: Study) -> Definition:
 
 def _try_out(study: Study, scenario: int) -> Definition:
     """Describe a scenario by the first of its replicates for which a model can be built."""
-    for number in range(TRIES):
-        try:
-            replicate = Replicate(study, scenario, number)
-            break
-        except BayesrelError as error:
-            if number == TRIES - 1:
-                raise type(error)(f"In scenario {scenario}: {error}") from None
-    for name in _without_true_values(study, replicate)[:1]:
+    try:
+        replicate = first_replicate(study, scenario)
+    except BayesrelError as error:
+        raise type(error)(f"In scenario {scenario}: {error}") from None
+    if names := _without_true_values(study, replicate):
         raise ModelError(
-            f"{name!r} has no one true value here: the model isn't the distribution that was "
+            f"{names[0]!r} has no one true value here: the model isn't the distribution that was "
             "simulated, or the value changes with the data. Study a reliability or a quantile, as "
             "in quantities={'B10': lambda fit: fit.quantile(0.1)}."
         )

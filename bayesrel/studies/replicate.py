@@ -4,6 +4,7 @@ import inspect
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,8 +26,8 @@ from bayesrel.simulate.known_life import KnownLife, TrueValues
 
 #: A line of a study's file. docs/studies.md lists its keys.
 Record = dict[str, Any]
-#: A scenario is refused if no model can be built for any of its first this many replicates.
-TRIES = 20
+# A scenario is refused if no model can be built for any of its first this many replicates.
+_TRIES = 20
 #: Held while a replicate runs. PyTensor's functions keep their storage between calls, and a Dask
 #: worker may have many threads.
 ONE_AT_A_TIME = threading.Lock()
@@ -130,18 +131,13 @@ class Replicate:
 
     def fit(self, method: str) -> Record:
         """Fit the model by one method, and record its answer for each of the `true_values`."""
-        study, start = self._study, time.process_time()
+        settings, start = (self._seed, self._study.draws, self._study.chains), time.process_time()
         try:
-            fit = fitting.run(
-                self.model, method, self._seed, study.draws, study.chains, repeated=True
-            )
-            record = {
-                "seconds": round(time.process_time() - start, 6),
-                "warned": bool(fit.warnings),
-            }
-            # The quantities depend on the model alone, so the first fit's serve every method.
+            fit = fitting.run(self.model, method, *settings, repeated=True)
+            seconds, result = round(time.process_time() - start, 6), result_of(fit)
+            # A quantity is a function of the parameters, so the first fit's serve every method.
             self._estimands = self._estimands or list(self._ask(fit).values())
-            result = result_of(fit)
+            record = {"seconds": seconds, "warned": bool(fit.warnings)}
             return record | self._estimates(result) | self._intervals(result)
         except Exception as error:
             return _failure(error)
@@ -163,6 +159,7 @@ class Replicate:
     def _estimates(self, result: InferenceResult) -> Record:
         """By loss: the estimates, with NaN for a refused one, and the places of doubted ones."""
         record: Record = {"estimate": [], "doubted": []}
+        places = self._places
         for loss in self._study.losses:
             values, doubted = [], []
             try:
@@ -175,7 +172,6 @@ class Replicate:
                         doubted.append(i in answer.doubts and i not in answer.refusals)
             except ModelError:  # the method has no estimate under this loss, whatever the data
                 values = []
-            places = self._places
             record["estimate"].append(np.take(values, places) if values else None)
             record["doubted"].append(np.flatnonzero(np.take(doubted, places)) if values else [])
         return record
@@ -194,6 +190,14 @@ class Replicate:
             record["rank"] = (draws[self._places] < self.true_values[:, None]).mean(axis=-1)
             record["diverged"] = bool(np.any(result.groups["sample_stats"].get("diverging")))
         return record
+
+
+def first_replicate(study: Study, scenario: int) -> Replicate:
+    """A scenario's first replicate for which a model can be built. Some data sets have none."""
+    for number in range(_TRIES - 1):
+        with suppress(BayesrelError):
+            return Replicate(study, scenario, number)
+    return Replicate(study, scenario, _TRIES - 1)
 
 
 def _data_and_truth(simulated: Any) -> tuple[LifeData | FleetData, KnownLife]:

@@ -23,7 +23,7 @@ import joblib
 from bayesrel import __version__
 from bayesrel.distributions.base import Family
 from bayesrel.errors import ModelError, ignore_warnings, warn
-from bayesrel.studies.replicate import ONE_AT_A_TIME, TRIES, Record, Replicate, Study, run_replicate
+from bayesrel.studies.replicate import ONE_AT_A_TIME, Record, Study, first_replicate, run_replicate
 
 Task = tuple[int, int]  # a scenario, and the number of a replicate
 Records = Generator[Record, None, None]
@@ -170,16 +170,13 @@ def run_packed(packed: bytes, scenario: int, number: int) -> Record:
 def check_scenario(packed: bytes, scenario: int) -> None:
     """Raise an error if this worker can't build a scenario's model, as the caller's process did."""
     study, missing = _unpack(packed)
-    for number in range(TRIES):
-        try:
-            with ONE_AT_A_TIME, ignore_warnings():
-                _ = Replicate(study, scenario, number).true_values
-            return
-        except Exception as error:
-            reason = str(error) or repr(error)
-    _unpack.cache_clear()  # the module may have been installed by the next time
-    causes = [f"{why}, for the family {x!r}" for x, why in missing.items() if x in reason]
-    raise _worker_error(causes[0] if causes else reason)
+    try:
+        with ONE_AT_A_TIME, ignore_warnings():
+            _ = first_replicate(study, scenario).true_values
+    except Exception as error:
+        _unpack.cache_clear()  # the module may have been installed by the next time
+        causes = [f"{why}, for the family {x!r}" for x, why in missing.items() if x in str(error)]
+        raise _worker_error(causes[0] if causes else str(error) or repr(error)) from error
 
 
 @lru_cache(maxsize=1)
