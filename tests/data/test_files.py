@@ -61,6 +61,12 @@ def test_a_guessed_code_page_is_announced(write, name, encoding):
     assert read_life_data(path, encoding=encoding).notes == ()
 
 
+@pytest.mark.filterwarnings("error")
+def test_rows_may_stop_before_their_empty_cells(write, assert_same):
+    short = read_life_data(write(CLEAN.replace("20,0,", "20,0")))
+    assert_same(short, read_life_data(write(CLEAN)))
+
+
 def test_a_workbook_reads_like_the_clean_file(write, assert_same):
     path = write(workbook(Notes=[["Ask the lab"]], Data=[["Pump test"], [], *ROWS]), "a.xlsx")
     data = read_life_data(path)

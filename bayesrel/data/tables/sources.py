@@ -182,7 +182,8 @@ def _filled(cells: Iterable[object]) -> list[str]:
 
 def _add_rows(table: Table, rows: Rows, header_row: int | None) -> None:
     """Fill the table from a file's rows, without titles, a row of units or empty rows."""
-    limits.check_shape(len(rows) - 1, max(map(len, rows), default=0), table.source)
+    longest = max(map(len, rows), default=0)
+    limits.check_shape(len(rows) - 1, longest, table.source)
     if not any(map(_filled, rows)):
         raise DataError(f"{table.source} is empty.")
     top = _header_position(table, rows, header_row)
@@ -205,6 +206,9 @@ def _add_rows(table: Table, rows: Rows, header_row: int | None) -> None:
     if table.delimiter:
         _check_row_lengths(table, rows, body, width)
     table.rows = np.array(body) + 1
+    for row in rows:  # pandas 3.1 deprecates rows of different lengths
+        if len(row) < longest:
+            row += [None] * (longest - len(row))
     grid = pd.DataFrame([rows[i] for i in [top, *body]], dtype=object)
     for i, name in enumerate(_distinct_names(grid.iloc[0])):
         if any(map(spell, grid[i])):
