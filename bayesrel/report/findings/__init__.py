@@ -1,1 +1,1 @@
-"""What the report leads with. Each finding is some sentences, and may have a section behind it."""
+"""The sentences that a report leads with, and the sections that support them."""

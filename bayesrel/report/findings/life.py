@@ -1,209 +1,224 @@
-"""The weakest component, the B10 life and the reliability, as far as the data support them."""
+"""The report's main answer: the weakest component, the B10 life, the reliability and any trend."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from bayesrel import wording
+from bayesrel.diagnostics import contrasts
 from bayesrel.report.blocks import Answer, Card
-from bayesrel.report.findings import trend
+from bayesrel.report.findings import phrases
 from bayesrel.report.subject import Subject
 from bayesrel.results import bands, conditions, tables
-from bayesrel.results.conditions import is_series, spec_of, terms_of, whole
+from bayesrel.results.conditions import spec_of, terms_of
 from bayesrel.results.fitted import result_of, view_of
 from bayesrel.results.quantity import parts
 
 # Below this probability that it is the weakest, a component is not named as such outright.
 _CLEAR = 0.8
+# The sentences and the cards of one part of the answer.
+_Finding = Iterator[str | Card]
 
 
 def answer(subject: Subject, remark: str = "") -> Answer:
     """The answer at one stress, in one group. `remark` follows its heading."""
-    fit, spec, kind = subject.fit, spec_of(subject.fit), terms_of(subject.fit)
-    in_use = bool(spec.stresses.names) and conditions.stress_points(fit) == [spec.stresses.use]
-    result = Answer(
-        wording.capital(conditions.where(fit).strip()) + " (the use condition)" * in_use + remark
-    )
-    if not spec.likelihood.events and bands.interval_name(fit, subject.prob):
-        _bounds_only(subject, result)
-        return result
-    if is_series(fit):
-        _weakest(subject, result)
-    if not kind.renews:
-        trend.add(subject, result)
-        _at_mission(subject, "events", result)
+    fit, stresses = subject.fit, spec_of(subject.fit).stresses
+    heading, found = wording.capital(conditions.where(fit).strip()), list(_findings(subject))
+    if stresses.names and conditions.stress_points(fit) == [stresses.use]:
+        heading += " (the use condition)"
+    sentences = [each for each in found if isinstance(each, str)]
+    return Answer(heading + remark, sentences, [each for each in found if isinstance(each, Card)])
+
+
+def _findings(subject: Subject) -> _Finding:
+    if not spec_of(subject.fit).likelihood.events and result_of(subject.fit).interval_name:
+        yield from _lower_bounds(subject)
+        return
+    if conditions.is_series(subject.fit):
+        yield from _weakest(subject)
+    if not terms_of(subject.fit).renews:
+        yield from [*_trend(subject), *_at_mission(subject, "events")]
     elif subject.leading == "b10":
-        _b10(subject, result)
-        _at_mission(subject, "reliability", result)
+        yield from [*_b10(subject), *_at_mission(subject, "reliability")]
     else:
-        _at_mission(subject, "reliability", result)
-        _no_b10(subject, result)
-    return result
+        yield from [*_at_mission(subject, "reliability"), *_no_b10(subject)]
 
 
 def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
-    """An element's estimate, its interval, and a card's small print on both."""
-    estimand, result = parts(subject.quantity(key))
-    band, write = subject.band(key), subject.writers(key)[i]
-    value, name = band.centre[i], "Posterior median" * result.has_posterior
+    """One element's estimate and its interval as text, and a card's small print on both."""
+    function, result = parts(subject.quantity(key))
+    (value, lower, upper), write = np.array(subject.band(key))[:, i], subject.writers(key)[i]
+    name = " Posterior median." if result.has_posterior else ""
     # Whether a mean exists is known only for the fit's own groups, seen all together.
-    if name and not (view_of(subject.fit).new_group and estimand.link.high == np.inf):
+    if name and not (view_of(subject.fit).new_group and function.link.high == np.inf):
         mean = bands.band(subject.quantity(key), subject.prob, mean=True).centre[i]
         # A long tail can carry a mean beyond its own interval, which no reader would expect.
-        if band.lower[i] <= mean <= band.upper[i]:
-            value, name = mean, "Posterior mean"
-    limits = write.span(band.lower[i], band.upper[i])
-    interval = bands.interval_name(subject.fit, subject.prob)
-    details = [f"{interval} interval {limits}" if limits else "No interval by this method", name]
-    details += ["Its estimate can't be trusted"] * bool(np.isnan(value))
-    return "" if np.isnan(value) else write(value), limits, ". ".join(filter(None, details)) + "."
+        if lower <= mean <= upper:
+            value, name = mean, " Posterior mean."
+    limits, interval = write.span(lower, upper), bands.interval_name(subject.fit, subject.prob)
+    detail = f"{interval} interval {limits}." if limits else "No interval by this method."
+    if np.isnan(value):
+        return "", limits, f"{detail}{name} Its estimate can't be trusted."
+    return write(value), limits, detail + name
 
 
 def _lower_bound(subject: Subject, key: str) -> str:
-    estimand, result = parts(subject.quantity(key))
-    bound = result.limits(estimand, np.array([1 - subject.prob]), "lower")[0, 0]
+    function, result = parts(subject.quantity(key))
+    bound = result.limits(function, np.array([1 - subject.prob]), "lower")[0, 0]
     return subject.writers(key)[0].at_least(bound)
 
 
-def _sure(subject: Subject) -> str:
-    bayesian = result_of(subject.fit).has_posterior
-    return f"{100 * subject.prob:g}% {'probability' if bayesian else 'confidence'}"
+def _confidence(subject: Subject) -> str:
+    kind = "probability" if result_of(subject.fit).has_posterior else "confidence"
+    return f"{100 * subject.prob:g}% {kind}"
 
 
-def _units(subject: Subject) -> str:
-    return f"{terms_of(subject.fit).unit}s"
-
-
-def _b10(subject: Subject, result: Answer) -> None:
-    b10, limits, detail = _figures(subject, "b10")
-    result.cards.append(
-        Card(subject.questions["b10"].name, subject.age(b10) if b10 else "–", detail)
-    )
-    text = (
-        f"The B10 life, by which one in ten {_units(subject)} fails, is about {subject.age(b10)}."
-    )
+def _b10(subject: Subject) -> _Finding:
+    (b10, limits, detail), unit = _figures(subject, "b10"), terms_of(subject.fit).unit
+    yield Card(subject.questions["b10"].name, subject.age(b10) if b10 else "–", detail)
+    text = f"The B10 life, by which one in ten {unit}s fails, is about {subject.age(b10)}."
     if limits:
-        text += (
-            f" With {_sure(subject)}, it is at least {subject.age(_lower_bound(subject, 'b10'))}."
-        )
-        if subject.band("b10").upper[0] == np.inf and "share" in subject.questions:
+        bound = subject.age(_lower_bound(subject, "b10"))
+        text += f" With {_confidence(subject)}, it is at least {bound}."
+        estimates_share = any(slot.declared.is_share for slot in spec_of(subject.fit).free)
+        if subject.band("b10").upper[0] == np.inf and estimates_share:
             text += " It may be that fewer than one in ten can ever fail."
-    result.sentences.append(text if b10 else "This method gives no B10 life that can be trusted.")
+    yield text if b10 else "This method gives no B10 life that can be trusted."
 
 
-def _no_b10(subject: Subject, result: Answer) -> None:
-    name, fit = subject.questions["b10"].name, subject.fit
-    if subject.typical("b10")[0] == np.inf and "share" in spec_of(fit).declared:
-        ever = bands.band(1 - whole(fit).reliability(1e300), subject.prob)
-        write = wording.Precision.of(True, ever.centre[0], ever.lower[0], ever.upper[0])
-        share, limits = write(ever.centre[0]), write.span(ever.lower[0], ever.upper[0])
-        interval = f"{bands.interval_name(fit, subject.prob)} interval {limits}" * bool(limits)
-        result.sentences.append(
-            f"By this law only about {share} of {_units(subject)} can ever fail"
-            f"{f' ({interval})' * bool(limits)}, so there is no B10 life."
-        )
-        result.cards.append(Card("Share that can ever fail", share, interval))
+def _no_b10(subject: Subject) -> _Finding:
+    """Why no B10 life is quoted: too few units can ever fail, or it lies far beyond the data."""
+    fit = subject.fit
+    if subject.typical("b10")[0] == np.inf and spec_of(fit).design.is_defective:
+        ever = np.ravel(bands.band(1 - conditions.whole(fit).reliability(1e300), subject.prob))
+        write = wording.Precision.of(True, *ever)
+        share, interval = write(ever[0]), phrases.interval(subject, write.span(*ever[1:]))
+        text = f"By this distribution only about {share} of {terms_of(fit).unit}s can ever fail"
+        yield f"{text}{interval}, so there is no B10 life."
+        yield Card("Share that can ever fail", share, interval.strip(" ()"))
         return
-    reach = subject.age(wording.plain(conditions.reached(fit), 4))
-    result.sentences.append(
-        f"The B10 life is not quoted: it lies far beyond the data, which end at {reach}, "
+    oldest = subject.age(wording.plain(conditions.reached(fit), 4))
+    yield (
+        f"The B10 life is not quoted: it lies far beyond the data, which end at {oldest}, "
         "so any figure for it would rest on the family's form alone."
     )
     detail = f"More than {tables.BEYOND} times the oldest age reached."
-    result.cards.append(Card(name, "Beyond the data", detail))
+    yield Card(subject.questions["b10"].name, "Beyond the data", detail)
 
 
-def _at_mission(subject: Subject, key: str, result: Answer) -> None:
-    """At the mission; and first, if that is beyond the data, at an age that they cover."""
+def _at_mission(subject: Subject, key: str) -> _Finding:
+    """The answer at the mission's age, after one within the data if that age is far beyond them."""
     for each in [subject] if subject.supported is subject else [subject.supported, subject]:
         age, (value, limits, detail) = each.age(wording.plain(each.mission)), _figures(each, key)
         text = f"Reliability at an age of {age} is about {value}"
         if key == "events":
             text = f"By an age of {age}, a system has about {value} events on average"
         elif limits:
-            bound = _lower_bound(each, key)
-            text += f"; with {_sure(each)}, at least {bound} of {_units(each)} last that long"
+            bound, unit = _lower_bound(each, key), terms_of(each.fit).unit
+            text += f"; with {_confidence(each)}, at least {bound} of {unit}s last that long"
         if each is not subject.supported:
             text += ". That age lies far beyond the data, so this rests on the family's form alone"
             detail = f"Beyond the data. {detail}"
-        result.cards.append(Card(each.age(each.questions[key].name), value or "–", detail))
-        result.sentences += [f"{text}."] * bool(value)
+        yield Card(each.age(each.questions[key].name), value or "–", detail)
+        if value:
+            yield f"{text}."
 
 
-def _bounds_only(subject: Subject, result: Answer) -> None:
-    units, mission = _units(subject), subject.age(wording.plain(subject.mission))
-    chance, detail = (
-        _lower_bound(subject, "reliability"),
-        f"One-sided bound, with {_sure(subject)}.",
-    )
-    text = f"With {_sure(subject)}, at least {chance} of {units} last to an age of {mission}"
-    result.cards.append(
-        Card(subject.age(subject.questions["reliability"].name), f"≥ {chance}", detail)
-    )
+def _lower_bounds(subject: Subject) -> _Finding:
+    """The answer where nothing has failed."""
+    unit, mission = terms_of(subject.fit).unit, subject.age(wording.plain(subject.mission))
+    bound, level = _lower_bound(subject, "reliability"), _confidence(subject)
+    text = f"With {level}, at least {bound} of {unit}s last to an age of {mission}"
+    detail = f"One-sided bound, with {level}."
+    yield Card(subject.age(subject.questions["reliability"].name), f"≥ {bound}", detail)
     if "b10" in subject.questions:
         life = subject.age(_lower_bound(subject, "b10"))
         text += f", and the B10 life, by which one in ten fails, is at least {life}"
-        result.cards.append(Card(subject.questions["b10"].name, f"≥ {life}", detail))
-    result.sentences += [
-        "Nothing has failed, so the data give only lower bounds, and those lean on the priors.",
-        f"{text}.",
-    ]
+        yield Card(subject.questions["b10"].name, f"≥ {life}", detail)
+    yield "Nothing has failed, so the data give only lower bounds, and those lean on the priors."
+    yield f"{text}."
 
 
-def _weakest(subject: Subject, result: Answer) -> None:
+def _weakest(subject: Subject) -> _Finding:
     names, quantity = spec_of(subject.fit).components, subject.quantity("risk")
-    band, (estimand, found) = bands.band(quantity, subject.prob, mean=True), parts(quantity)
-    if np.isnan(band.centre).any():
-        result.sentences.append("This method can't be trusted to say which component is weakest.")
+    shares, lower, upper = bands.band(quantity, subject.prob, mean=True)
+    if np.isnan(shares).any():
+        yield "This method can't be trusted to say which component is weakest."
         return
-    first, second = np.argsort(-band.centre)[:2]
+    first, second = np.argsort(-shares)[:2]
     share, _, detail = _figures(subject, "risk", first)
-    if found.has_posterior:
-        chance = np.mean(estimand(found.sample).argmax(axis=0) == first)
-        odds = wording.odds(chance)
-        clear, why = chance >= _CLEAR, f" The probability that it is the weakest is {odds}."
-    else:
-        clear = not band.lower[first] < band.upper[second]
-        why = "" if clear else " Their intervals overlap."
-        if np.isnan(band.lower[first]):
-            why = " This method has no intervals, so it can't say how sure that is."
+    clear = not lower[first] < upper[second]
+    why = "" if clear else " Their intervals overlap."
+    if result_of(subject.fit).has_posterior:
+        chance = contrasts.probability_largest(quantity, first)
+        clear = chance >= _CLEAR
+        why = f" The probability that it is the weakest is {wording.odds(chance)}."
+    elif np.isnan(lower[first]):
+        why = " This method has no intervals, so it can't say how sure that is."
     if clear:
-        text = f"The weakest component is {names[first]}: it causes about {share} of failures."
+        yield f"The weakest component is {names[first]}: it causes about {share} of failures.{why}"
     else:
-        text = (
+        yield (
             f"No component is clearly the weakest. The likeliest is {names[first]}, which causes "
-            f"about {share} of failures, against {wording.percent(band.centre[second])} for "
-            f"{names[second]}."
+            f"about {share} of failures, against {wording.percent(shares[second])} for "
+            f"{names[second]}.{why}"
         )
-    result.sentences.append(text + why)
     label = "Weakest component" if clear else "Weakest component (too close to call)"
-    result.cards.append(Card(label, names[first], f"{share} of failures. {detail}"))
+    yield Card(label, names[first], f"{share} of failures. {detail}")
+
+
+def _trend(subject: Subject) -> _Finding:
+    """Whether a repaired system's rate of events rises with age."""
+    fit, spec, events = subject.fit, spec_of(subject.fit), f"{terms_of(subject.fit).event}s"
+    if not spec.distributions[0].parts[0].shapes:
+        text = f"The exponential takes the rate of {events} to be constant."
+        yield f"{text} To ask whether it is rising, fit a Weibull."
+        return
+    # An overhaul starts the ages again, and a stress converts them.
+    start = 0.0 if len(spec.data.overhauls) or spec.stresses.names else spec.data.entry.min()
+    end = conditions.reached(fit)
+    (ratio, lower, upper), rising = contrasts.event_trend(fit, start, end, subject.prob)
+    if not np.isfinite(ratio):
+        return
+    seen = f"over the ages seen, {wording.plain(start, 3)} to {subject.age(wording.plain(end, 3))}"
+    question = f"whether the rate of {events} is rising {seen}"
+    way, text, limits = "No clear trend", f"The data don't show clearly {question}.", ""
+    if lower > 1 or upper < 1:
+        way = "Rising" if lower > 1 else "Falling"
+        text = f"The rate of {events} is {way.lower()} {seen}."
+    if not any(slot.parameter == "shape" for slot in spec.free):
+        way, text = "Assumed", f"The shape is fixed, so the trend in {events} is assumed, {seen}."
+    elif np.isnan(lower):
+        text = f"This method can't say how sure it is {question}."
+    else:
+        limits = phrases.interval(subject, f"{phrases.ratio(lower)} to {phrases.ratio(upper)}")
+        if not np.isnan(rising):
+            text += f" The probability that it is rising is {wording.odds(rising)}."
+    detail = f"A system has about {phrases.ratio(ratio)} times as many in the later half of those "
+    detail += f"ages as in the earlier{limits}."
+    yield f"{text} {detail}"
+    yield Card(f"Rate of {events}", way, detail)
 
 
 def extrapolation(subject: Subject) -> list[str]:
-    """Where the answer reaches past the data, and so leans on the model's form."""
-    fit, spec, remarks = subject.fit, spec_of(subject.fit), []
-    stresses, records, (stress,) = (
-        spec.stresses,
-        spec.likelihood.lives,
-        conditions.stress_points(fit),
-    )
-    if stress and records.failed.any():
-        met = stresses.experienced(records.stress[:, records.failed], records.upper[records.failed])
+    """Remarks on where the answer reaches beyond the stresses or the ages in the data."""
+    fit, stresses, remarks = subject.fit, spec_of(subject.fit).stresses, []
+    lives, (stress,) = spec_of(fit).likelihood.lives, conditions.stress_points(fit)
+    if stress and lives.failed.any():
+        met = stresses.experienced(lives.stress[:, lives.failed], lives.upper[lives.failed])
         for (name, value), seen in zip(stress.items(), met, strict=True):
             if len(seen) and not seen.min() <= value <= seen.max():
-                low, high = wording.plain(seen.min()), wording.plain(seen.max())
+                low, high, here = map(wording.plain, (seen.min(), seen.max(), value))
                 levels = f"= {low}" if low == high else f"from {low} to {high}"
                 remarks.append(
-                    f"Failures were seen only at {name} {levels}. The answer at "
-                    f"{wording.plain(value)} assumes the same failure mechanism there, which these "
-                    "data can't confirm."
+                    f"Failures were seen only at {name} {levels}. The answer at {here} assumes the "
+                    "same failure mechanism there, which these data can't confirm."
                 )
-    oldest, reaches = conditions.reached(fit), {"the mission's age": subject.mission}
+    oldest, ages = conditions.reached(fit), {"the mission's age": subject.mission}
     if subject.leading == "b10":
-        reaches = {"the B10 life": conditions.typical_life(fit, 0.1), **reaches}
-    if beyond := [name for name, age in reaches.items() if age > oldest * (1 + 1e-9)]:
-        remarks.append(
-            f"The data reach an age of {subject.age(wording.plain(oldest, 4))}"
-            f"{' at this stress' * bool(stresses.names)}, so for {wording.joined(beyond)} the "
-            "model is carried past them."
-        )
+        ages = {"the B10 life": conditions.typical_life(fit, 0.1), **ages}
+    if beyond := wording.joined(name for name, age in ages.items() if age > oldest * (1 + 1e-9)):
+        age = subject.age(wording.plain(oldest, 4)) + (" at this stress" if stresses.names else "")
+        text = f"The data reach an age of {age}, so for {beyond} the model is carried past them."
+        remarks.append(text)
     return remarks
