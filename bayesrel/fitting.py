@@ -14,7 +14,7 @@ from bayesrel.compat import RESTORE_WARNING_FILTERS
 from bayesrel.decisions.demonstration import DemonstrationPlan, assurance
 from bayesrel.decisions.forecast import Forecast, forecast
 from bayesrel.decisions.replacement import Costs, Replacement, replacement_age
-from bayesrel.diagnostics.review import review
+from bayesrel.diagnostics.checks import fit_warnings
 from bayesrel.errors import warn
 from bayesrel.inference.methods import METHODS, estimate
 from bayesrel.results.fitted import Fitted, view_of
@@ -191,7 +191,7 @@ def run(model: pm.Model, *settings: Any, repeated: bool = False, **named: Any) -
     # BLAS's threads go on spinning after a product, and would take a core from the chains.
     with one_blas_thread(), RESTORE_WARNING_FILTERS:
         result = estimate(model, *settings, repeated=repeated, **named)
-        result.warnings = review(result, assumptions=not repeated)
+        result.warnings = fit_warnings(result, assumptions=not repeated)
     return Fit(result)
 
 

@@ -1,1 +1,1 @@
-"""What to know before trusting a fit: the one source of `Fit.warnings`, and so of the report's."""
+"""Checks of a fit, which are the one source of `Fit.warnings`, and comparisons of models."""

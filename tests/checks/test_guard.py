@@ -9,7 +9,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel import plots
 from bayesrel.backend.optimizer import maximize_roughly
-from bayesrel.diagnostics import common_shape, convergence, misfit, plateaus, priors, unused_columns
+from bayesrel.diagnostics import common_shape, convergence, flat_likelihood, goodness_of_fit, priors
 from bayesrel.diagnostics.guard import STRICT, StrictFailure
 from bayesrel.fitting import run
 from bayesrel.report import assembly
@@ -60,7 +60,9 @@ def test_a_rival_family_at_its_threshold_doesnt_stop_the_check():
     [
         (priors, "repeated"),
         (priors, "conflicts"),
-        *((x, "warnings") for x in (convergence, plateaus, unused_columns, common_shape, misfit)),
+        (goodness_of_fit, "by_column"),
+        (goodness_of_fit, "by_age"),
+        *((x, "warnings") for x in (convergence, flat_likelihood, common_shape)),
     ],
 )
 def test_the_fit_outlives_a_failed_check(as_for_users, monkeypatch, model, module, name):
@@ -73,7 +75,7 @@ def test_the_fit_outlives_a_failed_check(as_for_users, monkeypatch, model, modul
 
 
 def test_in_the_suite_a_failed_check_is_raised_though_warnings_are_ignored(monkeypatch, model):
-    monkeypatch.setattr(misfit, "warnings", broken)
+    monkeypatch.setattr(goodness_of_fit, "by_age", broken)
     with warnings.catch_warnings(), pytest.raises(StrictFailure, match="the family"):
         warnings.simplefilter("ignore")
         br.fit(model, "mle")

@@ -1,0 +1,80 @@
+"""Run every check of a fit, in the order in which their warnings should be read."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesrel.arrays import Floats
+from bayesrel.diagnostics import common_shape, convergence, flat_likelihood, goodness_of_fit, priors
+from bayesrel.diagnostics.guard import guarded
+from bayesrel.models import obstacles
+from bayesrel.results.result import InferenceResult
+
+
+@np.errstate(all="ignore")
+def fit_warnings(result: InferenceResult, *, assumptions: bool = True) -> list[str]:
+    """All the warnings about a result. Without `assumptions`, the model is taken to be right."""
+    spec, found = result.spec, list(result.spec.data.doubts)
+
+    def check(subject: str, warnings: Callable[[InferenceResult], list[str]]) -> bool:
+        """Add a check's warnings, or a message that it failed. Return whether it had warnings."""
+        with guarded(f"The check of {subject}", found.append):
+            found.extend(own := warnings(result))
+            return bool(own)
+        return False
+
+    misleading = False
+    with guarded("The check of what the data can determine", found.append):
+        misleading = any(obstacle.misleading for obstacle in spec.obstacles)
+        # Terms that the user added may have settled what the data alone can't.
+        if not result.record["extended"] or result.is_mcmc:
+            found += obstacles.messages(spec, uses_priors=result.uses_priors)
+    check("whether the posterior repeats the prior", priors.repeated)
+    check("convergence", convergence.warnings)
+    check("the likelihood's own assumptions", _likelihood_warnings)
+    if assumptions and not result.is_baseline:
+        check("the stress values", _stress_warnings)
+        check("the priors against the data", priors.conflicts)
+        if not misleading:
+            check("whether the likelihood levels off", flat_likelihood.warnings)
+            split = check("the unused columns", goodness_of_fit.by_column)
+            split |= check("the common shape", common_shape.warnings)
+            if not split:  # lives that differ by a known column would also seem to fit no family
+                check("the family", goodness_of_fit.by_age)
+    return list(dict.fromkeys(found + result.warnings))
+
+
+def _likelihood_warnings(result: InferenceResult) -> list[str]:
+    """The checks that only one kind of data has, such as that of biased masking."""
+    packing, typical = result.spec.packing, result.typical.take(0)
+
+    def covariance() -> Floats:
+        jacobian = packing.jacobian(packing.free(typical))
+        return jacobian @ result.covariance_of_free @ jacobian.T
+
+    if result.is_baseline:  # Monte Carlo EM is biased, and says so itself
+        return []
+    # Label swapping makes no approximation that needs checking.
+    swapped = result.is_mcmc and "energy" not in result.groups["sample_stats"]
+    return result.spec.likelihood.review(typical, None if swapped else covariance)
+
+
+def _stress_warnings(result: InferenceResult) -> list[str]:
+    """Stress values that were probably given in the wrong unit or the wrong place."""
+    spec, stresses, found = result.spec, result.spec.stresses, []
+    levels = stresses.read(spec.data)
+    met = stresses.experienced(levels, np.inf)
+    for i, (name, tested) in enumerate(zip(stresses.names, met, strict=True)):
+        # Where life grows with the "stress", as with a wall's thickness, a high value isn't harsh.
+        beneficial = (spec.design.by_component(result.typical, "slope")[:, i] < 0).all()
+        if mixed_units := stresses.unit_warnings(name, tested):
+            found += mixed_units
+        elif stresses.use[name] > tested.max() and not beneficial:
+            found.append(
+                f"The use condition, {name} = {stresses.use[name]:g}, is harsher than every level "
+                f"in the data, which reach {tested.max():g}. Every answer is extrapolated to it, "
+                "and failure modes that only begin there are missed. Check that use= has the same "
+                f"unit as the data. If it does, ask fit.at({name}=...) for the levels that were "
+                "tested."
+            )
+    return found + stresses.age_warnings(levels, spec.data)
