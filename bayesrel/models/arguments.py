@@ -8,25 +8,23 @@ from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.models import factories, fleet
-from bayesrel.models.factories import life_likelihood
-from bayesrel.models.fleet import fleet_likelihood
+from bayesrel.models import factories
+from bayesrel.models.likelihoods import fleet_likelihood, life_likelihood
 
-#: By factory, its kind of data, and what makes its likelihood from `arguments_of`.
+#: By factory, its class of data and the function that makes its likelihood when a fit is loaded.
 FACTORIES: dict[str, tuple[type, Callable[..., Likelihood]]] = {
-    "lifetime": (LifeData, life_likelihood),
-    "accelerated": (LifeData, life_likelihood),
-    "masked_series": (LifeData, life_likelihood),
-    "superposed_renewal": (FleetData, fleet_likelihood),
-    "minimal_repair": (FleetData, fleet_likelihood),
+    **dict.fromkeys(["lifetime", "accelerated", "masked_series"], (LifeData, life_likelihood)),
+    **dict.fromkeys(["superposed_renewal", "minimal_repair"], (FleetData, fleet_likelihood)),
 }
 
 
 def factory_for(data: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
     """The factory that some data and its further arguments call for."""
     if isinstance(data, FleetData):
-        factory: Any = fleet.superposed_renewal if "sockets" in options else fleet.minimal_repair
-    elif getattr(data, "components", ()):
+        factory: Any = (
+            factories.superposed_renewal if "sockets" in options else factories.minimal_repair
+        )
+    elif isinstance(data, LifeData) and data.components:
         factory = factories.masked_series
     else:
         factory = factories.accelerated if "stress" in options else factories.lifetime
@@ -38,7 +36,7 @@ def factory_for(data: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
 
 
 def usual_families(data: Any, options: Mapping[str, Any]) -> list[str]:
-    """The plain families, and the usual composed laws that the factory takes."""
+    """The plain families, and the usual composite distributions that the factory takes."""
     factory, names = factory_for(data, options).__name__, list(FAMILIES)
     if factory in ("lifetime", "accelerated"):
         names += ["defective-weibull", "threshold-weibull", "threshold-lognormal"]

@@ -1,24 +1,20 @@
-"""The model factories for life data."""
+"""The model factories. Each checks its arguments, sets up the likelihood and the priors, and hands
+both to `build`, which holds the ``with pm.Model()`` block.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pymc as pm
 
-from bayesrel.data import LifeData
+from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.base import LifeDistribution
-from bayesrel.distributions.composite import Modes, get_distribution
-from bayesrel.errors import ModelError
-from bayesrel.likelihoods.life.likelihood import LifeLikelihood
-from bayesrel.likelihoods.life.masking import ReportedLikelihood
-from bayesrel.likelihoods.life.progressive import ProgressiveLikelihood, is_progressive
+from bayesrel.errors import warn
+from bayesrel.likelihoods.recurrent.sums.plan import TOLERATED_SHIFT, expected_shift
 from bayesrel.models.build import build
+from bayesrel.models.likelihoods import fleet_likelihood, life_likelihood
 from bayesrel.models.spec import ModelSpec
-from bayesrel.predictors.design import Design
-from bayesrel.predictors.groups import Groups
 from bayesrel.predictors.links import StressLink
-from bayesrel.predictors.schedules import stresses_of
 
 _Vary = str | Sequence[str]
 
@@ -39,8 +35,8 @@ def lifetime(
     data
         From `read_life_data`.
     family
-        "exponential", "weibull", "lognormal", "gamma", "loglogistic" or "lomax"; or a law made of
-        those: `Defective`, `Threshold`, `Mixture` or `Competing`.
+        "exponential", "weibull", "lognormal", "gamma", "loglogistic" or "lomax"; or a composite
+        of those: `Defective`, `Threshold`, `Mixture` or `Competing`.
     priors
         Maps "shape", and "scale" or a B-life such as "B10", to a `Prior`, or to a number that
         fixes it. What is left out gets a weak default. The other parameters go by their names.
@@ -52,6 +48,19 @@ def lifetime(
     vary
         What differs between groups: "scale", or ("shape", "scale").
 
+    Notes
+    -----
+    With the defaults, the model is a Weibull that is parametrized by its cumulative hazard H at the
+    oldest age t₀ in the data, since that is nearly independent of the shape::
+
+        shape      ~ InverseGamma(1, 0.8), or LogNormal(0.4, 1) if the data don't bound it
+        log_cumhaz ~ Normal(μ, 3), with μ at most -1, and lower where few units have failed
+        scale      = t₀ · exp(-log_cumhaz / shape)
+        life       ~ f(t) for a failure, R(t) for a suspension, R(a) - R(b) for an interval
+
+    Late entry divides a row's term by R(entry), and a cutoff by the probability of failing before
+    it. ``fit.priors`` shows the priors of any model, and docs/priors.md gives the reasons.
+
     Examples
     --------
     >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560], "event": [1, 1, 0]}))
@@ -59,10 +68,8 @@ def lifetime(
     >>> sorted(model.named_vars)
     ['life', 'log_cumhaz', 'scale', 'shape']
     """
-    options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary}
-    return build(
-        ModelSpec.of("lifetime", life_likelihood("lifetime", data, family, **options), priors)
-    )
+    likelihood = life_likelihood("lifetime", data, family, by=by, pooling=pooling, vary=vary)
+    return build(ModelSpec.of("lifetime", likelihood, priors))
 
 
 def accelerated(
@@ -77,7 +84,7 @@ def accelerated(
     vary: _Vary = "scale",
     schedule: Any = None,
 ) -> pm.Model:
-    """An accelerated life test: stress stretches the time axis, and spares the shape.
+    """An accelerated life test: stress rescales time, and leaves the shape unchanged.
 
     Parameters
     ----------
@@ -96,6 +103,14 @@ def accelerated(
         column for each stress. If units follow different ones, it and the data share a column
         `schedule`.
 
+    Notes
+    -----
+    The priors and likelihood are those of `lifetime`, with the prior on life stated at the stress
+    level that has the most failures, and with::
+
+        slope        ~ Normal(0, 10 / the range of z in the test)
+        log scale(s) = log scale + slope · (z(s) - z(use))
+
     Examples
     --------
     >>> frame = pd.DataFrame({"hours": [900, 1400, 150, 260], "celsius": [60, 60, 90, 90]})
@@ -105,10 +120,8 @@ def accelerated(
     >>> model.coords["stress"]
     ('celsius',)
     """
-    options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
-    likelihood = life_likelihood(
-        "accelerated", data, family, stress=stress or {}, use=use, **options
-    )
+    terms: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress or {}, "use": use}
+    likelihood = life_likelihood("accelerated", data, family, schedule=schedule, **terms)
     return build(ModelSpec.of("accelerated", likelihood, priors))
 
 
@@ -144,6 +157,11 @@ def masked_series(
         "uninformative" takes a set to be as likely whichever member was the cause. "by_cause"
         estimates those probabilities, for which some masked failures need a confirmed cause.
 
+    Notes
+    -----
+    Each component j has priors like those of `lifetime`. The system's reliability is R = Π Rⱼ, and
+    a failure at age t with the candidate set C has the likelihood R(t) · Σ hⱼ(t), summed over C.
+
     Examples
     --------
     >>> frame = pd.DataFrame({"hours": [90, 140, 260], "cause": ["pump", "pump|seal", "seal"]})
@@ -151,91 +169,105 @@ def masked_series(
     >>> model.coords["component"]
     ('pump', 'seal')
     """
-    options: dict[str, Any] = {"by": by, "pooling": pooling, "vary": vary, "schedule": schedule}
-    options |= {"shared_shape": shared_shape, "stress": stress, "use": use, "masking": masking}
-    return build(
-        ModelSpec.of(
-            "masked_series", life_likelihood("masked_series", data, family, **options), priors
-        )
-    )
+    terms: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
+    terms["schedule"] = schedule
+    likelihood = life_likelihood("masked_series", data, family, shared_shape, masking, **terms)
+    return build(ModelSpec.of("masked_series", likelihood, priors))
 
 
-def life_likelihood(
-    factory: str,
-    data: LifeData,
-    family: Any,
+def superposed_renewal(
+    fleet: FleetData,
+    sockets: int | str,
+    family: Any = "weibull",
+    priors: Mapping[str, Any] | None = None,
+    marginalize: str = "auto",
     *,
-    shared_shape: bool = False,
-    masking: str = "uninformative",
-    by: Any = None,
-    pooling: Any = None,
-    vary: Any = "scale",
-    **stress: Any,
-) -> LifeLikelihood:
-    """The likelihood that a factory's arguments call for, once they are known to suit the data."""
-    if not isinstance(data, LifeData):
-        raise ModelError(
-            f"This factory takes what br.read_life_data returns, not a {type(data).__name__}."
+    by: str | None = None,
+    pooling: str | None = None,
+    vary: _Vary = "scale",
+    stress: Mapping[str, StressLink | str] | None = None,
+    use: Mapping[str, float] | None = None,
+) -> pm.Model:
+    """The life of a part, from a log that doesn't say which socket each replacement was in.
+
+    Every socket holds an identical, independent part, and a new one goes in when it fails.
+    The log may start late, have overhauls, and name some or all of the positions.
+
+    Parameters
+    ----------
+    fleet
+        From `read_fleet_data`.
+    sockets
+        How many such parts a system holds: one number, or the name of a column.
+    family, priors
+        As in `lifetime`.
+    marginalize
+        How the unknown sockets are dealt with. "exact" sums over them, "bp" approximates that
+        sum by belief propagation, and "swap" leaves them for `fit` to sample. "auto" chooses
+        for each system, and the fit says what was used.
+    by, pooling, vary, stress, use
+        As in `accelerated`, from columns with one value a system. `by` may be the system itself.
+
+    Raises
+    ------
+    DataError
+        If a system has more replacements at one time, or more positions, than it has sockets.
+    ModelError
+        If "exact" or "bp" is asked for where it can't serve, or the log has gaps.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"engine": ["A", "A", "B"], "days": [300, 420, 380]})
+    >>> model = br.models.superposed_renewal(br.read_fleet_data(log, end=500), sockets=4)
+    >>> round(br.log_likelihood(model, shape=2, scale=800), 3)
+    -19.078
+    """
+    options: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
+    options |= {"sockets": sockets, "marginalize": marginalize}
+    likelihood = fleet_likelihood("superposed_renewal", fleet, family, **options)
+    plan = likelihood.plan
+    # A fit measures the error, but PyMC's own samplers would not, so it is said here too.
+    if plan.approximate and expected_shift(likelihood.histories, plan.exact) > TOLERATED_SHIFT:
+        warn(
+            "These sockets are renewed often enough for belief propagation to bias the "
+            "estimates. marginalize='auto' avoids that."
         )
-    components = data.components if factory == "masked_series" else ()
-    if factory == "masked_series" and not components:
-        raise ModelError(
-            "The data name no components. Give read_life_data the column of causes, as "
-            "candidates=..., or fit one distribution to all units with br.models.lifetime."
-        )
-    distributions = distributions_of(family, components)
-    _check_distributions(factory, data, distributions, shared_shape)
-    groups = Groups.of(data, distributions, by, pooling, vary)
-    if (
-        groups
-        and len(groups.labels) > max(3, 0.8 * len(groups.codes))
-        and len(groups.labels) > 0.3 * data.n_units
-    ):
-        raise ModelError(
-            f"The column {by!r} has {len(groups.labels):,} values in {len(groups.codes):,} rows, "
-            "so it names or measures units, and makes no groups. For a measurement, give stress=."
-        )
-    shared_shape = bool(shared_shape) and sum(dist.has("shape") for dist in distributions) > 1
-    design = Design(distributions, components, stresses_of(**stress), groups, shared_shape)
-    if masking not in ("uninformative", "by_cause"):
-        raise ModelError(f"masking must be 'uninformative' or 'by_cause'. Got {masking!r}.")
-    if masking == "by_cause":
-        if len(distributions) < 2:
-            raise ModelError("masking='by_cause' needs two components or more.")
-        return ReportedLikelihood(data, design)
-    # A defective law might never give a simulated test the failures that its plan waits for.
-    again = is_progressive(data) and "share" not in design.declared
-    return (ProgressiveLikelihood if again else LifeLikelihood)(data, design)
+    return build(ModelSpec.of("superposed_renewal", likelihood, priors))
 
 
-def distributions_of(family: Any, components: tuple[str, ...]) -> tuple[LifeDistribution, ...]:
-    """A law for each component, or the one law where there are none."""
-    if not isinstance(family, Mapping) or not components:
-        return (get_distribution(family),) * (len(components) or 1)
-    named = {str(name): get_distribution(value) for name, value in family.items()}
-    if set(named) != set(components):
-        raise ModelError(
-            f"family must name every component and no other: {', '.join(components)}. "
-            f"It names {', '.join(named) or 'none'}."
-        )
-    return tuple(named[name] for name in components)
+def minimal_repair(
+    fleet: FleetData,
+    family: Any = "weibull",
+    priors: Mapping[str, Any] | None = None,
+    *,
+    by: str | None = None,
+    pooling: str | None = None,
+    vary: _Vary = "scale",
+    stress: Mapping[str, StressLink | str] | None = None,
+    use: Mapping[str, float] | None = None,
+) -> pm.Model:
+    """The rate of a system's events, if each repair leaves it as old as it was.
 
+    Events come from a non-homogeneous Poisson process (NHPP), whose rate is the family's hazard
+    rate. With a Weibull that is the power-law (Crow-AMSAA) process, and a shape above 1 means that
+    they come ever faster. An overhaul makes the system new.
 
-def _check_distributions(
-    factory: str, data: LifeData, distributions: tuple[LifeDistribution, ...], shared_shape: bool
-) -> None:
-    if factory != "lifetime" and (
-        modes := [dist for dist in distributions if isinstance(dist, Modes)]
-    ):
-        raise ModelError(
-            f"Only br.models.lifetime takes {modes[0]}. Here a family may be plain, br.Defective "
-            "or br.Threshold."
-        )
-    if shared_shape and len({dist.parts for dist in distributions if dist.has("shape")}) > 1:
-        raise ModelError("A shape means something else in each family, so they can't share one.")
-    if len(distributions) == 1 and distributions[0].has("share") and np.isfinite(data.cutoff).all():
-        raise ModelError(
-            "Every row has a cutoff, so only units that failed are in the data, and a defective "
-            f"distribution's share cancels. Use family={distributions[0].parts[0].name!r}, which "
-            "then describes those that can fail, or add the survivors."
-        )
+    Parameters
+    ----------
+    fleet
+        From `read_fleet_data`. A system may start late, and be watched in several windows.
+    family, priors
+        As in `lifetime`. The distribution is that of a new system's age at its first event.
+    by, pooling, vary, stress, use
+        As in `superposed_renewal`.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"truck": ["A", "A", "B"], "days": [300, 420, 380]})
+    >>> model = br.models.minimal_repair(br.read_fleet_data(log, end=500), "exponential")
+    >>> round(float(br.fit(model, "mle").expected_events(1000).estimate()), 3)
+    3.0
+    """
+    terms: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
+    likelihood = fleet_likelihood("minimal_repair", fleet, family, **terms)
+    return build(ModelSpec.of("minimal_repair", likelihood, priors))

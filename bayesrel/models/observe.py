@@ -14,8 +14,7 @@ from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.life.likelihood import RowLikelihood
-from bayesrel.models.factories import life_likelihood
-from bayesrel.models.fleet import fleet_likelihood
+from bayesrel.models.likelihoods import fleet_likelihood, life_likelihood
 from bayesrel.models.observed import attach
 from bayesrel.predictors.design import Design
 
@@ -68,7 +67,9 @@ def observe(
         raise ModelError("A log needs sockets=, the parts in a system, and other data take none.")
     whole: Any
     if isinstance(data, FleetData):
-        whole = fleet_likelihood("superposed_renewal", data, family, sockets, marginalize)
+        whole = fleet_likelihood(
+            "superposed_renewal", data, family, sockets, marginalize=marginalize
+        )
     else:
         factory = "masked_series" if getattr(data, "components", ()) else "lifetime"
         whole = life_likelihood(factory, data, family)

@@ -21,7 +21,9 @@ from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.exposure import ConstantStress, Exposure, StepStress
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.distributions.series import SeriesSystem
+from bayesrel.errors import ModelError
 from bayesrel.predictors.groups import Groups
+from bayesrel.predictors.schedules import stresses_of
 from bayesrel.predictors.stresses import Stresses
 from bayesrel.predictors.term import Term
 
@@ -44,6 +46,27 @@ class Design:
     stresses: Stresses = field(default_factory=Stresses)
     groups: Groups | None = None
     shared_shape: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        data: Dataset,
+        dists: tuple[LifeDistribution, ...],
+        components: tuple[str, ...] = (),
+        shared_shape: bool = False,
+        **terms: Any,
+    ) -> "Design":
+        """Check a factory's arguments. `terms` are those that say how the data's columns act:
+        `by`, `pooling` and `vary`, and `stress`, `use` and `schedule`.
+        """
+        shaped = [dist.parts for dist in dists if dist.has("shape")]
+        if shared_shape and len(set(shaped)) > 1:
+            raise ModelError(
+                "A shape means something else in each family, so they can't share one."
+            )
+        grouping = terms.pop("by", None), terms.pop("pooling", None), terms.pop("vary", "scale")
+        groups, shared = Groups.of(data, dists, *grouping), bool(shared_shape) and len(shaped) > 1
+        return cls(dists, components, stresses_of(**terms), groups, shared)
 
     @property
     def terms(self) -> tuple[Term, ...]:

@@ -1,0 +1,98 @@
+"""The likelihood that a factory's arguments call for, once they are known to suit the data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesrel.data import FleetData, LifeData
+from bayesrel.distributions.base import Family, LifeDistribution
+from bayesrel.distributions.composite import get_distribution
+from bayesrel.errors import ModelError
+from bayesrel.likelihoods.life.likelihood import LifeLikelihood
+from bayesrel.likelihoods.life.masking import ReportedLikelihood
+from bayesrel.likelihoods.life.progressive import ProgressiveLikelihood, is_progressive
+from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
+from bayesrel.likelihoods.recurrent.repair import RepairLikelihood
+from bayesrel.predictors.design import Design
+
+
+def life_likelihood(
+    factory: str,
+    data: LifeData,
+    family: Any,
+    shared_shape: bool = False,
+    masking: str = "uninformative",
+    **terms: Any,
+) -> LifeLikelihood:
+    """The likelihood of life data, with the arguments checked. `terms` are as in `Design.of`."""
+    _require(data, LifeData, "read_life_data")
+    components = data.components if factory == "masked_series" else ()
+    if factory == "masked_series" and not components:
+        raise ModelError(
+            "The data name no components. Give read_life_data the column of causes, as "
+            "candidates=..., or fit one distribution to all units with br.models.lifetime."
+        )
+    dists = distributions_of(family, components)
+    if factory != "lifetime" and (with_modes := [dist for dist in dists if dist.has_modes]):
+        raise ModelError(
+            f"Only br.models.lifetime takes {with_modes[0]}. Here a family may be plain, "
+            "br.Defective or br.Threshold."
+        )
+    if len(dists) == 1 and dists[0].is_defective and np.isfinite(data.cutoff).all():
+        raise ModelError(
+            "Every row has a cutoff, so only units that failed are in the data, and a defective "
+            f"distribution's share cancels. Use family={dists[0].parts[0].name!r}, which then "
+            "describes those that can fail, or add the survivors."
+        )
+    design = Design.of(data, dists, components, shared_shape, **terms)
+    groups = design.groups
+    if groups and len(groups.labels) > max(3, 0.8 * len(groups.codes), 0.3 * data.n_units):
+        raise ModelError(
+            f"The column {groups.by!r} has {len(groups.labels):,} values in "
+            f"{len(groups.codes):,} rows, so it names or measures units, and makes no groups. For "
+            "a measurement, give stress=."
+        )
+    if masking not in ("uninformative", "by_cause"):
+        raise ModelError(f"masking must be 'uninformative' or 'by_cause'. Got {masking!r}.")
+    if masking == "by_cause":
+        if len(dists) < 2:
+            raise ModelError("masking='by_cause' needs two components or more.")
+        return ReportedLikelihood(data, design)
+    # With a defective distribution, a simulated test might never get its planned failures.
+    can_be_simulated = is_progressive(data) and not design.is_defective
+    return (ProgressiveLikelihood if can_be_simulated else LifeLikelihood)(data, design)
+
+
+def fleet_likelihood(
+    factory: str, fleet: FleetData, family: Any, sockets: Any = None, **options: Any
+) -> Any:
+    """The likelihood of a log. `options` are `marginalize`, and the terms of `Design.of`."""
+    _require(fleet, FleetData, "read_fleet_data")
+    if not isinstance(dist := get_distribution(family), Family):
+        raise ModelError(f"A log takes a plain family, such as 'weibull', and not {dist}.")
+    marginalize = options.pop("marginalize", "auto")
+    design = Design.of(fleet, (dist,), **options)
+    if factory == "minimal_repair":
+        return RepairLikelihood(fleet, design)
+    sockets = sockets.item() if isinstance(sockets, np.generic) else sockets
+    return RenewalLikelihood(fleet, design, sockets, marginalize)
+
+
+def _require(data: object, kind: type, reader: str) -> None:
+    if not isinstance(data, kind):
+        given = type(data).__name__
+        raise ModelError(f"This factory takes what br.{reader} returns, not a {given}.")
+
+
+def distributions_of(family: Any, components: tuple[str, ...]) -> tuple[LifeDistribution, ...]:
+    """A law for each component, or the one law where there are none."""
+    if not isinstance(family, Mapping) or not components:
+        return (get_distribution(family),) * (len(components) or 1)
+    named = {str(name): get_distribution(value) for name, value in family.items()}
+    if set(named) != set(components):
+        raise ModelError(
+            f"family must name every component and no other: {', '.join(components)}. "
+            f"It names {', '.join(named) or 'none'}."
+        )
+    return tuple(named[name] for name in components)
