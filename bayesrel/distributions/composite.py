@@ -11,7 +11,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.base import Family, LifeDistribution, Values, log_cumhaz_of, reach
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.distributions.ops import LOG_ZERO
-from bayesrel.distributions.parameters import LOGIT, SCALE, SIMPLEX, Parameter
+from bayesrel.distributions.parameters import LOGIT, SCALE, SHARE, SIMPLEX, THRESHOLD, Parameter
 from bayesrel.errors import ModelError
 
 if TYPE_CHECKING:
@@ -61,8 +61,7 @@ class Defective(Composite):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        share = Parameter("share", LOGIT, ("Beta", {"alpha": 0.5, "beta": 1}), is_share=True)
-        return (*self.parts[0].parameters, share)
+        return (*self.parts[0].parameters, SHARE)
 
     def _log_alive(self, cumhaz: Array, p: Values) -> Array:
         return ops.logaddexp(-ops.softplus(p["share"]), -ops.softplus(-p["share"]) - cumhaz)
@@ -71,9 +70,8 @@ class Defective(Composite):
         log_cumhaz, log_hazard = self.parts[0].log_hazards(log_age, p)
         log_share, cumhaz = -ops.softplus(-p["share"]), _capped(log_cumhaz)
         log_failed = log_share + ops.log_failed(log_cumhaz)
-        return _from_chances(
-            log_failed, self._log_alive(cumhaz, p), log_share + log_hazard - cumhaz
-        )
+        log_density = log_share + log_hazard - cumhaz
+        return _from_chances(log_failed, self._log_alive(cumhaz, p), log_density)
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
         # On the plateau, the difference of the two H would lose every digit.
@@ -125,8 +123,7 @@ class Threshold(Composite):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        threshold = Parameter("threshold", blank=0.0, is_age=True, is_threshold=True)
-        return (*self.parts[0].parameters, threshold)
+        return (*self.parts[0].parameters, THRESHOLD)
 
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
         begun = log_age > p["threshold"]
@@ -134,9 +131,8 @@ class Threshold(Composite):
         log_part = ops.log(-ops.expm1(ops.where(begun, p["threshold"] - log_age, -1.0)))
         since = ops.where(begun, log_age + log_part, p["scale"])
         log_cumhaz, log_hazard = self.parts[0].log_hazards(since, p)
-        return ops.where(begun, log_cumhaz, LOG_ZERO), ops.where(
-            begun, log_hazard - log_part, LOG_ZERO
-        )
+        log_hazard = ops.where(begun, log_hazard - log_part, LOG_ZERO)
+        return ops.where(begun, log_cumhaz, LOG_ZERO), log_hazard
 
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
         since = self.parts[0].log_age(ops.maximum(log_cumhaz, -1e4), p)
@@ -179,9 +175,7 @@ class Modes(Composite):
     def __init__(self, *families: str | Family) -> None:
         if len(families) < 2:
             kind = type(self).__name__
-            raise ModelError(
-                f"{kind} takes two families or more, as in {kind}('weibull', 'gamma')."
-            )
+            raise ModelError(f"{kind} takes two families or more: {kind}('weibull', 'gamma').")
         super().__init__(*families)
 
     @property

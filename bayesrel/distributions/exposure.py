@@ -77,9 +77,8 @@ class StepStress(Exposure):
     def forward(self, log_age: Array) -> tuple[Array, Array]:
         begun = (log_age > self.log_starts) | (self.log_starts <= LOG_ZERO)
         reached = ops.minimum(log_age, self.log_ends)
-        into = ops.log(
-            -ops.expm1(ops.where(reached > self.log_starts, self.log_starts - reached, -1))
-        )
+        log_ratio = ops.where(reached > self.log_starts, self.log_starts - reached, -1)
+        into = ops.log(-ops.expm1(log_ratio))
         log_used = ops.logsumexp(ops.where(begun, reached + into, -np.inf) - self.shift)
         now = (self.shift * (begun & (log_age <= self.log_ends))).sum(axis=0)
         return log_used, log_age - log_used - now
@@ -122,18 +121,16 @@ class DutyCycle(Exposure):
         starts = self.steps.log_starts
         widths = np.diff(np.exp(starts), axis=0, append=self.period) / self.period
         used = np.exp([self.steps.forward(start)[0] - self._log_cycle for start in starts])
-        return (widths * (used + np.concatenate([used[1:], np.ones_like(used[:1])]))).sum(
-            0
-        ) / 2 - 0.5
+        at_ends = np.concatenate([used[1:], np.ones_like(used[:1])])
+        return (widths * (used + at_ends)).sum(axis=0) / 2 - 0.5
 
     @np.errstate(all="ignore")
     def forward(self, log_age: Array) -> tuple[Array, Array]:
         # Rounding would otherwise move an age at a step's very end into the next one.
         age = np.exp(log_age) * (1 - 4e-15)
         cycles = np.maximum(np.ceil(age / self.period) - 1, 0)
-        within = np.where(
-            cycles > 0, ops.log_age(np.maximum(age - cycles * self.period, 0)), log_age
-        )
+        into_cycle = np.maximum(age - cycles * self.period, 0)
+        within = np.where(cycles > 0, ops.log_age(into_cycle), log_age)
         partial, log_rate = self.steps.forward(within)
         log_used = np.logaddexp(np.log(cycles) + self._log_cycle, partial)
         log_slope = log_rate + (partial - within) + (log_age - log_used)

@@ -12,6 +12,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.base import LEVELS
 from bayesrel.distributions.families import Weibull
 from bayesrel.distributions.ops import LOG_ZERO
+from bayesrel.distributions.parameters import THRESHOLD
 from bayesrel.distributions.series import SeriesSystem
 
 _PANEL_NODES, _INTERVAL_NODES = 8, 10
@@ -38,8 +39,8 @@ def log_causes_within(
     component's hazard has begun. So a wide interval is as accurate as a narrow one.
     """
     fixed, start = series.mapped(ops.held_fixed), series.hazards(log_lower)[0]
-    if "threshold" in series.values:  # the nodes must move with a pole, to keep their distance
-        fixed = replace(series, values={**fixed.values, "threshold": series.values["threshold"]})
+    if series.thresholds is not None:  # the nodes must move with its pole, to keep their distance
+        fixed = replace(series, values={**fixed.values, THRESHOLD.name: series.thresholds})
     limit = np.log(30) + ops.softplus(ops.held_fixed(start) - np.log(30))
     last = ops.minimum(log_upper, fixed.log_age(limit, own=True).min(axis=0))
     top = ops.held_fixed(fixed.hazards(last)[0])[..., None]
@@ -50,10 +51,8 @@ def log_causes_within(
     if breaks is not None:
         inner = ops.concatenate([inner, (breaks + 0 * last).transpose(axes[:-1])], axis=-1)
     first, last = first[..., None], last[..., None]
-    edges = ops.sort(
-        ops.minimum(ops.maximum(ops.concatenate([inner, first, last], axis=-1), first), last),
-        axis=-1,
-    )[..., None]
+    edges = ops.concatenate([inner, first, last], axis=-1)
+    edges = ops.sort(ops.minimum(ops.maximum(edges, first), last), axis=-1)[..., None]
     nodes, weights = unit_rule(_INTERVAL_NODES * (1 if breaks is None else 2), breaks is not None)
     width = edges[..., 1:, :] - edges[..., :-1, :]
     log_age = (edges[..., :-1, :] + width * nodes).reshape(flat)
@@ -70,9 +69,8 @@ def log_causes_within(
 def _edges(series: SeriesSystem, log_given: Array, only: int | None) -> Array:
     """Along a last axis, logs of the time from `log_given` that cut the life into panels."""
     wide, rows = series.widened(), slice(None) if only is None else slice(only, only + 1)
-    marks = wide.log_age(np.logaddexp(wide.hazards(log_given[..., None])[0], LEVELS), own=True)[
-        rows
-    ]
+    levels = np.logaddexp(wide.hazards(log_given[..., None])[0], LEVELS)
+    marks = wide.log_age(levels, own=True)[rows]
     end, pieces = marks[..., -1:].min(axis=0), list(marks)
     if any(dist.parts != (dist,) for dist in series.distributions):
         pieces += list(series.landmarks()[rows] + np.zeros_like(end))
@@ -106,11 +104,10 @@ def log_relative_risks(series: SeriesSystem) -> Array:
     """log P(component j is the one that fails the system | it fails)."""
     series = _smoothed(series)
     shapes = series.values.get("shape", np.zeros(1))
-    powers = (
-        all(isinstance(dist, Weibull) for dist in series.distributions) and series.breaks is None
-    )
-    shaped = [dist.has("shape") for dist in series.distributions]
-    if powers and (shapes == shapes[:1] * all(shaped)).all():  # the hazards keep one ratio
+    powers = all(isinstance(dist, Weibull) for dist in series.distributions)
+    shaped = all(dist.has("shape") for dist in series.distributions)
+    if powers and series.breaks is None and (shapes == shapes[:1] * shaped).all():
+        # The hazards keep one ratio.
         masses = series.hazards(series.log_age(np.zeros(())).min(axis=0))[1]
     else:
 

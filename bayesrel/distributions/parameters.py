@@ -87,6 +87,8 @@ class Parameter:
 
 
 SCALE = Parameter("scale", is_age=True)
+THRESHOLD = Parameter("threshold", blank=0.0, is_age=True, is_threshold=True)
+SHARE = Parameter("share", LOGIT, ("Beta", {"alpha": 0.5, "beta": 1}), is_share=True)
 
 
 class Parameters(dict[str, Array]):

@@ -1,8 +1,8 @@
 """Independent components in series. Every array's first axis is the component."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import groupby, pairwise
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import LifeDistribution, Values, reach
 from bayesrel.distributions.exposure import NEVER, PAUSED, Exposure
+from bayesrel.distributions.parameters import THRESHOLD
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,11 @@ class SeriesSystem:
             return getattr(self.distributions[0], ask)(*arrays, self.values)
         # Slices of neighbours that share a law keep the order, and compile sooner than a gather.
         ends = np.cumsum([0, *(len(list(run)) for _, run in groupby(self.distributions))]).tolist()
-        rows = [slice(*pair) for pair in pairwise(ends)]
-        kinds = [self.distributions[i.start] for i in rows]
-        parts = [
-            getattr(kind, ask)(
-                *(a[i] if own else a for a in arrays),
-                {x.name: self.values[x.name][i] for x in kind.parameters},
-            )
-            for kind, i in zip(kinds, rows, strict=True)
-        ]
+        parts = []
+        for rows in starmap(slice, pairwise(ends)):
+            dist = self.distributions[rows.start]
+            values = {x.name: self.values[x.name][rows] for x in dist.parameters}
+            parts.append(getattr(dist, ask)(*(x[rows] if own else x for x in arrays), values))
         if any(part is None for part in parts):
             return None
         if isinstance(parts[0], tuple):
@@ -45,9 +42,7 @@ class SeriesSystem:
     def mapped(self, change: Callable[[Array], Array]) -> "SeriesSystem":
         """The same, with a function applied to each of its arrays."""
         values = {name: change(x) for name, x in self.values.items()}
-        return SeriesSystem(
-            self.distributions, values, self.exposure and self.exposure.mapped(change)
-        )
+        return replace(self, values=values, exposure=self.exposure and self.exposure.mapped(change))
 
     def widened(self) -> "SeriesSystem":
         """The same, with one more axis at the end for ages to run along."""
@@ -77,11 +72,16 @@ class SeriesSystem:
         return self.real(self._by_distribution("log_age", log_cumhaz, own=own))
 
     @property
+    def thresholds(self) -> Array:
+        """Each component's log threshold in use, or None if none has a threshold."""
+        return self.values.get(THRESHOLD.name)
+
+    @property
     def breaks(self) -> Array | None:
         """The log ages, along the first axis, at which some hazard may jump."""
         found = [self.exposure.breaks] if self.exposure and self.exposure.breaks is not None else []
-        if rows := [j for j, dist in enumerate(self.distributions) if dist.has("threshold")]:
-            ages = self.real(self.values["threshold"])[np.array(rows)]
+        if rows := [j for j, dist in enumerate(self.distributions) if dist.has_threshold]:
+            ages = self.real(self.thresholds)[np.array(rows)]
             found.append(ops.minimum(ages, np.log(NEVER)) if found else ages)
         if len(found) == 2:
             found = [x + 0 * ops.held_fixed(y[:1]) for x, y in (found, found[::-1])]
@@ -108,9 +108,8 @@ class SeriesSystem:
 
     def decay(self) -> Array:
         """Each component's power of 1/t, by which its reliability falls in the end."""
-        return np.where(
-            self.exposure.stops if self.exposure else False, 0.0, self._by_distribution("decay")
-        )
+        stops = self.exposure.stops if self.exposure else False
+        return np.where(stops, 0.0, self._by_distribution("decay"))
 
     def system_hazards(self, log_age: Array) -> list[Array]:
         """The system's log H(t) and log(t h(t))."""

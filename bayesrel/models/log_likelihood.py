@@ -55,7 +55,8 @@ def log_likelihood(
     if np.isnan(total):
         raise EstimateError("The likelihood can't be computed at values so far from the data.")
     # A failure before its threshold, or in a set that can't be reported, is impossible.
-    return -np.inf if total < IMPOSSIBLY_LOW and {"threshold", "masking"} & set(values) else total
+    may_be_impossible = spec.design.has_threshold or "masking" in values
+    return -np.inf if total < IMPOSSIBLY_LOW and may_be_impossible else total
 
 
 def _linked(spec: ModelSpec, name: str, value: Any, blank: Array) -> Array:
@@ -83,14 +84,12 @@ def _linked(spec: ModelSpec, name: str, value: Any, blank: Array) -> Array:
         wanted = " and ".join(f"{d} ({', '.join(map(str, spec.coords[d]))})" for d in dims)
         wanted = f"one number, or one for each {wanted}" if wanted else "one number"
         raise ModelError(f"{name} must be {wanted}. Got {value!r}.") from None
-    ends = {"share": "above 0 and at most 1", "threshold": "0 or more", "slope": "finite"}
     inside = (table > link.low) & (table < link.high)
     if link is SIMPLEX:
         table = np.where(used, table, 0)
         inside = (table >= 0) & (abs(table.sum(axis=-1, keepdims=True) - 1) < 1e-4)
     if not (inside | (table == spec.declared[name].blank) | ~used).all():
-        rule = "shares that add up to 1" if link is SIMPLEX else ends.get(name, "positive")
-        raise ModelError(f"{name} must be {rule}: {value!r}.")
+        raise ModelError(f"{name} must be {spec.declared[name].requirement}: {value!r}.")
     return np.where(used, link.forward(table), blank)
 
 
@@ -108,7 +107,7 @@ def _table(spec: ModelSpec, dims: tuple[str, ...], value: Any) -> Array:
     if not isinstance(value, Mapping):
         return np.asarray(value, dtype=float)
     named = {str(key): inner for key, inner in value.items()}
-    for axis, dim in enumerate(dims or ("component",) * bool(spec.components)):
+    for axis, dim in enumerate(dims or [dim for dim in spec.coords if dim == "component"]):
         if set(named) <= set(labels := list(map(str, spec.coords[dim]))):
             rest = dims[:axis] + dims[axis + 1 :]
             sizes = [len(spec.coords[other]) for other in rest]

@@ -71,7 +71,7 @@ def observe(
             "superposed_renewal", data, family, sockets, marginalize=marginalize
         )
     else:
-        factory = "masked_series" if getattr(data, "components", ()) else "lifetime"
+        factory = "masked_series" if isinstance(data, LifeData) and data.components else "lifetime"
         whole = life_likelihood(factory, data, family)
     if not whole.smooth:
         raise ModelError(
@@ -109,22 +109,15 @@ def _broadcast(design: Design, name: str, value: Any, rows: int) -> Array:
     own = tuple(len(design.coords[dim]) for dim in dims)
     wanted = (rows, *own) if value.ndim > len(own) else own
     found = constant_fold(tuple(value.shape), raise_not_constant=False) if value.ndim else ()
-    known = zip(found[::-1], wanted[::-1], strict=False)
-    if value.ndim > len(wanted) or any(
-        isinstance(a, np.ndarray | np.integer) and a not in (1, b) for a, b in known
-    ):
+    known = {i: x for i, x in enumerate(found) if isinstance(x, np.ndarray | np.integer)}
+    extra = len(wanted) - value.ndim
+    if extra < 0 or any(size not in (1, wanted[i + extra]) for i, size in known.items()):
         raise ModelError(
             f"{name} must be a scalar{f', or one a {dims[0]} {own}' if dims else ''}, or have one "
             f"value a row, with the shape {(rows, *own)}. It has the shape "
             f"({', '.join(map(str, found))})."
         )
-    ones = [
-        axis
-        for axis, size in enumerate(found)
-        if isinstance(size, np.ndarray | np.integer) and size == 1
-    ]
-    return (
-        pt.specify_shape(pt.broadcast_to(pt.specify_broadcastable(value, *ones), wanted), wanted)
-        if wanted
-        else value
-    )
+    if not wanted:
+        return value
+    value = pt.specify_broadcastable(value, *(i for i, size in known.items() if size == 1))
+    return pt.specify_shape(pt.broadcast_to(value, wanted), wanted)

@@ -78,12 +78,9 @@ def attach(
     inputs = [x.link.forward(pt.as_tensor(values[x.name])) for x in likelihood.declared.values()]
     # The last input only gives the variable its length.
     inputs.append(np.zeros(len(likelihood.observed), dtype=np.int8))
-    node = ObservedRV(likelihood, spec).make_node(
-        pytensor.shared(np.random.default_rng()), None, *inputs
-    )
-    return model.register_rv(
-        node.outputs[1], name, observed=likelihood.observed, dims=(likelihood.dim,)
-    )
+    rng = pytensor.shared(np.random.default_rng())
+    variable = ObservedRV(likelihood, spec).make_node(rng, None, *inputs).outputs[1]
+    return model.register_rv(variable, name, observed=likelihood.observed, dims=(likelihood.dim,))
 
 
 def observed_in(model: pm.Model) -> dict[str, ObservedRV]:

@@ -77,9 +77,8 @@ class Packing:
 
     def flat(self, free: Array) -> Array:
         """The flat vector that a free one stands for."""
-        flat = (
-            self._known.copy() if free.ndim == 1 else np.tile(self._known[:, None], free.shape[1])
-        )
+        known = self._known
+        flat = known.copy() if free.ndim == 1 else np.tile(known[:, None], free.shape[1])
         flat[self._free] = free
         for slot in self._tied:
             flat[self.cells(slot)[0]] = self._tie(slot, self.unflatten(flat))

@@ -1,14 +1,13 @@
 """A model's description: all that a factory decided, without the PyMC graph."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import permutations, product
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.likelihoods.base import Likelihood
@@ -38,10 +37,7 @@ class ModelSpec:
     def without_priors(self, likelihood: Likelihood | None = None) -> "ModelSpec":
         """A description that leaves every parameter free, for methods that need no prior."""
         likelihood = likelihood or self.likelihood
-        slots = [
-            replace(s, prior=(1.0,)) if len(s.members) == 1 else s
-            for s in defaults.open_slots(likelihood)
-        ]
+        slots = defaults.open_slots(likelihood)
         return ModelSpec(self.factory, likelihood, tuple(slots))
 
     @property
@@ -99,15 +95,14 @@ class ModelSpec:
 
         return Packing(self.declared, self.coords, self.slots, tie)
 
-    def parameters(self, free: NDArray[np.float64]) -> Parameters:
+    def parameters(self, free: Floats) -> Parameters:
         """The parameters that a free vector stands for."""
         return self.packing.parameters(free)
 
     def label(self, slot: Slot, name: str | None = None, member: int | None = None) -> str:
         """A slot's name in tables, such as "slope[pump, celsius]"."""
-        places = zip(
-            slot.declared.dims, slot.at if member is None else (*slot.at, member), strict=False
-        )
+        at = slot.at if member is None else (*slot.at, member)
+        places = zip(slot.declared.dims, at, strict=False)
         index = ", ".join(str(self.coords[dim][i]) for dim, i in places)
         return (name or slot.parameter) + (f"[{index}]" if index else "")
 
@@ -125,15 +120,13 @@ class ModelSpec:
         """The sets of modes that neither family nor fixed value, nor `by_priors`, tells apart."""
         alike: dict[Any, list[int]] = {}
         slots = [s for s in self.slots if s.fixed or (by_priors and s.prior)]
+        weights = [s.prior if s.fixed else s.prior.arguments["a"] for s in slots if s.members]
         for m, part in enumerate(self.distributions[0].parts):
             known = [(s.variable, s.prior) for s in slots if s.place("mode") == m]
-            shares = [
-                (s.prior if s.fixed else s.prior.arguments["a"])[m] for s in slots if s.members
-            ]
-            alike.setdefault((part, *known, *shares), []).append(m)
+            alike.setdefault((part, *known, *(x[m] for x in weights)), []).append(m)
         return list(alike.values())
 
-    def in_order(self, parameters: Parameters) -> NDArray[np.intp]:
+    def in_order(self, parameters: Parameters) -> Ints:
         """Modes by draws: the mode that belongs in each place, in a law that has modes.
 
         Priors that tell like modes apart also name them, and then they stay as they are.
@@ -145,7 +138,7 @@ class ModelSpec:
             order[modes] = np.array(modes)[np.argsort(ranks[modes], axis=0, kind="stable")]
         return order
 
-    def ordered(self, free: NDArray[np.float64]) -> NDArray[np.float64]:
+    def ordered(self, free: Floats) -> Floats:
         """The same law, with like modes in the places that their priors favour, or in order."""
         if not self.design.has_modes:
             return free

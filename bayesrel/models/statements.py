@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.parameters import LOG, LOGIT, Parameters
+from bayesrel.distributions.parameters import LOG, LOGIT, THRESHOLD, Parameters
 from bayesrel.priors.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, TEST_SCALE, Slot
 from bayesrel.priors.prior import Prior, exceeds_range, prior_logpdf
 
@@ -64,14 +64,13 @@ class Cells:
         design, used = self.spec.design, self.log_anchor
         if design.stresses.links:
             anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
-            exposure: Any = design.exposure(
-                self.parameters, design.stresses.conditions(anchors.T[1:])
-            )
+            matrix = design.stresses.conditions(anchors.T[1:])
+            exposure: Any = design.exposure(self.parameters, matrix)
             table = exposure.forward(design.over_draws(np.log(anchors[:, 0]), self.parameters))[0]
             index = self._components * len(anchors) + which.ravel()
             used = self._pick(table, (len(design.distributions), len(anchors)), index)
         if self.dist.has_threshold and self.slots[0].variable != TEST_SCALE:
-            used = used + ops.log(ops.maximum(-ops.expm1(self["threshold"] - used), 1e-3))
+            used = used + ops.log(ops.maximum(-ops.expm1(self[THRESHOLD.name] - used), 1e-3))
         return used
 
     @property

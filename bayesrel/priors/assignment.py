@@ -218,11 +218,8 @@ def _checked(slot: Slot, where: str) -> Slot:
             raise ModelError(f"{where}: a Dirichlet prior is for weights or masking probabilities.")
         if link.low == 0 and is_a_range_through_zero(prior):
             raise ModelError(f"{where}: a {slot.variable} is positive, so its range must be too.")
-        if (
-            exceeds_range(prior, link)
-            and len(draw_prior(prior, 4000))
-            and not len(slot.prior_draws())
-        ):
+        reaches_beyond = exceeds_range(prior, link) and len(draw_prior(prior, 4000))
+        if reaches_beyond and not len(slot.prior_draws()):
             raise ModelError(f"{where}: a {slot.variable} is {kind}, and {prior} is not.")
         return slot
     if isinstance(prior, bool) or not isinstance(prior, Real):

@@ -33,7 +33,7 @@ _Default = tuple[str, str, Any]
 
 
 def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
-    """Every element of the model's parameters, with no prior yet."""
+    """Every element of the model's parameters, with no prior yet. A simplex of one cell is 1."""
     coords, reference = likelihood.coords, likelihood.summary.reference()
     for each in with_hyperparameters(likelihood.declared).values():
         sizes, is_simplex = [len(coords[dim]) for dim in each.dims], each.link is SIMPLEX
@@ -41,7 +41,8 @@ def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
             slot = Slot.of(likelihood.design, each, at)
             if is_simplex:
                 possible = np.broadcast_to(likelihood.possible(each.name), sizes)[at]
-                slot = replace(slot, members=tuple(np.flatnonzero(possible).tolist()))
+                members = tuple(np.flatnonzero(possible).tolist())
+                slot = replace(slot, members=members, prior=(1.0,) if len(members) == 1 else None)
             if slot.owners:
                 yield replace(slot, anchor=(reference.age, *reference.level))
 
@@ -66,13 +67,12 @@ def _completed(likelihood: Likelihood, slot: Slot, shapes: list[Slot]) -> Slot:
         group = _median_group(data, slot) if slot.declared.role == "centre" else group
         age = _reference_age(data, slot, group)
         slot = replace(slot, anchor=(age, *data.reference(group).level))
-    if not slot.default:
+    if not slot.default or slot.fixed:
         return slot
     if slot.declared.role == "pooled":
         return replace(slot, variable=POOLED)
     default = _on_life(data, slot, group, shapes) if slot.is_life else _on_other(likelihood, slot)
-    prior = (1.0,) if len(slot.members) == 1 else known_prior(*default[1:])
-    return replace(slot, variable=default[0], prior=prior)
+    return replace(slot, variable=default[0], prior=known_prior(*default[1:]))
 
 
 def _reference_age(data: DataSummary, slot: Slot, group: int | None) -> float:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.type import RandomType
 from scipy import stats
 from scipy.special import ndtri
 
+from bayesrel.arrays import Floats
 from bayesrel.backend.interpreter import evaluate
 from bayesrel.distributions.parameters import Link
 from bayesrel.errors import ModelError
@@ -67,21 +68,16 @@ class Prior:
         return known_prior("LogNormal" if lower > 0 else "Normal", arguments, statement)
 
     def __repr__(self) -> str:
-        shown = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in self._items)
+        items = self.arguments.items()
+        shown = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in items)
         return f"{self._statement}{self.name}({', '.join(shown)})"
 
-    @property
-    def _items(self) -> tuple[tuple[str, Any], ...]:
-        return tuple(self.arguments.items())
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Prior) and (self.name, self.arguments) == (
-            other.name,
-            other.arguments,
-        )
+        own = self.name, self.arguments
+        return isinstance(other, Prior) and own == (other.name, other.arguments)
 
     def __hash__(self) -> int:
-        return hash((self.name, frozenset(self._items)))
+        return hash((self.name, frozenset(self.arguments.items())))
 
 
 def known_prior(name: str, arguments: dict[str, Any], statement: str = "") -> Prior:
@@ -102,18 +98,14 @@ def is_a_range_through_zero(prior: Prior) -> bool:
     return bool(prior._statement) and prior.name == "Normal"
 
 
-@lru_cache(maxsize=1)
-def _continuous() -> list[str]:
-    kinds = vars(pm.distributions).items()
-    names = [n for n, kind in kinds if isinstance(kind, type) and issubclass(kind, pm.Continuous)]
-    return [*names, "ChiSquared"]  # which PyMC builds as a gamma
-
-
 def _distribution_name(name: str) -> str:
-    names = {known.lower(): getattr(pm.distributions, known).__name__ for known in _continuous()}
+    kinds = {n: kind for n, kind in vars(pm.distributions).items() if isinstance(kind, type)}
+    # PyMC builds a chi-squared as a gamma, so its class doesn't say that it is continuous.
+    continuous = [n for n in kinds if issubclass(kinds[n], pm.Continuous) or n == "ChiSquared"]
+    names = {known.lower(): kinds[known].__name__ for known in continuous}
     if str(name).lower() in names:
         return names[name.lower()]
-    close = difflib.get_close_matches(str(name), _continuous(), n=1)
+    close = difflib.get_close_matches(str(name), continuous, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise ModelError(f"PyMC has no continuous distribution named {name!r}.{hint}")
 
@@ -171,7 +163,7 @@ def scipy_distribution(prior: Prior) -> Any:
     return None
 
 
-def prior_logpdf(prior: Prior, values: ArrayLike) -> NDArray[np.float64]:
+def prior_logpdf(prior: Prior, values: ArrayLike) -> Floats:
     """The prior's log density at these values, before any cut at zero."""
     values = np.asarray(values, dtype=float)
     if known := scipy_distribution(prior):
@@ -197,7 +189,7 @@ def _reaches(prior: Prior, end: float, way: float) -> bool:
 
 
 @lru_cache(maxsize=64)
-def draw_prior(prior: Prior, size: int) -> NDArray[np.float64]:
+def draw_prior(prior: Prior, size: int) -> Floats:
     """Draws from the prior, before any cut at zero, alike on every call; none if improper."""
     if known := scipy_distribution(prior):
         return known[0].rvs(*known[1], size=size, random_state=np.random.default_rng(0))

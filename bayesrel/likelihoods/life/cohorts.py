@@ -1,6 +1,6 @@
 """Sets of like units in service, and the pooling of many sets into few that fail as often."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -60,10 +60,10 @@ class Cohorts:
         """Their components, with the axes: component, cohort, draw."""
         return design.series(parameters, design.conditions(self.covariates))
 
-    def ages(self, horizons: Array, warranty: float) -> Array:
+    def ages(self, request: ForecastRequest) -> Array:
         """Rows: when last known to work, now, and at each horizon. All stop at the warranty."""
-        later = np.add.outer(horizons, self.age)
-        return np.clip(np.vstack([self.last_seen, self.age, later]), 0, warranty)
+        later = np.add.outer(request.horizons, self.age)
+        return np.clip(np.vstack([self.last_seen, self.age, later]), 0, request.warranty)
 
     def merged(self, pool: Array, constant_stress: bool) -> "Cohorts":
         """One cohort for each pool, with its members' mean ages and stresses."""
@@ -80,10 +80,10 @@ class Cohorts:
                 covariates["stress"][i] = mean(row)
         return Cohorts(units, mean(self.last_seen), mean(self.age), covariates)
 
-    def moments(self, design: Design, draws: Parameters, horizons: Array, warranty: float) -> Array:
+    def moments(self, design: Design, draws: Parameters, request: ForecastRequest) -> Array:
         """A row a cohort: the mean and variance of its failures, by horizon, component and draw."""
         series = self.series(design, draws)
-        seen, now, *later = (cumulative_hazards(series, x) for x in self.ages(horizons, warranty))
+        seen, now, *later = (cumulative_hazards(series, x) for x in self.ages(request))
         gained = np.fmax(np.array(later) - now, 0)
         total = gained.sum(axis=1, keepdims=True) + 1e-300
         chances = np.exp((seen - now).sum(axis=0)) * -np.expm1(-total) * (gained / total)
@@ -108,6 +108,7 @@ def pooled(
     if len(horizons) > _CHECKED_HORIZONS:
         horizons = horizons[np.geomspace(1, len(horizons), _CHECKED_HORIZONS).astype(int) - 1]
 
+    request = replace(request, horizons=tuple(horizons))
     apart = [cohorts.age > cohorts.last_seen, cohorts.group]
     axes = [np.log(cohorts.age + min(horizons[horizons > 0], default=1))]
     for row in design.stresses.offsets(stress)[0] if constant else stress:
@@ -122,7 +123,7 @@ def pooled(
     values = len(one) * len(horizons) * len(design.distributions)
     few = draws.thinned(int(np.clip(_CHECKED_VALUES // (2 * values), 2, _CHECKED_DRAWS)))
     groups = int(members.group.max()) + 1
-    exact = members.moments(design, few, horizons, request.warranty)
+    exact = members.moments(design, few, request)
     totals = (summing(members.group, groups) @ exact).reshape(groups, 2, -1)
     allowed = _MEAN_ERROR * totals[:, :1] + totals * [[0], [_VARIANCE_ERROR]] + _NEGLIGIBLE / groups
 
@@ -135,7 +136,7 @@ def pooled(
     while True:
         pool = group_numbers([*apart, width, *(x >> width for x in cells)], len(one))
         pools = members.merged(pool, constant)
-        errors = pools.moments(design, few, horizons, request.warranty)
+        errors = pools.moments(design, few, request)
         errors -= summing(pool, len(pools.units)) @ exact
         by_group, own = summing(pools.group, groups), worst(errors, pools.group)
         too_coarse = worst(by_group @ errors, np.arange(groups)) > 1

@@ -53,9 +53,7 @@ def first_failures(
     coords = {dim: x for dim, x in design.coords.items() if dim in ("component", "group")}
     shape = len(design.distributions), len(coords.get("group", [0])), len(request.horizons)
     typical = Parameters({name: np.median(x, axis=-1, keepdims=True) for name, x in draws.items()})
-    steps = [
-        _steps(x.ages(request.horizons, request.warranty), x.series(design, typical)) for x in sets
-    ]
+    steps = [_steps(x.ages(request), x.series(design, typical)) for x in sets]
 
     @np.errstate(all="ignore")
     def block(part: Parameters) -> Array:
@@ -97,9 +95,8 @@ def _steps(ages: Array, typical: SeriesSystem) -> list[list[Array]]:
         if len(typical.distributions) > 1:
             before, after = (cumulative_hazards(typical, x).sum(axis=0) for x in (start, end))
             gained = np.clip(np.nan_to_num(after - before), 0, _LAST_CUT)
-            count = (
-                2 * math.ceil(gained.max() ** 0.5 / (2 * _STEP)) if gained.max() > _LITTLE else 1
-            )
+            most = gained.max()
+            count = 2 * math.ceil(most**0.5 / (2 * _STEP)) if most > _LITTLE else 1
             for i in range(1, count):
                 reached = typical.system_log_age(np.log(before + gained * (i / count) ** 2))
                 inner.append(np.fmin(np.fmax(np.exp(reached[:, 0]), start), end))

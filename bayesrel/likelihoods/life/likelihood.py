@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.data import LifeData
 from bayesrel.distributions import ops
 from bayesrel.distributions.integrals import log_causes_within
@@ -63,7 +62,7 @@ class LifeLikelihood(
     def _rows(self) -> Records:
         return Records.by_row(self.data, bool(self.design.components), self.design.read(self.data))
 
-    def _needs_cause(self, records: Records) -> NDArray[np.bool_]:
+    def _needs_cause(self, records: Records) -> Bools:
         """Where a failure's probability isn't simply the system's."""
         return ~records.candidates.all(axis=0)
 
@@ -94,7 +93,7 @@ class LifeLikelihood(
         other._hold(records)
         return other
 
-    def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, NDArray[Any]]:
+    def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, Array]:
         arrays = {"lower": log_age(part.lower), **self.design.conditions(part.covariates)}
         if name == "point":
             arrays["failed"] = part.failed.astype(float)
@@ -118,16 +117,15 @@ class LifeLikelihood(
             series = self.design.series(parameters, block)
             log_masking = self._log_masking_probability(parameters, block)
             block = {key: self.design.over_draws(x, parameters) for key, x in block.items()}
-            log_cumhaz, log_hazard = series.hazards(block["lower"])
+            lower = block["lower"]
+            log_cumhaz, log_hazard = series.hazards(lower)
             if name == "point":
                 log_hazard = log_hazard if log_masking is None else log_hazard + log_masking
-                value = block["failed"] * (self._log_total(log_hazard) - block["lower"])
+                value = block["failed"] * (self._log_total(log_hazard) - lower)
             elif name == "interval":
-                value = self._log_failing(series, block["lower"], block["upper"])
+                value = self._log_failing(series, lower, block["upper"])
             else:
-                causes = log_causes_within(
-                    series, block["lower"], block["upper"], block["candidates"]
-                )
+                causes = log_causes_within(series, lower, block["upper"], block["candidates"])
                 value = ops.logsumexp(causes + log_masking)
             value = value - self._total(ops.exp(log_cumhaz))
             if "entry" in block:
@@ -147,7 +145,7 @@ class LifeLikelihood(
     def _of_sets(self, sets: Parameters) -> Array:
         return self.pointwise(sets, self.arrays)
 
-    def rows_of_table(self, sets: Parameters, records: NDArray[np.intp]) -> Array:
+    def rows_of_table(self, sets: Parameters, records: Ints) -> Array:
         return self.holding(self.records.take(records)).table(sets) if len(records) else []
 
     def _log_masking_probability(self, parameters: Parameters, block: Arrays) -> Array:
@@ -179,18 +177,15 @@ class LifeLikelihood(
             return super().under(design)
         other = self.holding(self.records, design)
         if other.records is self.records and design.stresses is self.design.stresses:
-            other.arrays, other.observed = (
-                self.arrays,
-                self.observed,
-            )  # one copy serves every family
+            other.arrays, other.observed = self.arrays, self.observed  # one copy serves all
         return other
 
-    def outcomes(self) -> NDArray[np.float64]:
+    def outcomes(self) -> Floats:
         records = self.records
         more = [x for x in (records.cutoff, records.report) if x is not None]
         return np.vstack([records.lower, records.upper, records.entry, records.candidates, *more]).T
 
-    def unmerged(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    def unmerged(self) -> tuple[Ints, Floats]:
         rows = self.rows.with_withdrawn(self.data.removed)
         return self.records.places_of(rows), rows.units
 
@@ -205,16 +200,14 @@ class LifeLikelihood(
         for i in np.flatnonzero(masked & failures.bracketed):
             one = failures.take([i])
             ends = log_age(one.lower[:, None]), log_age(one.upper[:, None])
-            weights[:, [i]] = log_causes_within(
-                one.series(self.design, draws), *ends, mask[:, [i], None]
-            )
-        return weights + self._log_masking_probability(
-            draws, {"candidates": mask, "report": failures.report}
-        )
+            series = one.series(self.design, draws)
+            weights[:, [i]] = log_causes_within(series, *ends, mask[:, [i], None])
+        block = {"candidates": mask, "report": failures.report}
+        return weights + self._log_masking_probability(draws, block)
 
     # Other data like these.
 
-    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> NDArray[np.float64]:
+    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> Floats:
         return self._lives(rng, parameters, self.records)
 
     @np.errstate(all="ignore")
@@ -229,7 +222,7 @@ class LifeLikelihood(
         return np.exp(series.system_log_age(np.logaddexp(series.system_hazards(entry)[0], spent)))
 
     @cached_property
-    def strata(self) -> NDArray[np.intp]:  # type: ignore[override]
+    def strata(self) -> Ints:  # type: ignore[override]
         # A level of one unit can't vary: such stresses were observed, not set by a test plan.
         for strata in (self.records.cells, self.groups):
             if strata is not None and np.bincount(strata, self.weights).min() > 1:
@@ -254,13 +247,11 @@ class LifeLikelihood(
         chances = np.exp(weights - ops.logsumexp(weights))
         return screens.biased_masking(self.design, self.rows, torn, chances)
 
-    def counts_by(self, codes: NDArray[np.intp]) -> tuple[Array, Array]:
-        data = self.data
-        return np.bincount(codes, data.count * data.failed), np.bincount(
-            codes, data.count + data.removed
-        )
+    def counts_by(self, codes: Ints) -> tuple[Array, Array]:
+        failures, units = self.data.count * self.data.failed, self.data.count + self.data.removed
+        return np.bincount(codes, failures), np.bincount(codes, units)
 
-    def restates(self, codes: NDArray[np.intp]) -> bool:
+    def restates(self, codes: Ints) -> bool:
         return screens.restates_outcome(self.rows, self.data.candidates, codes)
 
     def predictive(self, draws: Parameters) -> predictive.PredictiveCheck:
@@ -299,5 +290,5 @@ class RowLikelihood(LifeLikelihood):
         by_record = super().logp(parameters, weights, arrays)
         return ops.add_at(np.zeros(len(self.observed)), self.groups, by_record)
 
-    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> NDArray[np.float64]:
+    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> Floats:
         return self._lives(rng, parameters, self.rows)

@@ -5,9 +5,8 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Bools
 from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
 from bayesrel.likelihoods.identifiability import Obstacle
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
@@ -47,20 +46,18 @@ class ReportedLikelihood(LifeLikelihood):
         names = ["|".join(compress(self.design.components, members)) for members in self.sets.T]
         return {**self.design.coords, "candidates": names}
 
-    def possible(self, name: str) -> NDArray[np.bool_]:
+    def possible(self, name: str) -> Bools:
         return self.sets
 
-    def _needs_cause(self, records: Records) -> NDArray[np.bool_]:
+    def _needs_cause(self, records: Records) -> Bools:
         return records.failed
 
-    def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, NDArray[Any]]:
+    def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, Array]:
         return super()._block_arrays(name, part, truncated) | {"report": part.report}
 
     def _log_masking_probability(self, parameters: Parameters, block: Arrays) -> Array:
-        return (
-            super()._log_masking_probability(parameters, block)
-            + parameters["masking"][:, block["report"]]
-        )
+        reported = parameters["masking"][:, block["report"]]
+        return super()._log_masking_probability(parameters, block) + reported
 
     def review(self, parameters: Parameters, covariance: Any) -> list[str]:
         return []

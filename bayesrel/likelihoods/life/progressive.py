@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Floats, Ints
 from bayesrel.data import LifeData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
@@ -18,9 +18,7 @@ def is_progressive(data: LifeData) -> bool:
     return bool(data.removed.any() and (data.lower == data.upper).all() and not truncated)
 
 
-def progressive_log_cumhaz(
-    rng: np.random.Generator, removed: NDArray[np.int64]
-) -> NDArray[np.float64]:
+def progressive_log_cumhaz(rng: np.random.Generator, removed: Ints) -> Floats:
     """The system's log H at each failure of one simulated test with this removal scheme.
 
     On the scale of H, lives are standard exponential, so each wait for the next failure is an
@@ -30,7 +28,7 @@ def progressive_log_cumhaz(
     return np.log(np.cumsum(rng.exponential(size=len(removed)) / at_risk))
 
 
-def pick(rng: np.random.Generator, log_weights: NDArray[np.float64]) -> NDArray[np.intp]:
+def pick(rng: np.random.Generator, log_weights: Floats) -> Ints:
     """For each column, a row drawn in proportion to its weight."""
     return (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=0)
 
@@ -45,9 +43,7 @@ class ProgressiveLikelihood(LifeLikelihood):
     def resampling(self) -> str:
         return "the progressive test is simulated again from the MLE, with the same withdrawals"
 
-    def resample(
-        self, rng: np.random.Generator, parameters: Parameters
-    ) -> tuple[NDArray[np.float64], Arrays]:
+    def resample(self, rng: np.random.Generator, parameters: Parameters) -> tuple[Floats, Arrays]:
         rows = self.rows
         order = np.argsort(rows.lower, kind="stable")
         count = self.data.count[order]
@@ -66,16 +62,10 @@ class ProgressiveLikelihood(LifeLikelihood):
         donors = np.empty_like(causes)
         for cause in np.unique(causes):
             own = causes == cause
-            donors[own] = rng.choice(
-                len(causes), own.sum(), p=chances[cause] / chances[cause].sum()
-            )
-        ages = np.exp(log_ages)
-        rows = replace(
-            failures,
-            lower=ages,
-            upper=ages,
-            candidates=failures.candidates[:, donors],
-            units=np.ones(len(ages)),
-        )
+            shares = chances[cause] / chances[cause].sum()
+            donors[own] = rng.choice(len(causes), own.sum(), p=shares)
+        ages, ones = np.exp(log_ages), np.ones(len(donors))
+        candidates = failures.candidates[:, donors]
+        rows = replace(failures, lower=ages, upper=ages, candidates=candidates, units=ones)
         again = self.holding(rows.with_withdrawn(removed).merged())
         return again.weights, again.arrays

@@ -40,24 +40,17 @@ def _from_format_1(old: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
     new = old | {"arguments": arguments, "view": {"stress": old["at"]}}
     likelihood: Any = likelihood_in(_from_format_2(new), arrays)
     anchor = _fleet_anchor(likelihood) if "sockets" in arguments else _anchor(likelihood.records)
-    new["slots"] = [
-        slot
-        | {
-            "at": {"component": slot["components"][0], "stress": slot["stress"]},
-            "anchor": anchor,
-            "members": [],
-        }
-        for slot in old["slots"]
-    ]
+    for slot in new["slots"]:
+        slot["at"] = {"component": slot["components"][0], "stress": slot["stress"]}
+        slot |= {"anchor": anchor, "members": []}
     return new
 
 
 def _anchor(records: Any) -> list[float]:
     """The oldest age at the level with the most failures, an interval's upper end included."""
     levels, ages = records.levels, records.last_seen
-    own = (
-        levels == np.bincount(levels, records.units * (records.failed + 1e-9 * (ages > 0))).argmax()
-    )
+    failures = np.bincount(levels, records.units * (records.failed + 1e-9 * (ages > 0)))
+    own = levels == failures.argmax()
     return [float(ages[own].max()), *records.stress[:, own.argmax()].tolist()]
 
 
