@@ -77,9 +77,8 @@ class Observed:
         spans = int(min(so_far.max(initial=0) // _FAILURES_A_SPAN, _MOST_SPANS))
         if spans < 2:
             return None
-        cuts = np.unique(
-            np.searchsorted(so_far, so_far[-1] * np.arange(1, spans + 1) / spans - 1e-6)
-        )
+        targets = so_far[-1] * np.arange(1, spans + 1) / spans
+        cuts = np.unique(np.searchsorted(so_far, targets - 1e-6))
         edges = np.append(steps.start, steps.right[usable][cuts])
         cumhaz = -np.log(steps.survival[usable]) if renews else steps.cumhaz[usable]
         return np.array([np.diff(cumhaz[cuts], prepend=0) / np.diff(edges), edges[:-1], edges[1:]])
@@ -103,12 +102,11 @@ def _estimate(fit: Fitted, component: int | None, pool: bool) -> Observed | str:
         return "A new group has no data to draw."
     spec, terms = spec_of(fit), terms_of(fit)
     records, remarks = conditions.lives(fit), list(spec.likelihood.about_lives)
+    stress = list(conditions.stress_points(fit)[0].values())
     # These records were at the fit's stress all their lives.
     here = np.zeros(len(records.units), bool)
     if spec.stresses.constant and not view_of(fit).mission:
-        here = np.equal(records.stress.T, list(conditions.stress_points(fit)[0].values())).all(
-            axis=1
-        )
+        here = np.equal(records.stress.T, stress).all(axis=1)
     # Each component has its own acceleration, so a system has no one equivalent age.
     if not here.all() and (not pool or (component is None and is_series(fit))):
         records, here = records.take(here), here[here]
@@ -145,11 +143,11 @@ def _estimate(fit: Fitted, component: int | None, pool: bool) -> Observed | str:
         remarks.append("Units entered late, so it starts on the fitted curve, once enough had.")
     if steps.end < records.last_seen[records.last_seen > records.entry].max():
         remarks.append(f"It stops at {wording.number(steps.end)}, after which no unit was watched.")
-    if not terms.renews:  # A repaired system stays at risk, so even one gives the whole curve.
-        steps = replace(steps, survival=np.exp(-steps.cumhaz))
-    return Observed(
-        steps, level, tuple(remarks), "Kaplan–Meier" if terms.renews else "Nelson–Aalen"
-    )
+    if terms.renews:
+        return Observed(steps, level, tuple(remarks), "Kaplan–Meier")
+    # A repaired system stays at risk, so even one system gives the whole curve.
+    steps = replace(steps, survival=np.exp(-steps.cumhaz))
+    return Observed(steps, level, tuple(remarks), "Nelson–Aalen")
 
 
 def _fitted_reliability(fit: Fitted, component: int | None, age: float) -> float:
@@ -162,15 +160,13 @@ def _cause_shares(fit: Fitted, records: Records) -> Floats:
     shares = records.candidates.astype(float)
     masked = shares.sum(axis=0) > 1
     if masked.any():
-        failures, result = records.take(masked), result_of(fit)
-        if failures.bracketed.sum() > _MOST_INTEGRATED:
-            middle = (failures.lower + failures.upper) / 2
-            failures = replace(failures, lower=middle, upper=middle)
+        rows, result = records.take(masked), result_of(fit)
+        if rows.bracketed.sum() > _MOST_INTEGRATED:
+            middle = (rows.lower + rows.upper) / 2
+            rows = replace(rows, lower=middle, upper=middle)
         size = min(20_000 // int(masked.sum()), 400)
         draws = result.plausible(size) if size >= 9 else result.typical
-        logs = LifeLikelihood.of(spec_of(fit).likelihood, "causes").log_cause_weights(
-            failures, draws
-        )
+        logs = LifeLikelihood.of(result.spec.likelihood, "causes").log_cause_weights(rows, draws)
         weights = np.exp(logs - logs.max(axis=0))
         shares[:, masked] = np.nanmean(weights / weights.sum(axis=0), axis=-1)
     return shares

@@ -80,9 +80,8 @@ def events(fleet: FleetData | Fitted, ax: Axes | None = None) -> Axes:
         gaps = data.gaps[slice(*data.gap_offsets[i : i + 2])].ravel()
         windows += [(row, *x) for x in np.reshape([data.entry[i], *gaps, data.end[i]], (-1, 2))]
         dots += [(age, row) for age in data.times[slice(*data.offsets[i : i + 2])]]
-        overhauls += [
-            (age, row) for age in data.overhauls[slice(*data.overhaul_offsets[i : i + 2])]
-        ]
+        own = data.overhauls[slice(*data.overhaul_offsets[i : i + 2])]
+        overhauls += [(age, row) for age in own]
     ax, size = canvas.axes(ax), len(shown)
     ax.hlines(*np.transpose(windows), color=canvas.GREY, linewidth=0.6, alpha=0.6)
     points, counts = np.unique(np.reshape(dots, (-1, 2)), axis=0, return_counts=True)
@@ -121,10 +120,8 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     ax.step(grid, table["observed"], "-", color=canvas.colour(None), where="post", label="observed")
     ax.set(xlim=(0, grid[-1]), ylim=(0, None))
     canvas.legend(ax, "upper left")
-    source = "posterior" if result.has_posterior else "point estimate"
-    caption = (
-        f"Steps: Nelson's mean cumulative function. At each age, the band holds {100 * prob:g}% "
-    )
+    source, level = "posterior" if result.has_posterior else "point estimate", f"{100 * prob:g}%"
+    caption = f"Steps: Nelson's mean cumulative function. At each age, the band holds {level} "
     caption += f"of fleets of this size and these ages, simulated from the {source}."
     if data.entry.min() > 0 or len(data.gaps):
         caption += " Both stay level at ages when no system was watched."
@@ -164,10 +161,8 @@ def prior_posterior(
     ax.set(xlim=(0, 1), xticks=[], ylim=(len(slots) - 0.35, -0.55))
     ax.spines[["left", "bottom"]].set_visible(False)
     canvas.legend(ax)
-    caption = (
-        "Each row has its own axis, stretched to suit its range, and marks the posterior's 95% "
-    )
-    caption += "interval. Where the prior is low and flat beneath it, the data decide."
+    caption = "Each row has its own axis, stretched to suit its range, and marks the posterior's "
+    caption += "95% interval. Where the prior is low and flat beneath it, the data decide."
     if len(slots) < len(chosen):
         caption += f" These are the first {len(slots)} of {len(chosen):,}."
     if result.record.get("extended"):
@@ -203,10 +198,8 @@ def _draw_densities(ax: Axes, row: int, slot: Slot, draws: Floats) -> None:
     posterior = posterior[np.isfinite(posterior)]
     low, high = np.quantile(posterior, [0.025, 0.975])
     edges = np.linspace(low - 1.2 * (high - low), high + 1.2 * (high - low), _BINS + 1)
-    # An improper prior has no draws.
-    curves = {
-        k: _density(x, edges) for k, x in (("prior", prior), ("posterior", posterior)) if len(x)
-    }
+    samples = {"prior": prior, "posterior": posterior}  # An improper prior has no draws.
+    curves = {name: _density(x, edges) for name, x in samples.items() if len(x)}
     x, base, top = np.linspace(0, 1, _BINS), row + 0.3, max(map(np.max, curves.values()))
     for name, density in curves.items():
         colour, y = canvas.GREY if name == "prior" else canvas.colour(0), base - 0.7 * density / top

@@ -1,6 +1,6 @@
 """Reliability and hazard against age, and the choice of the curves that a plot of lives draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -17,6 +17,7 @@ from bayesrel.plots import canvas
 from bayesrel.results import bands, conditions
 from bayesrel.results.conditions import group_labels, is_series, spec_of, terms_of
 from bayesrel.results.fitted import Fitted, Life, result_of
+from bayesrel.results.quantity import Quantity
 from bayesrel.results.questions import ages
 
 Show = str | Sequence[str]
@@ -33,14 +34,13 @@ class Curve:
     component: int | None = None
     banded: bool = True
 
-    def band(self, question: Any, x: ArrayLike, prob: float) -> bands.Band:
+    def band(self, question: Callable[..., Quantity], x: ArrayLike, prob: float) -> bands.Band:
         """The values of `question`, a method of `Life`, at some rising ages or fractions `x`."""
         if self.component is None:
             quantity = question(conditions.whole(self.fit), x)
         else:
-            quantity = question(self.fit, x).sel(
-                component=spec_of(self.fit).components[self.component]
-            )
+            name = spec_of(self.fit).components[self.component]
+            quantity = question(self.fit, x).sel(component=name)
         band = bands.band(quantity, prob)
         hidden = np.full(len(band.centre), not self.banded)
         if self.banded and question is not Life.quantile and _has_wald_threshold(self.fit):
@@ -69,15 +69,14 @@ def chosen_groups(fit: Fitted, groups: Any, most: int = _MOST_GROUPS) -> list[in
     return [labels.index(label) for label in wanted]
 
 
-def _chosen_components(fit: Fitted, show: Show, several_groups: bool) -> Sequence[int | None]:
-    """The indices of the components that `show` names, with None for the whole unit."""
+def _chosen_components(fit: Fitted, show: Show, several: bool) -> Sequence[int | None]:
+    """The indices of the components that `show` names, with None for the whole unit.
+
+    With `several` groups, "all" means only the whole unit.
+    """
     names = spec_of(fit).components
     each = range(len(names))
-    sets = {
-        "all": [None] if several_groups else [*each, None],
-        "components": each,
-        "system": [None],
-    }
+    sets = {"all": [None] if several else [*each, None], "components": each, "system": [None]}
     if isinstance(show, str) and show in sets:
         return sets[show] if is_series(fit) else [None]
     wanted = list(show) if isinstance(show, list | tuple) else [show]

@@ -63,11 +63,8 @@ def forest(
     'B10 life (hours)'
     """
     if isinstance(quantity, Fitted):
-        if (
-            new is None
-            and conditions.group_labels(quantity)
-            and conditions.spec_of(quantity).pooled
-        ):
+        pooled = conditions.group_labels(quantity) and conditions.spec_of(quantity).pooled
+        if pooled and new is None:
             new = conditions.whole(quantity.new_group()).quantile(0.1)
         label, quantity = label or "B10 life", conditions.whole(quantity).quantile(0.1)
     estimand, result = parts(quantity)
@@ -190,9 +187,8 @@ def methods(
         for row in range(len(keys)):
             values[rows == row] = _standardized(values[rows == row])
         x_label = "Distance, in half intervals"
-        caption += (
-            " Each row is centred on its first method, and scaled by half its first interval."
-        )
+        caption += " Each row is centred on its first method, "
+        caption += "and scaled by half its first interval."
     ax = canvas.axes(ax, len(keys) * max(1, len(used) / 2.5))
     for i, method in enumerate(used):
         own, label = table.index.isin([method], "method"), canvas.literal(_method_label(method))

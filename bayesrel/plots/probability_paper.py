@@ -177,7 +177,6 @@ def _age_grid(fit: Fitted, plotted: Floats, reach: float | None) -> Floats:
     ends = plotted if len(plotted) else conditions.oldest_age(fit) / np.array([10, 1])
     low, high = ends.min(), ends.max()
     if reach or not spec_of(fit).stresses.names:
-        high = np.clip(
-            conditions.typical_life(fit, reach or 0.1), high, high * (1e6 if reach else 10)
-        )
+        life = conditions.typical_life(fit, reach or 0.1)
+        high = np.clip(life, high, high * (1e6 if reach else 10))
     return np.geomspace(low / 1.6, high * (3 if reach else 1.6), 120)

@@ -51,9 +51,8 @@ def life_stress(
     stresses.checked(name, stresses.use.get(name, 0))
     viewed, use = stresses.use | conditions.one_stress(fit, "life_stress"), stresses.use[name]
     fit, row = fit.at(**viewed), stresses.names.index(name)
-    ends = np.append(
-        stresses.experienced(stresses.read(fit.data), np.inf)[row], [use, viewed[name]]
-    )
+    tested = stresses.experienced(stresses.read(fit.data), np.inf)[row]
+    ends = np.append(tested, [use, viewed[name]])
     power = isinstance(stresses.links[name], InversePower)
     grid = (np.geomspace if power else np.linspace)(ends.min(), ends.max(), 30)
     drawn, lives = curves.chosen_curves(fit, "system", groups), {}

@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -27,8 +27,7 @@ _STYLE = {
 _NO_METADATA = dict.fromkeys(["Creator", "Date", "Format", "Type"])
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     """A plot, ready for the page. Matplotlib has escaped the text in `svg`.
 
     If the plot couldn't be made, `svg` is empty and the caption says why.
@@ -63,8 +62,7 @@ def _drawn(title: str, draw: Callable[[Axes], Any], rows: float) -> Picture:
     return Picture(title, re.sub(r'<g id="[^"]*"', "<g", svg), str(note.get_label())[1:])
 
 
-@dataclass(frozen=True)
-class Card:
+class Card(NamedTuple):
     """One number in large type, between its label and a line of detail."""
 
     label: str

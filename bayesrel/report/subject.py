@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import methodcaller
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _MOST_PLOTTED, _MOST_GROUPS = 5, 4
 _MOST_INTEGRATED = 12
 
 
-@dataclass(frozen=True)
-class Question:
+class Question(NamedTuple):
     """A quantity to report: its name, and the function that gets it from a fit by any method.
 
     A "chance" and a "share" are written as percentages. For a share, a high value is the bad one.

@@ -13,7 +13,7 @@ from bayesrel.plots.checks import with_priors
 from bayesrel.report.blocks import Picture, Section, Table, picture
 from bayesrel.report.subject import Subject
 from bayesrel.results import tables
-from bayesrel.results.conditions import spec_of
+from bayesrel.results.conditions import spec_of, terms_of
 from bayesrel.results.fitted import result_of
 from bayesrel.results.quantity import parts
 
@@ -86,9 +86,8 @@ def priors(subject: Subject) -> Section:
     if rows := [[wording.some(names), prior] for prior, names in owners.items()]:
         section.tables.append(Table(["Parameter", "Prior"], rows[:_MOST_PRIORS], numeric=False))
     if len(rows) > _MOST_PRIORS:
-        section.paragraphs.append(
-            f"The table has the first {_MOST_PRIORS} priors, and fit.priors has all."
-        )
+        more = f"The table has the first {_MOST_PRIORS} priors, and fit.priors has all."
+        section.paragraphs.append(more)
     if result.has_posterior:
         section.paragraphs += _sensitivity(subject)
         section.pictures.append(_prior_and_posterior(subject))
@@ -109,18 +108,11 @@ def _prior_and_posterior(subject: Subject) -> Picture:
 
 def _sensitivity(subject: Subject) -> list[str]:
     """A sentence on how power-scaling the priors moves the leading answer, where that is quick."""
-    result, likelihood, key = (
-        result_of(subject.fit),
-        spec_of(subject.fit).likelihood,
-        subject.leading,
-    )
-    slow = len(likelihood.weights) * result.sample.size > _SENSITIVITY_WORK
-    if slow or result.record.get("extended") or likelihood.terms.is_log or subject.groups:
+    fit, result, key = subject.fit, result_of(subject.fit), subject.leading
+    slow = len(result.spec.likelihood.weights) * result.sample.size > _SENSITIVITY_WORK
+    if slow or result.record.get("extended") or terms_of(fit).is_log or subject.groups:
         return []
-    row, name = (
-        subject.fit.sensitivity(subject.quantity(key)).iloc[0],
-        subject.questions[key].phrase,
-    )
+    row, name = fit.sensitivity(subject.quantity(key)).iloc[0], subject.questions[key].phrase
     medians = [row["median_weaker_prior"], row["median_stronger_prior"]]
     if np.isnan(medians).any():
         return [f"Reweighting can't say how far {name} moves with the priors: it is too sensitive."]

@@ -108,9 +108,8 @@ def other_methods(subject: Subject, methods: Sequence[str] | None) -> Section:
                 remarks[METHODS[method].label] = [str(error)]
     if len(fits) > 1:
         _compare(subject, fits, section)
-    for text in dict.fromkeys(
-        x for each in remarks.values() for x in each if x not in fit.warnings
-    ):
+    new = (text for each in remarks.values() for text in each if text not in fit.warnings)
+    for text in dict.fromkeys(new):
         names = wording.joined(label for label in remarks if text in remarks[label])
         section.paragraphs.append(f"{names}: {text}")
     return section
@@ -153,9 +152,8 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
     )
     section.tables.append(table)
     if frame["estimate"].notna().any():
-        section.pictures.append(
-            picture("By method", partial(plots.methods, frame), len(frame) / 2.5)
-        )
+        draw = partial(plots.methods, frame)
+        section.pictures.append(picture("By method", draw, rows=len(frame) / 2.5))
     if "reliability" in subject.questions and result_of(subject.fit).uses_priors:
         name, quantity = subject.questions["reliability"].name, subject.quantity("reliability")
         section.pictures.append(picture(f"{name}, by loss", partial(plots.linex, quantity)))
