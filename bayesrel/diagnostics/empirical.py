@@ -91,7 +91,7 @@ def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) ->
     estimate, the result is a sentence that says why, or "" if that is obvious from the plot.
     """
     known = _CACHE.setdefault(result_of(fit), {})
-    key = repr(view_of(fit).record), conditions.group_of(fit), component, pool
+    key = repr(view_of(fit).record), view_of(fit).group, component, pool
     if key not in known:
         known[key] = _estimate(fit, component if is_series(fit) else None, pool)
     return known[key]

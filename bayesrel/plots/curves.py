@@ -16,7 +16,7 @@ from bayesrel.errors import ModelError
 from bayesrel.plots import canvas
 from bayesrel.results import bands, conditions
 from bayesrel.results.conditions import group_labels, is_series, spec_of, terms_of
-from bayesrel.results.fitted import Fitted, Life, result_of
+from bayesrel.results.fitted import Fitted, Life, result_of, view_of
 from bayesrel.results.quantity import Quantity
 from bayesrel.results.questions import ages
 
@@ -119,7 +119,7 @@ def describe_groups(fit: Fitted, shown: int) -> str:
 def describe_curves(fit: Fitted, curves: Sequence[Curve], prob: float) -> str:
     """The caption's sentences on the fitted lines."""
     lines = bands.describe_band(fit, prob, "band" if any(x.banded for x in curves) else "")
-    shown = len({conditions.group_of(curve.fit) for curve in curves})
+    shown = len({view_of(curve.fit).group for curve in curves})
     text = f"Lines: {lines}{conditions.where(fit)}.{describe_groups(fit, shown)}"
     if _has_wald_threshold(fit):
         text += " Near the threshold, this method has no band."

@@ -4,7 +4,7 @@
 functions to take the conditions one at a time. A group is given by its index in the model.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ import numpy as np
 from bayesrel import wording
 from bayesrel.arrays import Floats, Ints
 from bayesrel.distributions.ops import log_age
-from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records
@@ -43,21 +42,6 @@ def whole(fit: Fitted) -> Life:
     return fit.system if spec_of(fit).components else fit
 
 
-@dataclass(frozen=True)
-class _OneGroup(View):
-    """A view of one group, with no dim `group`. Unlike ``.sel``, it never computes the others."""
-
-    group: int = 0
-
-    @property
-    def groups(self) -> list[int]:
-        return [self.group]
-
-    def parameters(self, parameters: Parameters) -> Parameters:
-        axes = {name: self.spec.dims(name).index("group") for name in self.spec.design.groups.vary}  # type: ignore[union-attr]
-        return parameters.but(**{x: parameters[x].take([self.group], i) for x, i in axes.items()})
-
-
 def group_labels(fit: Fitted) -> list[Any]:
     """The labels along the dim `group` of the fit's answers, or [] if they have no such dim."""
     return view_of(fit).axes[0].get("group", [])
@@ -76,17 +60,12 @@ def group_name(fit: Fitted, group: int) -> str:
 
 def in_group(fit: Fitted, group: int) -> Fitted:
     """The same fit for one group only."""
-    return fit._viewed(_OneGroup(**{**vars(view_of(fit)), "new_group": True, "group": group}))
-
-
-def group_of(fit: Fitted) -> int | None:
-    """The group that `in_group` chose, or None if it wasn't called."""
-    return getattr(view_of(fit), "group", None)
+    return fit._viewed(replace(view_of(fit), new_group=True, group=group))
 
 
 def is_new_group(fit: Fitted) -> bool:
     """Whether the fit answers for a new group, which has no data."""
-    return view_of(fit).new_group and group_of(fit) is None
+    return view_of(fit).new_group and view_of(fit).group is None
 
 
 def seen_alike(result: InferenceResult, fit: Fitted) -> Fitted:
@@ -120,14 +99,14 @@ def where(fit: Fitted) -> str:
     if view.mission:
         text = " under the mission's schedule"
         text += f", repeated every {wording.plain(view.repeat)}" if view.repeat else ""
-    if (group := group_of(fit)) is not None:
-        return f" for {group_name(fit, group)}{text}"
+    if view.group is not None:
+        return f" for {group_name(fit, view.group)}{text}"
     return f" for a new {group_column(fit)}{text}" if view.new_group else text
 
 
 def lives(fit: Fitted) -> Records:
     """The observed lives, of one group if `in_group` chose one."""
-    records, group = spec_of(fit).likelihood.lives, group_of(fit)
+    records, group = spec_of(fit).likelihood.lives, view_of(fit).group
     return records if group is None else records.take(records.group == group)
 
 

@@ -20,13 +20,18 @@ from bayesrel.predictors.stresses import Stresses
 
 @dataclass(frozen=True)
 class View:
-    """By default, each of the data's groups at the use condition."""
+    """By default, each of the data's groups at the use condition.
+
+    With `new_group`, answers have no dim `group`. They are for a group that has no data, unless
+    `group` gives the index of one of the data's. The other groups are then never computed.
+    """
 
     spec: ModelSpec
     stress: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     mission: Scheduled | None = None
     repeat: float | None = None
     new_group: bool = False
+    group: int | None = None
 
     def at(self, stress: Mapping[str, ArrayLike]) -> "View":
         """The same at other stresses. Sequences are paired, point by point."""
@@ -97,7 +102,8 @@ class View:
     @property
     def groups(self) -> Sequence[int]:
         """The places of the data's groups that are in view."""
-        return range(len(self.axes[0].get("group", ())))
+        every = range(len(self.axes[0].get("group", ())))
+        return every if self.group is None else [self.group]
 
     @property
     def size(self) -> int:
@@ -126,11 +132,14 @@ class View:
 
     def parameters(self, parameters: Parameters) -> Parameters:
         """The same; or for a new group, with one drawn for each set of values as the only group."""
-        if not self.new_group:
+        if not self.new_group or not (groups := self.spec.design.groups):
             return parameters
+        if (group := self.group) is not None:
+            axes = {name: self.spec.dims(name).index("group") for name in groups.vary}
+            return parameters.but(**{x: parameters[x].take([group], i) for x, i in axes.items()})
         # The seed is fixed so that every quantity is about the same new group, draw by draw.
         rng, drawn = np.random.default_rng(0), {}
-        for name in self.spec.design.groups.vary:  # type: ignore[union-attr]
+        for name in groups.vary:
             centre, spread = parameters[f"{name}_centre"], np.exp(parameters[f"{name}_spread"])
             noise = rng.normal(size=centre.shape) * (parameters.size > 1)
             drawn[name] = (centre + spread * noise)[..., None, :]
