@@ -1,4 +1,5 @@
 import io
+import pkgutil
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -29,7 +30,7 @@ def small_print(ax):
     return " ".join(text.get_label() for text in ax.texts)
 
 
-def test_the_curves_are_the_fitted_laws(fits, ax):
+def test_the_curves_are_the_fitted_distributions(fits, ax):
     distributions = {
         name: weibull(fits["mle"], component=name) for name in fits["mle"].data.components
     }
@@ -211,7 +212,7 @@ def drawn(ax, gid):
     return [each for each in ax.get_children() if each.get_gid() == gid]
 
 
-def test_a_defective_law_bends_to_its_ceiling(fits, ax):
+def test_a_defective_distribution_bends_to_its_ceiling(fits, ax):
     fit = fits["defective"]
     share = float(fit.parameter("share").estimate())
     t, failed = line(br.plots.probability(fit, ax), "fitted")
@@ -259,14 +260,56 @@ def test_the_forest_is_in_order_and_ends_with_a_new_group(fits, ax):
     assert ends == pytest.approx(fit.quantile(0.1).interval().sel(group="A").values)
 
 
-@pytest.mark.parametrize("name", ["series in groups", "mission", "new group", "threshold"])
-def test_every_plot_of_a_fit_draws_or_says_what_it_needs(fits, name):
-    for plot in br.plots.__all__:
-        ax = Figure().subplots()
-        try:
-            assert getattr(br.plots, plot)(fits[name], ax) is ax
-        except br.ModelError:
-            assert plot not in ("reliability", "hazard", "probability", "predictive_check")
+#: Every fit has these plots.
+COMMON = ["reliability", "hazard", "probability", "predictive_check"]
+#: For each fit, its further plots. All the others must refuse it.
+FURTHER = {
+    "lifetime": [],
+    "threshold": [],
+    "lindley": ["relative_risk", "cause_probabilities"],
+    "nuts": ["relative_risk", "cause_probabilities", "prior_posterior"],
+    "no failures": ["prior_posterior"],
+    "series in groups": ["relative_risk", "cause_probabilities", "forest"],
+    "pooled": ["forest", "prior_posterior"],
+    "new group": ["prior_posterior"],
+    "accelerated": ["life_stress"],
+    "mission": ["life_stress"],
+    "fleet": ["events", "mean_cumulative"],
+    "repairs": ["events", "mean_cumulative", "prior_posterior"],
+}
+#: What each plot's refusal must name.
+NEEDS = {
+    "cause_probabilities": "masked_series",
+    "cost_rate": "replacement_age",
+    "coverage": "studies.run",
+    "events": "logs of fleets",
+    "forest": "the dim group",
+    "life_stress": "stresses",
+    "linex": "a quantity",
+    "mean_cumulative": "logs of fleets",
+    "methods": "compare_methods",
+    "prior_posterior": "no posterior",
+    "relative_risk": "masked_series",
+    "returns": "give horizons",
+}
+
+
+@pytest.mark.parametrize("plot", br.plots.__all__)
+@pytest.mark.parametrize("name", FURTHER)
+def test_a_plot_draws_the_fits_that_it_is_for_and_refuses_the_others(fits, ax, name, plot):
+    if plot in COMMON + FURTHER[name]:
+        assert getattr(br.plots, plot)(fits[name], ax) is ax
+        assert ax.has_data()
+        assert not ax.lines or any(np.isfinite(each.get_xydata()).all(1).any() for each in ax.lines)
+    else:
+        with pytest.raises(br.ModelError, match=NEEDS[plot]):
+            getattr(br.plots, plot)(fits[name], ax)
+        assert not ax.has_data()
+
+
+def test_no_submodule_hides_a_plot():
+    modules = {module.name for module in pkgutil.iter_modules(br.plots.__path__)}
+    assert not modules & set(br.plots.__all__)
 
 
 def test_the_event_chart_draws_only_the_ages_that_were_watched(ax):
