@@ -1,104 +1,134 @@
-"""The long-run cost of a policy in a unit of time, as a function of the parameters.
+"""The long-run cost rate of a maintenance policy, and the age that minimizes it.
 
-Arrays have the axes: component, group and stress, age, draw. Ages and rates are in logs.
+Arrays have the axes: component, group and stress, age, draw. Ages and rates are in logarithms.
 """
 
-from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import xarray as xr
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Bools, Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.exposure import ConstantStress
 from bayesrel.distributions.integrals import unit_rule
-from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
+from bayesrel.results.losses import SquaredError
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.questions import Questions
+from bayesrel.results.result import InferenceResult
+from bayesrel.wording import number
+
+# A smaller share saved is within the error of the integrals, and counts as none.
+_LEAST_SAVING = 1e-6
+# The first scan only has to find the right valley. These are its most rates, and its widest range.
+_SCANNED, _WIDEST = 200_000, 40.0
+_CLOSE = np.linspace(-1, 1, 13)[:, None]
 
 
-@dataclass(frozen=True)
 class AgeReplacement:
-    """Each part is replaced when it fails, or else at the age T."""
+    """The policy of replacing each part when it fails, or else at the age T.
 
-    questions: Questions
-    planned: Array
-    failure: Array
-    _marked: list[Array] = field(default_factory=list, init=False)
+    By the renewal-reward theorem, its cost rate is (planned R(T) + failure F(T)) / ∫₀ᵀ R(t) dt.
+    """
 
-    is_overhaul: ClassVar[bool] = False
+    title, age_name = "Replacement", "replacement age"
 
-    def log_rates(self, parameters: Parameters, log_ages: Array) -> Array:
-        """At one age an element, or at several that rise in small steps."""
+    def __init__(self, questions: Questions, planned: Floats, failure: Floats) -> None:
+        self.questions, self.planned, self.failure = questions, planned, failure
+        self._cached: tuple[Parameters | None, Array] = None, None
+
+    def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
+        """Return the rate at one age for each element, or at several that rise in small steps."""
         series = self.questions.over_points(parameters)
-        # Only under a clock does a series take each component's own ages.
+        # A series system takes different ages for each component only if it has an exposure.
         series = replace(series, exposure=series.exposure or ConstantStress(np.zeros((1, 1, 1, 1))))
         cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
         alive, ages = np.exp(-cumhaz), np.exp(log_ages)
-        if not self._marked or self._marked[0] is not parameters:  # some laws' are slow to find
-            self._marked[:] = parameters, series.landmarks()
-        first = _time_alive(series, self._marked[1], log_ages[:, :, :1])
-        further = _steps_alive(ages, alive, hazard)
-        worked = np.concatenate([first, further], axis=2).cumsum(axis=2)
+        if self._cached[0] is not parameters:  # some distributions' landmarks are slow to find
+            self._cached = parameters, series.landmarks()
+        first = _time_alive(series, self._cached[1], log_ages[:, :, :1])
+        # Hermite's rule carries the integral on from each age to the next. That R only falls
+        # bounds its error where the hazard jumps.
+        width, slope = np.diff(ages, axis=2), np.where(alive > 0, -alive * hazard / ages, 0)
+        before, after = alive[:, :, :-1], alive[:, :, 1:]
+        mean = np.clip((before + after) / 2 - width * np.diff(slope, axis=2) / 12, after, before)
+        worked = np.concatenate([first, width * mean], axis=2).cumsum(axis=2)
         return np.log((self.planned * alive - self.failure * np.expm1(-cumhaz)) / worked)
 
-    def log_limit(self, parameters: Parameters) -> Array:
-        """The rate of running to failure."""
+    def log_limit(self, parameters: Parameters) -> Floats:
+        """Return the rate of running to failure."""
         means = self.questions.mttf()(parameters)
         return np.log(self.failure) - means.reshape(len(self.failure), -1, 1, parameters.size)
 
-    def log_latest(self, parameters: Parameters) -> Array:
-        """An age beyond which there is nothing left to save."""
+    def log_latest(self, parameters: Parameters) -> Floats:
+        """Return an age beyond which there is nothing left to save."""
         return self.questions.over_points(parameters).landmarks().max(axis=-1)
 
-    def log_corners(self, parameters: Parameters) -> Array:
-        """The ages just before and after each change of stress, where the rate may turn sharply."""
-        exposure = self.questions.view.exposure(parameters)
-        changes: Array = (
-            [] if exposure is None or exposure.breaks is None else np.unique(exposure.breaks)
-        )
-        return np.add.outer(changes, [-1e-9, 1e-9]).reshape(-1, 1)
+    def advice(self, age: float, dearer: bool, endless: bool) -> str:
+        """Say what to do, given the best age.
 
-    def log_oldest(self, parameters: Parameters) -> Array:
-        """The oldest age that the data speak for, given one set of values."""
-        return self.questions.log_oldest(parameters)
+        `dearer` is whether planned work costs at least as much as a failure, and `endless` is
+        whether the cost rate of running to failure is 0.
+        """
+        if age < np.inf:
+            return f"Replace at the age {number(age)}."
+        if endless:
+            return (
+                "Run to failure: under this distribution the mean life is infinite, so the "
+                "long-run cost of doing so falls to 0."
+            )
+        if dearer:
+            return "Run to failure: a planned replacement costs no less than a failure."
+        return "Run to failure: no age of planned replacement costs less."
 
 
 class Overhaul(AgeReplacement):
-    """A repaired system is made as good as new at every multiple of T."""
+    """The policy of making a repaired system as good as new at every multiple of T.
 
-    is_overhaul = True
+    Its cost rate is (planned + failure N(T)) / T, where N is the expected number of events.
+    """
 
-    def _log_events(self, parameters: Parameters, log_ages: Array) -> Array:
-        count = EventLikelihood.of(
-            self.questions.spec.likelihood, "An overhaul"
-        ).log_expected_events
-        grouped = "group" in self.questions.view.axes[0]
-        return count(self.questions.over_points(parameters), log_ages[0], grouped=grouped)
+    title, age_name = "Overhaul", "interval between overhauls"
 
-    def log_rates(self, parameters: Parameters, log_ages: Array) -> Array:
-        events = ops.exp(self._log_events(parameters, log_ages))
+    @property
+    def _log(self) -> EventLikelihood:
+        return EventLikelihood.of(self.questions.spec.likelihood, "An overhaul")
+
+    def _log_events(self, log_ages: Floats, parameters: Parameters) -> Floats:
+        series, axes = self.questions.over_points(parameters), self.questions.view.axes[0]
+        return self._log.log_expected_events(series, log_ages[0], "group" in axes)
+
+    def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
+        events = ops.exp(self._log_events(log_ages, parameters))
         return np.log(self.planned + self.failure * events) - log_ages
 
-    def log_limit(self, parameters: Parameters) -> Array:
+    def log_limit(self, parameters: Parameters) -> Floats:
         far = np.reshape([300.0, 600.0], (1, 1, 2, 1))
-        near, end = np.split(self._log_events(parameters, far) - far, 2, axis=2)
+        near, end = np.split(self._log_events(far, parameters) - far, 2, axis=2)
         level = np.isfinite(end) & (np.abs(end - near) < 1e-6)
         return np.log(self.failure) + np.where(level, end, np.where(end > near, np.inf, -np.inf))
 
-    def log_latest(self, parameters: Parameters) -> Array:
-        longest = EventLikelihood.of(
-            self.questions.spec.likelihood, "An overhaul"
-        ).log_longest_overhaul
-        return longest(self.questions.over_points(parameters), self.planned / self.failure)
+    def log_latest(self, parameters: Parameters) -> Floats:
+        series = self.questions.over_points(parameters)
+        return self._log.log_longest_overhaul(series, self.planned / self.failure)
+
+    def advice(self, age: float, dearer: bool, endless: bool) -> str:
+        if age < np.inf:
+            return f"Overhaul at intervals of {number(age)}."
+        why = " Failures grow ever rarer, so the long-run cost falls to 0." if endless else ""
+        return f"Run to failure, and only repair: no interval between overhauls costs less.{why}"
 
 
-def _time_alive(series: SeriesSystem, marks: Array, log_age: Array) -> Array:
-    """∫ R from 0 to an age, by Gauss's rule between each draw's own landmarks."""
+def _time_alive(series: SeriesSystem, marks: Floats, log_age: Floats) -> Floats:
+    """Return ∫ R from 0 to an age, by Gauss's rule between each draw's landmarks."""
     series = replace(series, exposure=series.exposure and series.exposure.smoothed())
     end, wide = log_age[..., None], series.widened()
-    # A flat law's landmarks lie far apart, and most of the integral is then just below its end.
+    # A flat distribution's landmarks lie far apart, and most of the integral is then near its end.
     pieces = [marks, end - np.array([0.0, 3, 9, 18]) + np.zeros_like(marks[..., :1])]
     breaks = () if wide.breaks is None else wide.breaks
     pieces += [each + np.zeros_like(marks[..., :1]) for each in breaks]
@@ -114,10 +144,63 @@ def _time_alive(series: SeriesSystem, marks: Array, log_age: Array) -> Array:
     return total
 
 
-def _steps_alive(ages: Array, alive: Array, hazard: Array) -> Array:
-    """∫ R from each age to the next, by Hermite's rule, given R and t h(t) at them."""
-    width, slope = np.diff(ages, axis=2), np.where(alive > 0, -alive * hazard / ages, 0)
-    before, after = alive[:, :, :-1], alive[:, :, 1:]
-    mean = (before + after) / 2 - width * np.diff(slope, axis=2) / 12
-    # R only falls, which bounds the error where the hazard jumps.
-    return width * np.clip(mean, after, before)
+def _expected(result: InferenceResult, function: Callable[..., Floats], like: Floats) -> Floats:
+    """Return the method's estimate of some rates: their posterior mean, or the plug-in value."""
+    layout = xr.DataArray(np.zeros(like.size, dtype=np.intp))
+    rates = result.estimate(ParameterFunction("", LOG, function, layout, "other"), SquaredError())
+    return np.where(rates.values >= 0, rates.values, np.inf).reshape(like.shape)
+
+
+def _scan(
+    policy: AgeReplacement, result: InferenceResult, limit: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """Return the best log age on a wide grid, the grid's step there, and whether it is the last."""
+    few, questions = result.plausible(200), policy.questions
+    known = np.exp(policy.log_rates(questions.log_oldest(result.typical), few))
+    # No rate is below planned / T, so an earlier age can't beat one that is already known.
+    low = np.log(policy.planned / np.fmin(limit, 2 * known.mean(axis=-1, keepdims=True)))
+    low = np.clip(low, -600, 600)
+    latest = np.quantile(policy.log_latest(few), 0.98, axis=-1, keepdims=True, method="higher")
+    places = np.linspace(0, 1, 100 if few.size > 1 else 1000)[:, None] ** 1.5
+    grid = even = low + np.clip(latest - low, 1, _WIDEST) * places
+    # The rate may turn sharply just before and after each change of stress.
+    if (exposure := questions.view.exposure(few)) and exposure.breaks is not None:
+        corners = np.add.outer(np.unique(exposure.breaks), [-1e-9, 1e-9]).reshape(-1, 1)
+        grid = np.sort(np.concatenate([even, corners.clip(low, even[:, :, -1:])], axis=2), axis=2)
+    draws = result.plausible(max(200, _SCANNED // grid.size))
+    rates = np.exp(policy.log_rates(grid, draws)).mean(axis=-1, keepdims=True)
+    best = np.where(np.isnan(rates), np.inf, rates).argmin(axis=2, keepdims=True)
+    centre = np.take_along_axis(grid, best, 2)
+    nearest = np.abs(even - centre).argmin(axis=2, keepdims=True)
+    step = np.take_along_axis(np.gradient(even, axis=2), nearest, 2)
+    return centre, step, centre == even[:, :, -1:]
+
+
+@np.errstate(all="ignore")
+def best_log_age(policy: AgeReplacement, result: InferenceResult) -> Floats:
+    """Return the log age with the least expected cost rate, for each component and point in view.
+
+    It is infinite where running to failure is best. A wide scan is followed by ever finer ones.
+    """
+    shape = (len(policy.planned), policy.questions.view.size, 1, 1)
+    limit = _expected(result, policy.log_limit, np.empty(shape))
+    centre, step, never = _scan(policy, result, limit)
+    never = never | (limit == 0)
+    # A parabola through three ages this close finds the minimum of a smooth valley.
+    fine = 0.005 if result.plausible(2).size > 1 else 1e-5
+    for _ in range(30):
+        ages = centre + step * _CLOSE
+        rates = _expected(result, partial(policy.log_rates, ages), ages)
+        best = rates.argmin(axis=2, keepdims=True)
+        inner = np.clip(best, 1, len(_CLOSE) - 2)
+        left, middle, right = (np.take_along_axis(rates, inner + i, 2) for i in (-1, 0, 1))
+        saves = rates.min(axis=2, keepdims=True) < limit * (1 - _LEAST_SAVING)
+        # At an edge, the valley lies further on; unless the rate is only sinking to its limit.
+        never |= ~saves & (best == len(_CLOSE) - 1) & (right < limit * (1 + 1e-4))
+        centre = np.take_along_axis(ages, best, 2)
+        step = np.where(best == inner, step * 2 / (len(_CLOSE) - 1), np.minimum(2 * step, 1))
+        flat = (np.maximum(left, right) < middle * (1 + fine / 50)) | (step < 1e-9)
+        if (never | (flat & (step < fine) & (best == inner))).all():
+            break
+    vertex = np.nan_to_num((left - right) / (2 * (left - 2 * middle + right)))
+    return np.where(saves & ~never, centre + step * np.clip(vertex, -1, 1) * (step > 1e-9), np.inf)

@@ -1,14 +1,15 @@
-"""Tests that demonstrate a reliability, and the chance of passing one."""
+"""Reliability demonstration tests, and the assurance, which is the chance of passing one."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.errors import ModelError, whole
 from bayesrel.results.fitted import Fitted, questions_of
@@ -32,15 +33,16 @@ class DemonstrationPlan:
     def __repr__(self) -> str:
         run, goal = (f" to the age {plain(x, 5)}" if x else "" for x in (self.test_age, self.age))
         allowed = f"failures number {self.failures:,} at most" if self.failures else "none fails"
-        dist = f", if life is Weibull with the shape {plain(self.shape or 1)}"
+        weibull = f", if life is Weibull with the shape {plain(self.shape or 1)}"
+        assumed = weibull if self.test_age != self.age else ""
         return (
-            f"Test {self.units:,} unit{'s' * (self.units > 1)}{run}. If {allowed}, that shows "
-            f"{plain(100 * self.reliability, 12)}% reliability{goal} at "
-            f"{plain(100 * self.confidence, 12)}% confidence{dist * (self.test_age != self.age)}."
+            f"Test {self.units:,} {'units' if self.units > 1 else 'unit'}{run}. If {allowed}, that "
+            f"shows {plain(100 * self.reliability, 12)}% reliability{goal} at "
+            f"{plain(100 * self.confidence, 12)}% confidence{assumed}."
         )
 
 
-def _within(name: str, value: Any, high: float = np.inf) -> float:
+def _within(name: str, value: object, high: float = np.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < high:
         rule = "between 0 and 1, such as 0.9" if high == 1 else "a number above 0"
         raise ModelError(f"{name} must be {rule}. Got {value!r}.")
@@ -90,10 +92,8 @@ def plan_demonstration(
     """
     reliability = _within("reliability", reliability, 1)
     confidence, failures = _within("confidence", confidence, 1), whole("failures", failures, 0)
-    age, shape, test_age = (
-        None if value is None else _within(name, value)
-        for name, value in (("age", age), ("shape", shape), ("test_age", test_age))
-    )
+    given = {"age": age, "shape": shape, "test_age": test_age}
+    age, shape, test_age = (None if x is None else _within(name, x) for name, x in given.items())
     if units is not None and test_age is not None:
         raise ModelError("Give test_age or units, not both: the plan finds the one from the other.")
     if units is None and test_age in (None, age):
@@ -117,17 +117,14 @@ def plan_demonstration(
 
 
 def _fewest(failing: float, confidence: float, failures: int) -> int:
-    """The fewest units, each failing with this probability, that give the confidence."""
+    """Return the fewest units, each failing with this probability, that give the confidence."""
     # The slack keeps a plan that is exactly enough from gaining a unit by rounding.
-    risk = (1 - confidence) * (1 + 1e-10)
-    low, high = failures, _MOST_UNITS
-    if not stats.binom.cdf(failures, high, failing) <= risk:
+    risk, sizes = (1 - confidence) * (1 + 1e-10), range(_MOST_UNITS + 1)
+    passing = partial(stats.binom.cdf, failures, p=failing)
+    units = bisect_left(sizes, True, failures + 1, key=lambda n: passing(n) <= risk)
+    if units > _MOST_UNITS:
         raise ModelError("No number of units can show that: raise test_age, or lower reliability.")
-    while high - low > 1:
-        middle = (low + high) // 2
-        enough = stats.binom.cdf(failures, middle, failing) <= risk
-        low, high = (low, middle) if enough else (middle, high)
-    return high
+    return units
 
 
 def assurance(fit: Fitted, plan: DemonstrationPlan) -> xr.DataArray:
@@ -137,19 +134,13 @@ def assurance(fit: Fitted, plan: DemonstrationPlan) -> xr.DataArray:
     if plan.test_age is None:
         raise ModelError("The plan doesn't say how long the test runs: give it age=.")
     questions = questions_of(fit)
-    whole_unit = replace(questions, system=bool(questions.spec.components))
-    surviving = whole_unit.reliability(plan.test_age)
+    system = replace(questions, system=bool(questions.spec.components))
+    surviving = system.reliability(plan.test_age)
 
-    def passing(parameters: Parameters) -> Array:
+    def passing(parameters: Parameters) -> Floats:
         failing = -np.expm1(-np.exp(-surviving(parameters)))
         return stats.binom.cdf(plan.failures, plan.units, failing)
 
-    chance = replace(
-        surviving,
-        name="assurance",
-        link=replace(IDENTITY, low=0.0, high=1.0),
-        function=passing,
-        layout=surviving.layout.rename("assurance"),
-        basis="other",
-    )
-    return fit._quantity(chance).estimate()
+    link, layout = replace(IDENTITY, low=0.0, high=1.0), surviving.layout.rename("assurance")
+    chance = replace(surviving, name="assurance", link=link, function=passing, layout=layout)
+    return fit._quantity(replace(chance, basis="other")).estimate()

@@ -1,6 +1,7 @@
 """Predictive distributions of how many parts will fail."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import product
 from numbers import Real
@@ -11,20 +12,26 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesrel.arrays import Floats, Ints
+from bayesrel.data import LifeData
 from bayesrel.data.limits import MAX_COUNT
-from bayesrel.decisions.counts import Counts
-from bayesrel.errors import ModelError, whole
-from bayesrel.likelihoods.capabilities import ForecastRequest, SupportsForecast
+from bayesrel.errors import ModelError, warn, whole
+from bayesrel.likelihoods.capabilities import MOST_EVENTS, ForecastRequest, SupportsForecast
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, view_of
 from bayesrel.results.quantity import check_probability
 from bayesrel.results.questions import ages
+from bayesrel.results.result import InferenceResult
 
 MAX_HORIZONS = 10_000
+# More counts than this are kept only as their total. And the most memory that they may ever take.
+_MOST_KEPT, _MOST_BYTES = 25_000_000, 4 * 10**9
 
 
 class Forecast:
-    """How many failures to expect within a horizon, chance and parameter uncertainty together.
+    """The predictive distribution of the number of failures within a horizon.
+
+    It includes both chance and the uncertainty of the parameters.
 
     Attributes
     ----------
@@ -52,14 +59,14 @@ class Forecast:
     def _counts(self) -> xr.DataArray:
         return self.draws
 
-    @property
+    @cached_property
     def _sizes(self) -> dict[Any, int]:
         """The lengths of the dims that `total` adds up."""
         return {k: n for k, n in self.draws.sizes.items() if k not in ("chain", "draw", "horizon")}
 
-    @property
+    @cached_property
     def total(self) -> "Forecast":
-        """The same for all components, groups or systems together."""
+        """The forecast for all components, groups or systems together."""
         return Forecast(self.draws.sum(list(self._sizes)), self.horizon, self.warranty)
 
     def estimate(self) -> xr.DataArray:
@@ -84,10 +91,8 @@ class Forecast:
         return self._quantile(check_probability(prob))
 
     def _rows(self, prob: float) -> pd.DataFrame:
-        names = (
-            [f"{dim} {x:g}" if dim == "horizon" else f"{dim} {x}" for x in self._counts[dim].values]
-            for dim in self._counts.dims[2:]
-        )
+        axes = {dim: self._counts[dim].values for dim in self._counts.dims[2:]}
+        names = [[f"{d} {x:g}" if d == "horizon" else f"{d} {x}" for x in axes[d]] for d in axes]
         lower, upper = self.interval(prob).values.reshape(-1, 2).T
         columns = {"estimate": np.ravel(self.estimate()), "lower": lower, "upper": upper}
         columns["spares"] = np.ravel(self.spares(prob))
@@ -102,8 +107,8 @@ class Forecast:
     def _shown(self) -> tuple[str, pd.DataFrame]:
         table, totals = self.summary().assign(note=""), np.size(self.horizon)
         span = "by each horizon" if np.ndim(self.horizon) else f"in the next {self.horizon:g}"
-        span += f", up to the age {self.warranty:g}" * (self.warranty < np.inf)
-        heading = f"Failures {span}, and the spares that cover them at 95%"
+        limit = f", up to the age {self.warranty:g}" if self.warranty < np.inf else ""
+        heading = f"Failures {span}{limit}, and the spares that cover them at 95%"
         if len(table) > max(tables.MAX_SHOWN, 10 + totals):
             heading += f" (10 of {len(table) - totals} rows, and the total)"
             table = table.iloc[[*range(10), *range(-totals, 0)]]
@@ -117,27 +122,93 @@ class Forecast:
         return tables.as_html(*self._shown)
 
 
-class _LargeForecast(Forecast):
-    """One with too many counts to keep. It has their total, and simulates them again if asked."""
+class _Simulation(Forecast):
+    """One simulated future for each posterior draw, collected in bounded memory.
 
-    def __init__(self, counts: Counts, horizon: Any, warranty: float) -> None:
-        self._simulated, self.horizon, self.warranty = counts, horizon, warranty
+    If the counts are too many to keep, this serves as the forecast. It has their total, and
+    simulates them again from the same seed when a question needs them.
+
+    Attributes
+    ----------
+    kept
+        An ordinary forecast with all the counts, or None if they are too many.
+    """
+
+    def __init__(
+        self, result: InferenceResult, request: ForecastRequest, horizon: Floats, seed: int | None
+    ) -> None:
+        self._result, self._request, self._seed = result, request, np.random.SeedSequence(seed)
+        self.horizon, self.warranty = horizon if horizon.ndim else float(horizon), request.warranty
+        (blocks, self._coords), size = self._simulate(), result.sample.size
+        self._sizes = {dim: len(labels) for dim, labels in self._coords.items()}
+        self._shape = size, *self._sizes.values(), horizon.size
+        keep = math.prod(self._shape) <= _MOST_KEPT or not self._coords
+        kept = np.empty(self._shape if keep else 0, np.int64)
+        total, self._largest, cut_off = np.empty((size, horizon.size), np.int64), 0, 0
+        for rows, block in blocks:
+            if keep:
+                kept[rows] = block
+            total[rows] = block.reshape(len(block), -1, horizon.size).sum(axis=1)
+            most = block.reshape(len(block), -1).max(axis=1)
+            self._largest = max(self._largest, int(most.max()))
+            cut_off += int((most == MOST_EVENTS).sum())
+            if 2 * cut_off > rows.stop >= min(20, size):
+                raise ModelError(
+                    f"By the horizon {horizon.max():g}, most simulated futures have over "
+                    f"{MOST_EVENTS:.0e} events, which is the limit. Give a shorter horizon, in the "
+                    "unit of the data's ages."
+                )
+        if cut_off:
+            warn(
+                f"In {cut_off:,} of {size:,} simulated futures, a count was cut off at "
+                f"{MOST_EVENTS:.0e}. The expected number is too low, and so is any bound that "
+                "reaches that count. Quote spares() or an interval, or give a shorter horizon."
+            )
+        self.total = self._labelled(total, {})
+        self.kept = self._labelled(kept, self._coords) if keep else None
+
+    def _simulate(self) -> tuple[Iterator[tuple[slice, Ints]], dict[str, list[Any]]]:
+        """Return blocks of counts with their places among the draws, and their coordinates.
+
+        In a block the draw is the first axis, and the horizon is the last.
+        """
+        likelihood = SupportsForecast.of(self._result.spec.likelihood, "forecasts")
+        rng = np.random.default_rng(self._seed)
+        blocks, coords = likelihood.forecast(self._result.sample, self._request, rng)
+        asked = np.searchsorted(self._request.horizons, np.ravel(self.horizon))
+
+        def placed(done: int = 0) -> Iterator[tuple[slice, Ints]]:
+            for block in blocks:
+                start, done = done, done + block.shape[-1]
+                yield slice(start, done), np.moveaxis(block, -1, 0)[..., asked]
+
+        return placed(), coords
+
+    def _labelled(self, counts: Ints, coords: dict[str, list[Any]]) -> Forecast:
+        chains = {dim: self._result.groups["posterior"][dim].values for dim in ("chain", "draw")}
+        axes = chains | coords | ({"horizon": self.horizon} if np.ndim(self.horizon) else {})
+        draws = xr.DataArray(counts.reshape([*map(len, axes.values())]), axes, [*axes], "failures")
+        return Forecast(draws, self.horizon, self.warranty)
+
+    def _again(self, dtype: np.dtype[Any]) -> xr.DataArray:
+        if (size := math.prod(self._shape) * dtype.itemsize) > _MOST_BYTES:
+            raise ModelError(
+                f"The counts for every {' and '.join(self._coords)} would take {size / 1e9:.1f} "
+                f"GB, and the limit is {_MOST_BYTES / 1e9:g}. Ask forecast.total, or forecast "
+                "fewer horizons at a time."
+            )
+        counts = np.empty(self._shape, dtype)
+        for rows, block in self._simulate()[0]:
+            counts[rows] = block
+        return self._labelled(counts, self._coords).draws
 
     @cached_property
     def draws(self) -> xr.DataArray:  # type: ignore[override]
-        return self._simulated.again(np.dtype(np.int64))
+        return self._again(np.dtype(np.int64))
 
     @cached_property
     def _counts(self) -> xr.DataArray:
-        return self._simulated.again(np.min_scalar_type(self._simulated.largest))
-
-    @property
-    def _sizes(self) -> dict[Any, int]:
-        return {dim: len(labels) for dim, labels in self._simulated.coords.items()}
-
-    @property
-    def total(self) -> Forecast:
-        return Forecast(self._simulated.total, self.horizon, self.warranty)
+        return self._again(np.min_scalar_type(self._largest))
 
     @property
     def _shown(self) -> tuple[str, pd.DataFrame]:
@@ -145,25 +216,26 @@ class _LargeForecast(Forecast):
         return f"{heading} (the total alone; summary() has every row)", table
 
 
-def _shipments(shipments: Any) -> tuple[tuple[float, Any], ...]:
-    """A user's shipments, checked, as `ForecastRequest` holds them."""
+def _shipments(shipments: object) -> tuple[tuple[float, Any], ...]:
+    """Check the user's shipments, and return them as `ForecastRequest` holds them."""
     if not isinstance(shipments, Mapping | pd.Series):
         raise ModelError(
             "shipments must map each time from now to the units that enter service then, as in "
             f"shipments={{30: 500}}. Got {shipments!r}."
         )
 
-    def count(units: Any) -> int:
-        is_round = isinstance(units, float) and units.is_integer()
-        return whole("Each count in shipments", int(units) if is_round else units, 0, MAX_COUNT)
+    def count(units: object) -> int:
+        number = int(units) if isinstance(units, float) and units.is_integer() else units
+        return whole("Each count in shipments", number, 0, MAX_COUNT)
 
-    found = []
+    found: list[tuple[float, int | dict[str, int]]] = []
     for time, units in shipments.items():
         if not isinstance(time, Real) or not 0 <= float(time) < np.inf:
             raise ModelError(f"Each time in shipments must be 0 or more, from now. Got {time!r}.")
-        by_group = isinstance(units, Mapping)
-        units = {label: count(n) for label, n in units.items()} if by_group else count(units)
-        found += [(float(time), units)] * (units != {})
+        if not isinstance(units, Mapping):
+            found.append((float(time), count(units)))
+        elif units:
+            found.append((float(time), {label: count(n) for label, n in units.items()}))
     return tuple(found)
 
 
@@ -182,7 +254,7 @@ def forecast(
             "without at, under or new_group."
         )
     if warranty is None:
-        warranty = getattr(fit.data, "warranty", np.inf)
+        warranty = fit.data.warranty if isinstance(fit.data, LifeData) else np.inf
     elif isinstance(warranty, bool) or not isinstance(warranty, Real) or not warranty > 0:
         raise ModelError(f"warranty must be an age above 0. Got {warranty!r}.")
     if lengths.size > MAX_HORIZONS:
@@ -192,13 +264,6 @@ def forecast(
         )
     new = () if shipments is None else _shipments(shipments)
     request = ForecastRequest(tuple(np.unique(lengths)), float(warranty), new)
-    result = fit._posterior("forecast")
-    posterior = result.groups["posterior"]
-    axes = {dim: posterior[dim].values for dim in ("chain", "draw")}
-    stream = np.random.SeedSequence(None if seed is None else whole("seed", seed, 0))
-    likelihood = SupportsForecast.of(view.spec.likelihood, "forecasts")
-    counts = Counts(likelihood, result.sample, request, stream, axes, lengths)
-    asked = lengths if lengths.ndim else float(lengths), request.warranty
-    if counts.kept is None:
-        return _LargeForecast(counts, *asked)
-    return Forecast(counts.kept, *asked)
+    result, seed = fit._posterior("forecast"), None if seed is None else whole("seed", seed, 0)
+    simulation = _Simulation(result, request, lengths, seed)
+    return simulation.kept or simulation

@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.arrays import Array
-from bayesrel.decisions.best_age import best_log_age
-from bayesrel.decisions.cost_rates import AgeReplacement, Overhaul
+from bayesrel.arrays import Floats
+from bayesrel.decisions.cost_rates import AgeReplacement, Overhaul, best_log_age
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import LOG, Link, Parameters
 from bayesrel.errors import ModelError, warn
@@ -28,7 +27,7 @@ _SAVED = Link(lambda x: -ops.log1p(-x), lambda y: 0.0 - ops.expm1(-y), -np.inf, 
 
 
 class Replacement:
-    """The best age to replace at, and what it costs. `Fit.replacement_age` gives these.
+    """The optimal replacement age, and what it costs. `Fit.replacement_age` returns one.
 
     Attributes
     ----------
@@ -55,70 +54,45 @@ class Replacement:
         self._fit, self.planned, self.failure = fit, planned, failure
         questions, result = questions_of(fit), result_of(fit)
         self.is_overhaul = isinstance(questions.spec.likelihood, EventLikelihood)
-        costs = (
-            _costs(name, value, questions.spec.components)
-            for name, value in (("planned", planned), ("failure", failure))
-        )
+        names = questions.spec.components
+        costs = _costs("planned", planned, names), _costs("failure", failure, names)
         policy = (Overhaul if self.is_overhaul else AgeReplacement)(questions, *costs)
         log_age, self._policy = best_log_age(policy, result), policy
-        self._log_oldest = policy.log_oldest(result.typical)
-        finite = np.isfinite(log_age)
-        limit = questions.estimand("", LOG, policy.log_limit)
+        self._log_oldest = questions.log_oldest(result.typical)
+        finite, limit = np.isfinite(log_age), questions.estimand("", LOG, policy.log_limit)
 
-        def log_rate(parameters: Parameters) -> Array:
-            at_age = policy.log_rates(parameters, np.where(finite, log_age, self._log_oldest))
+        def log_rate(parameters: Parameters) -> Floats:
+            at_age = policy.log_rates(np.where(finite, log_age, self._log_oldest), parameters)
             return np.where(finite, at_age, limit(parameters).reshape(at_age.shape))
 
         rate = questions.estimand("cost rate", LOG, log_rate, basis="other")
 
-        def log_ratio(parameters: Parameters) -> Array:
+        def log_ratio(parameters: Parameters) -> Floats:
             return np.where(finite.reshape(-1, 1), limit(parameters) - rate(parameters), 0.0)
 
         self.age: xr.DataArray = rate.labelled(np.exp(log_age)).rename("replacement age")
         self.cost_rate = fit._quantity(rate)
         self.saving = fit._quantity(questions.estimand("saving", _SAVED, log_ratio, basis="other"))
         self._names = [label[len(rate.name) + 1 : -1] for label in rate.labels]
-        dearer = np.broadcast_to(policy.planned >= policy.failure, finite.shape)
-        endless = policy.log_limit(result.typical) == -np.inf
-        flat = (np.ravel(x) for x in (self.age, dearer, np.broadcast_to(endless, finite.shape)))
-        self.verdicts = list(map(self._verdict, self._names, *flat))
-        self.warnings = self._beyond()
-
-    def _verdict(self, name: str, age: float, dearer: bool, endless: bool) -> str:
-        if age < np.inf:
-            advice = "Overhaul at intervals of" if self.is_overhaul else "Replace at the age"
-            advice += f" {number(age)}."
-        elif self.is_overhaul:
-            advice = "Run to failure, and only repair: no interval between overhauls costs less."
-            advice += " Failures grow ever rarer, so the long-run cost falls to 0." * bool(endless)
-        elif endless:
-            advice = "Run to failure: under this law the mean life is infinite, so the long-run "
-            advice += "cost of doing so falls to 0."
-        elif dearer:
-            advice = "Run to failure: a planned replacement costs no less than a failure."
-        else:
-            advice = "Run to failure: no age of planned replacement costs less."
-        return f"{name}: {advice}" if name else advice
-
-    def _beyond(self) -> list[str]:
-        rows = zip(self._names, self.age.values.flat, np.exp(self._log_oldest).flat, strict=True)
-        far = [
-            f"{number(age)}{f' for {name}' * bool(name)} (the data reach {number(oldest)})"
-            for name, age, oldest in rows
-            if oldest * (1 + 1e-6) < age < np.inf
-        ]
-        what = "interval between overhauls" if self.is_overhaul else "replacement age"
-        return [
-            f"The best {what} lies beyond the data: {some(far, 4)}. It rests on the family's form "
-            "alone. Try another family, and ask again when units are older."
-        ] * bool(far)
+        dearer, endless = costs[0] >= costs[1], policy.log_limit(result.typical) == -np.inf
+        self.verdicts, self.warnings, far = [], [], []
+        rows = np.broadcast(np.exp(log_age), np.exp(self._log_oldest), dearer, endless)
+        for name, (age, oldest, *reasons) in zip(self._names, rows, strict=True):
+            advice = policy.advice(age, *reasons)
+            self.verdicts.append(f"{name}: {advice}" if name else advice)
+            if oldest * (1 + 1e-6) < age < np.inf:
+                whose = f" for {name}" if name else ""
+                far.append(f"{number(age)}{whose} (the data reach {number(oldest)})")
+        if far:
+            self.warnings.append(
+                f"The best {policy.age_name} lies beyond the data: {some(far, 4)}. It rests on the "
+                "family's form alone. Try another family, and ask again when units are older."
+            )
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row an element: the age, the cost rate with its interval, and the share saved."""
-        rate, saving = (
-            tables.summarize(*parts(each), check_probability(prob))
-            for each in (self.cost_rate, self.saving)
-        )
+        """The age, the cost rate with its interval, and the share saved, for each element."""
+        rate = tables.summarize(*parts(self.cost_rate), check_probability(prob))
+        saving = tables.summarize(*parts(self.saving), check_probability(prob))
         columns = {"age": self.age.values.ravel(), "cost_rate": rate["estimate"].values}
         columns |= {name: rate[name].values for name in ("lower", "upper")}
         columns["saving"] = saving["estimate"].values
@@ -130,10 +104,10 @@ class Replacement:
 
     @property
     def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
-        what = "Overhaul" if self.is_overhaul else "Replacement"
         costs = f"planned {_in_words(self.planned)}; failure {_in_words(self.failure)}"
-        heading, most = f"{what} by {self._fit.method} ({costs})", tables.MAX_SHOWN
-        heading += f", {most} of {self.age.size} rows" * (self.age.size > most)
+        heading, most = f"{self._policy.title} by {self._fit.method} ({costs})", tables.MAX_SHOWN
+        if self.age.size > most:
+            heading += f", {most} of {self.age.size} rows"
         after = [*self.verdicts[:most], *(f"Warning: {text}" for text in self.warnings)]
         return heading, self.summary().head(most), after
 
@@ -145,14 +119,14 @@ class Replacement:
         return tables.as_html(*self._shown)
 
 
-def _in_words(costs: Any) -> str:
-    if hasattr(costs, "items"):
+def _in_words(costs: Costs) -> str:
+    if isinstance(costs, Mapping | pd.Series):
         return some([f"{name} {plain(cost)}" for name, cost in costs.items()])
     return plain(costs)
 
 
-def _costs(name: str, value: Any, components: tuple[str, ...]) -> Array:
-    """A user's cost or costs, checked, along the component's axis."""
+def _costs(name: str, value: object, components: tuple[str, ...]) -> Floats:
+    """Check the user's cost or costs, and return them along the component's axis."""
     values = [value] * max(1, len(components))
     if isinstance(value, Mapping | pd.Series):
         if not components:
@@ -164,7 +138,7 @@ def _costs(name: str, value: Any, components: tuple[str, ...]) -> Array:
             )
         values = [value[component] for component in components]
     if not all(isinstance(x, Real) and x is not True and 0 < float(x) < np.inf for x in values):
-        each = ", or a dict of such by component" * bool(components)
+        each = ", or a dict of such by component" if components else ""
         raise ModelError(f"{name} must be a cost above 0{each}. Got {value!r}.")
     return np.array(values, dtype=float).reshape(-1, 1, 1, 1)
 
@@ -179,17 +153,13 @@ def replacement_age(
     return result
 
 
-def cost_curves(replacement: Replacement, points: int) -> tuple[Array, Quantity]:
-    """Ages that show each element's valley, elements by points, and the cost rates at them."""
+def cost_curves(replacement: Replacement, points: int) -> tuple[Floats, Quantity]:
+    """Return a row of ages around each element's minimum, and the cost rates at those ages."""
     policy, oldest = replacement._policy, np.exp(replacement._log_oldest)
     best = replacement.age.values.reshape(oldest.shape)
     finite = np.isfinite(best)
     end = np.where(finite, np.clip(oldest, 2 * best, 4 * best), oldest).max()
     ages = np.geomspace(np.minimum(best / 6, end / 30), end, points, axis=2)[..., 0, :]
-    estimand = policy.questions.estimand(
-        "cost rate",
-        LOG,
-        lambda parameters: policy.log_rates(parameters, np.log(ages)),
-        {"time": np.arange(points)},
-    )
-    return ages.reshape(-1, points), replacement._fit._quantity(replace(estimand, basis="other"))
+    log_rates = partial(policy.log_rates, np.log(ages))
+    rates = policy.questions.estimand("cost rate", LOG, log_rates, {"time": np.arange(points)})
+    return ages.reshape(-1, points), replacement._fit._quantity(replace(rates, basis="other"))

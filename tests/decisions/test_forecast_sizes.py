@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
-from bayesrel.decisions import counts
+from bayesrel.decisions import forecast as forecasts
 
 HORIZONS = np.array([1, 7, 30, 90, 365, 1000.0])
 
@@ -84,7 +84,7 @@ def log_fit(request, believing):
 
 def test_a_forecast_too_large_to_keep_gives_the_same_answers(log_fit, monkeypatch):
     kept = log_fit.forecast([300, 100])
-    monkeypatch.setattr(counts, "_MOST_KEPT", 0)
+    monkeypatch.setattr(forecasts, "_MOST_KEPT", 0)
     large = log_fit.forecast([300, 100])
     assert "total, horizon 300" in repr(large)
     assert large.total.draws.identical(kept.total.draws)
@@ -94,7 +94,7 @@ def test_a_forecast_too_large_to_keep_gives_the_same_answers(log_fit, monkeypatc
 
     unseeded = log_fit.forecast(300, seed=None)
     assert unseeded.draws.sum("system").equals(unseeded.total.draws)
-    monkeypatch.setattr(counts, "_MOST_BYTES", 100)
+    monkeypatch.setattr(forecasts, "_MOST_BYTES", 100)
     with pytest.raises(br.ModelError, match=r"forecast\.total"):
         log_fit.forecast(300).spares()
 
