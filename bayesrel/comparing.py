@@ -13,8 +13,7 @@ from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, ignore_warnings, warn
 from bayesrel.fitting import Fit, run
-from bayesrel.inference.methods import METHODS
-from bayesrel.inference.request import checked_size
+from bayesrel.inference.methods import METHODS, checked_size
 from bayesrel.models.arguments import factory_for, usual_families
 from bayesrel.models.build import describe
 from bayesrel.results.fitted import result_of

@@ -1,100 +1,123 @@
-"""The bootstrap of the MLE."""
+"""The bootstrap of the MLE, with percentile and bias-corrected and accelerated (BCa) intervals."""
 
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Self
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from bayesrel.arrays import Array
-from bayesrel.backend.whitening import Peak
+from bayesrel.arrays import Bools, Floats, Ints
+from bayesrel.backend.optimizer import LocalMaximum, Objective, maximize
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError
-from bayesrel.inference import thresholds
-from bayesrel.inference.mle import Maximum, MaximumLikelihood, maximize, require_a_maximum, review
-from bayesrel.inference.newton import Objective, ascend
-from bayesrel.inference.objective import LogLikelihood
-from bayesrel.inference.peaks import exchanges, improved
+from bayesrel.inference.maximization import find_maxima, is_proper, mle_warnings, require_a_maximum
+from bayesrel.inference.mle import MaximumLikelihood
+from bayesrel.inference.multistart import exchanges, improved
+from bayesrel.inference.objective import objective_of
 from bayesrel.inference.request import Request
+from bayesrel.inference.thresholds import Thresholds
 from bayesrel.likelihoods.capabilities import SupportsBootstrap
 from bayesrel.models import guesses
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import posterior_of, quantiles
-from bayesrel.results.result import Answer, InferenceResult, flagged
+from bayesrel.results.result import Answer, flagged
 
 
+@dataclass(eq=False)
 class Bootstrap(MaximumLikelihood):
     """The MLE with those of bootstrap resamples, which are the columns of `resamples`.
 
-    `skewness` is the third moment of the units' scores along `root`'s columns, from which BCa's
-    acceleration follows for any quantity (Efron's infinitesimal jackknife). `scatter` is their
-    second moment.
+    `scatter` and `skewness` are the second and third moments of the units' scores along the columns
+    of `root`. BCa's acceleration for any quantity follows from them, by Efron's infinitesimal
+    jackknife.
     """
 
     method, label, kind = "bootstrap", "Bootstrap", "resamples"
-    interval_name, is_random, profiles_thresholds = "bootstrap", True, False
+    interval_name, interval_kinds = "bootstrap", ("percentile", "bca")
+    saved = ("best", "covariance", "resamples", "scatter", "skewness")
+    max_draws, draws_name = 1_000_000, "resamples"
+    is_random, profiles_thresholds = True, False
+
+    resamples: Floats
+    scatter: Floats
+    skewness: Floats
 
     @classmethod
-    def fit(cls, request: Request) -> InferenceResult:
-        return fit_bootstrap(request)
-
-    def __init__(
-        self,
-        spec: ModelSpec,
-        best: Array,
-        covariance: Array,
-        resamples: Array,
-        scatter: Array,
-        skewness: Array,
-    ) -> None:
-        super().__init__(spec, best, covariance)
-        self.resamples, self.scatter, self.skewness = resamples, scatter, skewness
-
-    @property
-    def stored(self) -> dict[str, Any]:
-        own = {"resamples": self.resamples, "scatter": self.scatter, "skewness": self.skewness}
-        return super().stored | own
+    def fit(cls, request: Request) -> Self:
+        request.refuse_additions()
+        require_a_maximum(request)
+        spec, likelihood = (
+            request.spec,
+            SupportsBootstrap.of(request.spec.likelihood, "the bootstrap"),
+        )
+        maxima = find_maxima(spec, objective_of(request, compiled=True))
+        best = maxima[0]
+        if Thresholds(spec, best.point, best.covariance).on_boundary:
+            raise EstimateError(
+                "The threshold's MLE is the first failure, and no resample can have an earlier "
+                "one, so the bootstrap doesn't hold. Fit by 'nuts'."
+            )
+        found = _resampled_mles(request, likelihood, maxima)
+        lost = request.draws - len(found)
+        count = f"{lost} of {request.draws} resamples had no MLE"
+        if len(found) < 2:
+            raise EstimateError(f"{count}, so there is no bootstrap. Fit by 'nuts'.")
+        moments = _score_moments(spec, likelihood.strata, best)
+        result = cls(spec, best.point, best.covariance, np.transpose(found), *moments)
+        result.loglik, result.record = best.value, {"resamples_without_mle": lost}
+        result.notes = [f"Bootstrap: {likelihood.resampling}. {count}."]
+        result.warnings = mle_warnings(cls, request, maxima)
+        if lost:
+            result.warnings.append(
+                f"{count}, and are left out. They are the extreme ones, so the bootstrap's "
+                "intervals and variances are too small, the more so the larger that share. 'nuts' "
+                "loses none."
+            )
+        return result
 
     @property
     def width(self) -> int:
         return max(super().width, self.resamples.shape[-1])
 
     @cached_property
-    def sample(self) -> Parameters:  # type: ignore[override]
+    def sample(self) -> Parameters:
         return self.spec.parameters(self.resamples)
 
     @cached_property
-    def groups(self) -> dict[str, xr.Dataset]:  # type: ignore[override]
+    def groups(self) -> dict[str, xr.Dataset]:
         return {"posterior": posterior_of(self.spec, self.sample, 1)}
 
     @np.errstate(all="ignore")
     def moment(self, estimand: ParameterFunction, name: str) -> Answer:
-        """The estimator's "bias", "variance" or "mse" over the resamples."""
-        errors = estimand.values(self.sample) - estimand.values(self.point)
+        errors = estimand.values(self.sample) - estimand.values(self.typical)
         bias, variance = errors.mean(axis=-1), errors.var(axis=-1, ddof=1)
         values = {"bias": bias, "variance": variance, "mse": variance + bias**2}[name]
-        return Answer(
-            values, None, flagged(~np.isfinite(values), "it is infinite in some resamples.")
-        )
+        refusals = flagged(~np.isfinite(values), "it is infinite in some resamples.")
+        return Answer(values, None, refusals)
 
     def spread(self, estimand: ParameterFunction) -> Answer:
         variance = self.moment(estimand, "variance")
         return Answer(np.sqrt(variance.values), None, variance.refusals)
 
-    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
+    def summary_columns(self, estimand: ParameterFunction, wanted: Bools) -> dict[str, Floats]:
+        bias, variance = (self.moment(estimand, name).trusted for name in ("bias", "variance"))
+        return {"bias": bias, "variance": variance, "mse": variance + bias**2}
+
+    def limits(self, estimand: ParameterFunction, levels: Floats, kind: str) -> Floats:
         if kind == "bca":
-            levels = self._corrected(estimand, levels)
+            levels = self._bca_levels(estimand, levels)
         sample = self.sample
-        if "threshold" in estimand.name and thresholds.places(self.spec):
+        if estimand.involves_threshold and self.thresholds.places:
             # A resample that lacks the first failure may put its threshold after it.
-            sample = self.spec.parameters(thresholds.within_limits(self.spec, self.resamples))
+            sample = self.spec.parameters(self.thresholds.within_limits(self.resamples))
         return quantiles(estimand.values(sample), levels)
 
     @np.errstate(all="ignore")
-    def _corrected(self, estimand: ParameterFunction, levels: Array) -> Array:
-        centre, slopes = self._linear(estimand)
+    def _bca_levels(self, estimand: ParameterFunction, levels: Floats) -> Floats:
+        centre, slopes = self._linearized(estimand)
         resampled = estimand(self.sample)
         below = ((resampled < centre).sum(-1) + (resampled <= centre).sum(-1) + 1) / 2
         shift = ndtri(below / (resampled.shape[-1] + 1))[:, None]
@@ -105,73 +128,41 @@ class Bootstrap(MaximumLikelihood):
         return ndtr(shift + z / np.maximum(1 - acceleration * z, 1e-9))
 
 
-def fit_bootstrap(request: Request) -> InferenceResult:
-    """The MLE, and that of each of `draws` resamples."""
-    request.refuse_additions()
-    spec, rng = request.spec, request.rng()
-    require_a_maximum(request)
-    likelihood = SupportsBootstrap.of(spec.likelihood, "the bootstrap")
-    loglik = LogLikelihood(request, compiled=True)
-    maximum = maximize(spec, loglik.of())
-    basis, at_mle = guesses.standard_basis(spec), spec.parameters(maximum.best)
-    # The peaks of groups with their own shapes are too many to climb each, so exchanges find them.
-    by_group = [move for move in exchanges(spec) if move[1] is not None and maximum.rivals]
-    rivals = maximum.rivals[: 1 if by_group else None]
-    found, near = [], [maximum.best, *(peak.point for peak in rivals)]
-    elsewhere = guesses.usual_guesses(spec)[:1]
-    if maximum.on_boundary:
-        raise EstimateError(
-            "The threshold's MLE is the first failure, and no resample can have an earlier one, so "
-            "the bootstrap doesn't hold. Fit by 'nuts'."
-        )
+def _resampled_mles(
+    request: Request, likelihood: SupportsBootstrap, maxima: list[LocalMaximum]
+) -> list[Floats]:
+    """The MLE of each resample that has one. The search starts from the data's own maxima."""
+    spec, rng, found = request.spec, request.rng(), []
+    basis, at_mle = guesses.standard_basis(spec), spec.parameters(maxima[0].point)
+    # Groups with their own shapes have too many maxima to start from each, so exchanges find them.
+    by_group = [move for move in exchanges(spec) if move[1] is not None and maxima[1:]]
+    near = [each.point for each in maxima[: 2 if by_group else None]]
+    elsewhere, objective = guesses.usual_guesses(spec)[:1], objective_of(request, compiled=True)
+
+    def search(resampled: Objective, start: Floats) -> LocalMaximum | None:
+        maximum = maximize(resampled, start, basis, precise=False)
+        return maximum if is_proper(spec, maximum) else None
+
     for _ in request.track(range(request.draws), "Resampling"):
-        objective = loglik.of(*likelihood.resample(rng, at_mle))
-        climb_from = partial(_peak_above, spec, objective, basis)
-        # A resample that lacks a summit near the data's own may yet have one elsewhere.
+        weights, arrays = likelihood.resample(rng, at_mle)
+        search_from = partial(search, partial(objective, data=(weights, *arrays.values())))
+        # A resample that lacks a maximum near the data's own may yet have one elsewhere.
         for starts in (near, elsewhere):
-            if peaks := list(filter(None, map(climb_from, starts))):
-                highest = max(peaks, key=lambda peak: peak.value)
-                found.append(spec.ordered(improved(spec, by_group, highest, climb_from).point))
+            if proper := list(filter(None, map(search_from, starts))):
+                highest = max(proper, key=lambda each: each.value)
+                found.append(spec.ordered(improved(spec, by_group, highest, search_from).point))
                 break
-    lost = request.draws - len(found)
-    count = f"{lost} of {request.draws} resamples had no MLE"
-    if len(found) < 2:
-        raise EstimateError(f"{count}, so there is no bootstrap. Fit by 'nuts'.")
-    warnings = review(request, maximum)
-    if lost:
-        warnings.append(
-            f"{count}, and are left out. They are the extreme ones, so the bootstrap's intervals "
-            "and variances are too small, the more so the larger that share. 'nuts' loses none."
-        )
-    result = Bootstrap(
-        spec,
-        maximum.best,
-        maximum.covariance,
-        np.transpose(found),
-        *_score_moments(spec, likelihood.strata, maximum),
-    )
-    notes = [f"Bootstrap: {likelihood.resampling}. {count}."]
-    return result.but(warnings, notes, maximum.loglik, {"resamples_without_mle": lost})
+    return found
 
 
-def _peak_above(spec: ModelSpec, objective: Objective, basis: Array, start: Array) -> Peak | None:
-    summit = ascend(objective, start, basis, exact_curvature=False)
-    point = start + basis @ summit.point
-    if not summit.reached or spec.likelihood.summary.is_spike(spec.parameters(point)):
-        return None
-    return Peak(point, summit.value, summit.curvature)
-
-
-def _score_moments(spec: ModelSpec, strata: Array, maximum: Maximum) -> tuple[Array, Array]:
+def _score_moments(spec: ModelSpec, strata: Ints, best: LocalMaximum) -> tuple[Floats, Floats]:
     """The second and third moments of the units' scores, each about its own stratum's mean."""
-    weights = spec.likelihood.weights
-    scores = []
-    for step in 1e-4 * np.linalg.cholesky(maximum.covariance).T:
-        ends = spec.parameters(maximum.best[:, None] + np.outer(step, [1, -1]))
-        up, down = spec.likelihood.table(ends).T
-        score = (up - down) / 2e-4
-        scores.append(
-            score - (np.bincount(strata, weights * score) / np.bincount(strata, weights))[strata]
-        )
-    s = np.array(scores)
-    return (s * weights) @ s.T, np.array([(s * weights * row) @ s.T for row in s])
+    weights, rows = spec.likelihood.weights, []
+    for step in 1e-4 * np.linalg.cholesky(best.covariance).T:
+        ends = spec.parameters(best.point[:, None] + np.outer(step, [1, -1]))
+        score = np.subtract(*spec.likelihood.table(ends).T) / 2e-4
+        means = np.bincount(strata, weights * score) / np.bincount(strata, weights)
+        rows.append(score - means[strata])
+    scores = np.array(rows)
+    weighted = scores * weights
+    return weighted @ scores.T, np.array([(weighted * row) @ scores.T for row in scores])

@@ -1,34 +1,40 @@
-"""Answers from Lindley's expansion about the MLE.
+"""Lindley's approximation to posterior expectations, by an expansion about the MLE.
 
 In coordinates where the MLE's covariance is the identity, the expansion is
 
     E[g] ≈ g + Δg / 2 + ∇g · (∇ρ + Δ∇l / 2),
 
-with Δ the Laplacian. So it needs derivatives only along each axis, and no full tensor of them.
+with Δ the Laplacian, ρ the log prior and l the log-likelihood. So it needs derivatives only along
+each axis, and no full tensor of them.
 """
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import LOG
 from bayesrel.errors import EstimateError
-from bayesrel.inference import tails, thresholds
-from bayesrel.inference.mle import maximum_of, review
+from bayesrel.inference import tails
+from bayesrel.inference.maximization import maximize_condensed, mle_warnings
+from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
+from bayesrel.inference.thresholds import Thresholds
 from bayesrel.models import statements
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError
+from bayesrel.results.losses import AbsoluteError, Linex, Loss
 from bayesrel.results.parameter_function import ParameterFunction
-from bayesrel.results.result import Answer, InferenceResult, flagged
+from bayesrel.results.result import Answer, flagged
 
 
 class Stencil:
-    """Five points along each such axis, straight in the positive parameters themselves."""
+    """The points for five-point differences along each of those axes.
 
-    def __init__(self, spec: ModelSpec, best: Array, covariance: Array) -> None:
+    The axes are straight lines in the positive parameters themselves, and not in their logs.
+    """
+
+    def __init__(self, spec: ModelSpec, best: Floats, covariance: Floats) -> None:
         self.in_logs = np.array([[s.declared.link is LOG] for s, _ in spec.packing.coordinates])
         #: The axes as columns; for a shape or scale, relative to its MLE.
         self.axes = np.linalg.cholesky(covariance)
@@ -39,62 +45,69 @@ class Stencil:
         #: The points, as free vectors. The first is the MLE.
         self.points = best[:, None] + np.where(self.in_logs, np.log(self.ratios), moves)
 
-    def derivatives(self, values: Array) -> tuple[Array, Array]:
+    def derivatives(self, values: Floats) -> tuple[Floats, Floats]:
         """Gradients and Laplacians, from values that have the points along their last axis."""
-        changes = np.where(
-            values[..., 1:] == values[..., :1], 0.0, values[..., 1:] - values[..., :1]
-        )
-        a, b, c, d = np.split(changes, 4, axis=-1)
+        centre, others = values[..., :1], values[..., 1:]
+        a, b, c, d = np.split(np.where(others == centre, 0.0, others - centre), 4, axis=-1)
         gradient = (8 * (c - b) - (d - a)) / (12 * self.step)
         return gradient, ((16 * (b + c) - (a + d)) / (12 * self.step**2)).sum(axis=-1)
 
 
-class LindleyApproximation(InferenceResult):
+@dataclass(eq=False)
+class LindleyApproximation(PointEstimate):
     """The MLE, its covariance, and the `drift` ∇ρ + Δ∇l / 2."""
 
     method, label, kind = "lindley", "Lindley", "lindley"
     estimate_name = "Lindley's estimate, wherever it can be trusted"
-    uses_priors, is_random = True, False
+    saved, uses_priors, is_random = ("best", "covariance", "drift"), True, False
+
+    covariance: Floats
+    drift: Floats
+
+    def __post_init__(self) -> None:
+        self._stencil = Stencil(self.spec, self.best, self.covariance)
+        self._points = self.spec.parameters(self._stencil.points)
 
     @classmethod
-    def fit(cls, request: Request) -> InferenceResult:
-        return fit_lindley(request)
+    def fit(cls, request: Request) -> Self:
+        """Expand about the MLE. Third derivatives are second differences of the gradient."""
+        spec, (maxima, objective, notes) = request.spec, maximize_condensed(request)
+        best, covariance = maxima[0].point, maxima[0].covariance
+        if Thresholds(spec, best, covariance).on_boundary:
+            raise EstimateError(
+                "The threshold's MLE lies on the boundary, at the first failure, so Lindley's "
+                "approximation about it doesn't hold. Fit by 'nuts'."
+            )
+        stencil = Stencil(spec, best, covariance)
+        by_logs = np.transpose([objective(point)[1] for point in stencil.points.T])
+        along_axes = stencil.axes.T @ (by_logs / stencil.ratios)
+        log_prior = statements.log_prior(spec, spec.parameters(stencil.points))
+        if not np.isfinite(log_prior).all():
+            raise EstimateError(
+                "The MLE is at or beyond the edge of what the prior allows, so Lindley's expansion "
+                "about it doesn't exist. Fit by 'nuts'."
+            )
+        drift = stencil.derivatives(log_prior)[0] + stencil.derivatives(along_axes)[1] / 2
+        warnings = mle_warnings(cls, request, maxima)
+        return cls(spec, best, covariance, drift, warnings=warnings, notes=notes)
 
-    def __init__(self, spec: ModelSpec, best: Array, covariance: Array, drift: Array) -> None:
-        super().__init__(spec)
-        self._stored = {"best": best, "covariance": covariance, "drift": drift}
-        self._stencil, self._drift = Stencil(spec, best, covariance), drift
-        self._points = spec.parameters(self._stencil.points)
-
-    @property
-    def stored(self) -> dict[str, Any]:
-        return self._stored
-
-    def _expand(self, estimand: ParameterFunction) -> tuple[Array, Array, Array]:
-        """θ at the MLE, then the expansions of E[θ - that] and of E[(θ - that)²]."""
-        values = estimand.values(self._points)
-        gradient, laplacian = self._stencil.derivatives(values)
-        return values[:, 0], laplacian / 2 + gradient @ self._drift, (gradient**2).sum(axis=-1)
-
-    def _answer(
-        self,
-        estimand: ParameterFunction,
-        loss: Loss,
-        result: Callable[[Array, Array, Array], Array],
-        order: int = 1,
-    ) -> Answer:
+    @np.errstate(all="ignore")
+    def _expand(self, estimand: ParameterFunction, loss: Loss, order: int) -> tuple[Answer, Floats]:
+        """The estimate and its risk. It is doubted unless the moment of this `order` exists."""
         if isinstance(loss, AbsoluteError):
             raise self.lacks("posterior median", "'nuts' or 'exact'")
-        at_mle, shift, square = self._expand(estimand)
-        estimate = at_mle + shift
-        doubts = flagged(
-            shift**2 > square,
-            "Lindley's correction is larger than a standard error, so the expansion can't be "
-            "trusted. Fit by 'nuts'.",
-        )
+        values = estimand.values(self._points)
+        gradient, laplacian = self._stencil.derivatives(values)
+        # These are the expansions of E[θ - θ̂] and of E[(θ - θ̂)²].
+        shift, square = laplacian / 2 + gradient @ self.drift, (gradient**2).sum(axis=-1)
+        estimate, risk = values[:, 0] + shift, square - shift**2
+        untrusted = "so the expansion can't be trusted. Fit by 'nuts'."
+        too_far = f"Lindley's correction is larger than a standard error, {untrusted}"
+        doubts = flagged(shift**2 > square, too_far)
         if isinstance(loss, Linex):
-            c = loss.c
-            estimate = at_mle - np.log1p(-c * shift + c**2 * square / 2) / c
+            c, mean = loss.c, estimate
+            estimate = values[:, 0] - np.log1p(-c * shift + c**2 * square / 2) / c
+            risk = c * (mean - estimate)
             doubts |= flagged(
                 c**2 * square > 4,
                 f"c = {c:g} is too large against its standard error for Lindley's expansion to be "
@@ -103,62 +116,18 @@ class LindleyApproximation(InferenceResult):
             absent = tails.infinite_linex(self, estimand, c, self._points)
         else:
             absent = tails.infinite_moments(self, estimand, order)
-        for i, reason in absent.items():
-            doubts[i] = (
-                f"the expansion gives a number, but the true estimate doesn't exist: {reason}"
-            )
-        ceiling = thresholds.ceiling(self.spec, estimand, self._stored["best"])[:, 0]
-        high = np.minimum(estimand.link.high, ceiling)
+        for i, why in absent.items():
+            doubts[i] = f"the expansion gives a number, but the true estimate doesn't exist: {why}"
+        high = Thresholds(self.spec, self.best, self.covariance).ceiling(estimand)[:, 0]
         possible = np.isfinite(estimate) & (estimate >= estimand.link.low) & (estimate <= high)
-        refusals = flagged(
-            ~possible, f"Lindley's expansion gives an impossible value under {loss}. Fit by 'nuts'."
-        )
-        refusals |= flagged(
-            np.isinf(at_mle),
-            f"it is infinite at the fitted parameters{self.why_infinite(estimand)}.",
-        )
-        return Answer(result(estimate, at_mle + shift, square - shift**2), None, refusals, doubts)
+        impossible = f"Lindley's expansion gives an impossible value under {loss}. Fit by 'nuts'."
+        refusals = flagged(~possible, impossible) | self._infinite(estimand, np.isinf(values[:, 0]))
+        return Answer(estimate, None, refusals, doubts), risk
 
-    @np.errstate(all="ignore")
     def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
-        return self._answer(estimand, loss, lambda estimate, mean, variance: estimate)
+        return self._expand(estimand, loss, 1)[0]
 
-    @np.errstate(all="ignore")
     def risk(self, estimand: ParameterFunction, loss: Loss) -> Answer:
-        def result(estimate: Array, mean: Array, variance: Array) -> Array:
-            return loss.c * (mean - estimate) if isinstance(loss, Linex) else variance
-
-        answer = self._answer(estimand, loss, result, 2)
-        answer.refusals |= flagged(
-            answer.values < 0, "Lindley's expansion gives it a negative risk. Fit by 'nuts'."
-        )
-        return answer
-
-    @np.errstate(all="ignore")
-    def spread(self, estimand: ParameterFunction) -> Answer:
-        variance = self.risk(estimand, SquaredError())
-        return Answer(np.sqrt(variance.values), None, variance.refusals, variance.doubts)
-
-
-def fit_lindley(request: Request) -> InferenceResult:
-    """Expand about the MLE. Third derivatives are second differences of the graph's gradient."""
-    spec = request.spec
-    maximum, loglik, notes = maximum_of(request)
-    if maximum.on_boundary:
-        raise EstimateError(
-            "The threshold's MLE lies on the boundary, at the first failure, so Lindley's "
-            "approximation about it doesn't hold. Fit by 'nuts'."
-        )
-    objective = loglik.of()
-    stencil = Stencil(spec, maximum.best, maximum.covariance)
-    by_logs = np.transpose([objective(point)[1] for point in stencil.points.T])
-    along_axes = stencil.axes.T @ (by_logs / stencil.ratios)
-    log_prior = statements.log_prior(spec, spec.parameters(stencil.points))
-    if not np.isfinite(log_prior).all():
-        raise EstimateError(
-            "The MLE is at or beyond the edge of what the prior allows, so Lindley's expansion "
-            "about it doesn't exist. Fit by 'nuts'."
-        )
-    drift = stencil.derivatives(log_prior)[0] + stencil.derivatives(along_axes)[1] / 2
-    result = LindleyApproximation(spec, maximum.best, maximum.covariance, drift)
-    return result.but(review(request, maximum), notes)
+        estimate, risk = self._expand(estimand, loss, 2)
+        negative = flagged(risk < 0, "Lindley's expansion gives it a negative risk. Fit by 'nuts'.")
+        return Answer(risk, None, estimate.refusals | negative, estimate.doubts)

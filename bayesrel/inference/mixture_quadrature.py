@@ -1,21 +1,25 @@
-"""One-dimensional laws of an exact posterior, and expectations under them by quadrature."""
+"""Mixtures of gamma or beta distributions, and Bayes estimates under them by quadrature."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.optimize import minimize_scalar
 from scipy.special import betaln, digamma, gammaln, polygamma
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
+from bayesrel.distributions.parameters import LOG, Link
+from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
 
 # The grid reaches at least this far on a log scale, with this many points.
 _REACH, _POINTS = 650.0, 2001
 
 
 class MixtureDistribution:
-    """A law on the real line whose log density is that of a mixture of known kernels.
+    """A mixture on the real line, given by its terms' log weights, normalizers and kernels.
 
     Its grid is even in v, with y = mean + width · sinh(v), so the trapezoid rule converges
     geometrically although the tails are long. `means` and `variances` need only place the bulk.
@@ -69,9 +73,8 @@ class MixtureDistribution:
 
     @cached_property
     def _cdf(self) -> tuple[CubicSpline, Array]:
-        cdf = CubicSpline(
-            self._v, np.exp(self.log_weights) / (self._v[1] - self._v[0])
-        ).antiderivative()
+        density = np.exp(self.log_weights) / (self._v[1] - self._v[0])
+        cdf = CubicSpline(self._v, density).antiderivative()
         return cdf, np.maximum.accumulate(cdf(self._v))
 
     def cdf(self, y: float) -> float:
@@ -90,28 +93,90 @@ class MixtureDistribution:
 
 
 def log_gamma_mixture(log_weights: Array, shapes: Array, rate: float) -> MixtureDistribution:
-    """The law of log X, where X is a mixture of gammas with one rate."""
+    """The distribution of log X, where X is a mixture of gammas with one rate."""
     log_rate, bulk = np.log(rate), np.maximum(shapes, 1)
     # A life's mean and variance take 1 and 2 from the shape.
-    margins = shapes.min() - np.arange(3)
-    return MixtureDistribution(
-        log_weights,
-        gammaln(shapes),
-        lambda y: shapes * (y + log_rate) - np.exp(y + log_rate),
-        digamma(bulk) - log_rate,
-        polygamma(1, bulk),
-        margins[margins > 0].min(),
-    )
+    decay = min(shapes.min() - k for k in range(3) if shapes.min() > k)
+    means, variances = digamma(bulk) - log_rate, polygamma(1, bulk)
+
+    def log_kernel(y: Array) -> Array:
+        return shapes * (y + log_rate) - np.exp(y + log_rate)
+
+    return MixtureDistribution(log_weights, gammaln(shapes), log_kernel, means, variances, decay)
 
 
 def logit_beta_mixture(log_weights: Array, a: Array, b: Array, shift: float) -> MixtureDistribution:
-    """The law of logit X + shift, where X is a mixture of betas."""
-    bulk = np.maximum([a, b], 1)
-    return MixtureDistribution(
-        log_weights,
-        betaln(a, b),
-        lambda y: -a * ops.softplus(shift - y) - b * ops.softplus(y - shift),
-        digamma(bulk[0]) - digamma(bulk[1]) + shift,
-        polygamma(1, bulk).sum(axis=0),
-        min(a.min(), b.min()),
-    )
+    """The distribution of logit X + shift, where X is a mixture of betas."""
+    bulk, decay = np.maximum([a, b], 1), min(a.min(), b.min())
+    means, variances = digamma(bulk[0]) - digamma(bulk[1]) + shift, polygamma(1, bulk).sum(axis=0)
+
+    def log_kernel(y: Array) -> Array:
+        return -a * ops.softplus(shift - y) - b * ops.softplus(y - shift)
+
+    return MixtureDistribution(log_weights, betaln(a, b), log_kernel, means, variances, decay)
+
+
+@dataclass(frozen=True)
+class MonotoneQuantity:
+    """The quantity ``link.inverse(offset + sign * y)``, where y has the distribution `dist`."""
+
+    dist: MixtureDistribution
+    link: Link
+    offset: float = 0.0
+    sign: float = 1.0
+
+    def value(self, y: Array) -> Array:
+        return self.link.inverse(self.offset + self.sign * y)
+
+    def log_value(self, y: Array) -> Array:
+        """The quantity's log. Under a vague prior, much of a mean life can lie past any float."""
+        return self.offset + self.sign * y if self.link is LOG else ops.log(self.value(y))
+
+    def expect(self, log_integrand: Callable[[Array], Array]) -> float:
+        """E exp(log_integrand(y))."""
+        narrow = self.dist.log_mean_exp(log_integrand)
+        on_grid = ops.logsumexp(self.dist.log_weights + log_integrand(self.dist.points))
+        return float(np.exp(on_grid if narrow is None else narrow))
+
+    def quantile(self, levels: Array) -> Array:
+        levels = np.asarray(levels)
+        return self.value(self.dist.quantile(levels if self.sign > 0 else 1 - levels))
+
+    def chance_below(self, value: float, strictly: bool) -> float:
+        if np.isinf(self.offset) or not self.link.low < value < self.link.high:
+            return float(self.value(0.0) < value if strictly else self.value(0.0) <= value)
+        below = self.dist.cdf(self.sign * (self.link.forward(np.array(value)) - self.offset))
+        return below if self.sign > 0 else 1 - below
+
+    def estimate(self, loss: Loss) -> float:
+        if isinstance(loss, SquaredError):
+            return self.expect(self.log_value)
+        if isinstance(loss, AbsoluteError):
+            return float(self.quantile(0.5))
+        narrow = self.dist.log_mean_exp(lambda y: -loss.c * self.value(y))
+        if narrow is not None:
+            return -narrow / loss.c
+        values = np.minimum(self.value(self.dist.points), 1e290)
+        return float(linex_estimate(values, self.dist.log_weights, loss.c))
+
+    def risk(self, loss: Loss) -> float:
+        estimate = self.estimate(loss)
+        if isinstance(loss, Linex):
+            return loss.c * (self.estimate(SquaredError()) - estimate)
+        power = 2 if isinstance(loss, SquaredError) else 1
+
+        def log_loss(y: Array) -> Array:
+            error = np.abs(self.value(y) - estimate)
+            return power * np.where(np.isfinite(error), ops.log(error), self.log_value(y))
+
+        return self.expect(log_loss)
+
+    def shortest(self, prob: float) -> Array:
+        def width(below: float) -> float:
+            return float(np.diff(self.quantile([below, below + prob]))[0])
+
+        starts = np.linspace(1e-12, 1 - prob - 1e-12, 41)
+        best = int(np.argmin(self.quantile(starts + prob) - self.quantile(starts)))
+        bounds = starts[max(best - 1, 0)], starts[min(best + 1, 40)]
+        below = minimize_scalar(width, bounds=bounds, options={"xatol": 1e-12}).x
+        return self.quantile([below, below + prob])

@@ -1,32 +1,31 @@
 """The log-likelihood and its gradient, from the model's own graph."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Floats
 from bayesrel.backend import lifting
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.inference.newton import Objective
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.observed import graph_key
 from bayesrel.models.spec import ModelSpec
-from bayesrel.predictors.design import Arrays
 
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
 
 
 def _symbolic(spec: ModelSpec) -> tuple[Array, Parameters]:
+    """A tensor for the flat vector, and the parameters in it."""
     flat = pt.tensor(dtype="float64", shape=(spec.packing.size,))
     values, sizes = spec.packing.unflatten(flat), spec.packing.sizes
-    return flat, Parameters(
-        {n: pt.specify_shape(x, sizes[n]) if sizes[n] else x for n, x in values.items()}
-    )
+    shaped = {name: pt.specify_shape(x, sizes[name]) for name, x in values.items() if sizes[name]}
+    return flat, values.but(**shaped)
 
 
 def _function(spec: ModelSpec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
@@ -54,44 +53,38 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
     ]
     total = pt.add(0.0, *terms)
     # One replacement can't be made inside another, and an age may be built from the others.
-    for name in sorted(spec.declared, key=lambda name: (name != "scale", name != "threshold")):
-        value = spec.declared[name].link.inverse(parameters[name])
-        total = graph_replace(total, {model[name]: value}, strict=False)
+    for each in sorted(spec.declared.values(), key=lambda x: (not x.is_age, x.is_threshold)):
+        value = each.link.inverse(parameters[each.name])
+        total = graph_replace(total, {model[each.name]: value}, strict=False)
     if not set(model.basic_RVs).isdisjoint(ancestors([total])):
         request.refuse_additions()
     gradient = pt.grad(total, flat, disconnected_inputs="ignore")
     return lifting.function([flat], [total, gradient], compiled=False)
 
 
-class LogLikelihood:
-    """The log-likelihood of a request's model, or of a stand-in, by the free vector."""
+def objective_of(
+    request: Request, likelihood: Likelihood | None = None, *, compiled: bool = False
+) -> Callable[..., tuple[float, Floats]]:
+    """The log-likelihood and its gradient, as a function of the free vector.
 
-    def __init__(
-        self, request: Request, likelihood: Likelihood | None = None, *, compiled: bool = False
-    ) -> None:
-        self.spec, self.likelihood = request.spec, likelihood or request.spec.likelihood
-        if not self.likelihood.smooth:
-            raise ModelError(
-                f"{request.method!r} needs the likelihood itself, which is out of reach when many "
-                "sockets are each renewed many times. The default method, 'nuts', serves there."
-            )
-        self._function = _function(self.spec, self.likelihood, compiled or request.repeated)
-        self._added = _added_terms(request)
+    `likelihood` is by default the model's own. The function's keyword `data` takes the weights and
+    then the arrays of a resample.
+    """
+    packing, likelihood = request.spec.packing, likelihood or request.spec.likelihood
+    if not likelihood.smooth:
+        raise ModelError(
+            f"{request.method!r} needs the likelihood itself, which is out of reach when many "
+            "sockets are each renewed many times. The default method, 'nuts', serves there."
+        )
+    function = _function(request.spec, likelihood, compiled or request.repeated)
+    added, own = _added_terms(request), (likelihood.weights, *likelihood.arrays.values())
 
-    def of(self, weights: Array | None = None, arrays: Arrays | None = None) -> Objective:
-        """The function for the model's own data, or for a resample."""
-        packing, likelihood = self.spec.packing, self.likelihood
-        data = [
-            likelihood.weights if weights is None else weights,
-            *(arrays or likelihood.arrays).values(),
-        ]
+    def objective(free: Floats, data: Sequence[np.ndarray] = own) -> tuple[float, Floats]:
+        flat = packing.flat(free)
+        value, gradient = function(flat, *data)
+        if added:
+            more, more_gradient = added(flat)
+            value, gradient = value + more, gradient + more_gradient
+        return float(value), packing.pull(free, gradient)
 
-        def objective(free: Array) -> tuple[float, Array]:
-            flat = packing.flat(free)
-            value, gradient = self._function(flat, *data)
-            if self._added:
-                more, more_gradient = self._added(flat)
-                value, gradient = value + more, gradient + more_gradient
-            return float(value), packing.pull(free, gradient)
-
-        return objective
+    return objective

@@ -1,39 +1,44 @@
-"""Answers from one best value of the parameters: plug-in, Wald and bootstrap."""
+"""Plug-in estimates, from one best value of the parameters."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from bayesrel.arrays import Array
-from bayesrel.models.spec import ModelSpec
+from bayesrel.arrays import Bools, Floats
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.results.losses import Linex, Loss
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import Answer, InferenceResult, flagged
 
 
+@dataclass(eq=False)
 class PointEstimate(InferenceResult):
-    """A point estimate of the free vector, and nothing of its uncertainty."""
+    """An estimate of the free vector, `best`, with no measure of its uncertainty."""
 
     method, label, kind = "point", "Point estimate", "point"
+    saved: ClassVar[tuple[str, ...]] = ("best",)
 
-    def __init__(self, spec: ModelSpec, best: Array) -> None:
-        super().__init__(spec)
-        self.best = best
-        self.point = spec.parameters(best[:, None])
+    best: Floats
+
+    @cached_property
+    def typical(self) -> Parameters:
+        return self.spec.parameters(self.best[:, None])
 
     @property
-    def stored(self) -> dict[str, Any]:
-        return {"best": self.best}
+    def covariance_of_free(self) -> Floats | None:
+        return self.stored.get("covariance")
+
+    def _infinite(self, estimand: ParameterFunction, which: Bools) -> dict[int, str]:
+        why = self.why_infinite(estimand)
+        return flagged(which, f"it is infinite at the fitted parameters{why}.")
 
     def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
         if isinstance(loss, Linex):
-            raise self.lacks(
-                "posterior to take a LINEX estimate from", "'nuts', 'exact' or 'lindley'"
-            )
-        values = estimand.values(self.point)[:, 0]
+            what = "posterior to take a LINEX estimate from"
+            raise self.lacks(what, "'nuts', 'exact' or 'lindley'")
+        values = estimand.values(self.typical)[:, 0]
         # A hazard may rightly be infinite at age 0, but an infinite life is no estimate.
-        infinite = np.isnan(values) | (
-            np.isinf(values) & (estimand.is_life or bool(estimand.sources))
-        )
-        reason = f"it is infinite at the fitted parameters{self.why_infinite(estimand)}."
-        return Answer(values, None, flagged(infinite, reason))
+        absent = ~np.isfinite(values) if estimand.is_life or estimand.sources else np.isnan(values)
+        return Answer(values, None, self._infinite(estimand, absent))

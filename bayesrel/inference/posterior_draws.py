@@ -1,36 +1,43 @@
-"""Answers from posterior draws."""
+"""Bayes estimates, their Monte Carlo errors and credible intervals, from posterior draws."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
 from bayesrel import compat
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.inference import tails
-from bayesrel.models.spec import ModelSpec
-from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
+from bayesrel.results.losses import (
+    USE_MEDIAN,
+    AbsoluteError,
+    Linex,
+    Loss,
+    SquaredError,
+    linex_estimate,
+)
 from bayesrel.results.parameter_function import ParameterFunction
-from bayesrel.results.posterior import PARETO_LIMIT, parameters_in, quantiles
+from bayesrel.results.posterior import PARETO_LIMIT, quantiles
 from bayesrel.results.result import Answer, InferenceResult, flagged
 
+#: The most draws in all chains together. NUTS holds about 450 bytes for each.
+MAX_DRAWS = 10_000_000
 # A tail matters if this many of the largest terms carry this share of an average.
 _FEW, _SHARE, _VARIANCE_SHARE = 5, 0.02, 0.25
 _BATCHES = 50
 
-_MEDIAN = "Use the median, loss=br.AbsoluteError()."
 
-
-def _error_of_mean(values: Array) -> Array:
+def _error_of_mean(values: Floats) -> Floats:
     """The Monte Carlo error of each row's mean, from the means of consecutive batches."""
     batches = min(_BATCHES, values.shape[-1])
     whole = values[:, : values.shape[-1] // batches * batches]
     return whole.reshape(len(values), batches, -1).mean(axis=-1).std(axis=-1, ddof=1) / batches**0.5
 
 
-def _heavy_tails(terms: Array, share: float = _SHARE) -> dict[int, float]:
+def _heavy_tails(terms: Floats, share: float = _SHARE) -> dict[int, float]:
     """Pareto k of each row of positive terms whose average a heavy tail leaves undetermined."""
     share = max(share, 4 * _FEW / terms.shape[-1])
     total = terms.sum(axis=-1)
@@ -45,47 +52,29 @@ def _heavy_tails(terms: Array, share: float = _SHARE) -> dict[int, float]:
     return found
 
 
+@dataclass(eq=False)
 class PosteriorDraws(InferenceResult):
-    """A posterior that is known through its draws."""
+    """A posterior that is known through its draws, which are in ArviZ's group "posterior"."""
 
-    kind, estimate_name, interval_name = "draws", "posterior mean", "credible"
+    estimate_name, interval_name = "posterior mean", "credible"
+    kind, max_draws = "draws", MAX_DRAWS
+    saved: ClassVar[tuple[str, ...]] = ("groups",)
     uses_priors = has_posterior = True
 
-    def __init__(self, spec: ModelSpec, groups: dict[str, xr.Dataset]) -> None:
-        super().__init__(spec)
-        self._groups = groups
-
-    @property
-    def groups(self) -> dict[str, xr.Dataset]:
-        return self._groups
-
-    @cached_property
-    def sample(self) -> Parameters:  # type: ignore[override]
-        return parameters_in(self.spec, self._groups["posterior"])
+    groups: dict[str, xr.Dataset] = field()
 
     @property
     def width(self) -> int:
         return self.sample.size
 
-    def plausible(self, most: int) -> Parameters:
-        return self.sample.thinned(most)
-
     @cached_property
     def typical(self) -> Parameters:
         return self.spec.parameters(np.median(self.free_draws, axis=-1, keepdims=True))
 
-    @property
-    def covariance_of_free(self) -> Array:
-        return np.atleast_2d(np.cov(self.free_draws))
-
-    def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Array:
+    def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Floats:
         values = estimand.values(self.sample)
         below = np.mean(values < value if strictly else values <= value, axis=-1)
         return np.where(np.isnan(values).any(axis=-1), np.nan, below)
-
-    @property
-    def stored(self) -> dict[str, Any]:
-        return {"groups": self._groups}
 
     @np.errstate(all="ignore")
     def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
@@ -97,34 +86,31 @@ class PosteriorDraws(InferenceResult):
         median = quantiles(values, [0.5])
         error = np.minimum(_error_of_mean(values <= median), 0.5)[:, None]
         mcse = np.diff(quantiles(values, 0.5 + error * [-1, 1]))[:, 0] / 2
-        none = ~np.isfinite(median[:, 0])
-        reason = f"it is infinite in most draws{self.why_infinite(estimand)}."
-        return Answer(median[:, 0], mcse, flagged(none & bool(self.why_infinite(estimand)), reason))
+        answer = Answer(median[:, 0], mcse)
+        if why := self.why_infinite(estimand):
+            answer.refusals = flagged(~np.isfinite(median), f"it is infinite in most draws{why}.")
+        return answer
 
-    def _mean(self, estimand: ParameterFunction, terms: Array, order: int) -> Answer:
+    def _mean(self, estimand: ParameterFunction, terms: Floats, order: int) -> Answer:
         """The average of terms that grow as this power of the quantity."""
         answer = Answer(terms.mean(axis=-1), _error_of_mean(terms))
         if estimand.link.high - estimand.link.low < np.inf:
             return answer
-        moment = "mean" if order == 1 else "variance"
+        moment, why = "mean" if order == 1 else "variance", self.why_infinite(estimand)
         answer.refusals = tails.infinite_moments(self, estimand, order)
         for i in np.flatnonzero(~np.isfinite(answer.values)).tolist():
-            share = np.isinf(estimand.link.inverse(estimand(self.sample)[i])).mean()
-            cause = (
-                f"it is infinite in {100 * share:.3g}% of the draws" if share else "it overflows"
-            ) + self.why_infinite(estimand)
-            answer.refusals[i] = f"{cause}, so it has no posterior {moment}."
-            answer.refusals[i] += f" {_MEDIAN}" * bool(
-                share < 0.5 or not self.why_infinite(estimand)
-            )
+            share = np.isinf(estimand.values(self.sample)[i]).mean()
+            cause = f"is infinite in {100 * share:.3g}% of the draws" if share else "overflows"
+            advice = "" if why and share >= 0.5 else f" {USE_MEDIAN}"
+            answer.refusals[i] = f"it {cause}{why}, so it has no posterior {moment}.{advice}"
         for i, k in _heavy_tails(np.abs(terms), _SHARE if order == 1 else _VARIANCE_SHARE).items():
             answer.doubts[i] = (
                 f"a few extreme draws decide its posterior {moment} (Pareto k = {k:.2f}), so the "
-                f"draws can't pin it down. {_MEDIAN}"
+                f"draws can't pin it down. {USE_MEDIAN}"
             )
         return answer
 
-    def _linex(self, estimand: ParameterFunction, values: Array, c: float) -> Answer:
+    def _linex(self, estimand: ParameterFunction, values: Floats, c: float) -> Answer:
         estimate = linex_estimate(values, -np.log(values.shape[-1]), c)
         terms = np.exp(-c * (values - estimate[:, None]))
         answer = Answer(estimate, _error_of_mean(terms) / abs(c))
@@ -144,7 +130,7 @@ class PosteriorDraws(InferenceResult):
             )
         answer.refusals |= tails.infinite_linex(self, estimand, c, self.sample)
         infinite = ~np.isfinite(estimate)
-        answer.refusals |= flagged(infinite, f"it is infinite in some draws. {_MEDIAN}")
+        answer.refusals |= flagged(infinite, f"it is infinite in some draws. {USE_MEDIAN}")
         return answer
 
     @np.errstate(all="ignore")
@@ -160,14 +146,10 @@ class PosteriorDraws(InferenceResult):
         answer.doubts |= estimate.doubts
         return answer
 
-    def spread(self, estimand: ParameterFunction) -> Answer:
-        variance = self.risk(estimand, SquaredError())
-        return Answer(np.sqrt(variance.values), None, variance.refusals, variance.doubts)
-
-    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
+    def limits(self, estimand: ParameterFunction, levels: Floats, kind: str) -> Floats:
         return quantiles(estimand.values(self.sample), levels)
 
-    def shortest(self, estimand: ParameterFunction, prob: float) -> Array:
+    def shortest(self, estimand: ParameterFunction, prob: float) -> Floats:
         largest = np.finfo(float).max
         rows = np.minimum(estimand.values(self.sample), largest)
         limits = np.array([compat.hdi(row, prob) for row in rows])

@@ -1,129 +1,138 @@
-"""Confidence bounds for a distribution with a threshold, which lies below the first failure.
+"""What a threshold parameter changes for methods that build on the MLE.
 
-Wald bounds know nothing of that limit, and a reliability is far from linear in a threshold just
-before its age. Likelihood-ratio bounds, from the threshold's profile likelihood, mind both.
+A threshold must lie below the first failure. Its MLE may be on that boundary, its Wald interval may
+cross it, and with a shape of 2 or less the usual large-sample theory fails. `profile` has the
+likelihood-ratio bounds that stand in for the Wald bounds.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Bools, Floats
+from bayesrel.backend.optimizer import LocalMaximum, Objective
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.errors import EstimateError
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.statements import Cells
+from bayesrel.priors.assignment import FRACTION, Slot
 from bayesrel.results.parameter_function import ParameterFunction
 
+#: Stands for the standard error of an estimate on the edge of its range, which has none.
+ON_BOUNDARY = 1e-10
 # Wald bounds fail if the 95% upper bound is past the first failure. With many failures, which bring
 # that very near the threshold, it must be this many times as far from the estimate.
 _MANY, _OVERSHOOT = 50, 2.5
-#: The bounds are the extremes over this many values of each threshold.
-POINTS = 33
-#: Beyond this on its link's scale, a value stands for the end of its range.
-HUGE = 1e20
 
 
-def places(spec: ModelSpec) -> list[int]:
-    """Where the free vector has thresholds."""
-    return [i for i, (s, _) in enumerate(spec.packing.coordinates) if s.parameter == "threshold"]
+def _onsets(spec: ModelSpec, threshold: Slot, values: Parameters) -> Floats:
+    """The power of the time since this threshold that H begins with: a Weibull's shape."""
+    j = threshold.place("component")
+    scales = [s for s in spec.slots if s.parameter == "scale" and s.place("component") == j]
+    cells = Cells(spec, scales, values)
+    return cells.family.onset(*cells.shapes)[0]
 
 
-def log_fractions(spec: ModelSpec, free: Array) -> Array:
-    """Thresholds by free vectors: the log of each threshold over its limit, the first failure."""
-    components = [spec.packing.coordinates[i][0].place("component") or 0 for i in places(spec)]
-    limits = spec.likelihood.summary.log_threshold_limits(spec.parameters(free))
-    return free[places(spec)] - limits[components]
+def boundary_maximum(
+    spec: ModelSpec,
+    objective: Objective,
+    search: Callable[[ModelSpec, Objective], list[LocalMaximum]],
+) -> LocalMaximum | None:
+    """The MLE if it has thresholds at the first failure, as a two-parameter exponential's does.
 
-
-def fraction_gradients(spec: ModelSpec, best: Array) -> Array:
-    """The derivatives of `log_fractions` at one free vector."""
-    moved = log_fractions(spec, best[:, None] + 1e-6 * np.eye(len(best)))
-    return (moved - log_fractions(spec, best[:, None])) / 1e-6
-
-
-def within_limits(spec: ModelSpec, free: Array) -> Array:
-    """These free vectors, with any threshold past its limit moved back to just inside."""
-    moved = free.copy()
-    moved[places(spec)] -= np.maximum(log_fractions(spec, free) + 1e-14, 0)
-    return moved
-
-
-def ceiling(spec: ModelSpec, estimand: ParameterFunction, best: Array) -> Array:
-    """A column with the most that each element can be, where it is a threshold under no stress."""
-    if estimand.name != "threshold" or spec.stresses.links or not places(spec):
-        return np.full((estimand.layout.size, 1), np.inf)
-    free = best[:, None].copy()
-    free[places(spec)] -= log_fractions(spec, free) + 1e-14
-    return estimand.values(spec.parameters(free))
-
-
-@np.errstate(over="ignore")
-def overshooting(spec: ModelSpec, best: Array, covariance: Array) -> list[int]:
-    """The places of the thresholds whose Wald interval reaches past the first failure."""
-    if not places(spec):
-        return []
-    gradients, logs = fraction_gradients(spec, best), log_fractions(spec, best[:, None])[:, 0]
-    errors = np.sqrt(np.einsum("ij,jk,ik->i", gradients, covariance, gradients))
-    allowed = np.expm1(-logs) * (_OVERSHOOT if spec.likelihood.events >= _MANY else 1)
-    fails = np.expm1(ndtri(0.975) * errors) > allowed
-    return np.array(places(spec))[fails].tolist()
-
-
-@dataclass(frozen=True)
-class Profile:
-    """The likelihood's maximum at each of some values of each threshold, a row each.
-
-    Attributes
-    ----------
-    threshold
-        The place of the threshold that the row is about. Its rows are in rising order.
-    distance
-        The signed root of the likelihood-ratio statistic, which is 0 at the MLE.
-    point, root
-        The free vector there, and columns that move all but the thresholds by a standard error:
-        the first half one way, and the second half the other.
+    That can happen where the hazard starts level. `search` maximizes over the other parameters.
     """
+    free = [slot for slot in spec.free if slot.declared.is_threshold]
+    edge = [slot for slot in free if np.all(_onsets(spec, slot, spec.packing.fixed) == 1)]
+    if not edge:
+        return None
+    slots = (replace(s, variable=FRACTION, prior=1 - 1e-12) if s in edge else s for s in spec.slots)
+    held = replace(spec, slots=tuple(slots))
+    kept = np.array([slot not in edge for slot, _ in spec.packing.coordinates])
 
-    threshold: Array
-    distance: Array
-    point: Array
-    root: Array
+    def whole(rest: Floats) -> Floats:
+        return spec.packing.free(held.parameters(rest))
 
-    @np.errstate(all="ignore")
-    def bound(self, spec: ModelSpec, estimand: ParameterFunction, z: float) -> Array:
-        """Each element's likelihood-ratio bound at this normal quantile, in its own units."""
-        each = [np.flatnonzero(self.threshold == i) for i in np.unique(self.threshold)]
-        bounds = np.array([self._furthest(spec, estimand, z, rows) for rows in each])
-        if len(each) == 1:
-            return bounds[0]
-        # Each of several thresholds adds its own variance to that of the other parameters.
-        at_mle = np.flatnonzero(self.distance == 0)[:1]
-        centre = estimand.values(spec.parameters(self.point[at_mle].T))[:, 0]
-        shared = (self._furthest(spec, estimand, z, at_mle) - centre) ** 2
-        total = shared + np.maximum((bounds - centre) ** 2 - shared, 0).sum(axis=0)
-        combined, furthest = (
-            centre + np.sign(z) * np.sqrt(total),
-            np.sign(z) * (np.sign(z) * bounds).max(axis=0),
-        )
-        inside = (combined > estimand.link.low) & (combined < estimand.link.high)
-        return np.where(inside, combined, furthest)
+    def on_edge(rest: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(whole(rest))
+        steps = 1e-6 * np.eye(len(rest))
+        change = whole(rest[:, None] + steps) - whole(rest[:, None] - steps)
+        return value, gradient @ change / 2e-6
 
-    def _furthest(
-        self, spec: ModelSpec, estimand: ParameterFunction, z: float, rows: Array
-    ) -> Array:
-        """The extreme over the thresholds that are within |z|, with what each leaves of |z|."""
-        steps, distances = np.arange(len(rows)), self.distance[rows]
-        first, last = np.interp([-abs(z), abs(z)], distances, steps)
-        at = np.linspace(first, last, POINTS)
-        weights = np.maximum(1 - np.abs(at[:, None] - steps), 0)
-        points, roots = weights @ self.point[rows], np.tensordot(weights, self.root[rows], 1)
-        moves = roots * np.sqrt(np.maximum(z**2 - (weights @ distances) ** 2, 0))[:, None, None]
-        free = points[..., None] + np.concatenate([0 * points[..., None], moves], axis=-1)
-        free = within_limits(spec, free.swapaxes(0, 1).reshape(points.shape[1], -1))
-        way = np.sign(z) or 1.0
-        values = way * estimand(spec.parameters(free)).reshape(estimand.layout.size, POINTS, -1)
-        # Whole steps, and no derivatives, since a step may cross the age that is asked about.
-        centres, furthest = values[..., 0], values.max(axis=-1)
-        gains = np.maximum(np.maximum(*np.split(values[..., 1:], 2, axis=-1)) - values[..., :1], 0)
-        combined = centres + np.linalg.norm(gains, axis=-1)
-        usual = (np.abs(values) < HUGE).all(axis=-1)
-        return estimand.link.inverse(way * np.where(usual, combined, furthest).max(axis=-1))
+    try:
+        inner = search(held, on_edge)[0] if held.free else LocalMaximum(np.zeros(0), 0, np.eye(0))
+    except EstimateError:
+        return None
+    value, gradient = objective(point := whole(inner.point))
+    if not (gradient[~kept] > 0).all():
+        return None
+    root = np.diag(np.where(kept, 0, ON_BOUNDARY))
+    root[np.ix_(kept, kept)] = np.linalg.cholesky(inner.covariance)
+    return LocalMaximum(point, value, np.eye(len(point)), basis=root)
+
+
+class Thresholds:
+    """The estimated thresholds at an MLE. `places` has their places in the free vector, if any."""
+
+    def __init__(self, spec: ModelSpec, best: Floats, covariance: Floats) -> None:
+        self.spec, self.best, self.covariance = spec, best, covariance
+        slots = [slot for slot, _ in spec.packing.coordinates]
+        self.places = [i for i, slot in enumerate(slots) if slot.declared.is_threshold]
+        self._slots = [slots[i] for i in self.places]
+        #: Whether a threshold's MLE is the first failure.
+        self.on_boundary = bool((np.diag(covariance)[self.places] <= 2 * ON_BOUNDARY**2).any())
+
+    def log_fractions(self, free: Floats) -> Floats:
+        """Thresholds by free vectors: the log of each one over its limit, the first failure."""
+        limits = self.spec.likelihood.summary.log_threshold_limits(self.spec.parameters(free))
+        return free[self.places] - limits[[slot.place("component") or 0 for slot in self._slots]]
+
+    def linearized(self) -> tuple[Floats, Floats, Floats]:
+        """The `log_fractions` at the MLE, their gradients as rows, and their standard errors."""
+        logs = self.log_fractions(self.best[:, None])
+        moved = self.log_fractions(self.best[:, None] + 1e-6 * np.eye(len(self.best)))
+        gradients = (moved - logs) / 1e-6
+        return logs[:, 0], gradients, np.sqrt(np.diag(gradients @ self.covariance @ gradients.T))
+
+    @np.errstate(over="ignore")
+    def overshooting(self) -> Bools:
+        """Which thresholds have a Wald interval that reaches past the first failure."""
+        logs, _, errors = self.linearized()
+        allowed = np.expm1(-logs) * (_OVERSHOOT if self.spec.likelihood.events >= _MANY else 1)
+        return np.expm1(ndtri(0.975) * errors) > allowed
+
+    def within_limits(self, free: Floats) -> Floats:
+        """These free vectors, with any threshold past its limit moved back to just inside."""
+        moved = free.copy()
+        moved[self.places] -= np.maximum(self.log_fractions(free) + 1e-14, 0)
+        return moved
+
+    def ceiling(self, estimand: ParameterFunction) -> Floats:
+        """A column of the most that each element can be: for a threshold, the first failure."""
+        is_threshold = estimand.parameter and estimand.parameter.is_threshold
+        if not (is_threshold and self.places) or self.spec.stresses.links:
+            return np.full((estimand.layout.size, 1), estimand.link.high)
+        free = self.best[:, None].copy()
+        free[self.places] -= self.log_fractions(free) + 1e-14
+        return estimand.values(self.spec.parameters(free))
+
+    def warnings(self, consequence: str) -> Iterator[str]:
+        """Why the usual intervals don't hold. `consequence` follows news of failed Wald bounds."""
+        for i, slot in enumerate(self._slots):
+            label, where = self.spec.label(slot), "goes with a shape of 2 or less"
+            if self.on_boundary:
+                where = "lies on the boundary, at the first failure"
+            if np.min(_onsets(self.spec, slot, self.spec.parameters(self.best))) <= 2:
+                yield (
+                    f"The {label} {where}, so the likelihood isn't regular there. Wald's and "
+                    "Lindley's approximations don't hold, nor does the bootstrap: don't rely on "
+                    "these intervals or standard errors. Fit by 'nuts'."
+                )
+            elif self.overshooting()[i]:
+                yield (
+                    f"Wald bounds fail here: the data say so little of the {label} that its Wald "
+                    f"interval would reach past the first failure. {consequence} Fit by 'nuts', "
+                    "or fix the threshold in priors=."
+                )

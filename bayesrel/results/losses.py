@@ -68,6 +68,8 @@ class Linex:
 
 
 Loss = SquaredError | AbsoluteError | Linex
+#: The advice where a posterior mean is infinite or unreliable.
+USE_MEDIAN = "Use the median, loss=br.AbsoluteError()."
 
 
 def linex_estimate(values: Array, log_weights: Array, c: float) -> Array:

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayesrel.arrays import Array
-from bayesrel.distributions.parameters import Link, Parameters
+from bayesrel.distributions.parameters import Link, Parameter, Parameters
 from bayesrel.errors import ModelError
 
 _DIMS = ("failure", "component", "group", "mode", "candidates", "stress", "time", "p")
@@ -72,7 +72,7 @@ class ParameterFunction:
         The user's dimensions and coordinates. It holds the `owners`.
     basis
         What an element depends on: its own "component", the "system" through its total hazard,
-        its component's "share" of that total, or something "other".
+        its component's relative "risk", or something "other".
     is_life
         Whether it is a time, in proportion to the scale.
     reach
@@ -86,13 +86,15 @@ class ParameterFunction:
         From the places of some elements to a formula that computes only those.
     cost
         About how many reliabilities take the time and memory of one of its elements.
+    parameter, of_system
+        The model's parameter, if it is one; and whether it is about the whole series system.
     """
 
     name: str
     link: Link
     function: Callable[[Parameters], Array]
     layout: xr.DataArray
-    basis: Literal["component", "system", "share", "other"] = "component"
+    basis: Literal["component", "system", "risk", "other"] = "component"
     is_life: bool = False
     reach: Callable[[Parameters], Array] | None = None
     sources: tuple[tuple["ParameterFunction", Array], ...] = ()
@@ -100,6 +102,8 @@ class ParameterFunction:
     cost: int = 1
     factor: float | None = None
     divides: bool = False
+    parameter: Parameter | None = None
+    of_system: bool = False
     _last: list[Any] = field(default_factory=list, init=False)
 
     def __call__(self, parameters: Parameters) -> Array:
@@ -130,6 +134,12 @@ class ParameterFunction:
         return (
             np.ravel(self.reach(parameters)) if self.reach else np.full(self.layout.size, -np.inf)
         )
+
+    @property
+    def involves_threshold(self) -> bool:
+        """Whether it is a threshold, or was made from one by arithmetic."""
+        is_threshold = self.parameter is not None and self.parameter.is_threshold
+        return is_threshold or any(source.involves_threshold for source, _ in self.sources)
 
     @property
     def owners(self) -> NDArray[np.intp]:

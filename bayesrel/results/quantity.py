@@ -129,7 +129,7 @@ class Quantity:
                 f"kind must be 'equal-tailed', 'hdi', 'lower', 'upper', or for the bootstrap "
                 f"'percentile' or 'bca'. Got {kind!r}."
             )
-        if kind in ("percentile", "bca") and result.interval_name != "bootstrap":
+        if kind in ("percentile", "bca") and kind not in result.interval_kinds:
             raise result.lacks(f"{kind} intervals", "'bootstrap'")
         if kind == "hdi":
             limits = self._ask(result.shortest, prob).values
@@ -144,9 +144,7 @@ class Quantity:
                 "it is infinite at or beside the fit, or on the edge of its range, so it has no "
                 "such interval. See fit.warnings."
             )
-            self._deliver(
-                Answer(None, None, {int(i): reason for i in np.isnan(limits).nonzero()[0]})
-            )
+            self._deliver(Answer(limits, None, flagged(np.isnan(limits).any(axis=1), reason)))
         self._check_reach()
         layout = estimand.layout
         coords = {**layout.coords, "bound": ["lower", "upper"]}

@@ -119,7 +119,7 @@ class Questions:
             axes = {"component": list(self.spec.components), **axes}
         axes = axes | {dim: values for dim, values in (points or {}).items() if values.ndim}
         name = f"system {name}" if self.system else name
-        plain = self.view.is_plain
+        plain, traits["of_system"] = self.view.is_plain, self.system
         traits.setdefault("basis", ("system" if self.system else "component") if plain else "other")
 
         def reach(parameters: Parameters) -> Array:
@@ -181,9 +181,8 @@ class Questions:
         is_life = name == "scale"
         basis: Any = "component" if is_life and view.is_plain else "other"
         link = LOGIT if shares else declared.link
-        return ParameterFunction(
-            name, link, function, layout_of(name, axes, coords), basis, is_life
-        )
+        layout = layout_of(name, axes, coords)
+        return ParameterFunction(name, link, function, layout, basis, is_life, parameter=declared)
 
     @_divisible()
     def reliability(self, t: ArrayLike, given: Any = None) -> ParameterFunction:
@@ -308,7 +307,7 @@ class Questions:
         def function(parameters: Parameters) -> Array:
             return _log_odds(integrals.log_relative_risks(self.view.series(parameters)))
 
-        return self.estimand("relative risk", LOGIT, function, basis="share")
+        return self.estimand("relative risk", LOGIT, function, basis="risk")
 
     @_divisible()
     def cause_probabilities(self, failures: ArrayLike | None) -> ParameterFunction:

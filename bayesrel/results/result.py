@@ -1,19 +1,20 @@
-"""What a method knows of the parameters, and so how it answers for any formula."""
+"""The base class of every method's result, and the form of its answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Bools, Floats
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.losses import Loss
+from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.posterior import parameters_in
 
 if TYPE_CHECKING:
     from bayesrel.inference.request import Request
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class Answer:
-    """A value for each element of a formula.
+    """A value for each element of a quantity.
 
     Attributes
     ----------
@@ -31,23 +32,31 @@ class Answer:
         By element: why the value doesn't exist, and why it can't be trusted.
     """
 
-    values: Array
-    mcse: Array | None = None
+    values: Floats
+    mcse: Floats | None = None
     refusals: dict[int, str] = field(default_factory=dict)
     doubts: dict[int, str] = field(default_factory=dict)
 
+    @property
+    def trusted(self) -> Floats:
+        """The values, with NaN for each one that doesn't exist or can't be trusted."""
+        values = self.values.astype(float)
+        values[[*self.refusals, *self.doubts]] = np.nan
+        return values
 
-def flagged(mask: Array, reason: str) -> dict[int, str]:
+
+def flagged(mask: Bools, reason: str) -> dict[int, str]:
     """One reason for every element in a mask."""
     return dict.fromkeys(np.flatnonzero(mask).tolist(), reason)
 
 
+@dataclass(eq=False)
 class InferenceResult:
     """What one method found. Each method is a subclass, which answers the questions that it can.
 
     The class attributes say what the method offers and what it is called, so no other code has to
     know which method it has. `bayesrel.inference.methods.register` adds a subclass to the methods
-    of `br.fit`. A saved fit is rebuilt as ``cls(spec, **stored)``.
+    of `br.fit`. A subclass is a dataclass, whose fields hold what the method found.
 
     Attributes
     ----------
@@ -66,8 +75,15 @@ class InferenceResult:
     #: What its estimate is called; and its intervals, such as "credible", if it has any.
     estimate_name: ClassVar[str] = "estimate"
     interval_name: ClassVar[str] = ""
-    #: The name of its layout in saved fits. Changing it changes the file format.
+    #: The kinds of interval that it has besides the usual ones.
+    interval_kinds: ClassVar[tuple[str, ...]] = ()
+    #: The name of its layout in saved fits, and the fields that are saved: arrays, or ArviZ's
+    #: "groups". These names are part of the file format.
     kind: ClassVar[str]
+    saved: ClassVar[tuple[str, ...]]
+    #: The most draws that it can hold, in all chains together, if it holds any; and their name.
+    max_draws: ClassVar[int | None] = None
+    draws_name: ClassVar[str] = "draws in all chains together"
     #: Whether it is Bayesian.
     uses_priors: ClassVar[bool] = False
     #: Whether `sample` has posterior draws; and whether a Markov chain made them.
@@ -85,27 +101,22 @@ class InferenceResult:
     #: Whether it replaces Wald bounds by likelihood-ratio bounds under a threshold, which is slow.
     profiles_thresholds: ClassVar[bool] = False
 
-    def __init__(self, spec: ModelSpec) -> None:
-        self.spec = spec
-        self.warnings: list[str] = []
-        self.notes: list[str] = []
-        self.loglik: float | None = None
-        self.record: dict[str, Any] = {}
+    spec: ModelSpec
+    _: KW_ONLY
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    loglik: float | None = None
+    record: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def fit(cls, request: "Request") -> "InferenceResult":
         """Run the method."""
         raise NotImplementedError
 
-    def but(
-        self, warnings: list[str], notes: list[str], loglik: Any = None, record: Any = None
-    ) -> Self:
-        self.warnings, self.notes, self.loglik, self.record = warnings, notes, loglik, record or {}
-        return self
-
-    def moment(self, estimand: ParameterFunction, name: str) -> Answer:
-        """The estimator's "bias", "variance" or "mse" in repeated samples."""
-        raise self.lacks(f"sampling {name}", "'bootstrap'")
+    @property
+    def stored(self) -> dict[str, Any]:
+        """The `saved` fields that have a value."""
+        return {name: vars(self)[name] for name in self.saved if vars(self)[name] is not None}
 
     def lacks(self, what: str, others: str) -> ModelError:
         """The error for a question that this method can't answer."""
@@ -120,24 +131,22 @@ class InferenceResult:
         self, estimand: ParameterFunction, ask: Callable[[ParameterFunction], Answer]
     ) -> Answer:
         """An answer for any number of elements, computed a few at a time to bound the memory."""
-        size, whole = estimand.layout.size, None
-        for places, block in estimand.blocks(self.width):
-            part = ask(block)
-            if block is estimand:
-                return part
-            whole = whole or Answer(np.empty((size, *part.values.shape[1:])))
-            whole.values[places] = part.values
-            if part.mcse is not None:
-                whole.mcse = np.zeros(size) if whole.mcse is None else whole.mcse
-                whole.mcse[places] = part.mcse
-            whole.refusals |= {int(places[i]): text for i, text in part.refusals.items()}
-            whole.doubts |= {int(places[i]): text for i, text in part.doubts.items()}
-        return whole  # type: ignore[return-value]
+        places, parts, whole = [], [], Answer(np.zeros(0))
+        for at, block in estimand.blocks(self.width):
+            places.append(at)
+            parts.append(part := ask(block))
+            whole.refusals |= {int(at[i]): text for i, text in part.refusals.items()}
+            whole.doubts |= {int(at[i]): text for i, text in part.doubts.items()}
+        order = np.argsort(np.concatenate(places))
+        whole.values = np.concatenate([part.values for part in parts])[order]
+        if errors := [part.mcse for part in parts if part.mcse is not None]:
+            whole.mcse = np.concatenate(errors)[order]
+        return whole
 
     def why_infinite(self, estimand: ParameterFunction) -> str:
-        """A clause on why a life can be infinite under these laws, if they have a reason."""
-        if estimand.is_life and estimand.name != "scale" and "share" in self.spec.declared:
-            return ", as a defective law has no mean life, and no quantile above its share"
+        """A clause on why a life can be infinite under this model, or "" if it has no reason."""
+        if estimand.is_life and not estimand.parameter and self.spec.design.is_defective:
+            return ", as a defective distribution has no mean life, and no quantile above its share"
         return ""
 
     def estimate(self, estimand: ParameterFunction, loss: Loss) -> Answer:
@@ -145,55 +154,69 @@ class InferenceResult:
         raise NotImplementedError
 
     def risk(self, estimand: ParameterFunction, loss: Loss) -> Answer:
-        """That estimate's posterior expected loss."""
+        """The posterior expected loss of that estimate."""
         raise self.lacks("posterior risk", "'nuts', 'exact' or 'lindley'")
 
+    @np.errstate(invalid="ignore")
     def spread(self, estimand: ParameterFunction) -> Answer:
         """The posterior standard deviation, or the standard error."""
-        raise self.lacks("standard error", "'nuts', 'mle' or 'bootstrap'")
+        if not self.uses_priors:
+            raise self.lacks("standard error", "'nuts', 'mle' or 'bootstrap'")
+        variance = self.risk(estimand, SquaredError())
+        return Answer(np.sqrt(variance.values), None, variance.refusals, variance.doubts)
 
-    def limits(self, estimand: ParameterFunction, levels: Array, kind: str) -> Array:
+    def moment(self, estimand: ParameterFunction, name: str) -> Answer:
+        """The estimator's "bias", "variance" or "mse" in repeated samples."""
+        raise self.lacks(f"sampling {name}", "'bootstrap'")
+
+    def limits(self, estimand: ParameterFunction, levels: Floats, kind: str) -> Floats:
         """Elements by levels: the limit that has each level of probability below it."""
         raise self.lacks("intervals", "'nuts', 'exact', 'mle' or 'bootstrap'")
 
-    def shortest(self, estimand: ParameterFunction, prob: float) -> Array:
+    def central_limits(self, estimand: ParameterFunction, prob: float) -> Floats:
+        """Elements by 2: the equal-tailed interval, or NaN if the method has no intervals."""
+        try:
+            return self.limits(estimand, np.array([1 - prob, 1 + prob]) / 2, "equal-tailed")
+        except ModelError:
+            return np.full((estimand.layout.size, 2), np.nan)
+
+    def shortest(self, estimand: ParameterFunction, prob: float) -> Floats:
         """Elements by 2: the highest-density interval."""
         raise self.lacks("highest-density intervals", "'nuts' or 'exact'")
 
-    def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Array:
+    def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Floats:
         """The posterior probability that each element is below a value."""
         raise self.lacks("posterior probabilities", "'nuts' or 'exact'")
 
-    def plausible(self, most: int) -> Parameters:
-        """Up to `most` posterior draws, or the one best value of a method that has none."""
-        return self.typical
+    def summary_columns(self, estimand: ParameterFunction, wanted: Bools) -> dict[str, Floats]:
+        """The method's own columns of a summary. Slow ones are only for the `wanted` elements."""
+        return {}
 
     @cached_property
     def typical(self) -> Parameters:
-        """One set of values from the middle of what is known, along an axis of its own."""
-        return self.spec.parameters(self.stored["best"][:, None])
+        """One set of values, the point estimate or the posterior median, along a last axis."""
+        raise NotImplementedError
+
+    def plausible(self, most: int) -> Parameters:
+        """Up to `most` posterior draws, or the point estimate of a method that has none."""
+        return self.sample.thinned(most) if self.has_posterior else self.typical
 
     @property
-    def covariance_of_free(self) -> Array:
-        """The covariance of the free vector, or None if the method has none."""
-        return self.stored.get("covariance")
+    def covariance_of_free(self) -> Any:
+        """The covariance matrix of the free vector, or None if the method has none."""
+        return np.atleast_2d(np.cov(self.free_draws)) if self.has_posterior else None
 
-    @property
-    def sample(self) -> Parameters:
-        """The draws, chain after chain."""
+    @cached_property
+    def groups(self) -> dict[str, xr.Dataset]:
+        """ArviZ's groups. "posterior" has the posterior draws, or the bootstrap's estimates."""
         raise self.lacks("draws", "'nuts', 'exact' or 'bootstrap'")
 
     @cached_property
-    def free_draws(self) -> Array:
+    def sample(self) -> Parameters:
+        """Those draws, chain after chain."""
+        return parameters_in(self.spec, self.groups["posterior"])
+
+    @cached_property
+    def free_draws(self) -> Floats:
         """The draws as free vectors."""
         return np.nan_to_num(self.spec.packing.free(self.sample), posinf=1e300, neginf=-1e300)
-
-    @property
-    def groups(self) -> dict[str, xr.Dataset]:
-        """ArviZ's groups."""
-        raise self.lacks("draws", "'nuts', 'exact' or 'bootstrap'")
-
-    @property
-    def stored(self) -> dict[str, Any]:
-        """The constructor's further arguments: arrays, and `groups` if it takes them."""
-        raise NotImplementedError

@@ -1,18 +1,19 @@
 """Summary tables, and their look in a terminal and in a notebook."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import suppress
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesrel import compat, wording
-from bayesrel.arrays import Array
+from bayesrel import wording
+from bayesrel.arrays import Bools
 from bayesrel.errors import ModelError
-from bayesrel.results.losses import AbsoluteError, SquaredError
+from bayesrel.results.losses import USE_MEDIAN, AbsoluteError, SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
-from bayesrel.results.result import Answer, InferenceResult
+from bayesrel.results.result import InferenceResult
 
 #: Rows in the display of a quantity.
 MAX_SHOWN = 30
@@ -20,17 +21,6 @@ MAX_SHOWN = 30
 BEYOND = 10
 #: The most rows of a summary that get R-hat and ESS, which take milliseconds each.
 MAX_DIAGNOSED = 2000
-
-
-def _trusted(ask: Callable[[], Answer]) -> Array:
-    """An answer's values, with NaN for each one in doubt, or all if the method has none."""
-    try:
-        answer = ask()
-    except ModelError:
-        return np.nan
-    values = answer.values.astype(float)
-    values[[*answer.refusals, *answer.doubts]] = np.nan
-    return values
 
 
 def beyond(estimand: ParameterFunction, result: InferenceResult) -> dict[int, str]:
@@ -47,69 +37,45 @@ def beyond(estimand: ParameterFunction, result: InferenceResult) -> dict[int, st
     }
 
 
+def capitalized(text: str) -> str:
+    """The text with its first letter in upper case, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def summarize(estimand: ParameterFunction, result: InferenceResult, prob: float) -> pd.DataFrame:
-    """A row an element. Where a posterior mean is missing or unreliable, the median stands in."""
+    """A row for each element. The median stands in for a posterior mean that is of no use."""
     size = estimand.layout.size
     diagnosed = np.zeros(size, dtype=bool)
     diagnosed[np.linspace(0, size - 1, min(size, MAX_DIAGNOSED)).round().astype(int)] = True
-    places, parts = [], []
-    for at, block in estimand.blocks(result.width):
-        places.append(at)
-        parts.append(_columns(block, result, prob, diagnosed[at]))
-    order = np.argsort(np.concatenate(places))
-    columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-    return pd.DataFrame(columns | {"note": columns["note"].tolist()}, index=estimand.labels)
+    blocks = estimand.blocks(result.width)
+    parts = [pd.DataFrame(_columns(x, result, prob, diagnosed[at]), at) for at, x in blocks]
+    return pd.concat(parts).sort_index().set_axis(estimand.labels)
 
 
 def _columns(
-    estimand: ParameterFunction, result: InferenceResult, prob: float, diagnosed: Array
+    estimand: ParameterFunction, result: InferenceResult, prob: float, diagnosed: Bools
 ) -> dict[str, Any]:
-    mean = result.estimate(estimand, SquaredError())
-    notes = {
-        i: f"{reason[0].upper()}{reason[1:]}" for i, reason in (mean.doubts | mean.refusals).items()
-    }
-    columns: dict[str, Any] = {"estimate": mean.values.astype(float)}
+    mean, size = result.estimate(estimand, SquaredError()), estimand.layout.size
+    notes = {i: capitalized(reason) for i, reason in (mean.doubts | mean.refusals).items()}
+    columns: dict[str, Any] = {"estimate": mean.values.astype(float), "sd": np.nan}
     columns["estimate"][list(mean.refusals)] = np.nan
-    columns["sd"] = _trusted(lambda: result.spread(estimand))
-    try:
-        limits = result.limits(estimand, np.array([1 - prob, 1 + prob]) / 2, "equal-tailed")
-    except ModelError:
-        limits = np.full((estimand.layout.size, 2), np.nan)
-    columns["lower"], columns["upper"] = limits.T
+    with suppress(ModelError):
+        columns["sd"] = result.spread(estimand).trusted
+    columns["lower"], columns["upper"] = result.central_limits(estimand, prob).T
     if result.has_posterior:
         median = result.estimate(estimand, AbsoluteError())
-        replaced = np.isin(np.arange(estimand.layout.size), list(notes))
+        replaced = np.isin(np.arange(size), list(notes))
         columns["estimate"] = np.where(replaced, median.values, mean.values)
         columns["estimate"][list(median.refusals)] = np.nan
         columns["median"] = median.values
-        columns["mcse"] = np.where(replaced, median.mcse, mean.mcse)  # type: ignore[arg-type]
-        reasons = {i: note.partition(" Use the median")[0] for i, note in notes.items()}
-        shown = "The median is shown. "
-        notes = {i: shown * (i not in median.refusals) + reason for i, reason in reasons.items()}
-        if "sample_stats" in result.groups:
-            columns["r_hat"], columns["ess_bulk"], columns["ess_tail"] = _mixing(
-                estimand, result, diagnosed
-            ).T
-    if result.interval_name == "bootstrap":
-        columns["bias"] = _trusted(lambda: result.moment(estimand, "bias"))
-        columns["variance"] = columns["sd"] ** 2
-        columns["mse"] = columns["variance"] + columns["bias"] ** 2
+        columns["mcse"] = np.where(replaced, np.array(median.mcse), np.array(mean.mcse))
+        for i, note in notes.items():
+            reason = note.removesuffix(f" {USE_MEDIAN}")
+            notes[i] = reason if i in median.refusals else f"The median is shown. {reason}"
+    columns |= result.summary_columns(estimand, diagnosed)
     for i, reason in beyond(estimand, result).items():
-        notes[i] = f"{notes.get(i, '')} I{reason[1:]}".strip()
-    columns["note"] = np.array(
-        [notes.get(i, "") for i in range(estimand.layout.size)], dtype=object
-    )
-    return {name: np.broadcast_to(column, estimand.layout.size) for name, column in columns.items()}
-
-
-def _mixing(estimand: ParameterFunction, result: InferenceResult, wanted: Array) -> Array:
-    chains = result.groups["posterior"].sizes["chain"]
-    found = np.full((estimand.layout.size, 3), np.nan)
-    for i in np.flatnonzero(wanted):
-        row = np.nan_to_num(estimand(result.sample)[i], posinf=1e300, neginf=-1e300)
-        if np.ptp(row) > 1e-12:
-            found[i] = compat.chain_diagnostics(row.reshape(chains, -1))
-    return found
+        notes[i] = f"{notes.get(i, '')} {capitalized(reason)}".strip()
+    return columns | {"note": [notes.get(i, "") for i in range(size)]}
 
 
 def number(value: float) -> str:
@@ -121,11 +87,7 @@ def number(value: float) -> str:
 
 def _formatted(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """The cells as text, with the notes taken out as footnotes."""
-    styles = {
-        "r_hat": "{:.3f}",
-        "ess_bulk": "{:.0f}",
-        "ess_tail": "{:.0f}",
-    }
+    styles = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}"}
     cells = table.drop(columns="note").dropna(axis=1, how="all")
     if "mcse" in cells:
         cells["mcse"] = [float(f"{value:.2g}") for value in cells["mcse"]]

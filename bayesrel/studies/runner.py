@@ -13,8 +13,7 @@ from tqdm import tqdm
 
 from bayesrel.errors import DataError, ModelError, warn
 from bayesrel.fitting import Fit
-from bayesrel.inference.methods import METHODS
-from bayesrel.inference.request import checked_size
+from bayesrel.inference.methods import METHODS, checked_size
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.simulate.arguments import whole

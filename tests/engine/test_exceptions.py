@@ -14,7 +14,8 @@ from pytensor.raise_op import CheckAndRaise
 import bayesrel as br
 from bayesrel.backend import internals, native, sampler
 from bayesrel.backend.density import Density
-from bayesrel.backend.whitening import Peak, Whitening
+from bayesrel.backend.optimizer import LocalMaximum
+from bayesrel.backend.whitening import Whitening
 from bayesrel.compat import DifferentiableOp
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
@@ -86,7 +87,7 @@ def test_compiled_code_that_raises(monkeypatch, capfd, natively, peaks):
         monkeypatch.setattr(internals, "python_model", None)
     else:
         monkeypatch.setattr(native, "target", lambda *_: None)
-    found = [Peak(np.array([0.1 * k]), 0.0, np.eye(1)) for k in range(peaks)]
+    found = [LocalMaximum(np.array([0.1 * k]), 0.0, np.eye(1)) for k in range(peaks)]
     with pytest.raises(KeyError, match="too far"):
         sampler.sample(Whitening(Density(model), found), 10**6, 4, False, seed=1)
     assert not capfd.readouterr().err

@@ -14,7 +14,8 @@ from scipy import stats
 
 from bayesrel.backend import internals, native, sampler
 from bayesrel.backend.density import Density
-from bayesrel.backend.whitening import Peak, Whitening
+from bayesrel.backend.optimizer import LocalMaximum
+from bayesrel.backend.whitening import Whitening
 
 COVARIANCE = np.array([[4.0, 3.0], [3.0, 3.25]])
 
@@ -28,7 +29,7 @@ def density():
 
 def frames_of(density, curvature=None):
     curvature = np.linalg.inv(COVARIANCE) if curvature is None else curvature
-    return Whitening(density, [Peak(np.array([0.5, -0.1]), 0.0, curvature)])
+    return Whitening(density, [LocalMaximum(np.array([0.5, -0.1]), 0.0, curvature)])
 
 
 def draw(frames, draws=1000, **options):
@@ -59,8 +60,8 @@ def test_draws_about_two_made_up_peaks_follow_the_law(density, monkeypatch, nati
     else:
         monkeypatch.setattr(native, "target", lambda *_: None)
     peaks = [
-        Peak(np.array([1.0, 1]), 0.0, np.linalg.inv(COVARIANCE)),
-        Peak(-np.ones(2), -1, np.eye(2)),
+        LocalMaximum(np.array([1.0, 1]), 0.0, np.linalg.inv(COVARIANCE)),
+        LocalMaximum(-np.ones(2), -1, np.eye(2)),
     ]
     points = draw(Whitening(density, peaks), 2000)[0].reshape(-1, 2)
     assert points.mean(axis=0) == pytest.approx([0, 0], abs=0.25)
@@ -121,6 +122,6 @@ def test_a_thousand_coordinates_need_no_matrix():
     scales = np.geomspace(0.01, 5, 1000)
     with pm.Model() as model:
         pm.Normal("x", 0.0, scales)
-    frames = Whitening(Density(model), [Peak(np.zeros(1000), 0.0, scales**-2)])
+    frames = Whitening(Density(model), [LocalMaximum(np.zeros(1000), 0.0, scales**-2)])
     assert frames.roots.size == 1000
     assert draw(frames, 100)[0].std(axis=(0, 1)) == pytest.approx(scales, rel=0.3)

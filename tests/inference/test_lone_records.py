@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesrel as br
-from bayesrel.inference.objective import LogLikelihood
+from bayesrel.inference.objective import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.models import guesses
 from bayesrel.models.build import describe
@@ -21,7 +21,7 @@ def test_the_gradient_is_the_slope_of_the_likelihood(life, family, intervals):
     model = br.models.lifetime(data, family, by="site", pooling="none")
     spec = describe(model)
     point = guesses.first_guess(spec)
-    gradient = LogLikelihood(Request(spec, model, "mle", 0)).of()(point)[1]
+    gradient = objective_of(Request(spec, model, "mle", 0))(point)[1]
     up, down = (
         spec.likelihood.totals(spec.parameters(point[:, None] + step * np.eye(len(point))))
         for step in (1e-6, -1e-6)

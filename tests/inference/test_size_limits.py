@@ -3,7 +3,7 @@
 import pytest
 
 import bayesrel as br
-from bayesrel.inference.request import checked_size
+from bayesrel.inference.methods import checked_size
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 import bayesrel as br
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.inference.objective import LogLikelihood
+from bayesrel.inference.objective import objective_of
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe
@@ -106,7 +106,7 @@ def test_every_kind_of_row_has_scipys_likelihood(kind, names, k):
 
 def assert_the_gradient_is_the_values(model, values):
     spec = describe(model)
-    objective, x = LogLikelihood(Request(spec, model, "mle", 0)).of(), free_vector(spec, values)
+    objective, x = objective_of(Request(spec, model, "mle", 0)), free_vector(spec, values)
     value, gradient = objective(x)
     assert value == pytest.approx(br.log_likelihood(model, **values))
     wanted = [(objective(x + h)[0] - objective(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(x))]

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
-from bayesrel.inference.objective import LogLikelihood
+from bayesrel.inference.objective import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe
 from bayesrel.models.guesses import first_guess
@@ -94,7 +94,7 @@ def test_every_kind_of_row_has_scipys_likelihood(families, shapes, scales):
 def test_the_graph_has_that_value_and_its_gradient(families):
     model = every_kind_of_row(families)
     spec = describe(model)
-    objective = LogLikelihood(Request(spec, model, "mle", 0)).of()
+    objective = objective_of(Request(spec, model, "mle", 0))
     x = first_guess(spec, 1.4) + 0.01
     value, gradient = objective(x)
     at = spec.parameters(x)

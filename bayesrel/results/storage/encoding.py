@@ -56,7 +56,7 @@ def decode(
     design, records = likelihood.design, description["slots"]
     slots = tuple(_decode_slot(x, design, declared[x["parameter"]]) for x in records)
     spec = ModelSpec(description["factory"], likelihood, slots)
-    stored = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
+    stored: dict[str, Any] = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
     if description["method"] not in methods:
         raise DataError(
             f"This fit is by {description['method']!r}. Import the module that registers that "

@@ -1,0 +1,122 @@
+"""The search for further local maxima of a likelihood or posterior, from several starting points.
+
+Where most masked failures that name one component name another too, the likelihood has a second
+maximum with their lives exchanged. An optimizer finds one of the two by chance, and nothing there
+hints at the other, so the search starts again from the exchanged values.
+"""
+
+from collections.abc import Callable, Iterable
+from operator import attrgetter
+
+import numpy as np
+
+from bayesrel.arrays import Floats
+from bayesrel.backend.optimizer import LocalMaximum
+from bayesrel.models.guesses import exchanged
+from bayesrel.models.spec import ModelSpec
+
+#: A pair of components, and the one group in which their lives are exchanged, or None for all.
+Exchange = tuple[tuple[int, int], int | None]
+#: From a free vector to the local maximum above it, or None if there is none.
+Search = Callable[[Floats], LocalMaximum | None]
+
+# The most searches, and the most searches times parameters.
+_MAX_SEARCHES, _MAX_WORK = 100, 4000
+# Enough maxima for two components that can be exchanged in each of four groups.
+_MAX_KEPT = 16
+# A maximum this far below the best, in log density, counts for nothing.
+_NEGLIGIBLE = 12.0
+#: A maximum within this of the best has more than about 1% of its density.
+CLOSE = 4.6
+_height = attrgetter("value")
+
+
+def exchanges(spec: ModelSpec) -> list[Exchange]:
+    """The exchanges that may lead to another maximum. Those in all groups at once come first."""
+    # Components that differ in nothing but their scales have one maximum.
+    shaped = [slot for slot in spec.free if slot.declared.base not in ("scale", "masking")]
+    own, lives = {slot.place("component") for slot in shaped}, spec.likelihood.summary.lives
+    found: list[Exchange] = [(pair, None) for pair in lives.confusable()]
+    dims = [set(each.dims) for name, each in spec.declared.items() if name != "scale"]
+    if len(spec.distributions) > 1 and any(each >= {"component", "group"} for each in dims):
+        for group in range(len(spec.coords["group"])):
+            found += [(pair, group) for pair in lives.take(lives.group == group).confusable()]
+    return [exchange for exchange in found if own & set(exchange[0])]
+
+
+def explore(
+    spec: ModelSpec,
+    found: Iterable[LocalMaximum | None],
+    search: Search,
+    free_at: Callable[[Floats], Floats] = lambda point: point,
+) -> tuple[list[LocalMaximum], bool]:
+    """Search from the exchanges of the maxima `found`, and of those that they lead to in turn.
+
+    This returns the distinct maxima, the highest first, and whether they are all that matter.
+    `free_at` gives the free vector at a maximum's point.
+    """
+    maxima: list[LocalMaximum] = []
+    waiting: list[LocalMaximum] = []
+
+    def add(new: LocalMaximum | None) -> LocalMaximum | None:
+        if new and not any(each.is_near(new) for each in maxima):
+            maxima.append(new)
+            waiting.append(new)
+        return new
+
+    for each in found:
+        add(each)
+    if not maxima:
+        return [], False
+    searches, moves = 0, exchanges(spec)
+    most = min(_MAX_SEARCHES, max(8, _MAX_WORK // max(len(maxima[0].point), 1)))
+    if any(group is not None for _, group in moves):
+        improved(spec, moves, max(maxima, key=_height), lambda start: add(search(start)), free_at)
+    while moves and waiting and searches < most:
+        waiting.sort(key=_height)
+        if (source := waiting.pop()).value < max(map(_height, maxima)) - _NEGLIGIBLE:
+            break
+        here = spec.parameters(free_at(source.point))
+        starts = [start for move in moves for start in exchanged(spec, here, *move)]
+        for start in starts[: most - searches]:
+            add(search(start))
+        searches += len(starts)
+    maxima.sort(key=_height, reverse=True)
+    top, left = maxima[0].value, maxima[_MAX_KEPT:] + (waiting if searches >= most else [])
+    complete = all(each.value < top - CLOSE for each in left)
+    return [each for each in maxima[:_MAX_KEPT] if each.value >= top - _NEGLIGIBLE], complete
+
+
+def improved(
+    spec: ModelSpec,
+    moves: list[Exchange],
+    best: LocalMaximum,
+    search: Search,
+    free_at: Callable[[Floats], Floats] = lambda point: point,
+) -> LocalMaximum:
+    """Try each exchange in turn, and keep it if it leads to a higher maximum.
+
+    Groups that share no parameter have a maximum for each combination of their own maxima. This
+    finds the highest without trying every combination.
+    """
+    for move in moves:
+        starts = exchanged(spec, spec.parameters(free_at(best.point)), *move)
+        best = max(filter(None, [best, *map(search, starts)]), key=_height)
+    return best
+
+
+def has_rival(spec: ModelSpec, free: Floats) -> bool:
+    """Whether some exchange leaves the likelihood nearly as high, before any optimization."""
+    starts = [exchanged(spec, spec.parameters(free), *move)[0] for move in exchanges(spec)]
+    if not starts:
+        return False
+    heights = spec.likelihood.condensed().totals(spec.parameters(np.transpose([free, *starts])))
+    return bool((heights[1:] > heights[0] - CLOSE).any())
+
+
+def why_several(spec: ModelSpec) -> str:
+    """A clause for a warning, on why there can be several maxima."""
+    if members := sorted({j for pair, _ in exchanges(spec) for j in pair}):
+        names = ", ".join(repr(spec.components[j]) for j in members)
+        return f"too few causes are known to say which life belongs to which of {names}"
+    return "the data allow more than one account of their failures"
