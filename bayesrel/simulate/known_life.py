@@ -138,15 +138,12 @@ def _read_values(design: Design, parameter: Parameter, given: Any) -> Floats:
     keys = [str(key) for key in design.coords["mode" if by_mode else "component"]]
     has = np.array([parameter.link is SIMPLEX or dist.has(name) for dist in owners])
     cells = one_each(name, given, keys, optional=compress(keys, ~has))
+    # A single number applies to only those components or modes that have the parameter.
+    for_each = is_several(given) or not any(has)
     for dist, needed, cell in zip(owners, has, cells, strict=True):
         if needed and cell is None:
             raise ModelError(f"A {whole if by_mode else dist} life needs {name}=...")
-        # A single number applies to only those that have the parameter.
-        if (
-            not needed
-            and cell not in (None, parameter.blank)
-            and (is_several(given) or not any(has))
-        ):
+        if not needed and cell not in (None, parameter.blank) and for_each:
             article = "An" if dist.name[0] in "aeiou" else "A"
             raise ModelError(f"{article} {dist} has no {name}, but {name}={given!r} gives it one.")
     values = np.full(len(owners), parameter.blank)

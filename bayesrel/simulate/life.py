@@ -223,11 +223,18 @@ def _life_data(experiment: Experiment, masking: Masking, about: str) -> LifeData
     (ages, causes, removed), extra = experiment.run(_life_test, ["scheme"], masking=masking)
     if not (np.isfinite(ages) & (ages > 0)).all():
         raise DataError("These parameters give lives too long or too short for a float to hold.")
-    components, upper = experiment.life.components, np.where(causes >= 0, ages, np.inf)
-    sets, found = masking.report(experiment.rng, causes, components)
-    count, entry = np.ones_like(removed), np.zeros_like(ages)
+    candidates, confirmed = masking.report(experiment.rng, causes, experiment.life.components)
     return LifeData(
-        ages, upper, count, removed, entry, components, sets, extra, source=about, confirmed=found
+        lower=ages,
+        upper=np.where(causes >= 0, ages, np.inf),
+        count=np.ones_like(removed),
+        removed=removed,
+        entry=np.zeros_like(ages),
+        components=experiment.life.components,
+        candidates=candidates,
+        confirmed=confirmed,
+        extra=extra,
+        source=about,
     )
 
 
