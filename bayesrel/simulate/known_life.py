@@ -103,7 +103,9 @@ class KnownLife:
         if self.design.has_modes:
             raise ModelError(f"The modes of {dists[0]} can't be matched across groups.")
         if any(own.components != self.components for own in groups.values()):
-            raise ModelError("A group's scale must name the same components, in the same order.")
+            raise ModelError(
+                "A group's own scale must name the same components, in the same order."
+            )
         sds = spread if isinstance(spread, Mapping) else {"scale": 0 if spread is None else spread}
         names = [name for name, each in self.design.declared.items() if "group" in each.dims]
         if not set(sds) <= set(names):

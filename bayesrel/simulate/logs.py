@@ -12,6 +12,7 @@ from bayesrel.distributions.base import Family
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import DataError, ModelError
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.predictors.links import StressLink
 from bayesrel.simulate import arguments
 from bayesrel.simulate.arguments import Grouping, Seed, Spread, Values, whole, within
@@ -149,23 +150,17 @@ def _window(rng: np.random.Generator, n: int, entry: Any, end: float, sd: float)
     return [entry, entry + (end - entry) * rng.gamma(1 / spread, spread)]
 
 
-@np.errstate(over="ignore")
+@np.errstate(all="ignore")
 def _events(
     rng: np.random.Generator, series: SeriesSystem, lengths: Floats, sockets: int
 ) -> list[Any]:
     """The period, socket and age of each event, in periods of these lengths that start from new."""
-    width, counts = sockets or 1, np.zeros(len(lengths), dtype=np.int64)
-    slot = np.arange(len(lengths) * width)
-    # What adds up is the parts' lives; or under minimal repair, the cumulative hazard.
-    total, found = np.zeros(len(slot)), []
-    while len(slot):
-        gained = rng.exponential(size=len(slot))
-        total = total + (np.exp(series.log_age(np.log(gained))[0]) if sockets else gained)
-        age = total if sockets else np.exp(series.log_age(np.log(total))[0])
-        inside = age <= lengths[slot // width]
-        slot, total = slot[inside], total[inside]
-        found.append((*np.divmod(slot, width), age[inside]))
-        counts += np.bincount(slot // width, minlength=len(counts))
+    part, width, counts = PartDistribution.of(series), sockets or 1, np.zeros(len(lengths), int)
+    ends = np.repeat(lengths, width)
+    found = [(counts[:0], counts[:0], ends[:0])]
+    for slots, ages in part.event_rounds(rng, np.zeros_like(ends), ends, renews=sockets > 0):
+        found.append((slots // width, slots % width, ages))
+        counts += np.bincount(slots // width, minlength=len(counts))
         check_limit(counts.max(), MAX_REPLACEMENTS, "replacements", "A system")
         check_limit(counts.sum(), MAX_FLEET_REPLACEMENTS, "replacements", "The fleet")
-    return list(map(np.concatenate, zip(*found, strict=True)))
+    return [np.concatenate(arrays) for arrays in zip(*found, strict=True)]
