@@ -203,9 +203,9 @@ def _add_rows(table: Table, rows: Rows, header_row: int | None) -> None:
         raise DataError(f"{table.source} is empty: it has no rows of data below its header.")
     if not table.glossary.has_totals:
         _check_no_totals(table, rows, body[-5:])
-    if table.delimiter:
+    if table.delimiter and longest > width:
         _check_row_lengths(table, rows, body, width)
-    table.rows = np.array(body) + 1
+    table.rows = np.array(body, dtype=np.int64) + 1
     for row in rows:  # pandas 3.1 deprecates rows of different lengths
         if len(row) < longest:
             row += [None] * (longest - len(row))

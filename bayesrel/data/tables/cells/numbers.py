@@ -49,8 +49,10 @@ def is_number(text: str) -> bool:
 
 def proven_mark(column: Column) -> str | None:
     """Return the decimal mark shown by the first cell that can be read in only one way."""
-    for text in column.strings if column.cells.dtype.kind == "O" else []:
-        if not text.isdigit():
+    if column.cells.dtype.kind != "O":
+        return None
+    for cell, text in zip(column.distinct, column.texts, strict=True):  # it seldom goes far
+        if isinstance(cell, str) and not text.isdigit():
             marks = [mark for mark in ".," if parse_number(text, mark) is not None]
             if len(marks) < 2:
                 return marks[0] if marks else None
