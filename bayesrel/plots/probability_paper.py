@@ -178,5 +178,5 @@ def _age_grid(fit: Fitted, plotted: Floats, reach: float | None) -> Floats:
     low, high = ends.min(), ends.max()
     if reach or not spec_of(fit).stresses.names:
         life = conditions.typical_life(fit, reach or 0.1)
-        high = np.clip(life, high, high * (1e6 if reach else 10))
+        high = max(high, min(life, high * (1e6 if reach else 10)))
     return np.geomspace(low / 1.6, high * (3 if reach else 1.6), 120)

@@ -41,7 +41,8 @@ def _given_priors(spec: ModelSpec) -> dict[str, Any]:
     """The factory's argument `priors`, nested by each parameter's dims."""
     given: dict[str, Any] = {}
     for slot in (slot for slot in spec.slots if not slot.default):
-        level, name = given, slot.variable.removesuffix("_centre")
+        is_centre = slot.variable == slot.declared.hyperparameters[0]
+        level, name = given, slot.declared.base if is_centre else slot.variable
         for dim, i in zip(slot.declared.dims, slot.at, strict=False):
             level, name = level.setdefault(name, {}), str(spec.coords[dim][i])
         level[name] = slot.prior
