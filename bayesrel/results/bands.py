@@ -11,7 +11,6 @@ from scipy.special import ndtr
 
 from bayesrel.arrays import Bools, Floats
 from bayesrel.distributions.parameters import IDENTITY, Parameters
-from bayesrel.errors import ModelError
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
@@ -30,10 +29,7 @@ class Band(NamedTuple):
 def trusted(quantity: Quantity, loss: Loss) -> Floats:
     """The estimates under a loss, with NaN for each one that doesn't exist or is unreliable."""
     estimand, result = parts(quantity)
-    answer = result.estimate(estimand, loss)
-    values = answer.values.astype(float)
-    values[[*answer.refusals, *answer.doubts]] = np.nan
-    return values
+    return result.estimate(estimand, loss).trusted
 
 
 def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
@@ -43,13 +39,9 @@ def band(quantity: Quantity, prob: float, *, mean: bool = False) -> Band:
     method gives its own estimate.
     """
     estimand, result = parts(quantity)
-    levels = (1 + check_probability(prob) * np.array([-1, 1])) / 2
+    limits = result.central_limits(estimand, check_probability(prob))
     median = result.has_posterior and not mean
     centre = trusted(quantity, AbsoluteError() if median else SquaredError())
-    try:
-        limits = result.limits(estimand, levels, "equal-tailed")
-    except ModelError:
-        limits = np.full((len(centre), 2), np.nan)
     if median:  # If the life is infinite in most draws, so is its median.
         centre = np.where(np.isnan(centre) & np.isinf(limits[:, 1]), np.inf, centre)
     return Band(centre, *limits.T)

@@ -14,7 +14,7 @@ from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.subject import Subject
 from bayesrel.results import bands, conditions, tables
 from bayesrel.results.fitted import Fitted, result_of
-from bayesrel.results.losses import Linex, Loss, SquaredError
+from bayesrel.results.losses import USE_MEDIAN, Linex, Loss, SquaredError
 from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity, parts
 
@@ -58,7 +58,7 @@ def _cell(quantity: Quantity, i: int, loss: Loss, write: wording.Precision) -> t
     """One element's estimate as text, and a footnote on why it isn't shown, if it isn't."""
     estimand, result = parts(quantity)
     answer = result.estimate(estimand, loss)
-    reason = (answer.doubts | answer.refusals).get(i, "").partition(" Use the median")[0]
+    reason = (answer.doubts | answer.refusals).get(i, "").removesuffix(f" {USE_MEDIAN}")
     return ("–", f"Not shown: {reason}") if reason else (write(answer.values[i]), "")
 
 
@@ -138,7 +138,7 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
         for (label, part), write in zip(elements, subject.writers(key), strict=True):
             table.rows.append([label.strip()])
             for row in part.itertuples():
-                note = row.note.partition(" Use the median")[0]
+                note = row.note.removesuffix(f" {USE_MEDIAN}")
                 value = table.noted("–" if row.note else write(row.estimate), note)
                 table.rows[-1].append(f"{value}\n{write.span(row.lower, row.upper)}")
     frame = pd.concat(frames[:3] if conditions.is_series(subject.fit) else frames)
