@@ -1,1 +1,1 @@
-"""The six families, series systems of them, and the stress links."""
+"""Life distributions: the families, composites of them, series systems, and cumulative exposure."""

@@ -1,4 +1,4 @@
-"""What every lifetime distribution offers, and the base of those that have a scale and shapes."""
+"""The interface of a life distribution, and the base class of families with a scale and shapes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -16,23 +16,23 @@ if TYPE_CHECKING:
     from bayesrel.likelihoods.records import Records
     from bayesrel.likelihoods.summary import DataSummary
 
-#: A law's parameters on their links' scales. The first axis is the component, and in a law that
-#: has modes the second is the mode. Ages broadcast against the rest.
+#: A distribution's parameters on their links' scales. The first axis is the component, and where
+#: there are modes the second is the mode. Ages broadcast against the rest.
 Values = Mapping[str, Array]
 
-#: Values of log H that cut a life into pieces on which its law is smooth.
+#: Values of log H that divide the ages into pieces on which the density is smooth.
 LEVELS = np.array([-30, -17, -9, -4.5, -2, -0.3, 1, 2, 2.8, 3.5, 4.2, 5, 5.8, 6.5])
 
 
 def log_cumhaz_of(fraction_failed: Array) -> Array:
-    """log H at the age by which this fraction has failed."""
+    """The log cumulative hazard, log(-log(1 - p)), at which a fraction p has failed."""
     with np.errstate(divide="ignore"):
         return np.log(-np.log1p(-np.asarray(fraction_failed, dtype=float)))
 
 
 @np.errstate(all="ignore")
 def reach(hazards: Callable[[Array], Any], level: Array, low: Array, high: Array) -> Array:
-    """The log age at which log H is `level`: Newton's method, kept inside a bracket."""
+    """Solve log H = `level` for the log age, by Newton's method within the bracket (low, high)."""
     x = high
     for i in range(200):
         log_cumhaz, log_hazard = hazards(x)
@@ -49,8 +49,10 @@ def reach(hazards: Callable[[Array], Any], level: Array, low: Array, high: Array
 
 
 class LifeDistribution(ABC):
-    """A lifetime distribution. It states its log cumulative hazard and its log hazard, which
-    neither overflow nor underflow, and all else derives from those.
+    """A life distribution, defined by its cumulative hazard H(t) and its hazard h(t).
+
+    Both are given in logs, where they neither overflow nor underflow. The reliability is exp(-H),
+    and every other quantity is derived from the two. The argument `p` holds the parameters' values.
 
     `log_hazards` and `log_gained` take NumPy arrays or PyTensor tensors.
     """
@@ -68,34 +70,34 @@ class LifeDistribution(ABC):
     @property
     @abstractmethod
     def parameters(self) -> tuple[Parameter, ...]:
-        """Those that it takes."""
+        """The parameters that the distribution takes."""
 
     @abstractmethod
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
-        """log H(t) and log(t h(t))."""
+        """The log cumulative hazard log H(t), and log(t h(t)), at the log age log t."""
 
     @abstractmethod
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
-        """When log H reaches this value; infinite if it never does."""
+        """The log age at which log H reaches this value. It is infinite if H never does."""
 
     @abstractmethod
     def log_mean_life(self, p: Values) -> Array | None:
-        """It is infinite where the mean is, and None where there is no closed form."""
+        """The log of the mean life, which may be infinite; or None if it has no closed form."""
 
     @abstractmethod
     def log_hazard_when_new(self, p: Values) -> Array:
-        """log h(0)."""
+        """The log of the hazard at age 0."""
 
     @abstractmethod
     def decay(self, p: Values) -> Array:
-        """The power of 1/t by which reliability falls in the end; infinite if it falls faster."""
+        """The tail index: k where R(t) falls like 1 / t^k, and infinite where it falls faster."""
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
-        """log(H(to) - H(from))."""
+        """The log of the cumulative hazard between two ages, log(H(to) - H(from))."""
         return ops.logsubexp(self.log_hazards(log_to, p)[0], self.log_hazards(log_from, p)[0])
 
     def landmarks(self, p: Values) -> Array:
-        """Log ages that cut the life into smooth pieces, along the values' last axis."""
+        """Log ages between which the density is smooth enough for quadrature, along a last axis."""
         return self.log_age(LEVELS, p)
 
     def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
@@ -107,7 +109,7 @@ class LifeDistribution(ABC):
         return False
 
     def has(self, name: str) -> bool:
-        """Whether it takes this parameter."""
+        """Whether the distribution has a parameter of this name."""
         return any(parameter.name == name for parameter in self.parameters)
 
     def __eq__(self, other: object) -> bool:
@@ -127,12 +129,13 @@ class LifeDistribution(ABC):
 
 
 def is_built_in(dist: LifeDistribution | None) -> bool:
-    """Whether its class is this package's own, and not a user's."""
+    """Whether a distribution's class is this package's own, and not a user's."""
     return type(dist).__module__.startswith("bayesrel.")
 
 
 class Family(LifeDistribution):
-    """A law of u = log(t / scale). A subclass names itself and its shapes, and gives `hazards`.
+    """A family of distributions that depend on the age through u = log(t / scale). A subclass sets
+    `name` and `shapes`, and implements `hazards`.
 
     Every function of u takes the shapes after it, in their order and in their own units.
     """
@@ -153,17 +156,17 @@ class Family(LifeDistribution):
 
     @abstractmethod
     def hazards(self, u: Array, *shapes: Any, **_: Any) -> tuple[Array, Array]:
-        """log H(t) and log(t h(t))."""
+        """The log cumulative hazard log H(t), and log(t h(t)), at u = log(t / scale)."""
 
     def log_time(self, log_cumhaz: Array, *shapes: Any, **_: Any) -> Array:
-        """The u at which log H has this value."""
+        """The inverse of `hazards`: the u at which log H has this value."""
         if ops.is_symbolic(log_cumhaz, *shapes):
             raise ModelError(f"This needs a formula for the {self.name}'s quantiles: log_time.")
         far = np.full(np.broadcast(log_cumhaz, *shapes, 0).shape, 700.0)
         return reach(lambda u: self.hazards(u, *shapes), log_cumhaz, -far, far)
 
     def log_mean(self, *shapes: Any, **_: Any) -> Array | None:
-        """log(mean / scale), which is infinite where the mean is."""
+        """The log of the mean life over the scale, which may be infinite; or None if unknown."""
         return None
 
     def onset(self, *shapes: Any, **_: Any) -> tuple[Array, Array]:
@@ -173,7 +176,7 @@ class Family(LifeDistribution):
         return power, log_cumhaz + 200 * power
 
     def tail_power(self, *shapes: Any, **_: Any) -> Array:
-        """See `LifeDistribution.decay`."""
+        """The tail index. See `LifeDistribution.decay`."""
         return np.inf
 
     @property
@@ -186,11 +189,13 @@ class Family(LifeDistribution):
 
     @property
     def has_quantiles(self) -> bool:
-        """Whether `log_time` is a formula, and so can be part of a graph."""
+        """Whether `log_time` has a closed form, and so can be part of a PyTensor graph."""
         return type(self).log_time is not Family.log_time
 
     def shapes_in(self, p: Any) -> list[Array]:
-        """Its shapes, in their own units."""
+        """The values of the family's shapes, in their own units, from values on their links'
+        scales.
+        """
         return [shape.link.inverse(p[shape.name]) for shape in self.shapes]
 
     def spread(self, *shapes: Array) -> Array:
@@ -199,7 +204,10 @@ class Family(LifeDistribution):
         return high - low
 
     def with_spread(self, spread: float) -> dict[str, Array]:
-        """Values for its shapes, of which the first brings `spread` nearest to this one."""
+        """The shapes, on their links' scales, that give log life about this interquartile range.
+
+        Only the first shape is varied.
+        """
         values: dict[str, Array] = {shape.name: np.zeros(()) for shape in self.shapes}
         for shape in self.shapes[:1]:
             grid = np.linspace(-5.3, 10.8, 200)

@@ -1,4 +1,4 @@
-"""Laws made of families, for lives that no one family fits."""
+"""Composite distributions: defective subpopulations, thresholds, mixtures and competing modes."""
 
 from dataclasses import replace
 from itertools import permutations
@@ -20,18 +20,23 @@ if TYPE_CHECKING:
 
 
 def _from_chances(log_failed: Array, log_alive: Array, log_density: Array) -> tuple[Array, Array]:
-    """The hazards, from whichever of F and R is small enough to have kept its digits."""
+    """log H and log(t h) from log F, log R and log(t f).
+
+    H comes from whichever of F and R is small, since that one has kept its digits.
+    """
     early = ops.log_cumhaz(ops.minimum(log_failed, -0.5))
     late = ops.log(-ops.minimum(log_alive, -0.1))
     return ops.where(log_failed < -0.7, early, late), log_density - log_alive
 
 
 def _capped(log_cumhaz: Array) -> Array:
-    """H, kept finite: a part that is long gone then adds 0, and no NaN, to a gradient."""
+    """The cumulative hazard, kept finite so that a gradient gets 0 from it and never NaN."""
     return ops.exp(ops.minimum(log_cumhaz, 600.0))
 
 
 class Composite(LifeDistribution):
+    """A distribution that is made of one or more families, its `parts`."""
+
     def __init__(self, *families: str | Family) -> None:
         parts = tuple(map(get_distribution, families))
         if not all(isinstance(part, Family) for part in parts):
@@ -41,12 +46,14 @@ class Composite(LifeDistribution):
 
 
 class Defective(Composite):
-    """Only a `share` of units can ever fail: F = share · F₀.
+    """A defective subpopulation, or limited failure population: F(t) = share · F₀(t).
+
+    Only a `share` of the units can ever fail.
 
     Parameters
     ----------
     family
-        The law F₀ of those that can.
+        The distribution F₀ of those that can.
 
     Examples
     --------
@@ -103,12 +110,14 @@ class Defective(Composite):
 
 
 class Threshold(Composite):
-    """No unit fails before the age `threshold`: F(t) = F₀(t - threshold).
+    """A distribution with a threshold, or location: F(t) = F₀(t - threshold).
+
+    No unit fails before the age `threshold`. With a Weibull, this is the three-parameter Weibull.
 
     Parameters
     ----------
     family
-        The law F₀ of life from then on.
+        The distribution F₀ of life from then on.
 
     Examples
     --------
@@ -168,7 +177,7 @@ class Threshold(Composite):
 
 
 class Modes(Composite):
-    """A law of several families, whose parameters run along the dim `mode`."""
+    """A distribution of several failure modes, whose parameters run along the dim `mode`."""
 
     has_modes = True
 
@@ -184,7 +193,7 @@ class Modes(Composite):
         return tuple(replace(each, dims=("mode",)) for each in (*shapes.values(), SCALE))
 
     def each(self, p: Values, ask: str, *arguments: Array) -> list[Any]:
-        """What each mode answers to one of `LifeDistribution`'s questions."""
+        """Call the method of this name on each mode's family, with that mode's values."""
         return [
             getattr(part, ask)(*arguments, {x.name: p[x.name][:, m] for x in part.parameters})
             for m, part in enumerate(self.parts)
@@ -196,7 +205,7 @@ class Modes(Composite):
         return [ops.concatenate([x[None] for x in answer]) for answer in answers]
 
     def rank(self, p: Values) -> Array:
-        """What like modes are put in order of, with the mode first."""
+        """The value by which modes of the same family are put in order, with the mode first."""
         raise NotImplementedError
 
     def landmarks(self, p: Values) -> Array:
@@ -364,7 +373,7 @@ COMPOSITES: dict[str, Any] = {
 
 
 def get_distribution(dist: str | LifeDistribution) -> LifeDistribution:
-    """A law, from itself or its name."""
+    """The distribution with this name. A distribution itself is returned as it is."""
     if isinstance(dist, LifeDistribution):
         return dist
     text = str(dist).strip().lower()

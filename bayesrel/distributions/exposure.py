@@ -1,4 +1,6 @@
-"""How fast life is used up under stress: from an age to the equivalent age in use, and back.
+"""Nelson's cumulative exposure model: from an age under stress to the equivalent age in use.
+
+The arrays have the component as their first axis, or as their second after the step.
 
 This is Nelson's cumulative exposure. A clock's arrays have the component first, or after the step.
 """
@@ -23,15 +25,15 @@ _FOLLOWED = 240
 
 
 class Exposure(ABC):
-    """An increasing map of log ages."""
+    """An increasing map from the log age under some stress to the log equivalent age in use."""
 
     @abstractmethod
     def forward(self, log_age: Array) -> tuple[Array, Array | None]:
-        """The log equivalent age, and the log of its derivative by log age unless that is 0."""
+        """The log equivalent age, and the log of its derivative by log age; None if that is 0."""
 
     @abstractmethod
     def backward(self, log_used: Array) -> Array:
-        """The log age at which this equivalent age is reached."""
+        """The inverse of `forward`: the log age at which this equivalent age is reached."""
 
     @property
     def breaks(self) -> Array | None:
@@ -40,15 +42,15 @@ class Exposure(ABC):
 
     @property
     def stops(self) -> Array:
-        """Where the last step is a pause, so that a unit which reaches it never fails."""
+        """True where the last step is a pause, so that a unit which reaches it never fails."""
         return False
 
     def smoothed(self) -> "Exposure":
-        """The same, with no jump beyond the last of its `breaks`."""
+        """An approximation for quadrature, whose rate doesn't jump after its last break."""
         return self
 
     def mapped(self, change: Any) -> Self:
-        """The same, with a function applied to each of its arrays."""
+        """A copy, with a function applied to each of its arrays."""
         arrays = {f.name: change(getattr(self, f.name)) for f in fields(self)}  # type: ignore[arg-type]
         return replace(self, **arrays)  # type: ignore[type-var]
 
@@ -68,7 +70,7 @@ class ConstantStress(Exposure):
 
 @dataclass(frozen=True)
 class StepStress(Exposure):
-    """A stress that is constant on each (start, end]. The step is each array's first axis."""
+    """A stress that is constant on each step (start, end]. The step is each array's first axis."""
 
     shift: Array
     log_starts: Array
@@ -105,7 +107,10 @@ class StepStress(Exposure):
 
 @dataclass(frozen=True)
 class DutyCycle(Exposure):
-    """Steps that start again every `period`. For NumPy arrays only."""
+    """A step-stress schedule that starts again every `period`. It takes NumPy arrays only.
+
+    After `followed` cycles, exposure accumulates at the cycle's mean rate.
+    """
 
     steps: StepStress
     period: float
@@ -117,7 +122,7 @@ class DutyCycle(Exposure):
 
     @cached_property
     def _lead(self) -> Array:
-        """How many cycles' worth of life the steps are ahead of their mean rate, on average."""
+        """By how many cycles the exposure is ahead of its mean rate, averaged over a cycle."""
         starts = self.steps.log_starts
         widths = np.diff(np.exp(starts), axis=0, append=self.period) / self.period
         used = np.exp([self.steps.forward(start)[0] - self._log_cycle for start in starts])

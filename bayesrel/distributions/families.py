@@ -74,7 +74,7 @@ class LogLogistic(Family):
 
 
 class Lomax(Family):
-    """H = shape · log(1 + t / scale): the generalized Pareto law."""
+    """H = shape · log(1 + t / scale): the generalized Pareto distribution."""
 
     name = "lomax"
     shapes = _shape(0.7, 1.5, None)

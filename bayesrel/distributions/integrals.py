@@ -1,4 +1,4 @@
-"""Integrals over a series system's life: who causes its failure, and how long it lasts."""
+"""Integrals over a series system's life: the probability of each cause, and the mean life."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +23,10 @@ _BELOW, _AT_MOST = np.array([-22.0, -9, -3, 1]), np.array([-20.5, -7.5, -1.5, 1.
 
 @cache
 def unit_rule(n: int, crowded: bool = False) -> tuple[Array, Array]:
-    """Gauss's nodes and weights on (0, 1); `crowded` at both ends, where a pole may lie."""
+    """Gauss-Legendre nodes and weights on (0, 1).
+
+    If `crowded`, the nodes lie closer to both ends, where the integrand may be infinite.
+    """
     nodes, weights = roots_legendre(n)
     x, weights = (nodes + 1) / 2, weights / 2
     return (betainc(4, 2, x), weights * 20 * x**3 * (1 - x)) if crowded else (x, weights)
@@ -67,7 +70,7 @@ def log_causes_within(
 
 
 def _edges(series: SeriesSystem, log_given: Array, only: int | None) -> Array:
-    """Along a last axis, logs of the time from `log_given` that cut the life into panels."""
+    """The edges of the quadrature's panels along a last axis, as logs of the time from an age."""
     wide, rows = series.widened(), slice(None) if only is None else slice(only, only + 1)
     levels = np.logaddexp(wide.hazards(log_given[..., None])[0], LEVELS)
     marks = wide.log_age(levels, own=True)[rows]
@@ -83,7 +86,7 @@ def _edges(series: SeriesSystem, log_given: Array, only: int | None) -> Array:
 
 
 def _integrate(series: SeriesSystem, edges: Array, log_integrand: Callable[..., Array]) -> Array:
-    """log ∫ exp(log_integrand(the series, x)) dx over the panels."""
+    """The log of the integral of exp(log_integrand(series, x)) over the panels."""
     few_breaks = series.breaks is not None and len(series.breaks) < 30
     nodes, weights = unit_rule(_PANEL_NODES * (3 if few_breaks else 1), few_breaks)
     wide = series.widened()
@@ -121,7 +124,7 @@ def log_relative_risks(series: SeriesSystem) -> Array:
 
 @np.errstate(all="ignore")
 def log_remaining_life(series: SeriesSystem, log_given: Array, only: int | None = None) -> Array:
-    """The log mean life from an age on: the system's, or that of `only` one component."""
+    """The log mean residual life at an age: the system's, or that of `only` one component."""
     series, rows = _smoothed(series), slice(None) if only is None else slice(only, only + 1)
     given, edges = log_given[..., None], _edges(series, log_given, only)
     before = ops.exp(series.widened().hazards(given)[0][rows])

@@ -1,4 +1,4 @@
-"""Parameters: named arrays with dims, each declared by the law or the model that owns it."""
+"""The declarations of parameters, their link functions, and sets of their values."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from bayesrel.distributions import ops
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """An increasing map between the whole real line and the range of a parameter or quantity."""
+    """A link function: an increasing map from a parameter's range to the whole real line."""
 
     forward: Callable[[Array], Array]
     inverse: Callable[[Array], Array]
@@ -41,8 +41,8 @@ class Parameter:
     prior
         None where the default is scaled to the data, and so is chosen by the model.
     yielding
-        For a parameter that can narrow a law without limit: a default with a heavier tail that
-        way, for data that bound it themselves.
+        For a shape that can make a distribution narrow without limit: a default prior with a
+        heavier tail on that side, which is used where the data themselves bound the shape.
     blank
         Its value for a component or mode that lacks it.
     is_age
@@ -103,13 +103,13 @@ class Parameters(dict[str, Array]):
         return int(self["scale"].shape[-1])
 
     def take(self, index: Any) -> "Parameters":
-        """One set of values, or some, from several. With None, one set as several."""
+        """One set of values, or some sets, out of several. With None, it adds the axis of sets."""
         return Parameters({name: np.asarray(values)[..., index] for name, values in self.items()})
 
     def thinned(self, most: int) -> "Parameters":
-        """Up to `most` of the sets, evenly spread."""
+        """At most this many of the sets, evenly spaced."""
         return self.take(np.linspace(0, self.size - 1, min(self.size, most)).round().astype(int))
 
     def but(self, **values: Array) -> "Parameters":
-        """The same, with these in place of their namesakes."""
+        """A copy in which these parameters have other values."""
         return Parameters({**self, **values})

@@ -1,4 +1,4 @@
-"""Independent components in series. Every array's first axis is the component."""
+"""A series system of independent components. Every array's first axis is the component."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,7 +16,11 @@ from bayesrel.distributions.parameters import THRESHOLD
 
 @dataclass(frozen=True)
 class SeriesSystem:
-    """Laws with their values, under a stress. Log ages broadcast against the later axes."""
+    """The components' distributions, their parameters' values, and the stress that they are under.
+
+    Every question about a life is computed from this, and a single distribution is a system of one
+    component. Log ages broadcast against the arrays' later axes.
+    """
 
     distributions: tuple[LifeDistribution, ...]
     values: Values
@@ -26,7 +30,7 @@ class SeriesSystem:
         """Call a method of each component's distribution. `own` arrays have a row a component."""
         if len(set(self.distributions)) == 1:
             return getattr(self.distributions[0], ask)(*arrays, self.values)
-        # Slices of neighbours that share a law keep the order, and compile sooner than a gather.
+        # Slices of like neighbours keep the order, and compile sooner than indexing would.
         ends = np.cumsum([0, *(len(list(run)) for _, run in groupby(self.distributions))]).tolist()
         parts = []
         for rows in starmap(slice, pairwise(ends)):
@@ -40,12 +44,12 @@ class SeriesSystem:
         return ops.concatenate(parts)
 
     def mapped(self, change: Callable[[Array], Array]) -> "SeriesSystem":
-        """The same, with a function applied to each of its arrays."""
+        """A copy, with a function applied to each of its arrays."""
         values = {name: change(x) for name, x in self.values.items()}
         return replace(self, values=values, exposure=self.exposure and self.exposure.mapped(change))
 
     def widened(self) -> "SeriesSystem":
-        """The same, with one more axis at the end for ages to run along."""
+        """A copy whose arrays have one more axis at the end, for ages to run along."""
         return self.mapped(lambda x: x[..., None])
 
     def used(self, log_age: Array) -> Array:
@@ -53,7 +57,7 @@ class SeriesSystem:
         return self.exposure.forward(log_age)[0] if self.exposure else log_age
 
     def real(self, log_used: Array) -> Array:
-        """The inverse of `used`."""
+        """The log age under the stress at which each component reaches this equivalent age."""
         return self.exposure.backward(log_used) if self.exposure else log_used
 
     def hazards(self, log_age: Array) -> tuple[Array, Array]:
@@ -68,7 +72,10 @@ class SeriesSystem:
         return self._by_distribution("log_gained", *ends, own=bool(self.exposure))
 
     def log_age(self, log_cumhaz: Array, *, own: bool = False) -> Array:
-        """When each component reaches a log H: one for all, or with `own`, one each."""
+        """The log age at which each component reaches a log H.
+
+        With `own`, the argument has a row for each component.
+        """
         return self.real(self._by_distribution("log_age", log_cumhaz, own=own))
 
     @property
@@ -102,12 +109,12 @@ class SeriesSystem:
         return np.where(log_rate < -PAUSED / 2, -np.inf, in_use + log_rate)
 
     def landmarks(self) -> Array:
-        """Components first, and last the log ages that cut each one's life into smooth pieces."""
+        """For each component, log ages between which its density is smooth, along a last axis."""
         wide = self.widened()
         return wide.real(wide._by_distribution("landmarks"))
 
     def decay(self) -> Array:
-        """Each component's power of 1/t, by which its reliability falls in the end."""
+        """Each component's tail index. See `LifeDistribution.decay`."""
         stops = self.exposure.stops if self.exposure else False
         return np.where(stops, 0.0, self._by_distribution("decay"))
 
@@ -117,7 +124,7 @@ class SeriesSystem:
 
     @np.errstate(all="ignore")
     def system_log_age(self, log_cumhaz: Array) -> Array:
-        """When the system's log H reaches a value; infinite if it never does."""
+        """The log age at which the system's log H reaches a value; infinite if it never does."""
         high = self.log_age(log_cumhaz).min(axis=0)
         if len(self.distributions) == 1:
             return high

@@ -1,1 +1,1 @@
-"""What a kind of data must answer for, and the answers of life data."""
+"""Likelihoods: the interface that they share, and a folder for each kind of data."""

@@ -17,7 +17,7 @@ from bayesrel.predictors.design import Arrays, Design
 
 
 def group_numbers(columns: Iterable[Array], length: int) -> Ints:
-    """Number the distinct rows of these columns, in the order of their first appearance."""
+    """Number the distinct rows of these columns from 0, in the order of their first appearance."""
     groups = np.zeros(length, dtype=np.intp)
     for column in columns:
         if (column != column[:1]).any():
@@ -32,7 +32,7 @@ def group_numbers(columns: Iterable[Array], length: int) -> Ints:
 
 
 def examples(groups: Ints) -> Ints:
-    """The place of one member of each group."""
+    """The index of one member of each group."""
     places = np.empty(groups.max() + 1, dtype=np.intp)
     places[groups] = np.arange(len(groups))
     return places
@@ -58,7 +58,7 @@ class Records:
 
     @classmethod
     def by_row(cls, data: LifeData, causes: bool, covariates: Arrays) -> "Records":
-        """One record a row of the data, without the units withdrawn there."""
+        """One record for each row of the data, without the units that were withdrawn there."""
         candidates = data.candidates.T if causes else data.failed[None]
         if causes and (known := data.confirmed >= 0).any():
             found = np.arange(len(candidates))[:, None] == data.confirmed
@@ -69,7 +69,7 @@ class Records:
         return cls(lower, data.upper, data.entry, candidates, covariates, units, cutoff)
 
     def with_withdrawn(self, removed: Ints) -> "Records":
-        """These rows, and then the survivors withdrawn at each."""
+        """These rows, followed by the survivors that were withdrawn at each."""
         rows = self
         if removed.any():
             at = self.take(removed > 0)
@@ -84,7 +84,7 @@ class Records:
         return Records(age, never, self.entry, nobody, self.covariates, units, cutoff, report)
 
     def joined(self, *others: "Records") -> "Records":
-        """These, and then the others."""
+        """These records, followed by the others."""
         return _combined([self, *others], np.hstack) if others else self
 
     def take(self, index: Any) -> "Records":
@@ -118,7 +118,7 @@ class Records:
         return examples(own)[theirs]
 
     def merged(self) -> "Records":
-        """The same units, with identical records as one."""
+        """The same units, with identical records merged into one."""
         if (size := len(self.units)) > 200_000:
             sample = self.lower[np.unique(np.random.default_rng(0).integers(size, size=30_000))]
             if pd.Index(sample).is_unique:  # so there is next to nothing to gain
@@ -158,7 +158,7 @@ class Records:
         return sorted(pairs, key=lambda pair: -lead[pair])
 
     def failures_by_cause(self) -> Floats:
-        """A rough count for each component: masked failures shared as by constant hazards."""
+        """A rough count of each component's failures, by EM with constant hazards."""
         sets, units = self.candidate_sets()
         counts = np.ones(len(self.candidates))
         for _ in range(50):
@@ -172,7 +172,7 @@ class Records:
 
     @property
     def bracketed(self) -> Bools:
-        """Which records are failures known only to an interval."""
+        """Which records are interval-censored or left-censored failures."""
         return self.failed & (self.lower < self.upper)
 
     @property

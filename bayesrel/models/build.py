@@ -1,4 +1,4 @@
-"""From a model's description to a `pm.Model`, and back."""
+"""The PyMC model of a specification, and the specification of a PyMC model."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ def _variables(model: pm.Model) -> tuple[Any, ...]:
 
 
 def describe(model: Any) -> ModelSpec:
-    """The description of a model that a factory made."""
+    """The specification of a model that a factory made."""
     observed = observed_in(model).values()
     specs = [op.spec for op in observed if op.spec is not None]
     if observed and not specs:
@@ -43,6 +43,9 @@ def describe(model: Any) -> ModelSpec:
 
 
 def additions(model: pm.Model) -> list[Any]:
-    """The random variables and potentials that the factory didn't make: all of them, in a copy."""
+    """The random variables and potentials that a user added to a factory's model.
+
+    In a copy of the model, all of them count as added.
+    """
     original = {id(variable) for variable in getattr(model, "bayesrel_variables", ())}
     return [variable for variable in _variables(model) if id(variable) not in original]

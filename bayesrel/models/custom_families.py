@@ -1,4 +1,7 @@
-"""Telling users' own families apart, since a name doesn't say which constants one holds."""
+"""Identifying a user's own family in the compile cache and in saved fits.
+
+Its name isn't enough, since that doesn't say which formula and constants it has.
+"""
 
 import copy
 from collections.abc import Hashable
@@ -16,7 +19,7 @@ from bayesrel.errors import ModelError
 
 
 def formula_key(dist: LifeDistribution) -> Hashable:
-    """Equal for two distributions of one class only if their formulas are now the same.
+    """A key that is equal for two distributions of one class only if their formulas are the same.
 
     A user's formula may read an attribute, a closure or a global, so its graph is compared.
     """
@@ -36,7 +39,7 @@ def formula_key(dist: LifeDistribution) -> Hashable:
 
 @np.errstate(all="ignore")
 def _sample_values(family: Family) -> list[float]:
-    """Its hazards at a few ages, which stand for its formula in a file."""
+    """A family's hazards at a few ages, which stand for its formula in a file."""
     values = {each.name: np.full((1, 1), 0.3 + i / 10) for i, each in enumerate(family.parameters)}
     hazards = family.log_hazards(np.linspace(-6, 4, 11)[None], values)
     return np.nan_to_num(np.concatenate([np.ravel(x) for x in hazards])).tolist()

@@ -86,7 +86,7 @@ def _require(data: object, kind: type, reader: str) -> None:
 
 
 def distributions_of(family: Any, components: tuple[str, ...]) -> tuple[LifeDistribution, ...]:
-    """A law for each component, or the one law where there are none."""
+    """A distribution for each component, or the one distribution where there are none."""
     if not isinstance(family, Mapping) or not components:
         return (get_distribution(family),) * (len(components) or 1)
     named = {str(name): get_distribution(value) for name, value in family.items()}

@@ -1,4 +1,4 @@
-"""The log-likelihood at values that the user names."""
+"""`log_likelihood`: a model's log-likelihood at parameter values that the user gives."""
 
 from collections.abc import Mapping
 from typing import Any

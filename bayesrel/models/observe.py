@@ -29,7 +29,7 @@ def observe(
     marginalize: str = "auto",
     **parameters: Any,
 ) -> Array:
-    """Add the data to the PyMC model in hand, with all their censoring, truncation and counts.
+    """Add the data to the PyMC model in context, with all their censoring, truncation and counts.
 
     The variable has one value a row, or for a log one a system. PyMC's `sample`,
     `compute_log_likelihood` and predictive samplers work on it.
@@ -47,7 +47,7 @@ def observe(
     **parameters
         The family's, such as shape and scale. Each is a scalar, or has one value for each row of
         ``data.to_frame()``, or for each system of a log. With candidates its last axis is
-        ``data.components``, and in a law of several modes it is the mode. A mixture's
+        ``data.components``, and in a distribution of several modes it is the mode. A mixture's
         weights are divided by their sum.
 
     Examples

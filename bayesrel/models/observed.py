@@ -24,7 +24,10 @@ from bayesrel.models.custom_families import formula_key
 
 
 class ObservedRV(RandomVariable):
-    """It carries its likelihood, and any factory's description, through a copy of the model."""
+    """The observed variable's operation. It keeps the likelihood when the model is copied.
+
+    In a factory's model it keeps the specification too.
+    """
 
     __props__ = (*RandomVariable.__props__, "likelihood", "spec")
     name, dtype = "bayesrel", "float64"
@@ -44,12 +47,12 @@ class ObservedRV(RandomVariable):
 
 
 def _named(likelihood: Likelihood, inputs: Sequence[Array]) -> Parameters:
-    """Each input has been given a first axis of length 1, to broadcast with the last."""
+    """The variable's inputs as parameters, without the first axis that PyTensor added."""
     return Parameters({n: x.squeeze(0) for n, x in zip(likelihood.declared, inputs, strict=False)})
 
 
 def _refuse_other_data(likelihood: Likelihood, value: Array) -> None:
-    """The likelihood holds its own data, so it would ignore any others, as from `pm.observe`."""
+    """Raise if the observed values were replaced, since the likelihood would ignore them."""
     known = all(isinstance(x, Constant | SharedVariable) for x in graph_inputs([value]))
     if known and not np.array_equal(evaluate([value])[0], likelihood.observed):
         raise ModelError(
@@ -70,7 +73,7 @@ def _log_probability(op: ObservedRV, values: Sequence[Any], *inputs: Any, **kwar
 def attach(
     name: str, likelihood: Likelihood, values: Mapping[str, Array], spec: Any = None
 ) -> Array:
-    """Add the observed variable to the model in hand. `values` are in their own units."""
+    """Add the observed variable to the current PyMC model. `values` are in their own units."""
     model = pm.modelcontext(None)
     # PyMC would keep a million record numbers as a million Python objects.
     labels = None if isinstance(likelihood.labels, range) else likelihood.labels
@@ -93,7 +96,7 @@ def observed_in(model: pm.Model) -> dict[str, ObservedRV]:
 
 
 def graph_key(likelihood: Likelihood) -> Hashable:
-    """Equal for two likelihoods only if they can share a compiled graph."""
+    """A key that is equal for two likelihoods only if they can share a compiled graph."""
     estimands = tuple(formula_key(dist) for dist in dict.fromkeys(likelihood.design.distributions))
     return type(likelihood).pointwise, tuple(likelihood.declared), likelihood.structure, estimands
 

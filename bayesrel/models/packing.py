@@ -1,4 +1,4 @@
-"""Named arrays as one unconstrained vector, which is all that a method sees."""
+"""The parameters as one unconstrained vector, which optimizers and samplers work on."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -58,7 +58,7 @@ class Packing:
         self._free, self._last = np.array(free, dtype=int), np.array(last, dtype=int)
 
     def start(self, name: str) -> int:
-        """Where a parameter begins in the flat vector."""
+        """The index at which a parameter begins in the flat vector."""
         return int(self._spans[name].start)
 
     def cells(self, slot: Slot) -> list[int]:
@@ -85,12 +85,12 @@ class Packing:
         return flat
 
     def jacobian(self, free: Array) -> Array:
-        """The derivative of `flat`."""
+        """The Jacobian of the flat vector with respect to the free one."""
         steps = 1e-5 * np.eye(len(free))
         return (self.flat(free[:, None] + steps) - self.flat(free[:, None] - steps)) / 2e-5
 
     def pull(self, free: Array, gradient: Array) -> Array:
-        """A gradient by the flat vector, as one by the free."""
+        """A gradient with respect to the flat vector, converted to one for the free vector."""
         return gradient @ self.jacobian(free) if self._tied else gradient[self._free]
 
     def unflatten(self, flat: Array) -> Parameters:

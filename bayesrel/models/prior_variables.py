@@ -39,7 +39,7 @@ class ArrayPrior:
 
 
 def add_priors(spec: ModelSpec) -> dict[str, Array]:
-    """Add every prior to the model in hand, and return the parameters in their own units."""
+    """Add every prior to the model in context, and return the parameters in their own units."""
     pooling = Pooling(spec) if spec.pooled else None
     linked, values = Parameters(), {}
     for each in sorted(spec.declared.values(), key=_order):

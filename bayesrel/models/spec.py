@@ -1,4 +1,4 @@
-"""A model's description: all that a factory decided, without the PyMC graph."""
+"""The specification of a model: its likelihood and its priors, without the PyMC graph."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -31,23 +31,23 @@ class ModelSpec:
 
     @classmethod
     def of(cls, factory: str, likelihood: Likelihood, given_priors: Any = None) -> "ModelSpec":
-        """Describe a model, with default priors wherever `given_priors` has none."""
+        """The specification with the user's priors, and default priors for all other parameters."""
         return cls(factory, likelihood, defaults.slots_for(likelihood, given_priors))
 
     def without_priors(self, likelihood: Likelihood | None = None) -> "ModelSpec":
-        """A description that leaves every parameter free, for methods that need no prior."""
+        """A specification that leaves every parameter free, for methods that use no prior."""
         likelihood = likelihood or self.likelihood
         slots = defaults.open_slots(likelihood)
         return ModelSpec(self.factory, likelihood, tuple(slots))
 
     @property
     def data(self) -> Any:
-        """What is fitted."""
+        """The data that are fitted."""
         return self.likelihood.data
 
     @property
     def design(self) -> Design:
-        """The model's structure, of which the next three are parts."""
+        """The model's distributions and linear predictor."""
         return self.likelihood.design
 
     @property
@@ -64,7 +64,7 @@ class ModelSpec:
 
     @cached_property
     def declared(self) -> dict[str, Parameter]:
-        """Every parameter, by name."""
+        """Every parameter by name, with the hyperparameters of partial pooling."""
         return with_hyperparameters(self.likelihood.declared)
 
     @cached_property
@@ -78,17 +78,17 @@ class ModelSpec:
 
     @property
     def pooled(self) -> bool:
-        """Whether groups borrow from one another, so that the likelihood alone has no say."""
+        """Whether the model is hierarchical, with partial pooling of its groups."""
         return self.declared["scale"].role == "pooled"
 
     @cached_property
     def free(self) -> tuple[Slot, ...]:
-        """The slots that are estimated."""
+        """The elements that are estimated, and not fixed."""
         return tuple(slot for slot in self.slots if not slot.fixed)
 
     @cached_property
     def packing(self) -> Packing:
-        """The parameters as a vector."""
+        """The layout of the parameters as one vector."""
 
         def tie(slot: Slot, parameters: Parameters) -> Array:
             return Cells(self, [slot], parameters).parameter(slot.prior)
@@ -108,16 +108,19 @@ class ModelSpec:
 
     @cached_property
     def labels(self) -> list[str]:
-        """The same for each entry of the free vector."""
+        """The name of each entry of the free vector, as in `label`."""
         return [self.label(slot, member=member) for slot, member in self.packing.coordinates]
 
     @cached_property
     def obstacles(self) -> list[Obstacle]:
-        """What the data can't tell of the free parameters."""
+        """The reasons, if any, that the data don't identify the free parameters."""
         return self.likelihood.obstacles(self.packing.fixed)
 
     def like_modes(self, *, by_priors: bool) -> list[list[int]]:
-        """The sets of modes that neither family nor fixed value, nor `by_priors`, tells apart."""
+        """The sets of exchangeable modes, whose labels could switch.
+
+        Those have the same family and fixed values, and with `by_priors` the same priors too.
+        """
         alike: dict[Any, list[int]] = {}
         slots = [s for s in self.slots if s.fixed or (by_priors and s.prior)]
         weights = [s.prior if s.fixed else s.prior.arguments["a"] for s in slots if s.members]
@@ -127,9 +130,9 @@ class ModelSpec:
         return list(alike.values())
 
     def in_order(self, parameters: Parameters) -> Ints:
-        """Modes by draws: the mode that belongs in each place, in a law that has modes.
+        """Modes by draws: the permutation that undoes label switching in each draw.
 
-        Priors that tell like modes apart also name them, and then they stay as they are.
+        Modes that have different priors are identified by those, and stay where they are.
         """
         dist: Any = self.distributions[0]
         ranks = dist.rank({name: values[None] for name, values in parameters.items()})[:, 0]
@@ -139,7 +142,10 @@ class ModelSpec:
         return order
 
     def ordered(self, free: Floats) -> Floats:
-        """The same law, with like modes in the places that their priors favour, or in order."""
+        """The free vector of the same distribution, with its modes in their standard order.
+
+        Where the priors tell modes of one family apart, it is the order that they favour.
+        """
         if not self.design.has_modes:
             return free
         parameters = self.parameters(free)

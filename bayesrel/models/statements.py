@@ -1,4 +1,4 @@
-"""From the variable that a prior is stated on to its parameter, and back."""
+"""Changes of variable between a parameter and what its prior is stated on, such as a B10 life."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def by_distribution(spec: "ModelSpec", slots: Iterable[Slot]) -> list[list[Slot]]:
-    """Slots in lists that each have one parameter and one distribution."""
+    """The slots in lists, each of which has one parameter and one distribution."""
     found: dict[Hashable, list[Slot]] = {}
     for slot in slots:
         found.setdefault((slot.parameter, slot.dist), []).append(slot)
@@ -24,7 +24,7 @@ def by_distribution(spec: "ModelSpec", slots: Iterable[Slot]) -> list[list[Slot]
 
 
 class Cells:
-    """Some slots of one parameter and one law, with the values of the parameters there.
+    """Some elements of one parameter, with the values that the other parameters have there.
 
     Arrays run along the slots unless there is only one, and then along any draws.
     """
@@ -51,7 +51,7 @@ class Cells:
 
     @property
     def log_anchor(self) -> Array:
-        """The log of each one's reference age."""
+        """The log of each element's reference age."""
         logs = np.log([slot.anchor[0] for slot in self.slots])
         # As an array, it stays a float64 in a graph, and so is data, not structure.
         if len(logs) == 1:
@@ -60,7 +60,7 @@ class Cells:
 
     @property
     def log_used(self) -> Array:
-        """The same as an age in use, and counted from any threshold."""
+        """The log of that age as an equivalent age in use, counted from any threshold."""
         design, used = self.spec.design, self.log_anchor
         if design.stresses.links:
             anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
@@ -75,7 +75,7 @@ class Cells:
 
     @property
     def log_limit(self) -> Array:
-        """The log age that each one's threshold lies below."""
+        """The log age that each element's threshold must lie below."""
         limits = self.spec.likelihood.summary.log_threshold_limits(self.parameters)
         return self._pick(limits, [len(self.spec.design.distributions)], self._components)
 
@@ -89,7 +89,7 @@ class Cells:
         return self.log_used - self.family.log_time(log_cumhaz, *self.shapes)
 
     def offset(self) -> Array:
-        """The parameter less its variable, both in logs, where that doesn't depend on either."""
+        """The log of the parameter's ratio to its variable, where that ratio depends on neither."""
         slot = self.slots[0]
         if slot.variable == TEST_SCALE:
             return self.log_used - self.log_anchor
@@ -98,7 +98,7 @@ class Cells:
         return -self.family.log_time(np.array(slot.b_level), *self.shapes)
 
     def parameter(self, value: Array) -> Array:
-        """The parameter on its link's scale, given the slots' variable; for `CUMHAZ`, its log."""
+        """The parameter on its link's scale, given its variable. `CUMHAZ` is given as its log."""
         slot = self.slots[0]
         if slot.variable in (LOG_CUMHAZ, CUMHAZ):
             return self.scale_at(value)
@@ -107,7 +107,9 @@ class Cells:
 
 
 def stated(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
-    """The value of a slot's variable, or of its first share, and log |d variable / d parameter|.
+    """The value of the variable that a slot's prior is stated on, and its log Jacobian.
+
+    For a simplex, the value is that of its first cell.
 
     That is by the parameter itself if it is positive, and otherwise by its link's scale.
     """
@@ -128,7 +130,11 @@ def stated(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array
 
 
 def log_prior(spec: "ModelSpec", parameters: Parameters, *, as_stated: bool = False) -> Array:
-    """The log prior density, up to a constant: see `stated`; or of the variables themselves."""
+    """The log prior density of the parameters, up to a constant.
+
+    With `as_stated`, it is the density of the variables that the priors are stated on, with no
+    Jacobian.
+    """
     total: Array = 0.0
     for slot in (slot for slot in spec.free if isinstance(slot.prior, Prior)):
         value, log_jacobian = stated(spec, slot, parameters)

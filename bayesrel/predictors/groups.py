@@ -1,4 +1,4 @@
-"""The groups that a column puts the data in, and what differs between them."""
+"""The group term of a linear predictor: an intercept for each group, with or without pooling."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,11 @@ _SPREADS = {"shape": 0.5}
 
 @dataclass(frozen=True, eq=False)
 class Groups(Term):
-    """`codes` gives each row's place among the `labels`; in a log, each system's."""
+    """The groups in the column `by`, each of which has its own value of the parameters in `vary`.
+
+    `codes` gives the place of each row's group among the `labels`, or in a log that of each
+    system's.
+    """
 
     by: str
     labels: tuple[Any, ...]
@@ -90,7 +94,7 @@ class Groups(Term):
 
     @property
     def note(self) -> str:
-        """What is done with them, in words."""
+        """A sentence that says how the groups are modelled."""
         count, what = len(self.labels), " and ".join(self.vary)
         if self.pooling == "partial":
             return (

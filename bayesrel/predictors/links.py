@@ -1,4 +1,4 @@
-"""How stress acts on life: log scale(s) = log scale + slope · (z(s) - z(use))."""
+"""Life-stress relationships: log scale(s) = log scale + slope · (z(s) - z(use))."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ BOLTZMANN = 8.617333262e-5  # eV/K, exact in the SI to these digits
 
 
 class StressLink(ABC):
-    """The transformation z of one stress."""
+    """A life-stress relationship, given by the transformation z of one stress."""
 
     #: What the slope is called.
     slope_name: ClassVar[str] = "slope"
@@ -27,7 +27,7 @@ class StressLink(ABC):
         """The transformed stress."""
 
     def log_factor(self, stress: Floats) -> Floats:
-        """Any part of log scale that has no slope."""
+        """The offset: any term of the log scale that isn't multiplied by the slope."""
         return np.zeros_like(stress)
 
     def allows(self, stress: Floats) -> Bools:
@@ -35,7 +35,7 @@ class StressLink(ABC):
         return np.isfinite(stress)
 
     def switches_off(self, stress: Floats) -> Bools:
-        """Which values use up no life at all. They may be steps of a schedule."""
+        """Which values cause no ageing at all. Only a step of a schedule may have one."""
         return np.zeros(np.shape(stress), dtype=bool)
 
     @property
@@ -145,7 +145,7 @@ LINKS: dict[str, StressLink] = {
 
 
 def get_link(link: StressLink | str) -> StressLink:
-    """A link, from itself or its code."""
+    """The link with this name. A link itself is returned as it is."""
     if isinstance(link, StressLink):
         return link
     for code, known in LINKS.items():

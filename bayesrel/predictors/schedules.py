@@ -1,4 +1,4 @@
-"""Stresses that change in steps, by one schedule or several."""
+"""Step-stress schedules: stresses that change with age, by one schedule or several."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ def _named(label: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Scheduled(Stresses):
-    """A unit's level is the number of its schedule.
+    """Stresses that follow schedules. A unit's covariate is the number of its schedule.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class Scheduled(Stresses):
 
     @classmethod
     def following(cls, stresses: Stresses, source: Any) -> "Scheduled":
-        """Check a user's table of steps."""
+        """These stresses under a user's table of steps, which is checked."""
         if not stresses.links:
             raise ModelError("A schedule is for a model with stresses: give stress= and use=.")
         found = read_schedule(source, stresses.names)
@@ -73,7 +73,7 @@ class Scheduled(Stresses):
 
     @property
     def paused(self) -> Bools:
-        """Steps by schedules: where no life is used up, in a gap or with a stress switched off."""
+        """Steps by schedules: true where units don't age, in a gap or at a stress of 0."""
         allowed = [link.allows(x) for link, x in zip(self.links.values(), self.values, strict=True)]
         return ~np.all(allowed, axis=0)
 
@@ -116,6 +116,7 @@ class Scheduled(Stresses):
             )
 
     def _followed(self, data: Any) -> Floats:
+        """The number of the schedule that each row followed."""
         named = any(str(name).strip().lower() == "schedule" for name in data.extra)
         if self.labels == (None,) or (len(self.labels) == 1 and not named):
             if named and len(data.categories("schedule")[0]) > 1:
@@ -156,7 +157,7 @@ class Scheduled(Stresses):
         return self.values[:, (self.starts < oldest) & ~self.paused]
 
     def during(self, levels: Floats, lower: Floats, upper: Floats) -> Floats:
-        """Stress values, as columns, that units at these levels met between these ages."""
+        """The stress values that units at these levels were under between two ages, as columns."""
         which = levels[0].astype(int)
         met = np.zeros(self.starts.shape, dtype=bool)
         for step, units in enumerate(self._met(which, lower, upper)):
@@ -164,7 +165,7 @@ class Scheduled(Stresses):
         return self.values[:, met & ~self.paused]
 
     def _met(self, which: Ints, lower: Floats, upper: Floats) -> Iterator[Any]:
-        """Step by step, which of the units on these schedules were in it between these ages."""
+        """For each step in turn, which of the units were in it at some time between two ages."""
         for start, end in zip(self.starts, self._ends, strict=True):
             inside = (start[which] < np.minimum(upper, NEVER)) & (end[which] >= lower)
             yield inside & ((end[which] > lower) | (lower == upper))

@@ -1,4 +1,4 @@
-"""A model's stresses: their links, the use condition, and the levels in the data."""
+"""The stress terms of a linear predictor: their links, the use condition, and the tested levels."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,10 @@ _HUMIDITY = re.compile(r"humid|moist|percent|%|(?<![a-z])r\.?h(?![a-z])", re.IGN
 
 @dataclass(frozen=True)
 class Stresses(Term):
-    """Links and use values by stress name. Arrays of stress values have the stress first."""
+    """The link and the use value of each stress, by name.
+
+    Arrays of stress values have the stress as their first axis.
+    """
 
     links: dict[str, StressLink] = field(default_factory=dict)
     use: dict[str, float] = field(default_factory=dict)
@@ -57,7 +60,7 @@ class Stresses(Term):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The stresses, in order."""
+        """The names of the stresses, in order."""
         return tuple(self.links)
 
     coordinates = names
@@ -83,7 +86,7 @@ class Stresses(Term):
         return values
 
     def read(self, data: Dataset) -> Floats:
-        """The level of every row, or of every system in a log: its stresses."""
+        """The stresses of every row of life data, or of every system in a log."""
         values = np.empty((len(self.links), len(data.extra)))
         for row, (name, link) in zip(values, self.links.items(), strict=True):
             row[:] = data.numeric(name)
@@ -118,7 +121,7 @@ class Stresses(Term):
         return {"z": z} if plain else {"z": z, "log_factor": log_factor}
 
     def experienced(self, levels: Floats, ages: Any) -> Floats:
-        """Stress values that units at these levels had met by these ages, as columns."""
+        """The stress values that units at these levels had been under by these ages, as columns."""
         return levels
 
     def tested(self, data: Dataset) -> dict[str, Floats]:
@@ -127,7 +130,7 @@ class Stresses(Term):
         return dict(zip(self.names, map(np.unique, values), strict=True))
 
     def unit_warnings(self, name: str, tested: Floats, asked: Any = ()) -> list[str]:
-        """Whether the tested values of a stress, its use value and any `asked` mix up units."""
+        """A warning if a stress's tested values, use value and `asked` values seem to mix units."""
         given = np.append(asked, self.use[name])
         values = np.append(tested, given)
         if self.links[name].temperature_unit == "K" and values.min() < _COLDEST_KELVIN:
@@ -153,15 +156,15 @@ class Stresses(Term):
         ]
 
     def age_warnings(self, levels: Floats, data: Any) -> list[str]:
-        """Whether some unit's stress is unknown for part of its life."""
+        """A warning if some unit's stress is unknown for part of its life."""
         return []
 
     def describe(self, level: Floats) -> str:
-        """One level in words."""
+        """One stress level in words, such as "celsius = 40"."""
         return condition(dict(zip(self.names, level, strict=True)))
 
     def spans(self, levels: Floats) -> Floats:
-        """The range of each z at these levels; for a constant stress, its distance from use."""
+        """The range of each z over these levels, or its distance from use if it has one value."""
         if not self.links:
             return np.zeros(0)
         z = self.offsets(self.experienced(levels, np.inf))[0]

@@ -1,4 +1,4 @@
-"""Give every parameter its prior: the user's in place of the default, or a fixed value."""
+"""The elements of a model's parameters, and how a user's `priors` argument is assigned to them."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -43,7 +43,9 @@ Coords = Mapping[str, list[Any]]
 
 @dataclass(frozen=True)
 class Slot:
-    """One number of the model, or one set of shares, and what is known of it beforehand.
+    """One element of a parameter, such as the pump's shape, with its prior or its fixed value.
+
+    A simplex, such as a mixture's weights, is one element.
 
     Attributes
     ----------
@@ -54,7 +56,7 @@ class Slot:
     prior
         A distribution, the fixed value, or None for `POOLED`.
     anchor
-        The age and then the stress level at which such a variable is measured.
+        The reference age, and then the stress level, at which such a variable is measured.
     members
         For a simplex, the cells along that last dim which can be above 0.
     owners
@@ -103,27 +105,30 @@ class Slot:
 
     @property
     def fixed(self) -> bool:
-        """Whether it has a value, not a distribution."""
+        """Whether it has a fixed value in place of a prior distribution."""
         return isinstance(self.prior, float | tuple)
 
     @property
     def link(self) -> Link:
-        """The variable's range."""
+        """The link function, and so the range, of the variable that the prior is stated on."""
         own = self.variable in (self.parameter, POOLED)
         return self.declared.link if own else _LINKS.get(self.variable, LOG)
 
     @property
     def b_level(self) -> float | None:
-        """log H at the B-life that the prior is stated on, if it is."""
+        """If the prior is stated on a B-life, the log cumulative hazard at that life."""
         match = _B_LIFE.fullmatch("B50" if self.variable == MEDIAN else self.variable)
         return float(log_cumhaz_of(float(match[1]) / 100)) if match else None
 
     def place(self, dim: str) -> int | None:
-        """Where it lies along a dim, if it has that one."""
+        """Its index along a dim, or None if its parameter lacks that dim."""
         return dict(zip(self.declared.dims, self.at, strict=False)).get(dim)
 
     def prior_draws(self, size: int = 4000) -> Floats:
-        """Up to `size` draws of the variable, or of the first share; the same on every call."""
+        """Draws of the variable that are within its range, the same on every call.
+
+        For a simplex, they are of its first cell.
+        """
         prior = self.prior
         if self.members:
             first, *rest = prior.arguments["a"]
@@ -133,7 +138,7 @@ class Slot:
 
 
 def apply_priors(slots: list[Slot], given: Any, coords: Coords) -> list[Slot]:
-    """Put the user's priors in place of the defaults."""
+    """The slots, with the user's priors and fixed values assigned to those that they name."""
     if given is None:
         return slots
     if not isinstance(given, Mapping):
@@ -156,7 +161,7 @@ def apply_priors(slots: list[Slot], given: Any, coords: Coords) -> list[Slot]:
 
 
 def _meaning(key: Any, slots: list[Slot]) -> tuple[Parameter, str]:
-    """The parameter that a key of `priors` settles, and the variable that it names."""
+    """The parameter that a key of `priors` is about, and the variable that the key names."""
     present = {slot.parameter: slot.declared for slot in slots}
     match = _B_LIFE.fullmatch(str(key))
     b_life = match and 0 < float(match[1]) < 100 and f"B{float(match[1]):g}"
@@ -177,6 +182,7 @@ def _meaning(key: Any, slots: list[Slot]) -> tuple[Parameter, str]:
 
 
 def _leaves(entry: Any, names: Names, shares: list[str]) -> Iterator[tuple[Names, Any]]:
+    """Each prior in a nested dict, with the keys that lead to it."""
     is_shares = isinstance(entry, Mapping) and shares and all(map(np.isscalar, entry.values()))
     if isinstance(entry, Mapping) and not is_shares:
         for name, inner in entry.items():
@@ -188,6 +194,7 @@ def _leaves(entry: Any, names: Names, shares: list[str]) -> Iterator[tuple[Names
 def _matches(
     slots: list[Slot], declared: Parameter, names: Names, coords: Coords, where: str
 ) -> list[int]:
+    """The places of the slots of a parameter that have all of these coordinates."""
     found = [i for i, slot in enumerate(slots) if slot.declared is declared]
     labels = {dim: [str(label) for label in coords[dim]] for dim in declared.dims}
     if declared.link is SIMPLEX:
@@ -211,6 +218,7 @@ def _matches(
 
 
 def _checked(slot: Slot, where: str) -> Slot:
+    """The slot, if its prior or fixed value suits the parameter's range."""
     prior, link = slot.prior, slot.link
     kind = {0.0: "positive" if link.high > 1 else "between 0 and 1"}.get(link.low, "finite")
     if isinstance(prior, Prior):
@@ -233,6 +241,7 @@ def _checked(slot: Slot, where: str) -> Slot:
 
 
 def _checked_shares(slot: Slot, where: str, labels: list[str]) -> Slot:
+    """The slot of a simplex, with a Dirichlet prior or fixed values in the model's order."""
     prior, own = slot.prior, [labels[i] for i in slot.members]
     dirichlet = isinstance(prior, Prior) and prior.name == "Dirichlet"
     values = prior.arguments["a"] if dirichlet else prior

@@ -1,4 +1,4 @@
-"""The PyMC variable that some slots' priors are stated on."""
+"""One kind of PyMC variable for all the usual default priors, so that they share compiled code."""
 
 import warnings
 from collections.abc import Sequence
@@ -27,8 +27,8 @@ warnings.filterwarnings(
 class DefaultRV(RandomVariable):
     """A variable x, or its exponential, with log density c + a·x - b·exp(s·x) - p·(x - m)² / 2.
 
-    That holds the normal law, and the logs of the gamma and its inverse. The data choose among
-    them, and as one kind of variable they need one compiled graph, whichever is chosen.
+    That covers the normal distribution, and the logs of gamma and inverse-gamma variables. The
+    data decide which is the default, and with this variable the compiled graph is the same for all.
     """
 
     __props__ = (*RandomVariable.__props__, "positive")
@@ -59,6 +59,7 @@ def _centre(op: DefaultRV, rv: Array, rng: Array, size: Array, *inputs: Array) -
 
 
 def _coefficients(slot: Slot) -> tuple[float, ...]:
+    """The values of c, a, b, s, p and m that make `DefaultRV` this slot's prior."""
     x = slot.prior.arguments
     if "sigma" in x:
         return -np.log(x["sigma"] * np.sqrt(2 * np.pi)), 0, 0, 0, x["sigma"] ** -2, x["mu"]
@@ -73,7 +74,7 @@ def is_usual_default(slot: Slot) -> bool:
 
 
 def add_default(name: str, slots: list[Slot], shape: tuple[int, ...], dims: Any) -> Array:
-    """Add these slots' default priors to the model in hand. A prior on H is sampled as log H."""
+    """Add these slots' default priors to the model in context. A prior on H is sampled as log H."""
     positive = slots[0].link.low == 0 and slots[0].variable != CUMHAZ
     inputs = [np.reshape(x, shape) for x in np.array([*map(_coefficients, slots)], float).T]
     node = DefaultRV(positive).make_node(pytensor.shared(np.random.default_rng()), None, *inputs)

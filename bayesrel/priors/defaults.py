@@ -144,7 +144,10 @@ def _on_life(data: DataSummary, slot: Slot, group: int | None, shapes: list[Slot
 
 
 def _prior_failures(shape: Slot) -> float:
-    """The failures that the prior on life adds: 1 where the shape is known, as classical bounds do.
+    """How many failures the default prior on life is worth, given the user's prior on the shape.
+
+    It is 1 where the shape is known, as in classical confidence bounds. It falls as the shape's
+    prior widens, to about what the usual default is worth, and is then 0.
 
     It falls as the shape's prior widens, to about what the usual default adds; and is then 0.
     """

@@ -1,4 +1,4 @@
-"""A prior, as the user states it."""
+"""`Prior`, a distribution as the user states it, with its density and its draws."""
 
 import difflib
 from functools import lru_cache
@@ -81,7 +81,7 @@ class Prior:
 
 
 def known_prior(name: str, arguments: dict[str, Any], statement: str = "") -> Prior:
-    """A prior that needs no checking: a default, or one that was checked before it was saved."""
+    """A prior that needs no checking, since it is a default or was checked before it was saved."""
     prior = Prior.__new__(Prior)
     prior.name, prior._statement = name, statement
     prior.arguments = {key: _numbers(name, key, value) for key, value in arguments.items()}
@@ -89,7 +89,7 @@ def known_prior(name: str, arguments: dict[str, Any], statement: str = "") -> Pr
 
 
 def to_record(prior: Prior) -> dict[str, Any]:
-    """The arguments of `known_prior` that make this prior again."""
+    """The arguments of `known_prior` that rebuild this prior."""
     return {"name": prior.name, "arguments": prior.arguments, "statement": prior._statement}
 
 
@@ -121,7 +121,7 @@ def _numbers(name: str, key: str, value: Any) -> float | tuple[float, ...]:
 
 
 def pymc_distribution(prior: Prior, **keywords: Any) -> Any:
-    """The PyMC distribution, outside any model."""
+    """The prior as a PyMC distribution that belongs to no model."""
     arguments = {key: np.array(value) for key, value in prior.arguments.items()}
     return getattr(pm, prior.name).dist(**arguments, **keywords)
 
@@ -149,7 +149,10 @@ def _density_graph(prior: Prior) -> tuple[Any, Any]:
 
 @lru_cache(maxsize=256)
 def scipy_distribution(prior: Prior) -> Any:
-    """SciPy's law and arguments, which need no graph, for the defaults' kinds of prior."""
+    """The SciPy distribution and its arguments, for the usual priors; otherwise None.
+
+    SciPy evaluates a density without the time that PyTensor takes to build a graph.
+    """
     x = prior.arguments
     match prior.name, *sorted(x):
         case "Normal", "mu", "sigma":
@@ -164,7 +167,7 @@ def scipy_distribution(prior: Prior) -> Any:
 
 
 def prior_logpdf(prior: Prior, values: ArrayLike) -> Floats:
-    """The prior's log density at these values, before any cut at zero."""
+    """The prior's log density at these values, before any truncation to a parameter's range."""
     values = np.asarray(values, dtype=float)
     if known := scipy_distribution(prior):
         with np.errstate(all="ignore"):
@@ -190,7 +193,7 @@ def _reaches(prior: Prior, end: float, way: float) -> bool:
 
 @lru_cache(maxsize=64)
 def draw_prior(prior: Prior, size: int) -> Floats:
-    """Draws from the prior, before any cut at zero, alike on every call; none if improper."""
+    """Draws from the untruncated prior, the same on every call; none if it is improper."""
     if known := scipy_distribution(prior):
         return known[0].rvs(*known[1], size=size, random_state=np.random.default_rng(0))
     graph = pymc_distribution(prior, size=size)

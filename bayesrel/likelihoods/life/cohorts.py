@@ -1,4 +1,4 @@
-"""Sets of like units in service, and the pooling of many sets into few that fail as often."""
+"""Cohorts of like units in service, and the pooling of many cohorts into few for a forecast."""
 
 from dataclasses import dataclass, replace
 
@@ -61,7 +61,9 @@ class Cohorts:
         return design.series(parameters, design.conditions(self.covariates))
 
     def ages(self, request: ForecastRequest) -> Array:
-        """Rows: when last known to work, now, and at each horizon. All stop at the warranty."""
+        """The ages when last known to work, now, and at each horizon, as rows. All end at the
+        warranty.
+        """
         later = np.add.outer(request.horizons, self.age)
         return np.clip(np.vstack([self.last_seen, self.age, later]), 0, request.warranty)
 
@@ -81,7 +83,7 @@ class Cohorts:
         return Cohorts(units, mean(self.last_seen), mean(self.age), covariates)
 
     def moments(self, design: Design, draws: Parameters, request: ForecastRequest) -> Array:
-        """A row a cohort: the mean and variance of its failures, by horizon, component and draw."""
+        """For each cohort, the mean and variance of its failures by horizon, component and draw."""
         series = self.series(design, draws)
         seen, now, *later = (cumulative_hazards(series, x) for x in self.ages(request))
         gained = np.fmax(np.array(later) - now, 0)

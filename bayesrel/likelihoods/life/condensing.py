@@ -50,6 +50,7 @@ def condense(records: Records, design: Design, fineness: int) -> Records | None:
 
 
 def _condensed(records: Records, design: Design, fineness: float) -> Records:
+    """The records condensed, each set that has the same kinds of age on its own."""
     ages = {0: records.lower}
     if records.bracketed.any():
         ages[1] = np.where(records.bracketed, records.upper - records.lower, 0)
@@ -76,7 +77,7 @@ def _condensed(records: Records, design: Design, fineness: float) -> Records:
 
 
 def _along(records: Records, ages: dict[int, Array], kinds: Array, fineness: float) -> Records:
-    """Records that all have the same axes, which `ages` holds."""
+    """Condense records that all have the same kinds of age, which `ages` holds."""
     logs, relative = np.log(list(ages.values())), list(ages)[:2] == [0, 1]
     if relative:  # an interval's width, in proportion to its start
         logs[1] -= logs[0]
@@ -96,7 +97,7 @@ def _along(records: Records, ages: dict[int, Array], kinds: Array, fineness: flo
 
 
 def _cells(logs: Array, kinds: Array, fineness: float) -> Array:
-    """Cells that are neither wide nor crowded: half a kind's are even, and half near its mean."""
+    """The cell of each record. Cells are narrower near the mean of a kind, where it is crowded."""
     rows = np.bincount(kinds)
     # A small kind has small errors, and so needs fewer cells.
     counts = _CELLS[len(logs)] * np.minimum(1, rows / 30_000) ** 0.35 * fineness ** (1 / len(logs))

@@ -1,4 +1,4 @@
-"""Simulated futures of the units that life data show to be still running, and of new ones."""
+"""Forecasts from life data: simulated failures among the surviving units, and among new ones."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -34,7 +34,7 @@ def first_failures(
     request: ForecastRequest,
     rng: np.random.Generator,
 ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
-    """Failures among the suspended units, each at its own age and stress: see `Likelihood`."""
+    """Simulate each surviving unit at its own age and stress. See `SupportsForecast.forecast`."""
     if rows.failed.all() and not request.shipments:
         raise ModelError(
             "No unit is still running: the data have no suspensions to forecast for. For new "
@@ -70,7 +70,7 @@ def first_failures(
 
 
 def _shipped(design: Design, request: ForecastRequest) -> Cohorts:
-    """The new units. They serve at the use condition."""
+    """The cohorts of new units. They serve at the use condition."""
     labels, found = design.coords.get("group"), []
     for time, units in request.shipments:
         by_group: Any = units
@@ -88,7 +88,7 @@ def _shipped(design: Design, request: ForecastRequest) -> Cohorts:
 
 
 def _steps(ages: Array, typical: SeriesSystem) -> list[list[Array]]:
-    """For each window from one row of ages to the next: its start, and the ends of its steps."""
+    """For each window between two rows of ages, its start and the ends of its integration steps."""
     steps = []
     for start, end in pairwise(ages):
         inner = []
@@ -105,7 +105,10 @@ def _steps(ages: Array, typical: SeriesSystem) -> list[list[Array]]:
 
 
 def _chances(cumhaz: list[Array]) -> tuple[Array, Array]:
-    """Of failing by each cause, and of surviving, if in each step the hazards keep one ratio."""
+    """The probabilities of failing from each cause, and of surviving, over some steps.
+
+    Within a step, the causes' hazards are taken to be proportional.
+    """
     chances: Array = 0.0
     alive: Array = 1.0
     for before, after in pairwise(cumhaz):
@@ -119,7 +122,7 @@ def _chances(cumhaz: list[Array]) -> tuple[Array, Array]:
 def _simulated(
     cohorts: Cohorts, series: SeriesSystem, steps: list[list[Array]], rng: np.random.Generator
 ) -> Iterator[tuple[int, int, Array]]:
-    """Each component and horizon, with its failures since the last horizon: cohorts by draws."""
+    """For each component and horizon, the failures since the horizon before: cohorts by draws."""
     before = cumulative_hazards(series, steps[0][0])
     working = cohorts.units.astype(np.int64)[:, None]
     # The first window ends now. Units that failed in it unseen, past a warranty, aren't counted.

@@ -35,7 +35,11 @@ _BLOCKS = ("point", "interval", "masked_interval")
 class LifeLikelihood(
     SupportsBootstrap, SupportsComparison, SupportsForecast, SupportsGoodnessOfFit
 ):
-    """Each record's probability or density, given that it came to be in the data.
+    """The likelihood of censored and truncated lives, with causes that may be masked.
+
+    A suspension contributes R(t), an exact failure R(t) times the sum of its candidates' hazards,
+    and an interval the probability of failing in it from one of its candidates. Each is conditional
+    on the unit's being in the data: it survived to its entry, and failed before any cutoff.
 
     Attributes
     ----------
@@ -63,10 +67,11 @@ class LifeLikelihood(
         return Records.by_row(self.data, bool(self.design.components), self.design.read(self.data))
 
     def _needs_cause(self, records: Records) -> Bools:
-        """Where a failure's probability isn't simply the system's."""
+        """Which records have a probability that depends on the cause of failure."""
         return ~records.candidates.all(axis=0)
 
     def _hold(self, records: Records) -> None:
+        """Set the records, sorted into blocks, and the arrays that `pointwise` takes for them."""
         block = records.bracketed * np.uint8(1)
         if block.any():
             block = block * (1 + self._needs_cause(records))
@@ -85,7 +90,7 @@ class LifeLikelihood(
         return super().structure, len(self.arrays.get(f"{self._blocks[0]}.starts", ()))
 
     def holding(self, records: Records, design: Design | None = None) -> Self:
-        """The same likelihood of other records, perhaps under other laws."""
+        """A copy for other records, and perhaps with other distributions."""
         other = copy.copy(self)
         for name in ("strata", "summary"):
             vars(other).pop(name, None)
@@ -149,7 +154,10 @@ class LifeLikelihood(
         return self.holding(self.records.take(records)).table(sets) if len(records) else []
 
     def _log_masking_probability(self, parameters: Parameters, block: Arrays) -> Array:
-        """Components by records: the log chance of the report, were each the cause; or None."""
+        """Components by records: the log probability of the reported candidates, given each cause.
+
+        It is None where the block has no use for causes.
+        """
         if "candidates" not in block:
             return None
         return self.design.over_draws(block["candidates"], parameters)
@@ -190,7 +198,7 @@ class LifeLikelihood(
         return self.records.places_of(rows), rows.units
 
     def log_cause_weights(self, failures: Records, draws: Parameters) -> Array:
-        """log P(cause) up to a constant: components by failures by draws."""
+        """The log probability of each cause, up to a constant: components by failures by draws."""
         weights = np.zeros((*failures.candidates.shape, draws.size))
         mask = np.where(failures.candidates, 0.0, -np.inf)
         masked = failures.candidates.sum(axis=0) > 1
@@ -212,7 +220,7 @@ class LifeLikelihood(
 
     @np.errstate(all="ignore")
     def _lives(self, rng: np.random.Generator, parameters: Parameters, records: Records) -> Array:
-        """The whole life of one new unit like each record's, and as sure to be in the data."""
+        """Simulate a life for each record, given that it meets the record's entry and cutoff."""
         series, entry = records.series(self.design, parameters), log_age(records.entry)
         spent = np.log(rng.exponential(size=len(entry)))
         if records.cutoff is not None:
@@ -278,7 +286,10 @@ class LifeLikelihood(
 
 
 class RowLikelihood(LifeLikelihood):
-    """A row's value is the log-likelihood of all its units, the withdrawn ones too."""
+    """The likelihood for `br.observe`, with one value for each row of the data.
+
+    A row's value is the log-likelihood of all its units, the withdrawn ones included.
+    """
 
     dim = "row"
 

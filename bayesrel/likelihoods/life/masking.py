@@ -19,7 +19,7 @@ _MASKING = Parameter(
 
 
 class ReportedLikelihood(LifeLikelihood):
-    """Each failure also has the probability of its reported set, given its cause.
+    """The likelihood with masking probabilities: P(reported candidate set | cause).
 
     Attributes
     ----------
@@ -71,7 +71,7 @@ class ReportedLikelihood(LifeLikelihood):
         return [
             *super().obstacles(fixed),
             Obstacle(
-                "No masked failure has had a teardown, so only the laws' form and the priors "
+                "No masked failure has had a teardown, so only the families and the priors "
                 "separate the masking from the hazards, and each component's share is uncertain. "
                 "Teardowns of some masked failures would narrow it: record the causes that they "
                 "find in a column confirmed."

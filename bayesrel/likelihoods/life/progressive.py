@@ -29,12 +29,12 @@ def progressive_log_cumhaz(rng: np.random.Generator, removed: Ints) -> Floats:
 
 
 def pick(rng: np.random.Generator, log_weights: Floats) -> Ints:
-    """For each column, a row drawn in proportion to its weight."""
+    """For each column, draw a row with a probability in proportion to its weight."""
     return (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=0)
 
 
 class ProgressiveLikelihood(LifeLikelihood):
-    """The same likelihood, with a bootstrap that runs the same test plan again.
+    """The likelihood of a progressive test, whose bootstrap simulates the test plan again.
 
     Drawing units would let the number of failures vary, which this design doesn't.
     """
