@@ -55,3 +55,12 @@ def test_every_method_the_summary_and_saving_work_on_it(life, quietly, by_scipy,
 def test_the_report_shows_its_parameters(life, quietly, tmp_path):
     fit = quietly(br.models.lifetime(life(time=AGES), "burr"), draws=200)
     assert "Power" in fit.report(tmp_path / "report.html", baselines=["mle"]).read_text()
+
+
+def test_the_import_paths_of_earlier_releases_still_work():
+    import bayesrel.laws.law
+    from bayesrel.laws.parameters import Parameter as OldParameter
+
+    from bayesrel.laws import ops as old_ops
+
+    assert (bayesrel.laws.law.Family, old_ops, OldParameter) == (Family, ops, Parameter)
