@@ -1,5 +1,5 @@
 """The HTML report: one file that opens offline and prints well."""
 
-from bayesrel.report.assembly import write_report
+from bayesrel.report.page import write_report
 
 __all__ = ["write_report"]

@@ -12,7 +12,7 @@ from bayesrel.backend.optimizer import maximize_roughly
 from bayesrel.diagnostics import common_shape, convergence, flat_likelihood, goodness_of_fit, priors
 from bayesrel.diagnostics.guard import STRICT, StrictFailure
 from bayesrel.fitting import run
-from bayesrel.report import assembly
+from bayesrel.report import page
 from bayesrel.report.findings import families, groups, life, masking
 from bayesrel.report.sections import checks, estimates, gallery, reproduce
 from bayesrel.results import conditions
@@ -88,14 +88,14 @@ def test_every_part_of_a_report_may_fail(as_for_users, monkeypatch, tmp_path):
         *((x, "add") for x in (families, groups, masking)),
         *((checks, x) for x in ("predictive_check", "diagnostics", "priors")),
         (reproduce, "reproduce"),
-        (assembly, "describe_model"),
+        (page, "describe_model"),
         *((life, x) for x in ("answer", "extrapolation")),
         (estimates, "estimates"),
         (gallery, "overview"),
         (estimates, "other_methods"),
         (conditions, "early_age"),
-        (assembly, "replacement_age"),
-        (assembly.forecasts, "forecast"),
+        (page, "replacement_age"),
+        (page.forecasts, "forecast"),
     ]
     for module, name in parts:
         monkeypatch.setattr(module, name, broken)

@@ -11,7 +11,7 @@ from bayesrel.fitting import run
 from bayesrel.likelihoods.life import condensing
 from bayesrel.report.blocks import Answer
 from bayesrel.report.findings import families
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results.fitted import result_of
 
 

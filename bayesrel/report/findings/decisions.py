@@ -11,7 +11,7 @@ from bayesrel.decisions.forecast import Forecast
 from bayesrel.decisions.replacement import Replacement
 from bayesrel.report.blocks import Answer, Card, Section, Table, picture
 from bayesrel.report.findings import phrases
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import parts

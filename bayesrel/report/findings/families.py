@@ -9,7 +9,7 @@ from bayesrel.distributions.families import FAMILIES
 from bayesrel.models import rough_fits
 from bayesrel.models.arguments import arguments_of, usual_families
 from bayesrel.report.blocks import Answer, Section, Table
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions
 from bayesrel.results.fitted import result_of
 

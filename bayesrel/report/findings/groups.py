@@ -12,7 +12,7 @@ from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.plots.intervals import MOST_NAMED
 from bayesrel.report.blocks import Answer, Section, Table, picture
 from bayesrel.report.findings import phrases
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions
 
 # The groups at either end of a long table, and those named in a sentence.

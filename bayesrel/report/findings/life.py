@@ -8,7 +8,7 @@ from bayesrel import wording
 from bayesrel.diagnostics import contrasts
 from bayesrel.report.blocks import Answer, Card
 from bayesrel.report.findings import phrases
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions, tables
 from bayesrel.results.conditions import spec_of, terms_of
 from bayesrel.results.fitted import result_of, view_of

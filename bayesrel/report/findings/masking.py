@@ -5,7 +5,7 @@ import numpy as np
 from bayesrel import wording
 from bayesrel.diagnostics.alternatives import masking_extremes
 from bayesrel.report.blocks import Answer, Section, Table
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions
 from bayesrel.results.fitted import result_of
 

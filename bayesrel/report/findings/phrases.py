@@ -2,7 +2,7 @@
 
 from bayesrel import wording
 from bayesrel.arrays import Floats
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import bands
 
 

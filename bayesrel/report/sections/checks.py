@@ -11,7 +11,7 @@ from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.models.statements import describe_prior
 from bayesrel.plots.checks import with_priors
 from bayesrel.report.blocks import Picture, Section, Table, picture
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import tables
 from bayesrel.results.conditions import spec_of, terms_of
 from bayesrel.results.fitted import result_of

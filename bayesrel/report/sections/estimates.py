@@ -11,7 +11,7 @@ from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.methods import METHODS, estimate
 from bayesrel.models.build import build
 from bayesrel.report.blocks import Section, Table, picture
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions, tables
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.losses import USE_MEDIAN, Linex, Loss, SquaredError

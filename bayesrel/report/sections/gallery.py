@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesrel import plots
 from bayesrel.report.blocks import Picture, picture
-from bayesrel.report.subject import Subject
+from bayesrel.report.quantities import Subject
 from bayesrel.results.conditions import group_labels, is_series, spec_of
 from bayesrel.results.fitted import view_of
 

@@ -24,8 +24,8 @@ from bayesrel.inference.methods import METHODS
 from bayesrel.models.spec import ModelSpec
 from bayesrel.report.blocks import Answer, Section
 from bayesrel.report.findings import decisions, families, groups, life, masking
+from bayesrel.report.quantities import Subject
 from bayesrel.report.sections import checks, estimates, gallery, reproduce
-from bayesrel.report.subject import Subject
 from bayesrel.results import conditions
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
