@@ -7,6 +7,7 @@ from typing import Any
 from bayesrel.data.readers.any_kind import read_data
 from bayesrel.errors import DataError
 
+#: The true model behind each data set, which its notes state.
 TRUTHS = {
     "pumps": (
         "Weibull components in series, with shape and scale (hours): bearing 2.5 and 9000, "

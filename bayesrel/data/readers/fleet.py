@@ -14,7 +14,7 @@ from bayesrel.data.roles import keywords, unused_columns
 from bayesrel.data.roles.ages import decline_if_text, log_ages
 from bayesrel.data.roles.events import check_no_missed_events, read_events
 from bayesrel.data.roles.labels import FLEET, Event, Events, Labels, apply_labels
-from bayesrel.data.roles.systems import Systems, find_sockets, read_positions
+from bayesrel.data.roles.systems import Systems, find_sockets, read_sockets
 from bayesrel.data.roles.windows import Windows
 from bayesrel.data.tables.cells.numbers import whole_numbers
 from bayesrel.data.tables.cells.text import listing, quote
@@ -136,7 +136,7 @@ def fleet_from_table(table: Table, given: dict[str, Any]) -> FleetData:
     windows.complete(ages, entry, end)
     happened = (count > 0) | (events == Event.OVERHAUL)
     windows.check(happened)
-    positions, socket = read_positions(sockets, systems, age, count)
+    positions, socket = read_sockets(sockets, systems, age, count)
 
     first = np.fmin(systems.least(np.where(happened, age, np.nan)), windows.end)
     if windows.entry.any():

@@ -122,10 +122,9 @@ def life_from_table(table: Table, given: dict[str, Any]) -> LifeData:
     _assign(table, given)
     event = given["event"] if table.assigned("event") else None
     if events.is_fleet_log(table, event, labels.given):
-        raise DataError(
-            f"{table.source} is a fleet log, with systems and their replacements. Read it with "
-            "read_fleet_data; or, if each row is a unit, say what its events mean with labels=."
-        )
+        problem = f"{table.source} is a fleet log, with systems and their replacements."
+        otherwise = "if each row is a unit, say what its events mean with labels=."
+        raise DataError(f"{problem} Read it with read_fleet_data; or, {otherwise}")
     apply_labels(table, labels)
     decline_if_text(table, "cutoff")
     times = find_time_columns(table)
@@ -226,7 +225,7 @@ def _add_removals(table: Table, given: ArrayLike) -> None:
         got = f"has {len(cells):,}" if isinstance(cells, pd.Series) else "is neither"
         wanted = f"one number for each of the {len(table.rows):,} rows of {table.source}"
         raise DataError(f"removed= must name a column, or list {wanted}, but it {got}.")
-    table.columns["removed="] = Column("removed=", plain(cells), table.where)
+    table.add("removed=", plain(cells))
     table.roles["removed="] = "removed"
 
 

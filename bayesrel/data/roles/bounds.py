@@ -24,8 +24,9 @@ def from_time(
     if times.last_seen:
         blank, seen = np.isnan(time), ages[times.last_seen]
         column.refuse(blank & stated & (events != Event.SUSPENSION), "a failure needs its date.")
-        after_end = (time > seen) & (not times.last_seen.name)  # only one date for all is a limit
-        column.refuse(after_end, "{cell} is after end=, the date on which units were last seen.")
+        if "end" in table.values:
+            problem = "{cell} is after end=, the date on which units were last seen."
+            column.refuse(time > seen, problem)
         if blank.any():
             table.notes.append(f"Rows with no {column} were still running at the end.")
         time, events = np.where(blank, seen, time), np.where(blank, Event.SUSPENSION, events)

@@ -246,6 +246,7 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
         columns = [c for c in columns if c not in of_causes]  # they get a warning of their own
     others = [c for c in columns if not _names_a_factor(c)]
     causes = table.assigned("candidates")
+    # Rows that all have a cause are all failures, and a log can have its ends in end=.
     may_survive = is_life and (len(causes) != 1 or words.UNKNOWN & set(causes[0].words))
     flags = [c for c in others if len(c.labels) > 1 and c.labels <= _MARKS]
     flags = [c for c in flags if _OF_EVENTS.search(c.header)] or flags
@@ -256,7 +257,7 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
         plain = (found & happened and found - happened) or found & ended
         lettered = "f" in found and len(found) < 5 and found & words.SUSPENSION
         worded = len(found) == 2 and found & (words.SUSPENSION - _VAGUE | words.END)
-        # Several yes-or-no columns are more likely causes, and x a stress. A log has end=.
+        # Several yes-or-no columns are more likely causes, and x a stress.
         lone = flags == [column] and may_survive and column.header not in ("x", "z")
         advice = f"Pass event={name!r} to use it, or event=False if every row is a {kind}."
         reverse = f"If it marks the {other}, pass censored={name!r}."

@@ -15,6 +15,9 @@ from bayesrel.data.tables.column import Column, Label, whole_or_text
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
 
+#: Sorted labels, and each row's index into them.
+Categories = tuple[tuple[Label, ...], Ints]
+
 
 class Systems:
     """The systems of a log, whose names may differ in letter case from row to row.
@@ -36,7 +39,8 @@ class Systems:
         self.owner = column.spread([self._place[text.casefold()] for text in column.texts], np.intp)
         if merged := [name for name, usual in spelling.items() if name != usual]:
             table.notes.append(f"Ignored letter case in the system names {listing(merged)}.")
-        if added := [self.names[i] for i in np.setdiff1d(range(len(self.names)), self.owner)]:
+        rows = np.bincount(self.owner, minlength=len(self.names))
+        if added := [self.names[i] for i in np.flatnonzero(rows == 0)]:
             table.doubt(f"Added {listing(added)} from end=, as systems with no replacement.")
         for other in table.columns.values():
             other.where = lambda i: f"{table.where(i)}, system {quote(self.names[self.owner[i]])}"
@@ -139,10 +143,8 @@ def one_each(owner: Ints, codes: Ints, size: int) -> bool:
     return bool(len(pairs) == pairs["owner"].nunique() == size)
 
 
-def read_positions(
-    column: Column | None, systems: Systems, age: Floats, count: Ints
-) -> tuple[tuple[Label, ...], Ints]:
-    """The positions' sorted labels, and each row's index into them; -1 where it is unknown."""
+def read_sockets(column: Column | None, systems: Systems, age: Floats, count: Ints) -> Categories:
+    """The position of the part replaced in each row. Its index is -1 where it is unknown."""
     if column is None:
         return (), np.full(len(age), -1)
     column.refuse_error_values(count > 0)

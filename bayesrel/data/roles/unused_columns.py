@@ -118,7 +118,10 @@ def _may_be_cutoff(column: Column, values: Floats, upper: Floats) -> bool:
 def _check_truncation(
     table: Table, column: Column, values: Floats | None, lower: Floats, upper: Floats, each: str
 ) -> None:
-    """Warn if the column may hold entries, which can't pass `lower`, or cutoffs past `upper`."""
+    """Warn if the column may hold ages of entry, at most `lower`, or cutoffs, at least `upper`.
+
+    `values` is None for a column that isn't numeric, and `each` is "unit" or "system".
+    """
     named = bool(_OF_TRUNCATION.search(column.header))
     if named and column.header.endswith(("code", "type")):  # the ages are in another column
         return
@@ -139,7 +142,7 @@ def _check_truncation(
         table.doubt(f"Ignored {column}. {advise('cutoff', column, condition)}")
 
 
-def _has_unit(column: Column, unit: str | None) -> bool:
+def _may_have_unit(column: Column, unit: str | None) -> bool:
     """Whether the column's values may be ages in that unit."""
     return not unit or age_unit(column.name) in (None, unit) or holds_durations(column)
 
@@ -206,7 +209,7 @@ def check_life(table: Table, entry: Floats, lower: Floats, upper: Floats, time_l
     latest_entry = np.where(failed & (lower == 0), upper, lower)
     for column in unused_columns(table):
         values = _numbers(column, unit)
-        if _has_unit(column, unit):
+        if _may_have_unit(column, unit):
             _check_truncation(table, column, values, latest_entry, upper, "unit")
         if values is None:
             continue
@@ -234,10 +237,9 @@ def _check_causes(table: Table, failed: Bools) -> None:
     found += [column.name for column in unused_columns(table) if _may_be_causes(column, failed)]
     assumed = "every row for a failure of" if failed.all() else "all failures to have"
     for given in found:
-        table.doubt(
-            f"Found no column of causes, and took {assumed} one cause. Pass candidates={given!r} "
-            "if that is where the causes are, or candidates=False to fit all failures together."
-        )
+        advice = f"Pass candidates={given!r} if that is where the causes are"
+        advice += ", or candidates=False to fit all failures together."
+        table.doubt(f"Found no column of causes, and took {assumed} one cause. {advice}")
 
 
 def _may_be_causes(column: Column, failed: Bools) -> bool:
@@ -324,7 +326,7 @@ def check_log(table: Table, systems: Systems, first: Floats, time_label: str) ->
         _check_counts(table, column, values, False, "part")
         low, high = systems.least(values), -systems.least(-values)
         one_a_system = not (low < high).any() or words.role_of(column.name) == "start"
-        if one_a_system and _has_unit(column, unit):
+        if one_a_system and _may_have_unit(column, unit):
             _check_truncation(table, column, high, first, never, "system")
     for column in table.suggested("candidates"):
         if len(kinds := sorted(column.labels - words.UNKNOWN)) > 1:
