@@ -44,7 +44,7 @@ class Refit(NamedTuple):
     @property
     def has_mle(self) -> bool:
         """Whether it is a true maximum, of a model whose parameters the data identify."""
-        return self.covariance is not None and not any(x.fatal for x in self.spec.obstacles)
+        return self.covariance is not None and not any(x.no_mle for x in self.spec.unidentified)
 
     @property
     def result(self) -> InferenceResult:

@@ -7,7 +7,7 @@ import numpy as np
 from bayesrel.arrays import Floats
 from bayesrel.diagnostics import common_shape, convergence, flat_likelihood, goodness_of_fit, priors
 from bayesrel.diagnostics.guard import guarded
-from bayesrel.models import obstacles
+from bayesrel.models import identifiability
 from bayesrel.results.result import InferenceResult
 
 
@@ -23,19 +23,19 @@ def fit_warnings(result: InferenceResult, *, assumptions: bool = True) -> list[s
             return bool(own)
         return False
 
-    misleading = False
+    unbounded_shape = False
     with guarded("The check of what the data can determine", found.append):
-        misleading = any(obstacle.misleading for obstacle in spec.obstacles)
+        unbounded_shape = any(problem.unbounded_shape for problem in spec.unidentified)
         # Terms that the user added may have settled what the data alone can't.
         if not result.record["extended"] or result.is_mcmc:
-            found += obstacles.messages(spec, uses_priors=result.uses_priors)
+            found += identifiability.messages(spec, uses_priors=result.uses_priors)
     check("whether the posterior repeats the prior", priors.repeated)
     check("convergence", convergence.warnings)
     check("the likelihood's own assumptions", _likelihood_warnings)
     if assumptions and not result.is_baseline:
         check("the stress values", _stress_warnings)
         check("the priors against the data", priors.conflicts)
-        if not misleading:
+        if not unbounded_shape:
             check("whether the likelihood levels off", flat_likelihood.warnings)
             split = check("the unused columns", goodness_of_fit.by_column)
             split |= check("the common shape", common_shape.warnings)

@@ -11,7 +11,7 @@ import numpy as np
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
-from bayesrel.models.obstacles import is_informed
+from bayesrel.models.identifiability import is_informed
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells
 from bayesrel.priors.assignment import LOG_CUMHAZ, Slot

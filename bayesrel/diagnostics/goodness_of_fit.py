@@ -74,7 +74,7 @@ def by_column(result: InferenceResult) -> list[str]:
         # The ratios are shrunk, so that a small level's noise doesn't pass for a large difference.
         ratios = (seen + 5) / (expected + 5)
         clear = p_value * len(columns) < _ALARM and ratios.max() > _RATE_RATIO * ratios.min()
-        if clear and not likelihood.restates(codes + 1):
+        if clear and not likelihood.leaks_outcome(codes + 1):
             worst = int(np.argmax((seen - expected) / np.sqrt(expected + 1)))
             fix = f"a plain family and by={name!r}" if spec.design.has_modes else f"by={name!r}"
             fix += ", or if it is a stress, name it in stress=" if levels.dtype.kind in "if" else ""

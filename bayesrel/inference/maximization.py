@@ -32,7 +32,7 @@ def require_a_maximum(request: Request) -> None:
             f"{request.method!r} needs a likelihood's maximum, and partial pooling has none of "
             "use. Fit by 'nuts', or build the model with pooling='none'."
         )
-    if not request.additions and any(obstacle.fatal for obstacle in request.spec.obstacles):
+    if not request.additions and any(problem.no_mle for problem in request.spec.unidentified):
         raise refusal(request.spec)
 
 

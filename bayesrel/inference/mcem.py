@@ -11,7 +11,7 @@ from bayesrel.inference.maximization import find_maxima
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
-from bayesrel.models import obstacles
+from bayesrel.models import identifiability
 from bayesrel.models.guesses import first_guess
 
 _DRAWS = 100  # the paper's L
@@ -43,7 +43,7 @@ class MonteCarloEM(PointEstimate):
                 "maximizes the likelihood."
             )
         request.refuse_additions()
-        if reasons := obstacles.messages(spec, uses_priors=False):
+        if reasons := identifiability.messages(spec, uses_priors=False):
             raise EstimateError(f"There is no maximum for 'mcem' to find. {' '.join(reasons)}")
 
         def by_free_vector(function: Callable[..., Any], free: Floats) -> tuple[float, Floats]:

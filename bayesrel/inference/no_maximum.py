@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesrel.backend.optimizer import LocalMaximum
 from bayesrel.errors import EstimateError
-from bayesrel.models import obstacles
+from bayesrel.models import identifiability
 from bayesrel.models.spec import ModelSpec
 
 IMPOSSIBLE = (
@@ -15,9 +15,9 @@ IMPOSSIBLE = (
 
 def refusal(spec: ModelSpec, failed: LocalMaximum | None = None) -> EstimateError:
     """The error, from what the data are known to lack, or else from where a search ended."""
-    texts = obstacles.messages(spec, uses_priors=False)
+    texts = identifiability.messages(spec, uses_priors=False)
     message = f": {_diagnose(spec, failed)}" if failed and not texts else f". {' '.join(texts)}"
-    if not any(obstacle.misleading for obstacle in spec.obstacles):
+    if not any(problem.unbounded_shape for problem in spec.unidentified):
         message += " The default method, 'nuts', still gives an answer."
     return EstimateError(f"The MLE doesn't exist{message}")
 

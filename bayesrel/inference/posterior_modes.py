@@ -11,8 +11,9 @@ from bayesrel.backend.optimizer import LocalMaximum, maximize
 from bayesrel.errors import ModelError
 from bayesrel.inference.multistart import exchanges, explore, has_rival, why_several
 from bayesrel.inference.no_maximum import IMPOSSIBLE
-from bayesrel.models import guesses, obstacles
+from bayesrel.models import guesses
 from bayesrel.models.build import variables_at
+from bayesrel.models.identifiability import is_informed
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.posterior import parameters_in
 
@@ -92,7 +93,7 @@ def mode_warnings(spec: ModelSpec, shares: Floats, complete: bool) -> list[str]:
     # A mixture's minor maxima are part of its nature, and matter only if they rival the main one.
     if complete and shares.max() > (0.8 if spec.design.has_modes else 0.99):
         return []
-    informed = any(not slot.default and obstacles.is_informed(spec, slot) for slot in spec.free)
+    informed = any(not slot.default and is_informed(spec, slot) for slot in spec.free)
     advice = "Find more causes, or give " if spec.components else "Give "
     advice += "priors that tell the peaks apart." if informed else "informed priors."
     if complete:

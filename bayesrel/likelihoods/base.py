@@ -178,9 +178,9 @@ class Likelihood(ABC):
         """
         return self
 
-    def obstacles(self, fixed: Parameters) -> list[identifiability.Obstacle]:
+    def unidentified(self, fixed: Parameters) -> list[identifiability.Unidentified]:
         """What the data can't identify. `fixed` has NaN wherever a value is to be estimated."""
-        return identifiability.obstacles(self.design, self.summary.lives, fixed)
+        return identifiability.unidentified(self.design, self.summary.lives, fixed)
 
     def guesses(self) -> list[dict[str, Array]]:
         """Further starting values, where the usual ones may lead to a false maximum."""

@@ -135,5 +135,5 @@ class SupportsGoodnessOfFit(Likelihood):
         """The events and the units at each level of a column, given each entry's level."""
 
     @abstractmethod
-    def restates(self, codes: Ints) -> bool:
+    def leaks_outcome(self, codes: Ints) -> bool:
         """Whether a column with these levels leaks the outcome."""

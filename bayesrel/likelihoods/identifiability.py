@@ -18,31 +18,31 @@ from bayesrel.predictors.schedules import Scheduled
 from bayesrel.wording import some
 
 
-class Obstacle(NamedTuple):
-    """A reason that the data don't identify a parameter.
+class Unidentified(NamedTuple):
+    """A parameter that the data don't identify, and why.
 
     Attributes
     ----------
     text
         The message. Its last sentence is the remedy.
-    fatal
+    no_mle
         Whether it means that no MLE exists.
-    misleading
+    unbounded_shape
         Whether the shape is unbounded, so that the posterior can't be trusted either.
     """
 
     text: str
-    fatal: bool = True
-    misleading: bool = False
+    no_mle: bool = True
+    unbounded_shape: bool = False
 
 
-NO_FAILURE = Obstacle(
+NO_FAILURE = Unidentified(
     "No unit has failed, so the data only put a lower bound on life. Quote a one-sided bound, "
     "with a prior or a fixed value for any shape."
 )
 
 
-def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obstacle]:
+def unidentified(design: Design, records: Records, fixed: Parameters) -> list[Unidentified]:
     """All that these records can't identify. `fixed` has NaN for each value that is estimated."""
     if not records.failed.any():
         return [NO_FAILURE]
@@ -53,7 +53,7 @@ def obstacles(design: Design, records: Records, fixed: Parameters) -> list[Obsta
     lives = [j for j in range(len(design.distributions)) if free["scale"][j].any()]
     return [
         *_without_failures(design, failures, lives, free["scale"]),
-        *_confounded_components(design, failures, lives),
+        *_masked_together(design, failures, lives),
         *_unidentified_slopes(design, failures, lives, free.get("slope", [])),
         *_unbounded_shapes(design, records, lives, fixed),
     ]
@@ -65,12 +65,12 @@ def _caused_by(design: Design, j: int) -> str:
 
 def _without_failures(
     design: Design, failures: Records, lives: list[int], free: Bools
-) -> Iterator[Obstacle]:
+) -> Iterator[Unidentified]:
     """The components and the unpooled groups that have no failure."""
     groups = design.groups
     for j in lives:
         if not failures.candidates[j].any():
-            yield Obstacle(
+            yield Unidentified(
                 f"Component {design.components[j]!r} is never a candidate, so the data only put a "
                 "lower bound on its life. Quote a one-sided bound for it, or give it an informed "
                 "prior."
@@ -78,14 +78,14 @@ def _without_failures(
         elif groups and groups.pooling == "none":
             seen = np.bincount(failures.group, failures.candidates[j], len(groups.labels))
             if none := [repr(groups.labels[g]) for g in np.flatnonzero((seen == 0) & free[j])]:
-                yield Obstacle(
+                yield Unidentified(
                     f"There is no failure{_caused_by(design, j)} in the group {some(none)}, so the "
                     "data only put a lower bound on life there. Quote a one-sided bound, or let it "
                     "borrow from the others with pooling='partial'."
                 )
 
 
-def _confounded_components(design: Design, failures: Records, lives: list[int]) -> list[Obstacle]:
+def _masked_together(design: Design, failures: Records, lives: list[int]) -> list[Unidentified]:
     """The components that are always masked together, or failing that, mostly so."""
     alike: dict[bytes, list[str]] = {}
     names = [repr(name) for name in design.components]
@@ -97,7 +97,7 @@ def _confounded_components(design: Design, failures: Records, lives: list[int]) 
         "apart. Treat them as one component, find the cause of some failures, or give them "
         "informed priors."
     )
-    if found := [Obstacle(always.format(", ".join(x))) for x in alike.values() if len(x) > 1]:
+    if found := [Unidentified(always.format(", ".join(x))) for x in alike.values() if len(x) > 1]:
         return found
     for j in (j for j in lives if not failures.own[j].any()):
         if others := [names[sum(pair) - j] for pair in failures.confusable() if j in pair]:
@@ -107,13 +107,13 @@ def _confounded_components(design: Design, failures: Records, lives: list[int]) 
                 "both lives' intervals may miss. Find the cause of some failures, or give informed "
                 "priors."
             )
-            found.append(Obstacle(text, fatal=False))
+            found.append(Unidentified(text, no_mle=False))
     return found
 
 
 def _unidentified_slopes(
     design: Design, failures: Records, lives: list[int], free: Array
-) -> list[Obstacle]:
+) -> list[Unidentified]:
     """The slopes whose failures are at too few stress levels, or failing that, on too few steps."""
     stresses, levels, steps = design.stresses, [], []
     apart = design.groups and design.groups.pooling == "none" and stresses.constant
@@ -136,7 +136,7 @@ def _unidentified_slopes(
                 "so the life in use, to the prior: even its lower limit may be too long. Test at "
                 "another level, or give the slope an informed prior or a fixed value."
             )
-            levels.append(Obstacle(text))
+            levels.append(Unidentified(text))
         elif isinstance(stresses, Scheduled):
             met = stresses.during(own.stress, own.lower, own.upper)[slopes]
             if flat := ", ".join(names[[len(set(row)) == 1 for row in met]]):
@@ -146,7 +146,7 @@ def _unidentified_slopes(
                     "rests on the prior. Test for longer at another level, or give the slope an "
                     "informed prior or a fixed value."
                 )
-                steps.append(Obstacle(text, fatal=False))
+                steps.append(Unidentified(text, no_mle=False))
     return levels or steps
 
 
@@ -184,7 +184,7 @@ def may_be_certain(design: Design, records: Records, j: int, slopes: Floats | No
 
 def _unbounded_shapes(
     design: Design, records: Records, lives: list[int], fixed: Parameters
-) -> Iterator[Obstacle]:
+) -> Iterator[Unidentified]:
     """The shapes that can make a distribution ever narrower, at no cost in likelihood."""
     if "shape" not in fixed or design.has_modes:
         return
@@ -202,7 +202,7 @@ def _unbounded_shapes(
             yield from (x for j in loose for x in _no_scatter(design, part, j, where))
 
 
-def _no_scatter(design: Design, records: Records, j: int, where: str) -> Iterator[Obstacle]:
+def _no_scatter(design: Design, records: Records, j: int, where: str) -> Iterator[Unidentified]:
     """Why component j's shape is unbounded: failures tied at the oldest age, or no scatter seen."""
     low = _life_bounds(design, records, j)[0]
     cells, whose = records.cells, f" of {design.components[j]!r}" if design.components else ""
@@ -223,12 +223,12 @@ def _no_scatter(design: Design, records: Records, j: int, where: str) -> Iterato
             f"inspection, give them as an interval from the one before, such as ({before:g}, "
             f"{age:g}], in the columns lower and upper. Otherwise fix the shape in priors=."
         )
-        yield Obstacle(text, fatal=own, misleading=True)
+        yield Unidentified(text, no_mle=own, unbounded_shape=True)
     elif own:
-        yield Obstacle(
+        yield Unidentified(
             f"All the failures{whose}{where} may have come at one age, which no unit is known to "
             f"have outlived. The likelihood is flat or keeps rising as the shape {way}, so "
             f"{verdict}. Inspect more often, or give the shape an informed prior or a fixed value, "
             "as in priors={'shape': 2}.",
-            misleading=True,
+            unbounded_shape=True,
         )

@@ -154,7 +154,7 @@ def group_estimates(spec: ModelSpec) -> tuple[Floats, Floats]:
     # The penalty pulls towards the estimate for all the groups as one, where that exists.
     groups = GroupedLikelihood(spec)
     common = groups.maximize(free, tied=spec.declared)[0]
-    if likelihood.obstacles(spec.packing.fixed) or not np.abs(common).max() < 60:
+    if likelihood.unidentified(spec.packing.fixed) or not np.abs(common).max() < 60:
         groups, common = GroupedLikelihood(spec, held=set(spec.declared) - {"scale"}), free
     free, maxima = groups.maximize(common, penalty=_PENALTY)
     information[groups.columns.T] = [np.diag(each.curvature) - _PENALTY for each in maxima]

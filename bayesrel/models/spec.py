@@ -11,7 +11,7 @@ from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.likelihoods.identifiability import Obstacle
+from bayesrel.likelihoods.identifiability import Unidentified
 from bayesrel.models.packing import Packing
 from bayesrel.models.statements import Cells, log_prior
 from bayesrel.predictors.design import Design
@@ -112,9 +112,9 @@ class ModelSpec:
         return [self.label(slot, member=member) for slot, member in self.packing.coordinates]
 
     @cached_property
-    def obstacles(self) -> list[Obstacle]:
+    def unidentified(self) -> list[Unidentified]:
         """The reasons, if any, that the data don't identify the free parameters."""
-        return self.likelihood.obstacles(self.packing.fixed)
+        return self.likelihood.unidentified(self.packing.fixed)
 
     def like_modes(self, *, by_priors: bool) -> list[list[int]]:
         """The sets of exchangeable modes, whose labels could switch.

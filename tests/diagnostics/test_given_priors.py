@@ -5,7 +5,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.fitting import run
-from bayesrel.models import obstacles
+from bayesrel.models import identifiability
 from bayesrel.models.build import describe
 
 HEAT = {"stress": {"celsius": br.Arrhenius("C")}, "use": {"celsius": 40}}
@@ -29,7 +29,7 @@ def together(priors, **options):
 
 
 def said(model, uses_priors=True):
-    return " ".join(obstacles.messages(describe(model), uses_priors=uses_priors))
+    return " ".join(identifiability.messages(describe(model), uses_priors=uses_priors))
 
 
 @pytest.mark.parametrize(

@@ -121,16 +121,16 @@ def test_failures_with_no_scatter_leave_the_shape_to_the_prior(
 
 
 def test_no_scatter_is_seen_along_a_stress_line_too(life):
-    def obstacles(middle):
+    def unidentified(middle):
         data = life(
             lower=[800, middle, 50], upper=[1200, 1.2 * middle, 70], load=[1, 2, 3], count=[4] * 3
         )
         return describe(
             br.models.accelerated(data, {"load": br.LogLinear()}, {"load": 0})
-        ).obstacles
+        ).unidentified
 
-    assert "only the prior bounds" in obstacles(230)[0].text
-    assert obstacles(600) == []
+    assert "only the prior bounds" in unidentified(230)[0].text
+    assert unidentified(600) == []
 
 
 def masked_at_24(life, since):

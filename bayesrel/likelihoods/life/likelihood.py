@@ -24,7 +24,7 @@ from bayesrel.likelihoods.capabilities import (
     SupportsForecast,
     SupportsGoodnessOfFit,
 )
-from bayesrel.likelihoods.life import condensing, forecast, screens
+from bayesrel.likelihoods.life import checks, condensing, forecast
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays, Design
 
@@ -253,14 +253,14 @@ class LifeLikelihood(
         reported = replace(self.rows.take(torn), candidates=self.data.candidates[torn].T)
         weights = self.log_cause_weights(reported, parameters.take(None))[..., 0]
         chances = np.exp(weights - ops.logsumexp(weights))
-        return screens.biased_masking(self.design, self.rows, torn, chances)
+        return checks.biased_masking(self.design, self.rows, torn, chances)
 
     def counts_by(self, codes: Ints) -> tuple[Array, Array]:
         failures, units = self.data.count * self.data.failed, self.data.count + self.data.removed
         return np.bincount(codes, failures), np.bincount(codes, units)
 
-    def restates(self, codes: Ints) -> bool:
-        return screens.restates_outcome(self.rows, self.data.candidates, codes)
+    def leaks_outcome(self, codes: Ints) -> bool:
+        return checks.leaks_outcome(self.rows, self.data.candidates, codes)
 
     def predictive(self, draws: Parameters) -> predictive.PredictiveCheck:
         return predictive.failures_by_age(self.design, self.records, draws)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.arrays import Array, Bools
 from bayesrel.distributions.parameters import SIMPLEX, Parameter, Parameters
-from bayesrel.likelihoods.identifiability import Obstacle
+from bayesrel.likelihoods.identifiability import Unidentified
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays
@@ -62,15 +62,15 @@ class ReportedLikelihood(LifeLikelihood):
     def review(self, parameters: Parameters, covariance: Any) -> list[str]:
         return []
 
-    def obstacles(self, fixed: Parameters) -> list[Obstacle]:
+    def unidentified(self, fixed: Parameters) -> list[Unidentified]:
         records, count = self.records, len(self.sets)
         torn_down = records.report[records.own.any(axis=0)]
         unknown = (self.sets & np.isnan(fixed["masking"])).any(axis=0)
         if len(torn_down[torn_down >= count]) or not unknown[count:].any():
-            return super().obstacles(fixed)
+            return super().unidentified(fixed)
         return [
-            *super().obstacles(fixed),
-            Obstacle(
+            *super().unidentified(fixed),
+            Unidentified(
                 "No masked failure has had a teardown, so only the families and the priors "
                 "separate the masking from the hazards, and each component's share is uncertain. "
                 "Teardowns of some masked failures would narrow it: record the causes that they "

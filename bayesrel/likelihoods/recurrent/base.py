@@ -15,7 +15,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import DataError, ModelError
 from bayesrel.likelihoods import capabilities
-from bayesrel.likelihoods.identifiability import Obstacle
+from bayesrel.likelihoods.identifiability import Unidentified
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import goodness_of_fit
@@ -191,10 +191,10 @@ class EventLikelihood(
         lives = Records(ages, upper, zeros + entry, failed[None], covariates, zeros + units)
         return lives.take(units > 0)
 
-    def obstacles(self, fixed: Parameters) -> list[Obstacle]:
+    def unidentified(self, fixed: Parameters) -> list[Unidentified]:
         # The advice for life data, to give ties as intervals, can't be followed in a log.
-        found = super().obstacles(fixed)
-        return [x._replace(text=_NO_SCATTER) if x.misleading else x for x in found]
+        found = super().unidentified(fixed)
+        return [x._replace(text=_NO_SCATTER) if x.unbounded_shape else x for x in found]
 
     # Checks of fit.
 
@@ -212,7 +212,7 @@ class EventLikelihood(
         excess = 1 if excess < 1.2 else excess
         return self.observed / excess, np.bincount(self.windows.system, expected) / excess
 
-    def restates(self, codes: Ints) -> bool:
+    def leaks_outcome(self, codes: Ints) -> bool:
         """Return whether a column's levels only sort the systems by their number of events."""
         counts = [self.observed[codes == level] for level in np.unique(codes)]
         low, high = np.transpose(sorted((x.min(), x.max()) for x in counts))

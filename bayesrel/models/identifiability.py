@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.identifiability import NO_FAILURE, Obstacle
+from bayesrel.likelihoods.identifiability import NO_FAILURE, Unidentified
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.assignment import Slot
 from bayesrel.wording import some
@@ -35,22 +35,23 @@ def is_informed(spec: ModelSpec, slot: Slot) -> bool:
     return bool(unit * np.ptp(_deciles(slot)) < _WIDEST.get(_name(slot), _WIDEST_OTHERWISE))
 
 
-def _if_known(spec: ModelSpec, slots: Sequence[Slot]) -> list[Obstacle]:
+def _if_known(spec: ModelSpec, slots: Sequence[Slot]) -> list[Unidentified]:
     """The problems that would remain if these slots were fixed at their prior medians."""
 
-    def left(known: Sequence[Slot]) -> list[Obstacle]:
+    def left(known: Sequence[Slot]) -> list[Unidentified]:
         if not known:
-            return spec.obstacles
+            return spec.unidentified
         fixed = Parameters({name: np.array(x) for name, x in spec.packing.fixed.items()})
         for slot in known:
             at = (slot.place(dim) for dim in spec.dims(_name(slot)))
             cells = tuple(slice(None) if i is None else i for i in at)
             fixed[_name(slot)][cells] = _deciles(slot)[1]
-        return spec.likelihood.obstacles(fixed)
+        return spec.likelihood.unidentified(fixed)
 
     # Only a prior on the shape bounds a shape that the data don't.
     shapes = [slot for slot in slots if _name(slot) == "shape"]
-    return [x for x in left(slots) if not x.misleading] + [x for x in left(shapes) if x.misleading]
+    others = [problem for problem in left(slots) if not problem.unbounded_shape]
+    return others + [problem for problem in left(shapes) if problem.unbounded_shape]
 
 
 def messages(spec: ModelSpec, *, uses_priors: bool) -> list[str]:
@@ -58,7 +59,7 @@ def messages(spec: ModelSpec, *, uses_priors: bool) -> list[str]:
 
     Where a prior was given, but is too wide or is ignored by the method, the remedy says so.
     """
-    if not spec.obstacles:
+    if not spec.unidentified:
         return []
     given = [slot for slot in spec.free if not slot.default and not slot.members]
     informed = [slot for slot in given if uses_priors and is_informed(spec, slot)]

@@ -35,7 +35,7 @@ def biased_masking(design: Design, rows: Records, torn: Bools, chances: Floats) 
     ]
 
 
-def restates_outcome(rows: Records, candidates: Bools, codes: Ints) -> bool:
+def leaks_outcome(rows: Records, candidates: Bools, codes: Ints) -> bool:
     """Whether a column leaks the outcome: its levels follow from the status, cause or age."""
     failed, total = np.bincount(codes, rows.units * rows.failed), np.bincount(codes, rows.units)
     pure = (failed == 0) | (failed >= 0.9 * total)
