@@ -171,8 +171,8 @@ def _assign_wide_roles(table: Table, returns: list[str]) -> None:
     if not periods:
         raise table.lacks("shipping period", _LAYOUTS)
     table.roles[periods[0].name] = "period"
-    if _INDEX in table.columns:
-        table.roles.setdefault(_INDEX, "index")
+    if _INDEX not in table.roles:  # then it only numbers the rows
+        table.columns.pop(_INDEX, None)
     names = list(table.columns)
     leading = {*names[: names.index(returns[0])], *table.indexes}
     numeric = list(filter(_is_numeric, table.unused()))

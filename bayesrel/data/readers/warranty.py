@@ -7,6 +7,7 @@ import numpy as np
 from bayesrel.arrays import Floats
 from bayesrel.data.life import LifeData
 from bayesrel.data.readers.chart import Chart, read_chart
+from bayesrel.data.roles.keywords import provenance
 from bayesrel.data.tables.cells.text import counted
 from bayesrel.data.tables.sources import Format, Source
 from bayesrel.errors import DataError
@@ -124,11 +125,8 @@ def read_warranty_data(
         candidates=np.zeros((len(rows), 0), dtype=bool),
         extra=table.extra().iloc[rows],
         time_label="periods",
-        source=table.source,
-        roles={name: role for name, role in table.roles.items() if role != "index"},
-        notes=table.close(),
-        doubts=tuple(table.doubts),
         shipped=present[rows],
+        **provenance(table),
     )
 
 
