@@ -1,7 +1,7 @@
 """Every use of a private name of Numba or nutpie, each with a public way to fall back on.
 
-A misused cache raises, and is then done without. The rest could crash the process, so it runs
-only on the versions and platforms that it was tested with.
+If a private name has changed, the caches raise an exception, and are then skipped. The other uses
+could crash the process, so they run only on the versions and platforms that they were tested with.
 """
 
 import dataclasses
@@ -11,14 +11,16 @@ import pickle
 import platform
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cache
 from typing import Any
+from unittest.mock import patch
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
+from numba import core
 
 from bayesrel.backend import disk
 from bayesrel.errors import ModelError
@@ -40,7 +42,10 @@ def untested(*libraries: Any) -> list[str]:
 
 
 class Cache:
-    """In place of Numba's cache, which watches one source file and raises where a disk fails."""
+    """A replacement for Numba's disk cache, which watches one source file and raises on bad disks.
+
+    `key` gives a name for everything that goes into the code.
+    """
 
     cache_path = str(disk.FOLDER)
 
@@ -50,23 +55,20 @@ class Cache:
     def _name(self, signature: Any, context: Any) -> str:
         return disk.digest(self._key(), signature, context.codegen().magic_tuple())
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
-            from numba.core.compiler import CompileResult
-            from numba.core.runtime import rtsys
-
+    def load_overload(self, signature: Any, context: Any = None) -> Any:
+        with suppress(Exception), core.compiler_lock.global_compiler_lock:
+            context = context or core.registry.cpu_target.target_context
             if stored := disk.read(self._name(signature, context)):
-                rtsys.initialize(context)
-                return CompileResult._rebuild(context, *pickle.loads(stored))
+                core.runtime.rtsys.initialize(context)
+                return core.compiler.CompileResult._rebuild(context, *pickle.loads(stored))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(Exception):
-            from numba.core.serialize import dumps
-
-            # Those two hold addresses in this process.
+            # Dynamic globals and lifted loops hold addresses that are valid only in this process.
             if not result.library.has_dynamic_globals and not result.lifted:
-                disk.write(self._name(signature, result.target_context), dumps(result._reduce()))
+                content = core.serialize.dumps(result._reduce())
+                disk.write(self._name(signature, result.target_context), content)
 
     def flush(self) -> None:
         """Nothing here goes stale, since a key names all that went into its code."""
@@ -85,9 +87,8 @@ def cached_cfunc(function: Callable[..., Any], signature: Any, key: Callable[[],
         with suppress(ImportError, AttributeError, TypeError):
             from numba.core.ccallback import CFunc
 
-            made = CFunc(
-                function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}
-            )
+            kinds = signature.args, signature.return_type
+            made = CFunc(function, kinds, {}, {"error_model": "numpy"})
             cached(made, key).compile()
             return made
     return numba.cfunc(signature, error_model="numpy")(function)
@@ -95,10 +96,8 @@ def cached_cfunc(function: Callable[..., Any], signature: Any, key: Callable[[],
 
 @cache
 def _lazy_library() -> type:
-    from numba.core.codegen import JITCodeLibrary
-
-    class LazyLibrary(JITCodeLibrary):
-        """Made into machine code only when that is asked for.
+    class LazyLibrary(core.codegen.JITCodeLibrary):
+        """A Numba code library that makes machine code only when that is asked for.
 
         Numba optimizes and assembles each of a graph's hundreds of inner functions, and then does
         so again inside every caller. Only the outermost is ever run.
@@ -145,20 +144,10 @@ def _lazy_library() -> type:
 
         @classmethod
         def _unserialize(cls, codegen: Any, state: Any) -> Any:
-            with _replaced(codegen, "_library_class", JITCodeLibrary):
-                return JITCodeLibrary._unserialize(codegen, state)
+            with patch.object(codegen, "_library_class", core.codegen.JITCodeLibrary):
+                return core.codegen.JITCodeLibrary._unserialize(codegen, state)
 
     return LazyLibrary
-
-
-@contextmanager
-def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
-    old = getattr(owner, name)
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, old)
 
 
 @numba.extending.register_jitable
@@ -167,66 +156,57 @@ def _shapes_differ(source: Any, target: Any) -> None:
 
 
 @contextmanager
-def _quickly() -> Iterator[None]:
-    """Numba without the work that changes no result, which is about half of it."""
+def _fast_compilation() -> Iterator[None]:
+    """Make Numba skip the work that changes no result, which is about half of it."""
     with ExitStack() as stack:
         if gc.isenabled():
             gc.disable()
             stack.callback(gc.enable)
         if not untested(numba):
             with suppress(ImportError, AttributeError):
-                from numba.core.compiler_lock import global_compiler_lock
-                from numba.core.registry import cpu_target
-                from numba.np import arrayobj
-
-                stack.enter_context(global_compiler_lock)
-                cpu_target.target_context.refresh()
-                codegen = cpu_target.target_context.codegen()
-                stack.enter_context(_replaced(codegen, "_library_class", _lazy_library()))
-                # Numba's own message formats both shapes, for which it compiles its strings.
-                stack.enter_context(_replaced(arrayobj, "raise_with_shape_context", _shapes_differ))
+                stack.enter_context(core.compiler_lock.global_compiler_lock)
+                context = core.registry.cpu_target.target_context
+                context.refresh()
+                library = patch.object(context.codegen(), "_library_class", _lazy_library())
+                stack.enter_context(library)
+                # Numba's own message formats both shapes, for which it compiles its string code.
+                message = patch("numba.np.arrayobj.raise_with_shape_context", _shapes_differ)
+                stack.enter_context(message)
         yield
 
 
 _NODES: dict[Any, Any] = {}
 
 
-@contextmanager
-def nodes_shared() -> Iterator[None]:
-    """Compile each kind of node once in a process, where PyTensor would once for each node."""
-    with ExitStack() as stack:
-        with suppress(ImportError, AttributeError):
-            from pytensor.link.numba.dispatch import basic
+def nodes_shared() -> AbstractContextManager[Any]:
+    """Compile each kind of node once in a process, where PyTensor would compile every node."""
+    try:
+        from pytensor.link.numba.dispatch import basic
 
-            keyed, fastmath = basic.numba_funcify_and_cache_key, basic.config.numba__fastmath
+        keyed, fastmath = basic.numba_funcify_and_cache_key, basic.config.numba__fastmath
+    except (ImportError, AttributeError):
+        return nullcontext()
 
-            def shared(op: Any, node: Any = None, **options: Any) -> tuple[Any, None]:
-                function, key = keyed(op, node=node, **options)
-                if node is None or key is None:
-                    return function, None
-                kinds = [x.type for x in (*node.inputs, *node.outputs)]
-                return _NODES.setdefault((key, fastmath, *kinds), function), key
+    def shared(op: Any, node: Any = None, **options: Any) -> tuple[Any, str | None]:
+        function, key = keyed(op, node=node, **options)
+        if node is None or key is None:
+            return function, None
+        kinds = [x.type for x in (*node.inputs, *node.outputs)]
+        return _NODES.setdefault((key, fastmath, *kinds), function), key
 
-            stack.enter_context(_replaced(basic, "numba_funcify_ensure_cache", shared))
-        yield
+    return patch.object(basic, "numba_funcify_ensure_cache", shared, create=True)
 
 
 def load_or_compile(key: str | None, signature: Any, build: Callable[[], Any]) -> Any:
     """The code on disk under this key, or else that of the jitted function ``build()``."""
-    store, key = Cache(lambda: str(key)), key if _is_tested_version(numba) else None
-    if key is not None:
-        with suppress(ImportError, AttributeError):
-            from numba.core.compiler_lock import global_compiler_lock
-            from numba.core.registry import cpu_target
-
-            with global_compiler_lock:
-                if result := store.load_overload(signature, cpu_target.target_context):
-                    return result
+    store = Cache(lambda: key) if key and _is_tested_version(numba) else None
+    if store and (result := store.load_overload(signature)):
+        return result
     dispatcher = build()
-    with _quickly():
+    with _fast_compilation():
         dispatcher.compile(signature)
     (result,) = dispatcher.overloads.values()
-    if key is not None:
+    if store:
         store.save_overload(signature, result)
     return result
 
@@ -236,14 +216,13 @@ def _shim(signature: Any) -> tuple[Any, int]:
     """A C function ``(n, work, out, table)`` that calls any graph of this signature.
 
     `work` holds x, and takes the gradient after it. `table` holds the graph's address, and then
-    each array's address and shape. As Numba source, this took a minute to compile.
+    each array's address and shape. It is written in LLVM IR, since as Numba source it takes a
+    minute to compile.
     """
     from numba.core import cgutils
-    from numba.core.registry import cpu_target
-    from numba.core.runtime import rtsys
     from numba.np import arrayobj
 
-    context = cpu_target.target_context.subtarget(enable_nrt=True)
+    context = core.registry.cpu_target.target_context.subtarget(enable_nrt=True)
     returns, takes = signature.return_type, signature.args
     if [(x.dtype, x.ndim) for x in returns] != [(numba.float64, 0), (numba.float64, 1)]:
         raise TypeError(f"Expected a value and a gradient, not {returns}.")
@@ -280,15 +259,13 @@ def _shim(signature: Any) -> tuple[Any, int]:
     context.nrt.decref(builder, returns, result)
     builder.ret(word(0))
     library.add_ir_module(module)
-    library.add_linking_library(rtsys.library)
+    library.add_linking_library(core.runtime.rtsys.library)
     return library, library.get_pointer_to_function(name)
 
 
 def addresses(result: Any) -> list[int]:
     """The address of the shim for a compiled graph, and the graph's own."""
-    from numba.core.compiler_lock import global_compiler_lock
-
-    with global_compiler_lock:
+    with core.compiler_lock.global_compiler_lock:
         graph = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
         found = [_shim(result.signature)[1], graph]
     if not all(found):
@@ -302,7 +279,7 @@ def calls_python(result: Any) -> bool:
 
 
 def python_model(logp: Any, size: int, start: Any) -> Any:
-    """What `nutpie.sample` takes, from a Python function."""
+    """The model that `nutpie.sample` takes, made from a Python function."""
     try:
         from nutpie.compiled_pyfunc import from_pyfunc
     except ImportError as error:
@@ -319,15 +296,13 @@ def python_model(logp: Any, size: int, start: Any) -> Any:
 
 
 def nutpie_model(logp: Any, expand: Any, table: Any, size: int, start: Any, keep: Any) -> Any:
-    """What `nutpie.sample` takes, from C functions. It holds on to `keep`."""
+    """The model that `nutpie.sample` takes, made from C functions. It keeps `keep` alive."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
     fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
-    fields.update(
-        compiled_logp_func=logp, compiled_expand_func=expand, initial_point_func=start,
-        user_data=table, shared_data=keep, n_expanded=size, _n_dim=size, dims={}, _coords={},
-        shape_info=(["y"], [slice(0, size)], [(size,)]), _shapes={"y": (size,)},
-    )  # fmt: skip
+    fields.update(compiled_logp_func=logp, compiled_expand_func=expand, initial_point_func=start)
+    fields.update(user_data=table, shared_data=keep, n_expanded=size, _n_dim=size, _coords={})
+    fields.update(shape_info=(["y"], [slice(0, size)], [(size,)]), _shapes={"y": (size,)}, dims={})
     model = CompiledPyMCModel(**fields)
     model._make_model(None)  # raises here if it would in the sampler
     return model
