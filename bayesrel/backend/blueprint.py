@@ -1,15 +1,14 @@
-"""A model with its numbers lifted out, so that models of one structure share their graphs.
+"""A PyMC model's log density and initial point, as graphs that models of one structure share.
 
-Deriving a log density and an initial point takes PyMC longer than NUTS takes to sample a small
-model. Both are derived once, for symbolic numbers.
+PyMC takes longer to derive these than NUTS takes to sample a small model. So they are derived once,
+with inputs in place of the model's numbers: its data, and the parameters of its priors.
 """
 
-import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
-from typing import Any, NamedTuple
-from typing import Any as Array
+from functools import partial
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -18,77 +17,50 @@ from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.basic import transformed_conditional_logp
 from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.basic import Apply, NominalVariable, Variable
-from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesrel import compat
-from bayesrel.backend import keys
-from bayesrel.backend.draws import with_own_generators
+from bayesrel.arrays import Array, Floats
+from bayesrel.backend import keys, lifting
+from bayesrel.backend.compiler import placeholder, refuse_minibatch
 from bayesrel.backend.interpreter import evaluate, interpret
-from bayesrel.backend.lifting import LiftedGraph, placeholder
 
-_BLUEPRINTS = keys.Recent()
-# So few integers may be the size of a variable.
+# A model's variables by the part that they play, such as "free" or ("start", 0).
+_Parts = dict[Hashable, list[Variable]]
+
+_GRAPHS = keys.LRUCache()
+# An integer array that is no longer than this may be the shape of a variable.
 _MAX_AXES = 8
+# An output that is longer than this is taken to have a value for each row of the data.
+_MAX_PARAMETERS = 32
 
 
 class Term(NamedTuple):
-    """An observed variable's total log density: ``logp(parameters, arrays)``, of tensors.
+    """A function to use in place of an observed variable's own total log density.
 
-    `parameters` are the variable's own inputs, in order. Terms with equal keys must be the same
-    function, whatever their arrays hold and however long those are.
+    Attributes
+    ----------
+    key
+        Terms with equal keys must be the same function, whatever their arrays hold and however
+        long those are.
+    logp
+        ``logp(parameters, arrays)``, of tensors. The parameters are the variable's, in order.
+    arrays
+        The data, by name.
     """
 
     key: Hashable
-    logp: Callable[[Sequence[Array], Mapping[str, Array]], Array]
-    arrays: Mapping[str, Any]
+    logp: Callable[[Sequence[Variable], Mapping[str, Variable]], Variable]
+    arrays: Mapping[str, np.ndarray]
 
 
-class _LiftedModel(LiftedGraph):
-    """Keeps whatever PyMC reads off a random graph: static shapes, sizes and infinite bounds."""
-
-    def _kind(self, variable: Variable) -> Hashable:
-        return variable.type
-
-    def _stand_in(self, variable: Variable, value: Any, client: Apply | None) -> Variable | None:
-        real, op = variable.dtype.startswith("float"), client and client.op
-        if client is None and value.ndim and (value.size > 32 or not real):
-            return placeholder(value, variable.broadcastable)  # one value a row of the data
-        if real and np.isinf(value).any():
-            return None
-        if real and isinstance(op, RandomVariable):
-            return variable.type.clone(dtype="float64")()
-        literal = value.size <= (1 if real else _MAX_AXES) and variable.dtype != "float64"
-        return None if literal else variable.type()
+def _rewritten(parts: _Parts, rewrite: Callable[[list[Variable]], list[Variable]]) -> _Parts:
+    """Rewrite all the parts as one graph, so that they still share what they shared."""
+    flat = iter(rewrite(list(chain(*parts.values()))))
+    return {name: list(islice(flat, len(part))) for name, part in parts.items()}
 
 
-def _state(thing: Any) -> Any:
-    """A key for a transform. Raises `LookupError` if it holds a user's own code."""
-    if thing is None or isinstance(thing, str | int | float):
-        return thing
-    if isinstance(thing, list | tuple):
-        return tuple(map(_state, thing))
-    if inspect.isfunction(thing) and thing.__module__.startswith("pymc."):
-        cells = [cell.cell_contents for cell in thing.__closure__ or ()]
-        return thing.__code__, _state(cells), _state(thing.__defaults__)
-    if keys.is_library(type(thing)) and isinstance(thing, pm.distributions.transforms.Transform):
-        return type(thing), _state(sorted(vars(thing).items()))
-    raise LookupError(thing)
-
-
-def _transform_key(transform: Any) -> Hashable:
-    if hasattr(transform, "arrays"):
-        return type(transform), *((x.dtype, x.shape) for x in map(np.asarray, transform.arrays))
-    return _state(transform)
-
-
-def term_arrays(terms: Mapping[str, Term]) -> list[Array]:
-    """The terms' arrays, as the last of a blueprint's inputs."""
-    return [np.asarray(x) for term in terms.values() for x in term.arrays.values()]
-
-
-class Blueprint:
+class ModelGraph:
     """A model's graphs, as functions of its unconstrained `values` and of the numbers `inputs`.
 
     Attributes
@@ -98,124 +70,149 @@ class Blueprint:
     named
         The free variables, and then the deterministics.
     parameters
-        Those of each variable that has a `Term`, by its name.
+        The parameters of each variable that has a `Term`, by the variable's name.
     shared
-        Whether all the model's numbers are `inputs`, so that other models can use it too.
-    made
-        Whatever others derive from these graphs, and would keep for as long.
+        Whether all the model's numbers are `inputs`, so that other models can use the graphs too.
+    derived
+        A cache for the functions that are made from these graphs.
     """
 
     def __init__(
         self,
         model: pm.Model,
         terms: Mapping[str, Term],
-        groups: list[list[Variable]],
+        parts: _Parts,
         inputs: list[Variable] | None,
     ) -> None:
-        self._free, observed, data, potentials, deterministics, starts, *parameters = groups
-        self.inputs, self.shared, self.made = list(inputs or ()), inputs is not None, keys.Recent()
+        self.inputs, self.shared = list(inputs or ()), inputs is not None
         self.values = [model.rvs_to_values[rv].type() for rv in model.free_RVs]
-        self._transforms, self._starts, given = {}, {}, iter(starts)
-        for rv, own in zip(model.free_RVs, self._free, strict=True):
-            transform, start = model.rvs_to_transforms[rv], model.rvs_to_initial_values[rv]
-            if hasattr(transform, "arrays"):
-                kinds = [
-                    pt.TensorType(str(x.dtype), x.shape) for x in map(np.asarray, transform.arrays)
-                ]
-                # A rewrite may bring these into a graph, as it may a constant but not an input.
-                numbers = [
-                    NominalVariable(-1 - i, x) for i, x in enumerate(kinds, len(self.inputs))
-                ]
-                transform = type(transform)(*numbers)
-                self.inputs += numbers
-            self._transforms[own] = transform
-            self._starts[own] = start if isinstance(start, str | None) else next(given)
-        values = dict(zip([*self._free, *observed], [*self.values, *data], strict=True))
-        transforms = dict.fromkeys(observed) | self._transforms
+        self.derived, self._free = keys.LRUCache(), parts["free"]
+        self._transforms, self._starts = {}, {}
+        for i, (rv, own) in enumerate(zip(model.free_RVs, self._free, strict=True)):
+            transform, arrays = model.rvs_to_transforms[rv], parts["transform", i]
+            self._transforms[own] = type(transform)(*arrays) if arrays else transform
+            (self._starts[own],) = parts["start", i] or [model.rvs_to_initial_values[rv]]
+
+        values = dict(zip(self._free + parts["observed"], self.values + parts["data"], strict=True))
+        transforms = dict.fromkeys(parts["observed"]) | self._transforms
         mapping = {"rvs_to_values": values, "rvs_to_transforms": transforms}
-        parts = transformed_conditional_logp(list(values), **mapping) if values else []
-        others = [potentials, self._free + deterministics, *parameters]
-        flat = iter(replace_rvs_by_values([x for group in others for x in group], **mapping))
-        potentials, self.named, *parameters = (list(islice(flat, len(x))) for x in others)
-        self.parameters = dict(zip(terms, parameters, strict=True))
+        logps = transformed_conditional_logp(list(values), **mapping)
+        wanted = ["free", "deterministics", "potentials", *(("parameters", x) for x in terms)]
+        parts = _rewritten({x: parts[x] for x in wanted}, partial(replace_rvs_by_values, **mapping))
+        self.named = parts["free"] + parts["deterministics"]
+        self.parameters = {name: parts["parameters", name] for name in terms}
         for name, term in terms.items():
-            arrays = {key: placeholder(np.asarray(x)) for key, x in term.arrays.items()}
-            parts.append(term.logp(self.parameters[name], arrays))
-            self.inputs += arrays.values()
-        totals = [pt.as_tensor(x).astype("float64").sum() for x in [*parts, *potentials]]
+            data = {key: placeholder(np.asarray(x)) for key, x in term.arrays.items()}
+            logps.append(term.logp(self.parameters[name], data))
+            self.inputs += data.values()
+        totals = [pt.as_tensor(x).astype("float64").sum() for x in logps + parts["potentials"]]
         self.logp = pt.add(np.float64(0), *totals)
 
-    def initial(self, numbers: Sequence[Any], given: Mapping[int, Array]) -> list[Array]:
-        """The `values` at which the free variables in these places are as given."""
+    def initial(self, numbers: Sequence[np.ndarray], given: Mapping[int, Floats]) -> list[Floats]:
+        """PyMC's initial `values`, with the free variables at some positions as `given`."""
 
         @compat.double_precision()
-        def make() -> Callable[..., list[Any]]:
+        def make() -> Callable[..., list[Floats]]:
             starts = {self._free[i]: pt.tensor(shape=x.shape) for i, x in given.items()}
-            for i, x in enumerate(self.inputs):
-                x.tag.place = i  # PyMC copies the graph, with its inputs and their tags
             outputs = make_initial_point_expression(
                 free_rvs=self._free,
                 rvs_to_transforms=self._transforms,
                 initval_strategies=self._starts | starts,
                 return_transformed=True,
             )
-            copies = [x for x in graph_inputs(outputs) if hasattr(x.tag, "place")]
-            outputs = graph_replace(outputs, {x: self.inputs[x.tag.place] for x in copies})
-            return interpret([*self.inputs, *starts.values()], with_own_generators(outputs))
+            return interpret([*self.inputs, *starts.values()], lifting.with_own_generators(outputs))
 
         key = ("initial", *((i, x.shape) for i, x in given.items()))
-        return self.made.get_or_make(key, make)(*numbers, *given.values())
+        return self.derived.get_or_make(key, make)(*numbers, *given.values())
+
+
+def _parts_of(model: pm.Model, terms: Mapping[str, Term]) -> _Parts:
+    """The model's variables. Where they use a variable that has a `Term`, they get its data."""
+    observed = [rv for rv in compat.observed_variables(model) if rv.name not in terms]
+    parts: _Parts = {"free": list(model.free_RVs), "observed": observed}
+    parts["data"] = [model.rvs_to_values[rv] for rv in observed]
+    parts["potentials"], parts["deterministics"] = (
+        list(model.potentials),
+        list(model.deterministics),
+    )
+    for i, rv in enumerate(model.free_RVs):
+        start, transform = model.rvs_to_initial_values[rv], model.rvs_to_transforms[rv]
+        is_strategy = isinstance(start, str | None)
+        parts["start", i] = [] if is_strategy else [pt.as_tensor(start).astype(rv.dtype)]
+        # A transform that holds data has them in `arrays`, as its constructor takes them.
+        parts["transform", i] = [pt.constant(x) for x in getattr(transform, "arrays", ())]
+    data = {}
+    for name in terms:
+        rv = model[name]
+        parts["parameters", name] = list(rv.owner.op.dist_params(rv.owner))
+        data[rv] = rv.type.filter_variable(model.rvs_to_values[rv])
+    return _rewritten(parts, partial(lifting.replace, stand_ins=data))
+
+
+def _input_type(variable: Variable, value: Array, users: list[Apply]) -> pt.TensorType | None:
+    """The type of the input that stands for a fixed value, or None if it should be a constant.
+
+    What PyMC reads from a random variable's graph stays: static shapes, sizes and infinite bounds.
+    """
+    if not isinstance(variable.type, pt.TensorType):
+        return None
+    real, size = variable.dtype.startswith("float"), np.size(value)
+    if variable.ndim and not users and (size > _MAX_PARAMETERS or not real):
+        return variable.type.clone(shape=[1 if one else None for one in variable.broadcastable])
+    if real and np.isinf(value).any():
+        return None
+    if real and any(isinstance(node.op, RandomVariable) for node in users):
+        return variable.type.clone(dtype="float64")
+    # PyTensor gives a narrow dtype to the literals in a formula, such as 0.5.
+    is_literal = size <= (1 if real else _MAX_AXES) and variable.dtype != "float64"
+    return None if is_literal else variable.type
+
+
+def _shared_graph(
+    model: pm.Model, terms: Mapping[str, Term], parts: _Parts
+) -> tuple[ModelGraph, list[np.ndarray]]:
+    """The graph of all models with this one's structure, and the numbers that were taken out."""
+    outputs = list(chain(*parts.values()))
+    fixed, new, inputs = lifting.fixed_parts([], outputs), {}, {}
+    for (x, users), value in zip(fixed.items(), evaluate(list(fixed)), strict=True):
+        if (kind := _input_type(x, value, users)) is None:
+            new[x] = lifting.as_constant(x, value)
+        else:
+            # PyMC copies a graph with its inputs, but a nominal variable is its own copy, and its
+            # own key. The ids from 0 up belong to inner graphs.
+            new[x] = NominalVariable(-1 - len(inputs), kind)
+            inputs[new[x]] = np.asarray(value, kind.dtype, "C")
+
+    key = [keys.of_graph(lifting.generators(outputs), outputs, stand_ins=new)]
+    key += [(name, len(part)) for name, part in parts.items()]
+    key += [(name, term.key, *term.arrays) for name, term in terms.items()]
+    key += [(x.dtype, x.ndim) for x in _term_arrays(terms)]
+    for i, rv in enumerate(model.free_RVs):
+        transform, start = model.rvs_to_transforms[rv], model.rvs_to_initial_values[rv]
+        key.append(type(transform) if parts["transform", i] else keys.portable(transform, []))
+        key += [model.rvs_to_values[rv].type, None if parts["start", i] else start]
+
+    def make() -> ModelGraph:
+        symbolic = _rewritten(parts, partial(lifting.replace, stand_ins=new))
+        return ModelGraph(model, terms, symbolic, list(inputs))
+
+    return _GRAPHS.get_or_make(tuple(key), make), [*inputs.values(), *_term_arrays(terms)]
+
+
+def _term_arrays(terms: Mapping[str, Term]) -> list[np.ndarray]:
+    return [np.asarray(x) for term in terms.values() for x in term.arrays.values()]
 
 
 @compat.double_precision()
-def blueprint_of(model: pm.Model, terms: Mapping[str, Term]) -> tuple[Blueprint, list[Any]]:
-    """A model's blueprint, and the model's own values of its `inputs`."""
-    replaced, free = [model[name] for name in terms], list(model.free_RVs)
-    observed = [rv for rv in compat.observed_variables(model) if rv not in replaced]
-    starts = [(rv, model.rvs_to_initial_values[rv]) for rv in free]
-    groups = [
-        free,
-        observed,
-        [model.rvs_to_values[rv] for rv in observed],
-        list(model.potentials),
-        list(model.deterministics),
-        [pt.as_tensor(x).astype(rv.dtype) for rv, x in starts if not isinstance(x, str | None)],
-        *(list(rv.owner.op.dist_params(rv.owner)) for rv in replaced),
-    ]
-    outputs = [x for group in groups for x in group]
-    seen = dict(zip(replaced, evaluate([model.rvs_to_values[x] for x in replaced]), strict=True))
-    lifted = _LiftedModel([], outputs, seen)
-    transforms = [model.rvs_to_transforms[rv] for rv in free]
-    numbers = [np.asarray(x) for t in transforms for x in getattr(t, "arrays", ())]
-    numbers += term_arrays(terms)
-
-    def build(variables: list[Variable], inputs: list[Variable] | None) -> Blueprint:
-        flat = iter(variables)
-        return Blueprint(model, terms, [list(islice(flat, len(x))) for x in groups], inputs)
-
+def graph_of(model: pm.Model, terms: Mapping[str, Term]) -> tuple[ModelGraph, list[np.ndarray]]:
+    """A model's graphs, and the model's own values of their `inputs`."""
+    parts = _parts_of(model, terms)
+    refuse_minibatch(list(chain(*parts.values())))
     # A user's own density or transform is Python, which may read anything. It is derived each time.
-    if all(keys.is_declared(type(rv.owner.op)) for rv in free) and all(
-        keys.is_library(type(rv.owner.op)) for rv in observed
-    ):
-        with suppress(Exception):  # a few densities need constants; a true fault recurs below
-            key = (
-                lifted.key,
-                *map(len, groups),
-                *map(_transform_key, transforms),
-                *(model.rvs_to_values[rv].type for rv in free),
-                *(x if isinstance(x, str | None) else "given" for _, x in starts),
-                *((name, term.key, *term.arrays) for name, term in terms.items()),
-                *((x.dtype, x.ndim) for x in numbers),
-            )
-            known = _BLUEPRINTS.get_or_make(key, lambda: build(lifted.outputs, lifted.data_inputs))
-            known.initial(lifted.data + numbers, {})
-            return known, lifted.data + numbers
-    return build(_with_observations(outputs, model, replaced), None), numbers
-
-
-def _with_observations(
-    outputs: list[Variable], model: pm.Model, replaced: list[Variable]
-) -> list[Variable]:
-    """The graphs with these observed variables' values in their places."""
-    values = {rv: rv.type.filter_variable(model.rvs_to_values[rv]) for rv in replaced}
-    return graph_replace(outputs, values, strict=False) if values else outputs
+    priors_known = all(keys.is_declared(type(rv.owner.op)) for rv in parts["free"])
+    if priors_known and all(keys.is_library(type(rv.owner.op)) for rv in parts["observed"]):
+        with suppress(Exception):  # a few densities need constants; a real error recurs below
+            graph, numbers = _shared_graph(model, terms, parts)
+            graph.initial(numbers, {})
+            return graph, numbers
+    return ModelGraph(model, terms, parts, None), _term_arrays(terms)

@@ -1,9 +1,11 @@
-"""A graph to machine code, which is kept in memory and on disk under the graph's own key.
+"""Turn a PyTensor graph into a function: machine code from Numba, or a sequence of NumPy calls.
 
-The key is taken before PyTensor differentiates or rewrites anything, so a known graph skips both.
+Machine code is cached in memory and on disk. Its key is taken before PyTensor differentiates or
+rewrites the graph, so a graph that was seen before skips those steps too.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,79 +13,103 @@ import numba
 import numpy as np
 import pytensor
 from pymc.data import MinibatchIndexRV, MinibatchOp
-from pytensor.compile.mode import get_mode
+from pytensor.compile.mode import get_mode, optdb
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor.random.type import RandomType
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.graph.traversal import ancestors, graph_inputs
 
 from bayesrel import compat
-from bayesrel.backend import disk, internals, keys
+from bayesrel.backend import disk, internals, jit, keys, lifting
+from bayesrel.backend.interpreter import interpret, value_of
 from bayesrel.errors import WARNING_FILTERS_LOCK, ModelError
 
-Derivation = Callable[[Sequence[Variable], Sequence[Variable]], Sequence[Variable]]
-
 # PyMC's rewrite that turns a parameter out of its range into a log density of -inf.
-OUT_OF_RANGE = "local_check_parameter_to_ninf_switch"
+_OUT_OF_RANGE = "local_check_parameter_to_ninf_switch"
+# The rewrite of sparse products looks for BLAS, which is slow, and warns if it finds none.
+_SPARSE = "local_usmm"
+# Without these rewrites, each node remains one NumPy call.
+_NOT_FOR_NUMPY = ["fusion", "inplace", "cxx_only", "BlasOpt", _SPARSE]
 
-_COMPILED = keys.Recent()
-_ENGINE = [disk.source_digest(path) for path in sorted(Path(__file__).parent.glob("*.py"))]
+_COMPILED = keys.LRUCache()
+_OWN_SOURCES = [disk.source_digest(path) for path in sorted(Path(__file__).parent.glob("*.py"))]
 
 
-def is_random(outputs: Sequence[Variable]) -> bool:
-    """Whether a graph draws random numbers."""
-    return any(isinstance(x.type, RandomType) for x in ancestors(outputs))
+def placeholder(value: np.ndarray) -> Variable:
+    """An input for arrays with this one's dtype and number of axes, and of any length."""
+    return pytensor.tensor.tensor(dtype=str(value.dtype), shape=[None] * np.ndim(value))
 
 
-def refuse_minibatch(op: Any) -> None:
-    """A batch would be drawn once, and fitted as if it were all the data."""
-    if isinstance(op, MinibatchOp | MinibatchIndexRV):
+def refuse_minibatch(outputs: Sequence[Variable]) -> None:
+    """Raise if a graph has a `pm.Minibatch`: one batch would be fitted as if it were all data."""
+    ops = [x.owner.op for x in ancestors(outputs) if x.owner]
+    if any(isinstance(op, MinibatchOp | MinibatchIndexRV) for op in ops):
         raise ModelError(
             "The model holds a pm.Minibatch, which is a different part of the data at each step. "
             "Give the whole data in its place, or use pm.fit."
         )
 
 
-def refuse_random(outputs: Sequence[Variable]) -> None:
-    """Raise unless a density is the same at each call."""
-    if is_random(outputs):
-        for x in ancestors(outputs):
-            refuse_minibatch(x.owner and x.owner.op)
+def _refuse_random(outputs: Sequence[Variable]) -> None:
+    if lifting.generators(outputs):
+        refuse_minibatch(outputs)
         raise ModelError(
             "The model's density holds a random term, such as a .dist() inside a pm.Potential. "
             "Make that term a named variable of the model."
         )
 
 
+@compat.double_precision()
+def _jitted(inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: bool) -> Any:
+    """The graph as a Numba function that is yet to be compiled."""
+    outputs = list(outputs)
+    if gradient:
+        # Simplifying first cancels each log(exp(x)), whose gradient can overflow. The rewrite that
+        # is left out would drop each `disconnected_grad`, and double the size of the gradient.
+        rewrites = {"include": ["canonicalize", "stabilize"], "exclude": ["local_view_op"]}
+        outputs = rewrite_graph(outputs, clone=True, **rewrites)
+        outputs = [*outputs, pytensor.grad(outputs[-1], inputs[0], disconnected_inputs="ignore")]
+    mode = get_mode("NUMBA").including(_OUT_OF_RANGE).excluding(_SPARSE)
+    # PyTensor's own cache would compile each node twice, and the whole graph three times.
+    with pytensor.config.change_flags(numba__cache=False), internals.nodes_shared():
+        made = pytensor.function(list(inputs), outputs, mode=mode, on_unused_input="ignore")
+    _refuse_random(made.maker.fgraph.outputs)
+    return made.vm.jit_fn
+
+
 class Compiled:
-    """A compiled function of arrays.
+    """A graph's machine code, as a function of arrays.
 
     Attributes
     ----------
     unchecked
-        The same, for arguments that `arrays` has made. Any others may crash it.
+        The same function without the check of its arguments. Any that didn't come from `arrays`
+        may crash it.
     result
-        Numba's record of the code.
+        Numba's `CompileResult`.
     calls_python
         Whether it runs a user's Python code.
     """
 
-    def __init__(self, inputs: Sequence[Variable], key: Any, build: Callable[[], Any]) -> None:
+    def __init__(self, inputs: Sequence[Variable], key: Hashable, build: Callable[[], Any]) -> None:
         self._kinds = [(np.dtype(x.dtype), x.ndim) for x in inputs]
         signature = tuple(numba.types.Array(numba.from_dtype(d), n, "C") for d, n in self._kinds)
-        self._symbols: list[Any] = []
+        symbols: list[jit.Symbol] = []
         try:
             fastmath = pytensor.config.numba__fastmath
-            name = disk.digest(_ENGINE, fastmath, keys.lasting(key, self._symbols))
+            name = disk.digest(_OWN_SOURCES, fastmath, keys.portable(key, symbols))
         except LookupError:
             name = None
-        for symbol in self._symbols:
+        for symbol in symbols:
             symbol.export()
         self.result = internals.load_or_compile(name, signature, build)
         self.unchecked: Callable[..., Any] = self.result.entry_point
         self.calls_python = name is None and internals.calls_python(self.result)
 
-    def arrays(self, arguments: Sequence[Any], first: int = 0) -> list[Any]:
-        """The arguments from the `first` on, as the kinds of array that the code reads."""
+    def arrays(self, arguments: Sequence[Any], first: int = 0) -> list[np.ndarray]:
+        """The arguments from position `first` on, with the dtypes and layout that the code reads."""
         kinds = self._kinds[first:]
         made = [np.asarray(x, kind[0], "C") for x, kind in zip(arguments, kinds, strict=True)]
         if [x.ndim for x in made] != [kind[1] for kind in kinds]:
@@ -95,25 +121,33 @@ class Compiled:
 
 
 def compile_graph(
-    inputs: Sequence[Variable], outputs: Sequence[Variable], derive: Derivation | None = None
+    inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: bool = False
 ) -> Compiled:
-    """The outputs as a function, or what `derive`, a function in this folder, makes of them."""
-
-    @compat.double_precision()
-    def build() -> Any:
-        # The rewrite of sparse products looks for BLAS, which is slow, and warns if it finds none.
-        mode = get_mode("NUMBA").including(OUT_OF_RANGE).excluding("local_usmm")
-        # PyTensor's own cache would compile each node twice, and the whole graph three times.
-        with pytensor.config.change_flags(numba__cache=False), internals.nodes_shared():
-            made = pytensor.function(
-                list(inputs),
-                list(derive(inputs, outputs) if derive else outputs),
-                mode=mode,
-                on_unused_input="ignore",
-            )
-        refuse_random(made.maker.fgraph.outputs)
-        return made.vm.jit_fn
-
-    key = (derive and derive.__name__, keys.of_graph(inputs, outputs))
+    """Compile the outputs, and with `gradient` also that of the last output by the first input."""
+    key, build = (
+        (gradient, keys.of_graph(inputs, outputs)),
+        partial(_jitted, inputs, outputs, gradient),
+    )
     with WARNING_FILTERS_LOCK:  # the settings of PyTensor and Numba are the whole process's too
         return _COMPILED.get_or_make(key, lambda: Compiled(inputs, key, build))
+
+
+@compat.double_precision()
+def function(
+    inputs: Sequence[Variable], outputs: Sequence[Variable], *, compiled: bool
+) -> Callable[..., Sequence[Any]]:
+    """A graph as a function, compiled by Numba or run by NumPy. Shared variables are read now.
+
+    Compiling takes seconds, and pays where a small graph is called many thousands of times.
+    """
+    generators = lifting.generators(outputs)
+    shared = [x for x in graph_inputs(outputs, inputs) if isinstance(x, SharedVariable)]
+    constants = {x: lifting.as_constant(x, value_of(x)) for x in shared if x not in generators}
+    outputs = lifting.replace(outputs, constants)
+    if compiled:
+        return compile_graph(inputs, outputs)
+    graph = FunctionGraph([*inputs, *generators], outputs)
+    rewrites = RewriteDatabaseQuery(["fast_run", _OUT_OF_RANGE], exclude=_NOT_FOR_NUMPY)
+    optdb.query(rewrites).rewrite(graph)
+    _refuse_random(graph.outputs)
+    return interpret(graph.inputs[: len(inputs)], graph.outputs)

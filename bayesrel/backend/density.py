@@ -1,52 +1,50 @@
-"""A PyMC model's posterior density as a compiled function of one unconstrained vector."""
+"""A PyMC model's log posterior density, compiled as a function of one unconstrained vector."""
 
-import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
-from typing import Any, Self
-from typing import Any as Array
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.graph.basic import Variable
+from numpy.typing import ArrayLike
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.replace import graph_replace
-from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.tensor.shape import Reshape
 
 from bayesrel import compat
-from bayesrel.backend.blueprint import Term, blueprint_of, term_arrays
-from bayesrel.backend.compiler import Compiled, Derivation, compile_graph
-from bayesrel.backend.draws import AtPoints
-from bayesrel.backend.lifting import LiftedGraph
+from bayesrel.arrays import Floats
+from bayesrel.backend import keys, lifting
+from bayesrel.backend.blueprint import Term, graph_of
+from bayesrel.backend.compiler import Compiled, compile_graph
+from bayesrel.backend.draws import at_points
+from bayesrel.backend.interpreter import interpret
 from bayesrel.errors import ModelError
 
-__all__ = ["Density", "Remainder", "Term"]
+# Compiled code, and the data that follow its other arguments.
+_Bound = tuple[Compiled, list[np.ndarray]]
 
 
-def _simplified(outputs: Sequence[Variable]) -> list[Variable]:
-    """Simplifying before differentiating cancels each log(exp(x)), whose gradient can overflow."""
-    # That one rewrite would drop each `disconnected_grad`, and the gradient would double in size.
-    return rewrite_graph(
-        list(outputs), include=["canonicalize", "stabilize"], exclude=["local_view_op"], clone=False
-    )
-
-
-def _with_gradient(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> list[Variable]:
-    """The outputs, and then the gradient of the last by the first input."""
-    simple = _simplified(outputs)
-    return [*simple, pt.grad(simple[-1], inputs[0], disconnected_inputs="ignore")]
-
-
-def _flat(values: Sequence[Array]) -> Array:
+def _flat(values: Sequence[Floats]) -> Floats:
     return np.concatenate([np.ravel(value) for value in values]).astype(float)
 
 
-class Density:
-    """The log posterior of whatever the model holds, with its gradient.
+def _labels(given: Sequence[Hashable]) -> np.ndarray | pd.Index:
+    """A dimension's coordinates, each as it was given. NumPy would split tuples into columns."""
+    if all(isinstance(label, str) for label in given):
+        return np.asarray(given)
+    if len(set(map(type, given))) > 1 and not all(isinstance(x, Real) for x in given):
+        return np.fromiter(given, object)
+    return pd.Index(list(given), tupleize_cols=False)
 
-    Each of `terms` takes the place of the log density of the observed variable that it names.
+
+class Density:
+    """The log posterior density of a model as it stands, with its gradient.
+
+    Its argument x joins the free variables, raveled, on PyMC's unconstrained scales. Each of
+    `terms` takes the place of the log density of the observed variable that it names.
 
     Attributes
     ----------
@@ -57,24 +55,22 @@ class Density:
     """
 
     def __init__(self, model: pm.Model, terms: Mapping[str, Term] | None = None) -> None:
-        if discrete := [rv.name for rv in model.free_RVs if not rv.dtype.startswith("float")]:
-            raise ModelError(
-                f"NUTS can't sample the discrete {', '.join(discrete)}. Use pm.sample."
-            )
+        if discrete := ", ".join(x.name for x in model.free_RVs if not x.dtype.startswith("float")):
+            raise ModelError(f"NUTS can't sample the discrete {discrete}. Use pm.sample.")
         if not model.free_RVs:
             raise ModelError("The model has no free variable, so there is nothing to sample.")
-        self.model, self._terms = model, dict(terms or {})
-        self._blueprint, self._numbers = blueprint_of(model, self._terms)
-        initial = self._blueprint.initial(self._numbers, {})
+        self.model, (self._graph, self._numbers) = model, graph_of(model, terms or {})
+        initial = self._graph.initial(self._numbers, {})
         self.start, self._shapes = _flat(initial), tuple(np.shape(x) for x in initial)
-        self._compile()
+        self.function, self.data = self._compile()
 
-    def _compile(self) -> None:
-        self.function, self.data = self._bound("logp", lambda: ([], [self._blueprint.logp]))
+    def _compile(self) -> _Bound:
+        return self._compiled("logp", [], [self._graph.logp], gradient=True)
 
-    def _of_x(self, outputs: list[Variable]) -> tuple[Variable, list[Variable]]:
+    def _of_vector(self, outputs: list[Variable]) -> tuple[Variable, list[Variable]]:
+        """The symbolic x, and the outputs as functions of it."""
         x, parts, first = pt.tensor(dtype="float64", shape=self.start.shape), {}, 0
-        for value, shape in zip(self._blueprint.values, self._shapes, strict=True):
+        for value, shape in zip(self._graph.values, self._shapes, strict=True):
             size = int(np.prod(shape))
             part = x[first : first + size] if shape else x[first]
             part = part.reshape(shape) if len(shape) > 1 else part
@@ -82,131 +78,126 @@ class Density:
             first += size
         return x, graph_replace(outputs, parts, strict=False)
 
-    def _bound(
-        self, name: str, graph: Any, derive: Derivation = _with_gradient
-    ) -> tuple[Compiled, list[Array]]:
-        """``graph()``, which gives further inputs and the outputs, compiled; and its data."""
-        variants = self._blueprint.made.get_or_make((name, self._shapes), list)
-        for function, first, refill in variants:
-            if (data := refill(*self._numbers)) is not None:
-                return function, function.arrays(data, first)
-        with compat.double_precision():
-            more, outputs = graph()
-            x, outputs = self._of_x(outputs)
-            given = dict(zip(self._blueprint.inputs, self._numbers, strict=True))
-            lengths = {n for shape in self._shapes for n in shape}
-            lifted = LiftedGraph([x, *more], outputs, given, self._blueprint.shared, lengths)
-            function = compile_graph([x, *more, *lifted.data_inputs], lifted.outputs, derive)
-        variants.append((function, 1 + len(more), lifted.refill()))
-        return function, function.arrays(lifted.data, 1 + len(more))
+    def _data_inputs(self, fixed: lifting.FixedParts) -> dict[Variable, Variable]:
+        """Inputs for those of a graph's fixed parts that are data. The rest stay constants."""
+        from_numbers = lifting.dependents(self._graph.inputs, list(fixed))
+        # A length that is that of a free variable stays static, which spares the code its checks.
+        lengths, inputs = {1, *(n for shape in self._shapes for n in shape)}, {}
+        for x in (x for x in fixed if isinstance(x.type, pt.TensorType)):
+            if x in from_numbers:
+                is_literal = x.dtype == "bool"  # it settles a branch, such as a parameter's check
+            else:
+                is_literal = self._graph.shared or x.dtype != "float64"
+            if any(isinstance(node.op, Reshape) and node.inputs[1] is x for node in fixed[x]):
+                if x in from_numbers:
+                    inputs[x] = x.type()
+            elif not (is_literal and all(x.broadcastable)):
+                inputs[x] = x.type.clone(
+                    shape=[n if n in lengths else None for n in x.type.shape]
+                )()
+        return inputs
 
-    def _vector(self, x: Array) -> Array:
+    @compat.double_precision()
+    def _compiled(
+        self, name: Hashable, more: list[Variable], outputs: list[Variable], gradient: bool
+    ) -> _Bound:
+        """Compile the outputs as a function of x, any `more` inputs, and this model's data.
+
+        Whatever doesn't depend on x is computed here, once, and is passed in as data.
+        """
+
+        def prepare() -> tuple[Any, ...]:
+            x, graph = self._of_vector(outputs)
+            fixed = lifting.fixed_parts([x, *more], graph)
+            data = self._data_inputs(fixed)
+            literals = [y for y in fixed if y not in data and not isinstance(y, Constant)]
+            compute = interpret(self._graph.inputs, [*data, *literals])
+            return [x, *more, *data.values()], graph, data, literals, compute
+
+        cache, key = self._graph.derived, (name, self._shapes)
+        inputs, graph, data, literals, compute = cache.get_or_make(key, prepare)
+        values = compute(*self._numbers)
+        constants = dict(zip(literals, values[len(data) :], strict=True))
+
+        def make() -> Compiled:
+            new = {x: lifting.as_constant(x, value) for x, value in constants.items()}
+            return compile_graph(inputs, lifting.replace(graph, data | new), gradient)
+
+        function = cache.get_or_make((key, *map(keys.of_value, constants.values())), make)
+        return function, function.arrays(values[: len(data)], 1 + len(more))
+
+    def _vector(self, x: ArrayLike) -> Floats:
         x = np.asarray(x, float, "C")
         if x.shape != self.start.shape:
             raise ValueError(f"Expected a point of shape {self.start.shape}, not {x.shape}.")
         return x
 
-    def __call__(self, x: Array) -> tuple[float, Array]:
+    def __call__(self, x: Floats) -> tuple[float, Floats]:
         value, gradient = self.function.unchecked(self._vector(x), *self.data)
         return float(value), gradient
 
-    def with_arrays(self, name: str, arrays: Mapping[str, Any]) -> Self:
-        """A copy in which the named term has these arrays, of any length. This one is unchanged."""
-        old, other = self._terms[name], copy.copy(self)
-        new = {key: np.asarray(arrays[key], np.asarray(x).dtype) for key, x in old.arrays.items()}
-        other._terms = self._terms | {name: old._replace(arrays=new)}
-        replaced = term_arrays(other._terms)
-        other._numbers = self._numbers[: len(self._numbers) - len(replaced)] + replaced
-        other._compile()
-        return other
-
-    def point(self, values: Mapping[str, Any]) -> Array:
-        """The vector at which the named free variables have these values, and the rest start."""
+    def point(self, values: Mapping[str, ArrayLike]) -> Floats:
+        """The x at which the named free variables have these values, and the rest their initial."""
         places = {rv.name: i for i, rv in enumerate(self.model.free_RVs)}
         given = {places[k]: np.asarray(x, dtype=float) for k, x in values.items() if k in places}
-        return _flat(self._blueprint.initial(self._numbers, given))
+        return _flat(self._graph.initial(self._numbers, given))
 
-    def posterior(self, points: Array, *, rng: np.random.Generator | None = None) -> xr.Dataset:
-        """Every named variable at these points, which are chains by draws by coordinates.
+    def posterior(self, points: Floats, *, rng: np.random.Generator | None = None) -> xr.Dataset:
+        """The free variables and deterministics at these points, which are chains by draws by x.
 
         A random term in a `pm.Deterministic` is drawn from `rng`, afresh at each point.
         """
-        model, blueprint, (chains, draws) = self.model, self._blueprint, points.shape[:2]
+        model, graph, (chains, draws, size) = self.model, self._graph, points.shape
 
-        def make() -> AtPoints:
-            x, outputs = self._of_x(blueprint.named)
-            return AtPoints(x, blueprint.inputs, outputs)
+        def make() -> Callable[..., list[np.ndarray]]:
+            return at_points(*self._of_vector(graph.named), graph.inputs)
 
-        rows = blueprint.made.get_or_make(("named", self._shapes), make)(
-            points.reshape(chains * draws, -1), self._numbers, rng or np.random.default_rng(0)
-        )
+        compute = graph.derived.get_or_make(("named", self._shapes), make)
+        found = compute(points.reshape(-1, size), self._numbers, rng or np.random.default_rng(0))
         variables, coords = {}, {"chain": np.arange(chains), "draw": np.arange(draws)}
-        for variable, values in zip([*model.free_RVs, *model.deterministics], rows, strict=True):
+        for variable, values in zip([*model.free_RVs, *model.deterministics], found, strict=True):
             shape = np.shape(values)[np.ndim(values) - variable.ndim :]
-            values = np.broadcast_to(values, (chains * draws, *shape)).reshape(
-                chains, draws, *shape
-            )
+            values = np.array(np.broadcast_to(values, (chains * draws, *shape)))
             given = model.named_vars_to_dims.get(variable.name) or [None] * len(shape)
             dims = [dim or f"{variable.name}_dim_{i}" for i, dim in enumerate(given)]
-            variables[variable.name] = (["chain", "draw", *dims], np.array(values))
+            variables[variable.name] = (
+                ["chain", "draw", *dims],
+                values.reshape(chains, draws, *shape),
+            )
             coords |= {d: _labels(model.coords[d]) for d in dims if model.coords.get(d) is not None}
         return xr.Dataset(variables, coords)
 
 
-def _labels(given: Sequence[Any]) -> Any:
-    """A dimension's coordinates, each as it was given. NumPy would split tuples into columns."""
-    if all(isinstance(label, str) for label in given):
-        return np.asarray(given)
-    if len(set(map(type, given))) > 1 and not all(isinstance(x, Real) for x in given):
-        return np.fromiter(given, object)
-    return pd.Index(list(given), tupleize_cols=False)
-
-
-def _unchanged(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> list[Variable]:
-    return _simplified(outputs)
-
-
 class Remainder(Density):
-    """The log density of everything but one observed variable, for a sampler that supplies that.
+    """The log density without one observed variable, for a sampler that computes that part itself.
 
-    It looks at the first `count` of that variable's parameters: by default, all the real ones.
+    The sampler gets the first `count` of that variable's parameters, by default all that are real,
+    and hands back the gradient of its own part by them.
     """
 
-    def __init__(
-        self,
-        model: pm.Model,
-        name: str,
-        count: int | None = None,
-        terms: Mapping[str, Term] | None = None,
-    ) -> None:
+    def __init__(self, model: pm.Model, name: str, count: int | None = None) -> None:
         self._name, self._count = name, count
-        super().__init__(model, {**(terms or {}), name: Term("nothing", lambda *_: 0.0, {})})
+        super().__init__(model, {name: Term("nothing", lambda *_: 0.0, {})})
 
-    def _compile(self) -> None:
-        logp, chosen = self._blueprint.logp, self._blueprint.parameters[self._name][: self._count]
+    def _compile(self) -> _Bound:
+        logp, chosen = self._graph.logp, self._graph.parameters[self._name][: self._count]
         chosen = [x.astype("float64") for x in chosen if x.dtype.startswith("float")]
+        self._parameters = self._compiled(("parameters", self._count), [], chosen, gradient=False)
+        self._size, slopes = len(_flat(self.parameters(self.start))), pt.dvector()
+        with_slopes = logp + (slopes * pt.concatenate([x.ravel() for x in chosen])).sum()
+        return self._compiled(("rest", self._count), [slopes], [logp, with_slopes], gradient=True)
 
-        def tilted() -> tuple[list[Variable], list[Variable]]:
-            slopes, flat = pt.dvector(), pt.concatenate([x.ravel() for x in chosen])
-            return [slopes], [logp, logp + (slopes * flat).sum()]
-
-        key = f"{self._name}, {self._count}"
-        self._values = self._bound(f"values of {key}", lambda: ([], chosen), _unchanged)
-        self.function, self.data = self._bound(f"without {key}", tilted)
-        self._size = len(_flat(self.parameters(self.start)))
-
-    def parameters(self, x: Array) -> Sequence[Array]:
+    def parameters(self, x: Floats) -> Sequence[Floats]:
         """The variable's parameters at x."""
-        function, data = self._values
+        function, data = self._parameters
         return function.unchecked(self._vector(x), *data)
 
-    def __call__(self, x: Array, slopes: Array | None = None) -> tuple[float, Array]:
+    def __call__(self, x: Floats, slopes: Floats | None = None) -> tuple[float, Floats]:
         """The log density, and the gradient of that plus ``slopes @ parameters``.
 
         `slopes` has an entry for each element of `parameters`, raveled and joined in order.
         """
         slopes = np.zeros(self._size) if slopes is None else np.asarray(slopes, float, "C")
-        value, _, gradient = self.function.unchecked(
-            self._vector(x), slopes.reshape(self._size), *self.data
-        )
+        arguments = self._vector(x), slopes.reshape(self._size), *self.data
+        value, _, gradient = self.function.unchecked(*arguments)
         return float(value), gradient

@@ -1,12 +1,14 @@
-"""Names for graphs, equal only where the graphs are the same function of their inputs."""
+"""Cache keys for PyTensor graphs. Two graphs have equal keys only if they are the same function."""
 
 import hashlib
+import inspect
 import sys
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from pymc.logprob.transforms import Transform
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.op import HasInnerGraph, Op
@@ -15,8 +17,8 @@ from pytensor.graph.type import Type
 from pytensor.scalar import ScalarOp
 
 
-class Recent(OrderedDict[Hashable, Any]):
-    """The things last made, by key."""
+class LRUCache(OrderedDict[Hashable, Any]):
+    """A cache of the 64 items that were used most recently."""
 
     def get_or_make(self, key: Hashable, make: Callable[[], Any]) -> Any:
         made = self.pop(key, None)  # in one step, as another thread may want the same key
@@ -27,7 +29,7 @@ class Recent(OrderedDict[Hashable, Any]):
 
 
 def is_declared(kind: type) -> bool:
-    """Whether a class stands in a module, unlike those that `pm.CustomDist` makes."""
+    """Whether a class is defined at the top of a module, unlike those of `pm.CustomDist`."""
     return getattr(sys.modules.get(kind.__module__), kind.__qualname__, None) is kind
 
 
@@ -54,40 +56,55 @@ def of_op(op: Op) -> Any:
     return op
 
 
-def of_graph(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Hashable:
-    """A graph's key, with its constants in it."""
+def of_graph(
+    inputs: Sequence[Variable], outputs: Sequence[Variable], *, stand_ins: Any = None
+) -> Hashable:
+    """A graph's key, which includes its constants.
+
+    `stand_ins` maps some of its variables to constants or nominal variables that replace them.
+    """
+    stand_ins = stand_ins or {}
     places: dict[Variable, Hashable] = {x: i for i, x in enumerate(inputs)}
 
     def place(x: Variable) -> Hashable:
+        x = stand_ins.get(x, x)
         return (x.type, of_value(x.data)) if isinstance(x, Constant) else places.get(x, x)
 
     steps: list[Hashable] = [x.type for x in inputs]
-    for node in toposort(outputs, blockers=inputs):
+    for node in toposort(outputs, blockers=[*inputs, *stand_ins]):
         steps.append((of_op(node.op), *map(place, node.inputs), *(x.type for x in node.outputs)))
         places.update({x: (len(steps), i) for i, x in enumerate(node.outputs)})
     return (*steps, *map(place, outputs))
 
 
-def lasting(key: Any, symbols: list[Any]) -> Any:
-    """A key that prints alike in every process. The `jit.Symbol`s of its Ops join `symbols`.
+def portable(key: Any, symbols: list[Any]) -> Hashable:
+    """A form of a key, or of a PyMC transform, whose `repr` is the same in every process.
 
-    Raises `LookupError` if it holds code that could change unseen, such as a user's own Op.
+    The `jit.Symbol`s that its Ops call are added to `symbols`. Raises `LookupError` if it holds
+    code that could change without changing the key, such as a user's own Op or transform.
     """
     if key is None or isinstance(key, str | bytes | int | float | np.generic | np.dtype):
         return key
     if isinstance(key, tuple | list):
-        return [lasting(part, symbols) for part in key]
-    if isinstance(key, Mapping):
-        return lasting(sorted(key.items()), symbols)
-    if isinstance(key, slice):
-        return "slice", lasting([key.start, key.stop, key.step], symbols)
+        return tuple(portable(part, symbols) for part in key)
     if isinstance(key, type):
         return key.__module__, key.__qualname__
     own = list(getattr(key, "symbols", ()))
     symbols += own
-    if (own or is_library(type(key))) and not isinstance(key, HasInnerGraph):
-        props = getattr(key, "__props__", () if isinstance(key, Type | ScalarOp) else None)
-        if props is not None:
-            parts = [type(key), *(getattr(key, name) for name in props)]
-            return lasting(parts, symbols), [symbol.version for symbol in own]
-    raise LookupError(key)
+    props = getattr(key, "__props__", () if isinstance(key, Type | ScalarOp) else None)
+    if isinstance(key, Mapping):
+        parts: list[Any] = sorted(key.items())
+    elif isinstance(key, slice):
+        parts = ["slice", key.start, key.stop, key.step]
+    elif inspect.isfunction(key) and key.__module__.startswith("pymc."):
+        cells = [cell.cell_contents for cell in key.__closure__ or ()]
+        parts = [key.__module__, key.__code__.co_firstlineno, cells, key.__defaults__]
+    elif isinstance(key, Transform) and is_library(type(key)):
+        parts = [type(key), vars(key)]
+    elif (
+        (own or is_library(type(key))) and props is not None and not isinstance(key, HasInnerGraph)
+    ):
+        parts = [type(key), *(getattr(key, name) for name in props), *(x.version for x in own)]
+    else:
+        raise LookupError(key)
+    return portable(parts, symbols)

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from bayesrel.backend import compiler, disk, keys, lifting
+from bayesrel.backend import compiler, disk, keys
 from bayesrel.distributions import special, special_op
 
 SOURCES = {
@@ -97,10 +97,10 @@ def test_the_cache_drops_what_has_gone_unused_for_longest(monkeypatch):
 
 
 def log_cumhaz(monkeypatch, factor=1.5):
-    monkeypatch.setattr(compiler, "_COMPILED", keys.Recent())
+    monkeypatch.setattr(compiler, "_COMPILED", keys.LRUCache())
     x = pt.dvector()
     y = special_op.call("hazards", special.GAMMA, x, factor)[0]
-    found = lifting.function([x], [y], compiled=True)(np.log([0.5, 9.0, 2.0])[::2])[0]
+    found = compiler.function([x], [y], compiled=True)(np.log([0.5, 9.0, 2.0])[::2])[0]
     assert found == pytest.approx(np.log(-stats.gamma.logsf([0.5, 2.0], factor)))
 
 
@@ -123,7 +123,7 @@ def test_a_users_own_op_is_never_kept_on_disk():
         perform = None
 
     with pytest.raises(LookupError):
-        keys.lasting(("step", Own()), [])
+        keys.portable(("step", Own()), [])
 
 
 @pytest.mark.parametrize("writable", [True, False])
@@ -133,8 +133,8 @@ def test_the_first_import_is_silent_whether_or_not_home_can_be_written(tmp_path,
     own = ("XDG_", "PYTENSOR", "MPL", "NUMBA_")
     environ = {k: x for k, x in os.environ.items() if not k.startswith(own)} | {"HOME": str(home)}
     code = (
-        "import bayesrel as br; br.fit; from bayesrel.distributions import kernel_op; "
-        "print(float(kernel_op.call('hazards', 1, 2.0, 1.0)[0]))"
+        "import bayesrel as br; br.fit; from bayesrel.distributions import special_op; "
+        "print(float(special_op.call('hazards', 1, 2.0, 1.0)[0]))"
     )
     done = subprocess.run([sys.executable, "-c", code], env=environ, capture_output=True, text=True)
     assert done.stderr == ""

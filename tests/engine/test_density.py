@@ -10,7 +10,7 @@ from pytensor.graph.replace import graph_replace
 from scipy import stats
 
 from bayesrel import ModelError, compat
-from bayesrel.backend import blueprint, density, lifting
+from bayesrel.backend import blueprint, compiler, density
 from bayesrel.backend.density import Density, Remainder, Term
 
 X = np.array([0.3, -0.2])
@@ -46,10 +46,11 @@ def assert_is(found, function, x=X):
 @pytest.fixture
 def no_graph_work(monkeypatch):
     def forbid():
-        monkeypatch.setattr(blueprint, "Blueprint", None)
+        monkeypatch.setattr(blueprint, "ModelGraph", None)
         monkeypatch.setattr(blueprint, "make_initial_point_expression", None)
-        monkeypatch.setattr(density, "LiftedGraph", None)
-        monkeypatch.setattr(density, "AtPoints", None)
+        monkeypatch.setattr(density, "compile_graph", None)
+        monkeypatch.setattr(density, "graph_replace", None)
+        monkeypatch.setattr(density, "at_points", None)
 
     return forbid
 
@@ -67,11 +68,11 @@ def test_new_numbers_in_a_known_structure_need_no_graph_work(no_graph_work):
             no_graph_work()
 
 
-def test_a_term_takes_other_arrays_and_leaves_the_first_density_alone(no_graph_work):
+def test_a_density_of_other_data_shares_the_code_and_leaves_the_first_density_alone(no_graph_work):
     y, other = np.arange(4.0), np.arange(14.0)[::2]
     first = Density(normal_model(y), term(y))
     no_graph_work()
-    assert_is(first.with_arrays("y", {"y": other})(X), lambda x: by_scipy(x, other))
+    assert_is(Density(normal_model(y), term(other))(X), lambda x: by_scipy(x, other))
     assert_is(first(X), lambda x: by_scipy(x, y))
 
 
@@ -141,7 +142,7 @@ def test_bounded_priors_and_a_simplex_are_as_in_pymc(no_graph_work):
             pm.Dirichlet("d", np.array([1.0, 2.0, bound]))
         made, x = Density(model), np.array([0.3, -0.2, 0.5, 0.1])
         parts = dict(zip(model.value_vars, [x[0], x[1], x[2:]], strict=True))
-        logp = lifting.function(list(parts), [model.logp()], compiled=False)
+        logp = compiler.function(list(parts), [model.logp()], compiled=False)
         assert made(x)[0] == pytest.approx(logp(*map(np.asarray, parts.values()))[0])
         assert np.isfinite(made(x)[1]).all()
         assert made.posterior(made.start[None, None])["u"].item() == pytest.approx(bound)
@@ -219,9 +220,11 @@ def test_a_minibatch_is_refused():
     with pytest.raises(ModelError, match="Minibatch"):
         Density(model)
     mu = pt.dscalar()
-    total = graph_replace(lifting.observed_logp(model, more), {model["mu"]: mu})
+    total = graph_replace(
+        pm.logp(more, model.rvs_to_values[more], warn_rvs=False).sum(), {model["mu"]: mu}
+    )
     with pytest.raises(ModelError, match="Minibatch"):
-        lifting.function([mu], [total], compiled=False)
+        compiler.function([mu], [total], compiled=False)
 
 
 def test_a_random_term_in_the_density_is_refused():

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from bayesrel.backend import lifting
+from bayesrel.backend import compiler
 from bayesrel.distributions import special, special_op
 
 
@@ -15,7 +15,7 @@ from bayesrel.distributions import special, special_op
 def test_a_graph_is_stabilized_and_out_of_range_is_impossible(compiled):
     x, weight = pt.dvector(), pytensor.shared(2.0)
     outputs = [weight * pt.log(1 + pt.exp(x)), pm.logp(pm.Normal.dist(0, x[0]), 1.0)]
-    run = lifting.function([x], outputs, compiled=compiled)
+    run = compiler.function([x], outputs, compiled=compiled)
     assert run(np.array([2.0, 800.0]))[0] == pytest.approx(2 * np.logaddexp(0, [2, 800]))
     assert run(np.array([2.0]))[1] == pytest.approx(stats.norm.logpdf(1, 0, 2))
     assert run(np.array([-2.0]))[1] == -np.inf
@@ -39,7 +39,7 @@ def test_a_kernel_broadcasts_its_inputs_and_sums_their_gradients(sizes, compiled
     values = [np.asarray(rng.uniform(0.5, 2, size)) for size in sizes]
     inputs = [pt.tensor(shape=size) for size in sizes]
     total = special_op.call("hazards", special.GAMMA, *inputs)[0].sum()
-    found = lifting.function(inputs, [total, *pt.grad(total, inputs)], compiled=compiled)(*values)
+    found = compiler.function(inputs, [total, *pt.grad(total, inputs)], compiled=compiled)(*values)
     assert found[0] == pytest.approx(exact(*values))
     steps = [1e-6 * rng.normal(size=size) for size in sizes]
     up, down = (
