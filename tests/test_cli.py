@@ -61,6 +61,7 @@ def test_the_factory_follows_from_the_file_and_flags(csv, tmp_path, capsys, name
         ("pumps", ["--planned", "100"], "go together"),
         ("pumps", ["--planned", "-1", "--failure", "9"], "--planned must"),
         ("pumps", ["--horizon", "30,soon"], "'soon'"),
+        ("pumps", ["--horizon", "30", "--method", "lindley"], "needs a posterior"),
         ("pumps", ["--pooling", "none"], "--by"),
         ("pumps", ["--family", "best", "--method", "lindley"], "ranked by"),
         ("capacitors", ["--masking", "by_cause"], "--candidates"),

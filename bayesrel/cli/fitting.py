@@ -36,8 +36,11 @@ def _fitted(data: Any, args: Namespace) -> tuple["br.Fit", Any]:
     options, ranking = inputs.model_options(data, args), None
     fit_by = br.fit  # asked for first, so that the package prepares for PyMC's import
     from bayesrel.comparing import fit_families, ranked
+    from bayesrel.inference.methods import METHODS
     from bayesrel.models.arguments import factory_for
 
+    if args.horizon and not (args.method in METHODS and METHODS[args.method].has_posterior):
+        raise br.ModelError("--horizon needs a posterior: use --method nuts or exact.")
     factory = factory_for(data, options)
     if args.family.strip().lower() == "best":
         fits = fit_families(data, None, args.method, args.seed, args.draws, **options)

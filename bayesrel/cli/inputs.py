@@ -143,7 +143,5 @@ def forecast_options(args: Namespace) -> dict[str, Any]:
         return {}
     if not all(0 < horizon < inf for horizon in horizons):
         raise br.ModelError("--horizon must be above 0.")
-    if args.method not in ("nuts", "exact"):
-        raise br.ModelError("--horizon needs a posterior: use --method nuts or exact.")
     horizon = horizons if len(horizons) > 1 else horizons[0]
     return {"horizon": horizon, "warranty": args.warranty, "shipments": shipments or None}
