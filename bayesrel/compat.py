@@ -1,4 +1,4 @@
-"""What differs between installations. No other module asks.
+"""Everything that differs between installations, so that no other module has to check.
 
 PyMC 5 comes with ArviZ 0.23 and PyMC 6 with ArviZ 1, a home folder may be read-only, and PyTensor
 may be set to single precision. Import this module before those libraries.
@@ -43,7 +43,7 @@ def _scratch() -> str:
 
 
 def _pytensor_folder() -> Path:
-    """PyTensor's `base_compiledir`, which it can't be asked for if it can't write there."""
+    """PyTensor's `base_compiledir`, found without importing it, which fails if it is read-only."""
     if "pytensor" in sys.modules:
         return Path(sys.modules["pytensor"].config.base_compiledir)
     settings = configparser.RawConfigParser()
@@ -62,7 +62,7 @@ def _pytensor_folder() -> Path:
 def _replace_unwritable_folders() -> None:
     """ArviZ and PyTensor fail on import where they can't write, and Matplotlib complains."""
     environ, home = os.environ, Path(os.path.expanduser("~"))
-    if "pytensor" not in sys.modules and "%" not in str(CACHE_FOLDER):  # its templates are its own
+    if "pytensor" not in sys.modules and "%" not in str(CACHE_FOLDER):  # a % is PyTensor's template
         inner = [CACHE_FOLDER / "numba", *CACHE_FOLDER.glob("compiledir_*")]
         if not _writable(CACHE_FOLDER, *inner):
             flags = environ.get("PYTENSOR_FLAGS", "")
@@ -157,7 +157,7 @@ def observed_variables(model: Any) -> list[Any]:
     """A model's observed variables, each once.
 
     PyMC 5's `sample_posterior_predictive` adds them to the model's own list again, after which its
-    density counts the data twice. This mends that list.
+    density counts the data twice. This fixes that list.
     """
     listed = model.observed_RVs
     for i in reversed(range(len(listed))):
@@ -179,7 +179,7 @@ def group(idata: Any, name: str) -> xr.Dataset:
 def smooth_weights(
     log_weights: NDArray[np.float64], efficiency: float = 1.0
 ) -> tuple[NDArray[np.float64], float]:
-    """Pareto-smoothed, normalized log weights, and the k of their tail.
+    """Pareto-smoothed importance sampling: normalized log weights, and the tail's shape k.
 
     `efficiency` is the draws' `relative_efficiency`. k is 0 where ties leave no tail that matters,
     and infinite where a tail that does matter can't be fitted.

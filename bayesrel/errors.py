@@ -72,7 +72,7 @@ class BayesrelWarning(UserWarning):
     --------
     >>> import warnings
     >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", br.BayesrelWarning)  # stop at the first doubt
+    ...     warnings.simplefilter("error", br.BayesrelWarning)  # stop at the first warning
     """
 
 
@@ -120,7 +120,7 @@ def whole(
     most: int | None = None,
     error: type[BayesrelError] = ModelError,
 ) -> int:
-    """A user's count, checked."""
+    """Check that a user's argument is a whole number in a range, and return it as an `int`."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
         if least <= number and (most is None or number <= most):

@@ -1,1 +1,12 @@
-"""A PyMC model to a fast density, and draws from it. Nothing here knows of reliability."""
+"""Compile a PyMC model's log density, and sample it. Nothing here is specific to reliability.
+
+A NUTS fit passes through these modules in order:
+
+- `model_graph` derives the log density, once for all models of one structure.
+- `density` makes it a function of one vector, and `compiler` makes that machine code.
+- `whitening` standardizes the vector about the posterior's modes.
+- `sampler` runs nutpie, which calls the density through `c_callback`, without Python.
+- `deterministics` turns the draws back into the model's variables.
+
+`interpreter` runs the graphs that aren't worth compiling, and `jit` compiles hand-written kernels.
+"""

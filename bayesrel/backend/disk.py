@@ -1,4 +1,4 @@
-"""Compiled code on disk, one file a key. A cache that can't be read or written is done without."""
+"""The disk cache of compiled code, with a file for each key. Any failure is a cache miss."""
 
 import hashlib
 import os
@@ -17,12 +17,12 @@ _LIBRARIES = ("numpy", "scipy", "llvmlite", "numba", "pytensor", "pymc")
 
 
 def digest(*parts: object) -> str:
-    """A name for whatever these parts print as."""
+    """The SHA-256 hash of these objects' `repr`."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def source_digest(path: str | Path) -> str:
-    """A name for a file's content. Where that can't be read, no other process shares the name."""
+    """The hash of a file's content. A file that can't be read gets a random one, and no hits."""
     try:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()
     except OSError:
@@ -31,7 +31,7 @@ def source_digest(path: str | Path) -> str:
 
 @cache
 def versions() -> str:
-    """The interpreter and the libraries that code passes through, and Numba's own settings."""
+    """A hash of the versions of Python and the libraries that make code, and Numba's settings."""
     settings = sorted(x for x in os.environ.items() if x[0].startswith("NUMBA_"))
     settings = [x for x in settings if x[0] not in ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")]
     return digest(sys.version, settings, [import_module(x).__version__ for x in _LIBRARIES])
@@ -42,7 +42,7 @@ def _path(key: str) -> Path:
 
 
 def read(key: str) -> bytes | None:
-    """What was written under this key, if it is still there and whole."""
+    """What was written under this key, or None if it is missing or fails its checksum."""
     try:
         stored = _path(key).read_bytes()
     except OSError:
@@ -53,7 +53,7 @@ def read(key: str) -> bytes | None:
 
 
 def write(key: str, content: bytes) -> None:
-    """Keep the content if the disk allows, and drop what has gone unused for longest."""
+    """Store the content if the disk allows. Over 1 GB, drop the least recently used files."""
     draft = FOLDER / f"{uuid.uuid4().hex}.tmp"
     with suppress(OSError):
         try:

@@ -2,8 +2,8 @@
 
 PyTensor's own modes are too slow for this. Numba takes seconds to compile even a small graph.
 PyTensor 2's Python mode loops over the elements of a product of three arrays, and of several other
-common operations: a gradient on 100,000 rows takes it 3 s, and this 0.02 s. PyTensor 3's keeps
-pace, so this module can go once PyMC 5 is no longer supported.
+common operations: a gradient on 100,000 rows takes it 3 s, and this 0.02 s. PyTensor 3's is as
+fast, so this module can go once PyMC 5 is no longer supported.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -37,7 +37,7 @@ _ELEMENTWISE: dict[type, Callable[..., Any]] = {
 }
 
 
-def step(node: Apply) -> Callable[..., Sequence[Any]]:
+def _node_function(node: Apply) -> Callable[..., Sequence[Any]]:
     """The function from a node's inputs to its outputs."""
     op = node.op
     if isinstance(op, OpFromGraph):
@@ -63,17 +63,17 @@ def step(node: Apply) -> Callable[..., Sequence[Any]]:
 
 
 def _add_at_rows(totals: Any, values: Any, rows: Any) -> list[Any]:
-    """PyTensor 2 takes one row of values for one index as a broadcast, and refuses it."""
+    """``totals[rows] += values``. With one row, PyTensor 2 sees a broadcast, and refuses it."""
     totals = totals.copy()
     np.add.at(totals, rows, values)
     return [totals]
 
 
 def _looped(node: Apply) -> Callable[..., Sequence[Any]]:
-    """A batched node by a loop over its core, for which PyTensor would call the C compiler."""
+    """Run a `Blockwise` node by looping over its core Op. PyTensor would call the C compiler."""
     batch, single = node.op.batch_ndim(node), len(node.outputs) == 1
     cores = [x.type.clone(shape=x.type.shape[batch:])() for x in node.inputs]
-    core = step(node.op.core_op.make_node(*cores))
+    core = _node_function(node.op.core_op.make_node(*cores))
 
     def once(*inputs: Any) -> Any:
         outputs = core(*map(np.asarray, inputs))
@@ -89,22 +89,20 @@ def value_of(leaf: Variable) -> Any:
 
 
 def interpret(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callable[..., list[Any]]:
-    """A graph as a function."""
+    """A graph as a function of its inputs. Shared variables are read now, not at each call."""
     nodes = list(toposort(outputs, blockers=inputs))
     used = [*(x for node in nodes for x in node.inputs), *outputs]
     leaves = {x: value_of(x) for x in set(used).difference(inputs) if x.owner is None}
     last_use: dict[Variable, Any] = {x: node for node in nodes for x in node.inputs}
     last_use.update(dict.fromkeys(outputs))
-    plan = [
-        (step(n), n.inputs, n.outputs, {x for x in n.inputs if last_use[x] is n}) for n in nodes
-    ]
+    plan = [(_node_function(n), n, {x for x in n.inputs if last_use[x] is n}) for n in nodes]
 
     @np.errstate(all="ignore")
     def run(*arguments: Any) -> list[Any]:
         known = {**leaves, **dict(zip(inputs, arguments, strict=True))}
-        for function, takes, gives, spent in plan:
-            known.update(zip(gives, function(*[known[x] for x in takes]), strict=True))
-            for x in spent:
+        for function, node, no_longer_needed in plan:
+            known.update(zip(node.outputs, function(*[known[x] for x in node.inputs]), strict=True))
+            for x in no_longer_needed:
                 del known[x]
         return [known[x] for x in outputs]
 

@@ -1,4 +1,8 @@
-"""The one way that kernels are compiled, and kept on disk for as long as their source stands."""
+"""Compile hand-written numerical functions (kernels) with Numba, and cache them on disk.
+
+Numba's own cache notices a change only in the function's file. The key here also covers the
+functions that it calls and the global constants that it reads.
+"""
 
 import inspect
 import pickle
@@ -13,7 +17,7 @@ import numpy as np
 
 from bayesrel.backend import disk, internals
 
-# Each file as it was when its functions were defined, which a later edit doesn't change.
+# The hash of each function's file when it was imported, since the file may be edited afterwards.
 _SOURCES: dict[CodeType, str] = {}
 _OWN_SOURCE = disk.source_digest(__file__)
 
@@ -25,7 +29,7 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(inner)
 
 
-def _ingredients(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]:
+def _dependencies(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]:
     """The source and the constants that Numba would compile in, wherever they were defined."""
     thing = getattr(thing, "py_func", thing)
     if inspect.isfunction(thing):
@@ -38,17 +42,16 @@ def _ingredients(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]:
         used = [thing.__globals__[name] for name in names if name in thing.__globals__]
         used += [cell.cell_contents for cell in thing.__closure__ or ()]
         for value in [*used, *(thing.__defaults__ or ())]:
-            yield from _ingredients(value, names, seen)
+            yield from _dependencies(value, names, seen)
     elif isinstance(thing, ModuleType):
         if thing.__name__.partition(".")[0] not in ("numpy", "numba", "math"):
+            package = f"{thing.__name__}."
             for value in [vars(thing)[name] for name in names if name in vars(thing)]:
-                if not isinstance(value, ModuleType) or value.__name__.startswith(
-                    f"{thing.__name__}."
-                ):
-                    yield from _ingredients(value, names, seen)
+                if not isinstance(value, ModuleType) or value.__name__.startswith(package):
+                    yield from _dependencies(value, names, seen)
     elif isinstance(thing, tuple):
         for value in thing:
-            yield from _ingredients(value, names, seen)
+            yield from _dependencies(value, names, seen)
     elif isinstance(thing, np.ndarray | np.generic | int | float | complex | str):
         yield pickle.dumps(thing)
     else:
@@ -56,21 +59,21 @@ def _ingredients(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]:
 
 
 def _key_of(function: Callable[..., Any]) -> Callable[[], str]:
-    """The key waits until it is needed, when all that the function calls has been defined."""
+    """A function's cache key, computed lazily, once everything that it calls has been defined."""
     _SOURCES[function.__code__] = disk.source_digest(function.__code__.co_filename)
-    return lambda: disk.digest(_OWN_SOURCE, *_ingredients(function, [], set()))
+    return lambda: disk.digest(_OWN_SOURCE, *_dependencies(function, [], set()))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function of arrays and numbers when it is first called."""
-    # NaN is how a kernel says that it has no answer, so it must keep its meaning. That rules out
+    # A kernel returns NaN when it has no answer, so fast math must preserve NaN. That rules out
     # "reassoc" too, under which Numba's test for a finite number can be folded to true.
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
     return internals.cached(compiled, _key_of(function))
 
 
 class Symbol:
-    """A function of pointers that compiled graphs call by name.
+    """A kernel compiled as a C function, which compiled graphs call by name.
 
     A graph that called kernels as Numba functions would link them in and optimize them again,
     which more than doubles its time to compile, and would keep their old code after they changed.

@@ -19,12 +19,15 @@ from bayesrel.backend import internals, jit
 from bayesrel.backend.whitening import Whitening, log_share
 
 _DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.intp)
-# The table's first cells. The graph's address, and its arrays' addresses and shapes, follow.
-_ROOTS, _CENTRES, _PRECISIONS, _HEIGHTS, _VOLUMES, _FAULT, _PEAKS, _DENSE, _SHIM, _GRAPH = range(10)
+# The positions of the table's first entries. The graph's address follows, and then each data
+# array's address and shape.
+_ROOTS, _CENTRES, _PRECISIONS, _HEIGHTS, _VOLUMES, _FAULT, _MODES, _DENSE, _SHIM, _GRAPH = range(10)
 
 
 @intrinsic
 def _doubles(typing: Any, address: Any) -> Any:
+    """An integer address as a pointer to float64."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.inttoptr(values[0], context.get_value_type(_DOUBLES))
 
@@ -33,6 +36,8 @@ def _doubles(typing: Any, address: Any) -> Any:
 
 @intrinsic
 def _call_graph(typing: Any, n: Any, work: Any, out: Any, table: Any) -> Any:
+    """Call the table's compiled graph at the point in `work`. Returns 1 if it raises."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         shim, rest = (builder.gep(values[3], [values[0].type(i)]) for i in (_SHIM, _GRAPH))
         kind = ir.FunctionType(values[0].type, [value.type for value in values])
@@ -44,7 +49,7 @@ def _call_graph(typing: Any, n: Any, work: Any, out: Any, table: Any) -> Any:
 
 @numba.extending.register_jitable
 def _add_product(n: int, k: int, table: Any, vector: Any, first: int, out: Any) -> None:
-    """Add peak k's root, which is symmetric, times n numbers of `vector` from the `first` on."""
+    """Add ``roots[k] @ vector[first : first + n]`` to `out`. The matrix is symmetric."""
     root = _doubles(table[_ROOTS] + 8 * k * n * n)
     for i in range(n):
         factor = vector[first + i]
@@ -57,9 +62,10 @@ def _add_product(n: int, k: int, table: Any, vector: Any, first: int, out: Any) 
 
 @numba.extending.register_jitable
 def _fails_at(n: int, k: int, y: Any, space: Any, out: Any, table: Any) -> int:
-    """Call the graph where y lies about peak k. `space` gets that point, and then the gradient.
+    """Evaluate the graph at y about mode k. `space` gets that point, and then the gradient.
 
-    A point at which the graph raises an exception is kept, for Python to raise it again.
+    Returns 0 if the results are finite. A point at which the graph raises an exception is kept,
+    so that Python can raise it again.
     """
     work, centres = _doubles(space.ctypes.data), _doubles(table[_CENTRES])
     for i in range(n):
@@ -76,8 +82,8 @@ def _fails_at(n: int, k: int, y: Any, space: Any, out: Any, table: Any) -> int:
     return 0 if np.isfinite(total) else 3
 
 
-def _of_one(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
-    """nutpie takes a positive result for a step to reject."""
+def _one_mode(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
+    """nutpie's callback, for a posterior with one mode. A result above 0 rejects the step."""
     n = np.intp(size)
     space = np.empty(2 * n)
     if _fails_at(n, np.intp(0), y, space, out, table):
@@ -88,9 +94,9 @@ def _of_one(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
     return 0
 
 
-def _of_several(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
-    """The sum of the peaks' parts, kept as a running mean of their gradients."""
-    n, count = np.intp(size), table[_PEAKS]
+def _several_modes(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
+    """nutpie's callback for several modes: a running log-sum-exp of the modes' parts."""
+    n, count = np.intp(size), table[_MODES]
     centres = carray(_doubles(table[_CENTRES]), (count, n))
     precisions = carray(_doubles(table[_PRECISIONS]), (count, n, n))
     heights, volumes = carray(_doubles(table[_HEIGHTS]), count), _doubles(table[_VOLUMES])
@@ -113,22 +119,23 @@ def _of_several(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
 
 
 def _expand(size: Any, expanded: Any, y: Any, out: Any, table: Any) -> int:
+    """nutpie's callback for what to store of a draw, which is y itself."""
     for i, value in enumerate(carray(y, size)):
         out[i] = value
     return 0
 
 
 _LOGP = types.intc(types.uintp, _DOUBLES, _DOUBLES, _DOUBLES, _WORDS)
-_OF_ONE, _OF_SEVERAL = jit.Symbol(_of_one, _LOGP), jit.Symbol(_of_several, _LOGP)
+_ONE_MODE, _SEVERAL_MODES = jit.Symbol(_one_mode, _LOGP), jit.Symbol(_several_modes, _LOGP)
 _EXPAND = jit.Symbol(_expand, types.intc(types.uintp, types.uintp, _DOUBLES, _DOUBLES, _WORDS))
 
 
-def _agrees(frames: Whitening, logp: Any, table: Any) -> bool:
-    """Whether the C function gives what Python does, at the peak and away from it."""
-    size = frames.centres.shape[1]
+def _agrees(whitening: Whitening, logp: Any, table: Any) -> bool:
+    """Whether the C function gives what Python does, at the mode and away from it."""
+    size = whitening.centres.shape[1]
     kind = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, *[ctypes.c_void_p] * 4)
     for y in (np.zeros(size), np.sin(1.0 + np.arange(size))):
-        found, expected = np.zeros(1 + size), np.append(*frames.logp(y))
+        found, expected = np.zeros(1 + size), np.append(*whitening.logp(y))
         arrays = y, found[1:], found, table
         failed = kind(logp.address)(size, *(x.ctypes.data for x in arrays))
         if not np.isfinite(expected).all():
@@ -140,24 +147,24 @@ def _agrees(frames: Whitening, logp: Any, table: Any) -> bool:
 
 
 @np.errstate(all="ignore")
-def target(frames: Whitening, start: Callable[[int], Any], fault: Any) -> Any:
-    """What `nutpie.sample` takes, or None on any doubt of the libraries.
+def target(whitening: Whitening, start: Callable[[int], Any], fault: Any) -> Any:
+    """The model for `nutpie.sample`, or None if the libraries are untested or the check fails.
 
-    `fault` is a vector that gets the density's own point, should it raise an exception there.
+    If the density raises an exception, the point at which it did is written to the vector `fault`.
     """
     if internals.untested(numba, nutpie):
         return None
-    density, (count, size) = frames.density, frames.centres.shape
-    rest = (*frames.kernels, frames.log_volumes) if count > 1 else [frames.centres] * 4
-    arrays = [np.ascontiguousarray(x) for x in (frames.roots, *rest)] + [fault]
+    density, (count, size) = whitening.density, whitening.centres.shape
+    rest = (*whitening.kernels, whitening.log_volumes) if count > 1 else [whitening.centres] * 4
+    arrays = [np.ascontiguousarray(x) for x in (whitening.roots, *rest)] + [fault]
     try:
-        cells = [*(x.ctypes.data for x in arrays), count, frames.roots.ndim == 3]
+        cells = [*(x.ctypes.data for x in arrays), count, whitening.roots.ndim == 3]
         cells += internals.addresses(density.function.result)
         for array in density.data:
             cells += [array.ctypes.data, *array.shape]
         table, keep = np.array(cells, np.intp), (*arrays, density.function, *density.data)
-        logp = (_OF_SEVERAL if count > 1 else _OF_ONE).compiled
+        logp = (_SEVERAL_MODES if count > 1 else _ONE_MODE).compiled
         model = internals.nutpie_model(logp, _EXPAND.compiled, table, size, start, keep)
     except Exception:
         return None
-    return model if _agrees(frames, logp, table) else None
+    return model if _agrees(whitening, logp, table) else None

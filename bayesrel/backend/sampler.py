@@ -1,4 +1,4 @@
-"""Draws from a density, by nutpie."""
+"""Run nutpie's NUTS on a whitened density, and limit the threads that BLAS uses meanwhile."""
 
 import os
 import threading
@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
-from typing import Any as Array
 
 import numba
 import numpy as np
@@ -15,10 +14,12 @@ import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from bayesrel import compat
+from bayesrel.arrays import Floats
 from bayesrel.backend import internals, native
 from bayesrel.backend.whitening import Whitening
 from bayesrel.errors import ModelError, ignore_warnings
 
+# nutpie's names for the sampler's statistics, and PyMC's.
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -30,15 +31,15 @@ _STATISTICS = {
 }
 
 
-def _recording(frames: Whitening, raised: list[Exception]) -> Callable[[Array], Any]:
-    """The density, with any exception kept and its step rejected, as nutpie would panic on it."""
+def _recording(whitening: Whitening, raised: list[Exception]) -> Callable[[Floats], Any]:
+    """The density for nutpie, which would panic on an exception. Those are added to `raised`."""
 
-    def logp(y: Array) -> tuple[Array, Array]:
+    def logp(y: Floats) -> tuple[float, Floats]:
         try:
             with np.errstate(all="ignore"):  # a rejected step may overflow
-                return frames.logp(y)
+                return whitening.logp(y)
         except Exception as error:
-            raised[:] = raised or [error]
+            raised[:] = raised or [error]  # keep the first
             return -np.inf, np.zeros_like(y)
 
     return logp
@@ -58,7 +59,7 @@ def available_cores() -> int:
 
 
 @cache
-def thread_pools() -> ThreadpoolController:
+def _thread_pools() -> ThreadpoolController:
     """The controller of BLAS's threads, which is slow to make."""
     return ThreadpoolController()
 
@@ -77,7 +78,7 @@ def _limit_shared_pools() -> Iterator[None]:
     short-lived thread sets it. That also leaves alone the libraries that have a limit per thread.
     """
     undo: list[Any] = []
-    _in_new_thread(lambda: undo.append(thread_pools().limit(limits=1, user_api="blas")))
+    _in_new_thread(lambda: undo.append(_thread_pools().limit(limits=1, user_api="blas")))
     try:
         yield
     finally:
@@ -90,8 +91,8 @@ _SHARED_POOLS = compat.ProcessSetting(_limit_shared_pools)
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """On small matrices BLAS's own threads only wait for each other, a hundredfold if busy."""
-    with _SHARED_POOLS, thread_pools().limit(limits=1, user_api="blas"):
+    """Limit BLAS to one thread. On busy cores, more make small matrices a hundred times slower."""
+    with _SHARED_POOLS, _thread_pools().limit(limits=1, user_api="blas"):
         yield
 
 
@@ -114,31 +115,31 @@ def _wait(running: Any, has_failed: Callable[[], bool]) -> Any:
 
 
 def sample(
-    frames: Whitening,
+    whitening: Whitening,
     draws: int,
     chains: int,
     progress: bool,
     *,
     cores: int | None = None,
     **settings: Any,
-) -> tuple[Array, xr.Dataset]:
-    """Chains by draws by coordinates, and the sampler's statistics.
+) -> tuple[Floats, xr.Dataset]:
+    """The draws, as an array of chains by draws by coordinates, and the sampler's statistics.
 
     The chains run on all the cores unless `cores` is given. The draws don't depend on how many.
     An exception that the density raises in a chain is raised here. If the libraries forced the
     slower way to call the density, the statistics have an attribute "note" that says so.
     """
-    density, size, notes = frames.density, frames.centres.shape[1], {}
+    density, size, notes = whitening.density, whitening.centres.shape[1], {}
     raised: list[Exception] = []
-    fault = np.full(size, np.nan)
+    fault = np.full(size, np.nan)  # the point at which compiled code raised, if it did
 
-    def start(seed: int) -> Array:
+    def start(seed: int) -> Floats:
         return np.random.default_rng(seed).uniform(-2, 2, size)
 
     in_python = density.function.calls_python
-    if in_python or (target := native.target(frames, start, fault)) is None:
+    if in_python or (target := native.target(whitening, start, fault)) is None:
         # This density holds Python's lock, so more threads would only queue for it.
-        target, cores = internals.python_model(_recording(frames, raised), size, start), 1
+        target, cores = internals.python_model(_recording(whitening, raised), size, start), 1
         if not in_python or internals.untested(numba, nutpie):
             notes["note"] = _fallback_note()
     raw = not internals.untested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
@@ -166,7 +167,5 @@ def sample(
         points = compat.group(trace, "posterior")["y"].to_numpy()
         columns = [compat.group(trace, "sample_stats")[name].to_numpy() for name in _STATISTICS]
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    stats = {
-        name: (tuple(coords), x) for name, x in zip(_STATISTICS.values(), columns, strict=True)
-    }
-    return points, xr.Dataset(stats, coords, notes)
+    stats = zip(_STATISTICS.values(), columns, strict=True)
+    return points, xr.Dataset({name: (tuple(coords), x) for name, x in stats}, coords, notes)
