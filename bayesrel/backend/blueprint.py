@@ -27,6 +27,7 @@ from bayesrel.backend.interpreter import evaluate, interpret
 
 # A model's variables by the part that they play, such as "free" or ("start", 0).
 _Parts = dict[Hashable, list[Variable]]
+_Numbers = list[np.ndarray]
 
 _GRAPHS = keys.LRUCache()
 # An integer array that is no longer than this may be the shape of a variable.
@@ -54,6 +55,10 @@ class Term(NamedTuple):
     arrays: Mapping[str, np.ndarray]
 
 
+#: Terms by the name of the observed variable whose log density each replaces.
+Terms = Mapping[str, Term]
+
+
 def _rewritten(parts: _Parts, rewrite: Callable[[list[Variable]], list[Variable]]) -> _Parts:
     """Rewrite all the parts as one graph, so that they still share what they shared."""
     flat = iter(rewrite(list(chain(*parts.values()))))
@@ -78,11 +83,7 @@ class ModelGraph:
     """
 
     def __init__(
-        self,
-        model: pm.Model,
-        terms: Mapping[str, Term],
-        parts: _Parts,
-        inputs: list[Variable] | None,
+        self, model: pm.Model, terms: Terms, parts: _Parts, inputs: list[Variable] | None
     ) -> None:
         self.inputs, self.shared = list(inputs or ()), inputs is not None
         self.values = [model.rvs_to_values[rv].type() for rv in model.free_RVs]
@@ -108,7 +109,7 @@ class ModelGraph:
         totals = [pt.as_tensor(x).astype("float64").sum() for x in logps + parts["potentials"]]
         self.logp = pt.add(np.float64(0), *totals)
 
-    def initial(self, numbers: Sequence[np.ndarray], given: Mapping[int, Floats]) -> list[Floats]:
+    def initial(self, numbers: _Numbers, given: Mapping[int, Floats]) -> list[Floats]:
         """PyMC's initial `values`, with the free variables at some positions as `given`."""
 
         @compat.double_precision()
@@ -120,21 +121,19 @@ class ModelGraph:
                 initval_strategies=self._starts | starts,
                 return_transformed=True,
             )
-            return interpret([*self.inputs, *starts.values()], lifting.with_own_generators(outputs))
+            outputs = lifting.with_own_generators(outputs)
+            return interpret([*self.inputs, *starts.values()], outputs)
 
         key = ("initial", *((i, x.shape) for i, x in given.items()))
         return self.derived.get_or_make(key, make)(*numbers, *given.values())
 
 
-def _parts_of(model: pm.Model, terms: Mapping[str, Term]) -> _Parts:
+def _parts_of(model: pm.Model, terms: Terms) -> _Parts:
     """The model's variables. Where they use a variable that has a `Term`, they get its data."""
     observed = [rv for rv in compat.observed_variables(model) if rv.name not in terms]
     parts: _Parts = {"free": list(model.free_RVs), "observed": observed}
     parts["data"] = [model.rvs_to_values[rv] for rv in observed]
-    parts["potentials"], parts["deterministics"] = (
-        list(model.potentials),
-        list(model.deterministics),
-    )
+    parts |= {"potentials": list(model.potentials), "deterministics": list(model.deterministics)}
     for i, rv in enumerate(model.free_RVs):
         start, transform = model.rvs_to_initial_values[rv], model.rvs_to_transforms[rv]
         is_strategy = isinstance(start, str | None)
@@ -168,12 +167,11 @@ def _input_type(variable: Variable, value: Array, users: list[Apply]) -> pt.Tens
     return None if is_literal else variable.type
 
 
-def _shared_graph(
-    model: pm.Model, terms: Mapping[str, Term], parts: _Parts
-) -> tuple[ModelGraph, list[np.ndarray]]:
+def _shared_graph(model: pm.Model, terms: Terms, parts: _Parts) -> tuple[ModelGraph, _Numbers]:
     """The graph of all models with this one's structure, and the numbers that were taken out."""
     outputs = list(chain(*parts.values()))
-    fixed, new, inputs = lifting.fixed_parts([], outputs), {}, {}
+    fixed, new = lifting.fixed_parts([], outputs), {}
+    inputs: dict[Variable, np.ndarray] = {}
     for (x, users), value in zip(fixed.items(), evaluate(list(fixed)), strict=True):
         if (kind := _input_type(x, value, users)) is None:
             new[x] = lifting.as_constant(x, value)
@@ -183,7 +181,7 @@ def _shared_graph(
             new[x] = NominalVariable(-1 - len(inputs), kind)
             inputs[new[x]] = np.asarray(value, kind.dtype, "C")
 
-    key = [keys.of_graph(lifting.generators(outputs), outputs, stand_ins=new)]
+    key: list[object] = [keys.of_graph(lifting.generators(outputs), outputs, new)]
     key += [(name, len(part)) for name, part in parts.items()]
     key += [(name, term.key, *term.arrays) for name, term in terms.items()]
     key += [(x.dtype, x.ndim) for x in _term_arrays(terms)]
@@ -199,12 +197,12 @@ def _shared_graph(
     return _GRAPHS.get_or_make(tuple(key), make), [*inputs.values(), *_term_arrays(terms)]
 
 
-def _term_arrays(terms: Mapping[str, Term]) -> list[np.ndarray]:
+def _term_arrays(terms: Terms) -> _Numbers:
     return [np.asarray(x) for term in terms.values() for x in term.arrays.values()]
 
 
 @compat.double_precision()
-def graph_of(model: pm.Model, terms: Mapping[str, Term]) -> tuple[ModelGraph, list[np.ndarray]]:
+def graph_of(model: pm.Model, terms: Terms) -> tuple[ModelGraph, _Numbers]:
     """A model's graphs, and the model's own values of their `inputs`."""
     parts = _parts_of(model, terms)
     refuse_minibatch(list(chain(*parts.values())))

@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor
+import pytensor.tensor as pt
 from pymc.data import MinibatchIndexRV, MinibatchOp
 from pytensor.compile.mode import get_mode, optdb
 from pytensor.compile.sharedvalue import SharedVariable
@@ -34,12 +35,12 @@ _SPARSE = "local_usmm"
 _NOT_FOR_NUMPY = ["fusion", "inplace", "cxx_only", "BlasOpt", _SPARSE]
 
 _COMPILED = keys.LRUCache()
-_OWN_SOURCES = [disk.source_digest(path) for path in sorted(Path(__file__).parent.glob("*.py"))]
+_OWN_SOURCES = list(map(disk.source_digest, sorted(Path(__file__).parent.glob("*.py"))))
 
 
 def placeholder(value: np.ndarray) -> Variable:
     """An input for arrays with this one's dtype and number of axes, and of any length."""
-    return pytensor.tensor.tensor(dtype=str(value.dtype), shape=[None] * np.ndim(value))
+    return pt.tensor(dtype=str(value.dtype), shape=[None] * np.ndim(value))
 
 
 def refuse_minibatch(outputs: Sequence[Variable]) -> None:
@@ -109,7 +110,7 @@ class Compiled:
         self.calls_python = name is None and internals.calls_python(self.result)
 
     def arrays(self, arguments: Sequence[Any], first: int = 0) -> list[np.ndarray]:
-        """The arguments from position `first` on, with the dtypes and layout that the code reads."""
+        """The arguments from position `first` on, in the dtypes and layout that the code reads."""
         kinds = self._kinds[first:]
         made = [np.asarray(x, kind[0], "C") for x, kind in zip(arguments, kinds, strict=True)]
         if [x.ndim for x in made] != [kind[1] for kind in kinds]:
@@ -124,10 +125,8 @@ def compile_graph(
     inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: bool = False
 ) -> Compiled:
     """Compile the outputs, and with `gradient` also that of the last output by the first input."""
-    key, build = (
-        (gradient, keys.of_graph(inputs, outputs)),
-        partial(_jitted, inputs, outputs, gradient),
-    )
+    key = gradient, keys.of_graph(inputs, outputs)
+    build = partial(_jitted, inputs, outputs, gradient)
     with WARNING_FILTERS_LOCK:  # the settings of PyTensor and Numba are the whole process's too
         return _COMPILED.get_or_make(key, lambda: Compiled(inputs, key, build))
 

@@ -81,7 +81,7 @@ class Density:
     def _data_inputs(self, fixed: lifting.FixedParts) -> dict[Variable, Variable]:
         """Inputs for those of a graph's fixed parts that are data. The rest stay constants."""
         from_numbers = lifting.dependents(self._graph.inputs, list(fixed))
-        # A length that is that of a free variable stays static, which spares the code its checks.
+        # Static lengths spare the code its checks, so those of the free variables are kept.
         lengths, inputs = {1, *(n for shape in self._shapes for n in shape)}, {}
         for x in (x for x in fixed if isinstance(x.type, pt.TensorType)):
             if x in from_numbers:
@@ -92,9 +92,8 @@ class Density:
                 if x in from_numbers:
                     inputs[x] = x.type()
             elif not (is_literal and all(x.broadcastable)):
-                inputs[x] = x.type.clone(
-                    shape=[n if n in lengths else None for n in x.type.shape]
-                )()
+                shape = [n if n in lengths else None for n in x.type.shape]
+                inputs[x] = pt.tensor(dtype=x.dtype, shape=shape)
         return inputs
 
     @compat.double_precision()
@@ -158,12 +157,10 @@ class Density:
         for variable, values in zip([*model.free_RVs, *model.deterministics], found, strict=True):
             shape = np.shape(values)[np.ndim(values) - variable.ndim :]
             values = np.array(np.broadcast_to(values, (chains * draws, *shape)))
+            values = values.reshape(chains, draws, *shape)
             given = model.named_vars_to_dims.get(variable.name) or [None] * len(shape)
             dims = [dim or f"{variable.name}_dim_{i}" for i, dim in enumerate(given)]
-            variables[variable.name] = (
-                ["chain", "draw", *dims],
-                values.reshape(chains, draws, *shape),
-            )
+            variables[variable.name] = ["chain", "draw", *dims], values
             coords |= {d: _labels(model.coords[d]) for d in dims if model.coords.get(d) is not None}
         return xr.Dataset(variables, coords)
 
@@ -192,7 +189,7 @@ class Remainder(Density):
         function, data = self._parameters
         return function.unchecked(self._vector(x), *data)
 
-    def __call__(self, x: Floats, slopes: Floats | None = None) -> tuple[float, Floats]:
+    def __call__(self, x: Floats, slopes: ArrayLike | None = None) -> tuple[float, Floats]:
         """The log density, and the gradient of that plus ``slopes @ parameters``.
 
         `slopes` has an entry for each element of `parameters`, raveled and joined in order.

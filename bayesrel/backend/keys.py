@@ -57,7 +57,7 @@ def of_op(op: Op) -> Any:
 
 
 def of_graph(
-    inputs: Sequence[Variable], outputs: Sequence[Variable], *, stand_ins: Any = None
+    inputs: Sequence[Variable], outputs: Sequence[Variable], stand_ins: Mapping | None = None
 ) -> Hashable:
     """A graph's key, which includes its constants.
 
@@ -92,6 +92,8 @@ def portable(key: Any, symbols: list[Any]) -> Hashable:
     own = list(getattr(key, "symbols", ()))
     symbols += own
     props = getattr(key, "__props__", () if isinstance(key, Type | ScalarOp) else None)
+    if isinstance(key, HasInnerGraph):  # such as a scan, whose props don't name its graph
+        raise LookupError(key)
     if isinstance(key, Mapping):
         parts: list[Any] = sorted(key.items())
     elif isinstance(key, slice):
@@ -101,9 +103,7 @@ def portable(key: Any, symbols: list[Any]) -> Hashable:
         parts = [key.__module__, key.__code__.co_firstlineno, cells, key.__defaults__]
     elif isinstance(key, Transform) and is_library(type(key)):
         parts = [type(key), vars(key)]
-    elif (
-        (own or is_library(type(key))) and props is not None and not isinstance(key, HasInnerGraph)
-    ):
+    elif (own or is_library(type(key))) and props is not None:
         parts = [type(key), *(getattr(key, name) for name in props), *(x.version for x in own)]
     else:
         raise LookupError(key)

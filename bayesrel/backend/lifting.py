@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import graph_inputs, toposort
 from pytensor.tensor.random.type import RandomType
 
@@ -49,10 +49,10 @@ def fixed_parts(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Fixe
 
 
 def as_constant(variable: Variable, value: Array) -> Variable:
-    """A constant of the variable's type."""
+    """A constant that has the variable's type and this value of it."""
     if isinstance(variable.type, pt.TensorType):
         value = np.asarray(value, variable.dtype)
-    return variable.type.make_constant(value)
+    return variable if isinstance(variable, Constant) else variable.type.make_constant(value)
 
 
 def replace(outputs: Sequence[Variable], stand_ins: Mapping[Variable, Variable]) -> list[Variable]:

@@ -134,7 +134,7 @@ def sample(
     fault = np.full(size, np.nan)  # the point at which compiled code raised, if it did
 
     def start(seed: int) -> Floats:
-        return np.random.default_rng(seed).uniform(-2, 2, size)
+        return np.random.default_rng(seed).uniform(-2, 2, (size,))
 
     in_python = density.function.calls_python
     if in_python or (target := native.target(whitening, start, fault)) is None:

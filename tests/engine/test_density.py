@@ -91,6 +91,15 @@ def test_what_a_user_adds_counts_with_its_current_numbers():
         assert_is(found, lambda x: by_scipy(x, y) - weight * x[0] ** 2)  # noqa: B023
 
 
+def test_numbers_that_settle_a_branch_get_the_code_of_that_branch():
+    for weight in (0.7, -1.9, 2.3):
+        with pm.Model() as model:
+            x, given = pm.Flat("x"), pm.Data("weight", weight)
+            pm.Potential("pull", given * pt.switch(given > 0, -(x**2), x**4))
+        expected = weight * (-(X[0] ** 2) if weight > 0 else X[0] ** 4)
+        assert Density(model)(X[:1])[0] == pytest.approx(expected)
+
+
 def test_a_density_written_in_python_is_read_each_time():
     settings = {}
     with pm.Model() as model:
