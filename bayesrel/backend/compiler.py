@@ -16,7 +16,7 @@ import pytensor.tensor as pt
 from pymc.data import MinibatchIndexRV, MinibatchOp
 from pytensor.compile.mode import get_mode, optdb
 from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Variable, clone
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.rewriting.utils import rewrite_graph
@@ -65,17 +65,16 @@ def _refuse_random(outputs: Sequence[Variable]) -> None:
 @compat.double_precision()
 def _jitted(inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: bool) -> Any:
     """The graph as a Numba function that is yet to be compiled."""
-    outputs = list(outputs)
+    inputs, outputs = clone(list(inputs), list(outputs))  # since rewriting changes a graph in place
     if gradient:
         # Simplifying first cancels each log(exp(x)), whose gradient can overflow. The rewrite that
         # is left out would drop each `disconnected_grad`, and double the size of the gradient.
-        rewrites = {"include": ["canonicalize", "stabilize"], "exclude": ["local_view_op"]}
-        outputs = rewrite_graph(outputs, clone=True, **rewrites)
+        outputs = rewrite_graph(outputs, ["canonicalize", "stabilize"], exclude=["local_view_op"])
         outputs = [*outputs, pytensor.grad(outputs[-1], inputs[0], disconnected_inputs="ignore")]
     mode = get_mode("NUMBA").including(_OUT_OF_RANGE).excluding(_SPARSE)
     # PyTensor's own cache would compile each node twice, and the whole graph three times.
     with pytensor.config.change_flags(numba__cache=False), internals.nodes_shared():
-        made = pytensor.function(list(inputs), outputs, mode=mode, on_unused_input="ignore")
+        made = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
     _refuse_random(made.maker.fgraph.outputs)
     return made.vm.jit_fn
 
