@@ -8,14 +8,13 @@ part is whitened, and NUTS samples their sum, which has one mode. Each draw is t
 part, with the probability that the part has there. No approximation is involved.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import softmax
 
 from bayesrel.arrays import Floats
 from bayesrel.backend import jit
 from bayesrel.backend.density import Density
+from bayesrel.backend.optimizer import LocalMaximum
 
 # The parts' shares are in proportion to Student's t densities with these degrees of freedom.
 _FREEDOM = 10
@@ -49,20 +48,6 @@ def log_share(
     return logs[k] - top
 
 
-@dataclass(frozen=True)
-class Peak:
-    """A local maximum, and minus the Hessian there: a matrix, or a vector for its diagonal."""
-
-    point: Floats
-    value: float
-    curvature: Floats
-
-    def is_near(self, other: "Peak") -> bool:
-        """Whether two searches ended at the same maximum."""
-        gap = self.point - other.point
-        return bool(_times(gap, self.curvature) @ gap < 0.01)
-
-
 class Whitening:
     """A density in whitened coordinates y. About mode k, ``x = centres[k] + roots[k] @ y``.
 
@@ -77,20 +62,20 @@ class Whitening:
         With several modes: their arguments to `log_share`, and each root's log determinant.
     """
 
-    def __init__(self, density: Density, peaks: list[Peak]) -> None:
+    def __init__(self, density: Density, modes: list[LocalMaximum]) -> None:
         self.density = density
         self._function, self._data = density.function.unchecked, density.data
-        self.centres = np.array([peak.point for peak in peaks], dtype=float)
-        self.logp = self._one_mode if len(peaks) == 1 else self._several_modes
-        curvatures = [np.asarray(peak.curvature, dtype=float) for peak in peaks]
-        if len(peaks) == 1 and curvatures[0].ndim == 1:
+        self.centres = np.array([mode.point for mode in modes], dtype=float)
+        self.logp = self._one_mode if len(modes) == 1 else self._several_modes
+        curvatures = [np.asarray(mode.curvature, dtype=float) for mode in modes]
+        if len(modes) == 1 and curvatures[0].ndim == 1:
             self.roots = np.maximum(curvatures, _MIN_CURVATURE) ** -0.5
             return
         eigenvalues, axes = np.linalg.eigh([np.diag(x) if x.ndim == 1 else x for x in curvatures])
         eigenvalues = np.maximum(eigenvalues, _MIN_CURVATURE)
         # The symmetric root keeps each axis as near to one parameter as it can be.
         self.roots = (axes / np.sqrt(eigenvalues)[:, None]) @ axes.mT
-        heights = np.array([peak.value for peak in peaks], dtype=float)
+        heights = np.array([mode.value for mode in modes], dtype=float)
         self.kernels = self.centres, (axes * eigenvalues[:, None]) @ axes.mT, heights
         self.log_volumes = -np.log(eigenvalues).sum(axis=1) / 2
 
