@@ -4,12 +4,13 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesrel.arrays import Array, Floats
-from bayesrel.backend import lifting
+from bayesrel.backend import compiler
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.inference.request import Request
@@ -32,11 +33,13 @@ def _function(spec: ModelSpec, likelihood: Likelihood, compiled: bool) -> Callab
     key = (graph_key(likelihood), *spec.packing.sizes.items(), compiled)
     if key not in _FUNCTIONS:
         flat, parameters = _symbolic(spec)
-        arrays = {name: lifting.placeholder(array) for name, array in likelihood.arrays.items()}
+        arrays = {name: compiler.placeholder(array) for name, array in likelihood.arrays.items()}
         weights = pt.dvector()
         total = (weights * likelihood.pointwise(parameters, arrays)).sum()
         inputs = [flat, weights, *arrays.values()]
-        _FUNCTIONS[key] = lifting.function(inputs, [total, pt.grad(total, flat)], compiled=compiled)
+        _FUNCTIONS[key] = compiler.function(
+            inputs, [total, pt.grad(total, flat)], compiled=compiled
+        )
     return _FUNCTIONS[key]
 
 
@@ -48,7 +51,9 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
     request.refuse_additions([x for x in request.additions if x in model.free_RVs])
     flat, parameters = _symbolic(spec)
     terms = [
-        x.sum() if x in model.potentials else lifting.observed_logp(model, x)
+        x.sum()
+        if x in model.potentials
+        else pm.logp(x, model.rvs_to_values[x], warn_rvs=False).sum()
         for x in request.additions
     ]
     total = pt.add(0.0, *terms)
@@ -59,7 +64,7 @@ def _added_terms(request: Request) -> Callable[..., Any] | None:
     if not set(model.basic_RVs).isdisjoint(ancestors([total])):
         request.refuse_additions()
     gradient = pt.grad(total, flat, disconnected_inputs="ignore")
-    return lifting.function([flat], [total, gradient], compiled=False)
+    return compiler.function([flat], [total, gradient], compiled=False)
 
 
 def objective_of(

@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesrel.arrays import Floats, Ints
-from bayesrel.backend import lifting
+from bayesrel.backend import compiler
 from bayesrel.backend.jit import kernel
 from bayesrel.distributions.base import Family
 from bayesrel.likelihoods.recurrent.factors import factor_arrays
@@ -43,7 +43,7 @@ def _weighted_log_likelihood(family: Family) -> Objective:
     dist = PartDistribution(family, tuple(flat[i] for i in range(len(family.parameters))))
     total = (ended * dist.log_density(log_lives)).sum()
     total += (kept * dist.log_reliability(log_ages)).sum()
-    return lifting.function(inputs, [total, pt.grad(total, flat)], compiled=False)
+    return compiler.function(inputs, [total, pt.grad(total, flat)], compiled=False)
 
 
 @kernel
