@@ -23,7 +23,7 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors, graph_inputs
 
 from bayesrel import compat
-from bayesrel.backend import disk, internals, jit, keys, lifting
+from bayesrel.backend import cache_keys, disk_cache, jit, private_api, subgraphs
 from bayesrel.backend.interpreter import interpret, value_of
 from bayesrel.errors import WARNING_FILTERS_LOCK, ModelError
 
@@ -34,8 +34,8 @@ _SPARSE = "local_usmm"
 # Without these rewrites, each node remains one NumPy call.
 _NOT_FOR_NUMPY = ["fusion", "inplace", "cxx_only", "BlasOpt", _SPARSE]
 
-_COMPILED = keys.LRUCache()
-_OWN_SOURCES = list(map(disk.source_digest, sorted(Path(__file__).parent.glob("*.py"))))
+_COMPILED = cache_keys.LRUCache()
+_OWN_SOURCES = list(map(disk_cache.source_digest, sorted(Path(__file__).parent.glob("*.py"))))
 
 
 def placeholder(value: np.ndarray) -> Variable:
@@ -54,7 +54,7 @@ def refuse_minibatch(outputs: Sequence[Variable]) -> None:
 
 
 def _refuse_random(outputs: Sequence[Variable]) -> None:
-    if lifting.generators(outputs):
+    if subgraphs.generators(outputs):
         refuse_minibatch(outputs)
         raise ModelError(
             "The model's density holds a random term, such as a .dist() inside a pm.Potential. "
@@ -73,7 +73,7 @@ def _jitted(inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: b
         outputs = [*outputs, pytensor.grad(outputs[-1], inputs[0], disconnected_inputs="ignore")]
     mode = get_mode("NUMBA").including(_OUT_OF_RANGE).excluding(_SPARSE)
     # PyTensor's own cache would compile each node twice, and the whole graph three times.
-    with pytensor.config.change_flags(numba__cache=False), internals.nodes_shared():
+    with pytensor.config.change_flags(numba__cache=False), private_api.nodes_shared():
         made = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
     _refuse_random(made.maker.fgraph.outputs)
     return made.vm.jit_fn
@@ -99,14 +99,14 @@ class Compiled:
         symbols: list[jit.Symbol] = []
         try:
             fastmath = pytensor.config.numba__fastmath
-            name = disk.digest(_OWN_SOURCES, fastmath, keys.portable(key, symbols))
+            name = disk_cache.digest(_OWN_SOURCES, fastmath, cache_keys.portable(key, symbols))
         except LookupError:
             name = None
         for symbol in symbols:
             symbol.export()
-        self.result = internals.load_or_compile(name, signature, build)
+        self.result = private_api.load_or_compile(name, signature, build)
         self.unchecked: Callable[..., Any] = self.result.entry_point
-        self.calls_python = name is None and internals.calls_python(self.result)
+        self.calls_python = name is None and private_api.calls_python(self.result)
 
     def arrays(self, arguments: Sequence[Any], first: int = 0) -> list[np.ndarray]:
         """The arguments from position `first` on, in the dtypes and layout that the code reads."""
@@ -124,7 +124,7 @@ def compile_graph(
     inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: bool = False
 ) -> Compiled:
     """Compile the outputs, and with `gradient` also that of the last output by the first input."""
-    key = gradient, keys.of_graph(inputs, outputs)
+    key = gradient, cache_keys.of_graph(inputs, outputs)
     build = partial(_jitted, inputs, outputs, gradient)
     with WARNING_FILTERS_LOCK:  # the settings of PyTensor and Numba are the whole process's too
         return _COMPILED.get_or_make(key, lambda: Compiled(inputs, key, build))
@@ -138,10 +138,10 @@ def function(
 
     Compiling takes seconds, and pays where a small graph is called many thousands of times.
     """
-    generators = lifting.generators(outputs)
+    generators = subgraphs.generators(outputs)
     shared = [x for x in graph_inputs(outputs, inputs) if isinstance(x, SharedVariable)]
-    constants = {x: lifting.as_constant(x, value_of(x)) for x in shared if x not in generators}
-    outputs = lifting.replace(outputs, constants)
+    constants = {x: subgraphs.as_constant(x, value_of(x)) for x in shared if x not in generators}
+    outputs = subgraphs.replace(outputs, constants)
     if compiled:
         return compile_graph(inputs, outputs)
     graph = FunctionGraph([*inputs, *generators], outputs)

@@ -16,11 +16,11 @@ from pytensor.tensor.shape import Reshape
 
 from bayesrel import compat
 from bayesrel.arrays import Floats
-from bayesrel.backend import keys, lifting
-from bayesrel.backend.blueprint import Term, graph_of
+from bayesrel.backend import cache_keys, subgraphs
 from bayesrel.backend.compiler import Compiled, compile_graph
-from bayesrel.backend.draws import at_points
+from bayesrel.backend.deterministics import at_points
 from bayesrel.backend.interpreter import interpret
+from bayesrel.backend.model_graph import Term, graph_of
 from bayesrel.errors import ModelError
 
 # Compiled code, and the data that follow its other arguments.
@@ -78,9 +78,9 @@ class Density:
             first += size
         return x, graph_replace(outputs, parts, strict=False)
 
-    def _data_inputs(self, fixed: lifting.FixedParts) -> dict[Variable, Variable]:
+    def _data_inputs(self, fixed: subgraphs.FixedParts) -> dict[Variable, Variable]:
         """Inputs for those of a graph's fixed parts that are data. The rest stay constants."""
-        from_numbers = lifting.dependents(self._graph.inputs, list(fixed))
+        from_numbers = subgraphs.dependents(self._graph.inputs, list(fixed))
         # Static lengths spare the code its checks, so those of the free variables are kept.
         lengths, inputs = {1, *(n for shape in self._shapes for n in shape)}, {}
         for x in (x for x in fixed if isinstance(x.type, pt.TensorType)):
@@ -107,7 +107,7 @@ class Density:
 
         def prepare() -> tuple[Any, ...]:
             x, graph = self._of_vector(outputs)
-            fixed = lifting.fixed_parts([x, *more], graph)
+            fixed = subgraphs.fixed_parts([x, *more], graph)
             data = self._data_inputs(fixed)
             literals = [y for y in fixed if y not in data and not isinstance(y, Constant)]
             compute = interpret(self._graph.inputs, [*data, *literals])
@@ -119,10 +119,10 @@ class Density:
         constants = dict(zip(literals, values[len(data) :], strict=True))
 
         def make() -> Compiled:
-            new = {x: lifting.as_constant(x, value) for x, value in constants.items()}
-            return compile_graph(inputs, lifting.replace(graph, data | new), gradient)
+            new = {x: subgraphs.as_constant(x, value) for x, value in constants.items()}
+            return compile_graph(inputs, subgraphs.replace(graph, data | new), gradient)
 
-        function = cache.get_or_make((key, *map(keys.of_value, constants.values())), make)
+        function = cache.get_or_make((key, *map(cache_keys.of_value, constants.values())), make)
         return function, function.arrays(values[: len(data)], 1 + len(more))
 
     def _vector(self, x: ArrayLike) -> Floats:

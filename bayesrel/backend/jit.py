@@ -15,11 +15,11 @@ import llvmlite.binding
 import numba
 import numpy as np
 
-from bayesrel.backend import disk, internals
+from bayesrel.backend import disk_cache, private_api
 
 # The hash of each function's file when it was imported, since the file may be edited afterwards.
 _SOURCES: dict[CodeType, str] = {}
-_OWN_SOURCE = disk.source_digest(__file__)
+_OWN_SOURCE = disk_cache.source_digest(__file__)
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -38,7 +38,7 @@ def _dependencies(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]
         seen.add(id(thing))
         code, names = thing.__code__, sorted(set(_names(thing.__code__)))
         yield thing.__module__, thing.__qualname__, code.co_firstlineno
-        yield _SOURCES.get(code) or disk.source_digest(code.co_filename)
+        yield _SOURCES.get(code) or disk_cache.source_digest(code.co_filename)
         used = [thing.__globals__[name] for name in names if name in thing.__globals__]
         used += [cell.cell_contents for cell in thing.__closure__ or ()]
         for value in [*used, *(thing.__defaults__ or ())]:
@@ -60,8 +60,8 @@ def _dependencies(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]
 
 def _key_of(function: Callable[..., Any]) -> Callable[[], str]:
     """A function's cache key, computed lazily, once everything that it calls has been defined."""
-    _SOURCES[function.__code__] = disk.source_digest(function.__code__.co_filename)
-    return lambda: disk.digest(_OWN_SOURCE, *_dependencies(function, [], set()))
+    _SOURCES[function.__code__] = disk_cache.source_digest(function.__code__.co_filename)
+    return lambda: disk_cache.digest(_OWN_SOURCE, *_dependencies(function, [], set()))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -69,7 +69,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     # A kernel returns NaN when it has no answer, so fast math must preserve NaN. That rules out
     # "reassoc" too, under which Numba's test for a finite number can be folded to true.
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
-    return internals.cached(compiled, _key_of(function))
+    return private_api.cached(compiled, _key_of(function))
 
 
 class Symbol:
@@ -89,12 +89,14 @@ class Symbol:
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self._function, self._signature, self._key = function, signature, _key_of(function)
         self._name = f"{function.__module__}.{function.__name__}".replace(".", "_")
-        self.version = int(disk.digest(_SOURCES[function.__code__], disk.versions())[:15], 16)
+        self.version = int(
+            disk_cache.digest(_SOURCES[function.__code__], disk_cache.versions())[:15], 16
+        )
 
     @cached_property
     def compiled(self) -> Any:
         """The C function, whose `address` lasts as long as this object."""
-        return internals.cached_cfunc(self._function, self._signature, self._key)
+        return private_api.cached_cfunc(self._function, self._signature, self._key)
 
     def export(self) -> Any:
         """Give the name its address in this process, and return what compiled code calls."""

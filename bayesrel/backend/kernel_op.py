@@ -12,11 +12,11 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayesrel.arrays import Array
-from bayesrel.backend import disk
+from bayesrel.backend import disk_cache
 from bayesrel.backend.jit import Symbol
 from bayesrel.compat import DifferentiableOp
 
-_OWN_VERSION = int(disk.source_digest(__file__)[:15], 16)
+_OWN_VERSION = int(disk_cache.source_digest(__file__)[:15], 16)
 
 
 class KernelOp(DifferentiableOp):

@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from bayesrel import compat
 from bayesrel.arrays import Floats
-from bayesrel.backend import internals, native
+from bayesrel.backend import c_callback, private_api
 from bayesrel.backend.whitening import Whitening
 from bayesrel.errors import ModelError, ignore_warnings
 
@@ -46,7 +46,7 @@ def _recording(whitening: Whitening, raised: list[Exception]) -> Callable[[Float
 
 
 def _fallback_note() -> str:
-    if untested := internals.untested(numba, nutpie):
+    if untested := private_api.untested(numba, nutpie):
         reason = f"bayesrel's faster way isn't tested with {' or '.join(untested)}"
     else:
         reason = "bayesrel's faster way failed its self-check with this nutpie and Numba"
@@ -137,12 +137,12 @@ def sample(
         return np.random.default_rng(seed).uniform(-2, 2, (size,))
 
     in_python = density.function.calls_python
-    if in_python or (target := native.target(whitening, start, fault)) is None:
+    if in_python or (target := c_callback.target(whitening, start, fault)) is None:
         # This density holds Python's lock, so more threads would only queue for it.
-        target, cores = internals.python_model(_recording(whitening, raised), size, start), 1
-        if not in_python or internals.untested(numba, nutpie):
+        target, cores = private_api.python_model(_recording(whitening, raised), size, start), 1
+        if not in_python or private_api.untested(numba, nutpie):
             notes["note"] = _fallback_note()
-    raw = not internals.untested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
+    raw = not private_api.untested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
     with ignore_warnings(RuntimeWarning), one_blas_thread():
         running = nutpie.sample(
             target,
@@ -162,7 +162,7 @@ def sample(
         density(fault)  # an exception can't leave compiled code in nutpie's threads
         raise ModelError("The model's density raised an exception in a chain, but not again.")
     if raw:
-        points, *columns = internals.raw_columns(trace, draws, list(_STATISTICS))
+        points, *columns = private_api.raw_columns(trace, draws, list(_STATISTICS))
     else:
         points = compat.group(trace, "posterior")["y"].to_numpy()
         columns = [compat.group(trace, "sample_stats")[name].to_numpy() for name in _STATISTICS]

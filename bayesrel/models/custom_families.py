@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.traversal import graph_inputs
 
-from bayesrel.backend import keys
+from bayesrel.backend import cache_keys
 from bayesrel.distributions.base import Family, LifeDistribution, is_built_in
 from bayesrel.distributions.composite import COMPOSITES, get_distribution
 from bayesrel.errors import ModelError
@@ -34,7 +34,9 @@ def formula_key(dist: LifeDistribution) -> Hashable:
         outputs.append(dist.log_age(end, values))
     outputs = [pt.as_tensor(x) for x in outputs]
     shared = [x.get_value() for x in graph_inputs(outputs) if hasattr(x, "get_value")]
-    return keys.of_graph([start, end, *values.values()], outputs), *map(keys.of_value, shared)
+    return cache_keys.of_graph([start, end, *values.values()], outputs), *map(
+        cache_keys.of_value, shared
+    )
 
 
 @np.errstate(all="ignore")

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Apply
 from pytensor.raise_op import CheckAndRaise
 
 import bayesrel as br
-from bayesrel.backend import internals, native, sampler
+from bayesrel.backend import c_callback, private_api, sampler
 from bayesrel.backend.density import Density
 from bayesrel.backend.optimizer import LocalMaximum
 from bayesrel.backend.whitening import Whitening
@@ -83,10 +83,10 @@ def test_compiled_code_that_raises(monkeypatch, capfd, natively, peaks):
     with pm.Model() as model:
         x = pm.Normal("x")
         pm.Potential("term", 1e-3 * CheckAndRaise(KeyError, "too far")(x, pt.abs(x - 2.6) > 0.3))
-    if natively and not internals.untested(numba, nutpie):
-        monkeypatch.setattr(internals, "python_model", None)
+    if natively and not private_api.untested(numba, nutpie):
+        monkeypatch.setattr(private_api, "python_model", None)
     else:
-        monkeypatch.setattr(native, "target", lambda *_: None)
+        monkeypatch.setattr(c_callback, "target", lambda *_: None)
     found = [LocalMaximum(np.array([0.1 * k]), 0.0, np.eye(1)) for k in range(peaks)]
     with pytest.raises(KeyError, match="too far"):
         sampler.sample(Whitening(Density(model), found), 10**6, 4, False, seed=1)

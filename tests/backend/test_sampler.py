@@ -1,4 +1,4 @@
-"""Draws from a correlated normal law, natively and through Python."""
+"""Draws from a correlated normal distribution, natively and through Python."""
 
 import os
 import platform
@@ -12,7 +12,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from bayesrel.backend import internals, native, sampler
+from bayesrel.backend import c_callback, private_api, sampler
 from bayesrel.backend.density import Density
 from bayesrel.backend.optimizer import LocalMaximum
 from bayesrel.backend.whitening import Whitening
@@ -37,7 +37,7 @@ def draw(frames, draws=1000, **options):
     return frames.points(found, np.random.default_rng(0))[0], statistics
 
 
-def assert_follows_the_law(points, statistics):
+def assert_follows_the_distribution(points, statistics):
     assert points.mean(axis=(0, 1)) == pytest.approx([0, 0], abs=0.25)
     assert np.cov(points.reshape(-1, 2).T) == pytest.approx(COVARIANCE, rel=0.15)
     exact = stats.multivariate_normal([0, 0], COVARIANCE).logpdf(points)
@@ -46,19 +46,19 @@ def assert_follows_the_law(points, statistics):
 
 
 @pytest.mark.parametrize("curvature", [None, np.array([0.3, 2.0])], ids=["dense", "diagonal"])
-def test_native_draws_follow_the_law(density, curvature, monkeypatch):
-    if untested := internals.untested(numba, nutpie):
+def test_native_draws_follow_the_distribution(density, curvature, monkeypatch):
+    if untested := private_api.untested(numba, nutpie):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"not tested with {untested}")
-    monkeypatch.setattr(internals, "python_model", None)
-    assert_follows_the_law(*draw(frames_of(density, curvature)))
+    monkeypatch.setattr(private_api, "python_model", None)
+    assert_follows_the_distribution(*draw(frames_of(density, curvature)))
 
 
 @pytest.mark.parametrize("natively", [True, False])
-def test_draws_about_two_made_up_peaks_follow_the_law(density, monkeypatch, natively):
-    if natively and not internals.untested(numba, nutpie):
-        monkeypatch.setattr(internals, "python_model", None)
+def test_draws_about_two_made_up_peaks_follow_the_distribution(density, monkeypatch, natively):
+    if natively and not private_api.untested(numba, nutpie):
+        monkeypatch.setattr(private_api, "python_model", None)
     else:
-        monkeypatch.setattr(native, "target", lambda *_: None)
+        monkeypatch.setattr(c_callback, "target", lambda *_: None)
     peaks = [
         LocalMaximum(np.array([1.0, 1]), 0.0, np.linalg.inv(COVARIANCE)),
         LocalMaximum(-np.ones(2), -1, np.eye(2)),
@@ -79,16 +79,16 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(density):
         (nutpie, "__version__", "9.0.0"),
         (numba, "__version__", "9.0.0"),
         (nutpie.compile_pymc, "CompiledPyMCModel", None),
-        (internals, "addresses", None),
+        (private_api, "addresses", None),
         (platform, "machine", lambda: "riscv64"),
     ],
 )
 def test_an_unknown_library_is_called_through_python(density, monkeypatch, owner, name, value):
     monkeypatch.setattr(owner, name, value)
     frames = frames_of(density)
-    assert native.target(frames, None, np.zeros(2)) is None
+    assert c_callback.target(frames, None, np.zeros(2)) is None
     points, statistics = draw(frames)
-    assert_follows_the_law(points, statistics)
+    assert_follows_the_distribution(points, statistics)
     assert "through Python" in statistics.attrs["note"]
 
 
@@ -96,7 +96,7 @@ def test_a_native_density_that_disagrees_with_python_is_not_used(density):
     frames = frames_of(density)
     right = frames.logp
     frames.logp = lambda y: (right(y)[0], 1.001 * right(y)[1])
-    assert native.target(frames, None, np.zeros(2)) is None
+    assert c_callback.target(frames, None, np.zeros(2)) is None
 
 
 @pytest.fixture
@@ -110,7 +110,7 @@ def interruptible():
 @pytest.mark.parametrize("through_python", [False, True])
 def test_ctrl_c_stops_a_run_of_hours(density, monkeypatch, interruptible, through_python):
     if through_python:
-        monkeypatch.setattr(native, "target", lambda *_: None)
+        monkeypatch.setattr(c_callback, "target", lambda *_: None)
     frames = frames_of(density)
     draw(frames, 10)
     threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()

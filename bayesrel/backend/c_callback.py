@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import carray, types
 from numba.extending import intrinsic
 
-from bayesrel.backend import internals, jit
+from bayesrel.backend import jit, private_api
 from bayesrel.backend.whitening import Whitening, log_share
 
 _DOUBLES, _WORDS = types.CPointer(types.float64), types.CPointer(types.intp)
@@ -152,19 +152,19 @@ def target(whitening: Whitening, start: Callable[[int], Any], fault: Any) -> Any
 
     If the density raises an exception, the point at which it did is written to the vector `fault`.
     """
-    if internals.untested(numba, nutpie):
+    if private_api.untested(numba, nutpie):
         return None
     density, (count, size) = whitening.density, whitening.centres.shape
     rest = (*whitening.kernels, whitening.log_volumes) if count > 1 else [whitening.centres] * 4
     arrays = [np.ascontiguousarray(x) for x in (whitening.roots, *rest)] + [fault]
     try:
         cells = [*(x.ctypes.data for x in arrays), count, whitening.roots.ndim == 3]
-        cells += internals.addresses(density.function.result)
+        cells += private_api.addresses(density.function.result)
         for array in density.data:
             cells += [array.ctypes.data, *array.shape]
         table, keep = np.array(cells, np.intp), (*arrays, density.function, *density.data)
         logp = (_SEVERAL_MODES if count > 1 else _ONE_MODE).compiled
-        model = internals.nutpie_model(logp, _EXPAND.compiled, table, size, start, keep)
+        model = private_api.nutpie_model(logp, _EXPAND.compiled, table, size, start, keep)
     except Exception:
         return None
     return model if _agrees(whitening, logp, table) else None

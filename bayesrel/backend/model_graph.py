@@ -21,7 +21,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from bayesrel import compat
 from bayesrel.arrays import Array, Floats
-from bayesrel.backend import keys, lifting
+from bayesrel.backend import cache_keys, subgraphs
 from bayesrel.backend.compiler import placeholder, refuse_minibatch
 from bayesrel.backend.interpreter import evaluate, interpret
 
@@ -29,7 +29,7 @@ from bayesrel.backend.interpreter import evaluate, interpret
 _Parts = dict[Hashable, list[Variable]]
 _Numbers = list[np.ndarray]
 
-_GRAPHS = keys.LRUCache()
+_GRAPHS = cache_keys.LRUCache()
 # An integer array that is no longer than this may be the shape of a variable.
 _MAX_AXES = 8
 # An output that is longer than this is taken to have a value for each row of the data.
@@ -87,7 +87,7 @@ class ModelGraph:
     ) -> None:
         self.inputs, self.shared = list(inputs or ()), inputs is not None
         self.values = [model.rvs_to_values[rv].type() for rv in model.free_RVs]
-        self.derived, self._free = keys.LRUCache(), parts["free"]
+        self.derived, self._free = cache_keys.LRUCache(), parts["free"]
         self._transforms, self._starts = {}, {}
         for i, (rv, own) in enumerate(zip(model.free_RVs, self._free, strict=True)):
             transform, arrays = model.rvs_to_transforms[rv], parts["transform", i]
@@ -121,7 +121,7 @@ class ModelGraph:
                 initval_strategies=self._starts | starts,
                 return_transformed=True,
             )
-            outputs = lifting.with_own_generators(outputs)
+            outputs = subgraphs.with_own_generators(outputs)
             return interpret([*self.inputs, *starts.values()], outputs)
 
         key = ("initial", *((i, x.shape) for i, x in given.items()))
@@ -145,7 +145,7 @@ def _parts_of(model: pm.Model, terms: Terms) -> _Parts:
         rv = model[name]
         parts["parameters", name] = list(rv.owner.op.dist_params(rv.owner))
         data[rv] = rv.type.filter_variable(model.rvs_to_values[rv])
-    return _rewritten(parts, partial(lifting.replace, stand_ins=data))
+    return _rewritten(parts, partial(subgraphs.replace, stand_ins=data))
 
 
 def _input_type(variable: Variable, value: Array, users: list[Apply]) -> pt.TensorType | None:
@@ -170,28 +170,28 @@ def _input_type(variable: Variable, value: Array, users: list[Apply]) -> pt.Tens
 def _shared_graph(model: pm.Model, terms: Terms, parts: _Parts) -> tuple[ModelGraph, _Numbers]:
     """The graph of all models with this one's structure, and the numbers that were taken out."""
     outputs = list(chain(*parts.values()))
-    fixed, new = lifting.fixed_parts([], outputs), {}
+    fixed, new = subgraphs.fixed_parts([], outputs), {}
     inputs: dict[Variable, np.ndarray] = {}
     for (x, users), value in zip(fixed.items(), evaluate(list(fixed)), strict=True):
         if (kind := _input_type(x, value, users)) is None:
-            new[x] = lifting.as_constant(x, value)
+            new[x] = subgraphs.as_constant(x, value)
         else:
             # PyMC copies a graph with its inputs, but a nominal variable is its own copy, and its
             # own key. The ids from 0 up belong to inner graphs.
             new[x] = NominalVariable(-1 - len(inputs), kind)
             inputs[new[x]] = np.asarray(value, kind.dtype, "C")
 
-    key: list[object] = [keys.of_graph(lifting.generators(outputs), outputs, new)]
+    key: list[object] = [cache_keys.of_graph(subgraphs.generators(outputs), outputs, new)]
     key += [(name, len(part)) for name, part in parts.items()]
     key += [(name, term.key, *term.arrays) for name, term in terms.items()]
     key += [(x.dtype, x.ndim) for x in _term_arrays(terms)]
     for i, rv in enumerate(model.free_RVs):
         transform, start = model.rvs_to_transforms[rv], model.rvs_to_initial_values[rv]
-        key.append(type(transform) if parts["transform", i] else keys.portable(transform, []))
+        key.append(type(transform) if parts["transform", i] else cache_keys.portable(transform, []))
         key += [model.rvs_to_values[rv].type, None if parts["start", i] else start]
 
     def make() -> ModelGraph:
-        symbolic = _rewritten(parts, partial(lifting.replace, stand_ins=new))
+        symbolic = _rewritten(parts, partial(subgraphs.replace, stand_ins=new))
         return ModelGraph(model, terms, symbolic, list(inputs))
 
     return _GRAPHS.get_or_make(tuple(key), make), [*inputs.values(), *_term_arrays(terms)]
@@ -207,8 +207,8 @@ def graph_of(model: pm.Model, terms: Terms) -> tuple[ModelGraph, _Numbers]:
     parts = _parts_of(model, terms)
     refuse_minibatch(list(chain(*parts.values())))
     # A user's own density or transform is Python, which may read anything. It is derived each time.
-    priors_known = all(keys.is_declared(type(rv.owner.op)) for rv in parts["free"])
-    if priors_known and all(keys.is_library(type(rv.owner.op)) for rv in parts["observed"]):
+    priors_known = all(cache_keys.is_declared(type(rv.owner.op)) for rv in parts["free"])
+    if priors_known and all(cache_keys.is_library(type(rv.owner.op)) for rv in parts["observed"]):
         with suppress(Exception):  # a few densities need constants; a real error recurs below
             graph, numbers = _shared_graph(model, terms, parts)
             graph.initial(numbers, {})

@@ -10,7 +10,7 @@ from pytensor.graph.replace import graph_replace
 from scipy import stats
 
 from bayesrel import ModelError, compat
-from bayesrel.backend import blueprint, compiler, density
+from bayesrel.backend import compiler, density, model_graph
 from bayesrel.backend.density import Density, Remainder, Term
 
 X = np.array([0.3, -0.2])
@@ -46,8 +46,8 @@ def assert_is(found, function, x=X):
 @pytest.fixture
 def no_graph_work(monkeypatch):
     def forbid():
-        monkeypatch.setattr(blueprint, "ModelGraph", None)
-        monkeypatch.setattr(blueprint, "make_initial_point_expression", None)
+        monkeypatch.setattr(model_graph, "ModelGraph", None)
+        monkeypatch.setattr(model_graph, "make_initial_point_expression", None)
         monkeypatch.setattr(density, "compile_graph", None)
         monkeypatch.setattr(density, "graph_replace", None)
         monkeypatch.setattr(density, "at_points", None)

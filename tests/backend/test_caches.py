@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from bayesrel.backend import compiler, disk, keys
+from bayesrel.backend import cache_keys, compiler, disk_cache
 from bayesrel.distributions import special, special_op
 
 SOURCES = {
@@ -29,8 +29,8 @@ SOURCES = {
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(disk, "FOLDER", tmp_path / "cache")
-    return disk.FOLDER
+    monkeypatch.setattr(disk_cache, "FOLDER", tmp_path / "cache")
+    return disk_cache.FOLDER
 
 
 @pytest.fixture
@@ -58,7 +58,7 @@ def test_a_kernel_is_compiled_again_only_when_something_in_it_changes(run, monke
     assert run("x + 1", "x + 5") == (14, False)
     assert run("FACTOR = 2.0", "FACTOR = 3.0") == (9, False)
     assert run("SIZE = 1", "SIZE = 2") == (6, True)
-    monkeypatch.setattr(disk, "versions", disk.versions.__wrapped__)
+    monkeypatch.setattr(disk_cache, "versions", disk_cache.versions.__wrapped__)
     monkeypatch.setattr(np, "__version__", "9.0.0")
     assert run() == (6, False)
 
@@ -87,17 +87,17 @@ def test_a_full_disk_leaves_nothing_behind(run, folder, monkeypatch):
 
 
 def test_the_cache_drops_what_has_gone_unused_for_longest(monkeypatch):
-    monkeypatch.setattr(disk, "_MAX_BYTES", 300)
+    monkeypatch.setattr(disk_cache, "_MAX_BYTES", 300)
     for age, key in enumerate("ab"):
-        disk.write(key, bytes(100))
-        os.utime(disk._path(key), (age, age))
-    disk.read("a")
-    disk.write("c", bytes(100))
-    assert [disk.read(key) for key in "abc"] == [bytes(100), None, bytes(100)]
+        disk_cache.write(key, bytes(100))
+        os.utime(disk_cache._path(key), (age, age))
+    disk_cache.read("a")
+    disk_cache.write("c", bytes(100))
+    assert [disk_cache.read(key) for key in "abc"] == [bytes(100), None, bytes(100)]
 
 
 def log_cumhaz(monkeypatch, factor=1.5):
-    monkeypatch.setattr(compiler, "_COMPILED", keys.LRUCache())
+    monkeypatch.setattr(compiler, "_COMPILED", cache_keys.LRUCache())
     x = pt.dvector()
     y = special_op.call("hazards", special.GAMMA, x, factor)[0]
     found = compiler.function([x], [y], compiled=True)(np.log([0.5, 9.0, 2.0])[::2])[0]
@@ -112,7 +112,7 @@ def test_a_graph_on_disk_is_not_rewritten_again(monkeypatch):
 
 
 def test_a_graph_compiles_under_an_unknown_numba(monkeypatch):
-    disk.versions()
+    disk_cache.versions()
     monkeypatch.setattr(numba, "__version__", "9.0.0")
     log_cumhaz(monkeypatch)
 
@@ -123,7 +123,7 @@ def test_a_users_own_op_is_never_kept_on_disk():
         perform = None
 
     with pytest.raises(LookupError):
-        keys.portable(("step", Own()), [])
+        cache_keys.portable(("step", Own()), [])
 
 
 @pytest.mark.parametrize("writable", [True, False])

@@ -18,7 +18,7 @@ from pytensor.tensor.subtensor import AdvancedIncSubtensor, AdvancedSubtensor
 
 from bayesrel import compat
 from bayesrel.arrays import Floats
-from bayesrel.backend import lifting
+from bayesrel.backend import subgraphs
 from bayesrel.backend.interpreter import interpret
 from bayesrel.errors import ModelError
 
@@ -50,10 +50,10 @@ def at_points(
 
     @cache
     def at_one_point(*rest: Variable) -> tuple[Callable[..., _Arrays], list[Variable]]:
-        graph = lifting.with_own_generators(rest)
+        graph = subgraphs.with_own_generators(rest)
         mode = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
         function = compile_pymc([x, *inputs], graph, mode=mode, on_unused_input="ignore")
-        return function, lifting.generators(graph)
+        return function, subgraphs.generators(graph)
 
     @compat.double_precision()
     @np.errstate(all="ignore")

@@ -22,7 +22,7 @@ import numpy as np
 from llvmlite import ir
 from numba import core
 
-from bayesrel.backend import disk
+from bayesrel.backend import disk_cache
 from bayesrel.errors import ModelError
 
 TESTED = {"numba": ("0.65.", "0.66.", "0.67.", "0.68."), "nutpie": ("0.16.",)}
@@ -47,18 +47,18 @@ class Cache:
     `key` gives a name for everything that goes into the code.
     """
 
-    cache_path = str(disk.FOLDER)
+    cache_path = str(disk_cache.FOLDER)
 
     def __init__(self, key: Callable[[], str]) -> None:
         self._key = key
 
     def _name(self, signature: Any, context: Any) -> str:
-        return disk.digest(self._key(), signature, context.codegen().magic_tuple())
+        return disk_cache.digest(self._key(), signature, context.codegen().magic_tuple())
 
     def load_overload(self, signature: Any, context: Any = None) -> Any:
         with suppress(Exception), core.compiler_lock.global_compiler_lock:
             context = context or core.registry.cpu_target.target_context
-            if stored := disk.read(self._name(signature, context)):
+            if stored := disk_cache.read(self._name(signature, context)):
                 core.runtime.rtsys.initialize(context)
                 return core.compiler.CompileResult._rebuild(context, *pickle.loads(stored))
         return None
@@ -68,7 +68,7 @@ class Cache:
             # Dynamic globals and lifted loops hold addresses that are valid only in this process.
             if not result.library.has_dynamic_globals and not result.lifted:
                 content = core.serialize.dumps(result._reduce())
-                disk.write(self._name(signature, result.target_context), content)
+                disk_cache.write(self._name(signature, result.target_context), content)
 
     def flush(self) -> None:
         """Nothing here goes stale, since a key names all that went into its code."""
