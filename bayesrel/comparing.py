@@ -76,7 +76,7 @@ def compare_methods(
         try:
             fits[method] = run(model, method, seed, draws, progress=progress)
         except (EstimateError, ModelError) as error:
-            if methods is not None or method != "exact":
+            if methods is not None or not METHODS[method].is_exact:
                 fits[method] = error
     done = [fit for fit in fits.values() if isinstance(fit, Fit)]
     for message in dict.fromkeys(message for fit in done for message in fit.warnings):
@@ -130,7 +130,7 @@ def fit_families(
     data: Any, families: Any, method: str, seed: int | None, draws: int = 1000, **options: Any
 ) -> dict[str, Fit | Exception]:
     """By family, its fit, or the error that stopped it."""
-    if method not in ("nuts", "mle", "bootstrap", "exact"):
+    if method not in [name for name, each in METHODS.items() if each.has_posterior or each.is_mle]:
         raise ModelError(f"Families are ranked by 'nuts' or by 'mle', not by {method!r}.")
     factory = factory_for(data, options)
     if isinstance(families, str | LifeDistribution) or (families is not None and not len(families)):

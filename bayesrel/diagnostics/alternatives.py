@@ -109,10 +109,12 @@ def masking_extremes(result: InferenceResult, suspects: Ints, weakest: int) -> d
     """Fits that bound the effect of masking that depends on the cause, by the name of each case.
 
     The first takes the masking as unbiased. In each of the others, one of the `suspects` caused
-    every failure that it is a candidate for. Groups are merged. It is empty if that would be slow.
+    every failure that it is a candidate for. Groups are merged. It is empty if that would be slow,
+    or the data aren't life data.
     """
-    spec, typical = result.spec, result.typical.take(0)
-    unbiased = LifeLikelihood.of(spec.likelihood, "Biased masking")
+    spec, typical, unbiased = result.spec, result.typical.take(0), result.spec.likelihood
+    if not isinstance(unbiased, LifeLikelihood):
+        return {}
     if spec.design.groups or "masking" in spec.declared:
         unbiased = LifeLikelihood(spec.data, replace(spec.design, groups=None))
     base, records = spec.without_priors(unbiased), unbiased.lives

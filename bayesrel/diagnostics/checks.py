@@ -10,13 +10,19 @@ from bayesrel.diagnostics.guard import guarded
 from bayesrel.models import identifiability
 from bayesrel.results.result import InferenceResult
 
+#: A function that returns its warnings about a result.
+Check = Callable[[InferenceResult], list[str]]
+#: Checks of a model's assumptions that are added from outside the package, by what each one checks.
+#: They run after the built-in ones, and a study leaves them out.
+FURTHER_CHECKS: dict[str, Check] = {}
+
 
 @np.errstate(all="ignore")
 def fit_warnings(result: InferenceResult, *, assumptions: bool = True) -> list[str]:
     """All the warnings about a result. Without `assumptions`, the model is taken to be right."""
     spec, found = result.spec, list(result.spec.data.doubts)
 
-    def check(subject: str, warnings: Callable[[InferenceResult], list[str]]) -> bool:
+    def check(subject: str, warnings: Check) -> bool:
         """Add a check's warnings, or a message that it failed. Return whether it had warnings."""
         with guarded(f"The check of {subject}", found.append):
             found.extend(own := warnings(result))
@@ -41,6 +47,8 @@ def fit_warnings(result: InferenceResult, *, assumptions: bool = True) -> list[s
             split |= check("the common shape", common_shape.warnings)
             if not split:  # lives that differ by a known column would also seem to fit no family
                 check("the family", goodness_of_fit.by_age)
+        for subject, warnings in FURTHER_CHECKS.items():
+            check(subject, warnings)
     return list(dict.fromkeys(found + result.warnings))
 
 

@@ -199,7 +199,8 @@ def warnings(result: InferenceResult) -> list[str]:
     """The test's verdict, if the model has a common shape that the data clearly reject."""
     spec, components = result.spec, len(result.spec.distributions)
     is_common = any(x.parameter == "shape" and x.place("group") is None for x in spec.free)
-    if not is_common or not _has_levels(spec) or not spec.likelihood.smooth:
+    testable = spec.likelihood.smooth and isinstance(spec.likelihood, SupportsGoodnessOfFit)
+    if not is_common or not testable or not _has_levels(spec):
         return []
     if not spec.design.groups and not 0 < _levels(spec).max() < MAX_LEVELS:
         return []

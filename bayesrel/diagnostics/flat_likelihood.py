@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesrel.data import LifeData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
@@ -43,7 +44,7 @@ def _at_limit(
 def warnings(result: InferenceResult) -> list[str]:
     """A warning of each scale or share whose limit lies within its 95% interval."""
     spec, typical = result.spec, result.typical.take(0)
-    truncated = np.isfinite(getattr(spec.data, "cutoff", np.inf)).any()
+    truncated = isinstance(spec.data, LifeData) and np.isfinite(spec.data.cutoff).any()
     slots = [s for s in spec.free if s.declared.is_share or (truncated and s.is_life)]
     if not slots or spec.pooled or spec.design.has_modes:
         return []

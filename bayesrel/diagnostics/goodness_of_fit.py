@@ -135,7 +135,8 @@ def _rivals(spec: ModelSpec) -> Iterator[Distributions]:
     bases = [dist.parts[0] if dist.parts[0].shapes else FAMILIES["weibull"] for dist in own]
     for j, base in enumerate(bases if spec.likelihood.takes_composites else ()):
         yield from ((*own[:j], x, *own[j + 1 :]) for x in (Defective(base), Threshold(base)))
-    if spec.factory == "lifetime" and not spec.design.groups:
+    is_one_life = not (spec.components or spec.stresses.links or spec.design.groups)
+    if is_one_life and spec.likelihood.takes_composites:
         yield from [(Competing(bases[0], bases[0]),), (Mixture(bases[0], bases[0]),)]
 
 

@@ -1,12 +1,15 @@
 """The report's findings on when to replace, and on how many failures to provide for."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesrel import plots, wording
+from bayesrel.data import LifeData
 from bayesrel.decisions.forecast import Forecast
 from bayesrel.decisions.replacement import Replacement
 from bayesrel.report.blocks import Answer, Card, Section, Table, picture
@@ -67,7 +70,7 @@ def _percent(saving: float) -> str:
 
 
 def _costs(costs: Any) -> str:
-    if not hasattr(costs, "items"):  # a pandas Series is no Mapping
+    if not isinstance(costs, Mapping | pd.Series):
         return wording.plain(costs)
     return wording.joined(f"{wording.plain(x)} for {name}" for name, x in costs.items())
 
@@ -110,4 +113,4 @@ def add_forecast(subject: Subject, forecast: Forecast, shipments: Any, answer: A
 
 def is_chart(fit: Fitted) -> bool:
     """Whether the data came from a warranty chart."""
-    return not np.isnan(getattr(fit.data, "shipped", np.nan)).all()
+    return isinstance(fit.data, LifeData) and not np.isnan(fit.data.shipped).all()

@@ -35,8 +35,8 @@ def add(subject: Subject, answer: Answer) -> Section:
     if reason := next(filter(reasons.get, reasons), ""):
         return Section(_TITLE, [f"No other family is fitted here: {reason}."])
     options = {key: x for key, x in arguments_of(likelihood).items() if key != "family"}
-    usual = usual_families(spec.data, options)
-    usual = [name for name in usual if name in FAMILIES or len(spec.labels) <= _MOST_FOR_COMPOSITES]
+    composites = likelihood.takes_composites and len(spec.labels) <= _MOST_FOR_COMPOSITES
+    usual = usual_families(spec.data, options) if composites else list(FAMILIES)
     tried = dict.fromkeys([own, *((get_distribution(name),) * len(own) for name in usual)])
     fits = rank_families(result, tried, _BUDGET)
     fits = {family: each for family, each in fits.items() if each.has_mle}

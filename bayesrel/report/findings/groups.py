@@ -48,7 +48,11 @@ def add(subject: Subject, answer: Answer) -> tuple[Section, Ints]:
         if np.isfinite(ratios[0, g]):
             answer.sentences.append(f"{text}.")
 
-    events = SupportsGoodnessOfFit.of(spec.likelihood, "counts by group").counts_by(groups.codes)[0]
+    if isinstance(spec.likelihood, SupportsGoodnessOfFit):
+        events = spec.likelihood.counts_by(groups.codes)[0]
+    else:
+        lives = spec.likelihood.lives
+        events = np.bincount(lives.group, lives.units * lives.failed, count)
     event = spec.likelihood.terms.event.capitalize()
     table = Table([groups.by, question.name, "Ratio to the others", f"{event}s", "Stands out"])
     for g in np.delete(order, range(_AT_EACH_END, count - _AT_EACH_END)):
