@@ -102,10 +102,10 @@ def draw_ages(
 
 def factor_arrays(h: Histories, lives: Lives | None = None) -> dict[str, Array]:
     """Return the data for `log_factors`: of all that the log allows, or of these lives alone."""
-    rows, removed = (
-        (np.arange(len(h.times)), h.originals + lives.removed) if lives else h.candidates()
-    )
-    parts = lives.parts if lives else np.arange(len(h.ages))
+    if lives:
+        rows, removed, parts = np.arange(len(h.times)), h.originals + lives.removed, lives.parts
+    else:
+        (rows, removed), parts = h.candidates(), np.arange(len(h.ages))
     owners, unseen = (h.owner[rows], h.part_owner[parts]), (h.unseen[removed], h.unseen[parts])
     arrays: dict[str, Array] = {"life_owner": owners[0], "part_owner": owners[1]}
     arrays["log_lives"] = np.log(h.times[rows] - h.installed[removed])[~unseen[0]]

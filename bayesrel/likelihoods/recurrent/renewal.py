@@ -85,7 +85,7 @@ class RenewalLikelihood(EventLikelihood):
         if self._memoryless and h.entry.any():
             # It is then as if the original parts were known to have survived until the entry.
             arrays |= {"log_entry": ops.log_age(h.entry), "held": h.sockets + 0.0}
-            h = replace(h, entry=0 * h.entry)
+            h = replace(h, entry=np.zeros_like(h.entry))
         # Replacements at one time are in different sockets, and named ones have no choice.
         unknown, first_tied = h.position < 0, h.offsets[h.owner] + h.earlier
         before = np.cumsum(unknown) - unknown
@@ -174,12 +174,11 @@ class RenewalLikelihood(EventLikelihood):
     def summary(self) -> LogSummary:
         # With no scatter, every socket keeps time from age 0, however late its system entered.
         h, (removed, _, parts, number) = self.histories, self.histories.rotation
-        ages = h.ages - (h.entry * (h.counts == 0))[h.part_owner]
+        n, ages = len(removed), h.ages - (h.entry * (h.counts == 0))[h.part_owner]
         lives = np.append(h.times - h.installed[h.originals + removed], ages[parts])
         lives = np.round(lives / (h.end.max() or 1), 13) * h.end.max()
-        window, units = np.append(h.owner, h.part_owner[parts]), np.append(0 * removed + 1, number)
-        failed = np.arange(len(lives)) < len(removed)
-        return LogSummary(self, self._as_records(window, lives, failed, units))
+        window, units = np.append(h.owner, h.part_owner[parts]), np.append(np.ones(n), number)
+        return LogSummary(self, self._as_records(window, lives, np.arange(len(lives)) < n, units))
 
     @property
     def lives(self) -> Records:
@@ -194,9 +193,9 @@ class RenewalLikelihood(EventLikelihood):
     # Expected and simulated events.
 
     def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
-        return (
-            dist.hazards(log_ages)[0] if self._memoryless else log_renewal_function(dist, log_ages)
-        )
+        if self._memoryless:
+            return dist.hazards(log_ages)[0]
+        return log_renewal_function(dist, log_ages)
 
     def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
         # After 50 median lives the waves of renewals have nothing left to save. Under a mission,

@@ -189,7 +189,7 @@ def _weigh(table: Floats, mesh: _Mesh, rates: Floats, rule: Floats, u: float, ou
 
 
 @kernel
-def _fill_entries(log_entries: Floats, tables: Floats, which: Ints, outputs: Any) -> None:
+def _fill_entries(log_entries: Floats, tables: Floats, which: Ints, outputs: Array) -> None:
     """Fill the outputs of `AgeAtEntry`: ages a and log weights w of the part in service at entry.
 
     Σ w R(a + d) is then the probability that it lasts for d more.
@@ -228,12 +228,12 @@ class AgeAtEntry(KernelOp):
     otypes = pt.dmatrix, pt.dmatrix, pt.dtensor3
 
     @staticmethod
-    def allocate(inputs: Any) -> tuple[Floats, Floats, Floats]:
+    def allocate(inputs: tuple[Array, ...]) -> tuple[Floats, Floats, Floats]:
         stepped = np.full((len(inputs[1]), len(inputs[2]), AGES), np.nan)
         return stepped[0].copy(), stepped[0].copy(), stepped
 
     @staticmethod
-    def fill(inputs: Any, outputs: Any) -> None:
+    def fill(inputs: tuple[Array, ...], outputs: tuple[Floats, ...]) -> None:
         _fill_entries(inputs[0][-1], inputs[1], inputs[2], outputs)
 
     def connection_pattern(self, node: object) -> list[list[bool]]:

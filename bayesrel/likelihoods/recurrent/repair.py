@@ -115,10 +115,8 @@ class RepairLikelihood(EventLikelihood):
         self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator
     ) -> Iterator[Floats]:
         last = self.windows.last
-        now = self.windows.end[last, None]
-        start, stop, new_age = (
-            ops.log_age(x)[..., None] for x in (now, now + horizons, new[:, :-1])
-        )
+        now, new_age = self.windows.end[last, None, None], ops.log_age(new[:, :-1, None])
+        start, stop = ops.log_age(now), ops.log_age(now + horizons[..., None])
         blocks = min(draws.size, 1 + draws.size * horizons.size // _AT_ONCE)
         for block in np.array_split(np.arange(draws.size), blocks):
             dist = self.dist(draws.take(block)).take(last).widened()

@@ -53,8 +53,7 @@ def first_wave(h: Histories) -> WearOutWave | None:
     if len(first) < _FEWEST_FAILURES or covered.mean() < 0.5:
         return None
     cell = h.cell if len(first) >= 3 * len(np.unique(h.cell[owner])) else np.zeros_like(h.cell)
-    medians = (
-        first.groupby(cell[owner]).median().reindex(cell, fill_value=first.median()).to_numpy()
-    )
+    by_cell = first.groupby(cell[owner]).median()
+    medians = by_cell.reindex(cell, fill_value=first.median()).to_numpy()
     low, high = np.quantile(first - medians[owner], [0.25, 0.75])
     return WearOutWave(medians, high - low)

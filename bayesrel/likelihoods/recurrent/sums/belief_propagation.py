@@ -33,11 +33,10 @@ def bethe_sums(
     messages don't converge, or leave the range of a float.
     """
     (offsets, rows, sockets), (values, ended, kept) = log, outputs
-    longest = offsets[block[0] + 1] - offsets[block[0]]
+    longest, n = offsets[block[0] + 1] - offsets[block[0]], len(block)
     # Weights are relative to a history in which nothing comes out, and at most 1 in each row.
-    weights = np.zeros((row_start(longest), len(block)))
-    idle = np.ones((longest, len(block)))
-    shifts, underflowed = np.empty(len(block)), np.zeros(len(block), np.bool_)
+    weights, idle = np.zeros((row_start(longest), n)), np.ones((longest, n))
+    shifts, underflowed = np.empty(n), np.zeros(n, np.bool_)
     for s, i in enumerate(block):
         survival, m = log_r[offsets[i] + i : offsets[i + 1] + i + 1], sockets[i]
         shifts[s] = survival.sum() + (m - 1) * survival[0] + (len(survival) - 1) * np.log(m)
@@ -47,10 +46,10 @@ def bethe_sums(
             density = log_f[rows[offsets[i] + k] : rows[offsets[i] + k + 1]]
             top, bottom, row = -np.inf, np.inf, weights[row_start(k) :, s]
             for part in range(len(density)):
-                top = max(top, density[part] - survival[part])
-                bottom = min(bottom, density[part] - survival[part])
+                row[part] = density[part] - survival[part]
+                top, bottom = max(top, row[part]), min(bottom, row[part])
             for part in range(len(density)):
-                row[part] = np.exp(density[part] - survival[part] - top) * (1 / m if part else 1)
+                row[part] = np.exp(row[part] - top) * (1 / m if part else 1)
             idle[k, s] = 0.0
             shifts[s] += top
             underflowed[s] |= bottom - top < -680
@@ -60,16 +59,12 @@ def bethe_sums(
         # A weight that underflowed could have mattered only to a sum that is itself this small.
         values[i] = np.nan if underflowed[s] and bethe[s] < np.log(_TINY) else shifts[s] + bethe[s]
         in_service = kept[offsets[i] + i : offsets[i + 1] + i + 1]
-        in_service[:] = 1.0
-        in_service[0] = sockets[i]
+        in_service[0], in_service[1:] = sockets[i], 1.0
         for k in range(len(in_service) - 1):
-            out, row = (
-                ended[rows[offsets[i] + k] : rows[offsets[i] + k + 1]],
-                beliefs[row_start(k) :, s],
-            )
+            out = ended[rows[offsets[i] + k] : rows[offsets[i] + k + 1]]
             for part in range(len(out)):
-                out[part] = row[part]
-                in_service[part] -= row[part]
+                out[part] = beliefs[row_start(k) + part, s]
+                in_service[part] -= out[part]
 
 
 @kernel

@@ -52,12 +52,12 @@ def layout_of(h: Histories, exact: Bools) -> Layout:
     """Prepare to sum exactly the histories marked in `exact`, and the rest approximately."""
     steps, edges = [np.zeros((0, 5), dtype=np.int64)] * len(exact), [np.zeros((0, 4), np.int64)]
     first_edge, named, stored = np.zeros_like(h.counts), np.zeros_like(h.counts), 0
+    # Histories with no known position share their edges with all that have as many sockets.
     unnamed = exact & ~h.has_positions & (h.counts > 0)
     alike = [np.flatnonzero(unnamed & (h.sockets == m)) for m in np.unique(h.sockets[unnamed])]
     for own in [*alike, *np.flatnonzero(h.has_positions)[:, None]]:
         if h.has_positions[own[0]] and (trellis := h.trellis(own[0])):
-            shared, each = trellis.edges, [trellis.steps]
-            named[own] = len(set(h.position[h.offsets[own[0]] : h.offsets[own[0] + 1]]) - {-1})
+            shared, each, named[own] = trellis.edges, [trellis.steps], trellis.named
         else:
             shared, each = without_positions(h.counts[own].tolist(), int(h.sockets[own[0]]))
         for i, own_steps in zip(own, each, strict=True):
@@ -84,29 +84,24 @@ def log_sums(log_f: Array, log_r: Array, *layout: Array) -> Sequence[Array]:
 
 
 @kernel
-def _fill_sums(inputs: Any, outputs: tuple[Floats, Floats, Floats]) -> None:
-    log_f, log_r, _, _, offsets, rows, sockets, named, first_step, approximate, steps, edges = (
-        inputs
-    )
-    values, ended, kept = outputs
-    for i in range(len(sockets)):
-        first, r, m = offsets[i], offsets[i + 1] - offsets[i], sockets[i]
-        parts, own_steps = (
-            slice(first + i, first + i + r + 1),
-            steps[first_step[i] : first_step[i + 1]],
-        )
+def _fill_sums(inputs: tuple[Array, ...], outputs: tuple[Floats, Floats, Floats]) -> None:
+    (log_f, log_r), (values, ended, kept) = inputs[:2], outputs
+    offsets, rows, sockets, named, first_step, approximate, steps, edges = inputs[4:]
+    for i, m in enumerate(sockets):
+        own_rows, originals = rows[offsets[i] : offsets[i + 1] + 1], offsets[i] + i
+        own_steps, r = steps[first_step[i] : first_step[i + 1]], len(own_rows) - 1
         if r == 0:
-            values[i], kept[first + i] = m * log_r[first + i], m
+            values[i], kept[originals] = m * log_r[originals], m
         elif len(own_steps):
-            own_rows = rows[first : first + r + 1]
+            parts = slice(originals, originals + r + 1)
             values[i], used = exact_sum(log_f, log_r[parts], own_rows, m, own_steps, edges)
             for k in range(r + 1):
                 out = ended[own_rows[k] : own_rows[k + 1]] if k < r else kept[parts]
                 for part in range(len(out)):
                     out[part] = used[row_start(k + 1) - part if part else row_start(k)]
-            kept[first + i] = 0.0
+            kept[originals] = 0.0
             for gone in range(r + 1):
-                kept[first + i] += used[row_start(r + 1) + gone] * (m - gone)
+                kept[originals] += used[row_start(r + 1) + gone] * (m - gone)
             # The paths count every choice of sockets, but the named ones are no choice.
             for j in range(named[i]):
                 values[i] -= np.log(m - j)
@@ -123,12 +118,12 @@ class HistorySum(KernelOp):
     otypes = (pt.dvector,) * 3
 
     @staticmethod
-    def allocate(inputs: Any) -> tuple[Floats, Floats, Floats]:
+    def allocate(inputs: tuple[Array, ...]) -> tuple[Floats, Floats, Floats]:
         histories, lives, parts = len(inputs[6]), len(inputs[0]), len(inputs[1])
         return np.full(histories, np.nan), np.full(lives, np.nan), np.full(parts, np.nan)
 
     @staticmethod
-    def fill(inputs: Any, outputs: Any) -> None:
+    def fill(inputs: tuple[Array, ...], outputs: tuple[Floats, ...]) -> None:
         _fill_sums(inputs, outputs)
 
     def infer_shape(self, *arguments: Any) -> list[Any]:

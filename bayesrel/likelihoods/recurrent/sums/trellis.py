@@ -40,11 +40,14 @@ class Trellis(NamedTuple):
         weights, and the numbers to add to their sources and targets. So steps can share edges.
     transitions
         The number of transitions between states, which measures the cost of the sum.
+    named
+        The number of distinct positions that are known.
     """
 
     edges: Ints
     steps: Ints
     transitions: float
+    named: int
 
 
 def transitions(replacements: int, sockets: int) -> int:
@@ -134,7 +137,7 @@ def with_positions(
         nodes += len(after)
     steps.append((len(edges), len(edges) + len(states), r + 1, 0, nodes))
     edges += [(source, 0, gone, 1) for (gone, _), source in states.items()]
-    return Trellis(np.array(edges), np.array(steps), cost + len(states))
+    return Trellis(np.array(edges), np.array(steps), cost + len(states), len(first))
 
 
 @kernel
@@ -163,7 +166,7 @@ def exact_sum(
     for gone in range(most + 1):
         logs[row_start(r + 1) + gone] = (most - gone) * log_r[0] if gone < most else 0.0
     # Where known positions leave few edges, scaling all the weights costs more than it saves.
-    if steps[-1, 1] - steps[0, 0] > len(logs) // 8:
+    if steps[:, 1].sum() - steps[:, 0].sum() > len(logs) // 8:
         value, used = _sum_paths(logs, r, sockets, steps, edges)
         if np.isfinite(value):
             return shared + value, used
