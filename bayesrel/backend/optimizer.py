@@ -67,10 +67,13 @@ class LocalMaximum:
 
 
 class _Limits(NamedTuple):
-    """When to stop. A step that would gain less than `least_gain` ends the search."""
+    """How to step, and when to stop. A step that would gain less than `least_gain` isn't taken.
+
+    Each row of `fractions` has shares of Newton's step to try at once, until one row gains.
+    """
 
     iterations: int = 150
-    halvings: int = 24
+    fractions: Floats = 0.5 ** np.arange(24)[:, None]
     longest_step: float = 3.0
     least_gain: float = -np.inf
 
@@ -105,14 +108,15 @@ def _newton(
 ) -> list[LocalMaximum]:
     """Iterate from each row of `starts`. Here `reached` says only that the steps have vanished.
 
-    `derivatives_at` gives the gradients and curvatures at the points that were evaluated last.
+    `values_at` takes problems by variables by points, and gives problems by points.
+    `derivatives_at` takes one point a problem, and gives the gradients and curvatures.
     """
     own = slice(None) if shared is None else ~shared
 
     def pooled(values: Floats) -> Floats:
-        return values if shared is None else np.full(len(values), values.sum())
+        return values if shared is None else np.broadcast_to(values.sum(axis=0), values.shape)
 
-    x, values = starts, values_at(starts)
+    x, values = starts, values_at(starts[..., None])[:, 0]
     active, headings = np.ones(len(x), dtype=bool), np.zeros_like(x)
     for _ in range(limits.iterations):
         gradients, curvatures = derivatives_at(x)
@@ -129,20 +133,19 @@ def _newton(
         if shared is None and (saddle := converged & (sizes[:, 0] < -_FLAT)).any():
             steps[saddle], converged[saddle] = axes[saddle, :, 0], False
         headings[usable] = steps[usable]
-        active &= ~converged
-        if not active.any():
+        if not (active := active & ~converged).any():
             break
-        steps[~active] = 0
         rounding = 1e-13 * (1 + np.abs(pooled(values)))
-        for _ in range(limits.halvings):
-            tried = values_at(x + steps)
-            gains = pooled(tried - values)
-            if not (worse := active & ~(gains >= -rounding)).any():
+        for fractions in limits.fractions:
+            tried = values_at(x[..., None] + steps[..., None] * fractions)
+            changes = np.fmax(pooled(tried - values[:, None]), -np.inf)
+            best, gains = changes.argmax(axis=1), changes.max(axis=1)
+            if (gains >= -rounding).any():
                 break
-            steps[worse] /= 2
-        # One that is still worse has run into a wall, such as a threshold at the first failure.
-        active &= ~worse & (gains >= limits.least_gain)
-        x, values = x + steps * active[:, None], np.where(active, tried, values)
+        # One that gains nothing has run into a wall, such as a threshold at the first failure.
+        active &= gains >= np.maximum(-rounding, limits.least_gain)
+        x = x + steps * np.where(active, fractions[best], 0)[:, None]
+        values = np.where(active, tried[np.arange(len(x)), best], values)
         if shared is None:
             active &= (np.abs(sizes[:, 0]) > _FLAT / 100) | (np.abs(gradients).max(axis=1) > _FLAT)
         if not active.any():
@@ -169,19 +172,16 @@ def maximize(
         points = start + columns @ x + (columns * steps).T
         return np.array([objective(point)[1] @ columns for point in points])
 
-    def symmetric(rows: Floats) -> Floats:
-        return (rows + rows.T) / 2
-
     def values_at(x: Floats) -> Floats:
-        nonlocal gradient
-        value, slopes = objective(start + columns @ x[0])
+        nonlocal gradient  # `derivatives_at` is always asked at the point that was tried last
+        value, slopes = objective(start + columns @ x.ravel())
         gradient = slopes @ columns
-        return np.array([value if np.isfinite(gradient).all() else np.nan])
+        return np.array([[value if np.isfinite(gradient).all() else np.nan]])
 
     def derivatives_at(x: Floats) -> tuple[Floats, Floats]:
-        curvature = symmetric((gradient - gradients_around(x[0], widths)) / widths[:, None])
-        widths[:] = np.clip(1e-5 / np.sqrt(np.abs(np.diag(curvature))), 1e-10, 1e-6)
-        return gradient[None], curvature[None]
+        rows = (gradient - gradients_around(x[0], widths)) / widths[:, None]
+        widths[:] = np.clip(1e-5 / np.sqrt(np.abs(np.diag(rows))), 1e-10, 1e-6)
+        return gradient[None], (rows + rows.T)[None] / 2
 
     (found,) = _newton(values_at, derivatives_at, np.zeros((1, len(widths))), _Limits())
     if not found.reached:
@@ -190,7 +190,7 @@ def maximize(
     x, curvature = found.point + found.heading, found.curvature
     if precise or np.linalg.eigvalsh(curvature)[0] < 100 * _FLAT:
         change = gradients_around(x, -20 * widths) - gradients_around(x, 20 * widths)
-        curvature = symmetric(change / (40 * widths[:, None]))
+        curvature = (change / widths[:, None] + change.T / widths) / 80
     sizes, axes = np.linalg.eigh(np.nan_to_num(curvature))
     reached = bool(sizes[0] > max(_FLAT, 1e-11 * sizes[-1]) and found.value > IMPOSSIBLY_LOW)
     value = float(found.value + gradient @ found.heading / 2)
@@ -208,7 +208,7 @@ def maximize_roughly(
 ) -> list[LocalMaximum]:
     """Maximize from each row of `starts`, for a function that has no graph to give its gradient.
 
-    `function` takes an array of variables by problems by points, and gives problems by points, so
+    `function` takes an array of problems by variables by points, and gives problems by points, so
     that one NumPy call serves all the central differences. The variables marked `shared` have one
     value in all the problems, and then the problems' sum is maximized. The search ends when a step
     would gain less than `tolerance`.
@@ -219,11 +219,8 @@ def maximize_roughly(
     moves = np.hstack([unit, unit[:, i] + unit[:, j]])
     moves = np.hstack([np.zeros((size, 1)), moves, -moves])
 
-    def values_at(x: Floats) -> Floats:
-        return function(x.T[..., None])[:, 0]
-
     def derivatives_at(x: Floats) -> tuple[Floats, Floats]:
-        values = function(x.T[..., None] + moves[:, None])
+        values = function(x[..., None] + moves)
         up, down = np.hsplit(values[:, 1:] - values[:, :1], 2)
         second = -(up + down) / _STEP**2
         mixed = (second[:, size:] - second[:, i] - second[:, j]) / 2
@@ -231,8 +228,8 @@ def maximize_roughly(
         curvatures[:, i, j] = curvatures[:, j, i] = mixed
         return (up - down)[:, :size] / (2 * _STEP), curvatures
 
-    limits = _Limits(iterations, halvings=8, longest_step=2.0, least_gain=tolerance)
-    found = _newton(values_at, derivatives_at, starts, limits, None if own.all() else shared)
+    limits = _Limits(iterations, np.array([[1, 0.5, 0.2, 0.05, 0.005]]), 2.0, tolerance)
+    found = _newton(function, derivatives_at, starts, limits, None if own.all() else shared)
     sizes = np.linalg.eigvalsh([each.curvature[own][:, own] for each in found])
     # An eigenvalue that is lost in the rounding of the largest shows no maximum.
     curved = (sizes > 1e-3 + 1e-14 * sizes[:, -1:]).all(axis=1)

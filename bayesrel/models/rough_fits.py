@@ -50,14 +50,14 @@ def from_starts(spec: ModelSpec, starts: Sequence[Floats], **options: int) -> li
     first = np.linalg.solve(basis, np.transpose(starts)).T
 
     def totals(likelihood: Likelihood, x: Floats) -> Floats:
-        sets = spec.parameters(basis @ x.reshape(len(x), -1))
-        return likelihood.totals(sets).reshape(x.shape[1:])
+        sets = spec.parameters(basis @ np.hstack(list(x)))
+        return likelihood.totals(sets).reshape(len(x), -1)
 
     for attempt, rows in enumerate(refinements(spec.likelihood, **options)):
         if attempt and _work(rows, len(basis), len(left)) > AFFORDABLE:
             break
         maxima = maximize_roughly(partial(totals, rows), first[left], None, 25, 1e-3)
-        exact = totals(spec.likelihood, np.transpose([each.point for each in maxima]))
+        exact = totals(spec.likelihood, np.array([each.point[:, None] for each in maxima]))[:, 0]
         for i, each, full in zip(list(left), maxima, exact, strict=True):
             if rows is spec.likelihood or np.isclose(full, each.value, rtol=1e-7, atol=_MISS):
                 found[i] = replace(each, point=basis @ each.point, value=float(full), basis=basis)
@@ -132,17 +132,17 @@ class GroupedLikelihood:
         groups enter the likelihood.
         """
         shared = np.array([s.place("group") is None or s.parameter in tied for s in self.slots])
-        first = start[self.columns] / self._units
+        first = start[self.columns.T] / self._units.T
 
         def function(x: Floats) -> Floats:
             free = np.tile(start[:, None], x.shape[-1])
-            free[self.columns] = x * self._units[..., None]
+            free[self.columns.T] = x * self._units
             values = self.rows.table(self.spec.parameters(free), self._by_group)
-            values = values - penalty / 2 * ((x - first[..., None])[~shared] ** 2).sum(axis=0)
+            values = values - penalty / 2 * ((x - first[..., None])[:, ~shared] ** 2).sum(axis=1)
             return np.where(np.reshape(counted, (-1, 1)), values, 0.0)
 
-        found, free = maximize_roughly(function, first.T, shared), start.copy()
-        free[self.columns] = np.transpose([each.point for each in found]) * self._units
+        found, free = maximize_roughly(function, first, shared), start.copy()
+        free[self.columns.T] = np.array([each.point for each in found]) * self._units.T
         return free, found
 
 

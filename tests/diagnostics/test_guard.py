@@ -38,7 +38,7 @@ def as_for_users(monkeypatch):
 @pytest.mark.parametrize("beyond", [-1e30, -1e305, -np.inf, np.nan])
 def test_a_climb_at_a_wall_leaves_the_other_climbs_their_maxima(beyond, common):
     def function(x):
-        return np.where(x[0] + x[1] < 3, -((x - 1) ** 2).sum(axis=0), beyond)
+        return np.where(x[:, 0] + x[:, 1] < 3, -((x - 1) ** 2).sum(axis=1), beyond)
 
     starts = np.array([[0, 0, 1], [1.5, 1.5 - 5e-5, 1]])
     first, second = maximize_roughly(function, starts, common)
