@@ -1,33 +1,47 @@
-"""Which posterior expectations are infinite. Draws can't tell: their average is always finite.
+"""Which posterior expectations are infinite. Draws can't tell, since their average is finite.
 
-As a component's scale grows, the likelihood falls only by a power of it, one for each failure
-that nothing else can explain. So the far tail of a life is decided by its prior.
+As a component's scale grows, the likelihood falls only by a power of it, one for each failure that
+nothing else can explain. So the far tail of a life is decided by its prior, and is known in closed
+form where the shapes are fixed.
+
+The tail of a sum or ratio doesn't follow from the tails of its operands: `a - b` has two heavy
+tails, `a / (a + b)` has none, and B50 / B10 is a constant if the shape is known. For those, the
+integrand itself, the loss times the posterior density, is computed along straight lines from the
+middle of the posterior. If it stops falling on one of them, its integral is infinite.
 """
 
 import math
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import IMPOSSIBLY_LOW, Bools, Floats, Ints
 from bayesrel.distributions.parameters import LOG, Parameters
-from bayesrel.inference import rays
+from bayesrel.models.guesses import standard_basis
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells, stated
+from bayesrel.models.statements import Cells, log_prior, stated
 from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, Slot
 from bayesrel.priors.prior import Prior, prior_logpdf
+from bayesrel.results.losses import USE_MEDIAN
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import InferenceResult, flagged
 
 # Further out than any life in any unit.
 _FAR = 1e100
-
-_MEDIAN = "Use the median, loss=br.AbsoluteError()."
+# Distances along a line, in logs. They begin close together, since a value may soon overflow.
+_DISTANCES = np.concatenate([np.arange(0, 8, 0.5), [8, 10, 12, 16, 24, 32, 64, 128, 256]])
+# From this distance on, an integrand that is level stays so. Before it, one must have grown by a
+# factor of exp(_GROWN).
+_SETTLED, _GROWN = 16, 50
+# The log of a level integrand may fall by this much in a unit of distance, through rounding.
+_LEVEL = 1e-3
 _POLE = "it divides by a quantity that may be 0"
 
 
 @lru_cache(maxsize=256)
 def _far_out(prior: Prior) -> float:
+    """The prior's log density far out in its upper tail."""
     return float(prior_logpdf(prior, _FAR))
 
 
@@ -47,33 +61,26 @@ def _prior_power(slot: Slot, onset: float) -> float:
     return float(np.round(near - far - 1, 6)) if np.isfinite(far) else np.inf
 
 
-def _posterior_powers(spec: ModelSpec, estimand: ParameterFunction) -> Array:
-    """The same for each element's posterior, where fixed shapes make it known."""
-    unknown, counts = np.full(estimand.layout.size, np.inf), None
+def _posterior_powers(spec: ModelSpec, estimand: ParameterFunction) -> Floats:
+    """The same for each element's posterior. It is infinite unless fixed shapes make it known."""
     plain = all(dist.parts == (dist,) for dist in spec.distributions) and not spec.pooled
-    if estimand.is_life and plain and not any(slot.parameter == "slope" for slot in spec.free):
-        counts = spec.likelihood.summary.own_failures()
-    if counts is None:
-        return unknown
-    slots, fixed = _scale_slots(spec), spec.packing.fixed
-    onsets = np.array([_onset(spec, slot, fixed) for slot in slots])
-    prior = np.array([_prior_power(slot, k) for slot, k in zip(slots, onsets, strict=True)])
-    own, failures = counts
-    if estimand.name.startswith("system"):
-        least = onsets.reshape(own.shape).min(axis=0)
-        total = prior.reshape(own.shape).sum(axis=0) + np.where(failures > 0, least, 0) * failures
-        return total[estimand.owners]
-    return (prior + np.where(own.ravel() > 0, onsets, 0) * own.ravel())[estimand.owners]
+    known = estimand.is_life and plain and not any(s.parameter == "slope" for s in spec.free)
+    if not known or (counts := spec.likelihood.summary.own_failures()) is None:
+        return np.full(estimand.layout.size, np.inf)
+    (own, failures), slots, fixed = counts, _scale_slots(spec), spec.packing.fixed
+    onsets = np.full(len(slots), np.inf)  # the power of the age that H begins with
+    for i, cells in enumerate(Cells(spec, [slot], fixed) for slot in slots):
+        if not np.isnan(cells.shapes).any():
+            onsets[i] = cells.family.onset(*cells.shapes)[0]
+    prior = np.reshape([*map(_prior_power, slots, onsets)], own.shape)
+    powers = onsets.reshape(own.shape)
+    if estimand.of_system:
+        prior, powers, own = prior.sum(axis=0), powers.min(axis=0), failures
+    return np.ravel(prior + np.where(own > 0, powers, 0) * own)[estimand.owners]
 
 
-def _onset(spec: ModelSpec, slot: Slot, fixed: Parameters) -> float:
-    """The power of the age that H begins with, or infinity unless the shapes are known."""
-    cells = Cells(spec, [slot], fixed)
-    return np.inf if np.isnan(cells.shapes).any() else float(cells.family.onset(*cells.shapes)[0])
-
-
-def as_multiple(estimand: ParameterFunction) -> tuple[ParameterFunction, Array, float]:
-    """The formula that this is a multiple of, plus a constant; its places there; and the factor."""
+def as_multiple(estimand: ParameterFunction) -> tuple[ParameterFunction, Ints, float]:
+    """For a quantity a·x + b: the quantity x, the places of the elements in it, and a."""
     places, factor = np.arange(estimand.layout.size), 1.0
     while estimand.factor:
         factor *= estimand.factor
@@ -82,7 +89,7 @@ def as_multiple(estimand: ParameterFunction) -> tuple[ParameterFunction, Array, 
     return estimand, places, factor
 
 
-def _has_pole(result: InferenceResult, estimand: ParameterFunction) -> Array:
+def _has_pole(result: InferenceResult, estimand: ParameterFunction) -> Bools:
     """Which elements divide by something that has plausible values on both sides of 0."""
     found = np.zeros(estimand.layout.size, dtype=bool)
     for source, places in estimand.sources[: -1 if estimand.divides else None]:
@@ -101,21 +108,21 @@ def infinite_moments(
     found = flagged(
         _posterior_powers(result.spec, base)[places] <= order,
         f"its posterior {moment} is infinite, since too few failures are known to be its own to "
-        f"rule out a very long life. {_MEDIAN}",
+        f"rule out a very long life. {USE_MEDIAN}",
     )
     if not base.sources:
         return found
 
-    def log_power(points: Parameters) -> Array:
+    def log_power(points: Parameters) -> Floats:
         logs = base(points) if base.link is LOG else np.log(np.abs(base.values(points)))
         return order * np.maximum(logs[places], -1e3)
 
     # Shapes near 0 make many a life's mean infinite in theory, too remotely to be of concern.
     return flagged(
-        rays.diverges(result, log_power, only_scales=True),
+        _diverges(result, log_power, only_scales=True),
         f"its posterior {moment} is infinite, since the data are too few to rule out extreme "
-        f"values of it. {_MEDIAN}",
-    ) | flagged(_has_pole(result, estimand), f"{_POLE}, so it has no {moment}. {_MEDIAN}")
+        f"values of it. {USE_MEDIAN}",
+    ) | flagged(_has_pole(result, estimand), f"{_POLE}, so it has no {moment}. {USE_MEDIAN}")
 
 
 def infinite_linex(
@@ -127,13 +134,10 @@ def infinite_linex(
     spec, (base, places, factor) = result.spec, as_multiple(estimand)
     heavy = np.zeros(estimand.layout.size, dtype=bool)
     if (own := c * factor) < 0:
-        heavy |= (
-            _heavy_lives(spec, base, own, sample) if base.is_life else _heavy(spec, base, own)
-        )[places]
+        found = _heavy_lives(spec, base, own, sample) if base.is_life else _heavy(spec, base, own)
+        heavy = found[places]
     if estimand.sources and not heavy.all():
-        heavy |= rays.diverges(
-            result, lambda p: -c * estimand.values(p), only_scales=not base.sources
-        )
+        heavy |= _diverges(result, lambda p: -c * estimand.values(p), only_scales=not base.sources)
     side, other = ("upper", "c > 0, an upper") if c < 0 else ("lower", "c < 0, a lower")
     advice = f"Use {other} quantile, or a bounded quantity such as a reliability."
     if base.sources:  # its other tail may be as heavy
@@ -144,31 +148,31 @@ def infinite_linex(
     ) | flagged(_has_pole(result, estimand), f"{_POLE}, so {infinite}")
 
 
-def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Array:
-    """The other quantities whose far tail the likelihood leaves to the prior."""
+def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Bools:
+    """The same as `_heavy_lives`, for other quantities whose far tail is left to the prior."""
     heavy = np.zeros(estimand.layout.size, dtype=bool)
-    shapes = [slot for slot in spec.free if slot.parameter == "shape"]
-    for slot in (slot for slot in spec.free if isinstance(slot.prior, Prior)):
-        if estimand.name == slot.parameter == "shape" and "mode" not in slot.declared.dims:
-            if slot.dist.parts[0].name in ("lognormal", "lomax"):
-                own = estimand.owners == spec.packing.cells(slot)[0] - spec.packing.start("shape")
-                heavy |= own & (_far_out(slot.prior) - c * _FAR >= -1e6)
-        elif (estimand.name, slot.parameter) == ("acceleration factor", "slope"):
-            # The factor is exponential in the slope, and a free shape can excuse any slope.
-            j = slot.place("component") or 0
+    stated_slots = [slot for slot in spec.free if isinstance(slot.prior, Prior)]
+    for slot in (slot for slot in stated_slots if slot.parameter == estimand.name == "shape"):
+        if not spec.design.has_modes and slot.dist.parts[0].name in ("lognormal", "lomax"):
+            own = estimand.owners == spec.packing.cells(slot)[0] - spec.packing.start("shape")
+            heavy |= own & (_far_out(slot.prior) - c * _FAR >= -1e6)
+    if estimand.name != "acceleration factor":
+        return heavy
+    # The factor is exponential in the slope, and a free shape can make any slope fit.
+    shaped = {slot.place("component") for slot in spec.free if slot.parameter == "shape"}
+    for slot in (slot for slot in stated_slots if slot.parameter == "slope"):
+        j = slot.place("component") or 0
+        if spec.distributions[j].has("shape") and shaped & {None, j}:
             unbounded = np.isfinite(prior_logpdf(slot.prior, [-_FAR, _FAR])).all()
-            excused = spec.distributions[j].has("shape") and any(
-                s.place("component") in (None, j) for s in shapes
-            )
-            heavy |= (estimand.owners == j) & unbounded & excused
-    if estimand.name == "acceleration factor":  # at the use condition it is 1
-        return heavy & (np.ptp(estimand(spec.parameters(np.eye(len(spec.labels)))), axis=1) > 0)
-    return heavy
+            heavy |= (estimand.owners == j) & unbounded
+    # At the use condition it is always 1.
+    return heavy & (np.ptp(estimand(spec.parameters(np.eye(len(spec.labels)))), axis=1) > 0)
 
 
 def _heavy_lives(
     spec: ModelSpec, estimand: ParameterFunction, c: float, sample: Parameters
-) -> Array:
+) -> Bools:
+    """The lives whose prior falls more slowly than exp(-cθ) rises, for a negative c."""
     heavy = []
     for slot in _scale_slots(spec):
         if slot.variable in (CUMHAZ, LOG_CUMHAZ) or not isinstance(slot.prior, Prior):
@@ -178,6 +182,87 @@ def _heavy_lives(
             ratio = np.median(estimand.values(sample) / stated(spec, slot, sample)[0], axis=-1)
             heavy.append(_far_out(slot.prior) - c * ratio * _FAR >= -1e6)
     table = np.array(heavy)
-    if estimand.name.startswith("system"):
+    if estimand.of_system:
         table = table.reshape(len(spec.distributions), -1, table.shape[1]).all(axis=0)
     return table[estimand.owners, range(table.shape[1])]
+
+
+def _directions(spec: ModelSpec, only_scales: bool, any_way: bool) -> Iterator[Floats]:
+    """Changes of the free vector: those that lengthen lives, and with `any_way` the others too."""
+    slots = [slot for slot, _ in spec.packing.coordinates]
+    is_scale = np.array([slot.is_life for slot in slots])
+    component = np.array([slot.place("component") for slot in slots])
+    group = np.array([slot.place("group") for slot in slots])
+    together = [*(component == j for j in set(component)), *(group == g for g in set(group)), True]
+    longer = np.unique([*np.eye(len(slots))[is_scale], *(is_scale & x for x in together)], axis=0)
+    longer = longer[longer.any(axis=1)]
+    yield from (*longer, *-longer) if any_way else longer
+    if only_scales:
+        return
+    for slot, j, column in zip(slots, component, standard_basis(spec).T, strict=True):
+        if slot.parameter == "slope":
+            # No tested life shortens along these, so the likelihood falls only slowly.
+            own = is_scale & (component == j)
+            yield from (own + column, own - column)
+        elif slot.parameter == "shape" and any_way:
+            yield from (column, -column)
+
+
+def _log_posterior(spec: ModelSpec, points: Parameters, computable: bool) -> Floats:
+    """The free vector's log density along a line, up to a constant. It is NaN where unknown."""
+    if computable:
+        fewer = spec.likelihood.condensed()
+        # Condensed late entries have negative weights, which can rise far from the fit.
+        total = (spec.likelihood if (fewer.weights < 0).any() else fewer).totals(points)
+        total = np.where(total > IMPOSSIBLY_LOW, total, np.nan)
+    else:  # as lives grow, each event costs about one power of them
+        total = -spec.likelihood.events * _DISTANCES
+    total = total + log_prior(spec, points)
+    for slot in spec.free:
+        # That prior is a density of each positive parameter, and the line is in its log.
+        if slot.declared.role != "pooled" and slot.declared.link is LOG:
+            total = total + Cells(spec, [slot], points)[slot.parameter]
+    for pooled in (each for each in spec.declared.values() if each.role == "pooled"):
+        centre, spread = (points[name][..., None, :] for name in pooled.hyperparameters)
+        squares = ((points[pooled.name] - centre) / np.exp(spread)) ** 2
+        total = total - np.nansum(squares.reshape(-1, points.size), axis=0) / 2
+    return total
+
+
+def _allowed(spec: ModelSpec, points: Parameters) -> Bools:
+    """Which points the user's priors allow. The default priors allow all."""
+    allowed = np.ones(points.size, dtype=bool)
+    for slot in (slot for slot in spec.free if not slot.default and not slot.members):
+        value = stated(spec, slot, points)[0]
+        allowed &= (value == 0) | np.isinf(value) | (prior_logpdf(slot.prior, value) > -np.inf)
+    return allowed
+
+
+@np.errstate(all="ignore")
+def _diverges(
+    result: InferenceResult, log_term: Callable[[Parameters], Floats], *, only_scales: bool
+) -> Bools:
+    """For each element, whether the posterior mean of exp(log_term) is seen to be infinite."""
+    spec, found, middle = result.spec, np.array(False), result.spec.packing.free(result.typical)
+    # The likelihood of life data can be computed at any values, and that of an event log can't.
+    computable = spec.likelihood.summary.own_failures() is not None
+    for direction in _directions(spec, only_scales, computable):
+        points = spec.parameters(middle + np.outer(direction, _DISTANCES))
+        terms = log_term(points)
+        if not (terms > terms[:, :1] + 1).any():
+            continue
+        integrand = terms + _log_posterior(spec, points, computable)
+        # The last two distances before anything overflows tell how the line ends.
+        count = np.cumprod(np.isfinite(integrand), axis=1).sum(axis=1)
+        rows, last, before = np.arange(len(terms)), count - 1, count - 2
+        rise = integrand[rows, last] - integrand[rows, before]
+        found = found | (
+            (count > 1)
+            & (terms[rows, last] > terms[rows, before] + _LEVEL)
+            & (rise > -_LEVEL * (_DISTANCES[last] - _DISTANCES[before]))
+            & ((_DISTANCES[last] >= _SETTLED) | (integrand[rows, last] > integrand[:, 0] + _GROWN))
+            & _allowed(spec, points)[np.minimum(count, points.size - 1)]
+        )
+        if found.all():
+            break
+    return found

@@ -1,107 +1,94 @@
-"""Where a climb starts, and the units that it moves in."""
+"""Starting values for the optimizer, and the units that it moves in."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions import ops
-from bayesrel.distributions.composite import Modes
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import ModelSpec
 from bayesrel.models.statements import Cells, by_distribution
-from bayesrel.priors.assignment import FRACTION, LOG_CUMHAZ
+from bayesrel.priors.assignment import FRACTION, LOG_CUMHAZ, Slot
 
 
-def first_guess(spec: ModelSpec, shape: Array = 1.0, /, **known: Array) -> Array:
-    """A free vector with these shapes, no slope, and the anchor's share failed.
+def first_guess(spec: ModelSpec, shape: Floats | float = 1.0, /, **known: Floats) -> Floats:
+    """A free vector with these shapes and no slope, and scales that fit the share that has failed.
 
     `known` has other values to take, on their links' scales, with the component first.
     """
-    packing = spec.packing
+    packing, known = spec.packing, {"shape": np.log(shape), **known}
     guess = spec.parameters(np.zeros(len(packing.coordinates)))
-    known = {"shape": np.log(shape), **known}
-    for name, sizes in packing.sizes.items():
-        base = name.removesuffix("_centre")
-        if base in known or name.endswith("_spread"):
-            values = np.transpose(known.get(base, -1.0))
+    for name, declared in spec.declared.items():
+        if declared.role == "spread" or declared.base in known:
+            values = np.transpose(-1.0 if declared.role == "spread" else known[declared.base])
+            sizes = packing.sizes[name]
             guess[name] = np.broadcast_to(values if sizes else np.mean(values), sizes[::-1]).T
-    guess = spec.parameters(packing.free(guess))
-    flat, level = packing.flatten(guess), np.log(spec.likelihood.summary.reference().share_failed)
-    for slots in by_distribution(spec, (s for s in spec.free if s.parameter == "threshold")):
-        cells = Cells(spec, [replace(slot, variable=FRACTION) for slot in slots], guess)
-        fraction = np.broadcast_to(ops.expit(known.get(FRACTION, 0.0)), len(spec.distributions))
-        own = fraction[[slot.place("component") or 0 for slot in slots]]
-        flat[_places(spec, slots)] = cells.parameter(own)
-    for slots in by_distribution(
-        spec, (s for s in spec.free if s.is_life and "scale" not in known)
-    ):
-        cells = Cells(
-            spec, [replace(s, variable=LOG_CUMHAZ) for s in slots], packing.unflatten(flat)
-        )
-        own = (
-            np.minimum(level + ops.softplus(-cells["share"]), 0)
-            if cells.dist.has("share")
-            else level
-        )
-        flat[_places(spec, slots)] = cells.parameter(np.array(own))
+    flat = packing.flat(packing.free(guess))
+
+    def cells_of(slots: list[Slot], variable: str) -> tuple[list[int], Cells]:
+        restated = [replace(slot, variable=variable) for slot in slots]
+        places = [packing.cells(slot)[0] for slot in slots]
+        return places, Cells(spec, restated, packing.unflatten(flat))
+
+    fractions = np.broadcast_to(ops.expit(known.get(FRACTION, 0.0)), len(spec.distributions))
+    for slots in by_distribution(spec, (s for s in spec.free if s.declared.is_threshold)):
+        places, cells = cells_of(slots, FRACTION)
+        flat[places] = cells.parameter(fractions[[s.place("component") or 0 for s in slots]])
+    lives = [slot for slot in spec.free if slot.is_life and "scale" not in known]
+    for slots in by_distribution(spec, lives):
+        places, cells = cells_of(slots, LOG_CUMHAZ)
+        level = np.log(spec.likelihood.summary.reference().share_failed)
+        if cells.dist.is_defective:
+            level = np.minimum(level + ops.softplus(-cells["share"]), 0)
+        flat[places] = cells.parameter(np.array(level))
     return packing.free(packing.unflatten(flat))
 
 
-def _places(spec: ModelSpec, slots: Any) -> list[int]:
-    return [spec.packing.cells(slot)[0] for slot in slots]
-
-
-def usual_guesses(spec: ModelSpec) -> list[Array]:
-    """Free vectors to try in turn, until one leads to a peak."""
-    if isinstance(spec.distributions[0], Modes):  # like modes that start alike would stay so
+def usual_guesses(spec: ModelSpec) -> list[Floats]:
+    """Free vectors to try in turn, until one leads to a local maximum."""
+    if spec.design.has_modes:  # modes of one family that start equal would stay equal
         return []
     has_shape = any(slot.parameter == "shape" for slot in spec.free)
     return [first_guess(spec, shape) for shape in ((1.0, 3.0, 0.4) if has_shape else (1.0,))]
 
 
-def further_guesses(spec: ModelSpec, **given: Array) -> list[Array]:
-    """Free vectors that may each lead to a peak of their own. `given` is as in `first_guess`."""
-    guesses = spec.likelihood.guesses()
-    if not guesses:
+def further_guesses(spec: ModelSpec, **given: Floats) -> list[Floats]:
+    """Free vectors that may each lead to another maximum. `given` is like `first_guess`'s `known`."""
+    if not (guesses := spec.likelihood.guesses()):
         return []
-    # Under a threshold, a falling hazard would climb the spike at the first failure.
+    # Under a threshold, a falling hazard would lead to the unbounded likelihood at the first failure.
     narrow = [dist.parts[0].with_spread(0.7).get("shape", 0.0) for dist in spec.distributions]
-    shape = (
-        np.array(narrow)
-        if "component" in spec.declared.get("shape", spec.declared["scale"]).dims
-        else max(narrow, key=abs)
-    )
+    dims = spec.dims("shape" if "shape" in spec.declared else "scale")
+    shape = np.array(narrow) if "component" in dims else max(narrow, key=abs)
     return [first_guess(spec, 1.0, **{"shape": shape, **given, **known}) for known in guesses]
 
 
-def standard_basis(spec: ModelSpec) -> Array:
+def standard_basis(spec: ModelSpec) -> Floats:
     """Columns that move the free vector by about one natural unit, and independently.
 
-    A slope's column keeps the life at the anchor where it is, however far away use is.
+    A slope's column keeps the life at the reference point where it is, however far away use is.
     """
     slots = [slot for slot, _ in spec.packing.coordinates]
     basis = np.eye(len(slots))
-    if "slope" in spec.declared:
-        anchor, stresses = spec.likelihood.summary.reference(), spec.stresses
-        met = stresses.experienced(np.array(anchor.level)[:, None], anchor.age)
-        z = stresses.offsets(met)[0].mean(axis=1)
-        for i, slot in enumerate(slots):
-            if slot.parameter == "slope":
-                for k, other in enumerate(slots):
-                    if other.declared.is_age and other.place("component") == slot.place(
-                        "component"
-                    ):
-                        basis[k, i] = -z[slot.at[-1]]
-                basis[:, i] /= spec.likelihood.spans[slot.at[-1]]
+    if "slope" not in spec.declared:
+        return basis
+    reference, stresses = spec.likelihood.summary.reference(), spec.stresses
+    met = stresses.experienced(np.array(reference.level)[:, None], reference.age)
+    offsets = stresses.offsets(met)[0].mean(axis=1)
+    for i, slot in enumerate(slots):
+        if slot.parameter == "slope":
+            j, stress = slot.place("component"), slot.at[-1]
+            ages = [other.declared.is_age and other.place("component") == j for other in slots]
+            basis[ages, i] = -offsets[stress]
+            basis[:, i] /= spec.likelihood.spans[stress]
     return basis
 
 
 def exchanged(
     spec: ModelSpec, parameters: Parameters, pair: tuple[int, int], group: int | None = None
-) -> list[Array]:
-    """Free vectors near which the peak with two components' lives exchanged should lie.
+) -> list[Floats]:
+    """Free vectors near which the maximum with two components' lives exchanged should lie.
 
     They are exchanged in every group, or only in the one that is given.
     """
@@ -109,7 +96,7 @@ def exchanged(
     order[list(pair)] = pair[::-1]
     kinds, moved = {spec.distributions[j] for j in pair}, {}
     for name, declared in spec.declared.items():
-        base = name.removesuffix("_centre").removesuffix("_spread")
+        base = declared.base
         if base not in spec.design.declared or "component" not in declared.dims:
             continue
         if len({dist.has(base) for dist in kinds}) > 1 and base != "shape":
