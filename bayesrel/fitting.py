@@ -112,8 +112,8 @@ class Fit(Fitted):
     def assurance(self, plan: DemonstrationPlan) -> xr.DataArray:
         """The probability that the product passes a test from `plan_demonstration`.
 
-        A unit fails the test by any of its components. The fitted law decides, and not the plan's
-        shape. Without a posterior, it is the plug-in value.
+        A unit fails the test by any of its components. The fitted distribution decides, and not
+        the plan's shape. Without a posterior, it is the plug-in value.
 
         Examples
         --------

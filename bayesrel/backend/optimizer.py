@@ -67,13 +67,13 @@ class LocalMaximum:
 
 
 class _Limits(NamedTuple):
-    """How to step, and when to stop. A step that would gain less than `least_gain` isn't taken.
+    """How to step, and when to stop. The search ends when no problem would gain `least_gain`.
 
     Each row of `fractions` has shares of Newton's step to try at once, until one row gains.
     """
 
     iterations: int = 150
-    fractions: Floats = 0.5 ** np.arange(24)[:, None]
+    fractions: np.ndarray = 0.5 ** np.arange(24)[:, None]
     longest_step: float = 3.0
     least_gain: float = -np.inf
 
@@ -143,7 +143,9 @@ def _newton(
             if (gains >= -rounding).any():
                 break
         # One that gains nothing has run into a wall, such as a threshold at the first failure.
-        active &= gains >= np.maximum(-rounding, limits.least_gain)
+        active &= gains >= -rounding
+        if not (gains[active] >= limits.least_gain).any():
+            break
         x = x + steps * np.where(active, fractions[best], 0)[:, None]
         values = np.where(active, tried[np.arange(len(x)), best], values)
         if shared is None:
@@ -210,8 +212,8 @@ def maximize_roughly(
 
     `function` takes an array of problems by variables by points, and gives problems by points, so
     that one NumPy call serves all the central differences. The variables marked `shared` have one
-    value in all the problems, and then the problems' sum is maximized. The search ends when a step
-    would gain less than `tolerance`.
+    value in all the problems, and then the problems' sum is maximized. The search ends when no
+    problem would gain `tolerance` in a step.
     """
     size = starts.shape[1]
     own = np.ones(size, dtype=bool) if shared is None else ~shared

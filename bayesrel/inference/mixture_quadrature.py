@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 from scipy.special import betaln, digamma, gammaln, polygamma
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import LOG, Link
 from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, linex_estimate
@@ -28,35 +29,35 @@ class MixtureDistribution:
 
     def __init__(
         self,
-        log_weights: Array,
-        log_norms: Array,
-        log_kernel: Callable[[Array], Array],
-        means: Array,
-        variances: Array,
+        log_weights: Floats,
+        log_norms: Floats,
+        log_kernel: Callable[[Floats], Floats],
+        means: Floats,
+        variances: Floats,
         decay: float,
     ) -> None:
         self._constants, self._log_kernel = log_weights - log_norms, log_kernel
         weights = np.exp(log_weights)
         self._mean = weights @ means
-        self._width = min(1.0, np.sqrt(weights @ (variances + (means - self._mean) ** 2)))
+        self._width = min(1.0, float(np.sqrt(weights @ (variances + (means - self._mean) ** 2))))
         usual, needed = np.arcsinh(np.array([_REACH, max(_REACH, 40 / decay)]) / self._width)
         self._v = np.linspace(-needed, needed, int(_POINTS * needed / usual))
         self.points = self._at(self._v)
         log_masses = self._log_density(self.points) + np.log(np.cosh(self._v))
         self.log_weights = log_masses - ops.logsumexp(log_masses)
 
-    def _at(self, v: Array) -> Array:
+    def _at(self, v: Floats) -> Floats:
         return self._mean + self._width * np.sinh(v)
 
     @np.errstate(all="ignore")
-    def _log_density(self, y: Array) -> Array:
+    def _log_density(self, y: Floats) -> Floats:
         if len(self._constants) == 1:
             return (self._constants + self._log_kernel(y[:, None]))[:, 0]
         parts = np.array_split(y, 1 + len(y) * len(self._constants) // 200_000)
         terms = (self._constants + self._log_kernel(part[:, None]) for part in parts)
         return np.concatenate([ops.logsumexp(term, axis=1) for term in terms])
 
-    def log_mean_exp(self, log_integrand: Callable[[Array], Array]) -> float | None:
+    def log_mean_exp(self, log_integrand: Callable[[Floats], Floats]) -> float | None:
         """log E exp(log_integrand(y)) if its peak is too narrow for the grid; else None."""
         y = self.points
         terms = self.log_weights + log_integrand(y)
@@ -72,7 +73,7 @@ class MixtureDistribution:
         return result
 
     @cached_property
-    def _cdf(self) -> tuple[CubicSpline, Array]:
+    def _cdf(self) -> tuple[CubicSpline, Floats]:
         density = np.exp(self.log_weights) / (self._v[1] - self._v[0])
         cdf = CubicSpline(self._v, density).antiderivative()
         return cdf, np.maximum.accumulate(cdf(self._v))
@@ -82,7 +83,7 @@ class MixtureDistribution:
         v = np.clip(np.arcsinh((y - self._mean) / self._width), self._v[0], self._v[-1])
         return float(np.clip(self._cdf[0](v), 0, 1))
 
-    def quantile(self, levels: Array) -> Array:
+    def quantile(self, levels: Floats) -> Floats:
         """The values that have these probabilities below them."""
         cdf, table = self._cdf
         v = np.interp(levels, table, self._v)
@@ -92,25 +93,27 @@ class MixtureDistribution:
         return self._at(v)
 
 
-def log_gamma_mixture(log_weights: Array, shapes: Array, rate: float) -> MixtureDistribution:
+def log_gamma_mixture(log_weights: Floats, shapes: Floats, rate: float) -> MixtureDistribution:
     """The distribution of log X, where X is a mixture of gammas with one rate."""
     log_rate, bulk = np.log(rate), np.maximum(shapes, 1)
     # A life's mean and variance take 1 and 2 from the shape.
     decay = min(shapes.min() - k for k in range(3) if shapes.min() > k)
     means, variances = digamma(bulk) - log_rate, polygamma(1, bulk)
 
-    def log_kernel(y: Array) -> Array:
+    def log_kernel(y: Floats) -> Floats:
         return shapes * (y + log_rate) - np.exp(y + log_rate)
 
     return MixtureDistribution(log_weights, gammaln(shapes), log_kernel, means, variances, decay)
 
 
-def logit_beta_mixture(log_weights: Array, a: Array, b: Array, shift: float) -> MixtureDistribution:
+def logit_beta_mixture(
+    log_weights: Floats, a: Floats, b: Floats, shift: float
+) -> MixtureDistribution:
     """The distribution of logit X + shift, where X is a mixture of betas."""
     bulk, decay = np.maximum([a, b], 1), min(a.min(), b.min())
     means, variances = digamma(bulk[0]) - digamma(bulk[1]) + shift, polygamma(1, bulk).sum(axis=0)
 
-    def log_kernel(y: Array) -> Array:
+    def log_kernel(y: Floats) -> Floats:
         return -a * ops.softplus(shift - y) - b * ops.softplus(y - shift)
 
     return MixtureDistribution(log_weights, betaln(a, b), log_kernel, means, variances, decay)
@@ -125,20 +128,20 @@ class MonotoneQuantity:
     offset: float = 0.0
     sign: float = 1.0
 
-    def value(self, y: Array) -> Array:
+    def value(self, y: Floats | float) -> Floats:
         return self.link.inverse(self.offset + self.sign * y)
 
-    def log_value(self, y: Array) -> Array:
+    def log_value(self, y: Floats) -> Floats:
         """The quantity's log. Under a vague prior, much of a mean life can lie past any float."""
         return self.offset + self.sign * y if self.link is LOG else ops.log(self.value(y))
 
-    def expect(self, log_integrand: Callable[[Array], Array]) -> float:
+    def expect(self, log_integrand: Callable[[Floats], Floats]) -> float:
         """E exp(log_integrand(y))."""
         narrow = self.dist.log_mean_exp(log_integrand)
         on_grid = ops.logsumexp(self.dist.log_weights + log_integrand(self.dist.points))
         return float(np.exp(on_grid if narrow is None else narrow))
 
-    def quantile(self, levels: Array) -> Array:
+    def quantile(self, levels: ArrayLike) -> Floats:
         levels = np.asarray(levels)
         return self.value(self.dist.quantile(levels if self.sign > 0 else 1 - levels))
 
@@ -165,13 +168,13 @@ class MonotoneQuantity:
             return loss.c * (self.estimate(SquaredError()) - estimate)
         power = 2 if isinstance(loss, SquaredError) else 1
 
-        def log_loss(y: Array) -> Array:
+        def log_loss(y: Floats) -> Floats:
             error = np.abs(self.value(y) - estimate)
             return power * np.where(np.isfinite(error), ops.log(error), self.log_value(y))
 
         return self.expect(log_loss)
 
-    def shortest(self, prob: float) -> Array:
+    def shortest(self, prob: float) -> Floats:
         def width(below: float) -> float:
             return float(np.diff(self.quantile([below, below + prob]))[0])
 

@@ -71,7 +71,7 @@ class Nuts(PosteriorDraws):
         own = [name for name, op in observed_in(request.model).items() if op.spec]
         density = Density(request.model, dict.fromkeys(own, term_of(likelihood)))
         modes, complete = posterior_modes(spec, density)
-        whitening, curved = Whitening(density, modes), _is_curved(spec)  # type: ignore
+        whitening, curved = Whitening(density, modes), _is_curved(spec)
         attempts, thinning = list(_ATTEMPTS[1:] if curved else _ATTEMPTS), 1
         cores = 1 if request.repeated else None  # a study has a worker on each core
         while True:

@@ -30,7 +30,7 @@ _FEW, _SHARE, _VARIANCE_SHARE = 5, 0.02, 0.25
 _BATCHES = 50
 
 
-def _error_of_mean(values: Floats) -> Floats:
+def _error_of_mean(values: np.ndarray) -> Floats:
     """The Monte Carlo error of each row's mean, from the means of consecutive batches."""
     batches = min(_BATCHES, values.shape[-1])
     whole = values[:, : values.shape[-1] // batches * batches]

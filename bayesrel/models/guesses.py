@@ -54,10 +54,10 @@ def usual_guesses(spec: ModelSpec) -> list[Floats]:
 
 
 def further_guesses(spec: ModelSpec, **given: Floats) -> list[Floats]:
-    """Free vectors that may each lead to another maximum. `given` is like `first_guess`'s `known`."""
+    """Free vectors that may each lead to another maximum. `given` goes to `first_guess`."""
     if not (guesses := spec.likelihood.guesses()):
         return []
-    # Under a threshold, a falling hazard would lead to the unbounded likelihood at the first failure.
+    # Under a threshold, a falling hazard leads to the unbounded likelihood at the first failure.
     narrow = [dist.parts[0].with_spread(0.7).get("shape", 0.0) for dist in spec.distributions]
     dims = spec.dims("shape" if "shape" in spec.declared else "scale")
     shape = np.array(narrow) if "component" in dims else max(narrow, key=abs)

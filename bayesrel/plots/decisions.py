@@ -115,7 +115,7 @@ def returns(
     if horizons is None and not len(past):
         raise ModelError("These data aren't a warranty chart, so give horizons, as [30, 60, 90].")
     ends = ages(12 if horizons is None else horizons, "horizons")
-    ends = np.arange(1, np.ceil(ends) + 1) if len(past) and not ends.ndim else ends
+    ends = np.arange(np.ceil(float(ends))) + 1 if len(past) and not ends.ndim else ends
     if len(edges := np.union1d(ends, 0.0)) < 2:
         raise ModelError("horizons must reach beyond 0.")
     total = forecast(fit, edges, seed, warranty, shipments).total

@@ -19,7 +19,7 @@ from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
 from bayesrel.models.statements import describe_prior
 from bayesrel.results import sensitivity, tables
 from bayesrel.results.parameter_function import ParameterFunction
-from bayesrel.results.quantity import Quantity, check_probability, parts
+from bayesrel.results.quantity import Quantity, check_probability, parts, warn_once
 from bayesrel.results.questions import Questions
 from bayesrel.results.result import InferenceResult
 from bayesrel.results.view import View
@@ -68,8 +68,8 @@ class Fitted(Life):
     """The questions that a `Fit` answers by itself. Plots, reports and decisions build on these."""
 
     def __init__(self, result: InferenceResult) -> None:
+        super().__init__(Questions(View(result.spec)), result, set())
         self._spec = result.spec
-        super().__init__(Questions(View(self._spec)), result, set())
         self.method: str = result.method
         self.data: LifeData | FleetData = self._spec.data
         self.warnings: list[str] = result.warnings
@@ -108,9 +108,7 @@ class Fitted(Life):
             tested = self._tested[name]
             if not stresses.unit_warnings(name, tested):  # which the fit has already given
                 for message in stresses.unit_warnings(name, tested, view.stress[name]):
-                    if message not in self._issued:
-                        self._issued.add(message)
-                        warn(message)
+                    warn_once(self._issued, message)
         return self._viewed(view)
 
     @cached_property
@@ -172,9 +170,8 @@ class Fitted(Life):
         estimands = [questions.parameter(name) for name in self._spec.declared]
         estimands.append(replace(questions.quantile(0.1), name="B10"))
         if len(self._spec.distributions) > 1:
-            estimands.append(
-                replace(replace(questions, system=True).quantile(0.1), name="system B10")
-            )
+            system = replace(questions, system=True)
+            estimands.append(replace(system.quantile(0.1), name="system B10"))
         return estimands
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -232,7 +229,8 @@ class Fitted(Life):
         stress = {**spec.stresses.use, **{k: v.tolist() for k, v in view.stress.items()}}
         at = "".join(f", at {name} = {value}" for name, value in stress.items())
         at = ", under the mission's schedule" if view.mission else at
-        at += ", for a new group" * view.new_group
+        if view.new_group:
+            at += ", for a new group"
         return f"{spec.factory} ({families}) by {self.method}{at}"
 
     def _remarks(self) -> list[str]:
@@ -242,13 +240,10 @@ class Fitted(Life):
         for slot in spec.slots:
             if bayesian or slot.fixed:
                 owners.setdefault(describe_prior(spec, slot), []).append(spec.label(slot))
-        slopes = [
-            f"The slope for {n} is the {k.slope_name}." for n, k in spec.stresses.links.items()
-        ]
         return [
             f"Data: {self.data!r} from {self.data.source}",
             *(note for note in self.data.notes if note not in self.warnings),
-            *slopes,
+            *(f"The slope for {n} is the {k.slope_name}." for n, k in spec.stresses.links.items()),
             *(f"Prior for {some(names, 12)}: {prior}" for prior, names in owners.items()),
             *([] if self._result.loglik is None else [f"Log-likelihood: {self.loglik:.5f}"]),
             *self.notes,
@@ -258,9 +253,8 @@ class Fitted(Life):
     @property
     def _shown(self) -> pd.DataFrame:
         """The summary, of only some groups where there are too many to read."""
-        return pd.concat(
-            tables.summarize(f.thinned(_MOST_SHOWN), self._result, 0.95) for f in self._headline()
-        )
+        estimands = (estimand.thinned(_MOST_SHOWN) for estimand in self._headline())
+        return pd.concat(tables.summarize(each, self._result, 0.95) for each in estimands)
 
     def __repr__(self) -> str:
         return "\n".join([self._heading(), "", tables.as_text(self._shown), "", *self._remarks()])
@@ -270,14 +264,14 @@ class Fitted(Life):
 
 
 def result_of(fit: Fitted) -> InferenceResult:
-    """A fit's inner parts, for the layers that build on results."""
+    """What a fit's method found, for the layers that build on results."""
     if not isinstance(fit, Fitted):
         raise ModelError(f"Expected what br.fit returns, not a {type(fit).__name__}.")
     return fit._result
 
 
 def questions_of(fit: Fitted) -> Questions:
-    """What makes a fit's formulas."""
+    """The definitions of a fit's quantities, under its conditions."""
     return fit._questions
 
 

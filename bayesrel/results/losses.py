@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions import ops
 from bayesrel.errors import ModelError
 
@@ -72,7 +72,7 @@ Loss = SquaredError | AbsoluteError | Linex
 USE_MEDIAN = "Use the median, loss=br.AbsoluteError()."
 
 
-def linex_estimate(values: Array, log_weights: Array, c: float) -> Array:
+def linex_estimate(values: Floats, log_weights: Floats | float, c: float) -> Floats:
     """-log(E exp(-c θ)) / c along the last axis, whatever the size of cθ. Weights sum to 1."""
     with np.errstate(all="ignore"):
         centre = np.median(values, axis=-1, keepdims=True)

@@ -1,16 +1,17 @@
 """Some quantities by several methods and losses, in one table."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.results.fitted import Fitted
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, parts
-from bayesrel.results.tables import beyond
+from bayesrel.results.tables import beyond, capitalized
 
 Questions = Mapping[str, Callable[[Any], Quantity]]
 _MEAN = (SquaredError(),)
@@ -32,54 +33,45 @@ def tabulate(
 ) -> pd.DataFrame:
     """The table of `compare_methods`, from each method's fit, or the error that stopped it.
 
-    With `far`, an answer beyond the data has a note too.
+    With `far`, an extrapolation far beyond the data has a note too.
     """
     checked(quantities)
     done = {method: fit for method, fit in fits.items() if isinstance(fit, Fitted)}
     if not done:
         raise next(error for error in fits.values() if isinstance(error, Exception))
+    losses = [check_loss(loss) for loss in ([losses] if isinstance(losses, Loss) else losses)]
+    # Distances are from an exact posterior, or else from a Markov chain's.
+    references = [method for method, fit in done.items() if result_of(fit).is_exact]
+    references += [method for method, fit in done.items() if result_of(fit).is_mcmc]
     rows = {}
     for name, ask in quantities.items():
         asked = {method: ask(fit) for method, fit in done.items()}
         estimand = parts(next(iter(asked.values())))[0]
-        labels = [name + label.removeprefix(estimand.name) for label in estimand.labels]
         cells = {
-            (str(loss), method): list(
-                _cells(asked.get(method, fits[method]), loss, len(labels), far)
-            )
-            for loss in map(check_loss, [losses] if isinstance(losses, Loss) else losses)
-            for method in fits
+            (str(loss), method): _cells(asked.get(method, fit), loss, estimand.layout.size, far)
+            for loss, (method, fit) in product(losses, fits.items())
         }
-        for i, label in enumerate(labels):
+        for i, label in enumerate(estimand.labels):
             for (loss, method), column in cells.items():
-                reference = cells.get((loss, "exact" if "exact" in done else "nuts"))
-                distance = column[i]["estimate"] - reference[i]["estimate"] if reference else np.nan
-                rows[label, loss, method] = {**column[i], "distance": distance}
+                reference = cells[loss, references[0]][i]["estimate"] if references else np.nan
+                row = column[i] | {"distance": column[i]["estimate"] - reference}
+                rows[name + label.removeprefix(estimand.name), loss, method] = row
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["quantity", "loss", "method"])
     return table.reindex(columns=["estimate", "distance", "mcse", "lower", "upper", "note"])
 
 
-def _cells(quantity: Any, loss: Loss, size: int, far: bool) -> Iterator[dict[str, Any]]:
+def _cells(quantity: Any, loss: Loss, size: int, far: bool) -> list[dict[str, Any]]:
+    """A row for each element of a quantity, or for each one that an error left without a value."""
     try:
         if isinstance(quantity, Exception):
             raise quantity
         estimand, result = parts(quantity)
         answer = result.estimate(estimand, loss)
     except (EstimateError, ModelError) as error:
-        yield from [{"estimate": np.nan, "note": str(error)}] * size
-        return
-    try:
-        limits = result.limits(estimand, np.array([0.025, 0.975]), "equal-tailed")
-    except ModelError:
-        limits = np.full((size, 2), np.nan)
-    reasons = answer.doubts | answer.refusals
-    reasons = beyond(estimand, result) | reasons if far else reasons
-    for i in range(size):
-        refused, reason = i in answer.refusals, reasons.get(i, "")
-        yield {
-            "estimate": np.nan if refused else answer.values[i],
-            "mcse": np.nan if refused or answer.mcse is None else answer.mcse[i],
-            "lower": limits[i, 0],
-            "upper": limits[i, 1],
-            "note": reason[:1].upper() + reason[1:],
-        }
+        return [{"estimate": np.nan, "note": str(error)}] * size
+    table = pd.DataFrame(result.central_limits(estimand, 0.95), columns=["lower", "upper"])
+    table["estimate"], table["mcse"] = answer.values, np.nan if answer.mcse is None else answer.mcse
+    table.loc[list(answer.refusals), ["estimate", "mcse"]] = np.nan
+    reasons = (beyond(estimand, result) if far else {}) | answer.doubts | answer.refusals
+    table["note"] = [capitalized(reasons.get(i, "")) for i in range(size)]
+    return table.to_dict("records")

@@ -8,9 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats, Ints
 from bayesrel.distributions.parameters import Link, Parameter, Parameters
 from bayesrel.errors import ModelError
 
@@ -61,7 +60,7 @@ def _new_layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -
 
 @dataclass(frozen=True, eq=False)
 class ParameterFunction:
-    """An array of quantities, held flat.
+    """An array of quantities, such as reliabilities by component and age, held flat.
 
     Attributes
     ----------
@@ -78,12 +77,13 @@ class ParameterFunction:
     reach
         Like `function`, but the log of the age that an element is about, over the data's oldest.
     sources
-        Formulas that it was made of by arithmetic, each with the places there of its own elements.
+        The quantities that it was made from by arithmetic, each with the places there of
+        its own elements.
     factor, divides
         Its change for a unit change in its one source, if that is a constant; and whether it
         divides by its last source.
     subset
-        From the places of some elements to a formula that computes only those.
+        From the places of some elements to a quantity that computes only those.
     cost
         About how many reliabilities take the time and memory of one of its elements.
     parameter, of_system
@@ -92,13 +92,13 @@ class ParameterFunction:
 
     name: str
     link: Link
-    function: Callable[[Parameters], Array]
+    function: Callable[[Parameters], Floats]
     layout: xr.DataArray
     basis: Literal["component", "system", "risk", "other"] = "component"
     is_life: bool = False
-    reach: Callable[[Parameters], Array] | None = None
-    sources: tuple[tuple["ParameterFunction", Array], ...] = ()
-    subset: Callable[[Array], "ParameterFunction"] | None = None
+    reach: Callable[[Parameters], Floats] | None = None
+    sources: tuple[tuple["ParameterFunction", Ints], ...] = ()
+    subset: Callable[[Ints], "ParameterFunction"] | None = None
     cost: int = 1
     factor: float | None = None
     divides: bool = False
@@ -106,7 +106,7 @@ class ParameterFunction:
     of_system: bool = False
     _last: list[Any] = field(default_factory=list, init=False)
 
-    def __call__(self, parameters: Parameters) -> Array:
+    def __call__(self, parameters: Parameters) -> Floats:
         """The elements on the link's scale. The last answer is kept, since questions repeat."""
         if not self._last or self._last[0] is not parameters:
             self.check_fits(parameters.size)
@@ -124,16 +124,15 @@ class ParameterFunction:
                 "values at a time, or for their estimate(), interval() or summary()."
             )
 
-    def values(self, parameters: Parameters) -> Array:
+    def values(self, parameters: Parameters) -> Floats:
         """The elements in their own units."""
         return self.link.inverse(self(parameters))
 
     @np.errstate(all="ignore")
-    def reaches(self, parameters: Parameters) -> Array:
+    def reaches(self, parameters: Parameters) -> Floats:
         """Each element's `reach` at one set of values; -inf where it is about no age."""
-        return (
-            np.ravel(self.reach(parameters)) if self.reach else np.full(self.layout.size, -np.inf)
-        )
+        size = self.layout.size
+        return np.ravel(self.reach(parameters)) if self.reach else np.full(size, -np.inf)
 
     @property
     def involves_threshold(self) -> bool:
@@ -142,11 +141,11 @@ class ParameterFunction:
         return is_threshold or any(source.involves_threshold for source, _ in self.sources)
 
     @property
-    def owners(self) -> NDArray[np.intp]:
+    def owners(self) -> Ints:
         """Each element's component and group, as the place of its scale among all the scales."""
         return self.layout.to_numpy().ravel()
 
-    def labelled(self, flat: Array) -> xr.DataArray:
+    def labelled(self, flat: np.ndarray) -> xr.DataArray:
         """One value an element, with the user's dimensions."""
         return self.layout.copy(deep=False, data=np.reshape(flat, self.layout.shape))
 
@@ -156,13 +155,11 @@ class ParameterFunction:
         layout = self.layout
         dims = [dim for dim in _DIMS if dim in layout.coords]
         dims += [str(dim) for dim in layout.dims if dim not in dims]
-        columns = [
-            layout[dim].variable.set_dims(layout.sizes).values.ravel().tolist() for dim in dims
-        ]
-        texts = map(_distinct_texts, columns)
+        columns = (layout[dim].variable.set_dims(layout.sizes).values for dim in dims)
+        texts = (_distinct_texts(column.ravel().tolist()) for column in columns)
         return [f"{self.name}[{', '.join(row)}]" for row in zip(*texts, strict=True)] or [self.name]
 
-    def take(self, places: Array, layout: xr.DataArray | None = None) -> "ParameterFunction":
+    def take(self, places: Ints, layout: xr.DataArray | None = None) -> "ParameterFunction":
         """The elements at these places, along one dimension unless a layout is given."""
         whole, chosen = (self.subset(places), slice(None)) if self.subset else (self, places)
         return replace(
@@ -175,17 +172,18 @@ class ParameterFunction:
         )
 
     def divisible(
-        self, remake: Callable[[dict[str, Array]], "ParameterFunction"], cost: int
+        self, remake: Callable[[dict[str, Ints]], "ParameterFunction"], steps: int
     ) -> "ParameterFunction":
-        """The same, with a `subset`.
+        """The same quantity with a `subset`, so that it can be computed in blocks.
 
         `remake` gives this quantity at some positions along each of its dimensions of points.
+        `steps` is the number of steps in any schedule of stress, which multiplies the `cost`.
         """
         dims = [str(dim) for dim in self.layout.dims]
         if set(dims).isdisjoint(_POINT_DIMS):
             return self
 
-        def subset(places: Array) -> ParameterFunction:
+        def subset(places: Ints) -> ParameterFunction:
             indices: Any = np.unravel_index(places, self.layout.shape)
             positions = dict(zip(dims, indices, strict=True))
             kept = {}
@@ -194,9 +192,9 @@ class ParameterFunction:
             smaller = remake(kept)
             return smaller.take(np.ravel_multi_index([*positions.values()], smaller.layout.shape))
 
-        return replace(self, subset=subset, cost=cost)
+        return replace(self, subset=subset, cost=self.cost * steps)
 
-    def blocks(self, draws: int) -> Iterator[tuple[Array, "ParameterFunction"]]:
+    def blocks(self, draws: int) -> Iterator[tuple[Ints, "ParameterFunction"]]:
         """Parts that are small enough to compute at so many draws, each with its places."""
         layout, work = self.layout, draws * self.cost
         if not self.subset or layout.size * work <= _BLOCK:
@@ -228,10 +226,8 @@ class ParameterFunction:
         if self.layout.size <= most:
             return self
         dim, size = max(self.layout.sizes.items(), key=lambda item: item[1])
-        index = (
-            np.linspace(0, size - 1, max(1, most * size // self.layout.size)).round().astype(int)
-        )
-        return self._part(lambda array: array.isel({dim: index}))
+        index = np.linspace(0, size - 1, max(1, most * size // self.layout.size)).round()
+        return self._part(lambda array: array.isel({dim: index.astype(int)}))
 
 
 def _distinct_texts(values: list[Any]) -> list[str]:

@@ -1,10 +1,11 @@
-"""Between `Parameters` and ArviZ's groups."""
+"""Quantiles of draws, and conversions between `Parameters` and ArviZ's groups."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import ModelSpec
 
@@ -12,7 +13,7 @@ from bayesrel.models.spec import ModelSpec
 PARETO_LIMIT = 0.7
 
 
-def quantiles(values: Array, levels: Array) -> Array:
+def quantiles(values: Floats, levels: ArrayLike) -> Floats:
     """Quantiles along the last axis, which may hold infinities. Levels may differ by row."""
     ordered = np.sort(values, axis=-1)
     place = np.broadcast_to(levels, (len(values), np.shape(levels)[-1])) * (values.shape[-1] - 1)
@@ -42,7 +43,7 @@ def posterior_of(spec: ModelSpec, parameters: Parameters, chains: int) -> xr.Dat
 
 
 def with_modes_in_order(spec: ModelSpec, posterior: xr.Dataset) -> xr.Dataset:
-    """The same draws, with like modes in order in each, so that no label switches."""
+    """The same draws, with exchangeable modes sorted in each, which undoes label switching."""
     if "mode" not in spec.coords:
         return posterior
     order = spec.in_order(parameters_in(spec, posterior)).T

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.errors import EstimateError, ModelError, warn
 from bayesrel.results import arithmetic, tables
 from bayesrel.results.losses import Loss, SquaredError
@@ -35,6 +35,13 @@ def check_loss(loss: Any) -> Loss:
     return loss
 
 
+def warn_once(issued: set[str], message: str, key: str = "") -> None:
+    """Warn, unless a fit has already `issued` this message, or one with the same key."""
+    if (key or message) not in issued:
+        issued.add(key or message)
+        warn(message)
+
+
 class Quantity:
     """A reliability, a life, a parameter or the like. A `Fit` gives these.
 
@@ -56,21 +63,16 @@ class Quantity:
     ) -> None:
         self._estimand, self._result, self._issued = estimand, result, issued
 
-    def _warn_once(self, key: str, message: str) -> None:
-        if key not in self._issued:
-            self._issued.add(key)
-            warn(message)
-
     def _check_reach(self) -> None:
         key = f"beyond {self._estimand.name}"
         if key not in self._issued and (far := tables.beyond(self._estimand, self._result)):
-            self._warn_once(key, f"Take care with {self._about(far)}")
+            warn_once(self._issued, f"Take care with {self._about(far)}", key)
 
-    def _ask(self, question: Callable[..., Any], *arguments: Any, **keywords: Any) -> Answer:
-        """Put one of the evidence's questions, which gives an `Answer` or only its values."""
+    def _ask(self, question: Callable[..., Any], *arguments: Any) -> Answer:
+        """Call a method of the result in blocks. It may return an `Answer`, or only values."""
 
         def ask(block: ParameterFunction) -> Answer:
-            found = question(block, *arguments, **keywords)
+            found = question(block, *arguments)
             return found if isinstance(found, Answer) else Answer(found)
 
         return self._result.in_blocks(self._estimand, ask)
@@ -84,8 +86,7 @@ class Quantity:
             raise EstimateError(f"No answer for {message}")
         self._check_reach()
         if answer.doubts:
-            message = f"Take care with {self._about(answer.doubts)}"
-            self._warn_once(message, message)
+            warn_once(self._issued, f"Take care with {self._about(answer.doubts)}")
         result = estimand.labelled(answer.values)
         if answer.mcse is not None:
             result.attrs["mcse"] = answer.mcse.reshape(result.shape)[()]
@@ -93,10 +94,10 @@ class Quantity:
 
     def _about(self, reasons: dict[int, str]) -> str:
         first, *others = sorted(reasons)
-        also = [self._estimand.labels[i] for i in others[:4]] + ["more"] * (len(others) > 4)
-        return f"{self._estimand.labels[first]}: {reasons[first]}" + (
-            f" Likewise {', '.join(also)}." if also else ""
-        )
+        labels = self._estimand.labels
+        also = [labels[i] if rank < 4 else "more" for rank, i in enumerate(others[:5])]
+        likewise = f" Likewise {', '.join(also)}." if also else ""
+        return f"{labels[first]}: {reasons[first]}{likewise}"
 
     def estimate(self, loss: Loss = _MEAN) -> xr.DataArray:
         """The Bayes estimate under a loss; for "mle", "bootstrap" and "mcem", the plug-in value.
@@ -148,9 +149,8 @@ class Quantity:
         self._check_reach()
         layout = estimand.layout
         coords = {**layout.coords, "bound": ["lower", "upper"]}
-        return xr.DataArray(
-            limits.reshape(*layout.shape, 2), coords, [*layout.dims, "bound"], estimand.name
-        )
+        values = limits.reshape(*layout.shape, 2)
+        return xr.DataArray(values, coords, [*layout.dims, "bound"], estimand.name)
 
     def probability(self, above: float | None = None, below: float | None = None) -> xr.DataArray:
         """The posterior probability that it is above a value, below one, or between two.
@@ -163,18 +163,15 @@ class Quantity:
         0.68
         """
         given = [x for x in (above, below) if x is not None]
-        if (
-            not given
-            or not all(isinstance(x, Real) and x == x for x in given)
-            or given != sorted(given)
-        ):
+        valid = all(isinstance(x, Real) and x == x for x in given)
+        if not (given and valid and given == sorted(given)):
             raise ModelError(
                 "probability takes a number as above=, as below=, or as both with above the "
                 f"smaller. Got above={above!r}, below={below!r}."
             )
         chance = self._result.chance_below
 
-        def between(block: ParameterFunction) -> Array:
+        def between(block: ParameterFunction) -> Floats:
             high = 1.0 if below is None else chance(block, float(below), strictly=True)
             low = 0.0 if above is None else chance(block, float(above), strictly=False)
             return np.maximum(high - low, 0)
@@ -216,27 +213,21 @@ class Quantity:
             values[:, places] = block.values(sample).T
         posterior = self._result.groups["posterior"]
         self._check_reach()
-        return xr.DataArray(
-            values.reshape(posterior.sizes["chain"], -1, *layout.shape),
-            {"chain": posterior["chain"], "draw": posterior["draw"], **layout.coords},
-            ["chain", "draw", *layout.dims],
-            self._estimand.name,
-        )
-
-    def _bootstrap(self, name: str) -> xr.DataArray:
-        return self._deliver(self._ask(self._result.moment, name))
+        by_chain = values.reshape(posterior.sizes["chain"], -1, *layout.shape)
+        coords = {"chain": posterior["chain"], "draw": posterior["draw"], **layout.coords}
+        return xr.DataArray(by_chain, coords, ["chain", "draw", *layout.dims], self._estimand.name)
 
     def bias(self) -> xr.DataArray:
         """The bootstrap's estimate of the MLE's bias."""
-        return self._bootstrap("bias")
+        return self._deliver(self._ask(self._result.moment, "bias"))
 
     def variance(self) -> xr.DataArray:
         """The bootstrap's estimate of the MLE's variance."""
-        return self._bootstrap("variance")
+        return self._deliver(self._ask(self._result.moment, "variance"))
 
     def mse(self) -> xr.DataArray:
         """The bootstrap's estimate of the MLE's mean squared error: variance plus squared bias."""
-        return self._bootstrap("mse")
+        return self._deliver(self._ask(self._result.moment, "mse"))
 
     def sel(self, **coordinates: Any) -> "Quantity":
         """Some of the elements, as in ``sel(component="pump")``."""
@@ -252,24 +243,21 @@ class Quantity:
         return tables.summarize(self._estimand, self._result, check_probability(prob))
 
     def __repr__(self) -> str:
-        return f"{self._heading}\n{tables.as_text(self._shown)}"
+        heading, table = self._shown()
+        return f"{heading}\n{tables.as_text(table)}"
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self._heading, self._shown)
+        return tables.as_html(*self._shown())
 
-    @property
-    def _heading(self) -> str:
-        size = self._estimand.layout.size
+    def _shown(self) -> tuple[str, pd.DataFrame]:
+        size, some = self._estimand.layout.size, self._estimand.thinned(tables.MAX_SHOWN)
         shown = f" (some of {size} values)" if size > tables.MAX_SHOWN else ""
-        return f"{self._estimand.name} by {self._result.method}{shown}"
-
-    @property
-    def _shown(self) -> pd.DataFrame:
-        return tables.summarize(self._estimand.thinned(tables.MAX_SHOWN), self._result, 0.95)
+        heading = f"{some.name} by {self._result.method}{shown}"
+        return heading, tables.summarize(some, self._result, 0.95)
 
 
 def parts(quantity: Quantity) -> tuple[ParameterFunction, InferenceResult]:
-    """A quantity's formula and evidence: for code that wants refusals, and no error."""
+    """A quantity's definition and its fit's result, for code that wants refusals, not errors."""
     if not isinstance(quantity, Quantity):
         raise ModelError(f"Expected a Quantity, such as fit.mttf(), not {type(quantity).__name__}.")
     return quantity._estimand, quantity._result

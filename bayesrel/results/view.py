@@ -1,4 +1,4 @@
-"""What a fit is asked about: some stresses or a mission, in its groups or in a new one."""
+"""The conditions that a fit answers for: stresses or a mission, in its groups or a new one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,9 +6,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Floats
 from bayesrel.distributions.exposure import NEVER, DutyCycle, Exposure, StepStress
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
@@ -27,7 +27,7 @@ class View:
     """
 
     spec: ModelSpec
-    stress: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    stress: dict[str, Floats] = field(default_factory=dict)
     mission: Scheduled | None = None
     repeat: float | None = None
     new_group: bool = False
@@ -60,8 +60,8 @@ class View:
         """The same for a group that has no data."""
         if not self.spec.pooled:
             raise ModelError(
-                "Only the spread between groups can speak for a new one: build the model with "
-                "by=... and pooling='partial'."
+                "Only the spread between groups says anything about a new one: build the model "
+                "with by=... and pooling='partial'."
             )
         return replace(self, new_group=True)
 
@@ -91,9 +91,9 @@ class View:
     def axes(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The dims that it gives a quantity, and the further coordinates along them."""
         groups = self.spec.design.groups
-        axes: dict[str, Any] = (
-            {"group": list(groups.labels)} if groups and not self.new_group else {}
-        )
+        axes: dict[str, Any] = {}
+        if groups and not self.new_group:
+            axes["group"] = list(groups.labels)
         varied = {name: values for name, values in self.stress.items() if values.ndim}
         for values in varied.values():
             axes["stress"] = values if len(varied) == 1 else np.arange(len(values))
@@ -110,7 +110,7 @@ class View:
         """How many pairs of group and stress are in view."""
         return int(np.prod([len(labels) for labels in self.axes[0].values()]))
 
-    def _conditions(self) -> dict[str, Array]:
+    def _conditions(self) -> dict[str, Floats]:
         stresses = self.spec.stresses
         if self.mission:
             return self.mission.conditions(np.zeros((1, 1)))
@@ -120,18 +120,16 @@ class View:
         return Stresses(stresses.links, stresses.use).conditions(np.array(values))
 
     def _cycled(self, exposure: Exposure | None) -> Exposure | None:
-        return (
-            DutyCycle(exposure, self.repeat)
-            if self.repeat and isinstance(exposure, StepStress)
-            else exposure
-        )
+        if self.repeat and isinstance(exposure, StepStress):
+            return DutyCycle(exposure, self.repeat)
+        return exposure
 
     def exposure(self, parameters: Parameters) -> Exposure | None:
         """How fast life is used up at each stress in view."""
         return self._cycled(self.spec.design.exposure(parameters, self._conditions()))
 
     def parameters(self, parameters: Parameters) -> Parameters:
-        """The same; or for a new group, with one drawn for each set of values as the only group."""
+        """The parameters for the groups in view. A new group is drawn once for each set."""
         if not self.new_group or not (groups := self.spec.design.groups):
             return parameters
         if (group := self.group) is not None:
@@ -140,9 +138,9 @@ class View:
         # The seed is fixed so that every quantity is about the same new group, draw by draw.
         rng, drawn = np.random.default_rng(0), {}
         for name in groups.vary:
-            centre, spread = parameters[f"{name}_centre"], np.exp(parameters[f"{name}_spread"])
-            noise = rng.normal(size=centre.shape) * (parameters.size > 1)
-            drawn[name] = (centre + spread * noise)[..., None, :]
+            centre, spread = (parameters[x] for x in self.spec.declared[name].hyperparameters)
+            noise = rng.normal(size=centre.shape) if parameters.size > 1 else 0.0
+            drawn[name] = (centre + np.exp(spread) * noise)[..., None, :]
         return parameters.but(**drawn)
 
     def series(self, parameters: Parameters) -> SeriesSystem:
@@ -154,7 +152,6 @@ class View:
         series = self.spec.design.series(self.parameters(parameters), conditions)
         # Every array gets the whole middle axis, so that every answer has it.
         whole = np.zeros((groups * points, 1))
-        values = {
-            name: x if x.shape[-2] == len(whole) else x + whole for name, x in series.values.items()
-        }
+        narrow = {name: x + whole for name, x in series.values.items() if x.shape[-2] != len(whole)}
+        values = {**series.values, **narrow}
         return SeriesSystem(series.distributions, values, self._cycled(series.exposure))
