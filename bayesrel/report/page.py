@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel import wording
-from bayesrel.data import counted
+from bayesrel.data import FleetData, LifeData, counted
 from bayesrel.data.tables.files.writing import write_file
 from bayesrel.decisions import forecast as forecasts
 from bayesrel.decisions.replacement import Costs, replacement_age
@@ -202,12 +202,15 @@ def _fill_template(subject: Subject, page: _Page, **content: Any) -> str:
 
 
 def _describe_data(fit: Fitted) -> str:
-    data: Any = fit.data
-    terms, events = conditions.terms_of(fit), conditions.spec_of(fit).likelihood.events
-    units = counted(data.n_systems, "system") if terms.is_log else counted(data.n_units, "unit")
-    text = f"{data.source}: {units}, {counted(events, terms.event)}"
-    masked = conditions.is_series(fit) and data.n_masked
-    return f"{text}, {masked:,} of them masked" if masked else text
+    """The data's source and counts. For a new kind of data, the units are its lives."""
+    data, likelihood = fit.data, conditions.spec_of(fit).likelihood
+    size = data.n_units if isinstance(data, LifeData) else round(likelihood.lives.units.sum())
+    size, unit = (data.n_systems, "system") if isinstance(data, FleetData) else (size, "unit")
+    events = counted(likelihood.events, likelihood.terms.event)
+    text = f"{data.source}: {counted(size, unit)}, {events}"
+    if isinstance(data, LifeData) and conditions.is_series(fit) and data.n_masked:
+        text += f", {data.n_masked:,} of them masked"
+    return text
 
 
 def describe_model(spec: ModelSpec) -> str:
