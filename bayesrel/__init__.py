@@ -118,7 +118,7 @@ def _load(module: str) -> Any:
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
+    if name in (*_MODULES, "laws"):
         return _load(name)
     for home, names in _HOMES.items():
         if name in names:

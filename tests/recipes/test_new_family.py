@@ -64,3 +64,4 @@ def test_the_import_paths_of_earlier_releases_still_work():
     from bayesrel.laws import ops as old_ops
 
     assert (bayesrel.laws.law.Family, old_ops, OldParameter) == (Family, ops, Parameter)
+    assert br.laws.families.Weibull.name == "weibull"
