@@ -121,37 +121,40 @@ def _newton(
     for _ in range(limits.iterations):
         gradients, curvatures = derivatives_at(x)
         usable = np.isfinite(values) & (np.abs(curvatures) < _STEEPEST).all(axis=(1, 2))
-        gradients[~usable] = curvatures[~usable] = 0
+        if not usable.all():
+            gradients[~usable] = curvatures[~usable] = 0
         sizes, axes = np.linalg.eigh(curvatures[:, own][:, :, own])
-        inverses, steps = _positive_inverse(sizes, axes), np.zeros_like(x)
+        inverses, steps = _positive_inverse(sizes, axes), np.zeros(x.shape)
         steps[:, own] = _capped((inverses @ gradients[:, own, None])[..., 0], limits.longest_step)
         if shared is not None:  # each part of the step leads uphill, so their sum does
             joint = _shared_steps(gradients, curvatures, inverses, shared)
             steps += _capped(joint.ravel(), limits.longest_step).reshape(joint.shape)
         gains = pooled((gradients * steps).sum(axis=1))
         converged = (pooled(np.abs(steps).max(axis=1)) < 1e-5) & (gains < 1e-8)
-        if shared is None and (saddle := converged & (sizes[:, 0] < -_FLAT)).any():
+        # In the usual case, with every curvature positive, there is no saddle or plateau to mind.
+        doubtful = shared is None and sizes.min() <= _FLAT / 100
+        if doubtful and (saddle := converged & (sizes[:, 0] < -_FLAT)).any():
             steps[saddle], converged[saddle] = axes[saddle, :, 0], False
-        headings[usable] = steps[usable]
+        np.copyto(headings, steps, where=usable[:, None])
         if not (active := active & ~converged).any():
             break
-        rounding = 1e-13 * (1 + np.abs(pooled(values)))
+        rounding = -1e-13 * (1 + np.abs(pooled(values)))
         for fractions in limits.fractions:
             tried = values_at(x[..., None] + steps[..., None] * fractions)
             changes = np.fmax(pooled(tried - values[:, None]), -np.inf)
             best, gains = changes.argmax(axis=1), changes.max(axis=1)
-            if (gains >= -rounding).any():
+            if (kept := gains >= rounding).any():
                 break
         # One that gains nothing has run into a wall, such as a threshold at the first failure.
-        active &= gains >= -rounding
+        active &= kept
         if not (gains[active] >= limits.least_gain).any():
             break
         x = x + steps * np.where(active, fractions[best], 0)[:, None]
         values = np.where(active, tried[np.arange(len(x)), best], values)
-        if shared is None:
+        if doubtful:
             active &= (np.abs(sizes[:, 0]) > _FLAT / 100) | (np.abs(gradients).max(axis=1) > _FLAT)
-        if not active.any():
-            break
+            if not active.any():
+                break
     rows = zip(x, values, curvatures, converged & usable, repeat(None), x - starts, headings)
     return [LocalMaximum(*row) for row in rows]
 
@@ -182,7 +185,7 @@ def maximize(
 
     def derivatives_at(x: Floats) -> tuple[Floats, Floats]:
         rows = (gradient - gradients_around(x[0], widths)) / widths[:, None]
-        widths[:] = np.clip(1e-5 / np.sqrt(np.abs(np.diag(rows))), 1e-10, 1e-6)
+        widths[:] = (1e-5 / np.sqrt(np.abs(rows.diagonal()))).clip(1e-10, 1e-6)
         return gradient[None], (rows + rows.T)[None] / 2
 
     (found,) = _newton(values_at, derivatives_at, np.zeros((1, len(widths))), _Limits())
@@ -190,10 +193,11 @@ def maximize(
         point = start + columns @ found.point
         return replace(found, point=point, value=objective(point)[0], basis=basis)
     x, curvature = found.point + found.heading, found.curvature
-    if precise or np.linalg.eigvalsh(curvature)[0] < 100 * _FLAT:
+    sizes, axes = np.linalg.eigh(curvature)
+    if precise or sizes[0] < 100 * _FLAT:
         change = gradients_around(x, -20 * widths) - gradients_around(x, 20 * widths)
         curvature = (change / widths[:, None] + change.T / widths) / 80
-    sizes, axes = np.linalg.eigh(np.nan_to_num(curvature))
+        sizes, axes = np.linalg.eigh(np.nan_to_num(curvature))
     reached = bool(sizes[0] > max(_FLAT, 1e-11 * sizes[-1]) and found.value > IMPOSSIBLY_LOW)
     value = float(found.value + gradient @ found.heading / 2)
     flattest = axes[:, 0] * np.sign(axes[:, 0] @ x or 1)

@@ -17,7 +17,7 @@ from bayesrel.results.result import InferenceResult
 
 #: Rows in the display of a quantity.
 MAX_SHOWN = 30
-#: An age more than this many times the oldest in the data is beyond what they can speak for.
+#: An age more than this many times the oldest in the data is an extrapolation, and gets a note.
 BEYOND = 10
 #: The most rows of a summary that get R-hat and ESS, which take milliseconds each.
 MAX_DIAGNOSED = 2000
