@@ -1,14 +1,13 @@
-"""The normal and gamma laws' hazards with their derivatives, far into both tails.
+"""The lognormal and gamma hazards with their derivatives, far into both tails.
 
 PyTensor's incomplete gamma function and SciPy's underflow long before their logarithms do, and
 neither offers a derivative by the shape that holds there. These kernels work in logs throughout.
+Each gives six numbers: log H and its derivatives by u and by the shape, then the same for log(t h).
 """
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
+from bayesrel.arrays import Floats
 from bayesrel.backend.jit import kernel
 
 LOGNORMAL, GAMMA = 0, 1
@@ -51,14 +50,8 @@ def _lognormal(u: float, sigma: float) -> _Six:
         log_cumhaz, log_hazard = math.log(cumhaz), log_density + cumhaz
         hazard = math.exp(log_hazard)
         rise, bend = hazard / cumhaz, hazard - z
-    return (
-        log_cumhaz,
-        rise / sigma,
-        -rise * z / sigma,
-        log_hazard - math.log(sigma),
-        bend / sigma,
-        -(bend * z + 1.0) / sigma,
-    )
+    log_hazard, hazard_by_sigma = log_hazard - math.log(sigma), -(bend * z + 1.0) / sigma
+    return log_cumhaz, rise / sigma, -rise * z / sigma, log_hazard, bend / sigma, hazard_by_sigma
 
 
 @kernel
@@ -128,33 +121,24 @@ def _hazards(dist: int, u: float, shape: float) -> _Six:
 
 
 @kernel
-def hazards(dist: int, u: NDArray[np.float64], shape: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Six rows: log H with its derivatives by u and shape, then log(t h) with its own."""
-    out = np.empty((6, u.size))
-    for i in range(u.size):
-        values = _hazards(dist, u[i], shape[i])
-        for k in range(6):
-            out[k, i] = values[k]
-    return out
+def _inverse(dist: int, target: float, shape: float) -> _Six:
+    """The u at which log H is `target`, with its derivatives by both arguments, and three zeros."""
+    if math.isinf(target):
+        return target, math.nan, math.nan, 0.0, 0.0, 0.0
+    u = 0.0 if dist == LOGNORMAL else math.log(shape)
+    # log H is convex or concave in u throughout, so Newton's method needs no safeguard.
+    for _ in range(1000):
+        value, rise, by_shape, _a, _b, _c = _hazards(dist, u, shape)
+        u += (target - value) / rise
+        if not abs(target - value) > 1e-9 * (1.0 + abs(value)):
+            break
+    return u, 1.0 / rise, -by_shape / rise, 0.0, 0.0, 0.0
 
 
 @kernel
-def inverse(
-    dist: int, target: NDArray[np.float64], shape: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Three rows: the u at which log H is `target`, with its derivatives by both arguments."""
-    out = np.empty((3, target.size))
-    for i in range(target.size):
-        u = 0.0 if dist == LOGNORMAL else math.log(shape[i])
-        rise, by_shape = math.nan, math.nan
-        # log H is convex or concave in u throughout, so Newton's method needs no safeguard.
-        for _ in range(1000):
-            if math.isinf(target[i]):
-                u = target[i]
-                break
-            value, rise, by_shape, _a, _b, _c = _hazards(dist, u, shape[i])
-            u += (target[i] - value) / rise
-            if not abs(target[i] - value) > 1e-9 * (1.0 + abs(value)):
-                break
-        out[0, i], out[1, i], out[2, i] = u, 1.0 / rise, -by_shape / rise
-    return out
+def fill(dist: int, inverse: bool, x: Floats, shape: Floats, table: Floats) -> None:
+    """Fill a table's six rows with the hazards at each x, or with their inverse."""
+    for i in range(x.size):
+        values = _inverse(dist, x[i], shape[i]) if inverse else _hazards(dist, x[i], shape[i])
+        for k in range(6):
+            table[k, i] = values[k]
