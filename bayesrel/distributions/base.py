@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 #: there are modes the second is the mode. Ages broadcast against the rest.
 Values = Mapping[str, Array]
 
+#: One distribution for each component of a series system.
+Distributions = tuple["LifeDistribution", ...]
+
 #: Values of log H that divide the ages into pieces on which the density is smooth.
 LEVELS = np.array([-30, -17, -9, -4.5, -2, -0.3, 1, 2, 2.8, 3.5, 4.2, 5, 5.8, 6.5])
 
@@ -80,9 +83,9 @@ class LifeDistribution(ABC):
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
         """The log age at which log H reaches this value. It is infinite if H never does."""
 
-    @abstractmethod
     def log_mean_life(self, p: Values) -> Array | None:
         """The log of the mean life, which may be infinite; or None if it has no closed form."""
+        return None
 
     @abstractmethod
     def log_hazard_when_new(self, p: Values) -> Array:

@@ -10,7 +10,6 @@ from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import Family, LifeDistribution, Values, log_cumhaz_of, reach
 from bayesrel.distributions.families import FAMILIES
-from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.parameters import LOGIT, SCALE, SHARE, SIMPLEX, THRESHOLD, Parameter
 from bayesrel.errors import ModelError
 
@@ -37,12 +36,21 @@ def _capped(log_cumhaz: Array) -> Array:
 class Composite(LifeDistribution):
     """A distribution that is made of one or more families, its `parts`."""
 
+    #: The parameters that it has beyond those of its parts.
+    added: tuple[Parameter, ...] = ()
+
     def __init__(self, *families: str | Family) -> None:
         parts = tuple(map(get_distribution, families))
         if not all(isinstance(part, Family) for part in parts):
             raise ModelError(f"{type(self).__name__} takes plain families: {', '.join(FAMILIES)}.")
         self.parts = parts  # type: ignore[assignment]
         self.name = "-".join([type(self).__name__.lower(), *(part.name for part in parts)])
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        shapes = {shape.name: shape for part in self.parts for shape in part.shapes}
+        own = (*shapes.values(), SCALE, *self.added)
+        return tuple(replace(each, dims=("mode",)) for each in own) if self.has_modes else own
 
 
 class Defective(Composite):
@@ -61,14 +69,10 @@ class Defective(Composite):
     defective-weibull
     """
 
-    is_defective = True
+    is_defective, added = True, (SHARE,)
 
     def __init__(self, family: str | Family = "weibull") -> None:
         super().__init__(family)
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return (*self.parts[0].parameters, SHARE)
 
     def _log_alive(self, cumhaz: Array, p: Values) -> Array:
         return ops.logaddexp(-ops.softplus(p["share"]), -ops.softplus(-p["share"]) - cumhaz)
@@ -125,14 +129,10 @@ class Threshold(Composite):
     threshold-lognormal
     """
 
-    has_threshold = True
+    has_threshold, added = True, (THRESHOLD,)
 
     def __init__(self, family: str | Family = "weibull") -> None:
         super().__init__(family)
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return (*self.parts[0].parameters, THRESHOLD)
 
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
         begun = log_age > p["threshold"]
@@ -140,8 +140,8 @@ class Threshold(Composite):
         log_part = ops.log(-ops.expm1(ops.where(begun, p["threshold"] - log_age, -1.0)))
         since = ops.where(begun, log_age + log_part, p["scale"])
         log_cumhaz, log_hazard = self.parts[0].log_hazards(since, p)
-        log_hazard = ops.where(begun, log_hazard - log_part, LOG_ZERO)
-        return ops.where(begun, log_cumhaz, LOG_ZERO), log_hazard
+        log_hazard = ops.where(begun, log_hazard - log_part, ops.LOG_ZERO)
+        return ops.where(begun, log_cumhaz, ops.LOG_ZERO), log_hazard
 
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
         since = self.parts[0].log_age(ops.maximum(log_cumhaz, -1e4), p)
@@ -186,11 +186,6 @@ class Modes(Composite):
             kind = type(self).__name__
             raise ModelError(f"{kind} takes two families or more: {kind}('weibull', 'gamma').")
         super().__init__(*families)
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        shapes = {shape.name: shape for part in self.parts for shape in part.shapes}
-        return tuple(replace(each, dims=("mode",)) for each in (*shapes.values(), SCALE))
 
     def each(self, p: Values, ask: str, *arguments: Array) -> list[Any]:
         """Call the method of this name on each mode's family, with that mode's values."""
@@ -274,10 +269,7 @@ class Mixture(Modes):
     mixture-weibull-lognormal
     """
 
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        prior = ("Dirichlet", {"a": 1})
-        return (*super().parameters, Parameter("weight", SIMPLEX, prior, dims=("mode",)))
+    added = (Parameter("weight", SIMPLEX, ("Dirichlet", {"a": 1})),)
 
     def _weighed(self, p: Values, logs: Array) -> Array:
         return ops.logsumexp(p["weight"].swapaxes(0, 1) + logs)
@@ -350,9 +342,6 @@ class Competing(Modes):
         low, high = (np.min(self.each(p, "log_age", level), axis=0) for level in levels)
         return reach(lambda x: self.log_hazards(x, p), log_cumhaz, low, high)
 
-    def log_mean_life(self, p: Values) -> None:
-        return None
-
     def log_hazard_when_new(self, p: Values) -> Array:
         return ops.logsumexp(np.array(self.each(p, "log_hazard_when_new")))
 
@@ -363,13 +352,9 @@ class Competing(Modes):
         return p["shape"].swapaxes(0, 1)
 
 
+_KINDS: tuple[Any, ...] = Defective, Threshold, Mixture, Competing
 #: By the name that they have in a family's name and in a saved fit.
-COMPOSITES: dict[str, Any] = {
-    "defective": Defective,
-    "threshold": Threshold,
-    "mixture": Mixture,
-    "competing": Competing,
-}
+COMPOSITES = {kind.__name__.lower(): kind for kind in _KINDS}
 
 
 def get_distribution(dist: str | LifeDistribution) -> LifeDistribution:

@@ -1,12 +1,10 @@
 """Nelson's cumulative exposure model: from an age under stress to the equivalent age in use.
 
 The arrays have the component as their first axis, or as their second after the step.
-
-This is Nelson's cumulative exposure. A clock's arrays have the component first, or after the step.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -51,8 +49,7 @@ class Exposure(ABC):
 
     def mapped(self, change: Any) -> Self:
         """A copy, with a function applied to each of its arrays."""
-        arrays = {f.name: change(getattr(self, f.name)) for f in fields(self)}  # type: ignore[arg-type]
-        return replace(self, **arrays)  # type: ignore[type-var]
+        return type(self)(**{name: change(array) for name, array in vars(self).items()})
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,5 @@ class Gamma(_Special):
         return shape, -gammaln(shape + 1)
 
 
-FAMILIES: dict[str, Family] = {
-    name: Family.known[name]
-    for name in ("exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax")
-}
+_NAMES = "exponential", "weibull", "lognormal", "gamma", "loglogistic", "lomax"
+FAMILIES: dict[str, Family] = {name: Family.known[name] for name in _NAMES}
