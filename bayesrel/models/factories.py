@@ -170,8 +170,8 @@ def masked_series(
     ('pump', 'seal')
     """
     terms: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
-    terms["schedule"] = schedule
-    likelihood = life_likelihood("masked_series", data, family, shared_shape, masking, **terms)
+    terms |= {"schedule": schedule, "shared_shape": shared_shape, "masking": masking}
+    likelihood = life_likelihood("masked_series", data, family, **terms)
     return build(ModelSpec.of("masked_series", likelihood, priors))
 
 

@@ -17,15 +17,8 @@ from bayesrel.likelihoods.recurrent.repair import RepairLikelihood
 from bayesrel.predictors.design import Design
 
 
-def life_likelihood(
-    factory: str,
-    data: LifeData,
-    family: Any,
-    shared_shape: bool = False,
-    masking: str = "uninformative",
-    **terms: Any,
-) -> LifeLikelihood:
-    """The likelihood of life data, with the arguments checked. `terms` are as in `Design.of`."""
+def life_likelihood(factory: str, data: LifeData, family: Any, **options: Any) -> LifeLikelihood:
+    """The likelihood of life data. `options` are `masking`, and those of `Design.of`."""
     _require(data, LifeData, "read_life_data")
     components = data.components if factory == "masked_series" else ()
     if factory == "masked_series" and not components:
@@ -45,7 +38,8 @@ def life_likelihood(
             f"distribution's share cancels. Use family={dists[0].parts[0].name!r}, which then "
             "describes those that can fail, or add the survivors."
         )
-    design = Design.of(data, dists, components, shared_shape, **terms)
+    masking = options.pop("masking", "uninformative")
+    design = Design.of(data, dists, components, **options)
     groups = design.groups
     if groups and len(groups.labels) > max(3, 0.8 * len(groups.codes), 0.3 * data.n_units):
         raise ModelError(
@@ -64,14 +58,12 @@ def life_likelihood(
     return (ProgressiveLikelihood if can_be_simulated else LifeLikelihood)(data, design)
 
 
-def fleet_likelihood(
-    factory: str, fleet: FleetData, family: Any, sockets: Any = None, **options: Any
-) -> Any:
-    """The likelihood of a log. `options` are `marginalize`, and the terms of `Design.of`."""
+def fleet_likelihood(factory: str, fleet: FleetData, family: Any, **options: Any) -> Any:
+    """The likelihood of a log. `options` are `sockets`, `marginalize`, and those of `Design.of`."""
     _require(fleet, FleetData, "read_fleet_data")
     if not isinstance(dist := get_distribution(family), Family):
         raise ModelError(f"A log takes a plain family, such as 'weibull', and not {dist}.")
-    marginalize = options.pop("marginalize", "auto")
+    sockets, marginalize = options.pop("sockets", None), options.pop("marginalize", "auto")
     design = Design.of(fleet, (dist,), **options)
     if factory == "minimal_repair":
         return RepairLikelihood(fleet, design)

@@ -65,11 +65,9 @@ def observe(
         raise ModelError("br.observe adds to a model: call it inside `with pm.Model():`.")
     if (sockets is None) == isinstance(data, FleetData):
         raise ModelError("A log needs sockets=, the parts in a system, and other data take none.")
-    whole: Any
     if isinstance(data, FleetData):
-        whole = fleet_likelihood(
-            "superposed_renewal", data, family, sockets, marginalize=marginalize
-        )
+        options = {"sockets": sockets, "marginalize": marginalize}
+        whole = fleet_likelihood("superposed_renewal", data, family, **options)
     else:
         factory = "masked_series" if isinstance(data, LifeData) and data.components else "lifetime"
         whole = life_likelihood(factory, data, family)

@@ -8,26 +8,44 @@ from typing import Any
 import numpy as np
 
 from bayesrel.arrays import Array, Floats, Ints
-from bayesrel.distributions.base import LifeDistribution
-from bayesrel.distributions.parameters import Parameter, Parameters
+from bayesrel.distributions import ops
+from bayesrel.distributions.ops import LOG_ZERO
+from bayesrel.distributions.parameters import SIMPLEX, Parameters
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.identifiability import Unidentified
-from bayesrel.models.packing import Packing
 from bayesrel.models.statements import Cells, log_prior
-from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import with_hyperparameters
-from bayesrel.predictors.stresses import Stresses
 from bayesrel.priors import defaults
 from bayesrel.priors.assignment import Slot
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class ModelSpec:
-    """A likelihood and its priors. `factory` names the function in `br.models` that made it."""
+    """A likelihood and its priors. `factory` names the function in `br.models` that made it.
+
+    Attributes
+    ----------
+    data, design, coords, distributions, components, stresses
+        Those of the likelihood, and of its design.
+    declared
+        Every parameter by name, with the hyperparameters of partial pooling.
+    pooled
+        Whether the model is hierarchical, with partial pooling of its groups.
+    slots, free
+        Every element of the parameters with its prior, and those that are estimated.
+    """
 
     factory: str
     likelihood: Likelihood
     slots: tuple[Slot, ...]
+
+    def __post_init__(self) -> None:
+        likelihood, design = self.likelihood, self.likelihood.design
+        self.data, self.design, self.coords = likelihood.data, design, likelihood.coords
+        self.distributions, self.components = design.distributions, design.components
+        self.stresses, self.declared = design.stresses, with_hyperparameters(likelihood.declared)
+        self.pooled = self.declared["scale"].role == "pooled"
+        self.free = tuple(slot for slot in self.slots if not slot.fixed)
 
     @classmethod
     def of(cls, factory: str, likelihood: Likelihood, given_priors: Any = None) -> "ModelSpec":
@@ -37,67 +55,20 @@ class ModelSpec:
     def without_priors(self, likelihood: Likelihood | None = None) -> "ModelSpec":
         """A specification that leaves every parameter free, for methods that use no prior."""
         likelihood = likelihood or self.likelihood
-        slots = defaults.open_slots(likelihood)
-        return ModelSpec(self.factory, likelihood, tuple(slots))
-
-    @property
-    def data(self) -> Any:
-        """The data that are fitted."""
-        return self.likelihood.data
-
-    @property
-    def design(self) -> Design:
-        """The model's distributions and linear predictor."""
-        return self.likelihood.design
-
-    @property
-    def distributions(self) -> tuple[LifeDistribution, ...]:
-        return self.design.distributions
-
-    @property
-    def components(self) -> tuple[str, ...]:
-        return self.design.components
-
-    @property
-    def stresses(self) -> Stresses:
-        return self.design.stresses
-
-    @cached_property
-    def declared(self) -> dict[str, Parameter]:
-        """Every parameter by name, with the hyperparameters of partial pooling."""
-        return with_hyperparameters(self.likelihood.declared)
-
-    @cached_property
-    def coords(self) -> dict[str, list[Any]]:
-        """The coordinates of their dims."""
-        return self.likelihood.coords
+        return ModelSpec(self.factory, likelihood, tuple(defaults.open_slots(likelihood)))
 
     def dims(self, parameter: str) -> tuple[str, ...]:
         """The dimensions that a parameter has."""
         return self.declared[parameter].dims
 
-    @property
-    def pooled(self) -> bool:
-        """Whether the model is hierarchical, with partial pooling of its groups."""
-        return self.declared["scale"].role == "pooled"
-
     @cached_property
-    def free(self) -> tuple[Slot, ...]:
-        """The elements that are estimated, and not fixed."""
-        return tuple(slot for slot in self.slots if not slot.fixed)
-
-    @cached_property
-    def packing(self) -> Packing:
+    def packing(self) -> "Packing":
         """The layout of the parameters as one vector."""
-
-        def tie(slot: Slot, parameters: Parameters) -> Array:
-            return Cells(self, [slot], parameters).parameter(slot.prior)
-
-        return Packing(self.declared, self.coords, self.slots, tie)
+        return Packing(self)
 
     def parameters(self, free: Floats) -> Parameters:
         """The parameters that a free vector stands for."""
-        return self.packing.parameters(free)
+        return self.packing.unflatten(self.packing.flat(free))
 
     def label(self, slot: Slot, name: str | None = None, member: int | None = None) -> str:
         """A slot's name in tables, such as "slope[pump, celsius]"."""
@@ -159,3 +130,104 @@ class ModelSpec:
             orders = (np.concatenate(x)[places] for x in product(*map(permutations, alike)))
             parameters = max((moved(parameters, x) for x in orders), key=partial(log_prior, self))
         return self.packing.free(moved(parameters, self.in_order(parameters)))
+
+
+class Packing:
+    """The parameters as one unconstrained vector, which optimizers and samplers work on.
+
+    The *flat* vector has every element of every parameter, on its link's scale. The *free* vector
+    has those that are estimated; of a simplex, each share's log ratio to the last. Several such
+    vectors are the columns of a matrix. A scale whose B-life is fixed follows from the shape.
+
+    Attributes
+    ----------
+    size, sizes
+        The flat vector's length, and each parameter's shape.
+    coordinates
+        For each entry of the free vector, its slot, and its cell if that is one of several shares.
+    """
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self._spec, declared, coords, slots = spec, spec.declared, spec.coords, spec.slots
+        self.sizes = {n: tuple(len(coords[d]) for d in x.dims) for n, x in declared.items()}
+        lengths = [int(np.prod(sizes)) for sizes in self.sizes.values()]
+        ends = zip(declared, np.cumsum(lengths).tolist(), lengths, strict=True)
+        self._spans = {name: slice(end - length, end) for name, end, length in ends}
+        blanks = [x.link.forward(x.blank) for x in declared.values()]
+        blanks = np.where([x.link is SIMPLEX for x in declared.values()], LOG_ZERO, blanks).tolist()
+        self._known = np.repeat(np.clip(blanks, LOG_ZERO, -LOG_ZERO), lengths)
+        self.size = sum(lengths)
+        self._tied = [slot for slot in slots if slot.fixed and slot.variable != slot.parameter]
+        self.coordinates: list[tuple[Slot, int | None]] = []
+        free, last = [], []
+        for slot in slots:
+            cells = self.cells(slot)
+            self._known[cells] = slot.link.forward(np.array(slot.prior)) if slot.fixed else 0.0
+            if not slot.fixed:
+                own = slot.members[:-1] if slot.members else (None,)
+                self.coordinates += [(slot, member) for member in own]
+                free += cells[: len(own)]
+                last += [cells[-1] if slot.members else -1] * len(own)
+        self._free, self._last = np.array(free, dtype=int), np.array(last, dtype=int)
+
+    def start(self, name: str) -> int:
+        """The index at which a parameter begins in the flat vector."""
+        return int(self._spans[name].start)
+
+    def cells(self, slot: Slot) -> list[int]:
+        """A slot's places in the flat vector."""
+        cell, sizes = 0, self.sizes[slot.parameter]
+        for place, size in zip((*slot.at, 0), sizes, strict=False):
+            cell = cell * size + place
+        return [self.start(slot.parameter) + cell + i for i in slot.members or [0]]
+
+    @property
+    def fixed(self) -> Parameters:
+        """The values that are known, and NaN in place of the others."""
+        flat = self._known.copy()
+        flat[self._free] = np.nan
+        return self.unflatten(flat)
+
+    def flat(self, free: Array) -> Array:
+        """The flat vector that a free one stands for."""
+        known = self._known
+        flat = known.copy() if free.ndim == 1 else np.tile(known[:, None], free.shape[1])
+        flat[self._free] = free
+        for slot in self._tied:
+            scale = Cells(self._spec, [slot], self.unflatten(flat))
+            flat[self.cells(slot)[0]] = scale.parameter(slot.prior)
+        return flat
+
+    def jacobian(self, free: Array) -> Array:
+        """The Jacobian of the flat vector with respect to the free one."""
+        steps = 1e-5 * np.eye(len(free))
+        return (self.flat(free[:, None] + steps) - self.flat(free[:, None] - steps)) / 2e-5
+
+    def pull(self, free: Array, gradient: Array) -> Array:
+        """A gradient with respect to the flat vector, converted to one for the free vector."""
+        return gradient @ self.jacobian(free) if self._tied else gradient[self._free]
+
+    def unflatten(self, flat: Array) -> Parameters:
+        """The parameters in a flat vector, which may be a tensor."""
+        parameters, draws = Parameters(), flat.shape[1:] if flat.ndim > 1 else ()
+        for name, sizes in self.sizes.items():
+            span = self._spans[name]
+            values = flat[span] if sizes else flat[span.start]
+            values = values.reshape((*sizes, *draws)) if len(sizes) > 1 else values
+            if self._spec.declared[name].link is SIMPLEX:
+                axis = len(sizes) - 1
+                values = values - ops.logsumexp(values, axis)[(slice(None),) * axis + (None,)]
+            parameters[name] = values
+        return parameters
+
+    def flatten(self, parameters: Parameters) -> Array:
+        """The inverse of `unflatten`."""
+        draws = np.shape(parameters["scale"])[len(self.sizes["scale"]) :]
+        return np.concatenate([np.reshape(parameters[name], (-1, *draws)) for name in self.sizes])
+
+    def free(self, parameters: Parameters) -> Array:
+        """The inverse of `ModelSpec.parameters`."""
+        flat = self.flatten(parameters)
+        free, shares = flat[self._free], self._last >= 0
+        free[shares] -= flat[self._last[shares]]
+        return free

@@ -10,14 +10,13 @@ the rate of cumulative exposure, so they may change with age under a schedule.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bayesrel.arrays import Array, Ints
 from bayesrel.data.dataset import Dataset
-from bayesrel.distributions.base import LifeDistribution
+from bayesrel.distributions.base import Distributions
 from bayesrel.distributions.exposure import ConstantStress, Exposure, StepStress
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.distributions.series import SeriesSystem
@@ -30,7 +29,7 @@ from bayesrel.predictors.term import Term
 Arrays = Mapping[str, Array]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Design:
     """One distribution for each component, and the terms of the linear predictor.
 
@@ -39,43 +38,39 @@ class Design:
     A design matrix is a mapping of arrays, with the units along each one's last axis: "group" has
     the groups' numbers, "z" the transformed stresses and "log_factor" the offset. Under a schedule,
     the last two have a value for each step, and "starts" and "ends" have the steps' log ages.
+
+    Attributes
+    ----------
+    terms
+        The terms of the linear predictor.
+    declared, coords
+        Each parameter, with all the dims that it has in this model; and those dims' coordinates.
+    structure
+        All that `series` depends on but numbers.
+    has_threshold, is_defective, has_modes
+        Whether some component's distribution has that trait. See `LifeDistribution`.
     """
 
-    distributions: tuple[LifeDistribution, ...]
+    distributions: Distributions
     components: tuple[str, ...] = ()
     stresses: Stresses = field(default_factory=Stresses)
     groups: Groups | None = None
     shared_shape: bool = False
 
-    @classmethod
-    def of(
-        cls,
-        data: Dataset,
-        dists: tuple[LifeDistribution, ...],
-        components: tuple[str, ...] = (),
-        shared_shape: bool = False,
-        **terms: Any,
-    ) -> "Design":
-        """Check a factory's arguments. `terms` are those that say how the data's columns act:
-        `by`, `pooling` and `vary`, and `stress`, `use` and `schedule`.
-        """
-        shaped = [dist.parts for dist in dists if dist.has("shape")]
-        if shared_shape and len(set(shaped)) > 1:
-            raise ModelError(
-                "A shape means something else in each family, so they can't share one."
-            )
-        grouping = terms.pop("by", None), terms.pop("pooling", None), terms.pop("vary", "scale")
-        groups, shared = Groups.of(data, dists, *grouping), bool(shared_shape) and len(shaped) > 1
-        return cls(dists, components, stresses_of(**terms), groups, shared)
+    def __post_init__(self) -> None:
+        dists = self.distributions
+        self.has_threshold = any(dist.has_threshold for dist in dists)
+        self.is_defective = any(dist.is_defective for dist in dists)
+        self.has_modes = dists[0].has_modes
+        self.terms: list[Term] = [self.stresses, self.groups] if self.groups else [self.stresses]
+        self.declared = self._declare()
+        self.structure = dists, *((name, each.dims) for name, each in self.declared.items())
+        modes = range(len(dists[0].parts) if self.has_modes else 0)
+        coords = {"component": self.components, "mode": modes}
+        coords |= {term.dim: term.coordinates for term in reversed(self.terms)}
+        self.coords: dict[str, list[Any]] = {dim: list(x) for dim, x in coords.items() if len(x)}
 
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        """The terms of the linear predictor."""
-        return (self.stresses, self.groups) if self.groups else (self.stresses,)
-
-    @cached_property
-    def declared(self) -> dict[str, Parameter]:
-        """Each parameter, with all the dims that it has in this model."""
+    def _declare(self) -> dict[str, Parameter]:
         own = [x for dist in self.distributions for part in dist.parts for x in part.shapes]
         own += [x for dist in self.distributions for x in dist.parameters]
         found = {x.name: x for x in sorted(own, key=lambda x: x.is_share or x.is_threshold)}
@@ -86,33 +81,18 @@ class Design:
                 found[name] = replace(each, dims=("component", *each.dims))
         return found
 
-    @cached_property
-    def coords(self) -> dict[str, list[Any]]:
-        """The coordinates of those dims."""
-        modes = range(len(self.distributions[0].parts) if self.has_modes else 0)
-        coords = {"component": self.components, "mode": modes}
-        coords |= {term.dim: term.coordinates for term in reversed(self.terms)}
-        return {dim: list(labels) for dim, labels in coords.items() if len(labels)}
-
-    @cached_property
-    def structure(self) -> tuple[Any, ...]:
-        """All that `series` depends on but numbers."""
-        return self.distributions, *((name, each.dims) for name, each in self.declared.items())
-
-    @property
-    def has_threshold(self) -> bool:
-        """Whether some component can't fail before a threshold."""
-        return any(dist.has_threshold for dist in self.distributions)
-
-    @property
-    def is_defective(self) -> bool:
-        """Whether some component never fails in some of the units."""
-        return any(dist.is_defective for dist in self.distributions)
-
-    @property
-    def has_modes(self) -> bool:
-        """Whether the distribution is a mixture, or has competing failure modes."""
-        return self.distributions[0].has_modes
+    @classmethod
+    def of(cls, data: Dataset, dists: Distributions, components: Any = (), **options: Any) -> Self:
+        """Check a factory's arguments. `options` are `shared_shape`, and those that say how the
+        data's columns act: `by`, `pooling` and `vary`, and `stress`, `use` and `schedule`.
+        """
+        shaped = [dist.parts for dist in dists if dist.has("shape")]
+        shared = bool(options.pop("shared_shape", False)) and len(shaped) > 1
+        if shared and len(set(shaped)) > 1:
+            raise ModelError("Families can't share one shape: it means something else in each.")
+        by, pooling = options.pop("by", None), options.pop("pooling", None)
+        groups = Groups.of(data, dists, by, pooling, options.pop("vary", "scale"))
+        return cls(dists, components, stresses_of(**options), groups, shared)
 
     def regrouped(self, codes: Ints, vary: tuple[str, ...]) -> "Design":
         """The same, with these groups of the rows in place of its own, and no pooling."""

@@ -1,12 +1,12 @@
 """The group term of a linear predictor: an intercept for each group, with or without pooling."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from bayesrel.arrays import Ints
 from bayesrel.data.dataset import Dataset
-from bayesrel.distributions.base import LifeDistribution
+from bayesrel.distributions.base import Distributions
 from bayesrel.distributions.parameters import LOG, Parameter
 from bayesrel.errors import ModelError
 from bayesrel.predictors.term import Term
@@ -34,20 +34,13 @@ class Groups(Term):
 
     @classmethod
     def of(
-        cls,
-        data: Dataset,
-        distributions: Sequence[LifeDistribution],
-        by: Any,
-        pooling: Any,
-        vary: Any,
-    ) -> "Groups | None":
+        cls, data: Dataset, dists: Distributions, by: Any, pooling: Any, vary: Any
+    ) -> Self | None:
         """Check a factory's `by`, `pooling` and `vary` arguments."""
         names = tuple(vary) if isinstance(vary, Iterable) and not isinstance(vary, str) else (vary,)
         if by is None:
             if pooling is not None or names != ("scale",):
-                raise ModelError(
-                    "pooling and vary are about groups: name their column, as by='site'."
-                )
+                raise ModelError("pooling and vary are about groups: name their column, by='site'.")
             return None
         if not isinstance(by, str):
             raise ModelError(f"by takes the name of one column, as by='site'. Got {by!r}.")
@@ -56,12 +49,12 @@ class Groups(Term):
                 f"pooling must be 'none' or 'partial'. Got {pooling!r}. To pool the groups "
                 "completely, leave by= out."
             )
-        if distributions[0].has_modes:
+        if dists[0].has_modes:
             raise ModelError(
-                f"The modes of {distributions[0]} can't be matched across groups. Fit each group "
+                f"The modes of {dists[0]} can't be matched across groups. Fit each group "
                 "on its own, or give by= with a plain, defective or threshold family."
             )
-        allowed = {x.name for dist in distributions for x in dist.parameters if not x.is_threshold}
+        allowed = {x.name for dist in dists for x in dist.parameters if not x.is_threshold}
         if "scale" not in names or not all(isinstance(x, str) and x in allowed for x in names):
             others = [f"({name!r}, 'scale')" for name in sorted(allowed - {"scale"})]
             raise ModelError(f"vary must be {' or '.join([repr('scale'), *others])}. Got {vary!r}.")
