@@ -1,4 +1,9 @@
-"""An result as a JSON description, numeric arrays and ArviZ's groups; and back."""
+"""A result as a JSON description, numeric arrays and ArviZ's groups; and back.
+
+docs/saving.md says what each name holds. The names are written out here, so that renaming something
+in the code can't change the format. Each method states its own, in `InferenceResult.kind` and
+`InferenceResult.stored`. To change one, raise `FORMAT_VERSION` and add a step to `migrated`.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -7,7 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.arrays import Array
+from bayesrel.data import FleetData, LifeData
+from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.parameters import Parameter
 from bayesrel.errors import DataError
 from bayesrel.likelihoods.base import Likelihood
@@ -19,14 +25,29 @@ from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, known_prior, to_record
 from bayesrel.results.result import InferenceResult
-from bayesrel.results.storage.schema import DATA_FIELDS
 
-Arrays = dict[str, Array]
+FORMAT_VERSION = 3
+
+_COMMON = "time_label source notes roles doubts"
+#: For each class of data, the attributes that are stored as arrays, and those stored as JSON.
+DATA_FIELDS: dict[type, tuple[str, str]] = {
+    LifeData: (
+        "lower upper count removed entry candidates cutoff confirmed shipped",
+        f"components warranty {_COMMON}",
+    ),
+    FleetData: (
+        "end times offsets entry overhauls overhaul_offsets gaps gap_offsets socket",
+        f"systems varying positions {_COMMON}",
+    ),
+}
+
+Json = dict[str, Any]
+Arrays = dict[str, np.ndarray]
 Groups = dict[str, xr.Dataset]
 Methods = dict[str, type[InferenceResult]]
 
 
-def encode(result: InferenceResult) -> tuple[dict[str, Any], Arrays, Groups]:
+def encode(result: InferenceResult) -> tuple[Json, Arrays, Groups]:
     """Everything in a result. Priors are stored as resolved, so new defaults can't alter it."""
     spec = result.spec
     stored, groups = result.stored, result.stored.get("groups", {})
@@ -47,16 +68,14 @@ def encode(result: InferenceResult) -> tuple[dict[str, Any], Arrays, Groups]:
     return description, arrays, groups
 
 
-def decode(
-    description: dict[str, Any], arrays: Arrays, groups: Groups, methods: Methods
-) -> InferenceResult:
+def decode(description: Json, arrays: Arrays, groups: Groups, methods: Methods) -> InferenceResult:
     """The inverse of `encode`."""
-    likelihood = likelihood_in(description, arrays)
+    likelihood = _likelihood_in(description, arrays)
     declared = with_hyperparameters(likelihood.declared)
     design, records = likelihood.design, description["slots"]
     slots = tuple(_decode_slot(x, design, declared[x["parameter"]]) for x in records)
     spec = ModelSpec(description["factory"], likelihood, slots)
-    stored: dict[str, Any] = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
+    stored: Json = _prefixed(arrays, "result_") | ({"groups": groups} if groups else {})
     if description["method"] not in methods:
         raise DataError(
             f"This fit is by {description['method']!r}. Import the module that registers that "
@@ -72,7 +91,7 @@ def _prefixed(arrays: Arrays, prefix: str) -> Arrays:
     return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 
 
-def likelihood_in(description: dict[str, Any], arrays: Arrays) -> Likelihood:
+def _likelihood_in(description: Json, arrays: Arrays) -> Likelihood:
     """The data, under the factory's arguments."""
     kind, make = FACTORIES[description["factory"]]
     data = _decode_data(kind, description["data"], arrays)
@@ -81,41 +100,32 @@ def likelihood_in(description: dict[str, Any], arrays: Arrays) -> Likelihood:
     return make(description["factory"], data, family, **description["arguments"])
 
 
-def _encode_slot(slot: Slot) -> dict[str, Any]:
-    stated = isinstance(slot.prior, Prior)
-    return {
-        "parameter": slot.parameter,
-        "at": dict(zip(slot.declared.dims, slot.at, strict=False)),
-        "prior": to_record(slot.prior) if stated else slot.prior,
-        "variable": slot.variable,
-        "default": slot.default,
-        "anchor": slot.anchor,
-        "members": slot.members,
-    }
+def _with_tuples(record: Json) -> Json:
+    return {key: tuple(x) if isinstance(x, list) else x for key, x in record.items()}
 
 
-def _decode_slot(record: dict[str, Any], design: Design, declared: Parameter) -> Slot:
-    at = tuple(record["at"][dim] for dim in declared.dims if dim in record["at"])
-    prior = record["prior"]
-    prior = known_prior(**prior) if isinstance(prior, dict) else prior
-    prior = tuple(prior) if isinstance(prior, list) else prior
-    slot = replace(Slot.of(design, declared, at), variable=record["variable"], prior=prior)
-    anchor, members = tuple(record["anchor"]), tuple(record["members"])
-    return replace(slot, default=record["default"], anchor=anchor, members=members)
+def _encode_slot(slot: Slot) -> Json:
+    prior = to_record(slot.prior) if isinstance(slot.prior, Prior) else slot.prior
+    at = dict(zip(slot.declared.dims, slot.at, strict=False))
+    record = {"parameter": slot.parameter, "at": at, "prior": prior, "variable": slot.variable}
+    return record | {"default": slot.default, "anchor": slot.anchor, "members": slot.members}
 
 
-def _encode_data(data: Any, arrays: Arrays) -> dict[str, Any]:
+def _decode_slot(record: Json, design: Design, declared: Parameter) -> Slot:
+    x = _with_tuples(record)
+    slot = Slot.of(design, declared, tuple(x["at"][d] for d in declared.dims if d in x["at"]))
+    prior = known_prior(**x["prior"]) if isinstance(x["prior"], dict) else x["prior"]
+    slot = replace(slot, variable=x["variable"], prior=prior, default=x["default"])
+    return replace(slot, anchor=x["anchor"], members=x["members"])
+
+
+def _encode_data(data: Any, arrays: Arrays) -> Json:
     as_arrays, as_json = map(str.split, DATA_FIELDS[type(data)])
     arrays |= {f"data_{name}": getattr(data, name) for name in as_arrays}
-    record = {name: getattr(data, name) for name in as_json}
     columns = [data.extra.index.to_flat_index(), *(cells for _, cells in data.extra.items())]
-    record["extra"] = {
-        "names": [
-            None if name is None else str(name) for name in (data.extra.index.name, *data.extra)
-        ],
-        "text": [_encode_column(cells, f"extra_{i}", arrays) for i, cells in enumerate(columns)],
-    }
-    return record
+    names = [None if name is None else str(name) for name in (data.extra.index.name, *data.extra)]
+    text = [_encode_column(cells, f"extra_{i}", arrays) for i, cells in enumerate(columns)]
+    return {key: getattr(data, key) for key in as_json} | {"extra": {"names": names, "text": text}}
 
 
 def _encode_column(cells: Any, key: str, arrays: Arrays) -> list[str | None] | None:
@@ -127,9 +137,60 @@ def _encode_column(cells: Any, key: str, arrays: Arrays) -> list[str | None] | N
     return [None if pd.isna(cell) is True else str(cell) for cell in cells]
 
 
-def _decode_data(kind: Any, record: dict[str, Any], arrays: Arrays) -> Any:
+def _decode_data(kind: Any, record: Json, arrays: Arrays) -> Any:
     names, texts = record["extra"]["names"], record["extra"]["text"]
     index, *columns = (arrays[f"extra_{i}"] if t is None else t for i, t in enumerate(texts))
     extra = pd.DataFrame(dict(zip(names[1:], columns, strict=True)), pd.Index(index, name=names[0]))
-    plain = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
-    return kind(**{**plain, "extra": extra}, **_prefixed(arrays, "data_"))
+    return kind(**_with_tuples(record) | {"extra": extra}, **_prefixed(arrays, "data_"))
+
+
+def migrated(description: Json, arrays: Arrays, version: int) -> Json:
+    """The description in the present format. No format has changed the method's own arrays."""
+    if version == 1:
+        description = _from_format_1(description, arrays)
+    return _from_format_2(description) if version <= 2 else description
+
+
+def _from_format_2(old: Json) -> Json:
+    """Format 2 named a distribution by one string, and listed users' own families apart."""
+    arguments = dict(old["arguments"])
+    family = arguments.pop("family")
+    names = [family] if isinstance(family, str) else family.values()
+    records = [distribution_record(get_distribution(name)) for name in names]
+    for record, own in zip(records, old.get("own_families") or [], strict=False):
+        for part, saved in zip(record.get("parts", [record]), own, strict=True):
+            part |= saved or {}
+    return old | {"arguments": arguments, "distributions": records}
+
+
+def _from_format_1(old: Json, arrays: Arrays) -> Json:
+    """Format 1 numbered the parameters, and left the reference age to be worked out."""
+    names, families = old["components"], old["families"]
+    arguments = {key: value for key, value in old["settings"].items() if key != "causes"}
+    arguments["family"] = dict(zip(names, families, strict=True)) if names else families[0]
+    if old["stress"]:
+        arguments |= {"stress": old["stress"], "use": old["use"]}
+    if any(len(slot["components"]) > 1 for slot in old["slots"]):
+        arguments["shared_shape"] = True
+    new = old | {"arguments": arguments, "view": {"stress": old["at"]}}
+    likelihood: Any = _likelihood_in(_from_format_2(new), arrays)
+    anchor = _fleet_anchor(likelihood) if "sockets" in arguments else _anchor(likelihood.records)
+    for slot in new["slots"]:
+        slot["at"] = {"component": slot["components"][0], "stress": slot["stress"]}
+        slot |= {"anchor": anchor, "members": []}
+    return new
+
+
+def _anchor(records: Any) -> list[float]:
+    """The oldest age at the level with the most failures, an interval's upper end included."""
+    levels, ages = records.levels, records.last_seen
+    failures = np.bincount(levels, records.units * (records.failed + 1e-9 * (ages > 0)))
+    own = levels == failures.argmax()
+    return [float(ages[own].max()), *records.stress[:, own.argmax()].tolist()]
+
+
+def _fleet_anchor(likelihood: Any) -> list[float]:
+    """The oldest system's age, or the crude mean life if that is less."""
+    data, sockets = likelihood.data, likelihood.sockets
+    sockets = data.numeric(sockets) if isinstance(sockets, str) else sockets
+    return [float(min(data.end.max(), np.sum(sockets * data.end) / (len(data.times) + 0.5)))]
