@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.distributions.parameters import Parameters
@@ -21,6 +22,8 @@ from bayesrel.predictors.design import Arrays
 MOST_EVENTS = 10**12
 # The counts that a forecast may simulate in one future, and in all its futures together.
 _MOST_IN_ONE_FUTURE, _MOST_SIMULATED = 20_000_000, 10**10
+#: Simulated counts in blocks of draws, and their coordinates. See `SupportsForecast.forecast`.
+Futures = tuple[Iterator[Array], dict[str, list[Any]]]
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,7 @@ class SupportsForecast(Likelihood):
     """Data whose units are still in service, so that their future failures can be simulated."""
 
     @abstractmethod
-    def forecast(
-        self, draws: Parameters, request: ForecastRequest, rng: np.random.Generator
-    ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
+    def forecast(self, draws: Parameters, request: ForecastRequest, rng: Generator) -> Futures:
         """Counts in one simulated future a draw, and the coordinates of all axes but the last two.
 
         Those are the horizon and the draw. The counts come a block of draws at a time, and one
@@ -80,7 +81,7 @@ class SupportsBootstrap(Likelihood):
         """What `resample` does, in words."""
         return "units are drawn with replacement"
 
-    def resample(self, rng: np.random.Generator, parameters: Parameters) -> tuple[Floats, Arrays]:
+    def resample(self, rng: Generator, parameters: Parameters) -> tuple[Floats, Arrays]:
         """The weights and arrays of one bootstrap resample, given the MLE."""
         weights, strata = np.zeros_like(self.weights), self.strata
         for stratum in range(strata.max() + 1):

@@ -1,21 +1,34 @@
-"""Forecasts from life data: simulated failures among the surviving units, and among new ones."""
+"""Forecasts from life data: simulated failures among the surviving units, and among new ones.
+
+Like units are simulated together as a cohort, and many cohorts are first pooled into few.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Ints
+from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.capabilities import ForecastRequest
-from bayesrel.likelihoods.life.cohorts import Cohorts, cumulative_hazards, pooled, summing
-from bayesrel.likelihoods.records import Records
-from bayesrel.predictors.design import Design
+from bayesrel.likelihoods.capabilities import ForecastRequest, Futures
+from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.predictors.design import Arrays, Design
 
+# Up to this many cohorts are simulated as they are.
+_FEW = 24
+# The most that pooling may move an expected count, and a count's variance, as a share of each.
+_MEAN_ERROR, _VARIANCE_ERROR = 0.004, 0.02
+# An error in the total of so few failures is far below that of the simulation.
+_NEGLIGIBLE = 0.001
+# The horizons and posterior draws at which those errors are measured, and the memory for that.
+_CHECKED_HORIZONS, _CHECKED_DRAWS, _CHECKED_VALUES = 24, 8, 20_000_000
 # Hazards in one call: more would only leave the processor's cache. And counts in one block.
 _AT_ONCE, _COUNTS_AT_ONCE = 50_000, 5_000_000
 # Where causes compete, a window between two horizons is cut into steps that are even in the square
@@ -25,28 +38,147 @@ _STEP, _LAST_CUT = 0.125, 30
 _LITTLE = 0.004
 
 
+def _summing(labels: Array, size: int) -> sparse.csr_array:
+    """The matrix that adds up the rows with each label, from 0 to `size` - 1."""
+    places = np.arange(len(labels))
+    return sparse.csr_array((np.ones_like(places), (labels, places)), (size, len(labels)))
+
+
+def _cumulative_hazards(series: SeriesSystem, ages: Array) -> Array:
+    """Components by cohorts by draws, at an age for each cohort."""
+    return np.exp(np.minimum(series.hazards(log_age(ages)[:, None])[0], 600))
+
+
+class Cohorts(NamedTuple):
+    """Sets of like units, along each array's last axis.
+
+    Attributes
+    ----------
+    last_seen, age
+        The age when last known to work, and the age now. Both are negative before shipment.
+    covariates
+        As `Design.conditions` takes them.
+    """
+
+    units: Array
+    last_seen: Array
+    age: Array
+    covariates: Arrays
+
+    @property
+    def group(self) -> Ints:
+        """Each one's group, which is 0 where the model has none."""
+        return self.covariates.get("group", np.zeros(len(self.units), dtype=np.intp))
+
+    def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
+        """Their components, with the axes: component, cohort, draw."""
+        return design.series(parameters, design.conditions(self.covariates))
+
+    def ages(self, request: ForecastRequest) -> Array:
+        """The ages when last known to work, now, and at each horizon, as rows. All end at the
+        warranty.
+        """
+        later = np.add.outer(request.horizons, self.age)
+        return np.clip(np.vstack([self.last_seen, self.age, later]), 0, request.warranty)
+
+    def merged(self, pool: Array, constant_stress: bool) -> "Cohorts":
+        """One cohort for each pool, with its members' mean ages and stresses."""
+        units, one = np.bincount(pool, self.units), examples(pool)
+
+        def mean(values: Array) -> Array:
+            # Measured from one member, the mean of equal values is exactly that value.
+            apart = values - values[one][pool]
+            return values[one] + np.bincount(pool, self.units * apart) / units
+
+        covariates = {name: x[..., one] for name, x in self.covariates.items()}
+        if constant_stress:
+            for i, row in enumerate(self.covariates["stress"]):
+                covariates["stress"][i] = mean(row)
+        return Cohorts(units, mean(self.last_seen), mean(self.age), covariates)
+
+    def moments(self, design: Design, draws: Parameters, request: ForecastRequest) -> Array:
+        """For each cohort, the mean and variance of its failures by horizon, component and draw."""
+        series = self.series(design, draws)
+        seen, now, *later = (_cumulative_hazards(series, x) for x in self.ages(request))
+        chances = np.exp((seen - now).sum(axis=0)) * [_chances([now, end])[0] for end in later]
+        moments = np.array([chances, chances * (1 - chances)]) * self.units[:, None]
+        return np.moveaxis(moments, 3, 0).reshape(len(self.units), -1)
+
+
+def _pooled(
+    cohorts: Cohorts, design: Design, draws: Parameters, request: ForecastRequest
+) -> Cohorts:
+    """Fewer cohorts, whose failures have nearly the same mean and variance.
+
+    Pools begin wide, in log age and in stress. Those with the largest errors are then halved,
+    until every group and component is within the tolerances at each horizon, in several draws.
+    """
+    constant, horizons = design.stresses.constant, np.array(request.horizons)
+    stress = cohorts.covariates["stress"]
+    alike = [cohorts.age, cohorts.last_seen, *stress, cohorts.group]
+    pool = group_numbers(alike, len(cohorts.units))
+    if pool.max() < _FEW:
+        return cohorts.merged(pool, constant)
+    if len(horizons) > _CHECKED_HORIZONS:
+        horizons = horizons[np.geomspace(1, len(horizons), _CHECKED_HORIZONS).astype(int) - 1]
+
+    request = replace(request, horizons=tuple(horizons))
+    apart = [cohorts.age > cohorts.last_seen, cohorts.group]
+    axes = [np.log(cohorts.age + min(horizons[horizons > 0], default=1))]
+    for row in design.stresses.offsets(stress)[0] if constant else stress:
+        (axes if constant and len(np.unique(row)) > 8 else apart).append(row)
+    # The finest cells are too narrow to have any error. They stand in for the units themselves.
+    finest = max(6, 16 - 4 * len(axes))
+    cells = [((x - x.min()) / (np.ptp(x) or 1) * (2**finest - 0.5)).astype(np.intp) for x in axes]
+    cell = group_numbers([*apart, *cells], len(cohorts.units))
+    members, one = cohorts.merged(cell, constant), examples(cell)
+    apart, cells = [x[one] for x in apart], [x[one] for x in cells]
+
+    values = len(one) * len(horizons) * len(design.distributions)
+    few = draws.thinned(int(np.clip(_CHECKED_VALUES // (2 * values), 2, _CHECKED_DRAWS)))
+    groups = int(members.group.max()) + 1
+    exact = members.moments(design, few, request)
+    totals = (_summing(members.group, groups) @ exact).reshape(groups, 2, -1)
+    allowed = _MEAN_ERROR * totals[:, :1] + totals * [[0], [_VARIANCE_ERROR]] + _NEGLIGIBLE / groups
+
+    def worst(errors: Array, group: Array) -> Array:
+        """Each row's largest error, in units of what its group is allowed."""
+        sizes = np.abs(errors).reshape(len(group), 2, -1)
+        return np.nan_to_num(sizes / allowed[group]).max(axis=(1, 2))
+
+    width = np.full(len(one), finest - 1)
+    while True:
+        pool = group_numbers([*apart, width, *(x >> width for x in cells)], len(one))
+        pools = members.merged(pool, constant)
+        errors = pools.moments(design, few, request)
+        errors -= _summing(pool, len(pools.units)) @ exact
+        by_group, own = _summing(pools.group, groups), worst(errors, pools.group)
+        too_coarse = worst(by_group @ errors, np.arange(groups)) > 1
+        average = by_group @ own / np.maximum(by_group.sum(axis=1), 1)
+        halved = (too_coarse[pools.group] & (own > average[pools.group] / 2))[pool] & (width > 0)
+        if not halved.any():
+            return pools
+        width = width - halved
+
+
 @np.errstate(all="ignore")
 def first_failures(
-    design: Design,
-    rows: Records,
-    data: Any,
-    draws: Parameters,
-    request: ForecastRequest,
-    rng: np.random.Generator,
-) -> tuple[Iterator[Array], dict[str, list[Any]]]:
-    """Simulate each surviving unit at its own age and stress. See `SupportsForecast.forecast`."""
+    life: Any, draws: Parameters, request: ForecastRequest, rng: np.random.Generator
+) -> Futures:
+    """Simulate each surviving unit of a `LifeLikelihood` at its own age and stress."""
+    design, rows = life.design, life.rows
     if rows.failed.all() and not request.shipments:
         raise ModelError(
             "No unit is still running: the data have no suspensions to forecast for. For new "
             "units, give shipments=, as in shipments={0: 500}."
         )
-    present = np.fmax(rows.lower, data.shipped)
+    present = np.fmax(rows.lower, life.data.shipped)
     covered = ~rows.failed & (present < request.warranty) & (rows.units > 0)
     sets = [_shipped(design, request)] if request.shipments else []
     if covered.any():
         own = rows.take(covered)
         running = Cohorts(own.units, own.lower, present[covered], own.covariates)
-        sets.append(pooled(running, design, draws, request))
+        sets.append(_pooled(running, design, draws, request))
     width = len(design.distributions) * sum(len(cohorts.units) for cohorts in sets)
     request.check_size(width, "components in sets of like units", draws.size)
 
@@ -59,7 +191,7 @@ def first_failures(
     def block(part: Parameters) -> Array:
         counts = np.zeros((*shape, part.size), dtype=np.int64)
         for cohorts, ends in zip(sets, steps, strict=True):
-            by_group = summing(cohorts.group, shape[1])
+            by_group = _summing(cohorts.group, shape[1])
             for j, k, failed in _simulated(cohorts, cohorts.series(design, part), ends, rng):
                 counts[j, :, k] += by_group @ failed
         return counts.cumsum(axis=2).reshape(*map(len, coords.values()), shape[2], part.size)
@@ -73,7 +205,6 @@ def _shipped(design: Design, request: ForecastRequest) -> Cohorts:
     """The cohorts of new units. They serve at the use condition."""
     labels, found = design.coords.get("group"), []
     for time, units in request.shipments:
-        by_group: Any = units
         if not labels and isinstance(units, Mapping):
             raise ModelError("The model has no groups, so shipments takes one count at each time.")
         if labels and not (isinstance(units, Mapping) and set(units) <= set(labels)):
@@ -81,7 +212,7 @@ def _shipped(design: Design, request: ForecastRequest) -> Cohorts:
                 f"shipments must say which of the groups {labels} the new units join, as in "
                 f"shipments={{{time:g}: {{{labels[0]!r}: 500}}}}. Got {units!r}."
             )
-        pairs = [(labels.index(k), n) for k, n in by_group.items()] if labels else [(0, units)]
+        pairs = [(labels.index(k), n) for k, n in units.items()] if labels else [(0, units)]
         found += [(time, *pair) for pair in pairs]
     times, group, counts = np.reshape(found, (-1, 3)).T
     return Cohorts(counts, -times, -times, {"group": group.astype(np.intp)})
@@ -93,7 +224,7 @@ def _steps(ages: Array, typical: SeriesSystem) -> list[list[Array]]:
     for start, end in pairwise(ages):
         inner = []
         if len(typical.distributions) > 1:
-            before, after = (cumulative_hazards(typical, x).sum(axis=0) for x in (start, end))
+            before, after = (_cumulative_hazards(typical, x).sum(axis=0) for x in (start, end))
             gained = np.clip(np.nan_to_num(after - before), 0, _LAST_CUT)
             most = gained.max()
             count = 2 * math.ceil(most**0.5 / (2 * _STEP)) if most > _LITTLE else 1
@@ -123,13 +254,13 @@ def _simulated(
     cohorts: Cohorts, series: SeriesSystem, steps: list[list[Array]], rng: np.random.Generator
 ) -> Iterator[tuple[int, int, Array]]:
     """For each component and horizon, the failures since the horizon before: cohorts by draws."""
-    before = cumulative_hazards(series, steps[0][0])
+    before = _cumulative_hazards(series, steps[0][0])
     working = cohorts.units.astype(np.int64)[:, None]
     # The first window ends now. Units that failed in it unseen, past a warranty, aren't counted.
     for k, (start, *ends) in enumerate(steps, -1):
         if (start == ends[-1]).all():
             continue
-        cumhaz = [before, *(cumulative_hazards(series, end) for end in ends)]
+        cumhaz = [before, *(_cumulative_hazards(series, end) for end in ends)]
         before, (chances, alive) = cumhaz[-1], _chances(cumhaz)
         if len(ends) > 1:  # Richardson's extrapolation, from steps that are twice as wide
             chances = np.maximum(4 * chances - _chances(cumhaz[::2])[0], 0) / 3

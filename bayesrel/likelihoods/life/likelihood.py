@@ -1,24 +1,26 @@
 """The likelihood of life data: a series system of one or more components, perhaps under stress."""
 
 import copy
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.random import Generator
+from scipy.special import softmax
 
 from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.data import LifeData
 from bayesrel.distributions import ops
 from bayesrel.distributions.integrals import log_causes_within
-from bayesrel.distributions.ops import log_age
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods import predictive
 from bayesrel.likelihoods.base import Likelihood, Terms
 from bayesrel.likelihoods.capabilities import (
     ForecastRequest,
+    Futures,
     SupportsBootstrap,
     SupportsComparison,
     SupportsForecast,
@@ -99,20 +101,20 @@ class LifeLikelihood(
         return other
 
     def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, Array]:
-        arrays = {"lower": log_age(part.lower), **self.design.conditions(part.covariates)}
+        arrays = {"lower": ops.log_age(part.lower), **self.design.conditions(part.covariates)}
         if name == "point":
             arrays["failed"] = part.failed.astype(float)
         else:
-            arrays["upper"] = log_age(part.upper)
+            arrays["upper"] = ops.log_age(part.upper)
         if len(self.design.distributions) > 1 and name != "interval":
             arrays["candidates"] = np.where(part.candidates | ~part.failed, 0.0, -np.inf)
         if truncated or part.cutoff is not None:
-            arrays["entry"] = log_age(part.entry)
+            arrays["entry"] = ops.log_age(part.entry)
         if part.cutoff is not None:
             cut = np.isfinite(part.cutoff)
             # Where there is no cutoff, any later age keeps the unused term finite.
             unused = 2 * np.maximum(part.last_seen, part.last_seen.max() / 2) + 1e-300
-            arrays.update(cut=cut * 1.0, cutoff=log_age(np.where(cut, part.cutoff, unused)))
+            arrays.update(cut=cut * 1.0, cutoff=ops.log_age(np.where(cut, part.cutoff, unused)))
         return arrays
 
     def pointwise(self, parameters: Parameters, arrays: Arrays) -> Array:
@@ -189,9 +191,9 @@ class LifeLikelihood(
         return other
 
     def outcomes(self) -> Floats:
-        records = self.records
-        more = [x for x in (records.cutoff, records.report) if x is not None]
-        return np.vstack([records.lower, records.upper, records.entry, records.candidates, *more]).T
+        rows = self.records
+        fields = rows.lower, rows.upper, rows.entry, rows.candidates, rows.cutoff, rows.report
+        return np.vstack([x for x in fields if x is not None]).T
 
     def unmerged(self) -> tuple[Ints, Floats]:
         rows = self.rows.with_withdrawn(self.data.removed)
@@ -204,10 +206,10 @@ class LifeLikelihood(
         masked = failures.candidates.sum(axis=0) > 1
         exact = np.flatnonzero(masked & ~failures.bracketed)
         series = failures.take(exact).series(self.design, draws)
-        weights[:, exact] = series.hazards(log_age(failures.lower[exact, None]))[1]
+        weights[:, exact] = series.hazards(ops.log_age(failures.lower[exact, None]))[1]
         for i in np.flatnonzero(masked & failures.bracketed):
             one = failures.take([i])
-            ends = log_age(one.lower[:, None]), log_age(one.upper[:, None])
+            ends = ops.log_age(one.lower[:, None]), ops.log_age(one.upper[:, None])
             series = one.series(self.design, draws)
             weights[:, [i]] = log_causes_within(series, *ends, mask[:, [i], None])
         block = {"candidates": mask, "report": failures.report}
@@ -215,13 +217,13 @@ class LifeLikelihood(
 
     # Other data like these.
 
-    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> Floats:
+    def simulate(self, rng: Generator, parameters: Parameters) -> Floats:
         return self._lives(rng, parameters, self.records)
 
     @np.errstate(all="ignore")
-    def _lives(self, rng: np.random.Generator, parameters: Parameters, records: Records) -> Array:
+    def _lives(self, rng: Generator, parameters: Parameters, records: Records) -> Array:
         """Simulate a life for each record, given that it meets the record's entry and cutoff."""
-        series, entry = records.series(self.design, parameters), log_age(records.entry)
+        series, entry = records.series(self.design, parameters), ops.log_age(records.entry)
         spent = np.log(rng.exponential(size=len(entry)))
         if records.cutoff is not None:
             seen = self._log_failing(series, entry, np.log(np.minimum(records.cutoff, 1e300)))
@@ -252,8 +254,7 @@ class LifeLikelihood(
             return []
         reported = replace(self.rows.take(torn), candidates=self.data.candidates[torn].T)
         weights = self.log_cause_weights(reported, parameters.take(None))[..., 0]
-        chances = np.exp(weights - ops.logsumexp(weights))
-        return checks.biased_masking(self.design, self.rows, torn, chances)
+        return checks.biased_masking(self.design, self.rows, torn, softmax(weights, axis=0))
 
     def counts_by(self, codes: Ints) -> tuple[Array, Array]:
         failures, units = self.data.count * self.data.failed, self.data.count + self.data.removed
@@ -279,10 +280,8 @@ class LifeLikelihood(
     def lives(self) -> Records:
         return self.records
 
-    def forecast(
-        self, draws: Parameters, request: ForecastRequest, rng: np.random.Generator
-    ) -> tuple[Iterator[Array], dict[str, list[Any]]]:
-        return forecast.first_failures(self.design, self.rows, self.data, draws, request, rng)
+    def forecast(self, draws: Parameters, request: ForecastRequest, rng: Generator) -> Futures:
+        return forecast.first_failures(self, draws, request, rng)
 
 
 class RowLikelihood(LifeLikelihood):
@@ -301,5 +300,5 @@ class RowLikelihood(LifeLikelihood):
         by_record = super().logp(parameters, weights, arrays)
         return ops.add_at(np.zeros(len(self.observed)), self.groups, by_record)
 
-    def simulate(self, rng: np.random.Generator, parameters: Parameters) -> Floats:
+    def simulate(self, rng: Generator, parameters: Parameters) -> Floats:
         return self._lives(rng, parameters, self.rows)

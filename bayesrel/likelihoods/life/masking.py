@@ -13,8 +13,12 @@ from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays
 
-_MASKING = Parameter(
-    "masking", SIMPLEX, ("Dirichlet", {"a": 1}), dims=("component", "candidates"), blank=0.0
+_PRIOR = "Dirichlet", {"a": 1}
+_MASKING = Parameter("masking", SIMPLEX, _PRIOR, dims=("component", "candidates"), blank=0.0)
+_NO_TEARDOWN = Unidentified(
+    "No masked failure has had a teardown, so only the families and the priors separate the "
+    "masking from the hazards, and each component's share is uncertain. Teardowns of some masked "
+    "failures would narrow it: record the causes that they find in a column confirmed."
 )
 
 
@@ -66,14 +70,6 @@ class ReportedLikelihood(LifeLikelihood):
         records, count = self.records, len(self.sets)
         torn_down = records.report[records.own.any(axis=0)]
         unknown = (self.sets & np.isnan(fixed["masking"])).any(axis=0)
-        if len(torn_down[torn_down >= count]) or not unknown[count:].any():
+        if (torn_down >= count).any() or not unknown[count:].any():
             return super().unidentified(fixed)
-        return [
-            *super().unidentified(fixed),
-            Unidentified(
-                "No masked failure has had a teardown, so only the families and the priors "
-                "separate the masking from the hazards, and each component's share is uncertain. "
-                "Teardowns of some masked failures would narrow it: record the causes that they "
-                "find in a column confirmed."
-            ),
-        ]
+        return [*super().unidentified(fixed), _NO_TEARDOWN]

@@ -14,8 +14,8 @@ from bayesrel.predictors.design import Arrays
 
 def is_progressive(data: LifeData) -> bool:
     """Whether the data are exact failures of new units, with withdrawals at those only."""
-    truncated = data.removed.any() and (data.entry.any() or np.isfinite(data.cutoff).any())
-    return bool(data.removed.any() and (data.lower == data.upper).all() and not truncated)
+    exact = data.removed.any() and (data.lower == data.upper).all()
+    return bool(exact and not data.entry.any() and not np.isfinite(data.cutoff).any())
 
 
 def progressive_log_cumhaz(rng: np.random.Generator, removed: Ints) -> Floats:
@@ -39,15 +39,12 @@ class ProgressiveLikelihood(LifeLikelihood):
     Drawing units would let the number of failures vary, which this design doesn't.
     """
 
-    @property
-    def resampling(self) -> str:
-        return "the progressive test is simulated again from the MLE, with the same withdrawals"
+    resampling = "the progressive test is simulated again from the MLE, with the same withdrawals"
 
     def resample(self, rng: np.random.Generator, parameters: Parameters) -> tuple[Floats, Arrays]:
-        rows = self.rows
-        order = np.argsort(rows.lower, kind="stable")
+        order = np.argsort(self.rows.lower, kind="stable")
         count = self.data.count[order]
-        failures = rows.take(np.repeat(order, count))
+        failures = self.rows.take(np.repeat(order, count))
         removed = np.zeros(count.sum(), dtype=np.int64)
         np.add.at(removed, np.cumsum(count) - 1, self.data.removed[order])
         log_cumhaz, levels = np.empty(len(removed)), failures.cells
@@ -61,8 +58,7 @@ class ProgressiveLikelihood(LifeLikelihood):
         chances = np.exp(weights - ops.logsumexp(weights))
         donors = np.empty_like(causes)
         for cause in np.unique(causes):
-            own = causes == cause
-            shares = chances[cause] / chances[cause].sum()
+            own, shares = causes == cause, chances[cause] / chances[cause].sum()
             donors[own] = rng.choice(len(causes), own.sum(), p=shares)
         ages, ones = np.exp(log_ages), np.ones(len(donors))
         candidates = failures.candidates[:, donors]
