@@ -34,9 +34,8 @@ def formula_key(dist: LifeDistribution) -> Hashable:
         outputs.append(dist.log_age(end, values))
     outputs = [pt.as_tensor(x) for x in outputs]
     shared = [x.get_value() for x in graph_inputs(outputs) if hasattr(x, "get_value")]
-    return cache_keys.of_graph([start, end, *values.values()], outputs), *map(
-        cache_keys.of_value, shared
-    )
+    graph = cache_keys.of_graph([start, end, *values.values()], outputs)
+    return graph, *map(cache_keys.of_value, shared)
 
 
 @np.errstate(all="ignore")

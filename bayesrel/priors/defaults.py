@@ -148,8 +148,6 @@ def _prior_failures(shape: Slot) -> float:
 
     It is 1 where the shape is known, as in classical confidence bounds. It falls as the shape's
     prior widens, to about what the usual default is worth, and is then 0.
-
-    It falls as the shape's prior widens, to about what the usual default adds; and is then 0.
     """
     if not isinstance(shape.prior, Prior):
         return 1.0
