@@ -21,7 +21,7 @@ from bayesrel.models import guesses, rough_fits
 from bayesrel.models.build import describe
 from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.spec import ModelSpec
-from bayesrel.priors.assignment import Slot
+from bayesrel.priors.variables import Slot
 from bayesrel.results import tables
 from bayesrel.results.result import InferenceResult
 

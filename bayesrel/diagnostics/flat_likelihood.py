@@ -14,8 +14,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
 from bayesrel.models.identifiability import is_informed
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells
-from bayesrel.priors.assignment import LOG_CUMHAZ, Slot
+from bayesrel.priors.variables import LOG_CUMHAZ, Cells, Slot
 from bayesrel.results.result import InferenceResult
 
 # A fall in log-likelihood of less than this is inside a 95% likelihood-ratio interval.

@@ -6,9 +6,8 @@ from scipy.special import betaincinv, chdtri, logit, ndtri
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import describe_prior, stated
-from bayesrel.priors.assignment import CUMHAZ, Slot
 from bayesrel.priors.prior import prior_logpdf
+from bayesrel.priors.variables import CUMHAZ, Slot, describe_prior, stated
 from bayesrel.results.posterior import quantiles
 from bayesrel.results.result import InferenceResult
 from bayesrel.wording import plain, some

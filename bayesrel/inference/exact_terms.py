@@ -19,9 +19,8 @@ from bayesrel.inference.request import Request
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import describe_prior
-from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, pymc_distribution
+from bayesrel.priors.variables import Slot, describe_prior
 
 MAX_TERMS = 250_000
 

@@ -21,8 +21,8 @@ from bayesrel.inference.maximization import maximize_condensed, mle_warnings
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import Thresholds
-from bayesrel.models import statements
 from bayesrel.models.spec import ModelSpec
+from bayesrel.priors import variables
 from bayesrel.results.losses import AbsoluteError, Linex, Loss
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import Answer, flagged
@@ -81,7 +81,7 @@ class LindleyApproximation(PointEstimate):
         stencil = Stencil(spec, best, covariance)
         by_logs = np.transpose([objective(point)[1] for point in stencil.points.T])
         along_axes = stencil.axes.T @ (by_logs / stencil.ratios)
-        log_prior = statements.log_prior(spec, spec.parameters(stencil.points))
+        log_prior = variables.log_prior(spec, spec.parameters(stencil.points))
         if not np.isfinite(log_prior).all():
             raise EstimateError(
                 "The MLE is at or beyond the edge of what the prior allows, so Lindley's expansion "

@@ -20,9 +20,8 @@ from bayesrel.arrays import IMPOSSIBLY_LOW, Bools, Floats, Ints
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.models.guesses import standard_basis
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells, log_prior, stated
-from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, Slot
 from bayesrel.priors.prior import Prior, prior_logpdf
+from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, Cells, Slot, log_prior, stated
 from bayesrel.results.losses import USE_MEDIAN
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import InferenceResult, flagged

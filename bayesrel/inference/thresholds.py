@@ -16,8 +16,7 @@ from bayesrel.backend.optimizer import LocalMaximum, Objective
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells
-from bayesrel.priors.assignment import FRACTION, Slot
+from bayesrel.priors.variables import FRACTION, Cells, Slot
 from bayesrel.results.parameter_function import ParameterFunction
 
 #: Stands for the standard error of an estimate on the edge of its range, which has none.

@@ -8,8 +8,7 @@ from bayesrel.arrays import Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells, by_distribution
-from bayesrel.priors.assignment import FRACTION, LOG_CUMHAZ, Slot
+from bayesrel.priors.variables import FRACTION, LOG_CUMHAZ, Cells, Slot, by_distribution
 
 
 def first_guess(spec: ModelSpec, shape: Floats | float = 1.0, /, **known: Floats) -> Floats:

@@ -8,7 +8,7 @@ from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.identifiability import NO_FAILURE, Unidentified
 from bayesrel.models.spec import ModelSpec
-from bayesrel.priors.assignment import Slot
+from bayesrel.priors.variables import Slot
 from bayesrel.wording import some
 
 # The widest central 80% of an informed prior, on its link's scale: about half the default's. A

@@ -13,7 +13,7 @@ from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.models.build import describe
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells
+from bayesrel.priors.variables import Cells
 
 
 def log_likelihood(

@@ -21,9 +21,8 @@ from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.models.rough_fits import group_estimates
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import Cells, stated
-from bayesrel.priors.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Slot
 from bayesrel.priors.prior import Prior, exceeds_range, pymc_distribution, scipy_distribution
+from bayesrel.priors.variables import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Cells, Slot, stated
 
 # Prior draws are made by NumPy, so PyTensor's notice that Numba didn't compile them asks nothing
 # of the user.

@@ -18,8 +18,7 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.condensed import refinements
 from bayesrel.models.guesses import first_guess, standard_basis
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import stated
-from bayesrel.priors.assignment import Slot
+from bayesrel.priors.variables import Slot, stated
 
 #: Hazards computed in one iteration, beyond which a check that nobody asked for is left out.
 AFFORDABLE = 3e6

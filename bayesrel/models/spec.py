@@ -13,10 +13,9 @@ from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.parameters import SIMPLEX, Parameters
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.identifiability import Unidentified
-from bayesrel.models.statements import Cells, log_prior
 from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.priors import defaults
-from bayesrel.priors.assignment import Slot
+from bayesrel.priors.variables import Cells, Slot, log_prior
 
 
 @dataclass(eq=False)

@@ -14,9 +14,8 @@ from bayesrel.errors import ModelError
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.models.spec import ModelSpec
-from bayesrel.models.statements import stated
 from bayesrel.plots import canvas
-from bayesrel.priors.assignment import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot
+from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot, stated
 from bayesrel.results.bands import Band
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability

@@ -14,7 +14,9 @@ from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.summary import DataSummary
 from bayesrel.predictors.groups import with_hyperparameters
-from bayesrel.priors.assignment import (
+from bayesrel.priors.given import apply_priors
+from bayesrel.priors.prior import Prior, known_prior
+from bayesrel.priors.variables import (
     CUMHAZ,
     FRACTION,
     LOG_CUMHAZ,
@@ -22,9 +24,7 @@ from bayesrel.priors.assignment import (
     POOLED,
     TEST_SCALE,
     Slot,
-    apply_priors,
 )
-from bayesrel.priors.prior import Prior, known_prior
 
 # The cautious prior on H is worth this share of one unit's time on test.
 _EXPOSURE = 0.01

@@ -16,7 +16,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
-from bayesrel.models.statements import describe_prior
+from bayesrel.priors.variables import describe_prior
 from bayesrel.results import sensitivity, tables
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts, warn_once

@@ -11,8 +11,8 @@ from scipy.special import xlogy
 
 from bayesrel import compat
 from bayesrel.arrays import Floats
-from bayesrel.models import statements
 from bayesrel.models.condensed import through_fewer_rows
+from bayesrel.priors import variables
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import PARETO_LIMIT
 from bayesrel.results.result import InferenceResult
@@ -56,7 +56,7 @@ def _diagnosis(prior: float, likelihood: float) -> str:
 def power_scale(result: InferenceResult, estimands: Sequence[ParameterFunction]) -> pd.DataFrame:
     """The table of `Fit.sensitivity`. Distances are on the link's scale, where no tail is heavy."""
     spec, sample = result.spec, result.sample
-    log_prior = statements.log_prior(spec, sample, as_stated=True)
+    log_prior = variables.log_prior(spec, sample, as_stated=True)
     by_prior = [_weights(log_prior, power)[0] for power in (1 / _NUDGE, _NUDGE)]
     by_data = None
     if spec.likelihood.smooth:

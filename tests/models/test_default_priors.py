@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.models.build import describe
-from bayesrel.models.statements import log_prior
+from bayesrel.priors.variables import log_prior
 
 MEDIAN = br.AbsoluteError()
 WORN = [410, 455, 470, 488, 502, 515, 530, 560]

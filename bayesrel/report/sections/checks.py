@@ -8,8 +8,8 @@ from bayesrel import plots, wording
 from bayesrel.data import counted
 from bayesrel.diagnostics.convergence import MAX_R_HAT, MIN_ESS
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
-from bayesrel.models.statements import describe_prior
 from bayesrel.plots.checks import with_priors
+from bayesrel.priors.variables import describe_prior
 from bayesrel.report.blocks import Picture, Section, Table, picture
 from bayesrel.report.quantities import Subject
 from bayesrel.results import tables

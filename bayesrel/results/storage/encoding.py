@@ -22,8 +22,8 @@ from bayesrel.models.custom_families import distribution_from, distribution_reco
 from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import with_hyperparameters
-from bayesrel.priors.assignment import Slot
 from bayesrel.priors.prior import Prior, known_prior, to_record
+from bayesrel.priors.variables import Slot
 from bayesrel.results.result import InferenceResult
 
 FORMAT_VERSION = 3

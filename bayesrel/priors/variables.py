@@ -1,18 +1,151 @@
-"""Changes of variable between a parameter and what its prior is stated on, such as a B10 life."""
+"""The variables that priors are stated on, such as a B10 life, and the changes of variable.
 
-from collections.abc import Hashable, Iterable, Sequence
+Each element of a parameter is a `Slot`, which holds its prior and names that variable.
+"""
+
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesrel.arrays import Array
+from bayesrel.arrays import Array, Floats
 from bayesrel.distributions import ops
-from bayesrel.distributions.parameters import LOG, LOGIT, THRESHOLD, Parameters
-from bayesrel.priors.assignment import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, TEST_SCALE, Slot
-from bayesrel.priors.prior import Prior, exceeds_range, prior_logpdf
+from bayesrel.distributions.base import LifeDistribution, log_cumhaz_of
+from bayesrel.distributions.parameters import (
+    IDENTITY,
+    LOG,
+    LOGIT,
+    THRESHOLD,
+    Link,
+    Parameter,
+    Parameters,
+)
+from bayesrel.predictors.design import Design
+from bayesrel.priors.prior import (
+    Prior,
+    draw_prior,
+    exceeds_range,
+    known_prior,
+    prior_logpdf,
+)
 
 if TYPE_CHECKING:
     from bayesrel.models.spec import ModelSpec
+
+#: The variable of a default prior on life: log H at the anchor. Unlike the scale, it is nearly
+#: independent of the shape when failures are few, so NUTS meets no funnel.
+LOG_CUMHAZ = "log_cumhaz"
+#: H itself, where the default is the cautious one of a demonstration test.
+CUMHAZ = "cumhaz"
+#: The scale at the anchor's stress level.
+TEST_SCALE = "test_scale"
+#: A mode's median life.
+MEDIAN = "median"
+#: A threshold over the earliest age that it can't be.
+FRACTION = "threshold_fraction"
+#: A group's value, which has no prior of its own but the spread about a centre.
+POOLED = "offset"
+_LINKS = {LOG_CUMHAZ: IDENTITY, FRACTION: LOGIT}
+#: The name of a B-life, such as "B10", by which that percentage has failed.
+B_LIFE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One element of a parameter, such as the pump's shape, with its prior or its fixed value.
+
+    A simplex, such as a mixture's weights, is one element.
+
+    Attributes
+    ----------
+    at
+        Its place along each dim of its parameter, but for the one that shares run along.
+    variable
+        What the prior is on: the parameter, a B-life, or one of this module's names.
+    prior
+        A distribution, the fixed value, or None for `POOLED`.
+    anchor
+        The reference age, and then the stress level, at which such a variable is measured.
+    members
+        For a simplex, the cells along that last dim which can be above 0.
+    owners
+        By component, the distributions that have it; for a mode, that mode's family.
+    """
+
+    declared: Parameter
+    at: tuple[int, ...]
+    variable: str
+    prior: Any
+    default: bool = True
+    anchor: tuple[float, ...] = ()
+    members: tuple[int, ...] = ()
+    owners: Mapping[int, LifeDistribution] = field(default_factory=dict, compare=False)
+
+    @classmethod
+    def of(cls, design: Design, declared: Parameter, at: tuple[int, ...]) -> "Slot":
+        """The element of a parameter at this place, with no prior yet."""
+        slot, name, owners = cls(declared, at, declared.name, None), declared.base, {}
+        in_every_component = not any(dist.has(name) for dist in design.distributions)
+        for j, dist in enumerate(design.distributions):
+            own = dist if (mode := slot.place("mode")) is None else dist.parts[mode]
+            if slot.place("component") in (None, j) and (in_every_component or own.has(name)):
+                owners[j] = own
+        return replace(slot, owners=owners)
+
+    @property
+    def dist(self) -> LifeDistribution:
+        """The distribution that has it; for a mode, that mode's family."""
+        return next(iter(self.owners.values()))
+
+    @property
+    def component(self) -> int:
+        """The number of its component, which is 0 if all share it."""
+        return self.place("component") or 0
+
+    @property
+    def parameter(self) -> str:
+        """The parameter's name."""
+        return self.declared.name
+
+    @property
+    def is_life(self) -> bool:
+        """Whether it is a scale, or the centre of the groups' scales."""
+        return self.declared.base == "scale" and self.declared.role != "spread"
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it has a fixed value in place of a prior distribution."""
+        return isinstance(self.prior, float | tuple)
+
+    @property
+    def link(self) -> Link:
+        """The link function, and so the range, of the variable that the prior is stated on."""
+        own = self.variable in (self.parameter, POOLED)
+        return self.declared.link if own else _LINKS.get(self.variable, LOG)
+
+    @property
+    def b_level(self) -> float | None:
+        """If the prior is stated on a B-life, the log cumulative hazard at that life."""
+        match = B_LIFE.fullmatch("B50" if self.variable == MEDIAN else self.variable)
+        return float(log_cumhaz_of(float(match[1]) / 100)) if match else None
+
+    def place(self, dim: str) -> int | None:
+        """Its index along a dim, or None if its parameter lacks that dim."""
+        return dict(zip(self.declared.dims, self.at, strict=False)).get(dim)
+
+    def prior_draws(self, size: int = 4000) -> Floats:
+        """Draws of the variable that are within its range, the same on every call.
+
+        For a simplex, they are of its first cell.
+        """
+        prior = self.prior
+        if self.members:
+            first, *rest = prior.arguments["a"]
+            prior = known_prior("Beta", {"alpha": first, "beta": sum(rest)})
+        draws = draw_prior(prior, size)
+        return draws[(draws > self.link.low) & (draws < self.link.high)]
 
 
 def by_distribution(spec: "ModelSpec", slots: Iterable[Slot]) -> list[list[Slot]]:
