@@ -14,8 +14,8 @@ from bayesrel.distributions.composite import get_distribution
 from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, ignore_warnings, warn
 from bayesrel.fitting import Fit, run
 from bayesrel.inference.methods import METHODS, checked_size
-from bayesrel.models.arguments import factory_for, usual_families
 from bayesrel.models.build import describe
+from bayesrel.models.factories import factory_for, usual_families
 from bayesrel.results.fitted import result_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
 from bayesrel.results.method_table import Questions, checked, tabulate

@@ -22,7 +22,7 @@ from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records
 from bayesrel.models import rough_fits
-from bayesrel.models.arguments import arguments_of
+from bayesrel.models.likelihoods import arguments_of
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.result import InferenceResult
 from bayesrel.wording import plain

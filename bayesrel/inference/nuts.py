@@ -18,8 +18,8 @@ from bayesrel.inference.posterior_modes import mode_warnings, posterior_modes
 from bayesrel.inference.request import Request
 from bayesrel.inference.swap import effective_share, swap_labels
 from bayesrel.likelihoods.base import Likelihood
+from bayesrel.models.build import observed_in, term_of
 from bayesrel.models.condensed import through_fewer_rows
-from bayesrel.models.observed import observed_in, term_of
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import observed_group, with_modes_in_order

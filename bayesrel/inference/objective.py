@@ -15,7 +15,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.models.observed import graph_key
+from bayesrel.models.build import graph_key
 from bayesrel.models.spec import ModelSpec
 
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}

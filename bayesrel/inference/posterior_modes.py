@@ -12,8 +12,8 @@ from bayesrel.errors import ModelError
 from bayesrel.inference.multistart import exchanges, explore, has_rival, why_several
 from bayesrel.inference.no_maximum import IMPOSSIBLE
 from bayesrel.models import guesses
-from bayesrel.models.build import variables_at
 from bayesrel.models.identifiability import is_informed
+from bayesrel.models.prior_variables import variables_at
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.posterior import parameters_in
 

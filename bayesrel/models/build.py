@@ -1,14 +1,27 @@
-"""The PyMC model of a specification, and the specification of a PyMC model."""
+"""Build the PyMC model: the priors' variables, and the likelihood as an observed variable."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.abstract import _logprob
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor.random.op import RandomVariable
 
 from bayesrel import compat
+from bayesrel.arrays import Array
+from bayesrel.backend.density import Term
+from bayesrel.backend.interpreter import evaluate
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.models.observed import attach, observed_in
+from bayesrel.likelihoods.base import Likelihood
+from bayesrel.models.custom_families import formula_key
 from bayesrel.models.prior_variables import add_priors
-from bayesrel.models.prior_variables import variables_at as variables_at
 from bayesrel.models.spec import ModelSpec
 
 
@@ -49,3 +62,90 @@ def additions(model: pm.Model) -> list[Any]:
     """
     original = {id(variable) for variable in getattr(model, "bayesrel_variables", ())}
     return [variable for variable in _variables(model) if id(variable) not in original]
+
+
+class ObservedRV(RandomVariable):
+    """The observed variable's operation. It keeps the likelihood when the model is copied.
+
+    In a factory's model it keeps the specification too.
+    """
+
+    __props__ = (*RandomVariable.__props__, "likelihood", "spec")
+    name, dtype = "bayesrel", "float64"
+    _print_name = ("Observed", r"\operatorname{Observed}")
+
+    def __init__(self, likelihood: Likelihood, spec: Any, **props: Any) -> None:
+        self.likelihood, self.spec = likelihood, spec
+        cores = (",".join(x.dims) for x in likelihood.declared.values())
+        props.setdefault("signature", "".join(f"({core})," for core in cores) + "()->()")
+        super().__init__(**props)
+
+    def __str__(self) -> str:
+        return f"Observed({self.likelihood.name})"
+
+    def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> Any:
+        return self.likelihood.simulate(rng, _named(self.likelihood, arguments))
+
+
+def _named(likelihood: Likelihood, inputs: Sequence[Array]) -> Parameters:
+    """The variable's inputs as parameters, without the first axis that PyTensor added."""
+    return Parameters({n: x.squeeze(0) for n, x in zip(likelihood.declared, inputs, strict=False)})
+
+
+def _refuse_other_data(likelihood: Likelihood, value: Array) -> None:
+    """Raise if the observed values were replaced, since the likelihood would ignore them."""
+    known = all(isinstance(x, Constant | SharedVariable) for x in graph_inputs([value]))
+    if known and not np.array_equal(evaluate([value])[0], likelihood.observed):
+        raise ModelError(
+            "The observed values can't be replaced, as by pm.observe, since an age alone doesn't "
+            "say how it was censored or how many units it stands for. Read the new data with "
+            "br.read_life_data or br.read_fleet_data, and build a model of them."
+        )
+
+
+@_logprob.register(ObservedRV)
+def _log_probability(op: ObservedRV, values: Sequence[Any], *inputs: Any, **kwargs: Any) -> Array:
+    likelihood = op.likelihood
+    _refuse_other_data(likelihood, values[0])
+    arrays = {name: pt.constant(array) for name, array in likelihood.arrays.items()}
+    return likelihood.logp(_named(likelihood, inputs[2:]), likelihood.weights, arrays)
+
+
+def attach(
+    name: str, likelihood: Likelihood, values: Mapping[str, Array], spec: Any = None
+) -> Array:
+    """Add the observed variable to the current PyMC model. `values` are in their own units."""
+    model = pm.modelcontext(None)
+    # PyMC would keep a million record numbers as a million Python objects.
+    labels = None if isinstance(likelihood.labels, range) else likelihood.labels
+    model.add_coord(likelihood.dim, labels, length=len(likelihood.labels))
+    inputs = [x.link.forward(pt.as_tensor(values[x.name])) for x in likelihood.declared.values()]
+    # The last input only gives the variable its length.
+    inputs.append(np.zeros(len(likelihood.observed), dtype=np.int8))
+    rng = pytensor.shared(np.random.default_rng())
+    variable = ObservedRV(likelihood, spec).make_node(rng, None, *inputs).outputs[1]
+    return model.register_rv(variable, name, observed=likelihood.observed, dims=(likelihood.dim,))
+
+
+def observed_in(model: pm.Model) -> dict[str, ObservedRV]:
+    """By name, the operations of a model's variables that `attach` added."""
+    variables = compat.observed_variables(model) if isinstance(model, pm.Model) else []
+    variables = [rv for rv in variables if isinstance(rv.owner.op, ObservedRV)]
+    for rv in variables:
+        _refuse_other_data(rv.owner.op.likelihood, model.rvs_to_values[rv])
+    return {rv.name: rv.owner.op for rv in variables}
+
+
+def graph_key(likelihood: Likelihood) -> Hashable:
+    """A key that is equal for two likelihoods only if they can share a compiled graph."""
+    formulas = tuple(formula_key(dist) for dist in dict.fromkeys(likelihood.design.distributions))
+    return type(likelihood).pointwise, tuple(likelihood.declared), likelihood.structure, formulas
+
+
+def term_of(likelihood: Likelihood) -> Term:
+    """The whole log-likelihood, in the form that lets new data reuse compiled code."""
+
+    def logp(inputs: Sequence[Array], arrays: Mapping[str, Array]) -> Array:
+        return (arrays["weights"] * likelihood.pointwise(_named(likelihood, inputs), arrays)).sum()
+
+    return Term(graph_key(likelihood), logp, {"weights": likelihood.weights, **likelihood.arrays})

@@ -2,14 +2,16 @@
 both to `build`, which holds the ``with pm.Model()`` block.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import pymc as pm
 
 from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.base import LifeDistribution
-from bayesrel.errors import warn
+from bayesrel.distributions.families import FAMILIES
+from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.recurrent.sums.plan import TOLERATED_SHIFT, expected_shift
 from bayesrel.models.build import build
 from bayesrel.models.likelihoods import fleet_likelihood, life_likelihood
@@ -271,3 +273,28 @@ def minimal_repair(
     terms: Any = {"by": by, "pooling": pooling, "vary": vary, "stress": stress, "use": use}
     likelihood = fleet_likelihood("minimal_repair", fleet, family, **terms)
     return build(ModelSpec.of("minimal_repair", likelihood, priors))
+
+
+def factory_for(data: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
+    """The factory that some data and its further arguments call for."""
+    if isinstance(data, FleetData):
+        factory: Any = superposed_renewal if "sockets" in options else minimal_repair
+    elif isinstance(data, LifeData) and data.components:
+        factory = masked_series
+    else:
+        factory = accelerated if "stress" in options else lifetime
+    try:
+        signature(factory).bind(data, family=None, **options)
+    except TypeError as error:
+        raise ModelError(f"These data call for br.models.{factory.__name__}: {error}.") from None
+    return factory
+
+
+def usual_families(data: Any, options: Mapping[str, Any]) -> list[str]:
+    """The plain families, and the usual composite distributions that the factory takes."""
+    factory, names = factory_for(data, options).__name__, list(FAMILIES)
+    if factory in ("lifetime", "accelerated"):
+        names += ["defective-weibull", "threshold-weibull", "threshold-lognormal"]
+    if factory == "lifetime" and options.get("by") is None:
+        names += ["mixture-weibull-weibull", "competing-weibull-weibull"]
+    return names

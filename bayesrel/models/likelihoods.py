@@ -1,6 +1,6 @@
-"""The likelihood that a factory's arguments call for, once they are known to suit the data."""
+"""From a factory's arguments to the likelihood that they call for, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.base import Family, LifeDistribution
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.life.masking import ReportedLikelihood
 from bayesrel.likelihoods.life.progressive import ProgressiveLikelihood, is_progressive
@@ -88,3 +89,27 @@ def distributions_of(family: Any, components: tuple[str, ...]) -> tuple[LifeDist
             f"It names {', '.join(named) or 'none'}."
         )
     return tuple(named[name] for name in components)
+
+
+def arguments_of(likelihood: Likelihood) -> dict[str, Any]:
+    """The factory's arguments but for the data and the priors, which a saved fit keeps and a report
+    prints. They are as JSON holds them, and defaults are left out.
+    """
+    design = likelihood.design
+    names = [dist.name for dist in design.distributions]
+    alike = len(set(design.distributions)) == 1
+    arguments: dict[str, Any] = {
+        "family": names[0] if alike else dict(zip(design.components, names, strict=True))
+    }
+    arguments |= {"shared_shape": True} if design.shared_shape else {}
+    arguments |= {"masking": "by_cause"} if "masking" in likelihood.declared else {}
+    for term in reversed(design.terms):
+        arguments |= term.record
+    return arguments | likelihood.settings
+
+
+#: By factory, its class of data and the function that makes its likelihood when a fit is loaded.
+FACTORIES: dict[str, tuple[type, Callable[..., Likelihood]]] = {
+    **dict.fromkeys(["lifetime", "accelerated", "masked_series"], (LifeData, life_likelihood)),
+    **dict.fromkeys(["superposed_renewal", "minimal_repair"], (FleetData, fleet_likelihood)),
+}

@@ -14,8 +14,8 @@ from bayesrel.data import FleetData, LifeData
 from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.life.likelihood import RowLikelihood
+from bayesrel.models.build import attach
 from bayesrel.models.likelihoods import fleet_likelihood, life_likelihood
-from bayesrel.models.observed import attach
 from bayesrel.predictors.design import Design
 
 

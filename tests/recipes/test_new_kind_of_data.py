@@ -16,8 +16,8 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.likelihoods.base import Likelihood, Terms
 from bayesrel.likelihoods.records import Records
-from bayesrel.models.arguments import FACTORIES
 from bayesrel.models.build import build
+from bayesrel.models.likelihoods import FACTORIES
 from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
 

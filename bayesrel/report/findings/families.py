@@ -7,7 +7,8 @@ from bayesrel.diagnostics.alternatives import Distributions, rank_families
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.models import rough_fits
-from bayesrel.models.arguments import arguments_of, usual_families
+from bayesrel.models.factories import usual_families
+from bayesrel.models.likelihoods import arguments_of
 from bayesrel.report.blocks import Answer, Section, Table
 from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesrel.likelihoods.capabilities import SupportsComparison
-from bayesrel.models.arguments import arguments_of
 from bayesrel.models.custom_families import distribution_record
+from bayesrel.models.likelihoods import arguments_of
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import Prior
 from bayesrel.report.blocks import Section, Table

@@ -17,8 +17,8 @@ from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.parameters import Parameter
 from bayesrel.errors import DataError
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.models.arguments import FACTORIES, arguments_of
 from bayesrel.models.custom_families import distribution_from, distribution_record
+from bayesrel.models.likelihoods import FACTORIES, arguments_of
 from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.groups import with_hyperparameters
