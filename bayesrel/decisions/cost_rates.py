@@ -13,9 +13,8 @@ import xarray as xr
 from bayesrel.arrays import Array, Bools, Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.exposure import ConstantStress
-from bayesrel.distributions.integrals import unit_rule
 from bayesrel.distributions.parameters import LOG, Parameters
-from bayesrel.distributions.series import SeriesSystem
+from bayesrel.distributions.series import SeriesSystem, unit_rule
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.results.losses import SquaredError
 from bayesrel.results.parameter_function import ParameterFunction

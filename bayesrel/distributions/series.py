@@ -1,17 +1,29 @@
-"""A series system of independent components. Every array's first axis is the component."""
+"""A series system of independent components, and the integrals over its life.
+
+Those give the probability of each cause, and the mean life. An array's first axis is the component.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import groupby, pairwise, starmap
 from typing import Any
 
 import numpy as np
+from scipy.special import betainc, roots_legendre
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import LifeDistribution, Values, reach
+from bayesrel.distributions.base import LEVELS, LifeDistribution, Values, reach
 from bayesrel.distributions.exposure import NEVER, PAUSED, Exposure
+from bayesrel.distributions.families import Weibull
+from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.parameters import THRESHOLD
+
+_PANEL_NODES, _INTERVAL_NODES = 8, 10
+# An interval is cut where each component's log H is this far from its last there, or has risen to
+# this. No cut is at the very end: the gradient of an empty panel would be lost.
+_BELOW, _AT_MOST = np.array([-22.0, -9, -3, 1]), np.array([-20.5, -7.5, -1.5, 1.5])
 
 
 @dataclass(frozen=True)
@@ -140,3 +152,127 @@ class SeriesSystem:
             return [np.log(np.exp(x - log_cumhaz).sum(axis=0)) for x in self.hazards(log_age)]
 
         return np.where(never, np.inf, reach(hazards, 0.0, low, high))
+
+
+@cache
+def unit_rule(n: int, crowded: bool = False) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on (0, 1).
+
+    If `crowded`, the nodes lie closer to both ends, where the integrand may be infinite.
+    """
+    nodes, weights = roots_legendre(n)
+    x, weights = (nodes + 1) / 2, weights / 2
+    return (betainc(4, 2, x), weights * 20 * x**3 * (1 - x)) if crowded else (x, weights)
+
+
+def log_causes_within(
+    series: SeriesSystem, log_lower: Array, log_upper: Array, wanted: Array
+) -> Array:
+    """log P(the system fails in (lower, upper] by component j | it works at lower).
+
+    `wanted` is 0 for a component whose answer is wanted, and -inf for the others. The quadrature
+    leaves out what can't matter: ages that the system doesn't reach, and those before any such
+    component's hazard has begun. So a wide interval is as accurate as a narrow one.
+    """
+    fixed, start = series.mapped(ops.held_fixed), series.hazards(log_lower)[0]
+    if series.thresholds is not None:  # the nodes must move with its pole, to keep their distance
+        fixed = replace(series, values={**fixed.values, THRESHOLD.name: series.thresholds})
+    limit = np.log(30) + ops.softplus(ops.held_fixed(start) - np.log(30))
+    last = ops.minimum(log_upper, fixed.log_age(limit, own=True).min(axis=0))
+    top = ops.held_fixed(fixed.hazards(last)[0])[..., None]
+    marks = fixed.widened().log_age(ops.minimum(top + _BELOW, _AT_MOST), own=True)
+    first = ops.minimum(ops.maximum(log_lower, (marks[..., 0] - wanted).min(axis=0)), last)
+    axes, flat = (*range(1, marks.ndim - 1), 0, marks.ndim - 1), (*last.shape, -1)
+    inner, breaks = marks.transpose(axes).reshape(flat), series.breaks
+    if breaks is not None:
+        inner = ops.concatenate([inner, (breaks + 0 * last).transpose(axes[:-1])], axis=-1)
+    first, last = first[..., None], last[..., None]
+    edges = ops.concatenate([inner, first, last], axis=-1)
+    edges = ops.sort(ops.minimum(ops.maximum(edges, first), last), axis=-1)[..., None]
+    nodes, weights = unit_rule(_INTERVAL_NODES * (1 if breaks is None else 2), breaks is not None)
+    width = edges[..., 1:, :] - edges[..., :-1, :]
+    log_age = (edges[..., :-1, :] + width * nodes).reshape(flat)
+    log_weights = ops.log(ops.maximum(width, 1e-300) * weights).reshape(flat)
+    log_cumhaz, log_hazard = series.widened().hazards(log_age)
+    worn = (ops.exp(log_cumhaz) - ops.exp(start)[..., None]).sum(axis=0)
+    log_terms = log_hazard - worn + log_weights
+    return ops.logsumexp(log_terms, axis=log_terms.ndim - 1)
+
+
+# The rest is for NumPy arrays only.
+
+
+def _edges(series: SeriesSystem, log_given: Array, only: int | None) -> Array:
+    """The edges of the quadrature's panels along a last axis, as logs of the time from an age."""
+    wide, rows = series.widened(), slice(None) if only is None else slice(only, only + 1)
+    levels = np.logaddexp(wide.hazards(log_given[..., None])[0], LEVELS)
+    marks = wide.log_age(levels, own=True)[rows]
+    end, pieces = marks[..., -1:].min(axis=0), list(marks)
+    if any(dist.parts != (dist,) for dist in series.distributions):
+        pieces += list(series.landmarks()[rows] + np.zeros_like(end))
+    if (breaks := wide.breaks) is not None:
+        pieces += list(breaks + np.zeros_like(end))
+    edges = np.minimum(np.concatenate(pieces, axis=-1), end)
+    edges = np.minimum(edges, np.where(edges < np.inf, edges, LOG_ZERO).max(-1, keepdims=True))
+    given = log_given[..., None]
+    return np.sort(ops.logsubexp(np.maximum(edges, given + 1e-14), given), axis=-1)
+
+
+def _integrate(series: SeriesSystem, edges: Array, log_integrand: Callable[..., Array]) -> Array:
+    """The log of the integral of exp(log_integrand(series, x)) over the panels."""
+    few_breaks = series.breaks is not None and len(series.breaks) < 30
+    nodes, weights = unit_rule(_PANEL_NODES * (3 if few_breaks else 1), few_breaks)
+    wide = series.widened()
+    panels: list[Array] = []
+    for i in range(edges.shape[-1] - 1):
+        width = edges[..., i + 1 : i + 2] - edges[..., i : i + 1]
+        if width.any() or not panels:
+            terms = log_integrand(wide, edges[..., i : i + 1] + width * nodes)
+            panels.append(ops.logsumexp(terms + ops.log(width * weights), terms.ndim - 1))
+    return ops.logsumexp(np.array(panels))
+
+
+def _smoothed(series: SeriesSystem) -> SeriesSystem:
+    return replace(series, exposure=series.exposure and series.exposure.smoothed())
+
+
+def log_relative_risks(series: SeriesSystem) -> Array:
+    """log P(component j is the one that fails the system | it fails)."""
+    series = _smoothed(series)
+    shapes = series.values.get("shape", np.zeros(1))
+    powers = all(isinstance(dist, Weibull) for dist in series.distributions)
+    shaped = all(dist.has("shape") for dist in series.distributions)
+    if powers and series.breaks is None and (shapes == shapes[:1] * shaped).all():
+        # The hazards keep one ratio.
+        masses = series.hazards(series.log_age(np.zeros(())).min(axis=0))[1]
+    else:
+
+        def flow(wide: SeriesSystem, log_age: Array) -> Array:
+            log_cumhaz, log_hazard = wide.hazards(log_age)
+            return log_hazard - ops.exp(log_cumhaz).sum(axis=0)
+
+        masses = _integrate(series, _edges(series, np.array(LOG_ZERO), None), flow)
+    return masses - ops.logsumexp(masses)
+
+
+@np.errstate(all="ignore")
+def log_remaining_life(series: SeriesSystem, log_given: Array, only: int | None = None) -> Array:
+    """The log mean residual life at an age: the system's, or that of `only` one component."""
+    series, rows = _smoothed(series), slice(None) if only is None else slice(only, only + 1)
+    given, edges = log_given[..., None], _edges(series, log_given, only)
+    before = ops.exp(series.widened().hazards(given)[0][rows])
+
+    def log_alive(wide: SeriesSystem, log_time: Array) -> Array:
+        cumhaz = ops.exp(wide.hazards(np.logaddexp(given, log_time))[0][rows])
+        return log_time - (cumhaz - before).sum(axis=0)
+
+    body, log_end = _integrate(series, edges, log_alive), np.logaddexp(log_given, edges[..., -1])
+    # Beyond the last panel, only a power-law tail has anything left to add.
+    log_cumhaz, log_hazard = (logs[rows] for logs in series.hazards(log_end))
+    fall = np.maximum(ops.exp(log_hazard).sum(axis=0) - 1, 1e-300)
+    tail = log_end - (ops.exp(log_cumhaz) - before[..., 0]).sum(axis=0) - np.log(fall)
+    total = ops.logsumexp(np.array([edges[..., 0], body, tail]))
+    # So far out that H has no digits left for a difference, the hazard is as good as constant.
+    log_hazard = ops.logsumexp(series.hazards(log_given)[1][rows])
+    total = np.where(log_hazard > 16, log_given - log_hazard, total)
+    return np.where(series.decay()[rows].sum(axis=0) > 1, total, np.inf)

@@ -7,13 +7,13 @@ from scipy.integrate import simpson
 
 from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.families import FAMILIES
-from bayesrel.distributions.integrals import (
+from bayesrel.distributions.ops import LOG_ZERO
+from bayesrel.distributions.series import (
+    SeriesSystem,
     log_causes_within,
     log_relative_risks,
     log_remaining_life,
 )
-from bayesrel.distributions.ops import LOG_ZERO
-from bayesrel.distributions.series import SeriesSystem
 
 SCIPY = {
     "weibull": stats.weibull_min,

@@ -13,9 +13,8 @@ from scipy.special import softmax
 from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.data import LifeData
 from bayesrel.distributions import ops
-from bayesrel.distributions.integrals import log_causes_within
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import SeriesSystem
+from bayesrel.distributions.series import SeriesSystem, log_causes_within
 from bayesrel.likelihoods import predictive
 from bayesrel.likelihoods.base import Likelihood, Terms
 from bayesrel.likelihoods.capabilities import (
