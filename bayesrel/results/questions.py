@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesrel.arrays import Bools, Floats, Ints
-from bayesrel.distributions import ops, series
+from bayesrel.distributions import ops
 from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.ops import LOG_ZERO, log_age
 from bayesrel.distributions.parameters import LOG, LOGIT, SIMPLEX, SURVIVAL, Link, Parameters
-from bayesrel.distributions.series import SeriesSystem
+from bayesrel.distributions.series import SeriesSystem, log_relative_risks, log_remaining_life
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
@@ -235,9 +235,9 @@ class Questions:
 
     def _log_remaining(self, series: SeriesSystem, log_given: Floats) -> Floats:
         if self.system:
-            return series.log_remaining_life(series, log_given)
+            return log_remaining_life(series, log_given)
         each = range(len(series.distributions))
-        return np.array([series.log_remaining_life(series, log_given, j) for j in each])
+        return np.array([log_remaining_life(series, log_given, j) for j in each])
 
     @_divisible
     def mttf(self) -> ParameterFunction:
@@ -285,7 +285,7 @@ class Questions:
         self._require_components("relative_risk")
 
         def function(parameters: Parameters) -> Floats:
-            return _log_odds(series.log_relative_risks(self.view.series(parameters)))
+            return _log_odds(log_relative_risks(self.view.series(parameters)))
 
         return self.estimand("relative risk", LOGIT, function, basis="risk")
 
