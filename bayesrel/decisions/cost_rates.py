@@ -49,7 +49,7 @@ class AgeReplacement:
         cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
         alive, ages = np.exp(-cumhaz), np.exp(log_ages)
         if self._cached[0] is not parameters:  # some distributions' landmarks are slow to find
-            self._cached = parameters, series.landmarks()
+            self._cached = parameters, series.knots()
         first = _time_alive(series, self._cached[1], log_ages[:, :, :1])
         # Hermite's rule carries the integral on from each age to the next. That R only falls
         # bounds its error where the hazard jumps.
@@ -66,7 +66,7 @@ class AgeReplacement:
 
     def log_latest(self, parameters: Parameters) -> Floats:
         """Return an age beyond which there is nothing left to save."""
-        return self.questions.over_points(parameters).landmarks().max(axis=-1)
+        return self.questions.over_points(parameters).knots().max(axis=-1)
 
     def advice(self, age: float, dearer: bool, endless: bool) -> str:
         """Say what to do, given the best age.

@@ -16,7 +16,7 @@ from bayesrel.errors import EstimateError, ModelError
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import MAX_LEVELS
-from bayesrel.likelihoods.records import examples
+from bayesrel.likelihoods.records import one_of_each
 from bayesrel.models import guesses, rough_fits
 from bayesrel.models.build import describe
 from bayesrel.models.condensed import through_fewer_rows
@@ -107,7 +107,7 @@ def _names(spec: ModelSpec, codes: Ints) -> list[str]:
     """Each level's name in the table, such as "in A" or "at celsius = 85"."""
     if spec.design.groups:
         return [f"in {label}" for label in spec.design.groups.labels]
-    levels = spec.stresses.read(spec.data)[:, examples(codes)].T
+    levels = spec.stresses.read(spec.data)[:, one_of_each(codes)].T
     return ["at " + ", ".join(map("{} = {:g}".format, spec.stresses.names, x)) for x in levels]
 
 

@@ -161,7 +161,7 @@ def _cause_shares(fit: Fitted, records: Records) -> Floats:
     masked = shares.sum(axis=0) > 1
     if masked.any():
         rows, result = records.take(masked), result_of(fit)
-        if rows.bracketed.sum() > _MOST_INTEGRATED:
+        if rows.is_interval.sum() > _MOST_INTEGRATED:
             middle = (rows.lower + rows.upper) / 2
             rows = replace(rows, lower=middle, upper=middle)
         size = min(20_000 // int(masked.sum()), 400)

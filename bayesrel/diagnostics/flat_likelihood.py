@@ -14,7 +14,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
 from bayesrel.models.identifiability import is_informed
 from bayesrel.models.spec import ModelSpec
-from bayesrel.priors.variables import LOG_CUMHAZ, Cells, Slot
+from bayesrel.priors.variables import LOG_CUMHAZ, Elements, Slot
 from bayesrel.results.result import InferenceResult
 
 # A fall in log-likelihood of less than this is inside a 95% likelihood-ratio interval.
@@ -28,7 +28,7 @@ def _at_limit(
     """The profile log-likelihood at a slot's limit, and about what fraction has failed there."""
     start, failed = Parameters({name: np.array(x) for name, x in typical.items()}), 0.0
     for scale in scales:  # start from about as many failures as the fit has
-        cells, level = Cells(spec, [scale], typical), -18.0
+        cells, level = Elements(spec, [scale], typical), -18.0
         if not slot.is_life:
             log_cumhaz = cells.family.hazards(cells.log_used - cells["scale"], *cells.shapes)[0]
             level = ops.log_failed(log_cumhaz) - ops.softplus(-cells[slot.parameter])

@@ -92,7 +92,7 @@ def reversed_product_limit(records: Records) -> ProductLimit:
         return ages[np.clip(len(ages) - (np.asarray(places, int) + 1) // 2, 0, len(ages) - 1)]
 
     # The odd places make (lower, upper] closed at the right end, and include the cutoff itself.
-    lower, upper = (mirrored(x) - records.bracketed for x in (records.upper, records.lower))
+    lower, upper = (mirrored(x) - records.is_interval for x in (records.upper, records.lower))
     entry = mirrored(records.cutoff) - 1
     back = product_limit(replace(records, lower=lower, upper=upper, entry=entry))
     columns = age(back.right), age(back.left), 1 - np.append(1, back.survival)[:-1], back.failures
@@ -106,7 +106,7 @@ def _axis(records: Records) -> Floats:
     ages = np.unique(np.concatenate([records.entry, records.lower, records.last_seen]))
     if len(ages) <= _MOST_AGES:
         return ages
-    size = _GRID_FOR_INTERVALS if records.bracketed.any() else _GRID
+    size = _GRID_FOR_INTERVALS if records.is_interval.any() else _GRID
     failures = np.sort(np.append(records.upper[records.failed], ages[-1]))
 
     def spread(values: Floats) -> Floats:
@@ -147,8 +147,10 @@ def _turnbull_em(present: Floats, low: Ints, high: Ints, weights: Floats) -> tup
         for j, own in enumerate(mass):
             # Summed from the far end, small masses there keep their digits.
             beyond = np.append(own[::-1].cumsum()[::-1], 0)
-            pull = weights[j] / np.maximum(beyond[low] - beyond[high], 1e-200)
-            cover = np.bincount(low, pull, size + 1) - np.bincount(high, pull, size + 1)
+            free_gradient = weights[j] / np.maximum(beyond[low] - beyond[high], 1e-200)
+            cover = np.bincount(low, free_gradient, size + 1) - np.bincount(
+                high, free_gradient, size + 1
+            )
             deaths[j] = known[j] + own * np.maximum(cover.cumsum()[:-1], 0)
         total = deaths.sum(axis=0)
         at_risk = present - (total.cumsum() - total)

@@ -7,7 +7,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import rough_fits
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import prior_logpdf
-from bayesrel.priors.variables import CUMHAZ, Slot, describe_prior, stated
+from bayesrel.priors.variables import CUMHAZ, Slot, describe_prior, value_of
 from bayesrel.results.posterior import quantiles
 from bayesrel.results.result import InferenceResult
 from bayesrel.wording import plain, some
@@ -30,7 +30,7 @@ def _repeats(spec: ModelSpec, slot: Slot, draws: Parameters) -> bool:
         weights = np.exp(draws[slot.parameter][slot.at][list(slot.members)])
         before, after = logit([betaincinv(a, a.sum() - a, _DECILES), quantiles(weights, _DECILES)])
     elif len(prior := slot.prior_draws()) >= 100:
-        samples = prior, stated(spec, slot, draws)[0]
+        samples = prior, value_of(spec, slot, draws)[0]
         before, after = (quantiles(slot.link.forward(x)[None], _DECILES) for x in samples)
     else:
         return False
@@ -86,7 +86,7 @@ def conflicts(result: InferenceResult) -> list[str]:
     spec, typical = result.spec, result.typical.take(0)
     used = [s for s in spec.slots if s.fixed or (s.prior and result.uses_priors)]
     used = [slot for slot in used if not slot.members][:_MANY]
-    values = {slot: float(stated(spec, slot, typical)[0]) for slot in used}
+    values = {slot: float(value_of(spec, slot, typical)[0]) for slot in used}
     scores: dict[Slot, float] = {}
     for slot, value in values.items():
         z_squared, gradient = _position_in_prior(slot, value)
@@ -124,7 +124,7 @@ def _sd(result: InferenceResult, slot: Slot) -> float:
     """The posterior standard deviation of a prior's variable on its link, by the delta method."""
     spec, typical = result.spec, result.spec.packing.free(result.typical)
     steps = 1e-3 * np.linalg.cholesky(result.covariance_of_free + 1e-14 * np.eye(len(typical)))
-    ends = [stated(spec, slot, spec.parameters(typical + way * steps))[0] for way in (1, -1)]
+    ends = [value_of(spec, slot, spec.parameters(typical + way * steps))[0] for way in (1, -1)]
     return float(np.linalg.norm(slot.link.forward(ends[0]) - slot.link.forward(ends[1])) / 2e-3)
 
 

@@ -34,7 +34,7 @@ def log_cumhaz_of(fraction_failed: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def reach(hazards: Callable[[Array], Any], level: Array, low: Array, high: Array) -> Array:
+def find_age(hazards: Callable[[Array], Any], level: Array, low: Array, high: Array) -> Array:
     """Solve log H = `level` for the log age, by Newton's method within the bracket (low, high)."""
     x = high
     for i in range(200):
@@ -92,14 +92,14 @@ class LifeDistribution(ABC):
         """The log of the hazard at age 0."""
 
     @abstractmethod
-    def decay(self, p: Values) -> Array:
+    def tail_index(self, p: Values) -> Array:
         """The tail index: k where R(t) falls like 1 / t^k, and infinite where it falls faster."""
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
         """The log of the cumulative hazard between two ages, log(H(to) - H(from))."""
         return ops.logsubexp(self.log_hazards(log_to, p)[0], self.log_hazards(log_from, p)[0])
 
-    def landmarks(self, p: Values) -> Array:
+    def knots(self, p: Values) -> Array:
         """Log ages between which the density is smooth enough for quadrature, along a last axis."""
         return self.log_age(LEVELS, p)
 
@@ -166,7 +166,7 @@ class Family(LifeDistribution):
         if ops.is_symbolic(log_cumhaz, *shapes):
             raise ModelError(f"This needs a formula for the {self.name}'s quantiles: log_time.")
         far = np.full(np.broadcast(log_cumhaz, *shapes, 0).shape, 700.0)
-        return reach(lambda u: self.hazards(u, *shapes), log_cumhaz, -far, far)
+        return find_age(lambda u: self.hazards(u, *shapes), log_cumhaz, -far, far)
 
     def log_mean(self, *shapes: Any, **_: Any) -> Array | None:
         """The log of the mean life over the scale, which may be infinite; or None if unknown."""
@@ -179,7 +179,7 @@ class Family(LifeDistribution):
         return power, log_cumhaz + 200 * power
 
     def tail_power(self, *shapes: Any, **_: Any) -> Array:
-        """The tail index. See `LifeDistribution.decay`."""
+        """The tail index. See `LifeDistribution.tail_index`."""
         return np.inf
 
     @property
@@ -232,5 +232,5 @@ class Family(LifeDistribution):
         power, log_factor = self.onset(*self.shapes_in(p))
         return np.where(power == 1, log_factor - p["scale"], np.where(power > 1, -np.inf, np.inf))
 
-    def decay(self, p: Values) -> Array:
+    def tail_index(self, p: Values) -> Array:
         return np.zeros_like(p["scale"]) + self.tail_power(*self.shapes_in(p))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import Family, LifeDistribution, Values, log_cumhaz_of, reach
+from bayesrel.distributions.base import Family, LifeDistribution, Values, find_age, log_cumhaz_of
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.distributions.parameters import LOGIT, SCALE, SHARE, SIMPLEX, THRESHOLD, Parameter
 from bayesrel.errors import ModelError
@@ -96,16 +96,16 @@ class Defective(Composite):
         own = self.parts[0].log_age(ops.log_cumhaz(ops.minimum(among, -1e-16)), p)
         return ops.where(among < 0, own, np.inf)
 
-    def landmarks(self, p: Values) -> Array:
-        return self.parts[0].landmarks(p)
+    def knots(self, p: Values) -> Array:
+        return self.parts[0].knots(p)
 
     def log_mean_life(self, p: Values) -> Array:
-        return np.inf + self.decay(p)
+        return np.inf + self.tail_index(p)
 
     def log_hazard_when_new(self, p: Values) -> Array:
         return self.parts[0].log_hazard_when_new(p) - ops.softplus(-p["share"])
 
-    def decay(self, p: Values) -> Array:
+    def tail_index(self, p: Values) -> Array:
         return np.zeros_like(p["scale"] + p["share"])
 
     def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
@@ -154,8 +154,8 @@ class Threshold(Composite):
     def log_hazard_when_new(self, p: Values) -> Array:
         return np.where(p["threshold"] > -np.inf, -np.inf, self.parts[0].log_hazard_when_new(p))
 
-    def decay(self, p: Values) -> Array:
-        return self.parts[0].decay(p)
+    def tail_index(self, p: Values) -> Array:
+        return self.parts[0].tail_index(p)
 
     def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
         """Thresholds as fractions of each component's earliest failure of its own.
@@ -203,8 +203,8 @@ class Modes(Composite):
         """The value by which modes of the same family are put in order, with the mode first."""
         raise NotImplementedError
 
-    def landmarks(self, p: Values) -> Array:
-        return np.concatenate(self.each(p, "landmarks"), axis=-1)
+    def knots(self, p: Values) -> Array:
+        return np.concatenate(self.each(p, "knots"), axis=-1)
 
     def is_spike(self, p: Values, lives: "Records") -> bool:
         values = {name: x[None] for name, x in p.items()}
@@ -293,7 +293,9 @@ class Mixture(Modes):
 
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
         own = np.array(self.each(p, "log_age", log_cumhaz))
-        return reach(lambda x: self.log_hazards(x, p), log_cumhaz, own.min(axis=0), own.max(axis=0))
+        return find_age(
+            lambda x: self.log_hazards(x, p), log_cumhaz, own.min(axis=0), own.max(axis=0)
+        )
 
     def log_mean_life(self, p: Values) -> Array | None:
         means = self.each(p, "log_mean_life")
@@ -302,8 +304,8 @@ class Mixture(Modes):
     def log_hazard_when_new(self, p: Values) -> Array:
         return self._weighed(p, np.array(self.each(p, "log_hazard_when_new")))
 
-    def decay(self, p: Values) -> Array:
-        return np.min(self.each(p, "decay"), axis=0)
+    def tail_index(self, p: Values) -> Array:
+        return np.min(self.each(p, "tail_index"), axis=0)
 
     def rank(self, p: Values) -> Array:
         return np.array(self.each(p, "log_age", np.log(np.log(2))))
@@ -340,13 +342,13 @@ class Competing(Modes):
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
         levels = log_cumhaz - np.log(len(self.parts)), log_cumhaz
         low, high = (np.min(self.each(p, "log_age", level), axis=0) for level in levels)
-        return reach(lambda x: self.log_hazards(x, p), log_cumhaz, low, high)
+        return find_age(lambda x: self.log_hazards(x, p), log_cumhaz, low, high)
 
     def log_hazard_when_new(self, p: Values) -> Array:
         return ops.logsumexp(np.array(self.each(p, "log_hazard_when_new")))
 
-    def decay(self, p: Values) -> Array:
-        return np.sum(self.each(p, "decay"), axis=0)
+    def tail_index(self, p: Values) -> Array:
+        return np.sum(self.each(p, "tail_index"), axis=0)
 
     def rank(self, p: Values) -> Array:
         return p["shape"].swapaxes(0, 1)

@@ -12,8 +12,8 @@ from bayesrel.distributions.base import Family
 from bayesrel.distributions.parameters import LOG, Default, Parameter
 
 
-def _shape(mu: float, sigma: float, yielding: Default | None) -> tuple[Parameter, ...]:
-    return (Parameter("shape", LOG, ("LogNormal", {"mu": mu, "sigma": sigma}), yielding),)
+def _shape(mu: float, sigma: float, heavy_prior: Default | None) -> tuple[Parameter, ...]:
+    return (Parameter("shape", LOG, ("LogNormal", {"mu": mu, "sigma": sigma}), heavy_prior),)
 
 
 class Weibull(Family):

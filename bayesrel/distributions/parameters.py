@@ -40,7 +40,7 @@ class Parameter:
     ----------
     prior
         None where the default is scaled to the data, and so is chosen by the model.
-    yielding
+    heavy_prior
         For a shape that can make a distribution narrow without limit: a default prior with a
         heavier tail on that side, which is used where the data themselves bound the shape.
     blank
@@ -59,7 +59,7 @@ class Parameter:
     name: str
     link: Link = LOG
     prior: Default | None = None
-    yielding: Default | None = None
+    heavy_prior: Default | None = None
     dims: tuple[str, ...] = ()
     blank: float = 1.0
     is_age: bool = False

@@ -14,7 +14,7 @@ from scipy.special import betainc, roots_legendre
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import LEVELS, LifeDistribution, Values, reach
+from bayesrel.distributions.base import LEVELS, LifeDistribution, Values, find_age
 from bayesrel.distributions.exposure import NEVER, PAUSED, Exposure
 from bayesrel.distributions.families import Weibull
 from bayesrel.distributions.ops import LOG_ZERO
@@ -120,15 +120,15 @@ class SeriesSystem:
         in_use = self._by_distribution("log_hazard_when_new")
         return np.where(log_rate < -PAUSED / 2, -np.inf, in_use + log_rate)
 
-    def landmarks(self) -> Array:
+    def knots(self) -> Array:
         """For each component, log ages between which its density is smooth, along a last axis."""
         wide = self.widened()
-        return wide.real(wide._by_distribution("landmarks"))
+        return wide.real(wide._by_distribution("knots"))
 
-    def decay(self) -> Array:
-        """Each component's tail index. See `LifeDistribution.decay`."""
+    def tail_index(self) -> Array:
+        """Each component's tail index. See `LifeDistribution.tail_index`."""
         stops = self.exposure.stops if self.exposure else False
-        return np.where(stops, 0.0, self._by_distribution("decay"))
+        return np.where(stops, 0.0, self._by_distribution("tail_index"))
 
     def system_hazards(self, log_age: Array) -> list[Array]:
         """The system's log H(t) and log(t h(t))."""
@@ -143,7 +143,7 @@ class SeriesSystem:
         low = self.log_age(log_cumhaz - np.log(len(self.distributions))).min(axis=0)
         never: Array = False
         if np.isinf(high).any():  # defective components may get there only together
-            high = np.where(np.isinf(high), self.landmarks().max(axis=(0, -1)), high)
+            high = np.where(np.isinf(high), self.knots().max(axis=(0, -1)), high)
             never = self.system_hazards(high)[0] < log_cumhaz - 1e-6
             low = np.where(never, high, low)
 
@@ -151,7 +151,7 @@ class SeriesSystem:
             # Inside the bracket, no component's H is above the target, so none overflows.
             return [np.log(np.exp(x - log_cumhaz).sum(axis=0)) for x in self.hazards(log_age)]
 
-        return np.where(never, np.inf, reach(hazards, 0.0, low, high))
+        return np.where(never, np.inf, find_age(hazards, 0.0, low, high))
 
 
 @cache
@@ -209,7 +209,7 @@ def _edges(series: SeriesSystem, log_given: Array, only: int | None) -> Array:
     marks = wide.log_age(levels, own=True)[rows]
     end, pieces = marks[..., -1:].min(axis=0), list(marks)
     if any(dist.parts != (dist,) for dist in series.distributions):
-        pieces += list(series.landmarks()[rows] + np.zeros_like(end))
+        pieces += list(series.knots()[rows] + np.zeros_like(end))
     if (breaks := wide.breaks) is not None:
         pieces += list(breaks + np.zeros_like(end))
     edges = np.minimum(np.concatenate(pieces, axis=-1), end)
@@ -275,4 +275,4 @@ def log_remaining_life(series: SeriesSystem, log_given: Array, only: int | None 
     # So far out that H has no digits left for a difference, the hazard is as good as constant.
     log_hazard = ops.logsumexp(series.hazards(log_given)[1][rows])
     total = np.where(log_hazard > 16, log_given - log_hazard, total)
-    return np.where(series.decay()[rows].sum(axis=0) > 1, total, np.inf)
+    return np.where(series.tail_index()[rows].sum(axis=0) > 1, total, np.inf)

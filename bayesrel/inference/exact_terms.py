@@ -49,7 +49,7 @@ def _conjugate_records(spec: ModelSpec) -> Records:
         obstacle = "has groups, cutoffs or masking by cause"
     elif spec.stresses.links:
         obstacle = "has stresses"
-    elif records.bracketed.any():
+    elif records.is_interval.any():
         obstacle = "has failures known only to an interval"
     elif other := [s for s in spec.slots if getattr(s.prior, "name", "") != "InverseGamma"]:
         obstacle = f"has {describe_prior(spec, other[0])}"

@@ -76,7 +76,7 @@ def _with_pseudo_counts(spec: ModelSpec, objective: Objective) -> Objective:
         (value, gradient), logs = objective(free), spec.parameters(free)["masking"]
         slopes = np.zeros(spec.packing.size)
         slopes[cells] = np.ravel(possible - np.exp(logs) * np.sum(possible, axis=1, keepdims=True))
-        gradient = gradient + _PSEUDO_COUNT * spec.packing.pull(free, slopes)
+        gradient = gradient + _PSEUDO_COUNT * spec.packing.free_gradient(free, slopes)
         return value + _PSEUDO_COUNT * logs[possible].sum(), gradient
 
     return function

@@ -48,7 +48,7 @@ class MonteCarloEM(PointEstimate):
 
         def by_free_vector(function: Callable[..., Any], free: Floats) -> tuple[float, Floats]:
             value, gradient = function(spec.packing.flat(free))
-            return float(value), spec.packing.pull(free, gradient)
+            return float(value), spec.packing.free_gradient(free, gradient)
 
         path, warnings = [first_guess(spec)], [_BIASED]
         for _ in request.track(range(_MAX_STEPS), "EM"):

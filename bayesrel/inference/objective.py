@@ -90,6 +90,6 @@ def objective_of(
         if added:
             more, more_gradient = added(flat)
             value, gradient = value + more, gradient + more_gradient
-        return float(value), packing.pull(free, gradient)
+        return float(value), packing.free_gradient(free, gradient)
 
     return objective

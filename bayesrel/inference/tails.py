@@ -21,7 +21,7 @@ from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.models.guesses import standard_basis
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import Prior, prior_logpdf
-from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, Cells, Slot, log_prior, stated
+from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, Elements, Slot, log_prior, value_of
 from bayesrel.results.losses import USE_MEDIAN
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import InferenceResult, flagged
@@ -68,7 +68,7 @@ def _posterior_powers(spec: ModelSpec, estimand: ParameterFunction) -> Floats:
         return np.full(estimand.layout.size, np.inf)
     (own, failures), slots, fixed = counts, _scale_slots(spec), spec.packing.fixed
     onsets = np.full(len(slots), np.inf)  # the power of the age that H begins with
-    for i, cells in enumerate(Cells(spec, [slot], fixed) for slot in slots):
+    for i, cells in enumerate(Elements(spec, [slot], fixed) for slot in slots):
         if not np.isnan(cells.shapes).any():
             onsets[i] = cells.family.onset(*cells.shapes)[0]
     prior = np.reshape([*map(_prior_power, slots, onsets)], own.shape)
@@ -178,7 +178,7 @@ def _heavy_lives(
             heavy.append(np.full(estimand.layout.size, not slot.fixed))
             continue
         with np.errstate(all="ignore"):
-            ratio = np.median(estimand.values(sample) / stated(spec, slot, sample)[0], axis=-1)
+            ratio = np.median(estimand.values(sample) / value_of(spec, slot, sample)[0], axis=-1)
             heavy.append(_far_out(slot.prior) - c * ratio * _FAR >= -1e6)
     table = np.array(heavy)
     if estimand.of_system:
@@ -220,7 +220,7 @@ def _log_posterior(spec: ModelSpec, points: Parameters, computable: bool) -> Flo
     for slot in spec.free:
         # That prior is a density of each positive parameter, and the line is in its log.
         if slot.declared.role != "pooled" and slot.declared.link is LOG:
-            total = total + Cells(spec, [slot], points)[slot.parameter]
+            total = total + Elements(spec, [slot], points)[slot.parameter]
     for pooled in (each for each in spec.declared.values() if each.role == "pooled"):
         centre, spread = (points[name][..., None, :] for name in pooled.hyperparameters)
         squares = ((points[pooled.name] - centre) / np.exp(spread)) ** 2
@@ -232,7 +232,7 @@ def _allowed(spec: ModelSpec, points: Parameters) -> Bools:
     """Which points the user's priors allow. The default priors allow all."""
     allowed = np.ones(points.size, dtype=bool)
     for slot in (slot for slot in spec.free if not slot.default and not slot.members):
-        value = stated(spec, slot, points)[0]
+        value = value_of(spec, slot, points)[0]
         allowed &= (value == 0) | np.isinf(value) | (prior_logpdf(slot.prior, value) > -np.inf)
     return allowed
 

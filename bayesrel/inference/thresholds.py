@@ -16,7 +16,7 @@ from bayesrel.backend.optimizer import LocalMaximum, Objective
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError
 from bayesrel.models.spec import ModelSpec
-from bayesrel.priors.variables import FRACTION, Cells, Slot
+from bayesrel.priors.variables import FRACTION, Elements, Slot
 from bayesrel.results.parameter_function import ParameterFunction
 
 #: Stands for the standard error of an estimate on the edge of its range, which has none.
@@ -30,7 +30,7 @@ def _onsets(spec: ModelSpec, threshold: Slot, values: Parameters) -> Floats:
     """The power of the time since this threshold that H begins with: a Weibull's shape."""
     j = threshold.place("component")
     scales = [s for s in spec.slots if s.parameter == "scale" and s.place("component") == j]
-    cells = Cells(spec, scales, values)
+    cells = Elements(spec, scales, values)
     return cells.family.onset(*cells.shapes)[0]
 
 

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from bayesrel.arrays import Array, Bools, Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.records import Records, examples
+from bayesrel.likelihoods.records import Records, one_of_each
 from bayesrel.predictors.design import Design
 from bayesrel.predictors.schedules import Scheduled
 from bayesrel.wording import some
@@ -124,7 +124,7 @@ def _unidentified_slopes(
         names = np.array([repr(name) for name in stresses.names])[slopes]
         z = stresses.offsets(stresses.experienced(own.stress, own.upper))[0][slopes]
         if j in lives:  # each scale that is estimated takes up one level
-            z = z - (z[:, examples(own.group)[own.group]] if apart else z[:, :1])
+            z = z - (z[:, one_of_each(own.group)[own.group]] if apart else z[:, :1])
         z = z / np.maximum(np.abs(z).max(axis=1, keepdims=True), 1e-300)
         if np.linalg.matrix_rank(z, tol=1e-9) < len(names):
             flat = ", ".join(names[~z.any(axis=1)])
@@ -170,7 +170,7 @@ def may_be_certain(design: Design, records: Records, j: int, slopes: Floats | No
     low, high = _life_bounds(design, records, j)
     if (low > high).any() or not design.stresses.links or not design.stresses.constant:
         return not (low > high).any()
-    cells = records.take(examples(records.cells))
+    cells = records.take(one_of_each(records.cells))
     z, log_factor = design.stresses.offsets(cells.stress)
     group = np.zeros(len(low), int) if cells.group is None else cells.group
     lines = np.hstack([z.T, group[:, None] == np.unique(group)])
@@ -188,7 +188,7 @@ def _unbounded_shapes(
     """The shapes that can make a distribution ever narrower, at no cost in likelihood."""
     if "shape" not in fixed or design.has_modes:
         return
-    narrow = [j for j in lives if any(x.yielding for x in design.distributions[j].parameters)]
+    narrow = [j for j in lives if any(x.heavy_prior for x in design.distributions[j].parameters)]
     groups, free = design.groups, np.isnan(design.by_component(fixed, "shape"))
     slopes = dict(enumerate(design.by_component(fixed, "slope"))) if "slope" in fixed else {}
     parts = {"": (records, free.reshape(len(free), -1).any(axis=1))}

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesrel.arrays import Array, Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.records import Records, examples
+from bayesrel.likelihoods.records import Records, one_of_each
 from bayesrel.predictors.design import Design
 from bayesrel.wording import plain
 
@@ -90,12 +90,12 @@ def _binned(records: Records) -> Records | None:
     `Likelihood.condensed` doesn't serve here: it is accurate only for functions that are smooth in
     age, which a band's exposure is not, and it takes several times as long.
     """
-    if len(records.units) < 10 * _BINS or records.cutoff is not None or records.bracketed.any():
+    if len(records.units) < 10 * _BINS or records.cutoff is not None or records.is_interval.any():
         return None
     cells = records.cells
     if len(records.units) < 10 * _BINS * (cells.max() + 1):
         return None
-    parts, first = [], examples(cells) if cells.any() else np.zeros(1, np.intp)
+    parts, first = [], one_of_each(cells) if cells.any() else np.zeros(1, np.intp)
     for ages, sign in ((records.lower, 1), (records.entry, -1)):
         if not (oldest := ages.max()) > 0:
             continue
@@ -153,7 +153,7 @@ def accumulated(design: Design, records: Records, edges: Floats, draws: Paramete
         left = np.expm1(total - cut) / np.expm1(entry - cut)
         return total - np.log(np.maximum(np.nan_to_num(left, nan=1.0), 1e-5))
 
-    lower = truncated(cumhaz(records.lower) if records.bracketed.any() else last)
+    lower = truncated(cumhaz(records.lower) if records.is_interval.any() else last)
     # On the scale of H, a failure within an interval is an exponential cut off at its width.
     width, failures, exposure = truncated(last) - lower, [], []
     for edge in edges:

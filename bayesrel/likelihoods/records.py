@@ -31,7 +31,7 @@ def group_numbers(columns: Iterable[Array], length: int) -> Ints:
     return groups
 
 
-def examples(groups: Ints) -> Ints:
+def one_of_each(groups: Ints) -> Ints:
     """The index of one member of each group."""
     places = np.empty(groups.max() + 1, dtype=np.intp)
     places[groups] = np.arange(len(groups))
@@ -115,7 +115,7 @@ class Records:
     def places_of(self, rows: "Records") -> Ints:
         """For each of the rows that these were merged from, the record that is identical to it."""
         own, theirs = np.split(self.joined(rows)._kinds(), [len(self.units)])
-        return examples(own)[theirs]
+        return one_of_each(own)[theirs]
 
     def merged(self) -> "Records":
         """The same units, with identical records merged into one."""
@@ -126,7 +126,7 @@ class Records:
         groups = self._kinds()
         if groups[-1] == len(groups) - 1:
             return self
-        merged = self.take(examples(groups))
+        merged = self.take(one_of_each(groups))
         return replace(merged, units=np.bincount(groups, self.units).astype(float))
 
     def in_group(self, group: int | None) -> "Records":
@@ -135,7 +135,7 @@ class Records:
 
     def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
         """The components of each record's units, with the records along the second axis."""
-        return design.series(parameters, design.conditions(self.covariates))
+        return design.series(parameters, design.matrix(self.covariates))
 
     def candidate_sets(self) -> tuple[Bools, Floats]:
         """The failures' distinct candidate sets, as rows, and the units that have each."""
@@ -171,7 +171,7 @@ class Records:
         return np.isfinite(self.upper)
 
     @property
-    def bracketed(self) -> Bools:
+    def is_interval(self) -> Bools:
         """Which records are interval-censored or left-censored failures."""
         return self.failed & (self.lower < self.upper)
 

@@ -11,7 +11,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import DataError
 from bayesrel.likelihoods.identifiability import may_be_certain
-from bayesrel.likelihoods.records import Records, examples
+from bayesrel.likelihoods.records import Records, one_of_each
 from bayesrel.predictors.design import Design
 
 
@@ -30,7 +30,7 @@ class ReferencePoint:
         With several components, that guess for each, which may be far below the average.
     watched
         The longest that a unit there was observed, if late entry can make that less than `age`.
-    silent
+    never_failed
         The components that can't have caused any failure.
     """
 
@@ -39,7 +39,7 @@ class ReferencePoint:
     level: tuple[float, ...] = ()
     own_shares: tuple[float, ...] = ()
     watched: float | None = None
-    silent: tuple[int, ...] = ()
+    never_failed: tuple[int, ...] = ()
 
 
 def _reached(lives: Records) -> Floats:
@@ -83,7 +83,7 @@ class DataSummary:
 
     def _reference(self, group: int | None) -> ReferencePoint:
         lives = self._of_group(group)
-        silent = tuple(np.flatnonzero(~lives.candidates.any(axis=1)).tolist())
+        never_failed = tuple(np.flatnonzero(~lives.candidates.any(axis=1)).tolist())
         lives = _at_reference_level(lives)
         ages = _reached(lives)
         if not ages.any():
@@ -94,7 +94,7 @@ class DataSummary:
         own = (lives.take(by_then).failures_by_cause() + 0.5) / units if count > 1 else ()
         share = float((lives.units @ by_then + 0.5) / units / count)
         watched, level = float((ages - lives.entry).max()), tuple(lives.stress[:, 0].tolist())
-        return ReferencePoint(age, share, level, tuple(own), max(watched, 0) or None, silent)
+        return ReferencePoint(age, share, level, tuple(own), max(watched, 0) or None, never_failed)
 
     def failure_ages(
         self, fractions: ArrayLike, component: int | None = None, group: int | None = None
@@ -159,7 +159,7 @@ class DataSummary:
                 there = np.equal(lives.stress.T, self.reference().level).all(axis=1)
                 row[levels[there][0]] = self.reference().age
         used = (ages < 1e290).any(axis=0)
-        stress = lives.stress[:, examples(levels)[used]]
+        stress = lives.stress[:, one_of_each(levels)[used]]
         return np.log(ages[:, used]), self.design.stresses.conditions(stress)
 
     def log_threshold_limits(self, parameters: Parameters) -> Array:

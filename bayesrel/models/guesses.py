@@ -8,7 +8,7 @@ from bayesrel.arrays import Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.spec import ModelSpec
-from bayesrel.priors.variables import FRACTION, LOG_CUMHAZ, Cells, Slot, by_distribution
+from bayesrel.priors.variables import FRACTION, LOG_CUMHAZ, Elements, Slot, by_distribution
 
 
 def first_guess(spec: ModelSpec, shape: Floats | float = 1.0, /, **known: Floats) -> Floats:
@@ -25,10 +25,10 @@ def first_guess(spec: ModelSpec, shape: Floats | float = 1.0, /, **known: Floats
             guess[name] = np.broadcast_to(values if sizes else np.mean(values), sizes[::-1]).T
     flat = packing.flat(packing.free(guess))
 
-    def cells_of(slots: list[Slot], variable: str) -> tuple[list[int], Cells]:
+    def cells_of(slots: list[Slot], variable: str) -> tuple[list[int], Elements]:
         restated = [replace(slot, variable=variable) for slot in slots]
         places = [packing.cells(slot)[0] for slot in slots]
-        return places, Cells(spec, restated, packing.unflatten(flat))
+        return places, Elements(spec, restated, packing.unflatten(flat))
 
     fractions = np.broadcast_to(ops.expit(known.get(FRACTION, 0.0)), len(spec.distributions))
     for slots in by_distribution(spec, (s for s in spec.free if s.declared.is_threshold)):

@@ -13,7 +13,7 @@ from bayesrel.distributions.parameters import SIMPLEX
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.models.build import describe
 from bayesrel.models.spec import ModelSpec
-from bayesrel.priors.variables import Cells
+from bayesrel.priors.variables import Elements
 
 
 def log_likelihood(
@@ -50,7 +50,7 @@ def log_likelihood(
     for slot in spec.slots:
         if slot.fixed and slot.b_level is not None and slot.parameter not in given:
             values[slot.parameter] = np.array(values[slot.parameter])
-            values[slot.parameter][slot.at] = Cells(spec, [slot], values).parameter(slot.prior)
+            values[slot.parameter][slot.at] = Elements(spec, [slot], values).parameter(slot.prior)
     total = float(spec.likelihood.totals(values.take(None))[0])
     if np.isnan(total):
         raise EstimateError("The likelihood can't be computed at values so far from the data.")

@@ -22,7 +22,7 @@ from bayesrel.errors import ModelError
 from bayesrel.models.rough_fits import group_estimates
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import Prior, exceeds_range, pymc_distribution, scipy_distribution
-from bayesrel.priors.variables import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Cells, Slot, stated
+from bayesrel.priors.variables import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Elements, Slot, value_of
 
 # Prior draws are made by NumPy, so PyTensor's notice that Numba didn't compile them asks nothing
 # of the user.
@@ -56,7 +56,7 @@ def add_priors(spec: ModelSpec) -> dict[str, Array]:
         sizes = spec.packing.sizes[each.name]
         value = pt.constant(np.full(np.prod(sizes, dtype=int), each.blank))
         for prior in _array_priors(spec, each.name):
-            part = pt.as_tensor(_add_prior(prior, Cells(spec, prior.slots, linked), rough))
+            part = pt.as_tensor(_add_prior(prior, Elements(spec, prior.slots, linked), rough))
             value = part if prior.all_elements else pt.set_subtensor(value[prior.cells], part)
         if value.ndim != len(sizes):
             value = value.reshape(sizes)
@@ -76,7 +76,7 @@ def variables_at(spec: ModelSpec, parameters: Parameters) -> dict[str, Array]:
             found[prior.name] = np.exp(parameters[first.parameter][first.at][list(first.members)])
         elif not first.fixed and first.variable != POOLED:
             sampled = (replace(slot, variable=_sampled_variable(slot)) for slot in prior.slots)
-            values = [stated(spec, slot, parameters)[0] for slot in sampled]
+            values = [value_of(spec, slot, parameters)[0] for slot in sampled]
             shape = () if _is_given_threshold(first) else prior.shape
             found[prior.name] = np.reshape(values, shape)
     return found
@@ -127,7 +127,7 @@ def _array_priors(spec: ModelSpec, parameter: str) -> Iterator[ArrayPrior]:
             yield ArrayPrior(f"{name}_{suffix}", slots, cells, False, (len(cells),), None)
 
 
-def _add_prior(prior: ArrayPrior, cells: Cells, rough: Any) -> Array:
+def _add_prior(prior: ArrayPrior, cells: Elements, rough: Any) -> Array:
     """Add one variable, and return its elements of the parameter in their own unit.
 
     Under partial pooling, `rough` is what `group_estimates` returns.
@@ -273,14 +273,14 @@ class Conditioned(Transform):
         return pt.log(self._moments(inputs)[1]) + pt.zeros_like(value)
 
 
-def _add_pooled(name: str, cells: Cells, estimates: Floats, information: Floats) -> Array:
+def _add_pooled(name: str, cells: Elements, estimates: Floats, information: Floats) -> Array:
     """Add the groups' offsets from their rough estimates to the model, and return their values.
 
     `estimates` is a free vector, and `information` is that of each of its entries.
     """
     spec, slots = cells.spec, cells.slots
     places = {slot: i for i, (slot, _) in enumerate(spec.packing.coordinates)}
-    rough = Cells(spec, slots, spec.parameters(estimates))
+    rough = Elements(spec, slots, spec.parameters(estimates))
     own, information = rough[slots[0].parameter], information[[places[slot] for slot in slots]]
     unit: Any = 1.0
     if slots[0].is_life and cells.family.has_quantiles:

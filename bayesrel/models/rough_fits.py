@@ -18,7 +18,7 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.condensed import refinements
 from bayesrel.models.guesses import first_guess, standard_basis
 from bayesrel.models.spec import ModelSpec
-from bayesrel.priors.variables import Slot, stated
+from bayesrel.priors.variables import Slot, value_of
 
 #: Hazards computed in one iteration, beyond which a check that nobody asked for is left out.
 AFFORDABLE = 3e6
@@ -74,7 +74,7 @@ def profile(spec: ModelSpec, start: Parameters, held: Collection[Slot] = ()) -> 
     slots = []
     for slot in spec.slots:
         if slot in held:
-            slots.append(replace(slot, prior=float(stated(spec, slot, start)[0])))
+            slots.append(replace(slot, prior=float(value_of(spec, slot, start)[0])))
         elif len(slot.members) == 1:  # a lone share is always 1
             slots.append(slot)
         else:

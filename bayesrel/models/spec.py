@@ -15,7 +15,7 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.identifiability import Unidentified
 from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.priors import defaults
-from bayesrel.priors.variables import Cells, Slot, log_prior
+from bayesrel.priors.variables import Elements, Slot, log_prior
 
 
 @dataclass(eq=False)
@@ -193,7 +193,7 @@ class Packing:
         flat = known.copy() if free.ndim == 1 else np.tile(known[:, None], free.shape[1])
         flat[self._free] = free
         for slot in self._tied:
-            scale = Cells(self._spec, [slot], self.unflatten(flat))
+            scale = Elements(self._spec, [slot], self.unflatten(flat))
             flat[self.cells(slot)[0]] = scale.parameter(slot.prior)
         return flat
 
@@ -202,7 +202,7 @@ class Packing:
         steps = 1e-5 * np.eye(len(free))
         return (self.flat(free[:, None] + steps) - self.flat(free[:, None] - steps)) / 2e-5
 
-    def pull(self, free: Array, gradient: Array) -> Array:
+    def free_gradient(self, free: Array, gradient: Array) -> Array:
         """A gradient with respect to the flat vector, converted to one for the free vector."""
         return gradient @ self.jacobian(free) if self._tied else gradient[self._free]
 

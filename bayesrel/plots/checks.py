@@ -15,7 +15,7 @@ from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import canvas
-from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot, stated
+from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot, value_of
 from bayesrel.results.bands import Band
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
@@ -155,7 +155,7 @@ def prior_posterior(
     slots = chosen[:_MOST_ROWS]
     ax = canvas.axes(ax, 1.4 * len(slots))
     for row, slot in enumerate(slots):
-        _draw_densities(ax, row, slot, stated(spec, slot, result.sample)[0])
+        _draw_densities(ax, row, slot, value_of(spec, slot, result.sample)[0])
     canvas.name_rows(ax, [_row_name(spec, slot) for slot in slots])
     ax.set(xlim=(0, 1), xticks=[], ylim=(len(slots) - 0.35, -0.55))
     ax.spines[["left", "bottom"]].set_visible(False)

@@ -16,7 +16,7 @@ from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.composite import Modes
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.predictive import MAX_LEVELS
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.plots import canvas, curves
 from bayesrel.plots.curves import Curve, Show
 from bayesrel.results import bands, conditions
@@ -165,7 +165,7 @@ def _test_levels(fit: Fitted) -> list[Curve]:
     one_life = not conditions.is_series(fit) and not conditions.is_new_group(fit)
     if not (stress.size and stresses.constant and one_life) or view_of(fit).mission:
         return []
-    levels = stress[:, examples(group_numbers(stress, stress.shape[1]))].T
+    levels = stress[:, one_of_each(group_numbers(stress, stress.shape[1]))].T
     if len(levels) > MAX_LEVELS:
         return []
     fits = [fit.at(**dict(zip(stresses.names, x, strict=True))) for x in sorted(levels.tolist())]

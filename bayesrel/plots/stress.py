@@ -111,8 +111,8 @@ def _test_ages(
 
 def _draw_units(ax: Axes, records: Records, tested: Floats, ages: Floats) -> None:
     kinds = {
-        "failed": (records.failed & ~records.bracketed, "x"),
-        "found failed": (records.bracketed, "v"),
+        "failed": (records.failed & ~records.is_interval, "x"),
+        "found failed": (records.is_interval, "v"),
         "still running": (~records.failed, "^"),
     }
     style: dict[str, Any] = {"color": canvas.colour(None), "mfc": "none", "alpha": 0.7, "ms": 5}

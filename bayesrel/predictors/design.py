@@ -102,7 +102,7 @@ class Design:
         """By term, the covariates of every row of life data, or of every system in a log."""
         return {term.dim: term.read(data) for term in self.terms}
 
-    def conditions(self, covariates: Arrays) -> dict[str, Array]:
+    def matrix(self, covariates: Arrays) -> dict[str, Array]:
         """The design matrix of some units. Where the stresses are left out, they are as in use."""
         columns = (x.conditions(covariates[x.dim]) for x in self.terms if x.dim in covariates)
         return {name: values for each in columns for name, values in each.items()}

@@ -104,7 +104,7 @@ def _on_other(likelihood: Likelihood, slot: Slot) -> _Default:
     if slot.members:
         return slot.parameter, "Dirichlet", {"a": [each.prior[1]["a"]] * len(slot.members)}
     # A mode can always shrink onto a few failures, so the data never bound its shape.
-    heavy = each.yielding if slot.place("mode") is None else None
+    heavy = each.heavy_prior if slot.place("mode") is None else None
     if heavy and likelihood.summary.bounds_shape(tuple(slot.owners), slot.place("group")):
         return slot.parameter, *heavy
     return slot.parameter, *each.prior
@@ -131,7 +131,7 @@ def _on_life(data: DataSummary, slot: Slot, group: int | None, shapes: list[Slot
     if isinstance(design.distributions[j], Exponential):
         return on_scale, "InverseGamma", {"alpha": 1, "beta": watched / 100}
     own = (x for x in shapes if all(x.place(d) == slot.place(d) for d in x.declared.dims))
-    failures = 1.0 if j in reference.silent else max(map(_prior_failures, own), default=0.0)
+    failures = 1.0 if j in reference.never_failed else max(map(_prior_failures, own), default=0.0)
     if failures and not design.has_modes:
         return CUMHAZ, "Gamma", {"alpha": failures, "beta": _EXPOSURE * watched / reference.age}
     if count == 1:

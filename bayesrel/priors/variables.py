@@ -156,7 +156,7 @@ def by_distribution(spec: "ModelSpec", slots: Iterable[Slot]) -> list[list[Slot]
     return list(found.values())
 
 
-class Cells:
+class Elements:
     """Some elements of one parameter, with the values that the other parameters have there.
 
     Arrays run along the slots unless there is only one, and then along any draws.
@@ -183,7 +183,7 @@ class Cells:
         return self._pick(values, sizes, np.ravel_multi_index(places, sizes)) if sizes else values
 
     @property
-    def log_anchor(self) -> Array:
+    def log_reference(self) -> Array:
         """The log of each element's reference age."""
         logs = np.log([slot.anchor[0] for slot in self.slots])
         # As an array, it stays a float64 in a graph, and so is data, not structure.
@@ -194,7 +194,7 @@ class Cells:
     @property
     def log_used(self) -> Array:
         """The log of that age as an equivalent age in use, counted from any threshold."""
-        design, used = self.spec.design, self.log_anchor
+        design, used = self.spec.design, self.log_reference
         if design.stresses.links:
             anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
             matrix = design.stresses.conditions(anchors.T[1:])
@@ -225,7 +225,7 @@ class Cells:
         """The log of the parameter's ratio to its variable, where that ratio depends on neither."""
         slot = self.slots[0]
         if slot.variable == TEST_SCALE:
-            return self.log_used - self.log_anchor
+            return self.log_used - self.log_reference
         if slot.variable == FRACTION:
             return self.log_limit
         return -self.family.log_time(np.array(slot.b_level), *self.shapes)
@@ -239,7 +239,7 @@ class Cells:
         return slot.link.forward(value) if own else ops.log(value) + self.offset()
 
 
-def stated(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
+def value_of(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
     """The value of the variable that a slot's prior is stated on, and its log Jacobian.
 
     For a simplex, the value is that of its first cell.
@@ -249,7 +249,7 @@ def stated(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array
     if slot.members:
         shares = parameters[slot.parameter][slot.at][list(slot.members)]
         return ops.exp(shares[0]), shares.sum(axis=0)
-    cells = Cells(spec, [slot], parameters)
+    cells = Elements(spec, [slot], parameters)
     linked = cells[slot.parameter]
     if slot.variable in (slot.parameter, POOLED):
         odds = -ops.softplus(linked) - ops.softplus(-linked) if slot.link is LOGIT else 0.0
@@ -270,7 +270,7 @@ def log_prior(spec: "ModelSpec", parameters: Parameters, *, as_stated: bool = Fa
     """
     total: Array = 0.0
     for slot in (slot for slot in spec.free if isinstance(slot.prior, Prior)):
-        value, log_jacobian = stated(spec, slot, parameters)
+        value, log_jacobian = value_of(spec, slot, parameters)
         if slot.members:
             shares = parameters[slot.parameter][slot.at][list(slot.members)]
             total = total + (np.array(slot.prior.arguments["a"]) - 1) @ shares

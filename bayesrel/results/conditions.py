@@ -124,7 +124,7 @@ def equivalent_ages(fit: Fitted, records: Records, ages: Floats) -> Floats:
     The result has a row for each component and a column for each record.
     """
     design, usable = spec_of(fit).design, (ages > 0) & (ages < np.inf)
-    seen = design.conditions(records.covariates)
+    seen = design.matrix(records.covariates)
     exposure = design.exposure(result_of(fit).typical.take(0), seen)
     logs = log_age(np.where(usable, ages, 1.0))
     in_use = exposure.forward(logs)[0] if exposure else logs

@@ -55,7 +55,7 @@ class OneShotLikelihood(Likelihood):
             "log_age": np.log(data.age),
             "failed": data.failed,
             "working": data.opened - data.failed,
-            **design.conditions(self.covariates),
+            **design.matrix(self.covariates),
         }
 
     def _log_cumhaz(self, parameters, arrays):

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.likelihoods.records import Records, examples, group_numbers
+from bayesrel.likelihoods.records import Records, group_numbers, one_of_each
 from bayesrel.predictors.design import Design
 
 # Cells along each axis of a large kind, by the number of axes, before any refinement.
@@ -52,8 +52,8 @@ def condense(records: Records, design: Design, fineness: int) -> Records | None:
 def _condensed(records: Records, design: Design, fineness: float) -> Records:
     """The records condensed, each set that has the same kinds of age on its own."""
     ages = {0: records.lower}
-    if records.bracketed.any():
-        ages[1] = np.where(records.bracketed, records.upper - records.lower, 0)
+    if records.is_interval.any():
+        ages[1] = np.where(records.is_interval, records.upper - records.lower, 0)
     apart = [records.units > 0, *records.packed, records.cells]
     if records.cutoff is not None:
         ages |= {2: records.entry, 3: np.nan_to_num(records.cutoff - records.last_seen, posinf=0)}
@@ -88,7 +88,7 @@ def _along(records: Records, ages: dict[int, Array], kinds: Array, fineness: flo
         points[1] += points[0]
     found = dict(zip(ages, ops.exp(points), strict=True))
     lower, width, entry, slack = (found.get(i, 0 * weights) for i in range(4))
-    like = records.take(examples(cell)[sources])
+    like = records.take(one_of_each(cell)[sources])
     upper = np.where(like.failed, lower + width, np.inf)
     cutoff = None if like.cutoff is None else np.where(like.cutoff < np.inf, upper + slack, np.inf)
     units = weights * np.sign(like.units)

@@ -18,7 +18,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.capabilities import ForecastRequest, Futures
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.predictors.design import Arrays, Design
 
 # Up to this many cohorts are simulated as they are.
@@ -57,7 +57,7 @@ class Cohorts(NamedTuple):
     last_seen, age
         The age when last known to work, and the age now. Both are negative before shipment.
     covariates
-        As `Design.conditions` takes them.
+        As `Design.matrix` takes them.
     """
 
     units: Array
@@ -72,7 +72,7 @@ class Cohorts(NamedTuple):
 
     def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
         """Their components, with the axes: component, cohort, draw."""
-        return design.series(parameters, design.conditions(self.covariates))
+        return design.series(parameters, design.matrix(self.covariates))
 
     def ages(self, request: ForecastRequest) -> Array:
         """The ages when last known to work, now, and at each horizon, as rows. All end at the
@@ -83,7 +83,7 @@ class Cohorts(NamedTuple):
 
     def merged(self, pool: Array, constant_stress: bool) -> "Cohorts":
         """One cohort for each pool, with its members' mean ages and stresses."""
-        units, one = np.bincount(pool, self.units), examples(pool)
+        units, one = np.bincount(pool, self.units), one_of_each(pool)
 
         def mean(values: Array) -> Array:
             # Measured from one member, the mean of equal values is exactly that value.
@@ -131,7 +131,7 @@ def _pooled(
     finest = max(6, 16 - 4 * len(axes))
     cells = [((x - x.min()) / (np.ptp(x) or 1) * (2**finest - 0.5)).astype(np.intp) for x in axes]
     cell = group_numbers([*apart, *cells], len(cohorts.units))
-    members, one = cohorts.merged(cell, constant), examples(cell)
+    members, one = cohorts.merged(cell, constant), one_of_each(cell)
     apart, cells = [x[one] for x in apart], [x[one] for x in cells]
 
     values = len(one) * len(horizons) * len(design.distributions)

@@ -73,7 +73,7 @@ class LifeLikelihood(
 
     def _hold(self, records: Records) -> None:
         """Set the records, sorted into blocks, and the arrays that `pointwise` takes for them."""
-        block = records.bracketed * np.uint8(1)
+        block = records.is_interval * np.uint8(1)
         if block.any():
             block = block * (1 + self._needs_cause(records))
             records, block = records.take(np.argsort(block, kind="stable")), np.sort(block)
@@ -100,7 +100,7 @@ class LifeLikelihood(
         return other
 
     def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, Array]:
-        arrays = {"lower": ops.log_age(part.lower), **self.design.conditions(part.covariates)}
+        arrays = {"lower": ops.log_age(part.lower), **self.design.matrix(part.covariates)}
         if name == "point":
             arrays["failed"] = part.failed.astype(float)
         else:
@@ -203,10 +203,10 @@ class LifeLikelihood(
         weights = np.zeros((*failures.candidates.shape, draws.size))
         mask = np.where(failures.candidates, 0.0, -np.inf)
         masked = failures.candidates.sum(axis=0) > 1
-        exact = np.flatnonzero(masked & ~failures.bracketed)
+        exact = np.flatnonzero(masked & ~failures.is_interval)
         series = failures.take(exact).series(self.design, draws)
         weights[:, exact] = series.hazards(ops.log_age(failures.lower[exact, None]))[1]
-        for i in np.flatnonzero(masked & failures.bracketed):
+        for i in np.flatnonzero(masked & failures.is_interval):
             one = failures.take([i])
             ends = ops.log_age(one.lower[:, None]), ops.log_age(one.upper[:, None])
             series = one.series(self.design, draws)

@@ -77,7 +77,7 @@ class EventLikelihood(
     Attributes
     ----------
     windows, covariates, conditions
-        The log's observation `Windows`, and `Design.read` and `Design.conditions` for each.
+        The log's observation `Windows`, and `Design.read` and `Design.matrix` for each.
     parts
         How many parts each system holds, which is 1 where it is modelled whole.
     """
@@ -95,7 +95,7 @@ class EventLikelihood(
         self.windows, self.parts = windows_of(data), np.ones(data.n_systems, dtype=np.int64)
         self.groups = design.groups.codes if design.groups else None
         self.covariates = {k: x[..., self.windows.system] for k, x in design.read(data).items()}
-        self.conditions = design.conditions(self.covariates)
+        self.conditions = design.matrix(self.covariates)
 
     @property
     def labels(self) -> list[str]:

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.distributions import ops
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.likelihoods.recurrent.histories import Histories, Lives
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.renewal_equation import AgeAtEntry, hazard_table
@@ -50,12 +50,12 @@ class FirstLives(NamedTuple):
         """Return the first lives in these late histories that last up to these system ages."""
         late, cohort = np.flatnonzero(h.entry > 0), np.full(len(h.end), -1)
         cohort[late] = group_numbers([h.entry[late], h.cell[late]], len(late))
-        members = late[examples(cohort[late])]
+        members = late[one_of_each(cohort[late])]
         table = group_numbers([h.shape_group[members]], len(members))
         columns = cohort[owners], until - h.entry[owners], np.zeros(len(owners)) + failed
         place = group_numbers(columns, len(owners))
-        cohorts, waits, ends = (x[examples(place)] for x in columns)
-        tables = members[examples(table)]
+        cohorts, waits, ends = (x[one_of_each(place)] for x in columns)
+        tables = members[one_of_each(table)]
         return cls(members, h.entry[members], table, tables, cohorts, waits, ends, place)
 
     @np.errstate(all="ignore")

@@ -12,7 +12,7 @@ from bayesrel.data import FleetData, counted
 from bayesrel.data.limits import MAX_SOCKETS
 from bayesrel.distributions import ops
 from bayesrel.errors import DataError, ModelError
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.likelihoods.recurrent.sums.trellis import Trellis, with_positions
 from bayesrel.likelihoods.recurrent.windows import Windows
 from bayesrel.wording import some
@@ -226,7 +226,7 @@ def _positions(data: FleetData, system: Ints, sockets: Ints) -> Ints:
     position, known = np.full(len(system), -1), np.flatnonzero(data.socket >= 0)
     if len(known):
         pair = group_numbers([system[known], data.socket[known]], len(known))
-        distinct = np.bincount(system[known[examples(pair)]], minlength=len(sockets))
+        distinct = np.bincount(system[known[one_of_each(pair)]], minlength=len(sockets))
         for i in np.flatnonzero(distinct > sockets).tolist():
             names = [str(data.positions[j]) for j in np.unique(data.socket[system == i]) if j >= 0]
             raise DataError(

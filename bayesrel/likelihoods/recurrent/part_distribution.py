@@ -10,7 +10,7 @@ from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import Family, log_cumhaz_of
 from bayesrel.distributions.series import SeriesSystem
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 
 #: The step of the forward differences that give derivatives.
 STEP = 1e-6
@@ -121,7 +121,7 @@ class PartDistribution:
     def _moments(self) -> Floats:
         """Return columns of the mean life and its standard deviation, from 2,000 quantiles."""
         alike = group_numbers(self.values[:-1], max(map(len, self.values)))
-        standard = self.at_unit_scale().take(examples(alike)).widened()
+        standard = self.at_unit_scale().take(one_of_each(alike)).widened()
         lives = standard.age(log_cumhaz_of(np.arange(0.5, 2000) / 2000))
         moments = np.array([lives.mean(axis=1), lives.std(axis=1)])
         return (moments[:, alike] * np.exp(self.values[-1]))[..., None]

@@ -16,7 +16,7 @@ from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.backend.jit import kernel
 from bayesrel.backend.kernel_op import KernelOp
 from bayesrel.distributions import ops
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.likelihoods.recurrent.part_distribution import STEP, PartDistribution
 
 _FIRST, _PER_UNIT, _NODES = -14, 16, 417
@@ -281,7 +281,7 @@ def log_renewal_function(dist: PartDistribution, log_ages: Floats) -> Floats:
     shapes = np.broadcast_arrays(*dist.values[:-1], np.zeros(()))
     columns = [x.ravel() for x in shapes]
     which = group_numbers(columns, shapes[0].size)
-    nodes, weights, before = [x[examples(which)] for x in columns], np.ones((1, len(which))), 0
+    nodes, weights, before = [x[one_of_each(which)] for x in columns], np.ones((1, len(which))), 0
     if len(columns) == 2 and which.max() >= 8 and np.isfinite(columns[0]).all():
         below, t = np.divmod(columns[0] / _SPACING, 1)
         lattice = np.unique(below[:, None] + np.arange(-1, 3))

@@ -15,7 +15,7 @@ from bayesrel.arrays import Floats, Ints
 from bayesrel.backend.density import Remainder
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import Family
-from bayesrel.likelihoods.records import examples, group_numbers
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.likelihoods.recurrent.factors import FirstLives
 from bayesrel.likelihoods.recurrent.histories import Histories, Lives
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
@@ -114,7 +114,7 @@ class Target:
         low, high = limits.view(np.int64) >> DROPPED_BITS
         first = max(low, high - _MAX_NODES)
         log_nodes = np.log((np.arange(first, high + 3) << DROPPED_BITS).view(np.float64))[None]
-        unit = dist.at_unit_scale().take(examples(chain.table_of)).widened()
+        unit = dist.at_unit_scale().take(one_of_each(chain.table_of)).widened()
         tables = np.hstack([unit.log_density(log_nodes), unit.log_reliability(log_nodes)])
         # Interpolation needs finite values. The Metropolis correction makes up for the floor.
         return np.fmax(self.first_lives[0], -1e6), np.fmax(tables, -1e6), first, log_scale
