@@ -48,7 +48,7 @@ class AgeReplacement:
         series = replace(series, exposure=series.exposure or ConstantStress(np.zeros((1, 1, 1, 1))))
         cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
         alive, ages = np.exp(-cumhaz), np.exp(log_ages)
-        if self._cached[0] is not parameters:  # some distributions' landmarks are slow to find
+        if self._cached[0] is not parameters:  # some distributions' knots are slow to find
             self._cached = parameters, series.knots()
         first = _time_alive(series, self._cached[1], log_ages[:, :, :1])
         # Hermite's rule carries the integral on from each age to the next. That R only falls
@@ -124,10 +124,10 @@ class Overhaul(AgeReplacement):
 
 
 def _time_alive(series: SeriesSystem, marks: Floats, log_age: Floats) -> Floats:
-    """Return ∫ R from 0 to an age, by Gauss's rule between each draw's landmarks."""
+    """Return ∫ R from 0 to an age, by Gauss's rule between each draw's knots."""
     series = replace(series, exposure=series.exposure and series.exposure.smoothed())
     end, wide = log_age[..., None], series.widened()
-    # A flat distribution's landmarks lie far apart, and most of the integral is then near its end.
+    # A flat distribution's knots lie far apart, and most of the integral is then near its end.
     pieces = [marks, end - np.array([0.0, 3, 9, 18]) + np.zeros_like(marks[..., :1])]
     breaks = () if wide.breaks is None else wide.breaks
     pieces += [each + np.zeros_like(marks[..., :1]) for each in breaks]

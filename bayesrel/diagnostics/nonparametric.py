@@ -147,10 +147,8 @@ def _turnbull_em(present: Floats, low: Ints, high: Ints, weights: Floats) -> tup
         for j, own in enumerate(mass):
             # Summed from the far end, small masses there keep their digits.
             beyond = np.append(own[::-1].cumsum()[::-1], 0)
-            free_gradient = weights[j] / np.maximum(beyond[low] - beyond[high], 1e-200)
-            cover = np.bincount(low, free_gradient, size + 1) - np.bincount(
-                high, free_gradient, size + 1
-            )
+            pull = weights[j] / np.maximum(beyond[low] - beyond[high], 1e-200)
+            cover = np.bincount(low, pull, size + 1) - np.bincount(high, pull, size + 1)
             deaths[j] = known[j] + own * np.maximum(cover.cumsum()[:-1], 0)
         total = deaths.sum(axis=0)
         at_risk = present - (total.cumsum() - total)

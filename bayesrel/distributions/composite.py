@@ -293,9 +293,7 @@ class Mixture(Modes):
 
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
         own = np.array(self.each(p, "log_age", log_cumhaz))
-        return find_age(
-            lambda x: self.log_hazards(x, p), log_cumhaz, own.min(axis=0), own.max(axis=0)
-        )
+        return find_age(lambda x: self.log_hazards(x, p), log_cumhaz, own.min(0), own.max(0))
 
     def log_mean_life(self, p: Values) -> Array | None:
         means = self.each(p, "log_mean_life")

@@ -274,7 +274,7 @@ def _censoring_time(series: SeriesSystem, time: float | None, quantile: float | 
 
 
 def _require_all_to_fail(series: SeriesSystem) -> None:
-    if not np.any(series.tail_index()):
+    if not np.any(series.decay()):
         raise DataError(
             "Some units of a defective distribution never fail, so a test that waits for failures "
             "may never end. Give censor_time=..., and no scheme."

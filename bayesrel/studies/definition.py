@@ -16,7 +16,7 @@ import pymc as pm
 
 from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.models.build import additions, describe
-from bayesrel.priors.variables import describe_prior
+from bayesrel.models.statements import describe_prior
 from bayesrel.studies.replicate import Replicate, Study, first_replicate
 
 Definition = dict[str, Any]

@@ -1,0 +1,3 @@
+"""Moved to `priors.variables`."""
+
+from bayesrel.priors.variables import describe_prior as describe_prior
