@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import pytest
-from bayesrel.results.storage.schema import DATA_FIELDS
 
 import bayesrel as br
 from bayesrel.data.dataset import Dataset
@@ -20,6 +19,7 @@ from bayesrel.models.build import build
 from bayesrel.models.likelihoods import FACTORIES
 from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
+from bayesrel.results.storage.encoding import DATA_FIELDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
