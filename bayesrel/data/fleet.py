@@ -8,7 +8,7 @@ import pandas as pd
 from bayesrel.arrays import Floats, Ints
 from bayesrel.data.dataset import UNSET, Dataset
 from bayesrel.data.roles.systems import one_each
-from bayesrel.data.tables.cells.text import counted, fold, quote
+from bayesrel.data.tables.cells.text import counted, normalize_name, quote
 from bayesrel.data.tables.column import Column, Label, read_labels, whole_or_text
 from bayesrel.data.tables.table import match_name
 from bayesrel.errors import DataError
@@ -135,9 +135,9 @@ class FleetData(Dataset):
         >>> br.read_fleet_data(log, end=400).categories("engine")
         ((9, 10), array([0, 1]))
         """
-        own = {"system"} - {fold(name) for name in self.extra}
-        own |= {fold(name) for name, role in self.roles.items() if role == "system"}
-        if fold(str(column)) not in own:
+        own = {"system"} - {normalize_name(name) for name in self.extra}
+        own |= {normalize_name(name) for name, role in self.roles.items() if role == "system"}
+        if normalize_name(str(column)) not in own:
             return super().categories(column)
         names = pd.Series(whole_or_text(self.systems))
         return read_labels(Column(column, names, self.where))

@@ -16,10 +16,10 @@ from bayesrel.data.roles.ages import decline_if_text, find_time_columns, life_ag
 from bayesrel.data.roles.labels import LIFE, Event, Events, Labels, apply_labels
 from bayesrel.data.roles.vocabulary import INDICATOR
 from bayesrel.data.tables.cells.numbers import check_ages, is_number, whole_numbers
-from bayesrel.data.tables.cells.text import counted, spell
+from bayesrel.data.tables.cells.text import counted, to_text
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.header import header_key
-from bayesrel.data.tables.sources import Source, plain, to_pandas
+from bayesrel.data.tables.sources import Source, to_pandas, to_pandas_dtypes
 from bayesrel.data.tables.table import Role, Table
 from bayesrel.errors import DataError
 
@@ -203,7 +203,7 @@ def _assign(table: Table, given: Mapping[str, Any]) -> None:
     modes = given.get("candidates")
     for role, value in given.items():
         # A number as start= or end= names a column, since those roles take only dates.
-        may_be_date = role in ("start", "end") and not is_number(spell(value))
+        may_be_date = role in ("start", "end") and not is_number(to_text(value))
         if role == "candidates" and pd.api.types.is_list_like(value):
             for name in sorted(value) if isinstance(value, set | frozenset) else value:
                 table.assign(role, name)
@@ -225,7 +225,7 @@ def _add_removals(table: Table, given: ArrayLike) -> None:
         got = f"has {len(cells):,}" if isinstance(cells, pd.Series) else "is neither"
         wanted = f"one number for each of the {len(table.rows):,} rows of {table.source}"
         raise DataError(f"removed= must name a column, or list {wanted}, but it {got}.")
-    table.add("removed=", plain(cells))
+    table.add("removed=", to_pandas_dtypes(cells))
     table.roles["removed="] = "removed"
 
 

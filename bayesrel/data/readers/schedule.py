@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesrel.arrays import Floats
 from bayesrel.data.tables.cells.numbers import check_ages, finite_numbers
-from bayesrel.data.tables.cells.text import fold, listing, quote
+from bayesrel.data.tables.cells.text import listing, normalize_name, quote
 from bayesrel.data.tables.cells.units import holds_durations
 from bayesrel.data.tables.column import Column, Label, read_labels
 from bayesrel.data.tables.header import Glossary, header_key
@@ -52,7 +52,7 @@ def read_schedule(source: Source, stresses: Sequence[str]) -> dict[Label | None,
     >>> read_schedule({"start": [0, 500], "volts": [30, 40]}, ["volts"])
     {None: (array([  0., 500.]), {'volts': array([30., 40.])})}
     """
-    wanted = frozenset(map(fold, stresses))
+    wanted = frozenset(map(normalize_name, stresses))
     glossary = Glossary(lambda name: _ROLES.get(header_key(name)), wanted=wanted)
     table = open_table(source, Format(), glossary)
     start = table.find("start")
@@ -101,7 +101,7 @@ def _early_ends(table: Table, starts: Floats, following: Floats) -> Floats:
     """Return each step's end if that is before the `following` step's start, and otherwise NaN."""
     for role, origin in (("end", 0.0), ("duration", starts)):
         for column in table.suggested(role):
-            if fold(column.name) not in table.glossary.wanted:  # it is not a stress
+            if normalize_name(column.name) not in table.glossary.wanted:  # it is not a stress
                 ends = origin + _plain_numbers(table, column)
                 column.refuse(ends <= starts, "with {cell}, the step ends at or before its start.")
                 late = "with {cell}, the step ends after the next one starts. Steps can't overlap."

@@ -11,7 +11,7 @@ from bayesrel.data.roles.systems import Systems
 from bayesrel.data.tables.cells import units
 from bayesrel.data.tables.cells.dates import days_since, holds_dates, names_dates, read_dates
 from bayesrel.data.tables.cells.numbers import MISSING, check_ages, is_number
-from bayesrel.data.tables.cells.text import fold, listing
+from bayesrel.data.tables.cells.text import listing, normalize_name
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
@@ -109,8 +109,8 @@ def _time_roles(table: Table) -> tuple[str, ...]:
         raise DataError(f"{problem} Choose time=, or lower= and upper=.")
     if found:
         return found[0]
-    if table.lone in table.columns and "time" not in table.declined:
-        table.assign("time", table.lone)
+    if table.only_column in table.columns and "time" not in table.declined:
+        table.assign("time", table.only_column)
         return ("time",)
     if ends and (has_start or table.suggested("start")):
         return ("end",)
@@ -211,7 +211,9 @@ def log_ages(
     if not dated and is_given(table, "start"):
         advice = "For the age at which records begin, use entry=."
         raise DataError(f"start= applies to dates, but the column {time} holds none. {advice}")
-    if dated and not (time in dated or units.holds_durations(time) or "day" in fold(time.name)):
+    if dated and not (
+        time in dated or units.holds_durations(time) or "day" in normalize_name(time.name)
+    ):
         role = "end" if dated[-1] is end else "entry"
         problem = f"The {role} is a date, but the ages in {time} may not be in days."
         raise DataError(f"{problem} Give {role}= as an age in their unit.")

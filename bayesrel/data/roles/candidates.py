@@ -15,7 +15,14 @@ from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.keywords import event_columns
 from bayesrel.data.roles.labels import Event, Labels
 from bayesrel.data.tables.cells.numbers import MISSING
-from bayesrel.data.tables.cells.text import counted, listing, quote, spell, usual_spellings, word
+from bayesrel.data.tables.cells.text import (
+    counted,
+    listing,
+    normalize_label,
+    quote,
+    to_text,
+    usual_spellings,
+)
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
@@ -39,8 +46,8 @@ _PERHAPS_SUSPENDED = (words.SUSPENSION - words.SUSPENDED - {"c", "right"}) | {"0
 def split_names(cell: object) -> list[str]:
     """The names in a cell such as "A|B", "A, B", "A;B" or "{A, B}", or in a collection."""
     if isinstance(cell, tuple | frozenset):
-        return [name for name in map(spell, cell) if name]
-    text = spell(cell)
+        return [name for name in map(to_text, cell) if name]
+    text = to_text(cell)
     if wrapped := _WRAPPED.fullmatch(text):
         text = wrapped[wrapped.lastindex or 0]
     names = (re.sub(r"""^(['"])(.*)\1$""", r"\2", n.strip()).strip() for n in _NAME.findall(text))
@@ -49,7 +56,7 @@ def split_names(cell: object) -> list[str]:
 
 def is_component_name(name: str) -> bool:
     """Whether the name would be read back as that component from a column of names."""
-    reserved = word(name) in _RESERVED or words.says_no_fault(name)
+    reserved = normalize_label(name) in _RESERVED or words.says_no_fault(name)
     return not reserved and split_names(name) == [name] and not re.search(r"[{}]", name)
 
 
@@ -68,7 +75,7 @@ def says_suspended(column: Column, has_events: bool, labels: Labels) -> Bools:
     Unless something else gives the events, the user's labels apply here, and a cell such as "OK"
     is refused as ambiguous.
     """
-    sets = [[word(name) for name in split_names(cell)] for cell in column.distinct]
+    sets = [[normalize_label(name) for name in split_names(cell)] for cell in column.distinct]
     own = [None] * len(sets) if has_events else labels.of(column)
     alone = [s[0] if len(s) == 1 and e is None else None for s, e in zip(sets, own, strict=True)]
     doubtful = _PERHAPS_SUSPENDED - {name for names in sets if names[1:] for name in names}
@@ -129,13 +136,20 @@ def from_names(table: Table, column: Column, failed: Bools) -> Candidates:
     column.refuse_error_values(failed)
     uses = np.bincount(column.codes[failed], minlength=len(column.distinct))
     sets = {int(i): split_names(column.distinct[i]) for i in np.flatnonzero(uses)}
-    sets = {i: [] if len(s) == 1 and word(s[0]) in words.UNKNOWN else s for i, s in sets.items()}
+    sets = {
+        i: [] if len(s) == 1 and normalize_label(s[0]) in words.UNKNOWN else s
+        for i, s in sets.items()
+    }
     mentions = [name for names in sets.values() for name in names]
     spelling = usual_spellings(mentions, [uses[i] for i, names in sets.items() for _ in names])
     components = sorted(set(spelling.values()))
     check_limit(len(components), MAX_COMPONENTS, "components", f"The column {column}")
     for name, usual in spelling.items():
-        if word(name) in _RESERVED or re.search("[{}]", name) or name.count("[") != name.count("]"):
+        if (
+            normalize_label(name) in _RESERVED
+            or re.search("[{}]", name)
+            or name.count("[") != name.count("]")
+        ):
             rows = failed & np.isin(column.codes, [i for i, names in sets.items() if name in names])
             problem = f"{{cell}} is not a set of candidates: {quote(name)} can't name a component."
             column.refuse(rows, f"{problem} Write names such as A|B, or just 'unknown'.")

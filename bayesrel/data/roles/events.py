@@ -10,7 +10,7 @@ from bayesrel.data.roles.candidates import is_indicator
 from bayesrel.data.roles.keywords import event_columns, is_open
 from bayesrel.data.roles.labels import FLEET, LIFE, Event, Events, Labels, label_key
 from bayesrel.data.roles.unused_columns import unused_columns
-from bayesrel.data.tables.cells.text import listing, spell, word
+from bayesrel.data.tables.cells.text import listing, normalize_label, to_text
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Role, Table, match_name
 from bayesrel.errors import DataError
@@ -190,8 +190,16 @@ def is_fleet_log(table: Table, event: Role, given: object) -> bool:
         events = [table.columns[match_name(event, table.columns, table.source)]]
     if not (systems := table.suggested("system")):
         return False
-    own = {word(spell(k)): v for k, v in given.items()} if isinstance(given, Mapping) else {}
-    labels = {word(spell(own.get(label, label))) for column in events for label in column.labels}
+    own = (
+        {normalize_label(to_text(k)): v for k, v in given.items()}
+        if isinstance(given, Mapping)
+        else {}
+    )
+    labels = {
+        normalize_label(to_text(own.get(label, label)))
+        for column in events
+        for label in column.labels
+    }
     if not labels & (words.REPLACEMENT | words.END | words.OVERHAUL):
         return False
     # With one row a unit, "Failed" and "End of study" are a life test's events.
@@ -264,7 +272,7 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
         if plain or lettered or filled == {"s"} or lone or (worded and column in others):
             if lone:
                 advice += f" {reverse}"
-            if unknown := [text for text in column.texts if word(text) not in known]:
+            if unknown := [text for text in column.texts if normalize_label(text) not in known]:
                 advice += f" Say what its labels mean, with {labels.template(unknown)}."
             raise DataError(f"The column {column} seems to mark {other}. {advice}")
         if column in others and len(found) > 1 and filled <= _MARKS | LIFE.known.keys():

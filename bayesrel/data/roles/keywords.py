@@ -8,7 +8,7 @@ import pandas as pd
 from bayesrel.data.roles.vocabulary import GLOSSARY
 from bayesrel.data.tables.cells.dates import holds_dates
 from bayesrel.data.tables.cells.numbers import is_number
-from bayesrel.data.tables.cells.text import fold, spell
+from bayesrel.data.tables.cells.text import normalize_name, to_text
 from bayesrel.data.tables.cells.units import holds_durations
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.sources import Format, Source, open_table
@@ -24,14 +24,18 @@ def open_source(source: Source, **keywords: Any) -> tuple[Table, dict[str, Any]]
     given = {name: value for name, value in keywords.items() if value is not None}
     form = Format(**{field.name: given.pop(field.name, None) for field in fields(Format)})
     names = [n for value in given.values() for n in (value if isinstance(value, list) else [value])]
-    wanted = frozenset(fold(name) for name in names if isinstance(name, str))
+    wanted = frozenset(normalize_name(name) for name in names if isinstance(name, str))
     return open_table(source, form, GLOSSARY._replace(wanted=wanted)), given
 
 
 def is_value(table: Table, given: object) -> bool:
     """Whether a keyword gives one age or date for all rows, rather than a column's name."""
-    text = spell(given)
-    if isinstance(given, bool) or not text or fold(text) in map(fold, table.columns):
+    text = to_text(given)
+    if (
+        isinstance(given, bool)
+        or not text
+        or normalize_name(text) in map(normalize_name, table.columns)
+    ):
         return False
     cell = Column("", pd.Series([text], dtype=object), str)
     return is_number(text) or holds_dates(cell) or holds_durations(cell)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.keywords import event_columns
 from bayesrel.data.tables.cells.numbers import is_number
-from bayesrel.data.tables.cells.text import counted, listing, quote, spell, word
+from bayesrel.data.tables.cells.text import counted, listing, normalize_label, quote, to_text
 from bayesrel.data.tables.column import Column
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
@@ -87,11 +87,13 @@ class Labels:
             raise DataError(f"labels= must be a dict, such as {example}.")
         allowed = scheme.meanings | {"failure": Event.FAILURE, "suspension": Event.SUSPENSION}
         for label, meaning in self.given.items():
-            if word(spell(meaning)) not in allowed:
+            if normalize_label(to_text(meaning)) not in allowed:
                 problem = f"labels= gives {quote(label)} the meaning {quote(meaning)}"
                 meanings = listing(scheme.meanings)
                 raise DataError(f"{problem}, which is not one of {meanings}. {scheme.advice}")
-        self._exact = {spell(label): allowed[word(spell(m))] for label, m in self.given.items()}
+        self._exact = {
+            to_text(label): allowed[normalize_label(to_text(m))] for label, m in self.given.items()
+        }
         self._loose = {label_key(text): event for text, event in self._exact.items()}
 
     def meaning(self, text: str) -> Event | None:
@@ -121,7 +123,7 @@ class Labels:
     def _evident_meaning(self, text: str) -> str | None:
         if self.is_life and words.says_no_fault(text):
             return "suspension"
-        plain = word(re.sub("(?<=[A-Za-z])(?=[A-Z][a-z])", " ", text[:200]))
+        plain = normalize_label(re.sub("(?<=[A-Za-z])(?=[A-Z][a-z])", " ", text[:200]))
         shown = [name for name, sign in self.scheme.signs.items() if re.search(sign, plain)]
         return shown[0] if len(shown) == 1 and not _NEGATION.search(plain) else None
 
@@ -135,7 +137,7 @@ class Labels:
 
 def label_key(text: str) -> str:
     """The form in which two labels are equal: case and punctuation aside, 2.0 is 2 and True 1."""
-    key = re.sub(r"(?<=\d)[.,]0{1,2}$", "", word(text).replace("−", "-"))
+    key = re.sub(r"(?<=\d)[.,]0{1,2}$", "", normalize_label(text).replace("−", "-"))
     return {"true": "1", "false": "0"}.get(key, key)
 
 

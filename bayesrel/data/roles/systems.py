@@ -10,7 +10,13 @@ from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.roles import vocabulary as words
 from bayesrel.data.roles.keywords import advise
 from bayesrel.data.tables.cells.numbers import MISSING, is_number
-from bayesrel.data.tables.cells.text import listing, quote, spell, usual_spellings, word
+from bayesrel.data.tables.cells.text import (
+    listing,
+    normalize_label,
+    quote,
+    to_text,
+    usual_spellings,
+)
 from bayesrel.data.tables.column import Column, Label, whole_or_text
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError
@@ -30,7 +36,7 @@ class Systems:
         column.refuse(~column.rows_where(bool), "the system is missing.")
         column.refuse_error_values()
         ends = table.values.get("end")
-        also = list(map(spell, ends)) if isinstance(ends, Mapping) else []
+        also = list(map(to_text, ends)) if isinstance(ends, Mapping) else []
         uses = np.bincount(column.codes, minlength=len(column.texts) + len(also))
         spelling = usual_spellings(column.texts + also, uses.tolist())
         self.table, self.names = table, sorted(set(spelling.values()), key=_natural_order)
@@ -50,7 +56,7 @@ class Systems:
         if (given := self.table.values.get(role)) is None:
             return self.table.find(role)
         if isinstance(given, Mapping):
-            place = {name: self._place.get(spell(name).casefold(), -1) for name in given}
+            place = {name: self._place.get(to_text(name).casefold(), -1) for name in given}
             if role == "entry" and (absent := [name for name in given if place[name] < 0]):
                 raise DataError(f"entry= names systems that aren't in the log: {listing(absent)}.")
             names = [name for name in given if place[name] >= 0]
@@ -150,7 +156,9 @@ def read_sockets(column: Column | None, systems: Systems, age: Floats, count: In
     column.refuse_error_values(count > 0)
     uses = np.bincount(column.codes[count > 0], minlength=len(column.texts))
     texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in column.texts]
-    used = [i for i in np.flatnonzero(uses) if word(texts[i]) not in words.UNKNOWN | MISSING]
+    used = [
+        i for i in np.flatnonzero(uses) if normalize_label(texts[i]) not in words.UNKNOWN | MISSING
+    ]
     spelling = usual_spellings([texts[i] for i in used], uses[used])
     label = dict(zip(spelling, whole_or_text(list(spelling.values())), strict=True))
     place = {name: j for j, name in enumerate(sorted(set(label.values())))}

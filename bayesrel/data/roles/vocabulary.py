@@ -1,11 +1,11 @@
 """The headers and cell labels that the readers recognize.
 
-All are in the form that `word` and `header_key` give: lower case, and without punctuation.
+All are in the form that `normalize_label` and `header_key` give: lower case, and without punctuation.
 """
 
 import re
 
-from bayesrel.data.tables.cells.text import word
+from bayesrel.data.tables.cells.text import normalize_label
 from bayesrel.data.tables.cells.units import AGE_UNITS, PLURAL_UNITS, temperature_unit, unit_named
 from bayesrel.data.tables.header import Glossary, header_key
 from bayesrel.data.tables.table import EXTRA
@@ -160,19 +160,19 @@ def _names_ages(key: str) -> bool:
 
 def says_no_fault(text: str) -> bool:
     """Whether a cause is "NFF", "N.F.F.", "No fault found (NFF)" or the like."""
-    parts = [word(part) for part in re.split(r"[()/:]| - ", text) if part.strip()]
+    parts = [normalize_label(part) for part in re.split(r"[()/:]| - ", text) if part.strip()]
     return bool(parts) and all({part, part.replace(" ", "")} & NO_FAULT for part in parts)
 
 
 def names_causes(name: str) -> bool:
     """Whether a header names what failed, as "Root Cause" and "Suspected Parts" do."""
-    key = word(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))
+    key = normalize_label(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))
     return bool(_OF_CAUSES.search(key)) and not re.search(r"cost|price|date|serial|count|qty", key)
 
 
 def is_covariate(name: str) -> bool:
     """Whether a header names a stress, a group or an identifier."""
-    spaced = word(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    spaced = normalize_label(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name))
     of_ages = re.search(r"entry|trunc|\bage\b", spaced)
     return bool(temperature_unit(name) or (_OF_COVARIATES.search(spaced) and not of_ages))
 

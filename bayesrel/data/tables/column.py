@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.arrays import Bools, Ints
-from bayesrel.data.tables.cells.text import quote, spell, word
+from bayesrel.data.tables.cells.text import normalize_label, quote, to_text
 from bayesrel.errors import DataError, warn
 
 #: The name of a category, such as a group or a schedule.
@@ -46,8 +46,8 @@ class Column:
 
     @cached_property
     def header(self) -> str:
-        """The column's name in the form in which it is looked up (see `word`)."""
-        return word(self.name)
+        """The column's name in the form in which it is looked up (see `normalize_label`)."""
+        return normalize_label(self.name)
 
     @cached_property
     def _factors(self) -> tuple[Ints, list[Any]]:
@@ -71,8 +71,8 @@ class Column:
 
     @cached_property
     def texts(self) -> list[str]:
-        """The distinct cells as text (see `spell`)."""
-        return list(map(spell, self.distinct))
+        """The distinct cells as text (see `to_text`)."""
+        return list(map(to_text, self.distinct))
 
     @cached_property
     def strings(self) -> list[str]:
@@ -82,8 +82,8 @@ class Column:
 
     @cached_property
     def words(self) -> list[str]:
-        """The distinct cells in the form in which labels are looked up (see `word`)."""
-        return list(map(word, self.texts))
+        """The distinct cells in the form in which labels are looked up (see `normalize_label`)."""
+        return list(map(normalize_label, self.texts))
 
     @cached_property
     def sample(self) -> set[str]:
@@ -143,7 +143,7 @@ def read_labels(column: Column) -> tuple[tuple[Label, ...], Ints]:
     column.refuse_error_values()
     cells = column.distinct
     if column.cells.dtype.kind not in "iuf":
-        cells = [spell(str(cell)) for cell in cells]  # as they are when a saved fit is opened
+        cells = [to_text(str(cell)) for cell in cells]  # as they are when a saved fit is opened
         # 85 beside 85.0 is more often one level than 2.1 beside 2.10 is.
         texts = set(column.texts)
         padded = filter(None, map(re.compile(r"(-?\d+)[.,]0+").fullmatch, column.texts))

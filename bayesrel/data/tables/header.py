@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from bayesrel.data.tables.cells.text import fold, spell, word
+from bayesrel.data.tables.cells.text import normalize_label, normalize_name, to_text
 
 Rows = list[list[Any]]
 
@@ -26,9 +26,11 @@ class Glossary(NamedTuple):
 
     def knows(self, cell: str) -> bool:
         """Return whether the cell is a header that the user asked for, or that suggests a role."""
-        if fold(cell) in self.wanted or header_key(cell) in self.wanted:
+        if normalize_name(cell) in self.wanted or header_key(cell) in self.wanted:
             return True
-        return word(cell) not in self.labels and bool(self.role_of(cell) or self.hint_of(cell))
+        return normalize_label(cell) not in self.labels and bool(
+            self.role_of(cell) or self.hint_of(cell)
+        )
 
 
 class Header(NamedTuple):
@@ -41,20 +43,20 @@ class Header(NamedTuple):
 
 def header_key(name: str) -> str:
     """Strip a header of its unit, case and punctuation: "Failure_Time (h)" is "failure time"."""
-    key = _ASIDE.sub("", word(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200])))
+    key = _ASIDE.sub("", normalize_label(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200])))
     return key.strip(" ?:#*")
 
 
 def holds_remarks(name: str) -> bool:
     """Return whether a header names a column of free text, such as "Comments"."""
-    return bool(re.search(r"\b(?:note|comment|remark|description|memo)s?\b", word(name)))
+    return bool(re.search(r"\b(?:note|comment|remark|description|memo)s?\b", normalize_label(name)))
 
 
 def find_header(rows: Iterable[Sequence[object]], glossary: Glossary) -> Header:
     """Return the row with the most known headers, then the most names, then the earliest."""
     headers = [Header(0, -1, 0)]
     for position, row in enumerate(islice(rows, PREVIEW_ROWS)):
-        if cells := set(filter(None, map(spell, row))):
+        if cells := set(filter(None, map(to_text, row))):
             names = sum(not cell[0].isdigit() for cell in cells)
             headers.append(Header(sum(map(glossary.knows, cells)), names, position))
             if not names and headers[-2].known:

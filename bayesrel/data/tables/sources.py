@@ -14,7 +14,14 @@ from numpy.typing import ArrayLike
 
 from bayesrel.data import limits
 from bayesrel.data.tables.cells.numbers import is_number
-from bayesrel.data.tables.cells.text import counted, fold, listing, quote, spell, unescape
+from bayesrel.data.tables.cells.text import (
+    counted,
+    listing,
+    normalize_name,
+    quote,
+    to_text,
+    unescape,
+)
 from bayesrel.data.tables.cells.units import is_unit
 from bayesrel.data.tables.column import FRAME
 from bayesrel.data.tables.files.text_files import decode, text_rows
@@ -65,7 +72,7 @@ def open_table(source: Source, form: Format, glossary: Glossary) -> Table:
 
 def _distinct_names(header: Iterable[object]) -> list[str]:
     """Return the columns' names. An empty or repeated one gets its position: "lot (column 3)"."""
-    names = list(map(spell, header))
+    names = list(map(to_text, header))
     unique = {name for name, uses in Counter(names).items() if name and uses == 1}
     return [n if n in unique else f"{n} (column {i})".strip() for i, n in enumerate(names, 1)]
 
@@ -117,7 +124,7 @@ def _from_polars(source: Any) -> pd.DataFrame | pd.Series:
     return pd.Series(source.to_numpy() if in_numpy else source.to_list(), name=source.name or None)
 
 
-def plain(cells: pd.Series) -> pd.Series:
+def to_pandas_dtypes(cells: pd.Series) -> pd.Series:
     """Convert Arrow's text, dates and lists to pandas' own types, and undo a workbook's escapes."""
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind not in "iuf":
         cells = pd.Series([None if cell is pd.NA else cell for cell in cells.tolist()])
@@ -134,16 +141,16 @@ def _read_frame(frame: pd.DataFrame | pd.Series, form: Format, glossary: Glossar
     table.rows, table.delimiter = np.arange(len(frame)), ","  # so that 1.234 has a decimal point
     if isinstance(frame, pd.Series):
         frame = frame.to_frame(frame.name if isinstance(frame.name, str) else "time")
-        (table.lone,) = _distinct_names(frame.columns)
+        (table.only_column,) = _distinct_names(frame.columns)
     if not len(frame) or not (frame.shape[1] or any(frame.index.names)):
         raise DataError("The DataFrame is empty: it has no rows of data.")
     limits.check_shape(len(frame), frame.shape[1], "The DataFrame")
     names = _distinct_names(frame.columns)
     for i, name in enumerate(names):
-        table.add(name, plain(frame.iloc[:, i]))
-    for i, name in enumerate(map(spell, frame.index.names)):
-        if name and fold(name) not in map(fold, names):
-            table.add(name, plain(pd.Series(frame.index.get_level_values(i))))
+        table.add(name, to_pandas_dtypes(frame.iloc[:, i]))
+    for i, name in enumerate(map(to_text, frame.index.names)):
+        if name and normalize_name(name) not in map(normalize_name, names):
+            table.add(name, to_pandas_dtypes(pd.Series(frame.index.get_level_values(i))))
             table.indexes.add(name)
     return table
 
@@ -177,7 +184,7 @@ def _read_file(path: Path, form: Format, glossary: Glossary) -> Table:
 
 def _filled(cells: Iterable[object]) -> list[str]:
     """Return the text of the cells that aren't empty."""
-    return list(filter(None, map(spell, cells)))
+    return list(filter(None, map(to_text, cells)))
 
 
 def _add_rows(table: Table, rows: Rows, header_row: int | None) -> None:
@@ -191,7 +198,9 @@ def _add_rows(table: Table, rows: Rows, header_row: int | None) -> None:
         table.notes.append(f"Took row {top + 1} as the header, and skipped what is above it.")
     width = len(rows[top])
     missing = [""] if width == 1 else None  # in a file of one column, "" is not an empty row
-    body = [i for i in range(top + 1, len(rows)) if any(map(spell, rows[i])) or rows[i] == missing]
+    body = [
+        i for i in range(top + 1, len(rows)) if any(map(to_text, rows[i])) or rows[i] == missing
+    ]
     gaps = body[-1] - top - len(body) if body else 0
     units = _filled(rows[body[0]]) if body else []
     if units and all(map(is_unit, units)) and (width > 1 or units != ["-"]):
@@ -211,7 +220,7 @@ def _add_rows(table: Table, rows: Rows, header_row: int | None) -> None:
             row += [None] * (longest - len(row))
     grid = pd.DataFrame([rows[i] for i in [top, *body]], dtype=object)
     for i, name in enumerate(_distinct_names(grid.iloc[0])):
-        if any(map(spell, grid[i])):
+        if any(map(to_text, grid[i])):
             table.add(name, grid.iloc[1:, i])
 
 
@@ -258,7 +267,7 @@ def _check_row_lengths(table: Table, rows: Rows, body: list[int], width: int) ->
     for i in longer:
         if may_be_split and (found := _THOUSANDS.search(",".join(rows[i]))):
             advice = f"If {found[1]} is one number, put it in quotation marks."
-        elif any(map(spell, rows[i][width:])):
+        elif any(map(to_text, rows[i][width:])):
             advice = f"A cell that holds {table.delimiter!r} must be in quotation marks."
         else:
             continue

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesrel.arrays import Bools, Floats
 from bayesrel.data.tables.cells.numbers import is_number, proven_mark, read_numbers
-from bayesrel.data.tables.cells.text import fold, listing, quote, spell
+from bayesrel.data.tables.cells.text import listing, normalize_name, quote, to_text
 from bayesrel.data.tables.cells.units import SECONDS, age_unit, read_durations
 from bayesrel.data.tables.column import FRAME, Column, row_phrase
 from bayesrel.data.tables.header import Glossary, header_key, holds_remarks
@@ -27,8 +27,10 @@ def match_name(name: object, names: Iterable[str], source: str) -> str:
 
     `DataError` is raised if none or several match. Its message names the `source`.
     """
-    names, text = list(names), spell(name)
-    matches = [n for n in names if n == text] or [n for n in names if fold(n) == fold(text)]
+    names, text = list(names), to_text(name)
+    matches = [n for n in names if n == text] or [
+        n for n in names if normalize_name(n) == normalize_name(text)
+    ]
     if not matches and header_key(text) and "(" not in text:
         matches = [n for n in names if header_key(n) == header_key(text)]
     if len(matches) > 1:
@@ -50,7 +52,7 @@ class Table:
         self.declined: set[str] = set()  # the roles that the user said no column plays
         self.values: dict[str, Any] = {}  # by role, where a keyword gave a value and not a column
         self.indexes: set[str] = set()  # the columns that were a frame's index
-        self.lone: str | None = None  # the column's name, if the source was a single column
+        self.only_column: str | None = None  # the column's name, if the source was a single column
         self.delimiter = ""  # a workbook has none
         self.decimal: str | None = None
         self.dayfirst: bool | None = None

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesrel.arrays import Floats
 from bayesrel.data.tables.cells.numbers import MISSING
-from bayesrel.data.tables.cells.text import word
+from bayesrel.data.tables.cells.text import normalize_label
 from bayesrel.data.tables.cells.units import SECONDS, age_unit
 from bayesrel.data.tables.column import Column
 
@@ -74,7 +74,7 @@ def may_be_date(text: str) -> bool:
 def names_dates(header: str) -> bool:
     """Return whether a header says that its column holds dates."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", header)
-    return bool(_DATE_HEADER.search(word(spaced))) and not age_unit(header)
+    return bool(_DATE_HEADER.search(normalize_label(spaced))) and not age_unit(header)
 
 
 def holds_dates(column: Column) -> bool:

@@ -28,7 +28,7 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
-def spell(cell: object) -> str:
+def to_text(cell: object) -> str:
     """Convert a cell to tidy text: 1.0 is "1", a missing value is "", and a list is "A|B"."""
     if isinstance(cell, str):
         return tidy(cell)
@@ -37,16 +37,16 @@ def spell(cell: object) -> str:
     if isinstance(cell, bytes):
         return tidy(cell.decode(errors="replace"))
     if isinstance(cell, tuple):
-        return "|".join(map(spell, cell))
+        return "|".join(map(to_text, cell))
     return "" if cell is None else tidy(str(cell))
 
 
-def fold(text: str) -> str:
+def normalize_name(text: str) -> str:
     """Normalize a name, so that it compares equal whatever its letter case and spacing."""
     return tidy(text).casefold()
 
 
-def word(text: str) -> str:
+def normalize_label(text: str) -> str:
     """Normalize a label for looking it up: "Right-censored." is "right censored"."""
     plain = unicodedata.normalize("NFKC", text).casefold()
     return " ".join(re.sub(r"(?<=[a-z])[-_.]|_", " ", plain).split())
@@ -63,7 +63,7 @@ def usual_spellings(names: Iterable[str], uses: Iterable[int]) -> dict[str, str]
 
 def quote(cell: object) -> str:
     """Quote a cell for a message, cut to 60 characters."""
-    text = spell(cell)
+    text = to_text(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

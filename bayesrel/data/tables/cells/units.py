@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesrel.arrays import Floats
 from bayesrel.data.tables.cells.numbers import parse_number, proven_mark
-from bayesrel.data.tables.cells.text import word
+from bayesrel.data.tables.cells.text import normalize_label
 from bayesrel.data.tables.column import Column
 from bayesrel.errors import DataError
 
@@ -51,7 +51,7 @@ def unit_named(name: str) -> str | None:
 
 def age_unit(header: str) -> str | None:
     """Return the unit of age that a header states, as "Time (h)" and "hours to failure" do."""
-    text = word(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))
+    text = normalize_label(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))
     text = re.sub(r"\[?\bh+\]?:mm(?::ss)?", "hours", text)
     parts = re.findall(r"[a-z]+", re.sub(r"\b(thousand|million)s? (?:of )?", r"\1", text))
     # A single letter other than h is a unit only in brackets: "time s" may be a suspension time.
@@ -62,13 +62,13 @@ def age_unit(header: str) -> str | None:
 
 def temperature_unit(header: str) -> str | None:
     """Return the temperature scale that a header states: "C", "K", "F" or None."""
-    found = _DEGREES.search(word(header))
+    found = _DEGREES.search(normalize_label(header))
     return found[found.lastindex or 0].upper() if found else None
 
 
 def is_unit(text: str) -> bool:
     """Return whether a cell belongs in a row of units, as "(kV)", "hours" and "-" do."""
-    is_named = word(text) in PLURAL_UNITS | {"h", "°c", "°f"}
+    is_named = normalize_label(text) in PLURAL_UNITS | {"h", "°c", "°f"}
     return is_named or bool(re.fullmatch(r"[(\[]\D*[)\]]|-+", text))
 
 

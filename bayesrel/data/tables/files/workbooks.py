@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bayesrel.data import limits
-from bayesrel.data.tables.cells.text import fold, listing, quote, unescape
+from bayesrel.data.tables.cells.text import listing, normalize_name, quote, unescape
 from bayesrel.data.tables.header import Rows, find_header
 from bayesrel.data.tables.table import Table
 from bayesrel.errors import DataError, ignore_warnings
@@ -71,7 +71,11 @@ def _choose_sheet(pages: Mapping[str, Iterable[Sequence[Any]]], sheet: Sheet, ta
                 f"Choose one, such as sheet={found[0]!r}."
             )
     else:
-        found = [name for name in names if isinstance(sheet, str) and fold(name) == fold(sheet)]
+        found = [
+            name
+            for name in names
+            if isinstance(sheet, str) and normalize_name(name) == normalize_name(sheet)
+        ]
         found += names[int(sheet) :] if str(sheet).isdecimal() else []
     if not found:
         raise DataError(f"{source} has no sheet {quote(sheet)}. Its sheets are {listing(names)}.")
