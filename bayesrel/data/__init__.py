@@ -1,16 +1,15 @@
 """Files and frames to `LifeData` and `FleetData`. Nothing here imports PyMC."""
 
-from bayesrel.data.fleet import FleetData
-from bayesrel.data.life import LifeData
+from bayesrel.data.dataset import FleetData, LifeData
 from bayesrel.data.readers.any_kind import read_data
 from bayesrel.data.readers.fleet import read_fleet_data
 from bayesrel.data.readers.life import read_life_data
 from bayesrel.data.readers.schedule import read_schedule
 from bayesrel.data.readers.warranty import read_warranty_data
-from bayesrel.data.tables.cells.text import counted, listing
-from bayesrel.data.tables.cells.units import temperature_unit
 from bayesrel.data.tables.files.writing import write_csv
 from bayesrel.data.tables.table import match_name
+from bayesrel.data.tables.units import temperature_unit
+from bayesrel.data.text import counted, listing
 
 __all__ = [
     "FleetData",

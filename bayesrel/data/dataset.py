@@ -1,21 +1,24 @@
-"""What life data and fleet data share: their other columns, and how they are shown."""
+"""The data that the readers return: `LifeData`, `FleetData`, and what the two share."""
 
 import os
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from html import escape
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.data.roles.vocabulary import INDICATOR, role_of
-from bayesrel.data.tables.cells.numbers import finite_numbers
-from bayesrel.data.tables.cells.text import listing
-from bayesrel.data.tables.column import Column, Label, read_labels
+from bayesrel.arrays import Bools, Floats, Ints
+from bayesrel.data.roles.candidates import is_component_name
+from bayesrel.data.roles.systems import one_each
+from bayesrel.data.roles.vocabulary import INDICATOR, SHIPPED, WARRANTY, role_of
+from bayesrel.data.tables.column import Column, Label, row_phrase, whole_or_text
 from bayesrel.data.tables.files.writing import write_csv
 from bayesrel.data.tables.table import EXTRA, match_name
+from bayesrel.data.text import counted, listing, normalize_name, quote
 from bayesrel.errors import DataError
 
 #: The default of an array field, which `__post_init__` fills in.
@@ -47,10 +50,13 @@ class Dataset(ABC):
     def numeric(self, column: str) -> Floats:
         """One of the other columns as numbers, whatever the case and spaces in its name.
 
+        A log has one number a system.
+
         Raises
         ------
         DataError
-            If there is no such column, or a value is missing or isn't a number.
+            If there is no such column, or a value is missing or isn't a number, or a system has
+            differing values.
 
         Examples
         --------
@@ -58,7 +64,7 @@ class Dataset(ABC):
         >>> data.numeric("celsius")
         array([60., 80.])
         """
-        return finite_numbers(self._other(column))
+        return self._other(column).finite_numbers()
 
     def categories(self, column: str) -> tuple[tuple[Label, ...], Ints]:
         """One of the other columns as its sorted labels, and each row's index into them.
@@ -76,7 +82,7 @@ class Dataset(ABC):
         >>> data.categories("lot")
         ((9, 10), array([1, 0, 1]))
         """
-        return read_labels(self._other(column))
+        return self._other(column).categories()
 
     def _other(self, column: str) -> Column:
         """The column of `extra` that the user means by this name."""
@@ -165,3 +171,323 @@ class Dataset(ABC):
             clashes = role_of(name) or name.startswith((EXTRA, INDICATOR))
             columns[EXTRA + name if clashes else name] = cells.to_numpy()[rows]
         return pd.DataFrame(columns)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeData(Dataset):
+    """Failures and suspensions, one entry a row of the source. Made by `read_life_data`.
+
+    Attributes
+    ----------
+    lower, upper
+        The unit failed in (lower, upper]. They are equal for an exact failure, `lower` is 0 for a
+        left-censored one, and `upper` is infinite for a suspension.
+    count
+        Identical units in the row.
+    removed
+        Survivors withdrawn at the row's time (`upper` on a failure): the row's total.
+    entry
+        Age when observation began; 0 for a unit seen from new.
+    components
+        The components' names; empty where the source names no causes.
+    candidates
+        Rows by components: which may have caused the failure. All false on a suspension.
+    extra
+        The source's other columns, such as stresses. Its index numbers the rows as errors do.
+    time_label
+        The source's name for its time column, for axes and reports.
+    source
+        The file's name, or a description.
+    notes
+        What the reader assumed that the user may want to confirm.
+    roles
+        The role that each of the source's columns played, by column.
+    doubts
+        The notes that were warned of. A fit's `warnings` repeat them.
+    cutoff
+        The row is in the data only because it failed by this age; infinite for none.
+    confirmed
+        The index in `components` of the cause that a teardown found; -1 for none.
+    shipped
+        For a warranty chart, the periods from the row's shipment to the chart's end: the present
+        age of its units. NaN for other data.
+    warranty
+        For a warranty chart, the age past which no return is seen; infinite for none.
+
+    Examples
+    --------
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 900], "status": ["F", "S"]}))
+    >>> data.n_units, data.n_failures
+    (2, 1)
+    >>> data.upper
+    array([120.,  inf])
+    """
+
+    lower: Floats
+    upper: Floats
+    count: Ints
+    removed: Ints
+    entry: Floats
+    components: tuple[str, ...]
+    candidates: Bools
+    extra: pd.DataFrame
+    time_label: str = "time"
+    source: str = "DataFrame"
+    notes: tuple[str, ...] = ()
+    roles: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
+    cutoff: Floats = UNSET
+    confirmed: Ints = UNSET
+    shipped: Floats = UNSET
+    warranty: float = np.inf
+
+    def __post_init__(self) -> None:
+        self._default(len(self.lower), cutoff=np.inf, confirmed=-1, shipped=np.nan)
+        self._freeze(float, "lower", "upper", "entry", "cutoff", "shipped")
+        self._freeze(np.int64, "count", "removed", "confirmed")
+        self._freeze(bool, "candidates")
+
+    @property
+    def failed(self) -> Bools:
+        """Which rows are failures."""
+        return np.isfinite(self.upper)
+
+    @property
+    def n_units(self) -> int:
+        """Units in all, withdrawn ones included."""
+        return int(self.count.sum() + self.removed.sum())
+
+    @property
+    def n_failures(self) -> int:
+        """Units that failed."""
+        return int(self.count[self.failed].sum())
+
+    @property
+    def n_masked(self) -> int:
+        """Failures with more than one candidate."""
+        return int(self.count[self.candidates.sum(axis=1) > 1].sum())
+
+    def where(self, i: int) -> str:
+        """Name the i-th row as error messages do.
+
+        A file's rows have the numbers that a spreadsheet shows. A DataFrame's have their
+        positions, whatever its index.
+
+        Examples
+        --------
+        >>> br.read_life_data(pd.DataFrame({"hours": [120, 900]})).where(1)
+        'row 1 (counting from 0)'
+        """
+        return row_phrase(self.source, self.extra.index[i])
+
+    def to_frame(self) -> pd.DataFrame:
+        """The data as a table, as the reader understood it. Reading it gives the same data.
+
+        Examples
+        --------
+        >>> br.read_life_data(pd.DataFrame({"hours": [120, 900], "delta": [1, 0]})).to_frame()
+            time       event  count
+        0  120.0     Failure      1
+        1  900.0  Suspension      1
+        """
+        bounded = self.failed & (self.lower < self.upper)
+        columns: dict[str, NDArray[np.generic]] = {"time": self.lower}
+        if bounded.any():
+            columns = {"lower": self.lower, "upper": np.where(self.failed, self.upper, np.nan)}
+        labels = np.array(["Suspension", "Failure", "Interval", "Left"], dtype=object)
+        columns["event"] = labels[self.failed.astype(int) + bounded + (bounded & (self.lower == 0))]
+        columns |= self._candidate_columns()
+        columns["count"] = self.count
+        columns |= {name: v for name in ("removed", "entry") if (v := getattr(self, name)).any()}
+        if np.isfinite(self.cutoff).any():
+            columns["cutoff"] = np.where(np.isfinite(self.cutoff), self.cutoff, np.nan)
+        if (self.confirmed >= 0).any():
+            columns["confirmed"] = np.array([*self.components, ""], dtype=object)[self.confirmed]
+        if not np.isnan(self.shipped).all():
+            columns[SHIPPED] = self.shipped
+        if np.isfinite(self.warranty):
+            columns[WARRANTY] = np.full(len(self.lower), self.warranty)
+        return self._with_extra(columns, slice(None))
+
+    def _candidate_columns(self) -> dict[str, NDArray[np.generic]]:
+        """The candidates as one column of names, or as indicators where that loses something."""
+        if not (names := list(self.components)):
+            return {}
+        # A column of names can't hold an order, or a component that is never a candidate.
+        in_order = names == sorted(names) and self.candidates.any(axis=0).all()
+        distinct = len({name.casefold() for name in names}) == len(names)
+        if not (in_order and distinct and all(map(is_component_name, names))):
+            return {INDICATOR + n: self.candidates[:, j].astype(int) for j, n in enumerate(names)}
+        packed = np.ascontiguousarray(np.packbits(self.candidates, axis=1))
+        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+        cells = ["|".join(compress(names, row)) for row in self.candidates[first]]
+        return {"candidates": np.array(cells, dtype=object)[codes]}
+
+    def _counts(self) -> str:
+        text = f"{counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}"
+        text += f", {self.n_masked:,} masked"
+        return f"{text}; components {listing(self.components)}" if self.components else text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FleetData(Dataset):
+    """Replacement histories, one a system. Made by `read_fleet_data`.
+
+    Attributes
+    ----------
+    systems
+        The systems' names.
+    end
+        Each system's age at the end of observation.
+    times
+        Ages at replacement, one entry a part replaced, sorted by system and then by age.
+    offsets
+        System i's replacements are ``times[offsets[i]:offsets[i + 1]]``.
+    extra
+        The source's other columns that hold one value a system, indexed by system.
+    time_label
+        The source's name for its time column, for axes and reports.
+    source
+        The file's name, or a description.
+    notes
+        What the reader assumed that the user may want to confirm.
+    roles
+        The role that each of the source's columns played, by column.
+    varying
+        The columns left out of `extra`, each with a system in which its values differ.
+    doubts
+        The notes that were warned of. A fit's `warnings` repeat them.
+    entry
+        Each system's age when its records begin; 0 if it was observed from new.
+    overhauls, overhaul_offsets
+        Ages at which every socket was renewed without a failure, laid out like `times`.
+    gaps, gap_offsets
+        The unobserved spells between `entry` and `end`, as rows (from, to), laid out like `times`.
+    socket, positions
+        For each entry of `times`, the index of its position among the labels `positions`; -1
+        where it is unknown.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"engine": ["A", "A", "B"], "days": [90, 400, 380], "event": [1, 0, 0]})
+    >>> fleet = br.read_fleet_data(log)
+    >>> fleet.systems, fleet.end
+    (('A', 'B'), array([400., 380.]))
+    """
+
+    systems: tuple[str, ...]
+    end: Floats
+    times: Floats
+    offsets: Ints
+    extra: pd.DataFrame
+    time_label: str = "time"
+    source: str = "DataFrame"
+    notes: tuple[str, ...] = ()
+    roles: dict[str, str] = field(default_factory=dict)
+    varying: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
+    entry: Floats = UNSET
+    overhauls: Floats = UNSET
+    overhaul_offsets: Ints = UNSET
+    gaps: Floats = UNSET
+    gap_offsets: Ints = UNSET
+    socket: Ints = UNSET
+    positions: tuple[Label, ...] = ()
+
+    def __post_init__(self) -> None:
+        self._default(len(self.end), entry=0)
+        self._default(len(self.end) + 1, overhaul_offsets=0, gap_offsets=0)
+        self._default(len(self.times), socket=-1)
+        self._default(0, overhauls=np.nan, gaps=np.nan)
+        object.__setattr__(self, "gaps", np.reshape(self.gaps, (-1, 2)))
+        self._freeze(float, "end", "times", "entry", "overhauls", "gaps")
+        self._freeze(np.int64, "offsets", "overhaul_offsets", "gap_offsets", "socket")
+
+    @property
+    def n_systems(self) -> int:
+        """Systems in the fleet."""
+        return len(self.systems)
+
+    @property
+    def n_replacements(self) -> int:
+        """Parts replaced in all."""
+        return len(self.times)
+
+    def where(self, i: int) -> str:
+        """Name the i-th system as error messages do.
+
+        Examples
+        --------
+        >>> br.read_fleet_data(pd.DataFrame({"engine": ["A"], "days": [90]}), end=400).where(0)
+        "system 'A'"
+        """
+        return f"system {quote(self.systems[i])}"
+
+    def categories(self, column: str) -> tuple[tuple[Label, ...], Ints]:
+        """A column's sorted labels, and each system's index into them.
+
+        `column` is one that has one value a system, or the system column itself.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"engine": [10, 9], "days": [90, 95]})
+        >>> br.read_fleet_data(log, end=400).categories("engine")
+        ((9, 10), array([0, 1]))
+        """
+        own = {"system"} - {normalize_name(name) for name in self.extra}
+        own |= {normalize_name(name) for name, role in self.roles.items() if role == "system"}
+        if normalize_name(str(column)) not in own:
+            return super().categories(column)
+        return Column(column, pd.Series(whole_or_text(self.systems)), self.where).categories()
+
+    def _other(self, column: str) -> Column:
+        name = match_name(column, [*self.extra.columns, *self.varying], self.source)
+        if name in self.varying:
+            found = f"has different values for system {quote(self.varying[name])}"
+            raise DataError(f"The column {quote(name)} must hold one value a system, but {found}.")
+        return super()._other(name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The log as a table, as the reader understood it. Reading it gives the same data.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"engine": ["A", "A"], "days": [90, 90]})
+        >>> br.read_fleet_data(log, end=400).to_frame()
+          system   time        event  count
+        0      A   90.0  Replacement      2
+        1      A  400.0          End      0
+        """
+        everyone = np.arange(self.n_systems)
+        owner = np.repeat(everyone, np.diff(self.offsets))
+        changes = (np.diff(v, prepend=-2) != 0 for v in (owner, self.times, self.socket))
+        first = np.flatnonzero(np.any(list(changes), axis=0))
+        paused = np.repeat(everyone, np.diff(self.gap_offsets))
+        opened = np.union1d(np.flatnonzero(self.entry > 0), paused)
+        blocks = [  # in the order that rows of one age take
+            ("Replacement", owner[first], self.times[first]),
+            ("Overhaul", np.repeat(everyone, np.diff(self.overhaul_offsets)), self.overhauls),
+            ("End", np.append(paused, everyone), np.append(self.gaps[:, 0], self.end)),
+            ("Start", np.append(opened, paused), np.append(self.entry[opened], self.gaps[:, 1])),
+        ]
+        labels, owners, ages = zip(*blocks, strict=True)
+        system, time = np.concatenate(owners), np.concatenate(ages)
+        event = np.repeat(labels, list(map(len, owners)))
+        order = np.lexsort((event != "Start", time, system))
+        others = (0, len(system) - len(first))
+        columns = {"system": np.array(self.systems, dtype=object)[system], "time": time}
+        columns |= {"event": event, "count": np.pad(np.diff(first, append=len(owner)), others)}
+        if (known := self.socket >= 0).any():
+            # Under the plain name, one number a system would be read as its number of sockets.
+            ambiguous = one_each(owner[known], self.socket[known], len(everyone))
+            places = np.pad(self.socket[first], others, constant_values=-1)
+            name = "socket id" if ambiguous else "socket"
+            columns[name] = np.array([*self.positions, ""], dtype=object)[places]
+        return self._with_extra({name: v[order] for name, v in columns.items()}, system[order])
+
+    def _counts(self) -> str:
+        text = f"{counted(self.n_systems, 'system')}, {counted(self.n_replacements, 'replacement')}"
+        late = int((self.entry > 0).sum())
+        rarer = {"overhaul": len(self.overhauls), "late start": late, "gap": len(self.gaps)}
+        return ", ".join([text, *(counted(n, noun) for noun, n in rarer.items() if n)])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from bayesrel import DataError, read_fleet_data, read_life_data
 from bayesrel.data import read_data, read_schedule, read_warranty_data
-from bayesrel.data.tables.cells.numbers import parse_number
+from bayesrel.data.tables.column import parse_number
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 fuzz = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "150")))

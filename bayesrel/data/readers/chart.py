@@ -9,14 +9,12 @@ import pandas as pd
 from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.limits import check_shape
 from bayesrel.data.roles.vocabulary import names_causes
-from bayesrel.data.tables.cells import periods as calendar
-from bayesrel.data.tables.cells.numbers import AMBIGUOUS, is_number, whole_numbers
-from bayesrel.data.tables.cells.periods import parse_period
-from bayesrel.data.tables.cells.text import listing, quote
-from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.header import Glossary, header_key, holds_remarks
-from bayesrel.data.tables.sources import TOTALS, Format, Source, open_table
-from bayesrel.data.tables.table import Table
+from bayesrel.data.tables import periods as calendar
+from bayesrel.data.tables.column import AMBIGUOUS, Column, is_number
+from bayesrel.data.tables.periods import parse_period
+from bayesrel.data.tables.sources import TOTALS, Source, open_table
+from bayesrel.data.tables.table import Glossary, Table
+from bayesrel.data.text import header_key, listing, quote
 from bayesrel.errors import DataError
 
 _INDEX = "(index)"  # the name given to a frame's unnamed index
@@ -52,7 +50,7 @@ class Chart:
 
     def __post_init__(self) -> None:
         (self.shipments,) = self.table.assigned("shipped")
-        self.units = whole_numbers(self.shipments, self.table.numbers(self.shipments))
+        self.units = self.shipments.check_counts(self.table.numbers(self.shipments))
         # These three have the chart's rows and columns. An empty cell is NaN, and 0 returns.
         self.cells = np.column_stack(list(map(self.table.numbers, self.columns)))
         self.returns = np.column_stack(list(map(_counts, self.columns, self.cells.T)))
@@ -65,12 +63,12 @@ class Chart:
             column.refuse(rows, problem)
 
 
-def read_chart(source: Source, form: Format) -> Chart:
+def read_chart(source: Source, **form: object) -> Chart:
     """Read a chart in either layout, without its rows and columns of totals."""
     frame = source if isinstance(source, pd.DataFrame) and source.index.names == [None] else None
     if frame is not None and not frame.index.equals(pd.RangeIndex(len(frame))):  # as after a pivot
         source = frame.rename_axis(_INDEX)
-    table = open_table(source, form, Glossary(_role_of, _hint_of, has_totals=True))
+    table = open_table(Glossary(_role_of, _hint_of, has_totals=True), source, **form)
     headers = {name: text for name in table.columns if (text := _period_of(name))}
     if headers:
         _assign_wide_roles(table, list(headers))
@@ -116,13 +114,9 @@ def _period_of(name: str) -> str | None:
     return text if parse_period(text) else None
 
 
-def _is_numeric(column: Column) -> bool:
-    return all(map(is_number, column.sample))
-
-
 def _counts(column: Column, values: Floats) -> Ints:
     """Return the values as counts, with 0 for an empty cell."""
-    return whole_numbers(column, np.nan_to_num(values))
+    return column.check_counts(np.nan_to_num(values))
 
 
 def _drop_totals(table: Table) -> dict[str, str]:
@@ -149,7 +143,7 @@ def _drop_totals(table: Table) -> dict[str, str]:
 
 def _decimal_mark_of_counts(table: Table) -> str | None:
     """Infer the decimal mark from a count such as 1,200 or 1.200, whose mark sets off thousands."""
-    texts = [t for c in table.assigned("shipped") + table.assigned("returns") for t in c.strings]
+    texts = [text for column in table.assigned("shipped", "returns") for text in column.strings]
     marks = {match[1] for match in map(AMBIGUOUS.fullmatch, texts) if match}
     if len(marks) != 1 or any(text.startswith("0.") for text in texts):
         return None
@@ -175,7 +169,7 @@ def _assign_wide_roles(table: Table, returns: list[str]) -> None:
         table.columns.pop(_INDEX, None)
     names = list(table.columns)
     leading = {*names[: names.index(returns[0])], *table.indexes}
-    numeric = list(filter(_is_numeric, table.unused()))
+    numeric = [column for column in table.unused() if column.is_numeric]
     named = [c for c in table.unused() if _role_of(c.name) == "shipped"]
     shipped = [c for c in named if c in numeric] or named
     shipped = shipped or [c for c in numeric if c.name in leading]
@@ -196,7 +190,7 @@ def _read_wide(table: Table, headers: list[str]) -> Chart:
     names = Column("", pd.Series(headers, dtype=object), lambda i: "the header")
     periods = np.array([p.number for p in map(parse_period, headers) if p and p.kind == "number"])
     says_age = bool(_AGE.fullmatch(columns[0].name.lower()))
-    by_age = len(periods) == len(columns) and (says_age or _are_ages(table, periods))
+    by_age = len(periods) == len(columns) and (says_age or _are_ages(table, rows, columns, periods))
     if by_age:
         shipped_in = calendar.read_shipping_periods(table, rows, columns[0])
     else:
@@ -209,9 +203,8 @@ def _read_wide(table: Table, headers: list[str]) -> Chart:
     return chart
 
 
-def _are_ages(table: Table, numbers: Ints) -> bool:
+def _are_ages(table: Table, rows: Column, columns: list[Column], numbers: Ints) -> bool:
     """Return whether headers that are plain numbers are times in service, not calendar periods."""
-    (rows,), columns = table.assigned("period"), table.assigned("returns")
     if numbers.min() > 1:
         return False
     if not all(p and p.kind == "number" and p.number < 1900 for p in map(parse_period, rows.texts)):
@@ -250,14 +243,14 @@ def _matching(columns: list[Column], pattern: str) -> list[Column]:
 def _holds_periods(column: Column) -> bool:
     """Return whether most cells are periods. Plain numbers need a header that says so."""
     are_periods = [bool(parse_period(text)) for text in column.sample if text]
-    is_named = re.search(_OF_PERIODS, header_key(column.name)) or not _is_numeric(column)
+    is_named = re.search(_OF_PERIODS, header_key(column.name)) or not column.is_numeric
     return bool(is_named) and 2 * sum(are_periods) >= len(are_periods) > 0
 
 
 def _assign_long_roles(table: Table) -> bool:
     """Give a long table's four columns their roles, and return whether the table is one."""
     timed = list(filter(_holds_periods, table.unused()))
-    numeric = [c for c in table.unused() if c not in timed and _is_numeric(c)]
+    numeric = [c for c in table.unused() if c not in timed and c.is_numeric]
     returns = _matching(numeric, _OF_RETURNS)
     rest = [column for column in numeric if column not in returns]
     shipped = _matching(rest, _OF_SHIPMENTS) or (rest if returns else [])
@@ -276,8 +269,7 @@ def _assign_long_roles(table: Table) -> bool:
 def _read_long(table: Table) -> Chart:
     """Pivot a long table to a chart, and leave the table with one row for each shipment."""
     by_age = bool(table.assigned("age"))
-    roles = ("period", "age" if by_age else "returned", "returns")
-    first, later, returns = (table.assigned(role)[0] for role in roles)
+    first, later, returns = table.assigned("period", "age", "returned", "returns")
     counts, dated = table.numbers(returns), later.rows_where(bool)
     later.refuse(~dated & (_counts(returns, counts) > 0), "these returns have no period.")
     if by_age:
@@ -322,19 +314,15 @@ def _group_shipments(table: Table, shipped_in: Ints) -> tuple[Ints, Ints]:
     (shipments,) = table.assigned("shipped")
     units = table.numbers(shipments)
     _counts(shipments, units)
-    labels = [c for c in table.unused() if not (c.is_unique or "" in c.texts or _is_numeric(c))]
-    labels = [c for c in labels if not (names_causes(c.name) or holds_remarks(c.name))]
+    labels = [c for c in table.unused() if not (c.is_unique or "" in c.texts or c.is_numeric)]
+    labels = [c for c in labels if not (names_causes(c.name) or c.holds_remarks)]
     groups = pd.Series(units).fillna(-1).groupby([shipped_in, *(c.codes for c in labels)])
     leading, shipment = np.unique(groups.transform("idxmax").astype(int), return_inverse=True)
-    shipments.refuse(
-        (units > 0) & (units != units[leading][shipment]),
-        "{cell} differs from the number shipped on another row of this period. Repeat a "
-        "shipment's whole number on each of its rows, or give it on just one.",
-    )
+    problem = "{cell} differs from the number shipped on another row of this period."
+    advice = "Repeat a shipment's whole number on each of its rows, or give it on just one."
+    shipments.refuse((units > 0) & (units != units[leading][shipment]), problem, advice)
     if pd.DataFrame({"in": shipped_in[leading], "units": units[leading]}).duplicated().any():
-        table.doubt(
-            f"Took one period's rows for separate shipments of the same size where they differ in "
-            f"{listing(column.name for column in labels)}. If they are one shipment, add up their "
-            "returns and take that column out."
-        )
+        taken = "Took one period's rows for separate shipments of the same size"
+        advice = "If they are one shipment, add up their returns and take that column out."
+        table.doubt(f"{taken} where they differ in {listing(c.name for c in labels)}.", advice)
     return shipment, leading

@@ -1,4 +1,4 @@
-"""The reader of fleet logs."""
+"""The reader of fleet logs, with the windows in which each system was observed."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesrel.arrays import Bools, Ints
+from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data import limits
-from bayesrel.data.fleet import FleetData
-from bayesrel.data.roles import keywords, unused_columns
-from bayesrel.data.roles.ages import decline_if_text, log_ages
-from bayesrel.data.roles.events import check_no_missed_events, read_events
-from bayesrel.data.roles.labels import FLEET, Event, Events, Labels, apply_labels
+from bayesrel.data.dataset import FleetData
+from bayesrel.data.roles import unused_columns
+from bayesrel.data.roles.ages import Ages, decline_text, is_value, log_ages
+from bayesrel.data.roles.events import Labels, apply_labels, check_no_missed_events, read_events
 from bayesrel.data.roles.systems import Systems, find_sockets, read_sockets
-from bayesrel.data.roles.windows import Windows
-from bayesrel.data.tables.cells.numbers import whole_numbers
-from bayesrel.data.tables.cells.text import listing, quote
+from bayesrel.data.roles.vocabulary import FLEET, GLOSSARY, Event, Events
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.sources import Source
+from bayesrel.data.tables.sources import Source, open_table
 from bayesrel.data.tables.table import Role, Table
+from bayesrel.data.text import listing, quote
 
 
 def read_fleet_data(
@@ -93,24 +91,23 @@ def read_fleet_data(
     >>> br.read_fleet_data(log, end={"A": 400, "B": 380})
     <FleetData: 2 systems, 3 replacements>
     """
-    return fleet_from_table(*keywords.open_source(**locals()))
+    return fleet_from_table(open_table(GLOSSARY, **locals()))
 
 
-def fleet_from_table(table: Table, given: dict[str, Any]) -> FleetData:
-    """Give the columns their roles, and read them. `given` holds the user's keywords."""
-    labels = Labels(FLEET, given.pop("labels", None))
-    for role, value in given.items():
+def fleet_from_table(table: Table) -> FleetData:
+    """Give the columns their roles, and read them."""
+    labels = Labels(FLEET, table.keywords.pop("labels", None))
+    for role, value in table.keywords.items():
         may_be_value = role in ("start", "entry", "end") and value is not False
-        if may_be_value and (not isinstance(value, str) or keywords.is_value(table, value)):
+        if may_be_value and (not isinstance(value, str) or is_value(table, value)):
             table.values[role] = value.to_dict() if isinstance(value, pd.Series) else value
         else:
             table.assign(role, value)
     systems = _systems(table, labels)
-    if (time := table.find("time", "date")) is None:
-        raise table.lacks("time", "Name the column of ages or dates with time=.")
+    time = table.require("time", "Name the column of ages or dates with time=.", "date")
     counts, stated = table.find("count"), read_events(table, labels)
     events = np.full(len(table.rows), Event.FAILURE, np.int8) if stated is None else stated
-    decline_if_text(table, "entry")
+    decline_text(table, "entry")
     entry, end = systems.find_column("entry"), systems.find_column("end")
     ages, unit = log_ages(systems, time, events == Event.START, entry, end)
     age, time_label, is_end = ages[time], unit or time.name, events == Event.SUSPENSION
@@ -120,11 +117,9 @@ def fleet_from_table(table: Table, given: dict[str, Any]) -> FleetData:
     count = _parts_replaced(table, counts, events, listing_only)
     untimed = listing_only | ((events == Event.START) & (end is not None))
     time.refuse(np.isnan(age) & (~untimed | (count > 0)), "the time is missing.")
-    time.refuse(
-        (age == 0) & (count > 0),
-        "a replacement at time 0 has no place in a life distribution. If the part was dead on "
-        "arrival, take the row out; otherwise enter the age that it reached, however small.",
-    )
+    problem = "a replacement at time 0 has no place in a life distribution. If the part was dead on"
+    problem += " arrival, take the row out; otherwise enter the age that it reached, however small."
+    time.refuse((age == 0) & (count > 0), problem)
     totals = np.bincount(systems.owner, count, minlength=len(systems.names))
     busiest = f"System {quote(systems.names[totals.argmax()])}"
     limits.check_limit(totals.max(), limits.MAX_REPLACEMENTS, "replacements", busiest)
@@ -146,25 +141,14 @@ def fleet_from_table(table: Table, given: dict[str, Any]) -> FleetData:
     unused_columns.check_end_rows(table, end_rows, end_rows & (totals == 0)[systems.owner])
     order, edges = np.lexsort((socket, age, systems.owner)), np.arange(len(systems.names) + 1)
     overhauled = (events == Event.OVERHAUL) & (age > 0)
-    overhauls = np.unique(np.column_stack([systems.owner, age])[overhauled], axis=0)
+    owners, overhauls = np.unique(np.column_stack([systems.owner, age])[overhauled], axis=0).T
     extra, varying = systems.constant_columns()
-    return FleetData(
-        systems=tuple(systems.names),
-        end=windows.end,
-        times=np.repeat(age[order], count[order]),
-        offsets=np.append(0, np.cumsum(totals, dtype=np.int64)),
-        extra=extra,
-        time_label=time_label,
-        varying=varying,
-        entry=windows.entry,
-        overhauls=overhauls[:, 1],
-        overhaul_offsets=np.searchsorted(overhauls[:, 0], edges),
-        gaps=windows.gaps,
-        gap_offsets=np.searchsorted(windows.gap_owner, edges),
-        socket=np.repeat(socket[order], count[order]),
-        positions=positions,
-        **keywords.provenance(table),
-    )
+    times, offsets = np.repeat(age[order], count[order]), np.append(0, totals.cumsum())
+    fields: dict[str, Any] = {"time_label": time_label, "entry": windows.entry, "varying": varying}
+    fields |= {"socket": socket[order].repeat(count[order]), "positions": positions}
+    fields |= {"gaps": windows.gaps, "gap_offsets": np.searchsorted(windows.gap_owner, edges)}
+    fields |= {"overhauls": overhauls, "overhaul_offsets": np.searchsorted(owners, edges)}
+    return FleetData(systems.names, windows.end, times, offsets, extra, **fields, **table.close())
 
 
 def _systems(table: Table, labels: Labels) -> Systems:
@@ -191,11 +175,86 @@ def _parts_replaced(table: Table, column: Column | None, events: Events, no_even
     if column is None:
         return (replaced & ~no_event).astype(np.int64)
     values = table.numbers(column)
-    count = whole_numbers(column, np.where(np.isnan(values) & (~replaced | no_event), 0, values))
+    count = column.check_counts(np.where(np.isnan(values) & (~replaced | no_event), 0, values))
     # Some logs count every row as 1, their End rows too.
     marks = ~replaced & (events != Event.OVERHAUL)
     if not (count[marks] == 1).all():
         problem = "this row is not a replacement, but has the count {cell}."
         advice = "Give each system its own End row, and any parts replaced then a Replacement row."
-        column.refuse(marks & (count > 0), f"{problem} {advice}")
+        column.refuse(marks & (count > 0), problem, advice)
     return np.where(replaced, count, 0)
+
+
+class Windows:
+    """When each system was observed. Its first Start row and its last End row may be left out.
+
+    Attributes
+    ----------
+    entry, end
+        Each system's age at the start of its first window, and at the end of its last. They are
+        NaN where no row gives them, until `complete` is called.
+    gaps, gap_owner
+        The spells between windows, as rows (from, to) sorted by system and age, and their systems.
+    """
+
+    def __init__(self, systems: Systems, time: Column, age: Floats, events: Events) -> None:
+        self.systems, self.time, self.age = systems, time, age
+        rows = _start_and_end_rows(systems.owner, age, events)
+        owner, at, opens = systems.owner[rows], age[rows], events[rows] == Event.START
+        is_first, is_last = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
+        for i in np.flatnonzero(~is_first & (opens == np.roll(opens, 1)))[:1]:
+            what, lacking = ("start", "End") if opens[i] else ("end", "Start")
+            problem = f"{{cell}} differs from another {what} of this system"
+            later = np.arange(len(age)) == max(rows[i - 1], rows[i])
+            time.refuse(later, f"{problem}, with no {lacking} row between them.")
+        self.entry, self.end = np.full((2, len(systems.names)), np.nan)
+        self.entry[owner[is_first & opens]] = at[is_first & opens]
+        self.end[owner[is_last & ~opens]] = at[is_last & ~opens]
+        resumes = np.flatnonzero(~is_first & opens & (at > np.roll(at, 1)))
+        self.gaps, self.gap_owner = np.column_stack([at[resumes - 1], at[resumes]]), owner[resumes]
+
+    def complete(self, ages: Ages, entry: Column | None, end: Column | None) -> None:
+        """Add what ``entry=`` and ``end=`` give, and refuse a system that still has no end."""
+        late = np.where(self.entry > 0, self.entry, np.nan)
+        self.entry = np.nan_to_num(self._merge(late, entry, ages, "entry"))
+        self.end = self._merge(self.end, end, ages, "end")
+        forms = "an age, a date, a column or a mapping by system"
+        advice = f"Add an End row with the age last seen, or pass end= as {forms}. {FLEET.advice}"
+        self.systems.refuse(np.isnan(self.end), f"no end of observation. {advice}")
+
+    def _merge(self, known: Floats, column: Column | None, ages: Ages, role: str) -> Floats:
+        """A column or mapping must agree with the rows. One value for all only fills their gaps."""
+        if column is None:
+            return known
+        if isinstance(self.systems.table.values.get(role, {}), Mapping):
+            return self.systems.merge(known, column, ages[column], role)
+        return np.where(np.isnan(known), ages[column], known)
+
+    def check(self, happened: Bools) -> None:
+        """Refuse a row after its system's end, or one that `happened` outside every window."""
+        systems, time, age, owner = self.systems, self.time, self.age, self.systems.owner
+        time.refuse(age > self.end[owner], "{cell} is after this system's end of observation.")
+        systems.refuse(self.entry > self.end, "an entry after the end of observation.")
+        problem = "{cell} is before this system's entry or first Start, when its records begin."
+        time.refuse(happened & (age < self.entry[owner]), problem)
+        early = self.gap_owner[self.gaps[:, 0] < self.entry[self.gap_owner]]
+        systems.refuse(np.isin(np.arange(len(self.end)), early), "an End row before the entry.")
+        # Complex numbers sort by their real parts first, so these keys sort by system, then age.
+        key, (paused, resumed) = owner + 1j * age, self.gap_owner + 1j * self.gaps.T
+        gap = happened & (np.searchsorted(paused, key) > np.searchsorted(resumed, key, "right"))
+        time.refuse(gap, "{cell} is outside every Start-to-End window of this system.")
+
+
+def _start_and_end_rows(owner: Ints, age: Floats, events: Events) -> Ints:
+    """The distinct Start and End rows, sorted by system and then by age.
+
+    Where a Start and an End share an age, an open window closes before the next one opens. A
+    system with more End rows than Start rows begins with an open window.
+    """
+    rows = np.flatnonzero(np.isin(events, (Event.START, Event.SUSPENSION)) & ~np.isnan(age))
+    columns = {"owner": owner[rows], "age": age[rows], "opens": events[rows] == Event.START}
+    marks = pd.DataFrame(columns, index=rows).drop_duplicates().sort_values(["owner", "age"])
+    opens, tied = marks["opens"].astype(float), marks.duplicated(["owner", "age"], keep=False)
+    begins_open = opens.groupby(marks["owner"]).transform("mean") < 0.5
+    was_open = opens.mask(tied).groupby(marks["owner"]).ffill().fillna(begins_open.astype(float))
+    return marks.index.to_numpy()[np.lexsort((opens == was_open, marks["age"], marks["owner"]))]

@@ -9,19 +9,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesrel.arrays import Bools, Floats, Ints
-from bayesrel.data.life import LifeData
-from bayesrel.data.roles import bounds, events, keywords, unused_columns
+from bayesrel.data.dataset import LifeData
 from bayesrel.data.roles import candidates as causes
-from bayesrel.data.roles.ages import decline_if_text, find_time_columns, life_ages
-from bayesrel.data.roles.labels import LIFE, Event, Events, Labels, apply_labels
-from bayesrel.data.roles.vocabulary import INDICATOR
-from bayesrel.data.tables.cells.numbers import check_ages, is_number, whole_numbers
-from bayesrel.data.tables.cells.text import counted, to_text
-from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.header import header_key
-from bayesrel.data.tables.sources import Source, to_pandas, to_pandas_dtypes
+from bayesrel.data.roles import events, unused_columns
+from bayesrel.data.roles import vocabulary as words
+from bayesrel.data.roles.ages import Ages, Times, decline_text, find_times, is_value, life_ages
+from bayesrel.data.roles.events import Labels, apply_labels
+from bayesrel.data.roles.vocabulary import Event, Events
+from bayesrel.data.tables.column import Column, is_number
+from bayesrel.data.tables.sources import Source, open_table, to_pandas, to_pandas_dtypes
 from bayesrel.data.tables.table import Role, Table
+from bayesrel.data.text import counted, header_key, to_text
 from bayesrel.errors import DataError
+
+#: The lower and upper bounds on each row's failure time.
+Bounds = tuple[Floats, Floats]
 
 
 def read_life_data(
@@ -113,44 +115,40 @@ def read_life_data(
     >>> br.read_life_data(log)
     <LifeData: 3 units, 2 failures, 1 masked; components 'pump', 'seal'>
     """
-    return life_from_table(*keywords.open_source(**locals()))
+    return life_from_table(open_table(words.GLOSSARY, **locals()))
 
 
-def life_from_table(table: Table, given: dict[str, Any]) -> LifeData:
-    """Give the columns their roles, and read them. `given` holds the user's keywords."""
-    labels = Labels(LIFE, given.pop("labels", None))
-    _assign(table, given)
-    event = given["event"] if table.assigned("event") else None
-    if events.is_fleet_log(table, event, labels.given):
+def life_from_table(table: Table) -> LifeData:
+    """Give the columns their roles, and read them."""
+    labels = Labels(words.LIFE, table.keywords.get("labels"))
+    _assign(table)
+    if events.is_fleet_log(table):
         problem = f"{table.source} is a fleet log, with systems and their replacements."
         otherwise = "if each row is a unit, say what its events mean with labels=."
         raise DataError(f"{problem} Read it with read_fleet_data; or, {otherwise}")
     apply_labels(table, labels)
-    decline_if_text(table, "cutoff")
-    times = find_time_columns(table)
-    indicators = _indicator_columns(table, given.get("candidates"))
+    decline_text(table, "cutoff")
+    times = find_times(table)
+    indicators = _indicator_columns(table)
     names = None if indicators else table.find("candidates")
     counts, removals = table.find("count"), table.find("removed")
     shipments, limits = table.find("shipped"), table.find("warranty")
-    entries, cutoffs = keywords.find_column(table, "entry"), keywords.find_column(table, "cutoff")
+    entries, cutoffs = table.find("entry"), table.find("cutoff")
     has_bounds = len(times.columns) == 2 or bool(times.last_seen)
     kinds, stated = _events(table, labels, names, indicators, has_bounds)
 
     ages, unit = life_ages(table, times, entries, cutoffs)
-    if len(times.columns) == 1:
-        lower, upper = bounds.from_time(table, times, ages, kinds, stated)
-    else:
-        lower, upper = bounds.from_pair(times, ages, kinds, stated)
+    lower, upper = _bounds(table, times, ages, kinds, stated)
     all_failed = not stated.any() and np.isfinite(upper).all()
     if names:
         working = causes.no_fault_found(table, names, np.isfinite(upper), labels)
         lower, upper = _suspend(working, lower, upper)
-    times.columns[-1].refuse(
-        upper == 0,
-        "a failure at time 0 has no place in a life distribution. If the unit was dead on "
-        "arrival, take the row out and report such units apart. If it failed before the first "
-        "reading, enter that reading's age and label the row Left.",
+    problem = "a failure at time 0 has no place in a life distribution."
+    dead = "If the unit was dead on arrival, take the row out and report such units apart."
+    early = (
+        "If it failed before the first reading, enter that reading's age and label the row Left."
     )
+    times.columns[-1].refuse(upper == 0, problem, dead, early)
     if all_failed:
         if not (removals or cutoffs):
             removals = unused_columns.find_removal_scheme(table, upper)
@@ -160,11 +158,11 @@ def life_from_table(table: Table, given: dict[str, Any]) -> LifeData:
     entry = np.zeros(len(lower))
     if entries:
         entry = _empty_is_zero(table, entries, ages[entries])
-        lower = bounds.truncate_left(entries, entry, lower, upper)
+        lower = _truncate_left(entries, entry, lower, upper)
 
-    count, removed = _counts(table, counts, "count" in given), np.zeros(len(lower), np.int64)
+    count, removed = _counts(table, counts), np.zeros(len(lower), np.int64)
     if removals:
-        removed = whole_numbers(removals, _empty_is_zero(table, removals, table.numbers(removals)))
+        removed = removals.check_counts(_empty_is_zero(table, removals, table.numbers(removals)))
         withdrawal = (count == 0) & (removed > 0)  # a row with no failure is just suspensions
         lower, upper = _suspend(withdrawal & np.isfinite(upper), lower, upper)
         count, removed = np.where(withdrawal, removed, count), np.where(withdrawal, 0, removed)
@@ -180,28 +178,26 @@ def life_from_table(table: Table, given: dict[str, Any]) -> LifeData:
     rows |= {"count": count, "removed": removed}
     rows["confirmed"] = causes.read_confirmed(table, found, count > 0)
     if cutoffs:
-        rows["cutoff"] = bounds.read_cutoff(cutoffs, ages[cutoffs], upper, count > 0)
-        if removals:
-            problem = "a row with a cutoff can't have survivors: they would not be in the data."
-            removals.refuse((removed > 0) & np.isfinite(rows["cutoff"]), problem)
+        rows["cutoff"] = _read_cutoff(cutoffs, ages[cutoffs], upper, count > 0)
+    if cutoffs and removals:
+        problem = "a row with a cutoff can't have survivors: they would not be in the data."
+        removals.refuse((removed > 0) & np.isfinite(rows["cutoff"]), problem)
     if shipments:
-        rows["shipped"] = check_ages(shipments, table.numbers(shipments))
+        rows["shipped"] = shipments.check_ages(table.numbers(shipments))
     time_label = unit or (times.columns[0].name if len(times.columns) == 1 else "time")
     unused_columns.check_life(table, entry, lower, upper, time_label)
-    return LifeData(
-        components=found[0],
-        extra=table.extra().iloc[keep],
-        time_label=time_label,
-        warranty=_warranty(table, limits) if limits else np.inf,
-        **{name: values[keep] for name, values in rows.items()},
-        **keywords.provenance(table),
-    )
+    fields = {name: values[keep] for name, values in rows.items()}
+    fields |= {"extra": table.extra().iloc[keep], "time_label": time_label}
+    fields["warranty"] = _warranty(table, limits) if limits else np.inf
+    return LifeData(components=found[0], **fields, **table.close())
 
 
-def _assign(table: Table, given: Mapping[str, Any]) -> None:
+def _assign(table: Table) -> None:
     """Assign the columns that the user named, and keep the ages and dates that they gave."""
-    modes = given.get("candidates")
-    for role, value in given.items():
+    modes = table.keywords.get("candidates")
+    if isinstance(modes, str) and table.keywords.get("event") == modes:
+        del table.keywords["event"]  # a column of modes marks its own suspensions
+    for role, value in table.keywords.items():
         # A number as start= or end= names a column, since those roles take only dates.
         may_be_date = role in ("start", "end") and not is_number(to_text(value))
         if role == "candidates" and pd.api.types.is_list_like(value):
@@ -209,10 +205,10 @@ def _assign(table: Table, given: Mapping[str, Any]) -> None:
                 table.assign(role, name)
         elif role == "removed" and pd.api.types.is_list_like(value):
             _add_removals(table, value)
-        elif (role in ("entry", "cutoff") or may_be_date) and keywords.is_value(table, value):
+        elif (role in ("entry", "cutoff") or may_be_date) and is_value(table, value):
             table.values[role] = value
-        elif not (role == "event" and isinstance(modes, str) and value == modes):
-            table.assign(role, value)  # a column of modes marks its own suspensions
+        elif role != "labels":
+            table.assign(role, value)
 
 
 def _add_removals(table: Table, given: ArrayLike) -> None:
@@ -229,15 +225,15 @@ def _add_removals(table: Table, given: ArrayLike) -> None:
     table.roles["removed="] = "removed"
 
 
-def _indicator_columns(table: Table, given: object) -> list[Column]:
-    """The yes-or-no columns of the components: those `given`, or those that `to_frame` writes."""
-    if given is None:
-        marked = [column.name for column in table.unused() if column.name.startswith(INDICATOR)]
+def _indicator_columns(table: Table) -> list[Column]:
+    """The yes-or-no columns of the components: those named, or those that `to_frame` writes."""
+    if (given := table.keywords.get("candidates")) is None:
+        marked = [c.name for c in table.unused() if c.name.startswith(words.INDICATOR)]
         table.roles |= dict.fromkeys(marked, "candidates")
     elif not pd.api.types.is_list_like(given):
         return []
     columns = table.assigned("candidates")
-    return [] if len(columns) == 1 and not causes.is_indicator(columns[0]) else columns
+    return [] if len(columns) == 1 and not words.is_indicator(columns[0]) else columns
 
 
 def _events(
@@ -256,25 +252,25 @@ def _events(
     if kinds is None:
         return np.where(suspended, Event.SUSPENSION, Event.FAILURE).astype(np.int8), suspended
     if names:
-        column = keywords.event_columns(table)[0]
+        column = table.assigned("event", "censored")[0]
         problem = f"{{cell}} marks a suspension, but {column} says that the unit failed."
         advice = "Fix the row, or say what that column's labels mean with labels=."
-        names.refuse(suspended & (kinds != Event.SUSPENSION), f"{problem} {advice}")
+        names.refuse(suspended & (kinds != Event.SUSPENSION), problem, advice)
     return kinds, np.ones(len(kinds), dtype=bool)
 
 
-def _suspend(rows: Bools, lower: Floats, upper: Floats) -> bounds.Bounds:
+def _suspend(rows: Bools, lower: Floats, upper: Floats) -> Bounds:
     """Make these failures suspensions at their upper bounds."""
     return np.where(rows, upper, lower), np.where(rows, np.inf, upper)
 
 
-def _counts(table: Table, column: Column | None, chosen: bool) -> Ints:
+def _counts(table: Table, column: Column | None) -> Ints:
     """The units in each row. A column called N that the user didn't name may number the rows."""
     if column is None:
         return np.ones(len(table.rows), np.int64)
-    count = whole_numbers(column, table.numbers(column))
-    may_number = not chosen and header_key(column.name) == "n" and len(count) > 3 and count[0] < 2
-    if may_number and (np.diff(count) == 1).all():
+    count = column.check_counts(table.numbers(column))
+    is_n = "count" not in table.keywords and header_key(column.name) == "n"
+    if is_n and len(count) > 3 and count[0] < 2 and (np.diff(count) == 1).all():
         advice = f"Pass count=False if it numbers the rows, or count={column.name!r} if it doesn't."
         table.doubt(f"Took {column} for counts of units, though it runs 1, 2, 3. {advice}")
     return count
@@ -307,3 +303,78 @@ def _kept_rows(table: Table, count: Ints, lower: Floats, upper: Floats, stated: 
     rows = counted(len(empty), "row")
     tell(f"Left out {rows} with a count of 0, starting at {table.where(empty[0])}.")
     return np.flatnonzero(count)
+
+
+# The censoring interval (lower, upper] of each row, and its truncation
+
+
+def _bounds(table: Table, times: Times, ages: Ages, events: Events, stated: Bools) -> Bounds:
+    """The bounds of each row. With a date last seen, a row with no failure date is suspended.
+
+    `stated` marks the rows whose events are in the source, rather than assumed.
+    """
+    if len(times.columns) == 2:
+        return _bounds_from_pair(times, ages, events, stated)
+    column, time = times.columns[0], ages[times.columns[0]]
+    if times.last_seen:
+        blank, seen = np.isnan(time), ages[times.last_seen]
+        column.refuse(blank & stated & (events != Event.SUSPENSION), "a failure needs its date.")
+        if "end" in table.values:
+            problem = "{cell} is after end=, the date on which units were last seen."
+            column.refuse(time > seen, problem)
+        if blank.any():
+            table.notes.append(f"Rows with no {column} were still running at the end.")
+        time, events = np.where(blank, seen, time), np.where(blank, Event.SUSPENSION, events)
+    needs = "A unit that is still running needs the age or date at which it was last seen,"
+    advice = "and an event column that says so. With dates, end= can give one date for all."
+    column.refuse(np.isnan(time), "the time is missing.", needs, advice)
+    column.check_ages(time)
+    advice = "Give them as lower= and upper=, or give its label another meaning with labels=."
+    column.refuse(events == Event.INTERVAL, f"an Interval row needs two ages. {advice}")
+    lower = np.where(events == Event.LEFT, 0.0, time)
+    return lower, np.where(events == Event.SUSPENSION, np.inf, time)
+
+
+def _bounds_from_pair(times: Times, ages: Ages, events: Events, stated: Bools) -> Bounds:
+    """Bounds from two ages a row. Where an event is `stated`, they must agree with it."""
+    low, high = times.columns
+    lower = low.check_ages(np.where(ages[low] == -np.inf, np.nan, ages[low]))
+    upper = high.check_ages(np.where(ages[high] == np.inf, np.nan, ages[high]))
+    no_lower, no_upper = np.isnan(lower), np.isnan(upper)
+    low.refuse(no_lower & no_upper, f"the time is missing, both here and in {high}.")
+    low.refuse(lower > upper, f"the lower bound {{cell}} is above the upper bound in {high}.")
+    suspended, left = events == Event.SUSPENSION, events == Event.LEFT
+    advice = "Leave that empty, or label the row Interval"
+    problem = f"the row is a suspension, but has the upper bound {{cell}}. {advice}"
+    high.refuse(suspended & (lower < upper), f"{problem} if the unit failed between its bounds.")
+    high.refuse(stated & ~suspended & no_upper, "the row is a failure, but has no upper bound.")
+    problem = f"the row is labelled Left, but has the lower bound {{cell}}. {advice}."
+    low.refuse(left & (lower > 0) & (lower < upper), problem)
+    # Tables in the style of Meeker and Escobar repeat a Left or Right row's one age in both.
+    lower = np.where(suspended & no_lower, upper, np.where(left | no_lower, 0.0, lower))
+    return lower, np.where(suspended | no_upper, np.inf, upper)
+
+
+def _truncate_left(column: Column, entry: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Check the ages of entry (left truncation), and return the lower bounds that they imply."""
+    column.check_ages(entry)
+    too_late = np.where((lower == 0) & np.isfinite(upper), entry >= upper, entry > lower)
+    reason = "a unit must be working when observation begins."
+    column.refuse(too_late, f"the entry {{cell}} is after the row's time, but {reason}")
+    # A unit found failed at its first inspection was working at entry.
+    return np.maximum(lower, entry)
+
+
+def _read_cutoff(column: Column, cutoff: Floats, upper: Floats, has_units: Bools) -> Floats:
+    """Check the ages of right truncation, and return them with infinity for an empty cell."""
+    cutoff = np.where(np.isnan(cutoff), np.inf, cutoff)
+    column.refuse(cutoff < 0, "{cell} is negative, and an age can't be.")
+    problem = (
+        "a suspension can't have the cutoff {cell}: a cutoff says that the unit is in the data"
+    )
+    problem += " only because it failed by that age. Leave it empty, or pass cutoff=False if the"
+    problem += " column means something else, such as the end of the test."
+    column.refuse(has_units & np.isinf(upper) & np.isfinite(cutoff), problem)
+    problem = "the failure is after its cutoff {cell}, the age by which the unit must have failed."
+    column.refuse(has_units & (upper > cutoff), problem)
+    return cutoff

@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.arrays import Floats
-from bayesrel.data.tables.cells.numbers import check_ages, finite_numbers
-from bayesrel.data.tables.cells.text import listing, normalize_name, quote
-from bayesrel.data.tables.cells.units import holds_durations
-from bayesrel.data.tables.column import Column, Label, read_labels
-from bayesrel.data.tables.header import Glossary, header_key
-from bayesrel.data.tables.sources import Format, Source, open_table
-from bayesrel.data.tables.table import Table, match_name
+from bayesrel.data.tables.column import Column, Label
+from bayesrel.data.tables.sources import Source, open_table
+from bayesrel.data.tables.table import Glossary, Table, match_name
+from bayesrel.data.tables.units import holds_durations
+from bayesrel.data.text import header_key, listing, normalize_name, quote
 from bayesrel.errors import DataError
 
 _ENDS = ("end", "stop", "finish", "until", "end time", "stop time", "end age")
@@ -52,29 +50,24 @@ def read_schedule(source: Source, stresses: Sequence[str]) -> dict[Label | None,
     >>> read_schedule({"start": [0, 500], "volts": [30, 40]}, ["volts"])
     {None: (array([  0., 500.]), {'volts': array([30., 40.])})}
     """
-    wanted = frozenset(map(normalize_name, stresses))
-    glossary = Glossary(lambda name: _ROLES.get(header_key(name)), wanted=wanted)
-    table = open_table(source, Format(), glossary)
-    start = table.find("start")
-    if start is None:
-        raise table.lacks("start", "A schedule needs the age at which each step starts.")
-    starts = check_ages(start, _plain_numbers(table, start))
+    glossary = Glossary(lambda name: _ROLES.get(header_key(name)))
+    table = open_table(glossary, source, stresses=list(stresses))
+    start = table.require("start", "A schedule needs the age at which each step starts.")
+    starts = start.check_ages(_plain_numbers(table, start))
     start.refuse(np.isnan(starts), "the step's start is missing.")
-    others = table.extra()
-    values = {}
+    others, values = table.extra(), {}
     for stress in stresses:
         try:
             name = match_name(stress, others.columns, table.source)
         except DataError as error:
-            raise DataError(
-                f"From {table.where(0)} on, the schedule lacks the stress {quote(stress)}: it "
-                f"needs one column for each of {listing(stresses)}. {error}"
-            ) from None
-        values[stress] = finite_numbers(Column(name, others[name], table.where))
+            problem = f"From {table.where(0)} on, the schedule lacks the stress {quote(stress)}"
+            needs = f"it needs one column for each of {listing(stresses)}"
+            raise DataError(f"{problem}: {needs}. {error}") from None
+        values[stress] = Column(name, others[name], table.where).finite_numbers()
     labels: Sequence[Label | None] = [None]
     codes = np.zeros(len(starts), dtype=np.int64)
     if named := table.find("schedule"):
-        labels, codes = read_labels(Column(named.name, others[named.name], table.where))
+        labels, codes = Column(named.name, others[named.name], table.where).categories()
     steps = pd.Series(starts).groupby(codes)
     previous, following = steps.shift(1).to_numpy(), steps.shift(-1, fill_value=np.inf).to_numpy()
     start.refuse(np.isnan(previous) & (starts != 0), "a schedule must start at 0, not at {cell}.")

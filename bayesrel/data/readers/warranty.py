@@ -1,15 +1,15 @@
 """Reading a warranty (Nevada) chart as interval-censored life data."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from bayesrel.arrays import Floats
-from bayesrel.data.life import LifeData
+from bayesrel.data.dataset import LifeData
 from bayesrel.data.readers.chart import Chart, read_chart
-from bayesrel.data.roles.keywords import provenance
-from bayesrel.data.tables.cells.text import counted
-from bayesrel.data.tables.sources import Format, Source
+from bayesrel.data.tables.sources import Source
+from bayesrel.data.text import counted
 from bayesrel.errors import DataError
 
 # The age that a shipment has at the end of its own period.
@@ -75,7 +75,8 @@ def read_warranty_data(
     if warranty is not None and not (is_number and warranty > 0):
         raise DataError(f"warranty= must be a number of periods above 0, not {warranty!r}.")
     limit = np.inf if warranty is None else float(warranty)
-    chart = read_chart(source, Format(sheet, header_row, encoding, decimal, dayfirst))
+    form = {"sheet": sheet, "header_row": header_row, "encoding": encoding}
+    chart = read_chart(source, **form, decimal=decimal, dayfirst=dayfirst)
     table = chart.table
     if chart.by_age:
         table.notes.append("The returns are by time in service, and each cell counts one period's.")
@@ -84,25 +85,20 @@ def read_warranty_data(
     reached = chart.lags + _HEAD_START[shipping]
     present = (last - chart.shipped_in).astype(float) + _HEAD_START[shipping]
     _check_returns(chart, reached, limit)
-    table.notes.append(
-        f"Ages are in periods. Each shipment left at the {shipping} of its period (shipping="
-        f"{shipping!r}), so a return k periods later failed at an age from {_INTERVALS[shipping]}."
-    )
+    left = f"Each shipment left at the {shipping} of its period (shipping={shipping!r})"
+    ages = f"a return k periods later failed at an age from {_INTERVALS[shipping]}"
+    table.notes.append(f"Ages are in periods. {left}, so {ages}.")
     if warranty is not None:
         table.notes.append(f"Returns are seen only up to the age {limit:g}.")
     if chart.by_age and shipping != "end" and chart.periods[0] > 0:
-        table.doubt(
-            f"With shipping={shipping!r}, the returns of a shipment's own period belong in a "
-            "column 0, so none were counted there. If column 1 holds the first period in service, "
-            "pass shipping='end'."
-        )
+        own = "the returns of a shipment's own period belong in a column 0"
+        advice = "If column 1 holds the first period in service, pass shipping='end'."
+        table.doubt(f"With shipping={shipping!r}, {own}, so none were counted there.", advice)
     if age := _age_where_returns_stop(chart, reached, present, limit):
         age -= 0.5 if shipping == "middle" and age > 1 else 0
-        table.doubt(
-            f"Returns stop dead at the age {age:g}, though older units are in the chart. If the "
-            f"warranty ends there, pass warranty={age:g}: otherwise those units count as still "
-            "working, and the shape comes out too low."
-        )
+        problem = f"Returns stop dead at the age {age:g}, though older units are in the chart."
+        otherwise = "otherwise those units count as still working, and the shape comes out too low."
+        table.doubt(problem, f"If the warranty ends there, pass warranty={age:g}:", otherwise)
     _warn_of_future_shipments(chart, last, present)
 
     # One more column holds each shipment's survivors.
@@ -111,33 +107,23 @@ def read_warranty_data(
     lower = np.column_stack([np.maximum(reached - 1, 0), watched])
     upper = np.column_stack([np.minimum(reached, limit), np.full(len(present), np.inf)])
     kept = (count > 0) & (chart.shipped_in <= last)[:, None]
-    rows = np.nonzero(kept)[0]
-    if not len(rows):
+    if not len(rows := np.nonzero(kept)[0]):
         raise DataError(f"{table.source} has no units shipped by its last period.")
-    return LifeData(
-        warranty=limit,
-        lower=lower[kept],
-        upper=upper[kept],
-        count=count[kept],
-        removed=np.zeros(len(rows), dtype=np.int64),
-        entry=np.zeros(len(rows)),
-        components=(),
-        candidates=np.zeros((len(rows), 0), dtype=bool),
-        extra=table.extra().iloc[rows],
-        time_label="periods",
-        shipped=present[rows],
-        **provenance(table),
-    )
+    lower, upper, count, extra = lower[kept], upper[kept], count[kept], table.extra().iloc[rows]
+    zeros, no_causes = np.zeros(len(rows)), np.zeros((len(rows), 0))
+    fields: dict[str, Any] = {"time_label": "periods", "shipped": present[rows], "warranty": limit}
+    fields |= {"removed": zeros, "entry": zeros, "components": (), "candidates": no_causes}
+    return LifeData(lower, upper, count, extra=extra, **fields, **table.close())
 
 
 def _last_calendar_period(chart: Chart) -> int:
     """Return the period with which a chart ends: that of its last column that isn't empty."""
     if empty := int(np.isnan(chart.cells).all(axis=0)[::-1].argmin()):
-        chart.table.doubt(
-            f"Took the chart to end with {chart.columns[-1 - empty]}, and the "
-            f"{counted(empty, 'empty column')} after it for periods yet to come. If they passed "
-            "with no return, write 0 in them."
+        end, rest = chart.columns[-1 - empty], counted(empty, "empty column")
+        taken = (
+            f"Took the chart to end with {end}, and the {rest} after it for periods yet to come."
         )
+        chart.table.doubt(taken, "If they passed with no return, write 0 in them.")
     return chart.periods[-1 - empty]
 
 
@@ -151,22 +137,18 @@ def _last_period_by_age(chart: Chart) -> int:
     has_many = chart.returns[calendar == last].sum() >= _SURELY_LAST
     if not (is_triangle or has_many or last == calendar.max()):
         age = counted(last - int(chart.shipped_in.min()), "period")
-        chart.table.doubt(
-            f"Took the oldest shipment to have been in service for {age}, since no later cell "
-            "shows a return. To settle it, write 0 where a period passed with none, and leave "
-            "empty the periods yet to come."
-        )
+        taken = f"Took the oldest shipment to have been in service for {age}"
+        advice = "write 0 where a period passed with none, and leave empty the periods yet to come."
+        chart.table.doubt(f"{taken}, since no later cell shows a return. To settle it, {advice}")
     return last
 
 
 def _check_returns(chart: Chart, reached: Floats, limit: float) -> None:
     """Refuse returns that are unknown, too early, too many, or after the warranty's `limit`."""
     some = chart.returns > 0
-    chart.shipments.refuse(
-        (chart.lags[:, 0] > 1) & (chart.units > 0),
-        f"the returns in {chart.columns[0]} begin later than this shipment, so its earlier ones "
-        "are unknown. Add their columns, or take out the row.",
-    )
+    problem = f"the returns in {chart.columns[0]} begin later than this shipment,"
+    advice = "so its earlier ones are unknown. Add their columns, or take out the row."
+    chart.shipments.refuse((chart.lags[:, 0] > 1) & (chart.units > 0), problem, advice)
     early = "{cell} returned before the shipment left"
     advice = "If the columns are ages and not calendar periods, head them as 'MIS 1' or 'age 1'."
     chart.refuse(some & (chart.lags < 0), f"{early}. {advice}")
@@ -186,12 +168,10 @@ def _warn_of_future_shipments(chart: Chart, last: int, present: Floats) -> None:
     totals = np.bincount(each, chart.units[later])
     pairs = ", ".join(f"{time:g}: {units:.0f}" for time, units in zip(times, totals, strict=True))
     if len(later):
-        where = chart.table.where(later[0])
-        chart.table.doubt(
-            f"Left out {counted(len(later), 'shipment')} after the chart's last period, starting "
-            f"at {where}. To count those units in a forecast, pass it shipments={{{pairs}}}. The "
-            "shipments up to and in the last period are counted already."
-        )
+        left = f"Left out {counted(len(later), 'shipment')} after the chart's last period"
+        advice = f"To count those units in a forecast, pass it shipments={{{pairs}}}."
+        rest = "The shipments up to and in the last period are counted already."
+        chart.table.doubt(f"{left}, starting at {chart.table.where(later[0])}.", advice, rest)
 
 
 def _age_where_returns_stop(chart: Chart, reached: Floats, present: Floats, limit: float) -> float:

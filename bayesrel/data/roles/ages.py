@@ -3,24 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesrel.arrays import Bools, Floats
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.keywords import event_columns, find_column, is_given
 from bayesrel.data.roles.systems import Systems
-from bayesrel.data.tables.cells import units
-from bayesrel.data.tables.cells.dates import days_since, holds_dates, names_dates, read_dates
-from bayesrel.data.tables.cells.numbers import MISSING, check_ages, is_number
-from bayesrel.data.tables.cells.text import listing, normalize_name
-from bayesrel.data.tables.column import Column
+from bayesrel.data.tables import units
+from bayesrel.data.tables.column import MISSING, Column, is_number
+from bayesrel.data.tables.dates import holds_dates, names_dates, read_dates
 from bayesrel.data.tables.table import Table
+from bayesrel.data.text import listing, normalize_name, to_text
 from bayesrel.errors import DataError
 
 #: The ages in each of several columns, NaN where a cell is empty.
 Ages = dict[Column, Floats]
 
 
-class TimeColumns(NamedTuple):
+class Times(NamedTuple):
     """The columns that give the ages of life data."""
 
     columns: list[Column]  # one of times, or two of lower and upper bounds
@@ -28,7 +27,16 @@ class TimeColumns(NamedTuple):
     last_seen: Column | None = None  # the date for the rows that have no failure date
 
 
-def decline_if_text(table: Table, role: str) -> None:
+def is_value(table: Table, given: object) -> bool:
+    """Whether a keyword gives one age or date for all rows, rather than a column's name."""
+    text, names = to_text(given), map(normalize_name, table.columns)
+    if isinstance(given, bool) or not text or normalize_name(text) in names:
+        return False
+    cell = Column("", pd.Series([text], dtype=object), str)
+    return is_number(text) or holds_dates(cell) or units.holds_durations(cell)
+
+
+def decline_text(table: Table, role: str) -> None:
     """Keep a column of words from a role that takes ages. A log's "entry" may be its remarks."""
     for column in [] if table.assigned(role) else table.suggested(role):
         cells = [text for text in column.sample if text.lower() not in MISSING]
@@ -76,30 +84,28 @@ def _undated_ages(table: Table, columns: list[Column], has_dates: bool) -> tuple
     return ages, unit
 
 
-def find_time_columns(table: Table) -> TimeColumns:
+def find_times(table: Table) -> Times:
     """Choose among failure dates, a time column, two bounds and an end date."""
+    advice = "To get ages from dates, give a column or a date as start=."
     if failures := _failure_dates(table):
         table.roles[failures.name] = "time"
-        return TimeColumns([failures], _start_dates(table), find_column(table, "end"))
-    columns = []
-    for role in _time_roles(table):
-        column = table.find(role, *(["date", "failure_date"] if role == "end" else []))
-        if column is None:
-            raise table.lacks(role, "Bounds need both lower= and upper=.")
-        columns.append(column)
-    dated = is_given(table, "start") or table.assigned("end") or any(map(holds_dates, columns))
-    return TimeColumns(columns, _start_dates(table) if dated else None)
+        return Times([failures], table.require("start", advice), table.find("end"))
+    roles = _time_roles(table)
+    also = ("date", "failure_date") if roles == ("end",) else ()
+    columns = [table.require(role, "Bounds need both lower= and upper=.", *also) for role in roles]
+    dated = table.is_given("start") or table.assigned("end") or any(map(holds_dates, columns))
+    return Times(columns, table.require("start", advice) if dated else None)
 
 
 def _time_roles(table: Table) -> tuple[str, ...]:
     """The roles that give the ages: those that the user named, or else that headers suggest."""
     layouts = [("time",), ("lower", "upper"), ("end",)]
-    named = [roles for roles in layouts if any(map(table.assigned, roles))]
+    named = [roles for roles in layouts if table.assigned(*roles)]
     if len(named) > 1:
         raise DataError("Give only one of time=, lower= with upper=, and end=.")
     if named:
         return named[0]
-    has_start, ends = is_given(table, "start"), table.suggested("end", "date", "failure_date")
+    has_start, ends = table.is_given("start"), table.suggested("end", "date", "failure_date")
     if has_start and any(words.role_of(column.name) for column in ends):
         return ("end",)
     best = table.suggested("time", "lower", "upper")
@@ -115,12 +121,6 @@ def _time_roles(table: Table) -> tuple[str, ...]:
     if ends and (has_start or table.suggested("start")):
         return ("end",)
     raise table.lacks("time", "Name it with time=, or give lower= and upper=, or start= and end=.")
-
-
-def _start_dates(table: Table) -> Column:
-    if start := find_column(table, "start"):
-        return start
-    raise table.lacks("start", "To get ages from dates, give a column or a date as start=.")
 
 
 def _failure_dates(table: Table) -> Column | None:
@@ -145,23 +145,23 @@ def _failure_dates(table: Table) -> Column | None:
 
 def _may_use_failure_dates(table: Table, column: Column) -> bool:
     """Whether to use a column of failure dates that the user didn't name, beside one of ends."""
-    if table.assigned("lower") or table.assigned("upper") or "event" in table.declined:
+    if table.assigned("lower", "upper") or "event" in table.declined:
         return False
     if not table.assigned("end"):
-        if not is_given(table, "start") and table.suggested("time", "lower"):
+        if not table.is_given("start") and table.suggested("time", "lower"):
             return False
         if words.role_of(column.name):
             return True
-    if event_columns(table) or table.suggested("event", "censored") or "" not in column.texts:
+    if table.columns_for("event", "censored") or "" not in column.texts:
         return False
     taken = f"Took the rows with no {column} as still running, and the rest as failed on that date."
     advice = f"Pass time={column.name!r} and end= if so, or event=False if each failed at its end."
-    table.doubt(f"{taken} {advice}")
+    table.doubt(taken, advice)
     return True
 
 
 def life_ages(
-    table: Table, times: TimeColumns, entry: Column | None, cutoff: Column | None
+    table: Table, times: Times, entry: Column | None, cutoff: Column | None
 ) -> tuple[Ages, str | None]:
     """The ages in the time columns and in those of truncation, and their unit if converted."""
     others = [column for column in (entry, cutoff) if column]
@@ -178,7 +178,7 @@ def life_ages(
             numbers = column.rows_where(lambda t: t.replace(".", "").isdigit() and len(t) < 8)
             problem = "{cell} is not a date. Format the cells as dates."
             advice = "If they are ages, name them with time= and entry=, or with lower= and upper=."
-            column.refuse(numbers, f"{problem} {advice}")
+            column.refuse(numbers, problem, advice)
     dated += filter(holds_dates, others)
     start, *moments = read_dates(dated, table.dayfirst, table.doubt)
     times.start.refuse(np.isnan(start), "the start date is missing.")
@@ -191,7 +191,8 @@ def life_ages(
 
 def _age_in_days(column: Column, start: Floats, moment: Floats, is_entry: bool) -> Floats:
     """The age at each moment. Records that began before the start date have an entry age of 0."""
-    return days_since(start, np.maximum(moment, start) if is_entry else moment, column)
+    column.refuse((moment < start) & (not is_entry), "{cell} is before the start date.")
+    return np.maximum(moment - start, 0) / units.SECONDS["days"]
 
 
 def log_ages(
@@ -208,24 +209,23 @@ def log_ages(
         advice = "If they are dates, write them as 2024-01-31; if they aren't, rename the column."
         table.doubt(f"Took the numbers in {time} for ages. {advice}")
     dated = list(filter(holds_dates, columns))
-    if not dated and is_given(table, "start"):
+    if not dated and table.is_given("start"):
         advice = "For the age at which records begin, use entry=."
         raise DataError(f"start= applies to dates, but the column {time} holds none. {advice}")
-    if dated and not (
-        time in dated or units.holds_durations(time) or "day" in normalize_name(time.name)
-    ):
+    in_days = time in dated or units.holds_durations(time) or "day" in time.header
+    if dated and not in_days:
         role = "end" if dated[-1] is end else "entry"
         problem = f"The {role} is a date, but the ages in {time} may not be in days."
         raise DataError(f"{problem} Give {role}= as an age in their unit.")
     undated = [column for column in columns if column not in dated]
     ages, unit = _undated_ages(table, undated, has_dates=bool(dated))
     for column in undated:
-        check_ages(column, ages[column])
+        column.check_ages(ages[column])
     if not dated:
         return ages, unit
 
     # Start rows count for more than a header that only hints at the role, such as "ship date".
-    named = is_given(table, "start") or any(words.role_of(c.name) for c in table.suggested("start"))
+    named = table.is_given("start") or any(words.role_of(c.name) for c in table.suggested("start"))
     start = systems.find_column("start") if named or not is_start.any() else None
     columns = [*dated, start] if start else dated
     _expect_dates(columns)

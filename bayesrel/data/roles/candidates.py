@@ -12,19 +12,11 @@ import numpy as np
 from bayesrel.arrays import Bools, Ints
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.keywords import event_columns
-from bayesrel.data.roles.labels import Event, Labels
-from bayesrel.data.tables.cells.numbers import MISSING
-from bayesrel.data.tables.cells.text import (
-    counted,
-    listing,
-    normalize_label,
-    quote,
-    to_text,
-    usual_spellings,
-)
-from bayesrel.data.tables.column import Column
+from bayesrel.data.roles.events import Labels
+from bayesrel.data.roles.vocabulary import Event
+from bayesrel.data.tables.column import MISSING, Column
 from bayesrel.data.tables.table import Table
+from bayesrel.data.text import counted, listing, normalize_label, quote, to_text, usual_spellings
 from bayesrel.errors import DataError
 
 #: The components' names, and a matrix of rows by components that marks each row's candidates.
@@ -35,9 +27,6 @@ _Sets = dict[int, list[str]]
 # A separator inside parentheses is part of the name, as in "seal (inner, left)".
 _NAME = re.compile(r"(?:\([^()]*\)|[^|,;，；、｜])+")
 _WRAPPED = re.compile(r"\{(.*)\}|\[(.*)\]|c?\(([^()]*)\)")
-_MARKED = words.TRUE | {"x", "✓", "✔"}
-_UNMARKED = words.FALSE | {"f"}
-_EMPTY = MISSING - {"*"}  # a star may be a mark
 _RESERVED = words.UNKNOWN | words.SUSPENDED
 # In some tables these are suspensions, and in others components.
 _PERHAPS_SUSPENDED = (words.SUSPENSION - words.SUSPENDED - {"c", "right"}) | {"0", "0.0", "none"}
@@ -60,15 +49,6 @@ def is_component_name(name: str) -> bool:
     return not reserved and split_names(name) == [name] and not re.search(r"[{}]", name)
 
 
-def is_indicator(column: Column) -> bool:
-    """Whether a column holds only yes and no."""
-    return bool(column.labels) and column.labels <= _MARKED | _UNMARKED | _EMPTY
-
-
-def _rows_among(column: Column, labels: frozenset[str]) -> Bools:
-    return column.spread([cell in labels for cell in column.words])
-
-
 def says_suspended(column: Column, has_events: bool, labels: Labels) -> Bools:
     """Which rows of a column of names mark a suspension.
 
@@ -83,7 +63,7 @@ def says_suspended(column: Column, has_events: bool, labels: Labels) -> Bools:
         example = labels.example(next(compress(column.texts, unclear)), Event.SUSPENSION)
         problem = f"{{cell}} may be a component or a suspension. Pass {example} for a suspension,"
         others = "name an event column with event=, or pass event=False if it is a component."
-        column.refuse(column.spread(unclear), f"{problem} {others}")
+        column.refuse(column.spread(unclear), problem, others)
     labelled = column.spread([event == Event.SUSPENSION for event in own])
     return labelled | column.spread([name in words.SUSPENDED for name in alone])
 
@@ -97,18 +77,16 @@ def warn_of_empty_causes(table: Table, column: Column, labels: Labels) -> None:
 
 
 def _warn_of_empty(table: Table, rows: Bools, what: str, labels: Labels, text: str) -> None:
-    table.doubt(
-        f"Found no event column, and took {counted(int(rows.sum()), 'row')} with {what} for "
-        f"failures, starting at {table.where(int(rows.argmax()))}. If those units were still "
-        f"running, pass {labels.example(text, Event.SUSPENSION)}. If they failed, pass "
-        f"{labels.example(text, Event.FAILURE)}."
-    )
+    taken = f"took {counted(int(rows.sum()), 'row')} with {what} for failures"
+    found = f"Found no event column, and {taken}, starting at {table.where(int(rows.argmax()))}."
+    running = f"If those units were still running, pass {labels.example(text, Event.SUSPENSION)}."
+    table.doubt(found, running, f"If they failed, pass {labels.example(text)}.")
 
 
 def unmarked_survivors(table: Table, columns: list[Column], labels: Labels) -> Bools:
     """Where there is no event column, the rows whose indicators name no cause."""
-    none = np.all([_rows_among(column, _UNMARKED) for column in columns], axis=0)
-    empty = np.all([_rows_among(column, _EMPTY) for column in columns], axis=0)
+    none = np.all([column.rows_among(words.UNMARKED) for column in columns], axis=0)
+    empty = np.all([column.rows_among(words.EMPTY) for column in columns], axis=0)
     if none.any():
         rows = counted(int(none.sum()), "row")
         table.notes.append(f"Took {rows} whose indicators are all 0 for suspensions.")
@@ -119,15 +97,16 @@ def unmarked_survivors(table: Table, columns: list[Column], labels: Labels) -> B
 
 def no_fault_found(table: Table, column: Column, failed: Bools, labels: Labels) -> Bools:
     """The reported failures whose cause says that the unit worked, such as "NFF"."""
-    own = labels.of(column, *event_columns(table))
+    own = labels.of(column, *table.assigned("event", "censored"))
     usual = [e is None and words.says_no_fault(t) for t, e in zip(column.texts, own, strict=True)]
     if len(rows := np.flatnonzero(column.spread(usual) & failed)):
         texts = [column.texts[i] for i in np.unique(column.codes[rows])]
-        table.doubt(
-            f"Took {counted(len(rows), 'row')} with {listing(texts)} in {column} for suspensions, "
-            f"since no fault was found. Pass {labels.example(texts[0], Event.SUSPENSION)} if so, "
-            f"or {labels.example(texts[0], Event.FAILURE)} to count it as its own failure mode."
+        taken = (
+            f"Took {counted(len(rows), 'row')} with {listing(texts)} in {column} for suspensions"
         )
+        if_so = f"Pass {labels.example(texts[0], Event.SUSPENSION)} if so"
+        otherwise = f"or {labels.example(texts[0])} to count it as its own failure mode"
+        table.doubt(f"{taken}, since no fault was found. {if_so}, {otherwise}.")
     return failed & (column.spread(usual) | column.spread([e == Event.SUSPENSION for e in own]))
 
 
@@ -136,20 +115,15 @@ def from_names(table: Table, column: Column, failed: Bools) -> Candidates:
     column.refuse_error_values(failed)
     uses = np.bincount(column.codes[failed], minlength=len(column.distinct))
     sets = {int(i): split_names(column.distinct[i]) for i in np.flatnonzero(uses)}
-    sets = {
-        i: [] if len(s) == 1 and normalize_label(s[0]) in words.UNKNOWN else s
-        for i, s in sets.items()
-    }
+    unknown = [i for i, s in sets.items() if len(s) == 1 and normalize_label(s[0]) in words.UNKNOWN]
+    sets |= {i: [] for i in unknown}
     mentions = [name for names in sets.values() for name in names]
     spelling = usual_spellings(mentions, [uses[i] for i, names in sets.items() for _ in names])
     components = sorted(set(spelling.values()))
     check_limit(len(components), MAX_COMPONENTS, "components", f"The column {column}")
     for name, usual in spelling.items():
-        if (
-            normalize_label(name) in _RESERVED
-            or re.search("[{}]", name)
-            or name.count("[") != name.count("]")
-        ):
+        is_unbalanced = re.search("[{}]", name) or name.count("[") != name.count("]")
+        if is_unbalanced or normalize_label(name) in _RESERVED:
             rows = failed & np.isin(column.codes, [i for i, names in sets.items() if name in names])
             problem = f"{{cell}} is not a set of candidates: {quote(name)} can't name a component."
             column.refuse(rows, f"{problem} Write names such as A|B, or just 'unknown'.")
@@ -190,12 +164,12 @@ def from_indicators(table: Table, columns: list[Column], failed: Bools) -> Candi
     check_limit(len(columns), MAX_COMPONENTS, "components", "candidates=")
     problem = "{cell} is not an indicator. Use 1/0, true/false, yes/no, or x and an empty cell."
     for column in columns:
-        column.refuse(failed & ~_rows_among(column, _MARKED | _UNMARKED | _EMPTY), problem)
+        column.refuse(failed & ~column.rows_among(words.YES_OR_NO), problem)
         if words.says_no_fault(column.name) and not column.name.startswith(words.INDICATOR):
             fix = "leave it out of candidates=, and make its rows suspensions"
             table.doubt(f"Took {column} for a failure mode. If it marks units that worked, {fix}.")
-    marked = np.array([failed & _rows_among(column, _MARKED) for column in columns])
-    empty = np.array([failed & _rows_among(column, _EMPTY) for column in columns])
+    marked = np.array([failed & column.rows_among(words.MARKED) for column in columns])
+    empty = np.array([failed & column.rows_among(words.EMPTY) for column in columns])
     unknown = empty.all(axis=0)
     if (failed & ~marked & ~empty).any():  # otherwise an empty cell is how this table says no
         for column, rows in zip(columns, empty, strict=True):
@@ -203,7 +177,7 @@ def from_indicators(table: Table, columns: list[Column], failed: Bools) -> Candi
     marked |= unknown
     problem = f"this failure has no candidate among {listing(c.name for c in columns)}."
     advice = "Mark them all if its cause is unknown. If it didn't fail, say so in an event column."
-    columns[0].refuse(failed & ~marked.any(axis=0), f"{problem} {advice}")
+    columns[0].refuse(failed & ~marked.any(axis=0), problem, advice)
     return tuple(column.name.removeprefix(words.INDICATOR) for column in columns), marked.T
 
 
@@ -214,7 +188,7 @@ def read_confirmed(table: Table, found: Candidates, has_units: Bools) -> Ints:
     place |= {name: j for j, name in enumerate(components)}
     # A yes or no under that header says only that the failure was real.
     suggested = table.suggested("confirmed") if components else []
-    naming = [c for c in suggested if not is_indicator(c) or c.labels - {""} <= place.keys()]
+    naming = [c for c in suggested if not words.is_indicator(c) or c.labels - {""} <= place.keys()]
     column = table.find("confirmed") if naming or table.assigned("confirmed") else None
     if column is None:
         return np.broadcast_to(-1, len(has_units))
@@ -224,7 +198,7 @@ def read_confirmed(table: Table, found: Candidates, has_units: Bools) -> Ints:
     texts = [t if t in place else re.sub(r"^(\d+)\.0$", r"\1", t) for t in column.texts]
     index = column.spread([place.get(t, place.get(t.casefold(), -1)) for t in texts], np.int64)
     failed = candidates.any(axis=1)
-    given = has_units & ((index >= 0) | ~_rows_among(column, _RESERVED | MISSING))
+    given = has_units & ((index >= 0) | ~column.rows_among(_RESERVED | MISSING))
     given &= failed | ~column.rows_where(words.says_no_fault)
     column.refuse(given & ~failed, "a suspension can't have the confirmed cause {cell}.")
     is_candidate = (index >= 0) & candidates[np.arange(len(index)), index]

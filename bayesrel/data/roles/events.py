@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.candidates import is_indicator
-from bayesrel.data.roles.keywords import event_columns, is_open
-from bayesrel.data.roles.labels import FLEET, LIFE, Event, Events, Labels, label_key
-from bayesrel.data.roles.unused_columns import unused_columns
-from bayesrel.data.tables.cells.text import listing, normalize_label, to_text
-from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.table import Role, Table, match_name
+from bayesrel.data.roles.vocabulary import FLEET, LIFE, Event, Events, Scheme
+from bayesrel.data.tables.column import Column, is_number
+from bayesrel.data.tables.table import Table, match_name
+from bayesrel.data.text import counted, label_key, listing, normalize_label, quote, to_text
 from bayesrel.errors import DataError
 
+_WHOLE = re.compile(r"(0|-?[1-9]\d{0,8})(?:\.0)?")
+_NEGATION = re.compile(r"\b(?:no|not|non|never|without|un)\b|n['’]t\b")
 # The censoring codes of brms and SurPyval.
 _CODES = {"0": Event.FAILURE, "1": Event.SUSPENSION, "-1": Event.LEFT, "2": Event.INTERVAL}
 # The header of a column of those codes.
@@ -30,9 +31,102 @@ _MARKS = words.FLAGS | {"x", ""}
 _VAGUE = frozenset({"s", "c", "left", "right", "good", "exact", "event", "observed", "interval"})
 
 
+class Labels:
+    """The user's ``labels=``, which take precedence over the scheme's built-in labels."""
+
+    def __init__(self, scheme: Scheme, given: Mapping[Any, str] | None) -> None:
+        self.scheme, self.is_life = scheme, scheme is LIFE
+        self.given = dict(given) if isinstance(given, Mapping) else {}
+        if not isinstance(given, Mapping | None):
+            raise DataError(f"labels= must be a dict, such as {self.example('defekt')}.")
+        allowed = scheme.meanings | {"failure": Event.FAILURE, "suspension": Event.SUSPENSION}
+        for label, meaning in self.given.items():
+            if normalize_label(meaning) not in allowed:
+                problem = f"labels= gives {quote(label)} the meaning {quote(meaning)}"
+                meanings = listing(scheme.meanings)
+                raise DataError(f"{problem}, which is not one of {meanings}. {scheme.advice}")
+        self._exact = {to_text(k): allowed[normalize_label(m)] for k, m in self.given.items()}
+        self._loose = {label_key(text): event for text, event in self._exact.items()}
+
+    def meaning(self, text: str) -> Event | None:
+        """The meaning that the user gave a label, if any. An exact match comes first."""
+        return self._exact.get(text, self._loose.get(label_key(text))) if self.given else None
+
+    def of(self, column: Column, events: Column | None = None) -> list[Event | None]:
+        """The meaning that the user gave each of the column's distinct cells.
+
+        For a column of causes, `events` is the event column beside it. Numbers, the empty label
+        and the labels that occur in `events` are then meant for that column alone.
+        """
+        if events is None or not self.given:
+            return list(map(self.meaning, column.texts))
+        taken, texts = {*map(label_key, events.texts), ""}, column.texts
+        return [None if label_key(t) in taken or is_number(t) else self.meaning(t) for t in texts]
+
+    def example(self, text: str, event: Event = Event.FAILURE) -> str:
+        """The ``labels=`` that would give this label that meaning, as Python for a message."""
+        return self._show({text: next(k for k, v in self.scheme.meanings.items() if v == event)})
+
+    def template(self, texts: list[str]) -> str:
+        """A ``labels=`` for the user to complete, with ``...`` where a meaning isn't evident."""
+        return self._show({text: self._evident_meaning(text) for text in texts[:8]})
+
+    def _evident_meaning(self, text: str) -> str | None:
+        if self.is_life and words.says_no_fault(text):
+            return "suspension"
+        plain = normalize_label(re.sub("(?<=[A-Za-z])(?=[A-Z][a-z])", " ", text[:200]))
+        shown = [name for name, sign in self.scheme.signs.items() if re.search(sign, plain)]
+        return shown[0] if len(shown) == 1 and not _NEGATION.search(plain) else None
+
+    def _show(self, meanings: dict[str, str | None]) -> str:
+        shown: dict[Any, str | None] = dict(self.given)
+        for text, meaning in meanings.items():
+            shown[int(whole[1]) if (whole := _WHOLE.fullmatch(text)) else text[:60]] = meaning
+        pairs = (f"{label!r}: {repr(m) if m else '...'}" for label, m in shown.items())
+        return f"labels={{{', '.join(pairs)}}}"
+
+
+def apply_labels(table: Table, labels: Labels) -> None:
+    """Find the column that the user's labels are for, and drop the rows that they ignore."""
+    if not labels.given:
+        return
+    columns = table.columns_for("event", "censored")
+    causes = table.columns_for("candidates") if labels.is_life else []
+    if not columns:
+        if len(causes) > 1 and list(labels.given) == [""] and labels.given[""] != "ignore":
+            return  # the label is for the rows whose indicators are all empty
+        columns = [_labelled_column(table, labels, causes)]
+    meanings = {columns[0]: labels.of(columns[0])}
+    if len(causes) == 1 and causes[0] is not columns[0]:
+        meanings[causes[0]] = labels.of(causes[0], columns[0])
+    ignored = {column: [e == Event.IGNORE for e in events] for column, events in meanings.items()}
+    rows = np.any([column.spread(drop) for column, drop in ignored.items()], axis=0)
+    if rows.all():
+        raise DataError(f"{table.source} has no rows left: labels= ignores them all.")
+    if rows.any():
+        names = listing(text for c, drop in ignored.items() for text in compress(c.texts, drop))
+        table.notes.append(f"Ignored {counted(int(rows.sum()), 'row')} labelled {names}.")
+        table.keep(~rows)
+
+
+def _labelled_column(table: Table, labels: Labels, causes: list[Column]) -> Column:
+    """The column that has most of the user's labels. Unless it holds causes, it gives events."""
+    free = [] if "event" in table.declined else [c for c in table.unused() if c.labels]
+    uses = {c: sum(event is not None for event in labels.of(c)) for c in [*free, *causes]}
+    best = [column for column, n in uses.items() if n == max(uses.values()) > 0]
+    if len(causes) == 1 and causes[0] in best:
+        return causes[0]
+    if len(best) != 1:
+        which = f"which column of {table.source} the labels {listing(labels.given)} are for"
+        raise DataError(f"Can't tell {which}. Name it with event=.")
+    if best[0] not in causes:
+        table.assign("event", best[0].name)
+    return best[0]
+
+
 def read_events(table: Table, labels: Labels) -> Events | None:
     """Each row's `Event`, or None if there is no event column."""
-    named = event_columns(table)
+    named = table.assigned("event", "censored")
     if len(named) > 1:
         raise DataError("Give event= or censored=, not both: they say the same thing.")
     column = named[0] if named else table.find("event", "censored")
@@ -124,11 +218,9 @@ def _warn_of_codes(table: Table, column: Column, has_1: bool, chosen: bool) -> N
         advice = "Pass labels={0: 'failure', -1: 'left'} if so, or give the codes other meanings."
         table.doubt(f"Read 0 in {column} as a failure and -1 as left-censored. {advice}")
     elif not chosen:
-        table.doubt(
-            f"Read {column} as censoring codes: 0 is a failure, 1 a suspension and -1 "
-            f"left-censored. Pass censored={column.name!r} if so, labels= for other meanings, or "
-            "event=False if every row is a failure."
-        )
+        codes = "censoring codes: 0 is a failure, 1 a suspension and -1 left-censored."
+        others = "labels= for other meanings, or event=False if every row is a failure."
+        table.doubt(f"Read {column} as {codes} Pass censored={column.name!r} if so, {others}")
 
 
 def _one_is_suspended(table: Table, column: Column, labels: Labels, chosen: bool) -> bool:
@@ -169,37 +261,27 @@ def _f_is_false(table: Table, column: Column, labels: Labels, cells: list[str]) 
     if others & words.SUSPENSION or not others & {"t", "true", "false"}:
         problem = "{cell} may mean failed or false among this column's other labels."
         advice = f"Use one pair throughout (F/S, T/F or 1/0), or pass {labels.template(['F'])}."
-        column.refuse(column.spread([cell == "f" for cell in column.words]), f"{problem} {advice}")
+        column.refuse(column.rows_among({"f"}), problem, advice)
     return True
 
 
 def _log_event_columns(table: Table) -> list[Column]:
     """The columns that hold a fleet log's labels and nothing else, whatever their headers."""
-    columns = [] if "event" in table.declined else unused_columns(table)
-    known = [c for c in columns if c.cells.dtype.kind == "O" and c.labels <= FLEET.known.keys()]
+    worded = [column for column in table.eligible("event") if column.cells.dtype.kind == "O"]
+    known = [column for column in worded if column.labels <= FLEET.known.keys()]
     return [c for c in known if c.labels & words.END and c.labels & words.REPLACEMENT]
 
 
-def is_fleet_log(table: Table, event: Role, given: object) -> bool:
-    """Whether there is a system column, and events that are labelled replacement or end.
-
-    `event` and `given` are the user's ``event=`` and ``labels=``.
-    """
+def is_fleet_log(table: Table) -> bool:
+    """Whether there is a system column, and events that are labelled replacement or end."""
+    event, given = table.keywords.get("event"), table.keywords.get("labels")
     events = table.suggested("event") or _log_event_columns(table)
     if event:
         events = [table.columns[match_name(event, table.columns, table.source)]]
     if not (systems := table.suggested("system")):
         return False
-    own = (
-        {normalize_label(to_text(k)): v for k, v in given.items()}
-        if isinstance(given, Mapping)
-        else {}
-    )
-    labels = {
-        normalize_label(to_text(own.get(label, label)))
-        for column in events
-        for label in column.labels
-    }
+    own = {normalize_label(k): v for k, v in given.items()} if isinstance(given, Mapping) else {}
+    labels = {normalize_label(own.get(label, label)) for c in events for label in c.labels}
     if not labels & (words.REPLACEMENT | words.END | words.OVERHAUL):
         return False
     # With one row a unit, "Failed" and "End of study" are a life test's events.
@@ -210,7 +292,7 @@ def is_fleet_log(table: Table, event: Role, given: object) -> bool:
 
 def events_by_header(table: Table) -> Events | None:
     """The events in a yes-or-no column whose header leaves little doubt, such as "Runout"."""
-    for column in [] if "event" in table.declined else table.unused():
+    for column in table.eligible("event"):
         fails = bool(_OF_FAILURES.fullmatch(column.header))
         named = fails or re.fullmatch(r"run ?out\??", column.header)
         if named and len(column.labels) > 1 and column.labels <= _MARKS - {"f"}:
@@ -218,8 +300,7 @@ def events_by_header(table: Table) -> Events | None:
             table.roles[column.name] = role
             advice = f"Pass {role}={column.name!r} if so, or event=False if every row is a failure."
             table.doubt(f"Took {column} to mark the {what}. {advice}")
-            marked = column.spread([cell in words.TRUE | {"x"} for cell in column.words])
-            return (marked == fails).astype(np.int8)
+            return (column.rows_among(words.TRUE | {"x"}) == fails).astype(np.int8)
     return None
 
 
@@ -245,12 +326,12 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
     """
     if "event" in table.declined:
         return
-    is_life, columns = labels.is_life, unused_columns(table)
+    is_life, columns = labels.is_life, table.eligible()
     happened = _FAILED if is_life else words.REPLACEMENT | _FAILED
     ended = words.SUSPENDED if is_life else words.END | words.SUSPENDED | words.OVERHAUL
     kind, other = ("failure", "suspensions") if is_life else ("replacement", "ends of observation")
-    of_causes = [c for c in columns if words.names_causes(c.name) and is_indicator(c)]
-    if len(of_causes) > 1 and is_life and is_open(table, "candidates"):
+    of_causes = [c for c in columns if words.names_causes(c.name) and words.is_indicator(c)]
+    if len(of_causes) > 1 and is_life and table.is_open("candidates"):
         columns = [c for c in columns if c not in of_causes]  # they get a warning of their own
     others = [c for c in columns if not _names_a_factor(c)]
     causes = table.assigned("candidates")
@@ -270,8 +351,7 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
         advice = f"Pass event={name!r} to use it, or event=False if every row is a {kind}."
         reverse = f"If it marks the {other}, pass censored={name!r}."
         if plain or lettered or filled == {"s"} or lone or (worded and column in others):
-            if lone:
-                advice += f" {reverse}"
+            advice += f" {reverse}" if lone else ""
             if unknown := [text for text in column.texts if normalize_label(text) not in known]:
                 advice += f" Say what its labels mean, with {labels.template(unknown)}."
             raise DataError(f"The column {column} seems to mark {other}. {advice}")
@@ -279,11 +359,10 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
             table.doubt(f"Found no event column, but {column} may be one. {advice} {reverse}")
         # Several columns of -1, 0 and 1 are the factors of a designed experiment.
         elif is_life and column in others and (signed == [column] or _may_be_censoring(column)):
-            table.doubt(
-                f"Found no event column, but {column} may say how each row is censored. "
-                f"Pass censored={name!r} if none or 0 is a failure, right or 1 a suspension, and "
-                "left or -1 left-censored. Pass event=False if every row is a failure."
-            )
+            problem = f"Found no event column, but {column} may say how each row is censored."
+            codes = "none or 0 is a failure, right or 1 a suspension, and left or -1 left-censored"
+            advice = f"Pass censored={name!r} if {codes}."
+            table.doubt(problem, advice, "Pass event=False if every row is a failure.")
         elif is_life and words.hint_of(name) == "failure_date" and "" in column.texts:
             advice = "Add an event column, or pass event=False if they all failed."
             table.doubt(f"Took every row for a failure, though some have no {column}. {advice}")

@@ -8,17 +8,9 @@ import pandas as pd
 
 from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.keywords import advise
-from bayesrel.data.tables.cells.numbers import MISSING, is_number
-from bayesrel.data.tables.cells.text import (
-    listing,
-    normalize_label,
-    quote,
-    to_text,
-    usual_spellings,
-)
-from bayesrel.data.tables.column import Column, Label, whole_or_text
+from bayesrel.data.tables.column import MISSING, Column, Label, is_number, whole_or_text
 from bayesrel.data.tables.table import Table
+from bayesrel.data.text import listing, normalize_label, quote, to_text, usual_spellings
 from bayesrel.errors import DataError
 
 #: Sorted labels, and each row's index into them.
@@ -39,7 +31,7 @@ class Systems:
         also = list(map(to_text, ends)) if isinstance(ends, Mapping) else []
         uses = np.bincount(column.codes, minlength=len(column.texts) + len(also))
         spelling = usual_spellings(column.texts + also, uses.tolist())
-        self.table, self.names = table, sorted(set(spelling.values()), key=_natural_order)
+        self.table, self.names = table, tuple(sorted(set(spelling.values()), key=_natural_order))
         self._place = {name.casefold(): i for i, name in enumerate(self.names)}
         self._keyword_owners: dict[Column, Ints] = {}
         self.owner = column.spread([self._place[text.casefold()] for text in column.texts], np.intp)
@@ -111,7 +103,7 @@ class Systems:
                 kept[name] = (values.fillna("") if is_text else values).to_numpy()
         if varying:
             self.table.notes.append(f"Left out what varies within a system: {listing(varying)}.")
-        return pd.DataFrame(kept, index=pd.Index(self.names, name="system")), varying
+        return pd.DataFrame(kept, index=pd.Index(list(self.names), name="system")), varying
 
     def _differ_only_in_zeros(self, cells: pd.Series) -> bool:
         """Whether each system's cells are one number, typed as 85 and 85.0, or as 1.5 and 1.50."""
@@ -138,7 +130,7 @@ def find_sockets(table: Table, systems: Systems, count: Ints) -> Column | None:
         if column.header == "socket" and all(text.isdigit() for text in column.texts if text):
             tell = table.doubt if (count == 0).any() else table.notes.append
             taken = f"Took {column} for a property of each system, such as its number of sockets."
-            tell(f"{taken} {advise('socket', column, 'it holds the position of each replacement')}")
+            tell(f"{taken} {column.advise('socket', 'it holds the position of each replacement')}")
             return None
     return table.find("socket")
 
@@ -156,9 +148,8 @@ def read_sockets(column: Column | None, systems: Systems, age: Floats, count: In
     column.refuse_error_values(count > 0)
     uses = np.bincount(column.codes[count > 0], minlength=len(column.texts))
     texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in column.texts]
-    used = [
-        i for i in np.flatnonzero(uses) if normalize_label(texts[i]) not in words.UNKNOWN | MISSING
-    ]
+    blank = words.UNKNOWN | MISSING
+    used = [i for i in np.flatnonzero(uses) if normalize_label(texts[i]) not in blank]
     spelling = usual_spellings([texts[i] for i in used], uses[used])
     label = dict(zip(spelling, whole_or_text(list(spelling.values())), strict=True))
     place = {name: j for j, name in enumerate(sorted(set(label.values())))}

@@ -5,21 +5,18 @@ counts, removals or causes, or show that the rows aren't the units that they wer
 """
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.candidates import is_indicator
-from bayesrel.data.roles.keywords import advise, is_open
 from bayesrel.data.roles.systems import Systems
-from bayesrel.data.tables.cells.dates import holds_dates
-from bayesrel.data.tables.cells.numbers import is_number, read_numbers
-from bayesrel.data.tables.cells.text import listing, quote
-from bayesrel.data.tables.cells.units import age_unit, holds_durations, read_durations
 from bayesrel.data.tables.column import Column
-from bayesrel.data.tables.header import header_key, holds_remarks
+from bayesrel.data.tables.dates import holds_dates
 from bayesrel.data.tables.table import EXTRA, Table
+from bayesrel.data.tables.units import age_unit, holds_durations, read_durations
+from bayesrel.data.text import header_key, listing, quote
 from bayesrel.errors import DataError
 
 _OF_COUNTS = re.compile(r"^(?:#|(?:no|number|num|n) of\b|no fail)|replace[dm]|\bqty\b|\bcount\b")
@@ -40,22 +37,14 @@ _SCHEME = re.compile(r"r(?: ?[(\[{]?[ijk][)\]}]?)?|(?:(?:censoring|removal|progr
 _OF_REMOVALS = re.compile(r"remov|withdr|pulled|taken o|drop ?out|dropped|\blost\b|progressive")
 
 
-def unused_columns(table: Table) -> list[Column]:
-    """The columns with no role, except those whose headers mark them as having none."""
-    return [column for column in table.unused() if not column.name.startswith(EXTRA)]
-
-
 def _numbers(column: Column, unit: str | None = None) -> Floats | None:
     """The column's numbers, or its durations in `unit`, if it holds some and nothing else."""
-    try:
+    with suppress(DataError):
         if holds_durations(column):
             return read_durations(column, unit or "days", None)
-        if column.cells.dtype.kind not in "iuf" and not all(map(is_number, column.sample)):
-            return None
-        values = read_numbers(column, None, lambda text: ".")
-    except DataError:
-        return None
-    return values if np.isfinite(values).any() else None
+        if column.is_numeric and np.isfinite(values := column.numbers(None, lambda t: ".")).any():
+            return values
+    return None
 
 
 def _are_counts(values: Floats) -> bool:
@@ -134,12 +123,12 @@ def _check_truncation(
         early = _may_be_cutoff(column, values, upper)
         if named and not (late or early or words.is_covariate(column.name)):
             late = early = bool((np.isfinite(values) & (values > 1)).any())
-    if late and is_open(table, "entry"):
-        advice = advise("entry", column, "that is its age when observation began")
+    if late and table.is_open("entry"):
+        advice = column.advise("entry", "that is its age when observation began")
         table.doubt(f"Ignored {column}, and took each {each} as watched from new. {advice}")
-    if early and each == "unit" and is_open(table, "cutoff"):
+    if early and each == "unit" and table.is_open("cutoff"):
         condition = "a unit is in the data only because it failed by that age"
-        table.doubt(f"Ignored {column}. {advise('cutoff', column, condition)}")
+        table.doubt(f"Ignored {column}. {column.advise('cutoff', condition)}")
 
 
 def _may_have_unit(column: Column, unit: str | None) -> bool:
@@ -152,10 +141,10 @@ def _check_counts(table: Table, column: Column, values: Floats, mostly_1: bool, 
     key = header_key(column.name)
     # What holds for a whole system, such as its number of sockets, counts no row.
     named = (key in _PERHAPS_COUNTS or _OF_COUNTS.search(column.header)) and "socket" not in key
-    if not (is_open(table, "count") and (named or mostly_1) and _are_counts(values)):
+    if not (table.is_open("count") and (named or mostly_1) and _are_counts(values)):
         return
     if named or (values.min() == 1 and not words.is_covariate(key) and not _are_codes(values)):
-        advice = advise("count", column, f"that column counts {each}s")
+        advice = column.advise("count", f"that column counts {each}s")
         table.doubt(f"Took each row for one {each}. {advice}")
 
 
@@ -172,14 +161,14 @@ def find_removal_scheme(table: Table, ages: Floats) -> Column | None:
 
     The failures' `ages` must be in rising order, and some of them must have no removal.
     """
-    if not is_open(table, "removed") or (np.diff(ages) < 0).any():
+    if not table.is_open("removed") or (np.diff(ages) < 0).any():
         return None
-    named = [column for column in unused_columns(table) if _SCHEME.fullmatch(column.header)]
+    named = [column for column in table.eligible() if _SCHEME.fullmatch(column.header)]
     if len(named) != 1 or (counts := _removals(named[0])) is None or counts.all():
         return None
     table.roles[named[0].name] = "removed"
     taken = f"Took {named[0]} for the survivors withdrawn at each failure"
-    table.doubt(f"{taken}, {counts.sum():,.0f} in all. {advise('removed', named[0], 'it is')}")
+    table.doubt(f"{taken}, {counts.sum():,.0f} in all. {named[0].advise('removed', 'it is')}")
     return named[0]
 
 
@@ -201,25 +190,25 @@ def _may_be_removals(column: Column, upper: Floats) -> bool:
 def check_life(table: Table, entry: Floats, lower: Floats, upper: Floats, time_label: str) -> None:
     """Check the unused columns of life data."""
     withdrawn = "it counts the survivors withdrawn at each row's time"
-    for column in unused_columns(table):
-        if is_open(table, "removed") and _may_be_removals(column, upper):
-            table.doubt(f"Ignored {column}. {advise('removed', column, withdrawn)}")
+    for column in table.eligible():
+        if table.is_open("removed") and _may_be_removals(column, upper):
+            table.doubt(f"Ignored {column}. {column.advise('removed', withdrawn)}")
     _check_stress_steps(table, entry, lower, upper)
     failed, unit = np.isfinite(upper), age_unit(time_label)
     latest_entry = np.where(failed & (lower == 0), upper, lower)
-    for column in unused_columns(table):
+    for column in table.eligible():
         values = _numbers(column, unit)
         if _may_have_unit(column, unit):
             _check_truncation(table, column, values, latest_entry, upper, "unit")
         if values is None:
             continue
         _check_counts(table, column, values, (values[failed] == 1).sum() > failed.sum() / 2, "unit")
-        survivors = words.OF_SURVIVORS.search(column.header)
-        if survivors and is_open(table, "removed") and failed.all() and not is_indicator(column):
+        survivors = words.OF_SURVIVORS.search(column.header) and not words.is_indicator(column)
+        if survivors and table.is_open("removed") and failed.all():
             advice = f"Pass removed={column.name!r} if {withdrawn}."
             advice += " If it holds their ages, give each a row of its own."
             table.doubt(f"Found no suspensions, and ignored {column}. {advice}")
-    if is_open(table, "candidates"):
+    if table.is_open("candidates"):
         _check_causes(table, failed)
     for column in table.suggested("system"):
         if _may_be_a_log(table, column, lower, failed):
@@ -229,12 +218,12 @@ def check_life(table: Table, entry: Floats, lower: Floats, upper: Floats, time_l
 
 def _check_causes(table: Table, failed: Bools) -> None:
     """Warn of columns that seem to name the failures' causes."""
-    flags = [column.name for column in table.unused() if is_indicator(column)]
+    flags = [column.name for column in table.unused() if words.is_indicator(column)]
     named = [name for name in flags if words.names_causes(name) and not name.startswith(EXTRA)]
     found: list[object] = [named] if len(named) > 1 else []
     if len(flags) > 1 and not found:
         table.notes.append(f"If {listing(flags)} mark causes, pass them as candidates=.")
-    found += [column.name for column in unused_columns(table) if _may_be_causes(column, failed)]
+    found += [column.name for column in table.eligible() if _may_be_causes(column, failed)]
     assumed = "every row for a failure of" if failed.all() else "all failures to have"
     for given in found:
         advice = f"Pass candidates={given!r} if that is where the causes are"
@@ -245,7 +234,7 @@ def _check_causes(table: Table, failed: Bools) -> None:
 def _may_be_causes(column: Column, failed: Bools) -> bool:
     """Whether the header suggests causes, or a few names repeat on the failures' rows alone."""
     named = words.names_causes(column.name)
-    if not (named or column.labels) or is_indicator(column) or holds_remarks(column.name):
+    if not (named or column.labels) or words.is_indicator(column) or column.holds_remarks:
         return False
     causes = {column.words[i] for i in np.unique(column.codes[failed])} - words.UNKNOWN
     if len(causes) > 1 and any(map(words.says_no_fault, causes)):
@@ -254,10 +243,10 @@ def _may_be_causes(column: Column, failed: Bools) -> bool:
         return len(causes) > 1 or bool(causes and failed.all() and len(column.texts) > 1)
     if not 1 < len(causes) <= failed.sum() / 2 or any(text[0].isdigit() for text in causes):
         return False
-    filled = column.spread([cell not in words.UNKNOWN for cell in column.words])
+    filled = ~column.rows_among(words.UNKNOWN)
     only_failures = not failed.all() and not filled[~failed].any() and filled[failed].mean() > 0.5
     has_sets = any(causes & set(text.split("|")) for text in causes if "|" in text)
-    return has_sets or (only_failures and not words.is_covariate(column.name))
+    return bool(has_sets or (only_failures and not words.is_covariate(column.name)))
 
 
 def _may_be_a_log(table: Table, systems: Column, age: Floats, failed: Bools) -> bool:
@@ -267,7 +256,7 @@ def _may_be_a_log(table: Table, systems: Column, age: Floats, failed: Bools) -> 
     size, codes = len(systems.distinct), systems.codes
     if failed.all():  # a station or a site repeats in any life test
         plain = words.role_of(systems.name) == "system" or header_key(systems.name) == "vin"
-        return plain and size > 1 and is_open(table, "event") and not table.assigned("censored")
+        return plain and size > 1 and table.is_open("event") and not table.assigned("censored")
     one_end_each = (np.bincount(codes[~failed], minlength=size) == 1).all()
     return bool(one_end_each and (age <= np.bincount(codes[~failed], age[~failed])[codes]).all())
 
@@ -319,7 +308,7 @@ def _continued_rows(ids: Column, entry: Floats, lower: Floats, upper: Floats) ->
 def check_log(table: Table, systems: Systems, first: Floats, time_label: str) -> None:
     """Check the unused columns of a log. `first` is each system's age at its first event or end."""
     unit, never = age_unit(time_label), np.full(len(first), np.inf)
-    for column in unused_columns(table):
+    for column in table.eligible():
         if (values := _numbers(column, unit)) is None:
             _check_truncation(table, column, None, first, never, "system")
             continue
@@ -333,7 +322,7 @@ def check_log(table: Table, systems: Systems, first: Floats, time_label: str) ->
             taken = f"Took every replacement for one kind of part, though {column}"
             table.doubt(f"{taken} has {listing(kinds)}. Different parts need a log each.")
     for column in table.unused():
-        if header_key(column.name) in ("position", "slot") and is_open(table, "socket"):
+        if header_key(column.name) in ("position", "slot") and table.is_open("socket"):
             table.notes.append(f"If {column} holds sockets, pass it as socket=.")
 
 
@@ -342,7 +331,7 @@ def check_end_rows(table: Table, ends: Bools, idle: Bools) -> None:
 
     `ends` marks the End rows, and `idle` those of the systems with no replacement.
     """
-    for column in unused_columns(table) if idle.any() and "count" not in table.declined else ():
+    for column in table.eligible("count") if idle.any() else ():
         of_parts = re.search(r"socket|cylinder|part|seat|position|slot", column.header)
         if of_parts or (values := _numbers(column)) is None:
             continue

@@ -1,14 +1,20 @@
 """The headers and cell labels that the readers recognize.
 
-All are in the form that `normalize_label` and `header_key` give: lower case, and without punctuation.
+Headers and labels are in the form that `header_key` and `normalize_label` give: lower case, and
+without punctuation.
 """
 
 import re
+from enum import IntEnum
+from typing import NamedTuple
 
-from bayesrel.data.tables.cells.text import normalize_label
-from bayesrel.data.tables.cells.units import AGE_UNITS, PLURAL_UNITS, temperature_unit, unit_named
-from bayesrel.data.tables.header import Glossary, header_key
-from bayesrel.data.tables.table import EXTRA
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.data.tables.column import MISSING, Column
+from bayesrel.data.tables.table import EXTRA, Glossary
+from bayesrel.data.tables.units import AGE_UNITS, PLURAL_UNITS, temperature_unit, unit_named
+from bayesrel.data.text import header_key, normalize_label
 
 
 def _words(text: str) -> frozenset[str]:
@@ -82,6 +88,10 @@ _HINTS |= _systems("device, tail")
 TRUE = _words("1, 1.0, 1.00, true, t, yes, y") | {"1,0", "1,00"}
 FALSE = _words("0, 0.0, 0.00, false, no, n") | {"0,0", "0,00"}
 FLAGS = TRUE | FALSE | {"f"}
+MARKED = TRUE | {"x", "✓", "✔"}
+UNMARKED = FALSE | {"f"}
+EMPTY = MISSING - {"*"}  # a star may be a mark
+YES_OR_NO = MARKED | UNMARKED | EMPTY
 FAILURE = _words("failure, failed, fail, exact, event, observed, dead, broken")
 FAILURE |= _words("uncensored, not censored, non censored, noncensored")
 # No component has such a name, so these mark a suspension in a candidates cell too.
@@ -158,6 +168,11 @@ def _names_ages(key: str) -> bool:
     return (_ROLES.get(key) == "time" and key != "t") or (is_plural and bool(unit_named(unit)))
 
 
+def is_indicator(column: Column) -> bool:
+    """Whether a column holds only yes and no."""
+    return bool(column.labels) and column.labels <= YES_OR_NO
+
+
 def says_no_fault(text: str) -> bool:
     """Whether a cause is "NFF", "N.F.F.", "No fault found (NFF)" or the like."""
     parts = [normalize_label(part) for part in re.split(r"[()/:]| - ", text) if part.strip()]
@@ -177,10 +192,63 @@ def is_covariate(name: str) -> bool:
     return bool(temperature_unit(name) or (_OF_COVARIATES.search(spaced) and not of_ages))
 
 
+_LABELS = FAILURE | SUSPENSION | LEFT | END | START | REPLACEMENT
+_OF_NAMES = frozenset({"candidates", "confirmed", "system", "socket"})
 #: What helps to find a file's header row, and to give its columns their roles.
-GLOSSARY = Glossary(
-    role_of,
-    hint_of,
-    labels=FAILURE | SUSPENSION | LEFT | END | START | REPLACEMENT,
-    naming=frozenset({"candidates", "confirmed", "system", "socket"}),
+GLOSSARY = Glossary(role_of, hint_of, labels=_LABELS, naming=_OF_NAMES)
+
+
+class Event(IntEnum):
+    """What a row records. In a fleet log, a failure is a replacement and a suspension an end."""
+
+    SUSPENSION = 0
+    FAILURE = 1
+    LEFT = 2
+    INTERVAL = 3
+    START = 4
+    OVERHAUL = 5
+    IGNORE = 6
+
+
+#: One `Event` a row.
+Events = NDArray[np.int8]
+
+
+class Scheme(NamedTuple):
+    """The events that one kind of data has."""
+
+    meanings: dict[str, Event]  # the values that labels= may give
+    known: dict[str, Event]  # the built-in labels
+    advice: str  # for a user who may have called the wrong reader
+    signs: dict[str, str]  # by meaning, a pattern that suggests it in an unknown label
+
+
+LIFE = Scheme(
+    {name: Event[name.upper()] for name in ("failure", "suspension", "left", "interval", "ignore")},
+    dict.fromkeys(FAILURE, Event.FAILURE)
+    | dict.fromkeys(SUSPENSION | {"rc"}, Event.SUSPENSION)
+    | dict.fromkeys(LEFT | {"lc"}, Event.LEFT)
+    | dict.fromkeys(INTERVAL | {"ic"}, Event.INTERVAL),
+    "(A log of replacements is read by read_fleet_data.)",
+    {
+        "left": r"\bl(?:eft)? ?cens|\bfailed (?:before|by)\b",
+        "interval": r"\binterval|\bfailed between\b",
+        "suspension": r"\br(?:ight)? ?cens|\bsuspend|\bsurviv|\bstill (?:run|work)",
+        "failure": r"\b(?:failed|failure|broken?)\b(?! before| by| between)",
+    },
+)
+FLEET = Scheme(
+    {"replacement": Event.FAILURE, "end": Event.SUSPENSION}
+    | {name: Event[name.upper()] for name in ("start", "overhaul", "ignore")},
+    dict.fromkeys(REPLACEMENT | {"failure", "failed", "fail", "r"}, Event.FAILURE)
+    | dict.fromkeys(END | (SUSPENDED - {"in service"}) | {"e", "s"}, Event.SUSPENSION)
+    | dict.fromkeys(START, Event.START)
+    | dict.fromkeys(OVERHAUL, Event.OVERHAUL),
+    "(Data with one row a unit is read by read_life_data.)",
+    {
+        "end": r"\bend(?:ed)?\b",
+        "start": r"\bstart(?:ed)?\b",
+        "overhaul": r"\boverhaul",
+        "replacement": r"\b(?:replace|repair)",
+    },
 )

@@ -4,7 +4,6 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,21 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesrel.data import limits
-from bayesrel.data.tables.cells.numbers import is_number
-from bayesrel.data.tables.cells.text import (
-    counted,
-    listing,
-    normalize_name,
-    quote,
-    to_text,
-    unescape,
-)
-from bayesrel.data.tables.cells.units import is_unit
-from bayesrel.data.tables.column import FRAME
-from bayesrel.data.tables.files.text_files import decode, text_rows
-from bayesrel.data.tables.files.workbooks import XLS_MARK, XLSX_MARK, workbook_rows
-from bayesrel.data.tables.header import Glossary, Rows, find_header, header_key
-from bayesrel.data.tables.table import Table
+from bayesrel.data.tables.column import is_number
+from bayesrel.data.tables.files import reading
+from bayesrel.data.tables.table import Glossary, Rows, Table, find_header
+from bayesrel.data.tables.units import is_unit
+from bayesrel.data.text import counted, header_key, listing, normalize_name, quote, to_text
 from bayesrel.errors import DataError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[Any, Any] | ArrayLike
@@ -37,36 +26,32 @@ TOTALS = frozenset({"total", "totals", "grand total", "subtotal", "sum"})
 _AVERAGES = frozenset({"average", "mean", "median"})
 _TALLIED = frozenset({"frequency", "weight", "weights", "units", "number", "num", "failures"})
 _THOUSANDS = re.compile(r"(?:^|,)([1-9]\d{0,2},\d{3})(?:,|\Z)")
-_SOURCES = (
-    "The source must be a path, a DataFrame, a dict of columns, a Polars or Arrow table, or one "
-    "list, array or Series of failure times"
-)
+_FORMAT = ("sheet", "header_row", "encoding", "decimal", "dayfirst")
+_SOURCES = "The source must be a path, a DataFrame, a dict of columns, a Polars or Arrow table, "
+_SOURCES += "or one list, array or Series of failure times"
 
 
-@dataclass(frozen=True)
-class Format:
-    """The readers' keywords that say how a source is written."""
+def open_table(glossary: Glossary, /, source: Source, **keywords: Any) -> Table:
+    """Read a source into a table, which keeps those of the reader's `keywords` that aren't None.
 
-    sheet: str | int | None = None
-    header_row: int | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    dayfirst: bool | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise DataError(f"decimal= must be '.' or ',', not {self.decimal!r}.")
-        if self.dayfirst not in (None, True, False):
-            raise DataError(f"dayfirst= must be True or False, not {self.dayfirst!r}.")
-
-
-def open_table(source: Source, form: Format, glossary: Glossary) -> Table:
-    """Read a source into a table. The glossary helps to find a file's header."""
+    The glossary, and the column names among the keywords, help to find a file's header row.
+    """
+    given = {name: value for name, value in keywords.items() if value is not None}
+    if given.get("decimal") not in (None, ".", ","):
+        raise DataError(f"decimal= must be '.' or ',', not {given['decimal']!r}.")
+    if given.get("dayfirst") not in (None, True, False):
+        raise DataError(f"dayfirst= must be True or False, not {given['dayfirst']!r}.")
+    form = {key: given.pop(key, None) for key in _FORMAT}
+    names = [n for value in given.values() for n in (value if isinstance(value, list) else [value])]
+    wanted = frozenset(normalize_name(name) for name in names if isinstance(name, str))
+    table = Table(glossary._replace(wanted=wanted), given)
+    table.decimal, table.dayfirst = form.pop("decimal"), form.pop("dayfirst")
     if isinstance(source, str | os.PathLike):
-        table = _read_file(Path(os.path.expanduser(source)), form, glossary)
+        _read_file(table, Path(os.path.expanduser(source)), **form)
+    elif any(value is not None for value in form.values()):
+        raise DataError("sheet=, header_row= and encoding= apply to files, not to a DataFrame.")
     else:
-        table = _read_frame(to_pandas(source), form, glossary)
-    table.decimal, table.dayfirst = form.decimal, form.dayfirst
+        _read_frame(table, to_pandas(source))
     return table
 
 
@@ -129,15 +114,12 @@ def to_pandas_dtypes(cells: pd.Series) -> pd.Series:
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind not in "iuf":
         cells = pd.Series([None if cell is pd.NA else cell for cell in cells.tolist()])
     if cells.dtype.kind == "O" and any(isinstance(c, str) and "_x00" in c for c in cells.tolist()):
-        return cells.astype(object).map(unescape)  # pandas' read_excel leaves the escapes in
+        return cells.astype(object).map(reading.unescape)  # pandas' read_excel leaves them in
     return cells
 
 
-def _read_frame(frame: pd.DataFrame | pd.Series, form: Format, glossary: Glossary) -> Table:
-    """Make a table of a frame's columns and named index levels, or of a Series."""
-    if (form.sheet, form.header_row, form.encoding) != (None, None, None):
-        raise DataError("sheet=, header_row= and encoding= apply to files, not to a DataFrame.")
-    table = Table(FRAME, glossary)
+def _read_frame(table: Table, frame: pd.DataFrame | pd.Series) -> None:
+    """Fill the table from a frame's columns and named index levels, or from a Series."""
     table.rows, table.delimiter = np.arange(len(frame)), ","  # so that 1.234 has a decimal point
     if isinstance(frame, pd.Series):
         frame = frame.to_frame(frame.name if isinstance(frame.name, str) else "time")
@@ -152,13 +134,12 @@ def _read_frame(frame: pd.DataFrame | pd.Series, form: Format, glossary: Glossar
         if name and normalize_name(name) not in map(normalize_name, names):
             table.add(name, to_pandas_dtypes(pd.Series(frame.index.get_level_values(i))))
             table.indexes.add(name)
-    return table
 
 
 # Files
 
 
-def _read_file(path: Path, form: Format, glossary: Glossary) -> Table:
+def _read_file(table: Table, path: Path, sheet: Any, header_row: Any, encoding: Any) -> None:
     """Read a workbook or a text file. Its content says which it is, whatever its extension."""
     try:
         size = path.stat().st_size  # 0 for a pipe, so the read has a limit too
@@ -168,18 +149,17 @@ def _read_file(path: Path, form: Format, glossary: Glossary) -> Table:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"Can't read the file {str(path)[:300]!r}: {reason}.") from None
     limits.check_limit(max(size, len(raw)), limits.MAX_FILE_BYTES, "bytes", path.name)
-    table = Table(path.name, glossary)
-    if raw.startswith((XLSX_MARK, XLS_MARK)):
-        _add_rows(table, workbook_rows(raw, form.sheet, table), form.header_row)
-        return table
-    if form.sheet is not None:
+    table.source = path.name
+    if raw.startswith((reading.XLSX_MARK, reading.XLS_MARK)):
+        _add_rows(table, reading.workbook_rows(raw, sheet, table), header_row)
+    elif sheet is not None:
         raise DataError(f"sheet= applies to a workbook, and {path.name} is not one.")
-    text = decode(raw, form.encoding, table)
-    rows = text_rows(text, table)
-    _add_rows(table, rows, form.header_row)
-    if '"' in text and len(rows) < len(text.splitlines()):
-        _warn_of_stray_quotes(table)
-    return table
+    else:
+        text = reading.decode(raw, encoding, table)
+        rows = reading.text_rows(text, table)
+        _add_rows(table, rows, header_row)
+        if '"' in text and len(rows) < len(text.splitlines()):
+            _warn_of_stray_quotes(table)
 
 
 def _filled(cells: Iterable[object]) -> list[str]:
@@ -198,9 +178,8 @@ def _add_rows(table: Table, rows: Rows, header_row: int | None) -> None:
         table.notes.append(f"Took row {top + 1} as the header, and skipped what is above it.")
     width = len(rows[top])
     missing = [""] if width == 1 else None  # in a file of one column, "" is not an empty row
-    body = [
-        i for i in range(top + 1, len(rows)) if any(map(to_text, rows[i])) or rows[i] == missing
-    ]
+    below = range(top + 1, len(rows))
+    body = [i for i in below if any(map(to_text, rows[i])) or rows[i] == missing]
     gaps = body[-1] - top - len(body) if body else 0
     units = _filled(rows[body[0]]) if body else []
     if units and all(map(is_unit, units)) and (width > 1 or units != ["-"]):
@@ -235,10 +214,9 @@ def _header_position(table: Table, rows: Rows, given: int | None) -> int:
     doubtful = rows[: header.position if header.known else header.position + 1]
     for number, texts in enumerate(map(_filled, doubtful), 1):
         if texts and texts[0][0].isdigit() and is_number(texts[0]):
-            raise DataError(
-                f"Row {number} of {source} looks like data, but has no header above it. Add a "
-                "row of column names, or say which row holds them with header_row=."
-            )
+            problem = f"Row {number} of {source} looks like data, but has no header above it."
+            advice = "Add a row of column names, or say which row holds them with header_row=."
+            raise DataError(f"{problem} {advice}")
     return header.position
 
 
@@ -251,9 +229,9 @@ def _check_no_totals(table: Table, rows: Rows, last: list[int]) -> None:
                 key = header_key(label)
             # Anywhere but at the start of the last row, "average" may be a rating.
             if key in TOTALS or (key in _AVERAGES and place == 0 and i == last[-1]):
+                row = f"Row {i + 1} of {table.source} says {quote(label)}"
                 raise DataError(
-                    f"Row {i + 1} of {table.source} says {quote(label)}, so it sums up the other "
-                    "rows and is not data. Take it out."
+                    f"{row}, so it sums up the other rows and is not data. Take it out."
                 )
 
 
@@ -282,8 +260,7 @@ def _warn_of_stray_quotes(table: Table) -> None:
             for line in str(cell).split("\n")[1:]:
                 cells = line.split(table.delimiter)
                 if len(cells) >= len(table.columns) and any(c and is_number(c) for c in cells):
-                    table.doubt(
-                        f"The cell in {column.place(int((column.codes == i).argmax()))} runs over "
-                        "lines that look like rows. If they are, take out its quotation marks."
-                    )
+                    place = column.place(int((column.codes == i).argmax()))
+                    problem = f"The cell in {place} runs over lines that look like rows."
+                    table.doubt(problem, "If they are, take out its quotation marks.")
                     return

@@ -1,25 +1,65 @@
-"""The columns of a source, and the role that each of them plays."""
+"""The columns of a source, the header row that names them, and the role that each plays."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from itertools import compress
-from typing import Any, Literal
+from itertools import compress, islice
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesrel.arrays import Bools, Floats
-from bayesrel.data.tables.cells.numbers import is_number, proven_mark, read_numbers
-from bayesrel.data.tables.cells.text import listing, normalize_name, quote, to_text
-from bayesrel.data.tables.cells.units import SECONDS, age_unit, read_durations
-from bayesrel.data.tables.column import FRAME, Column, row_phrase
-from bayesrel.data.tables.header import Glossary, header_key, holds_remarks
+from bayesrel.data.tables.column import FRAME, Column, is_number, row_phrase
+from bayesrel.data.tables.units import SECONDS, age_unit, read_durations
+from bayesrel.data.text import header_key, listing, normalize_label, normalize_name, quote, to_text
 from bayesrel.errors import DataError, warn
 
 #: A role's keyword: a column's name, None to look for one, or False if no column plays the role.
 Role = str | Literal[False] | None
 #: The prefix of a header that must play no role.
 EXTRA = "extra:"
+Rows = list[list[Any]]
+
+#: The number of rows that are searched for the header.
+PREVIEW_ROWS = 100
+
+
+class Glossary(NamedTuple):
+    """The words that a reader expects in its tables."""
+
+    role_of: Callable[[str], str | None]  # the role that a header suggests
+    hint_of: Callable[[str], str | None] = lambda name: None  # the same, as a last resort
+    wanted: frozenset[str] = frozenset()  # the headers that the user asked for, in lower case
+    labels: frozenset[str] = frozenset()  # words that are more often cells than headers
+    naming: frozenset[str] = frozenset()  # the roles whose cells are names, even if all digits
+    has_totals: bool = False  # whether the reader deals with a row of totals itself
+
+    def knows(self, cell: str) -> bool:
+        """Return whether the cell is a header that the user asked for, or that suggests a role."""
+        if normalize_name(cell) in self.wanted or header_key(cell) in self.wanted:
+            return True
+        suggests = self.role_of(cell) or self.hint_of(cell)
+        return bool(suggests) and normalize_label(cell) not in self.labels
+
+
+class Header(NamedTuple):
+    """A row that may be the header, with the evidence that it is."""
+
+    known: int  # the number of its cells that the glossary knows
+    names: int  # the number of its cells that aren't numbers or dates
+    position: int
+
+
+def find_header(rows: Iterable[Sequence[object]], glossary: Glossary) -> Header:
+    """Return the row with the most known headers, then the most names, then the earliest."""
+    headers = [Header(0, -1, 0)]
+    for position, row in enumerate(islice(rows, PREVIEW_ROWS)):
+        if cells := set(filter(None, map(to_text, row))):
+            names = sum(not cell[0].isdigit() for cell in cells)
+            headers.append(Header(sum(map(glossary.knows, cells)), names, position))
+            if not names and headers[-2].known:
+                break  # the data have begun
+    return max(headers, key=lambda header: header[:2])
 
 
 def match_name(name: object, names: Iterable[str], source: str) -> str:
@@ -27,10 +67,8 @@ def match_name(name: object, names: Iterable[str], source: str) -> str:
 
     `DataError` is raised if none or several match. Its message names the `source`.
     """
-    names, text = list(names), to_text(name)
-    matches = [n for n in names if n == text] or [
-        n for n in names if normalize_name(n) == normalize_name(text)
-    ]
+    names, text, key = list(names), to_text(name), normalize_name(name)
+    matches = [n for n in names if n == text] or [n for n in names if normalize_name(n) == key]
     if not matches and header_key(text) and "(" not in text:
         matches = [n for n in names if header_key(n) == header_key(text)]
     if len(matches) > 1:
@@ -44,8 +82,9 @@ def match_name(name: object, names: Iterable[str], source: str) -> str:
 class Table:
     """The columns of one source, with the roles, notes and warnings that a reader gives them."""
 
-    def __init__(self, source: str, glossary: Glossary) -> None:
-        self.source, self.glossary = source, glossary
+    def __init__(self, glossary: Glossary, keywords: dict[str, Any]) -> None:
+        self.source, self.glossary = FRAME, glossary  # `source` is a file's name once one is read
+        self.keywords = keywords  # the user's, except those that say how the source is written
         self.columns: dict[str, Column] = {}
         self.rows = np.arange(0)  # each row's number in the source
         self.roles: dict[str, str] = {}  # by column
@@ -67,17 +106,20 @@ class Table:
         """Name the i-th row for a message."""
         return row_phrase(self.source, self.rows[i])
 
-    def doubt(self, message: str) -> None:
+    def doubt(self, *sentences: str) -> None:
         """Note an assumption that could change the results. `close` issues it as a warning."""
-        self.notes.append(message)
-        if message not in self.doubts:
-            self.doubts.append(message)
+        self.notes.append(" ".join(sentences))
+        self.doubts.append(self.notes[-1])
 
-    def close(self) -> tuple[str, ...]:
-        """Issue the warnings, now that no error can follow them, and return all the notes."""
-        for message in self.doubts:
+    def close(self) -> dict[str, Any]:
+        """Issue the warnings, now that no error can follow them.
+
+        The result holds the fields of a data set that record how the table was read.
+        """
+        notes, doubts = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.doubts))
+        for message in doubts:
             warn(message)
-        return tuple(dict.fromkeys(self.notes))
+        return {"source": self.source, "roles": self.roles, "notes": notes, "doubts": doubts}
 
     def keep(self, rows: Bools) -> None:
         """Drop the other rows. A `Column` that was taken from the table earlier still has them."""
@@ -91,19 +133,30 @@ class Table:
         elif name is not None:
             name = match_name(name, self.columns, self.source)
             if name in self.roles:
-                raise DataError(
-                    f"The column {quote(name)} was given as both {self.roles[name]}= and "
-                    f"{role}=, but a column plays only one role."
-                )
+                both = f"The column {quote(name)} was given as both {self.roles[name]}= and {role}="
+                raise DataError(f"{both}, but a column plays only one role.")
             self.roles[name] = role
 
-    def assigned(self, role: str) -> list[Column]:
-        """Return the columns that have the role."""
-        return [self.columns[name] for name, played in self.roles.items() if played == role]
+    def assigned(self, *roles: str) -> list[Column]:
+        """Return the columns that have one of the roles."""
+        return [self.columns[name] for name, played in self.roles.items() if played in roles]
+
+    def is_given(self, role: str) -> bool:
+        """Return whether the role has a column or a value."""
+        return role in self.values or role in self.roles.values()
+
+    def is_open(self, role: str) -> bool:
+        """Return whether the role has no column or value, and the user didn't decline it."""
+        return not self.is_given(role) and role not in self.declined
 
     def unused(self) -> list[Column]:
         """Return the columns that have no role so far."""
         return [column for name, column in self.columns.items() if name not in self.roles]
+
+    def eligible(self, *roles: str) -> list[Column]:
+        """Return the unused columns that aren't marked as extra, or none if a role is declined."""
+        columns = self.unused() if self.declined.isdisjoint(roles) else []
+        return [column for column in columns if not column.name.startswith(EXTRA)]
 
     def suggested(self, *roles: str) -> list[Column]:
         """Return the unused columns whose headers suggest one of the roles most strongly.
@@ -115,21 +168,33 @@ class Table:
         named = [c for c in named if c.name not in self.indexes] or named
         return named or [c for c in columns if self.glossary.hint_of(c.name) in wanted]
 
+    def columns_for(self, *roles: str) -> list[Column]:
+        """Return the columns that have one of the roles, or else those that suggest one."""
+        return self.assigned(*roles) or self.suggested(*roles)
+
     def find(self, role: str, *also: str) -> Column | None:
         """Return the role's column, after giving the role to the only header that suggests it.
 
-        A header that suggests one of the roles in `also` counts too.
+        A header that suggests one of the roles in `also` counts too. If the role's keyword gave a
+        value, the result is a nameless column that repeats it.
         """
+        if role in self.values:
+            cells = pd.Series(self.values[role], index=range(len(self.rows)))
+            return Column("", cells, lambda i: f"{self.where(i)}, {role}=")
         columns = self.assigned(role) or self.suggested(role, *also)
         if role in self.declined or not columns:
             return None
         if len(columns) > 1:
-            raise DataError(
-                f"The columns {listing(c.name for c in columns)} could each be the {role}. "
-                f"Choose one, such as {role}={columns[0].name!r}."
-            )
+            problem = f"The columns {listing(c.name for c in columns)} could each be the {role}."
+            raise DataError(f"{problem} Choose one, such as {role}={columns[0].name!r}.")
         self.roles[columns[0].name] = role
         return columns[0]
+
+    def require(self, role: str, advice: str, *also: str) -> Column:
+        """As `find`, but raise `DataError` with the advice if no column plays the role."""
+        if column := self.find(role, *also):
+            return column
+        raise self.lacks(role, advice)
 
     def lacks(self, role: str, advice: str) -> DataError:
         """Return the error to raise when no column plays a required role."""
@@ -138,8 +203,8 @@ class Table:
 
     def numbers(self, column: Column) -> Floats:
         """Read a column's numbers with the source's decimal mark. An empty cell is NaN."""
-        values = read_numbers(column, self.decimal, self._decimal_mark)
-        if self.decimal is None and proven_mark(column) == ",":
+        values = column.numbers(self.decimal, self._decimal_mark)
+        if self.decimal is None and column.decimal_mark == ",":
             self.notes.append("Numbers were read with a decimal comma.")
         return values
 
@@ -149,14 +214,15 @@ class Table:
         for name, column in self.columns.items():
             # Names such as "1,2" and "3.1" prove nothing.
             is_name = (self.roles.get(name) or self.glossary.role_of(name)) in self.glossary.naming
-            if not is_name and (mark := proven_mark(column)) and all(map(is_number, column.texts)):
+            if not is_name and (mark := column.decimal_mark) and all(map(is_number, column.texts)):
                 proofs[name] = mark
         marks = set(proofs.values())
         if "." in text and self.delimiter == ",":
             return None if "," in marks else "."
         if "." in text and self.delimiter == "\t" and not marks:
-            advice = "If it marks thousands, pass decimal=','."
-            self.doubt(f"Read {text} with a decimal point. {advice}")
+            self.doubt(
+                f"Read {text} with a decimal point. If it marks thousands, pass decimal=','."
+            )
             return "."
         if len(marks) != 1:
             return None
@@ -164,7 +230,7 @@ class Table:
         note = f"Read {text} with the decimal mark {mark!r} of the other columns."
         # Semicolons go with decimal commas, and 2.1 may be a version, or 03.2021 a month.
         if mark == "." and self.delimiter == ";" and self.roles.keys().isdisjoint(proofs):
-            self.doubt(f"{note} If that is wrong, pass decimal=','.")
+            self.doubt(note, "If that is wrong, pass decimal=','.")
         else:
             self.notes.append(note)
         return mark
@@ -176,7 +242,7 @@ class Table:
             name = column.name.removeprefix(EXTRA)
             name = column.name if name in self.columns and name not in self.roles else name
             kept[name] = self._numbers_or_text(column)
-            if kept[name].dtype.kind == "O" and not holds_remarks(name):
+            if kept[name].dtype.kind == "O" and not column.holds_remarks:
                 self._warn_of_letter_case(column)
         return pd.DataFrame(kept, index=self.rows, copy=False)
 
@@ -187,11 +253,11 @@ class Table:
         first: dict[str, str] = {}
         for text in column.texts:
             if (other := first.setdefault(text.casefold(), text)) != text and not is_number(text):
-                self.doubt(
-                    f"The labels {quote(other)} and {quote(text)} in {column} differ only in "
-                    f"letter case, and are separate groups under by={column.name!r}. If they are "
-                    "one, spell them alike."
+                labels = f"The labels {quote(other)} and {quote(text)} in {column}"
+                problem = (
+                    f"differ only in letter case, and are separate groups under by={column.name!r}."
                 )
+                self.doubt(labels, problem, "If they are one, spell them alike.")
                 return
 
     def _numbers_or_text(self, column: Column) -> np.ndarray:
@@ -232,6 +298,6 @@ def _unless_labels_merge(column: Column, values: Floats) -> np.ndarray:
         return values
     texts = np.where(np.isnan(values), "", column.spread(column.texts, object))
     with suppress(DataError):
-        again = read_numbers(Column(column.name, pd.Series(texts, dtype=object), column.where))
+        again = Column(column.name, pd.Series(texts, dtype=object), column.where).numbers()
         return texts if np.array_equal(again, values, equal_nan=True) else values
     return values

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.arrays import Ints
-from bayesrel.data.tables.cells.dates import full_year, may_be_date, month_number, read_dates
-from bayesrel.data.tables.cells.text import quote
 from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.dates import full_year, may_be_date, month_number, read_dates
 from bayesrel.data.tables.table import Table
+from bayesrel.data.text import quote
 from bayesrel.errors import DataError
 
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
@@ -76,12 +76,10 @@ def _number_axes(table: Table, *axes: Column) -> tuple[list[Ints], str, int]:
         for axis, found in zip(dated, numbers, strict=True):
             periods[axis] = [Period(kind, number) for number in found]
     kind = periods[axes[-1]][0].kind
+    problem = f"{{cell}} is not the same kind of period as {quote(axes[-1].texts[0])}."
+    advice = "Write the periods of shipments and of returns alike."
     for axis in reversed(axes):
-        axis.refuse(
-            np.array([period.kind != kind for period in periods[axis]]),
-            f"{{cell}} is not the same kind of period as {quote(axes[-1].texts[0])}. Write the "
-            "periods of shipments and of returns alike.",
-        )
+        axis.refuse(np.array([period.kind != kind for period in periods[axis]]), problem, advice)
     cycle = max(period.cycle for axis in axes for period in periods[axis])
     return [np.array([period.number for period in periods[axis]]) for axis in axes], kind, cycle
 
@@ -165,11 +163,9 @@ def read_periods(table: Table, rows: Column, columns: Column) -> tuple[Ints, Int
 def check_consecutive(columns: Column, periods: Ints) -> None:
     """Refuse a chart whose headers skip or repeat a period."""
     step = _direction(periods, 0)
-    columns.refuse(
-        np.append(False, np.diff(periods) != step),
-        f"{{cell}} is not the period {'after' if step > 0 else 'before'} the one to its left. A "
-        "chart needs a column for every period, in order, even if it had no return.",
-    )
+    problem = f"{{cell}} is not the period {'after' if step > 0 else 'before'} the one to its left."
+    advice = "A chart needs a column for every period, in order, even if it had no return."
+    columns.refuse(np.append(False, np.diff(periods) != step), problem, advice)
 
 
 def read_shipping_periods(table: Table, rows: Column, ages: Column) -> Ints:
@@ -179,10 +175,9 @@ def read_shipping_periods(table: Table, rows: Column, ages: Column) -> Ints:
     parts = re.findall("[a-z]+", ages.name.lower())
     unit = next((u for u, names in _UNITS.items() for p in parts if re.fullmatch(names, p)), None)
     if unit and kind not in ("number", unit):
-        raise DataError(
-            f"The time in service under {ages} is in {unit}s, but each of the periods in {rows} "
-            f"is {kind if kind[0].isdigit() else 'a ' + kind}. Give both in one unit."
-        )
+        problem = f"The time in service under {ages} is in {unit}s, but each of the periods in"
+        length = kind if kind[0].isdigit() else f"a {kind}"
+        raise DataError(f"{problem} {rows} is {length}. Give both in one unit.")
     if kind not in ("number", "month", unit):
         advice = "State its unit in the headers, as in 'week 1'."
         table.doubt(f"Took the time in service to be in the periods of {rows} ({kind}). {advice}")

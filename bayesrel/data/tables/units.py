@@ -6,9 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from bayesrel.arrays import Floats
-from bayesrel.data.tables.cells.numbers import parse_number, proven_mark
-from bayesrel.data.tables.cells.text import normalize_label
-from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.column import Column, parse_number
+from bayesrel.data.text import normalize_label
 from bayesrel.errors import DataError
 
 _SPELLINGS = {
@@ -109,7 +108,7 @@ def read_durations(column: Column, unit: str, decimal: str | None) -> Floats:
     if own in ("minutes", "seconds"):
         problem = "{cell} may be hours and minutes, or minutes and seconds. Write it as h:mm:ss."
         column.refuse(column.spread([bool(m and not m[4]) for m in matches]), problem)
-    mark = decimal or proven_mark(column) or "."
+    mark = decimal or column.decimal_mark or "."
     seconds: list[float | None] = []
     for match, text in zip(matches, column.texts, strict=True):
         if match:
@@ -119,9 +118,7 @@ def read_durations(column: Column, unit: str, decimal: str | None) -> Floats:
             seconds.append(None)
         else:
             seconds.append(number * SECONDS[own or unit])
-    column.refuse(
-        column.spread([value is None for value in seconds]),
-        "{cell} is not a duration, such as 1250:30, as the column's other cells are. Write all "
-        "alike, or state the unit of plain numbers in the header.",
-    )
+    problem = "{cell} is not a duration, such as 1250:30, as the column's other cells are."
+    advice = "Write all alike, or state the unit of plain numbers in the header."
+    column.refuse(column.spread([value is None for value in seconds]), problem, advice)
     return column.spread(seconds, float) / SECONDS[unit]

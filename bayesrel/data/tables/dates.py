@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesrel.arrays import Floats
-from bayesrel.data.tables.cells.numbers import MISSING
-from bayesrel.data.tables.cells.text import normalize_label
-from bayesrel.data.tables.cells.units import SECONDS, age_unit
-from bayesrel.data.tables.column import Column
+from bayesrel.data.tables.column import MISSING, Column
+from bayesrel.data.tables.units import SECONDS, age_unit
+from bayesrel.data.text import normalize_label
 
 _CLOCK = r"(?:,?[ T](?P<clock>\d\d?:\d\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?))?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -102,27 +101,17 @@ def read_dates(columns: Sequence[Column], dayfirst: bool | None, doubt: Doubt) -
     if (has_time == has_zone).all():
         return [utc for _, utc in times]
     if has_zone.any():
-        doubt(
-            "Some dates have a time zone and others have none, so all were read as local clock "
-            "times. If they aren't from one place, give every date its time zone."
-        )
+        mixed = "Some dates have a time zone and others have none, so all were read as local clock"
+        doubt(f"{mixed} times. If they aren't from one place, give every date its time zone.")
     return [local for local, _ in times]
-
-
-def days_since(start: Floats, moment: Floats, column: Column) -> Floats:
-    """Return the age in days at each of a column's dates, and refuse any before the start."""
-    column.refuse(moment < start, "{cell} is before the start date.")
-    return (moment - start) / SECONDS["days"]
 
 
 def _check_no_placeholder(columns: Sequence[Column], days: list[Floats], doubt: Doubt) -> None:
     """Refuse the usual placeholders for a missing date, and warn of a date that may be another."""
+    problem = "{cell} is a placeholder, not a real date. A unit that is still running needs the"
+    problem += " date on which it was last seen: enter it, or clear the cell and pass it as end=."
     for column, day in zip(columns, days, strict=True):
-        column.refuse(
-            np.isin(day, _PLACEHOLDERS) | (day < _EARLIEST) | (day > _LATEST),
-            "{cell} is a placeholder, not a real date. A unit that is still running needs the "
-            "date on which it was last seen: enter it, or clear the cell and pass it as end=.",
-        )
+        column.refuse(np.isin(day, _PLACEHOLDERS) | (day < _EARLIEST) | (day > _LATEST), problem)
     # Any other placeholder is the turn of a year, decades from every real date.
     every = np.unique(np.concatenate(days))
     every = every[~np.isnan(every)]
@@ -153,17 +142,15 @@ def _day_comes_first(written: dict[Column, list[Parts]]) -> bool:
     second = {c: np.array([int(p.get("second", 0)) for p in written[c]]) for c in written}
     day_first = any((first[column] > 12).any() for column in written)
     month_first = any((second[column] > 12).any() for column in written)
+    mixed = "{cell} has its month first, but other dates have their day first. Write all dates"
+    mixed += " alike; dayfirst=True or dayfirst=False points out those that differ."
+    advice = (
+        "Pass dayfirst=True if it is day/month/year, or dayfirst=False if it is month/day/year."
+    )
     for column in written:
-        column.refuse(
-            column.spread(day_first & (second[column] > 12)),
-            "{cell} has its month first, but other dates have their day first. Write all "
-            "dates alike; dayfirst=True or dayfirst=False points out those that differ.",
-        )
-        column.refuse(
-            column.spread(first[column] != second[column]) & (not day_first and not month_first),
-            "the date {cell} is ambiguous. Pass dayfirst=True if it is day/month/year, "
-            "or dayfirst=False if it is month/day/year.",
-        )
+        column.refuse(column.spread(day_first & (second[column] > 12)), mixed)
+        unclear = (first[column] != second[column]) & (not day_first and not month_first)
+        column.refuse(column.spread(unclear), "the date {cell} is ambiguous.", advice)
     return day_first
 
 
@@ -194,10 +181,8 @@ def _parse(column: Column, parts: list[Parts], dayfirst: bool) -> Floats:
 
 def _seconds(parts: Parts, dayfirst: bool) -> tuple[float, float]:
     """Return a date's seconds since 1970 by the local clock and in UTC, with NaN for no answer."""
-    if "first" in parts:
-        day, month = (parts["first"], parts["second"])[:: 1 if dayfirst else -1]
-    else:
-        day, month = parts["day"], parts["month"]
+    keys = ("first", "second") if dayfirst else ("second", "first")
+    day, month = (parts[key] for key in (keys if "first" in parts else ("day", "month")))
     try:
         moment = dt.datetime(full_year(parts["year"]), month_number(month) or int(month), int(day))
         if parts["clock"]:  # parsed on a date that pandas can hold, whatever its version

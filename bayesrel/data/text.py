@@ -10,46 +10,48 @@ import numpy as np
 # Terminal colour codes, control characters, zero-width spaces and direction marks.
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
-# A workbook stores a control character, and some programs a space, as _xHHHH_.
-_ESCAPE = re.compile(r"_x(00(?:[01][0-9A-Fa-f]|20|[Aa]0))_")
-
-
-def unescape(cell: object) -> object:
-    """Undo a workbook's escapes in text: "seal_x000D_" is "seal" and a carriage return."""
-    if isinstance(cell, str) and "_x00" in cell:
-        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), cell)
-    return cell
-
-
-def tidy(text: str) -> str:
-    """Drop stray spaces and invisible characters, and compose accents."""
-    if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", _SURROGATE.sub("\ufffd", _INVISIBLE.sub("", text)))
-    return " ".join(text.split())
+_ASIDE = re.compile(r"[(\[].*|, .*| / .*")  # a unit or a remark after a column's name
 
 
 def to_text(cell: object) -> str:
-    """Convert a cell to tidy text: 1.0 is "1", a missing value is "", and a list is "A|B"."""
+    """Convert a cell to text: 1.0 is "1", a missing value is "", and a list is "A|B".
+
+    Stray spaces and invisible characters are dropped, and accents are composed.
+    """
     if isinstance(cell, str):
-        return tidy(cell)
+        if not (cell.isascii() and cell.isprintable()):
+            cell = unicodedata.normalize("NFC", _SURROGATE.sub("\ufffd", _INVISIBLE.sub("", cell)))
+        return " ".join(cell.split())
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else str(cell).removesuffix(".0")
     if isinstance(cell, bytes):
-        return tidy(cell.decode(errors="replace"))
+        return to_text(cell.decode(errors="replace"))
     if isinstance(cell, tuple):
         return "|".join(map(to_text, cell))
-    return "" if cell is None else tidy(str(cell))
+    return "" if cell is None else to_text(str(cell))
 
 
-def normalize_name(text: str) -> str:
+def normalize_name(name: object) -> str:
     """Normalize a name, so that it compares equal whatever its letter case and spacing."""
-    return tidy(text).casefold()
+    return to_text(name).casefold()
 
 
-def normalize_label(text: str) -> str:
+def normalize_label(label: object) -> str:
     """Normalize a label for looking it up: "Right-censored." is "right censored"."""
-    plain = unicodedata.normalize("NFKC", text).casefold()
+    plain = unicodedata.normalize("NFKC", to_text(label)).casefold()
     return " ".join(re.sub(r"(?<=[a-z])[-_.]|_", " ", plain).split())
+
+
+def label_key(text: str) -> str:
+    """The form in which two labels are equal: case and punctuation aside, 2.0 is 2 and True 1."""
+    key = re.sub(r"(?<=\d)[.,]0{1,2}$", "", normalize_label(text).replace("−", "-"))
+    return {"true": "1", "false": "0"}.get(key, key)
+
+
+def header_key(name: str) -> str:
+    """Strip a header of its unit, case and punctuation: "Failure_Time (h)" is "failure time"."""
+    key = _ASIDE.sub("", normalize_label(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200])))
+    return key.strip(" ?:#*")
 
 
 def usual_spellings(names: Iterable[str], uses: Iterable[int]) -> dict[str, str]:

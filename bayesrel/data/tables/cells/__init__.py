@@ -1,1 +1,0 @@
-"""Parsing cells as people write them: text, numbers, units, dates and calendar periods."""
