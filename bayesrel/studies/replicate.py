@@ -92,7 +92,6 @@ class Replicate:
         simulated = study.simulate(**keywords(study.simulate, settings), seed=data_seed)
         self.data, self._life = _data_and_truth(simulated)
         self.model = study.model(self.data, **keywords(study.model, settings))
-        self._estimands: list[ParameterFunction] = []
 
     @cached_property
     def truth(self) -> TrueValues:
@@ -135,19 +134,18 @@ class Replicate:
         try:
             fit = fitting.run(self.model, method, *settings, repeated=True)
             seconds, result = round(time.process_time() - start, 6), result_of(fit)
-            # A quantity is a function of the parameters, so the first fit's serve every method.
-            self._estimands = self._estimands or list(self._ask(fit).values())
+            # Each fit is asked anew: a quantity may hold an estimate, such as a replacement age.
+            estimands = list(self._ask(fit).values())
             record = {"seconds": seconds, "warned": bool(fit.warnings)}
-            return record | self._estimates(result) | self._intervals(result)
+            return record | self._estimates(result, estimands) | self._intervals(result, estimands)
         except Exception as error:
             return _failure(error)
 
-    @cached_property
-    def _places(self) -> list[int]:
+    def _places(self, estimands: list[ParameterFunction]) -> list[int]:
         """Which of a fit's elements estimates each true one. A pooled one serves every group."""
         places: list[int] = []
         start = 0
-        for estimand, target in zip(self._estimands, self.targets.values(), strict=True):
+        for estimand, target in zip(estimands, self.targets.values(), strict=True):
             own, true = estimand.layout.sizes, target.layout.sizes
             if own != {dim: n for dim, n in true.items() if dim != "group" or dim in own}:
                 raise ModelError("The fit's quantities have other elements than the true ones.")
@@ -156,14 +154,14 @@ class Replicate:
             start += index.size
         return places
 
-    def _estimates(self, result: InferenceResult) -> Record:
+    def _estimates(self, result: InferenceResult, estimands: list[ParameterFunction]) -> Record:
         """By loss: the estimates, with NaN for a refused one, and the places of doubted ones."""
         record: Record = {"estimate": [], "doubted": []}
-        places = self._places
+        places = self._places(estimands)
         for loss in self._study.losses:
             values, doubted = [], []
             try:
-                for estimand in self._estimands:
+                for estimand in estimands:
                     answer = result.estimate(estimand, loss)
                     for i, reason in answer.refusals.items():
                         record.setdefault("refusal", f"{estimand.labels[i]}: {reason}")
@@ -176,18 +174,19 @@ class Replicate:
             record["doubted"].append(np.flatnonzero(np.take(doubted, places)) if values else [])
         return record
 
-    def _intervals(self, result: InferenceResult) -> Record:
+    def _intervals(self, result: InferenceResult, estimands: list[ParameterFunction]) -> Record:
         """The equal-tailed intervals, and for a Markov chain the ranks of the true values."""
-        levels = np.array([1 - self._study.prob, 1 + self._study.prob]) / 2
+        prob, places = self._study.prob, self._places(estimands)
+        levels = np.array([1 - prob, 1 + prob]) / 2
         try:
-            limits = [result.limits(f, levels, "equal-tailed") for f in self._estimands]
+            limits = [result.limits(f, levels, "equal-tailed") for f in estimands]
         except ModelError:  # the method has no intervals
             return {}
-        lower, upper = np.concatenate(limits)[self._places].T
+        lower, upper = np.concatenate(limits)[places].T
         record: Record = {"lower": lower, "upper": upper}
         if result.is_mcmc:
-            draws = np.concatenate([f.values(result.sample) for f in self._estimands])
-            record["rank"] = (draws[self._places] < self.true_values[:, None]).mean(axis=-1)
+            draws = np.concatenate([f.values(result.sample) for f in estimands])
+            record["rank"] = (draws[places] < self.true_values[:, None]).mean(axis=-1)
             record["diverged"] = bool(np.any(result.groups["sample_stats"].get("diverging")))
         return record
 

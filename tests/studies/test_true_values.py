@@ -155,3 +155,26 @@ def test_a_log_with_a_late_start_and_an_overhaul(repair):
     scenario = {"n": 400, "entry": 2, "overhauls": 7, "end": 11, "shape": 3, "scale": 5, **repair}
     model = br.models.superposed_renewal if repair else br.models.minimal_repair
     check(study(scenario, br.simulate.fleet, model), {"shape": 3, "scale": 5})
+
+
+@QUIET
+def test_a_quantity_that_holds_an_estimate_gets_each_method_s_own():
+    kept = []
+
+    def simulate(seed):
+        kept.append(br.simulate.lifetime(8, shape=3, scale=9, seed=seed))
+        return kept[-1]
+
+    def cost(fit):
+        return fit.replacement_age(1, 9).cost_rate
+
+    def estimates(methods):
+        options = {"replicates": 1, "workers": 1, "progress": False, "quantities": {"cost": cost}}
+        result = br.studies.run(simulate, br.models.lifetime, methods=methods, **options)
+        return result["average"].to_series().droplevel(["scenario", "quantity", "loss"]).to_dict()
+
+    together = estimates(["mle", "lindley"])
+    assert together == pytest.approx(estimates("mle") | estimates("lindley"), rel=1e-9)
+    assert together == pytest.approx(estimates(["lindley", "mle"]), rel=1e-9)
+    direct = cost(br.fit(br.models.lifetime(kept[-1]), "mle")).estimate()
+    assert together["mle"] == pytest.approx(float(direct), rel=1e-6)
