@@ -114,16 +114,11 @@ def ignore_warnings(
 
 
 def whole(
-    name: str,
-    value: object,
-    least: int = 1,
-    most: int | None = None,
-    error: type[BayesrelError] = ModelError,
+    name: str, value: object, least: int = 1, most: int | None = None, error: type = ModelError
 ) -> int:
     """Check that a user's argument is a whole number in a range, and return it as an `int`."""
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        number = int(value)
-        if least <= number and (most is None or number <= most):
-            return number
+    number = int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
+    if number is not None and least <= number and (most is None or number <= most):
+        return number
     ends = f"of {least} or more" if most is None else f"from {least} to {most:,}"
     raise error(f"{name} must be a whole number {ends}. Got {value!r}.")

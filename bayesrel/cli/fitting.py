@@ -68,14 +68,9 @@ def _as_json(fit: "br.Fit", ranking: Any, policy: Any, forecast: Any) -> str:
     result: dict[str, Any] = {}
     if policy is not None:
         result["replacement"] = _rows(policy.summary().assign(advice=policy.verdicts))
-    result |= {
-        "method": fit.method,
-        "data": repr(fit.data),
-        "summary": _rows(fit.summary()),
-        "priors": fit.priors,
-        "notes": [*fit.data.notes, *fit.notes],
-        "warnings": [*fit.warnings, *(policy.warnings if policy else [])],
-    }
+    result |= {"method": fit.method, "data": repr(fit.data), "summary": _rows(fit.summary())}
+    result |= {"priors": fit.priors, "notes": [*fit.data.notes, *fit.notes]}
+    result["warnings"] = [*fit.warnings, *(policy.warnings if policy else [])]
     with suppress(br.ModelError):  # only the methods that maximize the likelihood have it
         result["loglik"] = fit.loglik
     if ranking is not None:

@@ -98,18 +98,12 @@ def model_options(data: "br.LifeData | br.FleetData", args: Namespace) -> dict[s
         raise br.ModelError("--pooling and --vary are for groups: name their column, as --by site.")
     if args.masking and not (isinstance(data, br.LifeData) and data.components):
         raise br.ModelError("--masking needs failures' causes: name the column with --candidates.")
-    options = {
-        "priors": {name: _prior(name, text) for name, text in _pairs(args, "prior").items()}
-        or None,
-        "stress": stress or None,
-        "use": use or None,
-        "schedule": args.schedule,
-        "sockets": args.sockets and _number_or_text(args.sockets),
-        "by": args.by,
-        "pooling": args.pooling,
-        "vary": _listed(args.vary) or None,
-        "masking": args.masking and args.masking.replace("-", "_"),
-    }
+    priors = {name: _prior(name, text) for name, text in _pairs(args, "prior").items()}
+    several = {"priors": priors, "stress": stress, "use": use, "vary": _listed(args.vary)}
+    options = {name: values or None for name, values in several.items()}
+    options |= {"schedule": args.schedule, "by": args.by, "pooling": args.pooling}
+    options["sockets"] = args.sockets and _number_or_text(args.sockets)
+    options["masking"] = args.masking and args.masking.replace("-", "_")
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -123,13 +117,14 @@ def costs(args: Namespace) -> dict[str, Any]:
     """The arguments of `Fit.replacement_age`, if they were given."""
     if bool(args.planned) != bool(args.failure):
         raise br.ModelError("--planned and --failure go together: --planned 100 --failure 900.")
-    found: dict[str, Any] = {}
-    for flag, items in ("planned", args.planned), ("failure", args.failure):
-        if items and len(items) == 1 and "=" not in items[0]:
-            found[flag] = _cost(flag, items[0])
-        elif items:
-            found[flag] = {part: _cost(flag, text) for part, text in _pairs(args, flag).items()}
-    return found
+    return {flag: _costs(args, flag) for flag in ("planned", "failure") if args.planned}
+
+
+def _costs(args: Namespace, flag: str) -> float | dict[str, float]:
+    """A flag's one cost, or its cost for each component."""
+    if len(items := vars(args)[flag]) == 1 and "=" not in items[0]:
+        return _cost(flag, items[0])
+    return {part: _cost(flag, text) for part, text in _pairs(args, flag).items()}
 
 
 def forecast_options(args: Namespace) -> dict[str, Any]:

@@ -19,6 +19,8 @@ Settings = Mapping[str, Any]
 # The simulators' arguments that state the life: those that a group may set, and those it may not.
 _BY_GROUP = ("scale", "shape", "share", "threshold", "weight")
 _COMMON = ("family", "stress", "use", "schedule", "slope")
+# The settings for which a flat list is a single value. A nested list or a dict has one a level.
+_LISTS = ("scheme", "entry", "overhauls")
 
 
 class Experiment:
@@ -65,9 +67,7 @@ class Experiment:
         if self.life.components:
             raise ModelError(f"This simulator has one kind of part, and one scale. Got {scale!r}.")
 
-    def run(
-        self, test: Callable[..., Sequence[Any]], lists: Sequence[str], **known: Any
-    ) -> tuple[list[Any], pd.DataFrame]:
+    def run(self, test: Callable[..., Sequence[Any]], **known: Any) -> tuple[list, pd.DataFrame]:
         """Simulate every group at every level, and join the results.
 
         Parameters
@@ -75,8 +75,6 @@ class Experiment:
         test
             Called as ``test(rng, series, **plan)``, with one group's `SeriesSystem` at one level.
             It returns some arrays, of which the first has an entry for each row of the data.
-        lists
-            The names of the plan's settings for which a flat list is a single value.
         **known
             The `masking` or `factory` of the `KnownLife`.
 
@@ -88,7 +86,7 @@ class Experiment:
         """
         life, names, results = replace(self.life, **known), list(self.levels), []
         for g, plan in enumerate(self._plans):
-            by_level = {k: _by_level(k, value, names, k in lists) for k, value in plan.items()}
+            by_level = {k: _by_level(k, value, names) for k, value in plan.items()}
             for i, (name, level) in enumerate(self.levels.items()):
                 settings = {key: values[i] for key, values in by_level.items()}
                 try:
@@ -117,10 +115,10 @@ class Experiment:
         return pd.DataFrame(columns or None, index=pd.RangeIndex(len(group)))
 
 
-def _by_level(name: str, value: Any, levels: list[str], is_list: bool) -> list[Any]:
-    """One setting's value at each level. If it `is_list`, only a nested list or a dict differs."""
+def _by_level(name: str, value: Any, levels: list[str]) -> list[Any]:
+    """One setting's value at each level."""
     nested = isinstance(value, Mapping) or (np.iterable(value) and any(map(np.iterable, value)))
-    if levels == [""] or (is_list and not nested):
+    if levels == [""] or (name in _LISTS and not nested):
         return [value] * len(levels)
     return one_each(name, value, levels)
 
@@ -151,8 +149,6 @@ def _own_settings(groups: Any, allowed: list[str]) -> Mapping[Any, Settings]:
     own = groups if isinstance(groups, Mapping) else {label: {} for label in labels}
     for label, settings in own.items():
         if not isinstance(settings, Mapping) or not set(settings) <= set(allowed):
-            raise ModelError(
-                f"groups[{label!r}] takes a dict of that group's own arguments, such as "
-                f"{{'scale': 900}}, from among {', '.join(allowed)}. Got {settings!r}."
-            )
+            rule = "takes a dict of that group's own arguments, such as {'scale': 900}, from among"
+            raise ModelError(f"groups[{label!r}] {rule} {', '.join(allowed)}. Got {settings!r}.")
     return own

@@ -11,6 +11,7 @@ from itertools import compress
 from typing import Any, Self
 
 import numpy as np
+from numpy.random import Generator
 
 from bayesrel.arrays import Floats, Ints
 from bayesrel.data.limits import MAX_COMPONENTS, check_limit
@@ -86,15 +87,11 @@ class KnownLife:
             read = _read_slopes if "stress" in each.dims else _read_values
             parameters[name] = read(design, each, values.pop(name, None))
         if unused := [name for name, x in values.items() if x is not None and name != "slope"]:
-            raise ModelError(
-                f"A {dists[0]} life has no {unused[0]}. It has {', '.join(design.declared)}; "
-                "br.Defective, br.Threshold and br.Mixture have more."
-            )
+            problem = f"A {dists[0]} life has no {unused[0]}. It has {', '.join(design.declared)}"
+            raise ModelError(f"{problem}; br.Defective, br.Threshold and br.Mixture have more.")
         return cls(design, components, parameters)
 
-    def in_groups(
-        self, by: str, groups: Mapping[Any, Self], spread: Spread, rng: np.random.Generator
-    ) -> Self:
+    def in_groups(self, by: str, groups: dict[Any, Self], spread: Spread, rng: Generator) -> Self:
         """Combine the groups' lives, with this one as their centre.
 
         Where a parameter has a `spread`, each group's value gets a normal draw added to it.
@@ -103,9 +100,7 @@ class KnownLife:
         if self.design.has_modes:
             raise ModelError(f"The modes of {dists[0]} can't be matched across groups.")
         if any(own.components != self.components for own in groups.values()):
-            raise ModelError(
-                "A group's own scale must name the same components, in the same order."
-            )
+            raise ModelError("A group's scale must name the same components, in the same order.")
         sds = spread if isinstance(spread, Mapping) else {"scale": 0 if spread is None else spread}
         names = [name for name, each in self.design.declared.items() if "group" in each.dims]
         if not set(sds) <= set(names):
@@ -311,7 +306,5 @@ class TrueValues(PointEstimate):
 
 
 def _mismatch(what: str, true: object, fitted: object) -> ModelError:
-    return ModelError(
-        f"The data were simulated with {what} {true}, but the model has {fitted}, so its "
-        "quantities have no true values."
-    )
+    problem = f"The data were simulated with {what} {true}, but the model has {fitted}"
+    return ModelError(f"{problem}, so its quantities have no true values.")

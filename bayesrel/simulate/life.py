@@ -220,7 +220,7 @@ def accelerated(
 
 def _life_data(experiment: Experiment, masking: Masking, about: str) -> LifeData:
     """Run the life tests, and mask the causes of their failures."""
-    (ages, causes, removed), extra = experiment.run(_life_test, ["scheme"], masking=masking)
+    (ages, causes, removed), extra = experiment.run(_life_test, masking=masking)
     if not (np.isfinite(ages) & (ages > 0)).all():
         raise DataError("These parameters give lives too long or too short for a float to hold.")
     candidates, confirmed = masking.report(experiment.rng, causes, experiment.life.components)
@@ -275,7 +275,5 @@ def _censoring_time(series: SeriesSystem, time: float | None, quantile: float | 
 
 def _require_all_to_fail(series: SeriesSystem) -> None:
     if not np.any(series.decay()):
-        raise DataError(
-            "Some units of a defective distribution never fail, so a test that waits for failures "
-            "may never end. Give censor_time=..., and no scheme."
-        )
+        problem = "Some units of a defective distribution never fail, so this test may never end."
+        raise DataError(f"{problem} Give censor_time=..., and no scheme.")

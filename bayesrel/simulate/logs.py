@@ -79,7 +79,7 @@ def fleet(
     experiment = Experiment(locals(), plan | {"entry": entry, "overhauls": overhauls})
     experiment.require_one_scale(scale)
     factory = "minimal_repair" if sockets is None else "superposed_renewal"
-    arrays, extra = experiment.run(_observe, ["entry", "overhauls"], factory=factory)
+    arrays, extra = experiment.run(_observe, factory=factory)
     entries, ends, parts, n_events, n_overhauls, times, socket, overhaul_ages = arrays
     check_limit(len(times), MAX_FLEET_REPLACEMENTS, "replacements", "The fleet")
     if ((parts > 0) != (sockets is not None)).any():
@@ -151,9 +151,7 @@ def _window(rng: np.random.Generator, n: int, entry: Any, end: float, sd: float)
 
 
 @np.errstate(all="ignore")
-def _events(
-    rng: np.random.Generator, series: SeriesSystem, lengths: Floats, sockets: int
-) -> list[Any]:
+def _events(rng: np.random.Generator, series: SeriesSystem, lengths: Floats, sockets: int) -> list:
     """The period, socket and age of each event, in periods of these lengths that start from new."""
     part, width, counts = PartDistribution.of(series), sockets or 1, np.zeros(len(lengths), int)
     ends = np.repeat(lengths, width)

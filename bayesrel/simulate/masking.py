@@ -1,15 +1,17 @@
 """Simulated masking: the candidate set reported for each failure, and what a teardown finds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.errors import DataError
 from bayesrel.simulate.arguments import Values, is_several, one_each, within
 
 
-def random_share(rng: np.random.Generator, rows: Ints, share: float) -> Ints:
+def random_share(rng: Generator, rows: Ints, share: float) -> Ints:
     """Choose this share of the rows at random."""
     # Rounding at random keeps the share right on average when it isn't a whole number.
     count = int(round(share * len(rows), 9) + rng.random())
@@ -29,15 +31,14 @@ class Masking:
     masked: Values = 0.0
     confirmed: float = 0.0
 
-    def _by_cause(self, components: tuple[str, ...]) -> list[Floats]:
+    def _by_cause(self, components: Sequence[str]) -> list[Floats]:
+        """`p` and `masked`, checked, with a value for each true cause."""
         return [
             np.array([within(name, x, 0, 1) for x in one_each(name, given, components or ("",))])
             for name, given in (("p", self.p), ("masked", self.masked))
         ]
 
-    def report(
-        self, rng: np.random.Generator, causes: Ints, components: tuple[str, ...]
-    ) -> tuple[Bools, Ints]:
+    def report(self, rng: Generator, causes: Ints, components: Sequence[str]) -> tuple[Bools, Ints]:
         """Draw the candidates, as rows by components, and the confirmed causes. -1 is no cause."""
         (p, share), count = self._by_cause(components), len(components)
         torn_down = within("confirmed", self.confirmed, 0, 1)

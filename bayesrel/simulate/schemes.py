@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from bayesrel.data.limits import MAX_COUNT, MAX_ROWS
 from bayesrel.errors import DataError
 
-_TOKEN = re.compile(r"[0-9]+|\S")
 _NOTATION = "Write it as in '0*9,20' (nine zeros, then 20) or '(0,1)*10'."
 
 
@@ -50,19 +51,13 @@ def scheme(removals: str | Sequence[int], n: int | None = None, m: int | None = 
 
 
 def _listed(removals: Any) -> list[int]:
-    try:
-        entries = list(removals)
-    except TypeError:
-        entries = []
-    if not entries:
+    if not (entries := list(removals) if np.iterable(removals) else []):
         raise DataError(f"A scheme has an entry for each failure. Got {removals!r}. {_NOTATION}")
     for place, entry in enumerate(entries, 1):
         value: Any = entry if isinstance(entry, Real) and not isinstance(entry, bool) else -1
         if not 0 <= value <= MAX_COUNT or value % 1:
-            raise DataError(
-                f"Entry {place} of the scheme is {entry!r}, and must be a whole number of "
-                f"withdrawals from 0 to {MAX_COUNT:,}."
-            )
+            rule = f"a whole number of withdrawals from 0 to {MAX_COUNT:,}"
+            raise DataError(f"Entry {place} of the scheme is {entry!r}, and must be {rule}.")
     return [int(entry) for entry in entries]
 
 
@@ -75,7 +70,7 @@ def _parse(text: str) -> list[int]:
     def refusal(problem: str) -> DataError:
         return DataError(f"Can't read the scheme {text[:60]!r}: {problem}. {_NOTATION}")
 
-    for match in _TOKEN.finditer(text):
+    for match in re.finditer(r"[0-9]+|\S", text):
         token, place = match[0], f"at character {match.start() + 1}"
         is_number = token.isascii() and token.isdigit()
         if is_number and len(token) > len(str(MAX_COUNT)):

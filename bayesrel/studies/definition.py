@@ -17,7 +17,7 @@ import pymc as pm
 from bayesrel.errors import BayesrelError, ModelError
 from bayesrel.models.build import additions, describe
 from bayesrel.models.statements import describe_prior
-from bayesrel.studies.replicate import Replicate, Study, first_replicate
+from bayesrel.studies.replicate import EXAMPLE, Replicate, Study, first_replicate
 
 Definition = dict[str, Any]
 
@@ -49,7 +49,7 @@ def _try_out(study: Study, scenario: int) -> Definition:
         raise ModelError(
             f"{names[0]!r} has no one true value here: the model isn't the distribution that was "
             "simulated, or the value changes with the data. Study a reliability or a quantile, as "
-            "in quantities={'B10': lambda fit: fit.quantile(0.1)}."
+            f"in quantities={EXAMPLE}."
         )
     elements = [(name, f, x) for name, f in replicate.targets.items() for x in f.labels]
     labels = [name + label.removeprefix(f.name) for name, f, label in elements]
@@ -104,11 +104,9 @@ def _column(values: list[Any]) -> dict[str, list[Any]]:
 def _model_in_words(model: pm.Model) -> list[str]:
     """Two lines on the model's structure, a line a prior, and any schedule and user's additions."""
     spec = describe(model)
-    lines = [
-        _text([spec.factory, spec.distributions, spec.stresses.links, spec.stresses.use]),
-        _text(spec.likelihood.settings or {"causes": bool(spec.components)}),
-        *(f"{spec.label(slot)}: {describe_prior(spec, slot)}" for slot in spec.slots),
-    ]
+    structure = [spec.factory, spec.distributions, spec.stresses.links, spec.stresses.use]
+    lines = [_text(structure), _text(spec.likelihood.settings or {"causes": bool(spec.components)})]
+    lines += [f"{spec.label(slot)}: {describe_prior(spec, slot)}" for slot in spec.slots]
     if not spec.stresses.constant:
         lines.append(_text(spec.stresses.record))
     if additions(model):

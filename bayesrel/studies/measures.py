@@ -4,14 +4,14 @@ A Monte Carlo error is the standard error of a mean of independent replicates. T
 from the MSE's by the delta method.
 """
 
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import chain
+from statistics import mode
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+from xarray import DataArray, Dataset, Variable
 
 from bayesrel.studies.definition import Definition
 from bayesrel.studies.replicate import Record
@@ -28,14 +28,11 @@ _FLAGS = {"doubted": _ESTIMATE, "warned": _FIT, "diverged": _FIT, "done": ("repl
 # Where a method has no such answer on any data, as an MLE has no LINEX estimate.
 _FLAGS |= {"no_estimate": _ESTIMATE[:-1], "no_interval": _ELEMENT[:-1]}
 
-_OF_ESTIMATES = ("average", "bias", "variance", "mse", "rmse", "mae", "rab")
-_OF_INTERVALS = ("coverage", "width", "score")
+_MEANS = ("average", "bias", "variance", "mse", "rmse", "mae", "rab", "coverage", "width", "score")
+_COUNTS = ("used", "failed", "doubted", "interval_failed", "warned", "diverged")
 #: A scenario's settings become coordinates of the results, so they can't have these names.
-RESERVED = {
-    *(*_ESTIMATE, *_RAW, "seed", "truth", "reason", "doubt", "warning", "divergence"),
-    *("used", "failed", "doubted", "interval_failed", "warned", "diverged"),
-    *(name + suffix for name in _OF_ESTIMATES + _OF_INTERVALS for suffix in ("", "_mcse")),
-}
+RESERVED = {*_ESTIMATE, *_RAW, *_COUNTS, *_MEANS, *(f"{name}_mcse" for name in _MEANS)}
+RESERVED |= {"seed", "truth", "reason", "doubt", "warning", "divergence"}
 #: What reading a damaged definition or record can raise.
 DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 
@@ -52,14 +49,10 @@ class Answers:
 
     def __init__(self, definition: Definition, replicates: int) -> None:
         self._definition, labels = definition, definition["quantities"]
+        self.methods = definition["methods"]
         self._positive = dict(zip(chain(*labels), chain(*definition["positive"]), strict=True))
-        self._coords = {
-            "scenario": range(len(labels)),
-            "estimator": definition["methods"],
-            "quantity": list(self._positive),
-            "loss": definition["losses"],
-            "replicate": range(replicates),
-        }
+        axes = range(len(labels)), self.methods, list(self._positive), definition["losses"]
+        self._coords = dict(zip(_ESTIMATE, (*axes, range(replicates)), strict=True))
         self._arrays = {name: np.full(self._shape(dims), np.nan) for name, dims in _RAW.items()}
         self._arrays |= {name: np.full(self._shape(dims), False) for name, dims in _FLAGS.items()}
         self._reasons = np.full(self._shape(_FIT), None)
@@ -76,7 +69,7 @@ class Answers:
     def add(self, record: Record) -> None:
         """Enter a replicate. An incomplete record raises an error, and isn't marked as done."""
         s, r = record["scenario"], record["replicate"]
-        if min(s, r) < 0 or len(record["fits"]) != len(self._coords["estimator"]):
+        if min(s, r) < 0 or len(record["fits"]) != len(self.methods):
             raise ValueError("The record isn't one of this study's.")
         if "truth" in record:
             self._arrays["true"][s, self._places[s], r] = np.array(record["truth"], dtype=float)
@@ -108,14 +101,14 @@ class Answers:
                 self.add(record)
 
     @np.errstate(all="ignore")
-    def summarize(self, raw: bool) -> xr.Dataset:
+    def summarize(self, raw: bool) -> Dataset:
         """The measures and counts that docs/studies.md describes, and with `raw` the answers."""
         variables = {name: (dims, self._arrays[name]) for name, dims in (_RAW | _FLAGS).items()}
-        answers, definition = xr.Dataset(variables, self._coords), self._definition
+        answers, definition = Dataset(variables, self._coords), self._definition
         estimate, true, lower, upper = (answers[x] for x in ("estimate", "true", "lower", "upper"))
         has_estimate, has_interval = estimate.notnull(), lower.notnull() & upper.notnull()
         error, used = estimate - true, has_estimate.sum("replicate")
-        positive = xr.DataArray(list(self._positive.values()), dims="quantity")
+        positive = DataArray(list(self._positive.values()), dims="quantity")
         low, high, target = (x.where(~positive, np.log(x)) for x in (lower, upper, true))
 
         table = {"truth": _mean("truth", true, true.notnull())["truth"]}
@@ -133,17 +126,16 @@ class Answers:
         answers["used"] = has_estimate
         answers["failed"] = ~(has_estimate | answers["no_estimate"]) & answers["done"]
         answers["interval_failed"] = ~(has_interval | answers["no_interval"]) & answers["done"]
-        for name in "used", "failed", "doubted", "interval_failed", "warned", "diverged":
-            table[name] = answers[name].sum("replicate")
+        table |= {name: answers[name].sum("replicate") for name in _COUNTS}
         reasons = [list(map(_commonest, by_method)) for by_method in self._reasons]
-        table["reason"] = xr.DataArray(reasons, dims=_FIT[:-1])
+        table["reason"] = DataArray(reasons, dims=_FIT[:-1])
         settings = {name: _coordinate(**x) for name, x in definition["settings"].items()}
         attrs = {name: definition[name] for name in ("prob", "draws", "chains", "seed")}
-        result = xr.Dataset(table | {name: answers[name] for name in _RAW if raw})
+        result = Dataset(table | {name: answers[name] for name in _RAW if raw})
         return result.assign_coords(settings).assign_attrs(replicates=len(self.done), **attrs)
 
 
-def _mean(name: str, terms: xr.DataArray, valid: xr.DataArray) -> dict[str, xr.DataArray]:
+def _mean(name: str, terms: DataArray, valid: DataArray) -> dict[str, DataArray]:
     """The mean over the valid replicates, and its standard error. No other NaN is skipped."""
     count = valid.sum("replicate")
     mean = terms.where(valid, 0.0).sum("replicate", skipna=False) / count
@@ -151,9 +143,7 @@ def _mean(name: str, terms: xr.DataArray, valid: xr.DataArray) -> dict[str, xr.D
     return {name: mean, f"{name}_mcse": (squares / (count * (count - 1))) ** 0.5}
 
 
-def interval_score(
-    lower: xr.DataArray, upper: xr.DataArray, true: xr.DataArray, prob: float
-) -> xr.DataArray:
+def interval_score(lower: DataArray, upper: DataArray, true: DataArray, prob: float) -> DataArray:
     """The interval score: the width, plus 2 / (1 - prob) times the distance of any miss.
 
     It is a proper scoring rule, so an interval can't gain by being too wide or too narrow.
@@ -163,12 +153,11 @@ def interval_score(
 
 
 def _commonest(reasons: Iterable[str | None]) -> str:
-    counts = Counter(str(reason) for reason in reasons if reason)
-    return max(counts, key=counts.__getitem__, default="")
+    return mode([str(reason) for reason in reasons if reason] or [""])
 
 
-def _coordinate(text: list[str] | None = None, numbers: list[float] | None = None) -> xr.Variable:
+def _coordinate(text: list[str] | None = None, numbers: list[float] | None = None) -> Variable:
     """One setting of the scenarios as a coordinate. JSON's null and "inf" become floats."""
     values = np.array(text or numbers)
     has_gaps = numbers and values.dtype.kind in "OU"
-    return xr.Variable("scenario", np.array(numbers, float) if has_gaps else values)
+    return Variable("scenario", np.array(numbers, float) if has_gaps else values)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel import fitting
-from bayesrel.arrays import Floats
+from bayesrel.arrays import Floats, Ints
 from bayesrel.backend.sampler import one_blas_thread
 from bayesrel.data import FleetData, LifeData
 from bayesrel.errors import BayesrelError, ModelError, ignore_warnings
@@ -26,6 +26,8 @@ from bayesrel.simulate.known_life import KnownLife, TrueValues
 
 #: A line of a study's file. docs/studies.md lists its keys.
 Record = dict[str, Any]
+#: An example of the argument `quantities`, for error messages.
+EXAMPLE = "{'B10': lambda fit: fit.quantile(0.1)}"
 # A scenario is refused if no model can be built for any of its first this many replicates.
 _TRIES = 20
 #: Held while a replicate runs. PyTensor's functions keep their storage between calls, and a Dask
@@ -105,10 +107,8 @@ class Replicate:
         asked = {name: question(fit) for name, question in self._study.quantities.items()}
         for name, quantity in asked.items():
             if not isinstance(quantity, Quantity):
-                raise ModelError(
-                    f"quantities[{name!r}] must give a Quantity, as lambda fit: fit.mttf() does, "
-                    f"not a {type(quantity).__name__}."
-                )
+                rule = "must give a Quantity, as lambda fit: fit.mttf() does"
+                raise ModelError(f"quantities[{name!r}] {rule}, not a {type(quantity).__name__}.")
         return {name: parts(quantity)[0] for name, quantity in asked.items()}
 
     @cached_property
@@ -122,10 +122,9 @@ class Replicate:
         targets, labels = self.targets.values(), self._study.labels
         depends_on_data = labels and "candidates" in describe(self.model).coords
         if depends_on_data and [x for f in targets for x in f.labels] != labels[self._scenario]:
-            raise ModelError(
-                "These data have other candidate sets than the first replicate's. Choose one that "
-                "all have, as in fit.parameter('masking').sel(candidates='pump|seal')."
-            )
+            problem = "These data have other candidate sets than the first replicate's."
+            example = "fit.parameter('masking').sel(candidates='pump|seal')"
+            raise ModelError(f"{problem} Choose one that all have, as in {example}.")
         return np.concatenate([self.truth.values(target) for target in targets])
 
     def fit(self, method: str) -> Record:
@@ -141,16 +140,15 @@ class Replicate:
         except Exception as error:
             return _failure(error)
 
-    def _places(self, estimands: list[ParameterFunction]) -> list[int]:
+    def _places(self, estimands: list[ParameterFunction]) -> Ints:
         """Which of a fit's elements estimates each true one. A pooled one serves every group."""
-        places: list[int] = []
-        start = 0
+        places, start = np.zeros(0, dtype=int), 0
         for estimand, target in zip(estimands, self.targets.values(), strict=True):
             own, true = estimand.layout.sizes, target.layout.sizes
             if own != {dim: n for dim, n in true.items() if dim != "group" or dim in own}:
                 raise ModelError("The fit's quantities have other elements than the true ones.")
             index = np.arange(estimand.layout.size).reshape([own.get(dim, 1) for dim in true])
-            places += np.broadcast_to(start + index, target.layout.shape).ravel().tolist()
+            places = np.append(places, np.broadcast_to(start + index, target.layout.shape))
             start += index.size
         return places
 
@@ -205,7 +203,5 @@ def _data_and_truth(simulated: Any) -> tuple[LifeData | FleetData, KnownLife]:
         return simulated, simulated.extra.attrs["truth"]
     if isinstance(simulated, tuple) and len(simulated) == 2 and isinstance(simulated[1], Mapping):
         return simulated[0], KnownLife.of(**simulated[1])
-    raise ModelError(
-        "simulate must return data from br.simulate, or other data with their truth, as in "
-        "(data, {'family': 'weibull', 'shape': 2, 'scale': 900})."
-    )
+    rule = "simulate must return data from br.simulate, or other data with their truth"
+    raise ModelError(f"{rule}, as in (data, {{'family': 'weibull', 'shape': 2, 'scale': 900}}).")

@@ -7,8 +7,8 @@ from os import PathLike
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from pandas import DataFrame
 from tqdm import tqdm
 
 from bayesrel.errors import DataError, ModelError, warn
@@ -19,7 +19,7 @@ from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.simulate.arguments import whole
 from bayesrel.studies.definition import define
 from bayesrel.studies.measures import DAMAGE, RESERVED, Answers
-from bayesrel.studies.replicate import Record, Study, keywords
+from bayesrel.studies.replicate import EXAMPLE, Record, Study, keywords
 from bayesrel.studies.storage import StudyFile
 from bayesrel.studies.workers import run_all
 
@@ -101,10 +101,8 @@ def run(
     >>> study["coverage"].dims
     ('scenario', 'estimator', 'quantity')
     """
-    methods, losses = (
-        _distinct("methods", methods, _method),
-        _distinct("losses", losses, check_loss),
-    )
+    methods = _distinct("methods", methods, _method)
+    losses = _distinct("losses", losses, check_loss)
     draws, chains = checked_size(methods, draws, chains).values()
     settings, quantities = _scenarios(scenarios, simulate, model), _quantities(quantities)
     prob, seed = check_probability(prob), whole("seed", seed, 0, 2**63 - 1)
@@ -123,7 +121,7 @@ def run(
         answers.add_stored(x for x in file.records() if not _lacked_its_family(x))
     tasks = [(scenario, number) for number, scenario in np.argwhere(~answers.done).tolist()]
     if file and file.defaults_changed:
-        _warn_of_mixed_priors(file, methods, answers, len(tasks))
+        _warn_of_mixed_priors(file, answers, len(tasks))
     total = answers.done.size
     bar = tqdm(total=total, initial=total - len(tasks), unit=" replicates", disable=not progress)
     with bar, closing(run_all(study, tasks, workers, client)) as records:
@@ -160,18 +158,14 @@ def load(path: str | PathLike[str], *, raw: bool = False) -> xr.Dataset:
         result = answers.summarize(raw)
     except DAMAGE as error:
         raise DataError(f"{file.path} is damaged: {error}") from None
-    _warn_of_mixed_priors(file, definition["methods"], answers)
+    _warn_of_mixed_priors(file, answers)
     if missing := int((~answers.done).sum()):
-        warn(
-            f"{file.path} lacks {missing} of its {answers.done.size} replicates. The figures are "
-            "over the others. Run the study again with this path to finish it."
-        )
+        advice = "The figures are over the others. Run the study again with this path to finish it."
+        warn(f"{file.path} lacks {missing} of its {answers.done.size} replicates. {advice}")
     return _warn_of_failures(result)
 
 
-def table(
-    study: xr.Dataset, measures: Sequence[str] = ("bias", "rmse", "coverage")
-) -> pd.DataFrame:
+def table(study: xr.Dataset, measures: Sequence[str] = ("bias", "rmse", "coverage")) -> DataFrame:
     """A study's results as a flat table, with a row for each scenario, quantity, method and loss.
 
     The last column counts the failed replicates. The scenarios are named by the settings that
@@ -218,10 +212,8 @@ def table(
 def _scenarios(scenarios: Any, simulate: Any, model: Any) -> list[dict[str, Any]]:
     """Check that the two functions can be called with each scenario's settings."""
     if not callable(simulate) or not callable(model) or not keywords(simulate, {"seed": 0}):
-        raise ModelError(
-            "simulate must be a function that takes seed=, and model a function of the data, such "
-            "as br.simulate.lifetime and br.models.lifetime."
-        )
+        rule = "simulate must be a function that takes seed=, and model a function of the data"
+        raise ModelError(f"{rule}, such as br.simulate.lifetime and br.models.lifetime.")
     listed = _as_list({} if scenarios is None else scenarios, Mapping)
     if not listed or not all(isinstance(settings, Mapping) for settings in listed):
         raise ModelError("scenarios must be dicts of settings, as in [{'n': 30}, {'n': 100}].")
@@ -262,10 +254,7 @@ def _quantities(given: Any) -> dict[str, Callable[[Fit], Quantity]] | None:
     if given is None:
         return None
     if not isinstance(given, Mapping) or not given or not all(map(callable, given.values())):
-        raise ModelError(
-            "quantities must map names to functions of a fit, as in "
-            "{'B10': lambda fit: fit.quantile(0.1)}."
-        )
+        raise ModelError(f"quantities must map names to functions of a fit, as in {EXAMPLE}.")
     return {str(name): question for name, question in given.items()}
 
 
@@ -277,19 +266,16 @@ def _lacked_its_family(record: Record) -> bool:
     return "truth" not in record and "There is no family" in str(record.get("fits"))
 
 
-def _warn_of_mixed_priors(
-    file: StudyFile, methods: list[str], answers: Answers, to_run: int = 0
-) -> None:
+def _warn_of_mixed_priors(file: StudyFile, answers: Answers, to_run: int = 0) -> None:
     """Warn if the Bayesian replicates were, or will be, run under two releases' default priors."""
-    bayesian = [x for x in methods if x not in METHODS or METHODS[x].uses_priors]
+    bayesian = [x for x in answers.methods if x not in METHODS or METHODS[x].uses_priors]
     earlier = (answers.done & ~answers.later_defaults).sum()
     later = answers.later_defaults.sum() + to_run
     if bayesian and earlier and later:
         warn(
             f"The default priors have changed since {file.path} was begun. The figures for "
             f"{', '.join(map(repr, bayesian))} mix {earlier} replicates under the earlier defaults "
-            f"with {later} under the later ones. For figures under one set of priors, give a new "
-            "path."
+            f"with {later} under the later ones. For one set of priors, give a new path."
         )
 
 

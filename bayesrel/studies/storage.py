@@ -89,10 +89,8 @@ class StudyFile:
         if changed == ["model"] and differs_only_in_default_priors(stored, definition):
             self.defaults_changed = True
         elif changed:
-            raise ModelError(
-                f"{self.path} holds another study, which differs in: {', '.join(changed)}. Give "
-                "another path. br.studies.load opens the one that is there."
-            )
+            problem = f"{self.path} holds another study, which differs in: {', '.join(changed)}."
+            raise ModelError(f"{problem} Give another path. br.studies.load opens that study.")
 
     def definition(self) -> Definition:
         """The definition of the study in the file."""
@@ -100,11 +98,9 @@ class StudyFile:
             header = _decode(file.readline())
         if header.get("format") != FORMAT or not isinstance(header.get("definition"), dict):
             raise DataError(f"{self.path} isn't a study's file. Give another path.")
-        if header.get("version") != VERSION:
-            raise DataError(
-                f"{self.path} has version {header.get('version')} of the format, and this "
-                f"bayesrel reads version {VERSION}."
-            )
+        if (version := header.get("version")) != VERSION:
+            ours = f"this bayesrel reads version {VERSION}"
+            raise DataError(f"{self.path} has version {version} of the format, and {ours}.")
         return header["definition"]
 
     def records(self) -> Iterator[Record]:
@@ -116,7 +112,6 @@ class StudyFile:
     def append(self, record: Record) -> None:
         """Hand a record to the operating system, which keeps it even if this process is killed."""
         advice = " It keeps the replicates finished so far, and the same call resumes from them."
+        mark = {LATER_DEFAULTS: True} if self.defaults_changed else {}
         with self._reporting("add to", advice), self.path.open("ab") as file:
-            file.write(
-                _encode(record | {LATER_DEFAULTS: True} if self.defaults_changed else record)
-            )
+            file.write(_encode(record | mark))

@@ -53,10 +53,8 @@ def _pack(study: Study) -> bytes:
     try:
         return cloudpickle.dumps((study, families))
     except Exception as error:
-        raise ModelError(
-            f"The study's functions or settings can't be sent to a worker ({error}). Leave out "
-            "what can't be pickled, or give workers=1."
-        ) from None
+        problem = f"The study's functions or settings can't be sent to a worker ({error})."
+        raise ModelError(f"{problem} Leave out what can't be pickled, or give workers=1.") from None
 
 
 def _on_cores(packed: bytes, tasks: list[Task], workers: int) -> Records:
@@ -65,10 +63,9 @@ def _on_cores(packed: bytes, tasks: list[Task], workers: int) -> Records:
     Loky's workers don't import the user's script again, so it needs no __main__ guard.
     """
     waiting = dict.fromkeys(tasks)
+    exit_with_us = {"initializer": _exit_with, "initargs": (os.getpid(),)}
     for restarts_left in reversed(range(_RESTARTS + 1)):
-        with joblib.parallel_config(
-            "loky", inner_max_num_threads=1, initializer=_exit_with, initargs=(os.getpid(),)
-        ):
+        with joblib.parallel_config("loky", inner_max_num_threads=1, **exit_with_us):
             pool = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
         try:
             for record in pool(joblib.delayed(run_packed)(packed, *task) for task in list(waiting)):
