@@ -12,7 +12,7 @@ from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import DataError, ModelError
 from bayesrel.likelihoods.life.progressive import pick, progressive_log_cumhaz
 from bayesrel.predictors.links import StressLink
-from bayesrel.simulate import schemes
+from bayesrel.simulate import arguments
 from bayesrel.simulate.arguments import Grouping, Seed, Spread, Values, source, whole, within
 from bayesrel.simulate.experiment import Experiment
 from bayesrel.simulate.masking import Masking
@@ -154,7 +154,7 @@ def progressive(
     >>> br.simulate.progressive("0*9,20", n=30, family="exponential", scale=1.8, seed=1)
     <LifeData: 30 units, 10 failures, 0 masked>
     """
-    removals, masking = schemes.scheme(scheme, n, m), Masking(p, masked, confirmed)
+    removals, masking = arguments.scheme(scheme, n, m), Masking(p, masked, confirmed)
     experiment = Experiment(locals(), {"scheme": removals, "n": None})
     size = {"n": len(removals) + sum(removals), "m": len(removals)}
     return _life_data(experiment, masking, source("progressive test", **size, **vars(masking)))
@@ -250,7 +250,7 @@ def _life_test(
     if scheme is not None:
         if any(end is not None for end in ends.values()):
             raise DataError("A scheme says when the test ends, so it takes no other censoring.")
-        removed = np.array(schemes.scheme(scheme, n), dtype=np.int64)
+        removed = np.array(arguments.scheme(scheme, n), dtype=np.int64)
         _require_all_to_fail(series)
         log_ages = series.system_log_age(progressive_log_cumhaz(rng, removed))
         return np.exp(log_ages), pick(rng, series.hazards(log_ages)[1]), removed

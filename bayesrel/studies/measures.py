@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 from xarray import DataArray, Dataset, Variable
 
-from bayesrel.studies.definition import Definition
 from bayesrel.studies.replicate import Record
-from bayesrel.studies.storage import LATER_DEFAULTS
+from bayesrel.studies.study_file import LATER_DEFAULTS, Definition
 
 # The methods lie along "estimator", because xarray takes sel(method=...) for an option of its own.
 _FIT = ("scenario", "estimator", "replicate")

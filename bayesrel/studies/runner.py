@@ -17,10 +17,9 @@ from bayesrel.inference.methods import METHODS, checked_size
 from bayesrel.results.losses import Loss, SquaredError
 from bayesrel.results.quantity import Quantity, check_loss, check_probability
 from bayesrel.simulate.arguments import whole
-from bayesrel.studies.definition import define
 from bayesrel.studies.measures import DAMAGE, RESERVED, Answers
 from bayesrel.studies.replicate import EXAMPLE, Record, Study, keywords
-from bayesrel.studies.storage import StudyFile
+from bayesrel.studies.study_file import StudyFile, define
 from bayesrel.studies.workers import run_all
 
 _Settings = Mapping[str, Any]
