@@ -17,18 +17,16 @@ from bayesrel.inference.methods import METHODS, checked_size
 from bayesrel.models.build import describe
 from bayesrel.models.factories import factory_for, usual_families
 from bayesrel.results.fitted import result_of
-from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
-from bayesrel.results.method_table import Questions, checked, tabulate
+from bayesrel.results.losses import AbsoluteError, Loss
+from bayesrel.results.method_table import MEAN, Questions, checked, tabulate
 from bayesrel.results.quantity import Quantity
-
-_MEAN = (SquaredError(),)
 
 
 def compare_methods(
     model: pm.Model,
     quantities: Questions | None = None,
     methods: Sequence[str] | None = None,
-    losses: Sequence[Loss] = _MEAN,
+    losses: Sequence[Loss] = MEAN,
     seed: int | None = None,
     draws: int = 1000,
     progress: bool = True,

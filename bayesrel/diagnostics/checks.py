@@ -82,7 +82,6 @@ def _stress_warnings(result: InferenceResult) -> list[str]:
                 f"The use condition, {name} = {stresses.use[name]:g}, is harsher than every level "
                 f"in the data, which reach {tested.max():g}. Every answer is extrapolated to it, "
                 "and failure modes that only begin there are missed. Check that use= has the same "
-                f"unit as the data. If it does, ask fit.at({name}=...) for the levels that were "
-                "tested."
+                f"unit as the data. If it does, ask fit.at({name}=...) for the tested levels."
             )
     return found + stresses.age_warnings(levels, spec.data)

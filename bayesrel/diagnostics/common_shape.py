@@ -58,15 +58,12 @@ class ShapeCheck:
         test = f"chi-square {self.statistic:.2f} on {self.df} df, p {p}"
         if self.p_value >= 0.05:
             return f"The data are consistent with a common shape ({test})."
-        if self._by is not None:
-            return (
-                f"The shape seems to differ between the groups in {self._by!r} ({test}), and a "
-                "common one misstates their early lives. Build the model with "
-                "vary=('shape', 'scale')."
-            )
+        if self._by is None:
+            advice = "Another failure mechanism may act at some level: don't extrapolate from it."
+            return f"The shape seems to change with stress ({test}). {advice}"
         return (
-            f"The shape seems to change with stress ({test}). Another failure mechanism may act "
-            "at some level: don't extrapolate from it."
+            f"The shape seems to differ between the groups in {self._by!r} ({test}), and a common "
+            "one misstates their early lives. Build the model with vary=('shape', 'scale')."
         )
 
     def __repr__(self) -> str:
@@ -101,14 +98,6 @@ def _levels(spec: ModelSpec) -> Ints:
         return spec.design.groups.codes
     stress = pd.DataFrame(spec.stresses.read(spec.data).T)
     return stress.groupby(list(stress)).ngroup().to_numpy()
-
-
-def _names(spec: ModelSpec, codes: Ints) -> list[str]:
-    """Each level's name in the table, such as "in A" or "at celsius = 85"."""
-    if spec.design.groups:
-        return [f"in {label}" for label in spec.design.groups.labels]
-    levels = spec.stresses.read(spec.data)[:, one_of_each(codes)].T
-    return ["at " + ", ".join(map("{} = {:g}".format, spec.stresses.names, x)) for x in levels]
 
 
 class _LevelFits(NamedTuple):
@@ -174,12 +163,17 @@ def shape_check(spec: ModelSpec) -> ShapeCheck:
     if len(fits.each) < 2:
         raise too_few
     statistic, df = 2 * fits.gain, len(fits.shapes) * (len(fits.each) - 1)
-    table, by = _table(spec, fits, _names(spec, codes), failures), groups.by if groups else None
+    table, by = _table(spec, fits, codes, failures), groups.by if groups else None
     return ShapeCheck(table, statistic, df, float(chdtrc(df, statistic)), _by=by)
 
 
-def _table(spec: ModelSpec, fits: _LevelFits, names: list[str], failures: Floats) -> pd.DataFrame:
+def _table(spec: ModelSpec, fits: _LevelFits, codes: Ints, failures: Floats) -> pd.DataFrame:
     """Each level's shapes, with 95% Wald intervals on the log scale."""
+    if spec.design.groups:
+        names = [f"in {label}" for label in spec.design.groups.labels]
+    else:
+        levels = spec.stresses.read(spec.data)[:, one_of_each(codes)].T
+        names = ["at " + ", ".join(map("{} = {:g}".format, spec.stresses.names, x)) for x in levels]
     table = {}
     for level, (name, count) in enumerate(zip(names, failures, strict=True)):
         if (maximum := fits.each.get(level)) is None:

@@ -62,18 +62,16 @@ def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
         table = _information_criteria(results)
         scores = -table["aic"] / 2
     else:
-        raise ModelError(
-            "compare needs every fit by 'nuts' or 'exact', or every fit by 'mle'. These are by "
-            f"{', '.join(repr(fit.method) for fit in fits.values())}."
-        )
+        needed = "every fit by 'nuts' or 'exact', or every fit by 'mle'"
+        methods = ", ".join(repr(fit.method) for fit in fits.values())
+        raise ModelError(f"compare needs {needed}. These are by {methods}.")
     for name, likelihood in likelihoods.items():
         error = likelihood.error
         if close := [repr(x) for x in fits if x != name and abs(scores[x] - scores[name]) < error]:
             warn(
                 f"The likelihood of {name!r} is by belief propagation, which runs low by up to "
                 f"about 0.1 a system, or {error:.1f} in all. That could change its order against "
-                f"{', '.join(close)}. Read it as a tie, or build the model with "
-                "marginalize='exact'."
+                f"{', '.join(close)}. Read it as a tie, or build it with marginalize='exact'."
             )
             break
     return table
@@ -96,19 +94,15 @@ def _require_same_data(likelihoods: dict[str, SupportsComparison]) -> None:
             kinds = f"one is a likelihood of {one.observes}, and the other of {other.observes}"
             raise ModelError(f"{start}: {kinds}.")
         same_rows = np.array_equal(one.outcomes(), other.outcomes())
-        if same_rows and (one.weights == other.weights).all():
-            continue
-        if not np.array_equal(_tallied(one), _tallied(other)):
+        is_identical = same_rows and (one.weights == other.weights).all()
+        if not is_identical and not _units_by_outcome(one).equals(_units_by_outcome(other)):
             causes = "Ages, their unit, their censoring and their causes must agree."
             raise ModelError(f"{start}. {causes}")
 
 
-def _tallied(likelihood: SupportsComparison) -> Floats:
-    """The distinct outcomes in order, each with the running total of units."""
-    order = np.lexsort(likelihood.outcomes().T)
-    rows = likelihood.outcomes()[order]
-    last = np.append((rows[1:] != rows[:-1]).any(axis=1), True)
-    return np.column_stack([rows[last], np.cumsum(likelihood.weights[order])[last]])
+def _units_by_outcome(likelihood: SupportsComparison) -> pd.Series:
+    units = pd.Series(likelihood.weights, dtype=float)
+    return units.groupby(list(likelihood.outcomes().T), dropna=False).sum()
 
 
 def _information_criteria(results: dict[str, InferenceResult]) -> pd.DataFrame:
@@ -130,8 +124,7 @@ def _leave_one_out(result: InferenceResult) -> Floats:
     ArviZ's `loo` needs every unit's log-likelihood at every draw at once, and takes no counts.
     """
     likelihood, sample = _likelihood(result), result.sample
-    records = np.arange(len(likelihood.weights))
-    found = np.zeros((4, len(records)))
+    records, found = np.arange(len(likelihood.weights)), np.zeros((4, len(likelihood.weights)))
     efficiency = compat.relative_efficiency(result.groups["posterior"])
     if len(records) > _MANY:
         # Where a unit's log-likelihood hardly varies, a second-order expansion is accurate.
@@ -172,9 +165,9 @@ def _cross_validation(results: dict[str, InferenceResult]) -> pd.DataFrame:
         _warn_of_influential_units(name, k, units, result.sample.size)
     table = pd.DataFrame(rows, ["elpd_loo", "se", "p_loo", "lpml", "pareto_k"]).T
     table = table.sort_values("elpd_loo", ascending=False)
-    best = table.index[0]
+    best = by_unit[table.index[0]]
     table.insert(3, "elpd_diff", table["elpd_loo"].iloc[0] - table["elpd_loo"])
-    table.insert(4, "dse", [_error_of_gap(by_unit[best], by_unit[name]) for name in table.index])
+    table.insert(4, "dse", [_error_of_gap(best, by_unit[name]) for name in table.index])
     return table
 
 

@@ -61,13 +61,9 @@ def warnings(result: InferenceResult) -> list[str]:
     doubtful = [name for name, trace in traces.items() if not _clearly_converged(trace)]
     rows = [(name, *compat.chain_diagnostics(traces[name])) for name in doubtful]
     if apart := [f"{name} ({r_hat:.3f})" for name, r_hat, *_ in rows if not r_hat <= MAX_R_HAT]:
-        found.append(
-            f"R-hat is above {MAX_R_HAT} for {some(apart)}: the chains disagree. Fit again with "
-            "more draws, and if that doesn't fix it, with more informative priors."
-        )
+        fix = "Fit again with more draws, and if that doesn't fix it, with more informative priors."
+        found.append(f"R-hat is above {MAX_R_HAT} for {some(apart)}: the chains disagree. {fix}")
     if few := [f"{name} ({min(ess):.0f})" for name, _, *ess in rows if not min(ess) >= MIN_ESS]:
-        found.append(
-            f"The effective sample size (ESS) is below {MIN_ESS} for {some(few)}, so the "
-            "intervals are imprecise. Fit again with more draws."
-        )
+        problem = f"The effective sample size (ESS) is below {MIN_ESS} for {some(few)}"
+        found.append(f"{problem}, so the intervals are imprecise. Fit again with more draws.")
     return found

@@ -62,8 +62,7 @@ def warnings(result: InferenceResult) -> list[str]:
             ignored = f"fit by 'nuts', since this method ignores your prior for {given[0]}"
             remedy = f"narrow your prior for {given[0]}" if result.uses_priors else ignored
         loglik, failed = _at_limit(spec, typical, held, slot, scales)
-        fall = max(top - loglik, 0.0)
-        if fall < _WITHIN and slot.is_life:
+        if (fall := max(top - loglik, 0.0)) < _WITHIN and slot.is_life:
             found.append(
                 f"The data don't bound the {spec.label(slot)} from above: the log-likelihood falls "
                 f"by only {fall:.1f} all the way to infinity, as is common when only failures "

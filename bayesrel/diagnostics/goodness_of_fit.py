@@ -4,7 +4,6 @@ Both checks follow one rule. They warn only of a discrepancy that is large enoug
 whose p-value is below `_ALARM` after Bonferroni's correction for the number of tests.
 """
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
-from bayesrel.arrays import Array, Ints
+from bayesrel.arrays import Floats, Ints
 from bayesrel.diagnostics.alternatives import Distributions, Refit, rank_families
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.distributions import ops
@@ -41,7 +40,7 @@ _LOG_ERROR, _RATE_RATIO = 0.2, 1.25
 _MOST_LEVELS, _MOST_COLUMNS, _MOST_NAMED = 40, 50, 2
 
 
-def _deviance_test(observed: Array, expected: Array, df: int) -> float:
+def _deviance_test(observed: Floats, expected: Floats, df: int) -> float:
     """The p-value of the Poisson deviance, which is the G-test where the totals agree."""
     return float(chdtrc(df, 2 * np.sum(xlogy(observed, observed / expected) - observed + expected)))
 
@@ -157,7 +156,7 @@ def _better_family(result: InferenceResult) -> str:
             return -np.inf
         more = max(len(rival.spec.labels) - len(own.spec.labels), 0)
         needed = _NEEDED_GAIN[min(more, 3)] + 1.5 * max(more - 3, 0)
-        return rival.loglik - own.loglik - needed - math.log(len(spec.distributions))
+        return float(rival.loglik - own.loglik - needed - np.log(len(spec.distributions)))
 
     best = max(fits.values(), key=margin, default=own)
     if not margin(best) > 0 or not _largest_gap(own, best) > _LOG_ERROR:
@@ -168,9 +167,8 @@ def _better_family(result: InferenceResult) -> str:
         arguments += ", ..."
     return (
         f"The family doesn't fit these data: with {new} in place of {old}, the log-likelihood is "
-        f"higher by {best.loglik - own.loglik:,.1f}, and the answers differ, most of "
-        f"all beyond the data. Fit br.models.{spec.factory}({arguments}), or rank the "
-        "distributions with br.compare_families."
+        f"higher by {best.loglik - own.loglik:,.1f}, and the answers differ, most of all beyond "
+        f"the data. Fit br.models.{spec.factory}({arguments}), or see br.compare_families."
     )
 
 

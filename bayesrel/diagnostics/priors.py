@@ -55,12 +55,10 @@ def repeated(result: InferenceResult) -> list[str]:
     spec = result.spec
     draws = result.sample if len(spec.free) < _MANY else result.plausible(500)
     slots = [slot for slot in spec.free if slot.prior and _matters(spec, slot)]
-    if repeats := [spec.label(slot) for slot in slots if _repeats(spec, slot, draws)]:
-        return [
-            f"The posterior mostly repeats the prior for {some(repeats)}: the data say little of "
-            "it. Make sure that the prior is what you believe, and see fit.sensitivity()."
-        ]
-    return []
+    repeats = some([spec.label(slot) for slot in slots if _repeats(spec, slot, draws)])
+    problem = f"The posterior mostly repeats the prior for {repeats}: the data say little of it."
+    advice = "Make sure that the prior is what you believe, and see fit.sensitivity()."
+    return [f"{problem} {advice}"] if repeats else []
 
 
 def _position_in_prior(slot: Slot, value: float) -> tuple[float, float]:
@@ -97,15 +95,14 @@ def conflicts(result: InferenceResult) -> list[str]:
     own = [slot for slot in used if not slot.default]
     if own and not result.record["extended"] and not spec.pooled and spec.likelihood.smooth:
         needed = chdtri(1, _ALARM) - max(scores[slot] for slot in own)
-        for slot, statistic in _likelihood_ratios(spec, own, typical, needed).items():
+        for slot, statistic in _ratio_tests(result, own, needed).items():
             scores[slot] += statistic
     return [_conflict(spec, x, values[x]) for x in scores if scores[x] > chdtri(1, _ALARM)]
 
 
 def _conflict(spec: ModelSpec, slot: Slot, value: float) -> str:
-    what, estimate = "prior", f", and the estimate is {plain(value, 3)}"
-    if slot.fixed:
-        what, estimate = "fixed value", ""
+    what = "fixed value" if slot.fixed else "prior"
+    estimate = "" if slot.fixed else f", and the estimate is {plain(value, 3)}"
     remedy = "Give your own in" if slot.default else "Check its value and unit, or leave it out of"
     return (
         f"The {what} for {spec.label(slot)} conflicts with the data ({describe_prior(spec, slot)}"
@@ -136,14 +133,13 @@ def _is_unbounded(spec: ModelSpec, slot: Slot) -> bool:
     return spec.design.has_modes or not summary.bounds_shape(components, slot.place("group"))
 
 
-def _likelihood_ratios(
-    spec: ModelSpec, own: list[Slot], typical: Parameters, needed: float
-) -> dict[Slot, float]:
+def _ratio_tests(result: InferenceResult, own: list[Slot], needed: float) -> dict[Slot, float]:
     """The likelihood-ratio statistic for holding each of the user's slots at its estimate.
 
     It is empty if the fits would be slow, or none can reach `needed`. Where the slots are rejected
     only jointly, each has an infinite statistic.
     """
+    spec, typical = result.spec, result.typical.take(0)
     if rough_fits.work(spec, len(spec.slots)) > rough_fits.AFFORDABLE:
         return {}
     held = [slot for slot in spec.slots if _is_unbounded(spec, slot)]

@@ -3,7 +3,7 @@
 Each problem is an error for a method that rests on the MLE, and a warning for the others.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class Unidentified(NamedTuple):
     unbounded_shape: bool = False
 
 
+Problems = Iterable[Unidentified]
 NO_FAILURE = Unidentified(
     "No unit has failed, so the data only put a lower bound on life. Quote a one-sided bound, "
     "with a prior or a fixed value for any shape."
@@ -54,8 +55,8 @@ def unidentified(design: Design, records: Records, fixed: Parameters) -> list[Un
     return [
         *_without_failures(design, failures, lives, free["scale"]),
         *_masked_together(design, failures, lives),
-        *_unidentified_slopes(design, failures, lives, free.get("slope", [])),
-        *_unbounded_shapes(design, records, lives, fixed),
+        *_slope_problems(design, failures, lives, free.get("slope", [])),
+        *_shape_problems(design, records, lives, fixed),
     ]
 
 
@@ -63,17 +64,14 @@ def _caused_by(design: Design, j: int) -> str:
     return f" that {design.components[j]!r} may have caused" if design.components else ""
 
 
-def _without_failures(
-    design: Design, failures: Records, lives: list[int], free: Bools
-) -> Iterator[Unidentified]:
+def _without_failures(design: Design, failures: Records, lives: list[int], free: Bools) -> Problems:
     """The components and the unpooled groups that have no failure."""
     groups = design.groups
     for j in lives:
         if not failures.candidates[j].any():
             yield Unidentified(
                 f"Component {design.components[j]!r} is never a candidate, so the data only put a "
-                "lower bound on its life. Quote a one-sided bound for it, or give it an informed "
-                "prior."
+                "lower bound on its life. Quote a one-sided bound, or give it an informed prior."
             )
         elif groups and groups.pooling == "none":
             seen = np.bincount(failures.group, failures.candidates[j], len(groups.labels))
@@ -85,38 +83,34 @@ def _without_failures(
                 )
 
 
-def _masked_together(design: Design, failures: Records, lives: list[int]) -> list[Unidentified]:
+def _masked_together(design: Design, failures: Records, lives: list[int]) -> Problems:
     """The components that are always masked together, or failing that, mostly so."""
     alike: dict[bytes, list[str]] = {}
     names = [repr(name) for name in design.components]
     lives = [j for j in lives if len(names) > 1 and failures.candidates[j].any()]
     for j in lives:
         alike.setdefault(failures.candidates[j].tobytes(), []).append(names[j])
-    always = (
-        "Components {} only ever appear together as candidates, so the data can't tell them "
-        "apart. Treat them as one component, find the cause of some failures, or give them "
-        "informed priors."
-    )
-    if found := [Unidentified(always.format(", ".join(x))) for x in alike.values() if len(x) > 1]:
-        return found
-    for j in (j for j in lives if not failures.own[j].any()):
+    fix = "the cause of some failures, or give informed priors."
+    for together in (", ".join(x) for x in alike.values() if len(x) > 1):
+        yield Unidentified(
+            f"Components {together} only ever appear together as candidates, so the data can't "
+            f"tell them apart. Treat them as one component, find {fix}"
+        )
+    for j in (j for j in lives if len(alike) == len(lives) and not failures.own[j].any()):
         if others := [names[sum(pair) - j] for pair in failures.confusable() if j in pair]:
-            text = (
+            yield Unidentified(
                 f"No failure is known to be that of {names[j]}, and {others[0]} is a candidate "
                 f"with it more often than not. So the blame may fall on {others[0]} alone, and "
-                "both lives' intervals may miss. Find the cause of some failures, or give informed "
-                "priors."
+                f"both lives' intervals may miss. Find {fix}",
+                no_mle=False,
             )
-            found.append(Unidentified(text, no_mle=False))
-    return found
 
 
-def _unidentified_slopes(
-    design: Design, failures: Records, lives: list[int], free: Array
-) -> list[Unidentified]:
+def _slope_problems(design: Design, failures: Records, lives: list[int], free: Array) -> Problems:
     """The slopes whose failures are at too few stress levels, or failing that, on too few steps."""
     stresses, levels, steps = design.stresses, [], []
     apart = design.groups and design.groups.pooling == "none" and stresses.constant
+    fix = "give the slope an informed prior or a fixed value."
     for j, slopes in enumerate(free):
         own = failures.take(failures.candidates[j])
         if not slopes.any() or not len(own.units):
@@ -134,7 +128,7 @@ def _unidentified_slopes(
             text = (
                 f"The failures{_caused_by(design, j)} are at {where}, which leaves the slope, and "
                 "so the life in use, to the prior: even its lower limit may be too long. Test at "
-                "another level, or give the slope an informed prior or a fixed value."
+                f"another level, or {fix}"
             )
             levels.append(Unidentified(text))
         elif isinstance(stresses, Scheduled):
@@ -143,8 +137,7 @@ def _unidentified_slopes(
                 text = (
                     f"The failures{_caused_by(design, j)} all came on steps at one stress level of "
                     f"{flat}, so the data bound the slope on one side at most, and the life in use "
-                    "rests on the prior. Test for longer at another level, or give the slope an "
-                    "informed prior or a fixed value."
+                    f"rests on the prior. Test for longer at another level, or {fix}"
                 )
                 steps.append(Unidentified(text, no_mle=False))
     return levels or steps
@@ -182,19 +175,17 @@ def may_be_certain(design: Design, records: Records, j: int, slopes: Floats | No
     return bool(line.success)
 
 
-def _unbounded_shapes(
-    design: Design, records: Records, lives: list[int], fixed: Parameters
-) -> Iterator[Unidentified]:
+def _shape_problems(design: Design, rows: Records, lives: list[int], fixed: Parameters) -> Problems:
     """The shapes that can make a distribution ever narrower, at no cost in likelihood."""
     if "shape" not in fixed or design.has_modes:
         return
     narrow = [j for j in lives if any(x.heavy_prior for x in design.distributions[j].parameters)]
     groups, free = design.groups, np.isnan(design.by_component(fixed, "shape"))
     slopes = dict(enumerate(design.by_component(fixed, "slope"))) if "slope" in fixed else {}
-    parts = {"": (records, free.reshape(len(free), -1).any(axis=1))}
+    parts = {"": (rows, free.reshape(len(free), -1).any(axis=1))}
     if groups and groups.pooling == "none" and "shape" in groups.vary:
         labels = enumerate(groups.labels)
-        parts = {f" in the group {x!r}": (records.in_group(g), free[:, g]) for g, x in labels}
+        parts = {f" in the group {x!r}": (rows.in_group(g), free[:, g]) for g, x in labels}
     for where, (part, is_free) in parts.items():
         estimated = [j for j in narrow if is_free[j % len(is_free)]]
         loose = [j for j in estimated if may_be_certain(design, part, j, slopes.get(j))]
@@ -202,7 +193,7 @@ def _unbounded_shapes(
             yield from (x for j in loose for x in _no_scatter(design, part, j, where))
 
 
-def _no_scatter(design: Design, records: Records, j: int, where: str) -> Iterator[Unidentified]:
+def _no_scatter(design: Design, records: Records, j: int, where: str) -> Problems:
     """Why component j's shape is unbounded: failures tied at the oldest age, or no scatter seen."""
     low = _life_bounds(design, records, j)[0]
     cells, whose = records.cells, f" of {design.components[j]!r}" if design.components else ""

@@ -14,7 +14,9 @@ from bayesrel.results.quantity import Quantity, check_loss, parts
 from bayesrel.results.tables import beyond, capitalized
 
 Questions = Mapping[str, Callable[[Any], Quantity]]
-_MEAN = (SquaredError(),)
+#: By name, a fit or the error that stopped it.
+Attempts = Mapping[str, Fitted | Exception]
+MEAN = (SquaredError(),)
 
 
 def checked(quantities: Questions) -> Questions:
@@ -25,11 +27,7 @@ def checked(quantities: Questions) -> Questions:
 
 
 def tabulate(
-    fits: Mapping[str, Fitted | Exception],
-    quantities: Questions,
-    losses: Sequence[Loss] = _MEAN,
-    *,
-    far: bool = False,
+    fits: Attempts, quantities: Questions, losses: Sequence[Loss] = MEAN, *, far: bool = False
 ) -> pd.DataFrame:
     """The table of `compare_methods`, from each method's fit, or the error that stopped it.
 
