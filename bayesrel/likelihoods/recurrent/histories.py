@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesrel.arrays import Bools, Floats, Ints
+from bayesrel.arrays import Floats, Ints
 from bayesrel.data import FleetData, counted
 from bayesrel.data.limits import MAX_SOCKETS
 from bayesrel.distributions import ops
@@ -36,7 +36,7 @@ class Lives(NamedTuple):
     number: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Histories:
     """The replacement times in each observation window of a log.
 
@@ -55,6 +55,21 @@ class Histories:
         Numbers that are equal for histories with the same distribution, and with the same shapes.
     trellises
         A cache for `trellis`, which subsets of the fleet share.
+    counts, has_positions
+        Each history's number of replacements, and whether any of its positions is known.
+    owner, rank, earlier
+        For each replacement: its history, its number there, and how many came strictly before it.
+    originals
+        For each replacement, the index of its history's part 0 among all parts.
+    rows
+        Replacement k could have ended the `candidates` from ``rows[k]`` up to ``rows[k + 1]``.
+    part_owner, installed, supplied
+        For each part: its history, the system's age when it went in, and how many went in.
+    unseen
+        Whether each part went in before a late entry, so that its true age is unknown.
+    ages, log_ages
+        Each part's age at the end of observation, if it survived. The logarithm is `LOG_ZERO` for
+        a part that went in at the very end.
     """
 
     times: Floats
@@ -67,71 +82,23 @@ class Histories:
     shape_group: Ints
     trellises: dict[object, tuple[Trellis | None, float]] = field(default_factory=dict)
 
-    @cached_property
-    def counts(self) -> Ints:
-        """The number of replacements in each history."""
-        return np.diff(self.offsets)
+    def __post_init__(self) -> None:
+        self.counts, firsts, n = np.diff(self.offsets), self.offsets[:-1], len(self.end)
+        self.owner = np.repeat(np.arange(n), self.counts)
+        self.has_positions = np.bincount(self.owner, self.position >= 0, n) > 0
 
-    @cached_property
-    def owner(self) -> Ints:
-        """The history of each replacement."""
-        return np.repeat(np.arange(len(self.end)), self.counts)
-
-    @cached_property
-    def has_positions(self) -> Bools:
-        """Whether any position is known in each history."""
-        return np.bincount(self.owner, self.position >= 0, len(self.end)) > 0
-
-    @cached_property
-    def rank(self) -> Ints:
-        """Each replacement's number within its history."""
-        return np.arange(len(self.times)) - self.offsets[self.owner]
-
-    @cached_property
-    def earlier(self) -> Ints:
-        """For each replacement, how many in its history came strictly before it."""
+        self.rank = np.arange(len(self.times)) - self.offsets[self.owner]
         untied = (np.diff(self.times, prepend=0) > 0) | (self.rank == 0)
-        return self.rank[np.maximum.accumulate(np.arange(len(untied)) * untied)]
+        self.earlier = self.rank[np.maximum.accumulate(np.arange(len(untied)) * untied)]
+        self.originals = self.offsets[self.owner] + self.owner
+        self.rows = np.concatenate([[0], np.cumsum(self.earlier + 1)])
 
-    @cached_property
-    def originals(self) -> Ints:
-        """For each replacement, the index of its history's part 0 among all parts."""
-        return self.offsets[self.owner] + self.owner
-
-    @cached_property
-    def part_owner(self) -> Ints:
-        """The history of each part."""
-        return np.repeat(np.arange(len(self.end)), self.counts + 1)
-
-    @cached_property
-    def installed(self) -> Floats:
-        """The system's age when each part went in."""
-        return np.insert(self.times, self.offsets[:-1], 0.0)
-
-    @cached_property
-    def supplied(self) -> Ints:
-        """How many of each part went in."""
-        return np.insert(np.ones_like(self.owner), self.offsets[:-1], self.sockets)
-
-    @cached_property
-    def unseen(self) -> Bools:
-        """Whether each part went in before a late entry, so that its true age is unknown."""
-        return np.insert(np.zeros(len(self.times), dtype=bool), self.offsets[:-1], self.entry > 0)
-
-    @cached_property
-    def ages(self) -> Floats:
-        """Each part's age at the end of observation, if it survived."""
-        return self.end[self.part_owner] - self.installed
-
-    @cached_property
-    def log_ages(self) -> Floats:
-        """The logarithm of `ages`, with `LOG_ZERO` for a part put in at the very end."""
-        return ops.log_age(self.ages)
-
-    @cached_property
-    def rows(self) -> Ints:
-        """Replacement k could have ended the lives from ``rows[k]`` up to ``rows[k + 1]``."""
-        return np.concatenate([[0], np.cumsum(self.earlier + 1)])
+        self.part_owner = np.repeat(np.arange(n), self.counts + 1)
+        self.installed = np.insert(self.times, firsts, 0.0)
+        self.supplied = np.insert(np.ones_like(self.owner), firsts, self.sockets)
+        self.unseen = np.insert(np.zeros(len(self.times), dtype=bool), firsts, self.entry > 0)
+        self.ages = self.end[self.part_owner] - self.installed
+        self.log_ages = ops.log_age(self.ages)
 
     def candidates(self) -> tuple[Ints, Ints]:
         """Return every life that the log allows: the replacement that ends it, and its part."""
