@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -18,12 +19,23 @@ from bayesrel.likelihoods import capabilities
 from bayesrel.likelihoods.identifiability import Unidentified
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records, group_numbers
-from bayesrel.likelihoods.recurrent import goodness_of_fit
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.windows import windows_of
 from bayesrel.likelihoods.summary import DataSummary, ReferencePoint
 from bayesrel.predictors.design import Arrays, Design
+from bayesrel.wording import plain
 
+#: The edges of a single band that holds every age.
+ALL_AGES = np.array([np.inf])
+#: The parts and events that are simulated for a check of fit, and for a plot.
+SIMULATED, _PLOTTED = 40_000, 2_000_000
+_BANDS, _EVENTS_A_BAND, _REPLICATES = 6, 3, 4000
+# With this many events expected, chance gives none once in 20,000 logs.
+_SILENCE = 10.0
+GIVE_ENTRY = (
+    "Keep each system's true ages, and give its age when records began: a Start row, a column "
+    "`entry`, or entry= in br.read_fleet_data."
+)
 _NO_SCATTER = (
     "The events in this log allow lives with no scatter at all, so no MLE exists, and only the "
     "prior bounds the shape. If they were found at inspections, their ages are too coarse. Give "
@@ -105,9 +117,12 @@ class EventLikelihood(
         """Return the distribution in each window."""
         return PartDistribution.of(self.design.series(parameters, arrays or self.conditions))
 
-    @abstractmethod
     def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
-        """Return the log of the expected number of events in one socket, from new to these ages."""
+        """Return the log of the expected number of events in one socket, from new to these ages.
+
+        For a Poisson process, that number is the cumulative hazard.
+        """
+        return dist.hazards(log_ages)[0]
 
     @abstractmethod
     def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
@@ -196,7 +211,12 @@ class EventLikelihood(
         found = super().unidentified(fixed)
         return [x._replace(text=_NO_SCATTER) if x.unbounded_shape else x for x in found]
 
-    # Checks of fit.
+    # Checks of fit. Their seeds are fixed, so that one fit always gets one verdict.
+
+    @property
+    def _size(self) -> int:
+        """The number of parts and events that one simulated fleet holds."""
+        return int(self.parts[self.windows.system].sum()) + self.events
 
     def counts_by(self, codes: Ints) -> tuple[Array, Array]:
         return np.bincount(codes, self.observed), np.bincount(codes, self.parts + self.observed)
@@ -206,9 +226,9 @@ class EventLikelihood(
         return np.ones(len(edges))
 
     def residuals(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        expected = self.expected_by(parameters.take(None), goodness_of_fit.ALL_AGES)[:, 0, 0]
+        expected = self.expected_by(parameters.take(None), ALL_AGES)[:, 0, 0]
         # Early failures come in clusters, which a test for Poisson counts would take for a signal.
-        excess = self.dispersion(parameters, goodness_of_fit.ALL_AGES)[0]
+        excess = self.dispersion(parameters, ALL_AGES)[0]
         excess = 1 if excess < 1.2 else excess
         return self.observed / excess, np.bincount(self.windows.system, expected) / excess
 
@@ -221,14 +241,49 @@ class EventLikelihood(
         return bool((gaps > 0).all() and ((gaps == 1).any() or (low == high).all()))
 
     def predictive(self, draws: Parameters) -> PredictiveCheck:
-        return goodness_of_fit.events_by_age(self, draws)
+        """Return the events in bands of system age, and counts with the fit's mean and variance."""
+        times, oldest = np.sort(self.data.times), self.data.end.max()
+        bands = int(np.clip(len(times) // _EVENTS_A_BAND, 1, _BANDS))
+        # Events that are tied were rounded to that age, so a band ends midway to the next.
+        cuts, later = times[np.arange(1, bands) * len(times) // bands], np.append(times, oldest)
+        edges = np.unique([*(cuts + later[np.searchsorted(times, cuts, "right")]) / 2, oldest])
+        draws = draws.thinned(int(np.clip(SIMULATED // 4 // len(self.windows.end), 5, 50)))
+        means = np.diff(self.expected_by(draws, edges).sum(axis=0), axis=0, prepend=0)
+        means = np.tile(np.clip(np.nan_to_num(means), 0, 1e15), -(-_REPLICATES // draws.size))
+        typical = Parameters({name: np.median(x, axis=-1) for name, x in draws.items()})
+        excess, rng = self.dispersion(typical, edges)[:, None] - 1 + 1e-9, np.random.default_rng(0)
+        places = [
+            " to ".join(x) for x in pairwise(plain(x, 4) for x in (self.data.entry.min(), *edges))
+        ]
+        seen = np.diff(np.searchsorted(times, edges, "right"), prepend=0).astype(float)
+        return PredictiveCheck(
+            places, seen, rng.poisson(rng.gamma(means / excess, excess)), self.name
+        )
 
     def mean_cumulative(self, draws: Parameters, ages: Floats) -> PredictiveCheck:
-        """Return the mean cumulative function at these ages, beside those of simulated fleets."""
-        return goodness_of_fit.mean_cumulative_check(self, draws, np.asarray(ages, dtype=float))
+        """Return the mean cumulative function, and those of fleets simulated from some draws."""
+        w, ages, rng = self.windows, np.asarray(ages, dtype=float), np.random.default_rng(0)
+        size = int(np.clip(_PLOTTED // self._size, 100, 1000))
+        draws, curves = draws.thinned(size), []
+        for i in range(size):
+            window, times = self.draw_events(self.dist(draws.take(i % draws.size)), rng, 1)
+            curves.append(w.mean_cumulative(w.origin[window] + times, ages))
+        seen = w.mean_cumulative(self.data.times, ages)
+        return PredictiveCheck(ages, seen, np.transpose(curves), f"{self.name} per system")
 
     def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
-        return goodness_of_fit.late_first_event(self, parameters)
+        """Warn if the first event comes far later than the fit allows, as when no entry is given."""
+        if not len(ages := np.unique(self.data.times)):
+            return []
+        # Ages may have been rounded up, by as much as they lie apart.
+        quiet = ages[:1] - np.diff(ages).min(initial=ages[0])
+        if not (expected := self.expected_by(parameters.take(None), quiet).sum()) > _SILENCE:
+            return []
+        return [
+            f"The log has no event before the age {plain(ages[0], 4)}, where the fit expects about "
+            f"{expected:,.0f}. If records began late, these estimates are far off. {GIVE_ENTRY} If "
+            "they didn't, this family doesn't suit the log: see br.compare_families."
+        ]
 
     # Forecasts.
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.random import Generator
+from scipy.special import gammainc
 
 from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.backend.density import Remainder
@@ -20,8 +21,14 @@ from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records, group_numbers
-from bayesrel.likelihoods.recurrent import factors, goodness_of_fit, in_service
-from bayesrel.likelihoods.recurrent.base import EventLikelihood, LogSummary
+from bayesrel.likelihoods.recurrent import factors, in_service
+from bayesrel.likelihoods.recurrent.base import (
+    ALL_AGES,
+    GIVE_ENTRY,
+    SIMULATED,
+    EventLikelihood,
+    LogSummary,
+)
 from bayesrel.likelihoods.recurrent.histories import histories_of, sockets_of
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.renewal_equation import log_renewal_function
@@ -36,6 +43,10 @@ from bayesrel.predictors.design import Arrays, Design
 # What belief propagation takes off one history's log-likelihood at a Weibull shape of 1. It takes
 # less under wear-out.
 _ERROR = 0.1
+# The test for underdispersion has this significance level, and needs this many systems.
+_ALARM, _FEWEST_SYSTEMS = 1e-3, 10
+# About how many hazards `pointwise` computes for each entry of these arrays.
+_COSTS = {"edges": 2, "wait": 40, "table_history": 5000}
 
 
 class RenewalLikelihood(EventLikelihood):
@@ -113,12 +124,7 @@ class RenewalLikelihood(EventLikelihood):
 
     @property
     def cost(self) -> float:
-        each = {
-            "life_owner": 1 if self.plan.alike else 10,
-            "edges": 2,
-            "wait": 40,
-            "table_history": 5000,
-        }
+        each = _COSTS | {"life_owner": 1 if self.plan.alike else 10}
         return 2000.0 + sum(cost * len(self.arrays.get(name, ())) for name, cost in each.items())
 
     @property
@@ -193,9 +199,8 @@ class RenewalLikelihood(EventLikelihood):
     # Expected and simulated events.
 
     def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
-        if self._memoryless:
-            return dist.hazards(log_ages)[0]
-        return log_renewal_function(dist, log_ages)
+        count = super().log_per_part if self._memoryless else log_renewal_function
+        return count(dist, log_ages)
 
     def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
         # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
@@ -224,8 +229,16 @@ class RenewalLikelihood(EventLikelihood):
         sockets, waits = map(np.concatenate, zip((window[:0], ages[:0]), *found, strict=True))
         return numbers[sockets], h.entry[window[sockets]] + waits
 
+    def _simulated_counts(self, parameters: Parameters, edges: Floats) -> Ints:
+        """Count simulated events, along the axes: copy of the fleet, window, and band of age."""
+        w, copies = self.windows, int(np.clip(SIMULATED // self._size, 2, 400))
+        window, times = self.draw_events(self.dist(parameters), np.random.default_rng(0), copies)
+        band = np.searchsorted(edges[:-1], w.origin[window % len(w.end)] + times)
+        shape = copies, len(w.end), len(edges)
+        return np.bincount(window * len(edges) + band, minlength=np.prod(shape)).reshape(shape)
+
     def dispersion(self, parameters: Parameters, edges: Floats) -> Floats:
-        counts = goodness_of_fit.simulated_counts(self, parameters, edges)
+        counts = self._simulated_counts(parameters, edges)
         variance, mean = counts.var(axis=0, ddof=1).sum(axis=0), counts.mean(axis=0).sum(axis=0)
         return np.maximum(variance / np.maximum(mean, 1e-9), 1)
 
@@ -261,8 +274,7 @@ class RenewalLikelihood(EventLikelihood):
     # Warnings at the fitted values.
 
     def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
-        found = super().review(parameters, covariance)
-        found = found or goodness_of_fit.underdispersion(self, parameters)
+        found = super().review(parameters, covariance) or self._underdispersion(parameters)
         if covariance is None:  # the sockets were sampled, which is exact and finds the true mode
             return found
         wave, shapes = self._sharp_wave, self.dist(parameters).shapes
@@ -282,6 +294,31 @@ class RenewalLikelihood(EventLikelihood):
                 "marginalize='swap', or 'exact' if the histories are short, and fit it again."
             )
         return found
+
+    def _underdispersion(self, parameters: Parameters) -> list[str]:
+        """Warn if counts differ too little between systems, as when used parts were taken for new.
+
+        Parts of mixed ages fail at a steady rate, which the fit takes for a shape near 1. But if they
+        wear out, each socket is still renewed more regularly than that shape allows.
+        """
+        expected = self.expected_by(parameters.take(None), ALL_AGES)[:, 0, 0]
+        used = (expected > 0.3) & (self.windows.entry == 0)
+        if used.sum() < _FEWEST_SYSTEMS:
+            return []
+        seen = np.bincount(self.windows.owner, minlength=len(used))
+        counts = np.vstack([seen, self._simulated_counts(parameters, ALL_AGES)[..., 0]])
+        terms = (counts[:, used] - expected[used]) ** 2 / expected[used]
+        mean, variance = terms[1:].mean(), terms[1:].var() * (1 + 1 / len(terms[1:])) / used.sum()
+        # Each estimate takes up one system's share of the scatter.
+        mean *= max(1 - sum(np.size(parameters[x]) for x in self.declared) / used.sum(), 0)
+        ratio = terms[0].mean() / mean
+        if not (ratio < 0.75 and gammainc(mean**2 / variance, ratio * mean**2 / variance) < _ALARM):
+            return []
+        return [
+            f"The systems' counts of replacements vary only {ratio:.0%} as much as the fit predicts. "
+            "That happens when ages are counted from the start of the records, and not from new: parts "
+            f"that wear out then seem not to, and the shape is far off. {GIVE_ENTRY}"
+        ]
 
     def propagation_shift(self, parameters: Parameters, covariance: Floats) -> float:
         """Return how far belief propagation has moved a fit, in its standard errors.

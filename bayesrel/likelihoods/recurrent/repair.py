@@ -74,9 +74,6 @@ class RepairLikelihood(EventLikelihood):
         counted = failed | (stop > np.nextafter(start, np.inf))
         return self._as_records(window, stop, failed, counted, start)
 
-    def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
-        return dist.hazards(log_ages)[0]
-
     def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
         # A power law's best interval holds cost_ratio / (shape - 1) events.
         return series.log_age(np.log(1e4 * np.maximum(cost_ratio, 1)))

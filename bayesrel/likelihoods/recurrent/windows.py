@@ -20,6 +20,8 @@ class Windows(NamedTuple):
     owner, times
         Each event's window, and its age counted in the same way. An event at the age of an
         overhaul comes before the overhaul.
+    last
+        Each system's last window.
     """
 
     system: Ints
@@ -28,11 +30,17 @@ class Windows(NamedTuple):
     end: Floats
     owner: Ints
     times: Floats
+    last: Ints
 
-    @property
-    def last(self) -> Ints:
-        """Each system's last window."""
-        return np.flatnonzero(np.diff(self.system, append=-1))
+    def mean_cumulative(self, times: Floats, ages: Floats) -> Floats:
+        """Return Nelson's mean cumulative function: each event adds 1 over the systems at risk."""
+        starts, stops = self.origin + self.entry, self.origin + self.end
+        # An overhaul doesn't interrupt the observation.
+        breaks = (np.diff(self.system) != 0) | ~np.isclose(starts[1:], stops[:-1], 1e-12, 0)
+        entered = np.sort(starts[np.append(True, breaks)]).searchsorted(times, "right")
+        at_risk = entered - np.sort(stops[np.append(breaks, True)]).searchsorted(times)
+        steps = np.bincount(np.searchsorted(ages, times), 1 / np.maximum(at_risk, 1), len(ages) + 1)
+        return steps.cumsum()[:-1]
 
 
 def windows_of(data: FleetData) -> Windows:
@@ -49,4 +57,5 @@ def windows_of(data: FleetData) -> Windows:
     zero = (starts * overhauled)[begun]
     # Complex numbers sort by their real part first.
     owner = np.searchsorted(system + 1j * stops, whose + 1j * data.times)
-    return Windows(system, zero, starts - zero, stops - zero, owner, data.times - zero[owner])
+    times, last = data.times - zero[owner], np.flatnonzero(np.diff(system, append=-1))
+    return Windows(system, zero, starts - zero, stops - zero, owner, times, last)
