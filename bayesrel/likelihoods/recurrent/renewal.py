@@ -29,20 +29,28 @@ from bayesrel.likelihoods.recurrent.base import (
     EventLikelihood,
     LogSummary,
 )
-from bayesrel.likelihoods.recurrent.histories import histories_of, sockets_of
-from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.histories import Histories, histories_of, sockets_of
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal_equation import log_renewal_function
 from bayesrel.likelihoods.recurrent.sampling import mcem
 from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain, SwapChain
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import Layout, layout_of, log_sums
-from bayesrel.likelihoods.recurrent.sums.plan import MAX_LIVES, TOLERATED_SHIFT, make_plan
-from bayesrel.likelihoods.recurrent.sums.propagation_error import score_errors
+from bayesrel.likelihoods.recurrent.sums.plan import (
+    MAX_LIVES,
+    TOLERATED_SHIFT,
+    exact_costs,
+    make_plan,
+)
 from bayesrel.likelihoods.recurrent.wear_out import WearOutWave, first_wave
 from bayesrel.predictors.design import Arrays, Design
 
 # What belief propagation takes off one history's log-likelihood at a Weibull shape of 1. It takes
 # less under wear-out.
 _ERROR = 0.1
+# Unknown sockets about halve the information where belief propagation is used, so this many
+# nearly independent draws give the shift to about 0.05 standard errors.
+_DRAWS, _BURN_IN = 500, 40
+_QUICK = 3e5  # transitions: up to this, the exact sum takes about as long as those draws
 # The test for underdispersion has this significance level, and needs this many systems.
 _ALARM, _FEWEST_SYSTEMS = 1e-3, 10
 # About how many hazards `pointwise` computes for each entry of these arrays.
@@ -327,7 +335,26 @@ class RenewalLikelihood(EventLikelihood):
         measured in the direction where it is the most standard errors. NaN if there is no score.
         """
         own = np.flatnonzero(~self.plan.exact)
-        errors = score_errors(self.histories.take(own), self.dist(parameters).take(own))
+        h, dist = self.histories.take(own), self.dist(parameters).take(own)
+        errors, quick = _summed_scores(h, dist, exact=False), exact_costs(h) <= _QUICK
+        if len(summed := np.flatnonzero(quick)):
+            errors[:, summed] -= _summed_scores(h.take(summed), dist.take(summed), exact=True)
+        if len(drawn := np.flatnonzero(~quick)):
+            # By Fisher's identity, the score is the mean of the scores given the sockets.
+            chain = SocketChain(h.take(drawn), np.random.default_rng(0))
+            steps = list(chain.walk(dist.take(drawn).with_neighbours(), _BURN_IN + _DRAWS, 2))
+            errors[:, drawn] -= score(np.mean(steps[_BURN_IN:], axis=0))
         maps = self.linear_maps([np.shape(parameters[name]) for name in self.declared])
         error = np.sum([e @ x[own % len(x), 1:] for e, x in zip(errors, maps, strict=True)], axis=0)
         return float(np.sqrt(abs(error @ covariance[: len(error), : len(error)] @ error)))
+
+
+def _summed_scores(h: Histories, dist: PartDistribution, *, exact: bool) -> Floats:
+    """Return the score in each of the distribution's values, for each history. It may be NaN."""
+    arrays, n = factors.factor_arrays(h), len(h.end)
+    each = [factors.log_factors(x, arrays) for x in dist.with_neighbours()]
+    log_f, log_r = map(np.array, zip(*each, strict=True))
+    values, ended, kept = log_sums(log_f[0], log_r[0], *layout_of(h, np.full(n, exact)))
+    lives = [np.bincount(arrays["life_owner"], ended * x, n) for x in score(log_f)]
+    ages = [np.bincount(h.part_owner, kept * x, n) for x in score(log_r)]
+    return np.add(lives, ages) + 0 * values
