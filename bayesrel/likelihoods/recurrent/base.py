@@ -19,8 +19,8 @@ from bayesrel.likelihoods import capabilities
 from bayesrel.likelihoods.identifiability import Unidentified
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records, group_numbers
+from bayesrel.likelihoods.recurrent.histories import windows_of
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
-from bayesrel.likelihoods.recurrent.windows import windows_of
 from bayesrel.likelihoods.summary import DataSummary, ReferencePoint
 from bayesrel.predictors.design import Arrays, Design
 from bayesrel.wording import plain

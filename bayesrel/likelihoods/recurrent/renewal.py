@@ -38,10 +38,11 @@ from bayesrel.likelihoods.recurrent.sums.fleet_sum import Layout, layout_of, log
 from bayesrel.likelihoods.recurrent.sums.plan import (
     MAX_LIVES,
     TOLERATED_SHIFT,
+    WearOutWave,
     exact_costs,
+    first_wave,
     make_plan,
 )
-from bayesrel.likelihoods.recurrent.wear_out import WearOutWave, first_wave
 from bayesrel.predictors.design import Arrays, Design
 
 # What belief propagation takes off one history's log-likelihood at a Weibull shape of 1. It takes
