@@ -27,8 +27,8 @@ from bayesrel.wording import plain
 
 #: The edges of a single band that holds every age.
 ALL_AGES = np.array([np.inf])
-#: The parts and events that are simulated for a check of fit, and for a plot.
-SIMULATED, _PLOTTED = 40_000, 2_000_000
+# The parts and events that are simulated for a check of fit, and for a plot.
+_CHECKED, _PLOTTED = 40_000, 2_000_000
 _BANDS, _EVENTS_A_BAND, _REPLICATES = 6, 3, 4000
 # With this many events expected, chance gives none once in 20,000 logs.
 _SILENCE = 10.0
@@ -221,6 +221,14 @@ class EventLikelihood(
     def counts_by(self, codes: Ints) -> tuple[Array, Array]:
         return np.bincount(codes, self.observed), np.bincount(codes, self.parts + self.observed)
 
+    def _simulated_counts(self, parameters: Parameters, edges: Floats) -> Ints:
+        """Count simulated events, along the axes: copy of the fleet, window, and band of age."""
+        w, copies = self.windows, int(np.clip(_CHECKED // self._size, 2, 400))
+        window, times = self.draw_events(self.dist(parameters), np.random.default_rng(0), copies)
+        band = np.searchsorted(edges[:-1], w.origin[window % len(w.end)] + times)
+        shape = copies, len(w.end), len(edges)
+        return np.bincount(window * len(edges) + band, minlength=np.prod(shape)).reshape(shape)
+
     def dispersion(self, parameters: Parameters, edges: Floats) -> Floats:
         """Return a count's variance over its mean, or 1 if that is more, in each band of age."""
         return np.ones(len(edges))
@@ -247,7 +255,7 @@ class EventLikelihood(
         # Events that are tied were rounded to that age, so a band ends midway to the next.
         cuts, later = times[np.arange(1, bands) * len(times) // bands], np.append(times, oldest)
         edges = np.unique([*(cuts + later[np.searchsorted(times, cuts, "right")]) / 2, oldest])
-        draws = draws.thinned(int(np.clip(SIMULATED // 4 // len(self.windows.end), 5, 50)))
+        draws = draws.thinned(int(np.clip(_CHECKED // 4 // len(self.windows.end), 5, 50)))
         means = np.diff(self.expected_by(draws, edges).sum(axis=0), axis=0, prepend=0)
         means = np.tile(np.clip(np.nan_to_num(means), 0, 1e15), -(-_REPLICATES // draws.size))
         typical = Parameters({name: np.median(x, axis=-1) for name, x in draws.items()})
@@ -256,9 +264,8 @@ class EventLikelihood(
             " to ".join(x) for x in pairwise(plain(x, 4) for x in (self.data.entry.min(), *edges))
         ]
         seen = np.diff(np.searchsorted(times, edges, "right"), prepend=0).astype(float)
-        return PredictiveCheck(
-            places, seen, rng.poisson(rng.gamma(means / excess, excess)), self.name
-        )
+        replicated = rng.poisson(rng.gamma(means / excess, excess))
+        return PredictiveCheck(places, seen, replicated, self.name)
 
     def mean_cumulative(self, draws: Parameters, ages: Floats) -> PredictiveCheck:
         """Return the mean cumulative function, and those of fleets simulated from some draws."""
@@ -272,7 +279,7 @@ class EventLikelihood(
         return PredictiveCheck(ages, seen, np.transpose(curves), f"{self.name} per system")
 
     def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
-        """Warn if the first event comes far later than the fit allows, as when no entry is given."""
+        """Warn if the first event comes far later than the fit allows, as after a late entry."""
         if not len(ages := np.unique(self.data.times)):
             return []
         # Ages may have been rounded up, by as much as they lie apart.

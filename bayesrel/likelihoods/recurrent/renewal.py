@@ -22,27 +22,14 @@ from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import factors, in_service
-from bayesrel.likelihoods.recurrent.base import (
-    ALL_AGES,
-    GIVE_ENTRY,
-    SIMULATED,
-    EventLikelihood,
-    LogSummary,
-)
+from bayesrel.likelihoods.recurrent.base import ALL_AGES, GIVE_ENTRY, EventLikelihood, LogSummary
 from bayesrel.likelihoods.recurrent.histories import Histories, histories_of, sockets_of
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal_equation import log_renewal_function
 from bayesrel.likelihoods.recurrent.sampling import mcem
 from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain, SwapChain
+from bayesrel.likelihoods.recurrent.sums import plan
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import Layout, layout_of, log_sums
-from bayesrel.likelihoods.recurrent.sums.plan import (
-    MAX_LIVES,
-    TOLERATED_SHIFT,
-    WearOutWave,
-    exact_costs,
-    first_wave,
-    make_plan,
-)
 from bayesrel.predictors.design import Arrays, Design
 
 # What belief propagation takes off one history's log-likelihood at a Weibull shape of 1. It takes
@@ -84,12 +71,13 @@ class RenewalLikelihood(EventLikelihood):
         cell = group_numbers([*self.covariates["stress"], group], len(group))
         own_shapes = bool(design.groups and set(design.groups.vary) - {"scale"})
         self.histories = h = histories_of(data, w, self.parts, cell, group * own_shapes)
-        self.plan = plan = make_plan(data, w.system, h, self._memoryless, marginalize)
-        wave = first_wave(h)
-        self._sharp_wave = wave if wave and wave.sharp and not plan.alike else None
-        self.smooth, self.approximate = plan.smooth, plan.approximate
-        self.prefers_swapping, self.notes = plan.prefers_swapping, (plan.describe(w.system),)
-        self.error = _ERROR * float(np.sum(~plan.exact)) if plan.approximate else 0.0
+        self.plan = plan.make_plan(data, w.system, h, self._memoryless, marginalize)
+        wave = plan.first_wave(h)
+        self._sharp_wave = wave if wave and wave.sharp and not self.plan.alike else None
+        self.smooth, self.approximate = self.plan.smooth, self.plan.approximate
+        self.prefers_swapping = self.plan.prefers_swapping
+        self.notes = (self.plan.describe(w.system),)
+        self.error = _ERROR * float(np.sum(~self.plan.exact)) if self.plan.approximate else 0.0
         if h.has_positions.any():
             self.observes = "the ages at replacement and their known positions"
         if np.ptp(self.parts):
@@ -170,7 +158,7 @@ class RenewalLikelihood(EventLikelihood):
                 "'mcem' is the published baseline, which has no groups, stress, late starts or "
                 "known positions. Fit by 'nuts' or 'mle'."
             )
-        if h.rows[-1] > MAX_LIVES:
+        if h.rows[-1] > plan.MAX_LIVES:
             raise ModelError("This log is too long for 'mcem'. The default method, 'nuts', serves.")
         return mcem.expectation(h, self.dist(parameters), draws, rng)
 
@@ -183,7 +171,7 @@ class RenewalLikelihood(EventLikelihood):
             return []
         # After a late start, one wave of renewals looks like another, and each may give a maximum.
         medians = np.log(self.summary.reference().age * np.array([[0.6], [1], [1.6]]))
-        return [WearOutWave(median, 0.4).matching(self.family, None) for median in medians]
+        return [plan.WearOutWave(median, 0.4).matching(self.family, None) for median in medians]
 
     @cached_property
     def summary(self) -> LogSummary:
@@ -238,14 +226,6 @@ class RenewalLikelihood(EventLikelihood):
         sockets, waits = map(np.concatenate, zip((window[:0], ages[:0]), *found, strict=True))
         return numbers[sockets], h.entry[window[sockets]] + waits
 
-    def _simulated_counts(self, parameters: Parameters, edges: Floats) -> Ints:
-        """Count simulated events, along the axes: copy of the fleet, window, and band of age."""
-        w, copies = self.windows, int(np.clip(SIMULATED // self._size, 2, 400))
-        window, times = self.draw_events(self.dist(parameters), np.random.default_rng(0), copies)
-        band = np.searchsorted(edges[:-1], w.origin[window % len(w.end)] + times)
-        shape = copies, len(w.end), len(edges)
-        return np.bincount(window * len(edges) + band, minlength=np.prod(shape)).reshape(shape)
-
     def dispersion(self, parameters: Parameters, edges: Floats) -> Floats:
         counts = self._simulated_counts(parameters, edges)
         variance, mean = counts.var(axis=0, ddof=1).sum(axis=0), counts.mean(axis=0).sum(axis=0)
@@ -295,7 +275,7 @@ class RenewalLikelihood(EventLikelihood):
                 "avoids."
             )
         shift = self.propagation_shift(parameters, covariance()) if self.approximate else 0.0
-        if not shift <= TOLERATED_SHIFT:
+        if not shift <= plan.TOLERATED_SHIFT:
             fault = f"has moved the estimates by about {shift:.1f} standard errors"
             fault = "doesn't converge at the fitted values" if np.isnan(shift) else fault
             found.append(
@@ -307,8 +287,8 @@ class RenewalLikelihood(EventLikelihood):
     def _underdispersion(self, parameters: Parameters) -> list[str]:
         """Warn if counts differ too little between systems, as when used parts were taken for new.
 
-        Parts of mixed ages fail at a steady rate, which the fit takes for a shape near 1. But if they
-        wear out, each socket is still renewed more regularly than that shape allows.
+        Parts of mixed ages fail at a steady rate, which the fit takes for a shape near 1. But if
+        they wear out, each socket is still renewed more regularly than that shape allows.
         """
         expected = self.expected_by(parameters.take(None), ALL_AGES)[:, 0, 0]
         used = (expected > 0.3) & (self.windows.entry == 0)
@@ -324,9 +304,10 @@ class RenewalLikelihood(EventLikelihood):
         if not (ratio < 0.75 and gammainc(mean**2 / variance, ratio * mean**2 / variance) < _ALARM):
             return []
         return [
-            f"The systems' counts of replacements vary only {ratio:.0%} as much as the fit predicts. "
-            "That happens when ages are counted from the start of the records, and not from new: parts "
-            f"that wear out then seem not to, and the shape is far off. {GIVE_ENTRY}"
+            f"The systems' counts of replacements vary only {ratio:.0%} as much as the fit "
+            "predicts. That happens when ages are counted from the start of the records, and not "
+            f"from new: parts that wear out then seem not to, and the shape is far off. "
+            f"{GIVE_ENTRY}"
         ]
 
     def propagation_shift(self, parameters: Parameters, covariance: Floats) -> float:
@@ -337,7 +318,7 @@ class RenewalLikelihood(EventLikelihood):
         """
         own = np.flatnonzero(~self.plan.exact)
         h, dist = self.histories.take(own), self.dist(parameters).take(own)
-        errors, quick = _summed_scores(h, dist, exact=False), exact_costs(h) <= _QUICK
+        errors, quick = _summed_scores(h, dist, exact=False), plan.exact_costs(h) <= _QUICK
         if len(summed := np.flatnonzero(quick)):
             errors[:, summed] -= _summed_scores(h.take(summed), dist.take(summed), exact=True)
         if len(drawn := np.flatnonzero(~quick)):
