@@ -1,16 +1,31 @@
-"""The Monte Carlo EM of Rodrigues and others, as published. It is a biased baseline."""
+"""The Monte Carlo EM of Rodrigues and others, as published. It is a biased baseline.
+
+Each replacement's socket is drawn in turn, in proportion to the density of the life that would
+end. Those weights ignore survival and later replacements, so they are not the conditional
+distribution of the sockets. They are here because the published method uses them.
+"""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self
 
-from bayesrel.arrays import Floats
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesrel.arrays import Floats, Ints
+from bayesrel.backend import compiler
+from bayesrel.backend.jit import kernel
 from bayesrel.backend.optimizer import maximize
+from bayesrel.distributions.base import Family
 from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.maximization import find_maxima
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
+from bayesrel.likelihoods.recurrent.factors import factor_arrays
+from bayesrel.likelihoods.recurrent.histories import Histories
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
+from bayesrel.likelihoods.recurrent.sums.plan import MAX_LIVES
 from bayesrel.models import identifiability
 from bayesrel.models.guesses import first_guess
 
@@ -45,6 +60,14 @@ class MonteCarloEM(PointEstimate):
         request.refuse_additions()
         if reasons := identifiability.messages(spec, uses_priors=False):
             raise EstimateError(f"There is no maximum for 'mcem' to find. {' '.join(reasons)}")
+        h = likelihood.histories
+        if likelihood.conditions or h.entry.any() or h.has_positions.any():
+            raise ModelError(
+                "'mcem' is the published baseline, which has no groups, stress, late starts or "
+                "known positions. Fit by 'nuts' or 'mle'."
+            )
+        if h.rows[-1] > MAX_LIVES:
+            raise ModelError("This log is too long for 'mcem'. Use the default method, 'nuts'.")
 
         def by_free_vector(function: Callable[..., Any], free: Floats) -> tuple[float, Floats]:
             value, gradient = function(spec.packing.flat(free))
@@ -53,8 +76,8 @@ class MonteCarloEM(PointEstimate):
         path, warnings = [first_guess(spec)], [_BIASED]
         for _ in request.track(range(_MAX_STEPS), "EM"):
             # Every step uses the same random numbers, so that the steps shrink and don't wander.
-            expectation = likelihood.expectation(spec.parameters(path[-1]), _DRAWS, request.rng())
-            objective = partial(by_free_vector, expectation)
+            dist = likelihood.dist(spec.parameters(path[-1]))
+            objective = partial(by_free_vector, _expectation(h, dist, request.rng()))
             found = maximize(objective, path[-1], precise=False)
             path.append(found.point if found.reached else find_maxima(spec, objective)[0].point)
             if found.reached and len(path) > _WINDOW:
@@ -66,3 +89,53 @@ class MonteCarloEM(PointEstimate):
         steps = f"{len(path) - 1} steps of {_DRAWS} draws"
         note = f"Monte Carlo EM draws the sockets its own way: {steps}."
         return cls(spec, path[-1], warnings=warnings, notes=[note])
+
+
+def _expectation(
+    h: Histories, dist: PartDistribution, rng: np.random.Generator
+) -> Callable[..., Any]:
+    """Do the E step: average the complete-data log-likelihood over draws of the sockets.
+
+    The result takes the distribution's values, and returns that mean and its gradient.
+    """
+    log_lives = factor_arrays(h)["log_lives"]
+    log_f = dist.log_density(log_lives)
+    log_f -= np.repeat(np.maximum.reduceat(log_f, h.rows[:-1]), h.earlier + 1)
+    # The floor leaves a choice where every part still in service is all but impossible.
+    density = np.exp(np.maximum(log_f, -700))
+    ended, kept = sequential_draws(density, h.offsets, h.rows, h.sockets, _DRAWS, rng)
+    data = log_lives[ended > 0], ended[ended > 0], h.log_ages[kept > 0], kept[kept > 0]
+    return partial(_weighted_log_likelihood(dist.family), *data)
+
+
+@cache
+def _weighted_log_likelihood(family: Family) -> Callable[..., Any]:
+    log_lives, ended, log_ages, kept, flat = inputs = [pt.dvector() for _ in range(5)]
+    dist = PartDistribution(family, tuple(flat[i] for i in range(len(family.parameters))))
+    total = (ended * dist.log_density(log_lives)).sum()
+    total += (kept * dist.log_reliability(log_ages)).sum()
+    return compiler.function(inputs, [total, pt.grad(total, flat)], compiled=False)
+
+
+@kernel
+def sequential_draws(
+    density: Floats, offsets: Ints, rows: Ints, sockets: Ints, draws: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return how often each candidate life ended, and the mean number of each part in service."""
+    ended, kept = np.zeros(len(density)), np.zeros(offsets[-1] + len(sockets))
+    for i in range(len(sockets)):
+        present = np.empty(offsets[i + 1] - offsets[i] + 1)
+        for _ in range(draws):
+            present[:], present[0] = 1.0, sockets[i]
+            for k in range(offsets[i], offsets[i + 1]):
+                row, total = density[rows[k] : rows[k + 1]], 0.0
+                for part in range(len(row)):
+                    total += present[part] * row[part]
+                remaining, chosen = rng.random() * total, 0
+                for part in range(len(row)):
+                    if present[part] > 0 and remaining >= 0:
+                        remaining, chosen = remaining - present[part] * row[part], part
+                present[chosen] -= 1
+                ended[rows[k] + chosen] += 1
+            kept[offsets[i] + i : offsets[i + 1] + i + 1] += present
+    return ended / draws, kept / draws

@@ -12,7 +12,6 @@ from numpy.random import Generator
 from scipy.special import gammainc
 
 from bayesrel.arrays import Array, Floats, Ints
-from bayesrel.backend.density import Remainder
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.base import log_cumhaz_of
@@ -26,8 +25,7 @@ from bayesrel.likelihoods.recurrent.base import ALL_AGES, GIVE_ENTRY, EventLikel
 from bayesrel.likelihoods.recurrent.histories import Histories, histories_of, sockets_of
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal_equation import log_renewal_function
-from bayesrel.likelihoods.recurrent.sampling import mcem
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain, SwapChain
+from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
 from bayesrel.likelihoods.recurrent.sums import plan
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import Layout, layout_of, log_sums
 from bayesrel.predictors.design import Arrays, Design
@@ -133,8 +131,6 @@ class RenewalLikelihood(EventLikelihood):
         named = np.bincount(self.windows.system[h.owner], (h.position + 1) * h.times, len(found))
         return np.column_stack([found, named]) if h.has_positions.any() else found
 
-    # The methods that sample the sockets.
-
     def linear_maps(self, shapes: list[tuple[int, ...]]) -> list[Floats]:
         """Return a matrix for each of the distribution's values, with a row for each window.
 
@@ -144,23 +140,6 @@ class RenewalLikelihood(EventLikelihood):
         units = zip(self.declared, np.split(np.eye(ends[-1] + 1)[1:], ends), shapes, strict=False)
         dist = self.dist(Parameters({name: x.reshape(*shape, -1) for name, x, shape in units}))
         return [np.hstack([x[:, :1], x[:, 1:] - x[:, :1]]) for x in dist.values]
-
-    def chain(self, rest: Remainder, start: Floats, rng: Generator) -> SwapChain:
-        """Return a chain of the label-swapping sampler."""
-        maps = self.linear_maps([np.shape(x)[1:] for x in rest.parameters(start)])
-        return SwapChain(SocketChain(self.histories, rng), self.family, maps, rest, start)
-
-    def expectation(self, parameters: Parameters, draws: int, rng: Generator) -> mcem.Objective:
-        """Do the E step of Monte Carlo EM."""
-        h = self.histories
-        if self.conditions or h.entry.any() or h.has_positions.any():
-            raise ModelError(
-                "'mcem' is the published baseline, which has no groups, stress, late starts or "
-                "known positions. Fit by 'nuts' or 'mle'."
-            )
-        if h.rows[-1] > plan.MAX_LIVES:
-            raise ModelError("This log is too long for 'mcem'. The default method, 'nuts', serves.")
-        return mcem.expectation(h, self.dist(parameters), draws, rng)
 
     # Default priors and starting values.
 

@@ -7,28 +7,18 @@ so one more Metropolis step for each history, with the true distribution, remove
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from bayesrel.arrays import Floats, Ints
-from bayesrel.backend.density import Remainder
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import Family
 from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.likelihoods.recurrent.factors import FirstLives
 from bayesrel.likelihoods.recurrent.histories import Histories, Lives
-from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
+from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.sampling.swap_moves import DROPPED_BITS, sweep
 
 _MAX_NODES = 64 * 40
-_SWEEPS = 2
-# More would speed the means up, and leave the spread wandering slowly where no diagnostic sees it.
-_PERSISTENCE = 0.8
-_TARGET_ACCEPTANCE, _DIVERGENT = 0.85, 1000.0
-# The mass matrix is estimated anew after each window of tuning but the last, which settles the
-# step size. In the first few, the sockets are held fixed.
-_WINDOWS, _HELD_WINDOWS = (50, 40, 40, 60, 60, 80, 170, 100), 3
 
 
 class SocketChain:
@@ -118,101 +108,3 @@ class Target:
         tables = np.hstack([unit.log_density(log_nodes), unit.log_reliability(log_nodes)])
         # Interpolation needs finite values. The Metropolis correction makes up for the floor.
         return np.fmax(self.first_lives[0], -1e6), np.fmax(tables, -1e6), first, log_scale
-
-
-class _Point(NamedTuple):
-    position: Floats
-    target: Target
-    log_likelihoods: Floats
-    log_density: float
-    gradient: Floats
-
-
-class SwapChain:
-    """A chain over a model's free variables and its fleet's sockets.
-
-    Given the sockets, the posterior is an ordinary one, and a single leapfrog step moves through
-    it. The momentum mostly carries over each sweep (Horowitz's generalized hybrid Monte Carlo), so
-    the parameters keep drifting along the direction in which the sockets hold them back.
-
-    `rest` is the density of all but the log: the priors, and whatever the user added. `maps` are
-    the likelihood's `linear_maps`.
-    """
-
-    tuning_steps = sum(_WINDOWS)
-
-    def __init__(
-        self,
-        sockets: SocketChain,
-        family: Family,
-        maps: list[Floats],
-        rest: Remainder,
-        start: Floats,
-    ) -> None:
-        self._sockets, self._family, self._maps, self._rest = sockets, family, maps, rest
-        self.point = self._at(start)
-        self._momentum, self._step_size = sockets.rng.normal(size=len(start)), 0.5
-        self._root = np.eye(len(start)) / np.sqrt(1 + len(sockets.histories.times))
-
-    def _at(self, position: Floats) -> _Point:
-        flat = np.concatenate([[1], *(x.ravel() for x in self._rest.parameters(position))])
-        dist = PartDistribution(self._family, tuple(x @ flat for x in self._maps))
-        target = Target(self._sockets, dist.with_neighbours())
-        return self._point(position, target, target.log_likelihoods(self._sockets.lives))
-
-    def _point(self, position: Floats, target: Target, logs: Floats) -> _Point:
-        # Differences suffice: an error in the gradient costs acceptance, and never accuracy.
-        pairs = zip(score(logs), self._maps, strict=True)
-        slopes = sum(each.sum() * x[0, 1:] if len(x) == 1 else each @ x[:, 1:] for each, x in pairs)
-        value, gradient = self._rest(position, slopes)
-        return _Point(position, target, logs, value + logs[0].sum(), gradient)
-
-    def advance(self, steps: int) -> tuple[Floats, float, bool]:
-        """Return the position after some steps, their mean acceptance, and whether any diverged."""
-        acceptance, diverged = zip(*(self._step(_PERSISTENCE) for _ in range(steps)), strict=True)
-        return self.point.position, sum(acceptance) / steps, any(diverged)
-
-    def _step(self, persistence: float) -> tuple[float, bool]:
-        """Move the sockets and then the variables."""
-        position, target, logs, *_ = self.point
-        self.point = self._point(position, target, self._sockets.update(target, logs, _SWEEPS))
-        return self._leap(persistence)
-
-    def _leap(self, persistence: float) -> tuple[float, bool]:
-        """Take one leapfrog step. Return its probability of acceptance, and whether it diverged."""
-        rng, here = self._sockets.rng, self.point
-        fresh = np.sqrt(1 - persistence**2) * rng.normal(size=len(here.position))
-        before = persistence * self._momentum + fresh
-        stride = self._step_size * rng.uniform(0.7, 1.3) * self._root
-        halfway = before + here.gradient @ stride / 2
-        there = self._at(here.position + stride @ halfway)
-        after = halfway + there.gradient @ stride / 2
-        gain = there.log_density - here.log_density + (before @ before - after @ after) / 2
-        accepted = -gain < rng.standard_exponential()
-        self.point, self._momentum = (there, after) if accepted else (here, -before)
-        return float(np.nan_to_num(np.exp(min(gain, 0.0)))), not gain > -_DIVERGENT
-
-    def tune(self) -> Iterator[None]:
-        """Find the posterior, and adapt the mass matrix and the step size. Yield at each step.
-
-        Waves of wear-out can pass for bursts of early failures, which is a false mode. So the
-        sockets first stay in rotation, where lives differ least, and are released from there.
-        """
-        for window, length in enumerate(_WINDOWS):
-            move, gradients = self._leap if window < _HELD_WINDOWS else self._step, []
-            for i in range(length):
-                # Momentum gained on the way in from a far start would overshoot.
-                acceptance, _ = move(_PERSISTENCE if window > _HELD_WINDOWS else 0.0)
-                self._step_size *= np.exp(2 * (acceptance - _TARGET_ACCEPTANCE) / np.sqrt(i + 1))
-                gradients.append(self.point.gradient)
-                yield
-            if window < len(_WINDOWS) - 1:
-                self._adapt_mass(np.array(gradients[length // 2 :]))
-
-    def _adapt_mass(self, gradients: Floats) -> None:
-        """Use the gradient's mean square, which is the mean curvature given the sockets."""
-        (count, size), curvature = gradients.shape, gradients.T @ gradients / len(gradients)
-        if np.isfinite(curvature).all() and (np.diag(curvature) > 0).all():
-            shrink = size / (size + 5 * count) if count > 2 * size else 1.0
-            curvature = (1 - shrink) * curvature + shrink * np.diag(np.diag(curvature))
-            self._root, self._step_size = np.linalg.inv(np.linalg.cholesky(curvature)).T, 0.8
