@@ -18,7 +18,7 @@ from bayesrel.errors import ModelError
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain, Target
+from bayesrel.likelihoods.recurrent.socket_chain import SocketChain, Target
 
 _PILOT_STEPS = 400
 # Steps are thinned until about this share of the draws are effective, within reason.

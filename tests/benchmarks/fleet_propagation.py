@@ -14,7 +14,7 @@ from fleet_logs import fleet, scale_of
 import bayesrel as br
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.recurrent.part_distribution import score
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
+from bayesrel.likelihoods.recurrent.socket_chain import SocketChain
 from bayesrel.likelihoods.recurrent.sums.plan import expected_shift
 from bayesrel.models.build import describe
 

@@ -13,7 +13,7 @@ from bayesrel.likelihoods.recurrent.factors import FirstLives, draw_ages, factor
 from bayesrel.likelihoods.recurrent.histories import Histories, Lives
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.renewal_equation import AGES
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
+from bayesrel.likelihoods.recurrent.socket_chain import SocketChain
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import layout_of, log_sums
 from bayesrel.likelihoods.recurrent.sums.plan import exact_costs
 

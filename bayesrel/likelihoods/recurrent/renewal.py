@@ -25,7 +25,7 @@ from bayesrel.likelihoods.recurrent.base import ALL_AGES, GIVE_ENTRY, EventLikel
 from bayesrel.likelihoods.recurrent.histories import Histories, histories_of, sockets_of
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal_equation import log_renewal_function
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
+from bayesrel.likelihoods.recurrent.socket_chain import SocketChain
 from bayesrel.likelihoods.recurrent.sums import plan
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import Layout, layout_of, log_sums
 from bayesrel.predictors.design import Arrays, Design

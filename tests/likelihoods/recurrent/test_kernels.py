@@ -14,7 +14,7 @@ from bayesrel.inference.mcem import sequential_draws
 from bayesrel.likelihoods.recurrent.factors import factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
-from bayesrel.likelihoods.recurrent.sampling.label_swapping import SocketChain
+from bayesrel.likelihoods.recurrent.socket_chain import SocketChain
 from bayesrel.likelihoods.recurrent.sums import plan
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import layout_of, log_sums
 
