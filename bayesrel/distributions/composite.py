@@ -18,14 +18,11 @@ if TYPE_CHECKING:
     from bayesrel.likelihoods.summary import DataSummary
 
 
-def _from_chances(log_failed: Array, log_alive: Array, log_density: Array) -> tuple[Array, Array]:
-    """log H and log(t h) from log F, log R and log(t f).
-
-    H comes from whichever of F and R is small, since that one has kept its digits.
-    """
+def _log_cumhaz_from(log_failed: Array, log_alive: Array) -> Array:
+    """log H, from whichever of log F and log R is small, since that one has kept its digits."""
     early = ops.log_cumhaz(ops.minimum(log_failed, -0.5))
     late = ops.log(-ops.minimum(log_alive, -0.1))
-    return ops.where(log_failed < -0.7, early, late), log_density - log_alive
+    return ops.where(log_failed < -0.7, early, late)
 
 
 def _capped(log_cumhaz: Array) -> Array:
@@ -80,9 +77,8 @@ class Defective(Composite):
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
         log_cumhaz, log_hazard = self.parts[0].log_hazards(log_age, p)
         log_share, cumhaz = -ops.softplus(-p["share"]), _capped(log_cumhaz)
-        log_failed = log_share + ops.log_failed(log_cumhaz)
-        log_density = log_share + log_hazard - cumhaz
-        return _from_chances(log_failed, self._log_alive(cumhaz, p), log_density)
+        log_failed, log_alive = log_share + ops.log_failed(log_cumhaz), self._log_alive(cumhaz, p)
+        return _log_cumhaz_from(log_failed, log_alive), log_share + log_hazard - cumhaz - log_alive
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
         # On the plateau, the difference of the two H would lose every digit.
@@ -280,8 +276,7 @@ class Mixture(Modes):
         least = ops.held_fixed(_capped(log_cumhaz)).min(axis=0)
         beyond = _capped(log_cumhaz) - least
         log_alive = self._weighed(p, -beyond)
-        log_failed = self._weighed(p, ops.log_failed(log_cumhaz))
-        total = _from_chances(log_failed, log_alive - least, 0.0)[0]
+        total = _log_cumhaz_from(self._weighed(p, ops.log_failed(log_cumhaz)), log_alive - least)
         return total, self._weighed(p, log_hazard - beyond) - log_alive
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:

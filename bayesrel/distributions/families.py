@@ -101,8 +101,7 @@ class _Special(Family):
     dist: int
 
     def hazards(self, u: Array, shape: Array) -> tuple[Array, Array]:
-        log_cumhaz, log_hazard = special_op.call("hazards", self.dist, u, shape)
-        return log_cumhaz, log_hazard
+        return special_op.call("hazards", self.dist, u, shape)
 
     def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
         return special_op.call("inverse", self.dist, log_cumhaz, shape)[0]

@@ -14,7 +14,7 @@ from scipy.special import betainc, roots_legendre
 
 from bayesrel.arrays import Array
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import LEVELS, LifeDistribution, Values, find_age
+from bayesrel.distributions.base import LEVELS, Distributions, Values, find_age
 from bayesrel.distributions.exposure import NEVER, PAUSED, Exposure
 from bayesrel.distributions.families import Weibull
 from bayesrel.distributions.ops import LOG_ZERO
@@ -34,7 +34,7 @@ class SeriesSystem:
     component. Log ages broadcast against the arrays' later axes.
     """
 
-    distributions: tuple[LifeDistribution, ...]
+    distributions: Distributions
     values: Values
     exposure: Exposure | None = None
 
@@ -63,6 +63,10 @@ class SeriesSystem:
     def widened(self) -> "SeriesSystem":
         """A copy whose arrays have one more axis at the end, for ages to run along."""
         return self.mapped(lambda x: x[..., None])
+
+    def smoothed(self) -> "SeriesSystem":
+        """A copy for quadrature. See `Exposure.smoothed`."""
+        return replace(self, exposure=self.exposure and self.exposure.smoothed())
 
     def used(self, log_age: Array) -> Array:
         """Each component's log equivalent age in use."""
@@ -224,8 +228,7 @@ def _integrate(series: SeriesSystem, edges: Array, log_integrand: Callable[..., 
     """The log of the integral of exp(log_integrand(series, x)) over the panels."""
     few_breaks = series.breaks is not None and len(series.breaks) < 30
     nodes, weights = unit_rule(_PANEL_NODES * (3 if few_breaks else 1), few_breaks)
-    wide = series.widened()
-    panels: list[Array] = []
+    wide, panels = series.widened(), list[Array]()
     for i in range(edges.shape[-1] - 1):
         width = edges[..., i + 1 : i + 2] - edges[..., i : i + 1]
         if width.any() or not panels:
@@ -234,13 +237,9 @@ def _integrate(series: SeriesSystem, edges: Array, log_integrand: Callable[..., 
     return ops.logsumexp(np.array(panels))
 
 
-def _smoothed(series: SeriesSystem) -> SeriesSystem:
-    return replace(series, exposure=series.exposure and series.exposure.smoothed())
-
-
 def log_relative_risks(series: SeriesSystem) -> Array:
     """log P(component j is the one that fails the system | it fails)."""
-    series = _smoothed(series)
+    series = series.smoothed()
     shapes = series.values.get("shape", np.zeros(1))
     powers = all(isinstance(dist, Weibull) for dist in series.distributions)
     shaped = all(dist.has("shape") for dist in series.distributions)
@@ -260,7 +259,7 @@ def log_relative_risks(series: SeriesSystem) -> Array:
 @np.errstate(all="ignore")
 def log_remaining_life(series: SeriesSystem, log_given: Array, only: int | None = None) -> Array:
     """The log mean residual life at an age: the system's, or that of `only` one component."""
-    series, rows = _smoothed(series), slice(None) if only is None else slice(only, only + 1)
+    series, rows = series.smoothed(), slice(None) if only is None else slice(only, only + 1)
     given, edges = log_given[..., None], _edges(series, log_given, only)
     before = ops.exp(series.widened().hazards(given)[0][rows])
 

@@ -92,14 +92,14 @@ def _run(dist: int, inverse: bool, x: Array, shape: Array) -> Array:
     return table.reshape(6, *x.shape)
 
 
-def call(kernel: str, dist: int, x: Array, shape: Array) -> list[Array]:
+def call(kernel: str, dist: int, x: Array, shape: Array) -> Any:
     """The kernel "hazards" or "inverse", on arrays or tensors, which are broadcast together."""
     if not ops.is_symbolic(x, shape):
-        return [np.asarray(row) for row in _run(dist, kernel == "inverse", x, shape)[::3]]
+        return tuple(map(np.asarray, _run(dist, kernel == "inverse", x, shape)[::3]))
     x, shape = pt.as_tensor(x), pt.as_tensor(shape)
     ndim = max(x.ndim, shape.ndim)
     x, shape = (pt.atleast_Nd(value, n=max(ndim, 1)) for value in (x, shape))
     if any(a and not b for a, b in zip(x.broadcastable, shape.broadcastable, strict=True)):
         x = pt.second(shape, x)
     values = SpecialOp(dist, kernel == "inverse")(x, shape)[::3]
-    return values if ndim else [value.squeeze(0) for value in values]
+    return tuple(value if ndim else value.squeeze(0) for value in values)

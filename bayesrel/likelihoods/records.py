@@ -126,8 +126,7 @@ class Records:
         groups = self._kinds()
         if groups[-1] == len(groups) - 1:
             return self
-        merged = self.take(one_of_each(groups))
-        return replace(merged, units=np.bincount(groups, self.units).astype(float))
+        return replace(self.take(one_of_each(groups)), units=np.bincount(groups, self.units))
 
     def in_group(self, group: int | None) -> "Records":
         """The records of one group; with None, all of them."""

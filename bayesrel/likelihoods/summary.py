@@ -14,6 +14,9 @@ from bayesrel.likelihoods.identifiability import may_be_certain
 from bayesrel.likelihoods.records import Records, one_of_each
 from bayesrel.predictors.design import Design
 
+#: The number of a component or a group, or None for all of them.
+Index = int | None
+
 
 @dataclass(frozen=True)
 class ReferencePoint:
@@ -76,12 +79,9 @@ class DataSummary:
         return own if group is None or own.last_seen.any() else self.lives
 
     def reference(self, group: int | None = None) -> ReferencePoint:
-        """See `ReferencePoint`."""
-        if group not in self._references:
-            self._references[group] = self._reference(group)
-        return self._references[group]
-
-    def _reference(self, group: int | None) -> ReferencePoint:
+        """The age and stress at which the data, or one group's, say most."""
+        if group in self._references:
+            return self._references[group]
         lives = self._of_group(group)
         never_failed = tuple(np.flatnonzero(~lives.candidates.any(axis=1)).tolist())
         lives = _at_reference_level(lives)
@@ -94,15 +94,14 @@ class DataSummary:
         own = (lives.take(by_then).failures_by_cause() + 0.5) / units if count > 1 else ()
         share = float((lives.units @ by_then + 0.5) / units / count)
         watched, level = float((ages - lives.entry).max()), tuple(lives.stress[:, 0].tolist())
-        return ReferencePoint(age, share, level, tuple(own), max(watched, 0) or None, never_failed)
+        point = ReferencePoint(age, share, level, tuple(own), max(watched, 0) or None, never_failed)
+        return self._references.setdefault(group, point)
 
-    def failure_ages(
-        self, fractions: ArrayLike, component: int | None = None, group: int | None = None
-    ) -> Array:
+    def failure_ages(self, fractions: ArrayLike, cause: Index = None, group: Index = None) -> Array:
         """Roughly when these fractions of the failures had come, at the reference level."""
         lives = _at_reference_level(self._of_group(group))
         last = _reached(lives).max()
-        failures = lives.take(lives.failed if component is None else lives.candidates[component])
+        failures = lives.take(lives.failed if cause is None else lives.candidates[cause])
         if not len(failures.units):
             return np.full(np.shape(fractions), last)
         ages = (failures.lower + np.minimum(failures.upper, 2 * last)) / 2

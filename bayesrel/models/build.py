@@ -1,6 +1,6 @@
 """Build the PyMC model: the priors' variables, and the likelihood as an observed variable."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.custom_families import formula_key
 from bayesrel.models.prior_variables import add_priors
 from bayesrel.models.spec import ModelSpec
+from bayesrel.predictors.design import Arrays
 
 
 @compat.double_precision()
@@ -31,12 +32,8 @@ def build(spec: ModelSpec) -> pm.Model:
     with pm.Model(coords=spec.coords, model=None) as model:
         parameters = add_priors(spec)
         attach(spec.likelihood.name, spec.likelihood, parameters, spec)
-    model.bayesrel_variables = _variables(model)
+    model.bayesrel_variables = *model.basic_RVs, *model.potentials
     return model
-
-
-def _variables(model: pm.Model) -> tuple[Any, ...]:
-    return (*model.basic_RVs, *model.potentials)
 
 
 def describe(model: Any) -> ModelSpec:
@@ -61,7 +58,7 @@ def additions(model: pm.Model) -> list[Any]:
     In a copy of the model, all of them count as added.
     """
     original = {id(variable) for variable in getattr(model, "bayesrel_variables", ())}
-    return [variable for variable in _variables(model) if id(variable) not in original]
+    return [x for x in (*model.basic_RVs, *model.potentials) if id(x) not in original]
 
 
 class ObservedRV(RandomVariable):
@@ -111,9 +108,7 @@ def _log_probability(op: ObservedRV, values: Sequence[Any], *inputs: Any, **kwar
     return likelihood.logp(_named(likelihood, inputs[2:]), likelihood.weights, arrays)
 
 
-def attach(
-    name: str, likelihood: Likelihood, values: Mapping[str, Array], spec: Any = None
-) -> Array:
+def attach(name: str, likelihood: Likelihood, values: Arrays, spec: Any = None) -> Array:
     """Add the observed variable to the current PyMC model. `values` are in their own units."""
     model = pm.modelcontext(None)
     # PyMC would keep a million record numbers as a million Python objects.
@@ -145,7 +140,7 @@ def graph_key(likelihood: Likelihood) -> Hashable:
 def term_of(likelihood: Likelihood) -> Term:
     """The whole log-likelihood, in the form that lets new data reuse compiled code."""
 
-    def logp(inputs: Sequence[Array], arrays: Mapping[str, Array]) -> Array:
+    def logp(inputs: Sequence[Array], arrays: Arrays) -> Array:
         return (arrays["weights"] * likelihood.pointwise(_named(likelihood, inputs), arrays)).sum()
 
     return Term(graph_key(likelihood), logp, {"weights": likelihood.weights, **likelihood.arrays})

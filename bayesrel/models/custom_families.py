@@ -53,12 +53,11 @@ def distribution_record(dist: LifeDistribution) -> dict[str, Any]:
         return {"composite": type(dist).__name__.lower(), "parts": parts}
     if is_built_in(dist):
         return {"name": dist.name}
-    attributes = {name: np.asarray(x, object) for name, x in vars(dist).items()}
-    plain = {
-        name: np.asarray(x.tolist()).tolist()
-        for name, x in attributes.items()
-        if all(isinstance(item, str | int | float | np.integer | np.floating) for item in x.flat)
-    }
+    plain = {}
+    for name, value in vars(dist).items():
+        items = np.asarray(value, object)
+        if all(isinstance(x, str | int | float | np.integer | np.floating) for x in items.flat):
+            plain[name] = np.asarray(items.tolist()).tolist()
     return {"name": dist.name, "attributes": plain, "hazards": _sample_values(dist)}
 
 

@@ -31,11 +31,11 @@ def first_guess(spec: ModelSpec, shape: Floats | float = 1.0, /, **known: Floats
         return places, Elements(spec, restated, packing.unflatten(flat))
 
     fractions = np.broadcast_to(ops.expit(known.get(FRACTION, 0.0)), len(spec.distributions))
-    for slots in by_distribution(spec, (s for s in spec.free if s.declared.is_threshold)):
+    for slots in by_distribution(s for s in spec.free if s.declared.is_threshold):
         places, cells = cells_of(slots, FRACTION)
         flat[places] = cells.parameter(fractions[[s.place("component") or 0 for s in slots]])
     lives = [slot for slot in spec.free if slot.is_life and "scale" not in known]
-    for slots in by_distribution(spec, lives):
+    for slots in by_distribution(lives):
         places, cells = cells_of(slots, LOG_CUMHAZ)
         level = np.log(spec.likelihood.summary.reference().share_failed)
         if cells.dist.is_defective:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.data import FleetData, LifeData
-from bayesrel.distributions.base import Family, LifeDistribution
+from bayesrel.distributions.base import Distributions, Family
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Likelihood
@@ -27,7 +27,7 @@ def life_likelihood(factory: str, data: LifeData, family: Any, **options: Any) -
             "The data name no components. Give read_life_data the column of causes, as "
             "candidates=..., or fit one distribution to all units with br.models.lifetime."
         )
-    dists = distributions_of(family, components)
+    dists = _distributions(family, components)
     if factory != "lifetime" and (with_modes := [dist for dist in dists if dist.has_modes]):
         raise ModelError(
             f"Only br.models.lifetime takes {with_modes[0]}. Here a family may be plain, "
@@ -78,7 +78,7 @@ def _require(data: object, kind: type, reader: str) -> None:
         raise ModelError(f"This factory takes what br.{reader} returns, not a {given}.")
 
 
-def distributions_of(family: Any, components: tuple[str, ...]) -> tuple[LifeDistribution, ...]:
+def _distributions(family: Any, components: tuple[str, ...]) -> Distributions:
     """A distribution for each component, or the one distribution where there are none."""
     if not isinstance(family, Mapping) or not components:
         return (get_distribution(family),) * (len(components) or 1)
@@ -98,9 +98,8 @@ def arguments_of(likelihood: Likelihood) -> dict[str, Any]:
     design = likelihood.design
     names = [dist.name for dist in design.distributions]
     alike = len(set(design.distributions)) == 1
-    arguments: dict[str, Any] = {
-        "family": names[0] if alike else dict(zip(design.components, names, strict=True))
-    }
+    family = names[0] if alike else dict(zip(design.components, names, strict=True))
+    arguments: dict[str, Any] = {"family": family}
     arguments |= {"shared_shape": True} if design.shared_shape else {}
     arguments |= {"masking": "by_cause"} if "masking" in likelihood.declared else {}
     for term in reversed(design.terms):

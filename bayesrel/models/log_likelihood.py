@@ -39,9 +39,8 @@ def log_likelihood(
     spec = describe(model)
     named = {"shape": shape, "scale": scale, "slope": slope, **others}
     given = {name: value for name, value in named.items() if value is not None}
-    for name in given:
-        if name not in spec.declared:
-            raise ModelError(f"The model has no {name}. It has {', '.join(spec.declared)}.")
+    if unknown := [name for name in given if name not in spec.declared]:
+        raise ModelError(f"The model has no {unknown[0]}. It has {', '.join(spec.declared)}.")
     for slot in spec.free:
         if slot.parameter in spec.likelihood.declared and slot.parameter not in given:
             raise ModelError(f"log_likelihood needs {slot.parameter}=...")
@@ -64,8 +63,7 @@ def _linked(spec: ModelSpec, name: str, value: Any, blank: Array) -> Array:
     dims, sizes, link = spec.dims(name), spec.packing.sizes[name], spec.declared[name].link
     used = np.zeros(sizes, dtype=bool)
     for slot in (slot for slot in spec.slots if slot.parameter == name):
-        cells: Any = (*slot.at, list(slot.members)) if slot.members else slot.at
-        used[cells] = True
+        used.flat[np.array(spec.packing.cells(slot)) - spec.packing.start(name)] = True
     try:
         table = _table(spec, dims, value)
         if not dims and name == "shape" and table.size == len(spec.distributions):

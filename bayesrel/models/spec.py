@@ -189,8 +189,7 @@ class Packing:
 
     def flat(self, free: Array) -> Array:
         """The flat vector that a free one stands for."""
-        known = self._known
-        flat = known.copy() if free.ndim == 1 else np.tile(known[:, None], free.shape[1])
+        flat = self._known.copy() if free.ndim == 1 else np.tile(self._known[:, None], len(free.T))
         flat[self._free] = free
         for slot in self._tied:
             scale = Elements(self._spec, [slot], self.unflatten(flat))

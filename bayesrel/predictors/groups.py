@@ -80,10 +80,8 @@ class Groups(Term):
 
     def declare(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
         role: Any = "pooled" if self.pooling == "partial" else "plain"
-        return {
-            name: replace(x, dims=(self.dim, *x.dims), role=role) if name in self.vary else x
-            for name, x in parameters.items()
-        }
+        own = [x for x in parameters.values() if x.name in self.vary]
+        return parameters | {x.name: replace(x, dims=(self.dim, *x.dims), role=role) for x in own}
 
     @property
     def note(self) -> str:

@@ -71,7 +71,7 @@ class Stresses(Term):
 
     def checked(self, name: str, value: Any) -> Floats:
         """A user's value or values of one stress, as an array."""
-        if name not in self.links:
+        if (link := self.links.get(name)) is None:
             known = ", ".join(map(repr, self.links)) or "none"
             raise ModelError(f"The model has no stress {name!r}. Its stresses: {known}.")
         try:
@@ -80,9 +80,8 @@ class Stresses(Term):
             raise ModelError(f"The stress {name!r} must be a number, not {value!r}.") from None
         if values.ndim > 1 or not values.size:
             raise ModelError(f"The stress {name!r} takes one number, or a flat sequence of them.")
-        if not self.links[name].allows(values).all():
-            requirement = self.links[name].requirement
-            raise ModelError(f"The stress {name!r} must be {requirement}. Got {value!r}.")
+        if not link.allows(values).all():
+            raise ModelError(f"The stress {name!r} must be {link.requirement}. Got {value!r}.")
         return values
 
     def read(self, data: Dataset) -> Floats:

@@ -67,9 +67,8 @@ def _meaning(key: Any, slots: list[Slot]) -> tuple[Parameter, str]:
 
 
 def _leaves(entry: Any, names: Names, shares: list[str]) -> Iterator[tuple[Names, Any]]:
-    """Each prior in a nested dict, with the keys that lead to it."""
-    is_shares = isinstance(entry, Mapping) and shares and all(map(np.isscalar, entry.values()))
-    if isinstance(entry, Mapping) and not is_shares:
+    """Each prior in a nested dict, with the keys that lead to it. Fixed shares are one prior."""
+    if isinstance(entry, Mapping) and not (shares and all(map(np.isscalar, entry.values()))):
         for name, inner in entry.items():
             yield from _leaves(inner, (*names, str(name)), shares)
     else:
@@ -81,9 +80,8 @@ def _matches(
 ) -> list[int]:
     """The places of the slots of a parameter that have all of these coordinates."""
     found = [i for i, slot in enumerate(slots) if slot.declared is declared]
-    labels = {dim: [str(label) for label in coords[dim]] for dim in declared.dims}
-    if declared.link is SIMPLEX:
-        del labels[declared.dims[-1]]
+    dims = declared.dims[:-1] if declared.link is SIMPLEX else declared.dims
+    labels = {dim: [str(label) for label in coords[dim]] for dim in dims}
     unused = sorted(labels, key=lambda dim: dim != "stress")
     for name in names:
         dim = next((dim for dim in unused if name in labels[dim]), None)

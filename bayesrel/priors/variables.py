@@ -34,12 +34,12 @@ from bayesrel.priors.prior import (
 if TYPE_CHECKING:
     from bayesrel.models.spec import ModelSpec
 
-#: The variable of a default prior on life: log H at the anchor. Unlike the scale, it is nearly
-#: independent of the shape when failures are few, so NUTS meets no funnel.
+#: The variable of a default prior on life: log H at the reference point. Unlike the scale, it is
+#: nearly independent of the shape when failures are few, so NUTS meets no funnel.
 LOG_CUMHAZ = "log_cumhaz"
 #: H itself, where the default is the cautious one of a demonstration test.
 CUMHAZ = "cumhaz"
-#: The scale at the anchor's stress level.
+#: The scale at the reference stress level.
 TEST_SCALE = "test_scale"
 #: A mode's median life.
 MEDIAN = "median"
@@ -148,7 +148,7 @@ class Slot:
         return draws[(draws > self.link.low) & (draws < self.link.high)]
 
 
-def by_distribution(spec: "ModelSpec", slots: Iterable[Slot]) -> list[list[Slot]]:
+def by_distribution(slots: Iterable[Slot]) -> list[list[Slot]]:
     """The slots in lists, each of which has one parameter and one distribution."""
     found: dict[Hashable, list[Slot]] = {}
     for slot in slots:
@@ -242,9 +242,8 @@ class Elements:
 def value_of(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
     """The value of the variable that a slot's prior is stated on, and its log Jacobian.
 
-    For a simplex, the value is that of its first cell.
-
-    That is by the parameter itself if it is positive, and otherwise by its link's scale.
+    The derivative is by the parameter itself if that is positive, and otherwise by its link's
+    scale. For a simplex, the value is that of its first share.
     """
     if slot.members:
         shares = parameters[slot.parameter][slot.at][list(slot.members)]
@@ -290,12 +289,9 @@ def describe_prior(spec: "ModelSpec", slot: Slot) -> str:
     cumhaz = f"cumulative hazard at age {slot.anchor[0]:g}{at}"
     if slot.dist.is_defective:
         cumhaz += " among those that can fail"
-    variable = {
-        LOG_CUMHAZ: f"log {cumhaz}",
-        CUMHAZ: cumhaz,
-        TEST_SCALE: f"scale{at}",
-        FRACTION: "threshold, as a fraction of the first failure's age",
-    }.get(slot.variable, slot.variable)
+    words = {LOG_CUMHAZ: f"log {cumhaz}", CUMHAZ: cumhaz, TEST_SCALE: f"scale{at}"}
+    words[FRACTION] = "threshold, as a fraction of the first failure's age"
+    variable = words.get(slot.variable, slot.variable)
     if slot.fixed:
         return f"{variable} fixed at {', '.join(f'{x:g}' for x in np.ravel(slot.prior))}"
     text = f"{variable} ~ {slot.prior}"

@@ -65,7 +65,7 @@ def _condensed(records: Records, design: Design, fineness: float) -> Records:
         apart += [np.searchsorted(starts, x) for x in (records.lower, records.last_seen)]
     # Each bit says that a record has that axis. An age of 0 is none.
     patterns: Array = sum((x > 0) * np.uint8(1 << axis) for axis, x in ages.items())
-    if "threshold" in design.declared and len(patterns) > _KEPT:
+    if design.has_threshold and len(patterns) > _KEPT:
         patterns[np.argpartition(records.upper, _KEPT)[:_KEPT]] = 0
     parts = []
     for pattern in np.flatnonzero(np.bincount(patterns)):

@@ -3,13 +3,13 @@
 Like units are simulated together as a cohort, and many cohorts are first pooled into few.
 """
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 
 from bayesrel.arrays import Array, Ints
@@ -162,9 +162,7 @@ def _pooled(
 
 
 @np.errstate(all="ignore")
-def first_failures(
-    life: Any, draws: Parameters, request: ForecastRequest, rng: np.random.Generator
-) -> Futures:
+def simulate(life: Any, draws: Parameters, request: ForecastRequest, rng: Generator) -> Futures:
     """Simulate each surviving unit of a `LifeLikelihood` at its own age and stress."""
     design, rows = life.design, life.rows
     if rows.failed.all() and not request.shipments:
@@ -227,7 +225,7 @@ def _steps(ages: Array, typical: SeriesSystem) -> list[list[Array]]:
             before, after = (_cumulative_hazards(typical, x).sum(axis=0) for x in (start, end))
             gained = np.clip(np.nan_to_num(after - before), 0, _LAST_CUT)
             most = gained.max()
-            count = 2 * math.ceil(most**0.5 / (2 * _STEP)) if most > _LITTLE else 1
+            count = 2 * int(np.ceil(most**0.5 / (2 * _STEP))) if most > _LITTLE else 1
             for i in range(1, count):
                 reached = typical.system_log_age(np.log(before + gained * (i / count) ** 2))
                 inner.append(np.fmin(np.fmax(np.exp(reached[:, 0]), start), end))
@@ -240,8 +238,7 @@ def _chances(cumhaz: list[Array]) -> tuple[Array, Array]:
 
     Within a step, the causes' hazards are taken to be proportional.
     """
-    chances: Array = 0.0
-    alive: Array = 1.0
+    chances, alive = np.zeros(()), np.ones(())
     for before, after in pairwise(cumhaz):
         gained = np.fmax(after - before, 0)
         total = gained.sum(axis=0)
@@ -251,7 +248,7 @@ def _chances(cumhaz: list[Array]) -> tuple[Array, Array]:
 
 
 def _simulated(
-    cohorts: Cohorts, series: SeriesSystem, steps: list[list[Array]], rng: np.random.Generator
+    cohorts: Cohorts, series: SeriesSystem, steps: list[list[Array]], rng: Generator
 ) -> Iterator[tuple[int, int, Array]]:
     """For each component and horizon, the failures since the horizon before: cohorts by draws."""
     before = _cumulative_hazards(series, steps[0][0])

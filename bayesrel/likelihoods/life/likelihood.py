@@ -52,13 +52,12 @@ class LifeLikelihood(
         "A fleet's systems are repaired, so they have no one life. Ask fit.reliability(t) for a "
         "part's, or fit.forecast(horizon) for the systems' replacements."
     )
-    takes_composites = True
+    observes, takes_composites = "ages", True
 
     def __init__(self, data: LifeData, design: Design) -> None:
         super().__init__(data, design)
-        self.observes = "ages and causes" if design.components else "ages"
         if design.components:
-            self.terms = Terms("components in series", "system")
+            self.observes, self.terms = "ages and causes", Terms("components in series", "system")
         elif design.stresses.links:
             self.terms = Terms("life under stress")
         self.rows, self.events = self._rows(), data.n_failures
@@ -280,7 +279,7 @@ class LifeLikelihood(
         return self.records
 
     def forecast(self, draws: Parameters, request: ForecastRequest, rng: Generator) -> Futures:
-        return forecast.first_failures(self, draws, request, rng)
+        return forecast.simulate(self, draws, request, rng)
 
 
 class RowLikelihood(LifeLikelihood):
