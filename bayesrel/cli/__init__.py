@@ -93,7 +93,7 @@ def _fitted(data: Any, args: Namespace) -> tuple["br.Fit", Any]:
     fit_by = br.fit  # asked for first, so that the package prepares for PyMC's import
     from bayesrel.comparing import fit_families, ranked
     from bayesrel.inference.methods import METHODS
-    from bayesrel.models.arguments import factory_for
+    from bayesrel.models.factories import factory_for
 
     if args.horizon and not (args.method in METHODS and METHODS[args.method].has_posterior):
         raise br.ModelError("--horizon needs a posterior: use --method nuts or exact.")

@@ -134,8 +134,6 @@ class SeriesSystem:
         stops = self.exposure.stops if self.exposure else False
         return np.where(stops, 0.0, self._by_distribution("tail_index"))
 
-    decay = tail_index
-
     def system_hazards(self, log_age: Array) -> list[Array]:
         """The system's log H(t) and log(t h(t))."""
         return [ops.logsumexp(logs) for logs in self.hazards(log_age)]

@@ -107,8 +107,6 @@ class Design:
         columns = (x.conditions(covariates[x.dim]) for x in self.terms if x.dim in covariates)
         return {name: values for each in columns for name, values in each.items()}
 
-    conditions = matrix
-
     def holds_several(self, parameters: Parameters) -> bool:
         """Whether these have an axis of draws."""
         given = (x for x in self.declared.values() if x.name in parameters)

@@ -121,7 +121,7 @@ class KnownLife:
 
     def series(self, group: int, level: Floats) -> SeriesSystem:
         """One group's components at one stress level, which is a column as from `Stresses.read`."""
-        matrix = self.design.conditions({"stress": level, "group": np.array([group])})
+        matrix = self.design.matrix({"stress": level, "group": np.array([group])})
         return self.design.series(self.parameters, matrix)
 
     def __deepcopy__(self, memo: object) -> Self:

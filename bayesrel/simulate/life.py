@@ -274,6 +274,6 @@ def _censoring_time(series: SeriesSystem, time: float | None, quantile: float | 
 
 
 def _require_all_to_fail(series: SeriesSystem) -> None:
-    if not np.any(series.decay()):
+    if not np.any(series.tail_index()):
         problem = "Some units of a defective distribution never fail, so this test may never end."
         raise DataError(f"{problem} Give censor_time=..., and no scheme.")

@@ -22,7 +22,7 @@ import pymc as pm
 from bayesrel import __version__
 from bayesrel.errors import BayesrelError, DataError, ModelError
 from bayesrel.models.build import additions, describe
-from bayesrel.models.statements import describe_prior
+from bayesrel.priors.variables import describe_prior
 from bayesrel.studies.replicate import EXAMPLE, Record, Replicate, Study, first_replicate
 
 Definition = dict[str, Any]

@@ -1,3 +1,0 @@
-"""Moved to `priors.variables`."""
-
-from bayesrel.priors.variables import describe_prior as describe_prior
