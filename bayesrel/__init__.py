@@ -18,7 +18,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bayesrel import models, plots, simulate, studies
-    from bayesrel.comparing import compare_families, compare_methods
+    from bayesrel.comparing import compare, compare_families, compare_methods
     from bayesrel.data import (
         FleetData,
         LifeData,
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from bayesrel.decisions.demonstration import plan_demonstration
     from bayesrel.decisions.forecast import Forecast
     from bayesrel.diagnostics.common_shape import check_common_shape
-    from bayesrel.diagnostics.comparison import compare
     from bayesrel.distributions.composite import Competing, Defective, Mixture, Threshold
     from bayesrel.fitting import Fit, fit, load
     from bayesrel.models.log_likelihood import log_likelihood
@@ -91,13 +90,12 @@ _HOMES = {
     "distributions.composite": ["Competing", "Defective", "Mixture", "Threshold"],
     "models.observe": ["observe"],
     "models.log_likelihood": ["log_likelihood"],
-    "diagnostics.comparison": ["compare"],
     "fitting": ["Fit", "fit", "load"],
     "decisions.demonstration": ["plan_demonstration"],
     "decisions.forecast": ["Forecast"],
     "results.losses": ["AbsoluteError", "Linex", "SquaredError"],
     "results.quantity": ["Quantity"],
-    "comparing": ["compare_families", "compare_methods"],
+    "comparing": ["compare", "compare_families", "compare_methods"],
     "diagnostics.common_shape": ["check_common_shape"],
 }
 _MODULES = ("models", "plots", "simulate", "studies")

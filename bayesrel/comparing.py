@@ -1,4 +1,7 @@
-"""`compare_methods` and `compare_families`, which make several fits and tabulate them."""
+"""Compare fits, methods and families: `compare`, `compare_methods` and `compare_families`.
+
+Fits of the same data are ranked by leave-one-out cross-validation or by information criteria.
+"""
 
 from collections.abc import Mapping, Sequence
 from operator import methodcaller
@@ -8,18 +11,208 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from bayesrel.diagnostics.comparison import compare
+from bayesrel import compat
+from bayesrel.arrays import Floats
+from bayesrel.distributions import ops
 from bayesrel.distributions.base import LifeDistribution
 from bayesrel.distributions.composite import get_distribution
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import BayesrelWarning, EstimateError, ModelError, ignore_warnings, warn
 from bayesrel.fitting import Fit, run
 from bayesrel.inference.methods import METHODS, checked_size
+from bayesrel.likelihoods.capabilities import SupportsComparison
 from bayesrel.models.build import describe
 from bayesrel.models.factories import factory_for, usual_families
-from bayesrel.results.fitted import result_of
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.losses import AbsoluteError, Loss
 from bayesrel.results.method_table import MEAN, Questions, checked, tabulate
+from bayesrel.results.posterior import PARETO_LIMIT
 from bayesrel.results.quantity import Quantity
+from bayesrel.results.result import InferenceResult
+
+# With more records than this, those of little influence skip Pareto smoothing.
+_MANY, _LITTLE_INFLUENCE = 2000, 0.01
+# Pointwise log-likelihoods held at once, and computed in all to tell which records those are.
+_MAX_CELLS, _FIRST_PASS = 10_000_000, 60_000_000
+
+
+def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
+    """Rank fits of the same data, the best first.
+
+    Parameters
+    ----------
+    fits
+        By name: all with posterior draws, or all by maximum likelihood.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For posteriors, PSIS-LOO with one unit (or one system of a fleet) left out at a time:
+        `elpd_loo`, its `se`, `p_loo`, the gap to the best `elpd_diff` with its `dse`, `lpml`, and
+        the largest `pareto_k`. A higher `elpd_loo` is better. `elpd_diff` is the best fit's
+        `elpd_loo` minus this one's, so it is never negative: ArviZ 1 gives it the opposite sign.
+        For MLEs: `loglik`, `aic`, `aicc` and `bic`.
+
+    Warns
+    -----
+    BayesrelWarning
+        If a Pareto k is above ArviZ's limit for S draws, min(1 - 1 / log10(S), 0.7).
+
+    Examples
+    --------
+    >>> data = br.read_life_data(pd.DataFrame({"hours": [410, 480, 530, 560, 620, 700]}))
+    >>> fits = {f: br.fit(br.models.lifetime(data, f), "mle") for f in ["exponential", "weibull"]}
+    >>> list(br.compare(fits).index)
+    ['weibull', 'exponential']
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise ModelError("compare takes a dict of fits by name, such as {'weibull': fit, ...}.")
+    results = {name: result_of(fit) for name, fit in fits.items()}
+    likelihoods = {name: _likelihood(result) for name, result in results.items()}
+    _require_same_data(likelihoods)
+    if all(result.has_posterior for result in results.values()):
+        table = _cross_validation(results)
+        scores = table["elpd_loo"]
+    elif all(result.loglik is not None for result in results.values()):
+        table = _information_criteria(results)
+        scores = -table["aic"] / 2
+    else:
+        needed = "every fit by 'nuts' or 'exact', or every fit by 'mle'"
+        methods = ", ".join(repr(fit.method) for fit in fits.values())
+        raise ModelError(f"compare needs {needed}. These are by {methods}.")
+    for name, likelihood in likelihoods.items():
+        error = likelihood.error
+        if close := [repr(x) for x in fits if x != name and abs(scores[x] - scores[name]) < error]:
+            warn(
+                f"The likelihood of {name!r} is by belief propagation, which runs low by up to "
+                f"about 0.1 a system, or {error:.1f} in all. That could change its order against "
+                f"{', '.join(close)}. Read it as a tie, or build it with marginalize='exact'."
+            )
+            break
+    return table
+
+
+def _likelihood(result: InferenceResult) -> SupportsComparison:
+    return SupportsComparison.of(result.spec.likelihood, "compare")
+
+
+def _require_same_data(likelihoods: dict[str, SupportsComparison]) -> None:
+    if swapped := [name for name, likelihood in likelihoods.items() if not likelihood.smooth]:
+        raise ModelError(
+            f"{swapped[0]!r} was fitted by label swapping, and has no likelihood to be ranked by. "
+            "Build it with marginalize='exact' if the histories are short enough."
+        )
+    (first, one), *others = likelihoods.items()
+    for name, other in others:
+        start = f"{first!r} and {name!r} are fits of different data, so they can't be compared"
+        if one.observes != other.observes:
+            kinds = f"one is a likelihood of {one.observes}, and the other of {other.observes}"
+            raise ModelError(f"{start}: {kinds}.")
+        same_rows = np.array_equal(one.outcomes(), other.outcomes())
+        is_identical = same_rows and (one.weights == other.weights).all()
+        if not is_identical and not _units_by_outcome(one).equals(_units_by_outcome(other)):
+            causes = "Ages, their unit, their censoring and their causes must agree."
+            raise ModelError(f"{start}. {causes}")
+
+
+def _units_by_outcome(likelihood: SupportsComparison) -> pd.Series:
+    units = pd.Series(likelihood.weights, dtype=float)
+    return units.groupby(list(likelihood.outcomes().T), dropna=False).sum()
+
+
+def _information_criteria(results: dict[str, InferenceResult]) -> pd.DataFrame:
+    rows = {}
+    for name, result in results.items():
+        spec, loglik = result.spec, result.loglik
+        if loglik is None or result.record.get("extended"):
+            raise ModelError(f"{name!r} has added terms, so its likelihood is of other data too.")
+        k, n = len(spec.labels), spec.likelihood.weights.sum()
+        aic, bic = 2 * k - 2 * loglik, k * np.log(n) - 2 * loglik
+        aicc = aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
+        rows[name] = {"loglik": loglik, "parameters": k, "aic": aic, "aicc": aicc, "bic": bic}
+    return pd.DataFrame.from_dict(rows, orient="index").sort_values("aic")
+
+
+def _leave_one_out(result: InferenceResult) -> Floats:
+    """For one unit of each record: its log density by PSIS-LOO, in sample and by CPO; and its k.
+
+    ArviZ's `loo` needs every unit's log-likelihood at every draw at once, and takes no counts.
+    """
+    likelihood, sample = _likelihood(result), result.sample
+    records, found = np.arange(len(likelihood.weights)), np.zeros((4, len(likelihood.weights)))
+    efficiency = compat.relative_efficiency(result.groups["posterior"])
+    if len(records) > _MANY:
+        # Where a unit's log-likelihood hardly varies, a second-order expansion is accurate.
+        some = sample.thinned(max(30, int(_FIRST_PASS / likelihood.cost)))
+        mean, variance = _moments(likelihood, some)
+        found[:3] = mean + np.array([[-0.5], [0.5], [-0.5]]) * variance
+        records = records[~(variance < _LITTLE_INFLUENCE)]
+    for block in np.array_split(records, 1 + sample.size * len(records) // _MAX_CELLS):
+        for i, loglik in zip(block, likelihood.rows_of_table(sample, block), strict=True):
+            log_weights, k = compat.smooth_weights(-loglik, efficiency)
+            loo, fitted, cpo = ops.logsumexp(np.array([log_weights + loglik, loglik, -loglik]), 1)
+            found[:, i] = loo, fitted - np.log(sample.size), np.log(sample.size) - cpo, k
+    return found
+
+
+def _moments(likelihood: SupportsComparison, draws: Parameters) -> tuple[Floats, Floats]:
+    """The mean and variance over the draws of each record's log-likelihood, in bounded memory."""
+    first = likelihood.table(draws.take([0]))
+    sums = squares = np.zeros(len(first))
+    parts = min(draws.size, 1 + draws.size * len(first) // 2_000_000)
+    for part in np.array_split(np.arange(draws.size), parts):
+        changes = likelihood.table(draws.take(part)) - first
+        sums, squares = sums + changes.sum(axis=1), squares + (changes**2).sum(axis=1)
+    return first[:, 0] + sums / draws.size, (squares - sums**2 / draws.size) / (draws.size - 1)
+
+
+def _cross_validation(results: dict[str, InferenceResult]) -> pd.DataFrame:
+    rows, by_unit = {}, {}
+    for name, result in results.items():
+        likelihood = _likelihood(result)
+        units, (loo, fitted, cpo, k) = likelihood.weights, _leave_one_out(result)
+        # Units with one outcome may differ in their groups, and only the user's order pairs them.
+        records, counts = likelihood.unmerged()
+        order = np.lexsort(likelihood.outcomes()[records].T)
+        by_unit[name] = np.cumsum(counts[order]), loo[records[order]]
+        error = _error_of_sum(loo, units)
+        rows[name] = units @ loo, error, units @ (fitted - loo), units @ cpo, k.max()
+        _warn_of_influential_units(name, k, units, result.sample.size)
+    table = pd.DataFrame(rows, ["elpd_loo", "se", "p_loo", "lpml", "pareto_k"]).T
+    table = table.sort_values("elpd_loo", ascending=False)
+    best = by_unit[table.index[0]]
+    table.insert(3, "elpd_diff", table["elpd_loo"].iloc[0] - table["elpd_loo"])
+    table.insert(4, "dse", [_error_of_gap(best, by_unit[name]) for name in table.index])
+    return table
+
+
+def _warn_of_influential_units(name: str, k: Floats, units: Floats, draws: int) -> None:
+    limit = min(1 - 1 / np.log10(max(draws, 10)), PARETO_LIMIT)
+    if k.max() <= limit:
+        return
+    size = f"up to {k.max():.2f}" if k.max() < 100 else "too large to estimate"
+    advice = "Read small gaps as ties."
+    if k.max() <= PARETO_LIMIT or draws < 100:
+        advice = "Fit it again with more draws, as in br.fit(model, draws=1000)."
+    warn(
+        f"In {name!r}, {units @ (k > limit):.0f} of the units sway the fit too much for PSIS-LOO "
+        f"(Pareto k {size}, and the limit for {draws:,} draws is {limit:.2f}). {advice}"
+    )
+
+
+def _error_of_sum(values: Floats, units: Floats) -> float:
+    """The standard error of a sum over units, each value of which stands for some of them."""
+    return float(np.sqrt(units @ (values - np.average(values, weights=units)) ** 2))
+
+
+def _error_of_gap(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> float:
+    """The standard error of two fits' difference, from their running unit counts and densities.
+
+    The fits may have merged the same units into different records.
+    """
+    ends = np.union1d(first[0], second[0])
+    gap = first[1][np.searchsorted(first[0], ends)] - second[1][np.searchsorted(second[0], ends)]
+    return _error_of_sum(gap, np.diff(ends, prepend=0))
 
 
 def compare_methods(

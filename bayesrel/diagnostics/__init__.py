@@ -1,1 +1,1 @@
-"""Checks of a fit, which are the one source of `Fit.warnings`, and comparisons of models."""
+"""Checks of a fit, which are the one source of `Fit.warnings`, and contrasts within a fit."""

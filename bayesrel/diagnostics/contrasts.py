@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.arrays import Floats, Ints
-from bayesrel.distributions.parameters import LOG, Parameters
+from bayesrel.distributions.parameters import IDENTITY, LOG, Parameters
 from bayesrel.results import bands
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.parameter_function import ParameterFunction, layout_of
@@ -37,8 +37,14 @@ class GroupContrasts(NamedTuple):
 
 def compare_groups(quantity: Quantity, prob: float, better: int) -> GroupContrasts:
     """The contrasts of a quantity by group. `better` is 1 if higher is better, and otherwise -1."""
-    contrast = bands.log_ratios(quantity)
-    logs, (function, result) = bands.band(contrast, prob), parts(contrast)
+    estimand, result = parts(quantity)
+
+    def against_others(parameters: Parameters) -> Floats:
+        values = estimand(parameters)
+        return values - (values.sum(axis=0) - values) / (len(values) - 1)
+
+    function = ParameterFunction("log ratio", IDENTITY, against_others, estimand.layout, "other")
+    logs = bands.band(contrast := Quantity(function, result, set()), prob)
     count, worse = len(logs.centre), logs.centre * np.nan
     # Pooling shrinks chance differences. Without it, Bonferroni's correction guards against them.
     level = 1 - (1 - prob) / (1 if result.spec.pooled or count == 2 else count)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
-from bayesrel.arrays import Floats, Ints
+from bayesrel.arrays import Array, Ints
 from bayesrel.diagnostics.alternatives import Distributions, Refit, rank_families
 from bayesrel.diagnostics.guard import guarded
 from bayesrel.distributions import ops
@@ -40,7 +40,7 @@ _LOG_ERROR, _RATE_RATIO = 0.2, 1.25
 _MOST_LEVELS, _MOST_COLUMNS, _MOST_NAMED = 40, 50, 2
 
 
-def _deviance_test(observed: Floats, expected: Floats, df: int) -> float:
+def _deviance_test(observed: Array, expected: Array, df: int) -> float:
     """The p-value of the Poisson deviance, which is the G-test where the totals agree."""
     return float(chdtrc(df, 2 * np.sum(xlogy(observed, observed / expected) - observed + expected)))
 

@@ -10,11 +10,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayesrel.arrays import Bools, Floats
-from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.losses import AbsoluteError, Loss, SquaredError
-from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts
 
 
@@ -76,15 +74,3 @@ def is_beyond(quantity: Quantity) -> Bools:
     """Which elements are extrapolations to an age far beyond the oldest in the data."""
     estimand, result = parts(quantity)
     return np.isin(np.arange(estimand.layout.size), list(tables.beyond(estimand, result)))
-
-
-def log_ratios(quantity: Quantity) -> Quantity:
-    """Each group's value minus the mean of the other groups' values, on the link's scale."""
-    estimand, result = parts(quantity)
-
-    def function(parameters: Parameters) -> Floats:
-        values = estimand(parameters)
-        return values - (values.sum(axis=0) - values) / (len(values) - 1)
-
-    contrast = ParameterFunction("log ratio", IDENTITY, function, estimand.layout, "other")
-    return Quantity(contrast, result, set())

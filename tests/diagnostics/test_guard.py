@@ -9,7 +9,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel import plots
 from bayesrel.backend.optimizer import maximize_roughly
-from bayesrel.diagnostics import common_shape, convergence, flat_likelihood, goodness_of_fit, priors
+from bayesrel.diagnostics import common_shape, convergence, goodness_of_fit, priors
 from bayesrel.diagnostics.guard import STRICT, StrictFailure
 from bayesrel.fitting import run
 from bayesrel.report import page
@@ -62,7 +62,8 @@ def test_a_rival_family_at_its_threshold_doesnt_stop_the_check():
         (priors, "conflicts"),
         (goodness_of_fit, "by_column"),
         (goodness_of_fit, "by_age"),
-        *((x, "warnings") for x in (convergence, flat_likelihood, common_shape)),
+        (priors, "flat_likelihood"),
+        *((x, "warnings") for x in (convergence, common_shape)),
     ],
 )
 def test_the_fit_outlives_a_failed_check(as_for_users, monkeypatch, model, module, name):
