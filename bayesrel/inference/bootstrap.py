@@ -14,7 +14,7 @@ from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError
 from bayesrel.inference.maximization import find_maxima, is_proper, mle_warnings, require_a_maximum
 from bayesrel.inference.mle import MaximumLikelihood
-from bayesrel.inference.multistart import exchanges, improved
+from bayesrel.inference.multistart import Maxima, exchanges, improved
 from bayesrel.inference.objective import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import Thresholds
@@ -49,18 +49,15 @@ class Bootstrap(MaximumLikelihood):
     def fit(cls, request: Request) -> Self:
         request.refuse_additions()
         require_a_maximum(request)
-        spec, likelihood = (
-            request.spec,
-            SupportsBootstrap.of(request.spec.likelihood, "the bootstrap"),
-        )
-        maxima = find_maxima(spec, objective_of(request, compiled=True))
+        likelihood = SupportsBootstrap.of(request.spec.likelihood, "the bootstrap")
+        spec, maxima = request.spec, find_maxima(request.spec, objective_of(request, compiled=True))
         best = maxima[0]
         if Thresholds(spec, best.point, best.covariance).on_boundary:
             raise EstimateError(
                 "The threshold's MLE is the first failure, and no resample can have an earlier "
                 "one, so the bootstrap doesn't hold. Fit by 'nuts'."
             )
-        found = _resampled_mles(request, likelihood, maxima)
+        found = _refits(request, likelihood, maxima)
         lost = request.draws - len(found)
         count = f"{lost} of {request.draws} resamples had no MLE"
         if len(found) < 2:
@@ -69,7 +66,7 @@ class Bootstrap(MaximumLikelihood):
         result = cls(spec, best.point, best.covariance, np.transpose(found), *moments)
         result.loglik, result.record = best.value, {"resamples_without_mle": lost}
         result.notes = [f"Bootstrap: {likelihood.resampling}. {count}."]
-        result.warnings = mle_warnings(cls, request, maxima)
+        result.warnings = mle_warnings(request, maxima)
         if lost:
             result.warnings.append(
                 f"{count}, and are left out. They are the extreme ones, so the bootstrap's "
@@ -128,9 +125,7 @@ class Bootstrap(MaximumLikelihood):
         return ndtr(shift + z / np.maximum(1 - acceleration * z, 1e-9))
 
 
-def _resampled_mles(
-    request: Request, likelihood: SupportsBootstrap, maxima: list[LocalMaximum]
-) -> list[Floats]:
+def _refits(request: Request, likelihood: SupportsBootstrap, maxima: Maxima) -> list[Floats]:
     """The MLE of each resample that has one. The search starts from the data's own maxima."""
     spec, rng, found = request.spec, request.rng(), []
     basis, at_mle = guesses.standard_basis(spec), spec.parameters(maxima[0].point)
@@ -150,7 +145,8 @@ def _resampled_mles(
         for starts in (near, elsewhere):
             if proper := list(filter(None, map(search_from, starts))):
                 highest = max(proper, key=lambda each: each.value)
-                found.append(spec.ordered(improved(spec, by_group, highest, search_from).point))
+                highest = improved(spec, by_group, highest, search_from, spec.parameters)
+                found.append(spec.ordered(highest.point))
                 break
     return found
 

@@ -11,14 +11,10 @@ from typing import Self
 import numpy as np
 
 from bayesrel.arrays import Floats
+from bayesrel.inference import mixture_quadrature as mixtures
 from bayesrel.inference import tails
 from bayesrel.inference.exact_terms import mixture_terms
-from bayesrel.inference.mixture_quadrature import (
-    MixtureDistribution,
-    MonotoneQuantity,
-    log_gamma_mixture,
-    logit_beta_mixture,
-)
+from bayesrel.inference.mixture_quadrature import MixtureDistribution, MonotoneQuantity
 from bayesrel.inference.posterior_draws import PosteriorDraws
 from bayesrel.inference.request import Request
 from bayesrel.results.losses import Linex, Loss, SquaredError
@@ -69,12 +65,12 @@ class Exact(PosteriorDraws):
         log_weights = np.full(len(shapes), -np.inf)
         np.logaddexp.at(log_weights, term, self.log_weights)
         if basis == "component":
-            return log_gamma_mixture(log_weights, shapes, self.rates[j])
+            return mixtures.log_gammas(log_weights, shapes, self.rates[j])
         others = np.delete(self.rates, j)
         if basis != "risk" or not len(others) or np.ptp(others) > 0:
             return None
         rest = self.shapes[0].sum() - shapes
-        return logit_beta_mixture(log_weights, shapes, rest, np.log(others[0] / self.rates[j]))
+        return mixtures.logit_betas(log_weights, shapes, rest, np.log(others[0] / self.rates[j]))
 
     def _total_rate(self) -> MixtureDistribution | None:
         """The distribution of the log total rate, or None if that would take too long.
@@ -83,7 +79,7 @@ class Exact(PosteriorDraws):
         """
         total, p = self.shapes[0].sum(), self.rates / self.rates.max()
         if p.min() == 1:
-            return log_gamma_mixture(np.zeros(1), np.array([total]), self.rates.max())
+            return mixtures.log_gammas(np.zeros(1), np.array([total]), self.rates.max())
         keep = self.log_weights > self.log_weights.max() - 45
         shapes, weights = self.shapes[keep], np.exp(self.log_weights[keep])
         reach = shapes @ (1 / p - 1) + 10 * np.sqrt(shapes @ ((1 - p) / p**2)) + 40 / p.min()
@@ -95,7 +91,7 @@ class Exact(PosteriorDraws):
         blocks = np.array_split(log_pgf, 1 + size * len(weights) // 2_000_000, axis=1)
         pmf = np.fft.irfft(np.concatenate([weights @ np.exp(shapes @ b) for b in blocks]), size)
         extra = np.flatnonzero(pmf > 1e-13 * pmf.max())
-        return log_gamma_mixture(np.log(pmf[extra]), total + extra, self.rates.max())
+        return mixtures.log_gammas(np.log(pmf[extra]), total + extra, self.rates.max())
 
     def _elements(self, estimand: ParameterFunction) -> list[MonotoneQuantity]:
         """Each element as a function of one number; or none, if the draws must answer."""

@@ -88,7 +88,7 @@ class LindleyApproximation(PointEstimate):
                 "about it doesn't exist. Fit by 'nuts'."
             )
         drift = stencil.derivatives(log_prior)[0] + stencil.derivatives(along_axes)[1] / 2
-        warnings = mle_warnings(cls, request, maxima)
+        warnings = mle_warnings(request, maxima)
         return cls(spec, best, covariance, drift, warnings=warnings, notes=notes)
 
     @np.errstate(all="ignore")

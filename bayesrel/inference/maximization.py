@@ -8,7 +8,7 @@ from bayesrel.arrays import IMPOSSIBLY_LOW, Floats
 from bayesrel.backend.optimizer import LocalMaximum, Objective, maximize
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.inference.multistart import CLOSE, explore, why_several
+from bayesrel.inference.multistart import CLOSE, Maxima, explore, why_several
 from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
 from bayesrel.inference.objective import objective_of
 from bayesrel.inference.request import Request
@@ -17,7 +17,6 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models import guesses
 from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.spec import ModelSpec
-from bayesrel.results.result import InferenceResult
 
 # Condensed rows are checked this many standard errors either side of the MLE.
 _REACH = 2.0
@@ -41,9 +40,7 @@ def is_proper(spec: ModelSpec, found: LocalMaximum) -> bool:
     return found.reached and not spec.likelihood.summary.is_spike(spec.parameters(found.point))
 
 
-def find_maxima(
-    spec: ModelSpec, objective: Objective, smoothed: bool = False
-) -> list[LocalMaximum]:
+def find_maxima(spec: ModelSpec, objective: Objective, smoothed: bool = False) -> Maxima:
     """The proper local maxima, the highest first; or an error that says why there is none."""
     if on_boundary := boundary_maximum(spec, objective, find_maxima):
         return [on_boundary]
@@ -57,8 +54,8 @@ def find_maxima(
         return found if np.allclose(ordered, found.point) else search(ordered)
 
     first = next(filter(None, map(search, guesses.usual_guesses(spec))), None)
-    maxima, _ = explore(spec, [first, *map(search, guesses.further_guesses(spec))], search)
-    if maxima:
+    found = [each for each in (first, *map(search, guesses.further_guesses(spec))) if each]
+    if maxima := explore(spec, found, search, spec.parameters)[0]:
         return maxima
     if spec.design.has_threshold and max(each.value for each in failed) < IMPOSSIBLY_LOW:
         raise ModelError(IMPOSSIBLE)
@@ -69,6 +66,7 @@ def find_maxima(
 
 
 def _with_pseudo_counts(spec: ModelSpec, objective: Objective) -> Objective:
+    """Add a weak Dirichlet penalty, which keeps the masking probabilities away from 0."""
     possible = spec.likelihood.possible("masking")
     cells = spec.packing.start("masking") + np.arange(np.size(possible))
 
@@ -82,18 +80,18 @@ def _with_pseudo_counts(spec: ModelSpec, objective: Objective) -> Objective:
     return function
 
 
-def maximize_condensed(request: Request) -> tuple[list[LocalMaximum], Objective, list[str]]:
+def maximize_condensed(request: Request) -> tuple[Maxima, Objective, list[str]]:
     """`find_maxima`, on condensed rows if the data are large; with that objective, and notes."""
     require_a_maximum(request)
     spec, size = request.spec, len(request.spec.labels)
     # Orthogonal directions that mix all the axes: every one, unless there are very many.
     directions = np.linalg.qr(np.random.default_rng(0).normal(size=(size, min(size, 8))))[0]
 
-    def attempt(likelihood: Likelihood) -> tuple[list[LocalMaximum], Objective]:
+    def attempt(likelihood: Likelihood) -> tuple[Maxima, Objective]:
         objective = objective_of(request, likelihood)
         return find_maxima(spec, objective), objective
 
-    def around(found: tuple[list[LocalMaximum], Objective]) -> Parameters:
+    def around(found: tuple[Maxima, Objective]) -> Parameters:
         best = found[0][0]
         steps = _REACH * np.linalg.cholesky(best.covariance) @ directions
         return spec.parameters(best.point[:, None] + np.hstack([0 * steps[:, :1], steps, -steps]))
@@ -108,10 +106,11 @@ def maximize_condensed(request: Request) -> tuple[list[LocalMaximum], Objective,
     return maxima, objective, notes
 
 
-def mle_warnings(
-    method: type[InferenceResult], request: Request, maxima: list[LocalMaximum]
-) -> list[str]:
-    """The warnings of any method that builds on these maxima of the likelihood."""
+def mle_warnings(request: Request, maxima: Maxima, *, profiled: bool = False) -> list[str]:
+    """The warnings of any method that builds on these maxima of the likelihood.
+
+    `profiled` says that the method has likelihood-ratio bounds where a threshold needs them.
+    """
     spec, best, warnings = request.spec, maxima[0], []
     gap = best.value - maxima[1].value if maxima[1:] else np.inf
     if gap < (CLOSE / 2 if spec.design.has_modes else CLOSE):
@@ -120,12 +119,10 @@ def mle_warnings(
             f"The likelihood has a second peak, {height}: {why_several(spec)}. "
             "Estimates and intervals at one peak ignore the other. 'nuts' weighs both."
         )
-    consequence = f"For the same reason, don't rely on {request.method!r}."
-    if method.profiles_thresholds:
-        consequence = (
-            "The intervals are likelihood-ratio bounds instead; don't use standard errors."
-        )
-    warnings += Thresholds(spec, best.point, best.covariance).warnings(consequence)
+    advice = f"For the same reason, don't rely on {request.method!r}."
+    if profiled:
+        advice = "The intervals are likelihood-ratio bounds instead; don't use standard errors."
+    warnings += Thresholds(spec, best.point, best.covariance).warnings(advice)
     masking = spec.parameters(best.point).get("masking")
     if masking is not None and (masking[spec.likelihood.possible("masking")] < -10).any():
         warnings.append(

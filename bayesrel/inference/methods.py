@@ -4,8 +4,8 @@ import platform
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
-import numpy as np
 import pymc as pm
 
 from bayesrel import compat
@@ -18,7 +18,6 @@ from bayesrel.inference.mle import MaximumLikelihood
 from bayesrel.inference.nuts import Nuts
 from bayesrel.inference.posterior_draws import MAX_DRAWS
 from bayesrel.inference.request import Request
-from bayesrel.models.build import additions, describe
 from bayesrel.results.result import InferenceResult
 
 _MAX_CHAINS = 1000
@@ -42,15 +41,13 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in libraries}}
 
 
-def checked_size(
-    methods: Iterable[str], draws: object, chains: object, parameters: int = 1
-) -> dict[str, int]:
-    """`draws` and `chains`, refused at once if any of these methods couldn't hold the result."""
+def checked_size(methods: Iterable[str], draws: int, chains: int, size: int = 1) -> dict[str, int]:
+    """Check that each method can hold this many draws and chains of `size` parameters."""
     draws, chains = whole("draws", draws, 4, MAX_DRAWS), whole("chains", chains, 1, _MAX_CHAINS)
     for method in (METHODS[name] for name in methods if name in METHODS):
         total, limit = draws * chains if method.has_posterior else draws, method.max_draws
-        if limit and total > (most := min(limit, _MAX_VALUES // parameters)):
-            reason = f" for a model of {parameters:,} parameters" if most < limit else ""
+        if limit and total > (most := min(limit, _MAX_VALUES // size)):
+            reason = f" for a model of {size:,} parameters" if most < limit else ""
             raise ModelError(
                 f"{method.method!r} has a limit of {most:,} {method.draws_name}{reason}, and was "
                 f"asked for {total:,}. Give a smaller draws=. A few thousand are enough for most "
@@ -60,36 +57,28 @@ def checked_size(
 
 
 @compat.double_precision()
-def estimate(
-    model: pm.Model,
-    method: str = "nuts",
-    seed: int | None = None,
-    draws: int = 1000,
-    chains: int = 4,
-    progress: bool = False,
-    *,
-    repeated: bool = False,
-) -> InferenceResult:
-    """Run a method. The result has only that method's own warnings. See `br.fit` and `Request`."""
-    spec = describe(model)
+def estimate(model: pm.Model, *settings: Any, **named: Any) -> InferenceResult:
+    """Run a method with the settings of a `Request`. The result has only the method's warnings."""
+    request = Request(model, *settings, **named)
+    spec, method, unseeded = request.spec, request.method, request.seed is None
     if not isinstance(method, str) or method not in METHODS:
         raise ModelError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
     if not spec.free:
         raise ModelError("The priors fix every parameter, so there is nothing to fit.")
-    used = int(np.random.default_rng().integers(2**31)) if seed is None else whole("seed", seed, 0)
-    size, added = checked_size([method], draws, chains, spec.packing.size), additions(model)
-    copied = any(getattr(x.owner and x.owner.op, "spec", None) for x in added)
+    seed = int(request.rng().integers(2**31)) if unseeded else whole("seed", request.seed, 0)
+    size = checked_size([method], request.draws, request.chains, spec.packing.size)
+    request.seed, request.draws, request.chains = seed, size["draws"], size["chains"]
+    copied = any(getattr(x.owner and x.owner.op, "spec", None) for x in request.additions)
     if copied and not METHODS[method].is_mcmc:
         raise ModelError(
             f"{method!r} can't take account of a model that was copied from the factory's, as by "
             "model.copy(), pm.do or pm.observe. Fit it by 'nuts'. To hold a parameter at a value, "
             "give that value in the factory's priors=."
         )
-    draws, chains = size["draws"], size["chains"]
-    request = Request(spec, model, method, used, draws, chains, progress, added, repeated)
     result, groups = METHODS[method].fit(request), spec.design.groups
     result.notes[:0] = [*spec.likelihood.notes, *([groups.note] if groups else [])]
-    if seed is None and result.is_random:
-        result.notes.append(f"Give seed={used} to get this result again.")
-    result.record |= {"seed": used, **size, "extended": bool(added), "versions": _versions()}
+    if unseeded and result.is_random:
+        result.notes.append(f"Give seed={seed} to get this result again.")
+    extended = bool(request.additions)
+    result.record |= {"seed": seed, **size, "extended": extended, "versions": _versions()}
     return result

@@ -17,27 +17,20 @@ from bayesrel.results.losses import AbsoluteError, Linex, Loss, SquaredError, li
 
 # The grid reaches at least this far on a log scale, with this many points.
 _REACH, _POINTS = 650.0, 2001
+_Map = Callable[[Floats], Floats]
 
 
 class MixtureDistribution:
-    """A mixture on the real line, given by its terms' log weights, normalizers and kernels.
+    """A mixture on the real line, given by its terms' log weights and log densities.
 
     Its grid is even in v, with y = mean + width · sinh(v), so the trapezoid rule converges
-    geometrically although the tails are long. `means` and `variances` need only place the bulk.
-    `decay` is the slowest exponential rate at which an integrand's tail can fall.
+    geometrically although the tails are long. The two rows of `bulk` are roughly the terms' means
+    and variances. `decay` is the slowest exponential rate at which an integrand's tail can fall.
     """
 
-    def __init__(
-        self,
-        log_weights: Floats,
-        log_norms: Floats,
-        log_kernel: Callable[[Floats], Floats],
-        means: Floats,
-        variances: Floats,
-        decay: float,
-    ) -> None:
-        self._constants, self._log_kernel = log_weights - log_norms, log_kernel
-        weights = np.exp(log_weights)
+    def __init__(self, log_weights: Floats, log_pdfs: _Map, bulk: Floats, decay: float) -> None:
+        self._log_term_weights, self._log_pdfs = log_weights, log_pdfs
+        weights, (means, variances) = np.exp(log_weights), bulk
         self._mean = weights @ means
         self._width = min(1.0, float(np.sqrt(weights @ (variances + (means - self._mean) ** 2))))
         usual, needed = np.arcsinh(np.array([_REACH, max(_REACH, 40 / decay)]) / self._width)
@@ -51,13 +44,11 @@ class MixtureDistribution:
 
     @np.errstate(all="ignore")
     def _log_density(self, y: Floats) -> Floats:
-        if len(self._constants) == 1:
-            return (self._constants + self._log_kernel(y[:, None]))[:, 0]
-        parts = np.array_split(y, 1 + len(y) * len(self._constants) // 200_000)
-        terms = (self._constants + self._log_kernel(part[:, None]) for part in parts)
+        parts = np.array_split(y, 1 + len(y) * len(self._log_term_weights) // 200_000)
+        terms = (self._log_term_weights + self._log_pdfs(part[:, None]) for part in parts)
         return np.concatenate([ops.logsumexp(term, axis=1) for term in terms])
 
-    def log_mean_exp(self, log_integrand: Callable[[Floats], Floats]) -> float | None:
+    def log_mean_exp(self, log_integrand: _Map) -> float | None:
         """log E exp(log_integrand(y)) if its peak is too narrow for the grid; else None."""
         y = self.points
         terms = self.log_weights + log_integrand(y)
@@ -93,30 +84,28 @@ class MixtureDistribution:
         return self._at(v)
 
 
-def log_gamma_mixture(log_weights: Floats, shapes: Floats, rate: float) -> MixtureDistribution:
+def log_gammas(log_weights: Floats, shapes: Floats, rate: float) -> MixtureDistribution:
     """The distribution of log X, where X is a mixture of gammas with one rate."""
-    log_rate, bulk = np.log(rate), np.maximum(shapes, 1)
+    log_rate, raised, log_norms = np.log(rate), np.maximum(shapes, 1), gammaln(shapes)
     # A life's mean and variance take 1 and 2 from the shape.
     decay = min(shapes.min() - k for k in range(3) if shapes.min() > k)
-    means, variances = digamma(bulk) - log_rate, polygamma(1, bulk)
+    bulk = np.array([digamma(raised) - log_rate, polygamma(1, raised)])
 
-    def log_kernel(y: Floats) -> Floats:
-        return shapes * (y + log_rate) - np.exp(y + log_rate)
+    def log_pdfs(y: Floats) -> Floats:
+        return shapes * (y + log_rate) - np.exp(y + log_rate) - log_norms
 
-    return MixtureDistribution(log_weights, gammaln(shapes), log_kernel, means, variances, decay)
+    return MixtureDistribution(log_weights, log_pdfs, bulk, decay)
 
 
-def logit_beta_mixture(
-    log_weights: Floats, a: Floats, b: Floats, shift: float
-) -> MixtureDistribution:
+def logit_betas(log_weights: Floats, a: Floats, b: Floats, shift: float) -> MixtureDistribution:
     """The distribution of logit X + shift, where X is a mixture of betas."""
-    bulk, decay = np.maximum([a, b], 1), min(a.min(), b.min())
-    means, variances = digamma(bulk[0]) - digamma(bulk[1]) + shift, polygamma(1, bulk).sum(axis=0)
+    raised, log_norms = np.maximum([a, b], 1), betaln(a, b)
+    bulk = np.array([np.subtract(*digamma(raised)) + shift, polygamma(1, raised).sum(axis=0)])
 
-    def log_kernel(y: Floats) -> Floats:
-        return -a * ops.softplus(shift - y) - b * ops.softplus(y - shift)
+    def log_pdfs(y: Floats) -> Floats:
+        return -a * ops.softplus(shift - y) - b * ops.softplus(y - shift) - log_norms
 
-    return MixtureDistribution(log_weights, betaln(a, b), log_kernel, means, variances, decay)
+    return MixtureDistribution(log_weights, log_pdfs, bulk, min(a.min(), b.min()))
 
 
 @dataclass(frozen=True)
@@ -135,7 +124,7 @@ class MonotoneQuantity:
         """The quantity's log. Under a vague prior, much of a mean life can lie past any float."""
         return self.offset + self.sign * y if self.link is LOG else ops.log(self.value(y))
 
-    def expect(self, log_integrand: Callable[[Floats], Floats]) -> float:
+    def expect(self, log_integrand: _Map) -> float:
         """E exp(log_integrand(y))."""
         narrow = self.dist.log_mean_exp(log_integrand)
         on_grid = ops.logsumexp(self.dist.log_weights + log_integrand(self.dist.points))

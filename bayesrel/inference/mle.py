@@ -53,7 +53,7 @@ class MaximumLikelihood(PointEstimate):
             notes.append(
                 "Where a threshold makes a Wald bound fail, a likelihood-ratio bound replaces it."
             )
-        warnings = mle_warnings(cls, request, maxima)
+        warnings = mle_warnings(request, maxima, profiled=True)
         return cls(spec, best, covariance, warnings=warnings, notes=notes, loglik=loglik, **profile)
 
     @property
@@ -86,5 +86,5 @@ class MaximumLikelihood(PointEstimate):
             error = np.where(error > 1e3 * ON_BOUNDARY, error, np.nan)
         limits = estimand.link.inverse(centre + error * ndtri(levels))
         if self._profile:
-            limits = self._profile.corrected(estimand, levels, centre, limits)
+            limits = self._profile.corrected(estimand, levels, limits)
         return np.minimum(limits, self.thresholds.ceiling(estimand))

@@ -5,13 +5,14 @@ maximum with their lives exchanged. An optimizer finds one of the two by chance,
 hints at the other, so the search starts again from the exchanged values.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from operator import attrgetter
 
 import numpy as np
 
 from bayesrel.arrays import Floats
 from bayesrel.backend.optimizer import LocalMaximum
+from bayesrel.distributions.parameters import Parameters
 from bayesrel.models.guesses import exchanged
 from bayesrel.models.spec import ModelSpec
 
@@ -19,6 +20,10 @@ from bayesrel.models.spec import ModelSpec
 Exchange = tuple[tuple[int, int], int | None]
 #: From a free vector to the local maximum above it, or None if there is none.
 Search = Callable[[Floats], LocalMaximum | None]
+#: From a maximum's point to the parameters there.
+Decode = Callable[[Floats], Parameters]
+#: Local maxima of one function. Once they are sorted, the highest is first.
+Maxima = list[LocalMaximum]
 
 # The most searches, and the most searches times parameters.
 _MAX_SEARCHES, _MAX_WORK = 100, 4000
@@ -44,19 +49,12 @@ def exchanges(spec: ModelSpec) -> list[Exchange]:
     return [exchange for exchange in found if own & set(exchange[0])]
 
 
-def explore(
-    spec: ModelSpec,
-    found: Iterable[LocalMaximum | None],
-    search: Search,
-    free_at: Callable[[Floats], Floats] = lambda point: point,
-) -> tuple[list[LocalMaximum], bool]:
+def explore(spec: ModelSpec, found: Maxima, search: Search, decode: Decode) -> tuple[Maxima, bool]:
     """Search from the exchanges of the maxima `found`, and of those that they lead to in turn.
 
     This returns the distinct maxima, the highest first, and whether they are all that matter.
-    `free_at` gives the free vector at a maximum's point.
     """
-    maxima: list[LocalMaximum] = []
-    waiting: list[LocalMaximum] = []
+    maxima, waiting = Maxima(), Maxima()
 
     def add(new: LocalMaximum | None) -> LocalMaximum | None:
         if new and not any(each.is_near(new) for each in maxima):
@@ -71,12 +69,12 @@ def explore(
     searches, moves = 0, exchanges(spec)
     most = min(_MAX_SEARCHES, max(8, _MAX_WORK // max(len(maxima[0].point), 1)))
     if any(group is not None for _, group in moves):
-        improved(spec, moves, max(maxima, key=_height), lambda start: add(search(start)), free_at)
+        improved(spec, moves, max(maxima, key=_height), lambda start: add(search(start)), decode)
     while moves and waiting and searches < most:
         waiting.sort(key=_height)
         if (source := waiting.pop()).value < max(map(_height, maxima)) - _NEGLIGIBLE:
             break
-        here = spec.parameters(free_at(source.point))
+        here = decode(source.point)
         starts = [start for move in moves for start in exchanged(spec, here, *move)]
         for start in starts[: most - searches]:
             add(search(start))
@@ -88,11 +86,7 @@ def explore(
 
 
 def improved(
-    spec: ModelSpec,
-    moves: list[Exchange],
-    best: LocalMaximum,
-    search: Search,
-    free_at: Callable[[Floats], Floats] = lambda point: point,
+    spec: ModelSpec, moves: list[Exchange], best: LocalMaximum, search: Search, decode: Decode
 ) -> LocalMaximum:
     """Try each exchange in turn, and keep it if it leads to a higher maximum.
 
@@ -100,7 +94,7 @@ def improved(
     finds the highest without trying every combination.
     """
     for move in moves:
-        starts = exchanged(spec, spec.parameters(free_at(best.point)), *move)
+        starts = exchanged(spec, decode(best.point), *move)
         best = max(filter(None, [best, *map(search, starts)]), key=_height)
     return best
 

@@ -26,6 +26,7 @@ from bayesrel.results.posterior import observed_group, with_modes_in_order
 
 # Acceptance rates to aim at, with tuning steps. A run that diverges is redone with the next.
 _ATTEMPTS = ((0.85, 250), (0.95, 500), (0.995, 1000))
+# Condensed rows are checked against the full likelihood at this many draws.
 _CHECKED_DRAWS = 6
 # With a smaller share of effective draws than this, the run is made longer and thinned.
 _ENOUGH, _MOST_THINNING = 0.18, 10
@@ -45,12 +46,9 @@ class Nuts(PosteriorDraws):
             raise ModelError(f"The model no longer has {gone[0]!r}. To fix it, give it in priors=.")
         if spec.likelihood.prefers_swapping or not spec.likelihood.smooth:
             return cls._of_chains(request, *swap_labels(request))
-        result, notes, _ = through_fewer_rows(
-            spec.likelihood,
-            partial(cls._sampled, request),
-            lambda result: result.plausible(_CHECKED_DRAWS),
-            **({"fewest": 400} if _is_curved(spec) else {}),
-        )
+        run, options = partial(cls._sampled, request), {"fewest": 400} if _is_curved(spec) else {}
+        checked = partial(cls.plausible, most=_CHECKED_DRAWS)
+        result, notes, _ = through_fewer_rows(spec.likelihood, run, checked, **options)
         result.notes += notes
         if note := result.groups["sample_stats"].attrs.pop("note", ""):
             result.notes.append(note)

@@ -30,33 +30,26 @@ def _symbolic(spec: ModelSpec) -> tuple[Array, Parameters]:
 
 
 def _function(spec: ModelSpec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
+    """The log-likelihood and its gradient, from the flat parameters, the weights and the data."""
     key = (graph_key(likelihood), *spec.packing.sizes.items(), compiled)
     if key not in _FUNCTIONS:
         flat, parameters = _symbolic(spec)
         arrays = {name: compiler.placeholder(array) for name, array in likelihood.arrays.items()}
         weights = pt.dvector()
         total = (weights * likelihood.pointwise(parameters, arrays)).sum()
-        inputs = [flat, weights, *arrays.values()]
-        _FUNCTIONS[key] = compiler.function(
-            inputs, [total, pt.grad(total, flat)], compiled=compiled
-        )
+        inputs, outputs = [flat, weights, *arrays.values()], [total, pt.grad(total, flat)]
+        _FUNCTIONS[key] = compiler.function(inputs, outputs, compiled=compiled)
     return _FUNCTIONS[key]
 
 
-def _added_terms(request: Request) -> Callable[..., Any] | None:
+def _added_terms(request: Request) -> Callable[..., Any]:
     """The user's further observations and potentials, as a function of the flat parameters."""
     model, spec = request.model, request.spec
-    if not request.additions:
-        return None
-    request.refuse_additions([x for x in request.additions if x in model.free_RVs])
-    flat, parameters = _symbolic(spec)
-    terms = [
-        x.sum()
-        if x in model.potentials
-        else pm.logp(x, model.rvs_to_values[x], warn_rvs=False).sum()
-        for x in request.additions
-    ]
-    total = pt.add(0.0, *terms)
+    request.refuse_additions(among=model.free_RVs)
+    (flat, parameters), total = _symbolic(spec), pt.as_tensor(np.float64(0))
+    for x in request.additions:
+        term = x if x in model.potentials else pm.logp(x, model.rvs_to_values[x], warn_rvs=False)
+        total = total + term.sum()
     # One replacement can't be made inside another, and an age may be built from the others.
     for each in sorted(spec.declared.values(), key=lambda x: (not x.is_age, x.is_threshold)):
         value = each.link.inverse(parameters[each.name])
@@ -82,7 +75,8 @@ def objective_of(
             "sockets are each renewed many times. The default method, 'nuts', serves there."
         )
     function = _function(request.spec, likelihood, compiled or request.repeated)
-    added, own = _added_terms(request), (likelihood.weights, *likelihood.arrays.values())
+    added = _added_terms(request) if request.additions else None
+    own = (likelihood.weights, *likelihood.arrays.values())
 
     def objective(free: Floats, data: Sequence[np.ndarray] = own) -> tuple[float, Floats]:
         flat = packing.flat(free)

@@ -11,14 +11,7 @@ from bayesrel import compat
 from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.inference import tails
-from bayesrel.results.losses import (
-    USE_MEDIAN,
-    AbsoluteError,
-    Linex,
-    Loss,
-    SquaredError,
-    linex_estimate,
-)
+from bayesrel.results.losses import USE_MEDIAN, Linex, Loss, SquaredError, linex_estimate
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import PARETO_LIMIT, quantiles
 from bayesrel.results.result import Answer, InferenceResult, flagged
@@ -137,10 +130,9 @@ class PosteriorDraws(InferenceResult):
     def risk(self, estimand: ParameterFunction, loss: Loss) -> Answer:
         values, estimate = estimand.values(self.sample), self.estimate(estimand, loss)
         errors = values - estimate.values[:, None]
-        if isinstance(loss, SquaredError):
-            return self._mean(estimand, errors**2, 2)
-        if isinstance(loss, AbsoluteError):
-            return self._mean(estimand, np.abs(errors), 1)
+        if not isinstance(loss, Linex):
+            order = 2 if isinstance(loss, SquaredError) else 1
+            return self._mean(estimand, np.abs(errors) ** order, order)
         answer = self._mean(estimand, loss.c * errors + np.expm1(-loss.c * errors), 1)
         answer.refusals |= estimate.refusals
         answer.doubts |= estimate.doubts

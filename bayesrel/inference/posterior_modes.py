@@ -65,7 +65,8 @@ def posterior_modes(spec: ModelSpec, density: Density) -> tuple[list[LocalMaximu
     if len(start) > (_MAX_SEARCHED if few else _MAX_PRECONDITIONED):
         rough = _rough_maximum(density, start)
         return [rough], not (moves and has_rival(spec, free_at(rough.point)))
-    modes, complete = explore(spec, map(search, [start, *further]), search_near, free_at)
+    found = list(filter(None, map(search, [start, *further])))
+    modes, complete = explore(spec, found, search_near, lambda x: spec.parameters(free_at(x)))
     if not modes:  # a hierarchical model may have none
         rival = moves and has_rival(spec, free_at(_rough_maximum(density, start).point))
         return [LocalMaximum(start, 0.0, np.eye(len(start)))], not rival

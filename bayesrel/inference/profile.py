@@ -116,18 +116,13 @@ class ThresholdProfile:
     root: Floats
 
     @np.errstate(all="ignore")
-    def corrected(
-        self, estimand: ParameterFunction, levels: Floats, centre: Floats, wald: Floats
-    ) -> Floats:
-        """The `wald` bounds, with a likelihood-ratio bound in place of each one that fails.
-
-        `centre` has the estimates on their link's scale.
-        """
+    def corrected(self, estimand: ParameterFunction, levels: Floats, wald: Floats) -> Floats:
+        """The `wald` bounds, with a likelihood-ratio bound in place of each one that fails."""
         bounds = np.transpose([self._bound(estimand, z) for z in ndtri(levels)])
         bounds[np.abs(bounds) < 1e-280] = 0  # the profile's far end stands for a threshold of 0
         if self.thresholds.overshooting().any():
             return bounds
-        linked = estimand.link.forward(bounds)
+        linked, centre = estimand.link.forward(bounds), estimand(self.thresholds.at_mle)
         agrees = np.abs(estimand.link.forward(wald) - linked) < _AGREES * np.abs(linked - centre)
         if estimand.involves_threshold:  # any more, and it might be past the first failure
             agrees &= wald <= self._bound(estimand, 3.5)[:, None]
@@ -140,9 +135,8 @@ class ThresholdProfile:
         if len(each) == 1:
             return bounds[0]
         # Each of several thresholds adds its own variance to that of the other parameters.
-        at_mle = np.flatnonzero(self.distance == 0)[:1]
-        centre = estimand.values(self.thresholds.spec.parameters(self.point[at_mle].T))[:, 0]
-        shared = (self._furthest(estimand, z, at_mle) - centre) ** 2
+        centre = estimand.values(self.thresholds.at_mle)[:, 0]
+        shared = (self._furthest(estimand, z, np.flatnonzero(self.distance == 0)[:1]) - centre) ** 2
         total = shared + np.maximum((bounds - centre) ** 2 - shared, 0).sum(axis=0)
         combined = centre + way * np.sqrt(total)
         inside = (combined > estimand.link.low) & (combined < estimand.link.high)

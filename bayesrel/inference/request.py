@@ -1,40 +1,43 @@
 """What every method is given."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pymc as pm
 from tqdm import tqdm
 
 from bayesrel.errors import ModelError
-from bayesrel.models.spec import ModelSpec
+from bayesrel.models.build import additions, describe
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
-    """A model and the settings of `fit`.
+    """A model and the settings of `br.fit`.
 
     Attributes
     ----------
-    additions
-        The random variables and potentials that the user added to the factory's model.
     repeated
         Whether many fits of this kind of model will follow, so that compiling it pays.
+    spec
+        The model's specification.
+    additions
+        The random variables and potentials that the user added to the factory's model.
     """
 
-    spec: ModelSpec
     model: pm.Model
-    method: str
-    seed: int
+    method: str = "nuts"
+    seed: int | None = None
     draws: int = 1000
     chains: int = 4
     progress: bool = False
-    additions: list[Any] = field(default_factory=list)
     repeated: bool = False
+
+    def __post_init__(self) -> None:
+        self.spec, self.additions = describe(self.model), additions(self.model)
 
     def rng(self) -> np.random.Generator:
         """A generator that starts from the seed."""
@@ -44,10 +47,9 @@ class Request:
         """The steps, with a progress bar if one was asked for and they take over a second."""
         return tqdm(steps, desc=what, delay=1, leave=False) if self.progress else steps
 
-    def refuse_additions(self, additions: list[Any] | None = None) -> None:
-        """Stop a method that would ignore these additions of the user's, by default all of them."""
-        if additions := self.additions if additions is None else additions:
-            names = ", ".join(str(x.name) for x in additions)
+    def refuse_additions(self, among: Container[object] | None = None) -> None:
+        """Stop a method that would ignore the user's additions, or those that are `among` these."""
+        if names := ", ".join(str(x.name) for x in self.additions if among is None or x in among):
             raise ModelError(
                 f"{self.method!r} can't take account of {names}, added to or copied from the "
                 "factory's model. Fit it by 'nuts'."

@@ -104,24 +104,21 @@ def infinite_moments(
 ) -> dict[int, str]:
     """The elements whose posterior mean (order 1) or variance (order 2) is infinite."""
     moment, (base, places, _) = "mean" if order == 1 else "variance", as_multiple(estimand)
-    found = flagged(
-        _posterior_powers(result.spec, base)[places] <= order,
-        f"its posterior {moment} is infinite, since too few failures are known to be its own to "
-        f"rule out a very long life. {USE_MEDIAN}",
-    )
+    infinite = f"its posterior {moment} is infinite"
     if not base.sources:
-        return found
+        reason = "too few failures are known to be its own to rule out a very long life"
+        heavy = _posterior_powers(result.spec, base)[places] <= order
+        return flagged(heavy, f"{infinite}, since {reason}. {USE_MEDIAN}")
 
     def log_power(points: Parameters) -> Floats:
         logs = base(points) if base.link is LOG else np.log(np.abs(base.values(points)))
         return order * np.maximum(logs[places], -1e3)
 
     # Shapes near 0 make many a life's mean infinite in theory, too remotely to be of concern.
-    return flagged(
-        _diverges(result, log_power, only_scales=True),
-        f"its posterior {moment} is infinite, since the data are too few to rule out extreme "
-        f"values of it. {USE_MEDIAN}",
-    ) | flagged(_has_pole(result, estimand), f"{_POLE}, so it has no {moment}. {USE_MEDIAN}")
+    reason = f"{infinite}, since the data are too few to rule out extreme values of it"
+    found = flagged(_diverges(result, log_power, only_scales=True), f"{reason}. {USE_MEDIAN}")
+    no_moment = f"{_POLE}, so it has no {moment}. {USE_MEDIAN}"
+    return found | flagged(_has_pole(result, estimand), no_moment)
 
 
 def infinite_linex(
@@ -142,9 +139,8 @@ def infinite_linex(
     if base.sources:  # its other tail may be as heavy
         advice = "Use a one-sided bound, or the median, loss=br.AbsoluteError()."
     infinite = f"the expected loss of every estimate is infinite. {advice}"
-    return flagged(
-        heavy, f"its posterior's {side} tail is too heavy for LINEX with c = {c:g}: {infinite}"
-    ) | flagged(_has_pole(result, estimand), f"{_POLE}, so {infinite}")
+    reason = f"its posterior's {side} tail is too heavy for LINEX with c = {c:g}: {infinite}"
+    return flagged(heavy, reason) | flagged(_has_pole(result, estimand), f"{_POLE}, so {infinite}")
 
 
 def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Bools:
@@ -168,22 +164,19 @@ def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Bools:
     return heavy & (np.ptp(estimand(spec.parameters(np.eye(len(spec.labels)))), axis=1) > 0)
 
 
-def _heavy_lives(
-    spec: ModelSpec, estimand: ParameterFunction, c: float, sample: Parameters
-) -> Bools:
+@np.errstate(all="ignore")
+def _heavy_lives(spec: ModelSpec, life: ParameterFunction, c: float, sample: Parameters) -> Bools:
     """The lives whose prior falls more slowly than exp(-cθ) rises, for a negative c."""
-    heavy = []
-    for slot in _scale_slots(spec):
+    heavy = np.zeros((len(_scale_slots(spec)), life.layout.size), dtype=bool)
+    for i, slot in enumerate(_scale_slots(spec)):
         if slot.variable in (CUMHAZ, LOG_CUMHAZ) or not isinstance(slot.prior, Prior):
-            heavy.append(np.full(estimand.layout.size, not slot.fixed))
-            continue
-        with np.errstate(all="ignore"):
-            ratio = np.median(estimand.values(sample) / value_of(spec, slot, sample)[0], axis=-1)
-            heavy.append(_far_out(slot.prior) - c * ratio * _FAR >= -1e6)
-    table = np.array(heavy)
-    if estimand.of_system:
-        table = table.reshape(len(spec.distributions), -1, table.shape[1]).all(axis=0)
-    return table[estimand.owners, range(table.shape[1])]
+            heavy[i] = not slot.fixed
+        else:
+            ratio = np.median(life.values(sample) / value_of(spec, slot, sample)[0], axis=-1)
+            heavy[i] = _far_out(slot.prior) - c * ratio * _FAR >= -1e6
+    if life.of_system:
+        heavy = heavy.reshape(len(spec.distributions), -1, life.layout.size).all(axis=0)
+    return heavy[life.owners, range(life.layout.size)]
 
 
 def _directions(spec: ModelSpec, only_scales: bool, any_way: bool) -> Iterator[Floats]:
@@ -238,10 +231,8 @@ def _allowed(spec: ModelSpec, points: Parameters) -> Bools:
 
 
 @np.errstate(all="ignore")
-def _diverges(
-    result: InferenceResult, log_term: Callable[[Parameters], Floats], *, only_scales: bool
-) -> Bools:
-    """For each element, whether the posterior mean of exp(log_term) is seen to be infinite."""
+def _diverges(result: InferenceResult, log_term: Callable[..., Floats], only_scales: bool) -> Bools:
+    """For each element, whether the posterior mean of exp(log_term(parameters)) is infinite."""
     spec, found, middle = result.spec, np.array(False), result.spec.packing.free(result.typical)
     # The likelihood of life data can be computed at any values, and that of an event log can't.
     computable = spec.likelihood.summary.own_failures() is not None

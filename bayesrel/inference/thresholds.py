@@ -35,13 +35,12 @@ def _onsets(spec: ModelSpec, threshold: Slot, values: Parameters) -> Floats:
 
 
 def boundary_maximum(
-    spec: ModelSpec,
-    objective: Objective,
-    search: Callable[[ModelSpec, Objective], list[LocalMaximum]],
+    spec: ModelSpec, objective: Objective, search: Callable[..., list[LocalMaximum]]
 ) -> LocalMaximum | None:
     """The MLE if it has thresholds at the first failure, as a two-parameter exponential's does.
 
-    That can happen where the hazard starts level. `search` maximizes over the other parameters.
+    That can happen where the hazard starts level. `search` takes a specification and an objective,
+    and maximizes over the other parameters.
     """
     free = [slot for slot in spec.free if slot.declared.is_threshold]
     edge = [slot for slot in free if np.all(_onsets(spec, slot, spec.packing.fixed) == 1)]
@@ -77,6 +76,7 @@ class Thresholds:
 
     def __init__(self, spec: ModelSpec, best: Floats, covariance: Floats) -> None:
         self.spec, self.best, self.covariance = spec, best, covariance
+        self.at_mle = spec.parameters(best[:, None])
         slots = [slot for slot, _ in spec.packing.coordinates]
         self.places = [i for i, slot in enumerate(slots) if slot.declared.is_threshold]
         self._slots = [slots[i] for i in self.places]
@@ -123,7 +123,7 @@ class Thresholds:
             label, where = self.spec.label(slot), "goes with a shape of 2 or less"
             if self.on_boundary:
                 where = "lies on the boundary, at the first failure"
-            if np.min(_onsets(self.spec, slot, self.spec.parameters(self.best))) <= 2:
+            if np.min(_onsets(self.spec, slot, self.at_mle)) <= 2:
                 yield (
                     f"The {label} {where}, so the likelihood isn't regular there. Wald's and "
                     "Lindley's approximations don't hold, nor does the bootstrap: don't rely on "

@@ -26,6 +26,7 @@ AFFORDABLE = 3e6
 _MISS = 0.25
 # The precision of the normal penalty that gives an estimate to a group with no failure.
 _PENALTY = 0.3
+_Names = Collection[str]
 
 
 def work(spec: ModelSpec, size: int, starts: int = 1, **options: int) -> float:
@@ -100,9 +101,7 @@ class GroupedLikelihood:
         Each variable's first slot.
     """
 
-    def __init__(
-        self, spec: ModelSpec, held: Collection[str] = (), rows: Likelihood | None = None
-    ) -> None:
+    def __init__(self, spec: ModelSpec, held: _Names = (), rows: Likelihood | None = None) -> None:
         self.spec, self.rows = spec, rows or spec.likelihood.condensed()
         count, weights = len(spec.coords["group"]), self.rows.weights
         places: dict[tuple[object, ...], list[int]] = {}
@@ -118,11 +117,7 @@ class GroupedLikelihood:
         self._by_group = csr_array((weights, cells), shape=(count, len(weights)))
 
     def maximize(
-        self,
-        start: Floats,
-        tied: Collection[str] = (),
-        penalty: float = 0.0,
-        counted: Bools | bool = True,
+        self, start: Floats, tied: _Names = (), penalty: float = 0.0, counted: Bools | bool = True
     ) -> tuple[Floats, list[LocalMaximum]]:
         """The free vector at the maximum, and each group's own part of that maximum.
 

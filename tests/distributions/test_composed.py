@@ -106,7 +106,7 @@ def test_every_kind_of_row_has_scipys_likelihood(kind, names, k):
 
 def assert_the_gradient_is_the_values(model, values):
     spec = describe(model)
-    objective, x = objective_of(Request(spec, model, "mle", 0)), free_vector(spec, values)
+    objective, x = objective_of(Request(model, "mle")), free_vector(spec, values)
     value, gradient = objective(x)
     assert value == pytest.approx(br.log_likelihood(model, **values))
     wanted = [(objective(x + h)[0] - objective(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(x))]

@@ -21,7 +21,7 @@ def test_the_gradient_is_the_slope_of_the_likelihood(life, family, intervals):
     model = br.models.lifetime(data, family, by="site", pooling="none")
     spec = describe(model)
     point = guesses.first_guess(spec)
-    gradient = objective_of(Request(spec, model, "mle", 0))(point)[1]
+    gradient = objective_of(Request(model, "mle"))(point)[1]
     up, down = (
         spec.likelihood.totals(spec.parameters(point[:, None] + step * np.eye(len(point))))
         for step in (1e-6, -1e-6)

@@ -94,7 +94,7 @@ def test_every_kind_of_row_has_scipys_likelihood(families, shapes, scales):
 def test_the_graph_has_that_value_and_its_gradient(families):
     model = every_kind_of_row(families)
     spec = describe(model)
-    objective = objective_of(Request(spec, model, "mle", 0))
+    objective = objective_of(Request(model, "mle"))
     x = first_guess(spec, 1.4) + 0.01
     value, gradient = objective(x)
     at = spec.parameters(x)
