@@ -12,10 +12,15 @@ from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.backend.optimizer import LocalMaximum, Objective, maximize
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError
-from bayesrel.inference.maximization import find_maxima, is_proper, mle_warnings, require_a_maximum
+from bayesrel.inference.maximization import (
+    find_maxima,
+    is_proper,
+    mle_warnings,
+    objective_of,
+    require_a_maximum,
+)
 from bayesrel.inference.mle import MaximumLikelihood
 from bayesrel.inference.multistart import Maxima, exchanges, improved
-from bayesrel.inference.objective import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import Thresholds
 from bayesrel.likelihoods.capabilities import SupportsBootstrap

@@ -1,20 +1,30 @@
-"""Find the MLE, for every method that builds on it, and warn of what is doubtful about it."""
+"""Maximize the log-likelihood, for every method that builds on the MLE.
 
+This has the objective, which comes from the model's own graph; the search for its maxima; and the
+warnings and errors that say why an MLE is doubtful or doesn't exist.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
 
-from bayesrel.arrays import IMPOSSIBLY_LOW, Floats
+from bayesrel.arrays import IMPOSSIBLY_LOW, Array, Floats
+from bayesrel.backend import compiler
 from bayesrel.backend.optimizer import LocalMaximum, Objective, maximize
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.errors import ModelError
+from bayesrel.errors import EstimateError, ModelError
 from bayesrel.inference.multistart import CLOSE, Maxima, explore, why_several
-from bayesrel.inference.no_maximum import IMPOSSIBLE, refusal
-from bayesrel.inference.objective import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import Thresholds, boundary_maximum
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.models import guesses
+from bayesrel.models import guesses, identifiability
+from bayesrel.models.build import graph_key
 from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.spec import ModelSpec
 
@@ -22,6 +32,11 @@ from bayesrel.models.spec import ModelSpec
 _REACH = 2.0
 # This many imagined reports of each candidate set give a masking probability of 0 a finite log.
 _PSEUDO_COUNT = 1e-4
+_FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
+IMPOSSIBLE = (
+    "The data are impossible at the centre of the priors. Check that the priors and any fixed "
+    "values are in the data's own units, and that a threshold is below the first failure."
+)
 
 
 def require_a_maximum(request: Request) -> None:
@@ -32,7 +47,7 @@ def require_a_maximum(request: Request) -> None:
             "use. Fit by 'nuts', or build the model with pooling='none'."
         )
     if not request.additions and any(problem.no_mle for problem in request.spec.unidentified):
-        raise refusal(request.spec)
+        raise _refusal(request.spec)
 
 
 def is_proper(spec: ModelSpec, found: LocalMaximum) -> bool:
@@ -62,7 +77,7 @@ def find_maxima(spec: ModelSpec, objective: Objective, smoothed: bool = False) -
     if not smoothed and any(slot.parameter == "masking" for slot in spec.free):
         best, *others = find_maxima(spec, _with_pseudo_counts(spec, objective), smoothed=True)
         return [replace(best, value=objective(best.point)[0]), *others]
-    raise refusal(spec, next((x for x in failed if x.value > IMPOSSIBLY_LOW), failed[0]))
+    raise _refusal(spec, next((x for x in failed if x.value > IMPOSSIBLY_LOW), failed[0]))
 
 
 def _with_pseudo_counts(spec: ModelSpec, objective: Objective) -> Objective:
@@ -136,3 +151,119 @@ def mle_warnings(request: Request, maxima: Maxima, *, profiled: bool = False) ->
             "for a prior, this is a penalized estimate, not the MLE."
         )
     return warnings
+
+
+def _symbolic(spec: ModelSpec) -> tuple[Array, Parameters]:
+    """A tensor for the flat vector, and the parameters in it."""
+    flat = pt.tensor(dtype="float64", shape=(spec.packing.size,))
+    values, sizes = spec.packing.unflatten(flat), spec.packing.sizes
+    shaped = {name: pt.specify_shape(x, sizes[name]) for name, x in values.items() if sizes[name]}
+    return flat, values.but(**shaped)
+
+
+def _function(spec: ModelSpec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
+    """The log-likelihood and its gradient, from the flat parameters, the weights and the data."""
+    key = (graph_key(likelihood), *spec.packing.sizes.items(), compiled)
+    if key not in _FUNCTIONS:
+        flat, parameters = _symbolic(spec)
+        arrays = {name: compiler.placeholder(array) for name, array in likelihood.arrays.items()}
+        weights = pt.dvector()
+        total = (weights * likelihood.pointwise(parameters, arrays)).sum()
+        inputs, outputs = [flat, weights, *arrays.values()], [total, pt.grad(total, flat)]
+        _FUNCTIONS[key] = compiler.function(inputs, outputs, compiled=compiled)
+    return _FUNCTIONS[key]
+
+
+def _added_terms(request: Request) -> Callable[..., Any]:
+    """The user's further observations and potentials, as a function of the flat parameters."""
+    model, spec = request.model, request.spec
+    request.refuse_additions(among=model.free_RVs)
+    (flat, parameters), total = _symbolic(spec), pt.as_tensor(np.float64(0))
+    for x in request.additions:
+        term = x if x in model.potentials else pm.logp(x, model.rvs_to_values[x], warn_rvs=False)
+        total = total + term.sum()
+    # One replacement can't be made inside another, and an age may be built from the others.
+    for each in sorted(spec.declared.values(), key=lambda x: (not x.is_age, x.is_threshold)):
+        value = each.link.inverse(parameters[each.name])
+        total = graph_replace(total, {model[each.name]: value}, strict=False)
+    if not set(model.basic_RVs).isdisjoint(ancestors([total])):
+        request.refuse_additions()
+    gradient = pt.grad(total, flat, disconnected_inputs="ignore")
+    return compiler.function([flat], [total, gradient], compiled=False)
+
+
+def objective_of(
+    request: Request, likelihood: Likelihood | None = None, *, compiled: bool = False
+) -> Callable[..., tuple[float, Floats]]:
+    """The log-likelihood and its gradient, as a function of the free vector.
+
+    `likelihood` is by default the model's own. The function's keyword `data` takes the weights and
+    then the arrays of a resample.
+    """
+    packing, likelihood = request.spec.packing, likelihood or request.spec.likelihood
+    if not likelihood.smooth:
+        raise ModelError(
+            f"{request.method!r} needs the likelihood itself, which is out of reach when many "
+            "sockets are each renewed many times. The default method, 'nuts', serves there."
+        )
+    function = _function(request.spec, likelihood, compiled or request.repeated)
+    added = _added_terms(request) if request.additions else None
+    own = (likelihood.weights, *likelihood.arrays.values())
+
+    def objective(free: Floats, data: Sequence[np.ndarray] = own) -> tuple[float, Floats]:
+        flat = packing.flat(free)
+        value, gradient = function(flat, *data)
+        if added:
+            more, more_gradient = added(flat)
+            value, gradient = value + more, gradient + more_gradient
+        return float(value), packing.free_gradient(free, gradient)
+
+    return objective
+
+
+def _refusal(spec: ModelSpec, failed: LocalMaximum | None = None) -> EstimateError:
+    """The error, from what the data are known to lack, or else from where a search ended."""
+    texts = identifiability.messages(spec, uses_priors=False)
+    message = f": {_diagnose(spec, failed)}" if failed and not texts else f". {' '.join(texts)}"
+    if not any(problem.unbounded_shape for problem in spec.unidentified):
+        message += " The default method, 'nuts', still gives an answer."
+    return EstimateError(f"The MLE doesn't exist{message}")
+
+
+def _diagnose(spec: ModelSpec, failed: LocalMaximum) -> str:
+    if spec.design.has_modes:
+        return (
+            "the likelihood has no proper peak with this many modes, only spikes at a few failures "
+            "or ridges where the modes merge. Try one plain family."
+        )
+    for i, (slot, _) in enumerate(spec.packing.coordinates):
+        label, moved, declared = spec.labels[i], failed.moved[i], slot.declared
+        family = slot.dist.parts[0].name
+        if family == "lomax" and slot.parameter == "shape" and moved > 5:
+            return (
+                f"the Lomax {label} runs off to infinity, which is the exponential limit. The "
+                "data's tail is no heavier than an exponential's: try family='exponential'."
+            )
+        if (declared.is_share and moved > 5) or (declared.is_threshold and moved < -4):
+            return (
+                f"the likelihood is highest where the {label} is {declared.blank:g}, which is the "
+                f"plain distribution: try family={family!r}."
+            )
+        if declared.is_threshold and moved > 0:
+            return (
+                f"the likelihood grows without bound as the {label} nears the first failure, and "
+                "has no proper peak before that."
+            )
+    far = np.abs(failed.moved).max() > 6
+    direction = failed.moved if far else failed.heading
+    moving = np.flatnonzero(np.abs(direction) > 0.5 * np.abs(direction).max())
+    if not len(moving):
+        return "the likelihood can't be computed at the first guess."
+    if not far:
+        names = ", ".join(spec.labels[i] for i in moving)
+        return f"the likelihood is flat along {names}, so the data don't determine it."
+    trends = (f"{spec.labels[i]} {'grows' if direction[i] > 0 else 'shrinks'}" for i in moving)
+    return (
+        f"the likelihood keeps rising as {' and '.join(trends)} without limit. There are too few "
+        "distinct failures of known cause to settle it."
+    )

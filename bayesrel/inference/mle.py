@@ -9,9 +9,15 @@ from scipy.special import ndtri
 from bayesrel.arrays import Floats, Ints
 from bayesrel.inference.maximization import maximize_condensed, mle_warnings
 from bayesrel.inference.point_estimate import PointEstimate
-from bayesrel.inference.profile import HUGE, POINTS, ThresholdProfile, profile_arrays
 from bayesrel.inference.request import Request
-from bayesrel.inference.thresholds import ON_BOUNDARY, Thresholds
+from bayesrel.inference.thresholds import (
+    HUGE,
+    ON_BOUNDARY,
+    POINTS,
+    ThresholdProfile,
+    Thresholds,
+    profile_arrays,
+)
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import Answer
 

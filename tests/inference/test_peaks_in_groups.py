@@ -43,7 +43,7 @@ def test_nuts_warns_of_more_peaks_than_it_can_visit(life, quietly):
 
 @pytest.mark.parametrize("known", [0, 0.3])
 def test_a_model_too_large_to_search_warns_only_of_a_real_rival(life, quietly, monkeypatch, known):
-    monkeypatch.setattr("bayesrel.inference.posterior_modes._MAX_PRECONDITIONED", 0)
+    monkeypatch.setattr("bayesrel.inference.nuts._MAX_PRECONDITIONED", 0)
     model = br.models.masked_series(sites(life, 2, known), by="site", vary=OWN, pooling="none")
     fit = quietly(model, draws=10, chains=1)
     assert any("peaks" in text for text in fit.warnings) == (not known)
