@@ -46,6 +46,11 @@ def _decimals(chance: float, least: int) -> int:
     return int(np.clip(-np.floor(np.log10(max(min(chance, 1 - chance), 1e-6))) - 1, least, 4))
 
 
+def ratio(value: float) -> str:
+    """A ratio to two digits, or to three if it is near 1."""
+    return number(value, 3 if 0.9 < value < 1.1 else 2)
+
+
 def odds(chance: float) -> str:
     """A posterior probability as a whole percentage. Draws can't show that it is 0% or 100%."""
     if chance > 0.99:
@@ -79,6 +84,10 @@ class Precision:
     def span(self, lower: float, upper: float) -> str:
         """An interval, such as "120 to 340", or "" if the method has none."""
         return "" if np.isnan(lower) else f"{self(lower)} to {self(upper)}"
+
+    def cell(self, centre: float, lower: float, upper: float) -> str:
+        """A table cell with an estimate, and its interval on a second line."""
+        return f"{self(centre)}\n{self.span(lower, upper)}"
 
     def at_least(self, bound: float) -> str:
         """A lower bound, rounded down so that it still holds."""

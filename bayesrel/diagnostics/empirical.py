@@ -41,7 +41,7 @@ class Observed:
 
     steps: ProductLimit
     level: float
-    remarks: tuple[str, ...]
+    remarks: list[str]
     estimator: str
 
     @property
@@ -116,10 +116,8 @@ def _estimate(fit: Fitted, component: int | None, pool: bool) -> Observed | str:
         return "No part's age is known, so there are no data to draw." if terms.is_log else ""
     cut = records.cutoff is not None and np.isfinite(records.cutoff).any()
     if cut and (component is not None or records.entry.any() or np.isinf(records.cutoff).any()):
-        return (
-            "The data's own estimate is left out: with cutoffs, it is drawn only for whole units "
-            "that all have one, and were seen from new."
-        )
+        units = "whole units that all have one, and were seen from new"
+        return f"The data's own estimate is left out: with cutoffs, it is drawn only for {units}."
     shares = None if component is None else _cause_shares(fit, records)
     if component is not None and (records.candidates.sum(axis=0) > 1).any():
         remarks.append("For components, each masked failure is shared out by its fitted chances.")
@@ -136,18 +134,16 @@ def _estimate(fit: Fitted, component: int | None, pool: bool) -> Observed | str:
             f"curve at {wording.number(steps.end)}, and checks its shape alone."
         )
         steps = replace(steps, survival=1 - failed * (1 - steps.survival))
-        return Observed(steps, 1.0, tuple(remarks), "Lynden-Bell")
+        return Observed(steps, 1.0, remarks, "Lynden-Bell")
     steps, level = product_limit(records, shares, component or 0), 1.0
     if steps.start > 0:
         level = _fitted_reliability(fit, component, steps.start)
         remarks.append("Units entered late, so it starts on the fitted curve, once enough had.")
     if steps.end < records.last_seen[records.last_seen > records.entry].max():
         remarks.append(f"It stops at {wording.number(steps.end)}, after which no unit was watched.")
-    if terms.renews:
-        return Observed(steps, level, tuple(remarks), "Kaplan–Meier")
-    # A repaired system stays at risk, so even one system gives the whole curve.
-    steps = replace(steps, survival=np.exp(-steps.cumhaz))
-    return Observed(steps, level, tuple(remarks), "Nelson–Aalen")
+    if not terms.renews:  # A repaired system stays at risk, so even one gives the whole curve.
+        steps = replace(steps, survival=np.exp(-steps.cumhaz))
+    return Observed(steps, level, remarks, "Kaplan–Meier" if terms.renews else "Nelson–Aalen")
 
 
 def _fitted_reliability(fit: Fitted, component: int | None, age: float) -> float:

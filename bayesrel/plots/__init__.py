@@ -3,12 +3,17 @@
 A caption under each plot says what is drawn.
 """
 
-from bayesrel.plots.causes import cause_probabilities, relative_risk
 from bayesrel.plots.checks import events, mean_cumulative, predictive_check, prior_posterior
-from bayesrel.plots.curves import hazard, reliability
+from bayesrel.plots.curves import hazard, probability, reliability
 from bayesrel.plots.decisions import cost_rate, returns
-from bayesrel.plots.intervals import coverage, forest, linex, methods
-from bayesrel.plots.probability_paper import probability
+from bayesrel.plots.intervals import (
+    cause_probabilities,
+    coverage,
+    forest,
+    linex,
+    methods,
+    relative_risk,
+)
 from bayesrel.plots.stress import life_stress
 
 __all__ = [

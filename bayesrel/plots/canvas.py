@@ -20,6 +20,8 @@ from bayesrel.results.bands import Band
 _OKABE_ITO = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _COLOURS = (*_OKABE_ITO, "#882255", "#999933", "#332288", "#8c510a")
 GREY = "#7a828c"
+#: One name or several.
+Names = str | Sequence[str]
 #: The `gid` of the caption under a plot. The report takes it out, and sets it as HTML.
 CAPTION = "bayesrel-note"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -50,8 +52,7 @@ def axes(ax: Axes | None, rows: float = 0) -> Axes:
 
 def literal(text: object, width: int = 26) -> str:
     """Wrap a user's text, and keep Matplotlib from reading "$" as mathematics or "_" as hidden."""
-    lines = [textwrap.fill(line, width) for line in str(text).split("\n")]
-    escaped = "\n".join(lines).replace("$", r"\$")
+    escaped = "\n".join(textwrap.fill(x, width) for x in str(text).split("\n")).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
 
 
@@ -95,11 +96,11 @@ def percent_ticks(axis: Axis) -> None:
     axis.set_major_formatter(lambda value, _: f"{wording.plain(100 * value)}%")
 
 
-def name_rows(ax: Axes, names: Sequence[object]) -> None:
-    """Label rows 0, 1, ... from the top down."""
-    ax.set_yticks(range(len(names)), [literal(name, 28) for name in names])
-    margin = 0.6 + max(0, 3 - len(names)) / 2
-    ax.set_ylim(len(names) - 1 + margin, -margin)
+def name_rows(ax: Axes, names: Sequence[Any], at: Sequence[float] = (), pad: float = 0) -> None:
+    """Label the rows `at`, by default 0, 1, ..., from the top down. `pad` adds to the margins."""
+    rows, margin = at or range(len(names)), 0.6 + max(0, 3 - len(names)) / 2 + pad
+    ax.set_yticks(rows, [literal(name, 28) for name in names])
+    ax.set_ylim(rows[-1] + margin, -margin)
     ax.tick_params(axis="y", length=0)
 
 
@@ -129,9 +130,8 @@ def finish(ax: Axes, x: str, y: str, caption: str, grid: Any = "both") -> Axes:
     """
     ax.set(xlabel=literal(x, 60), ylabel=literal(y, 40), axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
-    for axis in (ax.xaxis, ax.yaxis):
-        if axis.isDefault_majfmt:
-            _plain_ticks(axis)
+    for axis in [each for each in (ax.xaxis, ax.yaxis) if each.isDefault_majfmt]:
+        _plain_ticks(axis)
     if grid:
         ax.grid(axis=grid, color=GREY, alpha=0.22, linewidth=0.6)
     for earlier in [text for text in ax.texts if text.get_gid() == CAPTION]:

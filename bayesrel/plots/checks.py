@@ -1,7 +1,5 @@
 """Plots that check a fit: the data against its predictions, and the posterior against the prior."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
@@ -15,6 +13,7 @@ from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.models.spec import ModelSpec
 from bayesrel.plots import canvas
+from bayesrel.plots.canvas import Names
 from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, TEST_SCALE, Slot, value_of
 from bayesrel.results.bands import Band
 from bayesrel.results.fitted import Fitted, result_of
@@ -129,7 +128,7 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
 
 
 def prior_posterior(
-    fit: Fitted, ax: Axes | None = None, *, parameters: str | Sequence[str] | None = None
+    fit: Fitted, ax: Axes | None = None, *, parameters: Names | None = None
 ) -> Axes:
     """Plot each parameter's posterior over its prior, on the variable that the prior was given for.
 
@@ -169,7 +168,7 @@ def prior_posterior(
     return canvas.finish(ax, "", "", caption, grid=None)
 
 
-def with_priors(spec: ModelSpec, parameters: str | Sequence[str] | None = None) -> list[Slot]:
+def with_priors(spec: ModelSpec, parameters: Names | None = None) -> list[Slot]:
     """The named parameters, or all, that have a prior of their own. A pooled group's has none."""
     names = {x: {x.parameter, spec.label(x)} for x in spec.free if x.prior is not None}
     if parameters is None:
@@ -177,9 +176,8 @@ def with_priors(spec: ModelSpec, parameters: str | Sequence[str] | None = None) 
     wanted = {parameters} if isinstance(parameters, str) else set(parameters)
     if not wanted or not wanted <= set().union(*names.values()):
         known = wording.some([spec.label(slot) for slot in names], _MOST_ROWS)
-        raise ModelError(
-            f"parameters must be among those with a prior: {known}. Got {parameters!r}."
-        )
+        text = f"parameters must be among those with a prior: {known}. Got {parameters!r}."
+        raise ModelError(text)
     return [slot for slot in names if names[slot] & wanted]
 
 

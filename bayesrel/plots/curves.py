@@ -1,4 +1,4 @@
-"""Reliability and hazard against age, and the choice of the curves that a plot of lives draws."""
+"""A life distribution against age: the reliability, hazard and probability plots."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,19 +8,25 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from bayesrel import wording
 from bayesrel.arrays import Floats
 from bayesrel.diagnostics.empirical import Observed, observed
+from bayesrel.distributions import ops
+from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.distributions.composite import Modes
 from bayesrel.errors import ModelError
+from bayesrel.likelihoods.predictive import MAX_LEVELS
+from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.plots import canvas
+from bayesrel.plots.canvas import Names
 from bayesrel.results import bands, conditions
 from bayesrel.results.conditions import group_labels, is_series, spec_of, terms_of
 from bayesrel.results.fitted import Fitted, Life, result_of, view_of
 from bayesrel.results.quantity import Quantity
 from bayesrel.results.questions import ages
 
-Show = str | Sequence[str]
 _POINTS, _MOST_GROUPS, _MOST_BANDED = 80, 6, 3
 
 
@@ -36,11 +42,9 @@ class Curve:
 
     def band(self, question: Callable[..., Quantity], x: ArrayLike, prob: float) -> bands.Band:
         """The values of `question`, a method of `Life`, at some rising ages or fractions `x`."""
-        if self.component is None:
-            quantity = question(conditions.whole(self.fit), x)
-        else:
-            name = spec_of(self.fit).components[self.component]
-            quantity = question(self.fit, x).sel(component=name)
+        quantity = question(conditions.whole(self.fit) if self.component is None else self.fit, x)
+        if self.component is not None:
+            quantity = quantity.sel(component=spec_of(self.fit).components[self.component])
         band = bands.band(quantity, prob)
         hidden = np.full(len(band.centre), not self.banded)
         if self.banded and question is not Life.quantile and _has_wald_threshold(self.fit):
@@ -69,7 +73,7 @@ def chosen_groups(fit: Fitted, groups: Any, most: int = _MOST_GROUPS) -> list[in
     return [labels.index(label) for label in wanted]
 
 
-def _chosen_components(fit: Fitted, show: Show, several: bool) -> Sequence[int | None]:
+def _chosen_components(fit: Fitted, show: Names, several: bool) -> Sequence[int | None]:
     """The indices of the components that `show` names, with None for the whole unit.
 
     With `several` groups, "all" means only the whole unit.
@@ -86,7 +90,7 @@ def _chosen_components(fit: Fitted, show: Show, several: bool) -> Sequence[int |
     return [names.index(name) for name in wanted]
 
 
-def chosen_curves(fit: Fitted, show: Show, groups: Any) -> list[Curve]:
+def chosen_curves(fit: Fitted, show: Names, groups: Any) -> list[Curve]:
     """A curve for each life that `show` names, in each chosen group and at each stress."""
     indices, stresses = chosen_groups(fit, groups), conditions.stress_points(fit)
     components, labels = _chosen_components(fit, show, len(indices) > 1), group_labels(fit)
@@ -105,7 +109,7 @@ def chosen_curves(fit: Fitted, show: Show, groups: Any) -> list[Curve]:
     return curves
 
 
-def legend_title(fit: Fitted) -> str:
+def _legend_title(fit: Fitted) -> str:
     """The name of the groups' column, if the curves are by group."""
     return conditions.group_column(fit) if group_labels(fit) else ""
 
@@ -120,13 +124,11 @@ def describe_curves(fit: Fitted, curves: Sequence[Curve], prob: float) -> str:
     """The caption's sentences on the fitted lines."""
     lines = bands.describe_band(fit, prob, "band" if any(x.banded for x in curves) else "")
     shown = len({view_of(curve.fit).group for curve in curves})
-    text = f"Lines: {lines}{conditions.where(fit)}.{describe_groups(fit, shown)}"
-    if _has_wald_threshold(fit):
-        text += " Near the threshold, this method has no band."
-    return text
+    remark = " Near the threshold, this method has no band." if _has_wald_threshold(fit) else ""
+    return f"Lines: {lines}{conditions.where(fit)}.{describe_groups(fit, shown)}{remark}"
 
 
-def describe_estimates(found: Sequence[Observed | str], drawn_as: str) -> str:
+def _describe_estimates(found: Sequence[Observed | str], drawn_as: str) -> str:
     """The caption's sentences on the nonparametric estimates, and on any that are left out."""
     estimates = [each for each in found if isinstance(each, Observed)]
     names = wording.joined(dict.fromkeys(x.estimator if x.exact else "Turnbull" for x in estimates))
@@ -151,7 +153,7 @@ def reliability(
     fit: Fitted,
     ax: Axes | None = None,
     *,
-    show: Show = "all",
+    show: Names = "all",
     times: ArrayLike | None = None,
     prob: float = 0.95,
     groups: Any = None,
@@ -194,12 +196,12 @@ def reliability(
     depth = min(1.0, 1.1 * (1 - lowest))
     ax.set(xlim=(grid[0], grid[-1]), ylim=(1 - depth, 1 + 0.02 * depth))
     canvas.percent_ticks(ax.yaxis)
-    canvas.legend(ax, "best", legend_title(fit), fewest=2)
+    canvas.legend(ax, "best", _legend_title(fit), fewest=2)
     caption = describe_curves(fit, curves, prob)
     if not terms_of(fit).renews:
         caption += " It is the chance of no event yet."
     marks = "Steps" if all(x.exact for x in estimates if isinstance(x, Observed)) else "Marks"
-    caption += f" {describe_estimates(estimates, marks)}"
+    caption += f" {_describe_estimates(estimates, marks)}"
     return canvas.finish(ax, wording.axis_label("Age", fit.data.time_label), "Reliability", caption)
 
 
@@ -218,7 +220,7 @@ def hazard(
     fit: Fitted,
     ax: Axes | None = None,
     *,
-    show: Show = "all",
+    show: Names = "all",
     times: ArrayLike | None = None,
     prob: float = 0.95,
     groups: Any = None,
@@ -249,9 +251,168 @@ def hazard(
         ax.hlines(*rates, color=last.colour, linewidth=1.3, linestyle="--", gid="observed")
         heights.extend(rates[0][(rates[2] >= grid[-1] / 20) & (rates[1] < grid[-1])])
         whose = f" for {last.label}" if len(curves) > 1 else ""
-        estimate = estimate if renews else replace(estimate, remarks=())
-        caption += " " + describe_estimates([estimate], f"Dashed, average rates{whose}")
+        estimate = estimate if renews else replace(estimate, remarks=[])
+        caption += " " + _describe_estimates([estimate], f"Dashed, average rates{whose}")
     ax.set(xlim=(0, grid[-1]), ylim=(0, 1.08 * max(heights)))
-    canvas.legend(ax, "best", legend_title(fit), fewest=2)
+    canvas.legend(ax, "best", _legend_title(fit), fewest=2)
     rate = f"{'Failure rate' if renews else 'Events a system'} ({wording.per(fit.data.time_label)})"
     return canvas.finish(ax, wording.axis_label("Age", fit.data.time_label), rate, caption)
+
+
+# For each paper, the function from the fraction failed to the height on the plot, and its inverse.
+_PAPERS: dict[str, tuple[Callable, Callable]] = {
+    "weibull": (log_cumhaz_of, lambda y: -np.expm1(-np.exp(np.minimum(y, 50)))),
+    "lognormal": (ndtri, ndtr),
+}
+# In order of priority: a tick is left out where it would crowd an earlier one.
+_TICKS = (0.1, 0.5, 0.01, 0.9, *10.0 ** -np.arange(3, 10), 0.99, 0.999, 0.05, 0.2, 0.02, 0.3, 0.7)
+_FINER = tuple(k * 10.0**-n for n in range(3, 7) for k in (5, 2))
+
+
+def probability(
+    fit: Fitted,
+    ax: Axes | None = None,
+    *,
+    paper: str | None = None,
+    show: Names | None = None,
+    prob: float = 0.95,
+    groups: Any = None,
+) -> Axes:
+    """Plot the fraction failed against age, on Weibull or lognormal probability paper.
+
+    An accelerated test gets a line for each stress level, and one for the use condition. Under
+    step stress, ages are converted to equivalent ages in use. A defective distribution gets a line
+    at the share that can ever fail. A mixture or competing modes get a line for each mode.
+
+    Parameters
+    ----------
+    fit, ax, show, prob, groups
+        As in `reliability`. By default it shows the components, or each group's system.
+    paper
+        "weibull" or "lognormal". By default Weibull, unless every life is lognormal.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.lifetime(br.example("pumps")), "mle")
+    >>> br.plots.probability(fit, paper="lognormal").get_ylabel()
+    'Fraction failed (lognormal paper)'
+    """
+    spec = spec_of(fit)
+    if paper is None:
+        families = {part.name for each in spec.distributions for part in each.parts}
+        paper = "lognormal" if families == {"lognormal"} else "weibull"
+    if paper not in _PAPERS:
+        raise ModelError(f"paper must be 'weibull' or 'lognormal'. Got {paper!r}.")
+    several = len(chosen_groups(fit, groups)) > 1
+    default = "all" if several else "components"
+    drawn = chosen_curves(fit, default if show is None else show, groups)
+    levels = [] if several else _test_levels(drawn[0].fit)
+    if levels:
+        drawn = [replace(x, colour=canvas.colour(None), label=_level_label(x.fit)) for x in drawn]
+        drawn = [level for level in levels if level.label not in [x.label for x in drawn]] + drawn
+    found = [observed(curve.fit, curve.component, pool=not levels) for curve in drawn]
+    dots = [x.plotting_positions() if isinstance(x, Observed) else np.empty((3, 0)) for x in found]
+    ages, fractions, _ = np.hstack(dots)
+    ceilings = [_ceiling(curve) for curve in drawn]
+    top = max(ceilings) if max(ceilings) < 0.999 else 0.5
+    grid = _log_age_grid(fit, ages, reach=min(0.1, top / 2) if levels else None)
+    fitted = [curve.band(Life.reliability, grid, prob) for curve in drawn]
+    ax = canvas.axes(ax)
+    ax.set(xscale="log", xlim=grid[[0, -1]])
+    _rule_paper(ax, paper, fractions.min(initial=min(0.02, top / 25)), fractions.max(initial=top))
+    for curve, band, points, ceiling in zip(drawn, fitted, dots, ceilings, strict=True):
+        failed = bands.Band(1 - band.centre, 1 - band.upper, 1 - band.lower)
+        canvas.draw_band(ax, grid, failed, curve.colour, curve.label)
+        if ceiling < 1:
+            ax.axhline(ceiling, color=curve.colour, linestyle=":", linewidth=1.2, gid="ceiling")
+        x, y, failures = points[:, canvas.thinned(points.shape[1], 400)]
+        ax.scatter(x, y, 20 * np.minimum(failures, 1), curve.colour, lw=0, zorder=3, gid="observed")
+    caption = describe_curves(fit, drawn, prob)
+    if levels:
+        caption += " A test level has only its line."
+    if min(ceilings) < 1:
+        caption += " Dotted: the share that can ever fail."
+    caption += _draw_modes(ax, fit, grid)
+    shown = [e for e, points in zip(found, dots, strict=True) if points.size or isinstance(e, str)]
+    caption += f" {_describe_estimates(shown, 'Dots')}"
+    title = ", ".join(spec.stresses.names) if levels else _legend_title(fit)
+    canvas.legend(ax, "above" if levels else "upper left", title, fewest=2)
+    age = "Age"
+    if not spec.stresses.constant and not view_of(fit).mission:
+        in_use = conditions.stress_points(fit) == [spec.stresses.use]
+        age = "Equivalent age at use" if in_use else "Equivalent age"
+    y_label = f"Fraction failed ({wording.family_name(paper)} paper)"
+    return canvas.finish(ax, wording.axis_label(age, fit.data.time_label), y_label, caption)
+
+
+def _rule_paper(ax: Axes, paper: str, low: float, high: float) -> None:
+    """Give the y axis the paper's scale and ticks, from just below `low` to just above `high`."""
+    transform, inverse = _PAPERS[paper]
+
+    def forward(p: Any) -> Any:
+        return transform(np.clip(p, 1e-12, 1 - 1e-12))
+
+    span = forward([low, high])
+    low, high = inverse(span + np.array([-0.07, 0.07]) * np.ptp(span))
+    ticks: list[float] = []
+    room = (forward(high) - forward(low)) / 15
+    for tick in (*_TICKS, *_FINER):
+        if low <= tick <= high and all(abs(forward(tick) - forward(t)) > room for t in ticks):
+            ticks.append(tick)
+    ax.set_yscale("function", functions=(forward, inverse))
+    ax.set(ylim=(low, high), yticks=sorted(ticks))
+    canvas.percent_ticks(ax.yaxis)
+    ax.grid(axis="x", which="minor", color=canvas.GREY, alpha=0.1, linewidth=0.5)
+
+
+def _ceiling(curve: Curve) -> float:
+    """The fraction that ever fails, which is below 1 only for a defective distribution."""
+    distributions = enumerate(spec_of(curve.fit).distributions)
+    if not all(each.is_defective for j, each in distributions if curve.component in (None, j)):
+        return 1.0
+    return float(np.fmin(1 - curve.band(Life.reliability, 1e300, 0.5).centre[0], 1))
+
+
+@np.errstate(all="ignore")
+def _draw_modes(ax: Axes, fit: Fitted, ages: Floats) -> str:
+    """Draw each failure mode or subpopulation, if there are any, and return a caption for them."""
+    modes = spec_of(fit).distributions[0]
+    if not isinstance(modes, Modes):
+        return ""
+    values = view_of(fit).series(result_of(fit).plausible(1000)).values
+    for m, (log_cumhaz, _) in enumerate(modes.each(values, "log_hazards", np.log(ages)[:, None])):
+        logs = ops.log_failed(log_cumhaz) + (values["weight"][:, m] if "weight" in values else 0)
+        failed = np.exp(np.median(logs[0], axis=-1))
+        ax.plot(ages, failed, "--", color=canvas.colour(m + 1), linewidth=1.1, label=f"mode {m}")
+    what = "subpopulation's part of the whole" if "weight" in values else "mode acting alone"
+    return f" Dashed: each {what}."
+
+
+def _level_label(fit: Fitted) -> str:
+    (stress,) = conditions.stress_points(fit)
+    label = ", ".join(map(wording.plain, stress.values()))
+    return f"{label} (use)" if stress == spec_of(fit).stresses.use else label
+
+
+def _test_levels(fit: Fitted) -> list[Curve]:
+    """A curve at each stress level that had failures, if there is one life and few such levels."""
+    stresses, records = spec_of(fit).stresses, conditions.lives(fit)
+    stress = records.stress[:, records.failed]
+    one_life = not conditions.is_series(fit) and not conditions.is_new_group(fit)
+    if not (stress.size and stresses.constant and one_life) or view_of(fit).mission:
+        return []
+    levels = stress[:, one_of_each(group_numbers(stress, stress.shape[1]))].T
+    if len(levels) > MAX_LEVELS:
+        return []
+    fits = [fit.at(**dict(zip(stresses.names, x, strict=True))) for x in sorted(levels.tolist())]
+    return [Curve(_level_label(x), canvas.colour(i), x, banded=False) for i, x in enumerate(fits)]
+
+
+def _log_age_grid(fit: Fitted, plotted: Floats, reach: float | None) -> Floats:
+    """Ages from before the first dot to after the last, and on until `reach` have failed."""
+    ends = plotted if len(plotted) else conditions.oldest_age(fit) / np.array([10, 1])
+    low, high = ends.min(), ends.max()
+    if reach or not spec_of(fit).stresses.names:
+        life = conditions.typical_life(fit, reach or 0.1)
+        high = max(high, min(life, high * (1e6 if reach else 10)))
+    return np.geomspace(low / 1.6, high * (3 if reach else 1.6), 120)

@@ -1,4 +1,4 @@
-"""Estimates side by side: by group, by method, by LINEX loss, and over a simulation study."""
+"""Estimates side by side: by group, method, LINEX loss, sample size and cause of failure."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -8,18 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from bayesrel import wording
 from bayesrel.arrays import Floats
 from bayesrel.errors import ModelError
 from bayesrel.inference.methods import METHODS
-from bayesrel.plots import canvas
+from bayesrel.plots import canvas, curves
+from bayesrel.plots.canvas import Names
 from bayesrel.results import bands, conditions
+from bayesrel.results.conditions import group_labels, spec_of, whole
 from bayesrel.results.fitted import Fitted
 from bayesrel.results.losses import Linex, SquaredError
 from bayesrel.results.quantity import Quantity, parts
 
+Quantities = Quantity | Mapping[str, Quantity]
 #: With more groups than this, a forest plot names only some of them.
 MOST_NAMED = 30
 _MOST_MARKS, _MOST_LINES = 6, 20
@@ -63,20 +67,17 @@ def forest(
     'B10 life (hours)'
     """
     if isinstance(quantity, Fitted):
-        pooled = conditions.group_labels(quantity) and conditions.spec_of(quantity).pooled
-        if pooled and new is None:
-            new = conditions.whole(quantity.new_group()).quantile(0.1)
-        label, quantity = label or "B10 life", conditions.whole(quantity).quantile(0.1)
+        if new is None and group_labels(quantity) and spec_of(quantity).pooled:
+            new = whole(quantity.new_group()).quantile(0.1)
+        label, quantity = label or "B10 life", whole(quantity).quantile(0.1)
     estimand, result = parts(quantity)
     layout, groups = estimand.layout, result.spec.design.groups
     if not groups or "group" not in layout.dims:
         raise ModelError("forest needs a quantity with the dim group: build the model with by=.")
     count, marks = layout.sizes["group"], layout.size // layout.sizes["group"]
     if marks > _MOST_MARKS or (new is not None and parts(new)[0].layout.size != marks):
-        raise ModelError(
-            f"forest draws up to {_MOST_MARKS} values a group, and new= must have as many: choose "
-            "some with .sel(...)."
-        )
+        limit = f"forest draws up to {_MOST_MARKS} values a group, and new= must have as many"
+        raise ModelError(f"{limit}: choose some with .sel(...).")
     elements = estimand.labelled(np.arange(layout.size)).transpose("group", ...).values
     # The axes are: estimate, lower or upper; group; and the group's values.
     values = np.array(bands.band(quantity, prob))[:, elements.reshape(count, marks)]
@@ -98,10 +99,8 @@ def forest(
         ax.plot(centre, y, "o", color=colour, markersize=1.5 if many else 5, label=mark)
         for end, arrow, past in ((low, "<", y[lower < low]), (high, ">", y[upper > high])):
             ax.plot([end] * len(past), past, arrow, c=colour, ms=4, clip_on=False, in_layout=False)
-    margin = 0.6 + max(0, 3 - len(rows)) / 2 + 0.02 * count
-    ax.set_yticks(list(names), [canvas.literal(name, 28) for name in names.values()])
-    ax.set(xscale=scale, xlim=(low, high), ylim=(rows[-1] + margin, -margin))
-    ax.tick_params(axis="y", length=0)
+    canvas.name_rows(ax, list(names.values()), at=list(names), pad=0.02 * count)
+    ax.set(xscale=scale, xlim=(low, high))
     if (estimand.link.low, estimand.link.high) == (0, 1):
         ax.locator_params(axis="x", nbins=5)
         canvas.percent_ticks(ax.xaxis)
@@ -139,7 +138,7 @@ def _axis_range(values: Floats, greatest: float) -> tuple[float, float, str]:
     return finite.min() - margin, min(finite.max() + margin, greatest), "linear"
 
 
-def _selected(known: Sequence[str], wanted: str | Sequence[str] | None) -> list[str]:
+def _selected(known: Sequence[str], wanted: Names | None) -> list[str]:
     """The quantities asked for. "shape" also selects "shape[pump]" and the like."""
     if wanted is None:
         return list(known)
@@ -154,9 +153,7 @@ def _method_label(method: str) -> str:
     return METHODS[method].label if method in METHODS else method
 
 
-def methods(
-    table: pd.DataFrame, ax: Axes | None = None, *, quantity: str | Sequence[str] | None = None
-) -> Axes:
+def methods(table: pd.DataFrame, ax: Axes | None = None, *, quantity: Names | None = None) -> Axes:
     """Plot each method's estimates and 95% intervals.
 
     Parameters
@@ -185,7 +182,9 @@ def methods(
     x_label, caption = names[0], "Marks: estimates. Lines: 95% intervals, where a method has them."
     if len(names) > 1:
         for row in range(len(keys)):
-            values[rows == row] = _standardized(values[rows == row])
+            own = values[rows == row]
+            sizes = [*(own[:, 2] - own[:, 1]) / 2, np.ptp(own[:, 0]), 1.0]
+            values[rows == row] = (own - own[0, 0]) / next(x for x in sizes if 0 < x < np.inf)
         x_label = "Distance, in half intervals"
         caption += " Each row is centred on its first method, "
         caption += "and scaled by half its first interval."
@@ -201,18 +200,7 @@ def methods(
     return canvas.finish(ax, x_label, "", caption, "x")
 
 
-def _standardized(values: Floats) -> Floats:
-    """Each value's distance from the first estimate, in halves of the first interval."""
-    sizes = [*(values[:, 2] - values[:, 1]) / 2, np.ptp(values[:, 0]), 1.0]
-    return (values - values[0, 0]) / next(size for size in sizes if 0 < size < np.inf)
-
-
-def linex(
-    quantity: Quantity | Mapping[str, Quantity],
-    ax: Axes | None = None,
-    *,
-    c: ArrayLike | None = None,
-) -> Axes:
+def linex(quantity: Quantities, ax: Axes | None = None, *, c: ArrayLike | None = None) -> Axes:
     """Plot the LINEX estimate against c, to show how far an asymmetric loss moves it from the mean.
 
     Parameters
@@ -257,11 +245,7 @@ def linex(
 
 
 def coverage(
-    study: xr.Dataset,
-    ax: Axes | None = None,
-    *,
-    quantity: str | Sequence[str] | None = None,
-    x: str = "n",
+    study: xr.Dataset, ax: Axes | None = None, *, quantity: Names | None = None, x: str = "n"
 ) -> Axes:
     """Plot how often each method's intervals held the true value, against the sample size.
 
@@ -307,8 +291,8 @@ def coverage(
             label = canvas.literal(", ".join(filter(None, [_method_label(method), name, key])), 32)
             colour = canvas.colour(i if study.sizes["estimator"] > 1 else k)
             style: dict[str, Any] = {"c": colour, "marker": _MARKERS[k % len(_MARKERS)], "ms": 4}
-            if (y := part["coverage"]).notnull().any():
-                error = 2 * part["coverage_mcse"]
+            y, error = part["coverage"], 2 * part["coverage_mcse"]
+            if y.notnull().any():
                 ax.errorbar(part[x], y, error, elinewidth=0.7, label=label, **style)
     ax.axhline(nominal, color=canvas.GREY, linestyle="--", linewidth=1)
     values = np.unique(study[x].dropna("scenario"))
@@ -322,3 +306,85 @@ def coverage(
     if "interval_failed" in study and study["interval_failed"].any():
         caption += " Replicates in which a method gave no interval are left out."
     return canvas.finish(ax, x, "Coverage", caption)
+
+
+_MOST_BARS, _MOST_STACKED = 120, 12
+_SHARE = "Share of system failures"
+
+
+def relative_risk(
+    fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95, groups: Any = None
+) -> Axes:
+    """Plot each component's probability of being the one that fails the system, largest first.
+
+    With several `groups`, which are as in `reliability`, each has one bar that is split by cause.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.masked_series(br.example("pumps")), "mle")
+    >>> br.plots.relative_risk(fit).get_yticklabels()[0].get_text()
+    'seal'
+    """
+    fit = fit.at(**conditions.one_stress(fit, "relative_risk"))
+    indices = curves.chosen_groups(fit, groups, _MOST_STACKED)
+    fits = [conditions.in_group(fit, group) for group in indices] or [fit]
+    risks = [bands.band(each.relative_risk(), prob, mean=True) for each in fits]
+    names, which = conditions.spec_of(fit).components, ", for systems that run until they fail."
+    ax = canvas.axes(ax, len(fits) if len(fits) > 1 else len(names))
+    canvas.percent_ticks(ax.xaxis)
+    if len(fits) > 1:
+        shares = np.nan_to_num([risk.centre for risk in risks])
+        for j, name in enumerate(map(canvas.literal, names)):
+            left = shares[:, :j].sum(axis=1)
+            ax.barh(range(len(fits)), shares[:, j], 0.6, left, color=canvas.colour(j), label=name)
+        canvas.name_rows(ax, [conditions.group_labels(fit)[group] for group in indices])
+        ax.set_xlim(0, 1)
+        canvas.legend(ax)
+        caption = f"Estimated shares{conditions.where(fit)}{which}"
+        caption += curves.describe_groups(fit, len(fits))
+        return canvas.finish(ax, _SHARE, conditions.group_column(fit), caption, grid=None)
+    order, rows = np.argsort(-risks[0].centre), np.arange(len(names))
+    share, lower, upper = np.array(risks[0])[:, order]
+    ax.barh(rows, share, 0.6, color=[canvas.colour(j) for j in order], alpha=0.85)
+    ax.hlines(rows, lower, upper, color=canvas.colour(None))
+    ends = np.nan_to_num(np.fmax(share, upper))
+    for row, text in enumerate(map(wording.percent, share)):
+        ax.annotate(text, (ends[row], row), (5, 0), textcoords="offset points", va="center")
+    canvas.name_rows(ax, [names[j] for j in order])
+    ax.set_xlim(0, 1.2 * max(ends.max(), 0.1))
+    ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, ax.get_xlim()[1])])
+    bars = bands.describe_band(fit, prob, "interval", mean=True)
+    return canvas.finish(ax, _SHARE, "", f"Bars: {bars}{conditions.where(fits[0])}{which}", "x")
+
+
+def cause_probabilities(fit: Fitted, ax: Axes | None = None) -> Axes:
+    """Plot a bar for each observed failure, in order of age, split by its probable cause.
+
+    Examples
+    --------
+    >>> fit = br.fit(br.models.masked_series(br.example("pumps")), "mle")
+    >>> br.plots.cause_probabilities(fit).get_ylabel()
+    'Probability of being the cause'
+    """
+    names, data = conditions.spec_of(fit).components, fit.data
+    if not names or not len(ages := data.upper[data.failed]):  # type: ignore[union-attr]
+        raise ModelError("cause_probabilities needs failures, and br.models.masked_series.")
+    chosen = np.argsort(ages, kind="stable")[canvas.evenly_spaced(len(ages), _MOST_BARS)]
+    shares = bands.band(fit.cause_probabilities(chosen), 0.5, mean=True).centre
+    shares = np.nan_to_num(shares).reshape(len(chosen), -1)
+    ax, bars, width = canvas.axes(ax), np.arange(len(chosen)), 0.85 if len(chosen) <= 60 else 1
+    for j, name in enumerate(names):
+        shown, below = shares[:, j] > 0, shares[:, :j].sum(axis=1)
+        ax.bar(bars[shown], shares[shown, j], width, below[shown], color=canvas.colour(j), lw=0)
+        # A component with no bars still needs its colour in the legend.
+        ax.fill_between([], [], color=canvas.colour(j), label=canvas.literal(name))
+    ticks = [int(i) for i in MaxNLocator(6, integer=True).tick_values(0, len(bars)) if i in bars]
+    ax.set_xticks(ticks, [wording.number(ages[chosen[i]]) for i in ticks])
+    ax.set(xlim=(-0.6, len(bars) - 0.4), ylim=(0, 1))
+    canvas.percent_ticks(ax.yaxis)
+    canvas.legend(ax)
+    caption = "A bar for each row of failures, in order of age. One colour is a known cause."
+    if len(chosen) < len(ages):
+        caption += f" {len(chosen)} of the {len(ages):,} are shown, evenly spread."
+    x_label = wording.axis_label("Age at failure", data.time_label)
+    return canvas.finish(ax, x_label, "Probability of being the cause", caption, grid=None)

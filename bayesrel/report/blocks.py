@@ -41,25 +41,20 @@ class Picture(NamedTuple):
 def picture(title: str, draw: Callable[[Axes], Any], rows: float = 0) -> Picture:
     """Draw a plot, tall enough for this many rows, whatever the user's Matplotlib settings."""
     failures: list[str] = []
-    with guarded(f"The plot {title!r}", failures.append):
-        return _drawn(title, draw, rows)
-    return Picture(title, "", failures[0])
-
-
-def _drawn(title: str, draw: Callable[[Axes], Any], rows: float) -> Picture:
     style: Any = ["default", {**_STYLE, "svg.hashsalt": title}]
     quiet = ignore_warnings(message="Glyph .* missing|Matplotlib currently does not")
+    guard = guarded(f"The plot {title!r}", failures.append)
     # Matplotlib's settings are the whole process's, so only one thread at a time may swap them.
-    with WARNING_FILTERS_LOCK, matplotlib.style.context(style), quiet:
+    with guard, WARNING_FILTERS_LOCK, matplotlib.style.context(style), quiet:
         figure = Figure((_WIDTH, max(_HEIGHT, 1 + 0.36 * rows)), layout="constrained")
         draw(ax := figure.subplots())
         (note,) = (artist for artist in ax.texts if artist.get_gid() == canvas.CAPTION)
         note.remove()
         figure.savefig(file := io.StringIO(), format="svg", metadata=_NO_METADATA)
-    svg = file.getvalue()
-    # Inline SVG needs no prologue or namespaces, and the groups' ids would repeat across plots.
-    svg = re.sub(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', r"<svg \1>", svg[svg.index("<svg") :])
-    return Picture(title, re.sub(r'<g id="[^"]*"', "<g", svg), str(note.get_label())[1:])
+        # Inline SVG needs no prologue or namespaces, and the groups' ids would repeat across plots.
+        svg = re.sub(r'(?s)^.*?<svg [^>]*(viewBox="[^"]*")[^>]*>', r"<svg \1>", file.getvalue())
+        return Picture(title, re.sub(r'<g id="[^"]*"', "<g", svg), str(note.get_label())[1:])
+    return Picture(title, "", failures[0])
 
 
 class Card(NamedTuple):
@@ -75,8 +70,7 @@ class Answer:
     """Sentences and cards for the top of the page, under the heading `condition` if it is set."""
 
     condition: str
-    sentences: list[str] = field(default_factory=list)
-    cards: list[Card] = field(default_factory=list)
+    content: list[str | Card] = field(default_factory=list)
 
 
 @dataclass

@@ -1,8 +1,8 @@
 """The report's findings and sections, put in order and written as one HTML file."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from datetime import date
 from functools import partial
 from inspect import signature
@@ -22,10 +22,9 @@ from bayesrel.diagnostics.guard import guarded
 from bayesrel.errors import BayesrelError, ModelError, warn
 from bayesrel.inference.methods import METHODS
 from bayesrel.models.spec import ModelSpec
+from bayesrel.report import appendix, comparisons, estimates, findings
 from bayesrel.report.blocks import Answer, Section
-from bayesrel.report.findings import decisions, families, groups, life, masking
 from bayesrel.report.quantities import Subject
-from bayesrel.report.sections import checks, estimates, gallery, reproduce
 from bayesrel.results import conditions
 from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import check_probability
@@ -48,17 +47,17 @@ class _Page:
         self.sections: list[Section] = []
         self.failures: list[str] = []
 
-    @contextmanager
-    def section(self, title: str, *passed: type[Exception]) -> Iterator[None]:
+    def section(self, title: str, *passed: type[Exception]) -> AbstractContextManager[None]:
         """Guard a block that adds a section. If it fails, a message takes that section's place.
 
         Errors of the `passed` classes are raised.
         """
-        messages: list[str] = []
-        with guarded(f"The section {title!r}", messages.append, passed):
-            yield
-        self.failures += messages
-        self.sections += [Section(title, [message]) for message in messages]
+
+        def tell(message: str) -> None:
+            self.failures.append(message)
+            self.sections.append(Section(title, [message]))
+
+        return guarded(f"The section {title!r}", tell, passed)
 
     def add(self, title: str, make: Callable[..., Section], *arguments: Any) -> None:
         """Add the section that `make` returns, or the message if it fails."""
@@ -119,42 +118,39 @@ def render(
         raise ModelError("planned and failure go together: the costs of the two replacements.")
     # A forecast that the user asked for may be refused, and then they must correct the request.
     refusals = [] if horizon is None and warranty is None and shipments is None else [BayesrelError]
-    if horizon is None and decisions.is_chart(fit) and result.has_posterior:
+    if horizon is None and findings.is_chart(fit) and result.has_posterior:
         horizon = _A_YEAR
     if horizon is None and refusals:
         raise ModelError("warranty and shipments are for the forecast: give horizon= too.")
-    decided, ahead = [], Answer("The units in service")
+    decided: list[Answer] = []
+    ahead = Answer("The units in service")
     if planned is not None and failure is not None:
         with page.section("Replacement", BayesrelError):
             policy = replacement_age(first, planned, failure, quiet=True)
-            decision, section = decisions.replacement(subject, policy)
-            decided.append(decision)
-            page.sections.append(section)
+            page.sections.append(findings.add_replacement(subject, policy, decided))
     if horizon is not None:
         with page.section("Forecast", *refusals):
             forecast = forecasts.forecast(Fitted(result), horizon, 0, warranty, shipments)
-            page.sections.append(decisions.add_forecast(subject, forecast, shipments, ahead))
-    answers = _findings(subject, elsewhere, page)
-    if ahead.sentences and answers[-1].condition:
+            page.sections.append(findings.add_forecast(subject, forecast, shipments, ahead))
+    answers = _answers(subject, elsewhere, page)
+    if ahead.content and answers[-1].condition:
         answers.append(ahead)
     else:
-        answers[-1].sentences += ahead.sentences
-        answers[-1].cards += ahead.cards
+        answers[-1].content += ahead.content
     if decided:
         answers[0].condition = answers[0].condition or "The estimates behind it"
-    rest = [f"From here on, all is at {wording.condition(stresses[0])}."] if elsewhere else []
-    page.add("Plots", lambda: Section("Plots", rest, pictures=gallery.overview(subject)))
+    page.add("Plots", estimates.overview, subject, stresses)
     page.add("Estimates", estimates.estimates, subject)
     if baselines is None or baselines:
         page.add("Other methods", estimates.other_methods, subject, baselines)
-    page.add("Predictive check", checks.predictive_check, subject)
-    page.add("Diagnostics", checks.diagnostics, subject)
-    page.add("Priors", checks.priors, subject)
-    page.add("To reproduce this", reproduce.reproduce, fit)
+    page.add("Predictive check", appendix.predictive_check, subject)
+    page.add("Diagnostics", appendix.diagnostics, subject)
+    page.add("Priors", appendix.priors, subject)
+    page.add("To reproduce this", appendix.reproduce, fit)
     return _fill_template(subject, page, title=title, answers=decided + answers)
 
 
-def _findings(subject: Subject, elsewhere: list[Fitted], page: _Page) -> list[Answer]:
+def _answers(subject: Subject, elsewhere: list[Fitted], page: _Page) -> list[Answer]:
     """The answers at the subject's stress and `elsewhere`. Their sections go on the page."""
     fit, answers, comparison = subject.fit, [], []
     # Each function takes a fit to one group. Its remark follows that group's name in the heading.
@@ -163,22 +159,22 @@ def _findings(subject: Subject, elsewhere: list[Fitted], page: _Page) -> list[An
         comparison.append(Answer(""))
         remarks = dict.fromkeys(range(min(count, _MOST_ANSWERED)), "")
         with page.section("Groups"):
-            section, order = groups.add(subject.supported, comparison[0])
+            section, order = comparisons.add_groups(subject.supported, comparison[0])
             page.sections.append(section)
             ends = {order[0]: ", the worst", order[-1]: ", the best"}
             remarks = ends if count > _MOST_ANSWERED else dict.fromkeys(order, "")
         shown = [(partial(conditions.in_group, group=int(g)), text) for g, text in remarks.items()]
-        if conditions.spec_of(fit).pooled:
+        if subject.spec.pooled:
             shown.append((Fitted.new_group, ", with no data yet"))
     views = [(narrow(each), remark) for each in [fit, *elsewhere] for narrow, remark in shown]
     for view, remark in views:
         answers.append(Answer(wording.capital(conditions.where(view).strip())))
         with guarded(f"The answer{conditions.where(view)}", page.failures.append):
-            answers[-1] = life.answer(subject.of(view), remark)
+            findings.add_main_answer(subject.of(view), remark, answers[-1])
     foremost = subject.of(views[0][0]) if count else subject
     with page.section("Biased masking"):
-        page.sections += masking.add(foremost, [*comparison, *answers][0])
-    page.add("Other families", lambda: families.add(foremost.supported, answers[0]))
+        page.sections += comparisons.add_masking(foremost, [*comparison, *answers][0])
+    page.add("Other families", lambda: comparisons.add_families(foremost.supported, answers[0]))
     return comparison + answers
 
 
@@ -187,10 +183,10 @@ def _fill_template(subject: Subject, page: _Page, **content: Any) -> str:
     fit, facts, remarks = subject.fit, {}, []
     with guarded("The description of the data and the model", page.failures.append):
         facts["Data"] = _describe_data(fit)
-        facts["Model"] = describe_model(conditions.spec_of(fit))
-    facts |= {"Method": result_of(fit).label, "Date": date.today().isoformat()}
+        facts["Model"] = describe_model(subject.spec)
+    facts |= {"Method": subject.result.label, "Date": date.today().isoformat()}
     with guarded("The check for answers beyond the data", page.failures.append):
-        remarks += life.extrapolation(subject)
+        remarks += findings.extrapolation(subject)
     if not wording.unit(fit.data.time_label):
         remarks.append("Ages and lives are in the same unit as the data.")
     remarks += [note for note in fit.data.notes if note not in fit.warnings]

@@ -1,7 +1,6 @@
 """The fit that a report is about, and the quantities that the report quotes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import methodcaller
 from typing import Literal, NamedTuple
@@ -12,7 +11,7 @@ from bayesrel import wording
 from bayesrel.arrays import Floats
 from bayesrel.results import bands, conditions
 from bayesrel.results.conditions import group_labels, spec_of, whole
-from bayesrel.results.fitted import Fitted
+from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import Quantity, parts
 
 _MOST_PLOTTED, _MOST_GROUPS = 5, 4
@@ -37,31 +36,34 @@ class Question(NamedTuple):
         return f"the {first}{self.name[1:]}"
 
 
-@dataclass(frozen=True)
 class Subject:
     """A fit at one stress, the age to quote reliability at, and the intervals' probability.
 
     The methods that take a `key` are about that entry of `questions`.
     """
 
-    fit: Fitted
-    mission: float
-    prob: float
-    _asked: dict[tuple[str, Fitted], Quantity] = field(default_factory=dict, init=False)
+    def __init__(self, fit: Fitted, mission: float, prob: float) -> None:
+        self.fit, self.mission, self.prob, self.level = fit, mission, prob, f"{100 * prob:g}%"
+        self.result, self.spec, self.terms = result_of(fit), spec_of(fit), conditions.terms_of(fit)
+        self._asked: dict[tuple[str, Fitted], Quantity] = {}
 
     def of(self, fit: Fitted) -> "Subject":
         """This subject for the same fit at another stress, or in one group."""
-        return replace(self, fit=fit)
+        return Subject(fit, self.mission, self.prob)
 
     def age(self, text: str) -> str:
         """An age with its unit, if the data name one."""
         unit = wording.unit(self.fit.data.time_label)
         return f"{text} {unit.removesuffix('s') if text == '1' else unit}".strip()
 
+    def aside(self, limits: str) -> str:
+        """An aside such as " (95% credible interval 2 to 5)", or "" if there are no limits."""
+        return f" ({bands.interval_name(self.fit, self.prob)} interval {limits})" if limits else ""
+
     @cached_property
     def questions(self) -> dict[str, Question]:
         """The quantities, in the tables' order. "b10" and "reliability" are a whole unit's."""
-        t, spec, series = self.mission, spec_of(self.fit), conditions.is_series(self.fit)
+        t, spec, series = self.mission, self.spec, conditions.is_series(self.fit)
         system, reliability = "system " if series else "", f"reliability at {wording.plain(t)}"
         asked, capital = {}, wording.capital
         if renews := spec.likelihood.terms.renews:
@@ -89,7 +91,7 @@ class Subject:
         if "b10" not in self.questions:
             return "events"
         # Groups are compared by ratios, which a draw with no B10 life would leave undefined.
-        defective = group_labels(self.fit) and spec_of(self.fit).design.is_defective
+        defective = group_labels(self.fit) and self.spec.design.is_defective
         beyond = bands.is_beyond(self.questions["b10"].ask(self.fit)).any()
         return "reliability" if defective or beyond or np.inf in self.typical("b10") else "b10"
 
@@ -97,7 +99,7 @@ class Subject:
     def supported(self) -> "Subject":
         """This subject, with an earlier mission age if its own is far beyond the data."""
         far = bands.is_beyond(whole(self.fit).reliability(self.mission)).any()
-        return replace(self, mission=conditions.early_age(self.fit)) if far else self
+        return Subject(self.fit, conditions.early_age(self.fit), self.prob) if far else self
 
     @cached_property
     def groups(self) -> list[int]:
@@ -124,9 +126,9 @@ class Subject:
         estimand, result = parts(self.questions[key].ask(self.fit))
         return estimand.values(result.typical)[:, 0]
 
-    def band(self, key: str) -> bands.Band:
-        """The quantity's estimates and intervals."""
-        return bands.band(self.quantity(key), self.prob)
+    def band(self, key: str, *, mean: bool = False) -> bands.Band:
+        """The quantity's estimates and intervals. A posterior's are medians, unless `mean`."""
+        return bands.band(self.quantity(key), self.prob, mean=mean)
 
     def writers(self, key: str) -> list[wording.Precision]:
         """The number format for each element of the quantity."""
@@ -141,7 +143,7 @@ class Subject:
     @cached_property
     def foremost(self) -> list[str]:
         """The components with the largest shares of failures, as many as a plot can show."""
-        names = spec_of(self.fit).components
+        names = self.spec.components
         if len(names) <= _MOST_PLOTTED:
             return list(names)
         one = self.of(conditions.in_group(self.fit, self.groups[0])) if self.groups else self

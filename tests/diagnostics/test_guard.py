@@ -12,9 +12,7 @@ from bayesrel.backend.optimizer import maximize_roughly
 from bayesrel.diagnostics import common_shape, convergence, goodness_of_fit, priors
 from bayesrel.diagnostics.guard import STRICT, StrictFailure
 from bayesrel.fitting import run
-from bayesrel.report import page
-from bayesrel.report.findings import families, groups, life, masking
-from bayesrel.report.sections import checks, estimates, gallery, reproduce
+from bayesrel.report import appendix, comparisons, estimates, findings, page
 from bayesrel.results import conditions
 
 HOURS = [410, 480, 530, 560, 620, 700]
@@ -86,13 +84,13 @@ def test_every_part_of_a_report_may_fail(as_for_users, monkeypatch, tmp_path):
     data = br.simulate.masked_series(60, shape=2, scale={"a": 100, "b": 130}, groups=2, seed=1)
     fit = run(br.models.masked_series(data, by="group"), "mle")
     parts = [
-        *((x, "add") for x in (families, groups, masking)),
-        *((checks, x) for x in ("predictive_check", "diagnostics", "priors")),
-        (reproduce, "reproduce"),
+        *((comparisons, x) for x in ("add_families", "add_groups", "add_masking")),
+        *((appendix, x) for x in ("predictive_check", "diagnostics", "priors")),
+        (appendix, "reproduce"),
         (page, "describe_model"),
-        *((life, x) for x in ("answer", "extrapolation")),
+        *((findings, x) for x in ("add_main_answer", "extrapolation")),
         (estimates, "estimates"),
-        (gallery, "overview"),
+        (estimates, "overview"),
         (estimates, "other_methods"),
         (conditions, "early_age"),
         (page, "replacement_age"),

@@ -9,8 +9,8 @@ from scipy import optimize, stats
 import bayesrel as br
 from bayesrel.fitting import run
 from bayesrel.likelihoods.life import condensing
+from bayesrel.report import comparisons
 from bayesrel.report.blocks import Answer
-from bayesrel.report.findings import families
 from bayesrel.report.quantities import Subject
 from bayesrel.results.fitted import result_of
 
@@ -81,7 +81,7 @@ def test_the_bands_hold_the_real_failures_and_the_real_exposure(n, by):
 def test_the_reports_other_families_have_the_likelihoods_of_all_the_rows():
     columns = briefly_watched(0)
     fit = mle(columns, family="loglogistic")
-    rows = families.add(Subject(fit, 100.0, 0.95), Answer("")).tables[0].rows
+    rows = comparisons.add_families(Subject(fit, 100.0, 0.95), Answer("")).tables[0].rows
     behind = {row[0].removesuffix(" (this report)"): float(row[-1]) for row in rows}
     gain = maximum(columns, stats.weibull_min) - maximum(columns, stats.fisk)
     assert behind["Log-logistic"] - behind["Weibull"] == pytest.approx(2 * gain, abs=0.15)

@@ -11,7 +11,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.fitting import run
-from bayesrel.report.sections.reproduce import script
+from bayesrel.report.appendix import script
 
 EVERY = [
     "nuts",

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel.report.sections.reproduce import script
+from bayesrel.report.appendix import script
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 

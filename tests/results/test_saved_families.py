@@ -5,7 +5,7 @@ import pytest
 
 import bayesrel as br
 from bayesrel.distributions.base import Family
-from bayesrel.report.sections.reproduce import script
+from bayesrel.report.appendix import script
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")
 AGES = np.array([41.0, 48, 53, 56, 62, 70, 95, 130])

@@ -1,7 +1,8 @@
-"""The report's tables of estimates: under each loss, and by other methods."""
+"""The report's estimates: plotted, tabulated under each loss, and compared by method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from bayesrel.models.build import build
 from bayesrel.report.blocks import Section, Table, picture
 from bayesrel.report.quantities import Subject
 from bayesrel.results import bands, conditions, tables
-from bayesrel.results.fitted import Fitted, result_of
+from bayesrel.results.conditions import group_labels, is_series
+from bayesrel.results.fitted import Fitted, result_of, view_of
 from bayesrel.results.losses import USE_MEDIAN, Linex, Loss, SquaredError
 from bayesrel.results.method_table import tabulate
 from bayesrel.results.quantity import Quantity, parts
@@ -29,7 +31,7 @@ _MOST_PLOTTED = 16
 
 def estimates(subject: Subject) -> Section:
     """The section with every quantity's estimate under squared-error and LINEX loss."""
-    fit, result, table = subject.fit, result_of(subject.fit), Table([])
+    fit, result, table = subject.fit, subject.result, Table([])
     interval = bands.interval_name(fit, subject.prob)
     mean = "Mean (squared error)" if result.uses_priors else "Estimate"
     for key, question in subject.questions.items():
@@ -64,17 +66,15 @@ def _cell(quantity: Quantity, i: int, loss: Loss, write: wording.Precision) -> t
 
 def _explain_losses(fit: Fitted) -> str:
     if not result_of(fit).uses_priors:
-        return (
-            "This method has no posterior, so it gives one estimate whatever the loss. A LINEX "
-            "estimate, for when errors one way cost more, needs a fit by NUTS."
-        )
+        why = "This method has no posterior, so it gives one estimate whatever the loss."
+        return f"{why} A LINEX estimate, for when errors one way cost more, needs a fit by NUTS."
     text = (
         "The mean is the best estimate when errors either way cost the same. LINEX loss is for "
         "when they don't: with c above 0 an overestimate costs more, so the estimate is lower. c "
         "depends on the unit, so each row has its own: a round number near 1 over its standard "
         "deviation, with percentages counted as fractions."
     )
-    if conditions.is_series(fit):
+    if is_series(fit):
         text += " For a share of failures it is negative, since there the underestimate is costly."
     return text
 
@@ -82,18 +82,18 @@ def _explain_losses(fit: Fitted) -> str:
 def _explain_units(subject: Subject) -> str:
     unit = wording.unit(subject.fit.data.time_label) or "the data's own unit"
     text = f"Ages, lives and scales are in {unit}{conditions.where(subject.fit)}."
-    for name, link in conditions.spec_of(subject.fit).stresses.links.items():
+    for name, link in subject.spec.stresses.links.items():
         if link.slope_name != "slope":
             text += f" The slope for {name} is the {link.slope_name}."
-    if len(subject.groups) < len(conditions.group_labels(subject.fit)):
+    if len(subject.groups) < len(group_labels(subject.fit)):
         text += f" Only the {len(subject.groups) // 2} worst and best groups are shown."
     return text
 
 
 def other_methods(subject: Subject, methods: Sequence[str] | None) -> Section:
     """The section that fits the model by these methods, or by default by those that are quick."""
-    fit, result, section = subject.fit, result_of(subject.fit), Section("Other methods")
-    if reason := _why_not_refitted(fit, by_default=methods is None):
+    fit, result, section = subject.fit, subject.result, Section("Other methods")
+    if reason := _why_not_refitted(subject, by_default=methods is None):
         return Section(section.title, [reason])
     model = build(result.spec)
     settings = {key: result.record[key] for key in ("seed", "draws", "chains")}
@@ -115,9 +115,9 @@ def other_methods(subject: Subject, methods: Sequence[str] | None) -> Section:
     return section
 
 
-def _why_not_refitted(fit: Fitted, by_default: bool) -> str:
-    spec = conditions.spec_of(fit)
-    if result_of(fit).record.get("extended"):
+def _why_not_refitted(subject: Subject, by_default: bool) -> str:
+    spec = subject.spec
+    if subject.result.record.get("extended"):
         return "The model was extended in PyMC, so it isn't fitted again here."
     if by_default and spec.pooled:
         return "Partial pooling has no maximum for the other methods to start from."
@@ -141,7 +141,7 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
                 note = row.note.removesuffix(f" {USE_MEDIAN}")
                 value = table.noted("–" if row.note else write(row.estimate), note)
                 table.rows[-1].append(f"{value}\n{write.span(row.lower, row.upper)}")
-    frame = pd.concat(frames[:3] if conditions.is_series(subject.fit) else frames)
+    frame = pd.concat(frames[:3] if is_series(subject.fit) else frames)
     first = frame.index.unique("quantity")[:_MOST_PLOTTED]
     frame = frame[frame.index.isin(first, "quantity")].replace([np.inf, -np.inf], np.nan)
     frame = frame.assign(estimate=frame["estimate"].where(frame["note"] == ""))
@@ -154,6 +154,42 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
     if frame["estimate"].notna().any():
         draw = partial(plots.methods, frame)
         section.pictures.append(picture("By method", draw, rows=len(frame) / 2.5))
-    if "reliability" in subject.questions and result_of(subject.fit).uses_priors:
+    if "reliability" in subject.questions and subject.result.uses_priors:
         name, quantity = subject.questions["reliability"].name, subject.quantity("reliability")
         section.pictures.append(picture(f"{name}, by loss", partial(plots.linex, quantity)))
+
+
+def overview(subject: Subject, stresses: list[dict[str, float]]) -> Section:
+    """The section with the plots that suit the model, at the first of the fit's `stresses`."""
+    fit, spec, prob = subject.fit, subject.spec, subject.prob
+    terms, groups, section = subject.terms, len(group_labels(fit)), Section("Plots")
+    if len(stresses) > 1:
+        section.paragraphs.append(f"From here on, all is at {wording.condition(stresses[0])}.")
+    by_component = is_series(fit) and groups < 2
+    show = subject.foremost if by_component else "all"
+    whose = " of one part" if terms.is_log else ""
+    if by_component and len(show) < len(spec.components):
+        whose = f" of the {len(show)} weakest"
+
+    def add(title: str, plot: Callable[..., Any], rows: float = 0, **options: Any) -> None:
+        section.pictures.append(picture(title, partial(plot, fit, **options), rows))
+
+    for name in spec.stresses.names if not view_of(fit).mission else ():
+        add(f"Life against {name}", plots.life_stress, stress=name, prob=prob)
+    if terms.is_log:
+        add(f"{terms.event.capitalize()}s, system by system", plots.events)
+    if not terms.renews:
+        add("Rate of events", plots.hazard, prob=prob)
+        return section
+    title = "System reliability" if is_series(fit) else f"Reliability{whose}"
+    add(title, plots.reliability, show="system", prob=prob)
+    if by_component:
+        add(f"Reliability{whose or ' by component'}", plots.reliability, show=show, prob=prob)
+    if is_series(fit):
+        rows = 0.7 * (min(groups, 12) or len(spec.distributions))
+        add("Which component fails the system", plots.relative_risk, rows, prob=prob)
+        if spec.likelihood.events:
+            add("What caused each failure", plots.cause_probabilities)
+    add(f"Probability plot{whose}", plots.probability, show=show, prob=prob)
+    add(f"Failure rate{whose}", plots.hazard, show=show if whose else "all", prob=prob)
+    return section

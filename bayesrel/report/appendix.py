@@ -1,20 +1,25 @@
-"""The report's sections on the predictive check, on convergence, and on the priors."""
+"""The report's last sections: predictive check, convergence, priors, and code to reproduce it."""
 
+import hashlib
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayesrel import plots, wording
 from bayesrel.data import counted
 from bayesrel.diagnostics.convergence import MAX_R_HAT, MIN_ESS
-from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
+from bayesrel.likelihoods.capabilities import SupportsComparison, SupportsGoodnessOfFit
+from bayesrel.models.custom_families import distribution_record
+from bayesrel.models.likelihoods import arguments_of
+from bayesrel.models.spec import ModelSpec
 from bayesrel.plots.checks import with_priors
+from bayesrel.priors.prior import Prior
 from bayesrel.priors.variables import describe_prior
 from bayesrel.report.blocks import Picture, Section, Table, picture
 from bayesrel.report.quantities import Subject
 from bayesrel.results import tables
-from bayesrel.results.conditions import spec_of, terms_of
-from bayesrel.results.fitted import result_of
+from bayesrel.results.fitted import Fitted, result_of, view_of
 from bayesrel.results.quantity import parts
 
 # The number of records times draws up to which power-scaling takes about a second.
@@ -24,17 +29,17 @@ _MOST_PRIORS, _MOST_DRAWN = 30, 12
 
 def predictive_check(subject: Subject) -> Section:
     """The section with observed and predicted failures. `fit.warnings` is what judges a misfit."""
-    fit, prob, likelihood = subject.fit, subject.prob, spec_of(subject.fit).likelihood
+    fit, prob, likelihood = subject.fit, subject.prob, subject.spec.likelihood
     if not isinstance(likelihood, SupportsGoodnessOfFit):
         return Section("Predictive check", ["This kind of data has no predictive check."])
-    check = likelihood.predictive(result_of(fit).plausible(400))
+    check = likelihood.predictive(subject.result.plausible(400))
     frame, table = check.table(prob), Table(["Age", "Observed", "Predicted"])
     for ages, row in frame[["observed", "lower", "upper"]].iterrows():
         seen, low, high = (f"{x:,.0f}" if x >= 100 else wording.plain(x, 3) for x in row)
         table.rows.append([subject.age(ages.replace("\n", ": ")), seen, f"{low} to {high}"])
     inside = frame["observed"].between(frame["lower"] - 1e-6, frame["upper"] + 1e-6).sum()
     text = (
-        f"The observed {check.what} are within the {100 * prob:g}% predictive range in {inside} of "
+        f"The observed {check.what} are within the {subject.level} predictive range in {inside} of "
         f"{counted(len(frame), 'band')} of age. A misfit large enough to matter would be a warning "
         "at the top of this page. Agreement can't vouch for ages beyond the data."
     )
@@ -49,7 +54,7 @@ def predictive_check(subject: Subject) -> Section:
 
 def diagnostics(subject: Subject) -> Section:
     """The section on how the result was computed, and whether the chains converged."""
-    result, texts = result_of(subject.fit), list(subject.fit.notes)
+    result, texts = subject.result, list(subject.fit.notes)
     if result.loglik is not None:
         texts.append(f"The maximized log-likelihood is {result.loglik:,.4f}.")
     if not result.is_mcmc:
@@ -73,7 +78,7 @@ def diagnostics(subject: Subject) -> Section:
 
 def priors(subject: Subject) -> Section:
     """The section on the priors and fixed values, and on how much the answer depends on them."""
-    result, spec, section = result_of(subject.fit), spec_of(subject.fit), Section("Priors")
+    result, spec, section = subject.result, subject.spec, Section("Priors")
     if not result.uses_priors:
         section.paragraphs.append("This method uses no priors.")
     elif any(slot.default for slot in spec.slots):
@@ -96,7 +101,7 @@ def priors(subject: Subject) -> Section:
 
 def _prior_and_posterior(subject: Subject) -> Picture:
     """The plot, for the parameters of the foremost components and the groups in the tables."""
-    spec = spec_of(subject.fit)
+    spec = subject.spec
     components, free = {*map(spec.components.index, subject.foremost)} or {0}, with_priors(spec)
     near = [slot for slot in free if slot.place("component") in {None, *components}] or free
     near = [slot for slot in near if slot.place("group") in {None, *subject.groups}] or near
@@ -108,16 +113,108 @@ def _prior_and_posterior(subject: Subject) -> Picture:
 
 def _sensitivity(subject: Subject) -> list[str]:
     """A sentence on how power-scaling the priors moves the leading answer, where that is quick."""
-    fit, result, key = subject.fit, result_of(subject.fit), subject.leading
+    fit, result, key = subject.fit, subject.result, subject.leading
     slow = len(result.spec.likelihood.weights) * result.sample.size > _SENSITIVITY_WORK
-    if slow or result.record.get("extended") or terms_of(fit).is_log or subject.groups:
+    if slow or result.record.get("extended") or subject.terms.is_log or subject.groups:
         return []
     row, name = fit.sensitivity(subject.quantity(key)).iloc[0], subject.questions[key].phrase
     medians = [row["median_weaker_prior"], row["median_stronger_prior"]]
     if np.isnan(medians).any():
         return [f"Reweighting can't say how far {name} moves with the priors: it is too sensitive."]
     median, weaker, stronger = map(subject.writers(key)[0], [row["median"], *medians])
-    return [
-        f"The median of {name} is {median}. With priors a fifth weaker it would be {weaker}, and "
-        f"with priors a quarter stronger, {stronger}."
+    text = f"The median of {name} is {median}. With priors a fifth weaker it would be {weaker}"
+    return [f"{text}, and with priors a quarter stronger, {stronger}."]
+
+
+class _Code(str):
+    """Python code, which `repr` writes without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _plain(value: Any) -> Any:
+    """The value in a form whose `repr` runs with only `br` imported, as inf's and NumPy's don't."""
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {_plain(key): _plain(x) for key, x in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_plain, value))
+    if isinstance(value, Prior):
+        arguments = "".join(f", {key}={x!r}" for key, x in _plain(dict(value.arguments)).items())
+        return _Code(f"br.Prior({value.name!r}{arguments})")
+    if isinstance(value, float) and not np.isfinite(value):
+        return _Code(f"float('{value}')")
+    return value
+
+
+def _given_priors(spec: ModelSpec) -> dict[str, Any]:
+    """The factory's argument `priors`, nested by each parameter's dims."""
+    given: dict[str, Any] = {}
+    for slot in (slot for slot in spec.slots if not slot.default):
+        is_centre = slot.variable == slot.declared.hyperparameters[0]
+        level, name = given, slot.declared.base if is_centre else slot.variable
+        for dim, i in zip(slot.declared.dims, slot.at, strict=False):
+            level, name = level.setdefault(name, {}), str(spec.coords[dim][i])
+        level[name] = slot.prior
+    return given
+
+
+def _own_families(spec: ModelSpec) -> list[str]:
+    """A comment for each family that the user defined, as its name doesn't give its constants."""
+    comments = []
+    records = (distribution_record(part) for each in spec.distributions for part in each.parts)
+    for record in (x for x in records if "attributes" in x):
+        comment = f"# Define your family {record['name']!r} first."
+        if constants := record["attributes"]:
+            comment += f" In place of its name, pass an instance with {_plain(constants)!r}."
+        comments.append(comment)
+    return list(dict.fromkeys(comments))
+
+
+def script(fit: Fitted) -> str:
+    """The Python code that makes this fit again from `data`."""
+    result, view = result_of(fit), _plain(view_of(fit).record)
+    spec, record = result.spec, result.record
+    stress = {name: _Code(f"br.{link!r}") for name, link in spec.stresses.links.items()}
+    arguments = arguments_of(spec.likelihood) | {"stress": stress, "priors": _given_priors(spec)}
+    lines = [*_own_families(spec), f"model = br.models.{spec.factory}(", "    data,"]
+    lines += [*(f"    {key}={_plain(value)!r}," for key, value in arguments.items() if value), ")"]
+    if record.get("extended"):
+        lines.append("# Terms were added to the model here, in PyMC.")
+    options = "".join(f", {key}={record[key]}" for key in ("seed", "draws", "chains"))
+    lines.append(f"fit = br.fit(model, {fit.method!r}{options if result.is_random else ''})")
+    if view["stress"]:
+        lines.append(f"fit = fit.at(**{view['stress']!r})")
+    if view["schedule"]:
+        lines.append(f"fit = fit.under({view['schedule']!r}, repeat={view['repeat']})")
+    if view["new_group"]:
+        lines.append("fit = fit.new_group()")
+    return "\n".join(lines)
+
+
+def _fingerprint(spec: ModelSpec) -> str:
+    """A digest of the numbers that were fitted. Two reports on the same data have the same one."""
+    likelihood, groups = spec.likelihood, spec.design.groups
+    arrays = [likelihood.observed, likelihood.weights]
+    if isinstance(likelihood, SupportsComparison):
+        arrays[0] = likelihood.outcomes()
+    arrays += [spec.stresses.read(spec.data)] if spec.stresses.names else []
+    arrays += [groups.codes.astype(float)] if groups else []
+    digest = hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays))
+    return digest.hexdigest()[:16]
+
+
+def reproduce(fit: Fitted) -> Section:
+    """The section with the data's source, the software's versions and the code."""
+    data, versions = fit.data, result_of(fit).record["versions"]
+    rows = [
+        ["Data", data.source],
+        ["Columns", ", ".join(f"“{name}” as {role}" for name, role in data.roles.items())],
+        *(["Note", note] for note in data.notes),
+        ["Data fingerprint", _fingerprint(result_of(fit).spec)],
+        ["Software", ", ".join(f"{name} {number}" for name, number in versions.items())],
     ]
+    table = Table([], [row for row in rows if row[1]], numeric=False)
+    return Section("To reproduce this", [], [table], code=script(fit))

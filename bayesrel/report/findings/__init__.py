@@ -1,1 +1,0 @@
-"""The sentences that a report leads with, and the sections that support them."""
