@@ -179,7 +179,7 @@ class Family(LifeDistribution):
         return power, log_cumhaz + 200 * power
 
     def tail_power(self, *shapes: Any, **_: Any) -> Array:
-        """The tail index. See `LifeDistribution.tail_index`."""
+        """The power k where R(t) falls like 1 / t^k at great ages; infinite if it falls faster."""
         return np.inf
 
     @property
@@ -196,9 +196,7 @@ class Family(LifeDistribution):
         return type(self).log_time is not Family.log_time
 
     def shapes_in(self, p: Any) -> list[Array]:
-        """The values of the family's shapes, in their own units, from values on their links'
-        scales.
-        """
+        """The family's shapes in their own units, from values on their links' scales."""
         return [shape.link.inverse(p[shape.name]) for shape in self.shapes]
 
     def spread(self, *shapes: Array) -> Array:

@@ -136,12 +136,9 @@ class LogLinear(StressLink):
         return -stress
 
 
-LINKS: dict[str, StressLink] = {
-    **{f"arrhenius-{unit}": Arrhenius(unit) for unit in "ckf"},
-    **{f"eyring-{unit}": Eyring(unit) for unit in "ckf"},
-    "inverse-power": InversePower(),
-    "log-linear": LogLinear(),
-}
+LINKS: dict[str, StressLink] = {f"arrhenius-{unit}": Arrhenius(unit) for unit in "ckf"}
+LINKS |= {f"eyring-{unit}": Eyring(unit) for unit in "ckf"}
+LINKS |= {"inverse-power": InversePower(), "log-linear": LogLinear()}
 
 
 def get_link(link: StressLink | str) -> StressLink:

@@ -69,8 +69,7 @@ def _are_ordinary_dates(index: pd.Index) -> bool:
 
 def encode(groups: Groups) -> tuple[Groups, dict[str, Any]]:
     """The groups as netCDF can hold them, and by group the labels and names that it can't."""
-    groups = dict(groups)
-    records: dict[str, Any] = {}
+    groups, records = dict(groups), dict[str, Any]()
     for name, group in groups.items():
         records[name] = {"labels": {}, "names": {}}
         for dim, index in group.indexes.items():
