@@ -267,7 +267,8 @@ class Mixture(Modes):
 
     added = (Parameter("weight", SIMPLEX, ("Dirichlet", {"a": 1})),)
 
-    def _weighed(self, p: Values, logs: Array) -> Array:
+    def _mixed(self, p: Values, logs: Array) -> Array:
+        """log Σ weight · exp(logs), over the modes."""
         return ops.logsumexp(p["weight"].swapaxes(0, 1) + logs)
 
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
@@ -275,15 +276,15 @@ class Mixture(Modes):
         # Measured from the mode that lasts longest, the hazard keeps its digits in the far tail.
         least = ops.held_fixed(_capped(log_cumhaz)).min(axis=0)
         beyond = _capped(log_cumhaz) - least
-        log_alive = self._weighed(p, -beyond)
-        total = _log_cumhaz_from(self._weighed(p, ops.log_failed(log_cumhaz)), log_alive - least)
-        return total, self._weighed(p, log_hazard - beyond) - log_alive
+        log_alive = self._mixed(p, -beyond)
+        total = _log_cumhaz_from(self._mixed(p, ops.log_failed(log_cumhaz)), log_alive - least)
+        return total, self._mixed(p, log_hazard - beyond) - log_alive
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
         # Between two modes, the difference of the two H would lose every digit.
         before, after = (_capped(self._hazards(age, p)[0]) for age in (log_from, log_to))
         lost = ops.concatenate([x[None] for x in self.each(p, "log_gained", log_from, log_to)])
-        odds = self._weighed(p, ops.log_failed(lost) - before) - self._weighed(p, -after)
+        odds = self._mixed(p, ops.log_failed(lost) - before) - self._mixed(p, -after)
         return ops.log_of_small(ops.softplus, odds)
 
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
@@ -292,10 +293,10 @@ class Mixture(Modes):
 
     def log_mean_life(self, p: Values) -> Array | None:
         means = self.each(p, "log_mean_life")
-        return None if any(mean is None for mean in means) else self._weighed(p, np.array(means))
+        return None if any(mean is None for mean in means) else self._mixed(p, np.array(means))
 
     def log_hazard_when_new(self, p: Values) -> Array:
-        return self._weighed(p, np.array(self.each(p, "log_hazard_when_new")))
+        return self._mixed(p, np.array(self.each(p, "log_hazard_when_new")))
 
     def tail_index(self, p: Values) -> Array:
         return np.min(self.each(p, "tail_index"), axis=0)

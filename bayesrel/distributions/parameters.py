@@ -23,7 +23,7 @@ class Link:
 IDENTITY = Link(lambda x: x, lambda y: y, -np.inf, np.inf)
 LOG = Link(ops.log, ops.exp, 0.0, np.inf)
 LOGIT = Link(lambda x: ops.log(x) - ops.log1p(-x), ops.expit, 0.0, 1.0)
-#: Shares that add up to 1 along the last dim, in logs. A cell that can't occur is 0.
+#: Shares that add up to 1 along the last dim, in logs. One that can't occur is 0.
 SIMPLEX = Link(lambda x: ops.log(x + 1e-300), lambda y: ops.exp(y) * (y > -690), 0.0, 1.0)
 #: A reliability, from minus the log of its cumulative hazard.
 SURVIVAL = Link(lambda x: -ops.log(-ops.log(x)), lambda y: ops.exp(-ops.exp(-y)), 0.0, 1.0)

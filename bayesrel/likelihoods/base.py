@@ -136,7 +136,7 @@ class Likelihood(ABC):
         return self.design.coords
 
     def possible(self, name: str) -> Bools | bool:
-        """Which cells of a simplex can be above 0."""
+        """Which shares of a simplex can be above 0."""
         return True
 
     def under(self, design: Design) -> "Likelihood":
@@ -190,7 +190,7 @@ class Likelihood(ABC):
     def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
         """Warnings that only this kind of data gives, at the fitted values.
 
-        `covariance` gives the fit's, over every cell of `declared` in order, with zeros for a fixed
-        one. It is None where the fit doesn't rest on `pointwise`.
+        `covariance` gives the fit's, over every element of `declared` in order, with zeros for a
+        fixed one. It is None where the fit doesn't rest on `pointwise`.
         """
         return []

@@ -147,8 +147,8 @@ class DataSummary:
     def earliest_failures(self) -> tuple[Floats, dict[str, Array]]:
         """Components by stress levels, the log age by which each is known to have failed a unit.
 
-        One that is never the only candidate gets the reference age. Second come the conditions of
-        those levels.
+        One that is never the only candidate gets the reference age. The second item is the design
+        matrix of those levels.
         """
         lives, levels = self.lives, self.lives.levels
         ages = np.full((len(lives.own), levels.max() + 1), 1e290)

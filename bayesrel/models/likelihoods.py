@@ -11,7 +11,7 @@ from bayesrel.distributions.composite import get_distribution
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
-from bayesrel.likelihoods.life.masking import ReportedLikelihood
+from bayesrel.likelihoods.life.masking import MaskingLikelihood
 from bayesrel.likelihoods.life.progressive import ProgressiveLikelihood, is_progressive
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
 from bayesrel.likelihoods.recurrent.repair import RepairLikelihood
@@ -53,7 +53,7 @@ def life_likelihood(factory: str, data: LifeData, family: Any, **options: Any) -
     if masking == "by_cause":
         if len(dists) < 2:
             raise ModelError("masking='by_cause' needs two components or more.")
-        return ReportedLikelihood(data, design)
+        return MaskingLikelihood(data, design)
     # With a defective distribution, a simulated test might never get its planned failures.
     can_be_simulated = is_progressive(data) and not design.is_defective
     return (ProgressiveLikelihood if can_be_simulated else LifeLikelihood)(data, design)

@@ -83,7 +83,11 @@ def variables_at(spec: ModelSpec, parameters: Parameters) -> dict[str, Array]:
 
 
 def _order(parameter: Parameter) -> tuple[int, bool]:
-    """A scale's prior refers to all else, a threshold's to the slope, a group's to its centre."""
+    """A sort key that puts each parameter after those that its prior depends on.
+
+    A scale's prior depends on all the others, a threshold's on the slope, and a group's value on
+    the centre and the spread.
+    """
     return 2 if parameter.base == "scale" else int(parameter.is_threshold), not parameter.of
 
 
@@ -100,7 +104,7 @@ def _sampled_variable(slot: Slot) -> str:
 
 
 def _kind(slot: Slot) -> Hashable:
-    """Slots of one kind can be one array."""
+    """A key that is equal for slots whose priors can be one PyMC variable."""
     prior = slot.prior
     has_vector = isinstance(prior, Prior) and tuple in map(type, prior.arguments.values())
     if slot.members or has_vector or _is_given_threshold(slot):

@@ -1,4 +1,4 @@
-"""The specification of a model: its likelihood and its priors, without the PyMC graph."""
+"""A model's specification (its likelihood and priors), and its parameters as one vector."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -143,7 +143,7 @@ class Packing:
     size, sizes
         The flat vector's length, and each parameter's shape.
     coordinates
-        For each entry of the free vector, its slot, and its cell if that is one of several shares.
+        For each entry of the free vector, its slot, and in a simplex the place of its share.
     """
 
     def __init__(self, spec: ModelSpec) -> None:

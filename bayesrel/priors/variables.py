@@ -69,7 +69,7 @@ class Slot:
     anchor
         The reference age, and then the stress level, at which such a variable is measured.
     members
-        For a simplex, the cells along that last dim which can be above 0.
+        For a simplex, the places along that last dim whose shares can be above 0.
     owners
         By component, the distributions that have it; for a mode, that mode's family.
     """
@@ -138,7 +138,7 @@ class Slot:
     def prior_draws(self, size: int = 4000) -> Floats:
         """Draws of the variable that are within its range, the same on every call.
 
-        For a simplex, they are of its first cell.
+        For a simplex, they are of its first share.
         """
         prior = self.prior
         if self.members:
@@ -193,7 +193,7 @@ class Elements:
 
     @property
     def log_used(self) -> Array:
-        """The log of that age as an equivalent age in use, counted from any threshold."""
+        """The log of the reference age as an equivalent age in use, counted from any threshold."""
         design, used = self.spec.design, self.log_reference
         if design.stresses.links:
             anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
@@ -222,7 +222,7 @@ class Elements:
         return self.log_used - self.family.log_time(log_cumhaz, *self.shapes)
 
     def offset(self) -> Array:
-        """The log of the parameter's ratio to its variable, where that ratio depends on neither."""
+        """log(parameter / variable), for a variable that is proportional to its parameter."""
         slot = self.slots[0]
         if slot.variable == TEST_SCALE:
             return self.log_used - self.log_reference

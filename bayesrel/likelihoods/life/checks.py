@@ -15,7 +15,8 @@ _ALARM = 0.004
 def biased_masking(design: Design, rows: Records, torn: Bools, chances: Floats) -> list[str]:
     """A warning if teardowns found other causes than uninformative masking expects.
 
-    `chances` is components by the `torn` down rows: each one's probability, from the hazards.
+    `torn` marks the masked failures whose cause a teardown then confirmed. `chances` holds the
+    probability of each cause from the fitted hazards, as components by those failures.
     """
     units, known = rows.units[torn], rows.own @ rows.units
     found, expected = rows.candidates[:, torn] @ units, chances @ units

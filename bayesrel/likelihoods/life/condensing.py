@@ -1,4 +1,4 @@
-"""Many records as a few hundred weighted ones, with nearly the same likelihood.
+"""Condense many records into a few hundred weighted ones that have nearly the same likelihood.
 
 Among records of one kind, the log-likelihood is smooth in their log ages. So those are cut into
 cells, and a cell's records give way to two along each of its axes, which keep the first three
@@ -17,7 +17,7 @@ from bayesrel.predictors.design import Design
 
 # Cells along each axis of a large kind, by the number of axes, before any refinement.
 _CELLS = {1: 96, 2: 20, 3: 9, 4: 6}
-# A threshold turns on the earliest failures, so this many are kept as they are.
+# A threshold's estimate depends on the earliest failures, so this many are kept as they are.
 _KEPT = 32
 _MANY_SETS = 16
 
@@ -50,7 +50,7 @@ def condense(records: Records, design: Design, fineness: int) -> Records | None:
 
 
 def _condensed(records: Records, design: Design, fineness: float) -> Records:
-    """The records condensed, each set that has the same kinds of age on its own."""
+    """Condense the records separately for each pattern of censoring and truncation."""
     ages = {0: records.lower}
     if records.is_interval.any():
         ages[1] = np.where(records.is_interval, records.upper - records.lower, 0)

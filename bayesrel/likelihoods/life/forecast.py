@@ -75,9 +75,7 @@ class Cohorts(NamedTuple):
         return design.series(parameters, design.matrix(self.covariates))
 
     def ages(self, request: ForecastRequest) -> Array:
-        """The ages when last known to work, now, and at each horizon, as rows. All end at the
-        warranty.
-        """
+        """Rows of ages, capped at the warranty: when last seen, now, and at each horizon."""
         later = np.add.outer(request.horizons, self.age)
         return np.clip(np.vstack([self.last_seen, self.age, later]), 0, request.warranty)
 

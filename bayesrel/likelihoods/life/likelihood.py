@@ -61,7 +61,7 @@ class LifeLikelihood(
         elif design.stresses.links:
             self.terms = Terms("life under stress")
         self.rows, self.events = self._rows(), data.n_failures
-        self._hold(self.rows.with_withdrawn(data.removed).merged())
+        self._set_records(self.rows.with_withdrawn(data.removed).merged())
 
     def _rows(self) -> Records:
         return Records.by_row(self.data, bool(self.design.components), self.design.read(self.data))
@@ -70,7 +70,7 @@ class LifeLikelihood(
         """Which records have a probability that depends on the cause of failure."""
         return ~records.candidates.all(axis=0)
 
-    def _hold(self, records: Records) -> None:
+    def _set_records(self, records: Records) -> None:
         """Set the records, sorted into blocks, and the arrays that `pointwise` takes for them."""
         block = records.is_interval * np.uint8(1)
         if block.any():
@@ -95,7 +95,7 @@ class LifeLikelihood(
         for name in ("strata", "summary"):
             vars(other).pop(name, None)
         other.design = design or self.design
-        other._hold(records)
+        other._set_records(records)
         return other
 
     def _block_arrays(self, name: str, part: Records, truncated: Any) -> dict[str, Array]:
@@ -213,7 +213,7 @@ class LifeLikelihood(
         block = {"candidates": mask, "report": failures.report}
         return weights + self._log_masking_probability(draws, block)
 
-    # Other data like these.
+    # Simulation and resampling.
 
     def simulate(self, rng: Generator, parameters: Parameters) -> Floats:
         return self._lives(rng, parameters, self.records)
@@ -244,7 +244,7 @@ class LifeLikelihood(
         kinds = {"group": self.design.groups, "stress level": self.design.stresses.links}
         return f"{super().resampling} within each {' and '.join(x for x in kinds if kinds[x])}"
 
-    # What checks, forecasts and plots ask.
+    # Checks and forecasts.
 
     def review(self, parameters: Parameters, covariance: Any) -> list[str]:
         torn = (self.data.confirmed >= 0) & (self.data.candidates.sum(axis=1) > 1)

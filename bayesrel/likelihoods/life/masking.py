@@ -22,7 +22,7 @@ _NO_TEARDOWN = Unidentified(
 )
 
 
-class ReportedLikelihood(LifeLikelihood):
+class MaskingLikelihood(LifeLikelihood):
     """The likelihood with masking probabilities: P(reported candidate set | cause).
 
     Attributes
