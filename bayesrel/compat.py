@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from bayesrel.arrays import Floats
 from bayesrel.errors import WARNING_FILTERS_LOCK, ignore_warnings
 
 
@@ -176,9 +176,7 @@ def group(idata: Any, name: str) -> xr.Dataset:
     return idata[name].to_dataset() if _ARVIZ_1 else idata[name]
 
 
-def smooth_weights(
-    log_weights: NDArray[np.float64], efficiency: float = 1.0
-) -> tuple[NDArray[np.float64], float]:
+def smooth_weights(log_weights: Floats, efficiency: float = 1.0) -> tuple[Floats, float]:
     """Pareto-smoothed importance sampling: normalized log weights, and the tail's shape k.
 
     `efficiency` is the draws' `relative_efficiency`. k is 0 where ties leave no tail that matters,
@@ -214,18 +212,14 @@ def relative_efficiency(posterior: xr.Dataset) -> float:
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains == 1 or draws < 4:
         return 1.0
+    values = np.dstack([x.to_numpy().reshape(chains, draws, -1) for x in posterior.values()])
     with np.errstate(all="ignore"):
-        each = [
-            float(az.ess(values, method="mean"))
-            for variable in posterior.values()
-            for values in np.moveaxis(variable.to_numpy().reshape(chains, draws, -1), -1, 0)
-            if np.isfinite(values).all()
-        ]
-    known = [ess for ess in each if ess > 0]
+        each = [az.ess(x, method="mean") for x in np.moveaxis(values, 2, 0) if np.isfinite(x).all()]
+    known = [float(ess) for ess in each if ess > 0]
     return float(np.mean(known)) / (chains * draws) if known else 1.0
 
 
-def chain_diagnostics(draws: NDArray[np.float64]) -> tuple[float, float, float]:
+def chain_diagnostics(draws: Floats) -> tuple[float, float, float]:
     """R-hat, bulk ESS and tail ESS of one variable's draws, chains by draws."""
     with WARNING_FILTERS_LOCK, ignore_warnings(), np.errstate(all="ignore"):
         # One chain can still be compared with itself, half against half.
@@ -234,7 +228,7 @@ def chain_diagnostics(draws: NDArray[np.float64]) -> tuple[float, float, float]:
         return float(az.rhat(split)), float(az.ess(draws, method="bulk")), float(tail)
 
 
-def hdi(draws: NDArray[np.float64], prob: float) -> NDArray[np.float64]:
+def hdi(draws: Floats, prob: float) -> Floats:
     """The shortest interval that holds `prob` of a flat sample."""
     with np.errstate(invalid="ignore"):
         return np.asarray(az.hdi(draws, prob=prob) if _ARVIZ_1 else az.hdi(draws, hdi_prob=prob))

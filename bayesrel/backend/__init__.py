@@ -6,7 +6,7 @@ A NUTS fit passes through these modules in order:
 - `density` makes it a function of one vector, and `compiler` makes that machine code.
 - `whitening` standardizes the vector about the posterior's modes.
 - `sampler` runs nutpie, which calls the density through `c_callback`, without Python.
-- `deterministics` turns the draws back into the model's variables.
+- `density` turns the draws back into the model's variables and deterministics.
 
 `interpreter` runs the graphs that aren't worth compiling, and `jit` compiles hand-written kernels.
 """

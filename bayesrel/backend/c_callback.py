@@ -138,10 +138,9 @@ def _agrees(whitening: Whitening, logp: Any, table: Any) -> bool:
         found, expected = np.zeros(1 + size), np.append(*whitening.logp(y))
         arrays = y, found[1:], found, table
         failed = kind(logp.address)(size, *(x.ctypes.data for x in arrays))
-        if not np.isfinite(expected).all():
-            if not failed:
-                return False
-        elif failed or not np.allclose(found, expected, 1e-6, 1e-6 + 1e-12 * abs(expected[0])):
+        if bool(failed) == np.isfinite(expected).all():
+            return False
+        if not failed and not np.allclose(found, expected, 1e-6, 1e-6 + 1e-12 * abs(expected[0])):
             return False
     return True
 
@@ -160,8 +159,7 @@ def target(whitening: Whitening, start: Callable[[int], Any], fault: Any) -> Any
     try:
         cells = [*(x.ctypes.data for x in arrays), count, whitening.roots.ndim == 3]
         cells += private_api.addresses(density.function.result)
-        for array in density.data:
-            cells += [array.ctypes.data, *array.shape]
+        cells += [cell for x in density.data for cell in (x.ctypes.data, *x.shape)]
         table, keep = np.array(cells, np.intp), (*arrays, density.function, *density.data)
         logp = (_SEVERAL_MODES if count > 1 else _ONE_MODE).compiled
         model = private_api.nutpie_model(logp, _EXPAND.compiled, table, size, start, keep)

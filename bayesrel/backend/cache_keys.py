@@ -4,17 +4,18 @@ import hashlib
 import inspect
 import sys
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 from pymc.logprob.transforms import Transform
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.op import HasInnerGraph, Op
+from pytensor.graph import Constant, Op, Type, Variable
+from pytensor.graph.op import HasInnerGraph
 from pytensor.graph.traversal import toposort
-from pytensor.graph.type import Type
 from pytensor.scalar import ScalarOp
+
+from bayesrel.backend.interpreter import Variables
 
 
 class LRUCache(OrderedDict[Hashable, Any]):
@@ -56,9 +57,7 @@ def of_op(op: Op) -> Any:
     return op
 
 
-def of_graph(
-    inputs: Sequence[Variable], outputs: Sequence[Variable], stand_ins: Mapping | None = None
-) -> Hashable:
+def of_graph(inputs: Variables, outputs: Variables, stand_ins: Mapping | None = None) -> Hashable:
     """A graph's key, which includes its constants.
 
     `stand_ins` maps some of its variables to constants or nominal variables that replace them.

@@ -5,6 +5,7 @@ rewrites the graph, so a graph that was seen before skips those steps too.
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,13 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pymc.data import MinibatchIndexRV, MinibatchOp
-from pytensor.compile.mode import get_mode, optdb
-from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.basic import Variable, clone
-from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.rewriting.db import RewriteDatabaseQuery
-from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.compile import SharedVariable, get_mode, optdb
+from pytensor.graph import FunctionGraph, RewriteDatabaseQuery, Variable, clone, rewrite_graph
 from pytensor.graph.traversal import ancestors, graph_inputs
 
 from bayesrel import compat
 from bayesrel.backend import cache_keys, disk_cache, jit, private_api, subgraphs
-from bayesrel.backend.interpreter import interpret, value_of
+from bayesrel.backend.interpreter import Variables, interpret, value_of
 from bayesrel.errors import WARNING_FILTERS_LOCK, ModelError
 
 # PyMC's rewrite that turns a parameter out of its range into a log density of -inf.
@@ -43,27 +40,23 @@ def placeholder(value: np.ndarray) -> Variable:
     return pt.tensor(dtype=str(value.dtype), shape=[None] * np.ndim(value))
 
 
-def refuse_minibatch(outputs: Sequence[Variable]) -> None:
+def refuse_minibatch(outputs: Variables) -> None:
     """Raise if a graph has a `pm.Minibatch`: one batch would be fitted as if it were all data."""
     ops = [x.owner.op for x in ancestors(outputs) if x.owner]
     if any(isinstance(op, MinibatchOp | MinibatchIndexRV) for op in ops):
-        raise ModelError(
-            "The model holds a pm.Minibatch, which is a different part of the data at each step. "
-            "Give the whole data in its place, or use pm.fit."
-        )
+        problem = "The model holds a pm.Minibatch, a different part of the data at each step."
+        raise ModelError(f"{problem} Give the whole data in its place, or use pm.fit.")
 
 
-def _refuse_random(outputs: Sequence[Variable]) -> None:
+def _refuse_random(outputs: Variables) -> None:
     if subgraphs.generators(outputs):
         refuse_minibatch(outputs)
-        raise ModelError(
-            "The model's density holds a random term, such as a .dist() inside a pm.Potential. "
-            "Make that term a named variable of the model."
-        )
+        problem = "The model's density holds a random term, such as a .dist() in a pm.Potential."
+        raise ModelError(f"{problem} Make that term a named variable of the model.")
 
 
 @compat.double_precision()
-def _jitted(inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: bool) -> Any:
+def _jitted(inputs: Variables, outputs: Variables, gradient: bool) -> Any:
     """The graph as a Numba function that is yet to be compiled."""
     inputs, outputs = clone(list(inputs), list(outputs))  # since rewriting changes a graph in place
     if gradient:
@@ -93,15 +86,13 @@ class Compiled:
         Whether it runs a user's Python code.
     """
 
-    def __init__(self, inputs: Sequence[Variable], key: Hashable, build: Callable[[], Any]) -> None:
+    def __init__(self, inputs: Variables, key: Hashable, build: Callable[[], Any]) -> None:
         self._kinds = [(np.dtype(x.dtype), x.ndim) for x in inputs]
         signature = tuple(numba.types.Array(numba.from_dtype(d), n, "C") for d, n in self._kinds)
         symbols: list[jit.Symbol] = []
-        try:
-            fastmath = pytensor.config.numba__fastmath
+        name, fastmath = None, pytensor.config.numba__fastmath
+        with suppress(LookupError):  # a graph with a user's own code isn't kept on disk
             name = disk_cache.digest(_OWN_SOURCES, fastmath, cache_keys.portable(key, symbols))
-        except LookupError:
-            name = None
         for symbol in symbols:
             symbol.export()
         self.result = private_api.load_or_compile(name, signature, build)
@@ -120,9 +111,7 @@ class Compiled:
         return self.unchecked(*self.arrays(arguments))
 
 
-def compile_graph(
-    inputs: Sequence[Variable], outputs: Sequence[Variable], gradient: bool = False
-) -> Compiled:
+def compile_graph(inputs: Variables, outputs: Variables, gradient: bool = False) -> Compiled:
     """Compile the outputs, and with `gradient` also that of the last output by the first input."""
     key = gradient, cache_keys.of_graph(inputs, outputs)
     build = partial(_jitted, inputs, outputs, gradient)
@@ -131,9 +120,7 @@ def compile_graph(
 
 
 @compat.double_precision()
-def function(
-    inputs: Sequence[Variable], outputs: Sequence[Variable], *, compiled: bool
-) -> Callable[..., Sequence[Any]]:
+def function(inputs: Variables, outputs: Variables, *, compiled: bool) -> Callable[..., Sequence]:
     """A graph as a function, compiled by Numba or run by NumPy. Shared variables are read now.
 
     Compiling takes seconds, and pays where a small graph is called many thousands of times.

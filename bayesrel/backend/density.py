@@ -1,6 +1,8 @@
-"""A PyMC model's log posterior density, compiled as a function of one unconstrained vector."""
+"""A PyMC model as functions of one unconstrained vector: its log density, and its variables."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -10,17 +12,21 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import ArrayLike
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.replace import graph_replace
+from pymc.pytensorf import compile as compile_pymc
+from pytensor.compile.mode import Mode
+from pytensor.graph import Constant, Variable, ancestors, graph_replace, vectorize_graph
+from pytensor.link.vm import VMLinker
+from pytensor.tensor.basic import Nonzero
+from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.shape import Reshape
+from pytensor.tensor.subtensor import AdvancedIncSubtensor, AdvancedSubtensor
 
 from bayesrel import compat
 from bayesrel.arrays import Floats
 from bayesrel.backend import cache_keys, subgraphs
 from bayesrel.backend.compiler import Compiled, compile_graph
-from bayesrel.backend.deterministics import at_points
-from bayesrel.backend.interpreter import interpret
-from bayesrel.backend.model_graph import Term, graph_of
+from bayesrel.backend.interpreter import Variables, interpret
+from bayesrel.backend.model_graph import Term, Terms, graph_of
 from bayesrel.errors import ModelError
 
 # Compiled code, and the data that follow its other arguments.
@@ -54,7 +60,7 @@ class Density:
         ``function(x, *data)`` gives the log density and its gradient.
     """
 
-    def __init__(self, model: pm.Model, terms: Mapping[str, Term] | None = None) -> None:
+    def __init__(self, model: pm.Model, terms: Terms | None = None) -> None:
         if discrete := ", ".join(x.name for x in model.free_RVs if not x.dtype.startswith("float")):
             raise ModelError(f"NUTS can't sample the discrete {discrete}. Use pm.sample.")
         if not model.free_RVs:
@@ -65,9 +71,9 @@ class Density:
         self.function, self.data = self._compile()
 
     def _compile(self) -> _Bound:
-        return self._compiled("logp", [], [self._graph.logp], gradient=True)
+        return self._bind("logp", [], [self._graph.logp], gradient=True)
 
-    def _of_vector(self, outputs: list[Variable]) -> tuple[Variable, list[Variable]]:
+    def _of_vector(self, outputs: Variables) -> tuple[Variable, list[Variable]]:
         """The symbolic x, and the outputs as functions of it."""
         x, parts, first = pt.tensor(dtype="float64", shape=self.start.shape), {}, 0
         for value, shape in zip(self._graph.values, self._shapes, strict=True):
@@ -84,10 +90,9 @@ class Density:
         # Static lengths spare the code its checks, so those of the free variables are kept.
         lengths, inputs = {1, *(n for shape in self._shapes for n in shape)}, {}
         for x in (x for x in fixed if isinstance(x.type, pt.TensorType)):
+            is_literal = self._graph.shared or x.dtype != "float64"
             if x in from_numbers:
                 is_literal = x.dtype == "bool"  # it settles a branch, such as a parameter's check
-            else:
-                is_literal = self._graph.shared or x.dtype != "float64"
             if any(isinstance(node.op, Reshape) and node.inputs[1] is x for node in fixed[x]):
                 if x in from_numbers:
                     inputs[x] = x.type()
@@ -97,9 +102,7 @@ class Density:
         return inputs
 
     @compat.double_precision()
-    def _compiled(
-        self, name: Hashable, more: list[Variable], outputs: list[Variable], gradient: bool
-    ) -> _Bound:
+    def _bind(self, name: Hashable, more: Variables, outputs: Variables, gradient: bool) -> _Bound:
         """Compile the outputs as a function of x, any `more` inputs, and this model's data.
 
         Whatever doesn't depend on x is computed here, once, and is passed in as data.
@@ -179,10 +182,10 @@ class Remainder(Density):
     def _compile(self) -> _Bound:
         logp, chosen = self._graph.logp, self._graph.parameters[self._name][: self._count]
         chosen = [x.astype("float64") for x in chosen if x.dtype.startswith("float")]
-        self._parameters = self._compiled(("parameters", self._count), [], chosen, gradient=False)
+        self._parameters = self._bind(("parameters", self._count), [], chosen, gradient=False)
         self._size, slopes = len(_flat(self.parameters(self.start))), pt.dvector()
         with_slopes = logp + (slopes * pt.concatenate([x.ravel() for x in chosen])).sum()
-        return self._compiled(("rest", self._count), [slopes], [logp, with_slopes], gradient=True)
+        return self._bind(("rest", self._count), [slopes], [logp, with_slopes], gradient=True)
 
     def parameters(self, x: Floats) -> Sequence[Floats]:
         """The variable's parameters at x."""
@@ -198,3 +201,54 @@ class Remainder(Density):
         arguments = self._vector(x), slopes.reshape(self._size), *self.data
         value, _, gradient = self.function.unchecked(*arguments)
         return float(value), gradient
+
+
+_Arrays = list[np.ndarray]
+
+
+def _needs_a_loop(variable: Variable) -> bool:
+    """Whether it is random, skips a branch, or has a length that differs from point to point."""
+    op = variable.owner and variable.owner.op
+    if isinstance(op, AdvancedSubtensor | AdvancedIncSubtensor):
+        return any(getattr(x.type, "dtype", None) == "bool" for x in variable.owner.inputs[1:])
+    return isinstance(variable.type, RandomType) or isinstance(op, compat.IfElse | Nonzero)
+
+
+def at_points(x: Variable, outputs: Variables, inputs: Variables) -> Callable[..., _Arrays]:
+    """The function ``(points, values of the inputs, rng)`` of the outputs at many values of x.
+
+    Each result has the points along its first axis, unless it is the same at all of them. Outputs
+    are vectorized where they can be, and otherwise computed point by point.
+    """
+    batchable = [y for y in outputs if not any(map(_needs_a_loop, ancestors([y])))]
+
+    @cache
+    def vectorized() -> Callable[..., _Arrays]:
+        many = pt.tensor(shape=(None, *x.type.shape))
+        return interpret([many, *inputs], vectorize_graph(batchable, {x: many}))
+
+    @cache
+    def at_one_point(*rest: Variable) -> tuple[Callable[..., _Arrays], list[Variable]]:
+        graph = subgraphs.with_own_generators(rest)
+        mode = Mode(VMLinker(use_cloop=False, c_thunks=False), "fast_compile")
+        function = compile_pymc([x, *inputs], graph, mode=mode, on_unused_input="ignore")
+        return function, subgraphs.generators(graph)
+
+    @compat.double_precision()
+    @np.errstate(all="ignore")
+    def compute(points: Floats, numbers: _Arrays, rng: np.random.Generator) -> _Arrays:
+        found: dict[Variable, np.ndarray] = {}
+        with suppress(Exception):  # not every Op can be vectorized, and a real error recurs below
+            found.update(zip(batchable, vectorized()(points, *numbers), strict=True))
+        if rest := [y for y in outputs if y not in found]:
+            function, generators = at_one_point(*rest)
+            for generator in generators:
+                generator.set_value(np.random.default_rng(rng.integers(2**62)), borrow=True)
+            for y, *values in zip(rest, *(function(row, *numbers) for row in points), strict=True):
+                if len({value.shape for value in values}) > 1:
+                    problem = "A pm.Deterministic's length differs from draw to draw."
+                    raise ModelError(f"{problem} Use pm.math.switch for a mask, or sum over it.")
+                found[y] = np.array(values)
+        return [found[y] for y in outputs]
+
+    return compute

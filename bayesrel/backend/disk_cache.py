@@ -43,11 +43,9 @@ def _path(key: str) -> Path:
 
 def read(key: str) -> bytes | None:
     """What was written under this key, or None if it is missing or fails its checksum."""
-    try:
-        stored = _path(key).read_bytes()
-    except OSError:
-        return None
+    stored = b""
     with suppress(OSError):
+        stored = _path(key).read_bytes()
         os.utime(_path(key))
     return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 

@@ -17,11 +17,12 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.link.c.op import COp
-from pytensor.scalar.math import Softplus
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
 
 from bayesrel import compat
+
+Variables = Sequence[Variable]
 
 _ELEMENTWISE: dict[type, Callable[..., Any]] = {
     ps.Add: lambda *terms: reduce(np.add, terms),
@@ -33,7 +34,7 @@ _ELEMENTWISE: dict[type, Callable[..., Any]] = {
     ps.Identity: lambda value: value,
     ps.Cast: lambda value: value,
     ps.Reciprocal: lambda value: 1 / value,
-    Softplus: lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))),
+    ps.Softplus: lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))),
 }
 
 
@@ -88,7 +89,7 @@ def value_of(leaf: Variable) -> Any:
     return leaf.data if isinstance(leaf, Constant) else leaf.get_value(borrow=True)
 
 
-def interpret(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callable[..., list[Any]]:
+def interpret(inputs: Variables, outputs: Variables) -> Callable[..., list[Any]]:
     """A graph as a function of its inputs. Shared variables are read now, not at each call."""
     nodes = list(toposort(outputs, blockers=inputs))
     used = [*(x for node in nodes for x in node.inputs), *outputs]
@@ -109,7 +110,7 @@ def interpret(inputs: Sequence[Variable], outputs: Sequence[Variable]) -> Callab
     return run
 
 
-def evaluate(outputs: Sequence[Variable], given: Mapping[Variable, Any] | None = None) -> list[Any]:
+def evaluate(outputs: Variables, given: Mapping[Variable, Any] | None = None) -> list[Any]:
     """The values of a graph that is run only once."""
     given = given or {}
     return interpret(list(given), outputs)(*given.values())

@@ -32,9 +32,9 @@ def _names(code: CodeType) -> Iterator[str]:
 def _dependencies(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]:
     """The source and the constants that Numba would compile in, wherever they were defined."""
     thing = getattr(thing, "py_func", thing)
+    if id(thing) in seen:
+        return
     if inspect.isfunction(thing):
-        if id(thing) in seen:
-            return
         seen.add(id(thing))
         code, names = thing.__code__, sorted(set(_names(thing.__code__)))
         yield thing.__module__, thing.__qualname__, code.co_firstlineno
@@ -89,9 +89,8 @@ class Symbol:
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
         self._function, self._signature, self._key = function, signature, _key_of(function)
         self._name = f"{function.__module__}.{function.__name__}".replace(".", "_")
-        self.version = int(
-            disk_cache.digest(_SOURCES[function.__code__], disk_cache.versions())[:15], 16
-        )
+        digest = disk_cache.digest(_SOURCES[function.__code__], disk_cache.versions())
+        self.version = int(digest[:15], 16)
 
     @cached_property
     def compiled(self) -> Any:

@@ -11,8 +11,8 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
+from pymc import Model
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.basic import transformed_conditional_logp
 from pymc.logprob.utils import replace_rvs_by_values
@@ -23,7 +23,7 @@ from bayesrel import compat
 from bayesrel.arrays import Array, Floats
 from bayesrel.backend import cache_keys, subgraphs
 from bayesrel.backend.compiler import placeholder, refuse_minibatch
-from bayesrel.backend.interpreter import evaluate, interpret
+from bayesrel.backend.interpreter import Variables, evaluate, interpret
 
 # A model's variables by the part that they play, such as "free" or ("start", 0).
 _Parts = dict[Hashable, list[Variable]]
@@ -82,9 +82,7 @@ class ModelGraph:
         A cache for the functions that are made from these graphs.
     """
 
-    def __init__(
-        self, model: pm.Model, terms: Terms, parts: _Parts, inputs: list[Variable] | None
-    ) -> None:
+    def __init__(self, model: Model, terms: Terms, parts: _Parts, inputs: Variables | None) -> None:
         self.inputs, self.shared = list(inputs or ()), inputs is not None
         self.values = [model.rvs_to_values[rv].type() for rv in model.free_RVs]
         self.derived, self._free = cache_keys.LRUCache(), parts["free"]
@@ -128,7 +126,7 @@ class ModelGraph:
         return self.derived.get_or_make(key, make)(*numbers, *given.values())
 
 
-def _parts_of(model: pm.Model, terms: Terms) -> _Parts:
+def _parts_of(model: Model, terms: Terms) -> _Parts:
     """The model's variables. Where they use a variable that has a `Term`, they get its data."""
     observed = [rv for rv in compat.observed_variables(model) if rv.name not in terms]
     parts: _Parts = {"free": list(model.free_RVs), "observed": observed}
@@ -167,7 +165,7 @@ def _input_type(variable: Variable, value: Array, users: list[Apply]) -> pt.Tens
     return None if is_literal else variable.type
 
 
-def _shared_graph(model: pm.Model, terms: Terms, parts: _Parts) -> tuple[ModelGraph, _Numbers]:
+def _shared_graph(model: Model, terms: Terms, parts: _Parts) -> tuple[ModelGraph, _Numbers]:
     """The graph of all models with this one's structure, and the numbers that were taken out."""
     outputs = list(chain(*parts.values()))
     fixed, new = subgraphs.fixed_parts([], outputs), {}
@@ -202,7 +200,7 @@ def _term_arrays(terms: Terms) -> _Numbers:
 
 
 @compat.double_precision()
-def graph_of(model: pm.Model, terms: Terms) -> tuple[ModelGraph, _Numbers]:
+def graph_of(model: Model, terms: Terms) -> tuple[ModelGraph, _Numbers]:
     """A model's graphs, and the model's own values of their `inputs`."""
     parts = _parts_of(model, terms)
     refuse_minibatch(list(chain(*parts.values())))

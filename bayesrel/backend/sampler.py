@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -19,38 +19,26 @@ from bayesrel.backend import c_callback, private_api
 from bayesrel.backend.whitening import Whitening
 from bayesrel.errors import ModelError, ignore_warnings
 
-# nutpie's names for the sampler's statistics, and PyMC's.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
+# nutpie's names for the sampler's statistics, and PyMC's where they differ.
+_STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept"]
+_IN_PYMC = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
 
 
-def _recording(whitening: Whitening, raised: list[Exception]) -> Callable[[Floats], Any]:
-    """The density for nutpie, which would panic on an exception. Those are added to `raised`."""
-
-    def logp(y: Floats) -> tuple[float, Floats]:
-        try:
-            with np.errstate(all="ignore"):  # a rejected step may overflow
-                return whitening.logp(y)
-        except Exception as error:
-            raised[:] = raised or [error]  # keep the first
-            return -np.inf, np.zeros_like(y)
-
-    return logp
+@np.errstate(all="ignore")  # a rejected step may overflow
+def _guarded_logp(whitening: Whitening, raised: list[Exception], y: Floats) -> tuple[float, Floats]:
+    """The density for nutpie, which would panic on an exception. The first is kept in `raised`."""
+    try:
+        return whitening.logp(y)
+    except Exception as error:
+        raised[:] = raised or [error]
+        return -np.inf, np.zeros_like(y)
 
 
 def _fallback_note() -> str:
+    note = "NUTS called the density through Python, on one core, since bayesrel's faster way"
     if untested := private_api.untested(numba, nutpie):
-        reason = f"bayesrel's faster way isn't tested with {' or '.join(untested)}"
-    else:
-        reason = "bayesrel's faster way failed its self-check with this nutpie and Numba"
-    return f"NUTS called the density through Python, on one core, since {reason}."
+        return f"{note} isn't tested with {' or '.join(untested)}."
+    return f"{note} failed its self-check with this nutpie and Numba."
 
 
 def available_cores() -> int:
@@ -58,10 +46,8 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """The controller of BLAS's threads, which is slow to make."""
-    return ThreadpoolController()
+# The controller of BLAS's threads is slow to make.
+_thread_pools = cache(ThreadpoolController)
 
 
 def _in_new_thread(call: Callable[[], Any]) -> None:
@@ -79,11 +65,9 @@ def _limit_shared_pools() -> Iterator[None]:
     """
     undo: list[Any] = []
     _in_new_thread(lambda: undo.append(_thread_pools().limit(limits=1, user_api="blas")))
-    try:
-        yield
-    finally:
-        for limit in undo:
-            _in_new_thread(limit.restore_original_limits)
+    yield  # a ProcessSetting passes no exception in
+    for limit in undo:
+        _in_new_thread(limit.restore_original_limits)
 
 
 _SHARED_POOLS = compat.ProcessSetting(_limit_shared_pools)
@@ -106,26 +90,20 @@ def _wait(running: Any, has_failed: Callable[[], bool]) -> Any:
         running.cancel()
         raise
     except Exception:  # such as that no chain could start
-        if has_failed():
-            return None
-        raise
+        if not has_failed():
+            raise
     with suppress(Exception):  # the chains may have ended meanwhile
         running.cancel()
     return None
 
 
 def sample(
-    whitening: Whitening,
-    draws: int,
-    chains: int,
-    progress: bool,
-    *,
-    cores: int | None = None,
-    **settings: Any,
+    whitening: Whitening, draws: int, chains: int, progress: bool, **settings: Any
 ) -> tuple[Floats, xr.Dataset]:
     """The draws, as an array of chains by draws by coordinates, and the sampler's statistics.
 
-    The chains run on all the cores unless `cores` is given. The draws don't depend on how many.
+    The `settings` are nutpie's. By default the chains run on all the cores, and the draws don't
+    depend on how many.
     An exception that the density raises in a chain is raised here. If the libraries forced the
     slower way to call the density, the statistics have an attribute "note" that says so.
     """
@@ -136,25 +114,19 @@ def sample(
     def start(seed: int) -> Floats:
         return np.random.default_rng(seed).uniform(-2, 2, (size,))
 
-    in_python = density.function.calls_python
+    in_python, cores = density.function.calls_python, settings.get("cores") or available_cores()
     if in_python or (target := c_callback.target(whitening, start, fault)) is None:
         # This density holds Python's lock, so more threads would only queue for it.
-        target, cores = private_api.python_model(_recording(whitening, raised), size, start), 1
+        logp = partial(_guarded_logp, whitening, raised)
+        target, cores = private_api.python_model(logp, size, start), 1
         if not in_python or private_api.untested(numba, nutpie):
             notes["note"] = _fallback_note()
     raw = not private_api.untested(nutpie)  # ArviZ's container takes a fifth of a small run to fill
+    settings.update(draws=draws, chains=chains, cores=min(chains, cores), progress_bar=progress)
+    settings["return_raw_trace"] = raw
     with ignore_warnings(RuntimeWarning), one_blas_thread():
-        running = nutpie.sample(
-            target,
-            draws=draws,
-            chains=chains,
-            cores=min(chains, cores or available_cores()),
-            progress_bar=progress,
-            save_warmup=False,
-            return_raw_trace=raw,
-            blocking=False,  # or nutpie would swallow Ctrl-C, and return what it has
-            **settings,
-        )
+        # A blocking call would swallow Ctrl-C, and return the draws so far.
+        running = nutpie.sample(target, blocking=False, save_warmup=False, **settings)
         trace = _wait(running, lambda: bool(raised) or not np.isnan(fault).all())
     if raised:
         raise raised[0]
@@ -162,10 +134,10 @@ def sample(
         density(fault)  # an exception can't leave compiled code in nutpie's threads
         raise ModelError("The model's density raised an exception in a chain, but not again.")
     if raw:
-        points, *columns = private_api.raw_columns(trace, draws, list(_STATISTICS))
+        points, *columns = private_api.raw_columns(trace, draws, _STATISTICS)
     else:
         points = compat.group(trace, "posterior")["y"].to_numpy()
         columns = [compat.group(trace, "sample_stats")[name].to_numpy() for name in _STATISTICS]
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    stats = zip(_STATISTICS.values(), columns, strict=True)
+    stats = zip([_IN_PYMC.get(name, name) for name in _STATISTICS], columns, strict=True)
     return points, xr.Dataset({name: (tuple(coords), x) for name, x in stats}, coords, notes)
