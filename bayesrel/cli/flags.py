@@ -141,18 +141,6 @@ def make_parser() -> ArgumentParser:
     return parser
 
 
-# For each flag that takes NAME=VALUE: what the name is, and an example for the error message.
-_PAIRS = {
-    "stress": ("column", "celsius=arrhenius-c"),
-    "use": ("column", "celsius=25"),
-    "label": ("label", "defekt=failure"),
-    "prior": ("parameter", "shape=1.5..3"),
-    "planned": ("component", "seal=100"),
-    "failure": ("component", "seal=900"),
-    "shipments": ("time", "30=500"),
-}
-
-
 def _number_or_text(text: str) -> float | str:
     for kind in (int, float):
         with suppress(ValueError):
@@ -176,7 +164,7 @@ def read(args: Namespace) -> "br.LifeData | br.FleetData":
     if args.warranty is not None and not args.horizon:
         raise br.DataError("--warranty needs --warranty-chart, or --horizon for a forecast.")
     keywords = {role: False if flags[role] in ("none", "False") else flags[role] for role in ROLES}
-    keywords["labels"] = _pairs(args, "label") or None
+    keywords["labels"] = _pairs(args, "label", "label", "defekt=failure") or None
     if args.candidates and "," in args.candidates:
         keywords["candidates"] = _listed([args.candidates])
     if args.removed and re.fullmatch(r"[\d\s]+(?:,[\d\s]+)+", args.removed):
@@ -186,8 +174,11 @@ def read(args: Namespace) -> "br.LifeData | br.FleetData":
     return read_data(args.file, fleet=args.sockets is not None, **form, **keywords)
 
 
-def _pairs(args: Namespace, flag: str) -> dict[str, str]:
-    """The NAME=VALUE pairs of a flag, which may be repeated or hold several with commas between."""
+def _pairs(args: Namespace, flag: str, what: str, example: str) -> dict[str, str]:
+    """The NAME=VALUE pairs of a flag, which may be repeated or hold several with commas between.
+
+    The error message says `what` the names are, and gives the `example` of a pair.
+    """
     # In a lone pair, a comma belongs to the column's name, as in "Temp, C".
     items = vars(args)[flag] or []
     split = (item.split(",") if item.count("=") > 1 else [item] for item in items)
@@ -195,7 +186,6 @@ def _pairs(args: Namespace, flag: str) -> dict[str, str]:
     found = {name.strip(): value.strip() for name, _, value in pairs}
     unnamed = any(not sign or (not name.strip() and flag != "label") for name, sign, _ in pairs)
     if unnamed or len(found) < len(pairs):
-        what, example = _PAIRS[flag]
         raise br.ModelError(f"--{flag} takes each {what} once, as in --{flag} {example}.")
     return found
 
@@ -222,7 +212,8 @@ def _number(flag: str, text: str) -> float:
 
 def model_options(data: "br.LifeData | br.FleetData", args: Namespace) -> dict[str, Any]:
     """The factory's arguments other than the family. Those that weren't given are left out."""
-    stress, use = _pairs(args, "stress"), _pairs(args, "use")
+    stress = _pairs(args, "stress", "column", "celsius=arrhenius-c")
+    use = _pairs(args, "use", "column", "celsius=25")
     if bool(stress) != bool(use) or (args.schedule and not stress):
         fix = "--stress celsius=arrhenius-c --use celsius=25"
         raise br.ModelError(f"--stress and --use go together, and --schedule needs both: {fix}.")
@@ -230,7 +221,8 @@ def model_options(data: "br.LifeData | br.FleetData", args: Namespace) -> dict[s
         raise br.ModelError("--pooling and --vary are for groups: name their column, as --by site.")
     if args.masking and not (isinstance(data, br.LifeData) and data.components):
         raise br.ModelError("--masking needs failures' causes: name the column with --candidates.")
-    priors = {name: _prior(name, text) for name, text in _pairs(args, "prior").items()}
+    texts = _pairs(args, "prior", "parameter", "shape=1.5..3")
+    priors = {name: _prior(name, text) for name, text in texts.items()}
     several = {"priors": priors, "stress": stress, "use": use, "vary": _listed(args.vary)}
     options = {name: values or None for name, values in several.items()}
     options |= {"schedule": args.schedule, "by": args.by, "pooling": args.pooling}
@@ -256,13 +248,13 @@ def _costs(args: Namespace, flag: str) -> float | dict[str, float]:
     """A flag's one cost, or its cost for each component."""
     if len(items := vars(args)[flag]) == 1 and "=" not in items[0]:
         return _cost(flag, items[0])
-    return {part: _cost(flag, text) for part, text in _pairs(args, flag).items()}
+    return {x: _cost(flag, text) for x, text in _pairs(args, flag, "component", "seal=100").items()}
 
 
 def forecast_options(args: Namespace) -> dict[str, Any]:
     """The arguments of `Fit.forecast`, if they were given."""
     horizons = [_number("horizon", text) for text in _listed(args.horizon)]
-    pairs = _pairs(args, "shipments").items()
+    pairs = _pairs(args, "shipments", "time", "30=500").items()
     shipments = {_number("shipments", time): _number("shipments", units) for time, units in pairs}
     if shipments and not horizons:
         raise br.ModelError("--shipments is for a forecast: add --horizon.")

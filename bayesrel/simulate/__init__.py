@@ -6,7 +6,6 @@ A distribution's parameters, and `stress`, `use`, `slope` and `schedule`, mean w
 
 from bayesrel import compat  # noqa: F401  (it must load before PyMC does)
 from bayesrel.simulate.arguments import scheme
-from bayesrel.simulate.life import accelerated, lifetime, masked_series, progressive
-from bayesrel.simulate.logs import fleet
+from bayesrel.simulate.simulators import accelerated, fleet, lifetime, masked_series, progressive
 
 __all__ = ["accelerated", "fleet", "lifetime", "masked_series", "progressive", "scheme"]
