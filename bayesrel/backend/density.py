@@ -168,7 +168,7 @@ class Density:
         return xr.Dataset(variables, coords)
 
 
-class Remainder(Density):
+class PartialDensity(Density):
     """The log density without one observed variable, for a sampler that computes that part itself.
 
     The sampler gets the first `count` of that variable's parameters, by default all that are real,

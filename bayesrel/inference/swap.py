@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from bayesrel import compat
 from bayesrel.arrays import Floats
-from bayesrel.backend.density import Remainder
+from bayesrel.backend.density import PartialDensity
 from bayesrel.backend.sampler import available_cores, one_blas_thread
 from bayesrel.errors import ModelError
 from bayesrel.inference.request import Request
@@ -48,7 +48,7 @@ def effective_share(draws: Floats) -> float:
 def swap_labels(request: Request) -> tuple[xr.Dataset, xr.Dataset, str]:
     """ArviZ's posterior and sample statistics of the model as it stands, and a note on the run."""
     likelihood = RenewalLikelihood.of(request.spec.likelihood, "Label swapping")
-    rest = Remainder(request.model, likelihood.name, len(likelihood.declared))
+    rest = PartialDensity(request.model, likelihood.name, len(likelihood.declared))
     chains = [SwapChain(likelihood, rest, rng) for rng in request.rng().spawn(request.chains)]
 
     def draw(count: int, steps: int, what: str) -> list[np.ndarray]:
@@ -109,7 +109,7 @@ class SwapChain:
     starts at random near the centre of the priors.
     """
 
-    def __init__(self, likelihood: RenewalLikelihood, rest: Remainder, rng: Generator) -> None:
+    def __init__(self, likelihood: RenewalLikelihood, rest: PartialDensity, rng: Generator) -> None:
         self._sockets, self._rest = SocketChain(likelihood.histories, rng), rest
         self._family, size = likelihood.family, len(rest.start)
         self._maps = likelihood.linear_maps([np.shape(x)[1:] for x in rest.parameters(rest.start)])

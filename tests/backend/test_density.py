@@ -11,7 +11,7 @@ from scipy import stats
 
 from bayesrel import ModelError, compat
 from bayesrel.backend import compiler, density, model_graph
-from bayesrel.backend.density import Density, Remainder, Term
+from bayesrel.backend.density import Density, PartialDensity, Term
 
 X = np.array([0.3, -0.2])
 
@@ -159,7 +159,7 @@ def test_bounded_priors_and_a_simplex_are_as_in_pymc(no_graph_work):
 
 
 def test_the_remainder_leaves_one_variable_out_and_adds_a_slope():
-    rest, slopes = Remainder(normal_model(np.arange(4.0)), "y"), np.array([0.7, -1.3])
+    rest, slopes = PartialDensity(normal_model(np.arange(4.0)), "y"), np.array([0.7, -1.3])
     assert np.ravel(rest.parameters(X)) == pytest.approx([X[0], np.exp(X[1])])
     assert_is(rest(X), lambda x: by_scipy(x, []))
     value, gradient = rest(X, slopes)
