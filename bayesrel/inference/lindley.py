@@ -66,6 +66,7 @@ class LindleyApproximation(PointEstimate):
 
     def __post_init__(self) -> None:
         self._stencil = Stencil(self.spec, self.best, self.covariance)
+        self._thresholds = Thresholds(self.spec, self.best, self.covariance)
         self._points = self.spec.parameters(self._stencil.points)
 
     @classmethod
@@ -101,24 +102,20 @@ class LindleyApproximation(PointEstimate):
         # These are the expansions of E[θ - θ̂] and of E[(θ - θ̂)²].
         shift, square = laplacian / 2 + gradient @ self.drift, (gradient**2).sum(axis=-1)
         estimate, risk = values[:, 0] + shift, square - shift**2
-        untrusted = "so the expansion can't be trusted. Fit by 'nuts'."
-        too_far = f"Lindley's correction is larger than a standard error, {untrusted}"
-        doubts = flagged(shift**2 > square, too_far)
+        too_far = "Lindley's correction is larger than a standard error, so the expansion"
+        doubts = flagged(shift**2 > square, f"{too_far} can't be trusted. Fit by 'nuts'.")
         if isinstance(loss, Linex):
             c, mean = loss.c, estimate
             estimate = values[:, 0] - np.log1p(-c * shift + c**2 * square / 2) / c
             risk = c * (mean - estimate)
-            doubts |= flagged(
-                c**2 * square > 4,
-                f"c = {c:g} is too large against its standard error for Lindley's expansion to be "
-                "trusted. Fit by 'nuts'.",
-            )
+            too_large = f"c = {c:g} is too large against its standard error for Lindley's expansion"
+            doubts |= flagged(c**2 * square > 4, f"{too_large} to be trusted. Fit by 'nuts'.")
             absent = tails.infinite_linex(self, estimand, c, self._points)
         else:
             absent = tails.infinite_moments(self, estimand, order)
         for i, why in absent.items():
             doubts[i] = f"the expansion gives a number, but the true estimate doesn't exist: {why}"
-        high = Thresholds(self.spec, self.best, self.covariance).ceiling(estimand)[:, 0]
+        high = self._thresholds.ceiling(estimand)[:, 0]
         possible = np.isfinite(estimate) & (estimate >= estimand.link.low) & (estimate <= high)
         impossible = f"Lindley's expansion gives an impossible value under {loss}. Fit by 'nuts'."
         refusals = flagged(~possible, impossible) | self._infinite(estimand, np.isinf(values[:, 0]))

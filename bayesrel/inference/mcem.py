@@ -77,7 +77,7 @@ class MonteCarloEM(PointEstimate):
         for _ in request.track(range(_MAX_STEPS), "EM"):
             # Every step uses the same random numbers, so that the steps shrink and don't wander.
             dist = likelihood.dist(spec.parameters(path[-1]))
-            objective = partial(by_free_vector, _expectation(h, dist, request.rng()))
+            objective = partial(by_free_vector, _e_step(h, dist, request.rng()))
             found = maximize(objective, path[-1], precise=False)
             path.append(found.point if found.reached else find_maxima(spec, objective)[0].point)
             if found.reached and len(path) > _WINDOW:
@@ -91,9 +91,7 @@ class MonteCarloEM(PointEstimate):
         return cls(spec, path[-1], warnings=warnings, notes=[note])
 
 
-def _expectation(
-    h: Histories, dist: PartDistribution, rng: np.random.Generator
-) -> Callable[..., Any]:
+def _e_step(h: Histories, dist: PartDistribution, rng: np.random.Generator) -> Callable[..., Any]:
     """Do the E step: average the complete-data log-likelihood over draws of the sockets.
 
     The result takes the distribution's values, and returns that mean and its gradient.

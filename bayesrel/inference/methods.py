@@ -22,11 +22,9 @@ from bayesrel.results.result import InferenceResult
 
 _MAX_CHAINS = 1000
 _MAX_VALUES = 250_000_000  # draws in all chains, times parameters
+_BUILT_IN = Nuts, MaximumLikelihood, Bootstrap, LindleyApproximation, Exact, MonteCarloEM
 #: The methods of `br.fit`, by name.
-METHODS: dict[str, type[InferenceResult]] = {
-    each.method: each
-    for each in (Nuts, MaximumLikelihood, Bootstrap, LindleyApproximation, Exact, MonteCarloEM)
-}
+METHODS: dict[str, type[InferenceResult]] = {each.method: each for each in _BUILT_IN}
 
 
 def register(method: type[InferenceResult]) -> type[InferenceResult]:

@@ -180,7 +180,7 @@ def _posterior_modes(spec: ModelSpec, density: Density) -> tuple[list[LocalMaxim
         rival = moves and has_rival(spec, free_at(_rough_maximum(density, start).point))
         return [LocalMaximum(start, 0.0, np.eye(len(start)))], not rival
     if lost and len(modes) == 1 and has_rival(spec, free_at(modes[0].point)):
-        complete = False
+        return modes, False
     masses = np.array([each.value - np.linalg.slogdet(each.curvature)[1] / 2 for each in modes])
     return list(compress(modes, masses >= masses.max() - _WEIGHTLESS)), complete
 

@@ -15,6 +15,7 @@ from bayesrel.arrays import Floats
 from bayesrel.backend.density import PartialDensity
 from bayesrel.backend.sampler import available_cores, one_blas_thread
 from bayesrel.errors import ModelError
+from bayesrel.inference.maximization import IMPOSSIBLE
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
@@ -119,10 +120,7 @@ class SwapChain:
             if np.isfinite(self.point.log_density) and np.isfinite(self.point.gradient).all():
                 break
         else:
-            raise ModelError(
-                "The data are impossible at the centre of the priors. Check that the priors and "
-                "any fixed values are in the data's own units."
-            )
+            raise ModelError(IMPOSSIBLE)
         self._root = np.eye(size) / np.sqrt(1 + len(likelihood.histories.times))
 
     def _at(self, position: Floats) -> _Point:

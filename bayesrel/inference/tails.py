@@ -61,7 +61,10 @@ def _prior_power(slot: Slot, onset: float) -> float:
 
 
 def _posterior_powers(spec: ModelSpec, estimand: ParameterFunction) -> Floats:
-    """The same for each element's posterior. It is infinite unless fixed shapes make it known."""
+    """The power of 1/x by which each element's posterior tail falls, or infinity if unknown.
+
+    It is known only for lives whose shapes are fixed.
+    """
     plain = all(dist.parts == (dist,) for dist in spec.distributions) and not spec.pooled
     known = estimand.is_life and plain and not any(s.parameter == "slope" for s in spec.free)
     if not known or (counts := spec.likelihood.summary.own_failures()) is None:
@@ -144,7 +147,7 @@ def infinite_linex(
 
 
 def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Bools:
-    """The same as `_heavy_lives`, for other quantities whose far tail is left to the prior."""
+    """The shapes and acceleration factors whose prior falls more slowly than exp(-cθ) rises."""
     heavy = np.zeros(estimand.layout.size, dtype=bool)
     stated_slots = [slot for slot in spec.free if isinstance(slot.prior, Prior)]
     for slot in (slot for slot in stated_slots if slot.parameter == estimand.name == "shape"):
@@ -245,14 +248,12 @@ def _diverges(result: InferenceResult, log_term: Callable[..., Floats], only_sca
         # The last two distances before anything overflows tell how the line ends.
         count = np.cumprod(np.isfinite(integrand), axis=1).sum(axis=1)
         rows, last, before = np.arange(len(terms)), count - 1, count - 2
-        rise = integrand[rows, last] - integrand[rows, before]
-        found = found | (
-            (count > 1)
-            & (terms[rows, last] > terms[rows, before] + _LEVEL)
-            & (rise > -_LEVEL * (_DISTANCES[last] - _DISTANCES[before]))
-            & ((_DISTANCES[last] >= _SETTLED) | (integrand[rows, last] > integrand[:, 0] + _GROWN))
-            & _allowed(spec, points)[np.minimum(count, points.size - 1)]
-        )
+        end, far = integrand[rows, last], _DISTANCES[last]
+        growing = (count > 1) & (terms[rows, last] > terms[rows, before] + _LEVEL)
+        not_falling = end - integrand[rows, before] > -_LEVEL * (far - _DISTANCES[before])
+        settled = (far >= _SETTLED) | (end > integrand[:, 0] + _GROWN)
+        allowed = _allowed(spec, points)[np.minimum(count, points.size - 1)]
+        found = found | (growing & not_falling & settled & allowed)
         if found.all():
             break
     return found
