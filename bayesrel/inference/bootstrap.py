@@ -12,14 +12,14 @@ from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.backend.optimizer import LocalMaximum, Objective, maximize
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError
-from bayesrel.inference.maximization import (
+from bayesrel.inference.mle import (
+    MaximumLikelihood,
     find_maxima,
     is_proper,
     mle_warnings,
     objective_of,
     require_a_maximum,
 )
-from bayesrel.inference.mle import MaximumLikelihood
 from bayesrel.inference.multistart import Maxima, exchanges, improved
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import Thresholds

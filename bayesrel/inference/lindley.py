@@ -17,7 +17,7 @@ from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import LOG
 from bayesrel.errors import EstimateError
 from bayesrel.inference import tails
-from bayesrel.inference.maximization import maximize_condensed, mle_warnings
+from bayesrel.inference.mle import maximize_condensed, mle_warnings
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import Thresholds

@@ -18,7 +18,7 @@ from bayesrel.backend.jit import kernel
 from bayesrel.backend.optimizer import maximize
 from bayesrel.distributions.base import Family
 from bayesrel.errors import EstimateError, ModelError
-from bayesrel.inference.maximization import find_maxima
+from bayesrel.inference.mle import find_maxima
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.recurrent.factors import factor_arrays

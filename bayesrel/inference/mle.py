@@ -1,13 +1,27 @@
-"""The maximum-likelihood estimate, with Wald (Fisher matrix) bounds by the delta method."""
+"""The maximum-likelihood estimate, with Wald (Fisher matrix) bounds by the delta method.
 
-from dataclasses import KW_ONLY, dataclass
+The bootstrap, Lindley's approximation and Monte Carlo EM build on what follows the class: the
+log-likelihood from the model's own graph, the search for its maxima, and the warnings and errors
+that say why an MLE is doubtful or doesn't exist.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
 from scipy.special import ndtri
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.inference.maximization import maximize_condensed, mle_warnings
+from bayesrel.arrays import IMPOSSIBLY_LOW, Array, Floats, Ints
+from bayesrel.backend import compiler
+from bayesrel.backend.optimizer import LocalMaximum, Objective, maximize
+from bayesrel.distributions.parameters import Parameters
+from bayesrel.errors import EstimateError, ModelError
+from bayesrel.inference.multistart import CLOSE, Maxima, explore, why_several
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import (
@@ -16,14 +30,30 @@ from bayesrel.inference.thresholds import (
     POINTS,
     ThresholdProfile,
     Thresholds,
+    boundary_maximum,
     profile_arrays,
 )
+from bayesrel.likelihoods.base import Likelihood
+from bayesrel.models import guesses, identifiability
+from bayesrel.models.build import graph_key
+from bayesrel.models.condensed import through_fewer_rows
+from bayesrel.models.spec import ModelSpec
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import Answer
 
 # The step of a central difference, in standard errors.
 _STEP = 1e-4
+# The names of a `ThresholdProfile`'s arrays in saved fits.
 _PROFILE = ("profile_threshold", "profile_distance", "profile_point", "profile_root")
+# Condensed rows are checked this many standard errors either side of the MLE.
+_REACH = 2.0
+# This many imagined reports of each candidate set give a masking probability of 0 a finite log.
+_PSEUDO_COUNT = 1e-4
+_FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
+IMPOSSIBLE = (
+    "The data are impossible at the centre of the priors. Check that the priors and any fixed "
+    "values are in the data's own units, and that a threshold is below the first failure."
+)
 
 
 @dataclass(eq=False)
@@ -94,3 +124,233 @@ class MaximumLikelihood(PointEstimate):
         if self._profile:
             limits = self._profile.corrected(estimand, levels, limits)
         return np.minimum(limits, self.thresholds.ceiling(estimand))
+
+
+def require_a_maximum(request: Request) -> None:
+    """Refuse a model or data that can be seen beforehand to have no MLE."""
+    if request.spec.pooled:
+        raise ModelError(
+            f"{request.method!r} needs a likelihood's maximum, and partial pooling has none of "
+            "use. Fit by 'nuts', or build the model with pooling='none'."
+        )
+    if not request.additions and any(problem.no_mle for problem in request.spec.unidentified):
+        raise _refusal(request.spec)
+
+
+def is_proper(spec: ModelSpec, found: LocalMaximum) -> bool:
+    """Whether it is a local maximum, and not a spike that fits only a few close failures."""
+    return found.reached and not spec.likelihood.summary.is_spike(spec.parameters(found.point))
+
+
+def find_maxima(spec: ModelSpec, objective: Objective, smoothed: bool = False) -> Maxima:
+    """The proper local maxima, the highest first; or an error that says why there is none."""
+    if on_boundary := boundary_maximum(spec, objective, find_maxima):
+        return [on_boundary]
+    basis, failed = guesses.standard_basis(spec), []
+
+    def search(start: Floats) -> LocalMaximum | None:
+        if not is_proper(spec, found := maximize(objective, start, basis)):
+            failed.append(found)
+            return None
+        ordered = spec.ordered(found.point)
+        return found if np.allclose(ordered, found.point) else search(ordered)
+
+    first = next(filter(None, map(search, guesses.usual_guesses(spec))), None)
+    found = [each for each in (first, *map(search, guesses.further_guesses(spec))) if each]
+    if maxima := explore(spec, found, search, spec.parameters)[0]:
+        return maxima
+    if spec.design.has_threshold and max(each.value for each in failed) < IMPOSSIBLY_LOW:
+        raise ModelError(IMPOSSIBLE)
+    if not smoothed and any(slot.parameter == "masking" for slot in spec.free):
+        best, *others = find_maxima(spec, _with_pseudo_counts(spec, objective), smoothed=True)
+        return [replace(best, value=objective(best.point)[0]), *others]
+    raise _refusal(spec, next((x for x in failed if x.value > IMPOSSIBLY_LOW), failed[0]))
+
+
+def _with_pseudo_counts(spec: ModelSpec, objective: Objective) -> Objective:
+    """Add a weak Dirichlet penalty, which keeps the masking probabilities away from 0."""
+    possible = spec.likelihood.possible("masking")
+    cells = spec.packing.start("masking") + np.arange(np.size(possible))
+
+    def function(free: Floats) -> tuple[float, Floats]:
+        (value, gradient), logs = objective(free), spec.parameters(free)["masking"]
+        slopes = np.zeros(spec.packing.size)
+        slopes[cells] = np.ravel(possible - np.exp(logs) * np.sum(possible, axis=1, keepdims=True))
+        gradient = gradient + _PSEUDO_COUNT * spec.packing.free_gradient(free, slopes)
+        return value + _PSEUDO_COUNT * logs[possible].sum(), gradient
+
+    return function
+
+
+def maximize_condensed(request: Request) -> tuple[Maxima, Objective, list[str]]:
+    """`find_maxima`, on condensed rows if the data are large; with that objective, and notes."""
+    require_a_maximum(request)
+    spec, size = request.spec, len(request.spec.labels)
+    # Orthogonal directions that mix all the axes: every one, unless there are very many.
+    directions = np.linalg.qr(np.random.default_rng(0).normal(size=(size, min(size, 8))))[0]
+
+    def attempt(likelihood: Likelihood) -> tuple[Maxima, Objective]:
+        objective = objective_of(request, likelihood)
+        return find_maxima(spec, objective), objective
+
+    def around(found: tuple[Maxima, Objective]) -> Parameters:
+        best = found[0][0]
+        steps = _REACH * np.linalg.cholesky(best.covariance) @ directions
+        return spec.parameters(best.point[:, None] + np.hstack([0 * steps[:, :1], steps, -steps]))
+
+    (maxima, objective), notes, missed = through_fewer_rows(spec.likelihood, attempt, around)
+    if missed is not None:  # take one Newton step, by the slope of what condensing missed
+        best, slopes = maxima[0], np.subtract(*np.split(missed[1:], 2)) / (2 * _REACH)
+        maxima[0] = replace(best, value=best.value + missed[0] + slopes @ slopes / 2)
+        if not Thresholds(spec, best.point, best.covariance).on_boundary:
+            step = np.linalg.cholesky(best.covariance) @ directions @ slopes
+            maxima[0] = replace(maxima[0], point=best.point + step)
+    return maxima, objective, notes
+
+
+def mle_warnings(request: Request, maxima: Maxima, *, profiled: bool = False) -> list[str]:
+    """The warnings of any method that builds on these maxima of the likelihood.
+
+    `profiled` says that the method has likelihood-ratio bounds where a threshold needs them.
+    """
+    spec, best, warnings = request.spec, maxima[0], []
+    gap = best.value - maxima[1].value if maxima[1:] else np.inf
+    if gap < (CLOSE / 2 if spec.design.has_modes else CLOSE):
+        height = f"only {gap:.2g} lower in logs" if gap > 1e-4 else "just as high"
+        warnings.append(
+            f"The likelihood has a second peak, {height}: {why_several(spec)}. "
+            "Estimates and intervals at one peak ignore the other. 'nuts' weighs both."
+        )
+    advice = f"For the same reason, don't rely on {request.method!r}."
+    if profiled:
+        advice = "The intervals are likelihood-ratio bounds instead; don't use standard errors."
+    warnings += Thresholds(spec, best.point, best.covariance).warnings(advice)
+    masking = spec.parameters(best.point).get("masking")
+    if masking is not None and (masking[spec.likelihood.possible("masking")] < -10).any():
+        warnings.append(
+            "Some masking probability is estimated as 0, since no known failure of that component "
+            "was reported as that set. The approximate intervals don't hold on that boundary, and "
+            "are too narrow for the components' lives. Fit by 'nuts'."
+        )
+    if potentials := [x.name for x in request.additions if x in request.model.potentials]:
+        warnings.append(
+            f"The added potential {', '.join(potentials)} is counted as likelihood. If it stands "
+            "for a prior, this is a penalized estimate, not the MLE."
+        )
+    return warnings
+
+
+def _symbolic(spec: ModelSpec) -> tuple[Array, Parameters]:
+    """A tensor for the flat vector, and the parameters in it."""
+    flat = pt.tensor(dtype="float64", shape=(spec.packing.size,))
+    values, sizes = spec.packing.unflatten(flat), spec.packing.sizes
+    shaped = {name: pt.specify_shape(x, sizes[name]) for name, x in values.items() if sizes[name]}
+    return flat, values.but(**shaped)
+
+
+def _function(spec: ModelSpec, likelihood: Likelihood, compiled: bool) -> Callable[..., Any]:
+    """The log-likelihood and its gradient, from the flat parameters, the weights and the data."""
+    key = (graph_key(likelihood), *spec.packing.sizes.items(), compiled)
+    if key not in _FUNCTIONS:
+        flat, parameters = _symbolic(spec)
+        arrays = {name: compiler.placeholder(array) for name, array in likelihood.arrays.items()}
+        weights = pt.dvector()
+        total = (weights * likelihood.pointwise(parameters, arrays)).sum()
+        inputs, outputs = [flat, weights, *arrays.values()], [total, pt.grad(total, flat)]
+        _FUNCTIONS[key] = compiler.function(inputs, outputs, compiled=compiled)
+    return _FUNCTIONS[key]
+
+
+def _added_terms(request: Request) -> Callable[..., Any]:
+    """The user's further observations and potentials, as a function of the flat parameters."""
+    model, spec = request.model, request.spec
+    request.refuse_additions(among=model.free_RVs)
+    (flat, parameters), total = _symbolic(spec), pt.as_tensor(np.float64(0))
+    for x in request.additions:
+        term = x if x in model.potentials else pm.logp(x, model.rvs_to_values[x], warn_rvs=False)
+        total = total + term.sum()
+    # One replacement can't be made inside another, and an age may be built from the others.
+    for each in sorted(spec.declared.values(), key=lambda x: (not x.is_age, x.is_threshold)):
+        value = each.link.inverse(parameters[each.name])
+        total = graph_replace(total, {model[each.name]: value}, strict=False)
+    if not set(model.basic_RVs).isdisjoint(ancestors([total])):
+        request.refuse_additions()
+    gradient = pt.grad(total, flat, disconnected_inputs="ignore")
+    return compiler.function([flat], [total, gradient], compiled=False)
+
+
+def objective_of(
+    request: Request, likelihood: Likelihood | None = None, *, compiled: bool = False
+) -> Callable[..., tuple[float, Floats]]:
+    """The log-likelihood and its gradient, as a function of the free vector.
+
+    `likelihood` is by default the model's own. The function's keyword `data` takes the weights and
+    then the arrays of a resample.
+    """
+    packing, likelihood = request.spec.packing, likelihood or request.spec.likelihood
+    if not likelihood.smooth:
+        raise ModelError(
+            f"{request.method!r} needs the likelihood itself, which is out of reach when many "
+            "sockets are each renewed many times. The default method, 'nuts', serves there."
+        )
+    function = _function(request.spec, likelihood, compiled or request.repeated)
+    added = _added_terms(request) if request.additions else None
+    own = (likelihood.weights, *likelihood.arrays.values())
+
+    def objective(free: Floats, data: Sequence[np.ndarray] = own) -> tuple[float, Floats]:
+        flat = packing.flat(free)
+        value, gradient = function(flat, *data)
+        if added:
+            more, more_gradient = added(flat)
+            value, gradient = value + more, gradient + more_gradient
+        return float(value), packing.free_gradient(free, gradient)
+
+    return objective
+
+
+def _refusal(spec: ModelSpec, failed: LocalMaximum | None = None) -> EstimateError:
+    """The error, from what the data are known to lack, or else from where a search ended."""
+    texts = identifiability.messages(spec, uses_priors=False)
+    message = f": {_diagnose(spec, failed)}" if failed and not texts else f". {' '.join(texts)}"
+    if not any(problem.unbounded_shape for problem in spec.unidentified):
+        message += " The default method, 'nuts', still gives an answer."
+    return EstimateError(f"The MLE doesn't exist{message}")
+
+
+def _diagnose(spec: ModelSpec, failed: LocalMaximum) -> str:
+    if spec.design.has_modes:
+        return (
+            "the likelihood has no proper peak with this many modes, only spikes at a few failures "
+            "or ridges where the modes merge. Try one plain family."
+        )
+    for i, (slot, _) in enumerate(spec.packing.coordinates):
+        label, moved, declared = spec.labels[i], failed.moved[i], slot.declared
+        family = slot.dist.parts[0].name
+        if family == "lomax" and slot.parameter == "shape" and moved > 5:
+            return (
+                f"the Lomax {label} runs off to infinity, which is the exponential limit. The "
+                "data's tail is no heavier than an exponential's: try family='exponential'."
+            )
+        if (declared.is_share and moved > 5) or (declared.is_threshold and moved < -4):
+            return (
+                f"the likelihood is highest where the {label} is {declared.blank:g}, which is the "
+                f"plain distribution: try family={family!r}."
+            )
+        if declared.is_threshold and moved > 0:
+            return (
+                f"the likelihood grows without bound as the {label} nears the first failure, and "
+                "has no proper peak before that."
+            )
+    far = np.abs(failed.moved).max() > 6
+    direction = failed.moved if far else failed.heading
+    moving = np.flatnonzero(np.abs(direction) > 0.5 * np.abs(direction).max())
+    if not len(moving):
+        return "the likelihood can't be computed at the first guess."
+    if not far:
+        names = ", ".join(spec.labels[i] for i in moving)
+        return f"the likelihood is flat along {names}, so the data don't determine it."
+    trends = (f"{spec.labels[i]} {'grows' if direction[i] > 0 else 'shrinks'}" for i in moving)
+    return (
+        f"the likelihood keeps rising as {' and '.join(trends)} without limit. There are too few "
+        "distinct failures of known cause to settle it."
+    )

@@ -19,7 +19,7 @@ from bayesrel.backend.optimizer import LocalMaximum, maximize
 from bayesrel.backend.sampler import sample
 from bayesrel.backend.whitening import Whitening
 from bayesrel.errors import ModelError
-from bayesrel.inference.maximization import IMPOSSIBLE
+from bayesrel.inference.mle import IMPOSSIBLE
 from bayesrel.inference.multistart import exchanges, explore, has_rival, why_several
 from bayesrel.inference.posterior_draws import MAX_DRAWS, PosteriorDraws
 from bayesrel.inference.request import Request

@@ -15,7 +15,7 @@ from bayesrel.arrays import Floats
 from bayesrel.backend.density import PartialDensity
 from bayesrel.backend.sampler import available_cores, one_blas_thread
 from bayesrel.errors import ModelError
-from bayesrel.inference.maximization import IMPOSSIBLE
+from bayesrel.inference.mle import IMPOSSIBLE
 from bayesrel.inference.request import Request
 from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood

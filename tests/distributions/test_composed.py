@@ -11,7 +11,7 @@ from scipy.integrate import quad
 import bayesrel as br
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.inference.maximization import objective_of
+from bayesrel.inference.mle import objective_of
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe

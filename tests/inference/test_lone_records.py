@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesrel as br
-from bayesrel.inference.maximization import objective_of
+from bayesrel.inference.mle import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.models import guesses
 from bayesrel.models.build import describe

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import bayesrel as br
-from bayesrel.inference.maximization import objective_of
+from bayesrel.inference.mle import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe
 from bayesrel.models.guesses import first_guess
