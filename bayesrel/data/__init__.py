@@ -11,17 +11,7 @@ from bayesrel.data.tables.table import match_name
 from bayesrel.data.tables.units import temperature_unit
 from bayesrel.data.text import counted, listing
 
-__all__ = [
-    "FleetData",
-    "LifeData",
-    "counted",
-    "listing",
-    "match_name",
-    "read_data",
-    "read_fleet_data",
-    "read_life_data",
-    "read_schedule",
-    "read_warranty_data",
-    "temperature_unit",
-    "write_csv",
-]
+__all__ = ["FleetData", "LifeData", "read_data", "read_fleet_data", "read_life_data"]
+__all__ += ["read_schedule", "read_warranty_data", "write_csv"]
+# What a model of a new kind needs to name its columns and word its messages as the readers do.
+__all__ += ["counted", "listing", "match_name", "temperature_unit"]

@@ -9,15 +9,11 @@ from bayesrel.errors import DataError
 
 #: The true model behind each data set, which its notes state.
 TRUTHS = {
-    "pumps": (
-        "Weibull components in series, with shape and scale (hours): bearing 2.5 and 9000, "
-        "impeller 1.2 and 20000, seal 1.6 and 6500. Each innocent component is a candidate with "
-        "probability 0.25."
-    ),
-    "capacitors": (
-        "Weibull life with shape 2, a scale of 120000 hours at 40 °C, and an activation energy of "
-        "0.7 eV. The test was stopped at 2000 hours."
-    ),
+    "pumps": "Weibull components in series, with shape and scale (hours): bearing 2.5 and 9000, "
+    "impeller 1.2 and 20000, seal 1.6 and 6500. Each innocent component is a candidate with "
+    "probability 0.25.",
+    "capacitors": "Weibull life with shape 2, a scale of 120000 hours at 40 °C, and an activation "
+    "energy of 0.7 eV. The test was stopped at 2000 hours.",
     "engines": "12 injectors an engine, each of Weibull life with shape 3 and scale 2000 days.",
 }
 

@@ -9,9 +9,9 @@ import pandas as pd
 from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.limits import check_shape
 from bayesrel.data.roles.vocabulary import names_causes
-from bayesrel.data.tables import periods as calendar
+from bayesrel.data.tables import dates
 from bayesrel.data.tables.column import AMBIGUOUS, Column, is_number
-from bayesrel.data.tables.periods import parse_period
+from bayesrel.data.tables.dates import parse_period
 from bayesrel.data.tables.sources import TOTALS, Source, open_table
 from bayesrel.data.tables.table import Glossary, Table
 from bayesrel.data.text import header_key, listing, quote
@@ -132,13 +132,12 @@ def _drop_totals(table: Table) -> dict[str, str]:
         is_total[-1] = units[-1] in (0, units[:-1].sum())
     if is_total.all():
         raise DataError(f"{table.source} has only totals. {_LAYOUTS}")
-    if not is_total.any():
-        return {}
-    row = int(is_total.argmax())
-    totals = {name: c.texts[c.codes[row]] for name, c in table.columns.items()}
-    table.notes.append(f"Skipped the totals in {table.where(row)}.")
-    table.keep(~is_total)
-    return totals if is_total.sum() == 1 else {}
+    rows = np.flatnonzero(is_total)
+    totals = {name: c.texts[c.codes[row]] for row in rows for name, c in table.columns.items()}
+    if len(rows):
+        table.notes.append(f"Skipped the totals in {table.where(rows[0])}.")
+        table.keep(~is_total)
+    return totals if len(rows) == 1 else {}
 
 
 def _decimal_mark_of_counts(table: Table) -> str | None:
@@ -192,10 +191,10 @@ def _read_wide(table: Table, headers: list[str]) -> Chart:
     says_age = bool(_AGE.fullmatch(columns[0].name.lower()))
     by_age = len(periods) == len(columns) and (says_age or _are_ages(table, rows, columns, periods))
     if by_age:
-        shipped_in = calendar.read_shipping_periods(table, rows, columns[0])
+        shipped_in = dates.read_shipping_periods(table, rows, columns[0])
     else:
-        shipped_in, periods = calendar.read_periods(table, rows, names)
-    calendar.check_consecutive(names, periods)
+        shipped_in, periods = dates.read_periods(table, rows, names)
+    dates.check_consecutive(names, periods)
     order = np.argsort(periods)
     chart = Chart(table, [columns[j] for j in order], shipped_in, periods[order], by_age)
     if by_age and not _AGE.fullmatch(chart.columns[0].name.lower()):
@@ -225,11 +224,10 @@ def _check_not_calendar(chart: Chart) -> None:
     place = np.arange(len(chart.columns))
     early, late = place < rank, (rank > 0) & (place + rank > rank.max())
     if not some[early].any() and some[late].any():
-        raise DataError(
-            f"The returns in {chart.table.source} start later in each newer row, so its columns "
-            "seem to be calendar periods, not ages. If so, write them as the rows' periods are "
-            "written. If they are ages, head them as 'age 1', 'age 2'."
-        )
+        found = f"The returns in {chart.table.source} start later in each newer row"
+        problem = f"{found}, so its columns seem to be calendar periods, not ages."
+        advice = "If so, write them as the rows' periods are written."
+        raise DataError(f"{problem} {advice} If they are ages, head them as 'age 1', 'age 2'.")
 
 
 # The long layout has a row for each shipping period and period of return.
@@ -273,10 +271,10 @@ def _read_long(table: Table) -> Chart:
     counts, dated = table.numbers(returns), later.rows_where(bool)
     later.refuse(~dated & (_counts(returns, counts) > 0), "these returns have no period.")
     if by_age:
-        shipped_in = calendar.read_shipping_periods(table, first, later)
+        shipped_in = dates.read_shipping_periods(table, first, later)
         period = _counts(later, table.numbers(later))
     else:
-        shipped_in, period = calendar.read_period_pairs(table, first, later)
+        shipped_in, period = dates.read_period_pairs(table, first, later)
     given = dated & ~np.isnan(counts)
     returns.refuse(np.full(len(given), not given.any()), "no row has a number of returns.")
     shipment, leading = _group_shipments(table, shipped_in)

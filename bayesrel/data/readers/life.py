@@ -145,9 +145,7 @@ def life_from_table(table: Table) -> LifeData:
         lower, upper = _suspend(working, lower, upper)
     problem = "a failure at time 0 has no place in a life distribution."
     dead = "If the unit was dead on arrival, take the row out and report such units apart."
-    early = (
-        "If it failed before the first reading, enter that reading's age and label the row Left."
-    )
+    early = "If it failed before the first reading, label the row Left, at that reading's age."
     times.columns[-1].refuse(upper == 0, problem, dead, early)
     if all_failed:
         if not (removals or cutoffs):
@@ -155,9 +153,8 @@ def life_from_table(table: Table) -> LifeData:
         events.check_no_missed_events(table, labels)
         if names and not has_bounds and "event" not in table.declined:
             causes.warn_of_empty_causes(table, names, labels)
-    entry = np.zeros(len(lower))
+    entry = _empty_is_zero(table, entries, ages[entries]) if entries else np.zeros(len(lower))
     if entries:
-        entry = _empty_is_zero(table, entries, ages[entries])
         lower = _truncate_left(entries, entry, lower, upper)
 
     count, removed = _counts(table, counts), np.zeros(len(lower), np.int64)
@@ -319,9 +316,8 @@ def _bounds(table: Table, times: Times, ages: Ages, events: Events, stated: Bool
     if times.last_seen:
         blank, seen = np.isnan(time), ages[times.last_seen]
         column.refuse(blank & stated & (events != Event.SUSPENSION), "a failure needs its date.")
-        if "end" in table.values:
-            problem = "{cell} is after end=, the date on which units were last seen."
-            column.refuse(time > seen, problem)
+        problem = "{cell} is after end=, the date on which units were last seen."
+        column.refuse((time > seen) & ("end" in table.values), problem)
         if blank.any():
             table.notes.append(f"Rows with no {column} were still running at the end.")
         time, events = np.where(blank, seen, time), np.where(blank, Event.SUSPENSION, events)
@@ -369,11 +365,9 @@ def _read_cutoff(column: Column, cutoff: Floats, upper: Floats, has_units: Bools
     """Check the ages of right truncation, and return them with infinity for an empty cell."""
     cutoff = np.where(np.isnan(cutoff), np.inf, cutoff)
     column.refuse(cutoff < 0, "{cell} is negative, and an age can't be.")
-    problem = (
-        "a suspension can't have the cutoff {cell}: a cutoff says that the unit is in the data"
-    )
-    problem += " only because it failed by that age. Leave it empty, or pass cutoff=False if the"
-    problem += " column means something else, such as the end of the test."
+    reason = "a cutoff says that the unit is in the data only because it failed by that age."
+    advice = "pass cutoff=False if the column means something else, such as the end of the test."
+    problem = f"a suspension can't have the cutoff {{cell}}: {reason} Leave it empty, or {advice}"
     column.refuse(has_units & np.isinf(upper) & np.isfinite(cutoff), problem)
     problem = "the failure is after its cutoff {cell}, the age by which the unit must have failed."
     column.refuse(has_units & (upper > cutoff), problem)

@@ -4,6 +4,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesrel.arrays import Floats
 from bayesrel.data.dataset import LifeData
@@ -119,10 +120,8 @@ def read_warranty_data(
 def _last_calendar_period(chart: Chart) -> int:
     """Return the period with which a chart ends: that of its last column that isn't empty."""
     if empty := int(np.isnan(chart.cells).all(axis=0)[::-1].argmin()):
-        end, rest = chart.columns[-1 - empty], counted(empty, "empty column")
-        taken = (
-            f"Took the chart to end with {end}, and the {rest} after it for periods yet to come."
-        )
+        end, rest = chart.columns[-1 - empty], f"the {counted(empty, 'empty column')} after it"
+        taken = f"Took the chart to end with {end}, and {rest} for periods yet to come."
         chart.table.doubt(taken, "If they passed with no return, write 0 in them.")
     return chart.periods[-1 - empty]
 
@@ -163,11 +162,9 @@ def _check_returns(chart: Chart, reached: Floats, limit: float) -> None:
 
 def _warn_of_future_shipments(chart: Chart, last: int, present: Floats) -> None:
     """Warn of the shipments after the chart's `last` period, which only a forecast can count."""
-    later = np.flatnonzero((chart.shipped_in > last) & (chart.units > 0))
-    times, each = np.unique(np.abs(present[later]), return_inverse=True)
-    totals = np.bincount(each, chart.units[later])
-    pairs = ", ".join(f"{time:g}: {units:.0f}" for time, units in zip(times, totals, strict=True))
-    if len(later):
+    if len(later := np.flatnonzero((chart.shipped_in > last) & (chart.units > 0))):
+        totals = pd.Series(chart.units[later]).groupby(np.abs(present[later])).sum()
+        pairs = ", ".join(f"{time:g}: {units}" for time, units in totals.items())
         left = f"Left out {counted(len(later), 'shipment')} after the chart's last period"
         advice = f"To count those units in a forecast, pass it shipments={{{pairs}}}."
         rest = "The shipments up to and in the last period are counted already."

@@ -17,6 +17,8 @@ from bayesrel.errors import DataError
 
 #: The ages in each of several columns, NaN where a cell is empty.
 Ages = dict[Column, Floats]
+#: Ages, and the unit to which durations or dates were converted, if there were any.
+Converted = tuple[Ages, str | None]
 
 
 class Times(NamedTuple):
@@ -53,11 +55,8 @@ def _expect_dates(columns: list[Column]) -> None:
             column.dated = True
 
 
-def _undated_ages(table: Table, columns: list[Column], has_dates: bool) -> tuple[Ages, str | None]:
-    """Read columns of numbers and of durations. Beside dates, they must be in days.
-
-    The second result is the unit to which durations or dates are converted, if there are any.
-    """
+def _undated_ages(table: Table, columns: list[Column], has_dates: bool) -> Converted:
+    """Read columns of numbers and of durations. Beside dates, they must be in days."""
     durations = list(filter(units.holds_durations, columns))
     numbers = [column for column in columns if column not in durations]
     units.check_one_unit(numbers, table.unused())
@@ -72,11 +71,10 @@ def _undated_ages(table: Table, columns: list[Column], has_dates: bool) -> tuple
         if own != unit and ((ages[column] > 0) & np.isfinite(ages[column])).any():
             these = f"The column {column} holds" if column.name else "A keyword gives"
             others = "dates" if has_dates else "durations"
-            raise DataError(
-                f"{these} plain numbers in {own or 'no stated unit'}, beside {others} that are "
-                f"read in {unit}. Give all ages in one unit: all as numbers, all as {others}, or "
-                "under headers that state it, such as 'time (h)'."
-            )
+            problem = f"{these} plain numbers in {own or 'no stated unit'}, beside {others}"
+            ways = f"all as numbers, all as {others}, or under headers that state it"
+            advice = f"Give all ages in one unit: {ways}, such as 'time (h)'."
+            raise DataError(f"{problem} that are read in {unit}. {advice}")
     for column in durations:
         ages[column] = units.read_durations(column, unit, table.decimal)
         if column.name:
@@ -160,10 +158,8 @@ def _may_use_failure_dates(table: Table, column: Column) -> bool:
     return True
 
 
-def life_ages(
-    table: Table, times: Times, entry: Column | None, cutoff: Column | None
-) -> tuple[Ages, str | None]:
-    """The ages in the time columns and in those of truncation, and their unit if converted."""
+def life_ages(table: Table, times: Times, entry: Column | None, cutoff: Column | None) -> Converted:
+    """The ages in the time columns and in those of truncation."""
     others = [column for column in (entry, cutoff) if column]
     if times.start is None:
         for column in filter(holds_dates, others):
@@ -180,7 +176,7 @@ def life_ages(
             advice = "If they are ages, name them with time= and entry=, or with lower= and upper=."
             column.refuse(numbers, problem, advice)
     dated += filter(holds_dates, others)
-    start, *moments = read_dates(dated, table.dayfirst, table.doubt)
+    start, *moments = read_dates(table, dated, table.dayfirst)
     times.start.refuse(np.isnan(start), "the start date is missing.")
     table.notes.append("Ages are in days since the start date.")
     ages, unit = _undated_ages(table, [c for c in others if c not in dated], has_dates=True)
@@ -197,8 +193,8 @@ def _age_in_days(column: Column, start: Floats, moment: Floats, is_entry: bool) 
 
 def log_ages(
     systems: Systems, time: Column, is_start: Bools, entry: Column | None, end: Column | None
-) -> tuple[Ages, str | None]:
-    """The ages in a log's `time`, `entry` and `end`, and their unit if converted.
+) -> Converted:
+    """The ages in a log's `time`, `entry` and `end`.
 
     `is_start` marks the Start rows. With no other start date, a system is new at its first one.
     """
@@ -229,7 +225,7 @@ def log_ages(
     start = systems.find_column("start") if named or not is_start.any() else None
     columns = [*dated, start] if start else dated
     _expect_dates(columns)
-    moments = dict(zip(columns, read_dates(columns, table.dayfirst, table.doubt), strict=True))
+    moments = dict(zip(columns, read_dates(table, columns, table.dayfirst), strict=True))
     origin = np.full(len(systems.names), np.nan)
     if start:
         origin = systems.merge(origin, start, moments[start], "start")

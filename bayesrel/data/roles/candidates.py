@@ -101,12 +101,10 @@ def no_fault_found(table: Table, column: Column, failed: Bools, labels: Labels) 
     usual = [e is None and words.says_no_fault(t) for t, e in zip(column.texts, own, strict=True)]
     if len(rows := np.flatnonzero(column.spread(usual) & failed)):
         texts = [column.texts[i] for i in np.unique(column.codes[rows])]
-        taken = (
-            f"Took {counted(len(rows), 'row')} with {listing(texts)} in {column} for suspensions"
-        )
-        if_so = f"Pass {labels.example(texts[0], Event.SUSPENSION)} if so"
-        otherwise = f"or {labels.example(texts[0])} to count it as its own failure mode"
-        table.doubt(f"{taken}, since no fault was found. {if_so}, {otherwise}.")
+        taken = f"Took {counted(len(rows), 'row')} with {listing(texts)} in {column}"
+        if_so = f"Pass {labels.example(texts[0], Event.SUSPENSION)} if so,"
+        otherwise = f"or {labels.example(texts[0])} to count it as its own failure mode."
+        table.doubt(taken, "for suspensions, since no fault was found.", if_so, otherwise)
     return failed & (column.spread(usual) | column.spread([e == Event.SUSPENSION for e in own]))
 
 
@@ -148,12 +146,12 @@ def _warn_of_odd_names(table: Table, column: Column, sets: _Sets, components: li
     for name in components:
         parts = [part for part in re.split(r" ?[/+&?] ?| (?:or|and) ", name.casefold()) if part]
         if parts and parts != [name.casefold()] and known.issuperset(parts):
-            advice = "If it lists suspects, write them as A|B."
-            table.doubt(f"Took {quote(name)} in {column} for a component of its own. {advice}")
+            taken = f"Took {quote(name)} in {column} for a component of its own."
+            table.doubt(taken, "If it lists suspects, write them as A|B.")
     single = [column.distinct[i] for i, names in sets.items() if len(names) == 1]
     if lines := [cell for cell in single if "\n" in str(cell).strip()]:
-        advice = "If they list suspects, write them as A|B."
-        table.doubt(f"Took the lines of {quote(lines[0])} in {column} for one name. {advice}")
+        taken = f"Took the lines of {quote(lines[0])} in {column} for one name."
+        table.doubt(taken, "If they list suspects, write them as A|B.")
     if blank := [name for name in components if name.lower() in MISSING]:
         advice = "For a cause that isn't known, leave the cell empty or write 'unknown'."
         table.doubt(f"Took {listing(blank)} in {column} for the name of a component. {advice}")

@@ -138,7 +138,7 @@ def read_events(table: Table, labels: Labels) -> Events | None:
         table.roles[column.name] = "censored" if labels.is_life else "event"
     cells = list(zip(column.words, labels.of(column), strict=True))
     rest = [cell for cell, own in cells if own is None]
-    known = _usual_meanings(table, column, labels, rest, chosen=bool(named))
+    known = _usual_meanings(table, column, labels, chosen=bool(named))
     meant = [known.get(cell, -1) if own is None else own for cell, own in cells]
     if -1 in meant:
         _refuse_unknown(column, labels, meant)
@@ -150,13 +150,12 @@ def read_events(table: Table, labels: Labels) -> Events | None:
     return column.spread(meant, np.int8)
 
 
-def _usual_meanings(
-    table: Table, column: Column, labels: Labels, cells: list[str], chosen: bool
-) -> dict[str, Event]:
-    """The meanings of the `cells` that ``labels=`` doesn't cover.
+def _usual_meanings(table: Table, column: Column, labels: Labels, chosen: bool) -> dict[str, Event]:
+    """The meanings of the cells that ``labels=`` doesn't cover.
 
     `chosen` says that the user named the column, and so said whether 1 is a failure.
     """
+    cells = [cell for cell, own in zip(column.words, labels.of(column), strict=True) if own is None]
     reverse = table.roles[column.name] == "censored"
     may_be_coded = reverse or (not chosen and _OF_CENSORING.fullmatch(column.header))
     if labels.is_life and may_be_coded and _are_censoring_codes(cells):

@@ -198,16 +198,8 @@ _OF_NAMES = frozenset({"candidates", "confirmed", "system", "socket"})
 GLOSSARY = Glossary(role_of, hint_of, labels=_LABELS, naming=_OF_NAMES)
 
 
-class Event(IntEnum):
-    """What a row records. In a fleet log, a failure is a replacement and a suspension an end."""
-
-    SUSPENSION = 0
-    FAILURE = 1
-    LEFT = 2
-    INTERVAL = 3
-    START = 4
-    OVERHAUL = 5
-    IGNORE = 6
+#: What a row records. In a fleet log, a failure is a replacement and a suspension an end.
+Event = IntEnum("Event", "SUSPENSION FAILURE LEFT INTERVAL START OVERHAUL IGNORE", start=0)
 
 
 #: One `Event` a row.
@@ -223,12 +215,15 @@ class Scheme(NamedTuple):
     signs: dict[str, str]  # by meaning, a pattern that suggests it in an unknown label
 
 
+def _events(**labels: frozenset[str]) -> dict[str, Event]:
+    """The event of each label, from a set of labels for each event."""
+    return {label: Event[name.upper()] for name, group in labels.items() for label in group}
+
+
 LIFE = Scheme(
     {name: Event[name.upper()] for name in ("failure", "suspension", "left", "interval", "ignore")},
-    dict.fromkeys(FAILURE, Event.FAILURE)
-    | dict.fromkeys(SUSPENSION | {"rc"}, Event.SUSPENSION)
-    | dict.fromkeys(LEFT | {"lc"}, Event.LEFT)
-    | dict.fromkeys(INTERVAL | {"ic"}, Event.INTERVAL),
+    _events(failure=FAILURE, suspension=SUSPENSION | {"rc"})
+    | _events(left=LEFT | {"lc"}, interval=INTERVAL | {"ic"}),
     "(A log of replacements is read by read_fleet_data.)",
     {
         "left": r"\bl(?:eft)? ?cens|\bfailed (?:before|by)\b",
@@ -240,15 +235,9 @@ LIFE = Scheme(
 FLEET = Scheme(
     {"replacement": Event.FAILURE, "end": Event.SUSPENSION}
     | {name: Event[name.upper()] for name in ("start", "overhaul", "ignore")},
-    dict.fromkeys(REPLACEMENT | {"failure", "failed", "fail", "r"}, Event.FAILURE)
-    | dict.fromkeys(END | (SUSPENDED - {"in service"}) | {"e", "s"}, Event.SUSPENSION)
-    | dict.fromkeys(START, Event.START)
-    | dict.fromkeys(OVERHAUL, Event.OVERHAUL),
+    _events(failure=REPLACEMENT | {"failure", "failed", "fail", "r"}, overhaul=OVERHAUL)
+    | _events(suspension=END | (SUSPENDED - {"in service"}) | {"e", "s"}, start=START),
     "(Data with one row a unit is read by read_life_data.)",
-    {
-        "end": r"\bend(?:ed)?\b",
-        "start": r"\bstart(?:ed)?\b",
-        "overhaul": r"\boverhaul",
-        "replacement": r"\b(?:replace|repair)",
-    },
+    {"end": r"\bend(?:ed)?\b", "start": r"\bstart(?:ed)?\b"}
+    | {"overhaul": r"\boverhaul", "replacement": r"\b(?:replace|repair)"},
 )

@@ -229,10 +229,8 @@ def _check_no_totals(table: Table, rows: Rows, last: list[int]) -> None:
                 key = header_key(label)
             # Anywhere but at the start of the last row, "average" may be a rating.
             if key in TOTALS or (key in _AVERAGES and place == 0 and i == last[-1]):
-                row = f"Row {i + 1} of {table.source} says {quote(label)}"
-                raise DataError(
-                    f"{row}, so it sums up the other rows and is not data. Take it out."
-                )
+                problem = f"says {quote(label)}, so it sums up the other rows and is not data"
+                raise DataError(f"Row {i + 1} of {table.source} {problem}. Take it out.")
 
 
 def _check_row_lengths(table: Table, rows: Rows, body: list[int], width: int) -> None:
@@ -243,14 +241,12 @@ def _check_row_lengths(table: Table, rows: Rows, body: list[int], width: int) ->
     longer = [i for i in body if len(rows[i]) > width]
     may_be_split = table.delimiter == "," and len(longer) < len(body)
     for i in longer:
+        problem = f"In row {i + 1} of {table.source}: there are more cells than the header has."
         if may_be_split and (found := _THOUSANDS.search(",".join(rows[i]))):
-            advice = f"If {found[1]} is one number, put it in quotation marks."
-        elif any(map(to_text, rows[i][width:])):
+            raise DataError(f"{problem} If {found[1]} is one number, put it in quotation marks.")
+        if any(map(to_text, rows[i][width:])):
             advice = f"A cell that holds {table.delimiter!r} must be in quotation marks."
-        else:
-            continue
-        problem = "there are more cells than the header has."
-        raise DataError(f"In row {i + 1} of {table.source}: {problem} {advice}")
+            raise DataError(f"{problem} {advice}")
 
 
 def _warn_of_stray_quotes(table: Table) -> None:

@@ -36,7 +36,7 @@ class Glossary(NamedTuple):
 
     def knows(self, cell: str) -> bool:
         """Return whether the cell is a header that the user asked for, or that suggests a role."""
-        if normalize_name(cell) in self.wanted or header_key(cell) in self.wanted:
+        if self.wanted & {normalize_name(cell), header_key(cell)}:
             return True
         suggests = self.role_of(cell) or self.hint_of(cell)
         return bool(suggests) and normalize_label(cell) not in self.labels
@@ -220,9 +220,8 @@ class Table:
         if "." in text and self.delimiter == ",":
             return None if "," in marks else "."
         if "." in text and self.delimiter == "\t" and not marks:
-            self.doubt(
-                f"Read {text} with a decimal point. If it marks thousands, pass decimal=','."
-            )
+            advice = "If it marks thousands, pass decimal=','."
+            self.doubt(f"Read {text} with a decimal point.", advice)
             return "."
         if len(marks) != 1:
             return None
@@ -254,10 +253,9 @@ class Table:
         for text in column.texts:
             if (other := first.setdefault(text.casefold(), text)) != text and not is_number(text):
                 labels = f"The labels {quote(other)} and {quote(text)} in {column}"
-                problem = (
-                    f"differ only in letter case, and are separate groups under by={column.name!r}."
-                )
-                self.doubt(labels, problem, "If they are one, spell them alike.")
+                groups = f"are separate groups under by={column.name!r}"
+                advice = "If they are one, spell them alike."
+                self.doubt(f"{labels} differ only in letter case, and {groups}.", advice)
                 return
 
     def _numbers_or_text(self, column: Column) -> np.ndarray:

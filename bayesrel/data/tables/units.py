@@ -10,20 +10,11 @@ from bayesrel.data.tables.column import Column, parse_number
 from bayesrel.data.text import normalize_label
 from bayesrel.errors import DataError
 
-_SPELLINGS = {
-    "seconds": "s sec secs second",
-    "minutes": "min mins minute",
-    "hours": "h hr hrs hour",
-    "days": "d day",
-    "weeks": "week",
-    "months": "month",
-    "years": "yr yrs year",
-    "cycles": "cycle",
-    "kilocycles": "",
-    "revolutions": "revs",
-    "miles": "mi",
-    "km": "kilometers kilometres",
-}
+# The other spellings of each unit.
+_SPELLINGS = {"seconds": "s sec secs second", "minutes": "min mins minute"}
+_SPELLINGS |= {"hours": "h hr hrs hour", "days": "d day", "weeks": "week", "months": "month"}
+_SPELLINGS |= {"years": "yr yrs year", "cycles": "cycle", "kilocycles": "", "revolutions": "revs"}
+_SPELLINGS |= {"miles": "mi", "km": "kilometers kilometres"}
 #: The units of age, by each of their spellings.
 AGE_UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in [unit, *names.split()]}
 #: The length of each unit of time.
@@ -79,11 +70,10 @@ def check_one_unit(ages: Iterable[Column], others: Iterable[Column]) -> None:
         each = " and ".join(f"{column} is in {unit}" for unit, column in stated.items())
         raise DataError(f"The column {each}. {advice}")
     for column in others:
-        if "unit" in column.header and len(column.distinct) < 20:
-            units = list(map(AGE_UNITS.get, column.words))
-            if all(units):
-                problem = f"this row is in {{cell}}, and the first in {units[0]}. {advice}"
-                column.refuse(column.spread([unit != units[0] for unit in units]), problem)
+        may_be_units = "unit" in column.header and len(column.distinct) < 20
+        if may_be_units and all(units := list(map(AGE_UNITS.get, column.words))):
+            problem = f"this row is in {{cell}}, and the first in {units[0]}. {advice}"
+            column.refuse(column.spread([unit != units[0] for unit in units]), problem)
 
 
 def holds_durations(column: Column) -> bool:
