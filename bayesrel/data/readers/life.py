@@ -154,8 +154,7 @@ def life_from_table(table: Table) -> LifeData:
         if names and not has_bounds and "event" not in table.declined:
             causes.warn_of_empty_causes(table, names, labels)
     entry = _empty_is_zero(table, entries, ages[entries]) if entries else np.zeros(len(lower))
-    if entries:
-        lower = _truncate_left(entries, entry, lower, upper)
+    lower = _truncate_left(entries, entry, lower, upper) if entries else lower
 
     count, removed = _counts(table, counts), np.zeros(len(lower), np.int64)
     if removals:
@@ -296,9 +295,8 @@ def _kept_rows(table: Table, count: Ints, lower: Floats, upper: Floats, stated: 
     empty, failed = np.flatnonzero(count == 0), np.isfinite(upper)
     is_binned = (failed & (lower < upper))[empty].any()
     harmless = np.where(failed, stated | (lower < upper), is_binned or count[~failed].any())
-    tell = table.notes.append if harmless[empty].all() else table.doubt
-    rows = counted(len(empty), "row")
-    tell(f"Left out {rows} with a count of 0, starting at {table.where(empty[0])}.")
+    rows = f"{counted(len(empty), 'row')} with a count of 0, starting at {table.where(empty[0])}"
+    table.doubt(f"Left out {rows}.", warns=not harmless[empty].all())
     return np.flatnonzero(count)
 
 
@@ -321,9 +319,9 @@ def _bounds(table: Table, times: Times, ages: Ages, events: Events, stated: Bool
         if blank.any():
             table.notes.append(f"Rows with no {column} were still running at the end.")
         time, events = np.where(blank, seen, time), np.where(blank, Event.SUSPENSION, events)
-    needs = "A unit that is still running needs the age or date at which it was last seen,"
-    advice = "and an event column that says so. With dates, end= can give one date for all."
-    column.refuse(np.isnan(time), "the time is missing.", needs, advice)
+    needs = "needs the age or date at which it was last seen, and an event column that says so."
+    advice = f"A unit that is still running {needs} With dates, end= can give one date for all."
+    column.refuse(np.isnan(time), "the time is missing.", advice)
     column.check_ages(time)
     advice = "Give them as lower= and upper=, or give its label another meaning with labels=."
     column.refuse(events == Event.INTERVAL, f"an Interval row needs two ages. {advice}")

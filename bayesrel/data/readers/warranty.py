@@ -145,9 +145,9 @@ def _last_period_by_age(chart: Chart) -> int:
 def _check_returns(chart: Chart, reached: Floats, limit: float) -> None:
     """Refuse returns that are unknown, too early, too many, or after the warranty's `limit`."""
     some = chart.returns > 0
-    problem = f"the returns in {chart.columns[0]} begin later than this shipment,"
-    advice = "so its earlier ones are unknown. Add their columns, or take out the row."
-    chart.shipments.refuse((chart.lags[:, 0] > 1) & (chart.units > 0), problem, advice)
+    problem = f"the returns in {chart.columns[0]} begin later than this shipment"
+    problem += ", so its earlier ones are unknown. Add their columns, or take out the row."
+    chart.shipments.refuse((chart.lags[:, 0] > 1) & (chart.units > 0), problem)
     early = "{cell} returned before the shipment left"
     advice = "If the columns are ages and not calendar periods, head them as 'MIS 1' or 'age 1'."
     chart.refuse(some & (chart.lags < 0), f"{early}. {advice}")

@@ -1,4 +1,7 @@
-"""Finding and reading the event column: failure or suspension, replacement or end."""
+"""Finding and reading the event column, with the meanings that the user's ``labels=`` gives.
+
+An event is a failure or a suspension in life data, and a replacement or an end in a fleet log.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.roles.vocabulary import FLEET, LIFE, Event, Events, Scheme
+from bayesrel.data.roles.vocabulary import FLEET, LIFE, Event, Events, EventSet
 from bayesrel.data.tables.column import Column, is_number
 from bayesrel.data.tables.table import Table, match_name
 from bayesrel.data.text import counted, label_key, listing, normalize_label, quote, to_text
@@ -32,19 +35,19 @@ _VAGUE = frozenset({"s", "c", "left", "right", "good", "exact", "event", "observ
 
 
 class Labels:
-    """The user's ``labels=``, which take precedence over the scheme's built-in labels."""
+    """The user's ``labels=``, which take precedence over the `usual`, built-in labels."""
 
-    def __init__(self, scheme: Scheme, given: Mapping[Any, str] | None) -> None:
-        self.scheme, self.is_life = scheme, scheme is LIFE
+    def __init__(self, usual: EventSet, given: Mapping[Any, str] | None) -> None:
+        self.usual, self.is_life = usual, usual is LIFE
         self.given = dict(given) if isinstance(given, Mapping) else {}
         if not isinstance(given, Mapping | None):
             raise DataError(f"labels= must be a dict, such as {self.example('defekt')}.")
-        allowed = scheme.meanings | {"failure": Event.FAILURE, "suspension": Event.SUSPENSION}
+        allowed = usual.meanings | {"failure": Event.FAILURE, "suspension": Event.SUSPENSION}
         for label, meaning in self.given.items():
             if normalize_label(meaning) not in allowed:
                 problem = f"labels= gives {quote(label)} the meaning {quote(meaning)}"
-                meanings = listing(scheme.meanings)
-                raise DataError(f"{problem}, which is not one of {meanings}. {scheme.advice}")
+                meanings = listing(usual.meanings)
+                raise DataError(f"{problem}, which is not one of {meanings}. {usual.advice}")
         self._exact = {to_text(k): allowed[normalize_label(m)] for k, m in self.given.items()}
         self._loose = {label_key(text): event for text, event in self._exact.items()}
 
@@ -65,7 +68,7 @@ class Labels:
 
     def example(self, text: str, event: Event = Event.FAILURE) -> str:
         """The ``labels=`` that would give this label that meaning, as Python for a message."""
-        return self._show({text: next(k for k, v in self.scheme.meanings.items() if v == event)})
+        return self._show({text: next(k for k, v in self.usual.meanings.items() if v == event)})
 
     def template(self, texts: list[str]) -> str:
         """A ``labels=`` for the user to complete, with ``...`` where a meaning isn't evident."""
@@ -75,7 +78,7 @@ class Labels:
         if self.is_life and words.says_no_fault(text):
             return "suspension"
         plain = normalize_label(re.sub("(?<=[A-Za-z])(?=[A-Z][a-z])", " ", text[:200]))
-        shown = [name for name, sign in self.scheme.signs.items() if re.search(sign, plain)]
+        shown = [name for name, sign in self.usual.signs.items() if re.search(sign, plain)]
         return shown[0] if len(shown) == 1 and not _NEGATION.search(plain) else None
 
     def _show(self, meanings: dict[str, str | None]) -> str:
@@ -165,7 +168,7 @@ def _usual_meanings(table: Table, column: Column, labels: Labels, chosen: bool) 
     if set(cells) & (words.FLAGS - {"f"}) or cells == column.words == ["f"]:
         reverse = _one_is_suspended(table, column, labels, chosen)
     yes, no = (Event.SUSPENSION, Event.FAILURE) if reverse else (Event.FAILURE, Event.SUSPENSION)
-    known = labels.scheme.known | dict.fromkeys(words.TRUE, yes) | dict.fromkeys(words.FALSE, no)
+    known = labels.usual.known | dict.fromkeys(words.TRUE, yes) | dict.fromkeys(words.FALSE, no)
     if labels.is_life and (reverse or "right" in cells):
         known["none"] = Event.FAILURE  # no censoring, as brms writes it
     if "f" in cells:
@@ -181,7 +184,7 @@ def _refuse_unknown(column: Column, labels: Labels, meant: list[int]) -> None:
     numbered = all(label_key(text).lstrip("-").isdigit() for text in column.texts)
     if numbered and Event.SUSPENSION not in meant:  # 1 is a suspension in R's coding of 1 and 2
         unknown = sorted({*unknown, *({"1"} & {*column.texts})})
-    template, meanings = labels.template(unknown), listing(labels.scheme.meanings)
+    template, meanings = labels.template(unknown), listing(labels.usual.meanings)
     advice = f"Say what each label means, with {template}; the meanings are {meanings}."
     problem = f"the event is missing. Fill it in. Or, if an empty cell is a label: {advice}"
     column.refuse(rows & ~column.rows_where(bool), problem)
@@ -189,7 +192,7 @@ def _refuse_unknown(column: Column, labels: Labels, meant: list[int]) -> None:
         advice += " Programs number events differently, so look up the source's own codes."
     if labels.is_life:
         advice += f" If the column names failure modes, pass candidates={column.name!r}."
-    column.refuse(rows, f"{{cell}} is not a known event label. {advice} {labels.scheme.advice}")
+    column.refuse(rows, f"{{cell}} is not a known event label. {advice} {labels.usual.advice}")
 
 
 def _are_censoring_codes(cells: Iterable[str]) -> bool:
@@ -338,7 +341,7 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
     may_survive = is_life and (len(causes) != 1 or words.UNKNOWN & set(causes[0].words))
     flags = [c for c in others if len(c.labels) > 1 and c.labels <= _MARKS]
     flags = [c for c in flags if _OF_EVENTS.search(c.header)] or flags
-    known = {*labels.scheme.known, *words.FLAGS}
+    known = {*labels.usual.known, *words.FLAGS}
     signed = [c for c in columns if {"-1"} < {*map(label_key, c.labels)} <= _CODES.keys()]
     for column in columns:
         found, name, filled = column.labels, column.name, column.labels - {""}
@@ -350,7 +353,8 @@ def check_no_missed_events(table: Table, labels: Labels) -> None:
         advice = f"Pass event={name!r} to use it, or event=False if every row is a {kind}."
         reverse = f"If it marks the {other}, pass censored={name!r}."
         if plain or lettered or filled == {"s"} or lone or (worded and column in others):
-            advice += f" {reverse}" if lone else ""
+            if lone:
+                advice += f" {reverse}"
             if unknown := [text for text in column.texts if normalize_label(text) not in known]:
                 advice += f" Say what its labels mean, with {labels.template(unknown)}."
             raise DataError(f"The column {column} seems to mark {other}. {advice}")

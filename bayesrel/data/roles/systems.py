@@ -8,13 +8,10 @@ import pandas as pd
 
 from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.data.roles import vocabulary as words
-from bayesrel.data.tables.column import MISSING, Column, Label, is_number, whole_or_text
+from bayesrel.data.tables.column import MISSING, Categories, Column, is_number, whole_or_text
 from bayesrel.data.tables.table import Table
 from bayesrel.data.text import listing, normalize_label, quote, to_text, usual_spellings
 from bayesrel.errors import DataError
-
-#: Sorted labels, and each row's index into them.
-Categories = tuple[tuple[Label, ...], Ints]
 
 
 class Systems:
@@ -128,9 +125,9 @@ def find_sockets(table: Table, systems: Systems, count: Ints) -> Column | None:
         if (filled & (count == 0)).any():
             return None
         if column.header == "socket" and all(text.isdigit() for text in column.texts if text):
-            tell = table.doubt if (count == 0).any() else table.notes.append
             taken = f"Took {column} for a property of each system, such as its number of sockets."
-            tell(f"{taken} {column.advise('socket', 'it holds the position of each replacement')}")
+            advice = column.advise("socket", "it holds the position of each replacement")
+            table.doubt(taken, advice, warns=(count == 0).any())
             return None
     return table.find("socket")
 

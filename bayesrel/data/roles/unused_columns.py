@@ -206,8 +206,8 @@ def check_life(table: Table, entry: Floats, lower: Floats, upper: Floats, time_l
         survivors = words.OF_SURVIVORS.search(column.header) and not words.is_indicator(column)
         if survivors and table.is_open("removed") and failed.all():
             advice = f"Pass removed={column.name!r} if {withdrawn}."
-            advice += " If it holds their ages, give each a row of its own."
-            table.doubt(f"Found no suspensions, and ignored {column}. {advice}")
+            otherwise = "If it holds their ages, give each a row of its own."
+            table.doubt(f"Found no suspensions, and ignored {column}.", advice, otherwise)
     if table.is_open("candidates"):
         _check_causes(table, failed)
     for column in table.suggested("system"):

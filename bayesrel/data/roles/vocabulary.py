@@ -1,4 +1,4 @@
-"""The headers and cell labels that the readers recognize.
+"""The headers and cell labels that the readers recognize, and the events that they stand for.
 
 Headers and labels are in the form that `header_key` and `normalize_label` give: lower case, and
 without punctuation.
@@ -88,6 +88,7 @@ _HINTS |= _systems("device, tail")
 TRUE = _words("1, 1.0, 1.00, true, t, yes, y") | {"1,0", "1,00"}
 FALSE = _words("0, 0.0, 0.00, false, no, n") | {"0,0", "0,00"}
 FLAGS = TRUE | FALSE | {"f"}
+# The cells of an indicator column, which marks the rows in which a component is a candidate.
 MARKED = TRUE | {"x", "✓", "✔"}
 UNMARKED = FALSE | {"f"}
 EMPTY = MISSING - {"*"}  # a star may be a mark
@@ -206,7 +207,7 @@ Event = IntEnum("Event", "SUSPENSION FAILURE LEFT INTERVAL START OVERHAUL IGNORE
 Events = NDArray[np.int8]
 
 
-class Scheme(NamedTuple):
+class EventSet(NamedTuple):
     """The events that one kind of data has."""
 
     meanings: dict[str, Event]  # the values that labels= may give
@@ -220,7 +221,7 @@ def _events(**labels: frozenset[str]) -> dict[str, Event]:
     return {label: Event[name.upper()] for name, group in labels.items() for label in group}
 
 
-LIFE = Scheme(
+LIFE = EventSet(
     {name: Event[name.upper()] for name in ("failure", "suspension", "left", "interval", "ignore")},
     _events(failure=FAILURE, suspension=SUSPENSION | {"rc"})
     | _events(left=LEFT | {"lc"}, interval=INTERVAL | {"ic"}),
@@ -232,7 +233,7 @@ LIFE = Scheme(
         "failure": r"\b(?:failed|failure|broken?)\b(?! before| by| between)",
     },
 )
-FLEET = Scheme(
+FLEET = EventSet(
     {"replacement": Event.FAILURE, "end": Event.SUSPENSION}
     | {name: Event[name.upper()] for name in ("start", "overhaul", "ignore")},
     _events(failure=REPLACEMENT | {"failure", "failed", "fail", "r"}, overhaul=OVERHAUL)

@@ -19,6 +19,8 @@ from bayesrel.errors import DataError, warn
 
 #: The name of a category, such as a group or a schedule.
 Label = str | int | float
+#: Sorted labels, and each row's index into them.
+Categories = tuple[tuple[Label, ...], Ints]
 #: The name of any source that is held in memory.
 FRAME = "DataFrame"
 #: The ways to write a missing value, in lower case. Minitab writes *, and SAS a point.
@@ -231,7 +233,7 @@ class Column:
         self.refuse(values != np.floor(values), "{cell} is not a whole number, as a count must be.")
         return values.astype(np.int64)
 
-    def categories(self) -> tuple[tuple[Label, ...], Ints]:
+    def categories(self) -> Categories:
         """Return the sorted labels, and each row's index into them. Whole numbers are ints."""
         self.refuse(~self.rows_where(bool), "the label is missing.")
         self.refuse_error_values()

@@ -18,6 +18,7 @@ from bayesrel.errors import DataError, warn
 Role = str | Literal[False] | None
 #: The prefix of a header that must play no role.
 EXTRA = "extra:"
+#: A file's cells, row by row.
 Rows = list[list[Any]]
 
 #: The number of rows that are searched for the header.
@@ -36,10 +37,9 @@ class Glossary(NamedTuple):
 
     def knows(self, cell: str) -> bool:
         """Return whether the cell is a header that the user asked for, or that suggests a role."""
-        if self.wanted & {normalize_name(cell), header_key(cell)}:
-            return True
-        suggests = self.role_of(cell) or self.hint_of(cell)
-        return bool(suggests) and normalize_label(cell) not in self.labels
+        is_wanted = normalize_name(cell) in self.wanted or header_key(cell) in self.wanted
+        suggests = bool(self.role_of(cell) or self.hint_of(cell))
+        return is_wanted or (suggests and normalize_label(cell) not in self.labels)
 
 
 class Header(NamedTuple):
@@ -106,10 +106,14 @@ class Table:
         """Name the i-th row for a message."""
         return row_phrase(self.source, self.rows[i])
 
-    def doubt(self, *sentences: str) -> None:
-        """Note an assumption that could change the results. `close` issues it as a warning."""
+    def doubt(self, *sentences: str, warns: object = True) -> None:
+        """Note an assumption that could change the results.
+
+        `close` issues it as a warning too, unless `warns` is false.
+        """
         self.notes.append(" ".join(sentences))
-        self.doubts.append(self.notes[-1])
+        if warns:
+            self.doubts.append(self.notes[-1])
 
     def close(self) -> dict[str, Any]:
         """Issue the warnings, now that no error can follow them.

@@ -54,9 +54,8 @@ def decode(raw: bytes, encoding: str | None, table: Table) -> str:
     encoding = encoding or _unicode_encoding(raw)
     if encoding is None:
         encoding = _guess_code_page(raw)
-        tell = table.notes.append if encoding == "cp1252" else table.doubt
-        advice = "If names look wrong, pass encoding=."
-        tell(f"The file is not UTF-8, and was read as {encoding}. {advice}")
+        taken = f"The file is not UTF-8, and was read as {encoding}."
+        table.doubt(taken, "If names look wrong, pass encoding=.", warns=encoding != "cp1252")
     try:
         text = raw.decode(encoding)
     except LookupError:
