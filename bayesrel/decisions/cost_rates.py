@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayesrel.arrays import Array, Bools, Floats
 from bayesrel.distributions import ops
+from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.exposure import ConstantStress
 from bayesrel.distributions.parameters import LOG, Parameters
 from bayesrel.distributions.series import SeriesSystem, unit_rule
@@ -94,13 +95,10 @@ class Overhaul(AgeReplacement):
 
     title, age_name = "Overhaul", "interval between overhauls"
 
-    @property
-    def _log(self) -> EventLikelihood:
-        return EventLikelihood.of(self.questions.spec.likelihood, "An overhaul")
-
     def _log_events(self, log_ages: Floats, parameters: Parameters) -> Floats:
         series, axes = self.questions.over_points(parameters), self.questions.view.axes[0]
-        return self._log.log_expected_events(series, log_ages[0], "group" in axes)
+        log = EventLikelihood.of(self.questions.spec.likelihood, "An overhaul")
+        return log.log_expected_events(series, log_ages[0], "group" in axes)
 
     def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
         events = ops.exp(self._log_events(log_ages, parameters))
@@ -114,7 +112,14 @@ class Overhaul(AgeReplacement):
 
     def log_latest(self, parameters: Parameters) -> Floats:
         series = self.questions.over_points(parameters)
-        return self._log.log_longest_overhaul(series, self.planned / self.failure)
+        if not self.questions.spec.likelihood.terms.renews:
+            # A power law's best interval holds planned / failure / (shape - 1) events.
+            return series.log_age(np.log(1e4 * np.maximum(self.planned / self.failure, 1)))
+        # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
+        # though, an overhaul also starts the schedule again.
+        log_median = replace(series, exposure=None).log_age(log_cumhaz_of(0.5))
+        log_longest, changes = series.real(log_median + np.log(50)), series.breaks
+        return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
 
     def advice(self, age: float, dearer: bool, endless: bool) -> str:
         if age < np.inf:

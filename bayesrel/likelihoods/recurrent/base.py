@@ -125,10 +125,6 @@ class EventLikelihood(
         return dist.hazards(log_ages)[0]
 
     @abstractmethod
-    def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
-        """Return the longest interval worth trying, given an overhaul's cost over a failure's."""
-
-    @abstractmethod
     def draw_events(
         self, dist: PartDistribution, rng: Generator, copies: int
     ) -> tuple[Ints, Floats]:

@@ -14,9 +14,7 @@ from scipy.special import gammainc
 from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
-from bayesrel.distributions.base import log_cumhaz_of
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import SeriesSystem
 from bayesrel.errors import ModelError
 from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records, group_numbers
@@ -177,13 +175,6 @@ class RenewalLikelihood(EventLikelihood):
     def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
         count = super().log_per_part if self._memoryless else log_renewal_function
         return count(dist, log_ages)
-
-    def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
-        # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
-        # though, an overhaul also starts the schedule again.
-        log_median = replace(series, exposure=None).log_age(log_cumhaz_of(0.5))
-        log_longest, changes = series.real(log_median + np.log(50)), series.breaks
-        return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
 
     def simulate(self, rng: Generator, parameters: Parameters) -> Floats:
         h, dist = self.histories, self.dist(parameters)

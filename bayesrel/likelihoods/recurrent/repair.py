@@ -10,7 +10,6 @@ from bayesrel.arrays import Array, Floats, Ints
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import SeriesSystem
 from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
@@ -73,10 +72,6 @@ class RepairLikelihood(EventLikelihood):
         start = np.minimum(start, np.nextafter(stop, 0))
         counted = failed | (stop > np.nextafter(start, np.inf))
         return self._as_records(window, stop, failed, counted, start)
-
-    def log_longest_overhaul(self, series: SeriesSystem, cost_ratio: Floats) -> Floats:
-        # A power law's best interval holds cost_ratio / (shape - 1) events.
-        return series.log_age(np.log(1e4 * np.maximum(cost_ratio, 1)))
 
     @np.errstate(all="ignore")
     def simulate(self, rng: Generator, parameters: Parameters) -> Floats:
