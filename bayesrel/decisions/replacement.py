@@ -1,6 +1,10 @@
-"""When to replace a part, or to overhaul a system, before it fails."""
+"""When to replace a part, or to overhaul a system, before it fails.
 
-from collections.abc import Mapping
+The best age minimizes the long-run cost rate of the policy. Arrays have the axes: component, group
+and stress, age, draw. Ages and rates are in logarithms.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -9,21 +13,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.arrays import Floats
-from bayesrel.decisions.cost_rates import AgeReplacement, Overhaul, best_log_age
+from bayesrel.arrays import Array, Bools, Floats
 from bayesrel.distributions import ops
+from bayesrel.distributions.base import log_cumhaz_of
+from bayesrel.distributions.exposure import ConstantStress
 from bayesrel.distributions.parameters import LOG, Link, Parameters
+from bayesrel.distributions.series import SeriesSystem, unit_rule
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.results import tables
 from bayesrel.results.fitted import Fitted, questions_of, result_of
+from bayesrel.results.losses import SquaredError
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts
+from bayesrel.results.questions import Questions
+from bayesrel.results.result import InferenceResult
 from bayesrel.wording import number, plain, some
 
 Costs = float | Mapping[str, float]
 
 # A share saved, from the log of the old cost over the new.
 _SAVED = Link(lambda x: -ops.log1p(-x), lambda y: 0.0 - ops.expm1(-y), -np.inf, 1.0)
+# A smaller share saved is within the error of the integrals, and counts as none.
+_LEAST_SAVING = 1e-6
+# The first scan only has to find the right valley. These are its most rates, and its widest range.
+_SCANNED, _WIDEST = 200_000, 40.0
+_CLOSE = np.linspace(-1, 1, 13)[:, None]
 
 
 class Replacement:
@@ -163,3 +178,183 @@ def cost_curves(replacement: Replacement, points: int) -> tuple[Floats, Quantity
     log_rates = partial(policy.log_rates, np.log(ages))
     rates = policy.questions.estimand("cost rate", LOG, log_rates, {"time": np.arange(points)})
     return ages.reshape(-1, points), replacement._fit._quantity(replace(rates, basis="other"))
+
+
+class AgeReplacement:
+    """The policy of replacing each part when it fails, or else at the age T.
+
+    By the renewal-reward theorem, its cost rate is (planned R(T) + failure F(T)) / ∫₀ᵀ R(t) dt.
+    """
+
+    title, age_name = "Replacement", "replacement age"
+
+    def __init__(self, questions: Questions, planned: Floats, failure: Floats) -> None:
+        self.questions, self.planned, self.failure = questions, planned, failure
+        self._cached: tuple[Parameters | None, Array] = None, None
+
+    def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
+        """Return the rate at one age for each element, or at several that rise in small steps."""
+        series = self.questions.over_points(parameters)
+        # A series system takes different ages for each component only if it has an exposure.
+        series = replace(series, exposure=series.exposure or ConstantStress(np.zeros((1, 1, 1, 1))))
+        cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
+        alive, ages = np.exp(-cumhaz), np.exp(log_ages)
+        if self._cached[0] is not parameters:  # some distributions' knots are slow to find
+            self._cached = parameters, series.knots()
+        first = _time_alive(series, self._cached[1], log_ages[:, :, :1])
+        # Hermite's rule carries the integral on from each age to the next. That R only falls
+        # bounds its error where the hazard jumps.
+        width, slope = np.diff(ages, axis=2), np.where(alive > 0, -alive * hazard / ages, 0)
+        before, after = alive[:, :, :-1], alive[:, :, 1:]
+        mean = np.clip((before + after) / 2 - width * np.diff(slope, axis=2) / 12, after, before)
+        worked = np.concatenate([first, width * mean], axis=2).cumsum(axis=2)
+        return np.log((self.planned * alive - self.failure * np.expm1(-cumhaz)) / worked)
+
+    def log_limit(self, parameters: Parameters) -> Floats:
+        """Return the rate of running to failure."""
+        means = self.questions.mttf()(parameters)
+        return np.log(self.failure) - means.reshape(len(self.failure), -1, 1, parameters.size)
+
+    def log_latest(self, parameters: Parameters) -> Floats:
+        """Return an age beyond which there is nothing left to save."""
+        return self.questions.over_points(parameters).knots().max(axis=-1)
+
+    def advice(self, age: float, dearer: bool, endless: bool) -> str:
+        """Say what to do, given the best age.
+
+        `dearer` is whether planned work costs at least as much as a failure, and `endless` is
+        whether the cost rate of running to failure is 0.
+        """
+        if age < np.inf:
+            return f"Replace at the age {number(age)}."
+        if endless:
+            return (
+                "Run to failure: under this distribution the mean life is infinite, so the "
+                "long-run cost of doing so falls to 0."
+            )
+        if dearer:
+            return "Run to failure: a planned replacement costs no less than a failure."
+        return "Run to failure: no age of planned replacement costs less."
+
+
+class Overhaul(AgeReplacement):
+    """The policy of making a repaired system as good as new at every multiple of T.
+
+    Its cost rate is (planned + failure N(T)) / T, where N is the expected number of events.
+    """
+
+    title, age_name = "Overhaul", "interval between overhauls"
+
+    def _log_events(self, log_ages: Floats, parameters: Parameters) -> Floats:
+        series, axes = self.questions.over_points(parameters), self.questions.view.axes[0]
+        log = EventLikelihood.of(self.questions.spec.likelihood, "An overhaul")
+        return log.log_expected_events(series, log_ages[0], "group" in axes)
+
+    def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
+        events = ops.exp(self._log_events(log_ages, parameters))
+        return np.log(self.planned + self.failure * events) - log_ages
+
+    def log_limit(self, parameters: Parameters) -> Floats:
+        far = np.reshape([300.0, 600.0], (1, 1, 2, 1))
+        near, end = np.split(self._log_events(far, parameters) - far, 2, axis=2)
+        level = np.isfinite(end) & (np.abs(end - near) < 1e-6)
+        return np.log(self.failure) + np.where(level, end, np.where(end > near, np.inf, -np.inf))
+
+    def log_latest(self, parameters: Parameters) -> Floats:
+        series = self.questions.over_points(parameters)
+        if not self.questions.spec.likelihood.terms.renews:
+            # A power law's best interval holds planned / failure / (shape - 1) events.
+            return series.log_age(np.log(1e4 * np.maximum(self.planned / self.failure, 1)))
+        # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
+        # though, an overhaul also starts the schedule again.
+        log_median = replace(series, exposure=None).log_age(log_cumhaz_of(0.5))
+        log_longest, changes = series.real(log_median + np.log(50)), series.breaks
+        return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
+
+    def advice(self, age: float, dearer: bool, endless: bool) -> str:
+        if age < np.inf:
+            return f"Overhaul at intervals of {number(age)}."
+        why = " Failures grow ever rarer, so the long-run cost falls to 0." if endless else ""
+        return f"Run to failure, and only repair: no interval between overhauls costs less.{why}"
+
+
+def _time_alive(series: SeriesSystem, marks: Floats, log_age: Floats) -> Floats:
+    """Return ∫ R from 0 to an age, by Gauss's rule between each draw's knots."""
+    series = replace(series, exposure=series.exposure and series.exposure.smoothed())
+    end, wide = log_age[..., None], series.widened()
+    # A flat distribution's knots lie far apart, and most of the integral is then near its end.
+    pieces = [marks, end - np.array([0.0, 3, 9, 18]) + np.zeros_like(marks[..., :1])]
+    breaks = () if wide.breaks is None else wide.breaks
+    pieces += [each + np.zeros_like(marks[..., :1]) for each in breaks]
+    start = marks.min(axis=-1, keepdims=True)
+    edges = np.sort(np.clip(np.concatenate(pieces, axis=-1), start, end), axis=-1)
+    nodes, weights = unit_rule(8 if len(breaks) < 30 else 2)
+    total = np.exp(edges[..., 0])
+    for i in range(edges.shape[-1] - 1):
+        width = edges[..., i + 1] - edges[..., i]
+        if width.any():
+            x = edges[..., i, None] + width[..., None] * nodes
+            total += width * (np.exp(x - ops.exp(wide.hazards(x)[0])) @ weights)
+    return total
+
+
+def _expected(result: InferenceResult, function: Callable[..., Floats], like: Floats) -> Floats:
+    """Return the method's estimate of some rates: their posterior mean, or the plug-in value."""
+    layout = xr.DataArray(np.zeros(like.size, dtype=np.intp))
+    rates = result.estimate(ParameterFunction("", LOG, function, layout, "other"), SquaredError())
+    return np.where(rates.values >= 0, rates.values, np.inf).reshape(like.shape)
+
+
+def _scan(
+    policy: AgeReplacement, result: InferenceResult, limit: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """Return the best log age on a wide grid, the grid's step there, and whether it is the last."""
+    few, questions = result.plausible(200), policy.questions
+    known = np.exp(policy.log_rates(questions.log_oldest(result.typical), few))
+    # No rate is below planned / T, so an earlier age can't beat one that is already known.
+    low = np.log(policy.planned / np.fmin(limit, 2 * known.mean(axis=-1, keepdims=True)))
+    low = np.clip(low, -600, 600)
+    latest = np.quantile(policy.log_latest(few), 0.98, axis=-1, keepdims=True, method="higher")
+    places = np.linspace(0, 1, 100 if few.size > 1 else 1000)[:, None] ** 1.5
+    grid = even = low + np.clip(latest - low, 1, _WIDEST) * places
+    # The rate may turn sharply just before and after each change of stress.
+    if (exposure := questions.view.exposure(few)) and exposure.breaks is not None:
+        corners = np.add.outer(np.unique(exposure.breaks), [-1e-9, 1e-9]).reshape(-1, 1)
+        grid = np.sort(np.concatenate([even, corners.clip(low, even[:, :, -1:])], axis=2), axis=2)
+    draws = result.plausible(max(200, _SCANNED // grid.size))
+    rates = np.exp(policy.log_rates(grid, draws)).mean(axis=-1, keepdims=True)
+    best = np.where(np.isnan(rates), np.inf, rates).argmin(axis=2, keepdims=True)
+    centre = np.take_along_axis(grid, best, 2)
+    nearest = np.abs(even - centre).argmin(axis=2, keepdims=True)
+    step = np.take_along_axis(np.gradient(even, axis=2), nearest, 2)
+    return centre, step, centre == even[:, :, -1:]
+
+
+@np.errstate(all="ignore")
+def best_log_age(policy: AgeReplacement, result: InferenceResult) -> Floats:
+    """Return the log age with the least expected cost rate, for each component and point in view.
+
+    It is infinite where running to failure is best. A wide scan is followed by ever finer ones.
+    """
+    shape = (len(policy.planned), policy.questions.view.size, 1, 1)
+    limit = _expected(result, policy.log_limit, np.empty(shape))
+    centre, step, never = _scan(policy, result, limit)
+    never = never | (limit == 0)
+    # A parabola through three ages this close finds the minimum of a smooth valley.
+    fine = 0.005 if result.plausible(2).size > 1 else 1e-5
+    for _ in range(30):
+        ages = centre + step * _CLOSE
+        rates = _expected(result, partial(policy.log_rates, ages), ages)
+        best = rates.argmin(axis=2, keepdims=True)
+        inner = np.clip(best, 1, len(_CLOSE) - 2)
+        left, middle, right = (np.take_along_axis(rates, inner + i, 2) for i in (-1, 0, 1))
+        saves = rates.min(axis=2, keepdims=True) < limit * (1 - _LEAST_SAVING)
+        # At an edge, the valley lies further on; unless the rate is only sinking to its limit.
+        never |= ~saves & (best == len(_CLOSE) - 1) & (right < limit * (1 + 1e-4))
+        centre = np.take_along_axis(ages, best, 2)
+        step = np.where(best == inner, step * 2 / (len(_CLOSE) - 1), np.minimum(2 * step, 1))
+        flat = (np.maximum(left, right) < middle * (1 + fine / 50)) | (step < 1e-9)
+        if (never | (flat & (step < fine) & (best == inner))).all():
+            break
+    vertex = np.nan_to_num((left - right) / (2 * (left - 2 * middle + right)))
+    return np.where(saves & ~never, centre + step * np.clip(vertex, -1, 1) * (step > 1e-9), np.inf)
