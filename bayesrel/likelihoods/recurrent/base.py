@@ -20,7 +20,7 @@ from bayesrel.likelihoods.identifiability import Unidentified
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent.histories import windows_of
-from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.part_distribution import Blocks, Events, PartDistribution
 from bayesrel.likelihoods.summary import DataSummary, ReferencePoint
 from bayesrel.predictors.design import Arrays, Design
 from bayesrel.wording import plain
@@ -125,15 +125,11 @@ class EventLikelihood(
         return dist.hazards(log_ages)[0]
 
     @abstractmethod
-    def draw_events(
-        self, dist: PartDistribution, rng: Generator, copies: int
-    ) -> tuple[Ints, Floats]:
+    def draw_events(self, dist: PartDistribution, rng: Generator, copies: int) -> Events:
         """Simulate copies of the fleet. Return each event's window, numbered on, and its age."""
 
     @abstractmethod
-    def futures(
-        self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator
-    ) -> Iterator[Floats]:
+    def futures(self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator) -> Blocks:
         """Yield simulated counts in blocks of draws, along the axes: system, horizon and draw.
 
         `horizons` has a row of times from now for each system. `new` has one for each shipment,

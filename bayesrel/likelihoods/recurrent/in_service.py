@@ -11,7 +11,7 @@ from bayesrel.arrays import Floats
 from bayesrel.distributions import ops
 from bayesrel.likelihoods.recurrent.factors import FirstLives, draw_ages, factor_arrays, log_factors
 from bayesrel.likelihoods.recurrent.histories import Histories, Lives
-from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.part_distribution import Blocks, PartDistribution
 from bayesrel.likelihoods.recurrent.renewal_equation import AGES
 from bayesrel.likelihoods.recurrent.socket_chain import SocketChain
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import layout_of, log_sums
@@ -99,7 +99,7 @@ def parts_in_service(h: Histories, dists: list[PartDistribution]) -> pd.DataFram
 
 def futures(
     fleet: Histories, draws: PartDistribution, horizons: Floats, new: Floats, rng: Generator
-) -> Iterator[Floats]:
+) -> Blocks:
     """See `EventLikelihood.futures`. Each starts from a draw of the parts now in service."""
     n, size = len(fleet.end), draws.values[-1].shape[-1]
     shipped = np.repeat(new[:, :-1], new[:, -1].astype(int) * fleet.sockets[0], axis=0)

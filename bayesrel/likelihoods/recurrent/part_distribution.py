@@ -18,6 +18,11 @@ STEP = 1e-6
 # theorem. A weak prior allows lives so short that drawing each one would never end.
 _MAX_RENEWALS = 300
 
+#: Simulated events: the number of each one's part or window, and its time.
+Events = tuple[Ints, Floats]
+#: Simulated counts of events, a block of posterior draws at a time.
+Blocks = Iterator[Floats]
+
 
 @dataclass(frozen=True)
 class PartDistribution:
@@ -84,7 +89,7 @@ class PartDistribution:
 
     def event_rounds(
         self, rng: np.random.Generator, ages: Floats, horizons: Floats, renews: bool = True
-    ) -> Iterator[tuple[Ints, Floats]]:
+    ) -> Iterator[Events]:
         """Simulate the events of parts that now have these ages, each up to its own horizon.
 
         Round n yields the parts that have an n-th event in time, and how long from now it comes.

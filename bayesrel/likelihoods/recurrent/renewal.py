@@ -1,6 +1,6 @@
 """The likelihood of superposed renewal processes, with the unknown sockets summed out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import gammainc
 
-from bayesrel.arrays import Array, Floats, Ints
+from bayesrel.arrays import Array, Floats
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
@@ -21,7 +21,7 @@ from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import factors, in_service
 from bayesrel.likelihoods.recurrent.base import ALL_AGES, GIVE_ENTRY, EventLikelihood, LogSummary
 from bayesrel.likelihoods.recurrent.histories import Histories, histories_of, sockets_of
-from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution, score
+from bayesrel.likelihoods.recurrent.part_distribution import Blocks, Events, PartDistribution, score
 from bayesrel.likelihoods.recurrent.renewal_equation import log_renewal_function
 from bayesrel.likelihoods.recurrent.socket_chain import SocketChain
 from bayesrel.likelihoods.recurrent.sums import plan
@@ -183,9 +183,7 @@ class RenewalLikelihood(EventLikelihood):
         counts = dist.take(window).count_renewals(rng, ages, (h.end - h.entry)[window, None])
         return np.bincount(self.windows.system[window], counts[:, 0])
 
-    def draw_events(
-        self, dist: PartDistribution, rng: Generator, copies: int
-    ) -> tuple[Ints, Floats]:
+    def draw_events(self, dist: PartDistribution, rng: Generator, copies: int) -> Events:
         h = self.histories
         numbers = np.repeat(np.arange(copies * len(h.end)), np.tile(h.sockets, copies))
         window = numbers % len(h.end)
@@ -203,9 +201,7 @@ class RenewalLikelihood(EventLikelihood):
 
     # The parts in service.
 
-    def futures(
-        self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator
-    ) -> Iterator[Floats]:
+    def futures(self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator) -> Blocks:
         h, dist = self.histories.take(self.windows.last), self.dist(draws).take(self.windows.last)
         return in_service.futures(h, dist, horizons, new, rng)
 

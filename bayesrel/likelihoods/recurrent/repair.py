@@ -1,19 +1,18 @@
 """The likelihood of a log under minimal repair: a nonhomogeneous Poisson process (NHPP)."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
-from bayesrel.arrays import Array, Floats, Ints
+from bayesrel.arrays import Array, Floats
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import Terms
 from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
-from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
+from bayesrel.likelihoods.recurrent.part_distribution import Blocks, Events, PartDistribution
 from bayesrel.predictors.design import Arrays, Design
 
 _AT_ONCE = 200_000
@@ -78,9 +77,7 @@ class RepairLikelihood(EventLikelihood):
         return _poisson(rng, self.residuals(parameters)[1])
 
     @np.errstate(all="ignore")
-    def draw_events(
-        self, dist: PartDistribution, rng: Generator, copies: int
-    ) -> tuple[Ints, Floats]:
+    def draw_events(self, dist: PartDistribution, rng: Generator, copies: int) -> Events:
         # Drawing the counts first takes one pass, where `event_rounds` would take one an event.
         w, ends = self.windows, (self.arrays["log_entry"], self.arrays["log_end"])
         before, within = -dist.log_reliability(ends[0]), _expected(dist, *ends)
@@ -103,9 +100,7 @@ class RepairLikelihood(EventLikelihood):
         owner, times = self.draw_events(self.dist(parameters), rng, 1)
         return self.weights, self.arrays | {"log_times": np.log(times), "owner": owner}
 
-    def futures(
-        self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator
-    ) -> Iterator[Floats]:
+    def futures(self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator) -> Blocks:
         last = self.windows.last
         now, new_age = self.windows.end[last, None, None], ops.log_age(new[:, :-1, None])
         start, stop = ops.log_age(now), ops.log_age(now + horizons[..., None])
