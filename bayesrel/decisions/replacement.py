@@ -36,7 +36,7 @@ Costs = float | Mapping[str, float]
 _SAVED = Link(lambda x: -ops.log1p(-x), lambda y: 0.0 - ops.expm1(-y), -np.inf, 1.0)
 # A smaller share saved is within the error of the integrals, and counts as none.
 _LEAST_SAVING = 1e-6
-# The first scan only has to find the right valley. These are its most rates, and its widest range.
+# The first scan only has to find the right minimum. These are its most rates, and its widest range.
 _SCANNED, _WIDEST = 200_000, 40.0
 _CLOSE = np.linspace(-1, 1, 13)[:, None]
 
@@ -89,9 +89,9 @@ class Replacement:
         self.cost_rate = fit._quantity(rate)
         self.saving = fit._quantity(questions.estimand("saving", _SAVED, log_ratio, basis="other"))
         self._names = [label[len(rate.name) + 1 : -1] for label in rate.labels]
-        dearer, endless = costs[0] >= costs[1], policy.log_limit(result.typical) == -np.inf
+        costlier, zero_limit = costs[0] >= costs[1], policy.log_limit(result.typical) == -np.inf
         self.verdicts, self.warnings, far = [], [], []
-        rows = np.broadcast(np.exp(log_age), np.exp(self._log_oldest), dearer, endless)
+        rows = np.broadcast(np.exp(log_age), np.exp(self._log_oldest), costlier, zero_limit)
         for name, (age, oldest, *reasons) in zip(self._names, rows, strict=True):
             advice = policy.advice(age, *reasons)
             self.verdicts.append(f"{name}: {advice}" if name else advice)
@@ -201,7 +201,7 @@ class AgeReplacement:
         alive, ages = np.exp(-cumhaz), np.exp(log_ages)
         if self._cached[0] is not parameters:  # some distributions' knots are slow to find
             self._cached = parameters, series.knots()
-        first = _time_alive(series, self._cached[1], log_ages[:, :, :1])
+        first = _restricted_mean(series, self._cached[1], log_ages[:, :, :1])
         # Hermite's rule carries the integral on from each age to the next. That R only falls
         # bounds its error where the hazard jumps.
         width, slope = np.diff(ages, axis=2), np.where(alive > 0, -alive * hazard / ages, 0)
@@ -219,20 +219,20 @@ class AgeReplacement:
         """Return an age beyond which there is nothing left to save."""
         return self.questions.over_points(parameters).knots().max(axis=-1)
 
-    def advice(self, age: float, dearer: bool, endless: bool) -> str:
+    def advice(self, age: float, costlier: bool, zero_limit: bool) -> str:
         """Say what to do, given the best age.
 
-        `dearer` is whether planned work costs at least as much as a failure, and `endless` is
+        `costlier` is whether planned work costs at least as much as a failure, and `zero_limit` is
         whether the cost rate of running to failure is 0.
         """
         if age < np.inf:
             return f"Replace at the age {number(age)}."
-        if endless:
+        if zero_limit:
             return (
                 "Run to failure: under this distribution the mean life is infinite, so the "
                 "long-run cost of doing so falls to 0."
             )
-        if dearer:
+        if costlier:
             return "Run to failure: a planned replacement costs no less than a failure."
         return "Run to failure: no age of planned replacement costs less."
 
@@ -271,15 +271,15 @@ class Overhaul(AgeReplacement):
         log_longest, changes = series.real(log_median + np.log(50)), series.breaks
         return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
 
-    def advice(self, age: float, dearer: bool, endless: bool) -> str:
+    def advice(self, age: float, costlier: bool, zero_limit: bool) -> str:
         if age < np.inf:
             return f"Overhaul at intervals of {number(age)}."
-        why = " Failures grow ever rarer, so the long-run cost falls to 0." if endless else ""
+        why = " Failures grow ever rarer, so the long-run cost falls to 0." if zero_limit else ""
         return f"Run to failure, and only repair: no interval between overhauls costs less.{why}"
 
 
-def _time_alive(series: SeriesSystem, marks: Floats, log_age: Floats) -> Floats:
-    """Return ∫ R from 0 to an age, by Gauss's rule between each draw's knots."""
+def _restricted_mean(series: SeriesSystem, marks: Floats, log_age: Floats) -> Floats:
+    """Return the restricted mean life, ∫ R from 0 to an age, by Gauss's rule between knots."""
     series = replace(series, exposure=series.exposure and series.exposure.smoothed())
     end, wide = log_age[..., None], series.widened()
     # A flat distribution's knots lie far apart, and most of the integral is then near its end.
@@ -340,7 +340,7 @@ def best_log_age(policy: AgeReplacement, result: InferenceResult) -> Floats:
     limit = _expected(result, policy.log_limit, np.empty(shape))
     centre, step, never = _scan(policy, result, limit)
     never = never | (limit == 0)
-    # A parabola through three ages this close finds the minimum of a smooth valley.
+    # A parabola through three ages this close finds a smooth minimum.
     fine = 0.005 if result.plausible(2).size > 1 else 1e-5
     for _ in range(30):
         ages = centre + step * _CLOSE
@@ -349,7 +349,7 @@ def best_log_age(policy: AgeReplacement, result: InferenceResult) -> Floats:
         inner = np.clip(best, 1, len(_CLOSE) - 2)
         left, middle, right = (np.take_along_axis(rates, inner + i, 2) for i in (-1, 0, 1))
         saves = rates.min(axis=2, keepdims=True) < limit * (1 - _LEAST_SAVING)
-        # At an edge, the valley lies further on; unless the rate is only sinking to its limit.
+        # At an edge, the minimum lies further on, unless the rate is only sinking to its limit.
         never |= ~saves & (best == len(_CLOSE) - 1) & (right < limit * (1 + 1e-4))
         centre = np.take_along_axis(ages, best, 2)
         step = np.where(best == inner, step * 2 / (len(_CLOSE) - 1), np.minimum(2 * step, 1))

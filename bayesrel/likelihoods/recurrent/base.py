@@ -126,7 +126,10 @@ class EventLikelihood(
 
     @abstractmethod
     def draw_events(self, dist: PartDistribution, rng: Generator, copies: int) -> Events:
-        """Simulate copies of the fleet. Return each event's window, numbered on, and its age."""
+        """Simulate copies of the fleet. Return each event's window and its age in that window.
+
+        The numbers of the windows run on from one copy to the next.
+        """
 
     @abstractmethod
     def futures(self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator) -> Blocks:

@@ -22,7 +22,7 @@ TOLERATED_SHIFT = 0.3
 MAX_LIVES = 2e7
 
 _METHODS = ("auto", "exact", "bp", "swap")
-# For one history, no dearer than belief propagation. For a fleet, exactness is worth a millisecond.
+# For one history, this is as fast as belief propagation. For a fleet, it takes a millisecond.
 _CHEAP, _CHEAP_FLEET = 2e3, 2e5
 # The same limits where nothing else is both differentiable and accurate.
 _AFFORDABLE, _AFFORDABLE_FLEET = 3e6, 2e8
@@ -119,7 +119,7 @@ def choose(h: Histories) -> Plan:
         if h.rows[-1] <= MAX_LIVES and expected_shift(h, exact) <= TOLERATED_SHIFT:
             cost = costs[exact].sum() + _PER_LIFE * h.rows[-1]
             # NUTS needs about four gradients a draw, and swapping about three steps. It takes more
-            # with groups or stress, and dearer ones after a late entry.
+            # with groups or stress, and slower ones after a late entry.
             handicap = 3 if h.cell.any() or h.entry.any() else 1
             slow = cost > handicap * max(2 * _CHEAP_FLEET, 0.8 * _PER_LABEL * len(h.times))
             # NUTS starts from the priors, and swapping from the side of the true maximum.
