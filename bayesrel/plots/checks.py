@@ -184,7 +184,7 @@ def with_priors(spec: ModelSpec, parameters: Names | None = None) -> list[Slot]:
 def _row_name(spec: ModelSpec, slot: Slot) -> str:
     name = "scale in test " if slot.variable == TEST_SCALE else slot.variable
     if slot.variable in (CUMHAZ, LOG_CUMHAZ):
-        name = f"failed by {wording.plain(slot.anchor[0], 4) if slot.anchor else ''} "
+        name = f"failed by {wording.plain(slot.reference[0], 4) if slot.reference else ''} "
         name += "in test " if spec.stresses.names else ""
     return spec.label(slot, name, slot.members[0] if slot.members else None).strip()
 

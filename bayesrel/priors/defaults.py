@@ -44,7 +44,7 @@ def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
                 members = tuple(np.flatnonzero(possible).tolist())
                 slot = replace(slot, members=members, prior=(1.0,) if len(members) == 1 else None)
             if slot.owners:
-                yield replace(slot, anchor=(reference.age, *reference.level))
+                yield replace(slot, reference=(reference.age, *reference.level))
 
 
 def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
@@ -66,7 +66,7 @@ def _completed(likelihood: Likelihood, slot: Slot, shapes: list[Slot]) -> Slot:
     if slot.is_life:
         group = _median_group(data, slot) if slot.declared.role == "centre" else group
         age = _reference_age(data, slot, group)
-        slot = replace(slot, anchor=(age, *data.reference(group).level))
+        slot = replace(slot, reference=(age, *data.reference(group).level))
     if not slot.default or slot.fixed:
         return slot
     if slot.declared.role == "pooled":

@@ -66,7 +66,7 @@ class Slot:
         What the prior is on: the parameter, a B-life, or one of this module's names.
     prior
         A distribution, the fixed value, or None for `POOLED`.
-    anchor
+    reference
         The reference age, and then the stress level, at which such a variable is measured.
     members
         For a simplex, the places along that last dim whose shares can be above 0.
@@ -79,7 +79,7 @@ class Slot:
     variable: str
     prior: Any
     default: bool = True
-    anchor: tuple[float, ...] = ()
+    reference: tuple[float, ...] = ()
     members: tuple[int, ...] = ()
     owners: Mapping[int, LifeDistribution] = field(default_factory=dict, compare=False)
 
@@ -185,7 +185,7 @@ class Elements:
     @property
     def log_reference(self) -> Array:
         """The log of each element's reference age."""
-        logs = np.log([slot.anchor[0] for slot in self.slots])
+        logs = np.log([slot.reference[0] for slot in self.slots])
         # As an array, it stays a float64 in a graph, and so is data, not structure.
         if len(logs) == 1:
             return logs.reshape(())
@@ -196,12 +196,13 @@ class Elements:
         """The log of the reference age as an equivalent age in use, counted from any threshold."""
         design, used = self.spec.design, self.log_reference
         if design.stresses.links:
-            anchors, which = np.unique([s.anchor for s in self.slots], axis=0, return_inverse=True)
-            matrix = design.stresses.conditions(anchors.T[1:])
+            references = [slot.reference for slot in self.slots]
+            points, which = np.unique(references, axis=0, return_inverse=True)
+            matrix = design.stresses.conditions(points.T[1:])
             exposure: Any = design.exposure(self.parameters, matrix)
-            table = exposure.forward(design.over_draws(np.log(anchors[:, 0]), self.parameters))[0]
-            index = self._components * len(anchors) + which.ravel()
-            used = self._pick(table, (len(design.distributions), len(anchors)), index)
+            table = exposure.forward(design.over_draws(np.log(points[:, 0]), self.parameters))[0]
+            index = self._components * len(points) + which.ravel()
+            used = self._pick(table, (len(design.distributions), len(points)), index)
         if self.dist.has_threshold and self.slots[0].variable != TEST_SCALE:
             used = used + ops.log(ops.maximum(-ops.expm1(self[THRESHOLD.name] - used), 1e-3))
         return used
@@ -286,7 +287,7 @@ def describe_prior(spec: "ModelSpec", slot: Slot) -> str:
         scale = "log" if link is LOG else "logit"
         return f"{scale} {name} ~ Normal({scale} {name}_centre, {name}_spread)"
     at = " at the reference stress" if spec.stresses.links else ""
-    cumhaz = f"cumulative hazard at age {slot.anchor[0]:g}{at}"
+    cumhaz = f"cumulative hazard at age {slot.reference[0]:g}{at}"
     if slot.dist.is_defective:
         cumhaz += " among those that can fail"
     words = {LOG_CUMHAZ: f"log {cumhaz}", CUMHAZ: cumhaz, TEST_SCALE: f"scale{at}"}

@@ -48,7 +48,7 @@ def test_an_upper_bound_that_says_nothing_changes_no_prior(life):
         data = life(
             lower=[0, 100, 200, 300, 400], upper=[100, 200, 300, 400, last], count=[1, 3, 6, 6, 4]
         )
-        return [(s.prior, s.anchor) for s in describe(br.models.lifetime(data)).slots]
+        return [(s.prior, s.reference) for s in describe(br.models.lifetime(data)).slots]
 
     assert priors(np.nan) == priors(9999) == priors(99999)
 

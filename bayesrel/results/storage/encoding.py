@@ -108,7 +108,7 @@ def _encode_slot(slot: Slot) -> Json:
     prior = to_record(slot.prior) if isinstance(slot.prior, Prior) else slot.prior
     at = dict(zip(slot.declared.dims, slot.at, strict=False))
     record = {"parameter": slot.parameter, "at": at, "prior": prior, "variable": slot.variable}
-    return record | {"default": slot.default, "anchor": slot.anchor, "members": slot.members}
+    return record | {"default": slot.default, "anchor": slot.reference, "members": slot.members}
 
 
 def _decode_slot(record: Json, design: Design, declared: Parameter) -> Slot:
@@ -116,7 +116,7 @@ def _decode_slot(record: Json, design: Design, declared: Parameter) -> Slot:
     slot = Slot.of(design, declared, tuple(x["at"][d] for d in declared.dims if d in x["at"]))
     prior = known_prior(**x["prior"]) if isinstance(x["prior"], dict) else x["prior"]
     slot = replace(slot, variable=x["variable"], prior=prior, default=x["default"])
-    return replace(slot, anchor=x["anchor"], members=x["members"])
+    return replace(slot, reference=x["anchor"], members=x["members"])
 
 
 def _encode_data(data: Any, arrays: Arrays) -> Json:
