@@ -1,15 +1,20 @@
-"""Observed numbers of failures, against the numbers that a fitted model predicts."""
+"""Observed numbers of failures, against the numbers that a fitted model predicts.
+
+They are counted by age, and by the cause that a teardown found. `leaks_outcome` tells which columns
+they can't be counted by.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from bayesrel.arrays import Array, Floats
+from bayesrel.arrays import Array, Bools, Floats, Ints
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.records import Records, one_of_each
+from bayesrel.likelihoods.records import Records, group_numbers, one_of_each
 from bayesrel.predictors.design import Design
 from bayesrel.wording import plain
 
@@ -19,6 +24,8 @@ _BANDS, _FAILURES_A_BAND = 6, 3
 _REPLICATES, _WORK = 4000, 100_000
 # Where there are many more ages than this, those that lie close together share one hazard.
 _BINS = 4096
+# The p-value below which teardowns contradict uninformative masking.
+_ALARM = 0.004
 
 
 @dataclass(frozen=True)
@@ -167,3 +174,54 @@ def accumulated(design: Design, records: Records, edges: Floats, draws: Paramete
         failures.append(share)
         exposure.append(np.minimum(reached, lower) - entry + within)
     return np.array([failures, exposure])
+
+
+def biased_masking(design: Design, rows: Records, torn: Bools, chances: Floats) -> list[str]:
+    """A warning if teardowns found other causes than uninformative masking expects.
+
+    `torn` marks the masked failures whose cause a teardown then confirmed. `chances` holds the
+    probability of each cause from the fitted hazards, as components by those failures.
+    """
+    units, known = rows.units[torn], rows.own @ rows.units
+    found, expected = rows.candidates[:, torn] @ units, chances @ units
+    # The fit used these same teardowns, which shrinks the variance by their share of known causes.
+    left = 1 - ((chances > 0) @ units / np.maximum((chances > 0).any(axis=1) @ known, 1))
+    variances = (chances * (1 - chances)) @ units * np.maximum(left, 0.05)
+    scores = np.maximum(np.abs(found - expected) - 0.5, 0) / np.sqrt(variances + 0.05)
+    tests = max(1, int(np.count_nonzero(variances)) - 1)
+    if scores.max() < -ndtri(_ALARM / 2 / tests):
+        return []
+    j = np.argmax(np.where(found > expected, scores, 0))
+    return [
+        f"The teardowns contradict uninformative masking: they found {design.components[j]!r} "
+        f"{found[j]:.0f} times, where this fit expects {expected[j]:.1f}. Its failures are masked "
+        "more often than the others', so the components' lives and shares are biased. Build the "
+        "model with masking='by_cause'."
+    ]
+
+
+def leaks_outcome(rows: Records, candidates: Bools, codes: Ints) -> bool:
+    """Whether a column leaks the outcome: its levels follow from the status, cause or age."""
+    failed, total = np.bincount(codes, rows.units * rows.failed), np.bincount(codes, rows.units)
+    pure = (failed == 0) | (failed >= 0.9 * total)
+    if pure.all() and (failed == 0)[total > 0].any():
+        return True
+    if candidates.any():
+        sets = group_numbers(np.packbits(candidates, axis=1).T, len(codes))
+        if len(np.unique(sets * len(total) + codes)) == sets.max() + 1:
+            return True
+    ages = ops.log(rows.last_seen + 1e-300)
+    # Failures may be sorted by age too, with the survivors left in one of their levels or in none.
+    if np.sum((failed > 0) & (failed < total)) > 1:
+        return _are_bands(ages, codes)
+    return _are_bands(ages, codes) or _are_bands(ages[rows.failed], codes[rows.failed])
+
+
+def _are_bands(ages: Floats, codes: Ints) -> bool:
+    """Whether the levels' ages don't overlap, yet follow on with no more than the usual gap."""
+    levels = pd.Series(ages).groupby(codes).agg(["min", "max", "nunique"]).sort_values("min")
+    low, high, distinct = levels.to_numpy().T
+    gaps, widths = low[1:] - high[:-1], high - low
+    usual = (widths[1:] + widths[:-1]) / np.maximum(distinct[1:] + distinct[:-1] - 2, 1)
+    adjacent = (gaps < 4 * usual) | (usual == 0)
+    return bool(len(gaps) and (gaps >= 0).all() and adjacent.mean() >= 0.5)

@@ -25,7 +25,7 @@ from bayesrel.likelihoods.capabilities import (
     SupportsForecast,
     SupportsGoodnessOfFit,
 )
-from bayesrel.likelihoods.life import checks, condensing, forecast
+from bayesrel.likelihoods.life import condensing, forecast
 from bayesrel.likelihoods.records import Records
 from bayesrel.predictors.design import Arrays, Design
 
@@ -252,14 +252,14 @@ class LifeLikelihood(
             return []
         reported = replace(self.rows.take(torn), candidates=self.data.candidates[torn].T)
         weights = self.log_cause_weights(reported, parameters.take(None))[..., 0]
-        return checks.biased_masking(self.design, self.rows, torn, softmax(weights, axis=0))
+        return predictive.biased_masking(self.design, self.rows, torn, softmax(weights, axis=0))
 
     def counts_by(self, codes: Ints) -> tuple[Array, Array]:
         failures, units = self.data.count * self.data.failed, self.data.count + self.data.removed
         return np.bincount(codes, failures), np.bincount(codes, units)
 
     def leaks_outcome(self, codes: Ints) -> bool:
-        return checks.leaks_outcome(self.rows, self.data.candidates, codes)
+        return predictive.leaks_outcome(self.rows, self.data.candidates, codes)
 
     def predictive(self, draws: Parameters) -> predictive.PredictiveCheck:
         return predictive.failures_by_age(self.design, self.records, draws)
