@@ -16,7 +16,7 @@ from bayesrel.errors import ModelError
 from bayesrel.inference.mle import MaximumLikelihood
 from bayesrel.inference.point_estimate import PointEstimate
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
-from bayesrel.models import guesses, rough_fits
+from bayesrel.models import approximate_mle, starting_values
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.result import InferenceResult
 
@@ -56,7 +56,7 @@ class Refit(NamedTuple):
 
 def _refit(spec: ModelSpec, starts: list[Floats], **options: int) -> Refit:
     """The highest true maximum that is found from these starts, or else the highest point."""
-    found = rough_fits.from_starts(spec, starts, **options)
+    found = approximate_mle.from_starts(spec, starts, **options)
     is_spike = spec.likelihood.summary.is_spike
     maxima = [x for x in found if x.reached and not is_spike(spec.parameters(x.point))]
     best = max(maxima or found, key=lambda x: np.nan_to_num(x.value, nan=-np.inf))
@@ -84,7 +84,7 @@ def rank_families(
     `budget`. The `options` are those of `Likelihood.condensed`.
     """
     spec, typical, fits = result.spec, result.typical.take(0), []
-    if rough_fits.work(spec, len(spec.labels), **options) > budget:
+    if approximate_mle.work(spec, len(spec.labels), **options) > budget:
         return {}
     known = {name: typical[name] for name in ("slope", "masking") if name in typical}
     for distributions in dict.fromkeys([spec.distributions, *others]):
@@ -95,9 +95,10 @@ def rank_families(
         if distributions == spec.distributions:
             starts = [other.packing.free(typical)]
         else:
-            starts = guesses.further_guesses(other, **known)
-            starts += [] if other.design.has_modes else [guesses.first_guess(other, 1.5, **known)]
-        work = rough_fits.work(other, len(other.labels), len(starts), **options)
+            starts = starting_values.further_guesses(other, **known)
+            if not other.design.has_modes:
+                starts.append(starting_values.first_guess(other, 1.5, **known))
+        work = approximate_mle.work(other, len(other.labels), len(starts), **options)
         if other.likelihood.smooth and 0 < work <= budget:
             fits.append(_refit(other, starts, **options))
     ranked = sorted((fit for fit in fits if np.isfinite(fit.aic)), key=lambda fit: fit.aic)
@@ -118,9 +119,10 @@ def masking_extremes(result: InferenceResult, suspects: Ints, weakest: int) -> d
     if spec.design.groups or "masking" in spec.declared:
         unbiased = LifeLikelihood(spec.data, replace(spec.design, groups=None))
     base, records = spec.without_priors(unbiased), unbiased.lives
-    if rough_fits.work(base, len(base.labels)) * len(suspects) > 2 * rough_fits.AFFORDABLE:
+    work = approximate_mle.work(base, len(base.labels)) * len(suspects)
+    if work > 2 * approximate_mle.AFFORDABLE:
         return {}
-    start = guesses.first_guess(base) if spec.design.groups else base.packing.free(typical)
+    start = starting_values.first_guess(base) if spec.design.groups else base.packing.free(typical)
     first = _refit(base, [start])
     own, sets = np.eye(len(spec.components), dtype=bool)[..., None], records.candidates
     cases = {f"Given to {spec.components[j]}": np.where(sets[j], own[j], sets) for j in suspects}

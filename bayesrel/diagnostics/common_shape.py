@@ -17,7 +17,7 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import MAX_LEVELS
 from bayesrel.likelihoods.records import one_of_each
-from bayesrel.models import guesses, rough_fits
+from bayesrel.models import approximate_mle, starting_values
 from bayesrel.models.build import describe
 from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.spec import ModelSpec
@@ -122,9 +122,9 @@ class _LevelFits(NamedTuple):
 
 
 def _fit_levels(spec: ModelSpec, held: list[str], counted: Bools, rows: Likelihood) -> _LevelFits:
-    scales = rough_fits.GroupedLikelihood(spec, [*held, "shape"], rows)
-    common = scales.maximize(guesses.first_guess(spec, 1.5), counted=counted)[0]
-    levels, gain = rough_fits.GroupedLikelihood(spec, held, rows), 0.0
+    scales = approximate_mle.GroupedLikelihood(spec, [*held, "shape"], rows)
+    common = scales.maximize(starting_values.first_guess(spec, 1.5), counted=counted)[0]
+    levels, gain = approximate_mle.GroupedLikelihood(spec, held, rows), 0.0
     shapes = {i: slot for i, slot in enumerate(levels.slots) if slot.parameter == "shape"}
     free, each = levels.maximize(common, counted=counted)
     if np.count_nonzero(counted := counted & [x.reached for x in each]) > 1:
@@ -198,7 +198,8 @@ def warnings(result: InferenceResult) -> list[str]:
         return []
     if not spec.design.groups and not 0 < _levels(spec).max() < MAX_LEVELS:
         return []
-    if rough_fits.work(spec, components * len(spec.design.declared)) >= rough_fits.AFFORDABLE:
+    work = approximate_mle.work(spec, components * len(spec.design.declared))
+    if work >= approximate_mle.AFFORDABLE:
         return []
     try:
         check = shape_check(spec)

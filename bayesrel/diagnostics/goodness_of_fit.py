@@ -20,7 +20,7 @@ from bayesrel.distributions.families import FAMILIES
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records
-from bayesrel.models import rough_fits
+from bayesrel.models import approximate_mle
 from bayesrel.models.likelihoods import arguments_of
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.result import InferenceResult
@@ -144,7 +144,7 @@ def _better_family(result: InferenceResult) -> str:
     has_quantiles = all(part.has_quantiles for dist in spec.distributions for part in dist.parts)
     if not likelihood.smooth or likelihood.approximate or not has_quantiles:
         return ""
-    budget = rough_fits.AFFORDABLE / len(spec.distributions)
+    budget = approximate_mle.AFFORDABLE / len(spec.distributions)
     fits = rank_families(result, _rivals(spec), budget, fewest=_FEWEST)
     if (own := fits.pop(spec.distributions, None)) is None:
         return ""

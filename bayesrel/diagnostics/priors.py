@@ -12,7 +12,7 @@ from scipy.special import betaincinv, chdtri, logit, ndtri
 from bayesrel.data import LifeData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.models import rough_fits
+from bayesrel.models import approximate_mle
 from bayesrel.models.identifiability import is_informed
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import prior_logpdf
@@ -149,17 +149,17 @@ def _ratio_tests(result: InferenceResult, own: list[Slot], needed: float) -> dic
     only jointly, each has an infinite statistic.
     """
     spec, typical = result.spec, result.typical.take(0)
-    if rough_fits.work(spec, len(spec.slots)) > rough_fits.AFFORDABLE:
+    if approximate_mle.work(spec, len(spec.slots)) > approximate_mle.AFFORDABLE:
         return {}
     held = [slot for slot in spec.slots if _is_unbounded(spec, slot)]
     # A likelihood ratio on few failures runs high, by about Bartlett's factor.
     factor = 2 / (1 + 2 / max(spec.likelihood.events, 2))
-    top = rough_fits.profile(spec, typical, held)
+    top = approximate_mle.profile(spec, typical, held)
     if not factor * (top - spec.likelihood.totals(typical.take(None))[0]) > needed:
         return {}
-    each = {x: factor * (top - rough_fits.profile(spec, typical, [*held, x])) for x in own}
+    each = {x: factor * (top - approximate_mle.profile(spec, typical, [*held, x])) for x in own}
     if max(each.values()) < needed and len(own) > 1:
-        together = factor * (top - rough_fits.profile(spec, typical, held + own))
+        together = factor * (top - approximate_mle.profile(spec, typical, held + own))
         return dict.fromkeys(own, np.inf) if together > chdtri(len(own), _ALARM) else {}
     return each
 
@@ -184,7 +184,7 @@ def _at_limit(
         failed = max(failed, np.exp(level))
     edge = replace(slot, variable=LOG_CUMHAZ) if slot.is_life else slot
     other = replace(spec, slots=tuple(edge if s == slot else s for s in spec.slots))
-    return rough_fits.profile(other, start, [*held, edge]), failed
+    return approximate_mle.profile(other, start, [*held, edge]), failed
 
 
 def flat_likelihood(result: InferenceResult) -> list[str]:
@@ -199,10 +199,10 @@ def flat_likelihood(result: InferenceResult) -> list[str]:
     slots = [s for s in spec.free if s.declared.is_share or (truncated and s.is_life)]
     if not slots or spec.pooled or spec.design.has_modes:
         return []
-    if rough_fits.work(spec, len(spec.slots)) > rough_fits.AFFORDABLE:
+    if approximate_mle.work(spec, len(spec.slots)) > approximate_mle.AFFORDABLE:
         return []
     held = [s for s in spec.slots if (s.fixed and not s.members) or s.declared.is_threshold]
-    top, found = rough_fits.profile(spec, typical, held), []
+    top, found = approximate_mle.profile(spec, typical, held), []
     for slot in slots[:_MOST_TRIED]:
         places = [(dim, i) for dim in ("component", "group") if (i := slot.place(dim)) is not None]
         scales = [s for s in spec.slots if s.is_life and all(s.place(d) == i for d, i in places)]

@@ -24,8 +24,8 @@ from bayesrel.inference.multistart import Maxima, exchanges, improved
 from bayesrel.inference.request import Request
 from bayesrel.inference.thresholds import Thresholds
 from bayesrel.likelihoods.capabilities import SupportsBootstrap
-from bayesrel.models import guesses
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.starting_values import standard_basis, usual_guesses
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import posterior_of, quantiles
 from bayesrel.results.result import Answer, flagged
@@ -133,11 +133,11 @@ class Bootstrap(MaximumLikelihood):
 def _refits(request: Request, likelihood: SupportsBootstrap, maxima: Maxima) -> list[Floats]:
     """The MLE of each resample that has one. The search starts from the data's own maxima."""
     spec, rng, found = request.spec, request.rng(), []
-    basis, at_mle = guesses.standard_basis(spec), spec.parameters(maxima[0].point)
+    basis, at_mle = standard_basis(spec), spec.parameters(maxima[0].point)
     # Groups with their own shapes have too many maxima to start from each, so exchanges find them.
     by_group = [move for move in exchanges(spec) if move[1] is not None and maxima[1:]]
     near = [each.point for each in maxima[: 2 if by_group else None]]
-    elsewhere, objective = guesses.usual_guesses(spec)[:1], objective_of(request, compiled=True)
+    elsewhere, objective = (usual_guesses(spec)[:1], objective_of(request, compiled=True))
 
     def search(resampled: Objective, start: Floats) -> LocalMaximum | None:
         maximum = maximize(resampled, start, basis, precise=False)

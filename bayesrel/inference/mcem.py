@@ -27,7 +27,7 @@ from bayesrel.likelihoods.recurrent.part_distribution import PartDistribution
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
 from bayesrel.likelihoods.recurrent.sums.plan import MAX_LIVES
 from bayesrel.models import identifiability
-from bayesrel.models.guesses import first_guess
+from bayesrel.models.starting_values import first_guess
 
 _DRAWS = 100  # the paper's L
 _MAX_STEPS = 300

@@ -34,10 +34,11 @@ from bayesrel.inference.thresholds import (
     profile_arrays,
 )
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.models import guesses, identifiability
+from bayesrel.models import identifiability
 from bayesrel.models.build import graph_key
 from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.starting_values import further_guesses, standard_basis, usual_guesses
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import Answer
 
@@ -146,7 +147,7 @@ def find_maxima(spec: ModelSpec, objective: Objective, smoothed: bool = False) -
     """The proper local maxima, the highest first; or an error that says why there is none."""
     if on_boundary := boundary_maximum(spec, objective, find_maxima):
         return [on_boundary]
-    basis, failed = guesses.standard_basis(spec), []
+    basis, failed = standard_basis(spec), []
 
     def search(start: Floats) -> LocalMaximum | None:
         if not is_proper(spec, found := maximize(objective, start, basis)):
@@ -155,8 +156,8 @@ def find_maxima(spec: ModelSpec, objective: Objective, smoothed: bool = False) -
         ordered = spec.ordered(found.point)
         return found if np.allclose(ordered, found.point) else search(ordered)
 
-    first = next(filter(None, map(search, guesses.usual_guesses(spec))), None)
-    found = [each for each in (first, *map(search, guesses.further_guesses(spec))) if each]
+    first = next(filter(None, map(search, usual_guesses(spec))), None)
+    found = [each for each in (first, *map(search, further_guesses(spec))) if each]
     if maxima := explore(spec, found, search, spec.parameters)[0]:
         return maxima
     if spec.design.has_threshold and max(each.value for each in failed) < IMPOSSIBLY_LOW:

@@ -13,8 +13,8 @@ import numpy as np
 from bayesrel.arrays import Floats
 from bayesrel.backend.optimizer import LocalMaximum
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.models.guesses import exchanged
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.starting_values import exchanged
 
 #: A pair of components, and the one group in which their lives are exchanged, or None for all.
 Exchange = tuple[tuple[int, int], int | None]

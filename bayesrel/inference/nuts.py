@@ -25,12 +25,12 @@ from bayesrel.inference.posterior_draws import MAX_DRAWS, PosteriorDraws
 from bayesrel.inference.request import Request
 from bayesrel.inference.swap import effective_share, swap_labels
 from bayesrel.likelihoods.base import Likelihood
-from bayesrel.models import guesses
 from bayesrel.models.build import observed_in, term_of
 from bayesrel.models.condensed import through_fewer_rows
 from bayesrel.models.identifiability import is_informed
 from bayesrel.models.prior_variables import variables_at
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.starting_values import first_guess, further_guesses
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import observed_group, parameters_in, with_modes_in_order
 
@@ -162,9 +162,9 @@ def _posterior_modes(spec: ModelSpec, density: Density) -> tuple[list[LocalMaxim
             lost.append(free)
         return found
 
-    start, further = density.start, [point_at(free) for free in guesses.further_guesses(spec)]
+    start, further = (density.start, [point_at(free) for free in further_guesses(spec)])
     if further or spec.design.groups or not np.isfinite(density(start)[0]):
-        options = [start, point_at(guesses.first_guess(spec)), *further]
+        options = [start, point_at(first_guess(spec)), *further]
         start = max(options, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
     if not density(start)[0] > (IMPOSSIBLY_LOW if spec.design.has_threshold else -np.inf):
         raise ModelError(IMPOSSIBLE)

@@ -18,8 +18,8 @@ import numpy as np
 
 from bayesrel.arrays import IMPOSSIBLY_LOW, Bools, Floats, Ints
 from bayesrel.distributions.parameters import LOG, Parameters
-from bayesrel.models.guesses import standard_basis
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.starting_values import standard_basis
 from bayesrel.priors.prior import Prior, prior_logpdf
 from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, Elements, Slot, log_prior, value_of
 from bayesrel.results.losses import USE_MEDIAN

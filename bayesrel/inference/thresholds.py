@@ -16,8 +16,8 @@ from bayesrel.arrays import Bools, Floats, Ints
 from bayesrel.backend.optimizer import LocalMaximum, Objective, maximize
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import EstimateError
-from bayesrel.models.guesses import standard_basis
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.starting_values import standard_basis
 from bayesrel.priors.variables import FRACTION, Elements, Slot
 from bayesrel.results.parameter_function import ParameterFunction
 

@@ -19,7 +19,7 @@ from bayesrel.arrays import Array, Floats
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.errors import ModelError
-from bayesrel.models.rough_fits import group_estimates
+from bayesrel.models.approximate_mle import group_estimates
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import Prior, exceeds_range, pymc_distribution, scipy_distribution
 from bayesrel.priors.variables import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Elements, Slot, value_of

@@ -12,7 +12,7 @@ from bayesrel.diagnostics.contrasts import GroupContrasts, compare_groups
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
-from bayesrel.models import rough_fits
+from bayesrel.models import approximate_mle
 from bayesrel.models.factories import usual_families
 from bayesrel.models.likelihoods import arguments_of
 from bayesrel.plots.intervals import MOST_NAMED
@@ -102,7 +102,7 @@ _AS_WELL = 4.0
 _FEWEST_EVENTS = 3
 # A dozen fits share the time that one check may take. Composite distributions take longest, so
 # they are tried only for a model with up to this many parameters.
-_BUDGET, _MOST_FOR_COMPOSITES = rough_fits.AFFORDABLE / 4, 12
+_BUDGET, _MOST_FOR_COMPOSITES = approximate_mle.AFFORDABLE / 4, 12
 _FAMILIES, _NEVER = "Other families", "never reached"
 
 

@@ -6,7 +6,7 @@ import pytest
 import bayesrel as br
 from bayesrel.inference.mle import objective_of
 from bayesrel.inference.request import Request
-from bayesrel.models import guesses
+from bayesrel.models import starting_values
 from bayesrel.models.build import describe
 
 LOWER = np.array([75.0, 116, 88, 86, 60, 140])
@@ -20,7 +20,7 @@ def test_the_gradient_is_the_slope_of_the_likelihood(life, family, intervals):
     data = life(lower=LOWER, upper=upper, site=SITES)
     model = br.models.lifetime(data, family, by="site", pooling="none")
     spec = describe(model)
-    point = guesses.first_guess(spec)
+    point = starting_values.first_guess(spec)
     gradient = objective_of(Request(model, "mle"))(point)[1]
     up, down = (
         spec.likelihood.totals(spec.parameters(point[:, None] + step * np.eye(len(point))))

@@ -6,7 +6,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.models import condensed
 from bayesrel.models.build import describe
-from bayesrel.models.guesses import first_guess
+from bayesrel.models.starting_values import first_guess
 
 N = 30_000
 

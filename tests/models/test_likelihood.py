@@ -11,7 +11,7 @@ import bayesrel as br
 from bayesrel.inference.mle import objective_of
 from bayesrel.inference.request import Request
 from bayesrel.models.build import describe
-from bayesrel.models.guesses import first_guess
+from bayesrel.models.starting_values import first_guess
 
 LAWS = {
     "exponential": lambda k, scale: stats.expon(scale=scale),

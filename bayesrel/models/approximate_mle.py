@@ -16,8 +16,8 @@ from bayesrel.backend.optimizer import LocalMaximum, maximize_roughly
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.likelihoods.base import Likelihood
 from bayesrel.models.condensed import refinements
-from bayesrel.models.guesses import first_guess, standard_basis
 from bayesrel.models.spec import ModelSpec
+from bayesrel.models.starting_values import first_guess, standard_basis
 from bayesrel.priors.variables import Slot, value_of
 
 #: Hazards computed in one iteration, beyond which a check that nobody asked for is left out.
