@@ -64,7 +64,7 @@ def _likelihood_warnings(result: InferenceResult) -> list[str]:
         return []
     # Label swapping makes no approximation that needs checking.
     swapped = result.is_mcmc and "energy" not in result.groups["sample_stats"]
-    return result.spec.likelihood.review(typical, None if swapped else covariance)
+    return result.spec.likelihood.warnings(typical, None if swapped else covariance)
 
 
 def _stress_warnings(result: InferenceResult) -> list[str]:

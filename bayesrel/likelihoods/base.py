@@ -187,7 +187,7 @@ class Likelihood(ABC):
         kinds = {type(dist): dist for dist in self.design.distributions}
         return [start for dist in kinds.values() for start in dist.starting_values(self.summary)]
 
-    def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
+    def warnings(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
         """Warnings that only this kind of data gives, at the fitted values.
 
         `covariance` gives the fit's, over every element of `declared` in order, with zeros for a

@@ -246,7 +246,7 @@ class LifeLikelihood(
 
     # Checks and forecasts.
 
-    def review(self, parameters: Parameters, covariance: Any) -> list[str]:
+    def warnings(self, parameters: Parameters, covariance: Any) -> list[str]:
         torn = (self.data.confirmed >= 0) & (self.data.candidates.sum(axis=1) > 1)
         if not self.design.components or not torn.any():
             return []

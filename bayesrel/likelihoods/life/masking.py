@@ -63,7 +63,7 @@ class MaskingLikelihood(LifeLikelihood):
         reported = parameters["masking"][:, block["report"]]
         return super()._log_masking_probability(parameters, block) + reported
 
-    def review(self, parameters: Parameters, covariance: Any) -> list[str]:
+    def warnings(self, parameters: Parameters, covariance: Any) -> list[str]:
         return []
 
     def unidentified(self, fixed: Parameters) -> list[Unidentified]:

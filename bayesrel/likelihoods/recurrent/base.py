@@ -273,7 +273,7 @@ class EventLikelihood(
         seen = w.mean_cumulative(self.data.times, ages)
         return PredictiveCheck(ages, seen, np.transpose(curves), f"{self.name} per system")
 
-    def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
+    def warnings(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
         """Warn if the first event comes far later than the fit allows, as after a late entry."""
         if not len(ages := np.unique(self.data.times)):
             return []

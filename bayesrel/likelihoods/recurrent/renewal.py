@@ -228,8 +228,8 @@ class RenewalLikelihood(EventLikelihood):
 
     # Warnings at the fitted values.
 
-    def review(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
-        found = super().review(parameters, covariance) or self._underdispersion(parameters)
+    def warnings(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
+        found = super().warnings(parameters, covariance) or self._underdispersion(parameters)
         if covariance is None:  # the sockets were sampled, which is exact and finds the true mode
             return found
         wave, shapes = self._sharp_wave, self.dist(parameters).shapes
