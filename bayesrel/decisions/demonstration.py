@@ -12,7 +12,8 @@ from scipy import stats
 from bayesrel.arrays import Floats
 from bayesrel.distributions.parameters import IDENTITY, Parameters
 from bayesrel.errors import ModelError, whole
-from bayesrel.results.fitted import Fitted, questions_of
+from bayesrel.results.fitted import Fitted, view_of
+from bayesrel.results.quantity import parts
 from bayesrel.wording import plain
 
 _MOST_UNITS = 10**15
@@ -133,9 +134,8 @@ def assurance(fit: Fitted, plan: DemonstrationPlan) -> xr.DataArray:
         raise ModelError(f"plan must be what br.plan_demonstration returns. Got {plan!r}.")
     if plan.test_age is None:
         raise ModelError("The plan doesn't say how long the test runs: give it age=.")
-    questions = questions_of(fit)
-    system = replace(questions, system=bool(questions.spec.components))
-    surviving = system.reliability(plan.test_age)
+    system = fit._viewed(replace(view_of(fit), system=bool(view_of(fit).spec.components)))
+    surviving, _ = parts(system.reliability(plan.test_age))
 
     def passing(parameters: Parameters) -> Floats:
         failing = -np.expm1(-np.exp(-surviving(parameters)))

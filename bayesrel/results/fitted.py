@@ -1,101 +1,139 @@
 """A fitted model, and the questions that it answers."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesrel import compat
+from bayesrel.arrays import Floats
 from bayesrel.data import FleetData, LifeData
-from bayesrel.distributions.parameters import Parameters
+from bayesrel.distributions import ops
+from bayesrel.distributions.parameters import LOG, LOGIT, SIMPLEX, Parameters
+from bayesrel.distributions.series import log_relative_risks
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
+from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.likelihoods.recurrent.renewal import RenewalLikelihood
 from bayesrel.priors.variables import describe_prior
 from bayesrel.results import sensitivity, tables
-from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.parameter_function import ParameterFunction, layout_of
 from bayesrel.results.quantity import Quantity, check_probability, parts, warn_once
-from bayesrel.results.questions import Questions
+from bayesrel.results.questions import Life, ages_and_logs, in_blocks, numbers
 from bayesrel.results.result import InferenceResult
 from bayesrel.results.view import View
 from bayesrel.wording import some
 
+#: Failures times components in one call of `cause_probabilities`: 1 GB with 4,000 draws.
+MAX_CAUSES = 30_000
 _MOST_SHOWN = 200
 
 
-class Life:
-    """The questions about a life: each component's on a `Fit`, or the whole `Fit.system`'s."""
-
-    def __init__(self, questions: Questions, result: InferenceResult, issued: set[str]) -> None:
-        self._questions, self._result, self._issued = questions, result, issued
-
-    def _quantity(self, estimand: ParameterFunction) -> Quantity:
-        return Quantity(estimand, self._result, self._issued)
-
-    def reliability(self, t: ArrayLike, given: float | None = None) -> Quantity:
-        """The probability of surviving to age `t`, a number or a sequence.
-
-        With `given`, it is for a unit that has reached that age, and `t` is still its total age.
-        """
-        return self._quantity(self._questions.reliability(t, given))
-
-    def hazard(self, t: ArrayLike) -> Quantity:
-        """The failure rate at age `t`, a number or a sequence."""
-        return self._quantity(self._questions.hazard(t))
-
-    def quantile(self, p: ArrayLike, given: float | None = None) -> Quantity:
-        """The age by which a fraction `p` has failed: 0.1 gives the B10 life.
-
-        With `given`, it is the total age by which that fraction of the units so old has failed.
-        """
-        return self._quantity(self._questions.quantile(p, given))
-
-    def remaining_life(self, age: ArrayLike) -> Quantity:
-        """The mean life still to come for a unit that has reached `age`, a number or a sequence."""
-        return self._quantity(self._questions.remaining_life(age))
-
-    def mttf(self) -> Quantity:
-        """The mean time to failure."""
-        return self._quantity(self._questions.mttf())
+def _log_odds(log_weights: Floats, axis: int = 0) -> Floats:
+    """The log odds of each weight along an axis, against the sum of all the others."""
+    if (count := log_weights.shape[axis]) == 1:
+        return np.full_like(log_weights, np.inf)
+    others = [ops.logsumexp(np.delete(log_weights, j, axis), axis) for j in range(count)]
+    return log_weights - np.stack(others, axis)
 
 
 class Fitted(Life):
     """The questions that a `Fit` answers by itself. Plots, reports and decisions build on these."""
 
     def __init__(self, result: InferenceResult) -> None:
-        super().__init__(Questions(View(result.spec)), result, set())
-        self._spec = result.spec
+        super().__init__(View(result.spec), result, set())
         self.method: str = result.method
         self.data: LifeData | FleetData = self._spec.data
         self.warnings: list[str] = result.warnings
         self.notes: list[str] = result.notes
 
+    @in_blocks
     def parameter(self, name: str) -> Quantity:
         """Such as "shape", "scale" or "slope". An exponential among other families has shape 1."""
-        return self._quantity(self._questions.parameter(name))
+        spec, view = self._spec, self._view
+        if name not in spec.declared:
+            known = ", ".join(map(repr, spec.declared))
+            raise ModelError(f"The model has no parameter {name!r}. It has {known}.")
+        declared = spec.declared[name]
+        axes = {d: spec.coords[d] for d in declared.dims if not (d == "group" and view.new_group)}
+        coords: dict[str, Any] = {}
+        stretched = declared.is_age and (view.stress or view.mission)
+        shares = declared.link is SIMPLEX
+        if stretched:
+            seen, coords = view.axes
+            axes |= {"stress": seen["stress"]} if "stress" in seen else {}
+
+        def function(parameters: Parameters) -> Floats:
+            values = view.parameters(parameters)[name]
+            if shares:  # their odds keep a Wald interval within 0 and 1
+                return _log_odds(np.where(values > -689, values, -np.inf), values.ndim - 2)
+            if not stretched:
+                return values
+            exposure: Any = view.exposure(parameters)
+            values = values.reshape(len(spec.distributions), -1, 1, parameters.size)
+            return exposure.mapped(lambda x: x[..., None, :, :]).backward(values)
+
+        is_life = name == "scale"
+        basis: Any = "component" if is_life and view.is_plain else "other"
+        link = LOGIT if shares else declared.link
+        layout = layout_of(name, axes, coords)
+        estimand = ParameterFunction(name, link, function, layout, basis, is_life)
+        return self._quantity(replace(estimand, parameter=declared))
 
     @property
     def system(self) -> Life:
         """The life of the whole series system, which its first failure ends."""
         LifeLikelihood.of(self._spec.likelihood, "system")
-        return Life(replace(self._questions, system=True), self._result, self._issued)
+        return Life(replace(self._view, system=True), self._result, self._issued)
 
+    def _require_components(self, question: str) -> None:
+        if not self._spec.components:
+            raise ModelError(f"{question} needs components: fit br.models.masked_series.")
+
+    @in_blocks
     def relative_risk(self) -> Quantity:
         """The probability that each component is the one that fails the system."""
-        return self._quantity(self._questions.relative_risk())
+        self._require_components("relative_risk")
 
+        def function(parameters: Parameters) -> Floats:
+            return _log_odds(log_relative_risks(self._view.series(parameters)))
+
+        return self._answer("relative risk", LOGIT, function, basis="risk")
+
+    @in_blocks
     def cause_probabilities(self, failures: ArrayLike | None = None) -> Quantity:
         """The probability that each component caused each observed failure.
 
         The `failure` dimension numbers the data's failure rows from 0, in order, and `failures`
         chooses among them. Each is taken at its own stress.
         """
-        return self._quantity(self._questions.cause_probabilities(failures))
+        self._require_components("cause_probabilities")
+        likelihood = LifeLikelihood.of(self._spec.likelihood, "cause_probabilities")
+        rows = np.flatnonzero(likelihood.rows.failed)
+        chosen = np.arange(len(rows))
+        if failures is not None:
+            rule = f"a failure's number, from 0 to {len(rows) - 1}"
+            given = numbers(failures, "failures", rule, lambda x: np.isin(x, chosen))
+            chosen = given.astype(int).ravel()
+        if not 0 < len(chosen) <= (most := MAX_CAUSES // len(self._spec.components)):
+            raise ModelError(
+                f"The data have {len(rows)} failures, and cause_probabilities takes from 1 to "
+                f"{most} at a time, as in cause_probabilities(range({most}))."
+            )
+        records = likelihood.rows.take(rows[chosen])
+
+        def function(parameters: Parameters) -> Floats:
+            return _log_odds(likelihood.log_cause_weights(records, parameters)).swapaxes(0, 1)
+
+        name = "cause probability"
+        axes = {"failure": chosen, "component": list(self._spec.components)}
+        layout = layout_of(name, axes, {"age": ("failure", records.upper)})
+        return self._quantity(ParameterFunction(name, LOGIT, function, layout, "other"))
 
     def at(self, /, **stress: ArrayLike) -> Self:
         """The same fit at another stress, as in ``at(celsius=40)``.
@@ -103,7 +141,7 @@ class Fitted(Life):
         A sequence gives a `stress` dimension, and several are paired point by point. A stress that
         is left out stays at its use value.
         """
-        view, stresses = self._questions.view.at(stress), self._spec.stresses
+        view, stresses = self._view.at(stress), self._spec.stresses
         for name in stress:
             tested = self._tested[name]
             if not stresses.unit_warnings(name, tested):  # which the fit has already given
@@ -126,29 +164,52 @@ class Fitted(Life):
             The age at which the schedule starts again, and again: a duty cycle. Without it, the
             last step goes on.
         """
-        return self._viewed(self._questions.view.under(schedule, repeat))
+        return self._viewed(self._view.under(schedule, repeat))
 
     def new_group(self) -> Self:
         """The same fit for a group not yet seen, under partial pooling, with the groups' spread."""
-        return self._viewed(self._questions.view.of_new_group())
-
-    def _viewed(self, view: View) -> Self:
-        other = copy.copy(self)
-        other._questions = Questions(view)
-        return other
+        if not self._spec.pooled:
+            raise ModelError(
+                "Only the spread between groups says anything about a new one: build the model "
+                "with by=... and pooling='partial'."
+            )
+        return self._viewed(replace(self._view, new_group=True))
 
     def acceleration_factor(self, /, **stress: ArrayLike) -> Quantity:
         """How many times longer life is in use than at this stress."""
-        return self._quantity(self.at(**stress)._questions.acceleration_factor())
+        view = replace(self.at(**stress)._view, new_group=True)  # it is the same in every group
+        if not view.stress:
+            raise ModelError(
+                "acceleration_factor needs a model with stresses, and the stress to compare with "
+                "use, as in acceleration_factor(celsius=80)."
+            )
+        return self._viewed(view)._acceleration_factor()
+
+    @in_blocks
+    def _acceleration_factor(self) -> Quantity:
+        def function(parameters: Parameters) -> Floats:
+            exposure = self._view.exposure(parameters)
+            assert exposure
+            return exposure.forward(0.0)[0]
+
+        return self._answer("acceleration factor", LOG, function, basis="other")
+
+    @in_blocks
+    def expected_events(self, t: ArrayLike) -> Quantity:
+        """For a log: how many replacements or repairs a system is expected to have by age `t`."""
+        times, logs = ages_and_logs(t)
+        count = EventLikelihood.of(self._spec.likelihood, "expected_events").log_expected_events
+
+        def function(parameters: Parameters) -> Floats:
+            counts = count(self._view.over_points(parameters), logs, "group" in self._view.axes[0])
+            return np.where(times.reshape(-1, 1) > 0, counts, -np.inf)
+
+        return self._answer("expected events", LOG, function, {"time": times}, logs, basis="other")
 
     def _posterior(self, what: str) -> InferenceResult:
         if not self._result.has_posterior:
             raise self._result.lacks(what, "'nuts' or 'exact'")
         return self._result
-
-    def expected_events(self, t: ArrayLike) -> Quantity:
-        """For a log: how many replacements or repairs a system is expected to have by age `t`."""
-        return self._quantity(self._questions.expected_events(t))
 
     def _weighing_sockets(self) -> Parameters:
         if self._result.uses_priors and not self._result.has_posterior:
@@ -166,12 +227,11 @@ class Fitted(Life):
         return log.ages_in_service(self._weighing_sockets())
 
     def _headline(self) -> list[ParameterFunction]:
-        questions = self._questions
-        estimands = [questions.parameter(name) for name in self._spec.declared]
-        estimands.append(replace(questions.quantile(0.1), name="B10"))
+        estimands = [self.parameter(name)._estimand for name in self._spec.declared]
+        estimands.append(replace(self.quantile(0.1)._estimand, name="B10"))
         if len(self._spec.distributions) > 1:
-            system = replace(questions, system=True)
-            estimands.append(replace(system.quantile(0.1), name="system B10"))
+            system = self._viewed(replace(self._view, system=True))
+            estimands.append(replace(system.quantile(0.1)._estimand, name="system B10"))
         return estimands
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
@@ -223,9 +283,8 @@ class Fitted(Life):
         return {self._spec.label(s): describe_prior(self._spec, s) for s in self._spec.slots}
 
     def _heading(self) -> str:
-        spec = self._spec
+        spec, view = self._spec, self._view
         families = ", ".join(dict.fromkeys(family.name for family in spec.distributions))
-        view = self._questions.view
         stress = {**spec.stresses.use, **{k: v.tolist() for k, v in view.stress.items()}}
         at = "".join(f", at {name} = {value}" for name, value in stress.items())
         at = ", under the mission's schedule" if view.mission else at
@@ -235,10 +294,9 @@ class Fitted(Life):
 
     def _remarks(self) -> list[str]:
         spec = self._spec
-        bayesian = self._result.uses_priors
         owners: dict[str, list[str]] = {}
         for slot in spec.slots:
-            if bayesian or slot.fixed:
+            if self._result.uses_priors or slot.fixed:
                 owners.setdefault(describe_prior(spec, slot), []).append(spec.label(slot))
         return [
             f"Data: {self.data!r} from {self.data.source}",
@@ -270,11 +328,9 @@ def result_of(fit: Fitted) -> InferenceResult:
     return fit._result
 
 
-def questions_of(fit: Fitted) -> Questions:
-    """The definitions of a fit's quantities, under its conditions."""
-    return fit._questions
-
-
 def view_of(fit: Fitted) -> View:
     """The conditions that a fit answers for."""
-    return fit._questions.view
+    return fit._view
+
+
+questions_of = view_of

@@ -180,7 +180,9 @@ class ParameterFunction:
         `steps` is the number of steps in any schedule of stress, which multiplies the `cost`.
         """
         dims = [str(dim) for dim in self.layout.dims]
-        if set(dims).isdisjoint(_POINT_DIMS):
+        # A parameter's own dim "stress" has the names of the stresses, not points.
+        own = self.parameter.dims if self.parameter else ()
+        if set(dims).isdisjoint(_POINT_DIMS) or "stress" in own:
             return self
 
         def subset(places: Ints) -> ParameterFunction:
@@ -213,13 +215,10 @@ class ParameterFunction:
         for places in np.split(order, range(step, layout.size, step)):
             yield places, self.take(places)
 
-    def _part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "ParameterFunction":
+    def part(self, choose: Callable[[xr.DataArray], xr.DataArray]) -> "ParameterFunction":
+        """The elements that `choose` picks from an array with the user's dimensions."""
         chosen = choose(self.labelled(np.arange(self.layout.size))).to_numpy().ravel()
         return self.take(chosen, choose(self.layout))
-
-    def selected(self, indexers: dict[str, Any]) -> "ParameterFunction":
-        """Some of the elements, chosen by coordinate."""
-        return self._part(lambda array: array.sel(indexers))
 
     def thinned(self, most: int) -> "ParameterFunction":
         """About `most` of the elements, spread evenly along the longest dimension."""
@@ -227,7 +226,7 @@ class ParameterFunction:
             return self
         dim, size = max(self.layout.sizes.items(), key=lambda item: item[1])
         index = np.linspace(0, size - 1, max(1, most * size // self.layout.size)).round()
-        return self._part(lambda array: array.isel({dim: index.astype(int)}))
+        return self.part(lambda array: array.isel({dim: index.astype(int)}))
 
 
 def _distinct_texts(values: list[Any]) -> list[str]:

@@ -69,13 +69,22 @@ class Quantity:
             warn_once(self._issued, f"Take care with {self._about(far)}", key)
 
     def _ask(self, question: Callable[..., Any], *arguments: Any) -> Answer:
-        """Call a method of the result in blocks. It may return an `Answer`, or only values."""
+        """Call a method of the result, which returns an `Answer` or only values.
 
-        def ask(block: ParameterFunction) -> Answer:
+        It is called on a block of elements at a time, to bound the memory.
+        """
+        places, answers, whole = [], [], Answer(np.zeros(0))
+        for at, block in self._estimand.blocks(self._result.width):
             found = question(block, *arguments)
-            return found if isinstance(found, Answer) else Answer(found)
-
-        return self._result.in_blocks(self._estimand, ask)
+            places.append(at)
+            answers.append(part := found if isinstance(found, Answer) else Answer(found))
+            whole.refusals |= {int(at[i]): text for i, text in part.refusals.items()}
+            whole.doubts |= {int(at[i]): text for i, text in part.doubts.items()}
+        order = np.argsort(np.concatenate(places))
+        whole.values = np.concatenate([part.values for part in answers])[order]
+        if errors := [part.mcse for part in answers if part.mcse is not None]:
+            whole.mcse = np.concatenate(errors)[order]
+        return whole
 
     def _deliver(self, answer: Answer) -> xr.DataArray:
         estimand = self._estimand
@@ -148,9 +157,8 @@ class Quantity:
             self._deliver(Answer(limits, None, flagged(np.isnan(limits).any(axis=1), reason)))
         self._check_reach()
         layout = estimand.layout
-        coords = {**layout.coords, "bound": ["lower", "upper"]}
-        values = limits.reshape(*layout.shape, 2)
-        return xr.DataArray(values, coords, [*layout.dims, "bound"], estimand.name)
+        coords, dims = {**layout.coords, "bound": ["lower", "upper"]}, [*layout.dims, "bound"]
+        return xr.DataArray(limits.reshape(*layout.shape, 2), coords, dims, estimand.name)
 
     def probability(self, above: float | None = None, below: float | None = None) -> xr.DataArray:
         """The posterior probability that it is above a value, below one, or between two.
@@ -232,10 +240,11 @@ class Quantity:
     def sel(self, **coordinates: Any) -> "Quantity":
         """Some of the elements, as in ``sel(component="pump")``."""
         try:
-            return Quantity(self._estimand.selected(coordinates), self._result, self._issued)
+            chosen = self._estimand.part(lambda array: array.sel(coordinates))
         except KeyError:
             known = {dim: index.tolist() for dim, index in self._estimand.layout.indexes.items()}
             raise ModelError(f"Nothing is at {coordinates}. The quantity has {known}.") from None
+        return Quantity(chosen, self._result, self._issued)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """A row an element, with the columns of `Fit.summary`. A missing mean is no error."""

@@ -1,6 +1,5 @@
 """The base class of every method's result, and the form of its answers."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -126,22 +125,6 @@ class InferenceResult:
     def width(self) -> int:
         """About how many sets of parameters an answer is computed from."""
         return 4 * len(self.spec.labels) + 1
-
-    def in_blocks(
-        self, estimand: ParameterFunction, ask: Callable[[ParameterFunction], Answer]
-    ) -> Answer:
-        """An answer for any number of elements, computed a few at a time to bound the memory."""
-        places, parts, whole = [], [], Answer(np.zeros(0))
-        for at, block in estimand.blocks(self.width):
-            places.append(at)
-            parts.append(part := ask(block))
-            whole.refusals |= {int(at[i]): text for i, text in part.refusals.items()}
-            whole.doubts |= {int(at[i]): text for i, text in part.doubts.items()}
-        order = np.argsort(np.concatenate(places))
-        whole.values = np.concatenate([part.values for part in parts])[order]
-        if errors := [part.mcse for part in parts if part.mcse is not None]:
-            whole.mcse = np.concatenate(errors)[order]
-        return whole
 
     def why_infinite(self, estimand: ParameterFunction) -> str:
         """A clause on why a life can be infinite under this model, or "" if it has no reason."""

@@ -1,6 +1,6 @@
-"""The conditions that a fit answers for: stresses or a mission, in its groups or a new one."""
+"""The conditions that a fit answers for, and the components' life distributions under them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from bayesrel.arrays import Floats
 from bayesrel.distributions.exposure import NEVER, DutyCycle, Exposure, StepStress
-from bayesrel.distributions.parameters import Parameters
-from bayesrel.distributions.series import SeriesSystem
+from bayesrel.distributions.ops import log_age, logsumexp
+from bayesrel.distributions.parameters import LOG, Link, Parameters
+from bayesrel.distributions.series import SeriesSystem, log_remaining_life
 from bayesrel.errors import ModelError
 from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.schedules import Scheduled
 from bayesrel.predictors.stresses import Stresses
+from bayesrel.results.parameter_function import ParameterFunction, layout_of
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class View:
 
     With `new_group`, answers have no dim `group`. They are for a group that has no data, unless
     `group` gives the index of one of the data's. The other groups are then never computed.
+    With `system`, answers are for the whole series system, and have no dim `component`.
     """
 
     spec: ModelSpec
@@ -32,6 +35,7 @@ class View:
     repeat: float | None = None
     new_group: bool = False
     group: int | None = None
+    system: bool = False
 
     def at(self, stress: Mapping[str, ArrayLike]) -> "View":
         """The same at other stresses. Sequences are paired, point by point."""
@@ -56,14 +60,10 @@ class View:
             return replace(self, stress={}, mission=mission, repeat=None)
         return replace(self, stress={}, mission=mission.within(float(repeat)), repeat=float(repeat))
 
-    def of_new_group(self) -> "View":
-        """The same for a group that has no data."""
-        if not self.spec.pooled:
-            raise ModelError(
-                "Only the spread between groups says anything about a new one: build the model "
-                "with by=... and pooling='partial'."
-            )
-        return replace(self, new_group=True)
+    @property
+    def view(self) -> "View":
+        """Itself."""
+        return self
 
     @property
     def is_plain(self) -> bool:
@@ -155,3 +155,73 @@ class View:
         narrow = {name: x + whole for name, x in series.values.items() if x.shape[-2] != len(whole)}
         values = {**series.values, **narrow}
         return SeriesSystem(series.distributions, values, self._cycled(series.exposure))
+
+    def over_points(self, parameters: Parameters) -> SeriesSystem:
+        """The components, with the axes: component, group and stress, time or probability, draw."""
+        return self.series(parameters).mapped(lambda x: x[..., None, :])
+
+    def estimand(
+        self,
+        name: str,
+        link: Link,
+        function: Callable[[Parameters], Floats],
+        points: Mapping[str, np.ndarray] | None = None,
+        at_age: Floats | None = None,
+        **traits: Any,
+    ) -> ParameterFunction:
+        """A quantity whose function gives the axes of `over_points`, or those of them that it has.
+
+        `at_age` is a column of the log ages that it is about. A life is about the age at which it
+        ends, counted from `at_age` if that is given. `traits` go to `ParameterFunction`.
+        """
+        axes, coords = self.axes
+        if self.spec.components and not self.system:
+            axes = {"component": list(self.spec.components), **axes}
+        axes = axes | {dim: values for dim, values in (points or {}).items() if values.ndim}
+        name = f"system {name}" if self.system else name
+        plain, traits["of_system"] = self.is_plain, self.system
+        traits.setdefault("basis", ("system" if self.system else "component") if plain else "other")
+
+        def reach(parameters: Parameters) -> Floats:
+            oldest = self.log_oldest(parameters)
+            oldest = oldest.min(axis=0) if self.system else oldest
+            logs = -np.inf if at_age is None else at_age
+            if traits.get("is_life"):
+                logs = np.logaddexp(logs, function(parameters).reshape(*oldest.shape[:-2], -1, 1))
+            return logs - oldest
+
+        if at_age is not None or traits.get("is_life"):
+            traits["reach"] = reach
+        return ParameterFunction(name, link, function, layout_of(name, axes, coords), **traits)
+
+    def log_oldest(self, parameters: Parameters) -> Floats:
+        """The log of the oldest age in the data; of a group's own data, if it shares no shape."""
+        likelihood, groups = self.spec.likelihood, self.spec.design.groups
+        apart = groups and groups.pooling == "none" and "shape" in groups.vary
+        each = self.groups if apart else [None]
+        by_group = [likelihood.summary.log_reached(parameters.take(0), g) for g in each]
+        reached = np.repeat(np.transpose(by_group), self.size // len(each), axis=1)
+        return self.over_points(parameters).real(reached[:, :, None, None])
+
+    def total(self, logs: Floats) -> Floats:
+        """Log hazards by component, added up if the view is of the whole system."""
+        return logsumexp(logs) if self.system else logs
+
+    def log_remaining(self, series: SeriesSystem, log_given: Floats) -> Floats:
+        """The log of the mean remaining life at these log ages."""
+        if self.system:
+            return log_remaining_life(series, log_given)
+        each = range(len(series.distributions))
+        return np.array([log_remaining_life(series, log_given, j) for j in each])
+
+    def mttf(self) -> ParameterFunction:
+        """The mean life, in closed form where the distributions have one."""
+
+        def function(parameters: Parameters) -> Floats:
+            series = self.series(parameters)
+            separate = not self.system or len(series.distributions) == 1
+            if separate and (means := series.log_mean()) is not None:
+                return means[0] if self.system else means
+            return self.log_remaining(series, log_age(np.zeros(())))
+
+        return self.estimand("mttf", LOG, function, is_life=True)

@@ -7,19 +7,19 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.diagnostics.checks import FURTHER_CHECKS
 from bayesrel.distributions.parameters import LOG
-from bayesrel.results.fitted import questions_of, result_of
+from bayesrel.results.fitted import result_of, view_of
 
 AGES = stats.weibull_min(2.5, scale=300).ppf((np.arange(12) + 0.5) / 12)
 
 
 def density(fit, t):
-    questions = questions_of(fit)
+    view = view_of(fit)
 
     def log_density(parameters):
-        log_cumhaz, log_hazard = questions.over_points(parameters).hazards(np.log(t))
+        log_cumhaz, log_hazard = view.over_points(parameters).hazards(np.log(t))
         return log_hazard - np.log(t) - np.exp(log_cumhaz)
 
-    return br.Quantity(questions.estimand("density", LOG, log_density), result_of(fit), set())
+    return br.Quantity(view.estimand("density", LOG, log_density), result_of(fit), set())
 
 
 def test_a_new_quantity_has_an_estimate_and_an_interval_on_a_saved_fit(life, tmp_path):
