@@ -10,79 +10,56 @@ One way through: data, model, fit, quantity, estimate.
 
 import gc
 from importlib import import_module
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from bayesrel.errors import BayesrelError, BayesrelWarning, DataError, EstimateError, ModelError
+from bayesrel.errors import BayesrelError as BayesrelError
+from bayesrel.errors import BayesrelWarning as BayesrelWarning
+from bayesrel.errors import DataError as DataError
+from bayesrel.errors import EstimateError as EstimateError
+from bayesrel.errors import ModelError as ModelError
 
 __version__ = "0.1.0"
 
-if TYPE_CHECKING:
-    from bayesrel import models, plots, simulate, studies
-    from bayesrel.comparing import compare, compare_families, compare_methods
-    from bayesrel.data import (
-        FleetData,
-        LifeData,
-        read_fleet_data,
-        read_life_data,
-        read_warranty_data,
-    )
-    from bayesrel.data.examples import example
-    from bayesrel.decisions.demonstration import plan_demonstration
-    from bayesrel.decisions.forecast import Forecast
-    from bayesrel.diagnostics.common_shape import check_common_shape
-    from bayesrel.distributions.composite import Competing, Defective, Mixture, Threshold
-    from bayesrel.fitting import Fit, fit, load
-    from bayesrel.models.log_likelihood import log_likelihood
-    from bayesrel.models.observe import observe
-    from bayesrel.predictors.links import Arrhenius, Eyring, InversePower, LogLinear
-    from bayesrel.priors.prior import Prior
-    from bayesrel.results.losses import AbsoluteError, Linex, SquaredError
-    from bayesrel.results.quantity import Quantity
-
-__all__ = [
-    "AbsoluteError",
-    "Arrhenius",
-    "BayesrelError",
-    "BayesrelWarning",
-    "Competing",
-    "DataError",
-    "Defective",
-    "EstimateError",
-    "Eyring",
-    "Fit",
-    "FleetData",
-    "Forecast",
-    "InversePower",
-    "LifeData",
-    "Linex",
-    "LogLinear",
-    "Mixture",
-    "ModelError",
-    "Prior",
-    "Quantity",
-    "SquaredError",
-    "Threshold",
-    "check_common_shape",
-    "compare",
-    "compare_families",
-    "compare_methods",
-    "example",
-    "fit",
-    "load",
-    "log_likelihood",
-    "models",
-    "observe",
-    "plan_demonstration",
-    "plots",
-    "read_fleet_data",
-    "read_life_data",
-    "read_warranty_data",
-    "simulate",
-    "studies",
-]
+if TYPE_CHECKING:  # "as" tells type checkers that a name is exported
+    from bayesrel import models as models
+    from bayesrel import plots as plots
+    from bayesrel import simulate as simulate
+    from bayesrel import studies as studies
+    from bayesrel.comparing import compare as compare
+    from bayesrel.comparing import compare_families as compare_families
+    from bayesrel.comparing import compare_methods as compare_methods
+    from bayesrel.data import FleetData as FleetData
+    from bayesrel.data import LifeData as LifeData
+    from bayesrel.data import read_fleet_data as read_fleet_data
+    from bayesrel.data import read_life_data as read_life_data
+    from bayesrel.data import read_warranty_data as read_warranty_data
+    from bayesrel.data.examples import example as example
+    from bayesrel.decisions.demonstration import plan_demonstration as plan_demonstration
+    from bayesrel.decisions.forecast import Forecast as Forecast
+    from bayesrel.diagnostics.common_shape import check_common_shape as check_common_shape
+    from bayesrel.distributions.composite import Competing as Competing
+    from bayesrel.distributions.composite import Defective as Defective
+    from bayesrel.distributions.composite import Mixture as Mixture
+    from bayesrel.distributions.composite import Threshold as Threshold
+    from bayesrel.fitting import Fit as Fit
+    from bayesrel.fitting import fit as fit
+    from bayesrel.fitting import load as load
+    from bayesrel.models.log_likelihood import log_likelihood as log_likelihood
+    from bayesrel.models.observe import observe as observe
+    from bayesrel.predictors.links import Arrhenius as Arrhenius
+    from bayesrel.predictors.links import Eyring as Eyring
+    from bayesrel.predictors.links import InversePower as InversePower
+    from bayesrel.predictors.links import LogLinear as LogLinear
+    from bayesrel.priors.prior import Prior as Prior
+    from bayesrel.results.losses import AbsoluteError as AbsoluteError
+    from bayesrel.results.losses import Linex as Linex
+    from bayesrel.results.losses import SquaredError as SquaredError
+    from bayesrel.results.quantity import Quantity as Quantity
 
 # Names load on first use, so that reading a file doesn't wait seconds for PyMC.
 _HOMES = {
+    "errors": ["BayesrelError", "BayesrelWarning", "DataError", "EstimateError", "ModelError"],
     "data": ["FleetData", "LifeData", "read_fleet_data", "read_life_data", "read_warranty_data"],
     "data.examples": ["example"],
     "predictors.links": ["Arrhenius", "Eyring", "InversePower", "LogLinear"],
@@ -125,4 +102,10 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return sorted(chain(_MODULES, *_HOMES.values()))
+
+
+if (
+    not TYPE_CHECKING
+):  # type checkers can't read a computed list, and would take it for an empty one
+    __all__ = __dir__()
