@@ -11,9 +11,9 @@ import xarray as xr
 
 from bayesrel.arrays import Floats
 from bayesrel.errors import EstimateError, ModelError, warn
-from bayesrel.results import arithmetic, tables
+from bayesrel.results import tables
 from bayesrel.results.losses import Loss, SquaredError
-from bayesrel.results.parameter_function import ParameterFunction
+from bayesrel.results.parameter_function import ParameterFunction, combine
 from bayesrel.results.result import Answer, InferenceResult, flagged
 
 _MEAN = SquaredError()
@@ -198,7 +198,7 @@ class Quantity:
             return NotImplemented
         operands = self._estimand, other._estimand if isinstance(other, Quantity) else float(other)
         a, b = operands[::-1] if reverse else operands
-        return Quantity(arithmetic.combine(a, sign, b), self._result, self._issued)
+        return Quantity(combine(a, sign, b), self._result, self._issued)
 
     __array_ufunc__ = None  # so that a NumPy number on the left defers to these
     __add__ = partialmethod(_combined, "+")
