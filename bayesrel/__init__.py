@@ -105,7 +105,6 @@ def __dir__() -> list[str]:
     return sorted(chain(_MODULES, *_HOMES.values()))
 
 
-if (
-    not TYPE_CHECKING
-):  # type checkers can't read a computed list, and would take it for an empty one
+# Type checkers can't read a computed list, so they go by the imports above.
+if not TYPE_CHECKING:
     __all__ = __dir__()
