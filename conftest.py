@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesrel as br
-from bayesrel.diagnostics.guard import STRICT
+from bayesrel.errors import STRICT
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import settings
 
 import bayesrel as br
-from bayesrel.diagnostics.guard import STRICT
+from bayesrel.errors import STRICT
 
 # A check or a part of a report that can't be made fails its test, in any child process too.
 os.environ[STRICT] = "1"

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrel.arrays import Floats
 from bayesrel.diagnostics import common_shape, convergence, goodness_of_fit, priors
-from bayesrel.diagnostics.guard import guarded
+from bayesrel.errors import guarded
 from bayesrel.models import identifiability
 from bayesrel.results.result import InferenceResult
 

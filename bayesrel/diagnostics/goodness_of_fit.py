@@ -13,10 +13,10 @@ from scipy.special import chdtrc, xlogy
 
 from bayesrel.arrays import Array, Ints
 from bayesrel.diagnostics.alternatives import Distributions, Refit, rank_families
-from bayesrel.diagnostics.guard import guarded
 from bayesrel.distributions import ops
 from bayesrel.distributions.composite import Competing, Defective, Mixture, Threshold
 from bayesrel.distributions.families import FAMILIES
+from bayesrel.errors import guarded
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.likelihoods.records import Records

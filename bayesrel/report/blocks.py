@@ -10,8 +10,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesrel.diagnostics.guard import guarded
-from bayesrel.errors import WARNING_FILTERS_LOCK, ignore_warnings
+from bayesrel.errors import WARNING_FILTERS_LOCK, guarded, ignore_warnings
 from bayesrel.plots import canvas
 
 # Narrow enough for its type to be legible on a phone, and to sit two abreast on paper.

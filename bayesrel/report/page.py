@@ -18,8 +18,7 @@ from bayesrel.data import FleetData, LifeData, counted
 from bayesrel.data.tables.files.writing import write_file
 from bayesrel.decisions import forecast as forecasts
 from bayesrel.decisions.replacement import Costs, replacement_age
-from bayesrel.diagnostics.guard import guarded
-from bayesrel.errors import BayesrelError, ModelError, warn
+from bayesrel.errors import BayesrelError, ModelError, guarded, warn
 from bayesrel.inference.methods import METHODS
 from bayesrel.models.spec import ModelSpec
 from bayesrel.report import appendix, comparisons, estimates, findings

@@ -10,7 +10,7 @@ import bayesrel as br
 from bayesrel import plots
 from bayesrel.backend.optimizer import maximize_roughly
 from bayesrel.diagnostics import common_shape, convergence, goodness_of_fit, priors
-from bayesrel.diagnostics.guard import STRICT, StrictFailure
+from bayesrel.errors import STRICT, StrictFailure
 from bayesrel.fitting import run
 from bayesrel.report import appendix, comparisons, estimates, findings, page
 from bayesrel.results import conditions
