@@ -22,12 +22,12 @@ from bayesrel.distributions.series import SeriesSystem, unit_rule
 from bayesrel.errors import ModelError, warn
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.results import tables
-from bayesrel.results.fitted import Fitted, questions_of, result_of
+from bayesrel.results.fitted import Fitted, result_of, view_of
 from bayesrel.results.losses import SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.quantity import Quantity, check_probability, parts
-from bayesrel.results.questions import Questions
 from bayesrel.results.result import InferenceResult
+from bayesrel.results.view import View
 from bayesrel.wording import number, plain, some
 
 Costs = float | Mapping[str, float]
@@ -67,27 +67,27 @@ class Replacement:
 
     def __init__(self, fit: Fitted, planned: Costs, failure: Costs) -> None:
         self._fit, self.planned, self.failure = fit, planned, failure
-        questions, result = questions_of(fit), result_of(fit)
-        self.is_overhaul = isinstance(questions.spec.likelihood, EventLikelihood)
-        names = questions.spec.components
+        view, result = view_of(fit), result_of(fit)
+        self.is_overhaul = isinstance(view.spec.likelihood, EventLikelihood)
+        names = view.spec.components
         costs = _costs("planned", planned, names), _costs("failure", failure, names)
-        policy = (Overhaul if self.is_overhaul else AgeReplacement)(questions, *costs)
+        policy = (Overhaul if self.is_overhaul else AgeReplacement)(view, *costs)
         log_age, self._policy = best_log_age(policy, result), policy
-        self._log_oldest = questions.log_oldest(result.typical)
-        finite, limit = np.isfinite(log_age), questions.estimand("", LOG, policy.log_limit)
+        self._log_oldest = view.log_oldest(result.typical)
+        finite, limit = np.isfinite(log_age), view.estimand("", LOG, policy.log_limit)
 
         def log_rate(parameters: Parameters) -> Floats:
             at_age = policy.log_rates(np.where(finite, log_age, self._log_oldest), parameters)
             return np.where(finite, at_age, limit(parameters).reshape(at_age.shape))
 
-        rate = questions.estimand("cost rate", LOG, log_rate, basis="other")
+        rate = view.estimand("cost rate", LOG, log_rate, basis="other")
 
         def log_ratio(parameters: Parameters) -> Floats:
             return np.where(finite.reshape(-1, 1), limit(parameters) - rate(parameters), 0.0)
 
         self.age: xr.DataArray = rate.labelled(np.exp(log_age)).rename("replacement age")
         self.cost_rate = fit._quantity(rate)
-        self.saving = fit._quantity(questions.estimand("saving", _SAVED, log_ratio, basis="other"))
+        self.saving = fit._quantity(view.estimand("saving", _SAVED, log_ratio, basis="other"))
         self._names = [label[len(rate.name) + 1 : -1] for label in rate.labels]
         costlier, zero_limit = costs[0] >= costs[1], policy.log_limit(result.typical) == -np.inf
         self.verdicts, self.warnings, far = [], [], []
@@ -176,7 +176,7 @@ def cost_curves(replacement: Replacement, points: int) -> tuple[Floats, Quantity
     end = np.where(finite, np.clip(oldest, 2 * best, 4 * best), oldest).max()
     ages = np.geomspace(np.minimum(best / 6, end / 30), end, points, axis=2)[..., 0, :]
     log_rates = partial(policy.log_rates, np.log(ages))
-    rates = policy.questions.estimand("cost rate", LOG, log_rates, {"time": np.arange(points)})
+    rates = policy.view.estimand("cost rate", LOG, log_rates, {"time": np.arange(points)})
     return ages.reshape(-1, points), replacement._fit._quantity(replace(rates, basis="other"))
 
 
@@ -188,13 +188,13 @@ class AgeReplacement:
 
     title, age_name = "Replacement", "replacement age"
 
-    def __init__(self, questions: Questions, planned: Floats, failure: Floats) -> None:
-        self.questions, self.planned, self.failure = questions, planned, failure
+    def __init__(self, view: View, planned: Floats, failure: Floats) -> None:
+        self.view, self.planned, self.failure = view, planned, failure
         self._cached: tuple[Parameters | None, Array] = None, None
 
     def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
         """Return the rate at one age for each element, or at several that rise in small steps."""
-        series = self.questions.over_points(parameters)
+        series = self.view.over_points(parameters)
         # A series system takes different ages for each component only if it has an exposure.
         series = replace(series, exposure=series.exposure or ConstantStress(np.zeros((1, 1, 1, 1))))
         cumhaz, hazard = map(ops.exp, series.hazards(log_ages))
@@ -212,12 +212,12 @@ class AgeReplacement:
 
     def log_limit(self, parameters: Parameters) -> Floats:
         """Return the rate of running to failure."""
-        means = self.questions.mttf()(parameters)
+        means = self.view.mttf()(parameters)
         return np.log(self.failure) - means.reshape(len(self.failure), -1, 1, parameters.size)
 
     def log_latest(self, parameters: Parameters) -> Floats:
         """Return an age beyond which there is nothing left to save."""
-        return self.questions.over_points(parameters).knots().max(axis=-1)
+        return self.view.over_points(parameters).knots().max(axis=-1)
 
     def advice(self, age: float, costlier: bool, zero_limit: bool) -> str:
         """Say what to do, given the best age.
@@ -246,8 +246,8 @@ class Overhaul(AgeReplacement):
     title, age_name = "Overhaul", "interval between overhauls"
 
     def _log_events(self, log_ages: Floats, parameters: Parameters) -> Floats:
-        series, axes = self.questions.over_points(parameters), self.questions.view.axes[0]
-        log = EventLikelihood.of(self.questions.spec.likelihood, "An overhaul")
+        series, axes = self.view.over_points(parameters), self.view.axes[0]
+        log = EventLikelihood.of(self.view.spec.likelihood, "An overhaul")
         return log.log_expected_events(series, log_ages[0], "group" in axes)
 
     def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
@@ -261,8 +261,8 @@ class Overhaul(AgeReplacement):
         return np.log(self.failure) + np.where(level, end, np.where(end > near, np.inf, -np.inf))
 
     def log_latest(self, parameters: Parameters) -> Floats:
-        series = self.questions.over_points(parameters)
-        if not self.questions.spec.likelihood.terms.renews:
+        series = self.view.over_points(parameters)
+        if not self.view.spec.likelihood.terms.renews:
             # A power law's best interval holds planned / failure / (shape - 1) events.
             return series.log_age(np.log(1e4 * np.maximum(self.planned / self.failure, 1)))
         # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
@@ -309,8 +309,8 @@ def _scan(
     policy: AgeReplacement, result: InferenceResult, limit: Floats
 ) -> tuple[Floats, Floats, Bools]:
     """Return the best log age on a wide grid, the grid's step there, and whether it is the last."""
-    few, questions = result.plausible(200), policy.questions
-    known = np.exp(policy.log_rates(questions.log_oldest(result.typical), few))
+    few, view = result.plausible(200), policy.view
+    known = np.exp(policy.log_rates(view.log_oldest(result.typical), few))
     # No rate is below planned / T, so an earlier age can't beat one that is already known.
     low = np.log(policy.planned / np.fmin(limit, 2 * known.mean(axis=-1, keepdims=True)))
     low = np.clip(low, -600, 600)
@@ -318,7 +318,7 @@ def _scan(
     places = np.linspace(0, 1, 100 if few.size > 1 else 1000)[:, None] ** 1.5
     grid = even = low + np.clip(latest - low, 1, _WIDEST) * places
     # The rate may turn sharply just before and after each change of stress.
-    if (exposure := questions.view.exposure(few)) and exposure.breaks is not None:
+    if (exposure := view.exposure(few)) and exposure.breaks is not None:
         corners = np.add.outer(np.unique(exposure.breaks), [-1e-9, 1e-9]).reshape(-1, 1)
         grid = np.sort(np.concatenate([even, corners.clip(low, even[:, :, -1:])], axis=2), axis=2)
     draws = result.plausible(max(200, _SCANNED // grid.size))
@@ -336,7 +336,7 @@ def best_log_age(policy: AgeReplacement, result: InferenceResult) -> Floats:
 
     It is infinite where running to failure is best. A wide scan is followed by ever finer ones.
     """
-    shape = (len(policy.planned), policy.questions.view.size, 1, 1)
+    shape = (len(policy.planned), policy.view.size, 1, 1)
     limit = _expected(result, policy.log_limit, np.empty(shape))
     centre, step, never = _scan(policy, result, limit)
     never = never | (limit == 0)

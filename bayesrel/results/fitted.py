@@ -331,6 +331,3 @@ def result_of(fit: Fitted) -> InferenceResult:
 def view_of(fit: Fitted) -> View:
     """The conditions that a fit answers for."""
     return fit._view
-
-
-questions_of = view_of

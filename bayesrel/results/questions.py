@@ -166,6 +166,3 @@ class Life:
     def mttf(self) -> Quantity:
         """The mean time to failure."""
         return self._quantity(self._view.mttf())
-
-
-Questions = View

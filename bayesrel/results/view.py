@@ -61,11 +61,6 @@ class View:
         return replace(self, stress={}, mission=mission.within(float(repeat)), repeat=float(repeat))
 
     @property
-    def view(self) -> "View":
-        """Itself."""
-        return self
-
-    @property
     def is_plain(self) -> bool:
         """Whether every life in view is a multiple of some component's own."""
         return not (self.mission or self.new_group)
