@@ -124,7 +124,7 @@ def whole(
     raise error(f"{name} must be a whole number {ends}. Got {value!r}.")
 
 
-#: With this environment variable set to 1, as in the test suite, such a failure is raised.
+#: With this environment variable set to 1, as in the test suite, `guarded` raises failures.
 STRICT = "BAYESREL_STRICT"
 
 
