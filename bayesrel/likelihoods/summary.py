@@ -80,8 +80,12 @@ class DataSummary:
 
     def reference(self, group: int | None = None) -> ReferencePoint:
         """The age and stress at which the data, or one group's, say most."""
-        if group in self._references:
-            return self._references[group]
+        if group not in self._references:
+            self._references[group] = self._reference(group)
+        return self._references[group]
+
+    def _reference(self, group: int | None) -> ReferencePoint:
+        """Compute the reference point. The summary of a fleet's log overrides this."""
         lives = self._of_group(group)
         never_failed = tuple(np.flatnonzero(~lives.candidates.any(axis=1)).tolist())
         lives = _at_reference_level(lives)
@@ -94,8 +98,7 @@ class DataSummary:
         own = (lives.take(by_then).failures_by_cause() + 0.5) / units if count > 1 else ()
         share = float((lives.units @ by_then + 0.5) / units / count)
         watched, level = float((ages - lives.entry).max()), tuple(lives.stress[:, 0].tolist())
-        point = ReferencePoint(age, share, level, tuple(own), max(watched, 0) or None, never_failed)
-        return self._references.setdefault(group, point)
+        return ReferencePoint(age, share, level, tuple(own), max(watched, 0) or None, never_failed)
 
     def failure_ages(self, fractions: ArrayLike, cause: Index = None, group: Index = None) -> Array:
         """Roughly when these fractions of the failures had come, at the reference level."""
