@@ -53,7 +53,7 @@ class LogSummary(DataSummary):
     def _in_group(self, group: int | None) -> Bools | bool:
         return group is None or self.log.covariates.get("group") == group
 
-    def reference(self, group: int | None = None) -> ReferencePoint:
+    def _reference(self, group: int | None) -> ReferencePoint:
         log, w, stress = self.log, self.log.windows, self.log.covariates["stress"]
         exposure = log.parts[w.system] * (w.end - w.entry)
         if not exposure.any():
