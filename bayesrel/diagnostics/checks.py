@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesrel.arrays import Floats
-from bayesrel.diagnostics import common_shape, convergence, goodness_of_fit, priors
+from bayesrel.diagnostics import common_shape, convergence, flat_likelihood, goodness_of_fit, priors
 from bayesrel.errors import guarded
 from bayesrel.models import identifiability
 from bayesrel.results.result import InferenceResult
@@ -42,7 +42,7 @@ def fit_warnings(result: InferenceResult, *, assumptions: bool = True) -> list[s
         check("the stress values", _stress_warnings)
         check("the priors against the data", priors.conflicts)
         if not unbounded_shape:
-            check("whether the likelihood levels off", priors.flat_likelihood)
+            check("whether the likelihood levels off", flat_likelihood.warnings)
             split = check("the unused columns", goodness_of_fit.by_column)
             split |= check("the common shape", common_shape.warnings)
             if not split:  # lives that differ by a known column would also seem to fit no family

@@ -1,22 +1,13 @@
-"""Checks of the priors against the data.
-
-They find a posterior that only repeats its prior, a prior that conflicts with the data, and a
-likelihood so flat that the answers rest on the prior.
-"""
-
-from dataclasses import replace
+"""Checks for a posterior that only repeats its prior, and a prior that the data contradict."""
 
 import numpy as np
 from scipy.special import betaincinv, chdtri, logit, ndtri
 
-from bayesrel.data import LifeData
-from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.models import approximate_mle
-from bayesrel.models.identifiability import is_informed
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import prior_logpdf
-from bayesrel.priors.variables import CUMHAZ, LOG_CUMHAZ, Elements, Slot, describe_prior, value_of
+from bayesrel.priors.variables import CUMHAZ, Slot, describe_prior, value_of
 from bayesrel.results.posterior import quantiles
 from bayesrel.results.result import InferenceResult
 from bayesrel.wording import plain, some
@@ -162,71 +153,3 @@ def _ratio_tests(result: InferenceResult, own: list[Slot], needed: float) -> dic
         together = factor * (top - approximate_mle.profile(spec, typical, held + own))
         return dict.fromkeys(own, np.inf) if together > chdtri(len(own), _ALARM) else {}
     return each
-
-
-# A fall in log-likelihood of less than this is inside a 95% likelihood-ratio interval.
-_WITHIN = 1.92
-_MOST_TRIED = 6
-
-
-def _at_limit(
-    spec: ModelSpec, typical: Parameters, held: list[Slot], slot: Slot, scales: list[Slot]
-) -> tuple[float, float]:
-    """The profile log-likelihood at a slot's limit, and about what fraction has failed there."""
-    start, failed = Parameters({name: np.array(x) for name, x in typical.items()}), 0.0
-    for scale in scales:  # start from about as many failures as the fit has
-        cells, level = Elements(spec, [scale], typical), -18.0
-        if not slot.is_life:
-            log_cumhaz = cells.family.hazards(cells.log_used - cells["scale"], *cells.shapes)[0]
-            level = ops.log_failed(log_cumhaz) - ops.softplus(-cells[slot.parameter])
-            start[slot.parameter][slot.at] = 20.0
-        start["scale"][scale.at] = cells.scale_at(np.array(level))
-        failed = max(failed, np.exp(level))
-    edge = replace(slot, variable=LOG_CUMHAZ) if slot.is_life else slot
-    other = replace(spec, slots=tuple(edge if s == slot else s for s in spec.slots))
-    return approximate_mle.profile(other, start, [*held, edge]), failed
-
-
-def flat_likelihood(result: InferenceResult) -> list[str]:
-    """A warning of each scale or share whose limit lies within its 95% interval.
-
-    The profile likelihood then levels off, so the data bound the parameter on one side only. That
-    can happen to a scale under right truncation, as it grows without limit, and to the share of a
-    defective distribution, as it approaches 1.
-    """
-    spec, typical = result.spec, result.typical.take(0)
-    truncated = isinstance(spec.data, LifeData) and np.isfinite(spec.data.cutoff).any()
-    slots = [s for s in spec.free if s.declared.is_share or (truncated and s.is_life)]
-    if not slots or spec.pooled or spec.design.has_modes:
-        return []
-    if approximate_mle.work(spec, len(spec.slots)) > approximate_mle.AFFORDABLE:
-        return []
-    held = [s for s in spec.slots if (s.fixed and not s.members) or s.declared.is_threshold]
-    top, found = approximate_mle.profile(spec, typical, held), []
-    for slot in slots[:_MOST_TRIED]:
-        places = [(dim, i) for dim in ("component", "group") if (i := slot.place(dim)) is not None]
-        scales = [s for s in spec.slots if s.is_life and all(s.place(d) == i for d, i in places)]
-        # A fixed value or an informed prior settles what the data can't.
-        if any(s.fixed or (result.uses_priors and is_informed(spec, s)) for s in (slot, *scales)):
-            continue
-        remedy = "fit by 'nuts' with an informed prior" + ("" if slot.is_life else " on the share")
-        if given := [spec.label(s) for s in (slot, *scales) if not s.default]:
-            ignored = f"fit by 'nuts', since this method ignores your prior for {given[0]}"
-            remedy = f"narrow your prior for {given[0]}" if result.uses_priors else ignored
-        loglik, failed = _at_limit(spec, typical, held, slot, scales)
-        if (fall := max(top - loglik, 0.0)) < _WITHIN and slot.is_life:
-            found.append(
-                f"The data don't bound the {spec.label(slot)} from above: the log-likelihood falls "
-                f"by only {fall:.1f} all the way to infinity, as is common when only failures "
-                "before a cutoff are seen. So any life, with both its limits, and the share failed "
-                "by any age rest on the prior or on Wald's approximation. Add the number of units "
-                f"that survived, or {remedy}."
-            )
-        elif fall < _WITHIN and failed < 0.8:
-            found.append(
-                f"The data can't tell the {spec.label(slot)} from a long scale: the log-likelihood "
-                f"is only {fall:.1f} lower if every unit can fail, since the failures haven't "
-                "levelled off. Answers beyond the oldest age depend on which it is. Watch longer, "
-                f"use the plain family, or {remedy}."
-            )
-    return found

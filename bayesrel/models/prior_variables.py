@@ -1,25 +1,20 @@
 """The priors as PyMC variables, from which the model's parameters follow."""
 
 import warnings
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
-from pymc.logprob.transforms import Transform
-from pytensor.tensor.random.op import RandomVariable
-from scipy.special import gammaln
 
-from bayesrel.arrays import Array, Floats
-from bayesrel.distributions import ops
+from bayesrel.arrays import Array
 from bayesrel.distributions.parameters import Parameter, Parameters
 from bayesrel.errors import ModelError
 from bayesrel.models.approximate_mle import group_estimates
+from bayesrel.models.default_variable import add_default
+from bayesrel.models.pooling import add_pooled
 from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import Prior, exceeds_range, pymc_distribution, scipy_distribution
 from bayesrel.priors.variables import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Elements, Slot, value_of
@@ -137,13 +132,13 @@ def _add_prior(prior: ArrayPrior, cells: Elements, rough: Any) -> Array:
     Under partial pooling, `rough` is what `group_estimates` returns.
     """
     if (first := prior.slots[0]).variable == POOLED:
-        return first.link.inverse(_add_pooled(prior.name, cells, *rough))
+        return first.link.inverse(add_pooled(prior.name, cells, *rough))
     if _is_given_threshold(first):
         return _add_threshold(prior.name, first.prior, pt.exp(cells.log_limit))
     if first.fixed:
         value = pt.constant(np.reshape([slot.prior for slot in prior.slots], prior.shape))
     elif _kind(first) == "default":
-        value = _add_default(prior)
+        value = add_default(prior.name, prior.slots, prior.shape, prior.dims)
     else:
         value = _add_truncated(prior)
     if first.variable == first.parameter:
@@ -189,112 +184,3 @@ def _add_threshold(name: str, prior: Prior, limit: Array) -> Array:
     value = low + pm.Uniform(name, 0.0, 1.0) * (limit - low)
     pm.Potential(f"{name}_prior", pm.logp(pymc_distribution(prior), value) + pt.log(limit - low))
     return value
-
-
-class DefaultRV(RandomVariable):
-    """A variable x, or its exponential, with log density c + a·x - b·exp(s·x) - p·(x - m)² / 2.
-
-    That covers the normal distribution, and the logs of gamma and inverse-gamma variables. The
-    data decide which is the default, and with this variable the compiled graph is the same for all.
-    """
-
-    __props__ = (*RandomVariable.__props__, "positive")
-    name, signature, dtype = "default", "(),(),(),(),(),()->()", "float64"
-    _print_name = ("Default", r"\operatorname{Default}")
-
-    def __init__(self, positive: bool, **props: Any) -> None:
-        self.positive = positive
-        super().__init__(**props)
-
-    def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> Any:
-        _, a, b, s, p, m, size = arguments
-        with np.errstate(all="ignore"):
-            log_gamma = s * np.log(rng.gamma(np.where(p > 0, 1, a * s), size=size) / b)
-            x = np.where(p > 0, rng.normal(m, np.where(p > 0, p, 1) ** -0.5, size), log_gamma)
-        return np.exp(x) if self.positive else x
-
-
-@_logprob.register(DefaultRV)
-def _log_density(op: DefaultRV, values: Sequence[Array], *inputs: Array, **kwargs: Any) -> Array:
-    (c, a, b, s, p, m), x = inputs[2:], pt.log(values[0]) if op.positive else values[0]
-    return c + (a - 1 if op.positive else a) * x - b * pt.exp(s * x) - p / 2 * (x - m) ** 2
-
-
-@_support_point.register(DefaultRV)
-def _centre(op: DefaultRV, rv: Array, rng: Array, size: Array, *inputs: Array) -> Array:
-    return pt.exp(inputs[-1]) if op.positive else inputs[-1]
-
-
-def _coefficients(slot: Slot) -> tuple[float, ...]:
-    """The values of c, a, b, s, p and m that make `DefaultRV` this slot's prior."""
-    x = slot.prior.arguments
-    if "sigma" in x:
-        return -np.log(x["sigma"] * np.sqrt(2 * np.pi)), 0, 0, 0, x["sigma"] ** -2, x["mu"]
-    a, b, s = x["alpha"], x["beta"], 1 if slot.prior.name == "Gamma" else -1
-    mode = 0 if slot.variable == CUMHAZ else s * np.log(a / b)
-    return a * np.log(b) - gammaln(a), s * a, b, s, 0, mode
-
-
-def _add_default(prior: ArrayPrior) -> Array:
-    """Add a `DefaultRV` to the model in context. A prior on H is sampled as log H."""
-    slots, shape, model = prior.slots, prior.shape, pm.modelcontext(None)
-    positive = slots[0].link.low == 0 and slots[0].variable != CUMHAZ
-    inputs = [np.reshape(x, shape) for x in np.array([*map(_coefficients, slots)], float).T]
-    rng = pytensor.shared(np.random.default_rng())
-    variable = DefaultRV(positive).make_node(rng, None, *inputs).outputs[1]
-    transform = pm.distributions.transforms.log if positive else None
-    return model.register_rv(variable, prior.name, dims=prior.dims, default_transform=transform)
-
-
-class Conditioned(Transform):
-    """Standardizes a normal variable of which there is also `information` that it is 0.
-
-    This gives partial pooling coordinates that have no funnel. Given the centre and the spread, a
-    group's value is roughly normal: a compromise between the centre and the group's own estimate.
-    The sampler moves in standard deviations about that compromise. A group with no failures is then
-    non-centred, one with thousands is centred, and the rest lie between.
-    """
-
-    name, ndim_supp = "conditioned", 0
-
-    def __init__(self, information: Array) -> None:
-        self.arrays = (information,)
-
-    def _moments(self, inputs: Sequence[Array]) -> tuple[Array, Array]:
-        mu, sigma = inputs[-2:]
-        weight = 1 / (1 + self.arrays[0] * sigma**2)
-        return weight * mu, pt.sqrt(weight) * sigma
-
-    def forward(self, value: Array, *inputs: Array) -> Array:
-        mean, sd = self._moments(inputs)
-        return (value - mean) / sd
-
-    def backward(self, value: Array, *inputs: Array) -> Array:
-        mean, sd = self._moments(inputs)
-        return mean + sd * value
-
-    def log_jac_det(self, value: Array, *inputs: Array) -> Array:
-        return pt.log(self._moments(inputs)[1]) + pt.zeros_like(value)
-
-
-def _add_pooled(name: str, cells: Elements, estimates: Floats, information: Floats) -> Array:
-    """Add the groups' offsets from their rough estimates to the model, and return their values.
-
-    `estimates` is a free vector, and `information` is that of each of its entries.
-    """
-    spec, slots = cells.spec, cells.slots
-    places = {slot: i for i, (slot, _) in enumerate(spec.packing.coordinates)}
-    rough = Elements(spec, slots, spec.parameters(estimates))
-    own, information = rough[slots[0].parameter], information[[places[slot] for slot in slots]]
-    unit: Any = 1.0
-    if slots[0].is_life and cells.family.has_quantiles:
-        # What the data settle is H at an age that they reached, whatever the shape.
-        level, log_hazard = rough.family.hazards(rough.log_used - own, *rough.shapes)
-        information = information / ops.exp(2 * (log_hazard - level))
-        u = cells.family.log_time(level, *cells.shapes)
-        own = cells.log_used - u
-        unit = ops.exp(cells.family.hazards(u, *cells.shapes)[1] - level)
-    centre, spread = (cells[x] for x in slots[0].declared.hyperparameters)
-    mu, sigma, shape = (centre - own) * unit, ops.exp(spread) * unit, len(slots)
-    offset = pm.Normal(name, mu, sigma, shape=shape, default_transform=Conditioned(information))
-    return own + offset / unit

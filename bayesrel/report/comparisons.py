@@ -7,8 +7,9 @@ import numpy as np
 from bayesrel import plots, wording
 from bayesrel.arrays import Ints
 from bayesrel.data import counted
+from bayesrel.diagnostics.alternatives import masking_extremes, rank_families
 from bayesrel.diagnostics.contrasts import GroupContrasts, compare_groups
-from bayesrel.diagnostics.goodness_of_fit import Distributions, masking_extremes, rank_families
+from bayesrel.diagnostics.goodness_of_fit import Distributions
 from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.families import FAMILIES
 from bayesrel.likelihoods.capabilities import SupportsGoodnessOfFit

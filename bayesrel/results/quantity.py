@@ -12,8 +12,9 @@ import xarray as xr
 from bayesrel.arrays import Floats
 from bayesrel.errors import EstimateError, ModelError, warn
 from bayesrel.results import tables
+from bayesrel.results.arithmetic import combine
 from bayesrel.results.losses import Loss, SquaredError
-from bayesrel.results.parameter_function import ParameterFunction, combine
+from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import Answer, InferenceResult, flagged
 
 _MEAN = SquaredError()

@@ -9,7 +9,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel import plots
 from bayesrel.backend.optimizer import maximize_roughly
-from bayesrel.diagnostics import common_shape, convergence, goodness_of_fit, priors
+from bayesrel.diagnostics import common_shape, convergence, flat_likelihood, goodness_of_fit, priors
 from bayesrel.errors import STRICT, StrictFailure
 from bayesrel.fitting import run
 from bayesrel.report import appendix, comparisons, estimates, findings, page
@@ -60,7 +60,7 @@ def test_a_rival_family_at_its_threshold_doesnt_stop_the_check():
         (priors, "conflicts"),
         (goodness_of_fit, "by_column"),
         (goodness_of_fit, "by_age"),
-        (priors, "flat_likelihood"),
+        (flat_likelihood, "warnings"),
         *((x, "warnings") for x in (convergence, common_shape)),
     ],
 )

@@ -19,7 +19,7 @@ from bayesrel.models.build import build
 from bayesrel.models.likelihoods import FACTORIES
 from bayesrel.models.spec import ModelSpec
 from bayesrel.predictors.design import Design
-from bayesrel.results.storage.encoding import DATA_FIELDS
+from bayesrel.results.storage.schema import DATA_FIELDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import bayesrel as br
-from bayesrel.results.storage.encoding import DATA_FIELDS
+from bayesrel.results.storage.schema import DATA_FIELDS
 
 SAVED = Path(__file__).parent / "saved"
 pytestmark = pytest.mark.filterwarnings("ignore::bayesrel.BayesrelWarning")

@@ -1,9 +1,4 @@
-"""A result as a JSON description, numeric arrays and ArviZ's groups; and back.
-
-docs/saving.md says what each name holds. The names are written out here, so that renaming something
-in the code can't change the format. Each method states its own, in `InferenceResult.kind` and
-`InferenceResult.stored`. To change one, raise `FORMAT_VERSION` and add a step to `migrated`.
-"""
+"""A result as a JSON description, numeric arrays and ArviZ's groups, and the reverse."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,8 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesrel.data import FleetData, LifeData
-from bayesrel.distributions.composite import get_distribution
 from bayesrel.distributions.parameters import Parameter
 from bayesrel.errors import DataError
 from bayesrel.likelihoods.base import Likelihood
@@ -25,21 +18,7 @@ from bayesrel.predictors.groups import with_hyperparameters
 from bayesrel.priors.prior import Prior, known_prior, to_record
 from bayesrel.priors.variables import Slot
 from bayesrel.results.result import InferenceResult
-
-FORMAT_VERSION = 3
-
-_COMMON = "time_label source notes roles doubts"
-#: For each class of data, the attributes that are stored as arrays, and those stored as JSON.
-DATA_FIELDS: dict[type, tuple[str, str]] = {
-    LifeData: (
-        "lower upper count removed entry candidates cutoff confirmed shipped",
-        f"components warranty {_COMMON}",
-    ),
-    FleetData: (
-        "end times offsets entry overhauls overhaul_offsets gaps gap_offsets socket",
-        f"systems varying positions {_COMMON}",
-    ),
-}
+from bayesrel.results.storage.schema import DATA_FIELDS
 
 Json = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -70,7 +49,7 @@ def encode(result: InferenceResult) -> tuple[Json, Arrays, Groups]:
 
 def decode(description: Json, arrays: Arrays, groups: Groups, methods: Methods) -> InferenceResult:
     """The inverse of `encode`."""
-    likelihood = _likelihood_in(description, arrays)
+    likelihood = likelihood_in(description, arrays)
     declared = with_hyperparameters(likelihood.declared)
     design, records = likelihood.design, description["slots"]
     slots = tuple(_decode_slot(x, design, declared[x["parameter"]]) for x in records)
@@ -91,7 +70,7 @@ def _prefixed(arrays: Arrays, prefix: str) -> Arrays:
     return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 
 
-def _likelihood_in(description: Json, arrays: Arrays) -> Likelihood:
+def likelihood_in(description: Json, arrays: Arrays) -> Likelihood:
     """The data, under the factory's arguments."""
     kind, make = FACTORIES[description["factory"]]
     data = _decode_data(kind, description["data"], arrays)
@@ -142,55 +121,3 @@ def _decode_data(kind: Any, record: Json, arrays: Arrays) -> Any:
     index, *columns = (arrays[f"extra_{i}"] if t is None else t for i, t in enumerate(texts))
     extra = pd.DataFrame(dict(zip(names[1:], columns, strict=True)), pd.Index(index, name=names[0]))
     return kind(**_with_tuples(record) | {"extra": extra}, **_prefixed(arrays, "data_"))
-
-
-def migrated(description: Json, arrays: Arrays, version: int) -> Json:
-    """The description in the present format. No format has changed the method's own arrays."""
-    if version == 1:
-        description = _from_format_1(description, arrays)
-    return _from_format_2(description) if version <= 2 else description
-
-
-def _from_format_2(old: Json) -> Json:
-    """Format 2 named a distribution by one string, and listed users' own families apart."""
-    arguments = dict(old["arguments"])
-    family = arguments.pop("family")
-    names = [family] if isinstance(family, str) else family.values()
-    records = [distribution_record(get_distribution(name)) for name in names]
-    for record, own in zip(records, old.get("own_families") or [], strict=False):
-        for part, saved in zip(record.get("parts", [record]), own, strict=True):
-            part |= saved or {}
-    return old | {"arguments": arguments, "distributions": records}
-
-
-def _from_format_1(old: Json, arrays: Arrays) -> Json:
-    """Format 1 numbered the parameters, and left the reference age to be worked out."""
-    names, families = old["components"], old["families"]
-    arguments = {key: value for key, value in old["settings"].items() if key != "causes"}
-    arguments["family"] = dict(zip(names, families, strict=True)) if names else families[0]
-    if old["stress"]:
-        arguments |= {"stress": old["stress"], "use": old["use"]}
-    if any(len(slot["components"]) > 1 for slot in old["slots"]):
-        arguments["shared_shape"] = True
-    new = old | {"arguments": arguments, "view": {"stress": old["at"]}}
-    likelihood: Any = _likelihood_in(_from_format_2(new), arrays)
-    anchor = _fleet_anchor(likelihood) if "sockets" in arguments else _anchor(likelihood.records)
-    for slot in new["slots"]:
-        slot["at"] = {"component": slot["components"][0], "stress": slot["stress"]}
-        slot |= {"anchor": anchor, "members": []}
-    return new
-
-
-def _anchor(records: Any) -> list[float]:
-    """The oldest age at the level with the most failures, an interval's upper end included."""
-    levels, ages = records.levels, records.last_seen
-    failures = np.bincount(levels, records.units * (records.failed + 1e-9 * (ages > 0)))
-    own = levels == failures.argmax()
-    return [float(ages[own].max()), *records.stress[:, own.argmax()].tolist()]
-
-
-def _fleet_anchor(likelihood: Any) -> list[float]:
-    """The oldest system's age, or the crude mean life if that is less."""
-    data, sockets = likelihood.data, likelihood.sockets
-    sockets = data.numeric(sockets) if isinstance(sockets, str) else sockets
-    return [float(min(data.end.max(), np.sum(sockets * data.end) / (len(data.times) + 0.5)))]
