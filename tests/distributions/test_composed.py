@@ -319,7 +319,7 @@ def test_a_share_that_cant_be_told_from_a_long_scale_warns(life, quietly):
             lambda d: br.models.masked_series(d, "mixture-weibull-weibull"),
             "Only br.models.lifetime",
         ),
-        (lambda d: br.models.lifetime(d, "threshold-weibull", {"B10": 3}), "composed law"),
+        (lambda d: br.models.lifetime(d, "threshold-weibull", {"B10": 3}), "composite distribution"),
         (
             lambda d: br.models.lifetime(d, "mixture-gamma-gamma", {"weight": [0.5, 0.6]}),
             "add up to 1",
