@@ -262,13 +262,13 @@ class Overhaul(AgeReplacement):
 
     def log_latest(self, parameters: Parameters) -> Floats:
         series = self.view.over_points(parameters)
-        if not self.view.spec.likelihood.terms.renews:
+        if not self.view.spec.likelihood.vocabulary.renews:
             # A power law's best interval holds planned / failure / (shape - 1) events.
             return series.log_age(np.log(1e4 * np.maximum(self.planned / self.failure, 1)))
         # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
         # though, an overhaul also starts the schedule again.
         log_median = replace(series, exposure=None).log_age(log_cumhaz_of(0.5))
-        log_longest, changes = series.real(log_median + np.log(50)), series.breaks
+        log_longest, changes = series.actual_age(log_median + np.log(50)), series.breaks
         return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
 
     def advice(self, age: float, costlier: bool, zero_limit: bool) -> str:

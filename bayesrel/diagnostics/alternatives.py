@@ -130,6 +130,6 @@ def masking_extremes(result: InferenceResult, suspects: Ints, weakest: int) -> d
         cases[f"Never {spec.components[weakest]}"] = sets & ~(own[weakest] & ~records.own)
     fits = {"Taken as unbiased": first}
     for case, candidates in cases.items():
-        other = spec.without_priors(unbiased.holding(replace(records, candidates=candidates)))
+        other = spec.without_priors(unbiased.with_records(replace(records, candidates=candidates)))
         fits[case] = _refit(other, [first.point])
     return {} if np.isnan([fit.aic for fit in fits.values()]).any() else fits

@@ -14,7 +14,7 @@ from bayesrel.diagnostics.nonparametric import ProductLimit, product_limit, reve
 from bayesrel.likelihoods.life.likelihood import LifeLikelihood
 from bayesrel.likelihoods.records import Records
 from bayesrel.results import conditions
-from bayesrel.results.conditions import is_series, spec_of, terms_of
+from bayesrel.results.conditions import is_series, spec_of, vocabulary_of
 from bayesrel.results.fitted import Fitted, result_of, view_of
 from bayesrel.results.result import InferenceResult
 
@@ -100,7 +100,7 @@ def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) ->
 def _estimate(fit: Fitted, component: int | None, pool: bool) -> Observed | str:
     if conditions.is_new_group(fit):
         return "A new group has no data to draw."
-    spec, terms = spec_of(fit), terms_of(fit)
+    spec, terms = spec_of(fit), vocabulary_of(fit)
     records, remarks = conditions.lives(fit), list(spec.likelihood.about_lives)
     stress = list(conditions.stress_points(fit)[0].values())
     # These records were at the fit's stress all their lives.

@@ -68,11 +68,11 @@ class SeriesSystem:
         """A copy for quadrature. See `Exposure.smoothed`."""
         return replace(self, exposure=self.exposure and self.exposure.smoothed())
 
-    def used(self, log_age: Array) -> Array:
+    def equivalent_age(self, log_age: Array) -> Array:
         """Each component's log equivalent age in use."""
         return self.exposure.forward(log_age)[0] if self.exposure else log_age
 
-    def real(self, log_used: Array) -> Array:
+    def actual_age(self, log_used: Array) -> Array:
         """The log age under the stress at which each component reaches this equivalent age."""
         return self.exposure.backward(log_used) if self.exposure else log_used
 
@@ -84,7 +84,7 @@ class SeriesSystem:
 
     def log_gained(self, log_from: Array, log_to: Array) -> Array:
         """Each component's log(H(to) - H(from))."""
-        ends = self.used(log_from), self.used(log_to)
+        ends = self.equivalent_age(log_from), self.equivalent_age(log_to)
         return self._by_distribution("log_gained", *ends, own=bool(self.exposure))
 
     def log_age(self, log_cumhaz: Array, *, own: bool = False) -> Array:
@@ -92,7 +92,7 @@ class SeriesSystem:
 
         With `own`, the argument has a row for each component.
         """
-        return self.real(self._by_distribution("log_age", log_cumhaz, own=own))
+        return self.actual_age(self._by_distribution("log_age", log_cumhaz, own=own))
 
     @property
     def thresholds(self) -> Array:
@@ -104,7 +104,7 @@ class SeriesSystem:
         """The log ages, along the first axis, at which some hazard may jump."""
         found = [self.exposure.breaks] if self.exposure and self.exposure.breaks is not None else []
         if rows := [j for j, dist in enumerate(self.distributions) if dist.has_threshold]:
-            ages = self.real(self.thresholds)[np.array(rows)]
+            ages = self.actual_age(self.thresholds)[np.array(rows)]
             found.append(ops.minimum(ages, np.log(NEVER)) if found else ages)
         if len(found) == 2:
             found = [x + 0 * ops.held_fixed(y[:1]) for x, y in (found, found[::-1])]
@@ -116,18 +116,18 @@ class SeriesSystem:
         """Each component's log mean life, if all have a closed form."""
         means = self._by_distribution("log_mean_life")
         smooth = not self.exposure or self.exposure.breaks is None
-        return self.real(means) if smooth and means is not None else None
+        return self.actual_age(means) if smooth and means is not None else None
 
     def log_hazard_when_new(self) -> Array:
         """Each component's log h(0)."""
-        log_rate = self.used(np.array(-600.0)) + 600
+        log_rate = self.equivalent_age(np.array(-600.0)) + 600
         in_use = self._by_distribution("log_hazard_when_new")
         return np.where(log_rate < -PAUSED / 2, -np.inf, in_use + log_rate)
 
     def knots(self) -> Array:
         """For each component, log ages between which its density is smooth, along a last axis."""
         wide = self.widened()
-        return wide.real(wide._by_distribution("knots"))
+        return wide.actual_age(wide._by_distribution("knots"))
 
     def tail_index(self) -> Array:
         """Each component's tail index. See `LifeDistribution.tail_index`."""

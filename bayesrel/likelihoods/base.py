@@ -19,7 +19,7 @@ from bayesrel.predictors.design import Arrays, Design
 _AT_ONCE = 200_000
 
 
-class Terms(NamedTuple):
+class Vocabulary(NamedTuple):
     """The words in which plots and reports speak of a kind of data.
 
     Attributes
@@ -67,7 +67,7 @@ class Likelihood(ABC):
         Sentences for the user on how the likelihood is computed, and on what `lives` leaves out.
     """
 
-    name, dim, terms = "life", "record", Terms()
+    name, dim, vocabulary = "life", "record", Vocabulary()
     #: The error of `of`, for a likelihood of another class.
     refusal: ClassVar[str] = "This kind of data doesn't support {question}."
     observed: Floats

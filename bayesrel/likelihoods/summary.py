@@ -119,7 +119,7 @@ class DataSummary:
             np.maximum.at(most, levels, ages)
             self._oldest[group] = replace(lives, lower=ages).take(ages == most[levels])
         oldest = self._oldest[group]
-        used = oldest.series(self.design, parameters).used(ops.log_age(oldest.lower))
+        used = oldest.series(self.design, parameters).equivalent_age(ops.log_age(oldest.lower))
         return np.zeros(len(self.design.distributions)) + used.max(axis=-1)
 
     def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
@@ -162,7 +162,7 @@ class DataSummary:
                 row[levels[there][0]] = self.reference().age
         used = (ages < 1e290).any(axis=0)
         stress = lives.stress[:, one_of_each(levels)[used]]
-        return np.log(ages[:, used]), self.design.stresses.conditions(stress)
+        return np.log(ages[:, used]), self.design.stresses.columns(stress)
 
     def log_threshold_limits(self, parameters: Parameters) -> Array:
         """For each component, the log age in use that its threshold must lie below."""

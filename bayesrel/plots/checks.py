@@ -35,7 +35,7 @@ def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95)
     'Failures'
     """
     result = result_of(fit)
-    if result.spec.likelihood.terms.is_log:
+    if result.spec.likelihood.vocabulary.is_log:
         return mean_cumulative(fit, ax, prob=prob)
     likelihood = SupportsGoodnessOfFit.of(result.spec.likelihood, "a predictive check")
     table = likelihood.predictive(result.plausible(400)).table(check_probability(prob))
@@ -124,7 +124,7 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
     if data.entry.min() > 0 or len(data.gaps):
         caption += " Both stay level at ages when no system was watched."
     x_label = wording.axis_label("System age", data.time_label)
-    return canvas.finish(ax, x_label, f"{log.terms.event.capitalize()}s per system", caption)
+    return canvas.finish(ax, x_label, f"{log.vocabulary.event.capitalize()}s per system", caption)
 
 
 def prior_posterior(

@@ -22,7 +22,7 @@ from bayesrel.likelihoods.records import group_numbers, one_of_each
 from bayesrel.plots import canvas
 from bayesrel.plots.canvas import Names
 from bayesrel.results import bands, conditions
-from bayesrel.results.conditions import group_labels, is_series, spec_of, terms_of
+from bayesrel.results.conditions import group_labels, is_series, spec_of, vocabulary_of
 from bayesrel.results.fitted import Fitted, Life, result_of, view_of
 from bayesrel.results.quantity import Quantity
 from bayesrel.results.questions import ages
@@ -95,7 +95,7 @@ def chosen_curves(fit: Fitted, show: Names, groups: Any) -> list[Curve]:
     indices, stresses = chosen_groups(fit, groups), conditions.stress_points(fit)
     components, labels = _chosen_components(fit, show, len(indices) > 1), group_labels(fit)
     names, system = spec_of(fit).components, "system" if is_series(fit) else ""
-    unnamed = "one part" if terms_of(fit).unit == "part" else "fitted"
+    unnamed = "one part" if vocabulary_of(fit).unit == "part" else "fitted"
     in_groups = [(str(labels[g]), conditions.in_group(fit, g)) for g in indices] or [("", fit)]
     by_component = is_series(fit) and len(in_groups) == len(stresses) == 1
     curves = []
@@ -198,7 +198,7 @@ def reliability(
     canvas.percent_ticks(ax.yaxis)
     canvas.legend(ax, "best", _legend_title(fit), fewest=2)
     caption = describe_curves(fit, curves, prob)
-    if not terms_of(fit).renews:
+    if not vocabulary_of(fit).renews:
         caption += " It is the chance of no event yet."
     marks = "Steps" if all(x.exact for x in estimates if isinstance(x, Observed)) else "Marks"
     caption += f" {_describe_estimates(estimates, marks)}"
@@ -236,7 +236,7 @@ def hazard(
     >>> br.plots.hazard(fit).get_ylabel()
     'Failure rate (per hour)'
     """
-    curves, renews = chosen_curves(fit, show, groups), terms_of(fit).renews
+    curves, renews = chosen_curves(fit, show, groups), vocabulary_of(fit).renews
     grid = np.trim_zeros(_age_grid(fit, times, renews))
     fitted = [curve.band(Life.hazard, grid, prob) for curve in curves]
     # A falling hazard is infinite at age 0, so the earliest ages don't set the axis's height.

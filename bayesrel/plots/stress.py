@@ -66,7 +66,7 @@ def life_stress(
     for i, (label, band) in enumerate(lives.items()):
         canvas.draw_band(ax, grid, band, canvas.colour(i), label)
     ages, remark = np.empty(0), " The units' stresses changed in steps, so they aren't drawn."
-    if not spec.likelihood.terms.renews:
+    if not spec.likelihood.vocabulary.renews:
         remark = " A life is the time to a system's first event."
     elif stresses.constant:
         records = conditions.lives(drawn[0].fit if len(drawn) == 1 else fit)

@@ -104,7 +104,7 @@ class Design:
 
     def matrix(self, covariates: Arrays) -> dict[str, Array]:
         """The design matrix of some units. Where the stresses are left out, they are as in use."""
-        columns = (x.conditions(covariates[x.dim]) for x in self.terms if x.dim in covariates)
+        columns = (x.columns(covariates[x.dim]) for x in self.terms if x.dim in covariates)
         return {name: values for each in columns for name, values in each.items()}
 
     def holds_several(self, parameters: Parameters) -> bool:

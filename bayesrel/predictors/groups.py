@@ -75,7 +75,7 @@ class Groups(Term):
     def read(self, data: Dataset) -> Ints:
         return self.codes
 
-    def conditions(self, covariates: Ints) -> dict[str, Ints]:
+    def columns(self, covariates: Ints) -> dict[str, Ints]:
         return {"group": covariates}
 
     def declare(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:

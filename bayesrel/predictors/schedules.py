@@ -140,12 +140,12 @@ class Scheduled(Stresses):
             )
         return places[None]
 
-    def conditions(self, levels: Floats) -> dict[str, Floats]:
+    def columns(self, levels: Floats) -> dict[str, Floats]:
         which = levels[0].astype(int)
         if len(self.starts) == 1:
-            return super().conditions(self.values[:, 0, which])
+            return super().columns(self.values[:, 0, which])
         paused, use = self.paused, np.reshape(list(self.use.values()), (-1, 1, 1))
-        found = super().conditions(np.where(paused, use, self.values))
+        found = super().columns(np.where(paused, use, self.values))
         if paused.any():
             found["log_factor"] = found.get("log_factor", 0.0) + PAUSED * paused
         found |= {"starts": ops.log_age(self.starts), "ends": np.log(self._ends)}

@@ -112,7 +112,7 @@ class Stresses(Term):
             log_factor += link.log_factor(values[i]) - link.log_factor(use)
         return z, log_factor
 
-    def conditions(self, levels: Floats) -> dict[str, Floats]:
+    def columns(self, levels: Floats) -> dict[str, Floats]:
         if not self.links:
             return {}
         z, log_factor = self.offsets(levels)

@@ -34,5 +34,5 @@ class Term(ABC):
         """Its covariates. The last axis runs along the rows of life data, or a log's systems."""
 
     @abstractmethod
-    def conditions(self, covariates: Array) -> dict[str, Array]:
+    def columns(self, covariates: Array) -> dict[str, Array]:
         """Its columns of the design matrix for units with these covariates. See `Design`."""

@@ -198,7 +198,7 @@ class Elements:
         if design.stresses.links:
             references = [slot.reference for slot in self.slots]
             points, which = np.unique(references, axis=0, return_inverse=True)
-            matrix = design.stresses.conditions(points.T[1:])
+            matrix = design.stresses.columns(points.T[1:])
             exposure: Any = design.exposure(self.parameters, matrix)
             table = exposure.forward(design.over_draws(np.log(points[:, 0]), self.parameters))[0]
             index = self._components * len(points) + which.ravel()

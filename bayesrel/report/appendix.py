@@ -46,7 +46,7 @@ def predictive_check(subject: Subject) -> Section:
     if len(frame) == 1:
         text = "There are too few failures to check the model's form against them."
     title, rows = "Observed and predicted", 1.1 * len(frame)
-    if likelihood.terms.is_log:
+    if likelihood.vocabulary.is_log:
         title, rows = "Mean cumulative function", 0
     plot = picture(title, partial(plots.predictive_check, fit, prob=prob), rows)
     return Section("Predictive check", [text], [table], [plot])
@@ -115,7 +115,7 @@ def _sensitivity(subject: Subject) -> list[str]:
     """A sentence on how power-scaling the priors moves the leading answer, where that is quick."""
     fit, result, key = subject.fit, subject.result, subject.leading
     slow = len(result.spec.likelihood.weights) * result.sample.size > _SENSITIVITY_WORK
-    if slow or result.record.get("extended") or subject.terms.is_log or subject.groups:
+    if slow or result.record.get("extended") or subject.vocabulary.is_log or subject.groups:
         return []
     row, name = fit.sensitivity(subject.quantity(key)).iloc[0], subject.questions[key].phrase
     medians = [row["median_weaker_prior"], row["median_stronger_prior"]]

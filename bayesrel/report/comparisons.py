@@ -59,7 +59,7 @@ def add_groups(subject: Subject, answer: Answer) -> tuple[Section, Ints]:
     else:
         lives = spec.likelihood.lives
         events = np.bincount(lives.group, lives.units * lives.failed, count)
-    event = spec.likelihood.terms.event.capitalize()
+    event = spec.likelihood.vocabulary.event.capitalize()
     table = Table([groups.by, question.name, "Ratio to the others", f"{event}s", "Stands out"])
     for g in np.delete(order, range(_AT_EACH_END, count - _AT_EACH_END)):
         write = wording.Precision.of(key == "reliability", *own[:, g])

@@ -162,7 +162,7 @@ def _compare(subject: Subject, fits: dict[str, Fitted], section: Section) -> Non
 def overview(subject: Subject, stresses: list[dict[str, float]]) -> Section:
     """The section with the plots that suit the model, at the first of the fit's `stresses`."""
     fit, spec, prob = subject.fit, subject.spec, subject.prob
-    terms, groups, section = subject.terms, len(group_labels(fit)), Section("Plots")
+    terms, groups, section = subject.vocabulary, len(group_labels(fit)), Section("Plots")
     if len(stresses) > 1:
         section.paragraphs.append(f"From here on, all is at {wording.condition(stresses[0])}.")
     by_component = is_series(fit) and groups < 2

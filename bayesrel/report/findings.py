@@ -40,7 +40,7 @@ def _findings(subject: Subject) -> _Finding:
         return
     if conditions.is_series(subject.fit):
         yield from _weakest(subject)
-    if not subject.terms.renews:
+    if not subject.vocabulary.renews:
         yield from [*_trend(subject), *_at_mission(subject, "events")]
     elif subject.leading == "b10":
         yield from [*_b10(subject), *_at_mission(subject, "reliability")]
@@ -77,7 +77,7 @@ def _confidence(subject: Subject) -> str:
 
 
 def _b10(subject: Subject) -> _Finding:
-    (b10, limits, detail), unit = _figures(subject, "b10"), subject.terms.unit
+    (b10, limits, detail), unit = _figures(subject, "b10"), subject.vocabulary.unit
     yield Card(subject.questions["b10"].name, subject.age(b10) if b10 else "–", detail)
     text = f"The B10 life, by which one in ten {unit}s fails, is about {subject.age(b10)}."
     if limits:
@@ -96,7 +96,9 @@ def _no_b10(subject: Subject) -> _Finding:
         ever = np.ravel(bands.band(1 - conditions.whole(fit).reliability(1e300), subject.prob))
         write = wording.Precision.of(True, *ever)
         share, interval = write(ever[0]), subject.aside(write.span(*ever[1:]))
-        text = f"By this distribution only about {share} of {subject.terms.unit}s can ever fail"
+        text = (
+            f"By this distribution only about {share} of {subject.vocabulary.unit}s can ever fail"
+        )
         yield f"{text}{interval}, so there is no B10 life."
         yield Card("Share that can ever fail", share, interval.strip(" ()"))
         return
@@ -115,7 +117,7 @@ def _at_mission(subject: Subject, key: str) -> _Finding:
         if key == "events":
             text = f"By an age of {age}, a system has about {value} events on average"
         elif limits:
-            bound, unit = _lower_bound(each, key), each.terms.unit
+            bound, unit = _lower_bound(each, key), each.vocabulary.unit
             text += f"; with {_confidence(each)}, at least {bound} of {unit}s last that long"
         if each is not subject.supported:
             text += ". That age lies far beyond the data, so this rests on the family's form alone"
@@ -127,7 +129,7 @@ def _at_mission(subject: Subject, key: str) -> _Finding:
 
 def _lower_bounds(subject: Subject) -> _Finding:
     """The answer where nothing has failed."""
-    unit, mission = subject.terms.unit, subject.age(wording.plain(subject.mission))
+    unit, mission = subject.vocabulary.unit, subject.age(wording.plain(subject.mission))
     bound, level = _lower_bound(subject, "reliability"), _confidence(subject)
     text = f"With {level}, at least {bound} of {unit}s last to an age of {mission}"
     detail = f"One-sided bound, with {level}."
@@ -167,7 +169,7 @@ def _weakest(subject: Subject) -> _Finding:
 
 def _trend(subject: Subject) -> _Finding:
     """Whether a repaired system's rate of events rises with age."""
-    fit, spec, events = subject.fit, subject.spec, f"{subject.terms.event}s"
+    fit, spec, events = subject.fit, subject.spec, f"{subject.vocabulary.event}s"
     if not spec.distributions[0].parts[0].shapes:
         text = f"The exponential takes the rate of {events} to be constant."
         yield f"{text} To ask whether it is rising, fit a Weibull."
@@ -279,7 +281,7 @@ def _costs(costs: Any) -> str:
 def add_forecast(subject: Subject, forecast: Forecast, shipments: Any, answer: Answer) -> Section:
     """Add the failures to expect among the units in service, and return their section."""
     fit, prob, level = Fitted(subject.result), subject.prob, subject.level
-    horizons, what = np.ravel(forecast.horizon), f"{subject.terms.event}s"
+    horizons, what = np.ravel(forecast.horizon), f"{subject.vocabulary.event}s"
     mean, low, high, stock = forecast.total.summary(prob).iloc[int(horizons.argmax())]
     expected, horizon = wording.number(mean), subject.age(wording.plain(horizons.max()))
     who = "the units now in service" + (", and those to be shipped," if shipments else "")

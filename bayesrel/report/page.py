@@ -201,7 +201,7 @@ def _describe_data(fit: Fitted) -> str:
     data, likelihood = fit.data, conditions.spec_of(fit).likelihood
     size = data.n_units if isinstance(data, LifeData) else round(likelihood.lives.units.sum())
     size, unit = (data.n_systems, "system") if isinstance(data, FleetData) else (size, "unit")
-    events = counted(likelihood.events, likelihood.terms.event)
+    events = counted(likelihood.events, likelihood.vocabulary.event)
     text = f"{data.source}: {counted(size, unit)}, {events}"
     if isinstance(data, LifeData) and conditions.is_series(fit) and data.n_masked:
         text += f", {data.n_masked:,} of them masked"
@@ -211,7 +211,7 @@ def _describe_data(fit: Fitted) -> str:
 def describe_model(spec: ModelSpec) -> str:
     """The model in a few words, such as "Weibull components in series"."""
     names = dict.fromkeys(wording.family_name(each.name) for each in spec.distributions)
-    text = wording.capital(f"{wording.joined(names)} {spec.likelihood.terms.model}")
+    text = wording.capital(f"{wording.joined(names)} {spec.likelihood.vocabulary.model}")
     details = [f"{name}: {type(link).__name__}" for name, link in spec.stresses.links.items()]
     if not spec.stresses.constant:
         details.append("in steps")

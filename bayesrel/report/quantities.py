@@ -44,7 +44,11 @@ class Subject:
 
     def __init__(self, fit: Fitted, mission: float, prob: float) -> None:
         self.fit, self.mission, self.prob, self.level = fit, mission, prob, f"{100 * prob:g}%"
-        self.result, self.spec, self.terms = result_of(fit), spec_of(fit), conditions.terms_of(fit)
+        self.result, self.spec, self.vocabulary = (
+            result_of(fit),
+            spec_of(fit),
+            conditions.vocabulary_of(fit),
+        )
         self._asked: dict[tuple[str, Fitted], Quantity] = {}
 
     def of(self, fit: Fitted) -> "Subject":
@@ -66,7 +70,7 @@ class Subject:
         t, spec, series = self.mission, self.spec, conditions.is_series(self.fit)
         system, reliability = "system " if series else "", f"reliability at {wording.plain(t)}"
         asked, capital = {}, wording.capital
-        if renews := spec.likelihood.terms.renews:
+        if renews := spec.likelihood.vocabulary.renews:
             asked["b10"] = Question(capital(f"{system}B10 life"), lambda f: whole(f).quantile(0.1))
         else:
             name = f"Count of events by {wording.plain(t)}"

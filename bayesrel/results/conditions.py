@@ -13,7 +13,7 @@ from bayesrel import wording
 from bayesrel.arrays import Floats, Ints
 from bayesrel.distributions.ops import log_age
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.base import Terms
+from bayesrel.likelihoods.base import Vocabulary
 from bayesrel.likelihoods.records import Records
 from bayesrel.models.spec import ModelSpec
 from bayesrel.results.fitted import Fitted, Life, result_of, view_of
@@ -27,9 +27,9 @@ def spec_of(fit: Fitted) -> ModelSpec:
     return result_of(fit).spec
 
 
-def terms_of(fit: Fitted) -> Terms:
+def vocabulary_of(fit: Fitted) -> Vocabulary:
     """The words and traits of the kind of data that was fitted."""
-    return spec_of(fit).likelihood.terms
+    return spec_of(fit).likelihood.vocabulary
 
 
 def is_series(fit: Fitted) -> bool:
@@ -139,7 +139,7 @@ def reached(fit: Fitted) -> float:
 
 def oldest_age(fit: Fitted) -> float:
     """The later of `reached` and the last inspection that found a failure."""
-    if terms_of(fit).is_log:
+    if vocabulary_of(fit).is_log:
         return reached(fit)
     records = spec_of(fit).likelihood.condensed().lives
     last_seen = equivalent_ages(fit, records, records.last_seen)
@@ -160,7 +160,9 @@ def typical_life(fit: Fitted, p: float) -> float:
 def early_age(fit: Fitted) -> float:
     """A round age to quote reliability at, which is within the data and before the B20 life."""
     oldest = reached(fit) or oldest_age(fit)
-    life = np.median(rough_median(whole(fit).quantile(0.2))) if terms_of(fit).renews else np.inf
+    life = (
+        np.median(rough_median(whole(fit).quantile(0.2))) if vocabulary_of(fit).renews else np.inf
+    )
     return wording.round_down(min(oldest, life) if life > 1e-300 else oldest)
 
 

@@ -109,7 +109,9 @@ class Life:
             series = self._view.over_points(parameters)
             gained = series.log_gained(log_age(age), logs) if age else series.hazards(logs)[0]
             # Where no life is used up between the two ages, as in a pause, survival is certain.
-            exposed = series.used(logs) > np.maximum(series.used(log_age(age)), LOG_ZERO / 2)
+            exposed = series.equivalent_age(logs) > np.maximum(
+                series.equivalent_age(log_age(age)), LOG_ZERO / 2
+            )
             return -self._view.total(np.where(exposed, gained, -np.inf))
 
         return self._answer("reliability", SURVIVAL, function, {"time": times}, logs)

@@ -108,11 +108,11 @@ class View:
     def _conditions(self) -> dict[str, Floats]:
         stresses = self.spec.stresses
         if self.mission:
-            return self.mission.conditions(np.zeros((1, 1)))
+            return self.mission.columns(np.zeros((1, 1)))
         if not self.stress:
             return {}
         values = np.broadcast_arrays(*map(np.atleast_1d, (stresses.use | self.stress).values()))
-        return Stresses(stresses.links, stresses.use).conditions(np.array(values))
+        return Stresses(stresses.links, stresses.use).columns(np.array(values))
 
     def _cycled(self, exposure: Exposure | None) -> Exposure | None:
         if self.repeat and isinstance(exposure, StepStress):
@@ -196,7 +196,7 @@ class View:
         each = self.groups if apart else [None]
         by_group = [likelihood.summary.log_reached(parameters.take(0), g) for g in each]
         reached = np.repeat(np.transpose(by_group), self.size // len(each), axis=1)
-        return self.over_points(parameters).real(reached[:, :, None, None])
+        return self.over_points(parameters).actual_age(reached[:, :, None, None])
 
     def total(self, logs: Floats) -> Floats:
         """Log hazards by component, added up if the view is of the whole system."""

@@ -247,7 +247,7 @@ class TrueValues(PointEstimate):
         if set(true.names) != set(fitted.names):
             raise _mismatch("the stresses", list(true.names), list(fitted.names))
         use = np.array([[fitted.use[name]] for name in true.names])
-        if exposure := design.exposure(values, Stresses(true.links, true.use).conditions(use)):
+        if exposure := design.exposure(values, Stresses(true.links, true.use).columns(use)):
             for name in (name for name, each in design.declared.items() if each.is_age):
                 values[name] = (values[name].T + exposure.backward(np.zeros(1))[:, 0]).T
             values["slope"] = values["slope"][:, [true.names.index(x) for x in fitted.names]]

@@ -1,4 +1,4 @@
-"""The cases of study_protocol.py: every factory, law and option, each with few failures."""
+"""The cases of study_protocol.py: every factory, distribution and option, with few failures."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Calibration and coverage of every factory, law and option, by a fixed protocol.
+"""Calibration and coverage of every factory, distribution and option, by a fixed protocol.
 
     python tests/benchmarks/study_protocol.py calibration --folder runs
     python tests/benchmarks/study_protocol.py coverage --folder runs

@@ -10,7 +10,7 @@ from bayesrel.results.posterior import posterior_of
 
 
 class Composed:
-    """A law from its survival function, and the ages at which that bends."""
+    """A distribution from its survival function, and the ages at which that bends."""
 
     def __init__(self, sf, bends=()):
         self.sf, self.bends = sf, bends
@@ -18,7 +18,7 @@ class Composed:
 
 _WEAK, _STRONG = stats.weibull_min(4, scale=20), stats.weibull_min(6, scale=150)
 _EARLY = stats.weibull_min(0.5, scale=3000)
-#: By family: its parameters here, and the same law from SciPy.
+#: By family: its parameters here, and the same distribution from SciPy.
 LAWS = {
     "exponential": ({"scale": 100}, stats.expon(scale=100)),
     "weibull": ({"shape": 2.5, "scale": 100}, stats.weibull_min(2.5, scale=100)),
@@ -47,7 +47,7 @@ LAWS = {
 
 @pytest.fixture(params=LAWS)
 def dist(request, believing, ages):
-    """A fit that is sure of its parameters, and SciPy's law of the same."""
+    """A fit that is sure of its parameters, and SciPy's distribution of the same."""
     values, reference = LAWS[request.param]
     return believing(br.models.lifetime(ages, request.param), **values), reference
 

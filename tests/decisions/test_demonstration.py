@@ -68,7 +68,7 @@ def test_assurance_is_the_whole_systems(two_exponentials):
             fit.assurance(bad)
 
 
-def test_assurance_uses_the_fitted_law_in_each_group(believing, life):
+def test_assurance_uses_the_fitted_distribution_in_each_group(believing, life):
     model = br.models.lifetime(life(time=[90.0, 100, 110, 400], site=list("xxyy")), by="site")
     scales = np.array([[100, 150], [200, 400]])
     plan = br.plan_demonstration(0.9, 30, shape=1, test_age=50, failures=2)

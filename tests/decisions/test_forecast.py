@@ -53,7 +53,7 @@ def failing(sf, age, horizons, warranty=np.inf):
     return 1 - sf(then) / sf(now)
 
 
-def test_horizons_warranty_and_shipments_follow_the_law(dist, believing, life):
+def test_horizons_warranty_and_shipments_follow_the_distribution(dist, believing, life):
     sure, reference = dist
     data = life(time=[30.0, 10, 70, 130], event=[1, 0, 0, 0], count=[1, 500, 300, 900])
     model = br.models.lifetime(data, sure._spec.distributions[0])

@@ -24,7 +24,7 @@ def values(quantity):
 
 
 @pytest.mark.parametrize("age", [0, 10, 90, 200])
-def test_every_law_matches_scipy(dist, age):
+def test_every_distribution_matches_scipy(dist, age):
     fit, reference = dist
     later = age + np.array([0, 1, 40])
     assert values(fit.reliability(later, given=age)) == pytest.approx(

@@ -30,7 +30,7 @@ def least(rate, low, high):
 
 
 @pytest.mark.parametrize("planned", [5, 100, 300])
-def test_the_age_is_the_global_optimum_of_every_law(dist, planned):
+def test_the_age_is_the_global_optimum_of_every_distribution(dist, planned):
     fit, reference = dist
     policy = fit.replacement_age(planned, 900)
     age, rate = brute_force(reference.sf, planned, 900)
@@ -101,7 +101,7 @@ def test_an_age_beyond_the_data_warns(believing, ages):
         assert "Warning" in repr(fit.replacement_age(100, 900))
 
 
-def test_each_component_and_group_has_its_own_law_and_costs(believing, life):
+def test_each_component_and_group_has_its_own_distribution_and_costs(believing, life):
     data = life(time=[100.0, 200, 300, 900], cause=list("abab"), site=list("xxyy"))
     model = br.models.masked_series(data, {"a": "weibull", "b": "gamma"}, by="site")
     fit = believing(model, shape=[3, 4], scale=[[100, 250], [20, 70]])

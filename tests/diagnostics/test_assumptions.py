@@ -20,7 +20,9 @@ def spaced(dist, n):
     ],
 )
 @pytest.mark.parametrize("method", ["mle", "nuts"])
-def test_a_bent_line_names_the_law_and_the_call(published, quietly, name, options, better, method):
+def test_a_bent_line_names_the_distribution_and_the_call(
+    published, quietly, name, options, better, method
+):
     data = br.read_life_data(published / f"{name}.csv", **options)
     (warning,) = quietly(br.models.lifetime(data), method).warnings
     assert f"br.models.lifetime(data, family={better!r})" in warning

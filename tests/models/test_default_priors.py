@@ -97,7 +97,7 @@ def medians_on_a_grid(family, ages, survivors):
     ],
     ids=lambda dist: f"{dist.dist.name}{dist.args}",
 )
-def test_eight_failures_overrule_the_default_prior_on_a_narrow_law(dist, survivors):
+def test_eight_failures_overrule_the_default_prior_on_a_narrow_distribution(dist, survivors):
     family = {"weibull_min": "weibull", "lognorm": "lognormal", "fisk": "loglogistic"}
     ages = dist.ppf((np.arange(8) + 0.5) / (8 + survivors))
     ours, flat = medians_on_a_grid(family.get(dist.dist.name, "gamma"), ages, survivors)

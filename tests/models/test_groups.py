@@ -186,7 +186,7 @@ def test_what_cant_work_is_refused(make, message):
 
 
 @pytest.mark.parametrize("priors", [None, {"shape": 10}])
-def test_the_centre_of_narrow_laws_far_apart_is_that_of_their_scales(quietly, priors):
+def test_the_centre_of_narrow_distributions_far_apart_is_that_of_their_scales(quietly, priors):
     logs = np.log(1000) + np.array([-1.4, -0.7, -0.2, 0.2, 0.7, 1.4])
     site = np.repeat(np.arange(6), 15)
     lives = np.exp(logs[site]) * np.random.default_rng(0).weibull(10, len(site))
@@ -199,7 +199,7 @@ def test_the_centre_of_narrow_laws_far_apart_is_that_of_their_scales(quietly, pr
     assert np.log(np.ravel(centre.interval(0.95))) == pytest.approx(student, abs=0.3)
 
 
-def test_a_defective_laws_default_prior_suits_each_groups_own_failures(quietly):
+def test_a_defective_distributions_default_prior_suits_each_groups_own_failures(quietly):
     rng = np.random.default_rng(0)
     early, late, running = 10 * rng.weibull(3, 25), 1000 * rng.weibull(3, 25), np.full(100, 3000)
     ages = np.concatenate([early, running, late, running])

@@ -13,7 +13,7 @@ import bayesrel as br
 from bayesrel.data.dataset import Dataset
 from bayesrel.distributions import ops
 from bayesrel.distributions.composite import get_distribution
-from bayesrel.likelihoods.base import Likelihood, Terms
+from bayesrel.likelihoods.base import Likelihood, Vocabulary
 from bayesrel.likelihoods.records import Records
 from bayesrel.models.build import build
 from bayesrel.models.likelihoods import FACTORIES
@@ -45,7 +45,7 @@ class OneShotData(Dataset):
 
 
 class OneShotLikelihood(Likelihood):
-    name, dim, terms = "failed", "batch", Terms("life from a one-shot test")
+    name, dim, vocabulary = "failed", "batch", Vocabulary("life from a one-shot test")
 
     def __init__(self, data, design):
         super().__init__(data, design)

@@ -18,7 +18,7 @@ def test_a_b10_far_beyond_the_data_gives_way_to_the_reliability(fits, pages):
     assert "beyond the data" not in pages["lifetime"].sections["answer"].lower()
 
 
-def test_a_defective_law_has_a_share_in_place_of_a_b10(fits, pages):
+def test_a_defective_distribution_has_a_share_in_place_of_a_b10(fits, pages):
     data = fits["defective"].data
     assert "no B10 life" in pages["defective"].leads[1]
     share = pages["defective"].said("only about")[0]

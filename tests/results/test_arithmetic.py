@@ -19,7 +19,7 @@ def ratio_of(fit):
     return b10.sel(group="New") / b10.sel(group="Old")
 
 
-def test_a_ratio_of_exponential_lives_has_its_f_law(model, quietly):
+def test_a_ratio_of_exponential_lives_has_its_f_distribution(model, quietly):
     ratio, dist = (
         ratio_of(quietly(model, draws=4000)),
         stats.f(42, 22, scale=120.12 / 100.05 * 21 / 11),
@@ -56,7 +56,7 @@ def test_sums_and_numbers_commute_with_the_mean(model, quietly, method):
         )
 
 
-def test_an_exact_probability_is_the_gamma_laws(life):
+def test_an_exact_probability_is_the_gamma_distributions(life):
     fit = br.fit(br.models.lifetime(life(time=[5.0], count=[20]), "exponential"), "exact", seed=1)
     rate = stats.gamma(21, scale=1 / 100.05)
     assert float(fit.mttf().probability(above=6)) == pytest.approx(rate.cdf(1 / 6), abs=1e-7)

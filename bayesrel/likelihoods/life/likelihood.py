@@ -16,7 +16,7 @@ from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.distributions.series import SeriesSystem, log_causes_within
 from bayesrel.likelihoods import predictive
-from bayesrel.likelihoods.base import Likelihood, Terms
+from bayesrel.likelihoods.base import Likelihood, Vocabulary
 from bayesrel.likelihoods.capabilities import (
     ForecastRequest,
     Futures,
@@ -57,9 +57,12 @@ class LifeLikelihood(
     def __init__(self, data: LifeData, design: Design) -> None:
         super().__init__(data, design)
         if design.components:
-            self.observes, self.terms = "ages and causes", Terms("components in series", "system")
+            self.observes, self.vocabulary = (
+                "ages and causes",
+                Vocabulary("components in series", "system"),
+            )
         elif design.stresses.links:
-            self.terms = Terms("life under stress")
+            self.vocabulary = Vocabulary("life under stress")
         self.rows, self.events = self._rows(), data.n_failures
         self._set_records(self.rows.with_withdrawn(data.removed).merged())
 
@@ -89,7 +92,7 @@ class LifeLikelihood(
     def structure(self) -> Hashable:
         return super().structure, len(self.arrays.get(f"{self._blocks[0]}.starts", ()))
 
-    def holding(self, records: Records, design: Design | None = None) -> Self:
+    def with_records(self, records: Records, design: Design | None = None) -> Self:
         """A copy for other records, and perhaps with other distributions."""
         other = copy.copy(self)
         for name in ("strata", "summary"):
@@ -151,7 +154,7 @@ class LifeLikelihood(
         return self.pointwise(sets, self.arrays)
 
     def rows_of_table(self, sets: Parameters, records: Ints) -> Array:
-        return self.holding(self.records.take(records)).table(sets) if len(records) else []
+        return self.with_records(self.records.take(records)).table(sets) if len(records) else []
 
     def _log_masking_probability(self, parameters: Parameters, block: Arrays) -> Array:
         """Components by records: the log probability of the reported candidates, given each cause.
@@ -177,13 +180,13 @@ class LifeLikelihood(
             return self
         if fineness not in self._condensed:
             fewer = condensing.condense(self.records, self.design, fineness)
-            self._condensed[fineness] = self if fewer is None else self.holding(fewer)
+            self._condensed[fineness] = self if fewer is None else self.with_records(fewer)
         return self._condensed[fineness]
 
     def under(self, design: Design) -> Likelihood:
         if design.groups is not self.design.groups:
             return super().under(design)
-        other = self.holding(self.records, design)
+        other = self.with_records(self.records, design)
         if other.records is self.records and design.stresses is self.design.stresses:
             other.arrays, other.observed = self.arrays, self.observed  # one copy serves all
         return other

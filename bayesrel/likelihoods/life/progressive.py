@@ -63,5 +63,5 @@ class ProgressiveLikelihood(LifeLikelihood):
         ages, ones = np.exp(log_ages), np.ones(len(donors))
         candidates = failures.candidates[:, donors]
         rows = replace(failures, lower=ages, upper=ages, candidates=candidates, units=ones)
-        again = self.holding(rows.with_withdrawn(removed).merged())
+        again = self.with_records(rows.with_withdrawn(removed).merged())
         return again.weights, again.arrays

@@ -64,14 +64,14 @@ class LogSummary(DataSummary):
         own &= levels == np.bincount(levels, own * (events + 1e-9)).argmax()
         mtbf, oldest = float(exposure[own].sum() / (events[own].sum() + 0.5)), w.end[own].max()
         # Where sockets are renewed often, no part lives to be as old as its system.
-        age = float(min(oldest, mtbf) if log.terms.renews else oldest)
+        age = float(min(oldest, mtbf) if log.vocabulary.renews else oldest)
         observed = min(float((w.end - w.entry)[own].max()), mtbf)
         level = tuple(stress[:, own.argmax()].tolist())
         return ReferencePoint(age, age / mtbf, level, (), observed, () if log.events else (0,))
 
     def log_reached(self, parameters: Parameters, group: int | None = None) -> Floats:
         log_ages = ops.log_age(self.log.windows.end * self._in_group(group))
-        used = self.design.series(parameters, self.log.conditions).used(log_ages)
+        used = self.design.series(parameters, self.log.conditions).equivalent_age(log_ages)
         return np.zeros(1) + used.max(axis=-1)
 
     def own_failures(self) -> None:
@@ -147,7 +147,7 @@ class EventLikelihood(
         The system has the fleet's mean number of parts, or its own group's if `grouped`.
         """
         # A system's parts share its exposure, so events come as in use, at the equivalent age.
-        log_used = series.used(log_times)[0] if series.exposure else log_times
+        log_used = series.equivalent_age(log_times)[0] if series.exposure else log_times
         logs = self.log_per_part(PartDistribution.of(replace(series, exposure=None)), log_used)
         means = np.bincount(self.strata, self.parts) / np.bincount(self.strata)
         each, rest = divmod(len(logs), len(means))

@@ -42,7 +42,9 @@ class PartDistribution:
         assert not series.exposure or series.exposure.breaks is None, "the stress must be constant"
         family = series.distributions[0].parts[0]
         shapes = [series.values[shape.name] for shape in family.shapes]
-        return cls(family, tuple(x[0] for x in (*shapes, series.real(series.values["scale"]))))
+        return cls(
+            family, tuple(x[0] for x in (*shapes, series.actual_age(series.values["scale"])))
+        )
 
     @property
     def shapes(self) -> list[Array]:

@@ -16,7 +16,7 @@ from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
 from bayesrel.errors import ModelError
-from bayesrel.likelihoods.base import Terms
+from bayesrel.likelihoods.base import Vocabulary
 from bayesrel.likelihoods.records import Records, group_numbers
 from bayesrel.likelihoods.recurrent import factors, in_service
 from bayesrel.likelihoods.recurrent.base import ALL_AGES, GIVE_ENTRY, EventLikelihood, LogSummary
@@ -51,7 +51,7 @@ class RenewalLikelihood(EventLikelihood):
     """
 
     name = "replacements"
-    terms = Terms("parts, renewed as they fail", "part", "replacement", is_log=True)
+    vocabulary = Vocabulary("parts, renewed as they fail", "part", "replacement", is_log=True)
     refusal = "{question} is for fleets: fit br.models.superposed_renewal."
     about_lives = (
         "It uses each system only from new up to its first replacement, while all ages are known.",

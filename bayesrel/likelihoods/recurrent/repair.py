@@ -9,7 +9,7 @@ from bayesrel.arrays import Array, Floats
 from bayesrel.data import FleetData
 from bayesrel.distributions import ops
 from bayesrel.distributions.parameters import Parameters
-from bayesrel.likelihoods.base import Terms
+from bayesrel.likelihoods.base import Vocabulary
 from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.recurrent.base import EventLikelihood
 from bayesrel.likelihoods.recurrent.part_distribution import Blocks, Events, PartDistribution
@@ -33,7 +33,9 @@ class RepairLikelihood(EventLikelihood):
     """The product of the hazard at each event, times exp(-H) over the observation windows."""
 
     name = "repairs"
-    terms = Terms("rate of events, with minimal repair", "system", "event", True, renews=False)
+    vocabulary = Vocabulary(
+        "rate of events, with minimal repair", "system", "event", True, renews=False
+    )
     about_lives = ("Each repair leaves its system at risk, so it is of the time to a first event.",)
 
     def __init__(self, data: FleetData, design: Design) -> None:

@@ -17,7 +17,7 @@ SCIPY = {
 
 
 @pytest.fixture(scope="session")
-def scipy_law():
+def scipy_distribution():
     """SciPy's distribution for a family, shape and scale."""
     return lambda family, shape, scale: SCIPY[family](shape, scale)
 
@@ -28,7 +28,7 @@ def brute_force():
 
     Gives its logarithm; the probability that each replacement took out an original; and the
     expected number in service of the originals, and of each part put in later. `known` has each
-    replacement's socket or -1, and `first` is the law of the parts in place at the start.
+    replacement's socket or -1, and `first` is the distribution of the parts in place at the start.
     """
 
     def total(times, end, sockets, dist, known=(), first=None):

@@ -26,8 +26,10 @@ def worn_fleet(simulated_log):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_log_likelihood_equals_brute_force(mixed_fleet, brute_force, scipy_law, family):
-    expected = sum(brute_force(*s, scipy_law(family, 1.7, 2.5))[0] for s in SYSTEMS.values())
+def test_log_likelihood_equals_brute_force(mixed_fleet, brute_force, scipy_distribution, family):
+    expected = sum(
+        brute_force(*s, scipy_distribution(family, 1.7, 2.5))[0] for s in SYSTEMS.values()
+    )
     model = br.models.superposed_renewal(mixed_fleet, sockets="seats", family=family)
     shape = None if family == "exponential" else 1.7
     assert br.log_likelihood(model, shape=shape, scale=2.5) == pytest.approx(expected, abs=1e-10)

@@ -27,7 +27,7 @@ def log_of(systems, seed=0, **options):
 
 
 @pytest.mark.parametrize("how", ["exact", "bp", None])
-def test_each_system_has_its_own_groups_law_at_its_own_stress(how):
+def test_each_system_has_its_own_groups_distribution_at_its_own_stress(how):
     log = log_of(2, sockets=3, entry=2, end=8, overhauls=[6])
 
     def model(log, **options):

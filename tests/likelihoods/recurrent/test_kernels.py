@@ -63,8 +63,10 @@ def small_systems(draw):
     shape=st.floats(0.5, 5),
     scale=st.floats(0.5, 10),
 )
-def test_exact_sum_equals_brute_force(brute_force, scipy_law, family, systems, shape, scale):
-    dist, h = scipy_law(family, shape, scale), histories_of(*systems)
+def test_exact_sum_equals_brute_force(
+    brute_force, scipy_distribution, family, systems, shape, scale
+):
+    dist, h = scipy_distribution(family, shape, scale), histories_of(*systems)
     values, ended, kept = summed(h, dist)
     logs, original, in_service = zip(*(brute_force(*s, dist) for s in systems), strict=True)
     assert_close(values, logs, rtol=1e-10, atol=1e-10)

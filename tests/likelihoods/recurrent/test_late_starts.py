@@ -21,7 +21,7 @@ def one_system(times, end, **options):
 
 
 def first_life(dist, entry, steps=2**19):
-    """The first part's law, from renewals on a fine lattice that keeps each life's mean."""
+    """The first part's distribution, from renewals on a fine grid that keeps each life's mean."""
     grid = np.linspace(0, entry, steps + 1)
     edges = np.append(grid, entry + grid[1])
     nodes, weights = np.polynomial.legendre.leggauss(4)
@@ -45,8 +45,10 @@ def first_life(dist, entry, steps=2**19):
     + [("lognormal", 0.5), ("gamma", 5), ("loglogistic", 3), ("lomax", 2.5)],
 )
 @pytest.mark.parametrize("lives", [0.4, 2.4, 50])
-def test_a_late_system_is_good_to_a_thousandth(brute_force, scipy_law, family, shape, lives):
-    dist = scipy_law(family, shape, 2.5)
+def test_a_late_system_is_good_to_a_thousandth(
+    brute_force, scipy_distribution, family, shape, lives
+):
+    dist = scipy_distribution(family, shape, 2.5)
     entry, mean = lives * dist.mean(), dist.mean()
     times, end = entry + mean * np.array([0.05, 0.45, 0.7, 1.15]), entry + 1.4 * mean
     model = renewal(one_system(times, end, entry=entry), 3, family)
@@ -140,7 +142,7 @@ def test_an_original_part_is_one_that_went_in_at_age_0():
     assert likelihood.original_probabilities(draws).item() == pytest.approx(expected, abs=1e-4)
 
 
-def test_expected_events_of_gamma_parts_are_a_sum_of_gamma_laws(mle):
+def test_expected_events_of_gamma_parts_are_a_sum_of_gamma_distributions(mle):
     likelihood = describe(renewal(one_system([1], 2), 4, "gamma")).likelihood
     shapes, ages = np.geomspace(0.5, 12, 200), np.array([0.3, 4, 30, 200])
     values = {"shape": np.log(shapes).reshape(1, 1, 1, -1), "scale": np.zeros((1, 1, 1, 200))}

@@ -12,11 +12,11 @@ repair, renewal = br.models.minimal_repair, br.models.superposed_renewal
 
 
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "gamma", "loglogistic", "lomax"])
-def test_windows_and_overhauls_give_the_poisson_process_likelihood(scipy_law, family):
+def test_windows_and_overhauls_give_the_poisson_process_likelihood(scipy_distribution, family):
     rows = [(1, "Start"), (1, "Repair"), (2, "Repair"), (2, "End"), (3, "Start"), (3, "Repair")]
     rows += [(4, "Repair"), (4, "Overhaul"), (5, "End"), (6, "Start"), (6.5, "Repair"), (7, "End")]
     log = pd.DataFrame(rows, columns=["time", "event"]).assign(system="A")
-    dist, ages = scipy_law(family, 1.7, 2.5), np.array([1, 2, 3, 4, 2.5])
+    dist, ages = scipy_distribution(family, 1.7, 2.5), np.array([1, 2, 3, 4, 2.5])
     expected = np.sum(dist.logpdf(ages) - dist.logsf(ages))
     expected += np.sum(dist.logsf([2, 4, 1, 3]) - dist.logsf([1, 3, 0, 2]))
     model = repair(br.read_fleet_data(log), family)

@@ -32,9 +32,9 @@ def small_logs(draw):
 
 @pytest.mark.parametrize("family", ["exponential", "weibull"])
 @given(log=small_logs(), shape=st.floats(0.5, 5))
-def test_known_positions_restrict_the_sum(brute_force, scipy_law, family, log, shape):
+def test_known_positions_restrict_the_sum(brute_force, scipy_distribution, family, log, shape):
     times, known, sockets = log
-    expected = brute_force(times, 3, sockets, scipy_law(family, shape, 2), known)[0]
+    expected = brute_force(times, 3, sockets, scipy_distribution(family, shape, 2), known)[0]
     model = renewal(placed(times, known, 3), sockets, family)
     found = br.log_likelihood(model, shape=None if family == "exponential" else shape, scale=2)
     assert found == pytest.approx(expected, abs=1e-9)

@@ -40,7 +40,7 @@ ROWS = pd.DataFrame(
 
 
 def by_scipy(kind, a, b, k=(1.7, 2.6), scale=(2.0, 5.0)):
-    """A law's name and values, and its reliability and density."""
+    """A distribution's name and values, and its reliability and density."""
     one, two = SCIPY[a](k[0], scale=scale[0]), SCIPY[b](k[1], scale=scale[1])
     values = {"shape": k, "scale": scale}
     if kind in ("defective", "threshold"):
@@ -319,7 +319,10 @@ def test_a_share_that_cant_be_told_from_a_long_scale_warns(life, quietly):
             lambda d: br.models.masked_series(d, "mixture-weibull-weibull"),
             "Only br.models.lifetime",
         ),
-        (lambda d: br.models.lifetime(d, "threshold-weibull", {"B10": 3}), "composite distribution"),
+        (
+            lambda d: br.models.lifetime(d, "threshold-weibull", {"B10": 3}),
+            "composite distribution",
+        ),
         (
             lambda d: br.models.lifetime(d, "mixture-gamma-gamma", {"weight": [0.5, 0.6]}),
             "add up to 1",
