@@ -1,1 +1,1 @@
-"""Fits, their quantities, and what is done with them."""
+"""Fitted models, the quantities computed from them, and their estimates, intervals and tables."""

@@ -48,7 +48,11 @@ def combine(a: _Operand, sign: str, b: _Operand) -> ParameterFunction:
 def _combined(
     name: str, a: _Operand, sign: str, b: _Operand, places: list[Ints], layout: xr.DataArray
 ) -> ParameterFunction:
-    """`combine`, given the place of each element in each operand that is a quantity."""
+    """Build the result of `combine`.
+
+    `places` has an array for each operand that is a quantity, which gives the flat index in that
+    operand of each element of the result.
+    """
     operands = [x for x in (a, b) if isinstance(x, ParameterFunction)]
     sources, factor = tuple(zip(operands, places, strict=True)), _factor(a, sign, b)
     if factor:
@@ -72,14 +76,14 @@ def _combined(
 
 
 def _factor(a: _Operand, sign: str, b: _Operand) -> float | None:
-    """See `ParameterFunction.factor`."""
+    """The constant by which the operation multiplies its one quantity, or None if it has none."""
     if not isinstance(b, ParameterFunction):
         return 1.0 if sign in "+-" else float(_OPERATIONS[sign](1.0, b))
     return None if isinstance(a, ParameterFunction) else {"+": 1.0, "-": -1.0, "*": a}.get(sign)
 
 
 def _affine(x: ParameterFunction, slope: float, at_0: float) -> tuple[Link, _Function]:
-    """The link and function of ``at_0 + slope * x``. It keeps the link's scale of x."""
+    """The link and function of ``at_0 + slope * x``, which use the same link scale as x."""
     way, ends = np.sign(slope), at_0 + slope * np.array([x.link.low, x.link.high])
     link = Link(
         lambda value: way * x.link.forward((value - at_0) / slope),
@@ -98,7 +102,7 @@ def _logs(x: _Operand, parameters: Parameters, places: Ints) -> Floats:
 
 
 def _general(a: _Operand, sign: str, b: _Operand, places: list[Ints]) -> tuple[Link, _Function]:
-    """The link and function of ``a sign b``. A product or ratio of positive values is in logs."""
+    """The link and function of ``a sign b``. Positive products and ratios use the log scale."""
     pairs = (a, places[0]), (b, places[-1])
     positive = [x.link.low >= 0 if isinstance(x, ParameterFunction) else x > 0 for x in (a, b)]
     if sign in "*/" and all(positive):

@@ -28,7 +28,7 @@ def spec_of(fit: Fitted) -> ModelSpec:
 
 
 def vocabulary_of(fit: Fitted) -> Vocabulary:
-    """The words and traits of the kind of data that was fitted."""
+    """The terms that describe the kind of data that was fitted, and that kind's properties."""
     return spec_of(fit).likelihood.vocabulary
 
 
@@ -69,7 +69,7 @@ def is_new_group(fit: Fitted) -> bool:
 
 
 def seen_alike(result: InferenceResult, fit: Fitted) -> Fitted:
-    """A fit made of another result for the same data, at this fit's stress and in its group."""
+    """Wrap another result for the same data as a fit, with this fit's stress and group."""
     view, spec = view_of(fit), result.spec
     if not spec.design.groups:
         view = View(spec, view.stress, view.mission, view.repeat)
@@ -77,7 +77,10 @@ def seen_alike(result: InferenceResult, fit: Fitted) -> Fitted:
 
 
 def stress_points(fit: Fitted) -> list[dict[str, float]]:
-    """Each constant stress that the fit answers for. Under a mission or no stress, it is [{}]."""
+    """A dict of stress values for each constant stress condition that the fit is evaluated at.
+
+    Under a stress schedule, or for a model without stresses, the list is [{}].
+    """
     view = view_of(fit)
     stress: dict[str, Any] = {} if view.mission else {**view.spec.stresses.use, **view.stress}
     points = np.transpose(np.broadcast_arrays(*map(np.atleast_1d, stress.values())))
@@ -85,7 +88,7 @@ def stress_points(fit: Fitted) -> list[dict[str, float]]:
 
 
 def one_stress(fit: Fitted, plot: str) -> dict[str, float]:
-    """The fit's stress. If it answers for several, the error says that `plot` needs just one."""
+    """Return the fit's one stress condition, or raise an error naming `plot` if it has several."""
     first, *others = stress_points(fit)
     if others:
         raise ModelError(f"{plot} draws one stress at a time: give fit.at(...) single numbers.")
@@ -112,7 +115,10 @@ def lives(fit: Fitted) -> Records:
 
 @np.errstate(all="ignore")
 def _from_use(fit: Fitted, log_ages: Floats) -> Floats:
-    """Convert log ages at the use condition, a row a component, to ages at the first stress."""
+    """Convert log ages at the use condition to ages at the fit's first stress condition.
+
+    Both arrays have one row per component.
+    """
     exposure = view_of(fit.at(**stress_points(fit)[0])).exposure(result_of(fit).typical)
     return np.exp(exposure.backward(log_ages[:, None])[:, 0] if exposure else log_ages)
 
@@ -158,7 +164,7 @@ def typical_life(fit: Fitted, p: float) -> float:
 
 
 def early_age(fit: Fitted) -> float:
-    """A round age to quote reliability at, which is within the data and before the B20 life."""
+    """A round age at which to quote reliability, within the data and before the B20 life."""
     oldest = reached(fit) or oldest_age(fit)
     life = (
         np.median(rough_median(whole(fit).quantile(0.2))) if vocabulary_of(fit).renews else np.inf

@@ -1,4 +1,4 @@
-"""A fitted model, and the questions that it answers."""
+"""A fitted model, with the methods that compute quantities and summaries from it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,7 +29,7 @@ from bayesrel.results.result import InferenceResult
 from bayesrel.results.view import View
 from bayesrel.wording import some
 
-#: Failures times components in one call of `cause_probabilities`: 1 GB with 4,000 draws.
+#: The limit on failures times components in `cause_probabilities`, which is 1 GB at 4,000 draws.
 MAX_CAUSES = 30_000
 _MOST_SHOWN = 200
 
@@ -43,7 +43,10 @@ def _log_odds(log_weights: Floats, axis: int = 0) -> Floats:
 
 
 class Fitted(Life):
-    """The questions that a `Fit` answers by itself. Plots, reports and decisions build on these."""
+    """The base class of `Fit`, with its quantities and summaries.
+
+    Plots, reports and decisions are built on this class, and `Fit` adds the methods that call them.
+    """
 
     def __init__(self, result: InferenceResult) -> None:
         super().__init__(View(result.spec), result, set())
@@ -54,7 +57,10 @@ class Fitted(Life):
 
     @in_blocks
     def parameter(self, name: str) -> Quantity:
-        """Such as "shape", "scale" or "slope". An exponential among other families has shape 1."""
+        """Return a model parameter by name, such as "shape", "scale" or "slope".
+
+        In a model that mixes families, an exponential component is reported with a shape of 1.
+        """
         spec, view = self._spec, self._view
         if name not in spec.declared:
             known = ", ".join(map(repr, spec.declared))
@@ -87,7 +93,7 @@ class Fitted(Life):
 
     @property
     def system(self) -> Life:
-        """The life of the whole series system, which its first failure ends."""
+        """The life of the whole series system, which fails when its first component fails."""
         LifeLikelihood.of(self._spec.likelihood, "system")
         return Life(replace(self._view, system=True), self._result, self._issued)
 
@@ -97,7 +103,7 @@ class Fitted(Life):
 
     @in_blocks
     def relative_risk(self) -> Quantity:
-        """The probability that each component is the one that fails the system."""
+        """The probability that each component is the cause of the system's failure."""
         self._require_components("relative_risk")
 
         def function(parameters: Parameters) -> Floats:
@@ -109,8 +115,9 @@ class Fitted(Life):
     def cause_probabilities(self, failures: ArrayLike | None = None) -> Quantity:
         """The probability that each component caused each observed failure.
 
-        The `failure` dimension numbers the data's failure rows from 0, in order, and `failures`
-        chooses among them. Each is taken at its own stress.
+        The `failure` dimension numbers the data's failure rows from 0, in order. Pass some of those
+        numbers as `failures` to compute only those rows. Each failure is evaluated at the stress
+        under which it occurred.
         """
         self._require_components("cause_probabilities")
         likelihood = LifeLikelihood.of(self._spec.likelihood, "cause_probabilities")
@@ -136,10 +143,11 @@ class Fitted(Life):
         return self._quantity(ParameterFunction(name, LOGIT, function, layout, "other"))
 
     def at(self, /, **stress: ArrayLike) -> Self:
-        """The same fit at another stress, as in ``at(celsius=40)``.
+        """Return the same fit evaluated at another stress, as in ``at(celsius=40)``.
 
-        A sequence gives a `stress` dimension, and several are paired point by point. A stress that
-        is left out stays at its use value.
+        A sequence of values adds a `stress` dimension to the results. Sequences for several
+        stresses must have the same length, and are paired element by element. A stress that has not
+        been given stays at its use value.
         """
         view, stresses = self._view.at(stress), self._spec.stresses
         for name in stress:
@@ -161,13 +169,16 @@ class Fitted(Life):
         schedule
             A table with the ages `start`, from 0, and a column for each stress.
         repeat
-            The age at which the schedule starts again, and again: a duty cycle. Without it, the
-            last step goes on.
+            The age at which the schedule restarts, for a repeating duty cycle. Without it, the
+            last step continues forever.
         """
         return self._viewed(self._view.under(schedule, repeat))
 
     def new_group(self) -> Self:
-        """The same fit for a group not yet seen, under partial pooling, with the groups' spread."""
+        """Return the same fit evaluated for a new group that has no data.
+
+        This needs partial pooling. The results include the variation between groups.
+        """
         if not self._spec.pooled:
             raise ModelError(
                 "Only the spread between groups says anything about a new one: build the model "
@@ -176,7 +187,7 @@ class Fitted(Life):
         return self._viewed(replace(self._view, new_group=True))
 
     def acceleration_factor(self, /, **stress: ArrayLike) -> Quantity:
-        """How many times longer life is in use than at this stress."""
+        """The acceleration factor: life at the use condition divided by life at this stress."""
         view = replace(self.at(**stress)._view, new_group=True)  # it is the same in every group
         if not view.stress:
             raise ModelError(
@@ -196,7 +207,10 @@ class Fitted(Life):
 
     @in_blocks
     def expected_events(self, t: ArrayLike) -> Quantity:
-        """For a log: how many replacements or repairs a system is expected to have by age `t`."""
+        """The expected number of replacements or repairs per system by age `t`.
+
+        This is the mean cumulative function (MCF), and needs a model of a fleet's event log.
+        """
         times, logs = ages_and_logs(t)
         count = EventLikelihood.of(self._spec.likelihood, "expected_events").log_expected_events
 
@@ -217,12 +231,12 @@ class Fitted(Life):
         return self._result.plausible(500)
 
     def original_probabilities(self) -> xr.DataArray:
-        """For each of a fleet's replacements, the probability that it took out an original part."""
+        """For each replacement in a log, the probability that it removed an original part."""
         log = RenewalLikelihood.of(self._spec.likelihood, "original_probabilities")
         return log.original_probabilities(self._weighing_sockets())
 
     def ages_in_service(self) -> pd.DataFrame:
-        """The ages that a fleet's parts in service may have, and the count expected at each."""
+        """A table of the possible ages of the parts in service, with the expected count at each."""
         log = RenewalLikelihood.of(self._spec.likelihood, "ages_in_service")
         return log.ages_in_service(self._weighing_sockets())
 
@@ -235,17 +249,18 @@ class Fitted(Life):
         return estimands
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """The parameters and B10 lives, a row each.
+        """Return a table with one row for each parameter and each B10 life.
 
-        `estimate` is the posterior mean or the plug-in value, `sd` the posterior standard deviation
-        or the standard error, and `lower` and `upper` hold `prob`. Where a mean doesn't exist or
-        can't be trusted, the median is shown, and `note` says why.
+        `estimate` is the posterior mean or the plug-in estimate, and `sd` is the posterior standard
+        deviation or the standard error. `lower` and `upper` are the limits of an interval of
+        probability `prob`. Where a mean doesn't exist or is unreliable, the median is shown, and
+        `note` says why.
         """
         prob = check_probability(prob)
         return pd.concat(tables.summarize(f, self._result, prob) for f in self._headline())
 
     def sensitivity(self, quantities: Quantity | Sequence[Quantity] | None = None) -> pd.DataFrame:
-        """Which conclusions rest on the prior, by power-scaling it and the likelihood.
+        """Measure how much each result depends on the prior, by power-scaling.
 
         Parameters
         ----------
@@ -279,7 +294,7 @@ class Fitted(Life):
 
     @property
     def priors(self) -> dict[str, str]:
-        """Each parameter's prior, or fixed value, in words."""
+        """A description of each parameter's prior or fixed value, keyed by its label."""
         return {self._spec.label(s): describe_prior(self._spec, s) for s in self._spec.slots}
 
     def _heading(self) -> str:
@@ -322,12 +337,12 @@ class Fitted(Life):
 
 
 def result_of(fit: Fitted) -> InferenceResult:
-    """What a fit's method found, for the layers that build on results."""
+    """Return the `InferenceResult` behind a fit. This is for use inside the package."""
     if not isinstance(fit, Fitted):
         raise ModelError(f"Expected what br.fit returns, not a {type(fit).__name__}.")
     return fit._result
 
 
 def view_of(fit: Fitted) -> View:
-    """The conditions that a fit answers for."""
+    """Return the `View` of a fit, which holds the stress and group that it is evaluated at."""
     return fit._view

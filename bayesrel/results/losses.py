@@ -12,7 +12,7 @@ from bayesrel.errors import ModelError
 
 @dataclass(frozen=True)
 class SquaredError:
-    """Errors cost their square. The Bayes estimate is the posterior mean.
+    """Squared-error loss, under which the Bayes estimate is the posterior mean.
 
     Examples
     --------
@@ -26,7 +26,7 @@ class SquaredError:
 
 @dataclass(frozen=True)
 class AbsoluteError:
-    """Errors cost their size. The Bayes estimate is the posterior median, which always exists.
+    """Absolute-error loss, under which the Bayes estimate is the posterior median.
 
     Examples
     --------
@@ -40,7 +40,7 @@ class AbsoluteError:
 
 @dataclass(frozen=True)
 class Linex:
-    """An error Δ = estimate - truth costs exp(cΔ) - cΔ - 1.
+    """The asymmetric LINEX loss, exp(cΔ) - cΔ - 1, where Δ is the estimate minus the truth.
 
     Parameters
     ----------
@@ -73,7 +73,10 @@ USE_MEDIAN = "Use the median, loss=br.AbsoluteError()."
 
 
 def linex_estimate(values: Floats, log_weights: Floats | float, c: float) -> Floats:
-    """-log(E exp(-c θ)) / c along the last axis, whatever the size of cθ. Weights sum to 1."""
+    """The Bayes estimate under LINEX loss, -log(E exp(-cθ)) / c, along the last axis.
+
+    It is numerically stable for any size of cθ. The weights must sum to 1.
+    """
     with np.errstate(all="ignore"):
         centre = np.median(values, axis=-1, keepdims=True)
         centre = np.where(np.isfinite(centre), centre, values.min(axis=-1, keepdims=True))

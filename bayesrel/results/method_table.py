@@ -1,4 +1,4 @@
-"""Some quantities by several methods and losses, in one table."""
+"""The table that compares estimates of the same quantities across methods and losses."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
@@ -14,13 +14,13 @@ from bayesrel.results.quantity import Quantity, check_loss, parts
 from bayesrel.results.tables import beyond, capitalized
 
 Questions = Mapping[str, Callable[[Any], Quantity]]
-#: By name, a fit or the error that stopped it.
+#: Maps each method's name to its fit, or to the error that it raised.
 Attempts = Mapping[str, Fitted | Exception]
 MEAN = (SquaredError(),)
 
 
 def checked(quantities: Questions) -> Questions:
-    """The quantities, if they are functions by name."""
+    """Return `quantities` after checking that it maps names to functions."""
     if not isinstance(quantities, Mapping) or not all(map(callable, quantities.values())):
         raise ModelError("quantities must be like {'B10': lambda fit: fit.quantile(0.1)}.")
     return quantities
@@ -59,7 +59,7 @@ def tabulate(
 
 
 def _cells(quantity: Any, loss: Loss, size: int, far: bool) -> list[dict[str, Any]]:
-    """A row for each element of a quantity, or for each one that an error left without a value."""
+    """A table row for each element of a quantity. After an error, each has NaN and its message."""
     try:
         if isinstance(quantity, Exception):
             raise quantity

@@ -17,18 +17,18 @@ _DIMS = ("failure", "component", "group", "mode", "candidates", "stress", "time"
 # The dimensions that a user can make as long as they like.
 _POINT_DIMS = ("stress", "time", "p", "failure")
 
-#: The elements of one quantity.
+#: The largest number of elements in one quantity.
 MAX_ELEMENTS = 10_000_000
-#: Elements times draws that are held at once, as by `Quantity.draws`: 1 GB.
+#: The limit on elements times draws in memory at once, as in `Quantity.draws`. It is 1 GB.
 MAX_HELD = 125_000_000
-#: Elements times draws times `ParameterFunction.cost` in one answer, which then takes minutes.
+#: The limit on elements times draws times `ParameterFunction.cost`, which takes minutes to compute.
 MAX_WORK = 4_000_000_000
-# The same product in one block.
+# The limit on the same product for one block.
 _BLOCK = 250_000
 
 
 def check_size(name: str, sizes: Mapping[Any, int]) -> None:
-    """Refuse a quantity whose dimensions have too many combinations."""
+    """Raise an error if the product of a quantity's dimension sizes exceeds `MAX_ELEMENTS`."""
     if math.prod(sizes.values()) > MAX_ELEMENTS:
         dims = " by ".join(f"{size:,} of {dim!r}" for dim, size in sizes.items())
         raise ModelError(
@@ -39,7 +39,7 @@ def check_size(name: str, sizes: Mapping[Any, int]) -> None:
 
 def layout_of(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -> xr.DataArray:
     """A `ParameterFunction.layout` with these dims, and further coordinates along them."""
-    if not coords and set(axes) <= {"component"}:  # as a study asks thousands of times
+    if not coords and set(axes) <= {"component"}:  # cached, since studies repeat this often
         return _by_component(name, tuple(axes.get("component", ())))
     return _new_layout(name, axes, coords)
 
@@ -60,34 +60,41 @@ def _new_layout(name: str, axes: Mapping[str, Any], coords: Mapping[str, Any]) -
 
 @dataclass(frozen=True, eq=False)
 class ParameterFunction:
-    """An array of quantities, such as reliabilities by component and age, held flat.
+    """An array of functions of the parameters, such as reliabilities by component and age.
+
+    The elements are stored in one flat sequence, and `layout` gives their labelled shape.
 
     Attributes
     ----------
     function
-        From sets of parameters to elements by sets, on the link's scale. There nothing overflows,
-        and a Wald interval keeps to the quantity's range.
+        Maps `Parameters` to an array with one row per element and one column per parameter set.
+        The values are on the link scale, where nothing overflows and a Wald interval stays within
+        the quantity's range.
     layout
-        The user's dimensions and coordinates. It holds the `owners`.
+        A DataArray with the user's dimensions and coordinates, whose values are the `owners`.
     basis
         What an element depends on: its own "component", the "system" through its total hazard,
         its component's relative "risk", or something "other".
     is_life
-        Whether it is a time, in proportion to the scale.
+        Whether the quantity is a time that is proportional to the scale parameter.
     reach
-        Like `function`, but the log of the age that an element is about, over the data's oldest.
+        Like `function`, but it returns the log ratio of each element's age to the oldest age in
+        the data, which measures extrapolation.
     sources
-        The quantities that it was made from by arithmetic, each with the places there of
-        its own elements.
-    factor, divides
-        Its change for a unit change in its one source, if that is a constant; and whether it
-        divides by its last source.
+        The operands, if the quantity was made by arithmetic. Each is paired with the flat index in
+        that operand of each element of this quantity.
+    factor
+        The derivative with respect to its only source, if that is a constant.
+    divides
+        Whether its last source is a divisor.
     subset
-        From the places of some elements to a quantity that computes only those.
+        Maps the flat indices of some elements to a quantity that computes only those.
     cost
-        About how many reliabilities take the time and memory of one of its elements.
-    parameter, of_system
-        The model's parameter, if it is one; and whether it is about the whole series system.
+        The time and memory that one element takes, relative to one reliability.
+    parameter
+        The model parameter, if the quantity is one.
+    of_system
+        Whether the quantity describes the whole series system.
     """
 
     name: str
@@ -107,7 +114,10 @@ class ParameterFunction:
     _last: list[Any] = field(default_factory=list, init=False)
 
     def __call__(self, parameters: Parameters) -> Floats:
-        """The elements on the link's scale. The last answer is kept, since questions repeat."""
+        """Evaluate on the link scale, with one row per element and one column per parameter set.
+
+        The last result is cached, since the same parameters are often passed again.
+        """
         if not self._last or self._last[0] is not parameters:
             self.check_fits(parameters.size)
             with np.errstate(all="ignore"):
@@ -116,7 +126,7 @@ class ParameterFunction:
         return self._last[1]
 
     def check_fits(self, draws: int) -> None:
-        """Refuse to hold every element at so many draws, if that is too much for the memory."""
+        """Raise an error if holding every element at this many draws would take too much memory."""
         if self.layout.size * draws > MAX_HELD:
             raise ModelError(
                 f"{self.layout.size:,} values of {self.name} at {draws:,} draws are more than the "
@@ -125,12 +135,12 @@ class ParameterFunction:
             )
 
     def values(self, parameters: Parameters) -> Floats:
-        """The elements in their own units."""
+        """Evaluate in natural units, with a row per element and a column per parameter set."""
         return self.link.inverse(self(parameters))
 
     @np.errstate(all="ignore")
     def reaches(self, parameters: Parameters) -> Floats:
-        """Each element's `reach` at one set of values; -inf where it is about no age."""
+        """Each element's `reach` at one parameter set, or -inf for one that involves no age."""
         size = self.layout.size
         return np.ravel(self.reach(parameters)) if self.reach else np.full(size, -np.inf)
 
@@ -142,11 +152,11 @@ class ParameterFunction:
 
     @property
     def owners(self) -> Ints:
-        """Each element's component and group, as the place of its scale among all the scales."""
+        """For each element, the flat index of its component and group among the scales."""
         return self.layout.to_numpy().ravel()
 
     def labelled(self, flat: np.ndarray) -> xr.DataArray:
-        """One value an element, with the user's dimensions."""
+        """Reshape a flat array of one value per element into a DataArray with the user's dims."""
         return self.layout.copy(deep=False, data=np.reshape(flat, self.layout.shape))
 
     @cached_property
@@ -160,7 +170,7 @@ class ParameterFunction:
         return [f"{self.name}[{', '.join(row)}]" for row in zip(*texts, strict=True)] or [self.name]
 
     def take(self, places: Ints, layout: xr.DataArray | None = None) -> "ParameterFunction":
-        """The elements at these places, along one dimension unless a layout is given."""
+        """Select elements by flat index. The result is flat unless `layout` is given."""
         whole, chosen = (self.subset(places), slice(None)) if self.subset else (self, places)
         return replace(
             self,
@@ -176,8 +186,9 @@ class ParameterFunction:
     ) -> "ParameterFunction":
         """The same quantity with a `subset`, so that it can be computed in blocks.
 
-        `remake` gives this quantity at some positions along each of its dimensions of points.
-        `steps` is the number of steps in any schedule of stress, which multiplies the `cost`.
+        `remake` builds this quantity again at chosen indices along its dims `stress`, `time`, `p`
+        and `failure`. `steps` is the number of steps in the stress schedule, if there is one, and
+        multiplies the `cost`.
         """
         dims = [str(dim) for dim in self.layout.dims]
         # A parameter's own dim "stress" has the names of the stresses, not points.
@@ -197,7 +208,7 @@ class ParameterFunction:
         return replace(self, subset=subset, cost=self.cost * steps)
 
     def blocks(self, draws: int) -> Iterator[tuple[Ints, "ParameterFunction"]]:
-        """Parts that are small enough to compute at so many draws, each with its places."""
+        """Yield the flat indices and the function of each block that is small enough to compute."""
         layout, work = self.layout, draws * self.cost
         if not self.subset or layout.size * work <= _BLOCK:
             yield np.arange(layout.size), self

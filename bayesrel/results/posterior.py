@@ -23,7 +23,7 @@ def quantiles(values: Floats, levels: ArrayLike) -> Floats:
 
 
 def parameters_in(spec: ModelSpec, posterior: xr.Dataset) -> Parameters:
-    """The draws of a posterior group, chain after chain along the last axis."""
+    """Convert a posterior group to `Parameters`, with the chains joined along the last axis."""
     found = Parameters()
     for name, declared in spec.declared.items():
         values = posterior[name].variable.transpose(*declared.dims, "chain", "draw").to_numpy()
@@ -32,7 +32,7 @@ def parameters_in(spec: ModelSpec, posterior: xr.Dataset) -> Parameters:
 
 
 def posterior_of(spec: ModelSpec, parameters: Parameters, chains: int) -> xr.Dataset:
-    """The inverse of `parameters_in`."""
+    """Convert `Parameters` to an ArviZ posterior group. This is the inverse of `parameters_in`."""
     variables = {}
     for name, declared in spec.declared.items():
         values = np.moveaxis(declared.link.inverse(parameters[name]), -1, 0)
@@ -57,7 +57,7 @@ def with_modes_in_order(spec: ModelSpec, posterior: xr.Dataset) -> xr.Dataset:
 
 
 def observed_group(spec: ModelSpec) -> xr.Dataset:
-    """ArviZ's `observed_data`."""
+    """Build ArviZ's `observed_data` group for a model."""
     likelihood = spec.likelihood
     variables = {likelihood.name: (likelihood.dim, likelihood.observed)}
     return xr.Dataset(variables, {likelihood.dim: pd.Index(likelihood.labels).to_numpy()})

@@ -1,4 +1,4 @@
-"""Anything that is a function of the parameters, with what a fit knows of it."""
+"""`Quantity`, a function of the parameters with its estimates, intervals and draws."""
 
 from collections.abc import Callable
 from functools import partialmethod
@@ -21,14 +21,14 @@ _MEAN = SquaredError()
 
 
 def check_probability(prob: Any) -> float:
-    """A user's probability, checked."""
+    """Return `prob` as a float, after checking that it is strictly between 0 and 1."""
     if not isinstance(prob, Real) or not 0 < float(prob) < 1:
         raise ModelError(f"prob must be between 0 and 1, such as 0.95. Got {prob!r}.")
     return float(prob)
 
 
 def check_loss(loss: Any) -> Loss:
-    """A user's loss, checked."""
+    """Return `loss` after checking that it is one of the supported loss functions."""
     if not isinstance(loss, Loss):
         raise ModelError(
             f"loss must be br.SquaredError(), br.AbsoluteError() or br.Linex(c). Got {loss!r}."
@@ -44,7 +44,10 @@ def warn_once(issued: set[str], message: str, key: str = "") -> None:
 
 
 class Quantity:
-    """A reliability, a life, a parameter or the like. A `Fit` gives these.
+    """A function of a fit's parameters, such as a reliability, a B10 life or a parameter itself.
+
+    The methods of `Fit` return these. Two quantities of the same fit, or a quantity and a number,
+    can be combined with +, -, * and / to give a new quantity.
 
     Two of one fit, or one and a number, combine by +, -, * and / into another.
 
@@ -118,7 +121,7 @@ class Quantity:
         return self._deliver(self._ask(self._result.estimate, check_loss(loss)))
 
     def risk(self, loss: Loss = _MEAN) -> xr.DataArray:
-        """The posterior expected loss of that estimate: under squared error, the variance."""
+        """The posterior expected loss of the Bayes estimate (for squared error, the variance)."""
         return self._deliver(self._ask(self._result.risk, check_loss(loss)))
 
     def interval(self, prob: float = 0.95, kind: str = "equal-tailed") -> xr.DataArray:
@@ -127,7 +130,7 @@ class Quantity:
         Parameters
         ----------
         prob
-            Its probability.
+            The credible or confidence level.
         kind
             "equal-tailed"; "hdi", the shortest; or "lower" or "upper" for a one-sided bound, with
             the end of the quantity's range as the other. The bootstrap's are "percentile", which
@@ -162,7 +165,7 @@ class Quantity:
         return xr.DataArray(limits.reshape(*layout.shape, 2), coords, dims, estimand.name)
 
     def probability(self, above: float | None = None, below: float | None = None) -> xr.DataArray:
-        """The posterior probability that it is above a value, below one, or between two.
+        """The posterior probability that the quantity is above a value, below one, or between two.
 
         Examples
         --------
@@ -214,7 +217,10 @@ class Quantity:
 
     @property
     def draws(self) -> xr.DataArray:
-        """The draws, or the bootstrap's resamples, over `chain` and `draw`: up to 1 GB of them."""
+        """The posterior draws or bootstrap estimates, with the leading dims `chain` and `draw`.
+
+        An array that would take more than 1 GB raises an error.
+        """
         sample, layout = self._result.sample, self._estimand.layout
         self._estimand.check_fits(sample.size)
         values = np.empty((sample.size, layout.size))
@@ -239,7 +245,7 @@ class Quantity:
         return self._deliver(self._ask(self._result.moment, "mse"))
 
     def sel(self, **coordinates: Any) -> "Quantity":
-        """Some of the elements, as in ``sel(component="pump")``."""
+        """Select elements by their coordinates, as in ``sel(component="pump")``."""
         try:
             chosen = self._estimand.part(lambda array: array.sel(coordinates))
         except KeyError:
@@ -248,7 +254,10 @@ class Quantity:
         return Quantity(chosen, self._result, self._issued)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """A row an element, with the columns of `Fit.summary`. A missing mean is no error."""
+        """Return a table with one row per element and the same columns as `Fit.summary`.
+
+        Unlike `estimate`, this raises no error where a posterior mean doesn't exist.
+        """
         self._check_reach()
         return tables.summarize(self._estimand, self._result, check_probability(prob))
 
@@ -267,7 +276,10 @@ class Quantity:
 
 
 def parts(quantity: Quantity) -> tuple[ParameterFunction, InferenceResult]:
-    """A quantity's definition and its fit's result, for code that wants refusals, not errors."""
+    """Return a quantity's `ParameterFunction` and its fit's `InferenceResult`.
+
+    Internal code uses them to get an `Answer`, which lists missing estimates and raises no error.
+    """
     if not isinstance(quantity, Quantity):
         raise ModelError(f"Expected a Quantity, such as fit.mttf(), not {type(quantity).__name__}.")
     return quantity._estimand, quantity._result

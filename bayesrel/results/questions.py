@@ -1,4 +1,4 @@
-"""The questions about a life: reliability, hazard, quantiles and mean lives, by any method."""
+"""The quantities of a life distribution: reliability, hazard, quantiles and mean lives."""
 
 import copy
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _Question = TypeVar("_Question", bound=Callable[..., Quantity])
 
 
 def numbers(value: ArrayLike, name: str, rule: str, allowed: Callable[[Floats], Bools]) -> Floats:
-    """A user's number or flat sequence, checked."""
+    """Convert a number or a flat sequence to an array, and check that every value is `allowed`."""
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
@@ -35,12 +35,12 @@ def numbers(value: ArrayLike, name: str, rule: str, allowed: Callable[[Floats], 
 
 
 def ages(t: ArrayLike, name: str = "t") -> np.ndarray:
-    """A user's ages, checked."""
+    """Convert a user's ages to an array, and check that they are finite and not negative."""
     return numbers(t, name, "a finite time of 0 or more", lambda x: np.isfinite(x) & (x >= 0))
 
 
 def ages_and_logs(t: ArrayLike, name: str = "t") -> tuple[Floats, Floats]:
-    """A user's ages, checked, and their logs as a column."""
+    """Return a user's ages as a checked array, and their logarithms as a column vector."""
     times = ages(t, name)
     return times, log_age(times).reshape(-1, 1)
 
@@ -52,9 +52,10 @@ def _given(given: Any) -> float:
 
 
 def in_blocks(question: _Question) -> _Question:
-    """Let a question be answered a block of points at a time, by asking it again at only those.
+    """Decorate a method that returns a quantity, so that it can be computed in blocks.
 
-    The question's first argument, if it has any, must be its ages, probabilities or failures.
+    Each block calls the method again with only some of the points, which bounds the memory. The
+    method's first argument, if it has any, must be its ages, probabilities or failures.
     """
 
     @wraps(question)
@@ -75,7 +76,10 @@ def in_blocks(question: _Question) -> _Question:
 
 
 class Life:
-    """The questions about a life: each component's on a `Fit`, or the whole `Fit.system`'s."""
+    """The quantities of a life distribution, such as reliability, hazard and quantiles.
+
+    On a `Fit` they are given for each component, and on `Fit.system` for the whole series system.
+    """
 
     def __init__(self, view: View, result: InferenceResult, issued: set[str]) -> None:
         self._view, self._spec, self._result, self._issued = view, view.spec, result, issued
@@ -96,7 +100,8 @@ class Life:
     def reliability(self, t: ArrayLike, given: float | None = None) -> Quantity:
         """The probability of surviving to age `t`, a number or a sequence.
 
-        With `given`, it is for a unit that has reached that age, and `t` is still its total age.
+        With `given`, it is the conditional reliability of a unit that has survived to that age. `t`
+        is still the total age, not the additional time.
         """
         (times, logs), age = ages_and_logs(t), _given(given)
         if (times < age).any():
@@ -132,9 +137,10 @@ class Life:
 
     @in_blocks
     def quantile(self, p: ArrayLike, given: float | None = None) -> Quantity:
-        """The age by which a fraction `p` has failed: 0.1 gives the B10 life.
+        """The age by which a fraction `p` of the units has failed, so 0.1 gives the B10 life.
 
-        With `given`, it is the total age by which that fraction of the units so old has failed.
+        With `given`, it is the total age by which that fraction of the survivors at the age `given`
+        has failed.
         """
         fractions = numbers(p, "p", "between 0 and 1 (B10 is 0.1)", lambda x: (x > 0) & (x < 1))
         levels, age = log_cumhaz_of(fractions).reshape(-1, 1), _given(given)
@@ -155,7 +161,7 @@ class Life:
 
     @in_blocks
     def remaining_life(self, age: ArrayLike) -> Quantity:
-        """The mean life still to come for a unit that has reached `age`, a number or a sequence."""
+        """The mean residual life of a unit that has survived to `age`, a number or a sequence."""
         times, logs = ages_and_logs(age, "age")
 
         def function(parameters: Parameters) -> Floats:

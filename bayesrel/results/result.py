@@ -28,7 +28,8 @@ class Answer:
     mcse
         Its Monte Carlo standard error, where the method has one to state.
     refusals, doubts
-        By element: why the value doesn't exist, and why it can't be trusted.
+        Each maps an element's index to a reason. `refusals` lists the values that don't exist, and
+        `doubts` lists those that are unreliable.
     """
 
     values: Floats
@@ -45,13 +46,13 @@ class Answer:
 
 
 def flagged(mask: Bools, reason: str) -> dict[int, str]:
-    """One reason for every element in a mask."""
+    """Map the index of each true element of `mask` to the same `reason`."""
     return dict.fromkeys(np.flatnonzero(mask).tolist(), reason)
 
 
 @dataclass(eq=False)
 class InferenceResult:
-    """What one method found. Each method is a subclass, which answers the questions that it can.
+    """The base class for the result of an inference method. Each method is a subclass.
 
     The class attributes say what the method offers and what it is called, so no other code has to
     know which method it has. `bayesrel.inference.methods.register` adds a subclass to the methods
@@ -64,7 +65,7 @@ class InferenceResult:
     loglik
         The maximized log-likelihood, where the method finds it.
     record
-        What is needed to run it again, as JSON holds it: the settings, seed and library versions.
+        The settings, seed and library versions that reproduce the fit, as JSON-compatible values.
         "extended" is true if the user added to the model, so that `spec` isn't all of it.
     """
 
@@ -127,7 +128,7 @@ class InferenceResult:
         return 4 * len(self.spec.labels) + 1
 
     def why_infinite(self, estimand: ParameterFunction) -> str:
-        """A clause on why a life can be infinite under this model, or "" if it has no reason."""
+        """A clause for messages on why a life can be infinite in this model, or else ""."""
         if estimand.is_life and not estimand.parameter and self.spec.design.is_defective:
             return ", as a defective distribution has no mean life, and no quantile above its share"
         return ""
@@ -153,18 +154,24 @@ class InferenceResult:
         raise self.lacks(f"sampling {name}", "'bootstrap'")
 
     def limits(self, estimand: ParameterFunction, levels: Floats, kind: str) -> Floats:
-        """Elements by levels: the limit that has each level of probability below it."""
+        """The interval limits at these cumulative probabilities, such as posterior quantiles.
+
+        The array has one row per element and one column per level.
+        """
         raise self.lacks("intervals", "'nuts', 'exact', 'mle' or 'bootstrap'")
 
     def central_limits(self, estimand: ParameterFunction, prob: float) -> Floats:
-        """Elements by 2: the equal-tailed interval, or NaN if the method has no intervals."""
+        """The equal-tailed intervals, with one row per element and the columns lower and upper.
+
+        They are NaN if the method has no intervals.
+        """
         try:
             return self.limits(estimand, np.array([1 - prob, 1 + prob]) / 2, "equal-tailed")
         except ModelError:
             return np.full((estimand.layout.size, 2), np.nan)
 
     def shortest(self, estimand: ParameterFunction, prob: float) -> Floats:
-        """Elements by 2: the highest-density interval."""
+        """The highest-density intervals, with a row of lower and upper limits per element."""
         raise self.lacks("highest-density intervals", "'nuts' or 'exact'")
 
     def chance_below(self, estimand: ParameterFunction, value: float, *, strictly: bool) -> Floats:
@@ -172,12 +179,12 @@ class InferenceResult:
         raise self.lacks("posterior probabilities", "'nuts' or 'exact'")
 
     def summary_columns(self, estimand: ParameterFunction, wanted: Bools) -> dict[str, Floats]:
-        """The method's own columns of a summary. Slow ones are only for the `wanted` elements."""
+        """Extra summary columns for this method. Slow ones are computed only where `wanted`."""
         return {}
 
     @cached_property
     def typical(self) -> Parameters:
-        """One set of values, the point estimate or the posterior median, along a last axis."""
+        """The point estimate or posterior median, as `Parameters` with a last axis of length 1."""
         raise NotImplementedError
 
     def plausible(self, most: int) -> Parameters:
@@ -186,7 +193,7 @@ class InferenceResult:
 
     @property
     def covariance_of_free(self) -> Any:
-        """The covariance matrix of the free vector, or None if the method has none."""
+        """The covariance matrix of the unconstrained parameters, or None if there is none."""
         return np.atleast_2d(np.cov(self.free_draws)) if self.has_posterior else None
 
     @cached_property
@@ -196,10 +203,10 @@ class InferenceResult:
 
     @cached_property
     def sample(self) -> Parameters:
-        """Those draws, chain after chain."""
+        """The posterior draws or bootstrap estimates, with chains joined on the last axis."""
         return parameters_in(self.spec, self.groups["posterior"])
 
     @cached_property
     def free_draws(self) -> Floats:
-        """The draws as free vectors."""
+        """The unconstrained draws, with one row per free parameter and one column per draw."""
         return np.nan_to_num(self.spec.packing.free(self.sample), posinf=1e300, neginf=-1e300)

@@ -54,7 +54,10 @@ def _diagnosis(prior: float, likelihood: float) -> str:
 
 
 def power_scale(result: InferenceResult, estimands: Sequence[ParameterFunction]) -> pd.DataFrame:
-    """The table of `Fit.sensitivity`. Distances are on the link's scale, where no tail is heavy."""
+    """Compute the table of `Fit.sensitivity`.
+
+    Distances are measured on each quantity's link scale, so that heavy tails don't dominate them.
+    """
     spec, sample = result.spec, result.sample
     log_prior = variables.log_prior(spec, sample, as_stated=True)
     by_prior = [_weights(log_prior, power)[0] for power in (1 / _NUDGE, _NUDGE)]

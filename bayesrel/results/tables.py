@@ -1,4 +1,4 @@
-"""Summary tables, and their look in a terminal and in a notebook."""
+"""Summary tables, and their formatting for a terminal and for a notebook."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -15,7 +15,7 @@ from bayesrel.results.losses import USE_MEDIAN, AbsoluteError, SquaredError
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import InferenceResult
 
-#: Rows in the display of a quantity.
+#: The most rows that the display of a quantity shows.
 MAX_SHOWN = 30
 #: An age more than this many times the oldest in the data is an extrapolation, and gets a note.
 BEYOND = 10
@@ -24,7 +24,7 @@ MAX_DIAGNOSED = 2000
 
 
 def beyond(estimand: ParameterFunction, result: InferenceResult) -> dict[int, str]:
-    """The elements that are about an age far beyond any in the data, with a sentence on each."""
+    """Map the index of each element that extrapolates far beyond the data to a warning sentence."""
     reaches = np.empty(estimand.layout.size)
     for places, block in estimand.blocks(1):
         reaches[places] = block.reaches(result.typical)
@@ -43,7 +43,7 @@ def capitalized(text: str) -> str:
 
 
 def summarize(estimand: ParameterFunction, result: InferenceResult, prob: float) -> pd.DataFrame:
-    """A row for each element. The median stands in for a posterior mean that is of no use."""
+    """A summary with one row per element. The median replaces a missing or unreliable mean."""
     size = estimand.layout.size
     diagnosed = np.zeros(size, dtype=bool)
     diagnosed[np.linspace(0, size - 1, min(size, MAX_DIAGNOSED)).round().astype(int)] = True
@@ -79,7 +79,7 @@ def _columns(
 
 
 def number(value: float) -> str:
-    """Four significant digits, without an exponent where a reader wouldn't want one."""
+    """Format a number to four significant digits, or as a whole number from 1,000 to 10 million."""
     if np.isnan(value):
         return "-"
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"

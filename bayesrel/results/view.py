@@ -22,11 +22,12 @@ from bayesrel.results.parameter_function import ParameterFunction, layout_of
 
 @dataclass(frozen=True)
 class View:
-    """By default, each of the data's groups at the use condition.
+    """The stress, group and system level at which a fit's quantities are evaluated.
 
-    With `new_group`, answers have no dim `group`. They are for a group that has no data, unless
-    `group` gives the index of one of the data's. The other groups are then never computed.
-    With `system`, answers are for the whole series system, and have no dim `component`.
+    The default is each of the data's groups at the use condition. With `new_group`, results have no
+    dim `group`. They are then for a group that has no data or, if `group` is an index, for only
+    that group of the data. With `system`, results are for the whole series system, and have no dim
+    `component`.
     """
 
     spec: ModelSpec
@@ -38,7 +39,7 @@ class View:
     system: bool = False
 
     def at(self, stress: Mapping[str, ArrayLike]) -> "View":
-        """The same at other stresses. Sequences are paired, point by point."""
+        """Return this view at other stresses. Sequences are paired element by element."""
         given = {name: self.spec.stresses.checked(name, value) for name, value in stress.items()}
         merged = {**self.stress, **given}
         if len({values.size for values in merged.values() if values.ndim}) > 1:
@@ -46,7 +47,7 @@ class View:
         return replace(self, stress=merged, mission=None, repeat=None) if given else self
 
     def under(self, schedule: Any, repeat: Any = None) -> "View":
-        """The same under a schedule of stresses."""
+        """Return this view under a stress schedule, which restarts every `repeat` if given."""
         mission = Scheduled.following(self.spec.stresses, schedule)
         if len(mission.labels) > 1:
             raise ModelError(f"under takes one schedule, and this has {len(mission.labels)}.")
@@ -62,12 +63,15 @@ class View:
 
     @property
     def is_plain(self) -> bool:
-        """Whether every life in view is a multiple of some component's own."""
+        """Whether each life is a constant multiple of a fitted component's life at the use stress.
+
+        That is false under a stress schedule, and with `new_group`.
+        """
         return not (self.mission or self.new_group)
 
     @property
     def record(self) -> dict[str, Any]:
-        """What `restored` takes, as JSON holds it."""
+        """The keyword arguments for `restored`, as values that can be saved in JSON."""
         return {
             "stress": {name: values.tolist() for name, values in self.stress.items()},
             "schedule": self.mission and self.mission.record["schedule"],
@@ -78,13 +82,13 @@ class View:
     def restored(
         self, stress: Any, schedule: Any = None, repeat: Any = None, new_group: bool = False
     ) -> "View":
-        """The view that gave this `record`."""
+        """Rebuild a view from the items of its `record`."""
         view = self.under(schedule, repeat) if schedule else self.at(stress)
         return replace(view, new_group=new_group)
 
     @property
     def axes(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The dims that it gives a quantity, and the further coordinates along them."""
+        """The dims that this view adds to a quantity, and the extra coordinates along them."""
         groups = self.spec.design.groups
         axes: dict[str, Any] = {}
         if groups and not self.new_group:
@@ -96,13 +100,13 @@ class View:
 
     @property
     def groups(self) -> Sequence[int]:
-        """The places of the data's groups that are in view."""
+        """The indices of the data's groups that this view covers."""
         every = range(len(self.axes[0].get("group", ())))
         return every if self.group is None else [self.group]
 
     @property
     def size(self) -> int:
-        """How many pairs of group and stress are in view."""
+        """The number of combinations of group and stress that this view covers."""
         return int(np.prod([len(labels) for labels in self.axes[0].values()]))
 
     def _conditions(self) -> dict[str, Floats]:
@@ -120,11 +124,11 @@ class View:
         return exposure
 
     def exposure(self, parameters: Parameters) -> Exposure | None:
-        """How fast life is used up at each stress in view."""
+        """The cumulative exposure model, which converts this view's ages to ages in use."""
         return self._cycled(self.spec.design.exposure(parameters, self._conditions()))
 
     def parameters(self, parameters: Parameters) -> Parameters:
-        """The parameters for the groups in view. A new group is drawn once for each set."""
+        """The parameters of this view's groups. A new group's are sampled once per draw."""
         if not self.new_group or not (groups := self.spec.design.groups):
             return parameters
         if (group := self.group) is not None:
@@ -139,7 +143,11 @@ class View:
         return parameters.but(**drawn)
 
     def series(self, parameters: Parameters) -> SeriesSystem:
-        """The components, with the axes: component; each group at each stress in turn; draw."""
+        """The components' life distributions in this view.
+
+        The arrays have three axes: the component, the combination of group and stress (with stress
+        varying fastest), and the draw.
+        """
         axes, conditions = self.axes[0], self._conditions()
         groups, points = (len(axes.get(dim, [0])) for dim in ("group", "stress"))
         conditions = {name: np.tile(values, groups) for name, values in conditions.items()}
@@ -152,7 +160,7 @@ class View:
         return SeriesSystem(series.distributions, values, self._cycled(series.exposure))
 
     def over_points(self, parameters: Parameters) -> SeriesSystem:
-        """The components, with the axes: component, group and stress, time or probability, draw."""
+        """Like `series`, with an axis for times or probabilities inserted before the draw axis."""
         return self.series(parameters).mapped(lambda x: x[..., None, :])
 
     def estimand(
@@ -164,10 +172,12 @@ class View:
         at_age: Floats | None = None,
         **traits: Any,
     ) -> ParameterFunction:
-        """A quantity whose function gives the axes of `over_points`, or those of them that it has.
+        """Build the `ParameterFunction` of a quantity, with this view's dims and coordinates.
 
-        `at_age` is a column of the log ages that it is about. A life is about the age at which it
-        ends, counted from `at_age` if that is given. `traits` go to `ParameterFunction`.
+        `function` returns an array with the axes of `over_points`, leaving out any that don't
+        apply. `at_age` is a column of the log ages at which the quantity is evaluated, and is used
+        to detect extrapolation. For a life, the age that is checked is the one at which it ends,
+        counted from `at_age` if that is given. `traits` go to `ParameterFunction`.
         """
         axes, coords = self.axes
         if self.spec.components and not self.system:
@@ -190,7 +200,10 @@ class View:
         return ParameterFunction(name, link, function, layout_of(name, axes, coords), **traits)
 
     def log_oldest(self, parameters: Parameters) -> Floats:
-        """The log of the oldest age in the data; of a group's own data, if it shares no shape."""
+        """The log of the oldest age in the data, converted to each stress in this view.
+
+        An unpooled group with its own shape uses only its own data.
+        """
         likelihood, groups = self.spec.likelihood, self.spec.design.groups
         apart = groups and groups.pooling == "none" and "shape" in groups.vary
         each = self.groups if apart else [None]
@@ -199,7 +212,7 @@ class View:
         return self.over_points(parameters).actual_age(reached[:, :, None, None])
 
     def total(self, logs: Floats) -> Floats:
-        """Log hazards by component, added up if the view is of the whole system."""
+        """Sum log hazards over the components for a system view, or else return them unchanged."""
         return logsumexp(logs) if self.system else logs
 
     def log_remaining(self, series: SeriesSystem, log_given: Floats) -> Floats:
