@@ -1,1 +1,1 @@
-"""Checks of a fit, which are the one source of `Fit.warnings`, and contrasts within a fit."""
+"""The checks that produce `Fit.warnings`, and contrasts between the parts of one fit."""

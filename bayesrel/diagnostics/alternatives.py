@@ -25,10 +25,11 @@ Distributions = tuple[LifeDistribution, ...]
 
 
 class Refit(NamedTuple):
-    """Where the fit of an alternative model ended.
+    """The result of a quick maximum-likelihood fit of an alternative model.
 
-    `point` is a free vector. Only a true local maximum has a `covariance`: a fit that ended on a
-    slope, or at a spike of the likelihood, has None.
+    `point` is the vector of unconstrained parameters. `covariance` is None unless the optimizer
+    reached a true local maximum, so it is None where the likelihood was still rising or had a
+    singularity.
     """
 
     spec: ModelSpec
@@ -107,11 +108,12 @@ def rank_families(
 
 @np.errstate(all="ignore")
 def masking_extremes(result: InferenceResult, suspects: Ints, weakest: int) -> dict[str, Refit]:
-    """Fits that bound the effect of masking that depends on the cause, by the name of each case.
+    """Fits that bound the effect of masking that depends on the cause, keyed by case name.
 
-    The first takes the masking as unbiased. In each of the others, one of the `suspects` caused
-    every failure that it is a candidate for. Groups are merged. It is empty if that would be slow,
-    or the data aren't life data.
+    The first fit assumes that masking is independent of the cause. In each of the next, one of the
+    `suspects` caused every failure that it is a candidate for. With more than two suspects, a last
+    fit may clear the `weakest` component of every masked failure. Groups are merged. The dict is
+    empty if the fits would be slow, or if the data aren't life data.
     """
     spec, typical, unbiased = result.spec, result.typical.take(0), result.spec.likelihood
     if not isinstance(unbiased, LifeLikelihood):

@@ -19,7 +19,11 @@ FURTHER_CHECKS: dict[str, Check] = {}
 
 @np.errstate(all="ignore")
 def fit_warnings(result: InferenceResult, *, assumptions: bool = True) -> list[str]:
-    """All the warnings about a result. Without `assumptions`, the model is taken to be right."""
+    """Return all the warnings about a result.
+
+    If `assumptions` is false, the checks of the model's assumptions, such as its family, are
+    skipped.
+    """
     spec, found = result.spec, list(result.spec.data.doubts)
 
     def check(subject: str, warnings: Check) -> bool:
@@ -62,13 +66,13 @@ def _likelihood_warnings(result: InferenceResult) -> list[str]:
 
     if result.is_baseline:  # Monte Carlo EM is biased, and says so itself
         return []
-    # Label swapping makes no approximation that needs checking.
+    # The sampler that swaps labels, which records no "energy", has no approximation to check.
     swapped = result.is_mcmc and "energy" not in result.groups["sample_stats"]
     return result.spec.likelihood.warnings(typical, None if swapped else covariance)
 
 
 def _stress_warnings(result: InferenceResult) -> list[str]:
-    """Stress values that were probably given in the wrong unit or the wrong place."""
+    """Warnings of stress values that were probably given in the wrong unit or the wrong column."""
     spec, stresses, found = result.spec, result.spec.stresses, []
     levels = stresses.read(spec.data)
     met = stresses.experienced(levels, np.inf)

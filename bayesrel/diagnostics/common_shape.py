@@ -26,7 +26,7 @@ from bayesrel.results import tables
 from bayesrel.results.result import InferenceResult
 
 _ALARM = 0.01
-# Shapes that differ by less than this factor are not worth a warning, however sure.
+# Shapes that differ by less than this factor are not worth a warning, even if significant.
 _MATTERS = 1.15
 
 
@@ -74,7 +74,7 @@ class ShapeCheck:
 
 
 def check_common_shape(model: pm.Model) -> ShapeCheck:
-    """Fit each group, or else each stress level, on its own; and test whether one shape serves.
+    """Test whether all groups, or else all stress levels, have the same shape parameter.
 
     The test is by maximum likelihood, so priors play no part. With only a few failures a level,
     it rejects somewhat too often.
@@ -110,7 +110,7 @@ class _LevelFits(NamedTuple):
     each
         The maximum of each level that has one, by its number.
     shapes
-        The slots of the shapes, by their places among the variables of such a maximum.
+        The `Slot` of each shape, keyed by its index in the `point` of a level's maximum.
     maxima
         The parameters of both fits.
     """
@@ -139,7 +139,7 @@ def _fit_levels(spec: ModelSpec, held: list[str], counted: Bools, rows: Likeliho
 
 @np.errstate(all="ignore")
 def shape_check(spec: ModelSpec) -> ShapeCheck:
-    """`check_common_shape`, for a model's specification."""
+    """Run the test of `check_common_shape` on a `ModelSpec`."""
     if "shape" not in spec.declared or not _has_levels(spec):
         raise ModelError("check_common_shape needs a shape, and groups or constant stresses.")
     if not spec.likelihood.smooth:
@@ -190,7 +190,7 @@ def _table(spec: ModelSpec, fits: _LevelFits, codes: Ints, failures: Floats) -> 
 
 
 def warnings(result: InferenceResult) -> list[str]:
-    """The test's verdict, if the model has a common shape that the data clearly reject."""
+    """Return a warning if the model assumes a common shape and the data clearly reject it."""
     spec, components = result.spec, len(result.spec.distributions)
     is_common = any(x.parameter == "shape" and x.place("group") is None for x in spec.free)
     testable = spec.likelihood.smooth and isinstance(spec.likelihood, SupportsGoodnessOfFit)

@@ -13,15 +13,16 @@ from bayesrel.results.quantity import Quantity, parts
 
 
 class GroupContrasts(NamedTuple):
-    """Each group against the mean of the others, on a quantity's link.
+    """The difference between each group and the mean of the others, on a quantity's link scale.
 
     Attributes
     ----------
     log_ratios
         The contrasts and their intervals.
     level, side
-        The probability of the intervals that decide whether a group stands out. By those, it is
-        better (1), worse (-1) or neither (0), and `side` is None if the method has no intervals.
+        `level` is the probability of the intervals that test whether a group differs from the
+        others. `side` is 1 for a better group, -1 for a worse one and 0 otherwise, or None if the
+        method has no intervals.
     order
         The groups, from the worst to the best.
     worse

@@ -13,7 +13,7 @@ _BATCHES = 10
 
 
 def _traces(result: InferenceResult) -> dict[str, Floats]:
-    """Chains by draws for each free parameter, and for any variable that the user added."""
+    """The draws of each free parameter and user-added variable, with one row per chain."""
     spec, posterior = result.spec, result.groups["posterior"]
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
     traces = dict(zip(spec.labels, result.free_draws.reshape(-1, *sizes), strict=True))
@@ -26,10 +26,11 @@ def _traces(result: InferenceResult) -> dict[str, Floats]:
 
 
 def _clearly_converged(trace: Floats) -> bool:
-    """Whether batch means pass by so wide a margin that ArviZ's diagnostics can be skipped.
+    """Whether a quick batch-means test passes so clearly that ArviZ's diagnostics can be skipped.
 
-    Those take about ten times as long, which counts with many groups and in studies. The batch
-    means are of the draws, their distances from the median, and their being in either tail.
+    ArviZ's take about ten times as long, which matters with many groups and in simulation studies.
+    The test is applied to the draws, to their distances from the median, and to the indicators of
+    the lower and upper 5% tails.
     """
     chains, length = len(trace), trace.shape[1] // _BATCHES
     if length < 50 or chains < 2:

@@ -36,7 +36,7 @@ class Observed:
     remarks
         A sentence for each way in which it depends on the fit, or uses only some of the data.
     estimator
-        Its name if all the failure times are exact.
+        The name of the estimator, such as "Kaplan–Meier", for the case of exact failure times.
     """
 
     steps: ProductLimit
@@ -55,7 +55,7 @@ class Observed:
         return self.level * np.append(1, self.steps.survival)
 
     def plotting_positions(self) -> Floats:
-        """Three rows for a probability plot: ages, fractions failed, and the failures at each.
+        """The points of a probability plot, as three rows: age, fraction failed and failure count.
 
         An exact failure is plotted halfway up its step, and an interval at its end, as in Meeker
         and Escobar (1998), chapter 6.
@@ -66,10 +66,11 @@ class Observed:
         return np.array([steps.right, fraction, steps.failures])[:, shown]
 
     def average_rates(self, renews: bool) -> Floats | None:
-        """Three rows: the average hazard in some spans of age, and the spans' starts and ends.
+        """The average hazard in several age intervals, as three rows: hazard, start and end.
 
-        The spans hold about equal numbers of failures, and with too few for two there are none.
-        `renews` is false for a repaired system, whose rate comes from the Nelson-Aalen estimate.
+        The intervals hold about equal numbers of failures. The result is None if there are too few
+        failures for two intervals. `renews` is false for a repaired system, whose rate comes from
+        the Nelson-Aalen estimate.
         """
         steps = self.steps
         usable = ((steps.survival > 1e-6) | (not renews)) & (steps.right > steps.start)
@@ -85,7 +86,7 @@ class Observed:
 
 
 def observed(fit: Fitted, component: int | None = None, *, pool: bool = True) -> Observed | str:
-    """The estimate for one component or for whole units, at the fit's one stress and group.
+    """The nonparametric estimate for one component or whole units, at the fit's stress and group.
 
     With `pool`, units tested at other stresses count at their equivalent ages. Where there is no
     estimate, the result is a sentence that says why, or "" if that is obvious from the plot.

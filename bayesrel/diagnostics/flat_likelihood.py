@@ -21,7 +21,10 @@ _MOST_TRIED = 6
 def _at_limit(
     spec: ModelSpec, typical: Parameters, held: list[Slot], slot: Slot, scales: list[Slot]
 ) -> tuple[float, float]:
-    """The profile log-likelihood at a slot's limit, and about what fraction has failed there."""
+    """The profile log-likelihood as a scale tends to infinity or a defective share tends to 1.
+
+    The second value is the approximate fraction of units that have failed in that limit.
+    """
     start, failed = Parameters({name: np.array(x) for name, x in typical.items()}), 0.0
     for scale in scales:  # start from about as many failures as the fit has
         cells, level = Elements(spec, [scale], typical), -18.0
@@ -37,7 +40,7 @@ def _at_limit(
 
 
 def warnings(result: InferenceResult) -> list[str]:
-    """A warning of each scale or share whose limit lies within its 95% interval.
+    """Warn of each scale or defective share whose 95% likelihood-ratio interval has no upper end.
 
     The profile likelihood then levels off, so the data bound the parameter on one side only. That
     can happen to a scale under right truncation, as it grows without limit, and to the share of a

@@ -36,7 +36,7 @@ _NEEDED_GAIN = (5.0, 6.0, 8.0, 10.0)
 # the failure rates at two levels of a column.
 _LOG_ERROR, _RATE_RATIO = 0.2, 1.25
 _MOST_LEVELS, _MOST_COLUMNS, _MOST_NAMED = 40, 50, 2
-# They only have to be ranked, so even this few rows are condensed for them.
+# Alternative families only have to be ranked, so data with as few rows as this are condensed.
 _FEWEST = 400
 
 
@@ -60,7 +60,7 @@ def _discrete_columns(spec: ModelSpec) -> Iterator[tuple[str, Ints, pd.Index]]:
 
 
 def by_column(result: InferenceResult) -> list[str]:
-    """Warnings of unused columns by which lives differ, from a test like the log-rank test."""
+    """Warn of data columns that the model ignores but that affect life, by a log-rank-type test."""
     spec, likelihood, found = result.spec, result.spec.likelihood, {}
     columns = list(_discrete_columns(spec))
     if not columns or not isinstance(likelihood, SupportsGoodnessOfFit):
@@ -87,7 +87,7 @@ def by_column(result: InferenceResult) -> list[str]:
 
 
 def by_age(result: InferenceResult) -> list[str]:
-    """A warning of the family that fits clearly better, or else of a failed predictive check.
+    """Warn if another family fits clearly better, or else if the predictive check by age fails.
 
     The counts in bands of age are cheap, and other families are fitted only if those look wrong.
     """
@@ -128,7 +128,7 @@ def _worst_band(check: PredictiveCheck) -> str:
 
 
 def _rivals(spec: ModelSpec) -> Iterator[Distributions]:
-    """Other families for all the components at once, and composites for each one in turn."""
+    """Yield alternative models: each other family for all components, then composite ones."""
     own = spec.distributions
     yield from ((family,) * len(own) for family in FAMILIES.values() if family.shapes)
     bases = [dist.parts[0] if dist.parts[0].shapes else FAMILIES["weibull"] for dist in own]
@@ -150,7 +150,7 @@ def _better_family(result: InferenceResult) -> str:
         return ""
 
     def margin(rival: Refit) -> float:
-        """By how much its gain in log-likelihood exceeds what it needs."""
+        """The rival's gain in log-likelihood, minus the gain that a warning requires."""
         unbounded = rival.spec.design.has_modes or rival.spec.design.has_threshold
         if unbounded and rival.covariance is None:  # such a likelihood can rise without limit
             return -np.inf
@@ -180,7 +180,7 @@ def _at_quantiles(lives: Records, fractions: list[float]) -> Records:
 
 
 def _largest_gap(*fits: Refit) -> float:
-    """The most that two fits differ in log H, over the ages that nearly all the data lie within."""
+    """The largest difference in log cumulative hazard between two fits, over the data's ages."""
     lives = fits[0].spec.likelihood.lives
     if not lives.failed.any():  # no life is seen whole, as in a log that starts late
         return np.inf

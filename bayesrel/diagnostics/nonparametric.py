@@ -24,7 +24,9 @@ _MOST_AGES, _GRID, _GRID_FOR_INTERVALS = 50_000, 300, 40
 
 @dataclass(frozen=True)
 class ProductLimit:
-    """The probability of surviving from `start`, which falls only in the intervals [left, right].
+    """A step-function estimate of reliability, conditional on survival to `start`.
+
+    It falls only within the intervals [left, right], which are single ages for exact failure times.
 
     Attributes
     ----------
@@ -46,9 +48,10 @@ class ProductLimit:
 
 
 def product_limit(records: Records, shares: Floats | None = None, cause: int = 0) -> ProductLimit:
-    """The estimate for whole units, or for one cause as if it acted alone.
+    """The product-limit estimate for whole units, or for one cause as if it acted alone.
 
-    `shares` is causes by records: the fraction of each failure that is attributed to each cause.
+    `shares` has one row per cause and one column per record, and gives the fraction of each failure
+    that is attributed to each cause.
     """
     failed, units = records.failed, records.units
     weights = ((np.ones((1, len(units))) if shares is None else shares) * units)[:, failed]
@@ -127,7 +130,9 @@ def _innermost_intervals(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
 
 
 def _turnbull_em(present: Floats, low: Ints, high: Ints, weights: Floats) -> tuple[Floats, Floats]:
-    """The self-consistent failures and hazards, as causes by innermost intervals.
+    """Turnbull's EM estimates of the failure counts and hazards.
+
+    Both arrays have one row per cause and one column per innermost interval.
 
     Each failure lies in the intervals from `low` to ``high - 1``. `present` counts the units that
     have entered by each interval and are not yet suspended.
@@ -159,7 +164,10 @@ def _turnbull_em(present: Floats, low: Ints, high: Ints, weights: Floats) -> tup
 
 
 def _watched(enter: Ints, last: Ints, units: Floats, failed: Bools) -> tuple[int, int]:
-    """The unbroken stretch of observation with the most failures, from where enough are at risk."""
+    """The first and last index of the unbroken period of observation that has the most failures.
+
+    The period is taken to start once enough units are at risk.
+    """
     size = last.max() + 2
     at_risk = (np.bincount(enter, units, size) - np.bincount(last + 1, units, size)).cumsum()
     stretch = np.cumsum(at_risk < 0.5)

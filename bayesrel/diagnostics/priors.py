@@ -12,14 +12,14 @@ from bayesrel.results.posterior import quantiles
 from bayesrel.results.result import InferenceResult
 from bayesrel.wording import plain, some
 
-# A posterior repeats its prior if its central 80% is this wide beside the prior's, and has moved
-# by less than this share of it.
+# A posterior repeats its prior if its central 80% interval is over `_WIDE` times as wide as the
+# prior's, and its median has moved by less than `_STILL` times the prior's width.
 _WIDE, _STILL = 0.8, 0.25
 _DECILES = [0.1, 0.5, 0.9]
 # A threshold matters if its possible range is at least this share of the failures' median age.
 _SIZEABLE = 0.2
 _ALARM = 0.001
-# More priors than this are those of many groups, and a sample of the draws serves for each.
+# With this many priors or more, as with many groups, each is checked on a subsample of the draws.
 _MANY = 40
 
 
@@ -39,12 +39,12 @@ def _repeats(spec: ModelSpec, slot: Slot, draws: Parameters) -> bool:
 
 
 def _matters(spec: ModelSpec, slot: Slot) -> bool:
-    """Whether it is worth a warning that the data say little of this parameter."""
+    """Whether a warning is useful if the data say little about this parameter."""
     if slot.default and slot.declared.is_threshold:
         # The default runs from 0 to the first failure, which may be as good as 0.
         first, median = spec.likelihood.summary.failure_ages([0, 0.5], slot.place("component"))
         return bool(first > _SIZEABLE * median)
-    # That groups may differ little, or that masking may be unbiased, is a finding and no fault.
+    # Little variation between groups, or little bias in masking, is a result and needs no warning.
     return not (slot.default and slot.declared.blank == 0 and slot.parameter != "slope")
 
 
@@ -75,11 +75,12 @@ def _position_in_prior(slot: Slot, value: float) -> tuple[float, float]:
 
 
 def conflicts(result: InferenceResult) -> list[str]:
-    """A warning of each prior or fixed value that the data contradict.
+    """Warn of each prior or fixed value that conflicts with the data.
 
-    For a user's own, the chi-square statistic is the estimate's squared z-score under the prior,
-    plus the likelihood-ratio statistic for the estimate. A default prior is in conflict if the
-    estimate lies in its outer 1%, and it has moved that by about a standard deviation.
+    For a prior that the user gave, the chi-square statistic is the estimate's squared z-score under
+    the prior, plus the likelihood-ratio statistic of the estimate against the MLE. A default prior
+    is in conflict if the estimate lies in one of its 1% tails, and the prior has shifted the
+    estimate by about one posterior standard deviation or more.
     """
     spec, typical = result.spec, result.typical.take(0)
     used = [s for s in spec.slots if s.fixed or (s.prior and result.uses_priors)]
@@ -112,7 +113,10 @@ def _conflict(spec: ModelSpec, slot: Slot, value: float) -> str:
 
 
 def _cautious(slot: Slot) -> bool:
-    """Whether this default is far out by design: it adds a failure, or is flat down to 0."""
+    """Whether an estimate in the tail of this default prior is expected, and so is no conflict.
+
+    That holds for a prior that acts like one extra failure, and for one that is flat down to 0.
+    """
     flat = slot.declared.blank == 0 and slot.link.low == 0
     return flat or slot.variable == CUMHAZ or (slot.is_life and slot.prior.name == "InverseGamma")
 
@@ -134,7 +138,7 @@ def _is_unbounded(spec: ModelSpec, slot: Slot) -> bool:
 
 
 def _ratio_tests(result: InferenceResult, own: list[Slot], needed: float) -> dict[Slot, float]:
-    """The likelihood-ratio statistic for holding each of the user's slots at its estimate.
+    """For each parameter in `own`, the likelihood-ratio statistic for fixing it at its estimate.
 
     It is empty if the fits would be slow, or none can reach `needed`. Where the slots are rejected
     only jointly, each has an infinite statistic.
