@@ -1,1 +1,1 @@
-"""From a posterior to what a user must decide: spares, replacement and tests."""
+"""Decisions from a fit: forecasts of spares, replacement ages and demonstration tests."""

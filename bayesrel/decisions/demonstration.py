@@ -21,7 +21,11 @@ _MOST_UNITS = 10**15
 
 @dataclass(frozen=True, repr=False)
 class DemonstrationPlan:
-    """Run `units` to `test_age`, and pass with at most `failures`. See `plan_demonstration`."""
+    """A reliability demonstration test plan, which `plan_demonstration` returns.
+
+    The test runs `units` units to the age `test_age`, and passes if at most `failures` of them
+    fail.
+    """
 
     units: int
     test_age: float | None

@@ -24,7 +24,7 @@ from bayesrel.results.questions import ages
 from bayesrel.results.result import InferenceResult
 
 MAX_HORIZONS = 10_000
-# More counts than this are kept only as their total. And the most memory that they may ever take.
+# Above `_MOST_KEPT` counts, only totals are stored. Recomputed counts may take up to `_MOST_BYTES`.
 _MOST_KEPT, _MOST_BYTES = 25_000_000, 4 * 10**9
 
 
@@ -70,7 +70,7 @@ class Forecast:
         return Forecast(self.draws.sum(list(self._sizes)), self.horizon, self.warranty)
 
     def estimate(self) -> xr.DataArray:
-        """The expected number."""
+        """The expected number of failures."""
         return self._counts.mean(("chain", "draw"))
 
     def _quantile(self, level: float) -> xr.DataArray:
@@ -78,15 +78,19 @@ class Forecast:
         return found.drop_vars("quantile").astype(int)
 
     def interval(self, prob: float = 0.95) -> xr.DataArray:
-        """Whole numbers that hold the count with at least this probability, along `bound`."""
+        """A prediction interval for the number of failures, along a last dimension `bound`.
+
+        Its limits are whole numbers, so its probability is at least `prob`.
+        """
         tail = (1 - check_probability(prob)) / 2
         bounds = xr.concat([self._quantile(tail), self._quantile(1 - tail)], "bound")
         return bounds.assign_coords(bound=["lower", "upper"]).transpose(..., "bound")
 
     def spares(self, prob: float = 0.95) -> xr.DataArray:
-        """The smallest stock that suffices with this probability.
+        """The smallest number of spares that covers the failures with probability `prob`.
 
-        For one stock that serves a whole fleet, ask `total`: it needs fewer than the sum.
+        If one stock serves a whole fleet, use ``total.spares()``, which is usually smaller than the
+        sum of the separate stocks.
         """
         return self._quantile(check_probability(prob))
 
@@ -99,7 +103,10 @@ class Forecast:
         return pd.DataFrame(columns, [", ".join(cell) for cell in product(*names)], dtype=float)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """The expected number, its interval and the spares, a row each, and then the total's."""
+        """A table of the expected failures, prediction interval and spares.
+
+        It has a row for each component, group or system at each horizon, followed by the totals.
+        """
         total = self.total._rows(prob).rename(lambda name: f"total, {name}" if name else "total")
         return pd.concat([self._rows(prob), total]) if self._sizes else total
 

@@ -32,11 +32,11 @@ from bayesrel.wording import number, plain, some
 
 Costs = float | Mapping[str, float]
 
-# A share saved, from the log of the old cost over the new.
+# The link for the fraction of cost saved. Its link scale is log(old cost / new cost).
 _SAVED = Link(lambda x: -ops.log1p(-x), lambda y: 0.0 - ops.expm1(-y), -np.inf, 1.0)
 # A smaller share saved is within the error of the integrals, and counts as none.
 _LEAST_SAVING = 1e-6
-# The first scan only has to find the right minimum. These are its most rates, and its widest range.
+# The coarse scan evaluates about `_SCANNED` rates, over a range of at most `_WIDEST` in log age.
 _SCANNED, _WIDEST = 200_000, 40.0
 _CLOSE = np.linspace(-1, 1, 13)[:, None]
 
@@ -47,7 +47,7 @@ class Replacement:
     Attributes
     ----------
     age
-        For each component and group; infinite where running to failure is best.
+        The optimal age for each component and group. It is infinite if running to failure is best.
     cost_rate, saving
         Quantities: the long-run cost in a unit of time at that age, and the share of the cost of
         running to failure that it saves.
@@ -56,7 +56,7 @@ class Replacement:
     is_overhaul
         Whether `age` is the interval between overhauls of a repaired system.
     verdicts, warnings
-        The advice in words, a sentence for each element of `age`; and what to know before acting.
+        A sentence of advice for each element of `age`, and warnings of ages beyond the data.
 
     Examples
     --------
@@ -141,7 +141,7 @@ def _in_words(costs: Costs) -> str:
 
 
 def _costs(name: str, value: object, components: tuple[str, ...]) -> Floats:
-    """Check the user's cost or costs, and return them along the component's axis."""
+    """Check the user's cost or costs, and return an array whose first axis is the component."""
     values = [value] * max(1, len(components))
     if isinstance(value, Mapping | pd.Series):
         if not components:
@@ -169,7 +169,7 @@ def replacement_age(
 
 
 def cost_curves(replacement: Replacement, points: int) -> tuple[Floats, Quantity]:
-    """Return a row of ages around each element's minimum, and the cost rates at those ages."""
+    """Return ages around each optimum, one row per element, and the cost rates at those ages."""
     policy, oldest = replacement._policy, np.exp(replacement._log_oldest)
     best = replacement.age.values.reshape(oldest.shape)
     finite = np.isfinite(best)
@@ -193,7 +193,7 @@ class AgeReplacement:
         self._cached: tuple[Parameters | None, Array] = None, None
 
     def log_rates(self, log_ages: Floats, parameters: Parameters) -> Floats:
-        """Return the rate at one age for each element, or at several that rise in small steps."""
+        """Return the log cost rate at one age per element, or along a fine grid of ages."""
         series = self.view.over_points(parameters)
         # A series system takes different ages for each component only if it has an exposure.
         series = replace(series, exposure=series.exposure or ConstantStress(np.zeros((1, 1, 1, 1))))
@@ -211,12 +211,12 @@ class AgeReplacement:
         return np.log((self.planned * alive - self.failure * np.expm1(-cumhaz)) / worked)
 
     def log_limit(self, parameters: Parameters) -> Floats:
-        """Return the rate of running to failure."""
+        """Return the log cost rate of running to failure, which is the limit as T grows."""
         means = self.view.mttf()(parameters)
         return np.log(self.failure) - means.reshape(len(self.failure), -1, 1, parameters.size)
 
     def log_latest(self, parameters: Parameters) -> Floats:
-        """Return an age beyond which there is nothing left to save."""
+        """Return the log of an age beyond which planned replacement can't save anything."""
         return self.view.over_points(parameters).knots().max(axis=-1)
 
     def advice(self, age: float, costlier: bool, zero_limit: bool) -> str:
@@ -265,8 +265,8 @@ class Overhaul(AgeReplacement):
         if not self.view.spec.likelihood.vocabulary.renews:
             # A power law's best interval holds planned / failure / (shape - 1) events.
             return series.log_age(np.log(1e4 * np.maximum(self.planned / self.failure, 1)))
-        # After 50 median lives the waves of renewals have nothing left to save. Under a mission,
-        # though, an overhaul also starts the schedule again.
+        # After 50 median lives the renewal rate is steady, so overhauls save nothing. Under a
+        # mission, though, an overhaul also starts the schedule again.
         log_median = replace(series, exposure=None).log_age(log_cumhaz_of(0.5))
         log_longest, changes = series.actual_age(log_median + np.log(50)), series.breaks
         return log_longest if changes is None else np.maximum(log_longest, changes.max() + 1)
@@ -308,7 +308,10 @@ def _expected(result: InferenceResult, function: Callable[..., Floats], like: Fl
 def _scan(
     policy: AgeReplacement, result: InferenceResult, limit: Floats
 ) -> tuple[Floats, Floats, Bools]:
-    """Return the best log age on a wide grid, the grid's step there, and whether it is the last."""
+    """Search a wide grid of log ages for the lowest cost rate.
+
+    Return the best log age, the grid's step there, and whether it is the last point of the grid.
+    """
     few, view = result.plausible(200), policy.view
     known = np.exp(policy.log_rates(view.log_oldest(result.typical), few))
     # No rate is below planned / T, so an earlier age can't beat one that is already known.
