@@ -1,4 +1,4 @@
-"""Files and frames to `LifeData` and `FleetData`. Nothing here imports PyMC."""
+"""Read files and DataFrames into `LifeData` and `FleetData`. Nothing here imports PyMC."""
 
 from bayesrel.data.dataset import FleetData, LifeData
 from bayesrel.data.readers.any_kind import read_data
@@ -13,5 +13,5 @@ from bayesrel.data.text import counted, listing
 
 __all__ = ["FleetData", "LifeData", "read_data", "read_fleet_data", "read_life_data"]
 __all__ += ["read_schedule", "read_warranty_data", "write_csv"]
-# What a model of a new kind needs to name its columns and word its messages as the readers do.
+# These let a new kind of model match column names and write messages as the readers do.
 __all__ += ["counted", "listing", "match_name", "temperature_unit"]

@@ -37,7 +37,7 @@ class Dataset(ABC):
 
     @abstractmethod
     def where(self, i: int) -> str:
-        """Name the i-th entry of `extra` as error messages do."""
+        """Describe the i-th row of `extra` for an error message."""
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
@@ -48,9 +48,10 @@ class Dataset(ABC):
         """The size of the data in words, such as "3 units, 2 failures"."""
 
     def numeric(self, column: str) -> Floats:
-        """One of the other columns as numbers, whatever the case and spaces in its name.
+        """Return a column of `extra`, such as a stress, as an array of numbers.
 
-        A log has one number a system.
+        The name is matched without regard to case and spaces. `LifeData` gives one number per row,
+        and `FleetData` one per system.
 
         Raises
         ------
@@ -67,9 +68,9 @@ class Dataset(ABC):
         return self._other(column).finite_numbers()
 
     def categories(self, column: str) -> tuple[tuple[Label, ...], Ints]:
-        """One of the other columns as its sorted labels, and each row's index into them.
+        """Return the sorted labels in a column of `extra`, and each row's index into them.
 
-        A log has one index a system, and `column` may also be its system column.
+        `FleetData` gives one index per system, and `column` may also be its system column.
 
         Raises
         ------
@@ -92,7 +93,9 @@ class Dataset(ABC):
         return Column(name, self.extra[name], self.where)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_frame` as CSV that reads back the same, and holds no formulas.
+        """Write `to_frame` to a CSV file that reads back as the same data.
+
+        Text that a spreadsheet would run as a formula is escaped.
 
         Examples
         --------
@@ -106,7 +109,7 @@ class Dataset(ABC):
         write_csv(self.to_frame(), path)
 
     def describe(self) -> str:
-        """Say how the source was understood: counts, roles, assumptions and the first rows.
+        """Describe how the source was read: counts, column roles, assumptions and first rows.
 
         Examples
         --------
@@ -149,7 +152,7 @@ class Dataset(ABC):
         return f"{type(self).__name__} from {self.source}: {self._counts()}"
 
     def _freeze(self, dtype: type, *names: str) -> None:
-        """Keep read-only copies, so that a model can't drift from the data it was built on."""
+        """Replace these fields by read-only copies, so the data can't change under a model."""
         for name in names:
             given = getattr(self, name)
             repeats = getattr(given, "strides", None) == (0,)  # one value, which is stored once
@@ -158,7 +161,7 @@ class Dataset(ABC):
             object.__setattr__(self, name, np.broadcast_to(array, len(given)) if repeats else array)
 
     def _default(self, size: int, **blanks: float) -> None:
-        """Fill the fields that weren't given, or that are blank and sized for other rows."""
+        """Fill each field with its default if it is None, or all defaults of the wrong length."""
         for name, blank in blanks.items():
             given = getattr(self, name)
             resized = np.shape(given) != (size,)
@@ -166,7 +169,10 @@ class Dataset(ABC):
                 object.__setattr__(self, name, np.broadcast_to(blank, size))
 
     def _with_extra(self, columns: dict[str, NDArray[Any]], rows: slice | Ints) -> pd.DataFrame:
-        """The frame of these columns and the other ones, marking any that would be given a role."""
+        """Build a DataFrame of `columns` followed by the columns of `extra`.
+
+        An extra column gets a prefix if the reader would otherwise give it a role, such as time.
+        """
         for name, cells in self.extra.items():
             clashes = role_of(name) or name.startswith((EXTRA, INDICATOR))
             columns[EXTRA + name if clashes else name] = cells.to_numpy()[rows]
@@ -175,7 +181,7 @@ class Dataset(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifeData(Dataset):
-    """Failures and suspensions, one entry a row of the source. Made by `read_life_data`.
+    """Failures and suspensions, with one entry per source row. `read_life_data` makes these.
 
     Attributes
     ----------
@@ -183,15 +189,16 @@ class LifeData(Dataset):
         The unit failed in (lower, upper]. They are equal for an exact failure, `lower` is 0 for a
         left-censored one, and `upper` is infinite for a suspension.
     count
-        Identical units in the row.
+        The number of identical units in the row.
     removed
-        Survivors withdrawn at the row's time (`upper` on a failure): the row's total.
+        The total number of survivors withdrawn at the row's time, which is `upper` for a failure.
     entry
-        Age when observation began; 0 for a unit seen from new.
+        The age when observation began (left truncation). It is 0 for a unit observed from new.
     components
         The components' names; empty where the source names no causes.
     candidates
-        Rows by components: which may have caused the failure. All false on a suspension.
+        A Boolean array with one row per record and one column per component, which is true where
+        the component may have caused the failure. A suspension's row is all false.
     extra
         The source's other columns, such as stresses. Its index numbers the rows as errors do.
     time_label
@@ -203,9 +210,10 @@ class LifeData(Dataset):
     roles
         The role that each of the source's columns played, by column.
     doubts
-        The notes that were warned of. A fit's `warnings` repeat them.
+        The notes that were also issued as warnings. A fit's `warnings` repeat them.
     cutoff
-        The row is in the data only because it failed by this age; infinite for none.
+        The right-truncation age: the row is in the data only because it failed by this age. It is
+        infinite for a row that isn't truncated.
     confirmed
         The index in `components` of the cause that a teardown found; -1 for none.
     shipped
@@ -249,26 +257,26 @@ class LifeData(Dataset):
 
     @property
     def failed(self) -> Bools:
-        """Which rows are failures."""
+        """A Boolean array that is true for the rows that are failures."""
         return np.isfinite(self.upper)
 
     @property
     def n_units(self) -> int:
-        """Units in all, withdrawn ones included."""
+        """The total number of units, including those that were withdrawn."""
         return int(self.count.sum() + self.removed.sum())
 
     @property
     def n_failures(self) -> int:
-        """Units that failed."""
+        """The number of units that failed."""
         return int(self.count[self.failed].sum())
 
     @property
     def n_masked(self) -> int:
-        """Failures with more than one candidate."""
+        """The number of masked failures, which have more than one candidate cause."""
         return int(self.count[self.candidates.sum(axis=1) > 1].sum())
 
     def where(self, i: int) -> str:
-        """Name the i-th row as error messages do.
+        """Describe the i-th row for an error message.
 
         A file's rows have the numbers that a spreadsheet shows. A DataFrame's have their
         positions, whatever its index.
@@ -310,7 +318,7 @@ class LifeData(Dataset):
         return self._with_extra(columns, slice(None))
 
     def _candidate_columns(self) -> dict[str, NDArray[np.generic]]:
-        """The candidates as one column of names, or as indicators where that loses something."""
+        """The candidate causes as one column of names, or as 0/1 columns if names won't do."""
         if not (names := list(self.components)):
             return {}
         # A column of names can't hold an order, or a component that is never a candidate.
@@ -332,7 +340,7 @@ class LifeData(Dataset):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FleetData(Dataset):
-    """Replacement histories, one a system. Made by `read_fleet_data`.
+    """The replacement or repair history of each system. `read_fleet_data` makes these.
 
     Attributes
     ----------
@@ -341,11 +349,11 @@ class FleetData(Dataset):
     end
         Each system's age at the end of observation.
     times
-        Ages at replacement, one entry a part replaced, sorted by system and then by age.
+        The age at each replacement, with one entry per part, sorted by system and then by age.
     offsets
         System i's replacements are ``times[offsets[i]:offsets[i + 1]]``.
     extra
-        The source's other columns that hold one value a system, indexed by system.
+        The source's other columns that hold one value per system, indexed by system.
     time_label
         The source's name for its time column, for axes and reports.
     source
@@ -357,7 +365,7 @@ class FleetData(Dataset):
     varying
         The columns left out of `extra`, each with a system in which its values differ.
     doubts
-        The notes that were warned of. A fit's `warnings` repeat them.
+        The notes that were also issued as warnings. A fit's `warnings` repeat them.
     entry
         Each system's age when its records begin; 0 if it was observed from new.
     overhauls, overhaul_offsets
@@ -406,16 +414,16 @@ class FleetData(Dataset):
 
     @property
     def n_systems(self) -> int:
-        """Systems in the fleet."""
+        """The number of systems in the fleet."""
         return len(self.systems)
 
     @property
     def n_replacements(self) -> int:
-        """Parts replaced in all."""
+        """The total number of replacements or repairs in the log."""
         return len(self.times)
 
     def where(self, i: int) -> str:
-        """Name the i-th system as error messages do.
+        """Describe the i-th system for an error message.
 
         Examples
         --------
@@ -427,7 +435,7 @@ class FleetData(Dataset):
     def categories(self, column: str) -> tuple[tuple[Label, ...], Ints]:
         """A column's sorted labels, and each system's index into them.
 
-        `column` is one that has one value a system, or the system column itself.
+        `column` must have one value per system, or be the system column itself.
 
         Examples
         --------

@@ -4,7 +4,7 @@ from typing import SupportsFloat
 
 from bayesrel.errors import DataError
 
-MAX_FILE_BYTES = 256 * 2**20  # a workbook's counts once unzipped
+MAX_FILE_BYTES = 256 * 2**20  # for a workbook, this is its unzipped size
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 50_000_000  # rows times columns
@@ -16,7 +16,10 @@ MAX_FLEET_REPLACEMENTS = 20_000_000
 
 
 def check_limit(found: SupportsFloat, limit: int, what: str, holder: str) -> None:
-    """Refuse `holder` if it has more than `limit` of `what`."""
+    """Raise a `DataError` if `found` exceeds `limit`.
+
+    The message reads "<holder> has <found> <what>; the limit is <limit>."
+    """
     if float(found) > limit:
         raise DataError(f"{holder} has {float(found):,.0f} {what}; the limit is {limit:,}.")
 

@@ -43,7 +43,10 @@ def normalize_label(label: object) -> str:
 
 
 def label_key(text: str) -> str:
-    """The form in which two labels are equal: case and punctuation aside, 2.0 is 2 and True 1."""
+    """Normalize a label for matching, so that "2.0" equals "2" and "True" equals "1".
+
+    Letter case and separating punctuation are ignored too.
+    """
     key = re.sub(r"(?<=\d)[.,]0{1,2}$", "", normalize_label(text).replace("−", "-"))
     return {"true": "1", "false": "0"}.get(key, key)
 
