@@ -12,7 +12,7 @@ from bayesrel.data.limits import MAX_COUNT, MAX_ROWS
 from bayesrel.errors import DataError, ModelError
 
 Seed = int | np.random.Generator | None
-#: One number for all, or one for each component, mode or stress.
+#: A single number, or a separate number for each component, mode or stress.
 Values = float | Sequence[float] | Mapping[str, float]
 Grouping = int | Sequence[Any] | Mapping[Any, Mapping[str, Any]] | None
 Spread = float | Mapping[str, float] | None
@@ -38,8 +38,9 @@ def is_several(value: object) -> bool:
 
 
 def one_each(name: str, value: Any, keys: Sequence[str], optional: Iterable[str] = ()) -> list[Any]:
-    """An argument's value for each key: from one for all, a sequence in order, or a dict.
+    """Return a list of the argument's value for each key.
 
+    The argument may be a single value for all keys, a sequence in the order of the keys, or a dict.
     A dict may leave out the `optional` keys, whose value is then None.
     """
     if isinstance(value, Mapping):
@@ -61,7 +62,7 @@ def numbered(prefix: str, count: int) -> list[str]:
 
 
 def source(what: str, **settings: Any) -> str:
-    """The `source` of simulated data, with the settings that were used.
+    """Build the `source` text of simulated data, which lists the settings that were used.
 
     A study's file stores this text, so changing it would stop old studies from resuming.
     """
@@ -73,7 +74,7 @@ _NOTATION = "Write it as in '0*9,20' (nine zeros, then 20) or '(0,1)*10'."
 
 
 def scheme(removals: str | Sequence[int], n: int | None = None, m: int | None = None) -> list[int]:
-    """The survivors withdrawn at each failure of a progressive Type-II test.
+    """Return the number of survivors withdrawn at each failure of a progressive Type-II test.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ def scheme(removals: str | Sequence[int], n: int | None = None, m: int | None = 
         The numbers themselves, or text in which ``a*k`` is k copies of a number or of a
         bracketed list.
     n, m
-        The units on test and the failures to be seen, if the scheme is to be checked against them.
+        The numbers of units on test and of failures. If given, the scheme is checked against them.
 
     Raises
     ------
@@ -121,7 +122,7 @@ def _listed(removals: Any) -> list[int]:
 
 
 def _parse(text: str) -> list[int]:
-    """Read left to right. `starts` holds where each open bracket's entries begin."""
+    """Expand a scheme's text, such as "(0,1)*10", into the list of withdrawals."""
     counts: list[int] = []
     starts: list[int] = []
     last, wanted = 0, "entry"  # where the latest item begins, and what must come next

@@ -19,20 +19,20 @@ Settings = Mapping[str, Any]
 # The simulators' arguments that state the life: those that a group may set, and those it may not.
 _BY_GROUP = ("scale", "shape", "share", "threshold", "weight")
 _COMMON = ("family", "stress", "use", "schedule", "slope")
-# The settings for which a flat list is a single value. A nested list or a dict has one a level.
+# For these settings a flat list is a single value. A nested list or a dict gives one per level.
 _LISTS = ("scheme", "entry", "overhauls")
 
 
 class Experiment:
-    """A known life, and a test plan for each group of units at each stress level.
+    """A true life distribution, and a test plan for each group of units at each stress level.
 
     Parameters
     ----------
     arguments
         All of a simulator's arguments, by name.
     plan
-        Those that say how units are tested, such as their number and the censoring time. A group
-        may have its own, and each may have one value a level.
+        The arguments that say how units are tested, such as their number and the censoring time.
+        A group may override them, and each may have one value per stress level.
 
     Attributes
     ----------
@@ -63,7 +63,7 @@ class Experiment:
             raise ModelError("spread is about groups: say how many, as groups=12.")
 
     def require_one_scale(self, scale: object) -> None:
-        """Refuse a series system, in a simulator of a single kind of part."""
+        """Raise an error if `scale` defines several components, where only one is allowed."""
         if self.life.components:
             raise ModelError(f"This simulator has one kind of part, and one scale. Got {scale!r}.")
 

@@ -65,7 +65,7 @@ class KnownLife:
 
     @classmethod
     def of(cls, family: Any = "weibull", scale: Any = None, **values: Any) -> Self:
-        """Check a user's family and parameter values, and any `stress`, `use` and `schedule`.
+        """Build one from a user's family, parameter values, `stress`, `use` and `schedule`.
 
         Several scales mean several components, unless the distribution has modes.
         """
@@ -92,9 +92,10 @@ class KnownLife:
         return cls(design, components, parameters)
 
     def in_groups(self, by: str, groups: dict[Any, Self], spread: Spread, rng: Generator) -> Self:
-        """Combine the groups' lives, with this one as their centre.
+        """Combine the groups' distributions into one, with this one as the population centre.
 
-        Where a parameter has a `spread`, each group's value gets a normal draw added to it.
+        Where a parameter has a `spread`, a normal random effect with that standard deviation is
+        added to each group's value, on the link scale.
         """
         dists = self.design.distributions
         if self.design.has_modes:
@@ -120,7 +121,10 @@ class KnownLife:
         return replace(self, parameters=parameters, by=by, labels=tuple(groups), spreads=spreads)
 
     def series(self, group: int, level: Floats) -> SeriesSystem:
-        """One group's components at one stress level, which is a column as from `Stresses.read`."""
+        """The series system of one group at one stress level.
+
+        `level` is a column vector with one row per stress, as `Stresses.read` returns.
+        """
         matrix = self.design.matrix({"stress": level, "group": np.array([group])})
         return self.design.series(self.parameters, matrix)
 
@@ -153,7 +157,7 @@ def _read_values(design: Design, parameter: Parameter, given: Any) -> Floats:
 
 
 def _read_slopes(design: Design, parameter: Parameter, given: Any) -> Floats:
-    """Check the slopes, and return them as components by stresses."""
+    """Check the slopes, and return one row per component and one column per stress."""
     keys, names = design.components, design.stresses.names
     for_all = keys == ("",) or (isinstance(given, Mapping) and set(given) == set(names))
     rows = [given] * len(keys) if for_all else one_each("slope", given, keys)
@@ -175,11 +179,11 @@ def _in_range(parameter: Parameter, values: list[Any]) -> Floats:
 
 
 class TrueValues(PointEstimate):
-    """A known life as the result of fitting some model, so that a `Fit` of it gives true values.
+    """The true distribution in the form of a fit's result, so that `Fit` computes true values.
 
-    The distributions and stress links are the true ones. The order of the components, the use
-    condition and the groups are the model's. A model that pools the simulated groups is asked
-    about each of them.
+    The distributions and life-stress relationships are the true ones. The order of the components,
+    the use condition and the groups are the model's. If the model ignores the simulated groups,
+    each group still gets its own true value.
 
     Attributes
     ----------
@@ -223,8 +227,9 @@ class TrueValues(PointEstimate):
     def values(self, estimand: ParameterFunction) -> Floats:
         """The true value of each element of a quantity, or NaN where it has none.
 
-        With one set of parameter values, a fit takes the centre for a new group. So the new group
-        that was drawn stands in the centre's place, unless the question is about the centre.
+        A point estimate evaluates a new group at the population centre. To get the true value for a
+        new group, the centre is therefore replaced by one extra simulated group, unless the
+        quantity is the centre itself.
         """
         centres = (name for name, each in self.spec.declared.items() if each.role == "centre")
         about_centre = any(name in estimand.name for name in centres)
@@ -241,7 +246,7 @@ class TrueValues(PointEstimate):
         return comparable and not np.isnan(self.point[name]).any()
 
     def _at_use_condition(self) -> tuple[Stresses, Parameters]:
-        """The true links, and the true values in the model's order and at its use condition."""
+        """The true stress links and parameters, in the model's order and at its use condition."""
         design, fitted = self._life.design, self._model.stresses
         true, values = design.stresses, Parameters(self._life.parameters)
         if set(true.names) != set(fitted.names):
@@ -255,7 +260,7 @@ class TrueValues(PointEstimate):
         return stresses, Parameters({name: x[self._order] for name, x in values.items()})
 
     def _matched_groups(self) -> tuple[Groups | None, Ints]:
-        """The groups to answer for, and the place of each among the simulated ones."""
+        """The groups to compute true values for, and each one's index among the simulated."""
         life, data, fitted = self._life, self._model.data, self._model.design.groups
         if life.by is None:
             return fitted, np.zeros(len(fitted.labels) if fitted else 0, dtype=int)
@@ -272,7 +277,10 @@ class TrueValues(PointEstimate):
 
     @np.errstate(divide="ignore")
     def _with_model_dims(self, values: Parameters, centre: int) -> Parameters:
-        """The true values as one draw of the model's parameters. `centre` is on the group axis."""
+        """Arrange the true values as one draw of the model's parameters.
+
+        `centre` is the index, on the group axis, of the values to use as the population centre.
+        """
         life, dists, found = self._life, self.spec.distributions, Parameters()
         # Groups that split the true ones aren't independent draws about their centre.
         split = len(self._places) != len(life.labels)

@@ -20,11 +20,11 @@ def random_share(rng: Generator, rows: Ints, share: float) -> Ints:
 
 @dataclass(frozen=True)
 class Masking:
-    """How the causes of failure are masked.
+    """A model of how the causes of simulated failures are masked.
 
-    Each component other than the true cause is a candidate with probability `p`, and in a share
-    `masked` of the failures all are. Either may have a value for each true cause. A teardown then
-    finds a masked failure's cause with probability `confirmed`.
+    Each component other than the true cause is listed as a candidate with probability `p`. In a
+    fraction `masked` of the failures, every component is listed. Both may have a value for each
+    true cause. A teardown then finds a masked failure's cause with probability `confirmed`.
     """
 
     p: Values = 0.0
@@ -39,7 +39,11 @@ class Masking:
         ]
 
     def report(self, rng: Generator, causes: Ints, components: Sequence[str]) -> tuple[Bools, Ints]:
-        """Draw the candidates, as rows by components, and the confirmed causes. -1 is no cause."""
+        """Draw the candidate sets and the confirmed causes.
+
+        The candidates have one row per record and one column per component. A cause of -1 means
+        none.
+        """
         (p, share), count = self._by_cause(components), len(components)
         torn_down = within("confirmed", self.confirmed, 0, 1)
         if not count and (p.any() or share.any() or torn_down):
@@ -55,11 +59,14 @@ class Masking:
         return sets, np.where(found, causes, -1)
 
     def has_fixed_sets(self, components: tuple[str, ...]) -> bool:
-        """Whether every sample has the same possible sets: one component, or all of them."""
+        """Whether every candidate set is either a single component or all the components."""
         return len(components) < 3 or not self._by_cause(components)[0].any()
 
     def probabilities(self, components: tuple[str, ...], sets: Bools) -> Floats:
-        """The probability of each set given each cause. Both arrays are components by sets."""
+        """The probability of each candidate set given each true cause.
+
+        Both `sets` and the result have one row per component and one column per set.
+        """
         p, share = (x[:, None] for x in self._by_cause(components))
         size = sets.sum(axis=0)
         one_by_one = p ** (size - 1) * (1 - p) ** (len(sets) - size)

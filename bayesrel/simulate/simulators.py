@@ -41,19 +41,19 @@ def lifetime(
     by: str | None = None,
     seed: Seed = None,
 ) -> LifeData:
-    """A life test of n identical units.
+    """Simulate a life test of n identical units.
 
     Parameters
     ----------
     n
-        The number of units; with groups, in each.
+        The number of units. With groups, it is the number in each group.
     family, scale, shape, share, threshold, weight
-        The distribution and its parameters. A mixture or competing modes take one value a mode.
+        The distribution and its parameters. A mixture or competing modes take one value per mode.
     censor_time, censor_quantile
         Survivors are suspended at this age, or at this quantile of their true life.
     groups
-        How many, or their labels; or by label, the arguments in which a group differs, as in
-        ``{"old": {}, "new": {"scale": 1500, "n": 10}}``.
+        The number of groups, a list of their labels, or a dict from each label to the arguments in
+        which that group differs, as in ``{"old": {}, "new": {"scale": 1500, "n": 10}}``.
     spread
         The standard deviation of the groups' log scales, which are drawn about that of `scale`;
         or a dict of those by parameter.
@@ -93,16 +93,16 @@ def masked_series(
     by: str | None = None,
     seed: Seed = None,
 ) -> LifeData:
-    """A life test of n series systems, whose causes of failure are known to a candidate set.
+    """Simulate a life test of n series systems whose causes of failure may be masked.
 
     Parameters
     ----------
     scale
         One for each component: a dict by name, or a sequence, which names them c1, c2 and so on.
     shape, family, share, threshold
-        One for all components, or one each.
+        A single value for all components, or one value per component.
     p
-        The probability that each component joins the true cause among the candidates.
+        The probability that each component other than the true cause is listed as a candidate.
     masked
         The share of failures for which every component is a candidate. Either of these may have
         a value for each true cause, and the masking then depends on the cause.
@@ -142,7 +142,7 @@ def progressive(
     by: str | None = None,
     seed: Seed = None,
 ) -> LifeData:
-    """A progressive Type-II test: some survivors are withdrawn at each failure.
+    """Simulate a progressive Type-II test, in which survivors are withdrawn at each failure.
 
     The other arguments are those of `lifetime` and `masked_series`. A single scale gives units
     with no components.
@@ -187,7 +187,7 @@ def accelerated(
     by: str | None = None,
     seed: Seed = None,
 ) -> LifeData:
-    """An accelerated test, at constant stresses or in steps.
+    """Simulate an accelerated life test, under constant stress or step stress.
 
     The other arguments are those of `progressive`. Each group is tested at every level.
 
@@ -198,11 +198,12 @@ def accelerated(
     schedule
         In place of `levels`: steps, as in `br.models.accelerated`. Each schedule is a level.
     n, scheme, censor_time, censor_quantile
-        One for every level, or one each. With a scheme, `n` is only a check.
+        A single value for all levels, or one value per level. With a scheme, `n` is only checked.
     stress, use
-        As in `br.models.accelerated`. `scale` is the scale in use.
+        As in `br.models.accelerated`. `scale` is the scale at the use condition.
     slope
-        A number, or a dict by stress; with components, either of those or one for each.
+        The slope of the life-stress relationship, as a number or a dict by stress. With components,
+        give one such value for all of them, or one per component.
 
     Examples
     --------
@@ -303,26 +304,26 @@ def fleet(
     by: str | None = None,
     seed: Seed = None,
 ) -> FleetData:
-    """The log of n systems, whose failed parts are renewed, or which get minimal repairs.
+    """Simulate the event log of n repairable systems, under part renewal or minimal repair.
 
     Parameters
     ----------
     n
-        The number of systems; with groups or levels, in each.
+        The number of systems. With groups or stress levels, it is the number in each.
     sockets
-        The number of identical parts in a system. The data have a column "sockets". Without it, the
-        repair is minimal: it leaves the system as old as it was.
+        The number of identical parts in a system, which the data keep in a column "sockets". If it
+        is left out, repairs are minimal, which means that they leave the system as bad as old.
     end, end_sd
         The mean and standard deviation of the age at which a system's records end, which is its
         entry plus a gamma variable.
     scale, shape, family
-        One part's life; under minimal repair, the system's life up to its first event.
+        The life distribution of one part or, under minimal repair, of the time to the first event.
     entry
         The age at which records begin: one for all, or one for each of the n systems.
     overhauls
         Ages at which a system is made new, if its records cover them.
     positions
-        The share of replacements whose socket is written down.
+        The share of replacements whose socket is recorded.
     levels, stress, use, slope
         As in `accelerated`.
     groups, spread, by, seed
@@ -376,9 +377,9 @@ def _observe(
 ) -> tuple[Floats, Floats, Ints, Ints, Ints, Floats, Ints, Floats]:
     """Simulate the logs of n systems that have one life distribution.
 
-    The first five arrays have one value a system: its entry, its end, and its numbers of sockets,
-    events and overhauls. The others run through the systems in turn: the events' ages, their
-    sockets, and the overhauls' ages.
+    The first five arrays have one value per system: its entry, its end, and its numbers of
+    sockets, events and overhauls. The others run through the systems in turn: the events' ages,
+    their sockets, and the overhauls' ages.
     """
     n = whole("n", n)
     sockets = 0 if sockets is None else whole("sockets", sockets, most=MAX_SOCKETS)
