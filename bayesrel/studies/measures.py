@@ -37,13 +37,13 @@ DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 
 
 class Answers:
-    """Every replicate's answers so far, in arrays whose order doesn't depend on the workers.
+    """The results of all the replicates so far, in arrays indexed by scenario and replicate.
 
     Attributes
     ----------
     done, later_defaults
-        Replicates by scenarios: which are finished, and which of those ran under later default
-        priors than the study began with.
+        Boolean arrays with one row per replicate and one column per scenario. They mark the
+        finished replicates, and those that ran under newer default priors than the study's first.
     """
 
     def __init__(self, definition: Definition, replicates: int) -> None:
@@ -101,7 +101,7 @@ class Answers:
 
     @np.errstate(all="ignore")
     def summarize(self, raw: bool) -> Dataset:
-        """The measures and counts that docs/studies.md describes, and with `raw` the answers."""
+        """Compute the measures in docs/studies.md. `raw` adds each replicate's results."""
         variables = {name: (dims, self._arrays[name]) for name, dims in (_RAW | _FLAGS).items()}
         answers, definition = Dataset(variables, self._coords), self._definition
         estimate, true, lower, upper = (answers[x] for x in ("estimate", "true", "lower", "upper"))

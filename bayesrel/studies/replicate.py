@@ -28,7 +28,7 @@ from bayesrel.simulate.known_life import KnownLife, TrueValues
 Record = dict[str, Any]
 #: An example of the argument `quantities`, for error messages.
 EXAMPLE = "{'B10': lambda fit: fit.quantile(0.1)}"
-# A scenario is refused if no model can be built for any of its first this many replicates.
+# A scenario raises an error if no model can be built for any of its first `_TRIES` replicates.
 _TRIES = 20
 #: Held while a replicate runs. PyTensor's functions keep their storage between calls, and a Dask
 #: worker may have many threads.
@@ -74,7 +74,10 @@ def run_replicate(study: Study, scenario: int, number: int) -> Record:
 
 
 def _failure(error: Exception) -> Record:
-    """The record of a failed fit. A fault of the machine is raised: another run may not meet it."""
+    """Return the record of a failed fit.
+
+    Memory, operating-system and import errors are raised instead, since another run may succeed.
+    """
     if isinstance(error, MemoryError | OSError | ImportError):
         raise error
     ours = isinstance(error, BayesrelError)
@@ -141,7 +144,10 @@ class Replicate:
             return _failure(error)
 
     def _places(self, estimands: list[ParameterFunction]) -> Ints:
-        """Which of a fit's elements estimates each true one. A pooled one serves every group."""
+        """For each true value, the index of the fit's element that estimates it.
+
+        If the model ignores the groups, its one estimate is compared with every group's true value.
+        """
         places, start = np.zeros(0, dtype=int), 0
         for estimand, target in zip(estimands, self.targets.values(), strict=True):
             own, true = estimand.layout.sizes, target.layout.sizes
@@ -153,7 +159,7 @@ class Replicate:
         return places
 
     def _estimates(self, result: InferenceResult, estimands: list[ParameterFunction]) -> Record:
-        """By loss: the estimates, with NaN for a refused one, and the places of doubted ones."""
+        """For each loss, the estimates (NaN if none exists) and the unreliable ones' indices."""
         record: Record = {"estimate": [], "doubted": []}
         places = self._places(estimands)
         for loss in self._study.losses:

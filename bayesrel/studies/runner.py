@@ -57,12 +57,13 @@ def run(
     scenarios
         A dict of settings for each scenario. `simulate` and `model` each get those that they take.
     replicates
-        Data sets in each scenario.
+        The number of data sets to simulate in each scenario.
     methods, draws, chains
         As in `br.fit`, but with fewer draws by default: the replicates average their noise out.
         Every method gets the same data sets.
     quantities
-        By name, functions from a fit to a `Quantity`. The default is the parameters.
+        A dict from names to functions that take a fit and return a `Quantity`. By default, the
+        quantities are the model's parameters.
     losses
         The losses to estimate under.
     prob
@@ -73,10 +74,10 @@ def run(
         A file that gets each replicate as it finishes. The same call then resumes from it, and
         one with more `replicates` adds to it.
     workers
-        The number of local processes, up to the default of one a core. With 1, the study runs in
-        this one.
+        The number of local processes. The default and the maximum is one per core. With 1, the
+        study runs in the current process.
     client
-        A ``dask.distributed.Client`` to run on in their place.
+        A ``dask.distributed.Client`` to run the study on, instead of local processes.
     progress
         Whether to show a progress bar.
     raw
@@ -174,7 +175,7 @@ def table(study: xr.Dataset, measures: Sequence[str] = ("bias", "rmse", "coverag
     Parameters
     ----------
     study
-        From `run`.
+        The result of `run` or `load`.
     measures
         The names of its variables to show.
 

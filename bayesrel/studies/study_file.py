@@ -1,4 +1,4 @@
-"""A study's file, of JSON lines: the study's definition, and then a line a finished replicate.
+"""A study's JSON Lines file, which has the definition and then one line per finished replicate.
 
 Two runs must have the same definition for their replicates to be combined, so none of its keys or
 text may change. A user's functions can't be compared between runs, so each scenario is described by
@@ -108,7 +108,11 @@ def _column(values: list[Any]) -> dict[str, list[Any]]:
 
 
 def _model_in_words(model: pm.Model) -> list[str]:
-    """Two lines on the model's structure, a line a prior, and any schedule and user's additions."""
+    """Describe a model as lines of text, to detect a change when a study is resumed.
+
+    Two lines give its structure and one gives each prior. Any stress schedule and any terms that
+    the user added follow.
+    """
     spec = describe(model)
     structure = [spec.factory, spec.distributions, spec.stresses.links, spec.stresses.use]
     lines = [_text(structure), _text(spec.likelihood.settings or {"causes": bool(spec.components)})]
@@ -236,7 +240,7 @@ class StudyFile:
             yield from map(_decode, file)
 
     def append(self, record: Record) -> None:
-        """Hand a record to the operating system, which keeps it even if this process is killed."""
+        """Append a record and close the file, so the record survives if this process is killed."""
         advice = " It keeps the replicates finished so far, and the same call resumes from them."
         mark = {LATER_DEFAULTS: True} if self.defaults_changed else {}
         with self._reporting("add to", advice), self.path.open("ab") as file:
