@@ -51,7 +51,10 @@ def axes(ax: Axes | None, rows: float = 0) -> Axes:
 
 
 def literal(text: object, width: int = 26) -> str:
-    """Wrap a user's text, and keep Matplotlib from reading "$" as mathematics or "_" as hidden."""
+    """Wrap a user's text, and escape it so that Matplotlib shows it as written.
+
+    Matplotlib would otherwise read "$" as mathematics, and hide a label that starts with "_".
+    """
     escaped = "\n".join(textwrap.fill(x, width) for x in str(text).split("\n")).replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
 

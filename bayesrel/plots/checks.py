@@ -24,7 +24,7 @@ _MOST_SYSTEMS, _MOST_NAMED = 150, 20
 
 
 def predictive_check(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) -> Axes:
-    """Plot the failures seen in bands of age and stress, against the range that the fit predicts.
+    """Plot observed failure counts by age and stress against the fit's predicted range.
 
     For a log of recurrent events, this is `mean_cumulative`.
 
@@ -130,7 +130,10 @@ def mean_cumulative(fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95) 
 def prior_posterior(
     fit: Fitted, ax: Axes | None = None, *, parameters: Names | None = None
 ) -> Axes:
-    """Plot each parameter's posterior over its prior, on the variable that the prior was given for.
+    """Plot the prior and posterior densities of each parameter.
+
+    Each is shown for the variable that its prior was defined on, such as the fraction failed by
+    some age.
 
     Parameters
     ----------
@@ -169,7 +172,10 @@ def prior_posterior(
 
 
 def with_priors(spec: ModelSpec, parameters: Names | None = None) -> list[Slot]:
-    """The named parameters, or all, that have a prior of their own. A pooled group's has none."""
+    """The named parameters, or all, that have a prior of their own.
+
+    A partially pooled group's parameter has none, since it is drawn from the population.
+    """
     names = {x: {x.parameter, spec.label(x)} for x in spec.free if x.prior is not None}
     if parameters is None:
         return list(names)

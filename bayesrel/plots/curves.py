@@ -41,7 +41,7 @@ class Curve:
     banded: bool = True
 
     def band(self, question: Callable[..., Quantity], x: ArrayLike, prob: float) -> bands.Band:
-        """The values of `question`, a method of `Life`, at some rising ages or fractions `x`."""
+        """Evaluate `question`, a method of `Life`, at the increasing ages or fractions `x`."""
         quantity = question(conditions.whole(self.fit) if self.component is None else self.fit, x)
         if self.component is not None:
             quantity = quantity.sel(component=spec_of(self.fit).components[self.component])
@@ -158,7 +158,7 @@ def reliability(
     prob: float = 0.95,
     groups: Any = None,
 ) -> Axes:
-    """Plot reliability against age, with its band, over the data's nonparametric estimate.
+    """Plot the fitted reliability and its band against age, with a nonparametric estimate.
 
     That estimate is Kaplan-Meier's, or Turnbull's for interval-censored data.
 
@@ -172,7 +172,7 @@ def reliability(
         "all", "system", "components", or the names of some components. With several groups,
         "all" is each group's system.
     times
-        The ages to draw, or just the last. By default, the ages that the data cover.
+        The ages to draw, or one number to draw from 0 to it. By default, the ages in the data.
     prob
         The probability of the pointwise band.
     groups
@@ -409,7 +409,10 @@ def _test_levels(fit: Fitted) -> list[Curve]:
 
 
 def _log_age_grid(fit: Fitted, plotted: Floats, reach: float | None) -> Floats:
-    """Ages from before the first dot to after the last, and on until `reach` have failed."""
+    """A geometric grid of ages that covers the plotted points.
+
+    If `reach` is given, the grid extends to the age by which that fraction has failed.
+    """
     ends = plotted if len(plotted) else conditions.oldest_age(fit) / np.array([10, 1])
     low, high = ends.min(), ends.max()
     if reach or not spec_of(fit).stresses.names:

@@ -48,8 +48,8 @@ def forest(
     Parameters
     ----------
     quantity
-        Any quantity that has the dim `group`. A fit stands for its B10 life, with that of a new
-        group under partial pooling.
+        Any quantity that has the dim `group`. If a fit is passed, its B10 life is drawn, with a
+        row for a new group under partial pooling.
     ax
         The axes to draw on; by default, new ones.
     new
@@ -247,7 +247,7 @@ def linex(quantity: Quantities, ax: Axes | None = None, *, c: ArrayLike | None =
 def coverage(
     study: xr.Dataset, ax: Axes | None = None, *, quantity: Names | None = None, x: str = "n"
 ) -> Axes:
-    """Plot how often each method's intervals held the true value, against the sample size.
+    """Plot the coverage of each method's intervals against the sample size.
 
     Parameters
     ----------
@@ -315,7 +315,7 @@ _SHARE = "Share of system failures"
 def relative_risk(
     fit: Fitted, ax: Axes | None = None, *, prob: float = 0.95, groups: Any = None
 ) -> Axes:
-    """Plot each component's probability of being the one that fails the system, largest first.
+    """Plot each component's probability of causing the system's failure, largest first.
 
     With several `groups`, which are as in `reliability`, each has one bar that is split by cause.
 

@@ -26,7 +26,7 @@ def life_stress(
     prob: float = 0.95,
     groups: Any = None,
 ) -> Axes:
-    """Plot the B-lives of the whole unit against one stress, from the test levels out to use.
+    """Plot life percentiles, such as B10, against one stress, from the test levels to use.
 
     Parameters
     ----------
