@@ -28,7 +28,10 @@ _MOST_PRIORS, _MOST_DRAWN = 30, 12
 
 
 def predictive_check(subject: Subject) -> Section:
-    """The section with observed and predicted failures. `fit.warnings` is what judges a misfit."""
+    """The section that compares observed and predicted failures.
+
+    It only displays them. A serious lack of fit is reported by `fit.warnings`.
+    """
     fit, prob, likelihood = subject.fit, subject.prob, subject.spec.likelihood
     if not isinstance(likelihood, SupportsGoodnessOfFit):
         return Section("Predictive check", ["This kind of data has no predictive check."])
@@ -100,7 +103,7 @@ def priors(subject: Subject) -> Section:
 
 
 def _prior_and_posterior(subject: Subject) -> Picture:
-    """The plot, for the parameters of the foremost components and the groups in the tables."""
+    """Plot priors and posteriors for the leading components and the groups in the tables."""
     spec = subject.spec
     components, free = {*map(spec.components.index, subject.foremost)} or {0}, with_priors(spec)
     near = [slot for slot in free if slot.place("component") in {None, *components}] or free
@@ -112,7 +115,7 @@ def _prior_and_posterior(subject: Subject) -> Picture:
 
 
 def _sensitivity(subject: Subject) -> list[str]:
-    """A sentence on how power-scaling the priors moves the leading answer, where that is quick."""
+    """A sentence on how power-scaling the priors moves the main result, if that is quick."""
     fit, result, key = subject.fit, subject.result, subject.leading
     slow = len(result.spec.likelihood.weights) * result.sample.size > _SENSITIVITY_WORK
     if slow or result.record.get("extended") or subject.vocabulary.is_log or subject.groups:
@@ -134,7 +137,10 @@ class _Code(str):
 
 
 def _plain(value: Any) -> Any:
-    """The value in a form whose `repr` runs with only `br` imported, as inf's and NumPy's don't."""
+    """Convert a value so that its `repr` is valid code with only `br` imported.
+
+    The `repr` of infinity and those of NumPy's types would need other names.
+    """
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     if isinstance(value, dict):
@@ -150,7 +156,7 @@ def _plain(value: Any) -> Any:
 
 
 def _given_priors(spec: ModelSpec) -> dict[str, Any]:
-    """The factory's argument `priors`, nested by each parameter's dims."""
+    """Rebuild the model factory's `priors` argument, nested by each parameter's dims."""
     given: dict[str, Any] = {}
     for slot in (slot for slot in spec.slots if not slot.default):
         is_centre = slot.variable == slot.declared.hyperparameters[0]
@@ -162,7 +168,7 @@ def _given_priors(spec: ModelSpec) -> dict[str, Any]:
 
 
 def _own_families(spec: ModelSpec) -> list[str]:
-    """A comment for each family that the user defined, as its name doesn't give its constants."""
+    """A code comment for each user-defined family, with the constants needed to rebuild it."""
     comments = []
     records = (distribution_record(part) for each in spec.distributions for part in each.parts)
     for record in (x for x in records if "attributes" in x):

@@ -28,7 +28,10 @@ _SIDES = {-1: "worse", 0: "–", 1: "better"}
 
 
 def add_groups(subject: Subject, answer: Answer) -> tuple[Section, Ints]:
-    """Add the groups that stand out. It returns their section, and all groups from the worst."""
+    """Add sentences to `answer` on the groups that differ clearly from the others.
+
+    Return the report's section on groups, and the groups' indices in order from worst to best.
+    """
     fit, key, spec = subject.fit, subject.leading, subject.spec
     question, groups, prob = subject.questions[key], spec.design.groups, subject.prob
     assert groups is not None
@@ -108,7 +111,10 @@ _FAMILIES, _NEVER = "Other families", "never reached"
 
 
 def add_families(subject: Subject, answer: Answer) -> Section:
-    """Add the range of the main answer over the families that fit, and return their table."""
+    """Add to `answer` the range of the main result over the families that fit well.
+
+    Return the report's section with the table of those families.
+    """
     fit, result, spec = subject.fit, subject.result, subject.spec
     likelihood, own = spec.likelihood, spec.distributions
     reasons = {
@@ -182,7 +188,7 @@ def _family_range(subject: Subject, centres: dict[Distributions, float]) -> str:
     return f"under {which}, {name} runs from {figure(low)} to {figure(high)}."
 
 
-# The fraction of the failures that must be masked and unconfirmed.
+# The section on masking appears if at least this fraction of failures is masked and unconfirmed.
 _MUCH = 0.2
 _METHOD = (
     "Every masked failure is given to each of its candidates in turn, and the model is fitted "

@@ -49,7 +49,7 @@ def _findings(subject: Subject) -> _Finding:
 
 
 def _figures(subject: Subject, key: str, i: int = 0) -> tuple[str, str, str]:
-    """One element's estimate and its interval as text, and a card's small print on both."""
+    """One element's estimate and interval as text, and the line of detail for its card."""
     function, result = parts(subject.quantity(key))
     (value, lower, upper), write = np.array(subject.band(key))[:, i], subject.writers(key)[i]
     name = " Posterior median." if result.has_posterior else ""
@@ -110,7 +110,10 @@ def _no_b10(subject: Subject) -> _Finding:
 
 
 def _at_mission(subject: Subject, key: str) -> _Finding:
-    """The answer at the mission's age, after one within the data if that age is far beyond them."""
+    """Yield the result at the mission age.
+
+    If that age is far beyond the data, the result at an age within the data comes first.
+    """
     for each in [subject] if subject.supported is subject else [subject.supported, subject]:
         age, (value, limits, detail) = each.age(wording.plain(each.mission)), _figures(each, key)
         text = f"Reliability at an age of {age} is about {value}"
@@ -128,7 +131,7 @@ def _at_mission(subject: Subject, key: str) -> _Finding:
 
 
 def _lower_bounds(subject: Subject) -> _Finding:
-    """The answer where nothing has failed."""
+    """Yield lower bounds on reliability and the B10 life, for data with no failures."""
     unit, mission = subject.vocabulary.unit, subject.age(wording.plain(subject.mission))
     bound, level = _lower_bound(subject, "reliability"), _confidence(subject)
     text = f"With {level}, at least {bound} of {unit}s last to an age of {mission}"
@@ -168,7 +171,7 @@ def _weakest(subject: Subject) -> _Finding:
 
 
 def _trend(subject: Subject) -> _Finding:
-    """Whether a repaired system's rate of events rises with age."""
+    """Yield the finding on whether a repaired system's rate of events rises with age."""
     fit, spec, events = subject.fit, subject.spec, f"{subject.vocabulary.event}s"
     if not spec.distributions[0].parts[0].shapes:
         text = f"The exponential takes the rate of {events} to be constant."

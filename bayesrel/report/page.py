@@ -65,7 +65,7 @@ class _Page:
 
 
 def write_report(fit: Fitted, path: str | os.PathLike[str], **options: Any) -> Path:
-    """Write the page that `render` makes. A failure leaves any old file whole."""
+    """Write the page that `render` makes. If that fails, any existing file is unchanged."""
     known = list(signature(render).parameters)[1:]
     if unknown := [name for name in options if name not in known]:
         raise ModelError(f"A report has no option {unknown[0]!r}. It has {', '.join(known)}.")
@@ -197,7 +197,7 @@ def _fill_template(subject: Subject, page: _Page, **content: Any) -> str:
 
 
 def _describe_data(fit: Fitted) -> str:
-    """The data's source and counts. For a new kind of data, the units are its lives."""
+    """Describe the data's source, and its numbers of units and events."""
     data, likelihood = fit.data, conditions.spec_of(fit).likelihood
     size = data.n_units if isinstance(data, LifeData) else round(likelihood.lives.units.sum())
     size, unit = (data.n_systems, "system") if isinstance(data, FleetData) else (size, "unit")

@@ -15,14 +15,15 @@ from bayesrel.results.fitted import Fitted, result_of
 from bayesrel.results.quantity import Quantity, parts
 
 _MOST_PLOTTED, _MOST_GROUPS = 5, 4
-# With more groups than this, the shares of failures take too long: each is an integral a draw.
+# With more groups than this, relative risks take too long: each needs an integral per draw.
 _MOST_INTEGRATED = 12
 
 
 class Question(NamedTuple):
     """A quantity to report: its name, and the function that gets it from a fit by any method.
 
-    A "chance" and a "share" are written as percentages. For a share, a high value is the bad one.
+    The kinds "chance" and "share" are written as percentages. A "share" is a share of failures, for
+    which a high value is bad.
     """
 
     name: str
@@ -37,9 +38,10 @@ class Question(NamedTuple):
 
 
 class Subject:
-    """A fit at one stress, the age to quote reliability at, and the intervals' probability.
+    """What a report describes: a fit at one stress, a mission age and an interval probability.
 
-    The methods that take a `key` are about that entry of `questions`.
+    The mission age is the age at which reliability is quoted. A method's argument `key` names an
+    entry of `questions`.
     """
 
     def __init__(self, fit: Fitted, mission: float, prob: float) -> None:
@@ -52,11 +54,11 @@ class Subject:
         self._asked: dict[tuple[str, Fitted], Quantity] = {}
 
     def of(self, fit: Fitted) -> "Subject":
-        """This subject for the same fit at another stress, or in one group."""
+        """Return a subject with these settings for the same fit at another stress or group."""
         return Subject(fit, self.mission, self.prob)
 
     def age(self, text: str) -> str:
-        """An age with its unit, if the data name one."""
+        """Append the time unit to a formatted age, if the data name a unit."""
         unit = wording.unit(self.fit.data.time_label)
         return f"{text} {unit.removesuffix('s') if text == '1' else unit}".strip()
 
@@ -66,7 +68,11 @@ class Subject:
 
     @cached_property
     def questions(self) -> dict[str, Question]:
-        """The quantities, in the tables' order. "b10" and "reliability" are a whole unit's."""
+        """The quantities to report, by key, in the order of the tables.
+
+        "b10" and "reliability" are for the whole unit, and "own b10" and "own" are for each
+        component.
+        """
         t, spec, series = self.mission, self.spec, conditions.is_series(self.fit)
         system, reliability = "system " if series else "", f"reliability at {wording.plain(t)}"
         asked, capital = {}, wording.capital
@@ -91,7 +97,11 @@ class Subject:
 
     @cached_property
     def leading(self) -> str:
-        """The key to lead with: the B10 life, unless it is infinite or far beyond the data."""
+        """The key of the report's main result.
+
+        It is "b10", unless the B10 life may be infinite or is far beyond the data, when it is
+        "reliability". Under minimal repair it is "events".
+        """
         if "b10" not in self.questions:
             return "events"
         # Groups are compared by ratios, which a draw with no B10 life would leave undefined.
@@ -114,7 +124,7 @@ class Subject:
         return np.delete(conditions.worst_first(self.fit), slice(half, -half)).tolist()
 
     def quantity(self, key: str, fit: Fitted | None = None) -> Quantity:
-        """The quantity in only the `groups`, from this fit or from another of the same model.
+        """The quantity for the groups in `groups`, from this fit or another of the same model.
 
         It is cached, so that its draws are computed once.
         """
