@@ -147,7 +147,7 @@ def _as_text(fit: "br.Fit", ranking: Any, policy: Any, forecast: Any) -> str:
 
 
 def _fit_and_print(data: Any, args: Namespace) -> None:
-    """Fit the data as the flags say. A decision comes first, since it is what was asked for."""
+    """Fit the data as the flags say, then print, save and report the results."""
     _check_outputs(args)
     costs, request = flags.costs(args), flags.forecast_options(args)
     fit, ranking = _fitted(data, args)

@@ -39,7 +39,10 @@ class StudyScript:
         self.options = {"replicates": count, "workers": args.workers, "path": args.path}
 
     def show(self, table: pd.DataFrame, study: xr.Dataset, digits: str, empty: str = "NaN") -> None:
-        """Print a table of the study in a format such as ".3f", and write it to any `--csv`."""
+        """Print a study's table, and write it to the `--csv` file if one was given.
+
+        `digits` is a number format such as ".3f", and `empty` is the text for a missing value.
+        """
         print(table.to_string(float_format=lambda value: format(value, digits), na_rep=empty))
         if self._csv:
             table.assign(replicates=study.replicates).to_csv(self._csv, float_format="%.4g")
