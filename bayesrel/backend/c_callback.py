@@ -95,7 +95,7 @@ def _one_mode(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
 
 
 def _several_modes(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
-    """nutpie's callback for several modes: a running log-sum-exp of the modes' parts."""
+    """nutpie's callback for several modes, which adds their densities by log-sum-exp."""
     n, count = np.intp(size), table[_MODES]
     centres = carray(_doubles(table[_CENTRES]), (count, n))
     precisions = carray(_doubles(table[_PRECISIONS]), (count, n, n))
@@ -119,7 +119,7 @@ def _several_modes(size: Any, y: Any, slope: Any, out: Any, table: Any) -> int:
 
 
 def _expand(size: Any, expanded: Any, y: Any, out: Any, table: Any) -> int:
-    """nutpie's callback for what to store of a draw, which is y itself."""
+    """nutpie's callback that chooses what to store for a draw. It stores y unchanged."""
     for i, value in enumerate(carray(y, size)):
         out[i] = value
     return 0

@@ -40,7 +40,7 @@ def is_library(kind: type) -> bool:
 
 
 def of_value(value: Any) -> Hashable:
-    """A constant's key."""
+    """The cache key of a constant value."""
     if not isinstance(value, np.ndarray | np.generic):
         return repr(value) if value is None or isinstance(value, slice | int | float) else object()
     content = value.tobytes()
@@ -48,7 +48,10 @@ def of_value(value: Any) -> Hashable:
 
 
 def of_op(op: Op) -> Any:
-    """An Op's key. One that wraps a graph is made anew for each use, so its graph is compared."""
+    """The cache key of an Op.
+
+    An Op that wraps a graph is a new object at each use, so its key is that of its inner graph.
+    """
     if isinstance(op, OpFromGraph) and is_library(type(op)):
         gradients = [x for name, x in vars(op).items() if name.endswith("_overrides")]
         if all(x is None for x in gradients):

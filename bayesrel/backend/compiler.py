@@ -112,7 +112,10 @@ class Compiled:
 
 
 def compile_graph(inputs: Variables, outputs: Variables, gradient: bool = False) -> Compiled:
-    """Compile the outputs, and with `gradient` also that of the last output by the first input."""
+    """Compile the outputs as a function of the inputs.
+
+    With `gradient`, the gradient of the last output with respect to the first input is appended.
+    """
     key = gradient, cache_keys.of_graph(inputs, outputs)
     build = partial(_jitted, inputs, outputs, gradient)
     with WARNING_FILTERS_LOCK:  # the settings of PyTensor and Numba are the whole process's too

@@ -47,10 +47,10 @@ def _labels(given: Sequence[Hashable]) -> np.ndarray | pd.Index:
 
 
 class Density:
-    """The log posterior density of a model as it stands, with its gradient.
+    """A model's log posterior density and its gradient, for the data that it holds now.
 
-    Its argument x joins the free variables, raveled, on PyMC's unconstrained scales. Each of
-    `terms` takes the place of the log density of the observed variable that it names.
+    Its argument x is one flat vector of all the free variables, on PyMC's unconstrained scales.
+    Each of `terms` takes the place of the log density of the observed variable that it names.
 
     Attributes
     ----------
@@ -139,13 +139,18 @@ class Density:
         return float(value), gradient
 
     def point(self, values: Mapping[str, ArrayLike]) -> Floats:
-        """The x at which the named free variables have these values, and the rest their initial."""
+        """Return the vector x at which the named free variables have these values.
+
+        The other free variables take their initial values.
+        """
         places = {rv.name: i for i, rv in enumerate(self.model.free_RVs)}
         given = {places[k]: np.asarray(x, dtype=float) for k, x in values.items() if k in places}
         return _flat(self._graph.initial(self._numbers, given))
 
     def posterior(self, points: Floats, *, rng: np.random.Generator | None = None) -> xr.Dataset:
-        """The free variables and deterministics at these points, which are chains by draws by x.
+        """Evaluate the free variables and deterministics at an array of points.
+
+        The axes of `points` are the chain, the draw and the element of x.
 
         A random term in a `pm.Deterministic` is drawn from `rng`, afresh at each point.
         """
@@ -171,8 +176,8 @@ class Density:
 class PartialDensity(Density):
     """The log density without one observed variable, for a sampler that computes that part itself.
 
-    The sampler gets the first `count` of that variable's parameters, by default all that are real,
-    and hands back the gradient of its own part by them.
+    `parameters` gives the sampler the first `count` of that variable's parameters, or by default
+    all the real-valued ones. The sampler passes back the gradient of its part with respect to them.
     """
 
     def __init__(self, model: pm.Model, name: str, count: int | None = None) -> None:
@@ -207,7 +212,10 @@ _Arrays = list[np.ndarray]
 
 
 def _needs_a_loop(variable: Variable) -> bool:
-    """Whether it is random, skips a branch, or has a length that differs from point to point."""
+    """Whether a variable can't be vectorized over points.
+
+    That is so if it is random, is a lazy conditional, or has a length that depends on the point.
+    """
     op = variable.owner and variable.owner.op
     if isinstance(op, AdvancedSubtensor | AdvancedIncSubtensor):
         return any(getattr(x.type, "dtype", None) == "bool" for x in variable.owner.inputs[1:])
@@ -215,7 +223,9 @@ def _needs_a_loop(variable: Variable) -> bool:
 
 
 def at_points(x: Variable, outputs: Variables, inputs: Variables) -> Callable[..., _Arrays]:
-    """The function ``(points, values of the inputs, rng)`` of the outputs at many values of x.
+    """Return a function that evaluates the outputs at many values of x.
+
+    Its arguments are the points, the values of `inputs`, and a random generator.
 
     Each result has the points along its first axis, unless it is the same at all of them. Outputs
     are vectorized where they can be, and otherwise computed point by point.

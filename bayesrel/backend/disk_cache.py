@@ -22,7 +22,7 @@ def digest(*parts: object) -> str:
 
 
 def source_digest(path: str | Path) -> str:
-    """The hash of a file's content. A file that can't be read gets a random one, and no hits."""
+    """The hash of a file's content. An unreadable file gets a random hash, so caches miss."""
     try:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()
     except OSError:

@@ -1,4 +1,4 @@
-"""Run a PyTensor graph with one NumPy call a node, and no compiler.
+"""Run a PyTensor graph with one NumPy call per node, without compiling it.
 
 PyTensor's own modes are too slow for this. Numba takes seconds to compile even a small graph.
 PyTensor 2's Python mode loops over the elements of a product of three arrays, and of several other

@@ -59,7 +59,10 @@ def _dependencies(thing: Any, names: list[str], seen: set[int]) -> Iterator[Any]
 
 
 def _key_of(function: Callable[..., Any]) -> Callable[[], str]:
-    """A function's cache key, computed lazily, once everything that it calls has been defined."""
+    """Return a callable that computes a function's cache key.
+
+    The key is computed later, once everything that the function calls has been defined.
+    """
     _SOURCES[function.__code__] = disk_cache.source_digest(function.__code__.co_filename)
     return lambda: disk_cache.digest(_OWN_SOURCE, *_dependencies(function, [], set()))
 
@@ -98,6 +101,6 @@ class Symbol:
         return private_api.cached_cfunc(self._function, self._signature, self._key)
 
     def export(self) -> Any:
-        """Give the name its address in this process, and return what compiled code calls."""
+        """Register the function's address with LLVM, and return a handle that Numba can call."""
         llvmlite.binding.add_symbol(self._name, self.compiled.address)
         return numba.types.ExternalFunction(self._name, self._signature)

@@ -60,7 +60,7 @@ Terms = Mapping[str, Term]
 
 
 def _rewritten(parts: _Parts, rewrite: Callable[[list[Variable]], list[Variable]]) -> _Parts:
-    """Rewrite all the parts as one graph, so that they still share what they shared."""
+    """Rewrite all the parts as one graph, so that their common subgraphs stay shared."""
     flat = iter(rewrite(list(chain(*parts.values()))))
     return {name: list(islice(flat, len(part))) for name, part in parts.items()}
 
@@ -127,7 +127,7 @@ class ModelGraph:
 
 
 def _parts_of(model: Model, terms: Terms) -> _Parts:
-    """The model's variables. Where they use a variable that has a `Term`, they get its data."""
+    """The model's variables by role. A variable that has a `Term` is replaced by its data."""
     observed = [rv for rv in compat.observed_variables(model) if rv.name not in terms]
     parts: _Parts = {"free": list(model.free_RVs), "observed": observed}
     parts["data"] = [model.rvs_to_values[rv] for rv in observed]
@@ -147,9 +147,9 @@ def _parts_of(model: Model, terms: Terms) -> _Parts:
 
 
 def _input_type(variable: Variable, value: Array, users: list[Apply]) -> pt.TensorType | None:
-    """The type of the input that stands for a fixed value, or None if it should be a constant.
+    """The type of the input that replaces a fixed value, or None if it should stay a constant.
 
-    What PyMC reads from a random variable's graph stays: static shapes, sizes and infinite bounds.
+    Static shapes, sizes and infinite bounds stay constant, because PyMC reads them from the graph.
     """
     if not isinstance(variable.type, pt.TensorType):
         return None

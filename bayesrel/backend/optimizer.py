@@ -31,7 +31,7 @@ _STEP = 1e-4
 
 @dataclass(frozen=True)
 class LocalMaximum:
-    """Where an optimization ended.
+    """The point at which an optimization ended, with its value and curvature.
 
     Attributes
     ----------
@@ -67,9 +67,11 @@ class LocalMaximum:
 
 
 class _Limits(NamedTuple):
-    """How to step, and when to stop. The search ends when no problem would gain `least_gain`.
+    """The step sizes and stopping rules of Newton's method.
 
-    Each row of `fractions` has shares of Newton's step to try at once, until one row gains.
+    The search ends when no problem's objective would rise by `least_gain`. Each row of `fractions`
+    holds multiples of the Newton step that the line search tries together. The rows are tried in
+    turn until one improves the objective.
     """
 
     iterations: int = 150
@@ -106,10 +108,12 @@ def _newton(
     limits: _Limits,
     shared: Bools | None = None,
 ) -> list[LocalMaximum]:
-    """Iterate from each row of `starts`. Here `reached` says only that the steps have vanished.
+    """Run Newton's method from each row of `starts`, each of which is a separate problem.
 
-    `values_at` takes problems by variables by points, and gives problems by points.
-    `derivatives_at` takes one point a problem, and gives the gradients and curvatures.
+    In the results, `reached` says only that the steps have become negligible. `values_at` takes an
+    array with the axes problem, variable and point, and returns one with the axes problem and
+    point. `derivatives_at` takes one point per problem, and returns the gradients and the negative
+    Hessians.
     """
     own = slice(None) if shared is None else ~shared
 
@@ -212,12 +216,13 @@ def maximize_roughly(
     iterations: int = 40,
     tolerance: float = 1e-6,
 ) -> list[LocalMaximum]:
-    """Maximize from each row of `starts`, for a function that has no graph to give its gradient.
+    """Maximize a function by finite differences, from each row of `starts`.
 
-    `function` takes an array of problems by variables by points, and gives problems by points, so
-    that one NumPy call serves all the central differences. The variables marked `shared` have one
-    value in all the problems, and then the problems' sum is maximized. The search ends when no
-    problem would gain `tolerance` in a step.
+    Each row is a separate problem. `function` takes an array with the axes problem, variable and
+    point, and returns one with the axes problem and point, so that one NumPy call serves all the
+    central differences. The variables marked `shared` have one value in all the problems, and then
+    the sum of the problems' objectives is maximized. The search ends when no problem would gain
+    `tolerance` in a step.
     """
     size = starts.shape[1]
     own = np.ones(size, dtype=bool) if shared is None else ~shared

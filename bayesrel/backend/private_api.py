@@ -34,7 +34,7 @@ def _is_tested_version(library: Any) -> bool:
 
 
 def untested(*libraries: Any) -> list[str]:
-    """Which of these modules' versions, and this platform, the private names weren't tested on."""
+    """List the versions of these modules, and the platform, that are not among those tested."""
     found = [f"{x.__name__} {x.__version__}" for x in libraries if not _is_tested_version(x)]
     if (here := (platform.system(), platform.machine())) not in TESTED_PLATFORMS:
         found.append(" on ".join(here))
@@ -42,9 +42,10 @@ def untested(*libraries: Any) -> list[str]:
 
 
 class Cache:
-    """A replacement for Numba's disk cache, which watches one source file and raises on bad disks.
+    """A replacement for Numba's disk cache.
 
-    `key` gives a name for everything that goes into the code.
+    Numba's own cache notices changes in only one source file, and raises an error if the disk
+    fails. `key` returns a string that identifies everything that goes into the compiled code.
     """
 
     cache_path = str(disk_cache.FOLDER)
@@ -198,7 +199,7 @@ def nodes_shared() -> AbstractContextManager[Any]:
 
 
 def load_or_compile(key: str | None, signature: Any, build: Callable[[], Any]) -> Any:
-    """The code on disk under this key, or else that of the jitted function ``build()``."""
+    """Load compiled code from disk by its key, or else compile the function ``build()``."""
     store = Cache(lambda: key) if key and _is_tested_version(numba) else None
     if store and (result := store.load_overload(signature)):
         return result

@@ -100,7 +100,9 @@ def _wait(running: Any, has_failed: Callable[[], bool]) -> Any:
 def sample(
     whitening: Whitening, draws: int, chains: int, progress: bool, **settings: Any
 ) -> tuple[Floats, xr.Dataset]:
-    """The draws, as an array of chains by draws by coordinates, and the sampler's statistics.
+    """Run NUTS, and return the draws and the sampler's statistics.
+
+    The draws are in whitened coordinates, with the axes chain, draw and coordinate.
 
     The `settings` are nutpie's. By default the chains run on all the cores, and the draws don't
     depend on how many.

@@ -22,7 +22,7 @@ _MIN_CURVATURE = 0.01
 
 
 def _times(rows: Floats, matrix: Floats) -> Floats:
-    """The product with a symmetric matrix, for which a vector is the diagonal."""
+    """Multiply rows by a symmetric matrix. A 1-D `matrix` stands for a diagonal one."""
     return rows * matrix if matrix.ndim == 1 else rows.dot(matrix)
 
 
