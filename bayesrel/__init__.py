@@ -1,6 +1,6 @@
 """Bayesian component reliability from masked, censored, accelerated and fleet data.
 
-One way through: data, model, fit, quantity, estimate.
+Read the data, build a model, fit it, and ask the fit for a quantity and its estimate:
 
 >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560, 800, 910]}))
 >>> fit = br.fit(br.models.lifetime(data, family="exponential"), method="mle")
@@ -79,7 +79,7 @@ _MODULES = ("models", "plots", "simulate", "studies")
 
 
 def _load(module: str) -> Any:
-    """Importing PyMC makes little garbage, so looking for some would only slow it."""
+    """Import a submodule with garbage collection paused, which makes PyMC's import faster."""
     collecting = gc.isenabled()
     if collecting:  # so that a second thread never leaves it off
         gc.disable()

@@ -11,5 +11,5 @@ Bools: TypeAlias = NDArray[np.bool_]
 #: A NumPy array or a PyTensor tensor, in a formula that serves both. PyTensor has no annotations.
 Array: TypeAlias = Any
 
-#: A log-likelihood below this has a term that stands for log 0, whatever its weight.
+#: A log-likelihood below this counts as -inf, since it holds a finite substitute for log 0.
 IMPOSSIBLY_LOW = -1e19

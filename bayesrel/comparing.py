@@ -32,17 +32,17 @@ from bayesrel.results.result import InferenceResult
 
 # With more records than this, those of little influence skip Pareto smoothing.
 _MANY, _LITTLE_INFLUENCE = 2000, 0.01
-# Pointwise log-likelihoods held at once, and computed in all to tell which records those are.
+# The most pointwise log-likelihoods held at once, and the most computed to find those records.
 _MAX_CELLS, _FIRST_PASS = 10_000_000, 60_000_000
 
 
 def compare(fits: Mapping[str, Fitted]) -> pd.DataFrame:
-    """Rank fits of the same data, the best first.
+    """Rank fits of the same data by PSIS-LOO or by AIC, with the best first.
 
     Parameters
     ----------
     fits
-        By name: all with posterior draws, or all by maximum likelihood.
+        A dict of fits by name. Either all have posterior draws, or all are by maximum likelihood.
 
     Returns
     -------
@@ -134,7 +134,10 @@ def _information_criteria(results: dict[str, InferenceResult]) -> pd.DataFrame:
 
 
 def _leave_one_out(result: InferenceResult) -> Floats:
-    """For one unit of each record: its log density by PSIS-LOO, in sample and by CPO; and its k.
+    """Leave-one-out results for one unit of each record, with one column per record.
+
+    The four rows are the log predictive density by PSIS-LOO, the in-sample log predictive density,
+    the log conditional predictive ordinate (CPO), and Pareto k.
 
     ArviZ's `loo` needs every unit's log-likelihood at every draw at once, and takes no counts.
     """
@@ -201,14 +204,15 @@ def _warn_of_influential_units(name: str, k: Floats, units: Floats, draws: int) 
 
 
 def _error_of_sum(values: Floats, units: Floats) -> float:
-    """The standard error of a sum over units, each value of which stands for some of them."""
+    """The standard error of a sum over units, where `units` counts the units at each value."""
     return float(np.sqrt(units @ (values - np.average(values, weights=units)) ** 2))
 
 
 def _error_of_gap(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> float:
-    """The standard error of two fits' difference, from their running unit counts and densities.
+    """The standard error of the difference between two fits' `elpd_loo`.
 
-    The fits may have merged the same units into different records.
+    Each argument holds a fit's cumulative unit counts and its pointwise log densities. The counts
+    are needed because the fits may have merged the same units into different records.
     """
     ends = np.union1d(first[0], second[0])
     gap = first[1][np.searchsorted(first[0], ends)] - second[1][np.searchsorted(second[0], ends)]
@@ -224,14 +228,15 @@ def compare_methods(
     draws: int = 1000,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """One table of some quantities by every method and loss.
+    """Fit a model by several methods, and tabulate the estimates under each loss.
 
     Parameters
     ----------
     model
         From a factory in `br.models`.
     quantities
-        By name, functions that take a fit and give a `Quantity`. By default, the parameters.
+        A dict from names to functions that take a fit and return a `Quantity`. By default, the
+        quantities are the model's parameters.
     methods
         By default "nuts", "lindley" and "mle", and "exact" where it applies.
     losses
@@ -290,7 +295,8 @@ def compare_families(
     Parameters
     ----------
     data
-        Life data or a log. The factory is the one that they and `factory_options` call for.
+        Life data or a fleet's log. The model factory is chosen from the kind of data and from
+        `factory_options`.
     families
         Names or distributions. By default the six families, and the usual composites that apply.
     method, seed
@@ -320,7 +326,7 @@ def compare_families(
 def fit_families(
     data: Any, families: Any, method: str, seed: int | None, draws: int = 1000, **options: Any
 ) -> dict[str, Fit | Exception]:
-    """By family, its fit, or the error that stopped it."""
+    """Fit each family, and return a dict from its name to its fit or to the error it raised."""
     if method not in [name for name, each in METHODS.items() if each.has_posterior or each.is_mle]:
         raise ModelError(f"Families are ranked by 'nuts' or by 'mle', not by {method!r}.")
     factory = factory_for(data, options)

@@ -60,7 +60,10 @@ def _pytensor_folder() -> Path:
 
 
 def _replace_unwritable_folders() -> None:
-    """ArviZ and PyTensor fail on import where they can't write, and Matplotlib complains."""
+    """Point the libraries at temporary folders if their cache folders aren't writable.
+
+    ArviZ and PyTensor would otherwise fail on import, and Matplotlib would warn.
+    """
     environ, home = os.environ, Path(os.path.expanduser("~"))
     if "pytensor" not in sys.modules and "%" not in str(CACHE_FOLDER):  # a % is PyTensor's template
         inner = [CACHE_FOLDER / "numba", *CACHE_FOLDER.glob("compiledir_*")]
@@ -149,7 +152,7 @@ _FLOAT64 = ProcessSetting(lambda: pytensor.config.change_flags(floatX="float64")
 
 
 def double_precision() -> ProcessSetting:
-    """Build graphs in float64, whatever PyTensor's `floatX`. Also ``@double_precision()``."""
+    """A context manager or decorator that makes PyTensor build graphs in float64."""
     return _FLOAT64
 
 
@@ -172,7 +175,7 @@ def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
 
 
 def group(idata: Any, name: str) -> xr.Dataset:
-    """One group of either container."""
+    """Return one group of an InferenceData or a DataTree, as a Dataset."""
     return idata[name].to_dataset() if _ARVIZ_1 else idata[name]
 
 
@@ -220,7 +223,7 @@ def relative_efficiency(posterior: xr.Dataset) -> float:
 
 
 def chain_diagnostics(draws: Floats) -> tuple[float, float, float]:
-    """R-hat, bulk ESS and tail ESS of one variable's draws, chains by draws."""
+    """R-hat, bulk ESS and tail ESS of one variable, from an array with one row per chain."""
     with WARNING_FILTERS_LOCK, ignore_warnings(), np.errstate(all="ignore"):
         # One chain can still be compared with itself, half against half.
         split = draws if len(draws) > 1 else draws[0, : draws.size // 2 * 2].reshape(2, -1)

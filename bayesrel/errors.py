@@ -39,7 +39,7 @@ class DataError(BayesrelError, ValueError):
 
 
 class ModelError(BayesrelError, ValueError):
-    """The model, the method or the question doesn't apply.
+    """The model is invalid, or the method or the requested quantity doesn't apply to it.
 
     Examples
     --------
@@ -66,7 +66,7 @@ class EstimateError(BayesrelError):
 
 
 class BayesrelWarning(UserWarning):
-    """Something to know before trusting a result.
+    """A warning that a result may be unreliable, or that the data needed an assumption.
 
     Examples
     --------
@@ -129,16 +129,20 @@ STRICT = "BAYESREL_STRICT"
 
 
 class StrictFailure(BaseException):
-    """A failure under `STRICT`. It is no `Exception`, so that no handler on the way hides it."""
+    """A failure in a `guarded` block while the environment variable `STRICT` is set.
+
+    It derives from `BaseException`, so that ``except Exception`` doesn't hide it.
+    """
 
 
 @contextmanager
 def guarded(
     what: str, tell: Callable[[str], object], passed: tuple[type[Exception], ...] = ()
 ) -> Iterator[None]:
-    """If the block fails, `tell` gets a message that `what` couldn't be made, and work goes on.
+    """Catch an error in an optional step, such as a check or a plot, so that work can go on.
 
-    Errors of the `passed` classes are the caller's to see, and are raised as they are.
+    If the block fails, `tell` is called with a message that `what` couldn't be made. Errors of the
+    `passed` classes are not caught.
     """
     # A warning is raised only if the user asked to stop at one.
     passed = (BayesrelWarning, *passed)

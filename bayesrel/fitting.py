@@ -1,4 +1,4 @@
-"""`fit`, `load` and the `Fit` that users hold: a thin front on the layers below."""
+"""The public entry points for fitting: `fit`, `load` and the `Fit` that they return."""
 
 from collections.abc import Mapping
 from os import PathLike
@@ -22,7 +22,10 @@ from bayesrel.results.storage import netcdf
 
 
 class Fit(Fitted):
-    """What `fit` and `load` return. Every method answers the same questions in the same shapes.
+    """A fitted model, as `fit` and `load` return it.
+
+    Its quantities, such as `reliability` and `quantile`, have the same dimensions whichever
+    inference method was used.
 
     Attributes
     ----------
@@ -31,9 +34,9 @@ class Fit(Fitted):
     data
         The data that were fitted.
     warnings
-        What to know before trusting the results.
+        Messages on problems that may make the results unreliable.
     notes
-        How they were computed.
+        Messages on how the results were computed.
 
     Examples
     --------
@@ -54,10 +57,11 @@ class Fit(Fitted):
         shipments: Mapping[float, Any] | None = None,
         seed: int | None = 0,
     ) -> Forecast:
-        """The predictive number of failures if everything runs for `horizon` longer.
+        """Predict the number of failures if every unit in service runs for `horizon` longer.
 
-        For life data: first failures among the suspended units, by component and group, each unit
-        at its own stress. For a fleet: replacements by system, those of new parts included.
+        For life data, it counts first failures among the suspended units, by component and group,
+        with each unit at its own stress. For a fleet, it counts the replacements in each system,
+        including failures of the replacement parts.
 
         Parameters
         ----------
@@ -71,7 +75,7 @@ class Fit(Fitted):
             New units, by the time from now at which they enter service: ``{30: 500}``, or with
             groups ``{30: {"north": 500}}``. They serve at the use condition.
         seed
-            Of the simulated futures.
+            The random seed for simulating the future failures.
 
         Examples
         --------
@@ -112,8 +116,9 @@ class Fit(Fitted):
     def assurance(self, plan: DemonstrationPlan) -> xr.DataArray:
         """The probability that the product passes a test from `plan_demonstration`.
 
-        A unit fails the test by any of its components. The fitted distribution decides, and not
-        the plan's shape. Without a posterior, it is the plug-in value.
+        A unit fails the test if any of its components fails. The probability comes from the fitted
+        distribution, not from the shape that the plan assumed. It is averaged over the posterior,
+        or is the plug-in value for a method that has no posterior.
 
         Examples
         --------
@@ -184,9 +189,10 @@ def fit(
 
 
 def run(model: pm.Model, *settings: Any, repeated: bool = False, **named: Any) -> Fit:
-    """`fit`, with the warnings left on the result and not issued.
+    """Do the same as `fit`, but leave the warnings in `Fit.warnings` without issuing them.
 
-    A `repeated` fit is one of a study's. Its model is the study's to judge, and so isn't checked.
+    `repeated` marks a replicate of a simulation study, for which the checks of the model's
+    assumptions are skipped.
     """
     # BLAS's threads go on spinning after a product, and would take a core from the chains.
     with one_blas_thread(), RESTORE_WARNING_FILTERS:

@@ -1,4 +1,4 @@
-"""The paths from which earlier releases told users to import the base of a family of their own."""
+"""Support the old import path `bayesrel.laws`, which user-defined families may rely on."""
 
 import sys
 

@@ -52,7 +52,7 @@ def ratio(value: float) -> str:
 
 
 def odds(chance: float) -> str:
-    """A posterior probability as a whole percentage. Draws can't show that it is 0% or 100%."""
+    """Format a posterior probability as a whole percentage, or as "under 1%" or "over 99%"."""
     if chance > 0.99:
         return "over 99%"
     return "under 1%" if chance < 0.01 else f"{100 * chance:.0f}%"
@@ -153,5 +153,5 @@ def joined(words: Iterable[str]) -> str:
 
 
 def some(names: Sequence[str], most: int = 6) -> str:
-    """The first few names, and how many more there are."""
+    """Join the first `most` names with commas, and say how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
