@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from bayesrel.likelihoods.records import Records
     from bayesrel.likelihoods.summary import DataSummary
 
-#: A distribution's parameters on their links' scales. The first axis is the component, and where
-#: there are modes the second is the mode. Ages broadcast against the rest.
+#: A distribution's parameter values by name, on their link scales. The first axis is the component,
+#: and the second is the mode if there are modes. Ages broadcast against the other axes.
 Values = Mapping[str, Array]
 
 #: One distribution for each component of a series system.
@@ -35,7 +35,11 @@ def log_cumhaz_of(fraction_failed: Array) -> Array:
 
 @np.errstate(all="ignore")
 def find_age(hazards: Callable[[Array], Any], level: Array, low: Array, high: Array) -> Array:
-    """Solve log H = `level` for the log age, by Newton's method within the bracket (low, high)."""
+    """Return the log age at which the log cumulative hazard equals `level`.
+
+    It is found by Newton's method, with bisection as a safeguard, between the log ages `low` and
+    `high`. `hazards` maps a log age to log H(t) and log(t h(t)).
+    """
     x = high
     for i in range(200):
         log_cumhaz, log_hazard = hazards(x)
@@ -43,7 +47,7 @@ def find_age(hazards: Callable[[Array], Any], level: Array, low: Array, high: Ar
         low, high = np.where(miss < 0, x, low), np.where(miss > 0, x, high)
         step = x - miss * np.exp(log_cumhaz - log_hazard)
         settled = ~(np.abs(miss) > 1e-7)
-        # Newton's steps can circle about a bend, so later on every other one halves the bracket.
+        # Newton's method can cycle, so after ten iterations every other step is a bisection.
         inside = (step >= low) & (step <= high) & (settled | (i < 10) | (i % 2 == 0))
         x = np.where(inside, step, np.where(settled, x, (low + high) / 2))
         if (settled | ~(high - low > 1e-14)).all():
@@ -61,7 +65,7 @@ class LifeDistribution(ABC):
     """
 
     name: str
-    #: The families that it is made of; several make the dim `mode`.
+    #: The families that it is made of. If there are several, they form the dimension `mode`.
     parts: tuple["Family", ...]
     #: Whether no unit fails before some age, so that a failure can be impossible.
     has_threshold: ClassVar[bool] = False
@@ -81,7 +85,7 @@ class LifeDistribution(ABC):
 
     @abstractmethod
     def log_age(self, log_cumhaz: Array, p: Values) -> Array:
-        """The log age at which log H reaches this value. It is infinite if H never does."""
+        """The log age at which the log cumulative hazard reaches a value, or infinity if never."""
 
     def log_mean_life(self, p: Values) -> Array | None:
         """The log of the mean life, which may be infinite; or None if it has no closed form."""
@@ -93,22 +97,30 @@ class LifeDistribution(ABC):
 
     @abstractmethod
     def tail_index(self, p: Values) -> Array:
-        """The tail index: k where R(t) falls like 1 / t^k, and infinite where it falls faster."""
+        """The exponent k if the reliability falls like 1 / t^k, or infinity if it falls faster."""
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
         """The log of the cumulative hazard between two ages, log(H(to) - H(from))."""
         return ops.logsubexp(self.log_hazards(log_to, p)[0], self.log_hazards(log_from, p)[0])
 
     def knots(self, p: Values) -> Array:
-        """Log ages between which the density is smooth enough for quadrature, along a last axis."""
+        """The log ages at which to split an integral over age, so that each piece is smooth.
+
+        They run along a new last axis.
+        """
         return self.log_age(LEVELS, p)
 
     def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
-        """Values on their links' scales, near which the likelihood may have further maxima."""
+        """Extra starting values for the optimizer, for a likelihood with several local maxima.
+
+        Each maps some parameters' names to values on their link scales.
+        """
         return []
 
     def is_spike(self, p: Values, lives: "Records") -> bool:
-        """Whether a maximum at these values only fits a few failures that lie close together."""
+        """Whether these values are a spurious maximum of the likelihood, at which one very narrow
+        failure mode fits a small cluster of failures.
+        """
         return False
 
     def has(self, name: str) -> bool:
@@ -116,7 +128,7 @@ class LifeDistribution(ABC):
         return any(parameter.name == name for parameter in self.parameters)
 
     def __eq__(self, other: object) -> bool:
-        """Two instances of a class are equal if their attributes are, such as any constants."""
+        """Two distributions are equal if they have the same class and the same attributes."""
         if self is other or type(other) is not type(self):
             return self is other
         try:
@@ -132,15 +144,16 @@ class LifeDistribution(ABC):
 
 
 def is_built_in(dist: LifeDistribution | None) -> bool:
-    """Whether a distribution's class is this package's own, and not a user's."""
+    """Whether the distribution's class is defined by bayesrel, as opposed to by a user."""
     return type(dist).__module__.startswith("bayesrel.")
 
 
 class Family(LifeDistribution):
-    """A family of distributions that depend on the age through u = log(t / scale). A subclass sets
-    `name` and `shapes`, and implements `hazards`.
+    """A family of life distributions with a scale and any shape parameters, such as the Weibull.
 
-    Every function of u takes the shapes after it, in their order and in their own units.
+    It depends on the age t only through u = log(t / scale). A subclass sets `name` and `shapes`,
+    and implements `hazards`. The methods take the shape parameters as their last arguments, in the
+    order of `shapes` and on their natural scales, not their link scales.
     """
 
     shapes: ClassVar[tuple[Parameter, ...]] = ()
@@ -151,7 +164,7 @@ class Family(LifeDistribution):
         if "name" not in vars(cls):
             if not hasattr(cls, "name"):
                 return
-            # Under its parent's name, it would be saved and loaded as its parent.
+            # A subclass needs its own name, or a saved fit would load it as its parent class.
             own = cls.__name__.lower()
             cls.name = f"custom{own}" if is_built_in(Family.known.get(own)) else own
         with suppress(TypeError):  # one that needs arguments can't be given by name
@@ -162,24 +175,24 @@ class Family(LifeDistribution):
         """The log cumulative hazard log H(t), and log(t h(t)), at u = log(t / scale)."""
 
     def log_time(self, log_cumhaz: Array, *shapes: Any, **_: Any) -> Array:
-        """The inverse of `hazards`: the u at which log H has this value."""
+        """The inverse of `hazards`: the u = log(t / scale) at which log H has this value."""
         if ops.is_symbolic(log_cumhaz, *shapes):
             raise ModelError(f"This needs a formula for the {self.name}'s quantiles: log_time.")
         far = np.full(np.broadcast(log_cumhaz, *shapes, 0).shape, 700.0)
         return find_age(lambda u: self.hazards(u, *shapes), log_cumhaz, -far, far)
 
     def log_mean(self, *shapes: Any, **_: Any) -> Array | None:
-        """The log of the mean life over the scale, which may be infinite; or None if unknown."""
+        """log(mean life / scale), which may be infinite; or None if it has no closed form."""
         return None
 
     def onset(self, *shapes: Any, **_: Any) -> tuple[Array, Array]:
-        """The power k and log c in H ≈ c (t / scale)^k near age 0."""
+        """The exponent k and log c in the power law H ≈ c (t / scale)^k, which holds near age 0."""
         log_cumhaz, log_hazard = self.hazards(np.array(-200.0), *shapes)
         power = np.exp(log_hazard - log_cumhaz)
         return power, log_cumhaz + 200 * power
 
     def tail_power(self, *shapes: Any, **_: Any) -> Array:
-        """The power k where R(t) falls like 1 / t^k at great ages; infinite if it falls faster."""
+        """The exponent k if the reliability falls like 1 / t^k, or infinity if it falls faster."""
         return np.inf
 
     @property
@@ -196,7 +209,7 @@ class Family(LifeDistribution):
         return type(self).log_time is not Family.log_time
 
     def shapes_in(self, p: Any) -> list[Array]:
-        """The family's shapes in their own units, from values on their links' scales."""
+        """The shape parameters on their natural scales, given values on their link scales."""
         return [shape.link.inverse(p[shape.name]) for shape in self.shapes]
 
     def spread(self, *shapes: Array) -> Array:

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 
 
 def _log_cumhaz_from(log_failed: Array, log_alive: Array) -> Array:
-    """log H, from whichever of log F and log R is small, since that one has kept its digits."""
+    """The log cumulative hazard, from log F at early ages and log R at late ones, for precision."""
     early = ops.log_cumhaz(ops.minimum(log_failed, -0.5))
     late = ops.log(-ops.minimum(log_alive, -0.1))
     return ops.where(log_failed < -0.7, early, late)
 
 
 def _capped(log_cumhaz: Array) -> Array:
-    """The cumulative hazard, kept finite so that a gradient gets 0 from it and never NaN."""
+    """The cumulative hazard H from log H, capped so that its gradient is never NaN."""
     return ops.exp(ops.minimum(log_cumhaz, 600.0))
 
 
@@ -58,7 +58,7 @@ class Defective(Composite):
     Parameters
     ----------
     family
-        The distribution F₀ of those that can.
+        The life distribution F₀ of the units that can fail.
 
     Examples
     --------
@@ -81,7 +81,7 @@ class Defective(Composite):
         return _log_cumhaz_from(log_failed, log_alive), log_share + log_hazard - cumhaz - log_alive
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
-        # On the plateau, the difference of the two H would lose every digit.
+        # Where H has levelled off, subtracting its two values would lose all precision.
         base = self.parts[0]
         before, after = (_capped(base.log_hazards(age, p)[0]) for age in (log_from, log_to))
         lost = ops.log_failed(base.log_gained(log_from, log_to, p)) - ops.softplus(-p["share"])
@@ -117,7 +117,7 @@ class Threshold(Composite):
     Parameters
     ----------
     family
-        The distribution F₀ of life from then on.
+        The distribution F₀ of the time from the threshold to failure.
 
     Examples
     --------
@@ -132,7 +132,7 @@ class Threshold(Composite):
 
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
         begun = log_age > p["threshold"]
-        # Before the threshold, any harmless argument serves, and keeps the gradient finite.
+        # Before the threshold the result is unused, and a dummy value keeps the gradient finite.
         log_part = ops.log(-ops.expm1(ops.where(begun, p["threshold"] - log_age, -1.0)))
         since = ops.where(begun, log_age + log_part, p["scale"])
         log_cumhaz, log_hazard = self.parts[0].log_hazards(since, p)
@@ -154,10 +154,11 @@ class Threshold(Composite):
         return self.parts[0].tail_index(p)
 
     def starting_values(self, data: "DataSummary") -> list[dict[str, Array]]:
-        """Thresholds as fractions of each component's earliest failure of its own.
+        """Starting values for the thresholds, as fractions of each component's first known failure.
 
-        A masked failure before all of those needs one candidate's threshold to be earlier still,
-        and each choice of that candidate gives a maximum.
+        If a masked failure came before all of those, one of its candidates must have a still
+        earlier threshold. Each choice of that candidate gives a local maximum, and so gets a
+        starting value.
         """
         fractions, lives = [np.array(0.2), np.array(0.9)], data.lives
         own = np.exp(data.earliest_failures[0].max(axis=1))
@@ -167,13 +168,17 @@ class Threshold(Composite):
             low = np.nanmin(ratios[:, too_early], axis=1, initial=1.0) / 2
             alone = np.eye(len(own), dtype=bool)[low < 0.5]
             fractions += [low, *np.where(np.unique(np.vstack([alone, ~alone]), axis=0), low, 0.9)]
-        # With no slope, a threshold in use could be no later than the hottest level's failures.
+        # Start from rough slopes too. With slopes of 0, the threshold at the use condition would
+        # have to lie below the first failure at the highest stress.
         slopes = data.rough_slopes()
         return [{"threshold_fraction": LOGIT.forward(x), **slopes} for x in fractions]
 
 
 class Modes(Composite):
-    """A distribution of several failure modes, whose parameters run along the dim `mode`."""
+    """A distribution made of several failure modes or subpopulations.
+
+    Every parameter has the dimension `mode`, with one value for each.
+    """
 
     has_modes = True
 
@@ -184,19 +189,22 @@ class Modes(Composite):
         super().__init__(*families)
 
     def each(self, p: Values, ask: str, *arguments: Array) -> list[Any]:
-        """Call the method of this name on each mode's family, with that mode's values."""
+        """Call the method named `ask` on each mode's family, and return the results as a list."""
         return [
             getattr(part, ask)(*arguments, {x.name: p[x.name][:, m] for x in part.parameters})
             for m, part in enumerate(self.parts)
         ]
 
     def _hazards(self, log_age: Array, p: Values) -> list[Array]:
-        """The modes' log H and log(t h), with the mode first."""
+        """Each mode's log H(t) and log(t h(t)), as two arrays whose first axis is the mode."""
         answers = zip(*self.each(p, "log_hazards", log_age), strict=True)
         return [ops.concatenate([x[None] for x in answer]) for answer in answers]
 
     def rank(self, p: Values) -> Array:
-        """The value by which modes of the same family are put in order, with the mode first."""
+        """The key by which modes of the same family are sorted, to undo label switching.
+
+        The result's first axis is the mode.
+        """
         raise NotImplementedError
 
     def knots(self, p: Values) -> Array:
@@ -218,7 +226,9 @@ class Modes(Composite):
         return split + [self._nested(data, narrow) for narrow in range(kinds)]
 
     def _matching(self, medians: Array, spreads: Array, weights: Array) -> dict[str, Array]:
-        """The values at which each mode has this log median, range of log life, and weight."""
+        """The parameter values that give each mode this log median, this interquartile range of log
+        life, and this weight.
+        """
         values = {each.name: np.zeros(len(self.parts)) for each in self.parameters}
         for m, part in enumerate(self.parts):
             shapes = part.with_spread(max(spreads[m], 0.02))
@@ -235,7 +245,8 @@ class Modes(Composite):
         failed = min(data.reference().share_failed, 1.0)
         weights, spreads = np.diff(edges) * failed, high - low
         weights[-1] += 1 - failed
-        # A mode that has failed only a few of the units that have it has its median further out.
+        # If only a few of the units at risk have failed by a mode, its median lies well after those
+        # failures.
         at_risk = weights if self.has("weight") else 1 - edges[:-1] * failed
         medians = medians - spreads * np.log(np.diff(edges) * failed / at_risk) / 1.5
         return self._matching(medians[order], spreads[order], weights[order])
@@ -252,7 +263,7 @@ class Modes(Composite):
 class Mixture(Modes):
     """Each unit belongs to one subpopulation, with the probabilities `weight`: F = Σ weight · F.
 
-    Like families are in order of median.
+    Subpopulations of the same family are sorted by their median life.
 
     Parameters
     ----------
@@ -268,12 +279,12 @@ class Mixture(Modes):
     added = (Parameter("weight", SIMPLEX, ("Dirichlet", {"a": 1})),)
 
     def _mixed(self, p: Values, logs: Array) -> Array:
-        """log Σ weight · exp(logs), over the modes."""
+        """The log of the weighted average of exp(logs) over the modes, which are its first axis."""
         return ops.logsumexp(p["weight"].swapaxes(0, 1) + logs)
 
     def log_hazards(self, log_age: Array, p: Values) -> tuple[Array, Array]:
         log_cumhaz, log_hazard = self._hazards(log_age, p)
-        # Measured from the mode that lasts longest, the hazard keeps its digits in the far tail.
+        # Subtracting the smallest cumulative hazard preserves precision in the far tail.
         least = ops.held_fixed(_capped(log_cumhaz)).min(axis=0)
         beyond = _capped(log_cumhaz) - least
         log_alive = self._mixed(p, -beyond)
@@ -281,7 +292,7 @@ class Mixture(Modes):
         return total, self._mixed(p, log_hazard - beyond) - log_alive
 
     def log_gained(self, log_from: Array, log_to: Array, p: Values) -> Array:
-        # Between two modes, the difference of the two H would lose every digit.
+        # Between two modes H is nearly flat, so subtracting its values would lose all precision.
         before, after = (_capped(self._hazards(age, p)[0]) for age in (log_from, log_to))
         lost = ops.concatenate([x[None] for x in self.each(p, "log_gained", log_from, log_to)])
         odds = self._mixed(p, ops.log_failed(lost) - before) - self._mixed(p, -after)
@@ -306,9 +317,9 @@ class Mixture(Modes):
 
 
 class Competing(Modes):
-    """Each unit has every mode, fails by the first, and no cause is recorded: H = Σ H.
+    """Competing failure modes with unrecorded causes: each unit fails by its earliest mode.
 
-    Like families are in order of shape.
+    The modes' cumulative hazards add up. Modes of the same family are sorted by their shape.
 
     Parameters
     ----------
@@ -349,12 +360,12 @@ class Competing(Modes):
 
 
 _KINDS: tuple[Any, ...] = Defective, Threshold, Mixture, Competing
-#: By the name that they have in a family's name and in a saved fit.
+#: The composite classes, by the names used in strings like "defective-weibull" and in saved fits.
 COMPOSITES = {kind.__name__.lower(): kind for kind in _KINDS}
 
 
 def get_distribution(dist: str | LifeDistribution) -> LifeDistribution:
-    """The distribution with this name. A distribution itself is returned as it is."""
+    """Look up a distribution by name. A `LifeDistribution` is returned unchanged."""
     if isinstance(dist, LifeDistribution):
         return dist
     text = str(dist).strip().lower()

@@ -1,6 +1,8 @@
-"""Nelson's cumulative exposure model: from an age under stress to the equivalent age in use.
+"""Nelson's cumulative exposure model, which converts an age under stress to the equivalent age at
+the use condition.
 
-The arrays have the component as their first axis, or as their second after the step.
+An array's first axis is the component. For step stress, the first axis is the step and the second
+is the component.
 """
 
 from abc import ABC, abstractmethod
@@ -14,20 +16,24 @@ from bayesrel.arrays import Array
 from bayesrel.distributions import ops
 from bayesrel.distributions.ops import LOG_ZERO
 
-#: The age at which a last step ends, and at which the steps that pad a short schedule start.
+#: A finite stand-in for an infinite age. The last step ends there, and padding steps start there.
 NEVER = 1e300
-#: The shift of a step in which no life is used up. Unlike infinity, it leaves gradients finite.
+#: The `shift` of a step in which units don't age. Unlike infinity, it leaves gradients finite.
 PAUSED = -LOG_ZERO
-# The changes of a duty cycle that a quadrature follows, before it takes the cycle's mean rate.
+# Quadrature follows this many steps of a duty cycle exactly, and then uses the cycle's mean rate.
 _FOLLOWED = 240
 
 
 class Exposure(ABC):
-    """An increasing map from the log age under some stress to the log equivalent age in use."""
+    """An increasing map from log age under stress to log equivalent age at the use condition."""
 
     @abstractmethod
     def forward(self, log_age: Array) -> tuple[Array, Array | None]:
-        """The log equivalent age, and the log of its derivative by log age; None if that is 0."""
+        """Return the log equivalent age at the use condition, and the log of its derivative.
+
+        The derivative is with respect to the log age. Under constant stress it is always 1, and
+        None is returned in place of its log.
+        """
 
     @abstractmethod
     def backward(self, log_used: Array) -> Array:
@@ -35,7 +41,7 @@ class Exposure(ABC):
 
     @property
     def breaks(self) -> Array | None:
-        """The log ages at which the rate jumps, along the first axis."""
+        """The log ages at which the stress changes, along the first axis; None if it is constant."""
         return None
 
     @property
@@ -44,7 +50,9 @@ class Exposure(ABC):
         return False
 
     def smoothed(self) -> "Exposure":
-        """An approximation for quadrature, whose rate doesn't jump after its last break."""
+        """An approximation for numerical integration, in which the stress changes only a limited
+        number of times. It differs from the original only for a duty cycle.
+        """
         return self
 
     def mapped(self, change: Any) -> Self:
@@ -54,7 +62,7 @@ class Exposure(ABC):
 
 @dataclass(frozen=True)
 class ConstantStress(Exposure):
-    """A constant stress, at which every life is exp(`shift`) times that in use."""
+    """A constant stress, under which life is exp(`shift`) times the life at the use condition."""
 
     shift: Array
 
@@ -85,7 +93,7 @@ class StepStress(Exposure):
     def backward(self, log_used: Array) -> Array:
         wanted, log_used = log_used, ops.minimum(ops.maximum(log_used, LOG_ZERO), -LOG_ZERO)
         log_widths = ops.logsubexp(self.log_ends, self.log_starts)
-        # Measured against what is wanted, no sum of them overflows.
+        # Each step's exposure is taken as a fraction of the target, so that the sum can't overflow.
         shares = ops.exp(ops.minimum(log_widths - self.shift - log_used, 1.0))
         left = 1 - (shares.cumsum(axis=0) - shares)
         needed = ops.log(ops.maximum(left, 1e-300)) + log_used + self.shift
@@ -119,7 +127,10 @@ class DutyCycle(Exposure):
 
     @cached_property
     def _lead(self) -> Array:
-        """By how many cycles the exposure is ahead of its mean rate, averaged over a cycle."""
+        """The average difference between the true exposure and exposure at the cycle's mean rate.
+
+        It is measured in cycles, and averaged over one cycle.
+        """
         starts = self.steps.log_starts
         widths = np.diff(np.exp(starts), axis=0, append=self.period) / self.period
         used = np.exp([self.steps.forward(start)[0] - self._log_cycle for start in starts])

@@ -17,7 +17,7 @@ def _shape(mu: float, sigma: float, heavy_prior: Default | None) -> tuple[Parame
 
 
 class Weibull(Family):
-    """H = (t / scale)^shape."""
+    """The Weibull distribution, with cumulative hazard H = (t / scale)^shape."""
 
     name = "weibull"
     shapes = _shape(0.4, 1, ("InverseGamma", {"alpha": 1, "beta": 0.8}))
@@ -37,7 +37,7 @@ class Weibull(Family):
 
 
 class Exponential(Weibull):
-    """A Weibull whose shape is 1."""
+    """The exponential distribution: a Weibull with shape 1, whose scale is the mean life."""
 
     name = "exponential"
     shapes = ()
@@ -52,7 +52,7 @@ def _inverse_log_softplus(y: Array) -> Array:
 
 
 class LogLogistic(Family):
-    """H = log(1 + (t / scale)^shape)."""
+    """The loglogistic distribution, with cumulative hazard H = log(1 + (t / scale)^shape)."""
 
     name = "loglogistic"
     shapes = _shape(0.7, 1, ("InverseGamma", {"alpha": 1, "beta": 1}))
@@ -74,7 +74,7 @@ class LogLogistic(Family):
 
 
 class Lomax(Family):
-    """H = shape · log(1 + t / scale): the generalized Pareto distribution."""
+    """The Lomax (Pareto type II) distribution, with H = shape · log(1 + t / scale)."""
 
     name = "lomax"
     shapes = _shape(0.7, 1.5, None)
@@ -108,14 +108,14 @@ class _Special(Family):
 
 
 class LogNormal(_Special):
-    """log life is normal, with mean log scale and standard deviation shape."""
+    """The lognormal distribution: log life is normal with μ = log(scale) and σ = shape."""
 
     name = "lognormal"
     shapes = _shape(-0.2, 1, ("Gamma", {"alpha": 1, "beta": 0.6}))
     dist = special.LOGNORMAL
 
     def log_time(self, log_cumhaz: Array, shape: Array) -> Array:
-        # The shape only stretches u, so one root serves every draw of it.
+        # u is proportional to the shape, so one solution at shape 1 serves for every draw.
         return shape * super().log_time(log_cumhaz, np.array(1.0))
 
     def log_mean(self, shape: Array) -> Array:
@@ -126,7 +126,7 @@ class LogNormal(_Special):
 
 
 class Gamma(_Special):
-    """f ∝ t^(shape - 1) exp(-t / scale)."""
+    """The gamma distribution, with density proportional to t^(shape - 1) exp(-t / scale)."""
 
     name = "gamma"
     shapes = _shape(0.7, 1.5, ("InverseGamma", {"alpha": 0.5, "beta": 0.5}))

@@ -1,7 +1,7 @@
 """Array functions that take NumPy arrays or PyTensor tensors.
 
-A formula written with these serves twice: as the graph that is sampled and differentiated, and
-as plain NumPy for the questions put to a finished fit, which then wait for no compiler.
+A formula written with these works in two ways. On tensors, it builds the graph that is sampled and
+differentiated. On arrays, it computes results from a finished fit with no compilation.
 """
 
 from collections.abc import Callable, Sequence
@@ -58,7 +58,7 @@ def concatenate(parts: Sequence[Array], axis: int = 0) -> Array:
 
 
 def add_at(totals: Array, index: Array, values: Array) -> Array:
-    """`totals`, with each value added at its index along the first axis."""
+    """Return `totals` with each of `values` added at its `index` along the first axis."""
     if is_symbolic(totals, index, values):
         return pt.inc_subtensor(pt.as_tensor(totals)[index], values)
     if values.ndim == 1:
@@ -67,7 +67,7 @@ def add_at(totals: Array, index: Array, values: Array) -> Array:
 
 
 def log_age(age: Array) -> Array:
-    """log(age), with `LOG_ZERO` for a new unit."""
+    """The log of an age, with the finite `LOG_ZERO` in place of -inf at age 0."""
     return np.maximum(log(age), LOG_ZERO)
 
 
@@ -79,12 +79,12 @@ def logaddexp(a: Array, b: Array) -> Array:
 
 
 def logsubexp(a: Array, b: Array) -> Array:
-    """log(exp(a) - exp(b)). Where that isn't positive, it is far below any real value."""
+    """log(exp(a) - exp(b)). Where b ≥ a, the difference is taken to be tiny but positive."""
     return a + log(-expm1(minimum(b - a, -1e-300)))
 
 
 def logsumexp(x: Array, axis: int = 0) -> Array:
-    """log(sum(exp(x))) along an axis that is counted from the front."""
+    """log(sum(exp(x))) along an axis, whose number must not be negative."""
     top = held_fixed(x).max(axis=axis)
     shift = where(abs(top) < np.inf, top, 0.0)[(slice(None),) * axis + (None,)]
     # The tiny term changes no value. It keeps the gradient finite where every x is -inf, and
@@ -93,7 +93,10 @@ def logsumexp(x: Array, axis: int = 0) -> Array:
 
 
 def log_of_small(function: Callable[[Array], Array], log_x: Array) -> Array:
-    """log(function(log_x)), for a function that equals x itself as x goes to 0."""
+    """Compute log(function(log_x)) without underflow where x = exp(log_x) is tiny.
+
+    The function's value must tend to x as x goes to 0, as that of softplus does.
+    """
     small = log_x < NEGLIGIBLE
     # The branch not taken gets a harmless argument, or its gradient would be NaN.
     return where(small, log_x, log(function(where(small, NEGLIGIBLE, log_x))))
@@ -105,5 +108,5 @@ def log_failed(log_cumhaz: Array) -> Array:
 
 
 def log_cumhaz(log_fraction: Array) -> Array:
-    """The inverse of `log_failed`, for a fraction below 1."""
+    """The log cumulative hazard, from the log of a fraction failed that is below 1."""
     return log_of_small(lambda x: -log1p(-exp(x)), log_fraction)

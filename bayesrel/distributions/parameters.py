@@ -23,9 +23,9 @@ class Link:
 IDENTITY = Link(lambda x: x, lambda y: y, -np.inf, np.inf)
 LOG = Link(ops.log, ops.exp, 0.0, np.inf)
 LOGIT = Link(lambda x: ops.log(x) - ops.log1p(-x), ops.expit, 0.0, 1.0)
-#: Shares that add up to 1 along the last dim, in logs. One that can't occur is 0.
+#: The log link for probabilities that sum to 1 along the last axis. It allows exact zeros.
 SIMPLEX = Link(lambda x: ops.log(x + 1e-300), lambda y: ops.exp(y) * (y > -690), 0.0, 1.0)
-#: A reliability, from minus the log of its cumulative hazard.
+#: The link for a reliability R: -log(-log R), which is minus the log cumulative hazard.
 SURVIVAL = Link(lambda x: -ops.log(-ops.log(x)), lambda y: ops.exp(-ops.exp(-y)), 0.0, 1.0)
 
 #: A PyMC distribution's name, and its arguments.
@@ -39,14 +39,14 @@ class Parameter:
     Attributes
     ----------
     prior
-        None where the default is scaled to the data, and so is chosen by the model.
+        The default prior, or None if the model chooses it from the data.
     heavy_prior
-        For a shape that can make a distribution narrow without limit: a default prior with a
-        heavier tail on that side, which is used where the data themselves bound the shape.
+        An alternative default prior for a shape, with a heavier tail towards narrow life
+        distributions. It is used when the data themselves bound the shape.
     blank
-        Its value for a component or mode that lacks it.
+        The placeholder value for a component or mode whose family lacks this parameter.
     is_age
-        Whether it is a time, which stress stretches.
+        Whether it is measured in time units, so that stress rescales it.
     is_threshold
         Whether it is an age before which no unit fails, so that the first failure bounds it.
     is_share
@@ -75,7 +75,7 @@ class Parameter:
 
     @property
     def requirement(self) -> str:
-        """The values at which the likelihood exists, in words."""
+        """The parameter's valid range in words, such as "positive", for error messages."""
         if self.is_share or self.is_threshold:
             return "above 0 and at most 1" if self.is_share else "0 or more"
         return {SIMPLEX: "shares that add up to 1", IDENTITY: "finite"}.get(self.link, "positive")
@@ -92,22 +92,23 @@ SHARE = Parameter("share", LOGIT, ("Beta", {"alpha": 0.5, "beta": 1}), is_share=
 
 
 class Parameters(dict[str, Array]):
-    """Values by name, each with its dims and on its link's scale, where nothing overflows.
+    """A dict from parameter names to arrays of values on their link scales, such as log scale.
 
-    Where several sets of values are held, such as draws, they run along one more axis at the end.
+    Each array has one axis for each of its parameter's dimensions. When it holds several sets of
+    values, such as posterior draws, they run along one more axis at the end.
     """
 
     @property
     def size(self) -> int:
-        """How many sets of values there are, along that axis."""
+        """The number of sets of values, such as draws, which is the length of the last axis."""
         return int(self["scale"].shape[-1])
 
     def take(self, index: Any) -> "Parameters":
-        """One set of values, or some sets, out of several. With None, it adds the axis of sets."""
+        """Select sets of values by indexing the last axis. With None, add a last axis of length 1."""
         return Parameters({name: np.asarray(values)[..., index] for name, values in self.items()})
 
     def thinned(self, most: int) -> "Parameters":
-        """At most this many of the sets, evenly spaced."""
+        """Thin the sets of values to at most `most`, evenly spaced."""
         return self.take(np.linspace(0, self.size - 1, min(self.size, most)).round().astype(int))
 
     def but(self, **values: Array) -> "Parameters":

@@ -21,8 +21,9 @@ from bayesrel.distributions.ops import LOG_ZERO
 from bayesrel.distributions.parameters import THRESHOLD
 
 _PANEL_NODES, _INTERVAL_NODES = 8, 10
-# An interval is cut where each component's log H is this far from its last there, or has risen to
-# this. No cut is at the very end: the gradient of an empty panel would be lost.
+# For quadrature, an interval is split where each component's log H equals its value at the
+# interval's end plus `_BELOW`, capped at `_AT_MOST`. No split falls exactly at the end, since the
+# gradient of an empty panel would be lost.
 _BELOW, _AT_MOST = np.array([-22.0, -9, -3, 1]), np.array([-20.5, -7.5, -1.5, 1.5])
 
 
@@ -30,8 +31,8 @@ _BELOW, _AT_MOST = np.array([-22.0, -9, -3, 1]), np.array([-20.5, -7.5, -1.5, 1.
 class SeriesSystem:
     """The components' distributions, their parameters' values, and the stress that they are under.
 
-    Every question about a life is computed from this, and a single distribution is a system of one
-    component. Log ages broadcast against the arrays' later axes.
+    All reliability quantities are computed from this class, and a single distribution is treated as
+    a system of one component. Log ages broadcast against the axes after the component.
     """
 
     distributions: Distributions
@@ -39,10 +40,14 @@ class SeriesSystem:
     exposure: Exposure | None = None
 
     def _by_distribution(self, ask: str, *arrays: Array, own: bool = False) -> Any:
-        """Call a method of each component's distribution. `own` arrays have a row a component."""
+        """Call the method named `ask` on each component's distribution, and stack the results.
+
+        If `own` is true, the arrays have one row per component. Otherwise all components share
+        them.
+        """
         if len(set(self.distributions)) == 1:
             return getattr(self.distributions[0], ask)(*arrays, self.values)
-        # Slices of like neighbours keep the order, and compile sooner than indexing would.
+        # Slicing runs of equal distributions keeps the order, and compiles faster than indexing.
         ends = np.cumsum([0, *(len(list(run)) for _, run in groupby(self.distributions))]).tolist()
         parts = []
         for rows in starmap(slice, pairwise(ends)):
@@ -61,7 +66,7 @@ class SeriesSystem:
         return replace(self, values=values, exposure=self.exposure and self.exposure.mapped(change))
 
     def widened(self) -> "SeriesSystem":
-        """A copy whose arrays have one more axis at the end, for ages to run along."""
+        """A copy whose arrays have a new last axis of length 1, to broadcast against many ages."""
         return self.mapped(lambda x: x[..., None])
 
     def smoothed(self) -> "SeriesSystem":
@@ -69,7 +74,7 @@ class SeriesSystem:
         return replace(self, exposure=self.exposure and self.exposure.smoothed())
 
     def equivalent_age(self, log_age: Array) -> Array:
-        """Each component's log equivalent age in use."""
+        """Each component's log equivalent age at the use condition, given a log age under stress."""
         return self.exposure.forward(log_age)[0] if self.exposure else log_age
 
     def actual_age(self, log_used: Array) -> Array:
@@ -83,12 +88,12 @@ class SeriesSystem:
         return log_cumhaz, log_hazard if log_rate is None else log_hazard + log_rate
 
     def log_gained(self, log_from: Array, log_to: Array) -> Array:
-        """Each component's log(H(to) - H(from))."""
+        """Each component's log cumulative hazard between two ages, log(H(to) - H(from))."""
         ends = self.equivalent_age(log_from), self.equivalent_age(log_to)
         return self._by_distribution("log_gained", *ends, own=bool(self.exposure))
 
     def log_age(self, log_cumhaz: Array, *, own: bool = False) -> Array:
-        """The log age at which each component reaches a log H.
+        """The log age at which each component's log cumulative hazard reaches the given value.
 
         With `own`, the argument has a row for each component.
         """
@@ -96,7 +101,7 @@ class SeriesSystem:
 
     @property
     def thresholds(self) -> Array:
-        """Each component's log threshold in use, or None if none has a threshold."""
+        """Each component's log threshold at the use condition, or None if none has a threshold."""
         return self.values.get(THRESHOLD.name)
 
     @property
@@ -113,7 +118,7 @@ class SeriesSystem:
     # The rest is for NumPy arrays only.
 
     def log_mean(self) -> Array | None:
-        """Each component's log mean life, if all have a closed form."""
+        """Each component's log mean life, or None unless all have a closed form."""
         means = self._by_distribution("log_mean_life")
         smooth = not self.exposure or self.exposure.breaks is None
         return self.actual_age(means) if smooth and means is not None else None
@@ -146,7 +151,7 @@ class SeriesSystem:
             return high
         low = self.log_age(log_cumhaz - np.log(len(self.distributions))).min(axis=0)
         never: Array = False
-        if np.isinf(high).any():  # defective components may get there only together
+        if np.isinf(high).any():  # defective components may reach the target only in sum
             high = np.where(np.isinf(high), self.knots().max(axis=(0, -1)), high)
             never = self.system_hazards(high)[0] < log_cumhaz - 1e-6
             low = np.where(never, high, low)
@@ -172,14 +177,15 @@ def unit_rule(n: int, crowded: bool = False) -> tuple[Array, Array]:
 def log_causes_within(
     series: SeriesSystem, log_lower: Array, log_upper: Array, wanted: Array
 ) -> Array:
-    """log P(the system fails in (lower, upper] by component j | it works at lower).
+    """For each component, the log probability that it fails the system in (lower, upper], given
+    that the system works at `lower`.
 
-    `wanted` is 0 for a component whose answer is wanted, and -inf for the others. The quadrature
-    leaves out what can't matter: ages that the system doesn't reach, and those before any such
-    component's hazard has begun. So a wide interval is as accurate as a narrow one.
+    `wanted` is 0 for the components whose probabilities are needed, and -inf for the others. The
+    quadrature skips ages that the system almost never reaches, and ages at which those components'
+    hazards are still negligible. So a wide interval is as accurate as a narrow one.
     """
     fixed, start = series.mapped(ops.held_fixed), series.hazards(log_lower)[0]
-    if series.thresholds is not None:  # the nodes must move with its pole, to keep their distance
+    if series.thresholds is not None:  # the nodes must follow the singularity at the threshold
         fixed = replace(series, values={**fixed.values, THRESHOLD.name: series.thresholds})
     limit = np.log(30) + ops.softplus(ops.held_fixed(start) - np.log(30))
     last = ops.minimum(log_upper, fixed.log_age(limit, own=True).min(axis=0))
@@ -207,7 +213,10 @@ def log_causes_within(
 
 
 def _edges(series: SeriesSystem, log_given: Array, only: int | None) -> Array:
-    """The edges of the quadrature's panels along a last axis, as logs of the time from an age."""
+    """The edges of the quadrature's panels, as logs of the time since the age exp(`log_given`).
+
+    They run along the last axis.
+    """
     wide, rows = series.widened(), slice(None) if only is None else slice(only, only + 1)
     levels = np.logaddexp(wide.hazards(log_given[..., None])[0], LEVELS)
     marks = wide.log_age(levels, own=True)[rows]
@@ -236,13 +245,13 @@ def _integrate(series: SeriesSystem, edges: Array, log_integrand: Callable[..., 
 
 
 def log_relative_risks(series: SeriesSystem) -> Array:
-    """log P(component j is the one that fails the system | it fails)."""
+    """For each component, the log probability that it is the cause, given that the system fails."""
     series = series.smoothed()
     shapes = series.values.get("shape", np.zeros(1))
     powers = all(isinstance(dist, Weibull) for dist in series.distributions)
     shaped = all(dist.has("shape") for dist in series.distributions)
     if powers and series.breaks is None and (shapes == shapes[:1] * shaped).all():
-        # The hazards keep one ratio.
+        # The hazards are proportional, so their ratio at any one age gives the answer.
         masses = series.hazards(series.log_age(np.zeros(())).min(axis=0))[1]
     else:
 
@@ -256,7 +265,10 @@ def log_relative_risks(series: SeriesSystem) -> Array:
 
 @np.errstate(all="ignore")
 def log_remaining_life(series: SeriesSystem, log_given: Array, only: int | None = None) -> Array:
-    """The log mean residual life at an age: the system's, or that of `only` one component."""
+    """The log mean residual life at the age exp(`log_given`).
+
+    It is the system's, unless `only` gives the index of one component.
+    """
     series, rows = series.smoothed(), slice(None) if only is None else slice(only, only + 1)
     given, edges = log_given[..., None], _edges(series, log_given, only)
     before = ops.exp(series.widened().hazards(given)[0][rows])
@@ -271,7 +283,7 @@ def log_remaining_life(series: SeriesSystem, log_given: Array, only: int | None 
     fall = np.maximum(ops.exp(log_hazard).sum(axis=0) - 1, 1e-300)
     tail = log_end - (ops.exp(log_cumhaz) - before[..., 0]).sum(axis=0) - np.log(fall)
     total = ops.logsumexp(np.array([edges[..., 0], body, tail]))
-    # So far out that H has no digits left for a difference, the hazard is as good as constant.
+    # Where H is too large to subtract accurately, treat the hazard as constant.
     log_hazard = ops.logsumexp(series.hazards(log_given)[1][rows])
     total = np.where(log_hazard > 16, log_given - log_hazard, total)
     return np.where(series.tail_index()[rows].sum(axis=0) > 1, total, np.inf)

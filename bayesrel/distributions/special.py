@@ -108,7 +108,7 @@ def _gamma(u: float, a: float) -> _Six:
         log_hazard, hazard_da = _gamma_fraction(x, a)
         cumhaz = log_hazard - log_density
         log_cumhaz, cumhaz_da = math.log(cumhaz), (hazard_da - density_da) / cumhaz
-    # The difference loses its digits where it has all but reached its limit.
+    # For very large x the difference loses precision, so its limit of 1 is used.
     bend = 1.0 if x > 1e8 * (a + 1.0) else a - x + math.exp(log_hazard)
     return log_cumhaz, math.exp(log_hazard - log_cumhaz), cumhaz_da, log_hazard, bend, hazard_da
 
@@ -122,7 +122,10 @@ def _hazards(dist: int, u: float, shape: float) -> _Six:
 
 @kernel
 def _inverse(dist: int, target: float, shape: float) -> _Six:
-    """The u at which log H is `target`, with its derivatives by both arguments, and three zeros."""
+    """Solve log H = `target` for u.
+
+    Return u, its derivatives with respect to `target` and `shape`, and three zeros as padding.
+    """
     if math.isinf(target):
         return target, math.nan, math.nan, 0.0, 0.0, 0.0
     u = 0.0 if dist == LOGNORMAL else math.log(shape)
@@ -137,7 +140,10 @@ def _inverse(dist: int, target: float, shape: float) -> _Six:
 
 @kernel
 def fill(dist: int, inverse: bool, x: Floats, shape: Floats, table: Floats) -> None:
-    """Fill a table's six rows with the hazards at each x, or with their inverse."""
+    """Write the hazards at each x, or their inverse, into the matching column of `table`.
+
+    The table's six rows are the six results of `_hazards`, or with `inverse` those of `_inverse`.
+    """
     for i in range(x.size):
         values = _inverse(dist, x[i], shape[i]) if inverse else _hazards(dist, x[i], shape[i])
         for k in range(6):

@@ -36,10 +36,12 @@ _POINTERS = map(types.CPointer, (types.int64, types.float64, types.float64, type
 
 
 class SpecialOp(DifferentiableOp):
-    """The six rows of `special.fill`: each value, followed by its derivatives by the two inputs.
+    """A PyTensor operation for the lognormal or gamma hazards, or for their inverse.
 
-    The shape may be broadcast against x. Doing so here, and not in the graph, saves many nodes.
-    A `backend.kernel_op.KernelOp` can't, since its inputs have a fixed number of axes.
+    Its six outputs are the rows that `special.fill` writes: two values, each followed by its
+    derivatives with respect to the two inputs. It broadcasts the shape parameter against x itself,
+    which saves many graph nodes. A `backend.kernel_op.KernelOp` can't do that, since its inputs
+    have a fixed number of axes.
     """
 
     __props__ = ("dist", "inverse")
@@ -93,7 +95,11 @@ def _run(dist: int, inverse: bool, x: Array, shape: Array) -> Array:
 
 
 def call(kernel: str, dist: int, x: Array, shape: Array) -> Any:
-    """The kernel "hazards" or "inverse", on arrays or tensors, which are broadcast together."""
+    """Evaluate the lognormal or gamma kernel on arrays or tensors, which are broadcast together.
+
+    With "hazards", the result is log H and log(t h) at u = x. With "inverse", its first item is the
+    u at which log H = x.
+    """
     if not ops.is_symbolic(x, shape):
         return tuple(map(np.asarray, _run(dist, kernel == "inverse", x, shape)[::3]))
     x, shape = pt.as_tensor(x), pt.as_tensor(shape)
