@@ -44,9 +44,10 @@ class Design:
     terms
         The terms of the linear predictor.
     declared, coords
-        Each parameter, with all the dims that it has in this model; and those dims' coordinates.
+        The model's parameters by name, with their dimensions; and those dimensions' labels.
     structure
-        All that `series` depends on but numbers.
+        A hashable key of everything that determines the graph of `series`, apart from numeric
+        values.
     has_threshold, is_defective, has_modes
         Whether some component's distribution has that trait. See `LifeDistribution`.
     """
@@ -83,8 +84,10 @@ class Design:
 
     @classmethod
     def of(cls, data: Dataset, dists: Distributions, components: Any = (), **options: Any) -> Self:
-        """Check a factory's arguments. `options` are `shared_shape`, and those that say how the
-        data's columns act: `by`, `pooling` and `vary`, and `stress`, `use` and `schedule`.
+        """Build the design from a model factory's arguments, and check them.
+
+        `options` may hold `shared_shape`, the group arguments `by`, `pooling` and `vary`, and the
+        stress arguments `stress`, `use` and `schedule`.
         """
         shaped = [dist.parts for dist in dists if dist.has("shape")]
         shared = bool(options.pop("shared_shape", False)) and len(shaped) > 1
@@ -95,29 +98,32 @@ class Design:
         return cls(dists, components, stresses_of(**options), groups, shared)
 
     def regrouped(self, codes: Ints, vary: tuple[str, ...]) -> "Design":
-        """The same, with these groups of the rows in place of its own, and no pooling."""
+        """A copy whose groups are replaced by unpooled ones. `codes` gives each row's group."""
         return replace(self, groups=Groups("", tuple(range(codes.max() + 1)), codes, "none", vary))
 
     def read(self, data: Dataset) -> dict[str, Array]:
-        """By term, the covariates of every row of life data, or of every system in a log."""
+        """Read the covariates from the data, as a dict with one array for each term.
+
+        Each array's last axis runs over the rows of life data, or over the systems of an event log.
+        """
         return {term.dim: term.read(data) for term in self.terms}
 
     def matrix(self, covariates: Arrays) -> dict[str, Array]:
-        """The design matrix of some units. Where the stresses are left out, they are as in use."""
+        """The design matrix for these covariates. If they omit stress, the use condition applies."""
         columns = (x.columns(covariates[x.dim]) for x in self.terms if x.dim in covariates)
         return {name: values for each in columns for name, values in each.items()}
 
     def holds_several(self, parameters: Parameters) -> bool:
-        """Whether these have an axis of draws."""
+        """Whether `parameters` holds several sets of values, along a last axis of draws."""
         given = (x for x in self.declared.values() if x.name in parameters)
         return any(parameters[x.name].ndim > len(x.dims) for x in given)
 
     def over_draws(self, array: Array, parameters: Parameters) -> Array:
-        """An array with one more axis at its end, if the parameters have an axis of draws."""
+        """Give the array a last axis of length 1 if the parameters have an axis of draws."""
         return array[..., None] if self.holds_several(parameters) else array
 
     def by_component(self, parameters: Parameters, name: str) -> Array:
-        """One parameter, with the component as its first axis even if it lacks that dim."""
+        """One parameter's values, with a first axis for the component even if all share them."""
         values = parameters[name]
         if "component" in self.declared[name].dims:
             return values
@@ -125,7 +131,11 @@ class Design:
         return values[None] if alike else values[None][np.zeros(len(self.distributions), int)]
 
     def exposure(self, parameters: Parameters, matrix: Arrays) -> Exposure | None:
-        """The cumulative exposure of each component in some units. None at the use condition."""
+        """The cumulative exposure model for the units in a design matrix.
+
+        It is None if the matrix has no stresses, which means that the units are at the use
+        condition.
+        """
         if "z" not in matrix:
             return None
         matrix = {name: self.over_draws(x, parameters) for name, x in matrix.items()}
@@ -138,7 +148,10 @@ class Design:
         return StepStress(shift.swapaxes(0, 1), matrix["starts"][:, None], matrix["ends"][:, None])
 
     def series(self, parameters: Parameters, matrix: Arrays) -> SeriesSystem:
-        """The components of some units, which run along the axis before any of draws."""
+        """The `SeriesSystem` for the units in a design matrix, at these parameter values.
+
+        Its arrays' axes are the component, the mode if any, the unit, and the draw if any.
+        """
         intercepts = {}
         for name, each in self.declared.items():
             if Stresses.dim not in each.dims:

@@ -11,7 +11,7 @@ from bayesrel.distributions.parameters import LOG, Parameter
 from bayesrel.errors import ModelError
 from bayesrel.predictors.term import Term
 
-#: From this many groups up, they say enough of their spread for partial pooling to be the default.
+#: With at least this many groups their spread can be estimated, so partial pooling is the default.
 FEWEST_POOLED = 4
 # The scale of the half-normal default prior on a spread between groups, where it isn't 1.
 _SPREADS = {"shape": 0.5}
@@ -21,8 +21,7 @@ _SPREADS = {"shape": 0.5}
 class Groups(Term):
     """The groups in the column `by`, each of which has its own value of the parameters in `vary`.
 
-    `codes` gives the place of each row's group among the `labels`, or in a log that of each
-    system's.
+    `codes` holds an index into `labels` for each row of life data, or for each system of a log.
     """
 
     by: str
@@ -36,7 +35,7 @@ class Groups(Term):
     def of(
         cls, data: Dataset, dists: Distributions, by: Any, pooling: Any, vary: Any
     ) -> Self | None:
-        """Check a factory's `by`, `pooling` and `vary` arguments."""
+        """Build the groups from a factory's `by`, `pooling` and `vary`; None if `by` is None."""
         names = tuple(vary) if isinstance(vary, Iterable) and not isinstance(vary, str) else (vary,)
         if by is None:
             if pooling is not None or names != ("scale",):
@@ -96,7 +95,7 @@ class Groups(Term):
 
 
 def with_hyperparameters(parameters: dict[str, Parameter]) -> dict[str, Parameter]:
-    """The parameters, and the centre and the spread of the groups for each that is pooled."""
+    """Return the parameters, plus a centre and a spread for each one that is partially pooled."""
     found = dict(parameters)
     for name, each in sorted(item for item in parameters.items() if item[1].role == "pooled"):
         dims = tuple(dim for dim in each.dims if dim != Groups.dim)

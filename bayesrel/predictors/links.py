@@ -31,11 +31,14 @@ class StressLink(ABC):
         return np.zeros_like(stress)
 
     def allows(self, stress: Floats) -> Bools:
-        """Which values meet the `requirement`."""
+        """A boolean array that is true where the stress value is valid. See `requirement`."""
         return np.isfinite(stress)
 
     def switches_off(self, stress: Floats) -> Bools:
-        """Which values cause no ageing at all. Only a step of a schedule may have one."""
+        """A boolean array that is true where the stress causes no ageing, such as zero voltage.
+
+        Such a value is allowed only in a step of a schedule.
+        """
         return np.zeros(np.shape(stress), dtype=bool)
 
     @property
@@ -82,7 +85,7 @@ class Arrhenius(StressLink):
 
 @dataclass(frozen=True)
 class Eyring(Arrhenius):
-    """Arrhenius with a further factor 1/T.
+    """The Eyring relationship: life is proportional to exp(slope / (k_B T)) / T.
 
     Parameters
     ----------
@@ -142,7 +145,7 @@ LINKS |= {"inverse-power": InversePower(), "log-linear": LogLinear()}
 
 
 def get_link(link: StressLink | str) -> StressLink:
-    """The link with this name. A link itself is returned as it is."""
+    """Look up a life-stress relationship by name. A `StressLink` is returned unchanged."""
     if isinstance(link, StressLink):
         return link
     for code, known in LINKS.items():

@@ -20,17 +20,21 @@ def _named(label: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Scheduled(Stresses):
-    """Stresses that follow schedules. A unit's covariate is the number of its schedule.
+    """Stresses that change with age by step-stress schedules.
+
+    A unit's covariate is the index of the schedule that it follows.
 
     Attributes
     ----------
     labels
-        The schedules' names; one None if all units follow the same.
+        The schedules' names, or ``(None,)`` if there is one unnamed schedule for all units.
     starts, values
-        Steps by schedules, and stresses by those. A short schedule is padded with `NEVER`. The
-        values are NaN in a gap between two steps.
+        `starts` holds the steps' starting ages, with one row per step and one column per schedule.
+        Shorter schedules are padded with `NEVER`. `values` holds the stresses, with the axes
+        stress, step and schedule, and is NaN in a gap between two steps.
     last_ends
-        Where the table says that each schedule ends, or else infinity. The last step goes on.
+        Each schedule's stated end age, or infinity if it has none. The last step is assumed to
+        continue past that age.
     """
 
     labels: tuple[Any, ...]
@@ -42,7 +46,7 @@ class Scheduled(Stresses):
 
     @classmethod
     def following(cls, stresses: Stresses, source: Any) -> "Scheduled":
-        """These stresses under a user's table of steps, which is checked."""
+        """Read and check the user's table of steps, and return these stresses with its schedules."""
         if not stresses.links:
             raise ModelError("A schedule is for a model with stresses: give stress= and use=.")
         found = read_schedule(source, stresses.names)
@@ -73,7 +77,11 @@ class Scheduled(Stresses):
 
     @property
     def paused(self) -> Bools:
-        """Steps by schedules: true where units don't age, in a gap or at a stress of 0."""
+        """A boolean array with one row per step and one column per schedule.
+
+        It is true where units don't age: in a gap between steps, or at zero stress under the
+        inverse power law.
+        """
         allowed = [link.allows(x) for link, x in zip(self.links.values(), self.values, strict=True)]
         return ~np.all(allowed, axis=0)
 
@@ -82,7 +90,10 @@ class Scheduled(Stresses):
         return np.vstack([self.starts[1:], np.full(len(self.labels), NEVER)])
 
     def within(self, period: float) -> "Scheduled":
-        """The one schedule as a duty cycle, which pauses from its stated end until `period`."""
+        """Turn a single schedule into one cycle of a duty cycle of length `period`.
+
+        If the schedule ends before `period`, a pause is added for the rest of the cycle.
+        """
         end = self.last_ends[0]
         if period * (1 + 1e-9) < end < np.inf:
             raise ModelError(
@@ -101,7 +112,7 @@ class Scheduled(Stresses):
         return levels
 
     def _check_failures(self, data: Any, which: Ints) -> None:
-        """Refuse a failure at an age when no life was being used up."""
+        """Raise a `DataError` if a failure is recorded during a pause, when units don't age."""
         lower, upper = np.maximum(data.lower, data.entry), data.upper
         possible = ~np.isfinite(upper)
         for running, met in zip(~self.paused, self._met(which, lower, upper), strict=True):
@@ -116,7 +127,7 @@ class Scheduled(Stresses):
             )
 
     def _followed(self, data: Any) -> Floats:
-        """The number of the schedule that each row followed."""
+        """The index of the schedule that each row of the data followed, in an array of one row."""
         named = any(str(name).strip().lower() == "schedule" for name in data.extra)
         if self.labels == (None,) or (len(self.labels) == 1 and not named):
             if named and len(data.categories("schedule")[0]) > 1:
@@ -157,7 +168,11 @@ class Scheduled(Stresses):
         return self.values[:, (self.starts < oldest) & ~self.paused]
 
     def during(self, levels: Floats, lower: Floats, upper: Floats) -> Floats:
-        """The stress values that units at these levels were under between two ages, as columns."""
+        """The stresses that some units experienced between the ages `lower` and `upper`.
+
+        `levels` holds each unit's schedule index. The result has one row per stress, and one column
+        per step that any of the units was in, leaving out pauses.
+        """
         which = levels[0].astype(int)
         met = np.zeros(self.starts.shape, dtype=bool)
         for step, units in enumerate(self._met(which, lower, upper)):
@@ -165,7 +180,7 @@ class Scheduled(Stresses):
         return self.values[:, met & ~self.paused]
 
     def _met(self, which: Ints, lower: Floats, upper: Floats) -> Iterator[Any]:
-        """For each step in turn, which of the units were in it at some time between two ages."""
+        """For each step, yield a mask of the units that were in it between `lower` and `upper`."""
         for start, end in zip(self.starts, self._ends, strict=True):
             inside = (start[which] < np.minimum(upper, NEVER)) & (end[which] >= lower)
             yield inside & ((end[which] > lower) | (lower == upper))
@@ -197,6 +212,6 @@ class Scheduled(Stresses):
 
 
 def stresses_of(stress: Any = None, use: Any = None, schedule: Any = None) -> Stresses:
-    """Check a factory's arguments of these names."""
+    """Build the stress term from a factory's `stress`, `use` and `schedule`, and check them."""
     stresses = Stresses.of(stress, use)
     return stresses if schedule is None else Scheduled.following(stresses, schedule)

@@ -16,14 +16,14 @@ from bayesrel.predictors.links import StressLink, get_link
 from bayesrel.predictors.term import Term
 from bayesrel.wording import condition
 
-# The coldest usual test, at -65 °C, is above this. Nearly every test's value in °C is below it.
+# A kelvin value below this is probably in Celsius. The coldest usual test, -65 °C, is 208 K.
 _COLDEST_KELVIN = 200
 _HUMIDITY = re.compile(r"humid|moist|percent|%|(?<![a-z])r\.?h(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Stresses(Term):
-    """The link and the use value of each stress, by name.
+    """The stresses of an accelerated model: each one's life-stress relationship and use value.
 
     Arrays of stress values have the stress as their first axis.
     """
@@ -31,7 +31,7 @@ class Stresses(Term):
     links: dict[str, StressLink] = field(default_factory=dict)
     use: dict[str, float] = field(default_factory=dict)
 
-    #: Whether each unit's stress stays as it began.
+    #: Whether each unit's stress is constant over its life.
     constant: ClassVar[bool] = True
     dim = "stress"
 
@@ -39,7 +39,7 @@ class Stresses(Term):
     def of(
         cls, stress: Mapping[str, StressLink | str] | None, use: Mapping[str, float] | None
     ) -> "Stresses":
-        """Check a factory's `stress` and `use` arguments."""
+        """Build the stress term from a factory's `stress` and `use` arguments, and check them."""
         if stress is None and use is None:
             return cls()
         if not isinstance(stress, Mapping) or not stress:
@@ -70,7 +70,7 @@ class Stresses(Term):
         return parameters | {"slope": slope} if self.links else parameters
 
     def checked(self, name: str, value: Any) -> Floats:
-        """A user's value or values of one stress, as an array."""
+        """Check the value or values that a user gave for one stress, and return them as an array."""
         if (link := self.links.get(name)) is None:
             known = ", ".join(map(repr, self.links)) or "none"
             raise ModelError(f"The model has no stress {name!r}. Its stresses: {known}.")
@@ -85,7 +85,10 @@ class Stresses(Term):
         return values
 
     def read(self, data: Dataset) -> Floats:
-        """The stresses of every row of life data, or of every system in a log."""
+        """Read and check the stress columns of the data.
+
+        The result has one row per stress, and one column per row of life data or system of a log.
+        """
         values = np.empty((len(self.links), len(data.extra)))
         for row, (name, link) in zip(values, self.links.items(), strict=True):
             row[:] = data.numeric(name)
@@ -104,7 +107,10 @@ class Stresses(Term):
         return values
 
     def offsets(self, values: Floats) -> tuple[Floats, Floats]:
-        """z(s) - z(use) of each stress, and the part of log scale that has no slope."""
+        """Return z(s) - z(use) for each stress, and the offset in log scale.
+
+        The offset is the term that no slope multiplies, such as that of Eyring's factor 1/T.
+        """
         z, log_factor = np.empty_like(values), np.zeros(values.shape[1:])
         for i, (name, link) in enumerate(self.links.items()):
             use = np.array(self.use[name])
@@ -120,7 +126,10 @@ class Stresses(Term):
         return {"z": z} if plain else {"z": z, "log_factor": log_factor}
 
     def experienced(self, levels: Floats, ages: Any) -> Floats:
-        """The stress values that units at these levels had been under by these ages, as columns."""
+        """The stresses that units at these levels had experienced by these ages.
+
+        The result has one row per stress. Under constant stress, it is `levels` itself.
+        """
         return levels
 
     def tested(self, data: Dataset) -> dict[str, Floats]:
@@ -129,7 +138,10 @@ class Stresses(Term):
         return dict(zip(self.names, map(np.unique, values), strict=True))
 
     def unit_warnings(self, name: str, tested: Floats, asked: Any = ()) -> list[str]:
-        """A warning if a stress's tested values, use value and `asked` values seem to mix units."""
+        """Return a warning if the tested, use and `asked` values of a stress seem to mix units.
+
+        It detects Celsius given as kelvin, and fractions mixed with percentages.
+        """
         given = np.append(asked, self.use[name])
         values = np.append(tested, given)
         if self.links[name].temperature_unit == "K" and values.min() < _COLDEST_KELVIN:
@@ -163,7 +175,10 @@ class Stresses(Term):
         return condition(dict(zip(self.names, level, strict=True)))
 
     def spans(self, levels: Floats) -> Floats:
-        """The range of each z over these levels, or its distance from use if it has one value."""
+        """The range of each transformed stress z over these levels.
+
+        A stress with only one level gets its distance from the use condition, or 1 if that is 0.
+        """
         if not self.links:
             return np.zeros(0)
         z = self.offsets(self.experienced(levels, np.inf))[0]

@@ -10,7 +10,7 @@ from bayesrel.distributions.parameters import Parameter
 
 
 class Term(ABC):
-    """Some columns of the data, and the coefficients by which they change a distribution."""
+    """One term of a linear predictor: some covariates in the data, and their coefficients."""
 
     #: The dim of its coefficients, and the key of its values among a unit's covariates.
     dim: ClassVar[str]
@@ -23,15 +23,18 @@ class Term(ABC):
     @property
     @abstractmethod
     def record(self) -> dict[str, Any]:
-        """The factory's arguments that make this term again, as JSON holds them."""
+        """The factory arguments that rebuild this term, in a form that can be saved as JSON."""
 
     @abstractmethod
     def declare(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
-        """The parameters of a model that has this term, given those of one that doesn't."""
+        """Return the model's parameters with those that this term adds or changes."""
 
     @abstractmethod
     def read(self, data: Dataset) -> Array:
-        """Its covariates. The last axis runs along the rows of life data, or a log's systems."""
+        """Read this term's covariates from the data.
+
+        The last axis runs over the rows of life data, or over the systems of an event log.
+        """
 
     @abstractmethod
     def columns(self, covariates: Array) -> dict[str, Array]:
