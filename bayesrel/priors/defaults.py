@@ -26,14 +26,17 @@ from bayesrel.priors.variables import (
     Slot,
 )
 
-# The cautious prior on H is worth this share of one unit's time on test.
+# The gamma prior on the cumulative hazard H is worth this fraction of one unit's time on test.
 _EXPOSURE = 0.01
 #: The variable that a prior is stated on, the name of its PyMC distribution, and its arguments.
 _Default = tuple[str, str, Any]
 
 
 def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
-    """Every element of the model's parameters, with no prior yet. A simplex of one cell is 1."""
+    """Yield a `Slot` with no prior for each element of the model's parameters.
+
+    A probability vector with only one possible entry is fixed at 1.
+    """
     coords, reference = likelihood.coords, likelihood.summary.reference()
     for each in with_hyperparameters(likelihood.declared).values():
         sizes, is_simplex = [len(coords[dim]) for dim in each.dims], each.link is SIMPLEX
@@ -48,7 +51,7 @@ def open_slots(likelihood: Likelihood) -> Iterator[Slot]:
 
 
 def slots_for(likelihood: Likelihood, given: Any) -> tuple[Slot, ...]:
-    """Every element with its prior: the user's where one is `given`, and otherwise the default."""
+    """Return a `Slot` for each parameter element, with the `given` prior or else the default."""
     slots = apply_priors(list(open_slots(likelihood)), given, likelihood.coords)
     shapes = [x for x in slots if x.declared.base == "shape" and x.declared.role != "spread"]
     given_shapes = [x for x in shapes if not x.default]
@@ -82,7 +85,9 @@ def _reference_age(data: DataSummary, slot: Slot, group: int | None) -> float:
 
 
 def _median_group(data: DataSummary, slot: Slot) -> int | None:
-    """The group whose reference age is the median one, unless that is the age of all the data.
+    """The index of the group with the median reference age, for the prior on a pooled scale.
+
+    It is None if that age is also the reference age of all the data.
 
     The oldest age is the longest-lived group's, and may lie far out in the centre's tail.
     """
@@ -111,12 +116,12 @@ def _on_other(likelihood: Likelihood, slot: Slot) -> _Default:
 
 
 def _on_life(data: DataSummary, slot: Slot, group: int | None, shapes: list[Slot]) -> _Default:
-    """The default prior for a scale. `shapes` are those that the user gave a prior or a value."""
+    """The default prior for a scale. `shapes` holds the shapes with a user's prior or value."""
     design, dist, j, reference = data.design, slot.dist, slot.component, data.reference(group)
     count = len(design.distributions)
     on_scale = TEST_SCALE if design.stresses.links else slot.parameter
-    # Groups whose units all failed may differ by many times a narrow distribution's own scatter,
-    # and then a prior on H would hold their centre far too tightly.
+    # When nearly all units have failed, the groups may differ by far more than the scatter within a
+    # group. A prior on H would then constrain their centre far too tightly.
     all_failed = slot.declared.role == "centre" and reference.share_failed * count > 0.9
     if not dist.parts[0].has_quantiles or (all_failed and not dist.is_defective):
         return on_scale, "LogNormal", {"mu": np.log(reference.age), "sigma": 3}
@@ -136,18 +141,19 @@ def _on_life(data: DataSummary, slot: Slot, group: int | None, shapes: list[Slot
         return CUMHAZ, "Gamma", {"alpha": failures, "beta": _EXPOSURE * watched / reference.age}
     if count == 1:
         return LOG_CUMHAZ, "Normal", {"mu": min(-1, np.log(reference.share_failed) + 3), "sigma": 3}
-    # Masking can leave a component with no failure surely its own, and then this prior alone
-    # bounds its scale. However rare its failures, the prior adds less than one to them.
+    # Masking can leave a component with no confirmed failure, and then only this prior bounds its
+    # scale. However rare its failures, the prior is worth less than one more failure.
     # docs/validation.md measures the intervals that result.
     mu = min(-0.5, np.log(reference.share_failed) + 1.5, np.log(reference.own_shares[j]) + 3.6)
     return LOG_CUMHAZ, "Normal", {"mu": mu, "sigma": 2}
 
 
 def _prior_failures(shape: Slot) -> float:
-    """How many failures the default prior on life is worth, given the user's prior on the shape.
+    """The number of pseudo-failures in the default gamma prior on the cumulative hazard.
 
-    It is 1 where the shape is known, as in classical confidence bounds. It falls as the shape's
-    prior widens, to about what the usual default is worth, and is then 0.
+    It depends on the user's prior for the shape. It is 1 for a known shape, which matches classical
+    (Weibayes) confidence bounds, and falls to 0.2 as that prior widens. For a still wider prior it
+    is 0, which means that the usual default prior applies instead.
     """
     if not isinstance(shape.prior, Prior):
         return 1.0

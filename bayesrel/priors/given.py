@@ -67,7 +67,10 @@ def _meaning(key: Any, slots: list[Slot]) -> tuple[Parameter, str]:
 
 
 def _leaves(entry: Any, names: Names, shares: list[str]) -> Iterator[tuple[Names, Any]]:
-    """Each prior in a nested dict, with the keys that lead to it. Fixed shares are one prior."""
+    """Yield each prior in a nested dict, with the keys that lead to it.
+
+    A dict of fixed probabilities, such as a mixture's weights, counts as one prior.
+    """
     if isinstance(entry, Mapping) and not (shares and all(map(np.isscalar, entry.values()))):
         for name, inner in entry.items():
             yield from _leaves(inner, (*names, str(name)), shares)
@@ -78,7 +81,7 @@ def _leaves(entry: Any, names: Names, shares: list[str]) -> Iterator[tuple[Names
 def _matches(
     slots: list[Slot], declared: Parameter, names: Names, coords: Coords, where: str
 ) -> list[int]:
-    """The places of the slots of a parameter that have all of these coordinates."""
+    """The indices of the parameter's slots that match all the labels in `names`."""
     found = [i for i, slot in enumerate(slots) if slot.declared is declared]
     dims = declared.dims[:-1] if declared.link is SIMPLEX else declared.dims
     labels = {dim: [str(label) for label in coords[dim]] for dim in dims}
@@ -101,7 +104,7 @@ def _matches(
 
 
 def _checked(slot: Slot, where: str) -> Slot:
-    """The slot, if its prior or fixed value suits the parameter's range."""
+    """Return the slot, or raise if its prior or fixed value doesn't suit the parameter's range."""
     prior, link = slot.prior, slot.link
     kind = {0.0: "positive" if link.high > 1 else "between 0 and 1"}.get(link.low, "finite")
     if isinstance(prior, Prior):
@@ -124,7 +127,10 @@ def _checked(slot: Slot, where: str) -> Slot:
 
 
 def _checked_shares(slot: Slot, where: str, labels: list[str]) -> Slot:
-    """The slot of a simplex, with a Dirichlet prior or fixed values in the model's order."""
+    """Check the Dirichlet prior or fixed values of a probability vector, and return its slot.
+
+    The values are put in the order of the model's `labels`.
+    """
     prior, own = slot.prior, [labels[i] for i in slot.members]
     dirichlet = isinstance(prior, Prior) and prior.name == "Dirichlet"
     values = prior.arguments["a"] if dirichlet else prior

@@ -81,7 +81,7 @@ class Prior:
 
 
 def known_prior(name: str, arguments: dict[str, Any], statement: str = "") -> Prior:
-    """A prior that needs no checking, since it is a default or was checked before it was saved."""
+    """Create a `Prior` without validation, for a default prior or one loaded from a saved fit."""
     prior = Prior.__new__(Prior)
     prior.name, prior._statement = name, statement
     prior.arguments = {key: _numbers(name, key, value) for key, value in arguments.items()}
@@ -121,7 +121,7 @@ def _numbers(name: str, key: str, value: Any) -> float | tuple[float, ...]:
 
 
 def pymc_distribution(prior: Prior, **keywords: Any) -> Any:
-    """The prior as a PyMC distribution that belongs to no model."""
+    """The prior as an unregistered PyMC distribution, as made by ``.dist()``."""
     arguments = {key: np.array(value) for key, value in prior.arguments.items()}
     return getattr(pm, prior.name).dist(**arguments, **keywords)
 
@@ -180,7 +180,7 @@ def exceeds_range(prior: Prior, link: Link) -> bool:
     """Whether the prior gives weight to values outside a parameter's range."""
     if link.low < 0 or prior.name in ("Dirichlet", "Beta"):
         return False
-    # These are the usual ones, and are spared the graph.
+    # These common priors are known to be positive, which saves evaluating their density.
     positive = prior.name in ("LogNormal", "InverseGamma", "Gamma", "HalfNormal")
     return (link.high == 1 and _reaches(prior, 1, 1)) or (not positive and _reaches(prior, 0, -1))
 

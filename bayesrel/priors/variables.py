@@ -37,15 +37,15 @@ if TYPE_CHECKING:
 #: The variable of a default prior on life: log H at the reference point. Unlike the scale, it is
 #: nearly independent of the shape when failures are few, so NUTS meets no funnel.
 LOG_CUMHAZ = "log_cumhaz"
-#: H itself, where the default is the cautious one of a demonstration test.
+#: The cumulative hazard H itself, for the conservative default prior of a demonstration test.
 CUMHAZ = "cumhaz"
 #: The scale at the reference stress level.
 TEST_SCALE = "test_scale"
 #: A mode's median life.
 MEDIAN = "median"
-#: A threshold over the earliest age that it can't be.
+#: A threshold as a fraction of its upper limit, which is the age of the first failure.
 FRACTION = "threshold_fraction"
-#: A group's value, which has no prior of its own but the spread about a centre.
+#: A group's value under partial pooling. Its prior comes from the centre and the spread.
 POOLED = "offset"
 _LINKS = {LOG_CUMHAZ: IDENTITY, FRACTION: LOGIT}
 #: The name of a B-life, such as "B10", by which that percentage has failed.
@@ -56,22 +56,25 @@ B_LIFE = re.compile(r"[Bb](\d+(?:\.\d+)?)")
 class Slot:
     """One element of a parameter, such as the pump's shape, with its prior or its fixed value.
 
-    A simplex, such as a mixture's weights, is one element.
+    A probability vector (a simplex), such as a mixture's weights, counts as one element.
 
     Attributes
     ----------
     at
-        Its place along each dim of its parameter, but for the one that shares run along.
+        Its index along each dimension of its parameter, except the last one of a simplex.
     variable
-        What the prior is on: the parameter, a B-life, or one of this module's names.
+        The variable that the prior is stated on: the parameter itself, a B-life such as "B10", or
+        one of this module's constants, such as `LOG_CUMHAZ`.
     prior
         A distribution, the fixed value, or None for `POOLED`.
     reference
-        The reference age, and then the stress level, at which such a variable is measured.
+        The reference age followed by the reference stress values. Variables such as `LOG_CUMHAZ`
+        are defined at that point.
     members
-        For a simplex, the places along that last dim whose shares can be above 0.
+        For a simplex, the indices of the entries that can be above 0.
     owners
-        By component, the distributions that have it; for a mode, that mode's family.
+        Maps the index of each component that has this element to its distribution, or for a failure
+        mode to that mode's family.
     """
 
     declared: Parameter
@@ -96,12 +99,12 @@ class Slot:
 
     @property
     def dist(self) -> LifeDistribution:
-        """The distribution that has it; for a mode, that mode's family."""
+        """The distribution that this element belongs to, or for a failure mode that mode's family."""
         return next(iter(self.owners.values()))
 
     @property
     def component(self) -> int:
-        """The number of its component, which is 0 if all share it."""
+        """The index of this element's component, or 0 if all components share it."""
         return self.place("component") or 0
 
     @property
@@ -136,9 +139,9 @@ class Slot:
         return dict(zip(self.declared.dims, self.at, strict=False)).get(dim)
 
     def prior_draws(self, size: int = 4000) -> Floats:
-        """Draws of the variable that are within its range, the same on every call.
+        """Reproducible draws from the prior, without those outside the variable's valid range.
 
-        For a simplex, they are of its first share.
+        For a probability vector, they are draws of its first entry.
         """
         prior = self.prior
         if self.members:
@@ -149,7 +152,7 @@ class Slot:
 
 
 def by_distribution(slots: Iterable[Slot]) -> list[list[Slot]]:
-    """The slots in lists, each of which has one parameter and one distribution."""
+    """Group the slots into lists that share the same parameter and the same distribution."""
     found: dict[Hashable, list[Slot]] = {}
     for slot in slots:
         found.setdefault((slot.parameter, slot.dist), []).append(slot)
@@ -157,9 +160,12 @@ def by_distribution(slots: Iterable[Slot]) -> list[list[Slot]]:
 
 
 class Elements:
-    """Some elements of one parameter, with the values that the other parameters have there.
+    """A view of the parameter values that apply to some slots of one parameter.
 
-    Arrays run along the slots unless there is only one, and then along any draws.
+    For example, if the slots are two components' scales, ``elements["shape"]`` gives those
+    components' log shapes. It converts between a parameter and the variable that its prior is
+    stated on. An array's first axis is the slot, unless there is only one, and its last is the
+    draw, if there are draws.
     """
 
     def __init__(self, spec: "ModelSpec", slots: Sequence[Slot], parameters: Parameters) -> None:
@@ -186,14 +192,14 @@ class Elements:
     def log_reference(self) -> Array:
         """The log of each element's reference age."""
         logs = np.log([slot.reference[0] for slot in self.slots])
-        # As an array, it stays a float64 in a graph, and so is data, not structure.
+        # A 0-d array stays float64 in a graph, so its value doesn't change the graph's structure.
         if len(logs) == 1:
             return logs.reshape(())
         return self.spec.design.over_draws(logs, self.parameters)
 
     @property
     def log_used(self) -> Array:
-        """The log of the reference age as an equivalent age in use, counted from any threshold."""
+        """The log reference age, converted to the use condition and less any threshold."""
         design, used = self.spec.design, self.log_reference
         if design.stresses.links:
             references = [slot.reference for slot in self.slots]
@@ -215,7 +221,7 @@ class Elements:
 
     @property
     def shapes(self) -> list[Array]:
-        """The family's shapes."""
+        """The family's shape parameters at these elements, on their natural scales."""
         return self.family.shapes_in(self)
 
     def scale_at(self, log_cumhaz: Array) -> Array:
@@ -232,7 +238,10 @@ class Elements:
         return -self.family.log_time(np.array(slot.b_level), *self.shapes)
 
     def parameter(self, value: Array) -> Array:
-        """The parameter on its link's scale, given its variable. `CUMHAZ` is given as its log."""
+        """Convert a value of the prior's variable, such as a B10 life, to the parameter.
+
+        The result is on the parameter's link scale. For `CUMHAZ`, `value` must be log H.
+        """
         slot = self.slots[0]
         if slot.variable in (LOG_CUMHAZ, CUMHAZ):
             return self.scale_at(value)
@@ -243,8 +252,8 @@ class Elements:
 def value_of(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
     """The value of the variable that a slot's prior is stated on, and its log Jacobian.
 
-    The derivative is by the parameter itself if that is positive, and otherwise by its link's
-    scale. For a simplex, the value is that of its first share.
+    The Jacobian is with respect to the parameter itself if that has a log link, and otherwise with
+    respect to its value on the link scale. For a simplex, the value is that of its first entry.
     """
     if slot.members:
         shares = parameters[slot.parameter][slot.at][list(slot.members)]
