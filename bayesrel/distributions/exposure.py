@@ -41,12 +41,12 @@ class Exposure(ABC):
 
     @property
     def breaks(self) -> Array | None:
-        """The log ages at which the stress changes, along the first axis; None if it is constant."""
+        """The log ages at which the stress changes, along the first axis; None if it never does."""
         return None
 
     @property
     def stops(self) -> Array:
-        """True where the last step is a pause, so that a unit which reaches it never fails."""
+        """True where the schedule ends in a pause, so that a unit which gets there never fails."""
         return False
 
     def smoothed(self) -> "Exposure":

@@ -104,7 +104,7 @@ class Parameters(dict[str, Array]):
         return int(self["scale"].shape[-1])
 
     def take(self, index: Any) -> "Parameters":
-        """Select sets of values by indexing the last axis. With None, add a last axis of length 1."""
+        """Select sets of values by indexing the last axis. None adds a last axis of length 1."""
         return Parameters({name: np.asarray(values)[..., index] for name, values in self.items()})
 
     def thinned(self, most: int) -> "Parameters":
@@ -112,5 +112,5 @@ class Parameters(dict[str, Array]):
         return self.take(np.linspace(0, self.size - 1, min(self.size, most)).round().astype(int))
 
     def but(self, **values: Array) -> "Parameters":
-        """A copy in which these parameters have other values."""
+        """A copy with the given parameters' values replaced."""
         return Parameters({**self, **values})

@@ -74,7 +74,7 @@ class SeriesSystem:
         return replace(self, exposure=self.exposure and self.exposure.smoothed())
 
     def equivalent_age(self, log_age: Array) -> Array:
-        """Each component's log equivalent age at the use condition, given a log age under stress."""
+        """Convert a log age under stress to each component's log age at the use condition."""
         return self.exposure.forward(log_age)[0] if self.exposure else log_age
 
     def actual_age(self, log_used: Array) -> Array:
