@@ -109,7 +109,7 @@ class Design:
         return {term.dim: term.read(data) for term in self.terms}
 
     def matrix(self, covariates: Arrays) -> dict[str, Array]:
-        """The design matrix for these covariates. If they omit stress, the use condition applies."""
+        """The design matrix for these covariates. Without stresses, the use condition applies."""
         columns = (x.columns(covariates[x.dim]) for x in self.terms if x.dim in covariates)
         return {name: values for each in columns for name, values in each.items()}
 

@@ -46,7 +46,7 @@ class Scheduled(Stresses):
 
     @classmethod
     def following(cls, stresses: Stresses, source: Any) -> "Scheduled":
-        """Read and check the user's table of steps, and return these stresses with its schedules."""
+        """Read and check the user's table of steps, and attach its schedules to these stresses."""
         if not stresses.links:
             raise ModelError("A schedule is for a model with stresses: give stress= and use=.")
         found = read_schedule(source, stresses.names)

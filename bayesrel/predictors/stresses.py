@@ -70,7 +70,7 @@ class Stresses(Term):
         return parameters | {"slope": slope} if self.links else parameters
 
     def checked(self, name: str, value: Any) -> Floats:
-        """Check the value or values that a user gave for one stress, and return them as an array."""
+        """Check a user's value or values for one stress, and return them as an array."""
         if (link := self.links.get(name)) is None:
             known = ", ".join(map(repr, self.links)) or "none"
             raise ModelError(f"The model has no stress {name!r}. Its stresses: {known}.")
