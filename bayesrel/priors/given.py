@@ -23,7 +23,7 @@ Coords = Mapping[str, list[Any]]
 
 
 def apply_priors(slots: list[Slot], given: Any, coords: Coords) -> list[Slot]:
-    """The slots, with the user's priors and fixed values assigned to those that they name."""
+    """Assign the user's priors and fixed values to the parameter elements that they name."""
     if given is None:
         return slots
     if not isinstance(given, Mapping):

@@ -99,7 +99,7 @@ class Slot:
 
     @property
     def dist(self) -> LifeDistribution:
-        """The distribution that this element belongs to, or for a failure mode that mode's family."""
+        """The distribution that this element belongs to; for a failure mode, that mode's family."""
         return next(iter(self.owners.values()))
 
     @property
@@ -229,7 +229,10 @@ class Elements:
         return self.log_used - self.family.log_time(log_cumhaz, *self.shapes)
 
     def offset(self) -> Array:
-        """log(parameter / variable), for a variable that is proportional to its parameter."""
+        """log(parameter / variable), where the prior's variable is proportional to the parameter.
+
+        For example, a B10 life is the scale times a factor that depends only on the shape.
+        """
         slot = self.slots[0]
         if slot.variable == TEST_SCALE:
             return self.log_used - self.log_reference
@@ -250,7 +253,7 @@ class Elements:
 
 
 def value_of(spec: "ModelSpec", slot: Slot, parameters: Parameters) -> tuple[Array, Array]:
-    """The value of the variable that a slot's prior is stated on, and its log Jacobian.
+    """Return the value of the variable that an element's prior is on, and the log Jacobian.
 
     The Jacobian is with respect to the parameter itself if that has a log link, and otherwise with
     respect to its value on the link scale. For a simplex, the value is that of its first entry.
@@ -290,7 +293,7 @@ def log_prior(spec: "ModelSpec", parameters: Parameters, *, as_stated: bool = Fa
 
 
 def describe_prior(spec: "ModelSpec", slot: Slot) -> str:
-    """A slot's prior in words."""
+    """Describe one parameter element's prior or fixed value in words, for reports."""
     name, link = slot.parameter, slot.link
     if slot.variable == POOLED:
         scale = "log" if link is LOG else "logit"
