@@ -15,7 +15,7 @@ from bayesrel.likelihoods.records import Records
 from bayesrel.likelihoods.summary import DataSummary
 from bayesrel.predictors.design import Arrays, Design
 
-# Records times sets of values in one call: more would only leave the processor's cache.
+# The most hazard evaluations in one block. Larger blocks don't fit the processor's cache.
 _AT_ONCE = 200_000
 
 
@@ -25,9 +25,11 @@ class Vocabulary(NamedTuple):
     Attributes
     ----------
     model, unit, event
-        What follows the family's name in a title, what has the fitted life, and what is counted.
+        The word after the family's name in a title, the word for the item whose life is fitted, and
+        the word for the events that are counted.
     is_log
-        Whether systems stay in service after an event.
+        Whether the data are an event log of repairable systems, which stay in service after an
+        event.
     renews
         Whether each life ends at its event, so that a B10 life is worth quoting.
     """
@@ -60,7 +62,7 @@ class Likelihood(ABC):
     smooth
         False if `pointwise` can't be computed, so that only label swapping can fit the model.
     prefers_swapping
-        True if it can be, but so slowly that the default fit should swap labels all the same.
+        True if `pointwise` is so slow that the default fit should use label swapping anyway.
     approximate
         True if `pointwise` is an approximation. It is NaN wherever that breaks down.
     notes, about_lives
@@ -68,7 +70,7 @@ class Likelihood(ABC):
     """
 
     name, dim, vocabulary = "life", "record", Vocabulary()
-    #: The error of `of`, for a likelihood of another class.
+    #: The message that `of` raises when it is given a likelihood of another class.
     refusal: ClassVar[str] = "This kind of data doesn't support {question}."
     observed: Floats
     weights: Floats
@@ -84,7 +86,10 @@ class Likelihood(ABC):
 
     @classmethod
     def of(cls, likelihood: "Likelihood", question: str) -> Self:
-        """A likelihood as an instance of this class, for a question that only those answer."""
+        """Return `likelihood` if it is an instance of this class, and otherwise raise.
+
+        `question` names the feature that needs this class, for the error message.
+        """
         if not isinstance(likelihood, cls):
             raise ModelError(cls.refusal.format(question=question))
         return likelihood
@@ -98,21 +103,21 @@ class Likelihood(ABC):
 
     @abstractmethod
     def simulate(self, rng: np.random.Generator, parameters: Parameters) -> Floats:
-        """A new value of `observed`, for predictive sampling."""
+        """Simulate a new array like `observed` at these parameters, for predictive sampling."""
 
     @property
     @abstractmethod
     def lives(self) -> Records:
-        """The failures and suspensions that the data show with no help from a model."""
+        """The failures and suspensions that can be read directly from the data, without a model."""
 
     @cached_property
     def summary(self) -> DataSummary:
-        """What default priors and starting values are based on."""
+        """The summary of the data on which default priors and starting values are based."""
         return DataSummary(self.design, self.lives)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The constructor's further keywords, as JSON can hold them."""
+        """The constructor's extra keyword arguments, in a form that can be saved as JSON."""
         return {}
 
     @property
@@ -122,7 +127,10 @@ class Likelihood(ABC):
 
     @property
     def structure(self) -> Hashable:
-        """All that the graph depends on but numbers. Equal structures share compiled code."""
+        """A hashable key of everything that determines the graph, apart from numeric values.
+
+        Likelihoods with equal keys share compiled code.
+        """
         return self.design.structure, tuple(self.arrays)
 
     @property
@@ -132,15 +140,15 @@ class Likelihood(ABC):
 
     @property
     def coords(self) -> dict[str, list[Any]]:
-        """The coordinates of their dims."""
+        """The labels along each of the parameters' dimensions."""
         return self.design.coords
 
     def possible(self, name: str) -> Bools | bool:
-        """Which shares of a simplex can be above 0."""
+        """Which entries of the named probability vector can be above 0. True means all of them."""
         return True
 
     def under(self, design: Design) -> "Likelihood":
-        """The same data's likelihood with other distributions or groups."""
+        """The likelihood of the same data under another design, such as with other groups."""
         return type(self)(self.data, design, **self.settings)
 
     @cached_property
@@ -149,7 +157,7 @@ class Likelihood(ABC):
         return self.design.stresses.spans(self.design.stresses.read(self.data))
 
     def logp(self, parameters: Parameters, weights: Array, arrays: Arrays) -> Array:
-        """The log-likelihood of each value of `observed`, for all its units."""
+        """Each record's log-likelihood: that of one unit, times the record's number of units."""
         return weights * self.pointwise(parameters, arrays)
 
     @property
@@ -162,35 +170,44 @@ class Likelihood(ABC):
 
     @np.errstate(all="ignore")
     def table(self, sets: Parameters, summed: Array | None = None) -> Array:
-        """`pointwise` at several sets of values: records by sets, or a matrix times that."""
+        """Evaluate `pointwise` at several sets of parameter values.
+
+        The result has one row per record and one column per set. If `summed` is given, the result
+        is ``summed @ table``, which is computed in blocks to save memory.
+        """
         parts = min(sets.size, 1 + int(sets.size * self.cost) // _AT_ONCE)
         blocks = (self._of_sets(sets.take(i)) for i in np.array_split(range(sets.size), parts))
         return np.concatenate([x if summed is None else summed @ x for x in blocks], axis=-1)
 
     def totals(self, sets: Parameters) -> Array:
-        """The whole log-likelihood at several sets of values."""
+        """The total log-likelihood at each of several sets of parameter values."""
         return self.table(sets, self.weights)
 
     def condensed(self, fineness: int = 0, fewest: int = 6000) -> "Likelihood":
-        """Nearly the same function of the parameters from far fewer records, or else itself.
+        """An approximation of this likelihood that uses far fewer, weighted records.
 
-        Each step in `fineness` keeps more records, and under `fewest` are left as they are.
+        A higher `fineness` keeps more records. The likelihood itself is returned if it can't be
+        condensed, or if it has under `fewest` records.
         """
         return self
 
     def unidentified(self, fixed: Parameters) -> list[identifiability.Unidentified]:
-        """What the data can't identify. `fixed` has NaN wherever a value is to be estimated."""
+        """List the identifiability problems of these data.
+
+        `fixed` holds the fixed parameter values, and NaN for each value that is estimated.
+        """
         return identifiability.unidentified(self.design, self.summary.lives, fixed)
 
     def guesses(self) -> list[dict[str, Array]]:
-        """Further starting values, where the usual ones may lead to a false maximum."""
+        """Extra starting values, for models where the usual ones may miss the highest maximum."""
         kinds = {type(dist): dist for dist in self.design.distributions}
         return [start for dist in kinds.values() for start in dist.starting_values(self.summary)]
 
     def warnings(self, parameters: Parameters, covariance: Callable[[], Array] | None) -> list[str]:
-        """Warnings that only this kind of data gives, at the fitted values.
+        """The warnings that are specific to this kind of data, at the fitted parameter values.
 
-        `covariance` gives the fit's, over every element of `declared` in order, with zeros for a
-        fixed one. It is None where the fit doesn't rest on `pointwise`.
+        `covariance` is a function that returns the fit's covariance matrix for all elements of
+        `declared` in order, with zeros for fixed ones. It is None if the fit didn't use
+        `pointwise`.
         """
         return []

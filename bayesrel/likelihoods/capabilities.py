@@ -1,6 +1,7 @@
-"""What a likelihood may offer beyond its core. It inherits from each class that it implements.
+"""Optional features of a likelihood: forecasts, the bootstrap, comparison and goodness of fit.
 
-Callers use ``isinstance`` where they can do without, and `Likelihood.of` where they can't.
+A likelihood inherits from the class of each feature that it supports. Callers test with
+``isinstance`` if the feature is optional for them, and call `Likelihood.of` if they require it.
 """
 
 from abc import abstractmethod
@@ -18,9 +19,9 @@ from bayesrel.likelihoods.base import Likelihood
 from bayesrel.likelihoods.predictive import PredictiveCheck
 from bayesrel.predictors.design import Arrays
 
-#: The largest count that a forecast holds for one system. Those of all systems then still add up.
+#: The cap on one system's forecast count, so that the sum over all systems can't overflow.
 MOST_EVENTS = 10**12
-# The counts that a forecast may simulate in one future, and in all its futures together.
+# The most counts that a forecast may simulate for one draw, and for all draws together.
 _MOST_IN_ONE_FUTURE, _MOST_SIMULATED = 20_000_000, 10**10
 #: Simulated counts in blocks of draws, and their coordinates. See `SupportsForecast.forecast`.
 Futures = tuple[Iterator[Array], dict[str, list[Any]]]
@@ -28,12 +29,12 @@ Futures = tuple[Iterator[Array], dict[str, list[Any]]]
 
 @dataclass(frozen=True)
 class ForecastRequest:
-    """What a forecast is asked about.
+    """The settings of a forecast of future failures.
 
     Attributes
     ----------
     horizons
-        Rising times from now. Counts are cumulative along them.
+        The times from now to forecast to, in increasing order. Counts are cumulative over them.
     warranty
         The age past which a failure isn't counted.
     shipments
@@ -46,7 +47,10 @@ class ForecastRequest:
     shipments: tuple[tuple[float, Any], ...] = ()
 
     def check_size(self, things: float, what: str, draws: int) -> None:
-        """Refuse to follow so many things to every horizon in each draw."""
+        """Raise a `ModelError` if the forecast would be too large to simulate.
+
+        `things` is the number of items to simulate, and `what` names them in the message.
+        """
         most = min(_MOST_IN_ONE_FUTURE, _MOST_SIMULATED // draws)
         if things * len(self.horizons) > most:
             raise ModelError(
@@ -61,10 +65,11 @@ class SupportsForecast(Likelihood):
 
     @abstractmethod
     def forecast(self, draws: Parameters, request: ForecastRequest, rng: Generator) -> Futures:
-        """Counts in one simulated future a draw, and the coordinates of all axes but the last two.
+        """Simulate future failure counts, once for each draw of the parameters.
 
-        Those are the horizon and the draw. The counts come a block of draws at a time, and one
-        that would be above `MOST_EVENTS` may be cut off there.
+        Return an iterator of count arrays, each for a block of draws, and the coordinates of their
+        leading axes. The last two axes are the horizon and the draw. A count may be capped at
+        `MOST_EVENTS`.
         """
 
 
@@ -73,7 +78,7 @@ class SupportsBootstrap(Likelihood):
 
     @property
     def strata(self) -> Ints:
-        """Each record's stratum, numbered from 0. The test plan fixed how many units one has."""
+        """Each record's stratum, numbered from 0. Resampling keeps each stratum's size fixed."""
         return np.zeros(len(self.weights), dtype=np.intp)
 
     @property
@@ -91,14 +96,15 @@ class SupportsBootstrap(Likelihood):
 
 
 class SupportsComparison(Likelihood):
-    """Data on which different fits can be ranked.
+    """A likelihood whose fits can be compared with other fits of the same data.
 
     Attributes
     ----------
     observes
-        What the likelihood is the probability of, in words. Only like likelihoods can be ranked.
+        What the likelihood is the probability of, in words. Fits can be compared only if this is
+        the same.
     error
-        About the most by which an approximation lowers the whole log-likelihood.
+        A rough upper bound on how far an approximation lowers the total log-likelihood.
     """
 
     observes: str
@@ -106,26 +112,26 @@ class SupportsComparison(Likelihood):
 
     @abstractmethod
     def outcomes(self) -> Floats:
-        """A row for each record that identifies what was seen, so that fits can be matched."""
+        """One row per record that describes what was observed, to check that fits share data."""
 
     def unmerged(self) -> tuple[Ints, Floats]:
-        """The record and the units of each entry of the data, in the user's order."""
+        """The record index and the unit count of each entry of the data, in the original order."""
         return np.arange(len(self.weights)), self.weights
 
     def rows_of_table(self, sets: Parameters, records: Ints) -> Array:
-        """Some rows of `table`, in rising order."""
+        """The rows of `table` for these records, whose indices must be in increasing order."""
         return self.table(sets)[records]
 
 
 class SupportsGoodnessOfFit(Likelihood):
-    """Data whose events can be counted against those that a fit expects.
+    """A likelihood whose observed event counts can be compared with those that a fit predicts.
 
     An entry is a row of the data's other columns, `extra`: a row of life data, or a log's system.
     """
 
     @abstractmethod
     def predictive(self, draws: Parameters) -> PredictiveCheck:
-        """The events in some bands of age, beside those that these draws would have produced."""
+        """A posterior predictive check of the number of events in each of several age bands."""
 
     @abstractmethod
     def residuals(self, parameters: Parameters) -> tuple[Array, Array]:
@@ -137,4 +143,7 @@ class SupportsGoodnessOfFit(Likelihood):
 
     @abstractmethod
     def leaks_outcome(self, codes: Ints) -> bool:
-        """Whether a column with these levels leaks the outcome."""
+        """Whether a column is determined by the outcome, and so can't be used as a covariate.
+
+        `codes` gives each entry's level in that column.
+        """

@@ -44,7 +44,10 @@ NO_FAILURE = Unidentified(
 
 
 def unidentified(design: Design, records: Records, fixed: Parameters) -> list[Unidentified]:
-    """All that these records can't identify. `fixed` has NaN for each value that is estimated."""
+    """List the identifiability problems of these records under this design.
+
+    `fixed` holds the fixed parameter values, and NaN for each value that is estimated.
+    """
     if not records.failed.any():
         return [NO_FAILURE]
     plain = len(design.distributions) == 1 and not design.groups and not design.stresses.links
@@ -84,7 +87,7 @@ def _without_failures(design: Design, failures: Records, lives: list[int], free:
 
 
 def _masked_together(design: Design, failures: Records, lives: list[int]) -> Problems:
-    """The components that are always masked together, or failing that, mostly so."""
+    """Report components that are always masked together, or else those that usually are."""
     alike: dict[bytes, list[str]] = {}
     names = [repr(name) for name in design.components]
     lives = [j for j in lives if len(names) > 1 and failures.candidates[j].any()]
@@ -107,7 +110,10 @@ def _masked_together(design: Design, failures: Records, lives: list[int]) -> Pro
 
 
 def _slope_problems(design: Design, failures: Records, lives: list[int], free: Array) -> Problems:
-    """The slopes whose failures are at too few stress levels, or failing that, on too few steps."""
+    """Report slopes that can't be estimated, because the failures span too few stress levels.
+
+    If there are none, report those whose failures all came on schedule steps with the same stress.
+    """
     stresses, levels, steps = design.stresses, [], []
     apart = design.groups and design.groups.pooling == "none" and stresses.constant
     fix = "give the slope an informed prior or a fixed value."
@@ -144,7 +150,10 @@ def _slope_problems(design: Design, failures: Records, lives: list[int], free: A
 
 
 def _life_bounds(design: Design, records: Records, j: int) -> tuple[Floats, Floats]:
-    """By group and stress, the oldest age that component j survived and the first it failed by."""
+    """Return the oldest age that component j survived, and the earliest age by which it failed.
+
+    Each array has one value for each combination of group and stress level.
+    """
     own, cells = records.own[j], records.cells
     # Under a defective distribution, a survivor may be a unit that can never fail.
     survived = records.lower * own if design.distributions[j].is_defective else records.lower
@@ -155,10 +164,12 @@ def _life_bounds(design: Design, records: Records, j: int) -> tuple[Floats, Floa
 
 
 def may_be_certain(design: Design, records: Records, j: int, slopes: Floats | None = None) -> bool:
-    """Whether the data allow that component j's life has no scatter, at any one stress.
+    """Whether the data are consistent with component j always failing at one fixed age.
 
-    Under stress, that takes a life-stress line that passes between every level's survivals and its
-    failures, which is a linear program. `slopes` has the fixed values, and NaN for the others.
+    That age may differ between groups and stress levels. If so, the data don't bound the shape.
+    Under constant stresses, a linear program looks for a life-stress line that passes above every
+    level's survivals and below its failures. `slopes` holds the fixed slopes, and NaN for the
+    others.
     """
     low, high = _life_bounds(design, records, j)
     if (low > high).any() or not design.stresses.links or not design.stresses.constant:
@@ -176,7 +187,7 @@ def may_be_certain(design: Design, records: Records, j: int, slopes: Floats | No
 
 
 def _shape_problems(design: Design, rows: Records, lives: list[int], fixed: Parameters) -> Problems:
-    """The shapes that can make a distribution ever narrower, at no cost in likelihood."""
+    """Report unbounded shapes: the likelihood doesn't fall as the distribution narrows."""
     if "shape" not in fixed or design.has_modes:
         return
     narrow = [j for j in lives if any(x.heavy_prior for x in design.distributions[j].parameters)]
@@ -194,7 +205,7 @@ def _shape_problems(design: Design, rows: Records, lives: list[int], fixed: Para
 
 
 def _no_scatter(design: Design, records: Records, j: int, where: str) -> Problems:
-    """Why component j's shape is unbounded: failures tied at the oldest age, or no scatter seen."""
+    """Explain why component j's shape is unbounded: tied failures, or no scatter in life."""
     low = _life_bounds(design, records, j)[0]
     cells, whose = records.cells, f" of {design.components[j]!r}" if design.components else ""
     tied = records.candidates[j] & (records.upper == low[cells]) & (records.lower == records.upper)

@@ -30,7 +30,11 @@ _ALARM = 0.004
 
 @dataclass(frozen=True)
 class PredictiveCheck:
-    """Observed numbers of `what` at some `places`, and a row of predictive draws for each."""
+    """Observed counts, with draws from their predictive distribution.
+
+    `places` labels the counts, such as by age band, and `what` names the thing counted.
+    `replicates` has one row per count and one column per draw.
+    """
 
     places: list[str] | Floats
     observed: Floats
@@ -53,7 +57,7 @@ class PredictiveCheck:
 
 
 def failures_by_age(design: Design, records: Records, draws: Parameters) -> PredictiveCheck:
-    """Failures in bands of age, within each stress level.
+    """A predictive check of the number of failures in each age band, at each stress level.
 
     Under any independent censoring or late entry, a band's count has the mean and variance of a
     Poisson count whose mean is the hazard that its units were exposed to. So the check needs no
@@ -91,11 +95,12 @@ def _totals(design: Design, records: Records, edges: Floats, draws: Parameters) 
 
 
 def _binned(records: Records) -> Records | None:
-    """Many records as a histogram of suspensions with the same exposure; None if there are few.
+    """Approximate many records by binned suspensions that have the same total exposure.
 
-    Each stands at the mean age of a narrow bin. Late entries are binned too, with negative units.
-    `Likelihood.condensed` doesn't serve here: it is accurate only for functions that are smooth in
-    age, which a band's exposure is not, and it takes several times as long.
+    Return None if the records are too few, or have cutoffs or interval censoring. Each bin is
+    narrow and is placed at its mean age. Late entries are binned too, with negative unit counts.
+    `Likelihood.condensed` isn't used, since it is slower and is accurate only for smooth functions
+    of age, which the exposure within a band is not.
     """
     if len(records.units) < 10 * _BINS or records.cutoff is not None or records.is_interval.any():
         return None
@@ -127,7 +132,7 @@ def _edges(records: Records, most: int) -> Floats:
     if bands == 1:
         return np.array([0, oldest])
     cuts = np.quantile(ages[some], levels, weights=units[some], method="inverted_cdf")
-    # Failures that are tied were rounded to that age, and so stand for some time after it too.
+    # Tied failures were probably rounded, so a band's edge moves halfway to the next age.
     exact, later = records.lower[failed] == ages, np.append(ages, oldest)
     for i, cut in enumerate(cuts):
         if units[exact & (ages == cut)].sum() > 1 and cut < later[-1]:
@@ -137,10 +142,11 @@ def _edges(records: Records, most: int) -> Floats:
 
 @np.errstate(all="ignore")
 def accumulated(design: Design, records: Records, edges: Floats, draws: Parameters) -> Floats:
-    """One unit's observed failures, and its cumulative hazard while at risk, up to each edge.
+    """For one unit of each record, the observed and expected failures up to each age in `edges`.
 
-    The axes are those two quantities, edges, records and draws. Their difference is the martingale
-    residual. For an interval-censored failure, both are expectations given the interval.
+    The expected number is the cumulative hazard while at risk, so the difference is the martingale
+    residual. The result's axes are the quantity (observed, then expected), the edge, the record and
+    the draw. For an interval-censored failure, both quantities are expectations given the interval.
     """
     series = records.series(design, draws)
 
@@ -161,7 +167,7 @@ def accumulated(design: Design, records: Records, edges: Floats, draws: Paramete
         return total - np.log(np.maximum(np.nan_to_num(left, nan=1.0), 1e-5))
 
     lower = truncated(cumhaz(records.lower) if records.is_interval.any() else last)
-    # On the scale of H, a failure within an interval is an exponential cut off at its width.
+    # Measured in H, the time of an interval-censored failure is a truncated exponential.
     width, failures, exposure = truncated(last) - lower, [], []
     for edge in edges:
         reached = truncated(np.clip(cumhaz(np.array([edge])), entry, last))
@@ -179,8 +185,8 @@ def accumulated(design: Design, records: Records, edges: Floats, draws: Paramete
 def biased_masking(design: Design, rows: Records, torn: Bools, chances: Floats) -> list[str]:
     """A warning if teardowns found other causes than uninformative masking expects.
 
-    `torn` marks the masked failures whose cause a teardown then confirmed. `chances` holds the
-    probability of each cause from the fitted hazards, as components by those failures.
+    `torn` marks the masked failures whose cause a teardown later confirmed. `chances` holds the
+    fitted probability of each cause, with one row per component and one column per such failure.
     """
     units, known = rows.units[torn], rows.own @ rows.units
     found, expected = rows.candidates[:, torn] @ units, chances @ units
@@ -201,7 +207,10 @@ def biased_masking(design: Design, rows: Records, torn: Bools, chances: Floats) 
 
 
 def leaks_outcome(rows: Records, candidates: Bools, codes: Ints) -> bool:
-    """Whether a column leaks the outcome: its levels follow from the status, cause or age."""
+    """Whether a column is determined by each row's status, cause of failure or age.
+
+    Such a column leaks the outcome, and isn't a covariate. `codes` gives each row's level in it.
+    """
     failed, total = np.bincount(codes, rows.units * rows.failed), np.bincount(codes, rows.units)
     pure = (failed == 0) | (failed >= 0.9 * total)
     if pure.all() and (failed == 0)[total > 0].any():
@@ -211,14 +220,14 @@ def leaks_outcome(rows: Records, candidates: Bools, codes: Ints) -> bool:
         if len(np.unique(sets * len(total) + codes)) == sets.max() + 1:
             return True
     ages = ops.log(rows.last_seen + 1e-300)
-    # Failures may be sorted by age too, with the survivors left in one of their levels or in none.
+    # The column may bin only the failures by age, with the survivors all in one level.
     if np.sum((failed > 0) & (failed < total)) > 1:
         return _are_bands(ages, codes)
     return _are_bands(ages, codes) or _are_bands(ages[rows.failed], codes[rows.failed])
 
 
 def _are_bands(ages: Floats, codes: Ints) -> bool:
-    """Whether the levels' ages don't overlap, yet follow on with no more than the usual gap."""
+    """Whether the column's levels are just age bands: adjacent ranges of age with no overlap."""
     levels = pd.Series(ages).groupby(codes).agg(["min", "max", "nunique"]).sort_values("min")
     low, high, distinct = levels.to_numpy().T
     gaps, widths = low[1:] - high[:-1], high - low

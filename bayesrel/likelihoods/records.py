@@ -1,4 +1,4 @@
-"""Life data in the form that a likelihood uses: withdrawals as suspensions, identical rows once."""
+"""Life data as a likelihood uses them: identical rows merged, and withdrawals as suspensions."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
@@ -40,11 +40,12 @@ def one_of_each(groups: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class Records:
-    """Distinct observations, along every array's last axis. Most fields are `LifeData`'s.
+    """Life data as weighted records, each of which stands for `units` identical units.
 
-    `candidates` holds only the confirmed cause where there is one, and `report` numbers the set
-    that was first reported. `covariates` are as `Design.read` gives them. The last two fields
-    are None where the model has no use for them.
+    Every array's last axis is the record. `lower`, `upper`, `entry` and `cutoff` are as in
+    `LifeData`. `candidates` has one row per component, and marks only the confirmed cause where
+    there is one. `report` is the index of the candidate set that was first reported. `covariates`
+    is what `Design.read` returns. `cutoff` and `report` are None if the model doesn't use them.
     """
 
     lower: Floats
@@ -69,7 +70,7 @@ class Records:
         return cls(lower, data.upper, data.entry, candidates, covariates, units, cutoff)
 
     def with_withdrawn(self, removed: Ints) -> "Records":
-        """These rows, followed by the survivors that were withdrawn at each."""
+        """These records, followed by suspensions for the `removed` units withdrawn at each."""
         rows = self
         if removed.any():
             at = self.take(removed > 0)
@@ -77,7 +78,7 @@ class Records:
         return rows if rows.units.all() else rows.take(rows.units > 0)
 
     def surviving(self, age: Floats, units: Floats) -> "Records":
-        """Units like these, but suspended at these ages."""
+        """Records with the same entry ages and covariates, but suspended at these ages."""
         never, nobody = age + np.inf, self.candidates & False
         cutoff = None if self.cutoff is None else never
         report = None if self.report is None else 0 * self.report
@@ -88,12 +89,15 @@ class Records:
         return _combined([self, *others], np.hstack) if others else self
 
     def take(self, index: Any) -> "Records":
-        """Some of the records."""
+        """Select records by a boolean mask, an array of indices or a slice."""
         return _combined([self], lambda arrays: arrays[0][..., index])
 
     @property
     def stress(self) -> Floats:
-        """Stresses by records; under schedules, one row with each record's schedule."""
+        """An array with one row per stress and one column per record.
+
+        Under step-stress schedules it has a single row, which holds each record's schedule index.
+        """
         return self.covariates["stress"]
 
     @property
@@ -103,7 +107,7 @@ class Records:
 
     @property
     def covariate_rows(self) -> list[Array]:
-        """All the covariates, one array for each."""
+        """The covariates as a list of 1-D arrays, each with one value per record."""
         return [row for x in self.covariates.values() for row in np.atleast_2d(x)]
 
     def _kinds(self) -> Ints:
@@ -113,7 +117,7 @@ class Records:
         return group_numbers(columns, len(self.lower))
 
     def places_of(self, rows: "Records") -> Ints:
-        """For each of the rows that these were merged from, the record that is identical to it."""
+        """For each of the original `rows`, the index of the record that it was merged into."""
         own, theirs = np.split(self.joined(rows)._kinds(), [len(self.units)])
         return one_of_each(own)[theirs]
 
@@ -133,11 +137,11 @@ class Records:
         return self if group is None else self.take(self.group == group)
 
     def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
-        """The components of each record's units, with the records along the second axis."""
+        """The `SeriesSystem` for these records, whose arrays have one column per record."""
         return design.series(parameters, design.matrix(self.covariates))
 
     def candidate_sets(self) -> tuple[Bools, Floats]:
-        """The failures' distinct candidate sets, as rows, and the units that have each."""
+        """The failures' distinct candidate sets, one per row, and the number of units with each."""
         failures = self.take(self.failed)
         which = group_numbers(failures.packed, len(failures.units))
         first = np.unique(which, return_index=True)[1]
@@ -181,12 +185,15 @@ class Records:
 
     @property
     def packed(self) -> Array:
-        """`candidates` in as few rows as will hold them."""
+        """`candidates` with eight components packed into each byte, for fast comparison."""
         return np.packbits(self.candidates, 0) if len(self.candidates) > 1 else self.candidates
 
     @cached_property
     def own(self) -> Bools:
-        """Components by records: the failures that no other component can have caused."""
+        """A boolean array with one row per component and one column per record.
+
+        It is true where the record is a failure whose only candidate cause is that component.
+        """
         alone = len(self.candidates) == 1 or self.candidates.sum(axis=0) == 1
         return self.candidates & alone
 
@@ -202,7 +209,7 @@ class Records:
 
 
 def _combined(parts: list[Records], combine: Callable[[list[Array]], Array]) -> Records:
-    """The records whose every array is a function of the same array in each of these."""
+    """Build new records by applying `combine` to each field's list of arrays from `parts`."""
 
     def each(values: list[Any]) -> Any:
         if isinstance(values[0], dict):

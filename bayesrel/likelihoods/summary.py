@@ -20,7 +20,7 @@ Index = int | None
 
 @dataclass(frozen=True)
 class ReferencePoint:
-    """The age and stress at which the data say most. Default priors on life are stated there.
+    """The age and stress where the data are most informative. Default life priors apply there.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class ReferencePoint:
     share_failed
         A crude, positive guess of one component's cumulative hazard at that age.
     own_shares
-        With several components, that guess for each, which may be far below the average.
+        The same guess for each component separately, if there are several.
     watched
         The longest that a unit there was observed, if late entry can make that less than `age`.
     never_failed
@@ -46,9 +46,10 @@ class ReferencePoint:
 
 
 def _reached(lives: Records) -> Floats:
-    """The age that each record's units are known to have reached. An upper bound is no such age.
+    """The age that each record's units are known to have survived to, which is `lower`.
 
-    Only where all were found failed at a first inspection does the earliest of those stand in.
+    If that is 0 for every record, as when all units were found failed at their first inspection,
+    the earliest inspection age is used for the records that have it.
     """
     if lives.lower.any() or not lives.failed.any():
         return lives.lower
@@ -56,7 +57,7 @@ def _reached(lives: Records) -> Floats:
 
 
 def _at_reference_level(lives: Records) -> Records:
-    """The records at the stress level with the most failures, of those where units have aged."""
+    """The records at the stress level with the most failures, ignoring levels with only age 0."""
     if not len(lives.stress):
         return lives
     levels, ages = lives.levels, _reached(lives)
@@ -66,7 +67,10 @@ def _at_reference_level(lives: Records) -> Records:
 
 @dataclass(eq=False)
 class DataSummary:
-    """What some failures and suspensions say before any fit. `group` selects one group's own."""
+    """Rough statistics of the failures and suspensions, computed before any fit.
+
+    A method's `group` argument restricts it to one group's records.
+    """
 
     design: Design
     lives: Records
@@ -79,7 +83,7 @@ class DataSummary:
         return own if group is None or own.last_seen.any() else self.lives
 
     def reference(self, group: int | None = None) -> ReferencePoint:
-        """The age and stress at which the data, or one group's, say most."""
+        """The `ReferencePoint` of all the data, or of one group."""
         if group not in self._references:
             self._references[group] = self._reference(group)
         return self._references[group]
@@ -101,7 +105,7 @@ class DataSummary:
         return ReferencePoint(age, share, level, tuple(own), max(watched, 0) or None, never_failed)
 
     def failure_ages(self, fractions: ArrayLike, cause: Index = None, group: Index = None) -> Array:
-        """Roughly when these fractions of the failures had come, at the reference level."""
+        """Rough quantiles of the observed failure ages at the reference stress level."""
         lives = _at_reference_level(self._of_group(group))
         last = _reached(lives).max()
         failures = lives.take(lives.failed if cause is None else lives.candidates[cause])
@@ -111,7 +115,7 @@ class DataSummary:
         return np.quantile(ages, np.array(fractions), weights=failures.units, method="inverted_cdf")
 
     def log_reached(self, parameters: Parameters, group: int | None = None) -> Floats:
-        """For each component, the log of the oldest equivalent age in use that a unit reached."""
+        """Each component's oldest observed age, as a log equivalent age at the use condition."""
         if group not in self._oldest:
             lives = self._of_group(group)
             levels, ages = lives.levels, _reached(lives)
@@ -123,15 +127,17 @@ class DataSummary:
         return np.zeros(len(self.design.distributions)) + used.max(axis=-1)
 
     def bounds_shape(self, components: tuple[int, ...], group: int | None) -> bool:
-        """Whether the data rule out that these components' lives have no scatter at all."""
+        """Whether the data bound the shape, by showing scatter in any of these components."""
         lives = self.lives.in_group(group)
         certain = (may_be_certain(self.design, lives, j) for j in components)
         return bool(lives.failed.any()) and not all(certain)
 
     def own_failures(self) -> tuple[Array, Array] | None:
-        """By group, the failures that only each component can explain, and all the failures.
+        """Count the failures with a known cause, and all the failures, in each group.
 
-        They decide how fast the likelihood falls as a life grows. None if that isn't known.
+        The first array has one row per component and one column per group, and the second has one
+        value per group. The counts determine how fast the likelihood falls as a scale grows. A
+        subclass returns None if it can't tell.
         """
         lives = self.lives
         # As a life grows, the likelihood of a row with a cutoff doesn't fall at all.
@@ -143,15 +149,15 @@ class DataSummary:
         return counts[:-1], counts[-1]
 
     def is_spike(self, parameters: Parameters) -> bool:
-        """Whether a maximum only makes a failure mode of a few failures that lie close together."""
+        """Whether these values are a spurious maximum. See `LifeDistribution.is_spike`."""
         return self.design.distributions[0].is_spike(parameters, self.lives)
 
     @cached_property
     def earliest_failures(self) -> tuple[Floats, dict[str, Array]]:
-        """Components by stress levels, the log age by which each is known to have failed a unit.
+        """The log age of each component's earliest known failure, and the matching design matrix.
 
-        One that is never the only candidate gets the reference age. The second item is the design
-        matrix of those levels.
+        The ages have one row per component and one column per stress level. A component that is
+        never a failure's only candidate gets the reference age.
         """
         lives, levels = self.lives, self.lives.levels
         ages = np.full((len(lives.own), levels.max() + 1), 1e290)
@@ -165,14 +171,14 @@ class DataSummary:
         return np.log(ages[:, used]), self.design.stresses.columns(stress)
 
     def log_threshold_limits(self, parameters: Parameters) -> Array:
-        """For each component, the log age in use that its threshold must lie below."""
+        """The upper limit of each component's log threshold, at the use condition."""
         log_ages, conditions = self.earliest_failures
         log_ages = self.design.over_draws(log_ages, parameters)
         exposure = self.design.exposure(parameters, conditions)
         return (exposure.forward(log_ages)[0] if exposure else log_ages).min(axis=1)
 
     def rough_slopes(self) -> dict[str, Floats]:
-        """The slopes of a line through the failures' log ages, or 0 under a schedule."""
+        """Least-squares slopes of log failure age on the stresses, or zeros under a schedule."""
         stresses, failures = self.design.stresses, self.lives.take(self.lives.failed)
         if not stresses.links:
             return {}
