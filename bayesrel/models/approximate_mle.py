@@ -20,9 +20,9 @@ from bayesrel.models.spec import ModelSpec
 from bayesrel.models.starting_values import first_guess, standard_basis
 from bayesrel.priors.variables import Slot, value_of
 
-#: Hazards computed in one iteration, beyond which a check that nobody asked for is left out.
+#: An automatic check is skipped if one iteration needs more hazard evaluations than this.
 AFFORDABLE = 3e6
-# How far condensed rows may miss the full log-likelihood at the end of an optimization.
+# The largest accepted gap between the condensed and the full log-likelihood at a maximum.
 _MISS = 0.25
 # The precision of the normal penalty that gives an estimate to a group with no failure.
 _PENALTY = 0.3
@@ -30,7 +30,10 @@ _Names = Collection[str]
 
 
 def work(spec: ModelSpec, size: int, starts: int = 1, **options: int) -> float:
-    """How many hazards one iteration over `size` variables computes, on condensed rows."""
+    """Estimate the hazard evaluations in one optimizer iteration with `size` free variables.
+
+    The estimate is for the condensed likelihood, which takes `options`.
+    """
     return _work(spec.likelihood.condensed(**options), size, starts)
 
 
@@ -39,11 +42,11 @@ def _work(likelihood: Likelihood, size: int, starts: int) -> float:
 
 
 def from_starts(spec: ModelSpec, starts: Sequence[Floats], **options: int) -> list[LocalMaximum]:
-    """Maximize the likelihood from each of several free vectors.
+    """Maximize the likelihood from each starting vector, and return one result for each.
 
-    The search uses condensed rows, and the values are those of all the rows. Condensed rows can
-    have false maxima, so a search that ends where the two disagree is made again on more rows. If
-    those would take too long, its value is NaN.
+    The search uses the condensed likelihood, but the log-likelihood that is returned is that of the
+    full data. If the two disagree at a maximum, the search is repeated with more rows. If that
+    would take too long, the result's value is NaN.
     """
     basis, left = standard_basis(spec), list(range(len(starts)))
     found = [LocalMaximum(start, np.nan, 0 * basis, reached=False) for start in starts]
@@ -68,7 +71,9 @@ def from_starts(spec: ModelSpec, starts: Sequence[Floats], **options: int) -> li
 
 
 def profile(spec: ModelSpec, start: Parameters, held: Collection[Slot] = ()) -> float:
-    """The profile log-likelihood, with the variables of the `held` slots as they are at `start`.
+    """The profile log-likelihood, with the elements in `held` fixed at their values in `start`.
+
+    What is held is the variable that each one's prior is stated on, such as a B10 life.
 
     Every other parameter is free, whatever its prior or fixed value.
     """
@@ -96,7 +101,8 @@ class GroupedLikelihood:
     Attributes
     ----------
     columns
-        Variables by groups: their places in the free vector. A shared variable has only one.
+        Indices into the free vector, with one row per variable and one column per group. A shared
+        variable has the same index in every column.
     slots
         Each variable's first slot.
     """
@@ -119,7 +125,7 @@ class GroupedLikelihood:
     def maximize(
         self, start: Floats, tied: _Names = (), penalty: float = 0.0, counted: Bools | bool = True
     ) -> tuple[Floats, list[LocalMaximum]]:
-        """The free vector at the maximum, and each group's own part of that maximum.
+        """Return the free parameter vector at the maximum, and a `LocalMaximum` for each group.
 
         The parameters in `tied` keep one value in all groups. `penalty` is the precision of a
         normal penalty that holds each group's own values near their start. Only the `counted`
@@ -141,7 +147,10 @@ class GroupedLikelihood:
 
 
 def group_estimates(spec: ModelSpec) -> tuple[Floats, Floats]:
-    """A free vector with each group's own penalized estimates, and each entry's information."""
+    """Rough estimates of the free parameters in each group, and their observed information.
+
+    A weak normal penalty keeps the estimate finite for a group with no failures.
+    """
     likelihood, free, information = spec.likelihood, first_guess(spec), np.zeros(len(spec.labels))
     if likelihood.prefers_swapping or not likelihood.smooth:
         return free, information

@@ -37,7 +37,7 @@ def build(spec: ModelSpec) -> pm.Model:
 
 
 def describe(model: Any) -> ModelSpec:
-    """The specification of a model that a factory made."""
+    """Return the `ModelSpec` of a PyMC model that a factory made, and raise for any other."""
     observed = observed_in(model).values()
     specs = [op.spec for op in observed if op.spec is not None]
     if observed and not specs:
@@ -62,9 +62,9 @@ def additions(model: pm.Model) -> list[Any]:
 
 
 class ObservedRV(RandomVariable):
-    """The observed variable's operation. It keeps the likelihood when the model is copied.
+    """The PyTensor random variable for the observed data, which holds the `Likelihood`.
 
-    In a factory's model it keeps the specification too.
+    In a factory's model it also holds the `ModelSpec`. Both therefore survive copying the model.
     """
 
     __props__ = (*RandomVariable.__props__, "likelihood", "spec")
@@ -109,7 +109,7 @@ def _log_probability(op: ObservedRV, values: Sequence[Any], *inputs: Any, **kwar
 
 
 def attach(name: str, likelihood: Likelihood, values: Arrays, spec: Any = None) -> Array:
-    """Add the observed variable to the current PyMC model. `values` are in their own units."""
+    """Add the observed variable to the current PyMC model. `values` are on natural scales."""
     model = pm.modelcontext(None)
     # PyMC would keep a million record numbers as a million Python objects.
     labels = None if isinstance(likelihood.labels, range) else likelihood.labels
@@ -123,7 +123,7 @@ def attach(name: str, likelihood: Likelihood, values: Arrays, spec: Any = None) 
 
 
 def observed_in(model: pm.Model) -> dict[str, ObservedRV]:
-    """By name, the operations of a model's variables that `attach` added."""
+    """The `ObservedRV` of each variable that `attach` added to the model, by variable name."""
     variables = compat.observed_variables(model) if isinstance(model, pm.Model) else []
     variables = [rv for rv in variables if isinstance(rv.owner.op, ObservedRV)]
     for rv in variables:
@@ -138,7 +138,7 @@ def graph_key(likelihood: Likelihood) -> Hashable:
 
 
 def term_of(likelihood: Likelihood) -> Term:
-    """The whole log-likelihood, in the form that lets new data reuse compiled code."""
+    """The total log-likelihood as a `Term`, whose data are inputs so compiled code is reused."""
 
     def logp(inputs: Sequence[Array], arrays: Arrays) -> Array:
         return (arrays["weights"] * likelihood.pointwise(_named(likelihood, inputs), arrays)).sum()

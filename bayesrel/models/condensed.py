@@ -1,4 +1,4 @@
-"""Fit large data through a few weighted rows, and check the result against all of them."""
+"""Fit a large data set by a condensed, weighted version, and check that against the full data."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -11,12 +11,12 @@ from bayesrel.likelihoods.base import Likelihood
 
 T = TypeVar("T")
 
-#: How much the two log-likelihoods' difference may vary over plausible values.
+#: The largest accepted range of the full minus the condensed log-likelihood, over plausible values.
 TOLERANCE = 0.05
 
 
 def refinements(likelihood: Likelihood, **options: int) -> Iterator[Likelihood]:
-    """The likelihood on condensed rows, then on more and more of them, and last on every row."""
+    """Yield ever finer condensed versions of the likelihood, and finally the full likelihood."""
     for fineness in range(3):
         if (fewer := likelihood.condensed(fineness, **options)) is likelihood:
             break
@@ -30,11 +30,11 @@ def through_fewer_rows(
     plausible: Callable[[T], Parameters],
     **options: int,
 ) -> tuple[T, list[str], Floats | None]:
-    """Call `attempt` with the fewest rows that agree with the full likelihood.
+    """Call `attempt` on ever finer condensed likelihoods until one agrees with the full one.
 
-    They are compared at the parameter values that `plausible` takes from the attempt's result.
-    This returns that result, notes for the user, and the full log-likelihood less the condensed one
-    at those values, which is None if all the rows were used.
+    The two are compared at the parameter values that `plausible` takes from the attempt's result.
+    Return that result, notes for the user, and the full minus the condensed log-likelihood at those
+    values. The last item is None if the full data were used.
     """
     rows, notes = len(likelihood.weights), list[str]()
     for fewer in refinements(likelihood, **options):

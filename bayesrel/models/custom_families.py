@@ -40,14 +40,14 @@ def formula_key(dist: LifeDistribution) -> Hashable:
 
 @np.errstate(all="ignore")
 def _sample_values(family: Family) -> list[float]:
-    """A family's hazards at a few ages, which stand for its formula in a file."""
+    """The family's hazards at fixed test points, saved to detect a changed formula on loading."""
     values = {each.name: np.full((1, 1), 0.3 + i / 10) for i, each in enumerate(family.parameters)}
     hazards = family.log_hazards(np.linspace(-6, 4, 11)[None], values)
     return np.nan_to_num(np.concatenate([np.ravel(x) for x in hazards])).tolist()
 
 
 def distribution_record(dist: LifeDistribution) -> dict[str, Any]:
-    """A distribution as JSON holds it. A composite holds the records of its parts."""
+    """Describe a distribution as a dict that can be saved as JSON, including any parts."""
     if not isinstance(dist, Family):
         parts = [distribution_record(part) for part in dist.parts]
         return {"composite": type(dist).__name__.lower(), "parts": parts}

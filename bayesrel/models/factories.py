@@ -30,7 +30,7 @@ def lifetime(
     pooling: str | None = None,
     vary: _Vary = "scale",
 ) -> pm.Model:
-    """One lifetime distribution for every unit, whatever the causes of failure.
+    """Build a PyMC model with one life distribution for all units, ignoring failure causes.
 
     Parameters
     ----------
@@ -86,7 +86,7 @@ def accelerated(
     vary: _Vary = "scale",
     schedule: Any = None,
 ) -> pm.Model:
-    """An accelerated life test: stress rescales time, and leaves the shape unchanged.
+    """Build a PyMC model of an accelerated life test: stress changes the scale, not the shape.
 
     Parameters
     ----------
@@ -95,15 +95,15 @@ def accelerated(
     stress
         Maps each such column to `Arrhenius`, `Eyring`, `InversePower` or `LogLinear`.
     use
-        Each stress's value in use. The model's "scale" is the scale there.
+        Each stress's value at the use condition. The model's "scale" is the scale there.
     family, by, pooling, vary
-        As in `lifetime`, but a family has no modes here.
+        As in `lifetime`, except that `Mixture` and `Competing` aren't allowed.
     priors
         As in `lifetime`, and for "slope" in its physical unit: one prior, or a dict by stress.
     schedule
-        Where the stress changes in steps: a table or file with the ages `start`, from 0, and a
-        column for each stress. If units follow different ones, it and the data share a column
-        `schedule`.
+        For a step-stress test, a table or file with one row per step. It has the step's starting
+        age in the column `start`, beginning at 0, and a column for each stress. If units follow
+        different schedules, both this table and the data need a column `schedule` that names them.
 
     Notes
     -----
@@ -141,7 +141,9 @@ def masked_series(
     schedule: Any = None,
     masking: str = "uninformative",
 ) -> pm.Model:
-    """Independent components in series, where a failure's cause is known only to a candidate set.
+    """Build a PyMC model of independent components in series, with masked causes of failure.
+
+    A failure's cause is masked if it is known only to lie in a set of candidate components.
 
     Parameters
     ----------
@@ -152,12 +154,13 @@ def masked_series(
     priors
         As in `lifetime` and `accelerated`. Any entry may be a dict by component.
     shared_shape
-        Whether the components have one shape between them.
+        Whether all components share one shape parameter.
     stress, use, by, pooling, vary, schedule
         As in `accelerated`. Each component gets its own slopes, and its own values in each group.
     masking
-        "uninformative" takes a set to be as likely whichever member was the cause. "by_cause"
-        estimates those probabilities, for which some masked failures need a confirmed cause.
+        "uninformative" assumes that a candidate set is equally likely to be reported whichever of
+        its members was the cause. "by_cause" estimates those probabilities, for which some masked
+        failures need a confirmed cause.
 
     Notes
     -----
@@ -190,7 +193,7 @@ def superposed_renewal(
     stress: Mapping[str, StressLink | str] | None = None,
     use: Mapping[str, float] | None = None,
 ) -> pm.Model:
-    """The life of a part, from a log that doesn't say which socket each replacement was in.
+    """Build a PyMC model of a part's life, from a replacement log that lacks socket positions.
 
     Every socket holds an identical, independent part, and a new one goes in when it fails.
     The log may start late, have overhauls, and name some or all of the positions.
@@ -204,18 +207,18 @@ def superposed_renewal(
     family, priors
         As in `lifetime`.
     marginalize
-        How the unknown sockets are dealt with. "exact" sums over them, "bp" approximates that
-        sum by belief propagation, and "swap" leaves them for `fit` to sample. "auto" chooses
-        for each system, and the fit says what was used.
+        How the unknown sockets are handled. "exact" sums over them, "bp" approximates that sum by
+        belief propagation, and "swap" leaves them for `fit` to sample. "auto" chooses for each
+        system, and the fit says what was used.
     by, pooling, vary, stress, use
-        As in `accelerated`, from columns with one value a system. `by` may be the system itself.
+        As in `accelerated`, from columns with one value per system. `by` may be the system's ID.
 
     Raises
     ------
     DataError
         If a system has more replacements at one time, or more positions, than it has sockets.
     ModelError
-        If "exact" or "bp" is asked for where it can't serve, or the log has gaps.
+        If "exact" or "bp" is requested but can't handle this log, or if the log has gaps.
 
     Examples
     --------
@@ -228,7 +231,7 @@ def superposed_renewal(
     options |= {"sockets": sockets, "marginalize": marginalize}
     likelihood = fleet_likelihood("superposed_renewal", fleet, family, **options)
     plan = likelihood.plan
-    # A fit measures the error, but PyMC's own samplers would not, so it is said here too.
+    # `fit` measures this error, but PyMC's own samplers don't, so warn here as well.
     if plan.approximate and expected_shift(likelihood.histories, plan.exact) > TOLERATED_SHIFT:
         warn(
             "These sockets are renewed often enough for belief propagation to bias the "
@@ -248,7 +251,7 @@ def minimal_repair(
     stress: Mapping[str, StressLink | str] | None = None,
     use: Mapping[str, float] | None = None,
 ) -> pm.Model:
-    """The rate of a system's events, if each repair leaves it as old as it was.
+    """Build a PyMC model of a repairable system under minimal ("as bad as old") repair.
 
     Events come from a non-homogeneous Poisson process (NHPP), whose rate is the family's hazard
     rate. With a Weibull that is the power-law (Crow-AMSAA) process, and a shape above 1 means that
@@ -276,7 +279,7 @@ def minimal_repair(
 
 
 def factory_for(data: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
-    """The factory that some data and its further arguments call for."""
+    """Choose the model factory that suits these data and options, and check that it takes them."""
     if isinstance(data, FleetData):
         factory: Any = superposed_renewal if "sockets" in options else minimal_repair
     elif isinstance(data, LifeData) and data.components:

@@ -11,13 +11,14 @@ from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.variables import Slot
 from bayesrel.wording import some
 
-# The widest central 80% of an informed prior, on its link's scale: about half the default's. A
-# slope's is in log life across the tested stresses.
+# A prior counts as informative if its central 80% interval on the link scale is narrower than this,
+# which is about half the default's. For a slope, the width is in log life across the tested
+# stresses.
 _WIDEST, _WIDEST_OTHERWISE = {"shape": 2.0, "slope": 12.0}, 4.0
 
 
 def _name(slot: Slot) -> str:
-    """Its parameter. A prior on the centre of pooled groups counts as one on their own values."""
+    """The slot's parameter name. For the centre of pooled groups, it is the pooled parameter's."""
     return slot.declared.base if slot.declared.role == "centre" else slot.parameter
 
 
@@ -28,7 +29,7 @@ def _deciles(slot: Slot) -> Floats:
 
 
 def is_informed(spec: ModelSpec, slot: Slot) -> bool:
-    """Whether the user gave it a fixed value, or a prior that is much narrower than the default."""
+    """Whether the user fixed this element, or gave it a prior much narrower than the default."""
     if slot.fixed or slot.default:
         return slot.fixed
     unit = spec.likelihood.spans[slot.at[-1]] if slot.parameter == "slope" else 1
@@ -36,7 +37,7 @@ def is_informed(spec: ModelSpec, slot: Slot) -> bool:
 
 
 def _if_known(spec: ModelSpec, slots: Sequence[Slot]) -> list[Unidentified]:
-    """The problems that would remain if these slots were fixed at their prior medians."""
+    """The identifiability problems left if these elements are fixed at their prior medians."""
 
     def left(known: Sequence[Slot]) -> list[Unidentified]:
         if not known:

@@ -1,4 +1,4 @@
-"""From a factory's arguments to the likelihood that they call for, and back."""
+"""Build a likelihood from a factory's arguments, and recover those arguments from it."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -79,7 +79,7 @@ def _require(data: object, kind: type, reader: str) -> None:
 
 
 def _distributions(family: Any, components: tuple[str, ...]) -> Distributions:
-    """A distribution for each component, or the one distribution where there are none."""
+    """One distribution for each component, or a single one if the model has no components."""
     if not isinstance(family, Mapping) or not components:
         return (get_distribution(family),) * (len(components) or 1)
     named = {str(name): get_distribution(value) for name, value in family.items()}
@@ -92,8 +92,10 @@ def _distributions(family: Any, components: tuple[str, ...]) -> Distributions:
 
 
 def arguments_of(likelihood: Likelihood) -> dict[str, Any]:
-    """The factory's arguments but for the data and the priors, which a saved fit keeps and a report
-    prints. They are as JSON holds them, and defaults are left out.
+    """The factory arguments that rebuild this likelihood, apart from the data and the priors.
+
+    Saved fits store them and reports print them. They can be saved as JSON, and most that have
+    their default values are left out.
     """
     design = likelihood.design
     names = [dist.name for dist in design.distributions]

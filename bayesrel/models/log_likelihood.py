@@ -19,7 +19,9 @@ from bayesrel.priors.variables import Elements
 def log_likelihood(
     model: pm.Model, shape: Any = None, scale: Any = None, slope: Any = None, **others: Any
 ) -> float:
-    """The log-likelihood of a model's data, with densities in their own time unit.
+    """Evaluate the log-likelihood of a model's data at the given parameter values.
+
+    Densities are per unit of time, in the data's own time unit.
 
     Parameters
     ----------
@@ -59,7 +61,7 @@ def log_likelihood(
 
 
 def _linked(spec: ModelSpec, name: str, value: Any, blank: Array) -> Array:
-    """A parameter's values, checked, with its dims and on its link's scale."""
+    """Check a parameter's values, broadcast them to its dimensions, and apply its link function."""
     dims, sizes, link = spec.dims(name), spec.packing.sizes[name], spec.declared[name].link
     used = np.zeros(sizes, dtype=bool)
     for slot in (slot for slot in spec.slots if slot.parameter == name):
@@ -92,7 +94,7 @@ def _linked(spec: ModelSpec, name: str, value: Any, blank: Array) -> Array:
 
 
 def _table(spec: ModelSpec, dims: tuple[str, ...], value: Any) -> Array:
-    """Labelled values in the order of these dims. A cell that is left out is NaN."""
+    """Convert labelled values to an array whose axes are `dims`, with NaN for missing labels."""
     if isinstance(value, xr.DataArray):
         known = {dim: spec.coords[dim] for dim in spec.coords if dim in value.indexes}
         order = dims if known else ()

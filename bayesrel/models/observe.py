@@ -31,13 +31,13 @@ def observe(
 ) -> Array:
     """Add the data to the PyMC model in context, with all their censoring, truncation and counts.
 
-    The variable has one value a row, or for a log one a system. PyMC's `sample`,
-    `compute_log_likelihood` and predictive samplers work on it.
+    The observed variable has one value per row of life data, or one per system of a log. PyMC's
+    `sample`, `compute_log_likelihood` and predictive samplers work on it.
 
     Parameters
     ----------
     name
-        The observed variable's.
+        The name of the observed variable.
     data
         From `read_life_data` or `read_fleet_data`.
     family
@@ -45,10 +45,10 @@ def observe(
     sockets, marginalize
         For a log, as in `models.superposed_renewal`.
     **parameters
-        The family's, such as shape and scale. Each is a scalar, or has one value for each row of
-        ``data.to_frame()``, or for each system of a log. With candidates its last axis is
-        ``data.components``, and in a distribution of several modes it is the mode. A mixture's
-        weights are divided by their sum.
+        The family's parameters, such as shape and scale. Each is a scalar, or has one value for
+        each row of ``data.to_frame()``, or for each system of a log. If the data have candidate
+        causes, the last axis runs over ``data.components``. In a distribution of several modes, it
+        runs over the modes. A mixture's weights are divided by their sum.
 
     Examples
     --------
@@ -92,7 +92,7 @@ def observe(
 
 
 def _broadcast(design: Design, name: str, value: Any, rows: int) -> Array:
-    """A value with its parameter's own dim, and before that the row if it has one a row."""
+    """Broadcast a value to its parameter's dimensions, after a row axis if it varies by row."""
     if isinstance(value, Mapping):
         raise ModelError(f"{name} must be a number, an array or a PyMC variable, and not a dict.")
     value = pt.as_tensor(value).astype("float64")

@@ -13,7 +13,9 @@ from bayesrel.priors.variables import Elements
 
 
 class Conditioned(Transform):
-    """Standardizes a normal variable of which there is also `information` that it is 0.
+    """A PyMC transform that standardizes a normal variable by its approximate posterior.
+
+    That posterior combines the prior with an observation of 0 whose precision is `information`.
 
     This gives partial pooling coordinates that have no funnel. Given the centre and the spread, a
     group's value is roughly normal: a compromise between the centre and the group's own estimate.
@@ -54,7 +56,7 @@ def add_pooled(name: str, cells: Elements, estimates: Floats, information: Float
     own, information = rough[slots[0].parameter], information[[places[slot] for slot in slots]]
     unit: Any = 1.0
     if slots[0].is_life and cells.family.has_quantiles:
-        # What the data settle is H at an age that they reached, whatever the shape.
+        # The data determine H at an observed age whatever the shape, so the offset is in log H.
         level, log_hazard = rough.family.hazards(rough.log_used - own, *rough.shapes)
         information = information / ops.exp(2 * (log_hazard - level))
         u = cells.family.log_time(level, *cells.shapes)

@@ -19,8 +19,7 @@ from bayesrel.models.spec import ModelSpec
 from bayesrel.priors.prior import Prior, exceeds_range, pymc_distribution, scipy_distribution
 from bayesrel.priors.variables import CUMHAZ, FRACTION, LOG_CUMHAZ, POOLED, Elements, Slot, value_of
 
-# Prior draws are made by NumPy, so PyTensor's notice that Numba didn't compile them asks nothing
-# of the user.
+# Prior draws are made by NumPy, so PyTensor's warning that Numba didn't compile them is harmless.
 warnings.filterwarnings("ignore", r"Numba will use object mode to run (Observed\(|default_)")
 
 
@@ -30,9 +29,10 @@ class ArrayPrior(NamedTuple):
     Attributes
     ----------
     cells
-        The elements' places in the parameter, laid flat.
+        The elements' indices in the flattened parameter.
     shape, dims
-        The variable's. They are the parameter's own if it has `all_elements` of that.
+        The PyMC variable's shape and dimensions. They are the parameter's own if `all_elements` is
+        true, which means that the variable covers the whole parameter.
     """
 
     name: str
@@ -44,7 +44,7 @@ class ArrayPrior(NamedTuple):
 
 
 def add_priors(spec: ModelSpec) -> dict[str, Array]:
-    """Add every prior to the model in context, and return the parameters in their own units."""
+    """Add every prior to the current PyMC model, and return the parameters on natural scales."""
     rough = group_estimates(spec) if spec.pooled else None
     linked, values = Parameters(), {}
     for each in sorted(spec.declared.values(), key=_order):
@@ -63,7 +63,10 @@ def add_priors(spec: ModelSpec) -> dict[str, Array]:
 
 
 def variables_at(spec: ModelSpec, parameters: Parameters) -> dict[str, Array]:
-    """By name, the free variables' values at one set of parameters. Pooled groups are left out."""
+    """The values of the PyMC free variables, by name, that correspond to these parameters.
+
+    The offsets of pooled groups are left out.
+    """
     found = {}
     for prior in (prior for name in spec.declared for prior in _array_priors(spec, name)):
         first = prior.slots[0]
@@ -91,7 +94,7 @@ def _is_given_threshold(slot: Slot) -> bool:
 
 
 def _sampled_variable(slot: Slot) -> str:
-    """The variable that the sampler moves, where that isn't the one that the prior is stated on."""
+    """The name of the variable that is sampled, which may differ from the prior's variable."""
     if _is_given_threshold(slot):
         return FRACTION
     others = {CUMHAZ: LOG_CUMHAZ, POOLED: f"{slot.parameter}_{POOLED}"}
@@ -127,7 +130,7 @@ def _array_priors(spec: ModelSpec, parameter: str) -> Iterator[ArrayPrior]:
 
 
 def _add_prior(prior: ArrayPrior, cells: Elements, rough: Any) -> Array:
-    """Add one variable, and return its elements of the parameter in their own unit.
+    """Add one PyMC variable, and return the parameter elements that it gives, on natural scales.
 
     Under partial pooling, `rough` is what `group_estimates` returns.
     """

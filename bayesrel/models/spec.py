@@ -66,11 +66,11 @@ class ModelSpec:
         return Packing(self)
 
     def parameters(self, free: Floats) -> Parameters:
-        """The parameters that a free vector stands for."""
+        """Convert a vector of the free parameters to `Parameters`. See `Packing`."""
         return self.packing.unflatten(self.packing.flat(free))
 
     def label(self, slot: Slot, name: str | None = None, member: int | None = None) -> str:
-        """A slot's name in tables, such as "slope[pump, celsius]"."""
+        """A parameter element's name in tables, such as "slope[pump, celsius]"."""
         at = slot.at if member is None else (*slot.at, member)
         places = zip(slot.declared.dims, at, strict=False)
         index = ", ".join(str(self.coords[dim][i]) for dim, i in places)
@@ -78,7 +78,7 @@ class ModelSpec:
 
     @cached_property
     def labels(self) -> list[str]:
-        """The name of each entry of the free vector, as in `label`."""
+        """The name of each estimated parameter element, in the optimizer's order. See `label`."""
         return [self.label(slot, member=member) for slot, member in self.packing.coordinates]
 
     @cached_property
@@ -100,7 +100,9 @@ class ModelSpec:
         return list(alike.values())
 
     def in_order(self, parameters: Parameters) -> Ints:
-        """Modes by draws: the permutation that undoes label switching in each draw.
+        """The permutation of the modes that undoes label switching in each draw.
+
+        It has one row per mode and one column per draw.
 
         Modes that have different priors are identified by those, and stay where they are.
         """
@@ -112,7 +114,7 @@ class ModelSpec:
         return order
 
     def ordered(self, free: Floats) -> Floats:
-        """The free vector of the same distribution, with its modes in their standard order.
+        """Sort the modes in a vector of free parameters into their standard order.
 
         Where the priors tell modes of one family apart, it is the order that they favour.
         """
@@ -132,18 +134,19 @@ class ModelSpec:
 
 
 class Packing:
-    """The parameters as one unconstrained vector, which optimizers and samplers work on.
+    """Converts between named parameters and the unconstrained vectors that optimizers use.
 
-    The *flat* vector has every element of every parameter, on its link's scale. The *free* vector
-    has those that are estimated; of a simplex, each share's log ratio to the last. Several such
-    vectors are the columns of a matrix. A scale whose B-life is fixed follows from the shape.
+    The *flat* vector holds every element of every parameter, on its link scale. The *free* vector
+    holds only the elements that are estimated, with a probability vector given as the log ratio of
+    each entry to the last. Several vectors are passed as the columns of a matrix. If a B-life is
+    fixed, the scale isn't free, and is computed from the shape.
 
     Attributes
     ----------
     size, sizes
-        The flat vector's length, and each parameter's shape.
+        The flat vector's length, and each parameter's array shape.
     coordinates
-        For each entry of the free vector, its slot, and in a simplex the place of its share.
+        The slot of each entry of the free vector, and its index if it is in a probability vector.
     """
 
     def __init__(self, spec: ModelSpec) -> None:
@@ -174,7 +177,7 @@ class Packing:
         return int(self._spans[name].start)
 
     def cells(self, slot: Slot) -> list[int]:
-        """A slot's places in the flat vector."""
+        """The indices of one `Slot`'s values in the flat vector of all parameters."""
         cell, sizes = 0, self.sizes[slot.parameter]
         for place, size in zip((*slot.at, 0), sizes, strict=False):
             cell = cell * size + place
@@ -182,13 +185,13 @@ class Packing:
 
     @property
     def fixed(self) -> Parameters:
-        """The values that are known, and NaN in place of the others."""
+        """The parameters with their fixed values, and NaN for those that are estimated."""
         flat = self._known.copy()
         flat[self._free] = np.nan
         return self.unflatten(flat)
 
     def flat(self, free: Array) -> Array:
-        """The flat vector that a free one stands for."""
+        """Expand a vector of the free parameters to one of all, by adding the fixed values."""
         flat = self._known.copy() if free.ndim == 1 else np.tile(self._known[:, None], len(free.T))
         flat[self._free] = free
         for slot in self._tied:
@@ -197,16 +200,16 @@ class Packing:
         return flat
 
     def jacobian(self, free: Array) -> Array:
-        """The Jacobian of the flat vector with respect to the free one."""
+        """The Jacobian of the vector of all parameters with respect to the free parameters."""
         steps = 1e-5 * np.eye(len(free))
         return (self.flat(free[:, None] + steps) - self.flat(free[:, None] - steps)) / 2e-5
 
     def free_gradient(self, free: Array, gradient: Array) -> Array:
-        """A gradient with respect to the flat vector, converted to one for the free vector."""
+        """Convert a gradient with respect to all parameters to one for the free parameters."""
         return gradient @ self.jacobian(free) if self._tied else gradient[self._free]
 
     def unflatten(self, flat: Array) -> Parameters:
-        """The parameters in a flat vector, which may be a tensor."""
+        """Split a vector of all parameter values, which may be a tensor, into named parameters."""
         parameters, draws = Parameters(), flat.shape[1:] if flat.ndim > 1 else ()
         for name, sizes in self.sizes.items():
             span = self._spans[name]
@@ -224,7 +227,7 @@ class Packing:
         return np.concatenate([np.reshape(parameters[name], (-1, *draws)) for name in self.sizes])
 
     def free(self, parameters: Parameters) -> Array:
-        """The inverse of `ModelSpec.parameters`."""
+        """Convert named parameters to a vector of the free ones. See `ModelSpec.parameters`."""
         flat = self.flatten(parameters)
         free, shares = flat[self._free], self._last >= 0
         free[shares] -= flat[self._last[shares]]

@@ -1,4 +1,4 @@
-"""Starting values for the optimizer, and the units that it moves in."""
+"""Starting values for the optimizer, and the scaling of its search directions."""
 
 from dataclasses import replace
 
@@ -12,9 +12,10 @@ from bayesrel.priors.variables import FRACTION, LOG_CUMHAZ, Elements, Slot, by_d
 
 
 def first_guess(spec: ModelSpec, shape: Floats | float = 1.0, /, **known: Floats) -> Floats:
-    """A free vector with these shapes and no slope, and scales that fit the share that has failed.
+    """Starting values for the free parameters, with this shape and zero slopes.
 
-    `known` has other values to take, on their links' scales, with the component first.
+    The scales roughly reproduce the observed fraction failed. `known` gives other starting values
+    by name, on their link scales, with the component as the first axis.
     """
     packing, known = spec.packing, {"shape": np.log(shape), **known}
     guess = spec.parameters(np.zeros(len(packing.coordinates)))
@@ -45,7 +46,7 @@ def first_guess(spec: ModelSpec, shape: Floats | float = 1.0, /, **known: Floats
 
 
 def usual_guesses(spec: ModelSpec) -> list[Floats]:
-    """Free vectors to try in turn, until one leads to a local maximum."""
+    """Starting vectors for the optimizer to try in turn, until one leads to a local maximum."""
     if spec.design.has_modes:  # modes of one family that start equal would stay equal
         return []
     has_shape = any(slot.parameter == "shape" for slot in spec.free)
@@ -53,7 +54,7 @@ def usual_guesses(spec: ModelSpec) -> list[Floats]:
 
 
 def further_guesses(spec: ModelSpec, **given: Floats) -> list[Floats]:
-    """Free vectors that may each lead to another maximum. `given` goes to `first_guess`."""
+    """Starting vectors that may lead to other local maxima. `given` goes to `first_guess`."""
     if not (guesses := spec.likelihood.guesses()):
         return []
     # Under a threshold, a falling hazard leads to the unbounded likelihood at the first failure.
@@ -64,9 +65,10 @@ def further_guesses(spec: ModelSpec, **given: Floats) -> list[Floats]:
 
 
 def standard_basis(spec: ModelSpec) -> Floats:
-    """Columns that move the free vector by about one natural unit, and independently.
+    """A matrix whose columns are well-scaled, roughly uncorrelated directions for the optimizer.
 
-    A slope's column keeps the life at the reference point where it is, however far away use is.
+    A slope's column also changes the scale at the use condition, so that the life at the reference
+    stress stays the same.
     """
     slots = [slot for slot, _ in spec.packing.coordinates]
     basis = np.eye(len(slots))
@@ -87,9 +89,10 @@ def standard_basis(spec: ModelSpec) -> Floats:
 def exchanged(
     spec: ModelSpec, parameters: Parameters, pair: tuple[int, int], group: int | None = None
 ) -> list[Floats]:
-    """Free vectors near which the maximum with two components' lives exchanged should lie.
+    """Starting vectors in which a pair of components have swapped their parameter values.
 
-    They are exchanged in every group, or only in the one that is given.
+    With masked causes, the likelihood may have another local maximum near them. The values are
+    swapped in every group, or only in `group` if it is given.
     """
     order = np.arange(len(spec.distributions))
     order[list(pair)] = pair[::-1]
