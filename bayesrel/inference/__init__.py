@@ -1,1 +1,1 @@
-"""From a `pm.Model` to a `Fit`, one file a method."""
+"""The inference methods that fit a `pm.Model`, with one module for each method."""

@@ -33,7 +33,7 @@ from bayesrel.results.result import Answer, flagged
 
 @dataclass(eq=False)
 class Bootstrap(MaximumLikelihood):
-    """The MLE with those of bootstrap resamples, which are the columns of `resamples`.
+    """The MLE and its bootstrap replicates. `resamples` has one free vector per column.
 
     `scatter` and `skewness` are the second and third moments of the units' scores along the columns
     of `root`. BCa's acceleration for any quantity follows from them, by Efron's infinitesimal
@@ -134,7 +134,8 @@ def _refits(request: Request, likelihood: SupportsBootstrap, maxima: Maxima) -> 
     """The MLE of each resample that has one. The search starts from the data's own maxima."""
     spec, rng, found = request.spec, request.rng(), []
     basis, at_mle = standard_basis(spec), spec.parameters(maxima[0].point)
-    # Groups with their own shapes have too many maxima to start from each, so exchanges find them.
+    # Groups with their own shapes have too many maxima to start from each, so they are found by
+    # swapping components.
     by_group = [move for move in exchanges(spec) if move[1] is not None and maxima[1:]]
     near = [each.point for each in maxima[: 2 if by_group else None]]
     elsewhere, objective = (usual_guesses(spec)[:1], objective_of(request, compiled=True))

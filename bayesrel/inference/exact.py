@@ -39,15 +39,18 @@ from bayesrel.results.result import Answer, flagged
 # Terms times frequencies in the Fourier transform that gives the total rate's distribution.
 _MAX_TRANSFORM = 200_000_000
 MAX_TERMS = 250_000
-# The failures by term and component, and each term's log multiplicity.
+# The failure counts, with one row per term and one column per component, and each term's log
+# multiplicity.
 _Terms = tuple[NDArray[np.int32], Floats]
 
 
 @dataclass(eq=False)
 class Exact(PosteriorDraws):
-    """Term i has weight exp(log_weights[i]), and in it rate j is Gamma(shapes[i, j], rates[j]).
+    """The exact posterior of the failure rates, as a mixture of independent gamma distributions.
 
-    A quantity that isn't a function of one number is answered from independent draws.
+    Term i has the weight exp(log_weights[i]), and in it component j's failure rate is
+    Gamma(shapes[i, j], rates[j]). A quantity whose marginal distribution isn't available is
+    estimated from independent posterior draws.
     """
 
     method, label, kind, is_exact = "exact", "Exact posterior", "mixture", True
@@ -75,7 +78,10 @@ class Exact(PosteriorDraws):
         return cls(spec, groups, log_weights, shapes, rates, notes=[note])
 
     def _marginal(self, basis: str, j: int) -> MixtureDistribution | None:
-        """The distribution of the number that `ParameterFunction.basis` names, if it is known."""
+        """The marginal posterior of a log rate or a logit risk, or None if it isn't available.
+
+        `basis` is as in `ParameterFunction.basis`, and `j` is the component.
+        """
         if basis == "system":
             return self._total_rate()
         shapes, term = np.unique(self.shapes[:, j], return_inverse=True)
@@ -111,7 +117,7 @@ class Exact(PosteriorDraws):
         return mixtures.log_gammas(np.log(pmf[extra]), total + extra, self.rates.max())
 
     def _elements(self, estimand: ParameterFunction) -> list[MonotoneQuantity]:
-        """Each element as a function of one number; or none, if the draws must answer."""
+        """Each element of the quantity as a `MonotoneQuantity`; empty if draws must be used."""
         marginals = []
         for key in ((estimand.basis, int(j)) for j in estimand.owners):
             if key not in self._marginals:
@@ -130,7 +136,7 @@ class Exact(PosteriorDraws):
         return [MonotoneQuantity(dist, estimand.link, offset, sign) for dist, offset, sign in rows]
 
     def _refusals(self, estimand: ParameterFunction, loss: Loss, order: int) -> dict[int, str]:
-        """The elements that lack the moment of this order, or the expectation that LINEX needs."""
+        """Map each element whose moment of this order or LINEX loss is infinite to the reason."""
         refusals = tails.infinite_moments(self, estimand, order) if order else {}
         if isinstance(loss, Linex):
             refusals |= tails.infinite_linex(self, estimand, loss.c, self.sample)
@@ -181,7 +187,7 @@ def _mixture_terms(request: Request) -> tuple[Floats, Floats, Floats]:
 
 
 def _conjugate_records(spec: ModelSpec) -> Records:
-    """The data, or an error if the model has no closed-form posterior."""
+    """Return the model's records, or raise a `ModelError` if it has no conjugate posterior."""
     records = spec.likelihood.records if isinstance(spec.likelihood, LifeLikelihood) else None
     if records is None:
         obstacle = "is of a fleet"
@@ -220,7 +226,7 @@ def _most_terms(sets: Bools, units: Ints) -> float:
     ways = [math.comb(m + size - 1, size - 1) for m, size in pairs]
     if math.prod(ways) <= MAX_TERMS or max(ways) > MAX_TERMS:
         return min(math.prod(ways), 1e300)
-    # Different sharings give the same counts, so count the vectors of counts themselves.
+    # Different allocations can give the same counts, so count the distinct vectors of counts.
     total = int(units.sum())
     vectors = np.zeros(total + 1)
     vectors[0] = 1
@@ -267,7 +273,7 @@ def _expand(request: Request, records: Records) -> _Terms:
         )
     largest_first = sorted(np.flatnonzero(masked), key=lambda i: -units[i] * sets[i].sum())
     for i in request.track(largest_first, "Expanding"):
-        # Onto many terms, a few failures at a time cost far less than all at once.
+        # With many terms already, multiplying in a few failures at a time is far cheaper.
         step = int(units[i]) if len(terms[1]) == 1 else max(1, 8 // int(sets[i].sum()) ** 2 * 4)
         for done in range(0, units[i], step):
             terms = _product(terms, _sharings(sets[i], min(step, units[i] - done)))

@@ -29,9 +29,10 @@ from bayesrel.results.result import Answer, flagged
 
 
 class Stencil:
-    """The points for five-point differences along each of those axes.
+    """The points for five-point finite differences about the MLE.
 
-    The axes are straight lines in the positive parameters themselves, and not in their logs.
+    They lie along axes in which the MLE's covariance is the identity. For a positive parameter, the
+    axes are straight lines in the parameter itself, and not in its log.
     """
 
     def __init__(self, spec: ModelSpec, best: Floats, covariance: Floats) -> None:
@@ -40,7 +41,7 @@ class Stencil:
         self.axes = np.linalg.cholesky(covariance)
         self.step = 0.01 / max(1.0, np.abs(self.axes * self.in_logs).max())
         moves = self.step * np.hstack([0 * best[:, None], *(k * self.axes for k in (-2, -1, 1, 2))])
-        #: Each point's shapes and scales over the MLE's.
+        #: The ratio of each point's positive parameters to their values at the MLE.
         self.ratios = 1 + moves * self.in_logs
         #: The points, as free vectors. The first is the MLE.
         self.points = best[:, None] + np.where(self.in_logs, np.log(self.ratios), moves)
@@ -55,7 +56,10 @@ class Stencil:
 
 @dataclass(eq=False)
 class LindleyApproximation(PointEstimate):
-    """The MLE, its covariance, and the `drift` ∇ρ + Δ∇l / 2."""
+    """Lindley's approximation to the posterior, from the MLE, its covariance and `drift`.
+
+    `drift` is the term ∇ρ + Δ∇l / 2 in the module's formula.
+    """
 
     method, label, kind = "lindley", "Lindley", "lindley"
     estimate_name = "Lindley's estimate, wherever it can be trusted"
@@ -94,7 +98,10 @@ class LindleyApproximation(PointEstimate):
 
     @np.errstate(all="ignore")
     def _expand(self, estimand: ParameterFunction, loss: Loss, order: int) -> tuple[Answer, Floats]:
-        """The estimate and its risk. It is doubted unless the moment of this `order` exists."""
+        """Return the Bayes estimate and its posterior risk, by Lindley's expansion.
+
+        The estimate is flagged as doubtful if the posterior moment of this `order` is infinite.
+        """
         if isinstance(loss, AbsoluteError):
             raise self.lacks("posterior median", "'nuts' or 'exact'")
         values = estimand.values(self._points)

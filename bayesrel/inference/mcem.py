@@ -31,8 +31,8 @@ from bayesrel.models.starting_values import first_guess
 
 _DRAWS = 100  # the paper's L
 _MAX_STEPS = 300
-# It has converged when this many steps together move it by less than this, in standard errors
-# of the completed data. One step's Monte Carlo noise is up to 1 / sqrt(L) of those.
+# EM has converged when `_WINDOW` steps together move the estimate by less than `_SETTLED`
+# complete-data standard errors. One step's Monte Carlo noise is up to 1 / sqrt(L) standard errors.
 _WINDOW, _SETTLED = 5, 0.05
 
 _BIASED = (
@@ -119,7 +119,11 @@ def _weighted_log_likelihood(family: Family) -> Callable[..., Any]:
 def sequential_draws(
     density: Floats, offsets: Ints, rows: Ints, sockets: Ints, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Return how often each candidate life ended, and the mean number of each part in service."""
+    """Draw the socket of each replacement in turn, and average the result over `draws` runs.
+
+    Return the fraction of runs in which each candidate life ended in a failure, and the mean number
+    of parts from each installation time that are still in service at the end.
+    """
     ended, kept = np.zeros(len(density)), np.zeros(offsets[-1] + len(sockets))
     for i in range(len(sockets)):
         present = np.empty(offsets[i + 1] - offsets[i] + 1)

@@ -40,7 +40,10 @@ def _versions() -> dict[str, str]:
 
 
 def checked_size(methods: Iterable[str], draws: int, chains: int, size: int = 1) -> dict[str, int]:
-    """Check that each method can hold this many draws and chains of `size` parameters."""
+    """Check `draws` and `chains` against each method's limit for `size` parameters.
+
+    Return the two as a dict of integers.
+    """
     draws, chains = whole("draws", draws, 4, MAX_DRAWS), whole("chains", chains, 1, _MAX_CHAINS)
     for method in (METHODS[name] for name in methods if name in METHODS):
         total, limit = draws * chains if method.has_posterior else draws, method.max_draws
@@ -56,7 +59,10 @@ def checked_size(methods: Iterable[str], draws: int, chains: int, size: int = 1)
 
 @compat.double_precision()
 def estimate(model: pm.Model, *settings: Any, **named: Any) -> InferenceResult:
-    """Run a method with the settings of a `Request`. The result has only the method's warnings."""
+    """Fit a model by one method. The arguments are those of `Request`.
+
+    The result holds only the warnings that the method itself gives.
+    """
     request = Request(model, *settings, **named)
     spec, method, unseeded = request.spec, request.method, request.seed is None
     if not isinstance(method, str) or method not in METHODS:

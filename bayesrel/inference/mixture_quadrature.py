@@ -49,7 +49,10 @@ class MixtureDistribution:
         return np.concatenate([ops.logsumexp(term, axis=1) for term in terms])
 
     def log_mean_exp(self, log_integrand: _Map) -> float | None:
-        """log E exp(log_integrand(y)) if its peak is too narrow for the grid; else None."""
+        """Compute log E[exp(log_integrand(y))] on a finer grid about the integrand's peak.
+
+        Return None if the usual grid already resolves that peak.
+        """
         y = self.points
         terms = self.log_weights + log_integrand(y)
         result = None
@@ -87,7 +90,7 @@ class MixtureDistribution:
 def log_gammas(log_weights: Floats, shapes: Floats, rate: float) -> MixtureDistribution:
     """The distribution of log X, where X is a mixture of gammas with one rate."""
     log_rate, raised, log_norms = np.log(rate), np.maximum(shapes, 1), gammaln(shapes)
-    # A life's mean and variance take 1 and 2 from the shape.
+    # A life's mean and variance lower the gamma's shape by 1 and 2, which slows the tail's decay.
     decay = min(shapes.min() - k for k in range(3) if shapes.min() > k)
     bulk = np.array([digamma(raised) - log_rate, polygamma(1, raised)])
 
@@ -121,11 +124,11 @@ class MonotoneQuantity:
         return self.link.inverse(self.offset + self.sign * y)
 
     def log_value(self, y: Floats) -> Floats:
-        """The quantity's log. Under a vague prior, much of a mean life can lie past any float."""
+        """The log of the quantity, which stays finite where a mean life itself would overflow."""
         return self.offset + self.sign * y if self.link is LOG else ops.log(self.value(y))
 
     def expect(self, log_integrand: _Map) -> float:
-        """E exp(log_integrand(y))."""
+        """The expectation of exp(log_integrand(y)) under `dist`."""
         narrow = self.dist.log_mean_exp(log_integrand)
         on_grid = ops.logsumexp(self.dist.log_weights + log_integrand(self.dist.points))
         return float(np.exp(on_grid if narrow is None else narrow))

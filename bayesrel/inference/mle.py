@@ -48,7 +48,7 @@ _STEP = 1e-4
 _PROFILE = ("profile_threshold", "profile_distance", "profile_point", "profile_root")
 # Condensed rows are checked this many standard errors either side of the MLE.
 _REACH = 2.0
-# This many imagined reports of each candidate set give a masking probability of 0 a finite log.
+# A pseudo-count for each candidate set, which keeps the log of every masking probability finite.
 _PSEUDO_COUNT = 1e-4
 _FUNCTIONS: dict[Hashable, Callable[..., Any]] = {}
 IMPOSSIBLE = (
@@ -59,7 +59,10 @@ IMPOSSIBLE = (
 
 @dataclass(eq=False)
 class MaximumLikelihood(PointEstimate):
-    """The MLE, the inverse of the observed information, and any `ThresholdProfile`'s arrays."""
+    """The MLE with its covariance matrix, which is the inverse of the observed information.
+
+    For a model with a threshold, it may also hold the arrays of a `ThresholdProfile`.
+    """
 
     method, label, kind = "mle", "MLE", "wald"
     estimate_name, interval_name = "maximum likelihood estimate", "confidence"
@@ -99,7 +102,7 @@ class MaximumLikelihood(PointEstimate):
 
     @np.errstate(invalid="ignore")
     def _linearized(self, estimand: ParameterFunction) -> tuple[Floats, Floats]:
-        """The elements on their link's scale, and their slopes along the columns of `root`."""
+        """The quantity at the MLE on its link scale, and its derivatives along `root`'s columns."""
         steps = np.hstack([self.root, -self.root])
         up, down = np.hsplit(estimand(self.spec.parameters(self.best[:, None] + _STEP * steps)), 2)
         centre, slopes = estimand(self.typical), np.where(up == down, 0, (up - down) / (2 * _STEP))
@@ -128,7 +131,7 @@ class MaximumLikelihood(PointEstimate):
 
 
 def require_a_maximum(request: Request) -> None:
-    """Refuse a model or data that can be seen beforehand to have no MLE."""
+    """Raise an error if it is clear before optimizing that the model has no usable MLE."""
     if request.spec.pooled:
         raise ModelError(
             f"{request.method!r} needs a likelihood's maximum, and partial pooling has none of "
@@ -139,12 +142,15 @@ def require_a_maximum(request: Request) -> None:
 
 
 def is_proper(spec: ModelSpec, found: LocalMaximum) -> bool:
-    """Whether it is a local maximum, and not a spike that fits only a few close failures."""
+    """Whether the search converged to a local maximum that isn't a spurious narrow spike."""
     return found.reached and not spec.likelihood.summary.is_spike(spec.parameters(found.point))
 
 
 def find_maxima(spec: ModelSpec, objective: Objective, smoothed: bool = False) -> Maxima:
-    """The proper local maxima, the highest first; or an error that says why there is none."""
+    """Return the likelihood's local maxima, highest first, or raise an error if there is none.
+
+    Spurious maxima are left out. See `is_proper`.
+    """
     if on_boundary := boundary_maximum(spec, objective, find_maxima):
         return [on_boundary]
     basis, failed = standard_basis(spec), []
@@ -184,7 +190,10 @@ def _with_pseudo_counts(spec: ModelSpec, objective: Objective) -> Objective:
 
 
 def maximize_condensed(request: Request) -> tuple[Maxima, Objective, list[str]]:
-    """`find_maxima`, on condensed rows if the data are large; with that objective, and notes."""
+    """Run `find_maxima`, on a condensed likelihood if the data are large.
+
+    Return the maxima, the objective function that was maximized, and notes for the user.
+    """
     require_a_maximum(request)
     spec, size = request.spec, len(request.spec.labels)
     # Orthogonal directions that mix all the axes: every one, unless there are very many.
@@ -242,7 +251,7 @@ def mle_warnings(request: Request, maxima: Maxima, *, profiled: bool = False) ->
 
 
 def _symbolic(spec: ModelSpec) -> tuple[Array, Parameters]:
-    """A tensor for the flat vector, and the parameters in it."""
+    """Return a tensor for the vector of all parameters, and the named parameters within it."""
     flat = pt.tensor(dtype="float64", shape=(spec.packing.size,))
     values, sizes = spec.packing.unflatten(flat), spec.packing.sizes
     shaped = {name: pt.specify_shape(x, sizes[name]) for name, x in values.items() if sizes[name]}
@@ -283,7 +292,7 @@ def _added_terms(request: Request) -> Callable[..., Any]:
 def objective_of(
     request: Request, likelihood: Likelihood | None = None, *, compiled: bool = False
 ) -> Callable[..., tuple[float, Floats]]:
-    """The log-likelihood and its gradient, as a function of the free vector.
+    """Return a function that maps the free parameters to the log-likelihood and its gradient.
 
     `likelihood` is by default the model's own. The function's keyword `data` takes the weights and
     then the arrays of a resample.
@@ -310,7 +319,10 @@ def objective_of(
 
 
 def _refusal(spec: ModelSpec, failed: LocalMaximum | None = None) -> EstimateError:
-    """The error, from what the data are known to lack, or else from where a search ended."""
+    """Build the error that explains why no MLE exists.
+
+    It gives any known identifiability problem, or else diagnoses the `failed` search.
+    """
     texts = identifiability.messages(spec, uses_priors=False)
     message = f": {_diagnose(spec, failed)}" if failed and not texts else f". {' '.join(texts)}"
     if not any(problem.unbounded_shape for problem in spec.unidentified):

@@ -25,11 +25,11 @@ Decode = Callable[[Floats], Parameters]
 #: Local maxima of one function. Once they are sorted, the highest is first.
 Maxima = list[LocalMaximum]
 
-# The most searches, and the most searches times parameters.
+# The limits on the number of searches, and on that number times the number of parameters.
 _MAX_SEARCHES, _MAX_WORK = 100, 4000
 # Enough maxima for two components that can be exchanged in each of four groups.
 _MAX_KEPT = 16
-# A maximum this far below the best, in log density, counts for nothing.
+# A maximum whose log density is this far below the best one's is ignored.
 _NEGLIGIBLE = 12.0
 #: A maximum within this of the best has more than about 1% of its density.
 CLOSE = 4.6
@@ -37,7 +37,10 @@ _height = attrgetter("value")
 
 
 def exchanges(spec: ModelSpec) -> list[Exchange]:
-    """The exchanges that may lead to another maximum. Those in all groups at once come first."""
+    """List the swaps of two components' parameters that may lead to another local maximum.
+
+    Swaps that apply to all groups come before those within one group.
+    """
     # Components that differ in nothing but their scales have one maximum.
     shaped = [slot for slot in spec.free if slot.declared.base not in ("scale", "masking")]
     own, lives = {slot.place("component") for slot in shaped}, spec.likelihood.summary.lives
@@ -50,9 +53,10 @@ def exchanges(spec: ModelSpec) -> list[Exchange]:
 
 
 def explore(spec: ModelSpec, found: Maxima, search: Search, decode: Decode) -> tuple[Maxima, bool]:
-    """Search from the exchanges of the maxima `found`, and of those that they lead to in turn.
+    """Look for more local maxima by swapping components in each maximum and searching again.
 
-    This returns the distinct maxima, the highest first, and whether they are all that matter.
+    Return the distinct maxima, highest first, and whether the list is complete, which means that no
+    maximum nearly as high as the best was dropped or left unexplored.
     """
     maxima, waiting = Maxima(), Maxima()
 
@@ -88,7 +92,7 @@ def explore(spec: ModelSpec, found: Maxima, search: Search, decode: Decode) -> t
 def improved(
     spec: ModelSpec, moves: list[Exchange], best: LocalMaximum, search: Search, decode: Decode
 ) -> LocalMaximum:
-    """Try each exchange in turn, and keep it if it leads to a higher maximum.
+    """Try each swap of two components in turn, and keep it if it leads to a higher maximum.
 
     Groups that share no parameter have a maximum for each combination of their own maxima. This
     finds the highest without trying every combination.
@@ -100,7 +104,7 @@ def improved(
 
 
 def has_rival(spec: ModelSpec, free: Floats) -> bool:
-    """Whether some exchange leaves the likelihood nearly as high, before any optimization."""
+    """Whether swapping some pair of components leaves the likelihood here nearly as high."""
     starts = [exchanged(spec, spec.parameters(free), *move)[0] for move in exchanges(spec)]
     if not starts:
         return False

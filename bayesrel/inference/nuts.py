@@ -34,13 +34,15 @@ from bayesrel.models.starting_values import first_guess, further_guesses
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.posterior import observed_group, parameters_in, with_modes_in_order
 
-# Acceptance rates to aim at, with tuning steps. A run that diverges is redone with the next.
+# Pairs of a target acceptance rate and tuning steps. A run with divergences is repeated with the
+# next pair.
 _ATTEMPTS = ((0.85, 250), (0.95, 500), (0.995, 1000))
 # Condensed rows are checked against the full likelihood at this many draws.
 _CHECKED_DRAWS = 6
 # With a smaller share of effective draws than this, the run is made longer and thinned.
 _ENOUGH, _MOST_THINNING = 0.18, 10
-# The most variables for which Newton's method is used; and the same where it finds further maxima.
+# Newton's method is used up to this many variables. The second limit applies when the search looks
+# for further maxima by swapping components.
 _MAX_PRECONDITIONED, _MAX_SEARCHED = 100, 250
 # A maximum whose log mass is this far below the greatest would get about one draw in a whole run.
 _WEIGHTLESS = 8.0
@@ -127,14 +129,17 @@ def _is_curved(spec: ModelSpec) -> bool:
 
 
 def _thinning(draws: Floats) -> int:
-    """How many draws to take for each that is kept, if too small a share of these is effective."""
+    """The thinning factor for a longer run, or 1 if the effective sample size is high enough."""
     share, most = effective_share(draws), min(_MOST_THINNING, MAX_DRAWS // draws[..., 0].size)
     return 1 if share > _ENOUGH else min(math.ceil(2 * _ENOUGH / share), max(most, 1))
 
 
 @np.errstate(all="ignore")
 def _posterior_modes(spec: ModelSpec, density: Density) -> tuple[list[LocalMaximum], bool]:
-    """The local maxima, or else a plausible point; and whether none that matters is left out."""
+    """Return the posterior's local maxima, and whether all the important ones were found.
+
+    If no maximum is found, the list holds a plausible starting point instead.
+    """
     lost: list[Floats] = []  # the exchanges from which no maximum was found
 
     def point_at(free: Floats) -> Floats:
@@ -199,8 +204,8 @@ def _rough_maximum(density: Density, start: Floats) -> LocalMaximum:
 
 
 def _mode_warnings(spec: ModelSpec, shares: Floats, complete: bool) -> list[str]:
-    """The warning of a multimodal posterior, whose maxima have these shares of the draws."""
-    # A mixture's minor maxima are part of its nature, and matter only if they rival the main one.
+    """Warn of a multimodal posterior. `shares` is the fraction of the draws at each maximum."""
+    # A mixture usually has minor maxima, which matter only if they rival the main one.
     if complete and shares.max() > (0.8 if spec.design.has_modes else 0.99):
         return []
     informed = any(not slot.default and is_informed(spec, slot) for slot in spec.free)

@@ -15,7 +15,7 @@ from bayesrel.results.result import Answer, InferenceResult, flagged
 
 @dataclass(eq=False)
 class PointEstimate(InferenceResult):
-    """An estimate of the free vector, `best`, with no measure of its uncertainty."""
+    """A point estimate `best` of the free parameters, with no measure of its uncertainty."""
 
     method, label, kind = "point", "Point estimate", "point"
     saved: ClassVar[tuple[str, ...]] = ("best",)

@@ -31,7 +31,10 @@ def _error_of_mean(values: np.ndarray) -> Floats:
 
 
 def _heavy_tails(terms: Floats, share: float = _SHARE) -> dict[int, float]:
-    """Pareto k of each row of positive terms whose average a heavy tail leaves undetermined."""
+    """Find the rows of positive terms whose mean is unreliable because of a heavy tail.
+
+    Return a dict from each such row's index to its Pareto k diagnostic.
+    """
     share = max(share, 4 * _FEW / terms.shape[-1])
     total = terms.sum(axis=-1)
     found = {}
@@ -85,7 +88,10 @@ class PosteriorDraws(InferenceResult):
         return answer
 
     def _mean(self, estimand: ParameterFunction, terms: Floats, order: int) -> Answer:
-        """The average of terms that grow as this power of the quantity."""
+        """The posterior mean of `terms`, with its Monte Carlo error and checks for heavy tails.
+
+        `order` is 1 if the terms grow like the quantity, and 2 if they grow like its square.
+        """
         answer = Answer(terms.mean(axis=-1), _error_of_mean(terms))
         if estimand.link.high - estimand.link.low < np.inf:
             return answer

@@ -1,4 +1,4 @@
-"""What every method is given."""
+"""`Request`, the model and the settings that are passed to every inference method."""
 
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Request:
         self.spec, self.additions = describe(self.model), additions(self.model)
 
     def rng(self) -> np.random.Generator:
-        """A generator that starts from the seed."""
+        """A new random generator from `seed`, so each call repeats the same random numbers."""
         return np.random.default_rng(self.seed)
 
     def track(self, steps: Iterable[T], what: str) -> Iterable[T]:
@@ -48,7 +48,10 @@ class Request:
         return tqdm(steps, desc=what, delay=1, leave=False) if self.progress else steps
 
     def refuse_additions(self, among: Container[object] | None = None) -> None:
-        """Stop a method that would ignore the user's additions, or those that are `among` these."""
+        """Raise a `ModelError` if the user added variables or potentials to the model.
+
+        A method calls this if it would ignore them. With `among`, only additions in it count.
+        """
         if names := ", ".join(str(x.name) for x in self.additions if among is None or x in among):
             raise ModelError(
                 f"{self.method!r} can't take account of {names}, added to or copied from the "

@@ -31,7 +31,8 @@ _BATCH = 50
 # With fewer events, a step is mostly Python, and threads would only queue for its lock.
 _THREADED = 3500
 _SWEEPS = 2
-# More would speed the means up, and leave the spread wandering slowly where no diagnostic sees it.
+# The fraction of momentum kept between steps. A higher value would improve the mixing of the means,
+# but slow that of the variances in a way that diagnostics miss.
 _PERSISTENCE = 0.8
 _TARGET_ACCEPTANCE, _DIVERGENT = 0.85, 1000.0
 # The mass matrix is estimated anew after each window of tuning but the last, which settles the
@@ -40,14 +41,20 @@ _WINDOWS, _HELD_WINDOWS = (50, 40, 40, 60, 60, 80, 170, 100), 3
 
 
 def effective_share(draws: Floats) -> float:
-    """The least effective sample size per draw, in an array of chains by draws by variables."""
+    """The smallest bulk or tail effective sample size, as a fraction of the number of draws.
+
+    The axes of `draws` are the chain, the draw and the variable.
+    """
     sizes = [compat.chain_diagnostics(trace)[1:] for trace in np.moveaxis(draws, -1, 0)]
     return max(np.nan_to_num(sizes).min(), 1.0) / draws[..., 0].size
 
 
 @np.errstate(all="ignore")
 def swap_labels(request: Request) -> tuple[xr.Dataset, xr.Dataset, str]:
-    """ArviZ's posterior and sample statistics of the model as it stands, and a note on the run."""
+    """Sample the parameters together with the unknown socket of each replacement.
+
+    Return ArviZ's posterior and sample_stats groups, and a note for the user about the run.
+    """
     likelihood = RenewalLikelihood.of(request.spec.likelihood, "Label swapping")
     rest = PartialDensity(request.model, likelihood.name, len(likelihood.declared))
     chains = [SwapChain(likelihood, rest, rng) for rng in request.rng().spawn(request.chains)]
@@ -76,7 +83,10 @@ def swap_labels(request: Request) -> tuple[xr.Dataset, xr.Dataset, str]:
 def _run(
     request: Request, chains: Sequence[Iterator[Any]], count: int, what: str, steps: int = 1
 ) -> list[list[Any]]:
-    """`count` items of each chain. Each has its own random numbers, so threads change no draw."""
+    """Take `count` items from each chain's iterator, in parallel threads for a large log.
+
+    Each chain has its own random generator, so threading doesn't change the draws.
+    """
     alone = request.repeated or request.spec.likelihood.events < _THREADED
     found: list[list[Any]] = [[] for _ in chains]
     batch = max(_BATCH // steps, 1)
@@ -100,14 +110,14 @@ class _Point(NamedTuple):
 
 
 class SwapChain:
-    """A chain over a model's free variables and its fleet's sockets.
+    """A Markov chain over the model's free variables and the socket of each replacement.
 
-    Given the sockets, the posterior is an ordinary one, and a single leapfrog step moves through
-    it. The momentum mostly carries over each sweep (Horowitz's generalized hybrid Monte Carlo), so
-    the parameters keep drifting along the direction in which the sockets hold them back.
+    Each step updates the sockets, and then takes one leapfrog step in the parameters given the
+    sockets. Most of the momentum is kept between steps (Horowitz's generalized hybrid Monte Carlo),
+    so the parameters keep moving in directions where their dependence on the sockets slows mixing.
 
-    `rest` is the density of all but the log: the priors, and whatever the user added. The chain
-    starts at random near the centre of the priors.
+    `rest` is the model's density without the event log's likelihood: the priors, and whatever the
+    user added. The chain starts at random near the centre of the priors.
     """
 
     def __init__(self, likelihood: RenewalLikelihood, rest: PartialDensity, rng: Generator) -> None:
@@ -130,7 +140,7 @@ class SwapChain:
         return self._point(position, target, target.log_likelihoods(self._sockets.lives))
 
     def _point(self, position: Floats, target: Target, logs: Floats) -> _Point:
-        # Differences suffice: an error in the gradient costs acceptance, and never accuracy.
+        # Finite differences suffice: a gradient error lowers the acceptance rate, but adds no bias.
         pairs = zip(score(logs), self._maps, strict=True)
         slopes = sum(each.sum() * x[0, 1:] if len(x) == 1 else each @ x[:, 1:] for each, x in pairs)
         value, gradient = self._rest(position, slopes)
@@ -164,8 +174,9 @@ class SwapChain:
     def tune(self) -> Iterator[None]:
         """Find the posterior, and adapt the mass matrix and the step size. Yield at each step.
 
-        Waves of wear-out can pass for bursts of early failures, which is a false mode. So the
-        sockets first stay in rotation, where lives differ least, and are released from there.
+        The posterior can have a false mode that explains clustered wear-out failures as early
+        failures. To avoid it, the first tuning windows hold the replacements assigned to the
+        sockets in rotation, which makes the lives most alike.
         """
         for window, length in enumerate(_WINDOWS):
             move, gradients = self._leap if window < _HELD_WINDOWS else self._step, []
@@ -179,7 +190,7 @@ class SwapChain:
                 self._adapt_mass(np.array(gradients[length // 2 :]))
 
     def _adapt_mass(self, gradients: Floats) -> None:
-        """Use the gradient's mean square, which is the mean curvature given the sockets."""
+        """Set the mass matrix to the curvature, estimated by the gradients' mean outer product."""
         (count, size), curvature = gradients.shape, gradients.T @ gradients / len(gradients)
         if np.isfinite(curvature).all() and (np.diag(curvature) > 0).all():
             shrink = size / (size + 5 * count) if count > 2 * size else 1.0

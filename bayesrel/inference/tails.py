@@ -1,4 +1,4 @@
-"""Which posterior expectations are infinite. Draws can't tell, since their average is finite.
+"""Detect infinite posterior expectations, which a finite average of draws can't reveal.
 
 As a component's scale grows, the likelihood falls only by a power of it, one for each failure that
 nothing else can explain. So the far tail of a life is decided by its prior, and is known in closed
@@ -26,12 +26,12 @@ from bayesrel.results.losses import USE_MEDIAN
 from bayesrel.results.parameter_function import ParameterFunction
 from bayesrel.results.result import InferenceResult, flagged
 
-# Further out than any life in any unit.
+# A value that is larger than any life in any time unit.
 _FAR = 1e100
 # Distances along a line, in logs. They begin close together, since a value may soon overflow.
 _DISTANCES = np.concatenate([np.arange(0, 8, 0.5), [8, 10, 12, 16, 24, 32, 64, 128, 256]])
-# From this distance on, an integrand that is level stays so. Before it, one must have grown by a
-# factor of exp(_GROWN).
+# An integrand that is flat beyond the distance `_SETTLED` is taken to stay flat. At a shorter
+# distance, it counts as divergent only if it has grown by a factor of exp(_GROWN).
 _SETTLED, _GROWN = 16, 50
 # The log of a level integrand may fall by this much in a unit of distance, through rounding.
 _LEVEL = 1e-3
@@ -49,7 +49,7 @@ def _scale_slots(spec: ModelSpec) -> list[Slot]:
 
 
 def _prior_power(slot: Slot, onset: float) -> float:
-    """The power of 1/x by which the prior's upper tail falls; infinite if it falls faster."""
+    """The prior's tail index: k if P(X > x) falls like 1 / x^k, or infinity if it falls faster."""
     if slot.variable == CUMHAZ:
         return float(slot.prior.arguments["alpha"] * onset)
     if slot.variable == LOG_CUMHAZ or not isinstance(slot.prior, Prior):
@@ -61,7 +61,7 @@ def _prior_power(slot: Slot, onset: float) -> float:
 
 
 def _posterior_powers(spec: ModelSpec, estimand: ParameterFunction) -> Floats:
-    """The power of 1/x by which each element's posterior tail falls, or infinity if unknown.
+    """The tail index of each element's posterior, as in `_prior_power`, or infinity if unknown.
 
     It is known only for lives whose shapes are fixed.
     """
@@ -82,7 +82,7 @@ def _posterior_powers(spec: ModelSpec, estimand: ParameterFunction) -> Floats:
 
 
 def as_multiple(estimand: ParameterFunction) -> tuple[ParameterFunction, Ints, float]:
-    """For a quantity a·x + b: the quantity x, the places of the elements in it, and a."""
+    """Write a quantity as a·x + b, and return x, the indices of its elements in x, and a."""
     places, factor = np.arange(estimand.layout.size), 1.0
     while estimand.factor:
         factor *= estimand.factor
@@ -105,7 +105,10 @@ def _has_pole(result: InferenceResult, estimand: ParameterFunction) -> Bools:
 def infinite_moments(
     result: InferenceResult, estimand: ParameterFunction, order: int
 ) -> dict[int, str]:
-    """The elements whose posterior mean (order 1) or variance (order 2) is infinite."""
+    """Find the elements whose posterior mean (order 1) or variance (order 2) is infinite.
+
+    Return a dict from each such element's index to an explanation for the user.
+    """
     moment, (base, places, _) = "mean" if order == 1 else "variance", as_multiple(estimand)
     infinite = f"its posterior {moment} is infinite"
     if not base.sources:
@@ -147,7 +150,7 @@ def infinite_linex(
 
 
 def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Bools:
-    """The shapes and acceleration factors whose prior falls more slowly than exp(-cθ) rises."""
+    """Which shapes and acceleration factors have a prior tail too heavy for LINEX with this c."""
     heavy = np.zeros(estimand.layout.size, dtype=bool)
     stated_slots = [slot for slot in spec.free if isinstance(slot.prior, Prior)]
     for slot in (slot for slot in stated_slots if slot.parameter == estimand.name == "shape"):
@@ -169,7 +172,7 @@ def _heavy(spec: ModelSpec, estimand: ParameterFunction, c: float) -> Bools:
 
 @np.errstate(all="ignore")
 def _heavy_lives(spec: ModelSpec, life: ParameterFunction, c: float, sample: Parameters) -> Bools:
-    """The lives whose prior falls more slowly than exp(-cθ) rises, for a negative c."""
+    """Which lives have a prior tail too heavy for LINEX loss with this negative c."""
     heavy = np.zeros((len(_scale_slots(spec)), life.layout.size), dtype=bool)
     for i, slot in enumerate(_scale_slots(spec)):
         if slot.variable in (CUMHAZ, LOG_CUMHAZ) or not isinstance(slot.prior, Prior):
@@ -183,7 +186,11 @@ def _heavy_lives(spec: ModelSpec, life: ParameterFunction, c: float, sample: Par
 
 
 def _directions(spec: ModelSpec, only_scales: bool, any_way: bool) -> Iterator[Floats]:
-    """Changes of the free vector: those that lengthen lives, and with `any_way` the others too."""
+    """Yield the directions in the free vector along which to test for a divergent integral.
+
+    They include those that increase the scales, and with `any_way` those that decrease them. Unless
+    `only_scales` is true, they also change the slopes, and with `any_way` the shapes.
+    """
     slots = [slot for slot, _ in spec.packing.coordinates]
     is_scale = np.array([slot.is_life for slot in slots])
     component = np.array([slot.place("component") for slot in slots])
@@ -204,7 +211,10 @@ def _directions(spec: ModelSpec, only_scales: bool, any_way: bool) -> Iterator[F
 
 
 def _log_posterior(spec: ModelSpec, points: Parameters, computable: bool) -> Floats:
-    """The free vector's log density along a line, up to a constant. It is NaN where unknown."""
+    """The log posterior density of the free parameters at these points, up to a constant.
+
+    The points lie along a line, at `_DISTANCES`. The result is NaN where it can't be computed.
+    """
     if computable:
         fewer = spec.likelihood.condensed()
         # Condensed late entries have negative weights, which can rise far from the fit.

@@ -23,8 +23,9 @@ from bayesrel.results.parameter_function import ParameterFunction
 
 #: Stands for the standard error of an estimate on the edge of its range, which has none.
 ON_BOUNDARY = 1e-10
-# Wald bounds fail if the 95% upper bound is past the first failure. With many failures, which bring
-# that very near the threshold, it must be this many times as far from the estimate.
+# Wald bounds fail if the 95% upper bound is past the first failure. With `_MANY` failures or more,
+# the first failure is very near the threshold, so the bound must be `_OVERSHOOT` times as far from
+# the estimate as the first failure is.
 _MANY, _OVERSHOOT = 50, 2.5
 #: The bounds are the extremes over this many values of each threshold.
 POINTS = 33
@@ -32,8 +33,8 @@ POINTS = 33
 HUGE = 1e20
 # The profile goes out to this signed root of the likelihood ratio, in steps of about this size.
 _FURTHEST, _STEP = 4.0, 0.3
-# A threshold moves in the log odds of its fraction of the first failure, by no more than this at a
-# time, and no further than this from even odds.
+# The profile steps in the logit of the threshold's fraction of the first failure's age. These are
+# the longest step, and the largest absolute value of that logit.
 _LONGEST, _END = 0.7, 9.0
 _MAX_STEPS = 60
 # A Wald bound stands if it differs from the likelihood-ratio bound by less than this share of that
@@ -42,7 +43,7 @@ _AGREES = 0.25
 
 
 def _onsets(spec: ModelSpec, threshold: Slot, values: Parameters) -> Floats:
-    """The power of the time since this threshold that H begins with: a Weibull's shape."""
+    """The exponent k in H ∝ (t - threshold)^k just after the threshold; a Weibull's shape."""
     j = threshold.place("component")
     scales = [s for s in spec.slots if s.parameter == "scale" and s.place("component") == j]
     cells = Elements(spec, scales, values)
@@ -87,7 +88,7 @@ def boundary_maximum(
 
 
 class Thresholds:
-    """The estimated thresholds at an MLE. `places` has their places in the free vector, if any."""
+    """The threshold parameters at an MLE. `places` lists their indices in the free vector."""
 
     def __init__(self, spec: ModelSpec, best: Floats, covariance: Floats) -> None:
         self.spec, self.best, self.covariance = spec, best, covariance
@@ -99,12 +100,15 @@ class Thresholds:
         self.on_boundary = bool((np.diag(covariance)[self.places] <= 2 * ON_BOUNDARY**2).any())
 
     def log_fractions(self, free: Floats) -> Floats:
-        """Thresholds by free vectors: the log of each one over its limit, the first failure."""
+        """log(threshold / age of the first failure), for each threshold and each column of `free`.
+
+        The result has one row per threshold and one column per free vector.
+        """
         limits = self.spec.likelihood.summary.log_threshold_limits(self.spec.parameters(free))
         return free[self.places] - limits[[slot.place("component") or 0 for slot in self._slots]]
 
     def linearized(self) -> tuple[Floats, Floats, Floats]:
-        """The `log_fractions` at the MLE, their gradients as rows, and their standard errors."""
+        """Return `log_fractions` at the MLE, its gradients as rows, and its standard errors."""
         logs = self.log_fractions(self.best[:, None])
         moved = self.log_fractions(self.best[:, None] + 1e-6 * np.eye(len(self.best)))
         gradients = (moved - logs) / 1e-6
@@ -118,13 +122,13 @@ class Thresholds:
         return np.expm1(ndtri(0.975) * errors) > allowed
 
     def within_limits(self, free: Floats) -> Floats:
-        """These free vectors, with any threshold past its limit moved back to just inside."""
+        """A copy of `free` in which any threshold past the first failure is moved just below it."""
         moved = free.copy()
         moved[self.places] -= np.maximum(self.log_fractions(free) + 1e-14, 0)
         return moved
 
     def ceiling(self, estimand: ParameterFunction) -> Floats:
-        """A column of the most that each element can be: for a threshold, the first failure."""
+        """Each element's upper limit, as a column. For a threshold, it is the first failure."""
         is_threshold = estimand.parameter and estimand.parameter.is_threshold
         if not (is_threshold and self.places) or self.spec.stresses.links:
             return np.full((estimand.layout.size, 1), estimand.link.high)
@@ -133,7 +137,10 @@ class Thresholds:
         return estimand.values(self.spec.parameters(free))
 
     def warnings(self, consequence: str) -> Iterator[str]:
-        """Why the usual intervals don't hold. `consequence` follows news of failed Wald bounds."""
+        """Yield a warning for each threshold that makes large-sample intervals unreliable.
+
+        `consequence` is a sentence to include in the warning that Wald bounds fail.
+        """
         for i, slot in enumerate(self._slots):
             label, where = self.spec.label(slot), "goes with a shape of 2 or less"
             if self.on_boundary:
@@ -173,9 +180,10 @@ def profile_arrays(thresholds: Thresholds, objective: Objective) -> list[np.ndar
 
 
 def _root(objective: Objective, point: Floats, basis: Floats, curvature: Floats) -> Floats:
-    """Independent directions, and then their opposites, each about a standard error long.
+    """Uncorrelated steps of about one standard error, as columns, followed by their opposites.
 
-    A small sample's likelihood is skewed, so each length is set by the fall two such steps away.
+    The likelihood of a small sample is skewed, so each step is rescaled by how far the
+    log-likelihood falls at twice that step.
     """
     root = basis @ np.linalg.cholesky(np.linalg.inv(curvature))
     root = np.hstack([root, -root])
@@ -186,10 +194,12 @@ def _root(objective: Objective, point: Floats, basis: Floats, curvature: Floats)
 def _walk(
     function: Objective, basis: Floats, x: Floats, root: Floats, at: int, odds: float, step: float
 ) -> Iterator[tuple[float, Floats, Floats]]:
-    """Move the threshold `at` away from the MLE `x`, and maximize along `basis` at each step.
+    """Trace the profile likelihood of the threshold at index `at`, outwards from the MLE `x`.
 
-    `odds` is the log odds of its fraction of the first failure, and `step` is the first change in
-    that. Each step yields the signed distance, the maximum and its `_root`.
+    The other parameters are maximized along `basis`. `odds` is the logit of the threshold as a
+    fraction of the first failure's age, and `step` is the first change in that logit. Each step
+    yields the signed root of the likelihood-ratio statistic, the maximizing free vector, and its
+    `_root`.
     """
     top, way = function(x)[0], np.sign(step)
     axis, distance, drift = np.eye(len(x))[at], 0.0, np.zeros(len(x))
@@ -217,12 +227,13 @@ def _walk(
 
 @dataclass(frozen=True)
 class ThresholdProfile:
-    """The likelihood's maximum at some values of each threshold, with a row for each value.
+    """The profile likelihood of each threshold. Each array has one row per profiled value.
 
     Attributes
     ----------
     place
-        The place in the free vector of the threshold that the row is about. Its values rise.
+        The free-vector index of the threshold that the row profiles. Each threshold's rows are in
+        increasing order of its value.
     distance
         The signed root of the likelihood-ratio statistic, which is 0 at the MLE.
     point, root
@@ -264,7 +275,9 @@ class ThresholdProfile:
         return np.where(inside, combined, way * (way * bounds).max(axis=0))
 
     def _furthest(self, estimand: ParameterFunction, z: float, rows: Ints) -> Floats:
-        """The extreme over the likelihood-ratio region of radius |z|, by one threshold's rows.
+        """The quantity's most extreme value in the likelihood-ratio region of radius |z|.
+
+        `rows` selects the profile of one threshold.
 
         At a threshold whose distance is d, the other parameters move √(z² - d²) standard errors.
         """
