@@ -25,7 +25,7 @@ def example(name: str = "pumps") -> Any:
     ----------
     name
         "pumps" (`LifeData` with masked causes), "capacitors" (`LifeData` of a test accelerated by
-        `celsius`), or "engines" (`FleetData`, 12 sockets an engine).
+        `celsius`), or "engines" (`FleetData`, 12 sockets per engine).
 
     Examples
     --------

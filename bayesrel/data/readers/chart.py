@@ -51,7 +51,7 @@ class Chart:
     def __post_init__(self) -> None:
         (self.shipments,) = self.table.assigned("shipped")
         self.units = self.shipments.check_counts(self.table.numbers(self.shipments))
-        # These three have the chart's rows and columns. An empty cell is NaN, and 0 returns.
+        # These three have the chart's rows and columns. An empty cell is NaN in `cells` only.
         self.cells = np.column_stack(list(map(self.table.numbers, self.columns)))
         self.returns = np.column_stack(list(map(_counts, self.columns, self.cells.T)))
         origin = np.zeros_like(self.shipped_in) if self.by_age else self.shipped_in
@@ -101,7 +101,7 @@ def _role_of(name: str) -> str | None:
 
 
 def _hint_of(name: str) -> str | None:
-    """Return "returns" for a header that names a period and can't be a cell of counts."""
+    """Return "returns" for a header that names a period and isn't just a whole number."""
     return "returns" if _period_of(name) and not name.isdigit() else None
 
 
@@ -141,7 +141,7 @@ def _drop_totals(table: Table) -> dict[str, str]:
 
 
 def _decimal_mark_of_counts(table: Table) -> str | None:
-    """Infer the decimal mark from a count such as 1,200 or 1.200, whose mark sets off thousands."""
+    """Infer the decimal mark from a count such as 1,200, whose mark separates thousands."""
     texts = [text for column in table.assigned("shipped", "returns") for text in column.strings]
     marks = {match[1] for match in map(AMBIGUOUS.fullmatch, texts) if match}
     if len(marks) != 1 or any(text.startswith("0.") for text in texts):
@@ -216,7 +216,7 @@ def _are_ages(table: Table, rows: Column, columns: list[Column], numbers: Ints) 
 
 
 def _check_not_calendar(chart: Chart) -> None:
-    """Refuse columns 1, 2, 3 that were taken for ages, but whose returns follow the calendar."""
+    """Raise an error if columns 1, 2, 3 were read as ages but look like calendar periods."""
     empty, some = np.isnan(chart.cells), chart.returns > 0
     if (empty[:, -1] & ~empty[:, 0]).any() and not empty[chart.shipped_in.argmin()].any():
         return  # the newer rows stop early, as they do by age

@@ -42,8 +42,9 @@ def read_fleet_data(
 ) -> FleetData:
     """Read a log of replacements in a fleet of systems. Its rows may be in any order.
 
-    A role's keyword names its column. Without it, the role goes to the column of that name or
-    a common synonym; ``False`` says that no column plays it.
+    Each keyword such as `time` or `event` names the column that holds that information. If it is
+    left out, a column with that name or a common synonym is used. Pass ``False`` to say that there
+    is no such column.
 
     Parameters
     ----------
@@ -59,7 +60,7 @@ def read_fleet_data(
     censored
         In place of `event`: a column in which 1 or true means the end of observation.
     count
-        Parts replaced at that time.
+        The number of parts replaced at that time.
     start
         When each system entered service: a column, one date, or a mapping by system.
     end
@@ -95,7 +96,7 @@ def read_fleet_data(
 
 
 def fleet_from_table(table: Table) -> FleetData:
-    """Give the columns their roles, and read them."""
+    """Assign roles to the columns of an opened table, and read them as `FleetData`."""
     labels = Labels(FLEET, table.keywords.pop("labels", None))
     for role, value in table.keywords.items():
         may_be_value = role in ("start", "entry", "end") and value is not False
@@ -170,7 +171,7 @@ def _systems(table: Table, labels: Labels) -> Systems:
 
 
 def _parts_replaced(table: Table, column: Column | None, events: Events, no_event: Bools) -> Ints:
-    """The parts replaced in each row. `no_event` marks the rows that only list a system."""
+    """The number of parts replaced in each row. `no_event` marks rows that only list a system."""
     replaced = events == Event.FAILURE
     if column is None:
         return (replaced & ~no_event).astype(np.int64)
@@ -186,7 +187,9 @@ def _parts_replaced(table: Table, column: Column | None, events: Events, no_even
 
 
 class Windows:
-    """When each system was observed. Its first Start row and its last End row may be left out.
+    """The observation windows of each system, from its Start and End rows.
+
+    A system's first Start row and its last End row are optional.
 
     Attributes
     ----------
@@ -223,7 +226,12 @@ class Windows:
         self.systems.refuse(np.isnan(self.end), f"no end of observation. {advice}")
 
     def _merge(self, known: Floats, column: Column | None, ages: Ages, role: str) -> Floats:
-        """A column or mapping must agree with the rows. One value for all only fills their gaps."""
+        """Combine the entry or end ages from the Start and End rows with those from a keyword.
+
+        `known` has the rows' age for each system, or NaN. If the keyword gave a column or a
+        mapping, an age that conflicts with the rows raises an error. If it gave a single value,
+        that is used only for the systems whose age is NaN.
+        """
         if column is None:
             return known
         if isinstance(self.systems.table.values.get(role, {}), Mapping):
@@ -231,7 +239,10 @@ class Windows:
         return np.where(np.isnan(known), ages[column], known)
 
     def check(self, happened: Bools) -> None:
-        """Refuse a row after its system's end, or one that `happened` outside every window."""
+        """Raise an error for a row after its system's end, or an event outside every window.
+
+        `happened` marks the rows that are replacements or overhauls.
+        """
         systems, time, age, owner = self.systems, self.time, self.age, self.systems.owner
         time.refuse(age > self.end[owner], "{cell} is after this system's end of observation.")
         systems.refuse(self.entry > self.end, "an entry after the end of observation.")

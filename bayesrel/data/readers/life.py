@@ -49,10 +49,11 @@ def read_life_data(
     confirmed: Role = None,
     labels: Mapping[Any, str] | None = None,
 ) -> LifeData:
-    """Read failures and suspensions, one row a unit or a group of identical units.
+    """Read failures and suspensions, with one row per unit or per group of identical units.
 
-    A role's keyword names its column. Without it, the role goes to the column of that name or
-    a common synonym; ``False`` says that no column plays it. Other columns are kept.
+    Each keyword such as `time` or `event` names the column that holds that information. If it is
+    left out, a column with that name or a common synonym is used. Pass ``False`` to say that there
+    is no such column. Other columns are kept.
 
     Parameters
     ----------
@@ -74,11 +75,11 @@ def read_life_data(
         or a list of indicator columns, which are all 0 for a suspension. A cause such as "NFF"
         or "no fault found" is a suspension, with a warning.
     count
-        Identical units in the row.
+        The number of identical units in the row.
     removed
-        Survivors withdrawn at the row's time: a column, or one number a row, in their order.
+        The survivors withdrawn at the row's time: a column, or a list with one number per row.
     entry
-        Age when observation began: a column, or one age or date.
+        The age when observation began (left truncation): a column, or one age or date.
     start, end
         In place of `time`: columns of dates, which give ages in days. `start` may be one date.
         One date as `end` is when the units with an empty failure date were last seen running.
@@ -93,7 +94,8 @@ def read_life_data(
     dayfirst
         Whether 03/04/2024 is the 3rd of April.
     cutoff
-        The row is in the data only because it failed by this age: a column, or one age or date.
+        The right-truncation age, as a column or as one age or date. The row is in the data only
+        because it failed by this age.
     confirmed
         The cause that a later teardown found, among the row's candidates; empty for none.
     labels
@@ -119,7 +121,7 @@ def read_life_data(
 
 
 def life_from_table(table: Table) -> LifeData:
-    """Give the columns their roles, and read them."""
+    """Assign roles to the columns of an opened table, and read them as `LifeData`."""
     labels = Labels(words.LIFE, table.keywords.get("labels"))
     _assign(table)
     if events.is_fleet_log(table):
@@ -208,7 +210,7 @@ def _assign(table: Table) -> None:
 
 
 def _add_removals(table: Table, given: ArrayLike) -> None:
-    """Add the numbers that ``removed=`` gave, one a row, as that role's column."""
+    """Add the list that ``removed=`` gave, one number per row, to the table as a column."""
     try:
         cells = to_pandas(given)
     except DataError:
@@ -261,7 +263,7 @@ def _suspend(rows: Bools, lower: Floats, upper: Floats) -> Bounds:
 
 
 def _counts(table: Table, column: Column | None) -> Ints:
-    """The units in each row. A column called N that the user didn't name may number the rows."""
+    """The number of units in each row. It warns if a column "N" looks like row numbers."""
     if column is None:
         return np.ones(len(table.rows), np.int64)
     count = column.check_counts(table.numbers(column))
@@ -287,7 +289,7 @@ def _empty_is_zero(table: Table, column: Column, values: Floats) -> Floats:
 
 
 def _kept_rows(table: Table, count: Ints, lower: Floats, upper: Floats, stated: Bools) -> Ints:
-    """The rows that have units, with a note or a warning of those that have a count of 0."""
+    """The indices of the rows whose count is above 0. Dropped rows get a note or a warning."""
     if not count.any():
         raise DataError(f"{table.source} has no units: every count is 0.")
     # An empty bin of a frequency table loses nothing. But where the column counts only failures,
@@ -304,7 +306,9 @@ def _kept_rows(table: Table, count: Ints, lower: Floats, upper: Floats, stated: 
 
 
 def _bounds(table: Table, times: Times, ages: Ages, events: Events, stated: Bools) -> Bounds:
-    """The bounds of each row. With a date last seen, a row with no failure date is suspended.
+    """The lower and upper bounds on each row's failure time.
+
+    If there is a date when units were last seen, a row with no failure date is a suspension.
 
     `stated` marks the rows whose events are in the source, rather than assumed.
     """
@@ -330,7 +334,7 @@ def _bounds(table: Table, times: Times, ages: Ages, events: Events, stated: Bool
 
 
 def _bounds_from_pair(times: Times, ages: Ages, events: Events, stated: Bools) -> Bounds:
-    """Bounds from two ages a row. Where an event is `stated`, they must agree with it."""
+    """The bounds from a lower and an upper column, checked against any `stated` events."""
     low, high = times.columns
     lower = low.check_ages(np.where(ages[low] == -np.inf, np.nan, ages[low]))
     upper = high.check_ages(np.where(ages[high] == np.inf, np.nan, ages[high]))

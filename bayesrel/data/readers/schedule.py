@@ -83,7 +83,10 @@ def read_schedule(source: Source, stresses: Sequence[str]) -> dict[Label | None,
 
 
 def _plain_numbers(table: Table, column: Column) -> Floats:
-    """Read a column of ages. Durations are refused, since the life data's unit isn't known here."""
+    """Read a column of ages as plain numbers.
+
+    Durations such as "2 h" raise an error, since the time unit of the life data isn't known here.
+    """
     if holds_durations(column):
         problem = "must hold plain numbers, in the unit of the ages"
         raise DataError(f"A schedule's column {column} {problem}.")

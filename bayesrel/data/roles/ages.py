@@ -39,7 +39,10 @@ def is_value(table: Table, given: object) -> bool:
 
 
 def decline_text(table: Table, role: str) -> None:
-    """Keep a column of words from a role that takes ages. A log's "entry" may be its remarks."""
+    """Stop a column of words from being chosen for a role that takes ages.
+
+    For example, a log's column "entry" may hold remarks and not entry ages.
+    """
     for column in [] if table.assigned(role) else table.suggested(role):
         cells = [text for text in column.sample if text.lower() not in MISSING]
         has_numbers = any(text[0].isdigit() or is_number(text) for text in cells)
@@ -48,7 +51,10 @@ def decline_text(table: Table, role: str) -> None:
 
 
 def _expect_dates(columns: list[Column]) -> None:
-    """Beside a date, read a spreadsheet's 45100 as a date too, unless its header has a unit."""
+    """If any column holds dates, let the others read serial numbers such as 45100 as dates.
+
+    This applies to start, end, entry and cutoff columns whose headers state no unit of age.
+    """
     for column in columns if any(map(holds_dates, columns)) else []:
         role = words.role_of(column.name) if column.name else "end"
         if role in ("start", "end", "entry", "cutoff") and not units.age_unit(column.name):
@@ -56,7 +62,7 @@ def _expect_dates(columns: list[Column]) -> None:
 
 
 def _undated_ages(table: Table, columns: list[Column], has_dates: bool) -> Converted:
-    """Read columns of numbers and of durations. Beside dates, they must be in days."""
+    """Read columns of numbers and of durations. With `has_dates`, ages must be in days."""
     durations = list(filter(units.holds_durations, columns))
     numbers = [column for column in columns if column not in durations]
     units.check_one_unit(numbers, table.unused())
@@ -122,7 +128,10 @@ def _time_roles(table: Table) -> tuple[str, ...]:
 
 
 def _failure_dates(table: Table) -> Column | None:
-    """The column of dates that only failed units have, if `end` gives a date for the others."""
+    """The column of failure dates, or None if the ages aren't given in that way.
+
+    Such a column is empty for the survivors, whose date comes from `end`.
+    """
     named = table.assigned("time")
     failures = named or [c for c in table.unused() if words.hint_of(c.name) == "failure_date"]
     if "end" in table.values:
@@ -159,7 +168,7 @@ def _may_use_failure_dates(table: Table, column: Column) -> bool:
 
 
 def life_ages(table: Table, times: Times, entry: Column | None, cutoff: Column | None) -> Converted:
-    """The ages in the time columns and in those of truncation."""
+    """Read the ages in life data's time columns, and in its entry and cutoff columns."""
     others = [column for column in (entry, cutoff) if column]
     if times.start is None:
         for column in filter(holds_dates, others):

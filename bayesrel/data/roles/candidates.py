@@ -84,7 +84,10 @@ def _warn_of_empty(table: Table, rows: Bools, what: str, labels: Labels, text: s
 
 
 def unmarked_survivors(table: Table, columns: list[Column], labels: Labels) -> Bools:
-    """Where there is no event column, the rows whose indicators name no cause."""
+    """Which rows are suspensions because their indicators mark no cause.
+
+    This is used only if the table has no event column.
+    """
     none = np.all([column.rows_among(words.UNMARKED) for column in columns], axis=0)
     empty = np.all([column.rows_among(words.EMPTY) for column in columns], axis=0)
     if none.any():
@@ -109,7 +112,10 @@ def no_fault_found(table: Table, column: Column, failed: Bools, labels: Labels) 
 
 
 def from_names(table: Table, column: Column, failed: Bools) -> Candidates:
-    """Read one column of names. Only a failure's cell counts, and an unknown cause means any."""
+    """Read candidate sets from one column of component names.
+
+    Only the failures' cells are read. An unknown cause makes every component a candidate.
+    """
     column.refuse_error_values(failed)
     uses = np.bincount(column.codes[failed], minlength=len(column.distinct))
     sets = {int(i): split_names(column.distinct[i]) for i in np.flatnonzero(uses)}
@@ -136,7 +142,7 @@ def from_names(table: Table, column: Column, failed: Bools) -> Candidates:
 
 
 def _warn_of_odd_names(table: Table, column: Column, sets: _Sets, components: list[str]) -> None:
-    """Warn of components that are more likely "no fault found", a list of suspects or a blank."""
+    """Warn of a component name that probably means no fault, several suspects or a blank."""
     listed = (name for names in sets.values() if names[1:] for name in names)
     if working := next(filter(words.says_no_fault, listed), None):
         taken = f"Took {quote(working)} in {column} for a component, since it is listed with others"
@@ -158,7 +164,10 @@ def _warn_of_odd_names(table: Table, column: Column, sets: _Sets, components: li
 
 
 def from_indicators(table: Table, columns: list[Column], failed: Bools) -> Candidates:
-    """Read one yes-or-no column a component. A failure with all of them empty may be any."""
+    """Read candidate sets from one yes-or-no column per component.
+
+    If all of a failure's cells are empty, every component is a candidate.
+    """
     check_limit(len(columns), MAX_COMPONENTS, "components", "candidates=")
     problem = "{cell} is not an indicator. Use 1/0, true/false, yes/no, or x and an empty cell."
     for column in columns:

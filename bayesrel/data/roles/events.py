@@ -56,10 +56,10 @@ class Labels:
         return self._exact.get(text, self._loose.get(label_key(text))) if self.given else None
 
     def of(self, column: Column, events: Column | None = None) -> list[Event | None]:
-        """The meaning that the user gave each of the column's distinct cells.
+        """The meaning that the user gave each of the column's distinct cells, or None.
 
-        For a column of causes, `events` is the event column beside it. Numbers, the empty label
-        and the labels that occur in `events` are then meant for that column alone.
+        For a column of causes, `events` is the table's event column. The user's labels that are
+        numbers, are empty or occur in `events` then apply only to the event column.
         """
         if events is None or not self.given:
             return list(map(self.meaning, column.texts))
@@ -113,7 +113,10 @@ def apply_labels(table: Table, labels: Labels) -> None:
 
 
 def _labelled_column(table: Table, labels: Labels, causes: list[Column]) -> Column:
-    """The column that has most of the user's labels. Unless it holds causes, it gives events."""
+    """Find the column that contains the most of the user's labels.
+
+    It becomes the event column, unless it is the column of causes.
+    """
     free = [] if "event" in table.declined else [c for c in table.unused() if c.labels]
     uses = {c: sum(event is not None for event in labels.of(c)) for c in [*free, *causes]}
     best = [column for column, n in uses.items() if n == max(uses.values()) > 0]
@@ -226,10 +229,10 @@ def _warn_of_codes(table: Table, column: Column, has_1: bool, chosen: bool) -> N
 
 
 def _one_is_suspended(table: Table, column: Column, labels: Labels, chosen: bool) -> bool:
-    """Whether 1 or true marks a suspension.
+    """Whether 1 or true marks a suspension in this column.
 
-    A header such as "Status (0=failed)" settles it. Under a header that mentions censoring, 1
-    most often means the reverse of an event, so the user has to say which.
+    A header such as "Status (0=failed)" decides it. If the header of an event column mentions
+    censoring, 1 could mean either, so the user must choose between ``event=`` and ``censored=``.
     """
     name, role = column.name, table.roles[column.name]
     for digit, meaning in re.findall(r"\b([01]) ?[=:] ?([a-z][a-z ]*)", column.header):
@@ -253,7 +256,7 @@ def _one_is_suspended(table: Table, column: Column, labels: Labels, chosen: bool
 
 
 def _f_is_false(table: Table, column: Column, labels: Labels, cells: list[str]) -> bool:
-    """Whether F means false, as it does beside T, rather than failed, as it does beside S."""
+    """Whether "F" means false, as in a T/F column, rather than failed, as in an F/S column."""
     others = set(cells) - {"f", ""}
     if not others and not labels.given:
         example = labels.example("F", Event.SUSPENSION)

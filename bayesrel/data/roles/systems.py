@@ -1,4 +1,4 @@
-"""The systems of a fleet log, the values that each has one of, and the sockets within them."""
+"""The systems of a fleet log, their system-level columns, and the positions of their parts."""
 
 import re
 from collections.abc import Mapping
@@ -41,7 +41,11 @@ class Systems:
             other.where = lambda i: f"{table.where(i)}, system {quote(self.names[self.owner[i]])}"
 
     def find_column(self, role: str) -> Column | None:
-        """The role's column. If its keyword gave values, a nameless one with a cell a system."""
+        """Return the column that plays a role, or None.
+
+        If the role's keyword gave a value or a mapping, the result is an unnamed column with one
+        cell for each system that it covers.
+        """
         if (given := self.table.values.get(role)) is None:
             return self.table.find(role)
         if isinstance(given, Mapping):
@@ -63,7 +67,10 @@ class Systems:
         return self._keyword_owners.get(column, self.owner)
 
     def merge(self, known: Floats, column: Column, values: Floats, role: str) -> Floats:
-        """Fill the NaNs in `known`, one value a system, from a column that must agree with it."""
+        """Fill the NaNs in `known`, which has one value per system, from a column's `values`.
+
+        Two different values for one system raise an error.
+        """
         merged, given, owner = known.copy(), ~np.isnan(values), self.owners(column)
         merged[owner[given][::-1]] = values[given][::-1]
         merged = np.where(np.isnan(known), merged, known)
@@ -84,7 +91,7 @@ class Systems:
             raise DataError(f"{subject.format(listing(lacking, 5))} {problem}")
 
     def constant_columns(self) -> tuple[pd.DataFrame, dict[str, str]]:
-        """The columns with no role that have one value a system.
+        """A DataFrame of the unused columns that are constant within each system.
 
         The second result names each of the others, with a system in which its values differ.
         """
@@ -117,7 +124,11 @@ def _natural_order(name: str) -> tuple[str, str]:
 
 
 def find_sockets(table: Table, systems: Systems, count: Ints) -> Column | None:
-    """The column of the parts' positions. One named "socket" may describe each system instead."""
+    """The column that gives the position of each replaced part, or None.
+
+    A column "socket" that is constant within each system may be a property of the system, such as
+    its number of sockets, and is then not used.
+    """
     for column in [] if table.assigned("socket") else table.suggested("socket"):
         filled = column.rows_where(bool)
         if not one_each(systems.owner[filled], column.codes[filled], len(systems.names)):

@@ -20,7 +20,7 @@ from bayesrel.data.text import header_key, listing, quote
 from bayesrel.errors import DataError
 
 _OF_COUNTS = re.compile(r"^(?:#|(?:no|number|num|n) of\b|no fail)|replace[dm]|\bqty\b|\bcount\b")
-# These may be counts, but as well a stress or a serial number.
+# These headers may name counts, but may also name a stress or a serial number.
 _PERHAPS_COUNTS = {"frequency", "weight", "weights", "units", "number", "num", "failures"}
 _OF_SYSTEM_COUNTS = re.compile(
     r"count(?!r|y|er)|qty|quantity|freq|weight|^n$|^#|^(?:n|no|num|number) |fleet size"
@@ -52,15 +52,16 @@ def _are_counts(values: Floats) -> bool:
 
 
 def _are_codes(values: Floats) -> bool:
-    """Whether the values nearly fill a range of whole numbers, as serials and group codes do."""
+    """Whether the values nearly fill a range of integers, as serial numbers and codes do."""
     is_whole = (values == np.floor(values)).all()
     return bool(is_whole and np.ptp(values) < 1.25 * len(np.unique(values)))
 
 
 def _is_tight_bound(low: Floats, high: Floats) -> bool:
-    """Whether `low` stays under `high` in a way that an unrelated column would not.
+    """Whether `low` stays below `high` in a way that an unrelated column would not.
 
-    Either rows paired at random would often cross, or many different values come close.
+    That is so if pairing the rows at random would often put `low` above `high`, or if `low` has
+    many different values that are a sizeable fraction of `high`.
     """
     ratio, n = low / high, len(low)
     if n < 4 or ratio.mean() < 0.1 or np.ptp(ratio) < 0.05:  # the last is one age in two units
@@ -139,7 +140,7 @@ def _may_have_unit(column: Column, unit: str | None) -> bool:
 def _check_counts(table: Table, column: Column, values: Floats, mostly_1: bool, each: str) -> None:
     """Warn if the column may count units or parts. `mostly_1` says that most failures have a 1."""
     key = header_key(column.name)
-    # What holds for a whole system, such as its number of sockets, counts no row.
+    # A property of a whole system, such as its number of sockets, is not a row's count.
     named = (key in _PERHAPS_COUNTS or _OF_COUNTS.search(column.header)) and "socket" not in key
     if not (table.is_open("count") and (named or mostly_1) and _are_counts(values)):
         return
@@ -173,7 +174,10 @@ def find_removal_scheme(table: Table, ages: Floats) -> Column | None:
 
 
 def _may_be_removals(column: Column, upper: Floats) -> bool:
-    """Whether the header suggests removals, or failures in rising order have mostly 0 in it."""
+    """Whether a column may count the units withdrawn in a progressively censored test.
+
+    The signs are its header, or mostly zeros in a table of failures in increasing order.
+    """
     all_failed, is_scheme = bool(np.isfinite(upper).all()), _SCHEME.fullmatch(column.header)
     named = is_scheme or _OF_REMOVALS.search(column.header)
     in_order = all_failed and len(upper) > 3 and not (np.diff(upper) < 0).any()
@@ -188,7 +192,7 @@ def _may_be_removals(column: Column, upper: Floats) -> bool:
 
 
 def check_life(table: Table, entry: Floats, lower: Floats, upper: Floats, time_label: str) -> None:
-    """Check the unused columns of life data."""
+    """Warn of unused columns of life data that may be truncation, counts, removals or causes."""
     withdrawn = "it counts the survivors withdrawn at each row's time"
     for column in table.eligible():
         if table.is_open("removed") and _may_be_removals(column, upper):
@@ -250,7 +254,11 @@ def _may_be_causes(column: Column, failed: Bools) -> bool:
 
 
 def _may_be_a_log(table: Table, systems: Column, age: Floats, failed: Bools) -> bool:
-    """Whether systems repeat, either with no events stated or each closed by one suspension."""
+    """Whether data read as life data look like a fleet's event log.
+
+    The sign is that system names repeat, and either no events are stated or each system ends with
+    exactly one suspension.
+    """
     if systems.is_unique:
         return False
     size, codes = len(systems.distinct), systems.codes
@@ -290,7 +298,10 @@ def _names_units(column: Column) -> bool:
 
 
 def _continued_rows(ids: Column, entry: Floats, lower: Floats, upper: Floats) -> tuple[Ints, Ints]:
-    """Each row that a unit survives, and its next; none unless `ids` seems to identify units."""
+    """The indices of the rows whose unit continues in a later row, and of those later rows.
+
+    Both arrays are empty unless the column `ids` seems to identify units.
+    """
     order, failed = np.lexsort((entry, ids.codes)), np.isfinite(upper)
     same = np.diff(ids.codes[order]) == 0
     before, after = order[:-1][same], order[1:][same]
@@ -336,7 +347,7 @@ def check_end_rows(table: Table, ends: Bools, idle: Bools) -> None:
         if of_parts or (values := _numbers(column)) is None:
             continue
         counts, others = np.nan_to_num(values[idle]), np.nan_to_num(values[ends & ~idle])
-        # A system with a replacement is just one, so a property of every system is no count.
+        # A count of systems must be 0 or 1 for any system that had a replacement.
         fits = _are_counts(counts) and counts.max() > 1 and np.isin(others, (0, 1)).all()
         unnamed = len(others) > 2 and not words.is_covariate(column.name)
         if fits and (unnamed or _OF_SYSTEM_COUNTS.search(column.header)):

@@ -151,7 +151,10 @@ def role_of(name: str) -> str | None:
 
 
 def hint_of(name: str) -> str | None:
-    """The role that a column may play if no header names that role, as "ship date" may."""
+    """The role that a header weakly suggests, such as "start" for "ship date".
+
+    It is used only if no header names that role outright.
+    """
     if name.startswith(EXTRA):
         return None
     key = header_key(name)
@@ -203,7 +206,7 @@ GLOSSARY = Glossary(role_of, hint_of, labels=_LABELS, naming=_OF_NAMES)
 Event = IntEnum("Event", "SUSPENSION FAILURE LEFT INTERVAL START OVERHAUL IGNORE", start=0)
 
 
-#: One `Event` a row.
+#: An array with one `Event` per row.
 Events = NDArray[np.int8]
 
 

@@ -106,7 +106,7 @@ class Column:
 
     @cached_property
     def sample(self) -> set[str]:
-        """The first cells as text, from which the kind of a long column is told quickly."""
+        """The distinct texts among the first cells, for quickly guessing what a column holds."""
         return set(Column(self.name, self.cells.iloc[: 4 * _MOST_LABELS], self.where).texts)
 
     @cached_property
@@ -149,7 +149,10 @@ class Column:
         return f"{self.where(i)}, column {self}" if self.name else self.where(i)
 
     def refuse(self, bad: Bools, *sentences: str) -> None:
-        """Raise `DataError` at the first bad row, if any. "{cell}" in a sentence is its cell."""
+        """Raise `DataError` at the first bad row, if there is one.
+
+        The message joins the `sentences`, with "{cell}" replaced by that row's value.
+        """
         if bad.any():
             first, others = int(bad.argmax()), int(bad.sum()) - 1
             problem = " ".join(sentences).replace("{cell}", quote(self.distinct[self.codes[first]]))
@@ -161,7 +164,7 @@ class Column:
         return f"Pass {role}={self.name!r} if {condition}, or {role}=False if not."
 
     def refuse_error_values(self, among: Bools | bool = True) -> None:
-        """Refuse #REF! and a spreadsheet's other error values, which would pass for names."""
+        """Raise an error for spreadsheet errors such as #REF!, which could be read as names."""
         if self.cells.dtype.kind == "O":
             problem = "{cell} is a spreadsheet's error value. Fix the formula, or clear the cell."
             self.refuse(self.rows_where(_ERROR_VALUE.search) & among, problem)

@@ -101,7 +101,11 @@ def names_dates(header: str) -> bool:
 
 
 def holds_dates(column: Column) -> bool:
-    """Return whether the first filled cell is a date, or under a date's header any cell may be."""
+    """Return whether a column holds dates.
+
+    It does if its first filled cell is a date or, under a header that names dates, if any cell
+    could be one.
+    """
     kind, expected = column.cells.dtype.kind, column.dated or names_dates(column.name)
     if kind == "M" or (expected and any(map(_may_be_date, column.texts))):
         return True
@@ -162,7 +166,10 @@ def _check_year_is_last(table: Table, written: dict[Column, list[Parts]]) -> Non
 
 
 def _day_comes_first(written: dict[Column, list[Parts]]) -> bool:
-    """Tell the order of day and month from a part above 12. Refuse mixed or ambiguous dates."""
+    """Infer whether the day comes before the month, from any number above 12.
+
+    Dates in mixed orders, or in an order that can't be inferred, raise an error.
+    """
     first = {c: np.array([int(p.get("first", 0)) for p in written[c]]) for c in written}
     second = {c: np.array([int(p.get("second", 0)) for p in written[c]]) for c in written}
     day_first = any((first[column] > 12).any() for column in written)
@@ -322,7 +329,10 @@ def _unwrap(numbers: Ints, cycle: int) -> Ints:
 
 
 def _within_a_year(numbers: Ints, cycle: int) -> Ints:
-    """Renumber unordered periods as one year's, from after their longest gap or from the first."""
+    """Renumber unordered periods that have no year, assuming that they span at most one.
+
+    The numbering starts after the longest gap or, if there is no gap, at the first row's period.
+    """
     used = np.unique(numbers % cycle)
     gaps = np.diff(used, prepend=used[-1] - cycle)
     return (numbers - (used[gaps.argmax()] if gaps.max() > 1 else numbers[0])) % cycle

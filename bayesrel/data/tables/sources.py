@@ -250,7 +250,7 @@ def _check_row_lengths(table: Table, rows: Rows, body: list[int], width: int) ->
 
 
 def _warn_of_stray_quotes(table: Table) -> None:
-    """Warn of a cell that seems to hold rows, as happens between two ditto marks."""
+    """Warn of a cell that seems to span several rows, as stray quotation marks can cause."""
     for column in table.columns.values():
         for i, cell in enumerate(column.distinct):
             for line in str(cell).split("\n")[1:]:

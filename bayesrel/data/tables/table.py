@@ -80,7 +80,10 @@ def match_name(name: object, names: Iterable[str], source: str) -> str:
 
 
 class Table:
-    """The columns of one source, with the roles, notes and warnings that a reader gives them."""
+    """The columns of one source, with the roles, notes and warnings that a reader gives them.
+
+    A role is what a column means to the reader, such as "time", "event" or "count".
+    """
 
     def __init__(self, glossary: Glossary, keywords: dict[str, Any]) -> None:
         self.source, self.glossary = FRAME, glossary  # `source` is a file's name once one is read
@@ -126,7 +129,7 @@ class Table:
         return {"source": self.source, "roles": self.roles, "notes": notes, "doubts": doubts}
 
     def keep(self, rows: Bools) -> None:
-        """Drop the other rows. A `Column` that was taken from the table earlier still has them."""
+        """Keep only the rows marked true. A `Column` that was taken earlier is not changed."""
         self.rows = self.rows[rows]
         self.columns = {n: Column(n, c.cells[rows], self.where) for n, c in self.columns.items()}
 
@@ -158,14 +161,18 @@ class Table:
         return [column for name, column in self.columns.items() if name not in self.roles]
 
     def eligible(self, *roles: str) -> list[Column]:
-        """Return the unused columns that aren't marked as extra, or none if a role is declined."""
+        """Return the unused columns that aren't marked as extra.
+
+        The list is empty if the user passed False for any of the `roles`.
+        """
         columns = self.unused() if self.declined.isdisjoint(roles) else []
         return [column for column in columns if not column.name.startswith(EXTRA)]
 
     def suggested(self, *roles: str) -> list[Column]:
         """Return the unused columns whose headers suggest one of the roles most strongly.
 
-        A header that names a role comes first, then an index that does, and then a hint.
+        Columns whose headers name the role are preferred, then DataFrame indexes whose names do,
+        and last the columns that match only `Glossary.hint_of`.
         """
         wanted, columns = set(roles) - self.declined, self.unused()
         named = [c for c in columns if self.glossary.role_of(c.name) in wanted]
@@ -177,7 +184,10 @@ class Table:
         return self.assigned(*roles) or self.suggested(*roles)
 
     def find(self, role: str, *also: str) -> Column | None:
-        """Return the role's column, after giving the role to the only header that suggests it.
+        """Return the column that plays a role, or None.
+
+        If none does yet, the role is given to the column whose header suggests it. Several such
+        columns raise an error.
 
         A header that suggests one of the roles in `also` counts too. If the role's keyword gave a
         value, the result is a nameless column that repeats it.
@@ -216,7 +226,7 @@ class Table:
         """Return the decimal mark for a cell such as 1,234, if the rest of the source shows it."""
         proofs = {}
         for name, column in self.columns.items():
-            # Names such as "1,2" and "3.1" prove nothing.
+            # Names such as "1,2" and "3.1" say nothing about the decimal mark.
             is_name = (self.roles.get(name) or self.glossary.role_of(name)) in self.glossary.naming
             if not is_name and (mark := column.decimal_mark) and all(map(is_number, column.texts)):
                 proofs[name] = mark
@@ -289,7 +299,9 @@ class Table:
 
 
 def _unless_labels_merge(column: Column, values: Floats) -> np.ndarray:
-    """Return the column's text if two labels, such as 2.1 and 2.10, are one of its `values`.
+    """Return `values`, or the column's text if distinct labels would become one number.
+
+    For example, the labels 2.1 and 2.10 would both become 2.1.
 
     The text is used only if it gives the same values when it is read without the other columns.
     """
