@@ -1,6 +1,6 @@
 """Coordinates that netCDF can't hold, such as None, periods and tuples, which users add in PyMC.
 
-The file has them as text, for ArviZ to show. The description has each with its type.
+The file has them as text, for ArviZ to show. Its JSON description keeps each one with its type.
 """
 
 import datetime as dt
@@ -23,7 +23,8 @@ def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
         return stamp
 
 
-#: By name: a type, the arguments that make one of it, and what takes them. Subclasses come first.
+#: Each entry has a type, a function that gives a value's arguments, and a constructor that takes
+#: those arguments. Subclasses come first.
 _TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
     "tuple": (tuple, list, lambda *items: items),
     "NaT": (type(pd.NaT), lambda _: [], lambda: pd.NaT),
@@ -57,7 +58,7 @@ def _from_json(value: Any) -> Any:
 
 
 def _text(label: Any) -> str:
-    """HDF5's strings are UTF-8 without a NUL."""
+    """A label as text that HDF5 can store, which is valid UTF-8 with no NUL character."""
     return str(label).replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
@@ -68,7 +69,10 @@ def _are_ordinary_dates(index: pd.Index) -> bool:
 
 
 def encode(groups: Groups) -> tuple[Groups, dict[str, Any]]:
-    """The groups as netCDF can hold them, and by group the labels and names that it can't."""
+    """Convert the groups' coordinates to types that netCDF can hold.
+
+    Return the converted groups, and a JSON record of the original labels and names for `decode`.
+    """
     groups, records = dict(groups), dict[str, Any]()
     for name, group in groups.items():
         records[name] = {"labels": {}, "names": {}}

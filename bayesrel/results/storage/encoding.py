@@ -27,7 +27,10 @@ Methods = dict[str, type[InferenceResult]]
 
 
 def encode(result: InferenceResult) -> tuple[Json, Arrays, Groups]:
-    """Everything in a result. Priors are stored as resolved, so new defaults can't alter it."""
+    """Convert a result to a JSON description, numeric arrays and ArviZ's groups.
+
+    Priors are stored with their actual values, so a change of defaults can't alter a saved fit.
+    """
     spec = result.spec
     stored, groups = result.stored, result.stored.get("groups", {})
     arrays = {f"result_{name}": np.asarray(x) for name, x in stored.items() if name != "groups"}
@@ -71,7 +74,7 @@ def _prefixed(arrays: Arrays, prefix: str) -> Arrays:
 
 
 def likelihood_in(description: Json, arrays: Arrays) -> Likelihood:
-    """The data, under the factory's arguments."""
+    """Rebuild a saved fit's likelihood from its data and its model factory's arguments."""
     kind, make = FACTORIES[description["factory"]]
     data = _decode_data(kind, description["data"], arrays)
     each = [distribution_from(record) for record in description["distributions"]]
@@ -108,7 +111,7 @@ def _encode_data(data: Any, arrays: Arrays) -> Json:
 
 
 def _encode_column(cells: Any, key: str, arrays: Arrays) -> list[str | None] | None:
-    """A column of text, or None after adding a column of numbers to the arrays."""
+    """Return a text column as a list, or add a numeric one to `arrays` and return None."""
     values = cells.to_numpy()
     if values.dtype.kind in "biuf":
         arrays[key] = values

@@ -1,4 +1,4 @@
-"""Checks of a saved fit's bytes. They come before HDF5, which can loop forever on damage."""
+"""Check a saved fit's bytes before HDF5 opens it, since HDF5 can loop forever on a damaged file."""
 
 import hashlib
 import io
@@ -23,7 +23,7 @@ def checksum_trailer(content: bytes) -> bytes:
 
 
 def read_checked(path: Path) -> bytes:
-    """The bytes of a file that is safe to hand to HDF5, which can loop forever on damage."""
+    """Return a file's bytes, after checking that they are safe to hand to HDF5."""
     try:
         with path.open("rb") as file:
             if file.read(len(_HDF5)) != _HDF5:

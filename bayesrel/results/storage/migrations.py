@@ -47,7 +47,11 @@ def _from_format_1(old: Json, arrays: Arrays) -> Json:
 
 
 def _anchor(records: Any) -> list[float]:
-    """The oldest age at the level with the most failures, an interval's upper end included."""
+    """Format 1's reference age for life data, followed by the stress values it applies at.
+
+    It is the oldest age at the stress level with the most failures, where the age of an
+    interval-censored failure is the interval's upper end.
+    """
     levels, ages = records.levels, records.last_seen
     failures = np.bincount(levels, records.units * (records.failed + 1e-9 * (ages > 0)))
     own = levels == failures.argmax()
@@ -55,7 +59,7 @@ def _anchor(records: Any) -> list[float]:
 
 
 def _fleet_anchor(likelihood: Any) -> list[float]:
-    """The oldest system's age, or the crude mean life if that is less."""
+    """Format 1's reference age for a fleet: the oldest age, or the crude mean life if less."""
     data, sockets = likelihood.data, likelihood.sockets
     sockets = data.numeric(sockets) if isinstance(sockets, str) else sockets
     return [float(min(data.end.max(), np.sum(sockets * data.end) / (len(data.times) + 0.5)))]

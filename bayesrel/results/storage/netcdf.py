@@ -34,7 +34,7 @@ def _checksum(groups: encoding.Groups) -> str:
 
 
 def write(result: InferenceResult, view: encoding.Json, path: Path) -> None:
-    """Save a result, and the record of how its fit is viewed."""
+    """Save a result, with the `View.record` of the stress and group that its fit is at."""
     description, arrays, groups = encoding.encode(result)
     description |= {"view": view, "groups": list(groups)}
     groups, description["coordinates"] = coordinates.encode(groups)
@@ -52,7 +52,7 @@ def write(result: InferenceResult, view: encoding.Json, path: Path) -> None:
 
 
 def read(path: Path, methods: encoding.Methods) -> tuple[InferenceResult, encoding.Json]:
-    """The result, and the record of how the saved fit was viewed."""
+    """Load a saved result, and the `View.record` that was saved with it."""
     if not path.is_file():
         raise DataError(f"There is no file {path}.")
     content = io.BytesIO(read_checked(path))
