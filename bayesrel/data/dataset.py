@@ -161,7 +161,10 @@ class Dataset(ABC):
             object.__setattr__(self, name, np.broadcast_to(array, len(given)) if repeats else array)
 
     def _default(self, size: int, **blanks: float) -> None:
-        """Fill each field with its default if it is None, or all defaults of the wrong length."""
+        """Fill fields with their default values, as arrays of length `size`.
+
+        A field is filled if it is None, or if it holds only the default and has another length.
+        """
         for name, blank in blanks.items():
             given = getattr(self, name)
             resized = np.shape(given) != (size,)
@@ -318,7 +321,10 @@ class LifeData(Dataset):
         return self._with_extra(columns, slice(None))
 
     def _candidate_columns(self) -> dict[str, NDArray[np.generic]]:
-        """The candidate causes as one column of names, or as 0/1 columns if names won't do."""
+        """The candidate causes as one column of names, or as one 0/1 column per component.
+
+        The 0/1 columns are used if a column of names would not read back as the same data.
+        """
         if not (names := list(self.components)):
             return {}
         # A column of names can't hold an order, or a component that is never a candidate.
