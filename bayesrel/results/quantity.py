@@ -49,8 +49,6 @@ class Quantity:
     The methods of `Fit` return these. Two quantities of the same fit, or a quantity and a number,
     can be combined with +, -, * and / to give a new quantity.
 
-    Two of one fit, or one and a number, combine by +, -, * and / into another.
-
     Examples
     --------
     >>> data = br.read_life_data(pd.DataFrame({"hours": [120, 340, 560, 800, 910]}))
