@@ -47,7 +47,7 @@ def _labels(given: Sequence[Hashable]) -> np.ndarray | pd.Index:
 
 
 class Density:
-    """A model's log posterior density and its gradient, for the data that it holds now.
+    """A model's log posterior density and its gradient, with its data fixed at creation.
 
     Its argument x is one flat vector of all the free variables, on PyMC's unconstrained scales.
     Each of `terms` takes the place of the log density of the observed variable that it names.
