@@ -493,7 +493,7 @@ class FleetData(Dataset):
         columns = {"system": np.array(self.systems, dtype=object)[system], "time": time}
         columns |= {"event": event, "count": np.pad(np.diff(first, append=len(owner)), others)}
         if (known := self.socket >= 0).any():
-            # Under the plain name, one number a system would be read as its number of sockets.
+            # Under the plain name, one number per system would be read as its number of sockets.
             ambiguous = one_each(owner[known], self.socket[known], len(everyone))
             places = np.pad(self.socket[first], others, constant_values=-1)
             name = "socket id" if ambiguous else "socket"

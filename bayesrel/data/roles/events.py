@@ -289,7 +289,7 @@ def is_fleet_log(table: Table) -> bool:
     labels = {normalize_label(own.get(label, label)) for c in events for label in c.labels}
     if not labels & (words.REPLACEMENT | words.END | words.OVERHAUL):
         return False
-    # With one row a unit, "Failed" and "End of study" are a life test's events.
+    # With one row per unit, "Failed" and "End of study" are a life test's events.
     each_once = all(column.is_unique for column in systems)
     each_once = each_once or not any(words.role_of(column.name) for column in systems)
     return not (each_once and labels & words.FAILURE and labels <= {*LIFE.known, "ignore"})
