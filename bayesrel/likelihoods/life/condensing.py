@@ -1,9 +1,10 @@
-"""Condense many records into a few hundred weighted ones that have nearly the same likelihood.
+"""Condense many records into a few hundred weighted ones with nearly the same likelihood.
 
-Among records of one kind, the log-likelihood is smooth in their log ages. So those are cut into
-cells, and a cell's records give way to two along each of its axes, which keep the first three
-moments there: a Gauss rule. A term that only divides or multiplies by a reliability, such as late
-entry, is a suspension, whose weight may be negative.
+Among records with the same covariates, candidates and type of censoring, the log-likelihood is a
+smooth function of the log ages. So the log ages are binned into cells, and each cell's records are
+replaced by two weighted points per axis that preserve the first three moments, as in Gaussian
+quadrature. A term that only multiplies or divides by a reliability, such as late entry, becomes a
+suspension whose weight may be negative.
 """
 
 from dataclasses import replace
@@ -15,7 +16,7 @@ from bayesrel.distributions import ops
 from bayesrel.likelihoods.records import Records, group_numbers, one_of_each
 from bayesrel.predictors.design import Design
 
-# Cells along each axis of a large kind, by the number of axes, before any refinement.
+# Maps the number of axes to the cells along each one, for many records and before refinement.
 _CELLS = {1: 96, 2: 20, 3: 9, 4: 6}
 # A threshold's estimate depends on the earliest failures, so this many are kept as they are.
 _KEPT = 32
@@ -23,7 +24,10 @@ _MANY_SETS = 16
 
 
 def condense(records: Records, design: Design, fineness: int) -> Records | None:
-    """Records with 3^fineness times the usual cells; None unless that at least halves them."""
+    """Return condensed records, or None if that wouldn't at least halve their number.
+
+    Each step in `fineness` triples the number of cells.
+    """
     size, parts = len(records.units), []
     if records.cells.max() > size // 8:
         return None
@@ -63,7 +67,7 @@ def _condensed(records: Records, design: Design, fineness: float) -> Records:
     if not design.stresses.constant:  # the hazard jumps at each step
         starts = np.unique(design.stresses.starts)  # type: ignore[attr-defined]
         apart += [np.searchsorted(starts, x) for x in (records.lower, records.last_seen)]
-    # Each bit says that a record has that axis. An age of 0 is none.
+    # Each bit marks an axis on which the record has a nonzero age.
     patterns: Array = sum((x > 0) * np.uint8(1 << axis) for axis, x in ages.items())
     if design.has_threshold and len(patterns) > _KEPT:
         patterns[np.argpartition(records.upper, _KEPT)[:_KEPT]] = 0
@@ -77,7 +81,11 @@ def _condensed(records: Records, design: Design, fineness: float) -> Records:
 
 
 def _along(records: Records, ages: dict[int, Array], kinds: Array, fineness: float) -> Records:
-    """Condense records that all have the same kinds of age, which `ages` holds."""
+    """Condense records that share one pattern of censoring and truncation.
+
+    `ages` holds the ages to bin, such as an interval's start and width. Records with different
+    `kinds` are kept apart.
+    """
     logs, relative = np.log(list(ages.values())), list(ages)[:2] == [0, 1]
     if relative:  # an interval's width, in proportion to its start
         logs[1] -= logs[0]
@@ -97,7 +105,7 @@ def _along(records: Records, ages: dict[int, Array], kinds: Array, fineness: flo
 
 
 def _cells(logs: Array, kinds: Array, fineness: float) -> Array:
-    """The cell of each record. Cells are narrower near the mean of a kind, where it is crowded."""
+    """Assign each record to a cell. Cells are narrower near the mean, where data are dense."""
     rows = np.bincount(kinds)
     # A small kind has small errors, and so needs fewer cells.
     counts = _CELLS[len(logs)] * np.minimum(1, rows / 30_000) ** 0.35 * fineness ** (1 / len(logs))
@@ -117,7 +125,11 @@ def _cells(logs: Array, kinds: Array, fineness: float) -> Array:
 
 @np.errstate(all="ignore")
 def _gauss(x: Array, weights: Array, cell: Array, skipped: Array) -> tuple[Array, Array, Array]:
-    """Two points along each principal axis of each cell: axes by points, weights, and cells."""
+    """Replace each cell's records by two weighted points along each of its principal axes.
+
+    Return the points, with one row per axis and one column per point, their weights, and each
+    point's cell. The cells marked in `skipped` get no points.
+    """
     size, total = len(x), np.bincount(cell, weights)
 
     def mean(values: Array) -> Array:

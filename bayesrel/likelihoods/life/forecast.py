@@ -1,6 +1,7 @@
 """Forecasts from life data: simulated failures among the surviving units, and among new ones.
 
-Like units are simulated together as a cohort, and many cohorts are first pooled into few.
+Identical units are simulated together as a cohort. If there are many cohorts, similar ones are
+merged first.
 """
 
 from collections.abc import Iterator, Mapping
@@ -29,7 +30,7 @@ _MEAN_ERROR, _VARIANCE_ERROR = 0.004, 0.02
 _NEGLIGIBLE = 0.001
 # The horizons and posterior draws at which those errors are measured, and the memory for that.
 _CHECKED_HORIZONS, _CHECKED_DRAWS, _CHECKED_VALUES = 24, 8, 20_000_000
-# Hazards in one call: more would only leave the processor's cache. And counts in one block.
+# The most hazards in one call, which fit the processor's cache, and the most counts in one block.
 _AT_ONCE, _COUNTS_AT_ONCE = 50_000, 5_000_000
 # Where causes compete, a window between two horizons is cut into steps that are even in the square
 # root of the system's cumulative hazard. Each is at most this wide; the last takes all above 30.
@@ -45,12 +46,12 @@ def _summing(labels: Array, size: int) -> sparse.csr_array:
 
 
 def _cumulative_hazards(series: SeriesSystem, ages: Array) -> Array:
-    """Components by cohorts by draws, at an age for each cohort."""
+    """The cumulative hazard at each cohort's age, with the axes component, cohort and draw."""
     return np.exp(np.minimum(series.hazards(log_age(ages)[:, None])[0], 600))
 
 
 class Cohorts(NamedTuple):
-    """Sets of like units, along each array's last axis.
+    """Cohorts of units with the same age and covariates. Each array's last axis is the cohort.
 
     Attributes
     ----------
@@ -67,20 +68,23 @@ class Cohorts(NamedTuple):
 
     @property
     def group(self) -> Ints:
-        """Each one's group, which is 0 where the model has none."""
+        """Each cohort's group index, which is 0 if the model has no groups."""
         return self.covariates.get("group", np.zeros(len(self.units), dtype=np.intp))
 
     def series(self, design: Design, parameters: Parameters) -> SeriesSystem:
-        """Their components, with the axes: component, cohort, draw."""
+        """The cohorts' `SeriesSystem`, whose arrays have the axes component, cohort and draw."""
         return design.series(parameters, design.matrix(self.covariates))
 
     def ages(self, request: ForecastRequest) -> Array:
-        """Rows of ages, capped at the warranty: when last seen, now, and at each horizon."""
+        """The cohorts' ages, capped at the warranty, with one column per cohort.
+
+        The rows are the age when last seen, the age now, and the age at each horizon.
+        """
         later = np.add.outer(request.horizons, self.age)
         return np.clip(np.vstack([self.last_seen, self.age, later]), 0, request.warranty)
 
     def merged(self, pool: Array, constant_stress: bool) -> "Cohorts":
-        """One cohort for each pool, with its members' mean ages and stresses."""
+        """Merge the cohorts with equal `pool` numbers into one, at their mean age and stress."""
         units, one = np.bincount(pool, self.units), one_of_each(pool)
 
         def mean(values: Array) -> Array:
@@ -198,7 +202,7 @@ def simulate(life: Any, draws: Parameters, request: ForecastRequest, rng: Genera
 
 
 def _shipped(design: Design, request: ForecastRequest) -> Cohorts:
-    """The cohorts of new units. They serve at the use condition."""
+    """The cohorts of new units from future shipments, which operate at the use condition."""
     labels, found = design.coords.get("group"), []
     for time, units in request.shipments:
         if not labels and isinstance(units, Mapping):
@@ -248,7 +252,11 @@ def _chances(cumhaz: list[Array]) -> tuple[Array, Array]:
 def _simulated(
     cohorts: Cohorts, series: SeriesSystem, steps: list[list[Array]], rng: Generator
 ) -> Iterator[tuple[int, int, Array]]:
-    """For each component and horizon, the failures since the horizon before: cohorts by draws."""
+    """Simulate the failures of each component between one horizon and the next.
+
+    Yield the component's index, the horizon's index, and the counts, which have one row per cohort
+    and one column per draw.
+    """
     before = _cumulative_hazards(series, steps[0][0])
     working = cohorts.units.astype(np.int64)[:, None]
     # The first window ends now. Units that failed in it unseen, past a warranty, aren't counted.

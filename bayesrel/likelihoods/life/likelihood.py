@@ -45,7 +45,8 @@ class LifeLikelihood(
     Attributes
     ----------
     rows, records
-        The data's rows as they are; and all their units, with identical ones as one record.
+        `rows` has one record per row of the data. `records` also includes the withdrawn units, and
+        merges identical records.
     """
 
     refusal = (
@@ -157,9 +158,10 @@ class LifeLikelihood(
         return self.with_records(self.records.take(records)).table(sets) if len(records) else []
 
     def _log_masking_probability(self, parameters: Parameters, block: Arrays) -> Array:
-        """Components by records: the log probability of the reported candidates, given each cause.
+        """The log probability of each record's reported candidate set, given each cause.
 
-        It is None where the block has no use for causes.
+        The array has one row per component and one column per record. It is None if the block's
+        likelihood doesn't depend on the cause.
         """
         if "candidates" not in block:
             return None
@@ -201,7 +203,10 @@ class LifeLikelihood(
         return self.records.places_of(rows), rows.units
 
     def log_cause_weights(self, failures: Records, draws: Parameters) -> Array:
-        """The log probability of each cause, up to a constant: components by failures by draws."""
+        """The unnormalized log probability that each component caused each failure.
+
+        The result's axes are the component, the failure and the draw.
+        """
         weights = np.zeros((*failures.candidates.shape, draws.size))
         mask = np.where(failures.candidates, 0.0, -np.inf)
         masked = failures.candidates.sum(axis=0) > 1

@@ -28,7 +28,8 @@ class MaskingLikelihood(LifeLikelihood):
     Attributes
     ----------
     sets
-        Components by the sets that can be reported: each component alone, then those in the data.
+        A boolean array with one row per component and one column per candidate set that can be
+        reported: first each component alone, and then the masked sets in the data.
     """
 
     def _rows(self) -> Records:

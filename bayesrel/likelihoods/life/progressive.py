@@ -34,9 +34,9 @@ def pick(rng: np.random.Generator, log_weights: Floats) -> Ints:
 
 
 class ProgressiveLikelihood(LifeLikelihood):
-    """The likelihood of a progressive test, whose bootstrap simulates the test plan again.
+    """The likelihood of a progressive Type-II test, which uses a parametric bootstrap.
 
-    Drawing units would let the number of failures vary, which this design doesn't.
+    Resampling units would let the number of failures vary, but this test plan fixes it.
     """
 
     resampling = "the progressive test is simulated again from the MLE, with the same withdrawals"
@@ -53,7 +53,8 @@ class ProgressiveLikelihood(LifeLikelihood):
         series = failures.series(self.design, parameters)
         log_ages = series.system_log_age(log_cumhaz)
         causes = pick(rng, series.hazards(log_ages)[1])
-        # A failure borrows the candidates of a real one, as likely as that one had its cause.
+        # Each simulated failure copies the candidate set of a real failure, which is chosen in
+        # proportion to its probability of having the simulated cause.
         weights = self.log_cause_weights(failures, parameters.take(None))[..., 0]
         chances = np.exp(weights - ops.logsumexp(weights))
         donors = np.empty_like(causes)

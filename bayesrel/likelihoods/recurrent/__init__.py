@@ -1,6 +1,7 @@
 """The likelihoods of recurrent events, which maintenance logs record.
 
-`repair` has minimal repair, and `renewal` has parts that are replaced as they fail. The log of the
-second doesn't say which socket each part was in, so `sums` sums the sockets out, and
-`socket_chain` draws them where that sum would cost too much.
+`repair` models minimal repair, and `renewal` models parts that are replaced as they fail. A socket
+is a position in a system that holds one such part. A replacement log may not say which socket each
+replacement was in, so `sums` marginalizes over the possible assignments, and `socket_chain` samples
+them where that sum would cost too much.
 """

@@ -1,4 +1,4 @@
-"""What all likelihoods of a maintenance log share, whatever a repair does to a system."""
+"""The base class of the likelihoods for a maintenance log, under renewal or minimal repair."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -30,7 +30,8 @@ ALL_AGES = np.array([np.inf])
 # The parts and events that are simulated for a check of fit, and for a plot.
 _CHECKED, _PLOTTED = 40_000, 2_000_000
 _BANDS, _EVENTS_A_BAND, _REPLICATES = 6, 3, 4000
-# With this many events expected, chance gives none once in 20,000 logs.
+# If the fit expects this many events before the first one, warn. Chance gives that once in 20,000
+# logs.
 _SILENCE = 10.0
 GIVE_ENTRY = (
     "Keep each system's true ages, and give its age when records began: a Start row, a column "
@@ -44,7 +45,11 @@ _NO_SCATTER = (
 
 
 class LogSummary(DataSummary):
-    """The summary of a log. Its `lives` are the least scattered ones that the log allows."""
+    """The `DataSummary` of a maintenance log, for default priors and starting values.
+
+    Where sockets are unknown, its `lives` assume that the sockets are replaced in rotation, which
+    gives the least scatter that the log allows.
+    """
 
     def __init__(self, log: "EventLikelihood", lives: Records) -> None:
         super().__init__(log.design, lives)
@@ -114,7 +119,7 @@ class EventLikelihood(
         return list(self.data.systems)
 
     def dist(self, parameters: Parameters, arrays: Arrays | None = None) -> PartDistribution:
-        """Return the distribution in each window."""
+        """Return the life distribution that applies in each observation window."""
         return PartDistribution.of(self.design.series(parameters, arrays or self.conditions))
 
     def log_per_part(self, dist: PartDistribution, log_ages: Floats) -> Floats:
@@ -133,10 +138,11 @@ class EventLikelihood(
 
     @abstractmethod
     def futures(self, draws: Parameters, horizons: Floats, new: Floats, rng: Generator) -> Blocks:
-        """Yield simulated counts in blocks of draws, along the axes: system, horizon and draw.
+        """Simulate future event counts, and yield them for one block of draws at a time.
 
-        `horizons` has a row of times from now for each system. `new` has one for each shipment,
-        followed by its size. The shipments' total comes after the last system.
+        Each array's axes are the system, the horizon and the draw. `horizons` has one row of times
+        from now for each system. `new` has one such row for each shipment, with the shipment's size
+        in an extra last column. The total of all shipments is an extra row after the last system.
         """
 
     def log_expected_events(
@@ -156,7 +162,10 @@ class EventLikelihood(
         return (logs + np.log(np.repeat(means, each))[:, None, None])[None]
 
     def expected_by(self, draws: Parameters, ages: Floats) -> Floats:
-        """Return the expected number of observed events, by window, system age and draw."""
+        """Return the expected number of events observed by each system age in `ages`.
+
+        The result's axes are the observation window, the age and the draw.
+        """
         w, dist = self.windows, self.dist(draws).widened()
         limits = np.clip(np.append(0, ages) - w.origin[:, None], w.entry[:, None], w.end[:, None])
         counts = ops.exp(np.minimum(self.log_per_part(dist, ops.log_age(limits)[..., None]), 35))
@@ -225,7 +234,7 @@ class EventLikelihood(
         return np.bincount(window * len(edges) + band, minlength=np.prod(shape)).reshape(shape)
 
     def dispersion(self, parameters: Parameters, edges: Floats) -> Floats:
-        """Return a count's variance over its mean, or 1 if that is more, in each band of age."""
+        """Return the variance-to-mean ratio of the event count in each age band, but at least 1."""
         return np.ones(len(edges))
 
     def residuals(self, parameters: Parameters) -> tuple[Floats, Floats]:
@@ -244,7 +253,7 @@ class EventLikelihood(
         return bool((gaps > 0).all() and ((gaps == 1).any() or (low == high).all()))
 
     def predictive(self, draws: Parameters) -> PredictiveCheck:
-        """Return the events in bands of system age, and counts with the fit's mean and variance."""
+        """Return a predictive check of the number of events in each band of system age."""
         times, oldest = np.sort(self.data.times), self.data.end.max()
         bands = int(np.clip(len(times) // _EVENTS_A_BAND, 1, _BANDS))
         # Events that are tied were rounded to that age, so a band ends midway to the next.
@@ -263,7 +272,7 @@ class EventLikelihood(
         return PredictiveCheck(places, seen, replicated, self.name)
 
     def mean_cumulative(self, draws: Parameters, ages: Floats) -> PredictiveCheck:
-        """Return the mean cumulative function, and those of fleets simulated from some draws."""
+        """Return the observed mean cumulative function (MCF), with those of simulated fleets."""
         w, ages, rng = self.windows, np.asarray(ages, dtype=float), np.random.default_rng(0)
         size = int(np.clip(_PLOTTED // self._size, 100, 1000))
         draws, curves = draws.thinned(size), []
@@ -319,5 +328,5 @@ class EventLikelihood(
         return blocks(), coords
 
     def _followed(self, shipped: Floats) -> tuple[float, str]:
-        """Return how many things a forecast simulates one by one, and what they are."""
+        """Return how many items a forecast simulates individually, and the word for them."""
         return len(self.labels) + len(shipped), "systems"

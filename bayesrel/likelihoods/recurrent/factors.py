@@ -20,7 +20,9 @@ from bayesrel.predictors.design import Arrays
 
 
 class FirstLives(NamedTuple):
-    """Some first lives after late entries, with equal ones stored once, as arrays or tensors.
+    """The remaining lives of the parts that were already in service when records began late.
+
+    Identical ones are stored once. The fields may be arrays or tensors.
 
     A cohort is the histories that have one entry age and one distribution.
 
@@ -47,7 +49,7 @@ class FirstLives(NamedTuple):
 
     @classmethod
     def of(cls, h: Histories, owners: Ints, until: Floats, failed: Bools | bool) -> "FirstLives":
-        """Return the first lives in these late histories that last up to these system ages."""
+        """Build the remaining lives from entry to the ages `until`, in the histories `owners`."""
         late, cohort = np.flatnonzero(h.entry > 0), np.full(len(h.end), -1)
         cohort[late] = group_numbers([h.entry[late], h.cell[late]], len(late))
         members = late[one_of_each(cohort[late])]
@@ -81,7 +83,7 @@ class FirstLives(NamedTuple):
         return survived + self.failed[:, None] * (log_hazard - log_ages), at_entry
 
     def ages_at_entry(self, dist: PartDistribution) -> tuple[Floats, Floats]:
-        """Return, for each life asked for, its part's possible ages and their probabilities."""
+        """Return each part's possible ages when records began, and their probabilities."""
         terms, ages = self.log_terms(dist)
         return ages[self.place], np.exp(terms - ops.logsumexp(terms, 1)[:, None])[self.place]
 
@@ -101,7 +103,7 @@ def draw_ages(
 
 
 def factor_arrays(h: Histories, lives: Lives | None = None) -> dict[str, Array]:
-    """Return the data for `log_factors`: of all that the log allows, or of these lives alone."""
+    """Return the input arrays of `log_factors`, for every possible life or only for `lives`."""
     if lives:
         rows, removed, parts = np.arange(len(h.times)), h.originals + lives.removed, lives.parts
     else:

@@ -1,4 +1,4 @@
-"""A log as flat arrays: its independent windows, and every life and age that each one allows."""
+"""A maintenance log as flat arrays: its observation windows, and the lives that each allows."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -42,7 +42,10 @@ class Windows(NamedTuple):
     last: Ints
 
     def mean_cumulative(self, times: Floats, ages: Floats) -> Floats:
-        """Return Nelson's mean cumulative function: each event adds 1 over the systems at risk."""
+        """Return Nelson's nonparametric mean cumulative function (MCF) at these ages.
+
+        Each event in `times` adds 1 divided by the number of systems at risk.
+        """
         starts, stops = self.origin + self.entry, self.origin + self.end
         # An overhaul doesn't interrupt the observation.
         breaks = (np.diff(self.system) != 0) | ~np.isclose(starts[1:], stops[:-1], 1e-12, 0)
@@ -90,7 +93,7 @@ class Lives(NamedTuple):
 
 @dataclass(eq=False)
 class Histories:
-    """The replacement times in each observation window of a log.
+    """The replacement histories of a fleet, with one history for each observation window.
 
     Within a history, part 0 stands for all the original parts, and part k + 1 is the one that
     replacement k put in. After a late entry, the parts in place at entry count as the originals.
@@ -153,13 +156,16 @@ class Histories:
         self.log_ages = ops.log_age(self.ages)
 
     def candidates(self) -> tuple[Ints, Ints]:
-        """Return every life that the log allows: the replacement that ends it, and its part."""
+        """List every possible life, by the indices of its ending replacement and of its part."""
         row = np.repeat(np.arange(len(self.times)), self.earlier + 1)
         return row, self.originals[row] + np.arange(len(row)) - self.rows[row]
 
     @cached_property
     def rotation(self) -> Lives:
-        """The lives if sockets take turns, as far as known positions allow. Any log allows this."""
+        """The lives if the sockets are replaced in rotation, as far as known positions allow.
+
+        This assignment is possible for every valid log.
+        """
         removed = np.maximum(self.rank + 1 - self.sockets[self.owner], 0)
         for i in np.flatnonzero(self.has_positions):
             own = slice(self.offsets[i], self.offsets[i + 1])
@@ -174,14 +180,14 @@ class Histories:
         return self.complete(removed)
 
     def complete(self, removed: Ints) -> Lives:
-        """Return the lives that follow from the part that each replacement took out."""
+        """Return the `Lives` that result if each replacement took out its part in `removed`."""
         ended = self.originals + removed
         number = self.supplied - np.bincount(ended, minlength=len(self.ages))
         parts = np.flatnonzero(number > 0)
         return Lives(removed, np.log(self.times - self.installed[ended]), parts, number[parts])
 
     def trellis(self, i: int, most: float = np.inf) -> Trellis | None:
-        """Return history i's trellis, unless building it passes `most` transitions."""
+        """Return history i's `Trellis`, or None if it needs more than `most` transitions."""
         own = slice(self.offsets[i], self.offsets[i + 1])
         position, earlier = tuple(self.position[own].tolist()), tuple(self.earlier[own].tolist())
         key = position, earlier, int(self.sockets[i])

@@ -53,7 +53,11 @@ def _drawn(h: Histories, dists: list[PartDistribution]) -> Iterator[Sequence[Flo
 
 
 def _expectations(h: Histories, dists: list[PartDistribution]) -> Iterator[Sequence[Floats]]:
-    """For each distribution, yield P(each replacement took out a part 0) and the parts left."""
+    """For each distribution, yield two arrays of expectations over the unknown sockets.
+
+    The first is the probability that each replacement removed a part that was present at the start
+    of observation. The second is the expected number of each part still in service.
+    """
     quick, streams = (exact_costs(h) <= _QUICK_COST) & (h.counts <= _QUICK_LENGTH), []
     for chosen, method in (quick, _summed), (~quick, _drawn):
         if len(own := np.flatnonzero(chosen)):
@@ -66,7 +70,7 @@ def _expectations(h: Histories, dists: list[PartDistribution]) -> Iterator[Seque
 
 
 def original_probabilities(h: Histories, dists: list[PartDistribution]) -> Floats:
-    """Return the probability that each replacement took out a part from its history's age 0."""
+    """Return the probability that each replacement removed a part that was installed at age 0."""
     late, total = h.entry[h.owner] > 0, np.zeros(len(h.times))
     first = FirstLives.of(h, h.owner[late], h.times[late], True) if late.any() else None
     for dist, (chances, _) in zip(dists, _expectations(h, dists), strict=True):

@@ -26,7 +26,9 @@ Blocks = Iterator[Floats]
 
 @dataclass(frozen=True)
 class PartDistribution:
-    """A plain family at given values: its shapes on their links' scales, and then its log scale.
+    """One part's life distribution: a family and its parameter values.
+
+    `values` holds the shapes on their link scales, followed by the log scale.
 
     The sums over sockets need this one-component view of a `SeriesSystem`, in which a constant
     stress is part of the scale. The values are arrays or tensors. Their first axis is the window,
@@ -48,7 +50,7 @@ class PartDistribution:
 
     @property
     def shapes(self) -> list[Array]:
-        """The shapes, in their own units."""
+        """The shape parameters on their natural scales."""
         return [x.link.inverse(v) for x, v in zip(self.family.shapes, self.values, strict=False)]
 
     def take(self, windows: Array) -> Self:
@@ -56,7 +58,7 @@ class PartDistribution:
         return replace(self, values=tuple(x if _shared(x) else x[windows] for x in self.values))
 
     def widened(self) -> Self:
-        """Return the same with a new second axis, for ages to run along."""
+        """Return a copy whose values have a new second axis, to broadcast against many ages."""
         return replace(self, values=tuple(x[:, None] for x in self.values))
 
     def at_unit_scale(self) -> Self:
@@ -64,7 +66,10 @@ class PartDistribution:
         return replace(self, values=(*self.values[:-1], np.zeros(1)))
 
     def with_neighbours(self) -> list[Self]:
-        """Return this distribution, and then one that is `STEP` further in each of its values."""
+        """Return this distribution, then one copy per parameter with that value raised by `STEP`.
+
+        They are the points for a forward-difference gradient. See `score`.
+        """
         v = self.values
         stepped = [(*v[:i], v[i] + STEP, *v[i + 1 :]) for i in range(len(v))]
         return [self, *(replace(self, values=values) for values in stepped)]
@@ -113,7 +118,10 @@ class PartDistribution:
 
     @np.errstate(all="ignore")
     def count_renewals(self, rng: np.random.Generator, ages: Floats, horizons: Floats) -> Floats:
-        """Simulate how often each socket is renewed by each in its row of rising horizons."""
+        """Simulate each socket's cumulative number of renewals by each horizon.
+
+        `horizons` and the result have one row per socket, and the horizons increase along each row.
+        """
         counts = np.zeros(horizons.shape)
         for done, (active, waits) in enumerate(self.event_rounds(rng, ages, horizons[:, -1]), 1):
             counts[active] += waits[:, None] <= horizons[active]
@@ -139,5 +147,5 @@ def _shared(values: Array) -> bool:
 
 
 def score(results: Floats) -> Floats:
-    """Return the gradient in a distribution's values, from a result at each `with_neighbours`."""
+    """Return the forward-difference gradient, given a function's values at `with_neighbours`."""
     return (results[1:] - results[0]) / STEP

@@ -28,8 +28,8 @@ from bayesrel.likelihoods.recurrent.sums import plan
 from bayesrel.likelihoods.recurrent.sums.fleet_sum import Layout, layout_of, log_sums
 from bayesrel.predictors.design import Arrays, Design
 
-# What belief propagation takes off one history's log-likelihood at a Weibull shape of 1. It takes
-# less under wear-out.
+# How far belief propagation lowers one history's log-likelihood at a Weibull shape of 1. The error
+# is smaller under wear-out.
 _ERROR = 0.1
 # Unknown sockets about halve the information where belief propagation is used, so this many
 # nearly independent draws give the shift to about 0.05 standard errors.
@@ -130,9 +130,10 @@ class RenewalLikelihood(EventLikelihood):
         return np.column_stack([found, named]) if h.has_positions.any() else found
 
     def linear_maps(self, shapes: list[tuple[int, ...]]) -> list[Floats]:
-        """Return a matrix for each of the distribution's values, with a row for each window.
+        """Return the matrices that map the model's parameters to a `PartDistribution`'s values.
 
-        It multiplies a vector that holds 1 and then the flattened parameters, of these shapes.
+        There is one matrix for each value, with one row per observation window. It multiplies a
+        vector of 1 followed by the flattened parameters, whose array shapes are `shapes`.
         """
         ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
         units = zip(self.declared, np.split(np.eye(ends[-1] + 1)[1:], ends), shapes, strict=False)
@@ -152,7 +153,8 @@ class RenewalLikelihood(EventLikelihood):
 
     @cached_property
     def summary(self) -> LogSummary:
-        # With no scatter, every socket keeps time from age 0, however late its system entered.
+        # Lives with no scatter would renew every socket on a fixed cycle from age 0, even after a
+        # late entry.
         h, (removed, _, parts, number) = self.histories, self.histories.rotation
         n, ages = len(removed), h.ages - (h.entry * (h.counts == 0))[h.part_owner]
         lives = np.append(h.times - h.installed[h.originals + removed], ages[parts])
@@ -264,7 +266,7 @@ class RenewalLikelihood(EventLikelihood):
         counts = np.vstack([seen, self._simulated_counts(parameters, ALL_AGES)[..., 0]])
         terms = (counts[:, used] - expected[used]) ** 2 / expected[used]
         mean, variance = terms[1:].mean(), terms[1:].var() * (1 + 1 / len(terms[1:])) / used.sum()
-        # Each estimate takes up one system's share of the scatter.
+        # Each estimated parameter uses up one degree of freedom.
         mean *= max(1 - sum(np.size(parameters[x]) for x in self.declared) / used.sum(), 0)
         ratio = terms[0].mean() / mean
         if not (ratio < 0.75 and gammainc(mean**2 / variance, ratio * mean**2 / variance) < _ALARM):
@@ -277,10 +279,10 @@ class RenewalLikelihood(EventLikelihood):
         ]
 
     def propagation_shift(self, parameters: Parameters, covariance: Floats) -> float:
-        """Return how far belief propagation has moved a fit, in its standard errors.
+        """Estimate the bias that belief propagation has caused in a fit, in standard errors.
 
-        The error in the score, times the covariance, is the step to the right answer. Its length is
-        measured in the direction where it is the most standard errors. NaN if there is no score.
+        The bias is the covariance times the error in the score (the log-likelihood's gradient), and
+        the result is its Mahalanobis length. It is NaN if belief propagation doesn't converge.
         """
         own = np.flatnonzero(~self.plan.exact)
         h, dist = self.histories.take(own), self.dist(parameters).take(own)
@@ -298,7 +300,10 @@ class RenewalLikelihood(EventLikelihood):
 
 
 def _summed_scores(h: Histories, dist: PartDistribution, *, exact: bool) -> Floats:
-    """Return the score in each of the distribution's values, for each history. It may be NaN."""
+    """Return the log-likelihood's gradient, with one row per parameter and one column per history.
+
+    It is NaN where belief propagation doesn't converge.
+    """
     arrays, n = factors.factor_arrays(h), len(h.end)
     each = [factors.log_factors(x, arrays) for x in dist.with_neighbours()]
     log_f, log_r = map(np.array, zip(*each, strict=True))

@@ -53,7 +53,7 @@ def _cubic_weights(t: Array) -> tuple[Array, Array, Array, Array]:
 
 @kernel
 def _read(table: Floats, u: float) -> tuple[float, float]:
-    """Return log H and log(t h), which are cubic between the nodes and straight beyond them."""
+    """Interpolate log H and log(t h) from a table at u: cubically inside it, linearly outside."""
     at = (u - _FIRST) * _PER_UNIT
     i = int(min(at, _NODES - 3.0)) if at > 1 else 1
     t = at - i
@@ -112,9 +112,10 @@ def _graded(power: float) -> Floats:
 
 @kernel
 def _split(graded: Floats, median: float, oldest: float, rule: Floats) -> None:
-    """Fill the rows of `rule`: a part's age, the age when it went in, and a weight.
+    """Fill `rule` with a quadrature rule over the age of the part in service.
 
-    They are shares of the system's age, and `median` and `oldest` are the logs of such shares.
+    Its rows are the part's age, the system's age at its installation, and the weight. The ages are
+    fractions of the system's age, and `median` and `oldest` are logs of such fractions.
     """
     reach, unit = np.exp(min(oldest, 0.0)), np.exp(min(median, 30.0))
     length = np.log1p(reach / 2 / unit)
@@ -127,7 +128,7 @@ def _split(graded: Floats, median: float, oldest: float, rule: Floats) -> None:
 
 @kernel
 def _between(values: Floats, at: float, last: int) -> tuple[float, float]:
-    """Interpolate by a quintic through values up to `last`. Also return the weight of that one."""
+    """Interpolate `values[:last + 1]` by a quintic. Also return the weight of `values[last]`."""
     i = min(max(int(at) - 2, 0), last - 5)
     t = at - i
     a, b, c = t * (t - 1), (t - 2) * (t - 3), (t - 4) * (t - 5)
@@ -140,7 +141,10 @@ def _between(values: Floats, at: float, last: int) -> tuple[float, float]:
 
 @kernel
 def _solve(table: Floats, mesh: _Mesh, graded: Floats, until: float) -> Floats:
-    """Return t m(t) on the mesh, up to the log age `until` or until m has long been level."""
+    """Solve the renewal equation for t m(t) on the mesh, where m is the renewal density.
+
+    It stops at the log age `until`, or earlier if m has long been constant.
+    """
     first, step, median, oldest, _ = mesh
     steps = (min(until, oldest + 6) - first) / step + 5
     rates = np.zeros(int(min(steps, _MOST_STEPS)) if steps > 8 else 8)
@@ -183,7 +187,7 @@ def _weigh(table: Floats, mesh: _Mesh, rates: Floats, rule: Floats, u: float, ou
         out[q] = rule[2, q] * rate / rule[1, q] + 1e-300
         total += out[q] * np.exp(-np.exp(_read(table, u + np.log(rule[0, q]))[0]))
     out[AGES - 1] = 1.0
-    # A socket surely holds some part, and dividing by that chance cancels most of the error.
+    # The weights must give a total probability of 1, and normalizing cancels most of the error.
     for q in range(AGES):
         out[q] = np.log(out[q] / total)
 

@@ -80,7 +80,7 @@ class RepairLikelihood(EventLikelihood):
 
     @np.errstate(all="ignore")
     def draw_events(self, dist: PartDistribution, rng: Generator, copies: int) -> Events:
-        # Drawing the counts first takes one pass, where `event_rounds` would take one an event.
+        # Drawing the counts first takes one pass, while `event_rounds` would take one per event.
         w, ends = self.windows, (self.arrays["log_entry"], self.arrays["log_end"])
         before, within = -dist.log_reliability(ends[0]), _expected(dist, *ends)
         # A vague posterior can give endless events. Past this many, a curve is off the chart.

@@ -1,4 +1,4 @@
-"""Label swapping: a Markov chain over the sockets, whose moves trade replacements between two.
+"""Label swapping: MCMC over the unknown sockets, by swapping replacements between two sockets.
 
 The moves read the distribution from a table, so they know no family. Their sweeps are reversible,
 so one more Metropolis step for each history, with the true distribution, removes the table's error
@@ -45,7 +45,10 @@ class SocketChain:
             self.first = FirstLives.of(h, h.part_owner[self.late], until, ~h.unseen[self.late])
 
     def update(self, target: "Target", current: Floats, sweeps: int) -> Floats:
-        """Move the sockets. This takes the target's `log_likelihoods`, and returns the new ones."""
+        """Take one MCMC step for the socket assignments, and return the new log-likelihoods.
+
+        `current` is ``target.log_likelihoods`` at the present assignments.
+        """
         h, removed = self.histories, self.lives.removed.copy()
         log = h.installed, h.offsets, h.end, h.sockets, h.entry, h.position, self.table_of
         gain = sweep(log, target.tables, removed, sweeps, self.rng)
@@ -59,7 +62,10 @@ class SocketChain:
         return np.where(refused, current, proposed)
 
     def walk(self, dists: list[PartDistribution], steps: int, sweeps: int) -> Iterator[Floats]:
-        """Update repeatedly under the first distribution, and yield the log-likelihoods of all."""
+        """Take `steps` MCMC steps under ``dists[0]``, and yield the log-likelihoods after each.
+
+        Each result has one row per distribution in `dists` and one column per history.
+        """
         target = Target(self, dists)
         current = target.log_likelihoods(self.lives)
         for _ in range(steps):
@@ -68,7 +74,7 @@ class SocketChain:
 
 
 class Target:
-    """The distribution that the sockets follow, and any others at which a likelihood is wanted.
+    """The life distributions that a `SocketChain` evaluates. It samples under the first one.
 
     Attributes
     ----------
@@ -90,7 +96,9 @@ class Target:
         return PartDistribution(self._dist.family, tuple(values))
 
     def log_likelihoods(self, lives: Lives) -> Floats:
-        """Return the complete-data log-likelihood under each distribution, of each history."""
+        """The complete-data log-likelihoods, with one row per distribution and a column per
+        history.
+        """
         h = self._chain.histories
         owner = h.part_owner[lives.parts]
         log_f = self._in(h.owner).log_density(lives.log_ended)
@@ -107,7 +115,7 @@ class Target:
 
     @cached_property
     def tables(self) -> tuple[Floats, Floats, int, Floats]:
-        """The first distribution, as `sweep` reads it."""
+        """The first distribution's log density and log reliability, tabulated for `sweep`."""
         chain, dist = self._chain, self._dist
         log_scale = np.zeros(len(chain.table_of)) + np.nan_to_num(dist.values[-1]).clip(-300, 300)
         limits = chain.life_range / np.exp([log_scale.max(), log_scale.min()])
@@ -122,9 +130,11 @@ class Target:
 
 @kernel
 def _term(times: Floats, start: int, stop: int, table: Floats, facts: _Facts) -> float:
-    """Return the log factor of a part that went in at `times[start]` and was last seen at `stop`.
+    """Return one part's log-likelihood term, from event `start` to event `stop`.
 
-    If the history entered late, the factors of its first lives follow the times.
+    It is the log density if the part failed, and the log reliability if `stop` is the end of
+    observation. After a late entry, the terms of the parts first seen are stored in `times`, after
+    the event times.
     """
     first_cell, end, late, _ = facts
     if late and start == 0:
@@ -168,9 +178,10 @@ def sweep(log: Array, tabulated: Array, removed: Ints, sweeps: int, rng: Rng) ->
 def _trade_futures(
     times: Floats, table: Floats, facts: _Facts, before: Ints, sweeps: int, rng: Rng
 ) -> float:
-    """At each replacement in turn, propose that its socket and another trade all from there on.
+    """Make Metropolis moves that swap all of two sockets' replacements from some event onwards.
 
-    Only four factors change. A sweep runs forward and then back, which makes it reversible.
+    Only four likelihood terms change in a move. A sweep visits the events forwards and then
+    backwards, which makes it reversible. Return the total change in log-likelihood.
     """
     r, m, gain, used = len(before), facts[3], 0.0, 0
     after, socket = np.full(r + 2, r + 1), np.full(r + 2, 0)
@@ -222,7 +233,7 @@ def _trade_futures(
 def _joined(
     times: Floats, table: Floats, facts: _Facts, socket: Ints, s: int, low: int, high: int
 ) -> float:
-    """Return the log factors of socket s's lives that touch the events from `low` to `high`."""
+    """Return the log-likelihood of socket s's lives that overlap the events `low` to `high`."""
     start, total = low - 1, 0.0
     while start > 0 and socket[start] != s:
         start -= 1
@@ -239,7 +250,7 @@ def _joined(
 def _trade_stretches(
     times: Floats, table: Floats, facts: _Facts, before: Ints, known: Ints, sweeps: int, rng: Rng
 ) -> float:
-    """Propose that two sockets trade their replacements over a stretch with no known position.
+    """Make Metropolis moves that swap two sockets' replacements between known positions.
 
     The stretch runs forward or back from a random replacement, up to the next one in either socket
     whose position is `known`.

@@ -1,5 +1,6 @@
-"""The sum of a history's likelihood over all assignments of its replacements to sockets.
+"""The marginal likelihood of a replacement log, summed over the unknown socket of each event.
 
-The kernels know no family. They take the log density of each life that a log allows, and the log
-reliability of each age that it allows at the end, in the order that `Histories` gives.
+The compiled functions here work for any family. Their inputs are the log density of each life that
+the log allows, and the log reliability of each possible age at the end of observation, in the order
+that `Histories` gives.
 """

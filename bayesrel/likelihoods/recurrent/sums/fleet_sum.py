@@ -1,4 +1,4 @@
-"""The sum over socket assignments for a whole fleet, each history by its own method."""
+"""The sum over socket assignments for a whole fleet, exactly or by belief propagation."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -102,7 +102,8 @@ def _fill_sums(inputs: tuple[Array, ...], outputs: tuple[Floats, Floats, Floats]
             kept[originals] = 0.0
             for gone in range(r + 1):
                 kept[originals] += used[row_start(r + 1) + gone] * (m - gone)
-            # The paths count every choice of sockets, but the named ones are no choice.
+            # The paths count every choice of sockets, so divide out the choices that known
+            # positions fix.
             for j in range(named[i]):
                 values[i] -= np.log(m - j)
     # The longest come first, so that the block left incomplete is the cheapest.
@@ -112,7 +113,7 @@ def _fill_sums(inputs: tuple[Array, ...], outputs: tuple[Floats, Floats, Floats]
 
 
 class HistorySum(KernelOp):
-    """`log_sums` in a graph. The data are inputs, so that one compiled graph serves every fleet."""
+    """The PyTensor operation for `log_sums`. The data are inputs, so fleets share compiled code."""
 
     itypes = (pt.dvector,) * 2 + (pt.lvector,) * 8 + (pt.lmatrix,) * 2
     otypes = (pt.dvector,) * 3

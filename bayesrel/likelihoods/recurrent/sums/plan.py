@@ -1,4 +1,4 @@
-"""The choice of how each history's sockets are summed out, from the log alone and before any fit.
+"""Choose, before any fit, how to marginalize over the unknown sockets in each system's history.
 
 Costs are in transitions of the exact sum, about 5 ns each. The constants for belief propagation
 come from tests/benchmarks/fleet_propagation.py.
@@ -22,16 +22,18 @@ TOLERATED_SHIFT = 0.3
 MAX_LIVES = 2e7
 
 _METHODS = ("auto", "exact", "bp", "swap")
-# For one history, this is as fast as belief propagation. For a fleet, it takes a millisecond.
+# An exact sum is cheap up to these costs. For one history, that is as fast as belief propagation,
+# and for a fleet it takes a millisecond.
 _CHEAP, _CHEAP_FLEET = 2e3, 2e5
-# The same limits where nothing else is both differentiable and accurate.
+# The higher cost limits that apply when belief propagation would be too inaccurate.
 _AFFORDABLE, _AFFORDABLE_FLEET = 3e6, 2e8
 _MAX_EXACT = 1.5e7  # for one history, where the user insists
 _PER_LIFE = 10  # the cost of one candidate life: its density, its gradient and its messages
 _PER_EDGE = 10  # the cost of one transition where positions are known
 _EDGES = 50_000  # in one trellis with known positions, which takes a tenth of a second to build
 _PER_LABEL = 100  # the cost of one replacement in one step of the label-swapping sampler
-# By `_usual_load`: belief propagation slows past the first, and may not converge past the second.
+# Limits on `_usual_load`. Belief propagation is slow above the first, and may not converge above
+# the second.
 _EASY_LOAD, _MAX_LOAD = 1.6, 2.4
 _MAX_PROPAGATED = 400  # replacements in one history; the originals' factor underflows near 600
 _WEIBULL_SPREAD = np.log(np.log(4) / np.log(4 / 3))  # at shape 1
@@ -47,7 +49,8 @@ class Plan(NamedTuple):
     exact
         The histories that are summed exactly. The rest go to belief propagation, if `smooth`.
     smooth
-        Whether the sum is made at all. If not, the sockets have to be sampled.
+        Whether the likelihood is computed by summing over the sockets. If not, they must be
+        sampled.
     prefers_swapping
         Whether sampling the sockets is much quicker, or safer, than sampling with the sum.
     alike
@@ -62,11 +65,11 @@ class Plan(NamedTuple):
 
     @property
     def approximate(self) -> bool:
-        """Whether any history goes to belief propagation."""
+        """Whether any history's likelihood is approximated by belief propagation."""
         return self.smooth and not self.exact.all()
 
     def describe(self, system: Ints) -> str:
-        """Say what the plan does, given each history's system."""
+        """Describe the plan in words for the user. `system` is each history's system index."""
         if not self.smooth:
             return "The sockets are sampled by label swapping, not summed out."
         text = "The likelihood sums the sockets out exactly for every system."
@@ -82,7 +85,7 @@ class Plan(NamedTuple):
 
 
 def make_plan(data: FleetData, system: Ints, h: Histories, memoryless: bool, how: object) -> Plan:
-    """Return the plan for the user's `marginalize`, which is `how`, or say why there is none."""
+    """Return the `Plan` for the user's `marginalize` option `how`, or raise if it can't be used."""
     if not isinstance(how, str) or how not in _METHODS:
         choices = ", ".join(map(repr, _METHODS))
         raise ModelError(f"marginalize must be one of {choices}. Got {how!r}.")
@@ -110,7 +113,7 @@ def make_plan(data: FleetData, system: Ints, h: Histories, memoryless: bool, how
 
 
 def choose(h: Histories) -> Plan:
-    """Return the cheapest plan that can be trusted."""
+    """Return the fastest `Plan` that is accurate enough, for ``marginalize="auto"``."""
     costs = exact_costs(h)
     cheap = (costs <= _CHEAP) | _cheapest(costs, _CHEAP_FLEET)
     cheap |= h.has_positions & np.isfinite(costs)
@@ -122,16 +125,17 @@ def choose(h: Histories) -> Plan:
             # with groups or stress, and slower ones after a late entry.
             handicap = 3 if h.cell.any() or h.entry.any() else 1
             slow = cost > handicap * max(2 * _CHEAP_FLEET, 0.8 * _PER_LABEL * len(h.times))
-            # NUTS starts from the priors, and swapping from the side of the true maximum.
+            # NUTS may start near a false maximum, while label swapping starts near the true one.
             strained, wave = np.any(_usual_load(h)[~exact] > _EASY_LOAD), first_wave(h)
             return Plan(exact, prefers_swapping=bool(slow or strained or (wave and wave.sharp)))
     return Plan(np.zeros_like(cheap), smooth=False)
 
 
 def exact_costs(h: Histories, edges: int = _EDGES) -> Floats:
-    """Return the cost of each history's exact sum.
+    """Return the cost of each history's exact sum, as a number of state transitions.
 
-    With known positions it is infinite beyond so many `edges`, or ten times that in the fleet.
+    A history with known positions gets an infinite cost if its trellis would need about `edges`
+    edges or more, or once the fleet's trellises together have used ten times that many.
     """
     sizes, which = np.unique([h.counts, h.sockets], axis=1, return_inverse=True)
     # Any history with 64 of both is far out of reach, and its count would be slow to find.
@@ -147,10 +151,11 @@ def exact_costs(h: Histories, edges: int = _EDGES) -> Floats:
 
 
 def expected_shift(h: Histories, exact: Bools) -> float:
-    """Return how far belief propagation on the other histories may move the estimates.
+    """Estimate the bias, in standard errors, from approximating the histories not in `exact`.
 
-    The shift is in standard errors. A history's bias grows about as the fourth power of its load.
-    Biases add up, and the standard error falls only as a square root.
+    The approximation is belief propagation. A history's bias grows about as the fourth power of its
+    replacements per socket. The biases add up, while the standard error falls only as a square
+    root. The result is infinite if belief propagation can't handle one of those histories.
     """
     if _beyond_propagation(h)[~exact].any():
         return np.inf
@@ -158,19 +163,21 @@ def expected_shift(h: Histories, exact: Bools) -> float:
 
 
 def _load(h: Histories) -> Floats:
-    """Return the replacements per socket, at the pace of the second half of each history.
+    """Return each history's replacements per socket, estimated from the rate in its second half.
 
-    Belief propagation errs where new parts wear out in their turn. Early failures, which crowd
-    the first half, do it little harm; nor does a first wave of wear-out, which crowds the second.
+    Belief propagation is inaccurate where replacement parts also wear out. Early failures in the
+    first half do little harm, so they are left out. Nor does the wear-out of the original parts, so
+    the result is capped at 1.3 times the actual replacements per socket.
     """
     late = np.bincount(h.owner, h.times > (h.entry + h.end)[h.owner] / 2, len(h.end))
     return np.minimum(2 * late, 1.3 * h.counts) / h.sockets
 
 
 def _usual_load(h: Histories) -> Floats:
-    """Return the mean load of histories about as long as each one, or half its own if that is more.
+    """Return each history's `_load`, averaged over the histories of similar length.
 
-    Convergence depends on the distribution and the age, not on how unlucky one system has been.
+    The result is at least half the history's own value. Averaging helps because the convergence of
+    belief propagation depends on the distribution and the age, not on one system's luck.
     """
     load, length = _load(h), h.end - h.entry
     order = np.argsort(length)
@@ -181,7 +188,7 @@ def _usual_load(h: Histories) -> Floats:
 
 
 def _beyond_propagation(h: Histories) -> Bools:
-    """Return the histories on which belief propagation can't be used."""
+    """Return a mask of the histories for which belief propagation can't be used."""
     beyond = (_usual_load(h) > _MAX_LOAD) | (h.counts > _MAX_PROPAGATED)
     if wave := first_wave(h):
         beyond |= wave.long_past(h.end) & (h.counts >= h.sockets)
@@ -189,13 +196,19 @@ def _beyond_propagation(h: Histories) -> Bools:
 
 
 def _cheapest(costs: Floats, budget: float) -> Bools:
-    """Return the cheapest histories that fit the budget. Equal costs go in or out together."""
+    """Return a mask that selects histories, cheapest first, while their total cost is in budget.
+
+    Histories with equal costs are either all selected or all left out.
+    """
     levels, number = np.unique(costs, return_counts=True)
     return costs <= levels[np.cumsum(levels * number) <= budget].max(initial=0)
 
 
 class WearOutWave(NamedTuple):
-    """The median and interquartile range of the log ages at the first replacement in each socket.
+    """A summary of the ages at which the original parts failed, if they wore out together.
+
+    It holds the median and the interquartile range of the log age at each socket's first
+    replacement.
 
     Where distributions differ between histories, each history has its own median.
     """
@@ -205,15 +218,18 @@ class WearOutWave(NamedTuple):
 
     @property
     def sharp(self) -> bool:
-        """Whether the wave is narrow enough for the likelihood to have a false maximum."""
+        """Whether the failures are so close in age that the likelihood may have a false maximum."""
         return bool(self.spread < _WEIBULL_SPREAD / _SHARP_SHAPE)
 
     def long_past(self, ages: Floats) -> Bools:
-        """Return whether a Weibull that matches the wave has H over 20 at each history's age."""
+        """Return a mask of the histories so old that no original part can still be in service.
+
+        That is where a Weibull with this median and spread has a cumulative hazard above 20.
+        """
         return ages > np.exp(self.medians + self.spread / _WEIBULL_SPREAD * np.log(20 / np.log(2)))
 
     def matching(self, family: Family, groups: Ints | None) -> dict[str, Array]:
-        """Return the family's values that come nearest to the wave, with a scale for each group."""
+        """Return the family's parameters with this median and spread, and a scale per group."""
         shapes, medians = family.with_spread(self.spread), pd.Series(self.medians)
         median = medians.median() if groups is None else medians.groupby(groups).median().to_numpy()
         standard_median = family.log_time(log_cumhaz_of(0.5), *family.shapes_in(shapes))
@@ -221,12 +237,13 @@ class WearOutWave(NamedTuple):
 
 
 def first_wave(h: Histories) -> WearOutWave | None:
-    """Return the first wave, if most replacements are in histories that cover all of it.
+    """Estimate when the original parts failed, from the first replacements in each history.
 
-    A log shows this wave of wear-out failures without any sum over sockets. Where it is sharp, the
-    likelihood has a false local maximum at a shape below 1, which takes each wave for a burst of
-    early failures. And once the original parts are surely gone, belief propagation stops
-    converging.
+    Return None unless there are enough such failures, and most replacements are in histories that
+    start at age 0 and have at least as many replacements as sockets. No sum over sockets is needed.
+    If the failures are close in age, the likelihood has a false local maximum at a shape below 1,
+    which explains each cluster as early failures. And once all the original parts have failed,
+    belief propagation stops converging.
     """
     covered = ((h.counts >= h.sockets) & (h.entry == 0))[h.owner]
     chosen = covered & (h.rotation.removed == 0)

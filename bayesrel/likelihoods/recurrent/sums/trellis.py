@@ -51,7 +51,7 @@ class Trellis(NamedTuple):
 
 
 def transitions(replacements: int, sockets: int) -> int:
-    """Return the number of transitions for a system with no known position."""
+    """Return the number of state transitions in the exact sum, if no position is known."""
     sizes = range(1, min(replacements, sockets) + 1)
     return sum(comb(replacements, size) * (size + 1) for size in sizes)
 
@@ -211,7 +211,7 @@ def _sum_paths(logs: Floats, r: int, m: int, steps: Ints, edges: Ints) -> tuple[
 
 @kernel
 def _sum_paths_in_logs(logs: Floats, steps: Ints, edges: Ints) -> tuple[float, Floats]:
-    """Do the same in logarithms. The backward pass carries each node's probability."""
+    """Compute the same as `_sum_paths` in logarithms, which is slower but can't underflow."""
     forward, chance = np.full(steps[-1, 4] + 1, -np.inf), np.zeros(steps[-1, 4] + 1)
     forward[0], chance[-1], used = 0.0, 1.0, np.zeros(len(logs))
     for start, stop, row, sources, targets in steps:
