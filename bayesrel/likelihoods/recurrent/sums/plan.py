@@ -165,8 +165,8 @@ def expected_shift(h: Histories, exact: Bools) -> float:
 def _load(h: Histories) -> Floats:
     """Return each history's replacements per socket, estimated from the rate in its second half.
 
-    Belief propagation is inaccurate where replacement parts also wear out. Early failures in the
-    first half do little harm, so they are left out. Nor does the wear-out of the original parts, so
+    Belief propagation is inaccurate where replacement parts also wear out. Early failures do little
+    harm, so the first half is left out. The wear-out of the original parts does little harm too, so
     the result is capped at 1.3 times the actual replacements per socket.
     """
     late = np.bincount(h.owner, h.times > (h.entry + h.end)[h.owner] / 2, len(h.end))
