@@ -130,6 +130,7 @@ def _newton(
         sizes, axes = np.linalg.eigh(curvatures[:, own][:, :, own])
         inverses, steps = _positive_inverse(sizes, axes), np.zeros(x.shape)
         steps[:, own] = _capped((inverses @ gradients[:, own, None])[..., 0], limits.longest_step)
+        own_steps = steps.copy()
         if shared is not None:  # each part of the step leads uphill, so their sum does
             joint = _shared_steps(gradients, curvatures, inverses, shared)
             steps += _capped(joint.ravel(), limits.longest_step).reshape(joint.shape)
@@ -144,7 +145,10 @@ def _newton(
             break
         rounding = -1e-13 * (1 + np.abs(pooled(values)))
         for fractions in limits.fractions:
-            tried = values_at(x[..., None] + steps[..., None] * fractions)
+            trials = steps[..., None] * fractions
+            if shared is not None:  # a shared variable at its limit must not stop the others
+                trials = np.concatenate([trials, own_steps[..., None] * fractions[:3]], axis=-1)
+            tried = values_at(x[..., None] + trials)
             changes = np.fmax(pooled(tried - values[:, None]), -np.inf)
             best, gains = changes.argmax(axis=1), changes.max(axis=1)
             if (kept := gains >= rounding).any():
@@ -153,7 +157,7 @@ def _newton(
         active &= kept
         if not (gains[active] >= limits.least_gain).any():
             break
-        x = x + steps * np.where(active, fractions[best], 0)[:, None]
+        x = x + np.where(active[:, None], trials[np.arange(len(x)), :, best], 0)
         values = np.where(active, tried[np.arange(len(x)), best], values)
         if doubtful:
             active &= (np.abs(sizes[:, 0]) > _FLAT / 100) | (np.abs(gradients).max(axis=1) > _FLAT)

@@ -162,7 +162,7 @@ def shape_check(spec: ModelSpec) -> ShapeCheck:
     fits = through_fewer_rows(apart.likelihood, attempt, lambda fits: fits.maxima)[0]
     if len(fits.each) < 2:
         raise too_few
-    statistic, df = 2 * fits.gain, len(fits.shapes) * (len(fits.each) - 1)
+    statistic, df = 2 * float(fits.gain), len(fits.shapes) * (len(fits.each) - 1)
     table, by = _table(spec, fits, codes, failures), groups.by if groups else None
     return ShapeCheck(table, statistic, df, float(chdtrc(df, statistic)), _by=by)
 

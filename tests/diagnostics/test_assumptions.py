@@ -168,3 +168,15 @@ def test_a_component_with_no_failure_of_its_own_among_masked_ones_is_named(
     data = life(time=np.linspace(1, 12, 20), candidates=known + ["a|b"] * 18)
     fit = quietly(br.models.masked_series(data, "exponential"), "exact")
     assert any("No failure is known to be that of 'a'" in x for x in fit.warnings) == warns
+
+
+def test_a_shared_threshold_at_the_first_failure_leaves_the_shapes_free_to_move(life):
+    rng, site = np.random.default_rng(4), np.repeat(np.arange(3), 40)
+    lives = 100 * np.exp(rng.normal(0, 0.5, 3))[site] * rng.weibull(0.8, 120)
+    model = br.models.lifetime(life(time=100 + lives, site=site), "threshold-weibull", by="site")
+    check = br.check_common_shape(model)
+    assert check.p_value > 0.05
+    # The threshold is at the first failure, so the groups without that one are plain Weibulls.
+    for group in {0, 1, 2} - {site[lives.argmin()]}:
+        shape = stats.weibull_min.fit(lives[site == group] - lives.min(), floc=0)[0]
+        assert check.levels["estimate"].iloc[group] == pytest.approx(shape, rel=0.02)
