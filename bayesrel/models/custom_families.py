@@ -64,6 +64,8 @@ def distribution_record(dist: LifeDistribution) -> dict[str, Any]:
 def distribution_from(record: dict[str, Any]) -> LifeDistribution:
     """The inverse of `distribution_record`."""
     if "composite" in record:
+        if record["composite"] not in COMPOSITES:
+            raise ModelError(f"There is no composite family {record['composite']!r}.")
         return COMPOSITES[record["composite"]](*map(distribution_from, record["parts"]))
     if "attributes" not in record:
         return get_distribution(record["name"])
