@@ -157,6 +157,9 @@ def _life_bounds(design: Design, records: Records, j: int) -> tuple[Floats, Floa
     own, cells = records.own[j], records.cells
     # Under a defective distribution, a survivor may be a unit that can never fail.
     survived = records.lower * own if design.distributions[j].is_defective else records.lower
+    if not cells.any():  # far quicker on large data
+        failed_by = records.upper.min(where=own, initial=np.inf, keepdims=True)
+        return survived.max(keepdims=True), failed_by
     low, high = np.zeros(cells.max() + 1), np.full(cells.max() + 1, np.inf)
     np.maximum.at(low, cells, survived)
     np.minimum.at(high, cells, np.where(own, records.upper, np.inf))
