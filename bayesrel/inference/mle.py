@@ -134,8 +134,8 @@ def require_a_maximum(request: Request) -> None:
     """Raise an error if it is clear before optimizing that the model has no usable MLE."""
     if request.spec.pooled:
         raise ModelError(
-            f"{request.method!r} needs a likelihood's maximum, and partial pooling has none of "
-            "use. Fit by 'nuts', or build the model with pooling='none'."
+            f"{request.method!r} needs an MLE, which a model with partial pooling doesn't "
+            "have. Fit by 'nuts', or build the model with pooling='none'."
         )
     if not request.additions and any(problem.no_mle for problem in request.spec.unidentified):
         raise _refusal(request.spec)

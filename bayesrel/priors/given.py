@@ -121,7 +121,7 @@ def _checked(slot: Slot, where: str) -> Slot:
     if not link.low < float(prior) < link.high:
         message = f"{where}: a fixed {slot.variable} must be {kind}, not {prior!r}."
         if prior == slot.declared.blank:
-            message += " That value leaves the plain family: use it."
+            message += " That value gives the plain family, so use that family."
         raise ModelError(message)
     return replace(slot, prior=float(prior))
 

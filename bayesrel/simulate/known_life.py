@@ -150,7 +150,7 @@ def _read_values(design: Design, parameter: Parameter, given: Any) -> Floats:
     values = np.full(len(owners), parameter.blank)
     values[has] = _in_range(parameter, list(compress(cells, has)))
     if parameter.link is SIMPLEX and not np.isclose(values.sum(), 1):
-        raise ModelError(f"{name} takes one share a mode, adding up to 1. Got {given!r}.")
+        raise ModelError(f"{name} takes one share per mode, adding up to 1. Got {given!r}.")
     with np.errstate(divide="ignore"):
         linked = parameter.link.forward(values)
     return np.repeat(linked[None, None] if by_mode else linked[:, None], 3, axis=1)
