@@ -255,7 +255,9 @@ def hazard(
         caption += " " + _describe_estimates([estimate], f"Dashed, average rates{whose}")
     ax.set(xlim=(0, grid[-1]), ylim=(0, 1.08 * max(heights)))
     canvas.legend(ax, "best", _legend_title(fit), fewest=2)
-    rate = f"{'Failure rate' if renews else 'Events per system'} ({wording.per(fit.data.time_label)})"
+    rate = (
+        f"{'Failure rate' if renews else 'Events per system'} ({wording.per(fit.data.time_label)})"
+    )
     return canvas.finish(ax, wording.axis_label("Age", fit.data.time_label), rate, caption)
 
 
