@@ -9,6 +9,7 @@ import json
 import re
 from pathlib import Path
 
+import arviz as az
 import numpy as np
 import pytest
 
@@ -43,7 +44,9 @@ def test_a_saved_fit_gives_its_recorded_answers(name):
     fit, recorded = br.load(path_of(name)), RECORDED[name]
     answers = exact_answers(fit, recorded["age"])
     assert answers.keys() == recorded["exact"].keys()
-    assert_same(answers, recorded["exact"], 1e-4)
+    # ArviZ's two major versions smooth importance weights a little differently.
+    of_version = recorded.get(f"ArviZ {az.__version__[0]}", {})
+    assert_same(answers, recorded["exact"] | of_version, 1e-4)
     assert fit.priors == recorded["priors"]
 
     for question, found in simulated_answers(fit, recorded["age"]).items():
